@@ -1,0 +1,1 @@
+src/napari_fasttrack/napari.yaml

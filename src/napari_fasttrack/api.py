@@ -1,0 +1,162 @@
+"""The public functions and classes."""
+
+import os
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from napari_fasttrack.arrays import Floats, Image, Integers
+from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats import result_folder
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.parallel import silent
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.table import checked_table, pose_columns
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.live import Stream
+from napari_fasttrack.workflows.progress_bar import progress_bar
+from napari_fasttrack.workflows.setup import find_background, set_up
+from napari_fasttrack.workflows.tracking import track_movie
+
+
+class Result:
+    """Tracks, and how they were made. Returned by `track` and `read_result`, not constructed."""
+
+    def __init__(self, tracking: Tracking) -> None:
+        self._tracking = tracking
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row per object and frame, with FastTrack's 23 columns. `save` writes it as it is."""
+        return pd.DataFrame(self._tracking.table)
+
+    @property
+    def parameters(self) -> Parameters | None:
+        """The parameters that were used, estimated ones included; None if the files lack them."""
+        return self._tracking.parameters
+
+    @property
+    def background(self) -> Image | None:
+        """The background, as (Y, X) at the movie's depth; None if the files lack it."""
+        return self._tracking.background
+
+    @property
+    def transforms(self) -> Floats | None:
+        """(T, 2, 3): ``transforms[t] @ (x, y, 1)`` is the table's (x, y) in the raw frame t.
+
+        None if the frames were not registered.
+        """
+        drift = self._tracking.drift
+        return None if drift is None else drift.transforms
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What went wrong without stopping the run, such as frames that were not registered."""
+        return self._tracking.problems
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write FastTrack's result folder, whole or not at all. An older result is archived."""
+        table = checked_table({str(name): values for name, values in self.table.items()})
+        result_folder.write_result(replace(self._tracking, table=table), Path(folder).expanduser())
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.table['id'].nunique()} tracks, {len(self.table)} rows>"
+
+
+def track(
+    movie: Any,
+    parameters: Parameters | None = None,
+    *,
+    background: ArrayLike | str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Track the objects of a movie. Nothing is written until `Result.save`.
+
+    Parameters
+    ----------
+    movie
+        The path of a video, a TIFF stack, a folder of images or one of those images; or an array
+        (NumPy, dask, zarr) of (T, Y, X), or of (T, Y, X, 3 or 4) for colour.
+    parameters
+        Those that are left unset are estimated from the movie or take their defaults.
+    background
+        An image or its path, used in place of a computed background.
+    threads
+        By default one for each core. The result does not depend on it.
+    progress
+        Whether to show a progress bar on stderr.
+
+    References
+    ----------
+    Gallois and Candelier, PLOS Comput Biol 2021, doi 10.1371/journal.pcbi.1008697.
+    """
+    parameters, picture = _with_background(parameters, background)
+    frames = Movie(open_stack(movie), axes=parameters.axes, color=parameters.color)
+    with progress_bar() if progress else nullcontext(silent) as report:
+        scene = find_background(frames, parameters, picture, threads=threads, progress=report)
+        setup = set_up(frames, parameters, scene)
+        tracking = track_movie(frames, setup, threads=threads, progress=report)
+    for problem in tracking.problems:
+        warn(problem)
+    return Result(tracking)
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result, ours or any FastTrack's, by its folder, tracking.db or tracking.txt."""
+    return Result(result_folder.read_result(Path(path)))
+
+
+class LiveTracker:
+    """Tracks frames as they arrive, with the ids that frame-by-frame linking gives a whole movie.
+
+    Parameters
+    ----------
+    parameters
+        Nothing is estimated: those that are left unset take their defaults.
+    background
+        An image or its path. `push` needs one, unless `parameters` names a file or no background.
+    """
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        *,
+        background: ArrayLike | str | os.PathLike[str] | None = None,
+    ) -> None:
+        self._stream = Stream(*_with_background(parameters, background))
+        self._position = pose_columns(parameters.part)[:2]
+
+    def push(self, frame: ArrayLike) -> pd.DataFrame:
+        """Take the next frame, grey or colour, and return its rows of the table, ids included."""
+        return pd.DataFrame(self._stream.push_image(np.asarray(frame)))
+
+    def push_detections(self, detections: pd.DataFrame | ArrayLike) -> Integers:
+        """Take the next frame's objects, found by other means, and return an id for each.
+
+        They are (N, 2) positions as x and y, or a table with the columns that the costs use.
+        """
+        if isinstance(detections, pd.DataFrame):
+            return self._stream.push_detections({str(k): v for k, v in detections.items()})
+        positions = np.asarray(detections, float)
+        if positions.size and positions.shape[1:] != (2,):
+            raise FastTrackError(f"positions must have the shape (N, 2), not {positions.shape}")
+        return self._stream.push_detections(
+            dict(zip(self._position, positions.reshape(-1, 2).T, strict=True))
+        )
+
+
+def _with_background(parameters: Parameters | None, background: Any) -> tuple[Parameters, Any]:
+    parameters = Parameters() if parameters is None else parameters
+    if not isinstance(parameters, Parameters):
+        raise FastTrackError("parameters must be a Parameters, as from Parameters.load(path)")
+    if isinstance(background, str | os.PathLike):
+        return parameters.replace(background_file=Path(background).expanduser()), None
+    return parameters, background

@@ -1,0 +1,13 @@
+"""Names for the kinds of array that pass between the stages."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Image = NDArray[Any]
+"""Pixels at their own depth: (Y, X), or (Y, X, colour) where a docstring says so."""
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Booleans = NDArray[np.bool_]

@@ -1,0 +1,31 @@
+"""A flag for each parameter."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import click
+
+from napari_fasttrack.parameters import SPECS, choices
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_FLAGS = {name: spec.key for name, spec in SPECS.items() if name != "region_shapes"}
+_FLAGS["background_file"] = "backPath"
+_PLACEHOLDERS = {"background_file": "IMAGE", "axes": "AXES"}
+
+
+def parameter_flags(command: F) -> F:
+    """Add the flags to a command. Their values stay text, for `Parameters` to validate."""
+    for name, key in reversed(_FLAGS.items()):
+        spec = SPECS[name]
+        text = spec.help + (f" [{spec.unit}]" if spec.unit else "")
+        if options := choices(name):
+            text += " [" + ", ".join(f"{code} {word}" for code, word in enumerate(options)) + "]"
+        placeholder = _PLACEHOLDERS.get(name, "CHOICE" if options else "N")
+        command = click.option(f"--{key}", name, metavar=placeholder, help=text)(command)
+    return command
+
+
+def given_flags(flags: Mapping[str, str | None]) -> dict[str, str]:
+    """Keep the flags that are on the command line."""
+    return {name: value for name, value in flags.items() if value is not None}

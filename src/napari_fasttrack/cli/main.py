@@ -1,0 +1,63 @@
+"""The entry point, which turns every failure into one line and an exit status."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+from napari_fasttrack import __version__
+from napari_fasttrack.cli.track import fasttrack_form, track
+from napari_fasttrack.cli.viewer import demo, gui
+from napari_fasttrack.errors import FastTrackError, FastTrackWarning, describe
+
+_NAME = "napari-fasttrack"
+
+
+@click.group(
+    commands=[demo, gui, track],
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog=f"FastTrack's own form works too: {_NAME} --cli --path MOVIE [--cfg FILE] ...",
+)
+@click.version_option(__version__, prog_name=_NAME)
+def commands() -> None:
+    """Track varying numbers of deformable objects in 2D movies."""
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit status."""
+    command: click.Command = commands
+    name, rest = _NAME, list(arguments) or ["--help"]
+    if rest[0].startswith("--") and any(a.partition("=")[0] in ("--cli", "--path") for a in rest):
+        command, name, rest = fasttrack_form, f"{_NAME} --cli", [a for a in rest if a != "--cli"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", FastTrackWarning)
+        warnings.showwarning = _show_warning
+        try:
+            return int(command.main(rest, name, standalone_mode=False) or 0)
+        except click.ClickException as error:
+            return _fail(error.format_message(), error.exit_code)
+        except click.Abort:
+            return _fail("interrupted", 130)
+        except (FastTrackError, OSError, MemoryError) as error:
+            return _fail(describe(error), 1)
+
+
+def main() -> NoReturn:
+    """Run the process's command line."""
+    # These libraries would add lines of their own to our message about a damaged file.
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    sys.exit(run(sys.argv[1:]))
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(f"Error: {message}", err=True)
+    return status

@@ -1,0 +1,15 @@
+"""What a command says when it has tracked a movie."""
+
+from pathlib import Path
+
+import click
+import numpy as np
+
+from napari_fasttrack.tracks.table import ID, row_count
+from napari_fasttrack.tracks.tracking import Tracking
+
+
+def summarise(tracking: Tracking, folder: Path, seconds: float) -> None:
+    """Print one line on stdout."""
+    tracks, rows = len(np.unique(tracking.table[ID])), row_count(tracking.table)
+    click.echo(f"{tracks:,} tracks, {rows:,} rows, in {seconds:.1f} s: {folder}")

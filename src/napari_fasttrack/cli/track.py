@@ -1,0 +1,93 @@
+"""``track``, and FastTrack's own ``--cli`` form."""
+
+import time
+from pathlib import Path
+
+import click
+
+from napari_fasttrack.cli.flags import given_flags, parameter_flags
+from napari_fasttrack.errors import warn
+from napari_fasttrack.parameters import SPECS, Parameters, given, pinned
+
+_PATH = click.Path(path_type=Path)
+_cfg = click.option("--cfg", type=_PATH, metavar="FILE", help="A cfg.toml or parameter.param.")
+_output = click.option(
+    "--output",
+    type=_PATH,
+    metavar="DIR",
+    help="The result folder. By default, where FastTrack puts it, beside the movie.",
+)
+_threads = click.option(
+    "--threads", type=click.IntRange(min=1), metavar="N", help="By default, one for each core."
+)
+
+
+@click.command()
+@click.argument("movie", type=_PATH)
+@_cfg
+@_output
+@_threads
+@parameter_flags
+def track(
+    movie: Path, cfg: Path | None, output: Path | None, threads: int | None, **flags: str | None
+) -> None:
+    """Track a video, a TIFF stack or an image sequence.
+
+    A sequence is given by its folder or by any one of its images. A flag wins over the file given
+    with --cfg. What is left unset is estimated from the movie or takes its default.
+    """
+    changes = given_flags(flags)
+    if "background_method" in changes:
+        changes.setdefault("background_file", "")
+    parameters = Parameters.load(cfg) if cfg else Parameters()
+    _run(movie, parameters.replace(**changes), output, threads)
+
+
+@click.command()
+@click.option("--path", "movie", type=_PATH, required=True, help="A video, or one of the images.")
+@_cfg
+@_output
+@_threads
+@parameter_flags
+def fasttrack_form(
+    movie: Path, cfg: Path | None, output: Path | None, threads: int | None, **flags: str | None
+) -> None:
+    """Track as FastTrack does: --cfg wins over the flags, and nothing is estimated."""
+    changes = given_flags(flags)
+    if cfg:
+        from napari_fasttrack.formats.cfg import read_stated
+
+        stated = given(read_stated(cfg)[0])
+        if "background_file" in changes:
+            stated.pop("background_file", None)
+        changes |= stated
+    _run(movie, pinned(Parameters(**changes)), output, threads)
+
+
+def _run(path: Path, parameters: Parameters, output: Path | None, threads: int | None) -> None:
+    started = time.perf_counter()
+    # Imported here, so that --help and mistakes in the flags are answered at once.
+    from napari_fasttrack.cli.report import summarise
+    from napari_fasttrack.formats.result_folder import default_folder, write_result
+    from napari_fasttrack.formats.staging import check_destination
+    from napari_fasttrack.movies.movie import Movie
+    from napari_fasttrack.movies.opening import open_stack
+    from napari_fasttrack.workflows.progress_bar import progress_bar
+    from napari_fasttrack.workflows.setup import find_background, set_up
+    from napari_fasttrack.workflows.tracking import track_movie
+
+    movie = Movie(open_stack(path), axes=parameters.axes, color=parameters.color)
+    folder = output or default_folder(path)
+    check_destination(folder, movie.stack.path)
+    with progress_bar() as progress:
+        background = find_background(movie, parameters, threads=threads, progress=progress)
+    setup = set_up(movie, parameters, background)
+    if setup.estimated:
+        values = " ".join(f"--{SPECS[name].key} {v}" for name, v in setup.estimated.items())
+        click.echo(f"Estimated: {values}", err=True)
+    with progress_bar() as progress:
+        tracking = track_movie(movie, setup, threads=threads, progress=progress)
+    write_result(tracking, folder)
+    for problem in tracking.problems:
+        warn(problem)
+    summarise(tracking, folder, time.perf_counter() - started)

@@ -1,0 +1,1 @@
+"""From frames to measured objects: registration, background, mask and shape."""

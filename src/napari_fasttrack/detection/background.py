@@ -1,0 +1,170 @@
+"""The scene without its objects."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from napari_fasttrack.arrays import Image
+from napari_fasttrack.detection.registration import align, make_registrar
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.movies.movie import Movie, to_depth, to_grey
+from napari_fasttrack.movies.stack import LostFrameError
+from napari_fasttrack.parallel import Progress, ordered_map, silent
+from napari_fasttrack.parameters import Parameters
+
+_MEDIAN_BYTES = 200_000_000
+"""A median needs all its frames at once. Beyond this it is taken in bands, one pass for each."""
+
+
+@dataclass(frozen=True)
+class Background:
+    """A background, at the movie's depth."""
+
+    image: Image
+    reference: Image
+    """What frames are registered to: the image, or the first frame if the image is blank."""
+    left_out: tuple[int, ...] = ()
+    """Frames that should have been part of it, but could not be registered."""
+    origin: Literal["computed", "given", "blank"] = "computed"
+
+
+def sample_frames(length: int, count: int) -> list[int]:
+    """Spread at most `count` frames evenly from the first to the last, as FastTrack does."""
+    count = min(count, length)
+    return [k * (length - 1) // max(count - 1, 1) for k in range(count)]
+
+
+def first_frame(movie: Movie) -> Image:
+    """Read the first frame that is not damaged."""
+    for index in range(len(movie) - 1):
+        try:
+            return movie.frame(index)
+        except LostFrameError:
+            continue
+    return movie.frame(len(movie) - 1)
+
+
+def blank_background(frame: Image, tone: str) -> Background:
+    """Stand in for no background: black, or the white of the frame's depth."""
+    level = 0.0
+    if tone == "light" and frame.dtype.kind == "u":
+        level = np.iinfo(frame.dtype).max
+    elif tone == "light":  # Floats have no white of their own.
+        level = frame.max(where=np.isfinite(frame), initial=0)
+    return Background(np.full_like(frame, level), frame, origin="blank")
+
+
+def given_background(picture: Any, frame: Image, color: str) -> Background:
+    """Check the user's background against a frame, and bring it to the frame's depth."""
+    picture = np.asarray(picture)
+    if picture.dtype.kind not in "buif" or picture.shape[2:] not in ((), (3,), (4,)):
+        raise FastTrackError(f"the background must be one image, not the shape {picture.shape}")
+    if picture.shape[:2] != frame.shape:
+        size, wanted = ("×".join(map(str, one.shape[1::-1])) for one in (picture, frame))
+        raise FastTrackError(f"the background is {size} pixels, but the frames are {wanted}")
+    image = to_grey(picture, color)
+    too_shallow = image.dtype == np.uint8 and np.fmax.reduce(frame, axis=None) > 255
+    too_deep = frame.dtype.kind == "u" and (
+        np.fmax.reduce(image, axis=None) > np.iinfo(frame.dtype).max
+        or np.fmin.reduce(image, axis=None) < 0
+    )
+    if too_shallow or too_deep or (image.dtype.kind == "u" and _is_normalised(frame, image)):
+        raise FastTrackError(
+            f"the background is {picture.dtype} and the frames are {frame.dtype}, "
+            "so their grey levels cannot be compared"
+        )
+    if frame.dtype.kind == "u" and _is_normalised(image, frame):
+        raise FastTrackError(f"the background runs from 0 to 1, but the frames are {frame.dtype}")
+    image = to_depth(image, frame.dtype)
+    return Background(image, image, origin="given")
+
+
+def _is_normalised(image: Image, other: Image) -> bool:
+    """Tell whether `image` holds floats up to 1, while `other` clearly does not."""
+    top = np.fmax.reduce(image, axis=None)
+    return bool(image.dtype.kind == "f" and 0 < top <= 1 and np.median(other) > 8)
+
+
+def compute_background(
+    movie: Movie, parameters: Parameters, *, threads: int | None = None, progress: Progress = silent
+) -> Background:
+    """Project evenly spaced frames by the chosen method, each registered to the first if asked."""
+    first = first_frame(movie)
+    method = parameters.background_method
+    if method == "none":
+        return blank_background(first, parameters.background_tone)
+    indices = sample_frames(len(movie), parameters.background_frames)
+    registrar = make_registrar(parameters.background_registration, first)
+    real = np.result_type(movie.dtype, np.float32)
+    left_out = set()
+
+    def read(index: int) -> Image | None:
+        try:
+            return movie.frame(index)
+        except LostFrameError:  # Reported when the frame is tracked.
+            return None
+
+    def prepare(rows: slice, item: tuple[int, Image | None]) -> Image:
+        """Return a band of a frame as floats, with NaN where it has nothing to say."""
+        index, frame = item
+        unseen = np.broadcast_to(real.type(np.nan), first.shape)
+        if frame is None:
+            return unseen[rows]
+        if registrar is None or index == 0:
+            return frame[rows].astype(real)
+        transform = registrar.register(frame)
+        if transform is None:
+            left_out.add(index)
+            return unseen[rows]
+        return align(frame.astype(real), transform, unseen)[rows]
+
+    size = len(indices) * first.size * real.itemsize
+    height = math.ceil(len(first) / (math.ceil(size / _MEDIAN_BYTES) if method == "median" else 1))
+    bands = [slice(top, top + height) for top in range(0, len(first), height)]
+
+    def samples(band: int) -> Iterator[Image]:
+        # Read in order on this thread, since a video is slow to read out of order.
+        frames = ((index, read(index)) for index in indices)
+        with closing(ordered_map(partial(prepare, bands[band]), frames, threads=threads)) as ready:
+            for done, sample in enumerate(ready, band * len(indices) + 1):
+                progress("Background", done, len(bands) * len(indices))
+                yield sample
+
+    projected = np.vstack([_project(samples(i), len(indices), method) for i in range(len(bands))])
+    image = to_depth(projected, movie.dtype)
+    return Background(image, image, tuple(sorted(left_out)))
+
+
+def _project(samples: Iterator[Image], count: int, method: str) -> Image:
+    """Combine `count` float images, passing over NaN."""
+    first = next(samples)
+    if method == "median":
+        stack = np.empty((count, *first.shape), first.dtype)
+        stack[0] = first
+        for i, sample in enumerate(samples, 1):
+            stack[i] = sample
+        return np.array([_median(stack[:, row]) for row in range(len(first))])
+    if method == "mean":
+        total, seen = np.nan_to_num(first.astype(np.float64)), 1.0 * ~np.isnan(first)
+        for sample in samples:
+            total += np.nan_to_num(sample)
+            seen += ~np.isnan(sample)
+        mean: Image = total / np.where(seen, seen, np.nan)
+        return mean
+    for sample in samples:
+        first = np.fmin(first, sample) if method == "minimum" else np.fmax(first, sample)
+    return first
+
+
+def _median(samples: Image) -> Image:
+    """Do what ``np.nanmedian(samples, axis=0)`` does, many times faster."""
+    ordered = np.sort(samples.T)  # NaN sorts last.
+    valid = len(samples) - np.isnan(samples).sum(axis=0)
+    pixels = np.arange(len(ordered))
+    middle: Image = (ordered[pixels, (valid - 1) // 2] + ordered[pixels, valid // 2]) / 2
+    return middle

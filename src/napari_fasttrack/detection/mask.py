@@ -1,0 +1,47 @@
+"""From a frame to the mask of its objects."""
+
+import math
+
+import cv2
+import numpy as np
+
+from napari_fasttrack.arrays import Image
+from napari_fasttrack.parameters import Parameters
+
+_OPERATIONS = {
+    "erode": cv2.MORPH_ERODE,
+    "dilate": cv2.MORPH_DILATE,
+    "open": cv2.MORPH_OPEN,
+    "close": cv2.MORPH_CLOSE,
+    "gradient": cv2.MORPH_GRADIENT,
+    "top-hat": cv2.MORPH_TOPHAT,
+    "black-hat": cv2.MORPH_BLACKHAT,
+    "hit-miss": cv2.MORPH_HITMISS,
+}
+_KERNELS = {"rectangle": cv2.MORPH_RECT, "cross": cv2.MORPH_CROSS, "ellipse": cv2.MORPH_ELLIPSE}
+
+
+def difference(frame: Image, background: Image, tone: str) -> Image:
+    """Return by how much each pixel is darker than a light background, or lighter than a dark one.
+
+    The result has the frame's type. It is never negative, and is 0 where either has no value.
+    """
+    brighter, darker = (background, frame) if tone == "light" else (frame, background)
+    result: Image = cv2.subtract(brighter, darker)  # Saturates at 0 for unsigned types.
+    return np.fmax(result, 0, out=result) if result.dtype.kind == "f" else result
+
+
+def foreground(difference: Image, parameters: Parameters, region: Image | None) -> Image:
+    """Threshold a difference, apply the morphology, then cut out the region. Returns 0 or 255."""
+    threshold = parameters.threshold
+    if difference.dtype.kind == "u":  # A float would make NumPy convert the whole frame.
+        threshold = min(math.floor(threshold), np.iinfo(difference.dtype).max)
+    mask: Image = np.greater(difference, threshold).view(np.uint8)
+    mask *= 255
+    if parameters.morphology != "none" and parameters.kernel_radius:
+        side = 2 * parameters.kernel_radius + 1
+        element = cv2.getStructuringElement(_KERNELS[parameters.kernel_shape], (side, side))
+        mask = cv2.morphologyEx(mask, _OPERATIONS[parameters.morphology], element)
+    if region is not None:
+        mask &= region
+    return mask

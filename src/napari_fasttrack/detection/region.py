@@ -1,0 +1,55 @@
+"""The part of the frame in which objects are looked for."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from napari_fasttrack.arrays import Booleans, Image
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.parameters import Parameters, RegionShape, region_box
+
+
+def region_mask(parameters: Parameters, shape: tuple[int, ...]) -> Image | None:
+    """Return a uint8 mask that is 255 in the region, or None if that is the whole frame.
+
+    The region is FastTrack's rectangle, within the drawn shapes if any, less the exclusions.
+    """
+    box = region_box(parameters)
+    if not any(box) and not parameters.region_shapes:
+        return None
+    return _draw(box, parameters.region_shapes, shape)
+
+
+@lru_cache(maxsize=2)  # The preview asks for the same region at every move of a slider.
+def _draw(box: tuple[int, ...], drawn: tuple[RegionShape, ...], shape: tuple[int, ...]) -> Image:
+    inside = np.full(shape, all(one.exclude for one in drawn))
+    for one in sorted(drawn, key=lambda one: one.exclude):
+        inside[_cover(one, shape)] = not one.exclude
+    left, top, right, bottom = box if any(box) else (0, 0, shape[1], shape[0])
+    mask = np.zeros(shape, np.uint8)
+    mask[top:bottom, left:right] = inside[top:bottom, left:right] * np.uint8(255)
+    if not mask.any():
+        raise FastTrackError(f"the region leaves nothing of the {shape[1]}×{shape[0]} frame")
+    return mask
+
+
+def _cover(drawn: RegionShape, shape: tuple[int, ...]) -> Booleans:
+    """Find the pixels whose centres lie in a shape."""
+    corners = np.array(drawn.points)
+    ys, xs = np.arange(shape[0])[:, None], np.arange(shape[1])
+    if drawn.kind == "ellipse":
+        half_sides = np.column_stack([corners[1] - corners[0], corners[3] - corners[0]]) / 2
+        if not np.linalg.det(half_sides):
+            return np.zeros(shape, bool)
+        (a, b), (c, d) = np.linalg.inv(half_sides)
+        x, y = corners.mean(axis=0)
+        within: Booleans = np.hypot(a * (xs - x) + b * (ys - y), c * (xs - x) + d * (ys - y)) <= 1
+        return within
+    # Each edge toggles the pixels to its right. OpenCV's fill would add the pixels that an edge
+    # merely touches, and scikit-image tests every pixel against every edge, too slowly to preview.
+    toggles = np.zeros((shape[0], shape[1] + 1), bool)
+    for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, 1, axis=0), strict=True):
+        rows = np.flatnonzero((y0 <= ys) != (y1 <= ys))
+        crossing = np.ceil(x0 + (rows - y0) * (x1 - x0) / ((y1 - y0) or 1))
+        toggles[rows, crossing.clip(0, shape[1]).astype(int)] ^= True
+    return np.logical_xor.accumulate(toggles, axis=1)[:, :-1]

@@ -1,0 +1,211 @@
+"""Align frames to a reference, coarse to fine.
+
+A transform is a 2×3 rigid matrix that takes (x, y, 1) of the reference to the same spot in a frame.
+"""
+
+from abc import ABC, abstractmethod
+
+import cv2
+import numpy as np
+
+from napari_fasttrack.arrays import Floats, Image
+from napari_fasttrack.detection.correlation import Peak, correlate
+
+_MIN_SIDE = 16
+"""Pixels: an overlap narrower than this says nothing."""
+
+
+class Registrar(ABC):
+    """Finds the transforms of frames against one reference. Safe on any thread."""
+
+    coarsest = 192
+    """The pyramid is halved until its shorter side is below this."""
+
+    def __init__(self, reference: Image) -> None:
+        self._levels = self._pyramid(reference)
+
+    def register(self, frame: Image) -> Floats | None:
+        """Return the frame's transform, or None if it cannot be found."""
+        levels = self._pyramid(frame)
+        if min(frame.shape) < _MIN_SIDE or not (levels[0].any() and self._levels[0].any()):
+            return None
+        return self._register(levels)
+
+    @abstractmethod
+    def _register(self, levels: list[Image]) -> Floats | None: ...
+
+    def _pyramid(self, image: Image) -> list[Image]:
+        """Standardise an image and halve it repeatedly; the finest level comes first."""
+        values = image.astype(np.float32)
+        if image.dtype.kind == "f" and not (valid := np.isfinite(values)).all():
+            values[~valid] = values[valid].mean() if valid.any() else 0
+        mean, deviation = (statistic.item() for statistic in cv2.meanStdDev(values))
+        levels: list[Image] = [(values - mean) / (deviation or np.inf)]
+        while min(levels[-1].shape) >= self.coarsest:
+            levels.append(cv2.pyrDown(levels[-1]))
+        return levels
+
+
+class PhaseRegistrar(Registrar):
+    """Translation, by phase correlation."""
+
+    def _register(self, levels: list[Image]) -> Floats | None:
+        # A scene with only fine texture leaves nothing at the coarse level: then start finer.
+        for level in reversed(range(len(levels))):
+            shift = correlate(self._levels[level], levels[level]).shift * 2**level
+            for _ in range(4):  # The window draws a wide peak toward 0, so go on until it stays.
+                whole = np.rint(shift).astype(int)
+                fine = _correlate_overlap(self._levels[0], levels[0], whole)
+                shift = fine.shift
+                if np.abs(shift - whole).max() < 0.6:
+                    break
+            if fine.is_sure:
+                return np.column_stack([np.eye(2), fine.shift])
+        return None
+
+
+class EccRegistrar(Registrar):
+    """Rotation and translation, by the enhanced correlation coefficient (Evangelidis 2008)."""
+
+    _START_ANGLES = (0, -2, 2, -4, 4, -6, 6, -8, 8, -10, 10)
+    _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-5)
+
+    def _register(self, levels: list[Image]) -> Floats | None:
+        for coarsest in reversed(range(len(levels))[-2:]):
+            transform = self._start(self._levels[coarsest], levels[coarsest])
+            try:
+                for level in range(coarsest, -1, -1):
+                    transform = self._refine(self._levels[level], levels[level], transform)
+                    transform[:, 2] *= 2 if level else 1
+            except cv2.error:  # OpenCV's way of saying that it did not converge.
+                continue
+            # ECC also settles on unrelated images, so an independent method has to agree.
+            check = correlate(self._levels[0], _warp(levels[0], transform))
+            if check.is_sure and np.hypot(*check.shift) < 2:
+                return transform
+        return None
+
+    def _start(self, fixed: Image, moving: Image) -> Floats:
+        """Get within ECC's short reach, by phase correlation at a few angles."""
+        centre = (fixed.shape[1] - 1) / 2, (fixed.shape[0] - 1) / 2
+        turns = [cv2.getRotationMatrix2D(centre, angle, 1) for angle in self._START_ANGLES]
+        peaks = [correlate(fixed, _warp(moving, turn)) for turn in turns]
+        best = max(range(len(turns)), key=lambda i: peaks[i].height)
+        transform = np.array(turns[best], np.float64)
+        transform[:, 2] += transform[:, :2] @ peaks[best].shift
+        return transform
+
+    def _refine(self, fixed: Image, moving: Image, transform: Floats) -> Floats:
+        # OpenCV's smoothing reflects at the border, which would bias the fit: keep away from it.
+        inner = np.pad(np.ones(np.subtract(moving.shape, 6), np.uint8), 3)
+        _, found = cv2.findTransformECC(
+            fixed, moving, transform.astype(np.float32), cv2.MOTION_EUCLIDEAN, self._STOP, inner, 5
+        )
+        return np.array(found, np.float64)
+
+
+class OrbRegistrar(Registrar):
+    """Rotation and translation, from ORB features (Rublee 2011) and RANSAC.
+
+    Features are matched at the coarse level. They lie on whole pixels, so the reference's are
+    then followed into the aligned frame at full size, to a fraction of a pixel.
+    """
+
+    coarsest = 768
+    _MIN_INLIERS = 8
+
+    def __init__(self, reference: Image) -> None:
+        super().__init__(reference)
+        self._points, self._descriptors = self._features(self._levels[-1])
+
+    def _register(self, levels: list[Image]) -> Floats | None:
+        points, descriptors = self._features(levels[-1])
+        if min(len(points), len(self._points)) < self._MIN_INLIERS:
+            return None
+        matcher = cv2.BFMatcher(cv2.NORM_HAMMING, crossCheck=True)
+        pairs = np.array(
+            [(m.queryIdx, m.trainIdx) for m in matcher.match(self._descriptors, descriptors)]
+        )
+        zoom = 2 ** (len(levels) - 1)
+        fit = self._fit(self._points[pairs[:, 0]] * zoom, points[pairs[:, 1]] * zoom, 3 * zoom)
+        if fit is None:
+            return None
+        rough, anchors = fit
+
+        aligned = _warp(levels[0], rough)
+        seen = _warp(np.ones_like(aligned), rough) > 0.999
+        fixed = self._levels[0]
+        # Optical flow assumes equal brightness, which standardising whole frames does not give.
+        gain = fixed[seen].std() / (aligned[seen].std() or 1)
+        aligned = np.where(
+            seen, (aligned - aligned[seen].mean()) * gain + fixed[seen].mean(), fixed
+        )
+        followed, status, _ = cv2.calcOpticalFlowPyrLK(
+            _to_bytes(fixed), _to_bytes(aligned), anchors, anchors.copy(), maxLevel=len(levels) - 1
+        )
+        found = status.ravel() > 0
+        in_frame = followed[found] @ rough[:, :2].T + rough[:, 2]
+        fit = self._fit(anchors[found], in_frame.astype(np.float32), 1)
+        return None if fit is None else fit[0]
+
+    @staticmethod
+    def _features(image: Image) -> tuple[Image, Image]:
+        orb = cv2.ORB.create(1000, nlevels=4, edgeThreshold=16, patchSize=21, fastThreshold=7)
+        keypoints, descriptors = orb.detectAndCompute(_to_bytes(image), None)
+        return np.array([point.pt for point in keypoints], np.float32), descriptors
+
+    def _fit(self, fixed: Image, moving: Image, tolerance: float) -> tuple[Floats, Image] | None:
+        """Fit a rigid transform to the pairs that RANSAC accepts; also return those of `fixed`."""
+        if len(fixed) < self._MIN_INLIERS:
+            return None
+        similarity, inliers = cv2.estimateAffinePartial2D(
+            fixed, moving, ransacReprojThreshold=tolerance, maxIters=5000
+        )
+        if similarity is None or inliers.sum() < self._MIN_INLIERS:
+            return None
+        zoom = np.hypot(*similarity[0, :2])
+        if not 0.9 < zoom < 1.1:
+            return None
+        fixed, moving = fixed[inliers.ravel() > 0], moving[inliers.ravel() > 0]
+        rotation = similarity[:, :2] / zoom
+        shift = moving.mean(axis=0, dtype=float) - rotation @ fixed.mean(axis=0, dtype=float)
+        return np.column_stack([rotation, shift]), fixed
+
+
+def make_registrar(method: str, reference: Image) -> Registrar | None:
+    """Set up one of the methods of `Parameters.registration`; None for "none"."""
+    kinds: dict[str, type[Registrar]] = {
+        "phase": PhaseRegistrar,
+        "ecc": EccRegistrar,
+        "orb": OrbRegistrar,
+    }
+    return None if method == "none" else kinds[method](reference)
+
+
+def align(frame: Image, transform: Floats, fill: Image) -> Image:
+    """Resample a frame onto the reference, taking what the frame does not show from `fill`."""
+    seen = _warp(np.full(frame.shape, 255, np.uint8), transform) >= 128
+    return np.where(seen, _warp(frame, transform, cv2.BORDER_REPLICATE), fill)
+
+
+def _warp(image: Image, transform: Image, border: int = cv2.BORDER_CONSTANT) -> Image:
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(image, transform, image.shape[::-1], flags=flags, borderMode=border)
+
+
+def _to_bytes(standardised: Image) -> Image:
+    return np.asarray(np.clip(standardised * 32 + 128, 0, 255), np.uint8)
+
+
+def _correlate_overlap(fixed: Image, moving: Image, shift: Image) -> Peak:
+    """Refine a whole-pixel shift on the part of the scene that both images show."""
+    size = np.array(fixed.shape[::-1]) - np.abs(shift)
+    if size.min() < _MIN_SIDE:
+        return Peak(shift, 0.0, 0.0)
+    # One size for many shifts, so that the filters are reused.
+    width, height = np.where(size > 128, size // 32 * 32, size)
+    (x0, y0), (x1, y1) = np.maximum(-shift, 0), np.maximum(shift, 0)
+    peak = correlate(
+        fixed[y0 : y0 + height, x0 : x0 + width], moving[y1 : y1 + height, x1 : x1 + width]
+    )
+    return peak._replace(shift=shift + peak.shift)

@@ -1,0 +1,27 @@
+"""What the package raises and warns with."""
+
+import warnings
+
+
+class FastTrackError(ValueError):
+    """Input that cannot be used. The message is one line that names the cause."""
+
+
+class FastTrackWarning(UserWarning):
+    """Something the user should know about, though the work went on."""
+
+
+def warn(message: str) -> None:
+    """Issue a `FastTrackWarning`."""
+    warnings.warn(message, FastTrackWarning, stacklevel=2)
+
+
+def describe(error: BaseException) -> str:
+    """Put any error into one line for a user."""
+    if isinstance(error, FastTrackError):
+        text = str(error)
+    elif isinstance(error, OSError) and error.strerror:
+        text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    else:
+        text = f"{type(error).__name__}: {error}"
+    return " ".join(text.splitlines())

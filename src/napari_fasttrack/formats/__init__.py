@@ -1,0 +1,1 @@
+"""Files of parameters and results, one module per format."""

@@ -1,0 +1,229 @@
+"""cfg.toml, and the parameter.param of old FastTracks.
+
+FastTrack reads cfg.toml line by line, ignores sections, and takes ``60.0`` for 0 where it wants an
+integer. So every value is on one line, our keys have names of their own, and a value that
+FastTrack cannot hold is written twice: the nearest that it can, and ours under ``<key>Exact``.
+"""
+
+import json
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.text import read_text, replacing
+from napari_fasttrack.formats.version import FORMAT_VERSION, check_version
+from napari_fasttrack.parameters import (
+    SPECS,
+    Parameters,
+    choices,
+    field_name,
+    given,
+    nearest_key,
+    pinned,
+)
+
+_REAL_KEYS = ("maxDist", "normAngle", "normArea", "normDist", "normPerim")
+_INTEGER_KEYS = (
+    *("lightBack", "maxArea", "maxTime", "methBack", "minArea", "morph", "morphSize", "morphType"),
+    *("nBack", "reg", "regBack", "spot", "thresh", "xBottom", "xTop", "yBottom", "yTop"),
+)
+_LARGEST = 2**31 - 1
+"""FastTrack's largest integer, which stands for no limit."""
+_OLD_NAMES = {
+    "light background": "lightBack",
+    "binary threshold": "thresh",
+    "background method": "methBack",
+    "number of images background": "nBack",
+    "registration": "reg",
+    "background registration method": "regBack",
+    "morphological operation": "morph",
+    "kernel size": "morphSize",
+    "kernel type": "morphType",
+    "roi top x": "xTop",
+    "roi top y": "yTop",
+    "roi bottom x": "xBottom",
+    "roi bottom y": "yBottom",
+    "minimal size": "minArea",
+    "maximal size": "maxArea",
+    "spot to track": "spot",
+    "maximal length": "normDist",
+    "maximal angle": "normAngle",
+    "normalization area": "normArea",
+    "normalization perimeter": "normPerim",
+    "maximal occlusion": "maxDist",
+    "maximal time": "maxTime",
+}
+_NOT_PARAMETERS = ("title", "weight", "path", "cfg", "cli")
+
+
+def fasttrack_values(parameters: Parameters) -> dict[str, float]:
+    """Give the parameters that are set and that FastTrack has, as numbers that it can read."""
+    values: dict[str, float] = {}
+    for name, value in given(parameters).items():
+        key = SPECS[name].key
+        if key in _REAL_KEYS:
+            values[key] = _whole_if_possible(value)
+        elif name == "background_method":
+            values[key] = min(choices(name).index(value), choices(name).index("mean"))
+        elif key in _INTEGER_KEYS:
+            values[key] = choices(name).index(value) if choices(name) else int(min(value, _LARGEST))
+    return dict(sorted(values.items()))
+
+
+def cfg_text(parameters: Parameters, folder: Path) -> str:
+    """Lay out the parameters that are set, for a file in `folder`."""
+    shared = fasttrack_values(parameters)
+    own: dict[str, Any] = {"formatVersion": FORMAT_VERSION}
+    for name, value in given(parameters).items():
+        key = SPECS[name].key
+        if name == "background_file":
+            own[key] = relative_path(value, folder) if value else ""
+        elif name == "region_shapes":
+            own[key] = [shape.model_dump() for shape in value]
+        elif key not in shared:
+            own[key] = value
+        elif _from_fasttrack(name, shared[key]) != value:
+            own[f"{key}Exact"] = value
+    lines = ['title = "FastTrack cfg"']
+    for section, values in (("parameters", shared), ("napari-fasttrack", own)):
+        lines += ["", f"[{section}]", *(f"{key} = {_literal(v)}" for key, v in values.items())]
+    return "\n".join(lines) + "\n"
+
+
+def write_cfg(parameters: Parameters, path: Path) -> None:
+    """Save parameters as a cfg.toml."""
+    with replacing(path) as draft:
+        draft.write_text(cfg_text(parameters, path.parent), encoding="utf-8", newline="\n")
+
+
+def read_cfg(path: Path) -> Parameters:
+    """Read a parameter file. One of FastTrack's sets every parameter, so that none is estimated."""
+    parameters, ours = read_stated(path)
+    return parameters if ours else pinned(parameters)
+
+
+def read_stated(path: Path) -> tuple[Parameters, bool]:
+    """Return the parameters that a file states, and whether it is in our format."""
+    entries: dict[str, Any] = {}
+    spelling = {}
+    for word, value in _entries(read_text(path), path):
+        word = _OLD_NAMES.get(" ".join(word.lower().split()), word)
+        name = field_name(word) or word.lower()
+        spelling[name] = word
+        if entries.setdefault(name, value) != value and name not in _NOT_PARAMETERS:
+            raise FastTrackError(f"{path} sets {word} twice, to {entries[name]} and to {value}")
+    ours = "formatversion" in entries
+    if ours:
+        check_version(entries.pop("formatversion"), path)
+    back_path = entries.pop("backpath", "")
+
+    values = {name: _from_fasttrack(name, v) for name, v in entries.items() if name in SPECS}
+    exact = {}
+    for word in (word for word in entries if word not in (*SPECS, *_NOT_PARAMETERS)):
+        if word.endswith("exact") and (refined := field_name(word.removesuffix("exact"))):
+            exact[refined] = entries[word]
+        elif near := nearest_key(word):
+            raise FastTrackError(
+                f"{path}: unknown parameter {spelling[word]}; did you mean {near}?"
+            )
+        elif values or ours:
+            warn(f"{path}: unknown parameter {spelling[word]} is ignored")
+    if not (values or ours):
+        raise FastTrackError(f"{path} holds no tracking parameters")
+    if values.get("background_file"):
+        file = path.absolute().parent / str(values["background_file"])
+        values["background_file"] = os.path.normpath(file)
+    elif back_path:
+        values["background_file"] = _find_back_path(str(back_path), path)
+
+    try:
+        parameters = Parameters(**values | exact)
+    except FastTrackError as error:
+        raise FastTrackError(f"{path}: {error}") from None
+    nearest = fasttrack_values(parameters)
+    for name in exact.keys() & values.keys():
+        key = SPECS[name].key
+        if entries[name] != nearest.get(key):
+            raise FastTrackError(
+                f"{path}: {key} = {entries[name]} disagrees with {key}Exact = {exact[name]}; "
+                "delete the one that you do not mean"
+            )
+    return parameters, ours
+
+
+def relative_path(target: Path, folder: Path) -> str:
+    """Spell a path so that it survives moving both to another disk or system."""
+    try:
+        return Path(os.path.relpath(target, folder)).as_posix()
+    except ValueError:  # On another Windows drive.
+        return target.absolute().as_posix()
+
+
+def _entries(text: str, path: Path) -> Iterator[tuple[str, Any]]:
+    try:
+        document = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError):  # FastTrack's files are often not TOML.
+        yield from _entries_by_line(text, path)
+        return
+    for key, value in document.items():
+        yield from value.items() if isinstance(value, dict) else [(key, value)]
+
+
+def _entries_by_line(text: str, path: Path) -> Iterator[tuple[str, Any]]:
+    for number, line in enumerate((line.strip() for line in text.split("\n")), 1):
+        if not line or line.startswith(("#", ";", "[")):
+            continue
+        key, equals, value = (part.strip() for part in line.partition("="))
+        if not equals:
+            raise FastTrackError(f"{path}, line {number}: expected name = value, not {line[:40]!r}")
+        key = key.strip("\"'")
+        if "path" in key.lower() or key.lower() == "backgroundfile":
+            # Unquoted, a path may hold # or look like a number; quoted, C:\temp holds no tab.
+            yield key, value if value[:1] not in "\"'" else value.strip("\"'").replace("\\\\", "\\")
+            continue
+        try:
+            yield key, tomllib.loads(f"value = {value}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            bare = value.partition("#")[0].strip().strip("\"'“”")
+            # 0,5 is a half, but 1,500 may be a thousand and more: that is left to be refused.
+            is_decimal = re.fullmatch(r"0,\d+|\d+,(\d{1,2}|\d{4,})", bare)
+            yield key, bare.replace(",", ".") if is_decimal else bare
+
+
+def _find_back_path(text: str, cfg: Path) -> Path | None:
+    """Look for FastTrack's backPath, which is relative to wherever FastTrack was started."""
+    stated = Path(PureWindowsPath(text).as_posix())
+    cfg = cfg.absolute()
+    places = [folder / stated for folder in (*cfg.parents[:3], Path.cwd())]
+    found = next((p for p in (*places, cfg.with_name("background.pgm")) if os.path.isfile(p)), None)  # noqa: PTH113
+    if found is None:
+        warn(f"{cfg}: its backPath {text} is not on this computer, and is ignored")
+    return found
+
+
+def _from_fasttrack(name: str, value: Any) -> Any:
+    if name == "max_area" and value == _LARGEST:
+        return math.inf
+    if type(value) is int and 0 <= value < len(choices(name)):
+        return choices(name)[value]
+    return value
+
+
+def _whole_if_possible(value: float) -> float:
+    return int(value) if abs(value) <= _LARGEST and value == int(value) else value
+
+
+def _literal(value: Any) -> str:
+    """Spell a value as TOML on one line, which the TOML writers do not promise."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_literal(v)}" for key, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_literal, value)) + "]"
+    if isinstance(value, float):
+        return repr(_whole_if_possible(value))
+    return json.dumps(value, ensure_ascii=False)

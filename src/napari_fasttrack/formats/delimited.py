@@ -1,0 +1,134 @@
+"""Tables of numbers in text files, however a spreadsheet saved them."""
+
+import csv
+import io
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.text import read_text
+from napari_fasttrack.tracks.table import Table
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_HEADER_WITHIN = 50
+"""Lines: titles and comments may stand above the header."""
+_BLANKS = ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null")
+
+
+def read_delimited(
+    path: Path, *, numeric: Collection[str], required: Collection[str], whole: Collection[str]
+) -> Table:
+    """Read a table under a header row.
+
+    Parameters
+    ----------
+    numeric
+        Columns that must hold numbers. They are recognised in any letter case, and renamed.
+    required
+        Those of them that must be there, with a value in every row.
+    whole
+        Those of them that hold counts, in which a separator cannot be a decimal one.
+    """
+    *top, rest = read_text(path).split("\n", _HEADER_WITHIN)
+    lines = [*top, rest]
+    at, delimiter, header = _find_header(lines[:_HEADER_WITHIN], numeric, required, path)
+    if repeated := [name for name in header if name and header.count(name) > 1]:
+        raise FastTrackError(f"{path} has two columns named {repeated[0]}")
+    body = "\n".join(lines[at + 1 :])
+
+    def parse(as_text: Collection[str]) -> pd.DataFrame:
+        # The blank first row fixes the number of columns, with one spare for a final delimiter.
+        width = len(header) + 1
+        try:
+            cells = pd.read_csv(
+                io.StringIO('""' + (delimiter + '""') * (width - 1) + "\n" + body),
+                sep=r"\s+" if delimiter == " " else delimiter,
+                header=None,
+                dtype={i: str for i, name in enumerate([*header, ""]) if name in as_text},
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            )
+        except pd.errors.ParserError as error:
+            found = re.search(r"fields in line (\d+)", str(error))
+            cause = f"line {int(found[1]) + at} has more cells than the header" if found else error
+            raise FastTrackError(f"{path}: {cause}") from None
+        cells.index += at + 1  # Now the line's number in the file.
+        cells = cells.dropna(how="all")
+        if (spilled := cells[width - 1].notna()).any():
+            raise FastTrackError(f"{path}: line {spilled.idxmax()} has more cells than the header")
+        named = {i: name for i, name in enumerate(header) if name}
+        return cells[list(named)].rename(columns=named)
+
+    cells = parse(whole)
+    if any(cells[name].dtype.kind not in "fi" for name in cells if name not in whole):
+        cells = parse(header)
+    worded = [name for name in cells if name in numeric and cells[name].dtype.kind not in "fi"]
+    commas = any(cells[name].str.contains(",").any() for name in worded if name not in whole)
+    table: Table = {}
+    for name, column in cells.items():
+        try:
+            values = _to_numbers(column, decimal_comma=commas, whole=name in whole)
+        except FastTrackError as error:
+            if name in numeric:
+                raise FastTrackError(f"{path}, {error}") from None
+            table[str(name)] = column.fillna("").to_numpy(object)
+            continue
+        if name in required and values.isna().any():
+            raise FastTrackError(f"{path}, line {values.isna().idxmax()}: {name} has no value")
+        table[str(name)] = values.to_numpy(np.float64)
+    return table
+
+
+def _find_header(
+    lines: list[str], numeric: Collection[str], required: Collection[str], path: Path
+) -> tuple[int, str, list[str]]:
+    known = {name.lower(): name for name in numeric}
+    fewest = list(required)
+    for at, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            tidied = " ".join(line.split()) if delimiter == " " else line
+            try:
+                cells = next(csv.reader([tidied], delimiter=delimiter, skipinitialspace=True), [])
+            except csv.Error:
+                continue
+            header = [known.get(cell.strip("# \t\xa0").lower(), cell.strip()) for cell in cells]
+            missing = [name for name in required if name not in header]
+            if not missing:
+                return at, delimiter, header
+            fewest = min(fewest, missing, key=len)
+    raise FastTrackError(f"{path} has no column named {', '.join(fewest)}")
+
+
+def _to_numbers(
+    column: "pd.Series[str]", *, decimal_comma: bool, whole: bool
+) -> "pd.Series[float]":
+    if column.dtype.kind in "fi":
+        return column.astype(float)
+    text = column.fillna("").str.strip().str.replace("−", "-")
+
+    def refuse(rows: "pd.Series[bool]", why: str) -> None:
+        if rows.any():
+            line = rows.index[rows][0]
+            raise FastTrackError(f"line {line}: {column.name} is {text[line]!r}, {why}")
+
+    if text.str.isdecimal().all() and text.str.isascii().all():
+        return text.astype(float)
+    if whole and not text.str.contains("[.,]").all():
+        refuse(text.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}"), "so remove the thousands separators")
+    if decimal_comma:
+        refuse(
+            text.str.contains(".", regex=False),
+            "but the file also has commas in numbers; use one decimal mark and no other separator",
+        )
+    blank = text.str.lower().isin(_BLANKS)
+    plain = text.str.replace(",", ".") if decimal_comma or whole else text
+    numbers = pd.to_numeric(plain.mask(blank), errors="coerce")
+    refuse(numbers.isna() & ~blank, "which is not a number")
+    return numbers.astype(float)

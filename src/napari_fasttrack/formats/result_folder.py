@@ -1,0 +1,146 @@
+"""FastTrack's result folder."""
+
+import glob
+import sqlite3
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.annotation import annotation_text, read_annotation
+from napari_fasttrack.formats.background_image import as_bytes, write_background
+from napari_fasttrack.formats.cfg import cfg_text, read_cfg
+from napari_fasttrack.formats.staging import (
+    TABLE_FILES,
+    check_destination,
+    is_result_folder,
+    staged,
+)
+from napari_fasttrack.formats.tracking_db import read_tracking_db, write_tracking_db
+from napari_fasttrack.formats.tracking_txt import read_tracking_txt, write_tracking_txt
+from napari_fasttrack.formats.version import NewerFormatError
+from napari_fasttrack.movies.images import IMAGE_SUFFIXES, read_image
+from napari_fasttrack.movies.opening import is_sequence
+from napari_fasttrack.movies.sequence import image_names
+from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.tracking import Tracking
+
+T = TypeVar("T")
+
+_NAME = "Tracking_Result"
+
+
+def default_folder(movie: Path) -> Path:
+    """Say where FastTrack would put a movie's result."""
+    movie = movie.expanduser().absolute()
+    if is_sequence(movie):
+        return (movie if movie.is_dir() else movie.parent) / _NAME
+    return movie.with_name(f"{_NAME}_{movie.name.partition('.')[0]}")
+
+
+def write_result(tracking: Tracking, folder: Path) -> None:
+    """Write a result folder atomically, archiving an older one."""
+    check_destination(folder, tracking.movie_path)
+    with staged(folder) as draft:
+        write_files(tracking, draft, folder.resolve())
+
+
+def write_files(tracking: Tracking, draft: Path, folder: Path) -> None:
+    """Write a result's files into `draft`, with their paths as seen from `folder`."""
+    parameters = tracking.parameters
+    if (background := tracking.background) is not None:
+        exact = "background.pgm" if background.dtype == np.uint8 else "background.tif"
+        for name, image in {"background.pgm": as_bytes(background), exact: background}.items():
+            write_background(image, draft / name)
+        if parameters is not None and tracking.background_given:
+            parameters = parameters.replace(background_file=folder / exact)
+    texts = {"annotation.txt": annotation_text(tracking.notes)}
+    if parameters is not None:
+        texts["cfg.toml"] = cfg_text(parameters, folder)
+    for name, text in texts.items():
+        (draft / name).write_text(text, encoding="utf-8", newline="\n")
+    write_tracking_txt(tracking.table, draft / "tracking.txt")
+    try:
+        write_tracking_db(tracking, draft / "tracking.db", folder)
+    except sqlite3.Error as error:
+        raise FastTrackError(f"cannot write {folder / 'tracking.db'}: {error}") from error
+
+
+def is_result(path: Path) -> bool:
+    """Tell whether a path is a result folder, or one of the tables in it."""
+    return path.name in TABLE_FILES or (path.is_dir() and is_result_folder(path))
+
+
+def read_result(path: Path) -> Tracking:
+    """Read a result by its folder, in which the database is preferred, or by one of its tables."""
+    path = path.expanduser().absolute()
+    if not path.exists():
+        raise FastTrackError(f"{path} does not exist")
+    if path.is_dir():
+        file = _first_file(path, *TABLE_FILES)
+        if file is None:
+            raise FastTrackError(f"{path} is not a result: it has no tracking.db or tracking.txt")
+        path = file
+    folder = path.parent
+    if path.suffix.lower() == ".db":
+        tracking = read_tracking_db(path)
+    else:
+        table = read_tracking_txt(path)
+        if path.name not in TABLE_FILES:
+            return _checked(Tracking(table), path)
+        rest = _optional(read_tracking_db, folder, "tracking.db")
+        tracking = replace(rest, table=table) if rest else Tracking(table)
+
+    parameters = _optional(read_cfg, folder, "cfg.toml", "parameter.param")
+    tracking = replace(
+        tracking,
+        parameters=parameters,
+        background=_optional(read_image, folder, "background.tif", "background.pgm"),
+        background_given=bool(parameters and parameters.background_file),
+        movie_path=tracking.movie_path or _movie_by_convention(folder),
+        notes=_optional(read_annotation, folder, "annotation.txt") or {},
+    )
+    return _checked(tracking, path)
+
+
+def _checked(tracking: Tracking, path: Path) -> Tracking:
+    frames, ids = tracking.table[FRAME], tracking.table[ID]
+    order = np.lexsort((ids, frames))
+    twice = order[1:][(np.diff(frames[order]) == 0) & (np.diff(ids[order]) == 0)]
+    if twice.size:
+        warn(
+            f"{path}: {twice.size} rows repeat an id within a frame, "
+            f"first id {ids[twice[0]]} in frame {frames[twice[0]]}"
+        )
+    return tracking
+
+
+def _first_file(folder: Path, *names: str) -> Path | None:
+    return next((folder / name for name in names if (folder / name).is_file()), None)
+
+
+def _optional(read: Callable[[Path], T], folder: Path, *names: str) -> T | None:
+    """Read a file that the tracks can do without."""
+    try:
+        return read(file) if (file := _first_file(folder, *names)) else None
+    except NewerFormatError:
+        raise
+    except FastTrackError as error:
+        warn(f"{error}; the result is opened without that file")
+        return None
+
+
+def _movie_by_convention(folder: Path) -> Path | None:
+    """Find the movie of one of FastTrack's results, which does not record it."""
+    name = folder.name.partition("_Archive-")[0]
+    if name == _NAME:
+        return folder.parent if image_names(folder.parent) else None
+    from napari_fasttrack.movies.video import VIDEO_SUFFIXES
+
+    stem = glob.escape(name.removeprefix(f"{_NAME}_"))
+    beside = sorted(folder.parent.glob(f"{stem}.*")) if name.startswith(_NAME) else []
+    movies = [path for path in beside if path.suffix.lower() in VIDEO_SUFFIXES + IMAGE_SUFFIXES]
+    return movies[0] if len(movies) == 1 else None

@@ -1,0 +1,58 @@
+"""Text files as editors and spreadsheets save them, and writing that cannot stop halfway."""
+
+import codecs
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from napari_fasttrack.errors import FastTrackError, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """Read a file in UTF-8, UTF-16, UTF-32 or a Western code page, with any line ending."""
+    if not path.is_file():
+        raise FastTrackError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            warn(f"{path} is not in UTF-8; its accented letters were read as Windows-1252")
+    if "\0" in text:
+        raise FastTrackError(f"{path} is not a text file")
+    # Ctrl+Z is the end-of-file mark that some Windows tools still append.
+    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a file to write, which takes the place of `path` once it is whole."""
+    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.partial{path.suffix}")
+    try:
+        yield draft
+        flush(draft)
+        draft.replace(path)
+    except OSError as error:
+        raise FastTrackError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        if os.path.lexists(draft):
+            draft.unlink()
+
+
+def flush(path: Path) -> None:
+    """Wait until a file is on the disk, so that a power cut cannot leave a renamed, empty one."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())

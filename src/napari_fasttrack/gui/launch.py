@@ -1,0 +1,40 @@
+"""Start napari from the command line. Importing this does not load Qt."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+_PROBE = "from qtpy.QtWidgets import QApplication; QApplication([])"
+
+
+def why_no_viewer() -> str | None:
+    """Say why napari cannot open a window here; None if it can."""
+    on_linux = sys.platform.startswith("linux")
+    headless = os.environ.get("QT_QPA_PLATFORM", "").startswith(("offscreen", "minimal"))
+    if headless or (on_linux and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))):
+        return "there is no screen"
+    # Qt aborts the whole process if it cannot reach the screen, so another one tries first.
+    probe = subprocess.run(
+        [sys.executable, "-c", _PROBE], capture_output=True, text=True, errors="replace"
+    )
+    if probe.returncode == 0:
+        return None
+    if "QtBindingsNotFoundError" in probe.stderr:
+        return "Qt is not installed (pip install PyQt6)"
+    lines = probe.stderr.strip().splitlines() or ["no reason given"]
+    return f"Qt cannot use the screen ({lines[-1] if 'Traceback' in lines[0] else lines[0]})"
+
+
+def launch(path: Path | None) -> None:
+    """Open a viewer with the Track widget and a movie or a result, and run until it is closed."""
+    import napari
+
+    from napari_fasttrack.gui.readers import read_layers
+
+    layers = [] if path is None else read_layers(str(path))  # Bad input fails before any window.
+    viewer = napari.Viewer(title="napari-fasttrack")
+    for data, options, kind in layers:
+        getattr(viewer, f"add_{kind}")(data, **options)
+    viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
+    napari.run()

@@ -1,0 +1,1 @@
+"""From measured objects to identities: costs, assignment and the linker."""

@@ -1,0 +1,1 @@
+"""Frames by index or in order, from arrays, image sequences, TIFF stacks and video."""

@@ -1,0 +1,47 @@
+"""Single image files."""
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from napari_fasttrack.arrays import Image
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.movies.tiff import TIFF_SUFFIXES, TiffStack
+
+IMAGE_SUFFIXES = (
+    *(".bmp", ".dib", ".jpeg", ".jpg", ".jpe", ".jp2", ".png"),
+    *(".pbm", ".pgm", ".ppm", ".sr", ".ras", *TIFF_SUFFIXES),
+)
+
+
+def read_image(path: Path) -> Image:
+    """Read one picture at its own depth, as (Y, X) or as RGB(A)."""
+    if path.suffix.lower() in TIFF_SUFFIXES:
+        stack = TiffStack(path)
+        if any(size > 1 for size in stack.leading):
+            raise FastTrackError(f"{path} is a stack of images, where a single one is needed")
+        return stack.picture((0,) * len(stack.leading))
+    if path.suffix.lower() in (".sr", ".ras"):
+        return _read_sun_raster(path)
+    # OpenCV cannot open every path on Windows, so it is given the bytes.
+    data = np.frombuffer(path.read_bytes(), np.uint8)
+    try:
+        picture = cv2.imdecode(data, cv2.IMREAD_UNCHANGED)
+    except cv2.error:
+        picture = None
+    if picture is None:
+        raise FastTrackError(f"{path} is damaged or is not an image")
+    return picture if picture.ndim == 2 else cv2.cvtColor(picture, cv2.COLOR_BGR2RGB)
+
+
+def _read_sun_raster(path: Path) -> Image:
+    """Use Pillow, since OpenCV reads a grey raster without a palette as all black."""
+    import PIL.Image
+
+    with path.open("rb") as file:
+        try:
+            picture = PIL.Image.open(file)
+            return np.asarray(picture.convert("L" if picture.mode in ("1", "L") else "RGB"))
+        except (OSError, ValueError, PIL.Image.DecompressionBombError):
+            raise FastTrackError(f"{path} is damaged or is not an image") from None

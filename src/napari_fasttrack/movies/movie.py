@@ -1,0 +1,119 @@
+"""A stack seen as grey frames along time."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import cv2
+import numpy as np
+
+from napari_fasttrack.arrays import Image
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.movies.stack import Loader, Stack
+
+_CHANNELS = {"red": 0, "green": 1, "blue": 2}
+
+
+class Movie:
+    """Grey frames of (Y, X), as uint8, uint16, float32 or float64.
+
+    Parameters
+    ----------
+    axes, color
+        As in `Parameters`.
+    """
+
+    def __init__(self, stack: Stack, *, axes: str = "", color: str = "grey") -> None:
+        self.stack = stack
+        self.roles = _roles(stack, axes)
+        self.time_axis = self.roles.index("t")
+        self.shape = stack.shape[len(self.roles) :][:2]
+        self.dtype = working_dtype(stack.dtype)
+        self._color = color
+
+    def __len__(self) -> int:
+        return self.stack.leading[self.time_axis]
+
+    def frame(self, index: int) -> Image:
+        """Read one frame."""
+        return self._project(index, ())
+
+    def loaders(self, frames: range) -> Iterator[Loader]:
+        """Go through frames in order, leaving all that can be done in parallel to the loaders."""
+        if len(self.roles) > 1:
+            return (partial(self.frame, index) for index in frames)
+        return (partial(self._finish, load) for load in self.stack.loaders(frames))
+
+    def _finish(self, load: Loader) -> Image:
+        return to_grey(load(), self._color)
+
+    def _project(self, time: int, index: tuple[int, ...]) -> Image:
+        if len(index) == len(self.roles):
+            return to_grey(self.stack.picture(index), self._color)
+        role = self.roles[len(index)]
+        if role == "t" or role.isdecimal():
+            return self._project(time, (*index, time if role == "t" else int(role)))
+        count = self.stack.leading[len(index)]
+        combine = {"max": np.fmax, "min": np.fmin, "mean": np.add}[role]
+        total = self._project(time, (*index, 0))
+        total = total.astype(np.float64 if role == "mean" else self.dtype)
+        for plane in range(1, count):
+            combine(total, self._project(time, (*index, plane)), out=total)
+        return to_depth(total / count, self.dtype) if role == "mean" else total
+
+
+def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Choose the type, among those that OpenCV handles everywhere, that holds all values."""
+    if dtype.kind in "bu" and dtype.itemsize <= 2:
+        return np.dtype(f"u{dtype.itemsize}")
+    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
+
+
+def to_depth(image: Image, dtype: np.dtype[Any]) -> Image:
+    """Convert to a working type, rounding to the nearest level."""
+    if dtype.kind == "u" and image.dtype.kind == "f":
+        image = np.rint(np.nan_to_num(image))
+    return np.ascontiguousarray(image, dtype)
+
+
+def to_grey(picture: Image, color: str = "grey") -> Image:
+    """Turn a grey, RGB or RGBA picture into a frame, with OpenCV's weights."""
+    if picture.dtype == bool:
+        picture = picture * np.uint8(255)
+    if picture.ndim == 3 and color in _CHANNELS:
+        picture = picture[..., _CHANNELS[color]]
+    picture = np.ascontiguousarray(picture, working_dtype(picture.dtype))
+    if picture.ndim == 2:
+        return picture
+    if picture.dtype == np.float64:  # OpenCV does not convert doubles.
+        return np.asarray(picture[..., :3] @ [0.299, 0.587, 0.114])
+    return cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY)
+
+
+def _roles(stack: Stack, axes: str) -> list[str]:
+    name = stack.path.name if stack.path else "the array"
+    sizes = stack.leading
+    long = [axis for axis, size in enumerate(sizes) if size > 1]
+    if not long:
+        raise FastTrackError(f"{name} is a single image; tracking needs at least two frames")
+    roles = axes.split(",") if axes else ["t" if size > 1 else "0" for size in sizes]
+    if roles.count("t") > 1 or len(roles) != len(sizes):
+        labels = stack.labels or "?" * len(sizes)
+        found = ", ".join(f"{a}={n}".removeprefix("?=") for a, n in zip(labels, sizes, strict=True))
+        raise FastTrackError(
+            f"{name} has the axes ({found}) before y and x; say what to do with each, "
+            f"as in --axes {suggest_axes(stack)}"
+        )
+    for role, size in zip(roles, sizes, strict=True):
+        if role.isdecimal() and int(role) >= size:
+            raise FastTrackError(f"axes asks for index {role} of an axis of {size}, counted from 0")
+        if role == "t" and size < 2:
+            raise FastTrackError(f"the time axis of {name} has one frame; tracking needs two")
+    return roles
+
+
+def suggest_axes(stack: Stack) -> str:
+    """Propose a value for `Parameters.axes`: time where labelled, else on the first long axis."""
+    long = [axis for axis, size in enumerate(stack.leading) if size > 1] or [0]
+    time = next((axis for axis in long if stack.labels[axis : axis + 1] == "T"), long[0])
+    return ",".join("t" if axis == time else "0" for axis in range(len(stack.leading)))

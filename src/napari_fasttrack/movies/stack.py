@@ -1,0 +1,113 @@
+"""Lazy stacks of pictures: what every source of frames has in common."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_fasttrack.arrays import Image
+from napari_fasttrack.errors import FastTrackError
+
+Loader = Callable[[], Image]
+"""Finishes reading one picture. It may be called later, on any thread."""
+
+
+class LostFrameError(FastTrackError):
+    """One frame cannot be decoded, though the movie goes on after it."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The step along each axis but colour, and its unit ("pixel" where it is unknown)."""
+
+    scale: tuple[float, ...]
+    units: tuple[str, ...]
+
+
+class Stack(ABC):
+    """Pictures along one or more leading axes, read on demand. napari can show one as an array.
+
+    Attributes
+    ----------
+    shape
+        The leading axes, then y and x, then colour (RGB or RGBA) if `rgb`.
+    labels
+        A letter for each leading axis (T, Z, C), where the file names them.
+    path
+        What opens the same stack again.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    rgb: bool
+    labels: str = ""
+    path: Path | None = None
+    calibration: Calibration | None = None
+
+    @abstractmethod
+    def picture(self, index: tuple[int, ...]) -> Image:
+        """Read the picture at one position of the leading axes. Safe on any thread."""
+
+    def loaders(self, frames: range) -> Iterator[Loader]:
+        """Go through a stack with one leading axis in order."""
+        return (partial(self.picture, (index,)) for index in frames)
+
+    @property
+    def leading(self) -> tuple[int, ...]:
+        """The sizes of the axes before y and x."""
+        return self.shape[: -3 if self.rgb else -2]
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, key: Any) -> Image:
+        keys = list(key) if isinstance(key, tuple) else [key]
+        gap = next((i for i, k in enumerate(keys) if k is Ellipsis), len(keys))
+        named = len(keys) - (gap < len(keys))
+        keys[gap : gap + 1] = [slice(None)] * (self.ndim - named)
+        count = len(self.leading)
+        chosen = [np.arange(size)[k] for size, k in zip(self.leading, keys, strict=False)]
+        within = tuple(keys[count:])
+        outer = tuple(size for indices in chosen for size in indices.shape)
+        inner = np.broadcast_to(0, self.shape[count:])[within].shape
+        result = np.empty((math.prod(outer), *inner), self.dtype)
+        for i, index in enumerate(product(*(indices.ravel().tolist() for indices in chosen))):
+            try:
+                result[i] = self.picture(index)[within]
+            except LostFrameError:  # Shown as black; tracking reports it.
+                result[i] = 0
+        return result.reshape(outer + inner)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Image:
+        return np.asarray(self[...], dtype)
+
+
+class ArrayStack(Stack):
+    """Any array that can be sliced: NumPy, dask, zarr, xarray."""
+
+    def __init__(self, array: Any, *, rgb: bool | None = None) -> None:
+        self._array = array
+        self.shape = tuple(array.shape)
+        self.dtype = np.dtype(array.dtype)
+        if self.dtype.kind not in "buif":
+            raise FastTrackError(f"a movie must hold real numbers, not {self.dtype}")
+        if self.ndim < 2 or 0 in self.shape:
+            raise FastTrackError(f"a movie needs the axes (T, Y, X), not the shape {self.shape}")
+        self.rgb = self.ndim > 2 and self.shape[-1] in (3, 4) if rgb is None else rgb
+
+    def picture(self, index: tuple[int, ...]) -> Image:
+        return np.asarray(self._array[index])

@@ -1,0 +1,336 @@
+"""The parameter model, from which widgets, flags and cfg.toml are derived."""
+
+import difflib
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from napari_fasttrack.errors import FastTrackError
+
+Registration = Literal["none", "phase", "ecc", "orb"]
+Projection = Literal["max", "min", "mean"]
+
+
+@dataclass(frozen=True)
+class Spec:
+    """How a parameter appears outside Python."""
+
+    key: str
+    """Its name in cfg.toml and as a flag: FastTrack's, where FastTrack has it."""
+    label: str
+    help: str
+    unit: str = ""
+
+
+class RegionShape(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    """A drawn part of the region. A rectangle or an ellipse is its box's four corners in turn."""
+
+    kind: Literal["rectangle", "ellipse", "polygon"]
+    points: tuple[tuple[float, float], ...] = Field(min_length=3)
+    """Vertices as (x, y), in pixels."""
+    exclude: bool = False
+
+    @model_validator(mode="after")
+    def _check_corners(self) -> Self:
+        if self.kind != "polygon" and len(self.points) != 4:
+            raise ValueError(f"a {self.kind} needs the four corners of its box")
+        return self
+
+
+def _tidy_axes(text: str) -> str:
+    roles = [role.strip().lower() for role in text.split(",")] if text.strip() else []
+    known = all(role.isdecimal() or role in ("t", *get_args(Projection)) for role in roles)
+    if roles and not (known and roles.count("t") == 1):
+        raise ValueError("expected one t, and an index or max, min or mean for each other axis")
+    return ",".join(roles)
+
+
+_Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+_Count = Annotated[int, Field(ge=0, le=2**31 - 1)]
+_Limit = Annotated[float, Field(gt=0)]
+# The paper drops a term with a scale of +∞, and FastTrack with a scale of 0.
+_Scale = Annotated[float, Field(ge=0), AfterValidator(lambda s: 0.0 if s == math.inf else s)]
+
+
+class Parameters(BaseModel):
+    """Everything that decides a tracking. Immutable: `replace` makes changed copies.
+
+    A parameter may also be given by its cfg.toml name (``thresh=60``), and a choice by
+    FastTrack's number, which is its position in the list of choices.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    axes: Annotated[
+        str,
+        AfterValidator(_tidy_axes),
+        Spec(
+            "axes",
+            "Axes",
+            "For stacks with channels or planes, what to do with each axis before y and x: "
+            "t for time, an index, or max, min or mean. For example t,max,0.",
+        ),
+    ] = ""
+    color: Annotated[
+        Literal["grey", "red", "green", "blue"],
+        Spec("color", "Colour", "What is tracked in a colour movie."),
+    ] = "grey"
+
+    registration: Annotated[
+        Registration,
+        Spec(
+            "reg",
+            "Frames",
+            "How frames are aligned to the background. Phase correlation corrects shifts; "
+            "ECC and ORB features correct rotation too.",
+        ),
+    ] = "none"
+    background_registration: Annotated[
+        Registration,
+        Spec(
+            "regBack",
+            "Background",
+            "How the frames that make the background are aligned to the first one.",
+        ),
+    ] = "none"
+
+    background_method: Annotated[
+        Literal["minimum", "maximum", "mean", "median", "none"],
+        Spec("methBack", "Method", "How frames are combined into the scene without its objects."),
+    ] = "median"
+    background_frames: Annotated[
+        _Count,
+        Field(ge=1),
+        Spec("nBack", "Made from", "How many evenly spaced frames make the background.", "frames"),
+    ] = 20
+    background_file: Annotated[
+        Path | None,
+        Spec("backgroundFile", "File", "An image of the background, used in place of a method."),
+    ] = None
+    background_tone: Annotated[
+        Literal["light", "dark"],
+        Spec("lightBack", "Background is", "Light behind dark objects, or dark behind light ones."),
+    ] = "light"
+    threshold: Annotated[
+        _Amount,
+        Spec(
+            "thresh",
+            "Threshold",
+            "A pixel belongs to an object if it differs from the background by more than this, "
+            "in the movie's own grey levels.",
+        ),
+    ] = 50
+
+    morphology: Annotated[
+        Literal[
+            "erode",
+            "dilate",
+            "open",
+            "close",
+            "gradient",
+            "top-hat",
+            "black-hat",
+            "hit-miss",
+            "none",
+        ],
+        Spec("morph", "Operation", "Cleans the mask: open removes specks, close mends cracks."),
+    ] = "none"
+    kernel_radius: Annotated[
+        int,
+        Field(ge=0, le=500),
+        Spec("morphSize", "Radius", "The kernel's side is twice this plus one; 0 is off.", "px"),
+    ] = 1
+    kernel_shape: Annotated[
+        Literal["rectangle", "cross", "ellipse"],
+        Spec("morphType", "Kernel", "The shape of the operation's kernel."),
+    ] = "ellipse"
+
+    region_left: Annotated[_Count, Spec("xTop", "Left", "The region's first column.", "px")] = 0
+    region_top: Annotated[_Count, Spec("yTop", "Top", "The region's first row.", "px")] = 0
+    region_right: Annotated[
+        _Count, Spec("xBottom", "Right", "The column after the region's last.", "px")
+    ] = 0
+    region_bottom: Annotated[
+        _Count, Spec("yBottom", "Bottom", "The row after the region's last.", "px")
+    ] = 0
+    region_shapes: Annotated[
+        tuple[RegionShape, ...],
+        Spec("regionShapes", "Shapes", "Drawn areas to search in, and areas to leave out."),
+    ] = ()
+
+    min_area: Annotated[
+        int,
+        Field(ge=-1, le=2**31 - 1),
+        Spec("minArea", "Smallest area", "An object's outline must enclose more than this.", "px²"),
+    ] = 3
+    max_area: Annotated[
+        _Limit,
+        Spec("maxArea", "Largest area", "An object's outline must enclose less than this.", "px²"),
+    ] = math.inf
+
+    part: Annotated[
+        Literal["head", "tail", "body"],
+        Spec("spot", "Follow the", "The part whose position and direction are matched."),
+    ] = "body"
+    max_distance: Annotated[
+        _Limit,
+        Spec("maxDist", "Max. distance", "Two sightings must be closer than this to link.", "px"),
+    ] = 50
+    memory: Annotated[
+        _Count,
+        Spec("maxTime", "Memory", "How long an object may be missing and keep its id.", "frames"),
+    ] = 10
+    distance_scale: Annotated[
+        _Scale,
+        Spec("normDist", "Typical move", "A move this long costs 1; 0 ignores distance.", "px"),
+    ] = 10
+    angle_scale: Annotated[
+        _Scale,
+        Spec("normAngle", "Typical turn", "A turn this large costs 1; 0 ignores direction.", "°"),
+    ] = 0
+    area_scale: Annotated[
+        _Scale,
+        Spec("normArea", "Typical area change", "This change costs 1; 0 ignores area.", "px²"),
+    ] = 0
+    perimeter_scale: Annotated[
+        _Scale,
+        Spec(
+            "normPerim", "Typical outline change", "This change costs 1; 0 ignores perimeter.", "px"
+        ),
+    ] = 0
+    max_angle_change: Annotated[
+        _Limit,
+        Spec("maxAngleChange", "Max. turn", "A link must turn by less than this.", "°"),
+    ] = math.inf
+    max_area_change: Annotated[
+        _Limit,
+        Spec("maxAreaChange", "Max. area change", "A link must change area by less.", "px²"),
+    ] = math.inf
+    max_perimeter_change: Annotated[
+        _Limit,
+        Spec("maxPerimChange", "Max. outline change", "A link must change perimeter less.", "px"),
+    ] = math.inf
+
+    def __init__(self, /, **values: Any) -> None:
+        try:
+            super().__init__(**_by_name(values))
+        except ValidationError as error:
+            raise FastTrackError(_explain(error)) from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Parameters":
+        """Read a cfg.toml, ours or FastTrack's, or an old FastTrack's parameter.param."""
+        from napari_fasttrack.formats.cfg import read_cfg
+
+        return read_cfg(Path(path))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the parameters that are set as a cfg.toml, which FastTrack can load too."""
+        from napari_fasttrack.formats.cfg import write_cfg
+
+        write_cfg(self, Path(path))
+
+    def replace(self, /, **changes: Any) -> "Parameters":
+        """Return a validated copy with some parameters changed."""
+        return Parameters(**given(self) | _by_name(changes))
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _decode(cls, value: Any, info: Any) -> Any:
+        if isinstance(value, bool):  # lightBack = true would mean the opposite of what it says.
+            raise ValueError("true and false are not allowed")
+        if options := choices(info.field_name):
+            text = str(value).strip().lower()
+            code = text.removesuffix(".0")
+            return options[int(code)] if code.isdecimal() and int(code) < len(options) else text
+        if info.field_name == "background_file" and value == "":
+            return None
+        return value
+
+    @model_validator(mode="after")
+    def _check_ranges(self) -> Self:
+        if self.min_area >= self.max_area:
+            raise ValueError(f"minArea ({self.min_area}) must be below maxArea ({self.max_area:g})")
+        left, top, right, bottom = box = region_box(self)
+        if any(box) and (right <= left or bottom <= top):
+            raise ValueError(
+                f"the region from (xTop, yTop) = ({left}, {top}) "
+                f"to (xBottom, yBottom) = ({right}, {bottom}) is empty"
+            )
+        return self
+
+
+SPECS: dict[str, Spec] = {
+    name: next(item for item in field.metadata if isinstance(item, Spec))
+    for name, field in Parameters.model_fields.items()
+}
+_NAMES = {word.lower(): name for name, spec in SPECS.items() for word in (name, spec.key)}
+
+
+def choices(name: str) -> tuple[str, ...]:
+    """List a parameter's choices in the order of their numbers; none if it is not a choice."""
+    annotation = Parameters.model_fields[name].annotation
+    return get_args(annotation) if get_origin(annotation) is Literal else ()
+
+
+def field_name(word: str) -> str | None:
+    """Find the parameter that a Python name or a cfg.toml key stands for, in any letter case."""
+    return _NAMES.get(word.lower())
+
+
+def nearest_key(word: str) -> str | None:
+    """Find the cfg.toml key that `word` is probably a misspelling of."""
+    close = difflib.get_close_matches(word.lower(), _NAMES, n=1, cutoff=0.75)
+    return SPECS[_NAMES[close[0]]].key if close else None
+
+
+def given(parameters: Parameters) -> dict[str, Any]:
+    """Return the parameters that were set, as opposed to left to an estimate or a default."""
+    return {name: value for name, value in parameters if name in parameters.model_fields_set}
+
+
+def pinned(parameters: Parameters) -> Parameters:
+    """Mark every parameter as set, so that none is estimated."""
+    return Parameters(**dict(parameters))
+
+
+def region_box(parameters: Parameters) -> tuple[int, int, int, int]:
+    """Return FastTrack's rectangle as left, top, right, bottom; all 0 is the whole frame."""
+    p = parameters
+    return p.region_left, p.region_top, p.region_right, p.region_bottom
+
+
+def _by_name(values: dict[str, Any]) -> dict[str, Any]:
+    named = {}
+    for word, value in values.items():
+        name = field_name(word)
+        if name is None:
+            hint = f"; did you mean {key}?" if (key := nearest_key(word)) else ""
+            raise FastTrackError(f"unknown parameter {word!r}{hint}")
+        if name in named:
+            raise FastTrackError(f"{name} and {SPECS[name].key} are one parameter, given twice")
+        named[name] = value
+    return named
+
+
+def _explain(error: ValidationError) -> str:
+    first = error.errors()[0]
+    reason = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if not first["loc"]:
+        return reason
+    name = str(first["loc"][0])
+    key = SPECS[name].key
+    title = key if key == name else f"{key} ({name})"
+    return f"{title} cannot be {first['input']!r}: {reason}"

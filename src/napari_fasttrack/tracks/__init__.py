@@ -1,0 +1,1 @@
+"""The table of tracks, and what belongs with it."""

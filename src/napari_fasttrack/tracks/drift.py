@@ -1,0 +1,32 @@
+"""How each frame lies against the registered scene."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_fasttrack.arrays import Booleans, Floats
+from napari_fasttrack.tracks.table import FRAME, Table, pose_columns
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The outcome of registration."""
+
+    transforms: Floats
+    """(T, 2, 3): ``transforms[t] @ (x, y, 1)`` is where the table's (x, y) is in raw frame t."""
+    registered: Booleans
+    """(T,): False where registration failed and the last good transform stood in."""
+
+    def on_raw_frames(self, table: Table) -> Table:
+        """Move a table's positions and directions to where they are in the unregistered movie."""
+        moved = dict(table)
+        matrix = self.transforms[np.minimum(table[FRAME], len(self.transforms) - 1)]
+        # The y axis points down, so this angle is clockwise on the screen.
+        turn = np.arctan2(matrix[:, 1, 0], matrix[:, 0, 0])
+        for part in ("head", "tail", "body"):
+            x, y, heading = pose_columns(part)
+            for row, name in enumerate((x, y)):
+                along_x, along_y, shift = matrix[:, row].T
+                moved[name] = along_x * table[x] + along_y * table[y] + shift
+            moved[heading] = (table[heading] - turn) % (2 * np.pi)
+        return moved

@@ -1,0 +1,68 @@
+"""Track frames as they arrive."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from napari_fasttrack.arrays import Image, Integers
+from napari_fasttrack.detection.background import blank_background
+from napari_fasttrack.detection.detector import Detector
+from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.linking.linker import FrameLinker
+from napari_fasttrack.movies.movie import to_grey
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.table import ID, Table, detection_table, take
+from napari_fasttrack.workflows.setup import load_background
+
+
+class Stream:
+    """Detection and linking, one frame at a time."""
+
+    def __init__(self, parameters: Parameters, background: Any) -> None:
+        self._parameters = parameters
+        self._background = background
+        self._linker = FrameLinker(parameters)
+        self._detector: Detector | None = None
+        self._transform = np.eye(2, 3)
+        self._count = 0
+
+    def push_image(self, picture: Image) -> Table:
+        """Detect and link the objects of the next frame."""
+        if picture.ndim < 2 or picture.shape[2:] not in ((), (3,), (4,)) or not picture.size:
+            raise FastTrackError(f"a frame must be one image, not the shape {picture.shape}")
+        frame = to_grey(picture, self._parameters.color)
+        detector = self._detector = self._detector or self._make_detector(frame)
+        expected = detector.background
+        if (frame.shape, frame.dtype) != (expected.shape, expected.dtype):
+            raise FastTrackError(
+                f"frame {self._count} is {frame.shape} {frame.dtype}, "
+                f"but the first was {expected.shape} {expected.dtype}"
+            )
+        if detector.registrar is not None:
+            if (transform := detector.registrar.register(frame)) is None:
+                warn(f"frame {self._count} could not be registered")
+            else:
+                self._transform = transform
+        shapes = detector.objects(frame, self._transform if detector.registrar else None).shapes
+        table = detection_table(shapes, np.full(len(shapes), self._count))
+        table[ID] = self.push_detections(table)
+        return take(table, np.argsort(table[ID]))
+
+    def push_detections(self, table: Mapping[str, Any]) -> Integers:
+        """Link the objects of the next frame."""
+        ids = self._linker.push(self._count, self._linker.sightings(table))
+        self._count += 1
+        return ids
+
+    def _make_detector(self, frame: Image) -> Detector:
+        parameters = self._parameters
+        background = load_background(parameters, self._background, frame)
+        if background is None and parameters.background_method != "none":
+            raise FastTrackError(
+                "a live tracker cannot compute a background from frames to come; "
+                'give it one, or set background_method="none"'
+            )
+        return Detector(
+            parameters, background or blank_background(frame, parameters.background_tone)
+        )

@@ -1,0 +1,58 @@
+"""Track a whole movie."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_fasttrack.detection.detector import Detections, Detector, detect_movie
+from napari_fasttrack.linking.linker import link
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.tracks.table import FRAME, ID, row_count
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.setup import Setup
+
+
+def track_movie(
+    movie: Movie, setup: Setup, *, threads: int | None = None, progress: Progress = silent
+) -> Tracking:
+    """Detect and link the objects of every frame."""
+    detector = Detector(setup.parameters, setup.background)
+    detections = detect_movie(movie, detector, threads=threads, progress=progress)
+    table = detections.table | {ID: link(detections.table, setup.parameters, progress=progress)}
+    order = np.lexsort((table[ID], table[FRAME]))
+    for column in table.values():  # In place and one at a time, so as not to hold two tables.
+        column[:] = column[order]
+    return Tracking(
+        table,
+        parameters=setup.parameters,
+        background=setup.background.image,
+        background_given=setup.background.origin == "given",
+        drift=detections.drift,
+        movie_path=movie.stack.path,
+        problems=_problems(setup, detections),
+    )
+
+
+def _problems(setup: Setup, detections: Detections) -> tuple[str, ...]:
+    drift, lost = detections.drift, detections.lost
+    adrift = sorted({*np.flatnonzero(~drift.registered).tolist()} - {*lost}) if drift else []
+    reports = (
+        (lost, "could not be decoded, so nothing was tracked there"),
+        (adrift, "could not be registered, so the last good alignment was used"),
+        (setup.background.left_out, "could not be registered for the background"),
+    )
+    problems = [f"{_list_frames(frames)} {what}" for frames, what in reports if frames]
+    if not row_count(detections.table):
+        p = setup.parameters
+        problems.append(
+            f"no objects were found with a threshold of {p.threshold:g} on a {p.background_tone} "
+            f"background and areas between {p.min_area} and {p.max_area:g}; objects that never "
+            "move become part of a computed background"
+        )
+    return tuple(problems)
+
+
+def _list_frames(frames: Sequence[int], most: int = 8) -> str:
+    more = f" and {len(frames) - most} more" if len(frames) > most else ""
+    return f"frame{'s' * (len(frames) > 1)} {', '.join(map(str, frames[:most]))}{more}"

@@ -1,0 +1,89 @@
+import av
+import numpy as np
+import pytest
+from scenes import DISCS, assert_follows_discs, discs, write_video
+
+import napari_fasttrack as ft
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.opening import open_stack
+
+COUNT = 150
+B_FRAMES = {"x264-params": "bframes=3:b-adapt=0:keyint=40:scenecut=0"}
+OPEN_GOP = {"x264-params": B_FRAMES["x264-params"] + ":open-gop=1"}
+
+
+def numbered():
+    """Frames that show their own number as eight bars."""
+    bits = (np.arange(COUNT)[:, None] >> np.arange(8)) & 1
+    return np.kron(bits[:, None, :] * 180 + 40, np.ones((32, 16))).astype(np.uint8)
+
+
+def number_of(frame):
+    return int((frame[16, 8::16] > 128) @ (1 << np.arange(8)))
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "options"),
+    [
+        ("a.mp4", "libx264", B_FRAMES),
+        ("a.mp4", "libx264", OPEN_GOP),
+        ("a.mkv", "libx264", B_FRAMES),
+        ("a.mov", "libx264", B_FRAMES),
+        ("a.avi", "libx264", B_FRAMES),
+        ("a.avi", "libx264", OPEN_GOP),
+        ("a.h264", "libx264", B_FRAMES),
+        ("a.ts", "libx264", B_FRAMES),
+        ("a.avi", "mpeg4", {"bf": "2", "g": "30"}),
+        ("a.mpg", "mpeg2video", {"bf": "2", "g": "30"}),
+        ("a.webm", "libvpx-vp9", {"g": "40"}),
+        ("a:b é.avi", "mjpeg", {"strict": "unofficial"}),
+    ],
+)
+def test_every_frame_is_the_right_one_in_any_order(tmp_path, name, codec, options):
+    movie = Movie(open_stack(write_video(tmp_path / name, numbered(), codec, "yuv420p", options)))
+    assert len(movie) == COUNT
+    in_order = [load() for load in movie.loaders(range(COUNT))]
+    assert [number_of(frame) for frame in in_order] == list(range(COUNT))
+    for index in np.random.default_rng(0).permutation(COUNT):
+        np.testing.assert_array_equal(movie.frame(index), in_order[index])
+
+
+def test_a_frame_rate_that_changes(tmp_path):
+    times = np.cumsum(np.where(np.arange(COUNT) < 70, 1, 7))
+    path = write_video(tmp_path / "a.mp4", numbered(), "libx264", "yuv420p", B_FRAMES, times)
+    movie = Movie(open_stack(path))
+    assert [number_of(movie.frame(i)) for i in (149, 3, 100, 70)] == [149, 3, 100, 70]
+
+
+@pytest.mark.parametrize(("pixels", "gain"), [("gray16le", 300), ("gray10le", 5)])
+def test_deep_video_keeps_its_levels(tmp_path, pixels, gain):
+    movie = discs(4).astype(np.uint16) * gain + 1
+    stack = open_stack(write_video(tmp_path / "a.mkv", movie, pixels=pixels))
+    np.testing.assert_array_equal(stack, movie)
+
+
+def test_lossless_colour_is_tracked_exactly(tmp_path):
+    movie = np.repeat(discs()[..., None], 3, axis=3)
+    path = write_video(tmp_path / "a.avi", movie, pixels="bgr0")
+    assert_follows_discs(ft.track(path, DISCS).table)
+
+
+def test_a_damaged_frame_is_reported_and_the_rest_keep_their_numbers(tmp_path):
+    path = write_video(tmp_path / "a.avi", discs(), "png")
+    with av.open(path) as container:
+        packet = list(container.demux(video=0))[5]
+    damaged = bytes(packet).replace(b"IHDR", b"JUNK")
+    path.write_bytes(path.read_bytes().replace(bytes(packet), damaged))
+    with pytest.warns(ft.FastTrackWarning, match="frame 5 could not be decoded"):
+        table = ft.track(path, DISCS).table
+    whole = ft.track(discs(), DISCS).table
+    np.testing.assert_array_equal(table, whole[whole.imageNumber != 5])
+
+
+@pytest.mark.parametrize(
+    ("name", "content"), [("a.mp4", b""), ("a.avi", b"x" * 999), ("a.txt", b"hello\n" * 999)]
+)
+def test_what_is_no_video_is_refused(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ft.FastTrackError, match=name):
+        open_stack(tmp_path / name)

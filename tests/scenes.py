@@ -1,0 +1,66 @@
+"""Small movies and files with known contents, shared by the tests."""
+
+import av
+import cv2
+import numpy as np
+import pandas as pd
+
+import napari_fasttrack as ft
+
+DISCS = ft.Parameters(background_tone="light", threshold=50, max_distance=12, memory=2)
+
+
+def disc_positions(frames=12):
+    """(T, 3, 2): the x and y of three discs that move steadily and never meet."""
+    time = np.arange(frames)[:, None, None]
+    return np.array([[10, 12], [80, 32], [12, 52]]) + time * np.array([[5, 0], [-4, 0], [3, 0]])
+
+
+def discs(frames=12):
+    movie = np.full((frames, 64, 96), 200, np.uint8)
+    for frame, positions in zip(movie, disc_positions(frames), strict=True):
+        for x, y in positions:
+            cv2.circle(frame, (int(x), int(y)), 4, 60, -1)
+    return movie
+
+
+def assert_follows_discs(table, frames=12, atol=1e-6):
+    found = table.sort_values("imageNumber", kind="stable").groupby("id")[["xBody", "yBody"]]
+    tracks = sorted((track.to_numpy() for _, track in found), key=lambda track: track[0, 1])
+    np.testing.assert_allclose(tracks, disc_positions(frames).transpose(1, 0, 2), atol=atol)
+
+
+def assert_is_fasttracks_answer(table, zebrafish):
+    expected = pd.read_csv(zebrafish / "fasttrack-6.7/tracking.txt", sep="\t")
+    assert list(table.columns[:23]) == list(expected.columns)
+    assert len(table) == 2481
+    compared = expected.columns.drop("curvature")
+    np.testing.assert_allclose(table[compared], expected[compared], rtol=0, atol=0.002)
+
+
+def texture(shape, seed=0, grain=2.0):
+    """Random blotches of the given size, with a mean of 128 and a deviation of 30."""
+    noise = cv2.GaussianBlur(np.random.default_rng(seed).standard_normal(shape), (0, 0), grain)
+    return 128 + 30 * noise / noise.std()
+
+
+def write_images(folder, movie, name="frame_{:03d}.png", start=0):
+    folder.mkdir(exist_ok=True, parents=True)
+    for number, frame in enumerate(movie, start):
+        path = folder / name.format(number)
+        path.write_bytes(cv2.imencode(path.suffix, frame)[1].tobytes())
+    return folder
+
+
+def write_video(path, movie, codec="ffv1", pixels="gray", options=None, times=None):
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream(codec, rate=25, options=options or {})
+        stream.height, stream.width = movie.shape[1:3]
+        stream.pix_fmt = pixels
+        source = "rgb24" if movie.ndim == 4 else "gray" if movie.itemsize == 1 else pixels
+        for number, picture in enumerate(movie):
+            frame = av.VideoFrame.from_ndarray(picture, format=source)
+            frame.pts = number if times is None else int(times[number])
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return path
