@@ -1,0 +1,39 @@
+name: napari-fasttrack
+display_name: FastTrack
+visibility: public
+categories: [Image Processing, Measurement]
+contributions:
+  commands:
+    - id: napari-fasttrack.track
+      title: Track objects
+      python_name: napari_fasttrack.gui.track.widget:TrackWidget
+    - id: napari-fasttrack.read_movie
+      title: Open a movie
+      python_name: napari_fasttrack.gui.readers:get_movie_reader
+    - id: napari-fasttrack.read_result
+      title: Open a tracking result
+      python_name: napari_fasttrack.gui.readers:get_result_reader
+    - id: napari-fasttrack.sample_fish
+      title: Simulate a movie of fish
+      python_name: napari_fasttrack.gui.readers:sample_fish
+  widgets:
+    - command: napari-fasttrack.track
+      display_name: Track
+  readers:
+    - command: napari-fasttrack.read_result
+      filename_patterns: [tracking.txt, tracking.db]
+    - command: napari-fasttrack.read_movie
+      accepts_directories: true
+      filename_patterns: [
+        "*.avi", "*.mp4", "*.m4v", "*.mov", "*.mkv", "*.webm", "*.mpg", "*.mpeg",
+        "*.mts", "*.m2ts", "*.wmv", "*.flv", "*.ogv", "*.h264", "*.mjpeg",
+        "*.bmp", "*.dib", "*.jpeg", "*.jpg", "*.jpe", "*.jp2", "*.png",
+        "*.pbm", "*.pgm", "*.ppm", "*.sr", "*.ras", "*.tif", "*.tiff",
+      ]
+  sample_data:
+    - command: napari-fasttrack.sample_fish
+      key: fish
+      display_name: Simulated fish
+  menus:
+    napari/layers/track:
+      - command: napari-fasttrack.track

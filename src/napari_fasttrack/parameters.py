@@ -276,6 +276,8 @@ SPECS: dict[str, Spec] = {
     name: next(item for item in field.metadata if isinstance(item, Spec))
     for name, field in Parameters.model_fields.items()
 }
+LINKING = tuple(SPECS)[tuple(SPECS).index("part") :]
+"""The parameters that leave the detections as they are."""
 _NAMES = {word.lower(): name for name, spec in SPECS.items() for word in (name, spec.key)}
 
 

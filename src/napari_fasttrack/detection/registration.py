@@ -188,6 +188,11 @@ def align(frame: Image, transform: Floats, fill: Image) -> Image:
     return np.where(seen, _warp(frame, transform, cv2.BORDER_REPLICATE), fill)
 
 
+def unalign(image: Image, transform: Floats) -> Image:
+    """Lay an image of the registered scene back onto a raw frame, keeping its values."""
+    return cv2.warpAffine(image, transform, image.shape[::-1], flags=cv2.INTER_NEAREST)
+
+
 def _warp(image: Image, transform: Image, border: int = cv2.BORDER_CONSTANT) -> Image:
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpAffine(image, transform, image.shape[::-1], flags=flags, borderMode=border)

@@ -195,12 +195,23 @@ def _entries_by_line(text: str, path: Path) -> Iterator[tuple[str, Any]]:
             yield key, bare.replace(",", ".") if is_decimal else bare
 
 
-def _find_back_path(text: str, cfg: Path) -> Path | None:
-    """Look for FastTrack's backPath, which is relative to wherever FastTrack was started."""
+def stated_movie(cfg: Path) -> Path | None:
+    """Find the movie that one of FastTrack's files names, if it is on this computer."""
+    stated = dict(_entries(read_text(cfg), cfg)).get("path")
+    return _locate(str(stated), cfg) if stated else None
+
+
+def _locate(text: str, cfg: Path) -> Path | None:
+    """Look for one of FastTrack's paths, which are relative to wherever it was started."""
     stated = Path(PureWindowsPath(text).as_posix())
-    cfg = cfg.absolute()
-    places = [folder / stated for folder in (*cfg.parents[:3], Path.cwd())]
-    found = next((p for p in (*places, cfg.with_name("background.pgm")) if os.path.isfile(p)), None)  # noqa: PTH113
+    places = (folder / stated for folder in (*cfg.absolute().parents[:3], Path.cwd()))
+    # Unlike Path.is_file, this does not raise for a name that is too long.
+    return next((place for place in places if os.path.isfile(place)), None)  # noqa: PTH113
+
+
+def _find_back_path(text: str, cfg: Path) -> Path | None:
+    copy = cfg.absolute().with_name("background.pgm")
+    found = _locate(text, cfg) or (copy if copy.is_file() else None)
     if found is None:
         warn(f"{cfg}: its backPath {text} is not on this computer, and is ignored")
     return found

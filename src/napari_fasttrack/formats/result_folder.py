@@ -12,7 +12,7 @@ import numpy as np
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.annotation import annotation_text, read_annotation
 from napari_fasttrack.formats.background_image import as_bytes, write_background
-from napari_fasttrack.formats.cfg import cfg_text, read_cfg
+from napari_fasttrack.formats.cfg import cfg_text, read_cfg, stated_movie
 from napari_fasttrack.formats.staging import (
     TABLE_FILES,
     check_destination,
@@ -100,7 +100,9 @@ def read_result(path: Path) -> Tracking:
         parameters=parameters,
         background=_optional(read_image, folder, "background.tif", "background.pgm"),
         background_given=bool(parameters and parameters.background_file),
-        movie_path=tracking.movie_path or _movie_by_convention(folder),
+        movie_path=tracking.movie_path
+        or _movie_by_convention(folder)
+        or (_optional(stated_movie, folder, "cfg.toml") if parameters else None),
         notes=_optional(read_annotation, folder, "annotation.txt") or {},
     )
     return _checked(tracking, path)

@@ -29,12 +29,21 @@ def why_no_viewer() -> str | None:
 def launch(path: Path | None) -> None:
     """Open a viewer with the Track widget and a movie or a result, and run until it is closed."""
     import napari
+    from qtpy.QtCore import QTimer
+    from qtpy.QtWidgets import QApplication
 
     from napari_fasttrack.gui.readers import read_layers
+    from napari_fasttrack.gui.results.view import results_in
 
     layers = [] if path is None else read_layers(str(path))  # Bad input fails before any window.
     viewer = napari.Viewer(title="napari-fasttrack")
+    screen = QApplication.screens()[0].availableGeometry()
+    _, _, width, height = viewer.window.geometry()
+    if width < 1200:  # napari's first window is too narrow for a movie beside a dock.
+        viewer.window.resize(min(screen.width(), 1500), max(height, min(screen.height(), 950) - 30))
     for data, options, kind in layers:
         getattr(viewer, f"add_{kind}")(data, **options)
+    results_in(viewer)
     viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
+    QTimer.singleShot(300, viewer.reset_view)  # Once the dock has taken its share of the window.
     napari.run()

@@ -40,7 +40,7 @@ class TiffStack(Stack):
         except Exception as error:  # Each codec has an error type of its own.
             raise FastTrackError(f"cannot read image {number} of {self.path} ({error})") from error
         if self._palette is not None:
-            return np.take(self._palette, data[number % self._planes], axis=0)
+            return np.asarray(self._palette[data[number % self._planes]])
         return np.moveaxis(data, 0, -1) if self._planar else data[number % self._planes]
 
     def _read_page(self, number: int) -> Image:

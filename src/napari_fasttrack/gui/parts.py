@@ -1,0 +1,225 @@
+"""Small pieces that the widgets share."""
+
+import html
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import PushButton, Widget
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.utils.notifications import show_error
+from qtpy.QtCore import QEvent, QObject, QPoint, Qt
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
+from qtpy.QtWidgets import (
+    QAbstractSlider,
+    QAbstractSpinBox,
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+from superqt import QCollapsible
+
+from napari_fasttrack.errors import FastTrackError, describe
+
+
+@contextmanager
+def notifying() -> Iterator[None]:
+    """Turn bad input into a notification that names the cause."""
+    try:
+        yield
+    except (FastTrackError, OSError) as error:
+        show_error(describe(error))
+
+
+@contextmanager
+def keeping_selection(viewer: ViewerModel) -> Iterator[None]:
+    """Add layers without taking the mouse and the keys from the one that the user is working on."""
+    before = set(viewer.layers.selection)
+    yield
+    if still_there := before & set(viewer.layers):
+        viewer.layers.selection = still_there
+
+
+def discard(viewer: ViewerModel, layer: Layer | None) -> None:
+    """Remove a layer, unless the user already has."""
+    if layer is not None and layer in viewer.layers:
+        viewer.layers.remove(layer)
+
+
+def button(text: str, action: Callable[[], object], tooltip: str = "") -> PushButton:
+    """Make a button whose errors become notifications."""
+
+    def click() -> None:
+        with notifying():
+            action()
+
+    widget = PushButton(text=text, tooltip=tooltip or None)
+    widget.clicked.connect(click)
+    return widget
+
+
+def note(text: str = "") -> QLabel:
+    """Make a label that wraps, and that never takes a user's text for markup."""
+    label = QLabel()
+    say(label, text)
+    label.setOpenExternalLinks(True)
+    label.setWordWrap(True)
+    label.setMinimumWidth(50)  # Else a long path would widen the dock.
+    return label
+
+
+def say(label: QLabel, text: str) -> None:
+    """Put plain text into a `note`."""
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setText(text)
+    label.setToolTip("")
+
+
+def link_to_folder(label: QLabel, lead: str, folder: Path) -> None:
+    """Put a sentence into a `note` that ends in a link which opens a folder."""
+    link = f'<a style="color: #3d8fe0" href="{folder.absolute().as_uri()}">this folder</a>'
+    label.setTextFormat(Qt.TextFormat.RichText)
+    label.setText(f"{html.escape(lead)} {link}.")
+    label.setToolTip(f"<p>{html.escape(str(folder))}</p>")
+
+
+def native(widget: Widget | QWidget) -> QWidget:
+    """Return the Qt side of a widget."""
+    found: QWidget = widget.native if isinstance(widget, Widget) else widget
+    return found
+
+
+def row(*widgets: Widget | QWidget) -> QWidget:
+    """Put widgets side by side."""
+    box = _box(QHBoxLayout(), widgets)
+    box.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+    return box
+
+
+def column(*widgets: Widget | QWidget) -> QWidget:
+    """Put widgets one above the other."""
+    return _box(QVBoxLayout(), widgets)
+
+
+def _box(layout: QHBoxLayout | QVBoxLayout, widgets: tuple[Widget | QWidget, ...]) -> QWidget:
+    box = QWidget()
+    box.setLayout(layout)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(native(widget))
+    return box
+
+
+def form(*rows: Any) -> QWidget:
+    """Lay out (label, widget) pairs in two columns, and lone widgets across both."""
+    box = QWidget()
+    layout = QFormLayout(box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setVerticalSpacing(4)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    for entry in rows:
+        if isinstance(entry, tuple):
+            layout.addRow(entry[0], native(entry[1]))
+        else:
+            layout.addRow(native(entry))
+    return box
+
+
+def fold(title: str, *rows: Any) -> QCollapsible:
+    """Make a section that starts folded away."""
+    section = QCollapsible(title, expandedIcon=_arrow(down=True), collapsedIcon=_arrow(down=False))
+    section.setDuration(0)
+    for layout in (section.layout(), section.content().layout()):
+        assert layout is not None
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+    content = form(*rows)
+    content.setContentsMargins(8, 4, 0, 6)
+    section.addWidget(content)
+    return section
+
+
+def _arrow(*, down: bool) -> QIcon:
+    """Draw a fold's arrow in a grey that shows in both themes; superqt's is black."""
+    picture = QPixmap(24, 24)
+    picture.fill(Qt.GlobalColor.transparent)
+    corners = [(2, 5), (22, 5), (12, 21)] if down else [(5, 2), (5, 22), (21, 12)]
+    painter = QPainter(picture)
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor("#8b929b"))
+    painter.drawPolygon(QPolygon([QPoint(x, y) for x, y in corners]))
+    painter.end()
+    return QIcon(picture)
+
+
+def scrolling(*widgets: Widget | QWidget) -> QScrollArea:
+    """Stack widgets in an area that scrolls, where the wheel changes only a focused control."""
+    content = column(*widgets)
+    layout = content.layout()
+    assert isinstance(layout, QVBoxLayout)
+    layout.addStretch()
+    layout.setContentsMargins(0, 0, 4, 0)
+    guard: Any = _WheelGuard()
+    guard.setParent(content)
+    for kind in (QAbstractSpinBox, QAbstractSlider, QComboBox):
+        for control in content.findChildren(kind):
+            control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            control.installEventFilter(guard)
+    area = QScrollArea()
+    area.setWidget(content)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+    return area
+
+
+class _WheelGuard(QObject):
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:  # noqa: N802
+        if event is None or event.type() != QEvent.Type.Wheel:
+            return False
+        if isinstance(watched, QWidget) and not watched.hasFocus():
+            event.ignore()
+            return True
+        return False
+
+
+class Dock(QWidget):
+    """A dock widget that lets go of the viewer when it is closed."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._open = True
+        self.setMinimumWidth(390)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def fill(self, *widgets: Widget | QWidget) -> None:
+        """Stack the widget's contents."""
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 4, 4)
+        layout.setSpacing(4)
+        for widget in widgets:
+            layout.addWidget(native(widget))
+
+    def shut_down(self) -> None:
+        """Stop all work and disconnect from the viewer."""
+        raise NotImplementedError
+
+    def event(self, event: QEvent | None) -> bool:
+        kind = None if event is None else event.type()
+        # napari closes a dock by taking its widget out, without a close event.
+        orphaned = kind == QEvent.Type.ParentChange and self.parent() is None
+        if (orphaned or kind == QEvent.Type.Close) and self._open:
+            self._open = False
+            self.shut_down()
+        return super().event(event)

@@ -1,0 +1,1 @@
+"""The Track widget: parameters, previews and the run."""

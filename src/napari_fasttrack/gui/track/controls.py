@@ -1,0 +1,183 @@
+"""A magicgui control for each parameter, derived from the model."""
+
+import math
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import ComboBox, FloatSpinBox, Slider
+from psygnal import Signal
+from qtpy.QtWidgets import QLabel, QSlider, QWidget
+
+from napari_fasttrack.gui.parts import row
+from napari_fasttrack.parameters import SPECS, Parameters, choices, given
+
+_WORDS = {"phase": "phase correlation", "ecc": "ECC", "orb": "ORB features"}
+_FAR = 10**9
+
+
+class Controls:
+    """The values that the user chose, shown among the estimates and the defaults."""
+
+    changed = Signal(str)
+    """The user changed the named parameter."""
+
+    def __init__(self) -> None:
+        self.chosen: dict[str, Any] = {}
+        self.widgets: dict[str, Any] = {}
+        self._estimated: dict[str, Any] = {}
+        self._labels: dict[str, QLabel] = {}
+        self._sliders: dict[str, _Slider] = {}
+
+    def row(self, name: str, *, slider: bool = False) -> tuple[QLabel, QWidget]:
+        """Make a parameter's label and control."""
+        spec = SPECS[name]
+        widget = self.widgets[name] = _control(name)
+        widget.tooltip = f"<p>{spec.help}</p><p>In cfg.toml: {spec.key}</p>"
+        widget.changed.connect(partial(self._edited, name))
+        label = self._labels[name] = QLabel(spec.label)
+        label.setToolTip(widget.tooltip)
+        if slider:
+            self._sliders[name] = _Slider(widget, logarithmic=name != "threshold")
+        self._show(name)
+        return label, row(self._sliders[name].widget, widget) if slider else widget.native
+
+    def parameters(self) -> Parameters:
+        """Return what the user chose, with the rest unset."""
+        return Parameters(**self.chosen)
+
+    def value(self, name: str) -> Any:
+        """Return the value that a parameter's control stands for."""
+        return (self._estimated | self.chosen).get(name, Parameters.model_fields[name].default)
+
+    def choose(self, name: str, value: Any) -> None:
+        """Set a parameter as if the user had."""
+        self.chosen[name] = value
+        # Like the two handles of one slider, each area limit pushes the other along.
+        if name == "min_area" and value >= self.value("max_area"):
+            self.chosen["max_area"] = value + 1
+        if name == "max_area" and value <= self.value("min_area"):
+            self.chosen["min_area"] = math.ceil(value) - 1
+        self._show_all()
+        self.changed.emit(name)
+
+    def load(self, parameters: Parameters) -> None:
+        """Replace all choices, without a signal."""
+        self.chosen, self._estimated = given(parameters), {}
+        self._show_all()
+
+    def show_estimates(self, estimated: dict[str, Any]) -> None:
+        """Fill the controls that the user has not touched."""
+        if estimated != self._estimated:
+            self._estimated = estimated
+            self._show_all()
+
+    def set_span(self, name: str, top: float, *, whole: bool = True) -> None:
+        """Set how far a slider reaches. Larger values can still be typed."""
+        slider, widget = self._sliders[name], self.widgets[name]
+        if (top, whole) != (slider.top, slider.whole):
+            slider.top, slider.whole = top, whole
+            if name == "threshold":
+                with widget.changed.blocked():
+                    widget.step = 1 if whole else 10 ** (math.floor(math.log10(top)) - 2)
+            self._show(name)
+
+    def slider(self, name: str) -> Slider:
+        """Return a parameter's slider."""
+        return self._sliders[name].widget
+
+    def _edited(self, name: str, value: Any) -> None:
+        if _is_limit(name) and not value:
+            value = math.inf
+        self.choose(name, int(value) if _is_whole(name) else value)
+
+    def _show_all(self) -> None:
+        for name in self.widgets:
+            self._show(name)
+
+    def _show(self, name: str) -> None:
+        widget, value = self.widgets[name], self.value(name)
+        with widget.changed.blocked():
+            if isinstance(widget, FloatSpinBox):
+                coarse = _is_whole(name) or name in ("threshold", "max_area")
+                decimals = _decimals(value, widget.step or 1, 0 if coarse else 1)
+                if widget.native.decimals() != decimals:
+                    widget.native.setDecimals(decimals)
+            shown = value if choices(name) else 0 if value == math.inf else min(value, widget.max)
+            if widget.value != shown:
+                widget.value = shown
+        if name in self._sliders:
+            self._sliders[name].show(value)
+        automatic = name in self._estimated and name not in self.chosen
+        self._labels[name].setText(
+            f"<i>{SPECS[name].label}</i>" if automatic else SPECS[name].label
+        )
+
+
+class _Slider:
+    """A slider that drives a spin box, over a range that may be far smaller than the box's."""
+
+    _STEPS = 1023
+
+    def __init__(self, box: Any, *, logarithmic: bool) -> None:
+        self.top, self.whole = 255.0, True
+        self._box, self._logarithmic = box, logarithmic
+        self.widget = Slider(min=0, max=self._STEPS, readout=False, tooltip=box.tooltip)
+        self.widget.changed.connect(self._moved)
+        self.widget.native.findChild(QSlider).setMinimumWidth(40)
+        self.widget.native.setMinimumWidth(40)
+        box.native.setFixedWidth(124)
+
+    def show(self, value: float) -> None:
+        steps = round(min(self._STEPS, self.top)) if self.whole and not self._logarithmic else None
+        with self.widget.changed.blocked():
+            self.widget.max = steps or self._STEPS
+            if self._value_at(self.widget.value) != value:
+                value = min(max(value, 0), self.top)
+                share = math.log1p(value) / math.log1p(self.top) if self._logarithmic else None
+                self.widget.value = round(self.widget.max * (share or value / self.top))
+
+    def _value_at(self, position: int) -> float:
+        share = position / self.widget.max
+        if _is_limit(self._box.name) and share == 1:
+            return math.inf
+        value = math.expm1(share * math.log1p(self.top)) if self._logarithmic else share * self.top
+        value = round(value) if self.whole else float(f"{value:.3g}")
+        return max(value, 1) if _is_limit(self._box.name) else value
+
+    def _moved(self, position: int) -> None:
+        value = self._value_at(position)
+        self._box.changed.emit(0 if value == math.inf else value)
+
+
+def _is_whole(name: str) -> bool:
+    return Parameters.model_fields[name].annotation is int
+
+
+def _is_limit(name: str) -> bool:
+    """Tell whether a parameter must be positive and may be infinite, which its box shows at 0."""
+    return any(hasattr(rule, "gt") for rule in Parameters.model_fields[name].metadata)
+
+
+def _decimals(value: float, step: float, least: int) -> int:
+    """Count the decimals that show a value whole, and that leave room to type a finer one."""
+    needed = next((n for n in range(12) if round(value, n) == value), 12) if value < math.inf else 0
+    return max(needed, -math.floor(math.log10(step)) + (step < 1), least)
+
+
+def _control(name: str) -> Any:
+    field = Parameters.model_fields[name]
+    if options := choices(name):
+        return ComboBox(name=name, choices=[(_WORDS.get(one, one), one) for one in options])
+    low = max((rule.ge for rule in field.metadata if hasattr(rule, "ge")), default=0)
+    high = min([_FAR, *(rule.le for rule in field.metadata if hasattr(rule, "le"))])
+    # For whole numbers too, since magicgui's SpinBox can show no unit.
+    box = FloatSpinBox(name=name, min=low, max=high, step=1, value=low)
+    box.native.setKeyboardTracking(False)  # On the way to 170, 1 and 17 mean nothing.
+    box.native.setMinimumWidth(90)
+    unit = SPECS[name].unit
+    box.native.setSuffix(f" {unit}" if unit[:1].isalpha() else unit)
+    if _is_limit(name):
+        box.native.setSpecialValueText("no limit")
+    elif name.endswith("_scale"):
+        box.native.setSpecialValueText("ignored")
+    return box

@@ -1,0 +1,90 @@
+"""The pictures of the detection preview, made off the GUI thread."""
+
+import math
+
+import cv2
+import numpy as np
+
+from napari_fasttrack.arrays import Image
+from napari_fasttrack.detection.registration import align, unalign
+from napari_fasttrack.formats.background_image import as_bytes
+from napari_fasttrack.tracks.table import MEASUREMENTS, pose_columns
+from napari_fasttrack.workflows.preview import FramePreview
+
+# From Okabe and Ito's palette, which every kind of colour vision tells apart.
+KEPT, REJECTED, REACH = "#56b4e9", "#e69f00", "#cc79a7"
+KEPT_FILL, KEPT_EDGE, REJECTED_FILL, REJECTED_EDGE, OUTSIDE, CIRCLE = range(1, 7)
+LABEL_COLORS = {
+    None: "transparent",
+    0: "transparent",
+    KEPT_FILL: f"{KEPT}70",
+    KEPT_EDGE: KEPT,
+    REJECTED_FILL: f"{REJECTED}70",
+    REJECTED_EDGE: REJECTED,
+    OUTSIDE: "#55555599",
+    CIRCLE: REACH,
+}
+VIEWS = ("movie", "background", "difference", "mask", "before registration", "after registration")
+
+
+def draw_objects(preview: FramePreview, *, reach: bool) -> Image:
+    """Label the kept and the rejected blobs, what is outside the region, and the reach if asked."""
+    labels: Image = preview.mask & np.uint8(REJECTED_FILL)
+    if preview.region is not None:
+        labels |= ~preview.region & np.uint8(OUTSIDE)
+    kept = preview.outlines(kept=True)
+    cv2.drawContours(labels, kept, -1, KEPT_FILL, cv2.FILLED)
+    cv2.drawContours(labels, kept, -1, KEPT_EDGE)
+    cv2.drawContours(labels, preview.outlines(kept=False), -1, REJECTED_EDGE)
+    if reach:
+        _draw_reach(labels, preview)
+    return labels if preview.transform is None else unalign(labels, preview.transform)
+
+
+def _draw_reach(labels: Image, preview: FramePreview) -> None:
+    """Circle the most central objects: as many as leave the picture readable."""
+    parameters = preview.setup.parameters
+    radius = parameters.max_distance
+    if radius > math.hypot(*labels.shape):
+        return
+    columns = [MEASUREMENTS.index(name) for name in pose_columns(parameters.part)[:2]]
+    centres = preview.objects.shapes[:, columns]
+    order = np.argsort(np.hypot(*(centres - np.array(labels.shape[::-1]) / 2).T))
+    count = int(np.clip(labels.size / (10 * radius**2), 1, 30))
+    for x, y in centres[order[:count]].tolist():
+        cv2.circle(
+            labels, (round(x), round(y)), round(radius), CIRCLE, 1 + max(labels.shape) // 800
+        )
+
+
+def draw_view(preview: FramePreview, view: str) -> Image | None:
+    """Return the picture for one of `VIEWS`, lying on the raw frame; None for the movie itself."""
+    background, transform = preview.setup.background, preview.transform
+    if view == "movie":
+        return None
+    if view.endswith("registration"):
+        reference = background.reference
+        if transform is not None and view.startswith("after"):
+            reference = align(
+                reference, cv2.invertAffineTransform(transform).astype(float), preview.frame
+            )
+        both = as_bytes(np.dstack([preview.frame, reference]))
+        stretched: Image = cv2.normalize(both, both.copy(), 0, 255, cv2.NORM_MINMAX)
+        return stretched[..., [0, 1, 0]]  # Magenta and green, which add to grey where they agree.
+    image = {"background": background.image, "difference": preview.difference}.get(
+        view, preview.mask
+    )
+    return image if transform is None else unalign(image, transform)
+
+
+def level_range(preview: FramePreview) -> float:
+    """Find how large a difference the data can hold: 255, 4095 for 12 bits in 16, and so on."""
+    if preview.frame.dtype == np.uint8:
+        return 255
+    values = np.concatenate([preview.frame.ravel(), preview.setup.background.image.ravel()])
+    if values.dtype.kind == "u":
+        return (1 << max(int(values.max()).bit_length(), 8)) - 1
+    values = values[np.isfinite(values)]
+    span = float(np.ptp(values)) if values.size else 0
+    unit = 10 ** math.floor(math.log10(span or 1))
+    return float(max(math.ceil(span / unit), 1) * unit)

@@ -1,0 +1,150 @@
+"""Tracking the whole movie from the widget, with progress and Cancel."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from magicgui.widgets import ProgressBar
+from napari.components import ViewerModel
+from napari.layers import Image
+from napari.utils.notifications import show_error, show_warning
+from qtpy.QtWidgets import QMessageBox
+
+from napari_fasttrack.errors import FastTrackError, describe
+from napari_fasttrack.formats.result_folder import write_result
+from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
+from napari_fasttrack.gui.results.view import result_on, show_result
+from napari_fasttrack.gui.track.source import movie_path
+from napari_fasttrack.gui.track.tuning import Tuning
+from napari_fasttrack.parallel import Progress
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.table import ID
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.setup import find_background, set_up
+from napari_fasttrack.workflows.storage import folder_for
+from napari_fasttrack.workflows.tracking import track_movie
+
+
+class Run:
+    """The Track button, and what stands in its place while it works."""
+
+    def __init__(
+        self, viewer: ViewerModel, start: Callable[[], None], finished: Callable[[Image], None]
+    ) -> None:
+        self._viewer, self._finished = viewer, finished
+        self._lane = Lane(self._fail, self._progress)
+        self._stage = "", 0.0, 0
+        self.layer: Image | None = None
+        """The movie that is being tracked, if any."""
+        self.button = button("Track", start, "Track the whole movie, and save the result")
+        self.button.native.setStyleSheet("font-weight: bold; padding: 6px")
+        self.bar = ProgressBar(min=0, max=1000)
+        self.cancel_button = button("Cancel", self.cancel)
+        self._working = row(self.bar, self.cancel_button)
+        self._working.setMinimumHeight(self.button.native.sizeHint().height())
+        self.status = note()
+        self.widget = column(self.button, self._working, self.status)
+        self._set_state(None, "")
+
+    @property
+    def busy(self) -> bool:
+        """Whether a run is going on, or still winding down."""
+        return self._lane.busy
+
+    def start(self, tuning: Tuning, parameters: Parameters) -> None:
+        """Track a movie in the background, save the result, and show it."""
+        layer, movie, picture = tuning.layer, tuning.movie, tuning.picture
+        earlier = result_on(self._viewer, layer)
+        if earlier is not None and earlier.corrected and not self._confirm():
+            return
+        revision = earlier and earlier.revision
+        known, path, name = tuning.setup_for(parameters), movie_path(layer), layer.name
+        started = time.monotonic()
+
+        def work(progress: Progress) -> Tracking:
+            setup = known or set_up(
+                movie, parameters, find_background(movie, parameters, picture, progress=progress)
+            )
+            return replace(track_movie(movie, setup, progress=progress), movie_path=path)
+
+        def tracked(tracking: Tracking) -> None:
+            now = result_on(self._viewer, layer)
+            edited_meanwhile = now is not None and now.corrected and now.revision != revision
+            if edited_meanwhile and not self._confirm():
+                self.cancel()
+            elif self.layer is layer:
+                if now is not None:
+                    now.release()
+                # From here on the files change, so there is no going back.
+                self.cancel_button.enabled = False
+                self.status.setText("Saving…")
+                self._lane.submit(lambda _: _save(tracking, name), lambda at: saved(tracking, at))
+
+        def saved(tracking: Tracking, outcome: Path | FastTrackError) -> None:
+            folder = outcome if isinstance(outcome, Path) else None
+            count, seconds = len(np.unique(tracking.table[ID])), time.monotonic() - started
+            summary, unsaved = f"{count:,} tracks in {seconds:.1f} s", f"not saved: {outcome}"
+            self._set_state(None, f"{summary}, {unsaved}")
+            if folder:
+                link_to_folder(self.status, f"{summary}, saved in", folder)
+            show_result(self._viewer, layer, movie, tracking, folder)
+            self._finished(layer)
+            for problem in (*tracking.problems, *(() if folder else (unsaved,))):
+                show_warning(problem[0].upper() + problem[1:])
+
+        self._set_state(layer, "Starting…")
+        self._lane.submit(work, tracked)
+
+    def cancel(self) -> None:
+        """Stop the run, leaving any earlier result as it is."""
+        if self.layer is not None:
+            self._lane.cancel()
+            self._set_state(None, "Cancelled.")
+
+    def _confirm(self) -> bool:
+        buttons = QMessageBox.StandardButton
+        answer = QMessageBox.question(
+            self.widget,
+            "Track again?",
+            "You have corrected these tracks. Replace them with new ones?\n\n"
+            "The corrected result stays on disk, in an archive folder.",
+            buttons.Yes | buttons.No,
+            buttons.No,
+        )
+        return bool(answer == buttons.Yes)
+
+    def _set_state(self, layer: Image | None, text: str) -> None:
+        self.layer = layer
+        self.button.native.setVisible(layer is None)
+        self._working.setVisible(layer is not None)
+        self.cancel_button.enabled = True
+        self.bar.value = 0
+        self._stage = "", 0.0, 0
+        say(self.status, text)
+        self.status.setVisible(bool(text))
+
+    def _progress(self, stage: str, done: int, total: int) -> None:
+        if stage != self._stage[0]:
+            self._stage = stage, time.monotonic(), done
+        _, since, first = self._stage
+        text = f"{stage}: {done:,} of {total:,} frames"
+        if done > first:
+            text += f", {(done - first) / (time.monotonic() - since):,.0f} frames/s"
+        self.bar.value = 1000 * done // total
+        self.status.setText(text)
+
+    def _fail(self, error: Exception) -> None:
+        self._set_state(None, describe(error))
+        show_error(f"Tracking failed: {describe(error)}")
+
+
+def _save(tracking: Tracking, name: str) -> Path | FastTrackError:
+    """Write the result. If that fails the tracks are still worth showing."""
+    try:
+        write_result(tracking, folder := folder_for(tracking.movie_path, name))
+    except FastTrackError as error:
+        return error
+    return folder

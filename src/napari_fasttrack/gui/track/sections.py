@@ -1,0 +1,147 @@
+"""The parts of the Track widget that show what the preview found."""
+
+from collections.abc import Callable
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, SpinBox
+from qtpy.QtWidgets import QLabel
+
+from napari_fasttrack.arrays import Integers
+from napari_fasttrack.gui.parts import fold, form, note, row
+from napari_fasttrack.gui.track.controls import Controls
+from napari_fasttrack.gui.track.drawing import KEPT, REJECTED, VIEWS
+from napari_fasttrack.gui.track.histogram import Histogram, bin_counts
+from napari_fasttrack.gui.track.tuning import Shown
+from napari_fasttrack.parameters import LINKING
+
+_SHORT = 5
+"""Frames: a track shorter than this is probably noise or a broken link."""
+
+
+class DetectionSection:
+    """The threshold and the area limits, with their histograms and the count of objects."""
+
+    def __init__(self, controls: Controls, changed: Callable[[], None]) -> None:
+        self._controls = controls
+        self._top_area = 0.0
+        self.preview = CheckBox(
+            text="Preview", value=True, tooltip="Outline the objects found in the current frame"
+        )
+        self.view = ComboBox(
+            choices=[(f"on the {view}" if " " not in view else view, view) for view in VIEWS],
+            tooltip="Show a step of detection in place of the movie. In the views of registration "
+            "the frame is magenta and the background green, so what is aligned is grey.",
+        )
+        self.view.native.setMinimumWidth(120)
+        for control in (self.preview, self.view):
+            control.changed.connect(changed)
+        self.count = QLabel()
+        self.count.setToolTip("Point at an object, and the status bar says why.")
+        self.status = note()
+        self.status.hide()
+        self.differences = Histogram("difference from the background", "#909090")
+        self.areas = Histogram("areas in this frame (px², log scale)", REJECTED, logarithmic=True)
+        self.widget = form(
+            (self.preview.native, self.view),
+            self.count,
+            self.status,
+            controls.row("background_tone"),
+            controls.row("threshold", slider=True),
+            self.differences,
+            controls.row("min_area", slider=True),
+            controls.row("max_area", slider=True),
+            self.areas,
+        )
+
+    def clear(self) -> None:
+        """Forget the last movie."""
+        self._top_area = 0
+        self.count.setText("Looking for objects…")
+        self.show_status("")
+
+    def show_status(self, text: str) -> None:
+        """Report progress or an error, or nothing."""
+        self.status.setText(text)
+        self.status.setVisible(bool(text))
+
+    def show(self, shown: Shown) -> None:
+        """Describe a frame's preview."""
+        preview, parameters = shown.preview, shown.preview.setup.parameters
+        kept, areas = int(preview.kept.sum()), preview.objects.areas
+        self.count.setText(
+            f'Frame {preview.index}: &nbsp;<span style="color: {KEPT}">■</span> {kept:,} kept '
+            f'&nbsp;<span style="color: {REJECTED}">■</span> {len(areas) - kept:,} rejected'
+        )
+        if not shown.request.objects:
+            self.count.setText("Change any value to see its effect.")
+        if not self._top_area:  # Fixed for the movie, so that a slider never moves under the hand.
+            largest = max(np.percentile(areas, 99) if areas.size else 0, preview.frame.size / 2000)
+            self._top_area = float(10 ** np.ceil(np.log10(max(3 * largest, 100))))
+        whole = preview.frame.dtype.kind == "u"
+        self._controls.set_span("threshold", shown.top_level, whole=whole)
+        for name in ("min_area", "max_area"):
+            self._controls.set_span(name, self._top_area)
+        self._controls.show_estimates(preview.setup.estimated)
+        self.differences.show_counts(
+            shown.difference_counts, shown.top_level, (parameters.threshold, np.inf)
+        )
+        self.areas.show_counts(
+            bin_counts(areas, self._top_area, logarithmic=True),
+            self._top_area,
+            (parameters.min_area, parameters.max_area),
+        )
+
+
+class LinkingSection:
+    """The costs, and their trial on a range of frames."""
+
+    def __init__(self, controls: Controls, changed: Callable[[], None]) -> None:
+        self.preview = CheckBox(
+            text="Preview frames",
+            tooltip="Link these frames, and circle how far an object may move between sightings",
+        )
+        self.first, self.last = (SpinBox(tooltip=f"The {end} frame") for end in ("first", "last"))
+        self._ends = self.first, self.last
+        for box in self._ends:
+            box.native.setKeyboardTracking(False)
+        for control in (self.preview, *self._ends):
+            control.changed.connect(changed)
+        self.summary = note()
+        self.lengths = Histogram("frames per track", KEPT)
+        self.limits = form(controls.row("max_distance", slider=True), controls.row("memory"))
+        self.widget = fold(
+            "Linking",
+            (self.preview.native, row(*self._ends)),
+            self.summary,
+            self.lengths,
+            *(controls.row(name) for name in LINKING if name not in controls.widgets),
+        )
+        self.show_status("")
+
+    def set_length(self, length: int) -> None:
+        """Offer the frames of a new movie, the first 200 to begin with."""
+        for box, value in zip(self._ends, (0, min(length, 200) - 1), strict=True):
+            with box.changed.blocked():
+                box.max, box.value = length - 1, value
+
+    def frames(self) -> range | None:
+        """Return the frames to link, if the preview is on."""
+        low, high = sorted(box.value for box in self._ends)
+        return range(low, high + 1) if self.preview.value else None
+
+    def show_status(self, text: str) -> None:
+        """Report progress or an error, or nothing."""
+        self.summary.setText(text)
+        self.summary.setVisible(bool(text))
+        self.lengths.setVisible(self.preview.value)
+
+    def show(self, lengths: Integers) -> None:
+        """Describe the trial tracks, given the number of sightings in each."""
+        span = len(self.frames() or range(1))
+        self.lengths.show_counts(bin_counts(lengths, span), span, (np.inf, np.inf))
+        self.show_status(
+            f"{len(lengths):,} tracks, median {np.median(lengths):g} frames, "
+            f"{(lengths < _SHORT).sum():,} under {_SHORT}"
+            if lengths.size
+            else "No objects in these frames."
+        )

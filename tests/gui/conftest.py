@@ -1,0 +1,45 @@
+import os
+import sys
+
+import pytest
+from napari.utils.notifications import notification_manager
+
+from napari_fasttrack.workflows import storage
+
+
+@pytest.fixture(autouse=True)
+def data_folder(tmp_path, monkeypatch):
+    """Keep results without a movie file out of the user's own data folder."""
+    monkeypatch.setattr(storage.platformdirs, "user_data_path", lambda *_, **__: tmp_path / "data")
+    return storage.data_folder()
+
+
+@pytest.fixture
+def viewer(request):
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        pytest.skip("needs a screen; scripts/test provides one")
+    return request.getfixturevalue("make_napari_viewer")(show=True, strict_qt=False)
+
+
+@pytest.fixture
+def messages():
+    """The notifications shown so far."""
+    shown = []
+
+    def record(notification):
+        shown.append(notification.message)
+
+    notification_manager.notification_ready.connect(record)
+    yield shown
+    notification_manager.notification_ready.disconnect(record)
+
+
+@pytest.fixture(autouse=True)
+def plugins():
+    """napari's fixtures block the discovery of plugins, so ours is registered by hand."""
+    from npe2 import PluginManager, PluginManifest
+
+    manager = PluginManager.instance()
+    for name in ("napari", "napari-fasttrack"):
+        if name not in manager:
+            manager.register(PluginManifest.from_distribution(name))

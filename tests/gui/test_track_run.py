@@ -1,0 +1,239 @@
+import threading
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from driving import PATIENCE, names, open_widget, pixel, press, settle, track
+from qtpy.QtWidgets import QMessageBox
+from scenes import DISCS, assert_is_fasttracks_answer, disc_positions, discs, texture, write_images
+
+import napari_fasttrack as ft
+from napari_fasttrack.cli.main import run
+from napari_fasttrack.movies.opening import open_stack
+
+
+@pytest.fixture
+def widget(viewer, qtbot):
+    widget = open_widget(viewer, "Track")
+    widget.load(DISCS)
+    yield widget
+    settle(qtbot, widget)
+
+
+class Gated:
+    """A movie whose frames, off the GUI thread, can be held back or made to fail."""
+
+    shape, dtype, ndim, size = (400, 64, 96), np.dtype(np.uint8), 3, 400 * 64 * 96
+
+    def __init__(self):
+        self.gate, self.error, self.reads = threading.Event(), None, 0
+        self.gate.set()
+
+    def __getitem__(self, key):
+        if threading.current_thread() is not threading.main_thread():
+            self.reads += 1
+            assert self.gate.wait(60)
+            if self.error:
+                raise self.error
+        return np.resize(discs(), self.shape)[key]
+
+
+def assert_points_on_discs(points):
+    found = {(int(t), round(x), round(y)) for t, y, x in points.data[:, [0, -2, -1]]}
+    assert found == {(t, x, y) for t, frame in enumerate(disc_positions()) for x, y in frame}
+
+
+def test_with_no_movie_the_sample_is_offered(viewer, widget, qtbot):
+    assert "Open a movie" in widget.message.text()
+    press(widget, "Open the sample movie")
+    track(qtbot, widget)
+    assert names(viewer) == ["fish", "fish tracks", "fish points"]
+
+
+def test_a_single_image_gets_a_message(viewer, widget):
+    viewer.add_image(discs()[0], name="<b>still")
+    assert "“<b>still” is a single image" in widget.message.text()
+    assert not widget.run.button.enabled
+
+
+def test_the_zebrafish_get_fasttracks_answer(viewer, widget, qtbot, zebrafish, data_folder):
+    images = open_stack(zebrafish / "images")
+    viewer.add_image(np.asarray(images), name="fish")
+    widget.load(ft.Parameters.load(zebrafish / "fasttrack-6.7/cfg.toml"))
+    track(qtbot, widget)
+    (folder,) = data_folder.iterdir()
+    table = ft.read_result(folder).table
+    assert_is_fasttracks_answer(table, zebrafish)
+    points = viewer.layers["fish points"]
+    np.testing.assert_array_equal(points.data, table[["imageNumber", "yBody", "xBody"]])
+    np.testing.assert_array_equal(points.features[["id", "tHead"]], table[["id", "tHead"]])
+
+
+def test_a_run_is_repeated_from_its_saved_file(viewer, widget, qtbot, tmp_path):
+    images = write_images(tmp_path / "images", discs())
+    viewer.open(images, plugin="napari")
+    widget.load(ft.Parameters())
+    widget.background.source.value = viewer.add_image(discs()[5], name="scene")
+    widget.controls.widgets["part"].value = "tail"
+    track(qtbot, widget)
+    widget.save(tmp_path / "mine.toml")
+    expected = ft.read_result(images / "Tracking_Result").table
+    assert len(expected) == 33
+    for number, cfg in enumerate([tmp_path / "mine.toml", images / "Tracking_Result/cfg.toml"]):
+        output = tmp_path / str(number)
+        assert run(["track", str(images), "--cfg", str(cfg), "--output", str(output)]) == 0
+        pd.testing.assert_frame_equal(ft.read_result(output).table, expected)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        da.from_array,
+        lambda movie: [movie, movie[:, ::2, ::2]],
+        lambda movie: np.repeat(movie[..., None], 3, axis=3),
+    ],
+    ids=["dask", "multiscale", "rgb"],
+)
+def test_kinds_of_layer(viewer, widget, qtbot, make):
+    viewer.add_image(make(discs()), name="a")
+    track(qtbot, widget)
+    assert_points_on_discs(viewer.layers["a points"])
+
+
+@pytest.mark.parametrize(
+    ("order", "roles", "second"),
+    [
+        ("ctyx", ["1", "t"], "tracks"),
+        ("tcyx", ["t", "min"], "tracks"),
+        ("tzcyx", ["t", "0", "1"], "marks"),
+    ],
+)
+def test_further_axes(viewer, widget, qtbot, order, roles, second):
+    data = np.stack([np.full_like(discs(), 200), discs()], axis=min(order.index("c"), 1))
+    viewer.add_image(np.stack([data] * 3, axis=1) if "z" in order else data, name="a")
+    for box, role in reversed(list(zip(widget.axes.boxes, roles, strict=True))):
+        box.value = role
+    track(qtbot, widget)
+    assert names(viewer) == ["a", f"a {second}", "a points"]
+    assert_points_on_discs(points := viewer.layers["a points"])
+    for channel in (0, 1):
+        viewer.dims.set_point([order.index("t"), order.index("c")], [7, channel])
+        assert points.data[points._view_indices, 0].tolist() == [7] * 3
+
+
+def test_scale_offset_and_units_carry_over_on_screen(viewer, widget, qtbot):
+    place = {"scale": (2, 0.5, 0.5), "translate": (10, -7, 30), "units": ("s", "um", "um")}
+    movie = viewer.add_image(discs(), name="a", **place)
+    for box in widget.display.boxes.values():
+        box.value = True
+    track(qtbot, widget)
+    assert names(viewer) == ["a", "a tracks", "a marks", "a points"]
+    for layer in viewer.layers:
+        assert layer.units == movie.units[-layer.ndim :]
+    viewer.dims.set_point(0, 10 + 2 * 6)
+    points, screen = viewer.layers["a points"], viewer.screenshot(flash=False)
+    for x, y in disc_positions()[6]:
+        at = pixel(viewer, (y / 2 - 7, x / 2 + 30))
+        (index,) = np.flatnonzero((points.data == (6, y, x)).all(axis=1))
+        np.testing.assert_allclose(screen[at.y(), at.x()], 255 * points.face_color[index], atol=2)
+    starts = viewer.layers["a marks"].data[:, None, 0, ::-1]
+    assert np.linalg.norm(starts - disc_positions()[6], axis=2).min(axis=1).max() < 9
+
+
+def test_a_registered_result_is_drawn_on_the_raw_movie(viewer, widget, qtbot):
+    scene = np.where(discs() < 100, 0, texture((64, 96), grain=1) / 2 + 100).astype(np.uint8)
+    movie = np.array([np.roll(frame, time // 2, axis=1) for time, frame in enumerate(scene)])
+    viewer.add_image(movie, name="a")
+    widget.load(DISCS.replace(registration="phase", threshold=90))
+    track(qtbot, widget)
+    t, y, x = viewer.layers["a points"].data.T
+    np.testing.assert_allclose(
+        x[abs(y - 12) < 1], 10 + 5 * np.arange(12) + np.arange(12) // 2, atol=0.3
+    )
+    assert len(t) == 36
+
+
+def test_running_again_updates_the_same_layers_with_the_same_colours(viewer, widget, qtbot):
+    def colours():
+        _, tracks, points = viewer.layers
+        by_id = dict(zip(points.features.id, map(tuple, points.face_color), strict=True))
+        assert [by_id[one] for one in tracks.features.id] == list(map(tuple, tracks.track_colors))
+        np.testing.assert_array_equal(tracks.features.id, tracks.data[:, 0])
+        return by_id
+
+    viewer.add_image(discs(), name="a")
+    track(qtbot, widget)
+    layers, before = list(viewer.layers), colours()
+    widget.controls.widgets["max_distance"].value = 4.5
+    track(qtbot, widget)
+    assert list(viewer.layers) == layers
+    assert before.items() < colours().items()
+
+
+def test_corrections_are_not_discarded_unasked(viewer, widget, qtbot, monkeypatch):
+    viewer.add_image(discs(), name="a")
+    track(qtbot, widget)
+    points = viewer.layers["a points"]
+    points.remove([0])
+    for answer, count in (
+        (QMessageBox.StandardButton.No, 35),
+        (QMessageBox.StandardButton.Yes, 36),
+    ):
+        monkeypatch.setattr(QMessageBox, "question", lambda *_, answer=answer: answer)
+        track(qtbot, widget)
+        assert len(points.data) == count
+
+
+def test_nothing_detected_and_then_something(viewer, widget, qtbot, messages):
+    viewer.add_image(discs(), name="a")
+    for threshold, count in ((250, 0), (50, 36), (250, 0)):
+        widget.controls.widgets["threshold"].value = threshold
+        track(qtbot, widget)
+        assert len(viewer.layers["a points"].data) == count
+        assert ("a tracks" in names(viewer)) == bool(count)
+    assert "No objects were found" in messages[0]
+
+
+def test_two_movies_keep_their_own_parameters_and_results(viewer, widget, qtbot):
+    first = viewer.add_image(discs(), name="a")
+    track(qtbot, widget)
+    widget.movie.value = viewer.add_image((255 - discs(8)) * np.uint16(9), name="b")
+    widget.controls.widgets["threshold"].value = 700
+    track(qtbot, widget)
+    widget.movie.value = first
+    assert widget.controls.widgets["threshold"].value == 50
+    track(qtbot, widget)
+    assert [len(viewer.layers[f"{name} points"].data) for name in "ab"] == [36, 24]
+    assert len(viewer.layers) == 6
+
+
+@pytest.mark.parametrize("how", ["cancel", "delete the layer", "close the widget"])
+def test_stopping_in_mid_run(viewer, widget, qtbot, data_folder, how):
+    layer = viewer.add_image(movie := Gated(), name="a", contrast_limits=(0, 255))
+    settle(qtbot, widget)
+    movie.gate.clear()
+    movie.reads = 0
+    press(widget, "Track")
+    qtbot.waitUntil(lambda: movie.reads > 0, timeout=PATIENCE)
+    viewer.dims.set_point(0, 3)
+    if how == "cancel":
+        press(widget, "Cancel")
+    elif how == "delete the layer":
+        viewer.layers.remove(layer)
+    else:
+        viewer.window.remove_dock_widget(widget)
+    movie.gate.set()
+    settle(qtbot, widget)
+    assert movie.reads < 200
+    assert names(viewer) == {"cancel": ["a", "preview"], "close the widget": ["a"]}.get(how, [])
+    assert not data_folder.exists()
+
+
+def test_an_error_becomes_a_notification(viewer, widget, qtbot, messages):
+    viewer.add_image(movie := Gated(), contrast_limits=(0, 255))
+    settle(qtbot, widget)
+    movie.error = OSError(5, "Input/output error", "nas/a.tif")
+    track(qtbot, widget)
+    assert messages == ["Tracking failed: nas/a.tif: Input/output error"]
+    assert widget.run.button.native.isVisible()
