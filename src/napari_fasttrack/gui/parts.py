@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import PushButton, Widget
-from napari.components import ViewerModel
-from napari.layers import Layer
 from napari.utils.notifications import show_error
 from qtpy.QtCore import QEvent, QObject, QPoint, Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
@@ -37,21 +35,6 @@ def notifying() -> Iterator[None]:
         yield
     except (FastTrackError, OSError) as error:
         show_error(describe(error))
-
-
-@contextmanager
-def keeping_selection(viewer: ViewerModel) -> Iterator[None]:
-    """Add layers without taking the mouse and the keys from the one that the user is working on."""
-    before = set(viewer.layers.selection)
-    yield
-    if still_there := before & set(viewer.layers):
-        viewer.layers.selection = still_there
-
-
-def discard(viewer: ViewerModel, layer: Layer | None) -> None:
-    """Remove a layer, unless the user already has."""
-    if layer is not None and layer in viewer.layers:
-        viewer.layers.remove(layer)
 
 
 def button(text: str, action: Callable[[], object], tooltip: str = "") -> PushButton:

@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer, Points, Tracks, Vectors
 
 from napari_fasttrack.arrays import Floats
-from napari_fasttrack.gui.parts import discard, keeping_selection
+from napari_fasttrack.gui.layer_list import discard, guard_removals, keeping_selection
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layer_data import (
     MAX_TRACKS_NDIM,
@@ -61,6 +61,7 @@ class ResultLayers:
         self, viewer: ViewerModel, placement: Placement, points: Points, owner: object
     ) -> None:
         self._viewer, self._owner = viewer, owner
+        guard_removals(viewer)
         self.placement = placement
         self.points = points
         self.tracks: Tracks | None = next(

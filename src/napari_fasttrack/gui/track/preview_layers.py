@@ -9,7 +9,7 @@ from napari.layers import Labels, Layer, Tracks
 from napari.utils.colormaps import DirectLabelColormap
 
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.gui.parts import discard, keeping_selection
+from napari_fasttrack.gui.layer_list import discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layer_data import MAX_TRACKS_NDIM, TRACK_STYLE, tracks_data
 from napari_fasttrack.gui.track.drawing import LABEL_COLORS

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Shapes
 from napari.utils.notifications import show_warning
 
-from napari_fasttrack.gui.parts import discard, keeping_selection
+from napari_fasttrack.gui.layer_list import discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.parameters import RegionShape
 

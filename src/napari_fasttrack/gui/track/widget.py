@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.background_image import write_background
+from napari_fasttrack.gui.layer_list import guard_removals
 from napari_fasttrack.gui.parts import Dock, button, column, fold, form, note, row, scrolling
 from napari_fasttrack.gui.placement import stack_of, unwrapped
 from napari_fasttrack.gui.results.display import DisplaySection
@@ -40,6 +41,7 @@ class TrackWidget(Dock):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__()
         viewer = self._viewer = unwrapped(napari_viewer)
+        guard_removals(viewer)
         self.tuning: Tuning | None = None
         self.region: RegionLayer | None = None
         self._layer: Image | None = None
