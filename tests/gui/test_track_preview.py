@@ -66,7 +66,7 @@ def test_the_preview_follows_the_time_slider_and_the_limits(viewer, widget, qtbo
     viewer.mouse_over_canvas = True
     viewer.cursor.position = (9, *disc_positions()[9, 0, ::-1])
     viewer.update_status_from_cursor()
-    assert viewer.status["coordinates"].endswith("Rejected: area 38 > 30")
+    assert viewer.status["coordinates"].lstrip().startswith("Rejected: area 38 > 30")
 
 
 def test_a_fast_drag_skips_to_its_last_value(viewer, widget, qtbot, monkeypatch):

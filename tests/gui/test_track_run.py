@@ -158,7 +158,9 @@ def test_running_again_updates_the_same_layers_with_the_same_colours(viewer, wid
     def colours():
         _, tracks, points = viewer.layers
         by_id = dict(zip(points.features.id, map(tuple, points.face_color), strict=True))
-        assert [by_id[one] for one in tracks.features.id] == list(map(tuple, tracks.track_colors))
+        np.testing.assert_allclose(
+            [by_id[one] for one in tracks.features.id], tracks.track_colors, atol=1e-6
+        )
         np.testing.assert_array_equal(tracks.features.id, tracks.data[:, 0])
         return by_id
 

@@ -37,13 +37,14 @@ def launch(path: Path | None) -> None:
 
     layers = [] if path is None else read_layers(str(path))  # Bad input fails before any window.
     viewer = napari.Viewer(title="napari-fasttrack")
-    screen = QApplication.screens()[0].availableGeometry()
-    _, _, width, height = viewer.window.geometry()
-    if width < 1200:  # napari's first window is too narrow for a movie beside a dock.
-        viewer.window.resize(min(screen.width(), 1500), max(height, min(screen.height(), 950) - 30))
     for data, options, kind in layers:
         getattr(viewer, f"add_{kind}")(data, **options)
     results_in(viewer)
-    viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
+    dock, _ = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
+    screen = QApplication.screens()[0].availableGeometry()
+    if screen.width() < 1500 or screen.height() < 1000:
+        dock.window().showMaximized()
+    elif viewer.window.geometry()[2] < 1200:  # Too narrow for a movie beside a dock.
+        viewer.window.resize(1500, 950)
     QTimer.singleShot(300, viewer.reset_view)  # Once the dock has taken its share of the window.
     napari.run()

@@ -42,7 +42,7 @@ def describe_layers(
         "border_color": "black",
         "border_width": 0.12,
         "size": point_size(table),
-        "canvas_size_limits": (5, 10_000),
+        "canvas_size_limits": (5, 18),
         "projection_mode": "none",
     }
     layers = [(points_data(table, placement), points, "points")]
@@ -92,7 +92,7 @@ class ResultLayers:
             points.text = {
                 "string": {"array": table[ID].astype(str), "default": ""},
                 "color": {"array": id_colors(table[ID]), "default": "white"},
-                "anchor": "lower_left",
+                "anchor": "upper_left",
                 "translation": offset,
                 "size": 10,
                 "visible": True,

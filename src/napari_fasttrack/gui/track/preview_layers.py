@@ -36,7 +36,8 @@ class PreviewLayers:
         else:
             colors = DirectLabelColormap(color_dict=LABEL_COLORS)
             self.objects = Labels(labels, name="preview", colormap=colors, opacity=1, **self._flat)
-            self._add(self.objects)
+            images = (i for i, x in enumerate(self._viewer.layers) if isinstance(x, ImageLayer))
+            self._add(self.objects, max(images) + 1)  # Over the pictures, and under any result.
         self.objects.editable = False
 
     def show_view(self, picture: Image | None, name: str) -> None:

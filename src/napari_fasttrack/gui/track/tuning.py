@@ -183,8 +183,8 @@ class Tuning:
         y, x = self.layers.objects.world_to_data(viewer.cursor.position)
         verdict = self.last.preview.verdict(x, y)
         text = status if isinstance(status, str) else status["coordinates"]
-        if not text.endswith(verdict):
-            text = f"{text}    {verdict}"
+        if verdict not in text:
+            text = f"    {verdict}    {text}"  # First, since a point's features fill the bar.
             viewer.status = text if isinstance(status, str) else status | {"coordinates": text}
 
 
