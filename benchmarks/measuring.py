@@ -30,7 +30,7 @@ def draw_movie(paths: np.ndarray, side: int) -> np.ndarray:
 
 
 def milliseconds(action: Callable[[], object], done: Callable[[], bool] = lambda: True) -> float:
-    """Time an action in a viewer until `done`, handling Qt's events but painting only afterwards."""
+    """Time an action in a viewer until `done`, with Qt's events but without painting."""
     from qtpy.QtCore import QEvent
     from qtpy.QtWidgets import QApplication
 

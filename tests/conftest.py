@@ -1,7 +1,11 @@
 import os
+import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+
+from napari_fasttrack.workflows import storage
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +19,17 @@ def data():
 @pytest.fixture(scope="session")
 def zebrafish(data):
     return data / "zebrafish"
+
+
+@pytest.fixture(autouse=True)
+def data_folder(tmp_path_factory, monkeypatch):
+    """Keep results without a movie file out of the user's own data folder."""
+    home = tmp_path_factory.mktemp("data")
+    monkeypatch.setattr(storage.platformdirs, "user_data_path", lambda *_, **__: home)
+    return storage.data_folder()
+
+
+@pytest.fixture(scope="session")
+def scorer(data):
+    """The scorer that comes with the data, which shares no code with the plugin."""
+    return SimpleNamespace(**runpy.run_path(data.parent / "score.py"))

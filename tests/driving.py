@@ -2,6 +2,7 @@
 
 import numpy as np
 from qtpy.QtCore import QPoint, Qt
+from qtpy.QtGui import QKeySequence
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QPushButton
 
@@ -57,3 +58,11 @@ def drag(viewer, start, end=None, modifier=Qt.KeyboardModifier.NoModifier):
     QTest.qWait(25)
     QTest.mouseRelease(target, left, modifier, pixel(viewer, start if end is None else end))
     QApplication.processEvents()
+
+
+def hit(viewer, *keys):
+    """Press keys, such as "Shift+W", with the focus on the canvas."""
+    for key in keys:
+        combination = QKeySequence(key)[0]
+        QTest.keyClick(canvas(viewer), combination.key(), combination.keyboardModifiers())
+        QApplication.processEvents()

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 import napari_fasttrack as ft
+from napari_fasttrack.tracks.table import checked_table
+from napari_fasttrack.tracks.tracking import Tracking
 
 DISCS = ft.Parameters(background_tone="light", threshold=50, max_distance=12, memory=2)
 
@@ -64,3 +66,18 @@ def write_video(path, movie, codec="ffv1", pixels="gray", options=None, times=No
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
     return path
+
+
+def result_of(tracks, **columns):
+    """Make a result from {id: frames}. Track i is at (10 + 3 × frame, 20 × i), heading right."""
+    pairs = sorted((frame, one) for one, frames in tracks.items() for frame in frames)
+    frames, ids = np.array(pairs).reshape(-1, 2).T
+    x, y = 10.0 + 3 * frames, 20.0 * ids
+    table = {"imageNumber": frames, "id": ids, "xBody": x, "yBody": y, "tBody": 0 * x}
+    table |= {"xHead": x + 2, "yHead": y, "xTail": x - 2, "yTail": y} | columns
+    return ft.Result(Tracking(checked_table(table)))
+
+
+def tracks_of(table):
+    """Return {id: frames}."""
+    return {one: sorted(rows.imageNumber) for one, rows in table.groupby("id")}

@@ -7,7 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from napari_fasttrack.api import LiveTracker, Result, read_result, track
+    from napari_fasttrack.api.result import Result, edit_result, read_result
+    from napari_fasttrack.api.tracking import LiveTracker, track
     from napari_fasttrack.errors import FastTrackError, FastTrackWarning
     from napari_fasttrack.parameters import Parameters
 
@@ -19,18 +20,25 @@ __all__ = [
     "LiveTracker",
     "Parameters",
     "Result",
+    "edit_result",
     "read_result",
     "track",
 ]
 
-_HOMES = {"FastTrackError": "errors", "FastTrackWarning": "errors", "Parameters": "parameters"}
+_HOMES = {
+    "errors": ("FastTrackError", "FastTrackWarning"),
+    "parameters": ("Parameters",),
+    "api.result": ("Result", "edit_result", "read_result"),
+    "api.tracking": ("LiveTracker", "track"),
+}
 
 
 def __getattr__(name: str) -> object:
     # Lazy, so that napari's plugin discovery and --help do not pay for numba and pandas.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -25,3 +25,8 @@ def describe(error: BaseException) -> str:
     else:
         text = f"{type(error).__name__}: {error}"
     return " ".join(text.splitlines())
+
+
+def sentence(text: str) -> str:
+    """Begin a message with a capital."""
+    return text[:1].upper() + text[1:]

@@ -7,6 +7,15 @@ contributions:
     - id: napari-fasttrack.track
       title: Track objects
       python_name: napari_fasttrack.gui.track.widget:TrackWidget
+    - id: napari-fasttrack.correct
+      title: Correct tracks
+      python_name: napari_fasttrack.gui.correct.widget:CorrectWidget
+    - id: napari-fasttrack.write_points
+      title: Save a table of tracks
+      python_name: napari_fasttrack.gui.writers:write_points
+    - id: napari-fasttrack.write_tracks
+      title: Save a table of tracks
+      python_name: napari_fasttrack.gui.writers:write_layers
     - id: napari-fasttrack.read_movie
       title: Open a movie
       python_name: napari_fasttrack.gui.readers:get_movie_reader
@@ -19,6 +28,8 @@ contributions:
   widgets:
     - command: napari-fasttrack.track
       display_name: Track
+    - command: napari-fasttrack.correct
+      display_name: Correct
   readers:
     - command: napari-fasttrack.read_result
       filename_patterns: [tracking.txt, tracking.db]
@@ -30,6 +41,18 @@ contributions:
         "*.bmp", "*.dib", "*.jpeg", "*.jpg", "*.jpe", "*.jp2", "*.png",
         "*.pbm", "*.pgm", "*.ppm", "*.sr", "*.ras", "*.tif", "*.tiff",
       ]
+  writers:
+    - command: napari-fasttrack.write_points
+      display_name: whole table
+      layer_types: [points]
+      filename_extensions: [.csv, .txt]
+    - command: napari-fasttrack.write_tracks
+      display_name: whole table
+      layer_types: [tracks+, points*, vectors*, image*]
+      filename_extensions: [.csv, .txt]
+    - command: napari-fasttrack.write_tracks
+      display_name: result folder
+      layer_types: [tracks+, points*, vectors*, image*]
   sample_data:
     - command: napari-fasttrack.sample_fish
       key: fish
@@ -37,3 +60,4 @@ contributions:
   menus:
     napari/layers/track:
       - command: napari-fasttrack.track
+      - command: napari-fasttrack.correct

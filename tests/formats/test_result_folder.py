@@ -40,6 +40,7 @@ def test_the_database_is_preferred_and_the_text_has_six_digits(tmp_path, result)
     result.table["imageNumber"] += 1_234_567
     result.save(tmp_path)
     assert ft.read_result(tmp_path).table.xBody[0] == 1 / 3
+    (tmp_path / "tracking.db").unlink()
     text = ft.read_result(tmp_path / "tracking.txt").table
     assert (text.xBody[0], text.imageNumber[0]) == (0.333333, 1_234_567)
 
@@ -58,6 +59,7 @@ def test_fasttracks_own_folders(tmp_path, zebrafish, name, removed):
     shutil.copytree(zebrafish, tmp_path / "z", ignore=shutil.ignore_patterns("images", *removed))
     result = ft.read_result(tmp_path / "z" / name)
     expected = pd.read_csv(zebrafish / name / "tracking.txt", sep="\t")
+    expected = expected.sort_values(["imageNumber", "id"], ignore_index=True)
     pd.testing.assert_frame_equal(result.table, expected, rtol=1e-5)
     assert result.parameters.threshold == 60
 
@@ -66,7 +68,7 @@ def test_notes_survive_saving_again(tmp_path, result):
     result.save(tmp_path / "a")
     notes = "3\t\n\tfirst\n12\nlast é\n\t\n7\t\n\t<b>\n\t\n"
     (tmp_path / "a/annotation.txt").write_text(notes, encoding="utf-8")
-    assert result_folder.read_result(tmp_path / "a").notes == {3: "first\n12\nlast é", 7: "<b>"}
+    assert result_folder.read_result(tmp_path / "a")[0].notes == {3: "first\n12\nlast é", 7: "<b>"}
     ft.read_result(tmp_path / "a").save(tmp_path / "b")
     assert (tmp_path / "b/annotation.txt").read_text(encoding="utf-8") == notes
 
@@ -135,4 +137,4 @@ def test_a_damaged_database_is_named(tmp_path, result):
 def test_the_movie_is_found_after_both_moved(tmp_path):
     ft.track(write_images(tmp_path / "a/images", discs()), DISCS).save(tmp_path / "a/result")
     moved = (tmp_path / "a").rename(tmp_path / "b")
-    assert result_folder.read_result(moved / "result").movie_path == moved / "images"
+    assert result_folder.read_result(moved / "result")[0].movie_path == moved / "images"

@@ -4,15 +4,6 @@ import sys
 import pytest
 from napari.utils.notifications import notification_manager
 
-from napari_fasttrack.workflows import storage
-
-
-@pytest.fixture(autouse=True)
-def data_folder(tmp_path, monkeypatch):
-    """Keep results without a movie file out of the user's own data folder."""
-    monkeypatch.setattr(storage.platformdirs, "user_data_path", lambda *_, **__: tmp_path / "data")
-    return storage.data_folder()
-
 
 @pytest.fixture
 def viewer(request):

@@ -11,7 +11,7 @@ from napari_fasttrack.errors import FastTrackError
 @click.command()
 @click.argument("path", required=False, type=click.Path(path_type=Path), metavar="[MOVIE|RESULT]")
 def gui(path: Path | None) -> None:
-    """Open napari with the Track widget, and a movie or a result."""
+    """Open napari with the plugin, and a movie or a result."""
     from napari_fasttrack.gui.launch import launch, why_no_viewer
 
     if reason := why_no_viewer():

@@ -19,13 +19,30 @@ from napari_fasttrack.formats.staging import (
     is_result_folder,
     staged,
 )
-from napari_fasttrack.formats.tracking_db import read_tracking_db, write_tracking_db
-from napari_fasttrack.formats.tracking_txt import read_tracking_txt, write_tracking_txt
+from napari_fasttrack.formats.tracking_db import (
+    Stored,
+    read_about,
+    read_tracking_db,
+    reading,
+    write_tracking_db,
+)
+from napari_fasttrack.formats.tracking_txt import (
+    checksum,
+    read_tracking_txt,
+    text_blocks,
+    write_blocks,
+)
 from napari_fasttrack.formats.version import NewerFormatError
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES, read_image
 from napari_fasttrack.movies.opening import is_sequence
 from napari_fasttrack.movies.sequence import image_names
-from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    ID,
+    Table,
+    repeated_rows,
+    row_count,
+)
 from napari_fasttrack.tracks.tracking import Tracking
 
 T = TypeVar("T")
@@ -41,14 +58,14 @@ def default_folder(movie: Path) -> Path:
     return movie.with_name(f"{_NAME}_{movie.name.partition('.')[0]}")
 
 
-def write_result(tracking: Tracking, folder: Path) -> None:
+def write_result(tracking: Tracking, folder: Path) -> Stored:
     """Write a result folder atomically, archiving an older one."""
     check_destination(folder, tracking.movie_path)
     with staged(folder) as draft:
-        write_files(tracking, draft, folder.resolve())
+        return write_files(tracking, draft, folder.resolve())
 
 
-def write_files(tracking: Tracking, draft: Path, folder: Path) -> None:
+def write_files(tracking: Tracking, draft: Path, folder: Path) -> Stored:
     """Write a result's files into `draft`, with their paths as seen from `folder`."""
     parameters = tracking.parameters
     if (background := tracking.background) is not None:
@@ -62,9 +79,9 @@ def write_files(tracking: Tracking, draft: Path, folder: Path) -> None:
         texts["cfg.toml"] = cfg_text(parameters, folder)
     for name, text in texts.items():
         (draft / name).write_text(text, encoding="utf-8", newline="\n")
-    write_tracking_txt(tracking.table, draft / "tracking.txt")
+    written = write_blocks(text_blocks(tracking.table, tracking.parents), draft / "tracking.txt")
     try:
-        write_tracking_db(tracking, draft / "tracking.db", folder)
+        return write_tracking_db(tracking, draft / "tracking.db", folder, written)
     except sqlite3.Error as error:
         raise FastTrackError(f"cannot write {folder / 'tracking.db'}: {error}") from error
 
@@ -74,8 +91,11 @@ def is_result(path: Path) -> bool:
     return path.name in TABLE_FILES or (path.is_dir() and is_result_folder(path))
 
 
-def read_result(path: Path) -> Tracking:
-    """Read a result by its folder, in which the database is preferred, or by one of its tables."""
+def read_result(path: Path) -> tuple[Tracking, Stored | None]:
+    """Read a result by its folder, in which the database is preferred, or by one of its tables.
+
+    Also returns where edits belong, unless the table is not the one that the folder stands for.
+    """
     path = path.expanduser().absolute()
     if not path.exists():
         raise FastTrackError(f"{path} does not exist")
@@ -85,14 +105,13 @@ def read_result(path: Path) -> Tracking:
             raise FastTrackError(f"{path} is not a result: it has no tracking.db or tracking.txt")
         path = file
     folder = path.parent
+    stored: Stored | None
     if path.suffix.lower() == ".db":
-        tracking = read_tracking_db(path)
+        tracking, stored = read_tracking_db(path)
+    elif path.name in TABLE_FILES:
+        tracking, stored = _read_by_text(path)
     else:
-        table = read_tracking_txt(path)
-        if path.name not in TABLE_FILES:
-            return _checked(Tracking(table), path)
-        rest = _optional(read_tracking_db, folder, "tracking.db")
-        tracking = replace(rest, table=table) if rest else Tracking(table)
+        return _checked(read_tracking_txt(path), path), None
 
     parameters = _optional(read_cfg, folder, "cfg.toml", "parameter.param")
     tracking = replace(
@@ -105,14 +124,42 @@ def read_result(path: Path) -> Tracking:
         or (_optional(stated_movie, folder, "cfg.toml") if parameters else None),
         notes=_optional(read_annotation, folder, "annotation.txt") or {},
     )
-    return _checked(tracking, path)
+    return _checked(tracking, path), stored if path.name in TABLE_FILES else None
+
+
+def _read_by_text(path: Path) -> tuple[Tracking, Stored | None]:
+    """Take the database beside a tracking.txt, unless someone has changed the text."""
+    database = _optional(read_tracking_db, path.parent, "tracking.db")
+    if database is not None:
+        with reading(file := path.with_name("tracking.db")) as db:
+            ours = read_about(db, file).get("textChecksums", ())
+        if checksum(path) in ours:
+            return database
+    text = read_tracking_txt(path)
+    if database is None:
+        return text, None if path.with_name("tracking.db").exists() else Stored(path.parent, None)
+    rest, _ = database
+    if _agrees(text.table, rest.table):
+        return database
+    return replace(text, drift=rest.drift, movie_path=rest.movie_path), None
+
+
+def _agrees(text: Table, exact: Table) -> bool:
+    return (
+        row_count(text) == row_count(exact)
+        and text.keys() <= exact.keys()
+        and all(
+            np.allclose(values, exact[name], rtol=1e-5, equal_nan=True)
+            if values.dtype.kind == "f" == exact[name].dtype.kind
+            else np.array_equal(values, exact[name])
+            for name, values in text.items()
+        )
+    )
 
 
 def _checked(tracking: Tracking, path: Path) -> Tracking:
     frames, ids = tracking.table[FRAME], tracking.table[ID]
-    order = np.lexsort((ids, frames))
-    twice = order[1:][(np.diff(frames[order]) == 0) & (np.diff(ids[order]) == 0)]
-    if twice.size:
+    if (twice := repeated_rows(tracking.table)).size:
         warn(
             f"{path}: {twice.size} rows repeat an id within a frame, "
             f"first id {ids[twice[0]]} in frame {frames[twice[0]]}"

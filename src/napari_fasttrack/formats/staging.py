@@ -86,7 +86,7 @@ def _swap_in(draft: Path, folder: Path) -> None:
     archive = None
     try:
         if is_result_folder(folder):
-            archive = _archive_name(folder)
+            archive = archive_name(folder)
             folder.rename(archive)
         elif folder.exists():
             folder.rmdir()
@@ -97,8 +97,9 @@ def _swap_in(draft: Path, folder: Path) -> None:
         raise
 
 
-def _archive_name(folder: Path) -> Path:
+def archive_name(path: Path, suffix: str = "") -> Path:
+    """Find a free name for an old version, as FastTrack names them."""
     now = datetime.now()
-    name = f"{folder.name}_Archive-{now:%d}-{_MONTHS[now.month - 1]}-{now:%Y-%H-%M-%S}"
-    names = (folder.with_name(name if n == 1 else f"{name}-{n}") for n in count(1))
-    return next(path for path in names if not path.exists())
+    name = f"{path.name}_Archive-{now:%d}-{_MONTHS[now.month - 1]}-{now:%Y-%H-%M-%S}"
+    names = (path.with_name((name if n == 1 else f"{name}-{n}") + suffix) for n in count(1))
+    return next(free for free in names if not free.exists())

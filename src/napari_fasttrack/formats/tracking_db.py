@@ -2,138 +2,198 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_fasttrack import __version__
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats import sql
 from napari_fasttrack.formats.cfg import fasttrack_values, relative_path
+from napari_fasttrack.formats.history import edit_json, read_edit
 from napari_fasttrack.formats.version import FORMAT_VERSION, check_version
 from napari_fasttrack.tracks.drift import Drift
-from napari_fasttrack.tracks.table import COLUMNS, MEASUREMENTS, Table, checked_table, rows
+from napari_fasttrack.tracks.edit import History
+from napari_fasttrack.tracks.lineage import valid_parents
+from napari_fasttrack.tracks.table import (
+    COLUMNS,
+    EDITED,
+    FRAME,
+    UNEDITED,
+    Table,
+    blank_column,
+    checked_table,
+    frame_order,
+    match_rows,
+    row_count,
+    take,
+)
 from napari_fasttrack.tracks.tracking import Tracking
 
-_TRACKING = [*((name, "REAL") for name in MEASUREMENTS), *((n, "INTEGER") for n in COLUMNS[-2:])]
-_REGISTRATION = [
-    ("imageNumber", "INTEGER"),
-    ("registered", "INTEGER"),
-    *((name, "REAL") for name in ("xx", "xy", "x0", "yx", "yy", "y0")),
-]
+FEATURE_KEY = (FRAME, "xBody", "yBody")
+"""Further columns go by place, not by id, so that they stay true when any program swaps ids."""
+
+_MATRIX = ("xx", "xy", "x0", "yx", "yy", "y0")
+_OUR_TABLES = (
+    "napari_fasttrack (key TEXT PRIMARY KEY, value TEXT)",
+    "lineage (id INTEGER PRIMARY KEY, parent INTEGER)",
+    "checked (imageNumber INTEGER, x REAL, y REAL)",
+    "history (step INTEGER PRIMARY KEY, label TEXT, edit TEXT)",
+)
 
 
-def write_tracking_db(tracking: Tracking, path: Path, folder: Path) -> None:
-    """Write a new database, for a result that will stand in `folder`."""
-    table = tracking.table
-    about = {
-        "formatVersion": FORMAT_VERSION,
-        "writtenBy": f"napari-fasttrack {__version__}",
-        "movie": tracking.movie_path and relative_path(tracking.movie_path, folder),
-        "movieAbsolute": tracking.movie_path and str(tracking.movie_path),
-        "problems": tracking.problems,
-    }
+@dataclass(frozen=True)
+class Stored:
+    """Where a table stands on disk, so that edits can be written into it."""
+
+    folder: Path
+    rowids: Integers | None
+    """Of each row in the database; None if the folder has only the text."""
+    revision: str | None = None
+    """Changes with every edit. FastTrack's own files have none."""
+
+
+def write_tracking_db(tracking: Tracking, path: Path, folder: Path, text: int | None) -> Stored:
+    """Write a new database, for a result in `folder` whose tracking.txt has the checksum `text`."""
+    table, history = tracking.table, tracking.history
+    revision = f"{text}-{history.done}-{len(history.edits)}"
     with closing(sqlite3.connect(path)) as db, db:
         # The file is not in place until it is whole, so a journal would protect nothing.
         db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
-        _create(db, "tracking", _TRACKING, rows(table, COLUMNS))
+        sql.create(db, "tracking", {name: table[name] for name in COLUMNS})
         values = fasttrack_values(tracking.parameters) if tracking.parameters else {}
-        _create(db, "parameter", [("parameter", "TEXT"), ("value", "REAL")], values.items())
-        entries = [(key, json.dumps(value)) for key, value in about.items()]
-        _create(db, "napari_fasttrack", [("key", "TEXT"), ("value", "TEXT")], entries)
+        db.execute("CREATE TABLE parameter (parameter TEXT, value REAL)")
+        sql.insert(db, "parameter", ("parameter", "value"), values.items())
         if extra := [name for name in table if name not in COLUMNS]:
-            names = [*COLUMNS[-2:], *extra]
-            kinds = {"f": "REAL", "i": "INTEGER", "u": "INTEGER", "b": "INTEGER"}
-            columns = [(name, kinds.get(table[name].dtype.kind, "TEXT")) for name in names]
-            _create(db, "feature", columns, rows(table, names))
+            sql.create(db, "feature", {name: table[name] for name in (*FEATURE_KEY, *extra)})
         if drift := tracking.drift:
-            each = zip(drift.registered.tolist(), drift.transforms.reshape(-1, 6), strict=True)
-            steps = ((frame, ok, *matrix) for frame, (ok, matrix) in enumerate(each))
-            _create(db, "registration", _REGISTRATION, steps)
+            steps = {FRAME: np.arange(len(drift.registered)), "registered": drift.registered}
+            matrices = dict(zip(_MATRIX, drift.transforms.reshape(-1, 6).T, strict=True))
+            sql.create(db, "registration", steps | matrices)
+        add_our_tables(db, tracking, folder)
+        sql.insert(db, "lineage", ("id", "parent"), tracking.parents.items())
+        sql.insert(db, "checked", (FRAME, "x", "y"), sorted(tracking.checked))
+        edits = ((edit.label, edit_json(edit)) for edit in history.edits)
+        sql.insert(db, "history", ("label", "edit"), edits)
+        write_about(db, revision=revision, editsDone=history.done)
+        if text is not None:
+            write_about(db, textRevision=revision, textChecksums=[text])
+    return Stored(folder, np.arange(row_count(table)) + 1, revision)
 
 
-def read_tracking_db(path: Path) -> Tracking:
-    """Read a database, ours or FastTrack's, without changing it."""
-    with _reading(path) as (db, tables):
-        about = _about(db, tables, path)
-        if "tracking" not in tables:
-            raise FastTrackError(f"{path} has no table named tracking")
-        try:
-            table = checked_table(_read(db, "tracking"))
-        except FastTrackError as error:
-            raise FastTrackError(f"{path}: {error}") from None
-        if "feature" in tables:
-            table |= _features(_read(db, "feature"), table)
-        drift = None
-        if "registration" in tables:
-            steps = _read(db, "registration")
-            matrices = np.column_stack([steps[name] for name, _ in _REGISTRATION[2:]])
-            drift = Drift(matrices.reshape(-1, 2, 3), steps["registered"] > 0)
-    places = [path.parent / about[key] for key in ("movie", "movieAbsolute") if about.get(key)]
-    found = (place for place in places if place.exists() or any(place.parent.glob(place.name)))
-    movie = next(found, places[-1]).resolve() if places else None
-    return Tracking(table, drift=drift, movie_path=movie, problems=tuple(about.get("problems", ())))
+def add_our_tables(db: sqlite3.Connection, tracking: Tracking, folder: Path) -> None:
+    """Give a database the tables that FastTrack's lack."""
+    for table in _OUR_TABLES:
+        db.execute(f"CREATE TABLE {table}")
+    movie = tracking.movie_path
+    write_about(
+        db,
+        formatVersion=FORMAT_VERSION,
+        writtenBy=f"napari-fasttrack {__version__}",
+        movie=movie and relative_path(movie, folder),
+        movieAbsolute=movie and str(movie),
+        problems=tracking.problems,
+    )
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[tuple[sqlite3.Connection, set[str]]]:
-    try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as db:
-            names = db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
-            yield db, {name for (name,) in names}
-    except (sqlite3.Error, json.JSONDecodeError) as error:
-        raise FastTrackError(f"{path} cannot be read: {error}") from error
+def write_about(db: sqlite3.Connection, **values: Any) -> None:
+    """Set some of our keys."""
+    entries = ((key, json.dumps(value)) for key, value in values.items())
+    sql.insert(db, "napari_fasttrack", ("key", "value"), entries)
 
 
-def _about(db: sqlite3.Connection, tables: set[str], path: Path) -> dict[str, Any]:
-    if "napari_fasttrack" not in tables:
+def read_about(db: sqlite3.Connection, path: Path) -> dict[str, Any]:
+    """Read our keys; none if the file is FastTrack's own."""
+    if not sql.column_types(db, "napari_fasttrack"):
         return {}
     about = dict(db.execute("SELECT key, value FROM napari_fasttrack"))
     check_version(about.get("formatVersion"), path)
     return {key: json.loads(value) for key, value in about.items()}
 
 
-def _features(features: Table, table: Table) -> Table:
-    """Match further columns to the rows by frame and id, since FastTrack may have edited those."""
-    keys = COLUMNS[-2:]
-    if all(np.array_equal(features[key], table[key]) for key in keys):
-        return {name: values for name, values in features.items() if name not in keys}
-    import pandas as pd
-
-    left = pd.DataFrame({key: table[key] for key in keys})
-    merged = left.merge(pd.DataFrame(features).drop_duplicates(list(keys)), how="left")
-    return {str(name): merged[name].to_numpy() for name in merged if name not in keys}
+def connect(path: Path, mode: str) -> "closing[sqlite3.Connection]":
+    """Open an existing database as "ro" or "rw", with transactions left to the caller."""
+    uri = f"{path.absolute().as_uri()}?mode={mode}"
+    return closing(sqlite3.connect(uri, uri=True, isolation_level=None))
 
 
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """Read a database at one instant, leaving it as its last finished edit did."""
+    # After a crash SQLite has to write, in order to roll the unfinished edit back.
+    crashed = path.with_name(f"{path.name}-journal").exists()
+    try:
+        with connect(path, "rw" if crashed else "ro") as db:
+            db.execute("BEGIN")
+            yield db
+    except (sqlite3.Error, json.JSONDecodeError) as error:
+        raise FastTrackError(f"{path} cannot be read: {error}") from error
 
 
-def _create(
-    db: sqlite3.Connection,
-    name: str,
-    columns: Sequence[tuple[str, str]],
-    values: Iterable[Sequence[Any]],
-) -> None:
-    db.execute(f"CREATE TABLE {name} ({', '.join(f'{_quoted(c)} {t}' for c, t in columns)})")
-    db.executemany(f"INSERT INTO {name} VALUES ({', '.join('?' * len(columns))})", values)
+def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
+    """Read a database, ours or FastTrack's, in order of frame and id."""
+    with reading(path) as db:
+        about = read_about(db, path)
+        if not sql.column_types(db, "tracking"):
+            raise FastTrackError(f"{path} has no table named tracking")
+        rowids, columns = sql.read(db, "tracking")
+        try:
+            table = checked_table(columns)
+        except FastTrackError as error:
+            raise FastTrackError(f"{path}: {error}") from None
+        if sql.column_types(db, "feature"):
+            table |= _features(*sql.read(db, "feature"), rowids, table)
+        drift = None
+        if sql.column_types(db, "registration"):
+            _, steps = sql.read(db, "registration")
+            matrices = np.column_stack([steps[name] for name in _MATRIX])
+            drift = Drift(matrices.reshape(-1, 2, 3), steps["registered"] > 0)
+
+        def ours(query: str) -> list[Any]:
+            return db.execute(f"SELECT {query}").fetchall() if about else []
+
+        edits = [read_edit(*entry) for entry in ours("label, edit FROM history ORDER BY step")]
+        parents, checked = dict(ours("* FROM lineage")), frozenset(ours("* FROM checked"))
+    places = [path.parent / about[key] for key in ("movie", "movieAbsolute") if about.get(key)]
+    found = (place for place in places if place.exists() or any(place.parent.glob(place.name)))
+    order = frame_order(table)
+    tracking = Tracking(
+        take(table, order),
+        drift=drift,
+        movie_path=next(found, places[-1]).resolve() if places else None,
+        problems=tuple(about.get("problems", ())),
+        parents=valid_parents(table, parents),
+        checked=checked,
+        history=History(tuple(edits), about.get("editsDone", 0)),
+    )
+    return tracking, Stored(path.parent, rowids[order], about.get("revision"))
 
 
-def _read(db: sqlite3.Connection, name: str) -> Table:
-    kinds = {column[1]: column[2].upper() for column in db.execute(f"PRAGMA table_info({name})")}
-    cursor = db.execute(f"SELECT * FROM {name} ORDER BY rowid")
-    blocks: dict[str, list[Any]] = {column: [np.empty(0)] for column in kinds}
-    while block := cursor.fetchmany(20_000):
-        cells = np.array(block, object)
-        for i, (column, kind) in enumerate(kinds.items()):
-            try:
-                blocks[column].append(cells[:, i].astype(object if kind == "TEXT" else float))
-            except ValueError:
-                blocks[column].append(cells[:, i])
-    table = {column: np.concatenate(parts) for column, parts in blocks.items()}
-    for column, values in table.items():
-        if kinds[column] == "INTEGER" and values.dtype == float and not (values % 1).any():
-            table[column] = values.astype(np.int64)
-    return table
+def _features(own_rowids: Integers, features: Table, rowids: Integers, table: Table) -> Table:
+    """Match further columns to the rows: by rowid, or by place where another program changed it."""
+    source = np.searchsorted(own_rowids, rowids)
+    agrees = np.append(own_rowids, 0)[source] == rowids
+    for name in FEATURE_KEY:
+        agrees &= np.append(features[name], np.nan)[source] == table[name]
+    source[~agrees] = -1
+    if len(spare := np.setdiff1d(np.arange(len(own_rowids)), source, assume_unique=True)):
+        lost, left = (
+            [one[name][rows] for name in FEATURE_KEY]
+            for one, rows in ((table, ~agrees), (features, spare))
+        )
+        source[~agrees] = np.append(spare, -1)[match_rows(lost, left)]
+    found = {}
+    for name, values in features.items():
+        if name not in FEATURE_KEY:
+            blank = blank_column(name, values.dtype, 1)
+            if values.dtype == object:
+                values = np.where(np.equal(values, np.array(None)), blank, values)
+            found[name] = np.concatenate([values, blank])[source]
+    if EDITED in found and (found[EDITED] == UNEDITED).all():
+        del found[EDITED]
+    return found

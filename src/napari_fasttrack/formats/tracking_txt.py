@@ -1,35 +1,89 @@
 """tracking.txt: FastTrack's table, as tab-separated text."""
 
+import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.numbers import format_rows
+from napari_fasttrack.tracks.lineage import PARENT, Parents, parent_column, valid_parents
 from napari_fasttrack.tracks.table import (
     COLUMNS,
+    EDITED,
     FRAME,
     ID,
     MEASUREMENTS,
     REQUIRED,
+    UNEDITED,
     Table,
     checked_table,
-    rows,
+    frame_order,
+    row_count,
+    take,
 )
+from napari_fasttrack.tracks.tracking import Tracking
 
-_ROW = "%.6g\t" * len(MEASUREMENTS) + "%d\t%d\n"
-
-
-def write_tracking_txt(table: Table, path: Path) -> None:
-    """Write the 23 columns, with 6 significant digits as FastTrack does, but exact counts."""
-    with path.open("w", encoding="ascii", newline="\n") as file:
-        file.write("\t".join(COLUMNS) + "\n")
-        file.writelines(map(_ROW.__mod__, rows(table, COLUMNS)))
+_BLOCK = 10_000
 
 
-def read_tracking_txt(path: Path) -> Table:
+def text_blocks(table: Table, parents: Parents, rows: Integers | None = None) -> Iterator[bytes]:
+    """Lay out some rows, by default all, with 6 significant digits as FastTrack does.
+
+    After its 23 columns come the parents and the marks of edited rows, if there are any.
+    """
+    rows = np.arange(row_count(table)) if rows is None else rows
+    blocks = [rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK)]
+    marked = EDITED in table and any((table[EDITED][block] != UNEDITED).any() for block in blocks)
+    yield "\t".join([*COLUMNS, *[PARENT] * bool(parents), *[EDITED] * marked]).encode() + b"\n"
+    for block in blocks:
+        columns = [table[name][block] for name in COLUMNS]
+        if parents:
+            columns.append(parent_column(columns[-1], parents))
+        endings, which = ["\n"], np.zeros(len(block), np.int64)
+        if marked:
+            words, which = np.unique(table[EDITED][block].astype(str), return_inverse=True)
+            endings = [f"\t{' '.join(word.split())}\n" for word in words]
+        yield format_rows(np.column_stack(columns), len(MEASUREMENTS), endings, which)
+
+
+def write_blocks(blocks: Iterable[bytes], path: Path) -> int:
+    """Write a file, and return its `checksum`."""
+    total = 0
+    with path.open("wb") as file:
+        for block in blocks:
+            file.write(block)
+            total = zlib.crc32(block, total)
+    return total
+
+
+def checksum(path: Path) -> int:
+    """Sum up a file, to tell later whether it is still the one that we wrote."""
+    total = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 22):
+            total = zlib.crc32(block, total)
+    return total
+
+
+def read_tracking_txt(path: Path) -> Tracking:
     """Read the table of any FastTrack, also after a trip through a spreadsheet."""
     from napari_fasttrack.formats.delimited import read_delimited  # Writing needs no pandas.
 
     columns = read_delimited(path, numeric=COLUMNS, required=REQUIRED, whole=(FRAME, ID))
     try:
-        return checked_table(columns)
+        table = checked_table(columns)
     except FastTrackError as error:
         raise FastTrackError(f"{path}: {error}") from None
+    table = take(table, frame_order(table))
+    if PARENT not in table or table[PARENT].dtype.kind != "f":
+        return Tracking(table)
+    has = table[PARENT] >= 0
+    stated = dict(zip(table[ID][has].tolist(), map(int, table[PARENT][has]), strict=True))
+    parents = valid_parents(table, stated)
+    if np.array_equal(parent_column(table[ID], parents), np.where(has, table[PARENT], -1)):
+        del table[PARENT]
+        return Tracking(table, parents=parents)
+    return Tracking(table)  # The column means something else, so it stays a column.

@@ -27,20 +27,25 @@ def why_no_viewer() -> str | None:
 
 
 def launch(path: Path | None) -> None:
-    """Open a viewer with the Track widget and a movie or a result, and run until it is closed."""
+    """Open a viewer with our widgets and a movie or a result, and run until it is closed."""
     import napari
     from qtpy.QtCore import QTimer
     from qtpy.QtWidgets import QApplication
 
+    from napari_fasttrack.gui.kept import offer
+    from napari_fasttrack.gui.opening import result_origin
+    from napari_fasttrack.gui.parts import show_widget
     from napari_fasttrack.gui.readers import read_layers
-    from napari_fasttrack.gui.results.view import results_in
+    from napari_fasttrack.gui.results.showing import results_in
 
     layers = [] if path is None else read_layers(str(path))  # Bad input fails before any window.
     viewer = napari.Viewer(title="napari-fasttrack")
     for data, options, kind in layers:
         getattr(viewer, f"add_{kind}")(data, **options)
-    results_in(viewer)
-    dock, _ = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
+    dock = show_widget(viewer, "Track")
+    if path is not None and results_in(viewer):
+        show_widget(viewer, "Correct")
+        QTimer.singleShot(500, lambda: offer(viewer, result_origin(path)))
     screen = QApplication.screens()[0].availableGeometry()
     if screen.width() < 1500 or screen.height() < 1000:
         dock.window().showMaximized()

@@ -25,7 +25,7 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
-from napari_fasttrack.errors import FastTrackError, describe
+from napari_fasttrack.errors import FastTrackError, describe, sentence
 
 
 @contextmanager
@@ -34,7 +34,12 @@ def notifying() -> Iterator[None]:
     try:
         yield
     except (FastTrackError, OSError) as error:
-        show_error(describe(error))
+        notify(error)
+
+
+def notify(error: Exception) -> None:
+    """Show an error as a notification."""
+    show_error(sentence(describe(error)))
 
 
 def button(text: str, action: Callable[[], object], tooltip: str = "") -> PushButton:
@@ -175,6 +180,14 @@ class _WheelGuard(QObject):
             event.ignore()
             return True
         return False
+
+
+def show_widget(viewer: Any, name: str) -> QWidget:
+    """Bring one of our widgets to the front, as a tab beside the others. Returns its dock."""
+    dock: QWidget = viewer.window.add_plugin_dock_widget("napari-fasttrack", name, tabify=True)[0]
+    dock.show()
+    dock.raise_()
+    return dock
 
 
 class Dock(QWidget):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.movies.stack import ArrayStack, Stack
@@ -35,8 +35,8 @@ class Placement:
     """The transform, units and axis labels, as arguments for a layer."""
 
     @classmethod
-    def of(cls, layer: Image, time_axis: int) -> "Placement":
-        """Describe an Image layer."""
+    def of(cls, layer: Layer, time_axis: int) -> "Placement":
+        """Describe a layer."""
         shear = np.asarray(layer.shear)
         if shear.ndim == 1:
             shear, upper = np.eye(layer.ndim), shear

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Floats
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.tracks.table import FRAME, Table, pose_columns
 
 
@@ -30,3 +30,10 @@ class Drift:
                 moved[name] = along_x * table[x] + along_y * table[y] + shift
             moved[heading] = (table[heading] - turn) % (2 * np.pi)
         return moved
+
+    def from_raw_frames(self, frames: Integers, xs: Floats, ys: Floats) -> tuple[Floats, Floats]:
+        """Take positions in the unregistered movie to the table's coordinates."""
+        matrix = self.transforms[np.minimum(frames, len(self.transforms) - 1)]
+        shifted = np.column_stack([xs, ys]) - matrix[:, :, 2]
+        x, y = np.linalg.solve(matrix[:, :, :2], shifted[:, :, None])[:, :, 0].T
+        return x, y

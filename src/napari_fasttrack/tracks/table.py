@@ -23,6 +23,10 @@ FRAME = "imageNumber"
 ID = "id"
 COLUMNS = (*MEASUREMENTS, FRAME, ID)
 REQUIRED = ("xBody", "yBody", FRAME, ID)
+INTENSITY = "intensity"
+"""The column of an object's mean difference from the background, where it was measured."""
+EDITED, UNEDITED = "edited", "no"
+"""The column that says how a row was made by hand, and its value in all other rows."""
 
 
 def pose_columns(part: str) -> tuple[str, str, str]:
@@ -43,6 +47,40 @@ def row_count(table: Table) -> int:
 def take(table: Table, which: NDArray[Any] | slice) -> Table:
     """Select rows."""
     return {name: values[which] for name, values in table.items()}
+
+
+def blank_column(name: str, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
+    """Make the values of rows that have none."""
+    if dtype.kind in "biuf":
+        return np.full(count, np.nan if dtype.kind == "f" else 0, dtype)
+    return np.full(count, UNEDITED if name == EDITED else "", object)
+
+
+def frame_order(table: Table) -> Integers:
+    """List the rows in order of frame, and within a frame of id."""
+    later, higher = np.diff(table[FRAME]), np.diff(table[ID])
+    if ((later > 0) | ((later == 0) & (higher >= 0))).all():
+        return np.arange(row_count(table))
+    return np.lexsort((table[ID], table[FRAME]))
+
+
+def match_rows(wanted: Sequence[NDArray[Any]], among: Sequence[NDArray[Any]]) -> Integers:
+    """For each row of some columns, find the first equal row of some others; or -1."""
+    count = len(among[0])
+    keys = [np.concatenate(pair) for pair in zip(among, wanted, strict=True)]
+    order = np.lexsort(keys)
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+    first = np.empty(len(order), np.int64)
+    first[order] = order[is_first][np.cumsum(is_first) - 1]
+    return np.where(first[count:] < count, first[count:], -1)
+
+
+def repeated_rows(table: Table) -> Integers:
+    """List the rows whose id is already in their frame."""
+    order = frame_order(table)
+    same = (np.diff(table[FRAME][order]) == 0) & (np.diff(table[ID][order]) == 0)
+    return order[1 + np.flatnonzero(same)]
 
 
 def rows(table: Table, names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
@@ -71,4 +109,18 @@ def checked_table(columns: Mapping[str, Any]) -> Table:
             kind = "a whole number from 0" if name in (FRAME, ID) else "a number"
             raise FastTrackError(f"{name} in row {row + 1} is {values[row]:g}, not {kind}")
         table[name] = values.astype(np.int64) if name in (FRAME, ID) else values
-    return table | {name: np.asarray(v) for name, v in columns.items() if name not in table}
+    for name in (name for name in columns if name not in table):
+        extra = np.asarray(columns[name])
+        is_number = extra.dtype.kind in "biuf" and name != EDITED
+        table[name] = extra if is_number else _as_text(extra, name)
+    return table
+
+
+def _as_text(values: NDArray[Any], name: str) -> NDArray[Any]:
+    (blank,) = blank_column(name, np.dtype(object), 1)
+
+    def text(value: object) -> str:
+        is_missing = not isinstance(value, str) and str(value) in ("nan", "None", "<NA>", "NaT")
+        return blank if is_missing else str(value)
+
+    return np.array([text(value) for value in values.tolist()], object)

@@ -1,12 +1,14 @@
 """Everything that a result holds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.drift import Drift
-from napari_fasttrack.tracks.table import Table
+from napari_fasttrack.tracks.edit import History, Place
+from napari_fasttrack.tracks.lineage import valid_parents
+from napari_fasttrack.tracks.table import Table, frame_order, take
 
 
 @dataclass(frozen=True)
@@ -24,3 +26,13 @@ class Tracking:
     """The user's notes, by frame."""
     problems: tuple[str, ...] = ()
     """What went wrong on the way without stopping the run."""
+    parents: dict[int, int] = field(default_factory=dict)
+    """A parent's id by its child's."""
+    checked: frozenset[Place] = frozenset()
+    """Doubtful places that the user has marked as fine."""
+    history: History = field(default_factory=History)
+
+    def with_table(self, table: Table) -> "Tracking":
+        """Put in another table, in order, and keep the parents that it allows."""
+        parents = valid_parents(table, self.parents)
+        return replace(self, table=take(table, frame_order(table)), parents=parents)

@@ -1,11 +1,9 @@
 """The choice of what is drawn on a result."""
 
 from magicgui.widgets import CheckBox
-from napari.components import ViewerModel
-from napari.layers import Image
 
-from napari_fasttrack.gui.parts import fold, row
-from napari_fasttrack.gui.results.view import ResultView, result_on
+from napari_fasttrack.gui.parts import row
+from napari_fasttrack.gui.results.view import ResultView
 
 _OPTIONS = {
     "ids": "Write each object's id beside it",
@@ -17,29 +15,36 @@ _OPTIONS = {
 
 
 class DisplaySection:
-    """Check boxes for the result on one movie. What is ticked also applies to its next result."""
+    """Check boxes for one result. With none, what is ticked waits for `apply`."""
 
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer = viewer
-        self._layer: Image | None = None
+    def __init__(self) -> None:
+        self._view: ResultView | None = None
         self.boxes = {name: CheckBox(text=name, tooltip=tip) for name, tip in _OPTIONS.items()}
         for box in self.boxes.values():
-            box.changed.connect(self.apply)
+            box.changed.connect(self._ticked)
         ids, arrows, *ellipses = self.boxes.values()
-        self.widget = fold("Display", ("Show", row(ids, arrows)), ("Ellipses", row(*ellipses)))
+        self.rows = ("Show", row(ids, arrows)), ("Ellipses", row(*ellipses))
 
-    def follow(self, layer: Image | None) -> None:
-        """Turn to another movie."""
-        self._layer = layer
-        if view := self._view():
-            for name, box in self.boxes.items():
-                with box.changed.blocked():
-                    box.value = name in view.marks
+    def follow(self, view: ResultView | None) -> None:
+        """Turn to another result, and show what it has."""
+        if self._view is not None:
+            self._view.marks_changed.disconnect(self._show)
+        self._view = view
+        if view is not None:
+            view.marks_changed.connect(self._show)
+            self._show()
 
-    def apply(self) -> None:
-        """Draw what is ticked."""
-        if view := self._view():
+    def apply(self, view: ResultView | None) -> None:
+        """Turn to a new result, and give it what is ticked."""
+        if view is not None:
             view.set_marks({name for name, box in self.boxes.items() if box.value})
+        self.follow(view)
 
-    def _view(self) -> ResultView | None:
-        return self._layer and result_on(self._viewer, self._layer)
+    def _ticked(self) -> None:
+        if self._view is not None and self._view.viewer is not None:
+            self.apply(self._view)
+
+    def _show(self) -> None:
+        for name, box in self.boxes.items():
+            with box.changed.blocked():
+                box.value = self._view is not None and name in self._view.marks

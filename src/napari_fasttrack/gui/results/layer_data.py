@@ -5,14 +5,19 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, take
+from napari_fasttrack.tracks.rows import ADDED, INTERPOLATED, MOVED
+from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table, row_count, take
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 MAX_TRACKS_NDIM = 4
 """napari's Tracks layer has time and at most three other axes."""
+MAX_ID = 9_999_999
+"""napari's Tracks layer takes memory for every id up to the largest."""
+SYMBOLS = {ADDED: "square", MOVED: "diamond", INTERPOLATED: "triangle_up"}
 
 
 class _ColorsById:
@@ -25,9 +30,19 @@ class _ColorsById:
 TRACK_STYLE = {"colormaps_dict": {"track_id": _ColorsById()}, "blending": "translucent"}
 
 
+def fits_tracks_layer(table: Table, placement: Placement) -> bool:
+    """Tell whether napari's Tracks layer can show a table."""
+    return 0 <= table[ID].max(initial=-1) <= MAX_ID and placement.ndim <= MAX_TRACKS_NDIM
+
+
+def track_order(table: Table) -> Integers:
+    """Order rows as the Tracks layer does, so that its features stay with their rows."""
+    return np.lexsort((table[FRAME], table[ID]))
+
+
 def by_track(table: Table) -> Table:
-    """Sort rows as the Tracks layer does, so that its features stay with their rows."""
-    return take(table, np.lexsort((table[FRAME], table[ID])))
+    """Sort rows in `track_order`."""
+    return take(table, track_order(table))
 
 
 def points_data(table: Table, placement: Placement) -> Floats:
@@ -40,9 +55,39 @@ def tracks_data(table: Table, placement: Placement) -> Floats:
     return np.column_stack([table[ID], points_data(table, placement)])
 
 
+def read_points(data: Floats) -> Table:
+    """Take frames and places from a layer's data. A time counts as the nearest frame."""
+    if not np.isfinite(data).all():
+        raise FastTrackError("a point has a position that is not a number")
+    if (frames := np.rint(data[:, 0]).astype(np.int64)).min(initial=0) < 0:
+        raise FastTrackError(f"a point is in frame {frames.min()}, but frames count from 0")
+    return {FRAME: frames, "xBody": data[:, -1].astype(float), "yBody": data[:, -2].astype(float)}
+
+
+def read_ids(values: Any) -> Integers:
+    """Check ids that the user has typed or assigned."""
+    try:
+        numbers = np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise FastTrackError("an id must be a whole number") from None
+    if (bad := ~((numbers >= 0) & (numbers <= MAX_ID) & (numbers == np.rint(numbers)))).any():
+        raise FastTrackError(
+            f"an id must be a whole number from 0 to {MAX_ID:,}, not {numbers[bad][0]:.10g}"
+        )
+    return numbers.astype(np.int64)
+
+
 def features(table: Table) -> Table:
     """Choose the columns to show, id first. Positions are the layer's own data."""
-    return {ID: table[ID]} | {n: v for n, v in table.items() if n not in ("xBody", "yBody", FRAME)}
+    first = {name: table[name] for name in (ID, EDITED) if name in table}
+    return first | {n: v for n, v in table.items() if n not in ("xBody", "yBody", FRAME)}
+
+
+def symbols(table: Table) -> np.ndarray | str:
+    """Mark the points that were made by hand."""
+    if EDITED not in table or not row_count(table):
+        return "disc"
+    return np.select([table[EDITED] == mark for mark in SYMBOLS], list(SYMBOLS.values()), "disc")
 
 
 def point_size(table: Table) -> float:

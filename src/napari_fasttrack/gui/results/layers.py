@@ -13,45 +13,58 @@ from napari_fasttrack.arrays import Floats
 from napari_fasttrack.gui.layer_list import discard, guard_removals, keeping_selection
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layer_data import (
-    MAX_TRACKS_NDIM,
     TRACK_STYLE,
     LayerData,
-    by_track,
     features,
     point_size,
     points_data,
+    symbols,
     tracks_data,
 )
 from napari_fasttrack.tracks.colors import id_colors
+from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import ID, Table, row_count
 
 RESULT = "napari-fasttrack"
 """The key in a layer's metadata under which its `ResultView` is kept."""
 
+_BORDERS = np.array([[0, 0, 0, 1], [1, 1, 1, 1]], float)
+_BORDER_WIDTHS = np.array([0.12, 0.3])
+"""For a point that is not selected, and for one that is."""
+_FAINT = 0.25
 
-def describe_layers(
-    table: Table, placement: Placement, name: str, owner: object
-) -> list[LayerData]:
-    """Return a Tracks layer, where there can be one, and a Points layer, for napari to create."""
-    points = placement.options | {
+
+def describe_points(table: Table, placement: Placement, name: str, owner: object) -> LayerData:
+    """Return a Points layer, for napari to create."""
+    options = placement.options | {
         "name": f"{name} points",
         "ndim": placement.ndim,
         "metadata": {RESULT: owner},
         "features": features(table),
         "face_color": id_colors(table[ID]) if row_count(table) else "white",
         "border_color": "black",
-        "border_width": 0.12,
+        "border_width": _BORDER_WIDTHS[0],
+        "symbol": symbols(table),
         "size": point_size(table),
         "canvas_size_limits": (5, 18),
         "projection_mode": "none",
     }
-    layers = [(points_data(table, placement), points, "points")]
-    if row_count(table) and placement.ndim <= MAX_TRACKS_NDIM:
-        table = by_track(table)
-        tracks = placement.options | TRACK_STYLE | {"name": f"{name} tracks"}
-        tracks |= {"metadata": {RESULT: owner}, "features": features(table), "tail_width": 3}
-        layers.insert(0, (tracks_data(table, placement), tracks, "tracks"))
-    return layers
+    return points_data(table, placement), options, "points"
+
+
+def describe_tracks(
+    table: Table, parents: Parents, placement: Placement, name: str, owner: object, tail: int
+) -> LayerData:
+    """Return a Tracks layer, given a table in `track_order`."""
+    options = placement.options | TRACK_STYLE | {"name": f"{name} tracks", "tail_length": tail}
+    options |= {"metadata": {RESULT: owner}, "features": features(table), "tail_width": 3}
+    return tracks_data(table, placement), options | {"graph": graph(table, parents)}, "tracks"
+
+
+def graph(table: Table, parents: Parents) -> dict[int, list[int]]:
+    """Return the part of a lineage that lies within a table, as napari wants it."""
+    present = set(np.unique(table[ID]).tolist()) if parents else set()
+    return {child: [parent] for child, parent in parents.items() if {child, parent} <= present}
 
 
 class ResultLayers:
@@ -60,7 +73,7 @@ class ResultLayers:
     def __init__(
         self, viewer: ViewerModel, placement: Placement, points: Points, owner: object
     ) -> None:
-        self._viewer, self._owner = viewer, owner
+        self._viewer = viewer
         guard_removals(viewer)
         self.placement = placement
         self.points = points
@@ -72,16 +85,31 @@ class ResultLayers:
         self.drawing = False
         """True while the layers are being redrawn, so that their events are not the user's."""
 
-    def show_points(self, table: Table, *, ids: bool) -> None:
-        """Replace the points."""
+    def show_points(self, table: Table, columns: pd.DataFrame) -> None:
+        """Replace the points and their features. Then call `emphasise_points`."""
         points = self.points
-        with self._redrawing():
+        with self.redrawing():
             points.selected_data = set()  # napari would keep indices that mean other points now.
-            points.data = points_data(table, self.placement)
-            points.features = pd.DataFrame(features(table))
+            data = points_data(table, self.placement)
+            if not np.array_equal(data, points.data):
+                with points.events.features.blocker():
+                    points.data = data
             if row_count(table):
-                points.face_color = id_colors(table[ID])
-            self.show_ids(table, visible=ids)
+                with points.events.blocker_all():
+                    points.face_color = id_colors(table[ID])
+                    points.symbol = symbols(table)
+            points.features = columns
+
+    def emphasise_points(self, chosen: np.ndarray, *, only: bool) -> None:
+        """Ring some points in white, and if asked hide the others."""
+        points = self.points
+        if not len(chosen):
+            return
+        with self.redrawing():
+            with points.events.blocker_all():  # Each of these would repaint.
+                points.border_color = _BORDERS[chosen.astype(int)]
+                points.border_width[:] = _BORDER_WIDTHS[chosen.astype(int)]
+            points.shown = chosen if only else True
 
     def show_ids(self, table: Table, *, visible: bool) -> None:
         """Label the points, given their table, or not."""
@@ -100,25 +128,41 @@ class ResultLayers:
         elif points.text.visible:
             points.text = {"string": {"constant": ""}, "color": "white", "visible": False}
 
-    def show_tracks(self, table: Table) -> None:
-        """Replace the tracks. napari's Tracks layer cannot be empty, so it goes when they do."""
-        with self._redrawing():
-            if not row_count(table) or self.placement.ndim > MAX_TRACKS_NDIM:
-                tracks, self.tracks = self.tracks, None
-                discard(self._viewer, tracks)
-            elif self.tracks is None or self.tracks not in self._viewer.layers:
-                name = self.points.name.removesuffix(" points")
-                self.tracks = Layer.create(
-                    *describe_layers(table, self.placement, name, self._owner)[0]
-                )
-                self._insert_below_points(self.tracks)
-            else:
-                table, color_by = by_track(table), self.tracks.color_by
-                self.tracks.color_by = "track_id"
-                self.tracks.data = tracks_data(table, self.placement)
-                self.tracks.features = pd.DataFrame(features(table))
-                if color_by != "track_id" and color_by in self.tracks.features:
-                    self.tracks.color_by = color_by
+    def add_tracks(self, description: LayerData) -> None:
+        """Create the Tracks layer."""
+        self.tracks = Layer.create(*description)
+        self._insert_below_points(self.tracks)
+
+    def show_tracks(self, table: Table, parents: Parents) -> None:
+        """Replace the tracks, given in `track_order`. Then call `emphasise_tracks`."""
+        tracks = self.tracks
+        assert tracks is not None
+        with self.redrawing():
+            if (color_by := tracks.color_by) != "track_id":
+                tracks.color_by = "track_id"
+            with tracks.events.properties.blocker():  # napari would refill its list of features.
+                tracks.data = tracks_data(table, self.placement)
+            tracks.features = pd.DataFrame(features(table), copy=False)
+            if links := graph(table, parents):
+                tracks.graph = links
+            if color_by != "track_id" and color_by in tracks.features:
+                tracks.color_by = color_by
+
+    def emphasise_tracks(self, ids: Collection[int], *, only: bool) -> None:
+        """Fade all tracks but some, or hide them; with no ids, show all."""
+        if (tracks := self.tracks) is not None:
+            colors = np.array(tracks.track_colors)
+            others = 1 if not ids else 0 if only else _FAINT
+            colors[:, 3] = np.where(np.isin(tracks.data[:, 0], list(ids)), 1, others)
+            if not np.array_equal(colors, tracks.track_colors):
+                tracks.track_colors = colors
+
+    def remove_tracks(self) -> None:
+        """Do without the Tracks layer, which cannot be empty."""
+        tracks, self.tracks = self.tracks, None
+        if tracks is not None and self._viewer.layers.selection.active is tracks:
+            self.activate(self.points)  # So that the key for undo still works.
+        discard(self._viewer, tracks)
 
     def show_marks(self, segments: Collection[tuple[Floats, Floats]]) -> None:
         """Draw sets of segments with their colours; with no set, remove the layer."""
@@ -151,20 +195,31 @@ class ResultLayers:
                 if not np.array_equal(translate, layer.translate):
                     layer.translate = translate
 
+    def activate(self, layer: Layer | None = None) -> None:
+        """Hand the keys to a layer; by default to the points, unless the tracks have them."""
+        layers = self._viewer.layers
+        if layer is None and (self.tracks is None or layers.selection.active is not self.tracks):
+            layer = self.points
+        if layer is not None and layer in layers:
+            layers.selection.active = layer
+
     def remove(self) -> None:
         """Take all the layers out of the viewer."""
         for layer in (self.vectors, self.tracks, self.points):
             discard(self._viewer, layer)
 
-    def _insert_below_points(self, layer: Any) -> None:
-        layers = self._viewer.layers
-        with keeping_selection(self._viewer):
-            layers.insert(layers.index(self.points), layer)
-
     @contextmanager
-    def _redrawing(self) -> Iterator[None]:
+    def redrawing(self) -> Iterator[None]:
+        """Change the layers without it being taken for an edit."""
         before, self.drawing = self.drawing, True
         try:
             yield
         finally:
             self.drawing = before
+
+    def _insert_below_points(self, layer: Any) -> None:
+        layers = self._viewer.layers
+        with keeping_selection(self._viewer):
+            layers.insert(
+                layers.index(self.points) if self.points in layers else len(layers), layer
+            )

@@ -1,137 +1,300 @@
 """A result in a viewer: its table, and the layers that show it."""
 
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from napari.components import ViewerModel
-from napari.layers import Image, Layer, Points
+from napari.layers import Image, Points
+from psygnal import Signal
 
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.layer_data import MAX_TRACKS_NDIM, LayerData
-from napari_fasttrack.gui.results.layers import RESULT, ResultLayers, describe_layers
+from napari_fasttrack.gui.results.layer_data import (
+    LayerData,
+    features,
+    fits_tracks_layer,
+    track_order,
+)
+from napari_fasttrack.gui.results.layers import (
+    RESULT,
+    ResultLayers,
+    describe_points,
+    describe_tracks,
+)
 from napari_fasttrack.gui.results.marks import mark_segments, tail_segments
-from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.gui.results.window import Window, Windows
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.table import FRAME, take
-from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.tracks.store import Store
+from napari_fasttrack.tracks.table import FRAME, ID, Table, take
+from napari_fasttrack.workflows.correction import Correction
 
 _MOST_MARKED = 500
 """Objects in a frame that get arrows and ellipses: more would only slow the viewer."""
-_TAIL = 30
+_CLOSE_UP = 24
+"""The size of a point, in pixels of the screen, when a place is shown from near."""
+
+
+class Drawn(NamedTuple):
+    """What a layer was last given."""
+
+    window: Window
+    rows: Integers
+    """Of the store, in the layer's order."""
+    table: Table
+    """Those rows, as they lie on the raw movie."""
 
 
 class ResultView:
-    """Lives in the metadata of its layers, the movie's included."""
+    """Draws a `Correction`, and holds the selection. It lives in the metadata of its layers."""
 
-    def __init__(self, tracking: Tracking, placement: Placement, name: str) -> None:
+    redrawn = Signal()
+    selection_changed = Signal()
+    frame_changed = Signal()
+    marks_changed = Signal()
+    leaving = Signal()
+    """The layers are about to be redrawn with other frames."""
+    closed = Signal()
+
+    def __init__(self, correction: Correction, placement: Placement, name: str) -> None:
+        self.placement, self.name = placement, name
         self.marks: set[str] = set()
+        self.selected: list[int] = []
+        self.only_selected = False
+        self.frame = 0
         self.movie_layer: Image | None = None
-        self.revision = 0
-        self._placement, self._name = placement, name
-        self._viewer: ViewerModel | None = None
-        self._set(tracking)
+        self.viewer: ViewerModel | None = None
+        self.points: Drawn
+        self.tracks: Drawn
+        self.corrector: Any = None
+        """What turns the user's actions into edits, once there is a viewer."""
+        self._set(correction)
 
     def __deepcopy__(self, memo: Any) -> None:
         """A duplicate of a layer is a plain layer."""
 
     @property
-    def parameters(self) -> Parameters | None:
-        return self._tracking.parameters
+    def store(self) -> Store:
+        """The table as it now stands."""
+        return self.correction.editor.store
 
     @property
-    def corrected(self) -> bool:
-        """Whether the user has changed the points."""
-        return self.revision > 0
-
-    def release(self) -> None:
-        """Let go of the result's files."""
+    def parameters(self) -> Parameters | None:
+        """What the result was made with, if that is known."""
+        return self.correction.editor.about.parameters
 
     def describe(self) -> list[LayerData]:
         """Return the layers for napari to create. Then call `attach`."""
-        return describe_layers(self._table, self._placement, self._name, self)
+        points = describe_points(self.points.table, self.placement, self.name, self)
+        fits = fits_tracks_layer(self.tracks.table, self.placement)
+        return [self._describe_tracks(), points] if fits else [points]
 
     def attach(self, viewer: ViewerModel, points: Points) -> None:
         """Take charge of the layers, once they are in a viewer."""
-        if self._viewer is not None:
-            return
-        self._viewer = viewer
-        self.layers = ResultLayers(viewer, self._placement, points, self)
+        self.viewer = viewer
+        self.layers = ResultLayers(viewer, self.placement, points, self)
         movies = (
             x for x in viewer.layers if isinstance(x, Image) and x.metadata.get(RESULT) is self
         )
         self.movie_layer = next(movies, self.movie_layer)
-        viewer.dims.events.point.connect(self._draw_frame)
-        points.events.data.connect(self._edited)
-        self._draw_frame()
+        viewer.dims.events.point.connect(self.follow_frame)
+        viewer.layers.events.removed.connect(self._layer_removed)
+        self.follow_frame()
+        self._draw_marks()
 
-    def replace(self, tracking: Tracking) -> None:
+    def replace(self, correction: Correction) -> None:
         """Show another result in the same layers."""
-        self._set(tracking)
-        self.revision = 0
-        self.layers.show_points(self._table, ids="ids" in self.marks)
-        self.layers.show_tracks(self._table)
-        self._draw_frame()
+        self.correction.flush()
+        self.correction.changed.disconnect(self._changed)
+        self._set(correction)
+        self.selected, self.only_selected = [], False
+        if self.viewer is not None and self.layers.tracks not in self.viewer.layers:
+            self.layers.tracks = None
+        self.redraw()
+
+    def redraw(self) -> None:
+        """Make the layers show the table."""
+        if self.viewer is None:
+            return
+        if self._drawn_store is not self.store:
+            self._start_afresh()
+        alive = set(self.store[ID][self.store.select(self.selected)].tolist())
+        self.selected = [one for one in self.selected if one in alive]
+        self._draw(self.points.window, self.tracks.window)
+        self.redrawn.emit()
+
+    def keep_order(self, rows: Integers) -> None:
+        """Have the next redraw leave these rows in this order, as the user has put them."""
+        self.points = self.points._replace(rows=rows)
+
+    def select(self, ids: Iterable[int], *, in_napari: bool = True) -> None:
+        """Select tracks, and for napari's tools their points in this frame."""
+        self.selected = list(dict.fromkeys(map(int, ids)))
+        self._emphasise(in_napari=in_napari)
+        self._draw_marks()
+        self.selection_changed.emit()
+
+    def show_only_selected(self, only: bool) -> None:
+        """Hide the other tracks while any are selected, or not."""
+        self.only_selected = only
+        self.select(self.selected)
 
     def set_marks(self, marks: set[str]) -> None:
         """Choose among "ids", "arrows", "head", "tail" and "body"."""
         self.marks = marks
-        self.layers.show_ids(self._table, visible="ids" in marks)
-        self._draw_frame()
+        self.layers.show_ids(self.points.table, visible="ids" in marks)
+        self._draw_marks()
+        self.marks_changed.emit()
 
-    def _set(self, tracking: Tracking) -> None:
-        self._tracking = tracking
-        drift = tracking.drift
-        self._table = drift.on_raw_frames(tracking.table) if drift else tracking.table
+    def go_to(self, frame: int) -> None:
+        """Show a frame, or the nearest one that there is."""
+        assert self.viewer is not None
+        self.placement.go_to(self.viewer, max(frame, 0))
 
-    def _edited(self) -> None:
-        self.revision += not self.layers.drawing
+    def look_at(self, frame: int, x: float, y: float, *, zoom: bool) -> None:
+        """Centre a place of the raw movie and, if asked, come near enough to tell objects apart."""
+        assert self.viewer is not None
+        self.go_to(frame)
+        points, camera = self.layers.points, self.viewer.scene.camera
+        world = points.data_to_world(self.placement.coordinates([frame], [x], [y])[0])
+        camera.center = (0, *world[-2:])
+        if zoom:
+            camera.zoom = max(
+                camera.zoom, _CLOSE_UP / (points.current_size * abs(points.scale[-1]))
+            )
 
-    def _draw_frame(self) -> None:
-        if self._viewer is None or self.layers.points not in self._viewer.layers:
+    def on_raw_frames(self, rows: Integers) -> Table:
+        """Copy some rows, as they lie on the movie."""
+        table, drift = self.store.take(rows), self.correction.editor.about.drift
+        return drift.on_raw_frames(table) if drift else table
+
+    def follow_frame(self) -> None:
+        """Keep up with the time slider, and with the length of the tails."""
+        if self.viewer is None or self.layers.drawing:
             return
-        frame, frames = self._placement.frame(self._viewer), self._table[FRAME]
+        frame, before = self.placement.frame(self.viewer), self.frame
+        self.frame = frame
+        points, tracks = self._windows_around(self.points.window, self.tracks.window)
+        if (points, tracks) != (self.points.window, self.tracks.window):
+            self.leaving.emit()
+            self._draw(points, tracks)
+        elif frame != before:
+            self._select_points()  # napari would keep, and could delete, points that are unseen.
+            self._draw_marks()
+        self.layers.follow_planes()
+        if frame != before:
+            self.frame_changed.emit()
+
+    def _set(self, correction: Correction) -> None:
+        self.correction = correction
+        correction.changed.connect(self._changed)
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self._drawn_store = self.store
+        self.windows = Windows(self.store)
+        self._foreign = pd.DataFrame()
+        points, tracks = self._windows_around(None, None)
+        self.points, self.tracks = self._points_in(points, ()), self._tracks_in(tracks)
+
+    def _changed(self) -> None:
+        self.redraw()
+
+    def _windows_around(
+        self, points: Window | None, tracks: Window | None
+    ) -> tuple[Window, Window]:
+        layer = self.layers.tracks if self.viewer else None
+        tail, head = (layer.tail_length, layer.head_length) if layer else (self.windows.tail, 0)
+        return (
+            self.windows.around(self.frame, points),
+            self.windows.around(self.frame, tracks, int(tail), int(head)),
+        )
+
+    def _points_in(self, window: Window, order: Any) -> Drawn:
+        rows = self.store.select(None, window.start, window.stop)
+        kept = np.asarray(order, np.int64)[np.isin(order, rows, kind="sort")]
+        rows = np.r_[kept, rows[~np.isin(rows, kept, kind="sort")]]
+        return Drawn(window, rows, self.on_raw_frames(rows))
+
+    def _tracks_in(self, window: Window) -> Drawn:
+        rows = self.store.select(None, window.start, window.stop)
+        rows = rows[track_order({name: self.store[name][rows] for name in (FRAME, ID)})]
+        return Drawn(window, rows, self.on_raw_frames(rows))
+
+    def _describe_tracks(self) -> LayerData:
+        parents, tail = self.correction.editor.parents, self.windows.tail
+        return describe_tracks(self.tracks.table, parents, self.placement, self.name, self, tail)
+
+    def _draw(self, points: Window, tracks: Window) -> None:
+        assert self.viewer is not None
+        layers = self.layers
+        with layers.redrawing():
+            self.points = self._points_in(points, self.points.rows)
+            self.tracks = self._tracks_in(tracks)
+            layers.show_points(self.points.table, self._features())
+            layers.show_ids(self.points.table, visible="ids" in self.marks)
+            if not fits_tracks_layer(self.tracks.table, self.placement):
+                if layers.tracks in self.viewer.layers:
+                    layers.remove_tracks()
+            elif layers.tracks is None:
+                layers.add_tracks(self._describe_tracks())
+            else:
+                layers.show_tracks(self.tracks.table, self.correction.editor.parents)
+            self._emphasise(in_napari=True)
+            self._draw_marks()
+
+    def keep_features(self, columns: pd.DataFrame) -> None:
+        """Hold on to features that another plugin has given the points, for later redraws."""
+        if columns.empty and self._foreign.empty:
+            return
+        here = columns.set_axis(pd.Index(self.points.rows))
+        self._foreign = pd.concat([self._foreign.drop(here.index, errors="ignore"), here])[
+            list(here)
+        ]
+
+    def _features(self) -> pd.DataFrame:
+        columns = pd.DataFrame(features(self.points.table))
+        for name in self._foreign.columns.difference(columns.columns, sort=False):
+            columns[name] = self._foreign[name].reindex(self.points.rows).to_numpy()
+        return columns
+
+    def _emphasise(self, *, in_napari: bool) -> None:
+        only = self.only_selected and bool(self.selected)
+        self.layers.emphasise_points(np.isin(self.points.table[ID], self.selected), only=only)
+        self.layers.emphasise_tracks(self.selected, only=only)
+        if in_napari:
+            self._select_points()
+
+    def _select_points(self) -> None:
+        table, layer = self.points.table, self.layers.points
+        chosen = np.isin(table[ID], self.selected) & (table[FRAME] == self.frame)
+        if (wanted := set(np.flatnonzero(chosen).tolist())) != set(layer.selected_data):
+            with self.layers.redrawing():
+                layer.selected_data = wanted
+
+    def _draw_marks(self) -> None:
+        ids = self.selected if self.only_selected and self.selected else None
         segments = []
         if self.marks - {"ids"}:
-            here = take(self._table, np.flatnonzero(frames == frame)[:_MOST_MARKED])
+            here = self.store.select(ids, self.frame, self.frame + 1)[:_MOST_MARKED]
             part = self.parameters.part if self.parameters else "body"
-            segments.append(mark_segments(here, self.marks, part))
-        if self._placement.ndim > MAX_TRACKS_NDIM:
+            segments.append(mark_segments(self.on_raw_frames(here), self.marks, part))
+        table = self.tracks.table
+        if len(self.tracks.rows) and not fits_tracks_layer(table, self.placement):
+            age = self.frame - table[FRAME]
+            shown = (age >= 0) & (age <= self.windows.tail)
             segments.append(
-                tail_segments(take(self._table, abs(frames + _TAIL / 2 - frame) <= _TAIL / 2))
+                tail_segments(take(table, shown & np.isin(table[ID], ids) if ids else shown))
             )
         self.layers.show_marks(segments)
-        self.layers.follow_planes()
 
-
-def results_in(viewer: ViewerModel) -> list[ResultView]:
-    """List a viewer's results, taking charge of any whose layers have just arrived."""
-    views = []
-    for layer in list(viewer.layers):
-        if isinstance(layer, Points) and isinstance(view := layer.metadata.get(RESULT), ResultView):
-            view.attach(viewer, layer)
-            views.append(view)
-    return views
-
-
-def result_on(viewer: ViewerModel, layer: Image) -> ResultView | None:
-    """Find the result of a movie."""
-    return next((view for view in reversed(results_in(viewer)) if view.movie_layer is layer), None)
-
-
-def show_result(
-    viewer: ViewerModel, layer: Image, movie: Movie, tracking: Tracking, folder: Path | None
-) -> None:
-    """Show a movie's new result, in the layers of its last one if they are still there."""
-    placement = Placement.of(layer, movie.time_axis)
-    view = result_on(viewer, layer)
-    if view is not None and view.layers.placement.same_as(placement):
-        view.replace(tracking)
-        return
-    if view is not None:
-        view.layers.remove()
-    view = ResultView(tracking, placement, layer.name)
-    view.movie_layer = layer
-    for data in view.describe():
-        viewer.add_layer(Layer.create(*data))
-    results_in(viewer)
+    def _layer_removed(self) -> None:
+        viewer, layers = self.viewer, self.layers
+        if viewer is None or layers.points in viewer.layers or layers.tracks in viewer.layers:
+            return
+        viewer.dims.events.point.disconnect(self.follow_frame)
+        viewer.layers.events.removed.disconnect(self._layer_removed)
+        self.closed.emit()
+        self.viewer = None
+        self.correction.flush()

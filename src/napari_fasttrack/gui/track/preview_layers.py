@@ -11,9 +11,9 @@ from napari.utils.colormaps import DirectLabelColormap
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.gui.layer_list import discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.layer_data import MAX_TRACKS_NDIM, TRACK_STYLE, tracks_data
+from napari_fasttrack.gui.results.layer_data import TRACK_STYLE, fits_tracks_layer, tracks_data
 from napari_fasttrack.gui.track.drawing import LABEL_COLORS
-from napari_fasttrack.tracks.table import Table, row_count
+from napari_fasttrack.tracks.table import Table
 
 PREVIEW = "napari-fasttrack preview"
 """The key in a layer's metadata that marks it as part of a preview."""
@@ -60,7 +60,7 @@ class PreviewLayers:
 
     def show_tracks(self, table: Table | None, length: int = 0) -> None:
         """Show trial tracks over their whole length, or none."""
-        if table is None or not row_count(table) or self._placement.ndim > MAX_TRACKS_NDIM:
+        if table is None or not fits_tracks_layer(table, self._placement):
             discard(self._viewer, self.tracks)
             self.tracks = None
             return

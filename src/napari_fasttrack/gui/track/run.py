@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,19 +14,22 @@ from napari.layers import Image
 from napari.utils.notifications import show_error, show_warning
 from qtpy.QtWidgets import QMessageBox
 
-from napari_fasttrack.errors import FastTrackError, describe
+from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.formats.result_folder import write_result
+from napari_fasttrack.formats.tracking_db import Stored
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
-from napari_fasttrack.gui.results.view import result_on, show_result
-from napari_fasttrack.gui.track.source import movie_path
+from napari_fasttrack.gui.opening import open_result
+from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say, show_widget
+from napari_fasttrack.gui.results.showing import result_on, show_result
+from napari_fasttrack.gui.track.source import movie_origin, movie_path
 from napari_fasttrack.gui.track.tuning import Tuning
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.correction import Correction
 from napari_fasttrack.workflows.setup import find_background, set_up
-from napari_fasttrack.workflows.storage import folder_for
+from napari_fasttrack.workflows.storage import Origin, earlier_result, folder_for, last_changed
 from napari_fasttrack.workflows.tracking import track_movie
 
 
@@ -46,7 +51,14 @@ class Run:
         self._working = row(self.bar, self.cancel_button)
         self._working.setMinimumHeight(self.button.native.sizeHint().height())
         self.status = note()
-        self.widget = column(self.button, self._working, self.status)
+        self.correct = button("Correct…", self._correct, "Open the Correct widget")
+        self._earlier: Path | None = None
+        self.reopen = button("Open the earlier result", self._reopen)
+        self._idle = row(self.button, self.correct)
+        self.correct.native.setStyleSheet("padding: 6px")
+        self.widget = column(self._idle, self._working, self.status, self.reopen)
+        self.showing = False
+        """True while a new result's layers are being added."""
         self._set_state(None, "")
 
     @property
@@ -58,9 +70,9 @@ class Run:
         """Track a movie in the background, save the result, and show it."""
         layer, movie, picture = tuning.layer, tuning.movie, tuning.picture
         earlier = result_on(self._viewer, layer)
-        if earlier is not None and earlier.corrected and not self._confirm():
+        if earlier is not None and earlier.correction.editor.done and not self._confirm():
             return
-        revision = earlier and earlier.revision
+        version, origin = earlier and earlier.correction.version, movie_origin(layer)
         known, path, name = tuning.setup_for(parameters), movie_path(layer), layer.name
         started = time.monotonic()
 
@@ -72,37 +84,61 @@ class Run:
 
         def tracked(tracking: Tracking) -> None:
             now = result_on(self._viewer, layer)
-            edited_meanwhile = now is not None and now.corrected and now.revision != revision
-            if edited_meanwhile and not self._confirm():
+            edited = now is not None and now.correction.editor.done
+            if now and edited and now.correction.version != version and not self._confirm():
                 self.cancel()
             elif self.layer is layer:
                 if now is not None:
-                    now.release()
+                    now.correction.flush()
                 # From here on the files change, so there is no going back.
                 self.cancel_button.enabled = False
                 self.status.setText("Saving…")
-                self._lane.submit(lambda _: _save(tracking, name), lambda at: saved(tracking, at))
+                self._lane.submit(lambda _: _save(tracking, origin, name), partial(saved, tracking))
 
-        def saved(tracking: Tracking, outcome: Path | FastTrackError) -> None:
-            folder = outcome if isinstance(outcome, Path) else None
+        def saved(tracking: Tracking, outcome: Stored | FastTrackError) -> None:
+            stored = outcome if isinstance(outcome, Stored) else None
             count, seconds = len(np.unique(tracking.table[ID])), time.monotonic() - started
             summary, unsaved = f"{count:,} tracks in {seconds:.1f} s", f"not saved: {outcome}"
             self._set_state(None, f"{summary}, {unsaved}")
-            if folder:
-                link_to_folder(self.status, f"{summary}, saved in", folder)
-            show_result(self._viewer, layer, movie, tracking, folder)
+            if stored:
+                link_to_folder(self.status, f"{summary}, saved in", stored.folder)
+            correction = Correction(tracking, stored, origin, name)
+            self.showing = True
+            try:
+                show_result(self._viewer, correction, tuning.placement, name, layer)
+            finally:
+                self.showing = False
             self._finished(layer)
-            for problem in (*tracking.problems, *(() if folder else (unsaved,))):
-                show_warning(problem[0].upper() + problem[1:])
+            for problem in (*tracking.problems, *(() if stored else (unsaved,))):
+                show_warning(sentence(problem))
 
         self._set_state(layer, "Starting…")
         self._lane.submit(work, tracked)
+
+    def offer(self, layer: Image | None) -> None:
+        """Lead on from a movie: to correcting its result, or to opening one that it had."""
+        shown = layer is not None and result_on(self._viewer, layer) is not None
+        self._earlier = None
+        if layer is not None and not shown:
+            with suppress(FastTrackError, OSError):
+                self._earlier = earlier_result(movie_origin(layer))
+        if self._earlier is not None:
+            self.reopen.text = f"Open its result of {last_changed(self._earlier):%Y-%m-%d %H:%M}"
+        self.correct.native.setVisible(shown)
+        self.reopen.native.setVisible(self._earlier is not None)
 
     def cancel(self) -> None:
         """Stop the run, leaving any earlier result as it is."""
         if self.layer is not None:
             self._lane.cancel()
             self._set_state(None, "Cancelled.")
+
+    def _correct(self) -> None:
+        show_widget(self._viewer, "Correct")
+
+    def _reopen(self) -> None:
+        assert self._earlier is not None
+        open_result(self._viewer, self._earlier)
 
     def _confirm(self) -> bool:
         buttons = QMessageBox.StandardButton
@@ -118,7 +154,7 @@ class Run:
 
     def _set_state(self, layer: Image | None, text: str) -> None:
         self.layer = layer
-        self.button.native.setVisible(layer is None)
+        self._idle.setVisible(layer is None)
         self._working.setVisible(layer is not None)
         self.cancel_button.enabled = True
         self.bar.value = 0
@@ -141,10 +177,9 @@ class Run:
         show_error(f"Tracking failed: {describe(error)}")
 
 
-def _save(tracking: Tracking, name: str) -> Path | FastTrackError:
+def _save(tracking: Tracking, origin: Origin, name: str) -> Stored | FastTrackError:
     """Write the result. If that fails the tracks are still worth showing."""
     try:
-        write_result(tracking, folder := folder_for(tracking.movie_path, name))
+        return write_result(tracking, folder_for(origin, name))
     except FastTrackError as error:
         return error
-    return folder

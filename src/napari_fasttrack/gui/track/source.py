@@ -14,6 +14,7 @@ from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.track.preview_layers import PREVIEW
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parameters import Projection
+from napari_fasttrack.workflows.storage import Origin
 
 _AXIS_WORDS = {"T": "Time", "Z": "Z", "C": "Channel"}
 
@@ -36,6 +37,14 @@ def movie_path(layer: Image) -> Path | None:
         return path
     source = layer.source.path
     return Path(source).absolute() if source and Path(source).exists() else None
+
+
+def movie_origin(layer: Image) -> Origin:
+    """Return what a layer's results are filed under: its file, or else its first picture."""
+    if path := movie_path(layer):
+        return path
+    stack = stack_of(layer)
+    return f"{stack.shape}".encode() + stack.picture((0,) * len(stack.leading)).tobytes()
 
 
 class AxesChooser:

@@ -16,7 +16,7 @@ from napari_fasttrack.gui.layer_list import guard_removals
 from napari_fasttrack.gui.parts import Dock, button, column, fold, form, note, row, scrolling
 from napari_fasttrack.gui.placement import stack_of, unwrapped
 from napari_fasttrack.gui.results.display import DisplaySection
-from napari_fasttrack.gui.results.view import result_on
+from napari_fasttrack.gui.results.showing import result_on, view_of
 from napari_fasttrack.gui.track.background_section import BackgroundSection, is_movie
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.region_layer import KINDS, RegionLayer
@@ -62,7 +62,7 @@ class TrackWidget(Dock):
         self.detection = DetectionSection(controls, self._request)
         self.linking = LinkingSection(controls, self._request)
         self.background = BackgroundSection(viewer, controls, self._restart, self.save_background)
-        self.display = DisplaySection(viewer)
+        self.display = DisplaySection()
         self.shape_kind = ComboBox(choices=KINDS, tooltip="What the two buttons draw")
         self._color = form(controls.row("color"))
         self._settings = self._lay_out_settings()
@@ -111,6 +111,7 @@ class TrackWidget(Dock):
         self._viewer.layers.events.disconnect(self)
         self.run.cancel()
         self._watch(None)
+        self.display.follow(None)
         self._stop()
 
     def _lay_out_settings(self) -> QWidget:
@@ -134,7 +135,7 @@ class TrackWidget(Dock):
             ),
             fold("Morphology", *rows("morphology", "kernel_radius", "kernel_shape")),
             fold("Registration", *rows("registration", "background_registration")),
-            self.display.widget,
+            fold("Display", *self.display.rows),
         )
 
     # The movie
@@ -146,6 +147,8 @@ class TrackWidget(Dock):
         if self.region and self.region.layer and self.region.layer not in layers:
             self.region.close()
             self.controls.choose("region_shapes", ())
+        if event is not None and event.type != "renamed" and view_of(event.value):
+            self._show_result()
         if event is not None and event.type == "renamed":
             event = None
         elif event is not None and event.value not in (
@@ -218,9 +221,15 @@ class TrackWidget(Dock):
         for part in (self._settings, self._files):
             part.setVisible(ready)
         self.run.widget.setVisible(ready or self.run.layer is not None)
-        self.display.follow(layer)
+        self._show_result()
         self.background.refresh()
         self._request()
+
+    def _show_result(self) -> None:
+        view = self._layer and result_on(self._viewer, self._layer)
+        if not self.run.showing:  # A new result takes what is ticked instead.
+            self.display.follow(view)
+        self.run.offer(self._layer if self.tuning else None)
 
     def _start(self, layer: Image, *, keep_axes: bool) -> None:
         stack, chosen = stack_of(layer), self.controls.chosen
@@ -278,7 +287,7 @@ class TrackWidget(Dock):
         if layer is self._layer:  # The result is what the user wants to see now.
             self.linking.preview.value = self.detection.preview.value = False
             self.detection.view.value = "movie"
-            self.display.apply()
+            self.display.apply(result_on(self._viewer, layer))
 
     def _setup(self) -> Setup:
         self.controls.parameters()

@@ -1,9 +1,7 @@
-"""The public functions and classes."""
+"""Tracking a movie, or frames as they arrive."""
 
 import os
 from contextlib import nullcontext
-from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,63 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from napari_fasttrack.arrays import Floats, Image, Integers
+from napari_fasttrack.api.result import Result
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.formats import result_folder
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.table import checked_table, pose_columns
-from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.tracks.table import pose_columns
 from napari_fasttrack.workflows.live import Stream
 from napari_fasttrack.workflows.progress_bar import progress_bar
 from napari_fasttrack.workflows.setup import find_background, set_up
 from napari_fasttrack.workflows.tracking import track_movie
-
-
-class Result:
-    """Tracks, and how they were made. Returned by `track` and `read_result`, not constructed."""
-
-    def __init__(self, tracking: Tracking) -> None:
-        self._tracking = tracking
-
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        """One row per object and frame, with FastTrack's 23 columns. `save` writes it as it is."""
-        return pd.DataFrame(self._tracking.table)
-
-    @property
-    def parameters(self) -> Parameters | None:
-        """The parameters that were used, estimated ones included; None if the files lack them."""
-        return self._tracking.parameters
-
-    @property
-    def background(self) -> Image | None:
-        """The background, as (Y, X) at the movie's depth; None if the files lack it."""
-        return self._tracking.background
-
-    @property
-    def transforms(self) -> Floats | None:
-        """(T, 2, 3): ``transforms[t] @ (x, y, 1)`` is the table's (x, y) in the raw frame t.
-
-        None if the frames were not registered.
-        """
-        drift = self._tracking.drift
-        return None if drift is None else drift.transforms
-
-    @property
-    def problems(self) -> tuple[str, ...]:
-        """What went wrong without stopping the run, such as frames that were not registered."""
-        return self._tracking.problems
-
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write FastTrack's result folder, whole or not at all. An older result is archived."""
-        table = checked_table({str(name): values for name, values in self.table.items()})
-        result_folder.write_result(replace(self._tracking, table=table), Path(folder).expanduser())
-
-    def __repr__(self) -> str:
-        return f"<Result: {self.table['id'].nunique()} tracks, {len(self.table)} rows>"
 
 
 def track(
@@ -106,12 +59,7 @@ def track(
         tracking = track_movie(frames, setup, threads=threads, progress=report)
     for problem in tracking.problems:
         warn(problem)
-    return Result(tracking)
-
-
-def read_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result, ours or any FastTrack's, by its folder, tracking.db or tracking.txt."""
-    return Result(result_folder.read_result(Path(path)))
+    return Result(tracking, None if frames.stack.path else frames.stack)
 
 
 class LiveTracker:

@@ -1,0 +1,47 @@
+"""An edit as JSON, which is how tracking.db keeps the history."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.table import Table
+
+
+def edit_json(edit: Edit) -> str:
+    """Spell all of an edit but its label. Numbers read back exactly."""
+    return json.dumps(
+        {
+            "removed": _spell(edit.removed),
+            "relabelled": edit.relabelled.tolist(),
+            "added": _spell(edit.added),
+            "parents": [[child, *change] for child, change in edit.parents.items()],
+            "checked": edit.checked,
+            "unchecked": edit.unchecked,
+        },
+        separators=(",", ":"),
+        default=str,
+    )
+
+
+def read_edit(label: str, text: str) -> Edit:
+    """Read the result of `edit_json`."""
+    parts = json.loads(text)
+    return Edit(
+        label,
+        removed=_table(parts["removed"]),
+        relabelled=np.array(parts["relabelled"], np.int64).reshape(-1, 3),
+        added=_table(parts["added"]),
+        parents={child: (before, after) for child, before, after in parts["parents"]},
+        checked=tuple(map(tuple, parts["checked"])),
+        unchecked=tuple(map(tuple, parts["unchecked"])),
+    )
+
+
+def _spell(table: Table) -> dict[str, Any]:
+    return {name: [values.dtype.name, values.tolist()] for name, values in table.items()}
+
+
+def _table(columns: dict[str, Any]) -> Table:
+    return {name: np.array(values, kind) for name, (kind, values) in columns.items()}

@@ -1,0 +1,121 @@
+"""Write each edit into a result's tracking.db as it is made, in one transaction."""
+
+import sqlite3
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from napari_fasttrack.arrays import Integers
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats import sql
+from napari_fasttrack.formats.history import edit_json
+from napari_fasttrack.formats.tracking_db import (
+    FEATURE_KEY,
+    Stored,
+    add_our_tables,
+    connect,
+    read_about,
+    write_about,
+)
+from napari_fasttrack.tracks.editor import Editor, Step
+from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, row_count, rows
+
+_ROW = "_rowid_ = ? AND imageNumber = ? AND id = ?"
+
+
+class ChangedElsewhereError(FastTrackError):
+    """The database is no longer as it was read."""
+
+
+class Journal:
+    """The link between a `Store`'s rows and a database's.
+
+    It holds no file open and no lock, so a crash leaves nothing behind. Instead, each transaction
+    first checks that the revision is still the one that it knows.
+    """
+
+    def __init__(self, stored: Stored, rows: Integers) -> None:
+        """Link the given rows of a store to those of `stored`, in turn."""
+        assert stored.rowids is not None
+        self.path = stored.folder / "tracking.db"
+        self.revision = stored.revision
+        self._rowids = np.empty(0, np.int64)
+        self._lock = threading.Lock()
+        self._link(rows, stored.rowids)
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """Change the database whole or not at all. Safe on any thread."""
+        with self._lock, connect(self.path, "rw") as db:
+            db.execute("PRAGMA cache_size = -65536")  # A full cache is spilled, with a sync.
+            db.execute("BEGIN IMMEDIATE")
+            about = read_about(db, self.path)
+            if about.get("revision") != self.revision:
+                raise ChangedElsewhereError
+            yield db
+            revision = read_about(db, self.path).get("revision")
+            db.execute("COMMIT")
+            self.revision = revision
+
+    def commit(self, step: Step, editor: Editor) -> None:
+        """Record a step that the editor has just taken."""
+        edit = step.edit
+        with self.transaction() as db:
+            if self.revision is None:
+                add_our_tables(db, editor.about, self.path.parent)
+            self._change_rows(db, step)
+            if row_count(edit.added):
+                self._link(step.rows.added, _insert_rows(db, editor.store.take(step.rows.added)))
+            db.executemany("DELETE FROM lineage WHERE id = ?", [(one,) for one in edit.parents])
+            links = [(one, new) for one, (_, new) in edit.parents.items() if new is not None]
+            sql.insert(db, "lineage", ("id", "parent"), links)
+            db.executemany(
+                "DELETE FROM checked WHERE imageNumber = ? AND x = ? AND y = ?", edit.unchecked
+            )
+            sql.insert(db, "checked", (FRAME, "x", "y"), edit.checked)
+            if step.is_new:
+                db.execute("DELETE FROM history WHERE step >= ?", (editor.done,))
+                entry = editor.done, edit.label, edit_json(edit)
+                sql.insert(db, "history", ("step", "label", "edit"), [entry])
+            write_about(db, revision=uuid.uuid4().hex, editsDone=editor.done)
+
+    def _change_rows(self, db: sqlite3.Connection, step: Step) -> None:
+        edit = step.edit
+        frames, old, new = edit.relabelled.T
+        gone, changed = self._rowids[step.rows.removed], self._rowids[step.rows.relabelled]
+        for statement, columns in (
+            ("DELETE FROM tracking", (gone, edit.removed[FRAME], edit.removed[ID])),
+            ("UPDATE tracking SET id = ?", (new, changed, frames, old)),
+        ):
+            cursor = db.executemany(f"{statement} WHERE {_ROW}", np.column_stack(columns).tolist())
+            if cursor.rowcount != len(columns[0]):  # FastTrack edits without a new revision.
+                raise ChangedElsewhereError
+        if sql.column_types(db, "feature"):
+            db.executemany("DELETE FROM feature WHERE _rowid_ = ?", gone[:, None].tolist())
+
+    def _link(self, rows: Integers, rowids: Integers) -> None:
+        if (missing := rows.max(initial=-1) + 1 - len(self._rowids)) > 0:
+            self._rowids = np.pad(self._rowids, (0, missing + 10_000))
+        self._rowids[rows] = rowids
+
+
+def _insert_rows(db: sqlite3.Connection, table: Table) -> Integers:
+    """Add rows, and any columns that are new. Return their rowids."""
+    (last,) = db.execute("SELECT max(_rowid_) FROM tracking").fetchone()
+    rowids = (last or 0) + 1 + np.arange(row_count(table))
+    own = sql.column_types(db, "tracking")
+    extra = [name for name in table if name not in own and name not in COLUMNS]
+    targets = {"tracking": [name for name in table if name in own]}
+    if extra:
+        if not sql.column_types(db, "feature"):
+            sql.create(db, "feature", {name: table[name][:0] for name in FEATURE_KEY})
+        for name in (name for name in extra if name not in sql.column_types(db, "feature")):
+            db.execute(f"ALTER TABLE feature ADD COLUMN {sql.declare(name, table[name])}")
+        targets["feature"] = [*FEATURE_KEY, *extra]
+    for target, names in targets.items():
+        names = ["_rowid_", *names]
+        sql.insert(db, target, names, rows(table | {"_rowid_": rowids}, names))
+    return rowids

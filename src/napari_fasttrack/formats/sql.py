@@ -1,0 +1,61 @@
+"""Columns into and out of SQLite."""
+
+import sqlite3
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_fasttrack.arrays import Integers
+from napari_fasttrack.tracks.table import Table, row_count, rows
+
+_KINDS = {"f": "REAL", "i": "INTEGER", "u": "INTEGER", "b": "INTEGER"}
+
+
+def declare(name: str, values: np.ndarray) -> str:
+    """Spell a column's name and type."""
+    return f"{_quoted(name)} {_KINDS.get(values.dtype.kind, 'TEXT')}"
+
+
+def column_types(db: sqlite3.Connection, name: str) -> dict[str, str]:
+    """List a table's columns; none if there is no such table."""
+    return {column[1]: column[2].upper() for column in db.execute(f"PRAGMA table_info({name})")}
+
+
+def insert(
+    db: sqlite3.Connection, name: str, columns: Sequence[str], values: Iterable[Sequence[Any]]
+) -> None:
+    """Add rows to a table, in place of any with the same key."""
+    names, slots = ", ".join(map(_quoted, columns)), ", ".join("?" * len(columns))
+    db.executemany(f"INSERT OR REPLACE INTO {name} ({names}) VALUES ({slots})", values)
+
+
+def create(db: sqlite3.Connection, name: str, table: Table) -> None:
+    """Store columns as a new table, whose rowids count from 1."""
+    db.execute(f"CREATE TABLE {name} ({', '.join(declare(*item) for item in table.items())})")
+    if row_count(table):
+        insert(db, name, list(table), rows(table, list(table)))
+
+
+def read(db: sqlite3.Connection, name: str) -> tuple[Integers, Table]:
+    """Return a table's rowids and its columns."""
+    kinds = column_types(db, name)
+
+    def fetch(types: list[Any]) -> np.ndarray:
+        cursor = db.execute(f"SELECT _rowid_, * FROM {name} ORDER BY _rowid_")
+        return np.fromiter(cursor, [("", kind) for kind in (np.int64, *types)])
+
+    try:
+        records = fetch([object if kind == "TEXT" else float for kind in kinds.values()])
+    except ValueError:  # SQLite lets any column hold text.
+        records = fetch([object] * len(kinds))
+    rowids, *columns = (records[field] for field in records.dtype.names or ())
+    table = dict(zip(kinds, columns, strict=True))
+    for column, values in table.items():
+        if kinds[column] == "INTEGER" and values.dtype == float and not (values % 1).any():
+            table[column] = values.astype(np.int64)
+    return rowids.copy(), table
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

@@ -1,0 +1,227 @@
+"""The operations on the selected tracks, and the one table of their buttons and keys."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from napari.layers import Layer, Tracks
+from psygnal import Signal
+from qtpy.QtWidgets import QApplication, QInputDialog
+
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.gui.correct.id_dialog import ask_for_id
+from napari_fasttrack.gui.correct.review import Review
+from napari_fasttrack.gui.results.layer_data import MAX_ID
+from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.tracks import operations
+from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.rows import ADDED
+from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table
+
+Outcome = Edit | str | None
+
+
+class Command(NamedTuple):
+    """How an operation is offered."""
+
+    text: str
+    keys: tuple[str, ...]
+    help: str
+
+
+COMMANDS = {
+    "next_doubt": Command("Next", ("N",), "Go to the next doubtful place"),
+    "last_doubt": Command("Back", ("B",), "Go back to the doubtful place before"),
+    "mark_fine": Command("Fine", ("Y",), "Take this place off the list, and go to the next"),
+    "undo": Command("Undo", ("Ctrl+Z",), "Take back the last edit"),
+    "redo": Command("Redo", ("Ctrl+Y", "Ctrl+Shift+Z"), "Make it again"),
+    "swap_onward": Command("Swap from here", ("W",), "Exchange two ids from this frame on"),
+    "swap_here": Command("Swap here only", ("Shift+W",), "Exchange two ids in this frame alone"),
+    "split": Command("Split here", ("X",), "Give a track a new id from this frame on"),
+    "join": Command("Join", ("J",), "Make one track of two that share no frame"),
+    "delete_here": Command("Delete here", ("F",), "Delete the selected tracks' points here"),
+    "delete_ahead": Command("Delete n frames", ("G",), "Delete them over n frames from here"),
+    "delete_whole": Command("Delete whole", ("Shift+G",), "Delete the selected tracks"),
+    "drop_short": Command("Drop shorter than n", ("K",), "Delete all tracks of under n frames"),
+    "ask_n": Command("n", ("C",), "The number of frames for deleting and dropping"),
+    "fill_gap": Command("Fill gap", ("I",), "Interpolate the gap at this frame, or else all gaps"),
+    "change_id": Command("Change id…", ("E",), "Give this point, or its track from here, an id"),
+    "flip_here": Command("Flip here", ("H",), "Exchange head and tail in this frame"),
+    "flip_onward": Command("Flip from here", ("Shift+H",), "Exchange them from this frame on"),
+    "set_parent": Command("Set parent", ("M",), "Make the earliest selected track the parent"),
+    "clear_parent": Command("Clear parent", ("Shift+M",), "Take the selected tracks' parents away"),
+    "toggle_only": Command("Only selected", ("O",), "Hide all but the selected tracks, or not"),
+    "deselect": Command("Deselect", ("Escape",), "Select nothing"),
+    "frame_back": Command("Frame back", ("A", "Q"), "Go to the previous frame"),
+    "frame_ahead": Command("Frame ahead", ("D",), "Go to the next frame"),
+    "copy": Command("Copy", ("Ctrl+C",), "Copy the selected tracks' points in this frame"),
+    "paste": Command("Paste", ("Ctrl+V",), "Paste them, on new tracks where theirs have a point"),
+}
+"""By the name of the method of `Commands`."""
+
+
+def bind_keys(layer: Layer, commands: "Commands") -> None:
+    """Give a layer the keys, which then win over napari's while it is the active one."""
+    keys = {key: name for name, command in COMMANDS.items() for key in command.keys}
+    if isinstance(layer, Tracks):
+        keys |= {"Delete": "delete_here", "Backspace": "delete_here"}
+
+    def press(name: str) -> Callable[[Layer], None]:
+        return lambda _: commands.run(name)
+
+    for key, name in keys.items():
+        layer.bind_key(key, press(name), overwrite=True)
+
+
+class Commands:
+    """Each method returns an edit to perform, or words to show, or nothing."""
+
+    n_changed = Signal(int)
+
+    def __init__(
+        self, view: ResultView, review: Review, attempt: Callable[[Callable[[], Outcome]], None]
+    ) -> None:
+        self._view, self._attempt = view, attempt
+        self._copied: Table | None = None
+        self.n = 5
+        self.next_doubt, self.last_doubt = review.forward, review.back
+        self.mark_fine = review.mark_fine
+
+    def run(self, name: str, *arguments: object) -> None:
+        """Carry out one of `COMMANDS`, or say why not."""
+        self._attempt(partial(getattr(self, name), *arguments))
+
+    def undo(self) -> Outcome:
+        return f"Undone: {self._view.correction.undo().edit.label}"
+
+    def redo(self) -> Outcome:
+        return f"Redone: {self._view.correction.redo().edit.label}"
+
+    def swap_onward(self) -> Outcome:
+        return operations.swap(self._view.store, *self._two("swap"), self._view.frame)
+
+    def swap_here(self) -> Outcome:
+        return operations.swap(self._view.store, *self._two("swap"), *self._here())
+
+    def split(self) -> Outcome:
+        return operations.split(self._view.store, self._one("split"), self._view.frame)
+
+    def join(self) -> Outcome:
+        return operations.join(self._view.store, *self._two("join"))
+
+    def delete_here(self) -> Outcome:
+        return operations.delete(self._view.store, self._some(), *self._here())
+
+    def delete_ahead(self) -> Outcome:
+        return operations.delete(self._view.store, self._some(), *self._here(self.n))
+
+    def delete_whole(self) -> Outcome:
+        return operations.delete(self._view.store, self._some())
+
+    def drop_short(self) -> Outcome:
+        edit = operations.drop_short(self._view.store, self.n)
+        return edit or f"No track is shorter than {self.n} frames."
+
+    def ask_n(self) -> Outcome:
+        parent, text = QApplication.activeWindow(), COMMANDS["ask_n"].help
+        n, accepted = QInputDialog.getInt(parent, "n", text, self.n, 1)
+        if accepted:
+            self.n = n
+            self.n_changed.emit(n)
+        return None
+
+    def fill_gap(self) -> Outcome:
+        fill = partial(operations.fill_gaps, self._view.store, self._some())
+        return fill(*self._here()) or fill() or "The selected tracks have no gaps."
+
+    def change_id(self, answer: tuple[int, bool] | None = None) -> Outcome:
+        """Take the new id and whether it holds from here on, or else ask for them."""
+        view, one = self._view, self._one("give an id")
+        answer = answer or ask_for_id(one, min(view.store.next_id, MAX_ID))
+        if answer is None:
+            return None
+        new, onward = answer
+        edit = operations.reassign(view.store, one, new, *self._here(math.inf if onward else 1))
+        view.correction.perform(edit)
+        view.select([new])
+        return edit.label
+
+    def flip_here(self) -> Outcome:
+        return self._flip(*self._here())
+
+    def flip_onward(self) -> Outcome:
+        return self._flip(*self._here(math.inf))
+
+    def set_parent(self) -> Outcome:
+        store, ids = self._view.store, self._view.selected
+        if len(ids) < 2:
+            raise FastTrackError("select the parent and its children, with Shift and a click")
+        parent, *children = sorted(ids, key=lambda one: store[FRAME][store.track(one)[0]])
+        return operations.set_parent(store, self._view.correction.editor.parents, children, parent)
+
+    def clear_parent(self) -> Outcome:
+        parents = self._view.correction.editor.parents
+        edit = operations.set_parent(self._view.store, parents, self._some(), None)
+        return edit or "The selected tracks have no parent."
+
+    def toggle_only(self) -> Outcome:
+        view = self._view
+        view.show_only_selected(not view.only_selected and bool(self._some()))
+        return None
+
+    def deselect(self) -> Outcome:
+        self._view.select(())
+        return None
+
+    def frame_back(self) -> Outcome:
+        self._view.go_to(self._view.frame - 1)
+        return None
+
+    def frame_ahead(self) -> Outcome:
+        self._view.go_to(self._view.frame + 1)
+        return None
+
+    def copy(self) -> Outcome:
+        self._copied = operations.delete(self._view.store, self._some(), *self._here()).removed
+        return f"Copied {operations.listed(self._copied[ID].tolist())}"
+
+    def paste(self) -> Outcome:
+        if self._copied is None:
+            raise FastTrackError("nothing has been copied from these tracks")
+        store, ids = self._view.store, self._copied[ID].copy()
+        frames = np.full(len(ids), self._view.frame)
+        taken = store.find(frames, ids) >= 0
+        ids[taken] = store.next_id + np.arange(taken.sum())
+        rows = self._copied | {FRAME: frames, ID: ids, EDITED: np.full(len(ids), ADDED, object)}
+        edit = Edit(f"Paste {operations.listed(ids.tolist())} in frame {frames[0]}", added=rows)
+        self._view.correction.perform(edit)
+        self._view.select(ids)
+        return edit.label
+
+    def _flip(self, start: int, stop: float) -> Edit:
+        edit = operations.flip(self._view.store, self._some(), start, stop)
+        if not self._view.marks & {"arrows", "head", "tail"}:  # Else nothing would be seen.
+            self._view.set_marks(self._view.marks | {"arrows"})
+        return edit
+
+    def _here(self, count: float = 1) -> tuple[int, float]:
+        return self._view.frame, self._view.frame + count
+
+    def _some(self) -> list[int]:
+        if not self._view.selected:
+            raise FastTrackError("select a track first, by clicking on it")
+        return self._view.selected
+
+    def _one(self, verb: str) -> int:
+        if len(ids := self._some()) > 1:
+            raise FastTrackError(f"select only the one track to {verb}, not {len(ids)}")
+        return ids[0]
+
+    def _two(self, verb: str) -> tuple[int, int]:
+        if len(ids := self._view.selected) != 2:
+            raise FastTrackError(
+                f"select the two tracks to {verb}, the second with Shift and a click"
+            )
+        return ids[0], ids[1]

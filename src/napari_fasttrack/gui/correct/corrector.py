@@ -1,0 +1,235 @@
+"""Turns what is done to a result's layers into edits, and puts back what is refused."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer, Tracks
+from napari.utils.notifications import show_warning
+from psygnal import Signal
+from qtpy.QtCore import QCoreApplication, QTimer
+
+from napari_fasttrack.arrays import Integers
+from napari_fasttrack.detection.shapes import measure
+from napari_fasttrack.errors import FastTrackError, describe, sentence
+from napari_fasttrack.gui.correct.commands import Commands, bind_keys
+from napari_fasttrack.gui.correct.differences import (
+    NEW,
+    Version,
+    features_version,
+    points_version,
+    tracks_version,
+)
+from napari_fasttrack.gui.correct.picking import Picker
+from napari_fasttrack.gui.correct.review import Review
+from napari_fasttrack.gui.placement import stack_of
+from napari_fasttrack.gui.results.layer_data import features, points_data
+from napari_fasttrack.gui.results.layers import graph
+from napari_fasttrack.gui.results.view import Drawn, ResultView
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.tracks import operations
+from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.revision import revise
+from napari_fasttrack.tracks.rows import placed
+from napari_fasttrack.tracks.table import FRAME, ID, Table, take
+from napari_fasttrack.workflows.measuring import measured, movie_of
+
+_POLL = 250
+"""Milliseconds between looks at the layers. napari's features table changes them with no event."""
+
+
+class Corrector:
+    """Everything that edits one `ResultView`."""
+
+    said = Signal(str)
+    """What was done, or why it was not."""
+
+    def __init__(self, view: ResultView) -> None:
+        assert view.viewer is not None
+        self.view = view
+        self.review = Review(view)
+        self.commands = Commands(view, self.review, self.attempt)
+        self._picker = Picker(view)
+        self._tracks: Tracks | None = None
+        self._busy = self._changing = False
+        points = view.layers.points
+        points.events.data.connect(self._points_changed)
+        points.events.features.connect(self.read_layers)
+        points.events.mode.connect(self._prepare_to_measure)
+        self._equip(points)
+        self._equip_tracks()
+        view.viewer.layers.events.inserted.connect(self._equip_tracks)
+        view.leaving.connect(self.read_layers)
+        view.closed.connect(self._close)
+        self._timer = QTimer()
+        self._timer.timeout.connect(self.read_layers)
+        if QCoreApplication.instance() is not None:
+            self._timer.start(_POLL)
+
+    def attempt(self, action: Callable[[], Edit | str | None]) -> None:
+        """Do something, and perform the edit or show the words that it returns, if any."""
+        self.read_layers()
+        with self._refusing():
+            outcome = action()
+            if isinstance(outcome, Edit):
+                self.view.correction.perform(outcome)
+                outcome = outcome.label
+            if outcome:
+                self._say(outcome)
+
+    def read_layers(self) -> None:
+        """Take as edits the changes that come with no event of their own."""
+        view = self.view
+        if self._changing or not self._listening():
+            return
+        points, tracks = view.layers.points, view.layers.tracks
+        with self._refusing(revert=True):
+            if not np.array_equal(points.data, points_data(view.points.table, view.placement)):
+                self._take(view.points, points_version(view.points.table, points.data))
+            ours = features(view.points.table)
+            view.keep_features(points.features.drop(columns=list(ours), errors="ignore"))
+            if version := features_version(view.points.table, points.features):
+                self._take(view.points, version)
+            elif not ours.keys() <= set(points.features):
+                view.redraw()
+            if tracks is None or len(tracks.data) != len(view.tracks.rows):
+                return
+            if version := features_version(view.tracks.table, tracks.features):
+                self._take(view.tracks, version)
+            elif tracks.graph != (
+                drawn := graph(view.tracks.table, view.correction.editor.parents)
+            ):
+                self._perform(self._graph_edit(drawn, tracks.graph))
+
+    def _listening(self) -> bool:
+        return not (self._busy or self.view.layers.drawing or self.view.viewer is None)
+
+    def _equip(self, layer: Layer) -> None:
+        bind_keys(layer, self.commands)
+        layer.mouse_drag_callbacks.append(self._picker.on_click)
+
+    def _equip_tracks(self) -> None:
+        tracks = self.view.layers.tracks
+        if tracks is not None and tracks is not self._tracks:
+            self._tracks = tracks
+            self._equip(tracks)
+            tracks.events.data.connect(self._tracks_changed)
+            for length in (tracks.events.tail_length, tracks.events.head_length):
+                length.connect(self.view.follow_frame)
+
+    def _points_changed(self, event: Any) -> None:
+        if not self._listening():
+            return
+        if event.action in ("adding", "removing", "changing"):
+            self.read_layers()
+            self._changing = True
+            return
+        self._changing = False
+        view, removed = self.view, event.data_indices if event.action == "removed" else ()
+        with self._refusing(revert=True):
+            data = view.layers.points.data
+            self._take(view.points, points_version(view.points.table, data, removed))
+
+    def _tracks_changed(self, event: Any) -> None:
+        if self._listening() and event.source is self.view.layers.tracks:
+            with self._refusing(revert=True):
+                self._take(self.view.tracks, tracks_version(self.view.tracks.table, event.value))
+
+    def _take(self, drawn: Drawn, version: Version) -> None:
+        """Make the edit that turns what was drawn into what a layer now holds."""
+        view, editor = self.view, self.view.correction.editor
+        table, sources = version
+        old, new = sources != NEW, take(table, sources == NEW)
+        wanted, rows = take(table, old), drawn.rows[sources[old]]
+        still = np.all(
+            [wanted[c] == drawn.table[c][sources[old]] for c in (FRAME, "xBody", "yBody")], axis=0
+        )
+        self._check_frames(np.r_[wanted[FRAME][~still], new[FRAME]])
+        for name, values in zip(("xBody", "yBody"), self._registered(wanted), strict=True):
+            wanted[name] = np.where(still, view.store[name][rows], values)
+        added = placed(new[FRAME], self._ids_for(new), *self._registered(new))
+        if len(added[ID]):
+            added = measured(added, editor, self._movie())
+        edit = revise(view.store, np.delete(drawn.rows, sources[old]), rows, wanted, added)
+        if edit and drawn is view.points:
+            order = np.empty(len(sources), np.int64)
+            order[old] = rows
+            arriving = np.r_[np.flatnonzero(old)[~still], np.flatnonzero(~old)]
+            order[arriving] = view.store.size + np.arange(len(arriving))
+            self._perform(edit, order)
+        else:
+            self._perform(edit)
+
+    def _perform(self, edit: Edit, order: Integers | None = None) -> None:
+        if not edit:
+            self.view.redraw()
+            return
+        if order is not None:
+            self.view.keep_order(order)
+        self.view.correction.perform(edit)
+        self._say(edit.label)
+
+    def _ids_for(self, new: Table) -> Integers:
+        """Put new points on the selected track where it has none, and else on new tracks."""
+        store, selected, ids = self.view.store, self.view.selected, new[ID].copy()
+        if len(selected) == 1 and len(open_rows := np.flatnonzero(ids == NEW)):
+            frames, first = np.unique(new[FRAME][open_rows], return_index=True)
+            free = ~np.isin(frames, store[FRAME][store.select(selected)])
+            ids[open_rows[first[free]]] = selected[0]
+        ids[ids == NEW] = store.next_id + np.arange((ids == NEW).sum())
+        return ids
+
+    def _graph_edit(self, drawn: dict[int, list[int]], now: dict[int, list[int]]) -> Edit:
+        view = self.view
+        changes: dict[int, tuple[int | None, int | None]] = {}
+        for child in drawn.keys() | now.keys():
+            parents = [int(parent) for parent in now.get(child, ())]
+            if len(parents) > 1:
+                raise FastTrackError(f"track {child} can have only one parent")
+            parent, lineage = parents[0] if parents else None, view.correction.editor.parents
+            changes |= operations.set_parent(view.store, lineage, [int(child)], parent).parents
+        return Edit("Change the lineage", parents=changes)
+
+    def _registered(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
+        drift, xs, ys = self.view.correction.editor.about.drift, table["xBody"], table["yBody"]
+        return drift.from_raw_frames(table[FRAME], xs, ys) if drift else (xs, ys)
+
+    def _check_frames(self, frames: Integers) -> None:
+        movie = self._movie() if len(frames) else None
+        if movie is not None and frames.max() >= len(movie):
+            raise FastTrackError(f"there is no frame {frames.max()}: the last is {len(movie) - 1}")
+
+    def _movie(self) -> Movie | None:
+        layer = self.view.movie_layer
+        return layer and movie_of(self.view.correction.editor.about, stack_of(layer))
+
+    def _prepare_to_measure(self, event: Any) -> None:
+        if event.mode == "add":  # The kernel may have to be compiled first.
+            threading.Thread(target=measure, args=(np.ones((3, 3), np.uint8), 0, 1)).start()
+
+    @contextmanager
+    def _refusing(self, *, revert: bool = False) -> Iterator[None]:
+        self._busy = True
+        try:
+            yield
+        except FastTrackError as error:
+            if revert:
+                self.view.redraw()
+            self._say(sentence(describe(error)))
+            show_warning(sentence(describe(error)))
+        finally:
+            self._busy = False
+
+    def _say(self, text: str) -> None:
+        if self.view.viewer is not None:
+            self.view.viewer.status = text
+        self.said.emit(text)
+
+    def _close(self) -> None:
+        self.read_layers()
+        self._timer.stop()
+        self.review.close()
+        assert self.view.viewer is not None
+        self.view.viewer.layers.events.inserted.disconnect(self._equip_tracks)

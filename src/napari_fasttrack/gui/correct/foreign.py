@@ -1,0 +1,39 @@
+"""Another tool's Tracks layer as a result of ours."""
+
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Tracks
+
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.gui.kept import offer
+from napari_fasttrack.gui.placement import Placement
+from napari_fasttrack.gui.results.layer_data import read_ids, read_points
+from napari_fasttrack.gui.results.showing import show_result
+from napari_fasttrack.tracks.table import ID, checked_table
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.correction import Correction
+
+
+def tracking_of(data: Any, features: Any, graph: dict[int, list[int]] | None) -> Tracking:
+    """Read the parts of a Tracks layer."""
+    if data.shape[1] != 4:
+        raise FastTrackError("these tracks have a z axis, and only 2D ones can be used")
+    if (data[:, 1] != np.rint(data[:, 1])).any():
+        raise FastTrackError("the times of these tracks are not whole frames")
+    if merging := [child for child, parents in (graph or {}).items() if len(parents) > 1]:
+        raise FastTrackError(f"track {merging[0]} has several parents, where one is allowed")
+    columns = {str(name): values for name, values in features.items() if name != "track_id"}
+    table = checked_table(columns | read_points(data[:, 1:]) | {ID: read_ids(data[:, 0])})
+    parents = {int(child): int(one[0]) for child, one in (graph or {}).items() if one}
+    return Tracking({}, parents=parents).with_table(table)
+
+
+def adopt(viewer: ViewerModel, layer: Tracks) -> None:
+    """Show a copy of a layer that can be corrected, and hide the original."""
+    tracking, origin = tracking_of(layer.data, layer.features, layer.graph), layer.data.tobytes()
+    correction = Correction(tracking, None, origin, layer.name)
+    show_result(viewer, correction, Placement.of(layer, 0), layer.name, None)
+    layer.visible = False
+    offer(viewer, origin)

@@ -1,0 +1,128 @@
+"""Leading the user from one doubtful place to the next."""
+
+from dataclasses import replace
+
+import numpy as np
+from napari.utils.notifications import show_error
+from psygnal import Signal
+
+from napari_fasttrack.errors import FastTrackError, describe
+from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.tracks.doubts import Doubt, doubts_of
+from napari_fasttrack.tracks.edit import Place
+from napari_fasttrack.tracks.rows import placed
+from napari_fasttrack.tracks.table import ID
+
+_QUICK_ROWS = 30_000
+"""Up to this, the list is made again on the spot when it is needed and out of date."""
+
+
+class Review:
+    """The list of doubts, which follows the edits in the background, and a place in it."""
+
+    changed = Signal()
+
+    def __init__(self, view: ResultView) -> None:
+        self._view = view
+        self._lane = Lane(lambda error: show_error(f"No doubtful places: {describe(error)}"))
+        self._all: list[Doubt] | None = None
+        self._made_for: object = None
+        self._trail: list[Doubt] = []
+        self._seen: set[Place] = set()
+        view.redrawn.connect(self._follow)
+
+    @property
+    def doubts(self) -> list[Doubt] | None:
+        """The open entries, best first; None until they have been looked for."""
+        checked = self._view.correction.editor.checked
+        return None if self._all is None else [d for d in self._all if d.place not in checked]
+
+    @property
+    def current(self) -> Doubt | None:
+        """The entry that was last visited."""
+        return self._trail[-1] if self._trail else None
+
+    @property
+    def busy(self) -> bool:
+        """Whether the list is being made."""
+        return self._lane.busy
+
+    def was_seen(self, doubt: Doubt) -> bool:
+        """Tell whether an entry has been visited, perhaps under another description."""
+        return doubt.place in self._seen
+
+    def update(self) -> None:
+        """Start making the list, unless it is up to date."""
+        if (state := self._state()) != self._made_for:
+            self._made_for, work = state, doubts_of(self._view.correction.editor)
+            self._lane.submit(lambda _: work(), self._take)
+
+    def close(self) -> None:
+        """Stop making the list."""
+        self._lane.cancel()
+
+    def visit(self, doubt: Doubt) -> str:
+        """Go to an entry's frame, centre it and select its tracks."""
+        view, drift = self._view, self._view.correction.editor.about.drift
+        row = placed(*map(np.array, ([doubt.frame], [0], [doubt.x], [doubt.y])))
+        row = drift.on_raw_frames(row) if drift else row
+        view.look_at(doubt.frame, row["xBody"][0], row["yBody"][0], zoom=True)
+        view.select(np.intersect1d(view.store[ID][view.store.select(doubt.ids)], doubt.ids))
+        self._seen |= doubt.places
+        self._trail.append(doubt)
+        self.changed.emit()
+        return f"Frame {doubt.frame}: {doubt.reason}"
+
+    def forward(self) -> str:
+        """Visit the best entry that has not been visited."""
+        doubts = self._fresh()
+        if unseen := [doubt for doubt in doubts if not self.was_seen(doubt)]:
+            return self.visit(unseen[0])
+        self._seen.clear()
+        self._trail.clear()
+        self.changed.emit()
+        if doubts:
+            return f"You have seen all {len(doubts):,} doubtful places. Next starts over."
+        return "No doubtful places are left."
+
+    def back(self) -> str:
+        """Visit again the entry before this one."""
+        if len(self._trail) < 2:
+            raise FastTrackError("there is no earlier doubtful place to go back to")
+        self._seen -= self._trail.pop().places
+        return self.visit(self._trail.pop())
+
+    def mark_fine(self) -> str:
+        """Take the entry that was last visited off the list, and go on."""
+        correction, current = self._view.correction, self.current
+        if current is None:
+            raise FastTrackError("go to a doubtful place first")
+        same = [d for d in self._fresh() if d.places & current.places]  # It may have been edited.
+        places = current.places.union(*(doubt.places for doubt in same))
+        if edit := replace(current, places=places).dismissal(correction.editor.checked):
+            correction.perform(edit)
+        return self.forward()
+
+    def _state(self) -> object:
+        editor = self._view.correction.editor
+        return editor, editor.table_version
+
+    def _fresh(self) -> list[Doubt]:
+        if self._view.store.count <= _QUICK_ROWS and (self.busy or self._state() != self._made_for):
+            self._lane.cancel()
+            self._made_for = self._state()
+            self._take(doubts_of(self._view.correction.editor)())
+        self.update()
+        if (doubts := self.doubts) is None:
+            raise FastTrackError("still looking for doubtful places; try again in a moment")
+        return doubts
+
+    def _follow(self) -> None:
+        if self._made_for is not None:
+            self.update()
+            self.changed.emit()
+
+    def _take(self, doubts: list[Doubt]) -> None:
+        self._all = doubts
+        self.changed.emit()

@@ -1,0 +1,103 @@
+"""A table on screen, which stays quick with a hundred thousand rows."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
+
+_ROLE = Qt.ItemDataRole
+_TOP = QModelIndex()
+
+
+class _Model(QAbstractTableModel):
+    def __init__(self, titles: Sequence[str]) -> None:
+        super().__init__()
+        self.columns: Mapping[str, Any] = dict.fromkeys(titles, ())
+        self.order = np.empty(0, np.int64)
+        self._sorting: tuple[int, Qt.SortOrder] = -1, Qt.SortOrder.AscendingOrder
+
+    def fill(self, columns: Mapping[str, Any]) -> None:
+        self.columns = columns
+        self.sort(*self._sorting)
+
+    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
+        self.beginResetModel()
+        self._sorting = column, order
+        values = list(self.columns.values())
+        self.order = np.arange(len(values[0]))
+        if column >= 0:
+            self.order = np.argsort(values[column], kind="stable")
+            self.order = self.order[:: 1 if order == Qt.SortOrder.AscendingOrder else -1]
+        self.endResetModel()
+
+    def rowCount(self, parent: QModelIndex = _TOP) -> int:  # noqa: N802
+        return len(self.order)
+
+    def columnCount(self, parent: QModelIndex = _TOP) -> int:  # noqa: N802
+        return len(self.columns)
+
+    def data(self, index: QModelIndex, role: int = _ROLE.DisplayRole) -> str | None:
+        if role != _ROLE.DisplayRole:
+            return None
+        value = list(self.columns.values())[index.column()][self.order[index.row()]]
+        return (
+            " ".join(value.split()) if isinstance(value, str) else "" if value < 0 else str(value)
+        )
+
+    def headerData(  # noqa: N802
+        self, section: int, orientation: Qt.Orientation, role: int = _ROLE.DisplayRole
+    ) -> str | None:
+        wanted = role == _ROLE.DisplayRole and orientation == Qt.Orientation.Horizontal
+        return list(self.columns)[section] if wanted else None
+
+
+class ListTable(QTableView):
+    """Sortable columns of text or of counts, where -1 is blank. It leaves the keys to the viewer.
+
+    Parameters
+    ----------
+    clicked
+        Called with the position that the clicked row has in the columns.
+    narrow
+        How many columns are kept narrow; the others share what is left.
+    """
+
+    def __init__(self, titles: Sequence[str], clicked: Callable[[int], None], narrow: int) -> None:
+        super().__init__()
+        self._model = _Model(titles)
+        self.setModel(self._model)
+        across, down = self.horizontalHeader(), self.verticalHeader()
+        assert across is not None
+        assert down is not None
+        across.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        across.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        for column in range(narrow):
+            across.setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
+            across.resizeSection(column, 54)
+        down.hide()
+        down.setDefaultSectionSize(22)
+        self.setSortingEnabled(True)
+        self.setWordWrap(False)
+        self.setShowGrid(False)
+        self.setMinimumHeight(70)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.clicked.connect(lambda index: clicked(int(self._model.order[index.row()])))
+
+    @property
+    def columns(self) -> Mapping[str, Any]:
+        """What is shown, unsorted."""
+        return self._model.columns
+
+    def fill(self, *columns: Any) -> None:
+        """Replace the rows."""
+        self._model.fill(dict(zip(self.columns, columns, strict=True)))
+
+    def point_at(self, position: int | None) -> None:
+        """Highlight a row and bring it into view, or with None no row."""
+        self.clearSelection()
+        if position is not None:
+            self.selectRow(int(np.argmax(self._model.order == position)))

@@ -1,0 +1,157 @@
+"""The lists of the Correct widget. Each follows one result, and is refreshed only while seen."""
+
+import numpy as np
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
+
+from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.correct.tables import ListTable
+from napari_fasttrack.gui.parts import column, note, notify, notifying
+from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.tracks.doubts import Doubt
+from napari_fasttrack.tracks.summary import SUMMARY, summarise_tracks
+from napari_fasttrack.tracks.table import FRAME, Table
+
+
+class Tab:
+    """A page of the widget."""
+
+    title: str
+    widget: QWidget
+    view: ResultView | None = None
+
+    def follow(self, view: ResultView | None) -> None:
+        """Turn to another result."""
+        self.view = view
+
+    def refresh(self, view: ResultView) -> None:
+        """Show the result as it now stands."""
+        raise NotImplementedError
+
+
+class DoubtsTab(Tab):
+    """The ranked doubtful places."""
+
+    title = "Doubts"
+
+    def __init__(self) -> None:
+        self._doubts: list[Doubt] = []
+        self.table = ListTable(("Rank", "Frame", "Why"), self._clicked, narrow=2)
+        self.count = note()
+        self.widget = column(self.table, self.count)
+
+    def refresh(self, view: ResultView) -> None:
+        review = view.corrector.review
+        review.update()
+        doubts = review.doubts
+        if doubts != self._doubts:
+            shown = self._doubts = doubts or []
+            ranks = np.arange(len(shown)) + 1
+            self.table.fill(ranks, [d.frame for d in shown], [d.reason for d in shown])
+        here = review.current
+        places = (i for i, doubt in enumerate(self._doubts) if here and doubt.place in here.places)
+        self.table.point_at(next(places, None))
+        seen = sum(map(review.was_seen, self._doubts))
+        text = f"{len(self._doubts):,} doubtful places, {seen:,} seen"
+        self.count.setText("Looking for doubtful places…" if doubts is None else text)
+
+    def _clicked(self, position: int) -> None:
+        assert self.view is not None
+        corrector = self.view.corrector
+        corrector.attempt(lambda: corrector.review.visit(self._doubts[position]))
+        self.view.layers.activate()
+
+
+class TracksTab(Tab):
+    """A row for each track."""
+
+    title = "Tracks"
+
+    def __init__(self) -> None:
+        self.widget = self.table = ListTable(SUMMARY, self._clicked, narrow=0)
+        self.lane = Lane(notify)
+        self._made_for: object = None
+
+    def follow(self, view: ResultView | None) -> None:
+        super().follow(view)
+        self.lane.cancel()
+        self._made_for = None
+        self.table.fill(*([] for _ in SUMMARY))
+
+    def refresh(self, view: ResultView) -> None:
+        editor = view.correction.editor
+        if (state := (editor, editor.table_version)) != self._made_for:
+            self._made_for, frozen, parents = state, editor.store.frozen(), dict(editor.parents)
+            self.lane.submit(lambda _: summarise_tracks(frozen, parents), self._show)
+        self._point()
+
+    def _show(self, summary: Table) -> None:
+        self.table.fill(*summary.values())
+        self._point()
+
+    def _point(self) -> None:
+        assert self.view is not None
+        found = np.flatnonzero(np.isin(self.table.columns["id"], self.view.selected[-1:]))
+        self.table.point_at(int(found[0]) if found.size else None)
+
+    def _clicked(self, position: int) -> None:
+        """Jump to a track: in this frame if it is there, and else at its nearest sighting."""
+        view = self.view
+        assert view is not None
+        one = int(self.table.columns["id"][position])
+        if len(rows := view.store.track(one)):
+            row = view.on_raw_frames(rows[[np.argmin(abs(view.store[FRAME][rows] - view.frame))]])
+            view.look_at(int(row[FRAME][0]), row["xBody"][0], row["yBody"][0], zoom=False)
+            view.select([one])
+            view.layers.activate()
+
+
+class NotesTab(Tab):
+    """The current frame's note, and a search through all of them."""
+
+    title = "Notes"
+
+    def __init__(self) -> None:
+        self.text, self.search = QPlainTextEdit(), QLineEdit()
+        self.text.setFixedHeight(48)
+        self.search.setPlaceholderText("Search the notes")
+        self.table = ListTable(("Frame", "Note"), self._clicked, narrow=1)
+        self.widget = column(self.text, self.search, self.table)
+        self._frame = 0
+        self._pause = QTimer(self.widget)
+        self._pause.setSingleShot(True)
+        self._pause.timeout.connect(self.save)
+        self.text.textChanged.connect(lambda: self._pause.start(400))
+        self.search.textChanged.connect(self._searched)
+        self._shown = ""
+
+    def follow(self, view: ResultView | None) -> None:
+        self.save()
+        super().follow(view)
+
+    def save(self) -> None:
+        """Keep what has been typed."""
+        text = self.text.toPlainText()
+        if self.view is not None and text != self._shown:
+            self._shown = text
+            with notifying():
+                self.view.correction.set_note(self._frame, text)
+
+    def refresh(self, view: ResultView) -> None:
+        self.save()
+        notes, self._frame = view.correction.editor.notes, max(view.frame, 0)
+        self.text.setPlaceholderText(f"A note on frame {self._frame}")
+        if (text := notes.get(self._frame, "")) != self._shown:
+            self._shown = text
+            self.text.setPlainText(text)
+        wanted = self.search.text().casefold()
+        frames = sorted(frame for frame, text in notes.items() if wanted in text.casefold())
+        self.table.fill(frames, [notes[frame] for frame in frames])
+
+    def _searched(self) -> None:
+        if self.view is not None:
+            self.refresh(self.view)
+
+    def _clicked(self, position: int) -> None:
+        assert self.view is not None
+        self.view.go_to(self.table.columns["Frame"][position])

@@ -1,0 +1,188 @@
+"""The Correct dock widget."""
+
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import PushButton, SpinBox
+from napari.components import ViewerModel
+from napari.layers import Tracks
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
+
+from napari_fasttrack.gui.correct.commands import COMMANDS
+from napari_fasttrack.gui.correct.foreign import adopt
+from napari_fasttrack.gui.correct.tabs import DoubtsTab, NotesTab, TracksTab
+from napari_fasttrack.gui.kept import KeptList
+from napari_fasttrack.gui.parts import Dock, button, column, form, link_to_folder, note, row, say
+from napari_fasttrack.gui.placement import unwrapped
+from napari_fasttrack.gui.results.display import DisplaySection
+from napari_fasttrack.gui.results.showing import results_in, view_of
+from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.gui.track.preview_layers import PREVIEW
+from napari_fasttrack.gui.track.source import layer_box
+from napari_fasttrack.tracks.operations import listed
+
+_WELCOME = "Track a movie, or drop a result's folder onto the viewer, to correct its tracks."
+_HINT = "Click a track to select it; Shift adds one."
+_LEGEND = "Points made by hand: ■ added, ◆ moved, ▲ interpolated."
+_LAYOUT = (
+    ("swap_onward", "swap_here"),
+    ("split", "join", "fill_gap"),
+    ("delete_here", "delete_whole"),
+    ("delete_ahead", "drop_short"),
+    ("flip_here", "flip_onward"),
+    ("set_parent", "clear_parent"),
+    ("change_id", "toggle_only"),
+    ("undo", "redo"),
+)
+
+
+class CorrectWidget(Dock):
+    """Go through the doubtful places of a result, and put them right."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__()
+        viewer = self._viewer = unwrapped(napari_viewer)
+        self.view: ResultView | None = None
+        self.buttons: dict[str, PushButton] = {}
+        self.result = layer_box(
+            lambda _: [(view.name, view) for view in results_in(viewer)], "The tracks to correct"
+        )
+        self.result.changed.connect(self._follow)
+        self.welcome = note(_WELCOME)
+        self.adopt = button("Correct a copy of the selected Tracks layer", self._adopt)
+        self.kept = KeptList(viewer)
+        self.doubts, self.tracks, self.notes = self._tabs = DoubtsTab(), TracksTab(), NotesTab()
+        self.display = DisplaySection()
+        self.pages = QTabWidget()
+        self.pages.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        for tab in self._tabs:
+            self.pages.addTab(tab.widget, tab.title)
+        self.pages.addTab(form(*self.display.rows, note(_LEGEND)), "Display")
+        self.pages.currentChanged.connect(self._refresh)
+        self.message, self.selection, self.saved = note(), note(), note()
+        self.message.setFixedHeight(2 * self.message.fontMetrics().lineSpacing() + 2)
+        self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.n = SpinBox(min=1, max=10**6, value=5, tooltip=COMMANDS["ask_n"].help)
+        self.n.changed.connect(self._set_n)
+        self._chooser = form(("Result", self.result))
+        self._tools = column(
+            self.pages,
+            row(*map(self._button, ("last_doubt", "next_doubt", "mark_fine"))),
+            self.message,
+            self.selection,
+            *(row(*map(self._button, names)) for names in _LAYOUT),
+            row(QLabel("Step frames with A and D."), QLabel("n (C)"), self.n),
+            self.saved,
+        )
+        self._tools.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.fill(self._chooser, self.welcome, self.adopt, self.kept.widget, self._tools)
+        for event in (viewer.layers.events.inserted, viewer.layers.events.removed):
+            event.connect(self._layers_changed, position="last")
+        viewer.layers.selection.events.active.connect(self._layers_changed)
+        self._layers_changed()
+
+    def shut_down(self) -> None:
+        self._viewer.layers.events.disconnect(self)
+        self._viewer.layers.selection.events.disconnect(self)
+        self._connect(None)
+
+    def _button(self, name: str) -> PushButton:
+        command = COMMANDS[name]
+        key = command.keys[0].replace("Shift+", "⇧")
+        made = self.buttons[name] = button(
+            f"{command.text}  ({key})",
+            partial(self._run, name),
+            f"{command.help} ({' or '.join(command.keys)})",
+        )
+        made.native.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        made.native.setMinimumWidth(60)
+        made.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        return made
+
+    def _run(self, name: str) -> None:
+        assert self.view is not None
+        self.view.layers.activate()
+        self.view.corrector.commands.run(name)
+
+    def _set_n(self, n: int) -> None:
+        if self.view is not None:
+            self.view.corrector.commands.n = n
+
+    def _show_n(self, n: int) -> None:
+        self.n.value = n
+
+    def _foreign_layer(self) -> Tracks | None:
+        layer = self._viewer.layers.selection.active
+        ours = not isinstance(layer, Tracks) or PREVIEW in layer.metadata or view_of(layer)
+        return None if ours else layer
+
+    def _adopt(self) -> None:
+        adopt(self._viewer, self._foreign_layer())
+
+    def _layers_changed(self) -> None:
+        views, active = results_in(self._viewer), view_of(self._viewer.layers.selection.active)
+        view = next((one for one in (active, self.view, *views[::-1]) if one in views), None)
+        with self.result.changed.blocked():
+            self.result.reset_choices()
+            if view is not None:
+                self.result.value = view
+        self._chooser.setVisible(len(views) > 1)
+        self.adopt.native.setVisible(self._foreign_layer() is not None)
+        if view is not self.view or view is None:
+            self._follow(view)
+
+    def _follow(self, view: ResultView | None) -> None:
+        self._connect(view)
+        self.welcome.setVisible(view is None)
+        self._tools.setVisible(view is not None)
+        self.kept.show(view is None)
+        self.message.setText("")
+        if view is not None:
+            self.n.value = view.corrector.commands.n
+        self._refresh()
+
+    def _connect(self, view: ResultView | None) -> None:
+        def links(one: ResultView | None) -> list[tuple[Any, Any]]:
+            if one is None:
+                return []
+            changes = one.redrawn, one.selection_changed, one.frame_changed
+            return [
+                *((signal, self._refresh) for signal in (*changes, one.corrector.review.changed)),
+                (one.corrector.said, self._say),
+                (one.corrector.commands.n_changed, self._show_n),
+                (one.closed, self.notes.save),
+            ]
+
+        for signal, slot in links(self.view):
+            signal.disconnect(slot)
+        self.view = view
+        for part in (*self._tabs, self.display):
+            part.follow(view)
+        for signal, slot in links(view):
+            signal.connect(slot)
+
+    def _say(self, text: str) -> None:
+        say(self.message, text)
+
+    def _refresh(self) -> None:
+        if (view := self.view) is None:
+            return
+        page: QWidget | None = self.pages.currentWidget()
+        for tab in self._tabs:
+            if tab.widget is page:
+                tab.refresh(view)
+        only = ", shown alone" * view.only_selected
+        say(self.selection, f"Selected: {listed(view.selected)}{only}" if view.selected else _HINT)
+        correction, editor = view.correction, view.correction.editor
+        self.buttons["undo"].enabled = editor.done > 0
+        self.buttons["redo"].enabled = editor.done < len(editor.edits)
+        lead = ""
+        if view.windows.needed:
+            lead = f"With {view.store.count:,} rows, the layers hold only the frames on view. "
+        if not correction.is_saved:
+            say(self.saved, f"{lead}The corrections are NOT SAVED. Use File > Save.")
+        elif correction.folder is not None and correction.can_write():
+            link_to_folder(self.saved, f"{lead}Every edit is saved in", correction.folder)
+        else:
+            say(self.saved, f"{lead}Edits will be kept in your data folder.")

@@ -1,0 +1,129 @@
+"""Movies and results from files, as layers."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.result_folder import read_result
+from napari_fasttrack.gui.placement import Placement
+from napari_fasttrack.gui.results.layer_data import LayerData
+from napari_fasttrack.gui.results.layers import RESULT
+from napari_fasttrack.gui.results.showing import results_in
+from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.gui.track.source import image_layers, movie_origin, movie_path
+from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.movies.sequence import SequenceStack
+from napari_fasttrack.movies.stack import Stack
+from napari_fasttrack.tracks.table import FRAME
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.correction import Correction
+from napari_fasttrack.workflows.storage import kept_results, name_of
+
+
+def open_result(viewer: ViewerModel, path: Path) -> None:
+    """Add a result to a viewer, in place of the one that it is a corrected copy of."""
+    layers = result_layers(path, viewer)
+    for view in results_in(viewer):
+        if view.correction.origin and path in kept_results(view.correction.origin):
+            view.layers.remove()
+    for data in layers:
+        viewer.add_layer(Layer.create(*data))
+    results_in(viewer)
+
+
+def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
+    """Read a result, with its movie unless the viewer has that already."""
+    tracking, stored = read_result(path)
+    origin = result_origin(path)
+    layers, movie = _find_movie(tracking, origin, viewer)
+    axes = tracking.parameters.axes.split(",") if tracking.parameters else []
+    placement = Placement()
+    if movie is not None and movie.ndim > 2:
+        fits = "t" in axes and len(axes) == movie.ndim - 2
+        placement = Placement.of(
+            movie,
+            axes.index("t") if fits else int(np.argmax(movie.level_shapes[0][: movie.ndim - 2])),
+        )
+    name = movie.name if movie else name_of(origin)
+    view = ResultView(Correction(tracking, stored, origin, name), placement, name)
+    if layers:
+        layers[0][1]["metadata"] = {RESULT: view}
+    elif movie is not None:
+        view.movie_layer = movie
+    elif view.windows.needed:
+        layers = [_time_line(tracking)]
+    return [*layers, *view.describe()]
+
+
+def result_origin(path: Path) -> Path:
+    """Return what corrected copies of a result are filed under."""
+    return (path if path.is_dir() else path.parent).resolve()
+
+
+def _time_line(tracking: Tracking) -> LayerData:
+    """Stand in for a missing movie, since layers that hold a window give the slider no range."""
+    shape = [max(int(tracking.table[name].max()), 0) + 1 for name in (FRAME, "yBody", "xBody")]
+    options = {"name": "no movie", "contrast_limits": (0, 1), "rgb": False, "visible": False}
+    return np.broadcast_to(np.uint8(0), shape), options, "image"
+
+
+def _find_movie(
+    tracking: Tracking, folder: Path, viewer: ViewerModel | None
+) -> tuple[list[LayerData], Image | None]:
+    """Return a result's movie: as a layer to add, unless it is open, and as a layer to look at."""
+    path = tracking.movie_path
+    for layer in image_layers(viewer) if viewer is not None else ():
+        if path is None:
+            if folder in (kept.resolve() for kept in kept_results(movie_origin(layer))):
+                return [], layer
+        elif (source := movie_path(layer)) and source.resolve() == path.resolve():
+            return [], layer
+    if path is None:
+        return [], None
+    try:
+        data, options, kind = movie_layer(open_stack(path))
+    except (FastTrackError, OSError) as error:
+        warn(f"The tracks are shown without their movie: {error}")
+        return [], None
+    return [(data, options, kind)], Image(data, **options)
+
+
+def movie_layer(stack: Stack) -> LayerData:
+    """Describe a movie that is read lazily."""
+    assert stack.path is not None
+    name = stack.folder.name if isinstance(stack, SequenceStack) else stack.path.stem
+    words = {"T": "time", "Z": "z", "C": "channel"}
+    labels = "T" if len(stack.leading) == 1 else stack.labels
+    options: dict[str, Any] = {
+        "name": name,
+        "rgb": stack.rgb,
+        "multiscale": False,
+        "contrast_limits": _contrast(stack),
+        "axis_labels": (*(words.get(a, f"axis {i}") for i, a in enumerate(labels)), "y", "x"),
+    }
+    if calibration := stack.calibration:
+        options |= {"scale": calibration.scale, "units": tuple(map(_known_unit, calibration.units))}
+    return stack, options, "image"
+
+
+def _contrast(stack: Stack) -> tuple[float, float]:
+    """Take the limits from one picture, so that napari does not read the whole movie for them."""
+    if stack.dtype == np.uint8:
+        return 0, 255
+    picture = stack[tuple(size // 2 for size in stack.leading)].astype(float)
+    values = picture[np.isfinite(picture)]
+    low, high = (values.min(), values.max()) if values.size else (0, 1)
+    return float(low), float(high if high > low else low + 1)
+
+
+def _known_unit(unit: str) -> str:
+    import pint
+
+    if unit.isalpha() and unit in pint.get_application_registry():  # type: ignore[no-untyped-call]
+        return unit
+    warn(f"napari does not know the unit {unit!r}, so the scale is shown without it")
+    return "pixel"

@@ -1,0 +1,65 @@
+"""The manifest's writers. They save a result's table, whatever part of it the layers hold."""
+
+from pathlib import Path
+from typing import Any
+
+from napari.utils.notifications import show_warning
+
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.csv_table import write_csv
+from napari_fasttrack.formats.result_folder import write_result
+from napari_fasttrack.formats.text import replacing
+from napari_fasttrack.formats.tracking_txt import text_blocks, write_blocks
+from napari_fasttrack.gui.correct.foreign import tracking_of
+from napari_fasttrack.gui.results.layer_data import LayerData
+from napari_fasttrack.gui.results.layers import RESULT
+from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.tracks.tracking import Tracking
+
+
+def write_points(path: str, data: Any, options: dict[str, Any]) -> list[str]:
+    """Save a result by its Points layer, and leave other points to napari."""
+    if _view(options) is not None:
+        return write_layers(path, [(data, options, "points")])
+    from napari_builtins.io import napari_write_points
+
+    if (written := napari_write_points(path, data, options)) is None:
+        raise FastTrackError("these points are not a tracking result; save them as .csv")
+    return [written]
+
+
+def write_layers(path: str, layers: list[LayerData]) -> list[str]:
+    """Save one result, or any Tracks layer, as .csv, as .txt or else as a result folder."""
+    sources = {
+        id(_view(options) or data): (data, options)
+        for data, options, kind in layers
+        if kind == "tracks" or (kind == "points" and _view(options))
+    }
+    if len(sources) != 1:
+        raise FastTrackError(f"select the layers of one result to save, not of {len(sources)}")
+    ((data, options),) = sources.values()
+    if (view := _view(options)) is None:
+        _write(tracking_of(data, options["features"], options["graph"]), Path(path))
+    else:
+        if view.corrector:
+            view.corrector.read_layers()
+        view.correction.flush()
+        _write(view.correction.editor.tracking(), Path(path))
+    if others := [o["name"] for _, o, kind in layers if kind == "points" and not _view(o)]:
+        show_warning(f"Only the tracks were saved, not “{others[0]}”.")
+    return [path]
+
+
+def _view(options: dict[str, Any]) -> ResultView | None:
+    view = options.get("metadata", {}).get(RESULT)
+    return view if isinstance(view, ResultView) else None
+
+
+def _write(tracking: Tracking, path: Path) -> None:
+    if path.suffix.lower() == ".csv":
+        write_csv(tracking, path)
+    elif path.suffix.lower() == ".txt":
+        with replacing(path) as draft:
+            write_blocks(text_blocks(tracking.table, tracking.parents), draft)
+    else:
+        write_result(tracking, path)

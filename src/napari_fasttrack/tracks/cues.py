@@ -1,0 +1,205 @@
+"""Signs in a table of tracks that something may be wrong, each with a rough probability."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import expit
+
+from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.tracks.continuity import Complex, Continuity
+from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.table import FRAME, ID, Table, take
+
+_WAIT = 30
+"""Frames for which a missing object is still looked for."""
+_CAUTION = 3
+"""Evidence is divided by this, since its kinds are not independent and errors come in crowds."""
+_MERGED = 1.3
+"""A blob that grows by this factor, where and while another is missing, holds them both."""
+
+
+class Cues(NamedTuple):
+    """Signs of one kind."""
+
+    reason: str
+    """With places for `one`, `other` and `length`, which is `frames` less `since` less one."""
+    chances: Floats
+    since: Integers
+    frames: Integers
+    """The last frame before the trouble, and the one in which to put it right."""
+    places: Complex
+    one: Integers
+    other: Integers
+    """The tracks concerned; the same twice if there is only one."""
+
+
+def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> Iterator[Cues]:
+    """Examine a table that is in order of id and frame, from a movie whose frames have `shape`."""
+    size = _body_size(table)
+    merged, hidden = _merged_rows(table, size)
+    alone = np.ones(len(table[ID]), bool)
+    alone[merged] = False
+    model = Continuity(take(table, alone))
+    frames, places, ids = table[FRAME], table["xBody"] + 1j * table["yBody"], table[ID]
+
+    def at(reason: str, chance: float | Floats, since: Integers, rows: Integers) -> Cues:
+        chances = np.broadcast_to(chance, rows.shape)
+        return Cues(reason, chances, since, frames[rows], places[rows], ids[rows], ids[rows])
+
+    yield from _rivals(model)
+    yield at("{one} and {other} are one blob", 0.02, frames[merged] - 1, merged)._replace(
+        other=hidden
+    )
+    yield at("{one} is as large as two", 0.04, *_swellings(table))
+
+    later = 1 + np.flatnonzero(np.diff(ids) == 0)
+    missing = frames[later] - frames[later - 1] - 1
+    gaps = later[missing > 0]
+    chances = 0.03 * np.minimum(missing[missing > 0], _WAIT) ** 0.5
+    yield at("{one} was missing for {length}", chances, frames[gaps - 1], gaps)
+
+    rows = np.flatnonzero(alone)
+    after = np.flatnonzero(model.first < np.arange(len(rows)))
+    expected, spread = model.reach(after - 1, model.frames[after] - model.frames[after - 1])
+    miss = abs(model.places[after] - expected)
+    far = miss / np.maximum(spread, size / 20)
+    usual = max(np.percentile(far, 99), 5) if len(far) > 200 else 5
+    jumps = after[far > usual]
+    chances = 0.6 * (1 - usual / far[far > usual]) ** 2
+    yield at("{one} jumps", chances, model.frames[jumps - 1], rows[jumps])
+
+    turned = model.turn(after - 1, after) > 0.75 * np.pi
+    pointed = table["bodyMajorAxisLength"] > 1.5 * table["bodyMinorAxisLength"]
+    flips = after[turned & pointed[rows[after]] & pointed[rows[after - 1]]]
+    if len(flips) < 0.1 * pointed.sum():  # Else these objects have no head to speak of.
+        yield at("{one} flips head and tail", 0.05, model.frames[flips - 1], rows[flips])
+
+    for rows, chances, verb in _loose_ends(table, parents, shape, size + 3 * model.step):
+        yield at(f"{{one}} {verb} away from the border", chances, frames[rows] - 1, rows)
+
+
+def _body_size(table: Table) -> float:
+    """Return the typical length of an object; 0 if shapes are unknown."""
+    lengths = table["bodyMajorAxisLength"][np.isfinite(table["bodyMajorAxisLength"])]
+    return 2 * float(np.median(lengths)) if lengths.size else 0.0
+
+
+def _waiting(frames: Integers, ids: Integers) -> tuple[Integers, Integers]:
+    """Pair each row with the frames after it, up to its track's next sighting, within limits."""
+    goes_on = np.diff(ids, append=-1) == 0
+    spans = np.minimum(np.where(goes_on, np.diff(frames, append=0), frames.max() - frames), _WAIT)
+    rows = np.repeat(np.arange(len(frames)), spans)
+    return rows, frames[rows] + 1 + np.arange(len(rows)) - np.repeat(spans.cumsum() - spans, spans)
+
+
+def _nearest(
+    places: Complex, frames: Integers, to: Complex, when: Integers, count: int
+) -> tuple[Integers, Integers]:
+    """Pair each of `to` with up to `count` of the nearest `places` in its own frame."""
+    if not (len(places) and len(to)):
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    apart = 4 * max(abs(places).max(), abs(to).max(), 1)
+    points = np.column_stack([places.real, places.imag, frames * apart])
+    _, found = KDTree(points, balanced_tree=False).query(
+        np.column_stack([to.real, to.imag, when * apart]),
+        list(range(1, count + 1)),
+        distance_upper_bound=0.9 * apart,
+    )
+    asked, rank = np.nonzero(np.asarray(found) < len(places))
+    return asked, np.asarray(found)[asked, rank]
+
+
+def _merged_rows(table: Table, size: float) -> tuple[Integers, Integers]:
+    """Find the rows that hold a second object, and the id of that object."""
+    frames, ids, areas = table[FRAME], table[ID], table["areaBody"]
+    places = table["xBody"] + 1j * table["yBody"]
+    rows, when = _waiting(frames, ids)
+    following = np.minimum(rows + 1, len(ids) - 1)
+    returns = (ids[following] == ids[rows]) & (following > rows)
+    missing = ~returns | (frames[following] > when)
+    rows, when, back = rows[missing], when[missing], np.where(returns, following, rows)[missing]
+    share = (when - frames[rows]) / np.maximum(frames[back] - frames[rows], 1)
+    guess = places[rows] + share * (places[back] - places[rows])
+    asked, hosts = _nearest(places, frames, guess, when, 2)
+
+    # The host's own area is that of just before the other vanished, or just after it returned.
+    first, last = (np.searchsorted(ids, ids[hosts], side) for side in ("left", "right"))
+    before = np.maximum(hosts - (when - frames[rows])[asked], first)
+    after = np.minimum(hosts + np.maximum(frames[back] - when, 0)[asked], last - 1)
+    holds = areas[hosts] > _MERGED * np.fmin(areas[before], areas[after])
+    holds &= (abs(places[hosts] - guess[asked]) < size) & (hosts > first) & (hosts < last - 1)
+    return hosts[holds], ids[rows[asked[holds]]]
+
+
+def _swellings(table: Table) -> tuple[Integers, Integers]:
+    """Find where an object suddenly gets twice the usual size: the frame before, and the row."""
+    areas = table["areaBody"]
+    if np.isnan(areas).all():
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    grown = (areas[1:] > 1.6 * areas[:-1]) & (areas[1:] > 1.6 * np.nanmedian(areas))
+    rows = 1 + np.flatnonzero(grown & (np.diff(table[ID]) == 0))
+    return table[FRAME][rows - 1], rows
+
+
+def _rivals(model: Continuity) -> Iterator[Cues]:
+    """Weigh each link against exchanging it with a neighbour's, a track's start or end included."""
+    frames, places, ids = model.frames, model.places, model.ids
+    rows = np.arange(len(ids))
+    is_first, is_last = model.first == rows, model.last == rows
+    nothing = -2 * np.log(model.extent) - 3  # A link as likely as this is as good as none.
+
+    def worth(earlier: Integers, later: Integers, exists: Booleans) -> Floats:
+        values = np.zeros(len(earlier))
+        values[exists] = model.evidence(earlier[exists], later[exists]) - nothing
+        return values
+
+    present = np.concatenate(
+        [worth(part - 1, part, ~is_first[part]) for part in _blocks(rows)] + [np.zeros(1)]
+    )
+    waiting, when = _waiting(frames, ids)
+    arrivals, found = _nearest(places[waiting], when, places, frames, 4)
+    rivals = waiting[found]
+    expected, spread = model.reach(rivals, frames[arrivals] - frames[rivals])
+    close = (ids[rivals] != ids[arrivals]) & (abs(places[arrivals] - expected) < 30 * spread)
+    for part in _blocks(np.flatnonzero(close)):
+        # Now c → d and a → b; would a → d and c → b be as good?
+        a, d = rivals[part], arrivals[part]
+        b, c = np.where(is_last[a], d, a + 1), np.where(is_first[d], a, d - 1)
+        both = ~is_last[a] & ~is_first[d]
+        change = worth(a, d, np.ones(len(a), bool)) + worth(c, b, both)
+        chances = expit((change - present[a + 1] - present[d]) / _CAUTION)
+        middle = (places[b] + places[d]) / 2
+        cues = Cues(
+            "", chances, np.maximum(frames[a], frames[c]), frames[d], middle, ids[a], ids[d]
+        )
+        joins = is_last[a] & is_first[d]
+        for reason, kind in (
+            ("{one} and {other} may be swapped", ~joins),
+            ("{other} may be {one} again", joins),
+        ):
+            yield Cues(reason, *(values[kind & (chances > 0.02)] for values in cues[1:]))
+
+
+def _blocks(rows: Integers) -> list[Integers]:
+    return np.array_split(rows, len(rows) // 200_000 + 1)
+
+
+def _loose_ends(
+    table: Table, parents: Parents, shape: tuple[int, ...] | None, margin: float
+) -> Iterator[tuple[Integers, Floats, str]]:
+    frames, ids = table[FRAME], table[ID]
+    inside = np.ones(len(ids), bool)
+    for values, length in zip((table["yBody"], table["xBody"]), shape or (0, 0), strict=True):
+        low, high = (0, length - 1) if length else (values.min(), values.max())
+        inside &= (values > low + margin) & (values < high - margin)
+    starts = np.flatnonzero(np.diff(ids, prepend=-1))
+    lengths = np.diff(starts, append=len(ids))
+    chances = 0.5 * np.minimum(lengths / 10, 1) ** 0.5  # A short track matters less.
+    for rows, edge, explained, verb in (
+        (starts, frames.min(), list(parents), "starts"),
+        (starts + lengths - 1, frames.max(), list(parents.values()), "ends"),
+    ):
+        loose = inside[rows] & (frames[rows] != edge) & ~np.isin(ids[rows], explained)
+        yield rows[loose], chances[loose], verb

@@ -1,0 +1,95 @@
+"""A result's table with its corrections, and undo and redo."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.tracks.edit import Edit, History
+from napari_fasttrack.tracks.lineage import follow_rows
+from napari_fasttrack.tracks.store import Applied, Store
+from napari_fasttrack.tracks.tracking import Tracking
+
+
+class Step(NamedTuple):
+    """What has just happened to the table."""
+
+    edit: Edit
+    """The inverse of the history's, for an undo."""
+    rows: Applied
+    is_new: bool
+    """False for an undo or a redo."""
+
+
+class Editor:
+    """Applies edits and remembers them. It knows nothing of files or layers."""
+
+    def __init__(self, tracking: Tracking) -> None:
+        self.store = Store(tracking.table)
+        self.parents = dict(tracking.parents)
+        self.checked = set(tracking.checked)
+        self.notes = dict(tracking.notes)
+        self.edits, self.done = list(tracking.history.edits), tracking.history.done
+        self.table_version = 0
+        """Counts the changes of the rows and the parents."""
+        self.about = replace(tracking, table={})
+        """The parts of the result that edits do not change."""
+        for edit in self.edits:  # An id that undo can bring back is not free.
+            self.store.next_id = max(self.store.next_id, int(np.max(edit.ids(), initial=-1)) + 1)
+
+    def tracking(self) -> Tracking:
+        """Copy the result as it now stands."""
+        return replace(
+            self.about,
+            table=self.store.table(),
+            parents=dict(self.parents),
+            checked=frozenset(self.checked),
+            notes=dict(self.notes),
+            history=History(tuple(self.edits), self.done),
+        )
+
+    def perform(self, edit: Edit) -> Step:
+        """Make a new edit, after which nothing is left to redo."""
+        mended = follow_rows(self.store, self.parents, edit)
+        rows = self.store.apply(edit)
+        before, after = self.parents, mended()
+        moved = {child for child, _ in before.items() ^ after.items()}
+        changes = {child: (before.get(child), after.get(child)) for child in sorted(moved)}
+        edit = replace(edit, parents=changes | edit.parents)
+        self._finish(edit)
+        self.edits[self.done :] = [edit]
+        self.done += 1
+        return Step(edit, rows, is_new=True)
+
+    def undo(self) -> Step:
+        """Take back the last edit."""
+        if not self.done:
+            raise FastTrackError("there is nothing to undo")
+        return self._replay(self.edits[self.done - 1].inverse(), -1)
+
+    def redo(self) -> Step:
+        """Make again the edit that was last undone."""
+        if self.done == len(self.edits):
+            raise FastTrackError("there is nothing to redo")
+        return self._replay(self.edits[self.done], 1)
+
+    def _replay(self, edit: Edit, direction: int) -> Step:
+        try:
+            rows = self.store.apply(edit)
+        except FastTrackError as error:
+            raise FastTrackError(
+                f"another program has changed these tracks since “{edit.label}”: {error}"
+            ) from None
+        self._finish(edit)
+        self.done += direction
+        return Step(edit, rows, is_new=False)
+
+    def _finish(self, edit: Edit) -> None:
+        self.table_version += edit.changes_rows or bool(edit.parents)
+        for child, (_, parent) in edit.parents.items():
+            if parent is None:
+                self.parents.pop(child, None)
+            else:
+                self.parents[child] = parent
+        self.checked = self.checked - {*edit.unchecked} | {*edit.checked}

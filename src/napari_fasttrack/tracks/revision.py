@@ -1,0 +1,68 @@
+"""Find the edit that turns the table into another version of it."""
+
+import numpy as np
+
+from napari_fasttrack.arrays import Integers
+from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.operations import listed, relabelling
+from napari_fasttrack.tracks.rows import moved
+from napari_fasttrack.tracks.store import Store
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    ID,
+    Table,
+    blank_column,
+    match_rows,
+    row_count,
+    take,
+)
+
+
+def replace_table(store: Store, table: Table) -> Edit:
+    """Replace the rows that differ in any column."""
+    rows = store.select()
+    source = match_rows((table[FRAME], table[ID]), (store[FRAME][rows], store[ID][rows]))
+    same = (source >= 0) & (match_rows([source], [source]) == np.arange(len(source)))
+    old, new = store.take(rows[source[same]]), take(table, same)
+    equal = np.ones(row_count(new), bool)
+    for name in old | new:
+        blank = blank_column(name, (old | new)[name].dtype, 1)
+        before, after = old.get(name, blank), new.get(name, blank)
+        equal &= (before == after) | ((before != before) & (after != after))
+    same[same] = equal
+    removed = store.take(np.delete(rows, source[same]))
+    return Edit("Change the table", removed=removed, added=take(table, ~same))
+
+
+def revise(store: Store, deleted: Integers, rows: Integers, wanted: Table, added: Table) -> Edit:
+    """Delete some rows, give others the frames, ids and places in `wanted`, and add new ones.
+
+    The added rows of the edit are first those that moved, and then the new ones.
+    """
+    shifted = (wanted["xBody"] != store["xBody"][rows]) | (wanted["yBody"] != store["yBody"][rows])
+    shifted |= wanted[FRAME] != store[FRAME][rows]
+    relabelled = relabelling(store, rows[~shifted], wanted[ID][~shifted])
+    there = take(wanted, shifted)
+    arrived = moved(store.take(rows[shifted]), there["xBody"], there["yBody"])
+    arrived |= {FRAME: there[FRAME], ID: there[ID]}
+    parts = {
+        "delete": store[ID][deleted],
+        "move": there[ID],
+        "add": added[ID],
+        "change the id of": relabelled[:, 1],
+    }
+    label = ", ".join(f"{verb} {_points(ids)}" for verb, ids in parts.items() if len(ids))
+    return Edit(
+        label.capitalize(),
+        removed=store.take(np.r_[deleted, rows[shifted]]),
+        relabelled=relabelled,
+        added={
+            name: np.r_[values, added.get(name, blank_column(name, values.dtype, len(added[ID])))]
+            for name, values in arrived.items()
+        },
+    )
+
+
+def _points(ids: Integers) -> str:
+    count = "a point" if len(ids) == 1 else f"{len(ids):,} points"
+    return f"{count} of {listed(np.unique(ids).tolist())}"

@@ -1,0 +1,65 @@
+"""New rows for corrections: placed, moved, flipped and interpolated ones."""
+
+import math
+
+import numpy as np
+
+from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.tracks.table import (
+    EDITED,
+    FRAME,
+    ID,
+    MEASUREMENTS,
+    Table,
+    pose_columns,
+    row_count,
+    take,
+)
+
+ADDED, MOVED, INTERPOLATED = "added", "moved", "interpolated"
+_PARTS = ("head", "tail", "body")
+_DIRECTIONS = tuple(pose_columns(part)[2] for part in _PARTS)
+
+
+def placed(frames: Integers, ids: Integers, xs: Floats, ys: Floats) -> Table:
+    """Make rows of which nothing is known but where they are."""
+    table: Table = {name: np.full(len(frames), np.nan) for name in MEASUREMENTS}
+    for x, y, _ in map(pose_columns, _PARTS):
+        table[x][:], table[y][:] = xs, ys
+    return table | {FRAME: frames, ID: ids, EDITED: np.full(len(frames), ADDED, object)}
+
+
+def moved(table: Table, xs: Floats, ys: Floats) -> Table:
+    """Put bodies somewhere else, head and tail with them."""
+    marks = np.full(row_count(table), MOVED, object)
+    marks[table.get(EDITED, marks) == ADDED] = ADDED
+    changes = {EDITED: marks, "xBody": xs, "yBody": ys}
+    for x, y, _ in map(pose_columns, _PARTS[:2]):
+        changes |= {x: table[x] + (xs - table["xBody"]), y: table[y] + (ys - table["yBody"])}
+    return table | changes
+
+
+def flipped(table: Table) -> Table:
+    """Exchange head and tail, and turn every direction round."""
+    result = dict(table)
+    for name in MEASUREMENTS:
+        other = name.replace("Head", "Tail").replace("head", "tail")
+        result[name], result[other] = result[other], result[name]
+    return result | {name: (result[name] + math.pi) % math.tau for name in _DIRECTIONS}
+
+
+def interpolated(before: Table, after: Table) -> Table:
+    """Make the rows between pairs of sightings. Directions turn the shorter way."""
+    spans = after[FRAME] - before[FRAME]
+    gap = np.repeat(np.arange(len(spans)), spans - 1)
+    step = np.arange(len(gap)) - np.searchsorted(gap, gap) + 1
+    table, share = take(before, gap), step / spans[gap]
+    for name, values in table.items():
+        if values.dtype.kind == "f":
+            change = after[name][gap] - values
+            if name in _DIRECTIONS:
+                turn = (change + math.pi) % math.tau - math.pi
+                table[name] = (values + share * turn) % math.tau
+            else:
+                table[name] = values + share * change
+    return table | {FRAME: table[FRAME] + step, EDITED: np.full(len(gap), INTERPOLATED, object)}

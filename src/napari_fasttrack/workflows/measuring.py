@@ -1,0 +1,65 @@
+"""Measure the blob under a point that the user has added."""
+
+from contextlib import suppress
+
+import cv2
+import numpy as np
+
+from napari_fasttrack.detection.background import Background
+from napari_fasttrack.detection.detector import Detector
+from napari_fasttrack.errors import FastTrackError, describe, warn
+from napari_fasttrack.movies.movie import Movie, to_depth
+from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.tracks.editor import Editor
+from napari_fasttrack.tracks.table import FRAME, MEASUREMENTS, Table
+from napari_fasttrack.tracks.tracking import Tracking
+
+_PLACE = ("xBody", "yBody")
+
+
+def movie_of(about: Tracking, source: object = None) -> Movie | None:
+    """Open a result's movie as it was tracked, from `source` or else from its recorded path."""
+    source = about.movie_path if source is None else source
+    if source is not None and (parameters := about.parameters) is not None:
+        with suppress(FastTrackError, OSError):
+            return Movie(open_stack(source), axes=parameters.axes, color=parameters.color)
+    return None
+
+
+def measured(table: Table, editor: Editor, movie: Movie | None) -> Table:
+    """Give rows the measurements of the blobs that they lie on, whatever their area.
+
+    A blob that already has a point is several objects in one, so a row on it stays as it is.
+    """
+    about, store = editor.about, editor.store
+    if movie is None or about.parameters is None or about.background is None:
+        return table
+    if about.background.shape != movie.shape:
+        return table
+    image = to_depth(about.background, movie.dtype)
+    everything = about.parameters.replace(min_area=-1, max_area=np.inf, registration="none")
+    detector = Detector(everything, Background(image, image))
+    table = {name: values.copy() for name, values in table.items()}
+    for frame in np.unique(table[FRAME][table[FRAME] < len(movie)]).tolist():
+        try:
+            picture = movie.frame(frame)
+        except (FastTrackError, OSError) as error:
+            warn(f"The new point is not measured: {describe(error)}")
+            continue
+        blobs = detector.objects(picture, about.drift.transforms[frame] if about.drift else None)
+        rows, others = np.flatnonzero(table[FRAME] == frame), store.select(None, frame, frame + 1)
+        places = np.column_stack([np.r_[table[c][rows], store[c][others]] for c in _PLACE])
+        for i, row in enumerate(rows):
+            for outline, shape in zip(blobs.outlines, blobs.shapes, strict=True):
+                if _covers(outline, places[i]):
+                    centre = shape[[MEASUREMENTS.index(name) for name in _PLACE]]
+                    rest = np.delete(places, i, axis=0)
+                    if not any(_covers(outline, at) or abs(at - centre).max() < 1 for at in rest):
+                        for name, value in zip(MEASUREMENTS, shape, strict=True):
+                            table[name][row] = value
+                    break
+    return table
+
+
+def _covers(outline: np.ndarray, place: np.ndarray) -> bool:
+    return bool(cv2.pointPolygonTest(outline, np.rint(place).tolist(), measureDist=False) >= 0)

@@ -1,0 +1,109 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scenes import result_of
+from truth import switches
+
+import napari_fasttrack as ft
+from napari_fasttrack.cli.main import run
+from napari_fasttrack.samples.fish import PARAMETERS, simulate_fish
+
+
+def found_among(doubts, errors):
+    """Count the errors within 3 frames and 40 px of a doubt."""
+    d, e = (table[["frame", "x", "y"]].to_numpy() for table in (doubts, errors))
+    apart = abs(e[:, None] - d)
+    return ((apart[..., 0] <= 3) & (np.hypot(apart[..., 1], apart[..., 2]) <= 40)).any(1).sum()
+
+
+def test_fasttracks_switches_on_the_zebrafish_come_first(zebrafish, capsys):
+    folder = zebrafish / "fasttrack-6.7"
+    errors = switches(pd.read_csv(zebrafish / "truth.csv"), ft.read_result(folder).table, 8)
+    assert run(["review", str(folder), "--json"]) == 0
+    doubts = pd.DataFrame(json.loads(capsys.readouterr().out))
+    assert list(doubts) == ["frame", "x", "y", "ids", "reason"]
+    assert len(errors) == 10
+    assert found_among(doubts[:15], errors) >= 9
+
+
+def test_switches_of_simulated_fish_come_first():
+    sample = simulate_fish(residents=14, seed=7)
+    result = ft.track(sample.movie, PARAMETERS)
+    errors = switches(sample.truth, result.table, 8)
+    assert len(errors) > 5
+    assert found_among(result.doubts()[: 2 * len(errors)], errors) >= 0.8 * len(errors)
+
+
+def test_switches_of_bare_positions_come_first():
+    rng = np.random.default_rng(1)
+    places = rng.uniform(0, 500, (60, 2)) + rng.normal(0, 2, (80, 60, 2)).cumsum(0)
+    tracker = ft.LiveTracker(ft.Parameters(max_distance=15))
+    ids = np.concatenate([tracker.push_detections(frame) for frame in places])
+    x, y = places.reshape(-1, 2).T
+    result = result_of(dict.fromkeys(range(60), range(80)), xBody=x, yBody=y, tBody=x * np.nan)
+    truth = {"frame": result.table.imageNumber, "id": result.table.id.copy(), "x": x, "y": y}
+    result.table["id"] = ids
+    errors = switches(truth, result.table, 0.01)
+    assert len(errors) > 5
+    assert found_among(result.doubts()[: 2 * len(errors)], errors) >= 0.9 * len(errors)
+
+
+@pytest.fixture
+def lanes():
+    """Five long objects that swim side by side, with nothing wrong."""
+    shape = {"bodyMajorAxisLength": 4, "bodyMinorAxisLength": 1, "areaBody": 12}
+    columns = {name: np.full(200, value) for name, value in shape.items()}
+    return result_of(dict.fromkeys(range(5), range(40)), **columns)
+
+
+def merge(result):
+    result.delete(2, 20, 23)
+    table = result.table
+    blob = (table.id == 3) & table.imageNumber.between(20, 22)
+    table.loc[blob, ["areaBody", "yBody"]] = 24, 46
+
+
+@pytest.mark.parametrize(
+    ("spoil", "frame", "words"),
+    [
+        (lambda r: r.swap(1, 2, 20), 20, "may be swapped"),
+        (lambda r: r.delete(2, 20, 23), 23, "2 was missing for 3 frames"),
+        (lambda r: r.move(2, 20, 70, 49), 20, "2 jumps"),
+        (lambda r: r.flip(2, 20), 20, "2 flips head and tail"),
+        (lambda r: r.delete(2, 21), 20, "2 ends away from the border"),
+        (lambda r: r.delete(2, 0, 20), 20, "2 starts away from the border"),
+        (lambda r: r.split(2, 20), 20, "5 may be 2 again"),
+        (merge, 23, "are one blob"),
+    ],
+)
+def test_one_event_is_one_entry_with_its_reason(lanes, spoil, frame, words):
+    assert lanes.doubts().empty
+    spoil(lanes)
+    (doubt,) = lanes.doubts().itertuples()
+    assert abs(doubt.frame - frame) <= 1
+    assert words in doubt.reason
+    assert 2 in doubt.ids
+
+
+def test_a_division_explains_an_end_and_a_start(lanes):
+    lanes.set_parent(lanes.split(2, 20), 2)
+    assert lanes.doubts().empty
+
+
+def test_a_place_marked_fine_stays_so_when_ids_change_and_after_saving(lanes, tmp_path):
+    lanes.delete(2, 20, 23)
+    lanes.mark_fine(*lanes.doubts().iloc[0][["frame", "x", "y"]])
+    lanes.reassign(2, 9)
+    lanes.save(tmp_path)
+    again = ft.read_result(tmp_path)
+    assert again.doubts().empty
+    again.undo()
+    again.undo()
+    assert len(again.doubts()) == 1
+
+
+@pytest.mark.parametrize("tracks", [{}, {0: [3]}, {0: [0], 1: [0]}, {0: [0, 1]}, {0: [0, 500]}])
+def test_next_to_nothing(tracks):
+    assert len(result_of(tracks).doubts()) == (tracks == {0: [0, 500]})

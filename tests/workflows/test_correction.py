@@ -1,0 +1,219 @@
+import os
+import random
+import shutil
+import signal
+import sqlite3
+import time
+from contextlib import closing, suppress
+
+import fastanalysis
+import numpy as np
+import pandas as pd
+import pytest
+from scenes import result_of, tracks_of
+
+import napari_fasttrack as ft
+from napari_fasttrack.workflows.storage import kept_results
+
+TRACKS = dict.fromkeys(range(6), range(12))
+
+
+@pytest.fixture
+def folder(tmp_path):
+    result_of(TRACKS, shine=np.arange(72) / 7).save(tmp_path / "r")
+    return tmp_path / "r"
+
+
+def random_edit(result, rng):
+    ids = result.table.id.unique().tolist() or [0]
+    one, other, frame = rng.choice(ids), rng.choice(ids), rng.randrange(12)
+    x, y, stop = rng.uniform(0, 99), rng.uniform(0, 99), frame + rng.randint(1, 4)
+    name, *arguments = rng.choice(
+        [
+            ("swap", one, other, frame),
+            ("swap", one, other, frame, stop),
+            ("split", one, frame),
+            ("join", one, other),
+            ("reassign", one, other, frame, stop),
+            ("delete", one, frame, stop),
+            ("fill_gaps", one),
+            ("flip", one, frame),
+            ("set_parent", one, other),
+            ("add", frame, x, y, rng.choice([one, None])),
+            ("move", one, frame, x, y),
+        ]
+    )
+    getattr(result, name)(*arguments)
+
+
+def state(result):
+    return result.table.to_csv(), result.parents
+
+
+def text_of(folder):
+    return pd.read_csv(folder / "tracking.txt", sep="\t")
+
+
+def test_a_hundred_edits_all_undone_and_redone_across_reopenings(folder):
+    rng, result = random.Random(0), ft.edit_result(folder)
+    states = [state(result)]
+    while len(states) <= 100:
+        with suppress(ft.FastTrackError):
+            random_edit(result, rng)
+        if state(result) != states[-1]:
+            states.append(state(result))
+    for step, expected in [
+        *(("undo", s) for s in states[-2::-1]),
+        *(("redo", s) for s in states[1:]),
+    ]:
+        if rng.random() < 0.2:
+            with result:
+                pass
+            result = ft.edit_result(folder)
+        getattr(result, step)()
+        assert state(result) == expected
+    with result:
+        assert state(ft.read_result(folder)) == states[-1]
+    assert {path.name for path in folder.iterdir()} == {
+        *("tracking.db", "tracking.txt", "annotation.txt")
+    }
+
+
+def test_marks_and_parents_are_in_both_files(folder):
+    with ft.edit_result(folder) as result:
+        result.move(1, 0, 5, 5)
+        result.set_parent(result.split(0, 6), 0)
+    text = text_of(folder)
+    assert text.edited.tolist()[:3] == ["no", "moved", "no"]
+    assert set(zip(text.id, text.parent, strict=True)) == {(6, 0), *((i, -1) for i in range(6))}
+    assert fastanalysis.Load(str(folder / "tracking.db")).getObjectNumber() == 7
+    for removed in ((), ("tracking.db",)):
+        for name in removed:
+            (folder / name).unlink()
+        again = ft.read_result(folder)
+        assert (again.parents, again.table.edited[1]) == ({6: 0}, "moved")
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded")
+def test_killed_fifty_times_while_editing(folder):
+    """A process reports each finished edit; its files must hold those, and at most one more."""
+
+    def edit(result, number):
+        result.move(number % 6, number % 12, number, 0.5)
+
+    expected, finished, rng = ft.read_result(folder), 0, random.Random(0)
+    for _ in range(50):
+        read, write = os.pipe()
+        if not (child := os.fork()):
+            try:
+                result = ft.edit_result(folder)
+                for number in range(finished, 10**6):
+                    edit(result, number)
+                    os.write(write, b".")
+            finally:
+                os._exit(1)
+        os.close(write)
+        with open(read, "rb", buffering=0) as reports:
+            assert reports.read(1)
+            time.sleep(rng.uniform(0, 0.02))
+            os.kill(child, signal.SIGKILL)
+            os.waitpid(child, 0)
+            count = 1 + len(reports.read())
+        for number in range(finished, finished := finished + count):
+            edit(expected, number)
+        found = state(ft.read_result(folder))
+        if found != state(expected):
+            edit(expected, finished)
+            finished += 1
+        assert found == state(expected)
+    with ft.edit_result(folder):
+        pass
+    assert text_of(folder).xBody.tolist() == expected.table.xBody.tolist()
+
+
+def test_a_second_editor_cannot_overwrite_the_first(folder):
+    with ft.edit_result(folder) as first, ft.edit_result(folder) as second:
+        first.delete(0)
+        first.set_note(1, "one")
+        second.set_note(2, "two")
+        with pytest.raises(ft.FastTrackError, match="changed elsewhere"):
+            second.swap(0, 1, 5)
+        second.delete(1)
+    assert set(text_of(folder).id) == set(ft.read_result(folder).table.id) == {2, 3, 4, 5}
+    assert ft.read_result(folder).notes == {1: "one", 2: "two"}
+
+
+def test_a_new_run_is_not_edited_as_if_it_were_the_old(folder):
+    result = ft.edit_result(folder)
+    result_of({0: range(3)}).save(folder)
+    with pytest.raises(ft.FastTrackError, match="changed elsewhere"):
+        result.delete(0, 0, 1)
+    assert tracks_of(ft.read_result(folder).table) == {0: [0, 1, 2]}
+
+
+def test_edits_by_fasttrack_itself_keep_features_true_and_are_noticed(folder):
+    with ft.edit_result(folder) as result:
+        result.swap(0, 1, 11)
+    with closing(sqlite3.connect(folder / "tracking.db")) as db, db:
+        db.execute("UPDATE tracking SET id = 9 WHERE id = 0")
+        db.execute("INSERT INTO tracking SELECT * FROM tracking WHERE rowid = 3")
+        db.execute("DELETE FROM tracking WHERE rowid = 3")
+    with pytest.raises(ft.FastTrackError, match="changed elsewhere"):
+        result.delete(0)
+    with result, pytest.raises(ft.FastTrackError, match="another program"):
+        result.undo()
+    table = result.table
+    np.testing.assert_array_equal(table.shine, (table.imageNumber * 6 + table.yBody / 20) / 7)
+
+
+@pytest.mark.parametrize("removed", [(), ("tracking.db",)])
+def test_fasttracks_result_is_edited_in_place_and_its_text_is_kept(tmp_path, zebrafish, removed):
+    source, folder = zebrafish / "corrected", tmp_path / "r"
+    folder.mkdir()
+    for file in source.iterdir():
+        if file.name not in removed:
+            shutil.copyfile(file, folder / file.name)
+    before = state(ft.read_result(folder))
+    with ft.edit_result(folder / "tracking.txt") as result:
+        result.delete(3)
+    assert 3 not in set(text_of(folder).id)
+    (archive,) = folder.glob("tracking_Archive-*.txt")
+    assert archive.read_bytes() == (source / "tracking.txt").read_bytes()
+    with ft.edit_result(folder) as result:
+        result.undo()
+    assert state(ft.read_result(folder)) == before
+
+
+def test_a_text_changed_by_hand_is_read_as_it_is_and_never_overwritten(folder):
+    text_of(folder).query("id < 2").to_csv(folder / "tracking.txt", sep="\t", index=False)
+    mine = (folder / "tracking.txt").read_bytes()
+    assert set(ft.read_result(folder / "tracking.txt").table.id) == {0, 1}
+    with ft.edit_result(folder) as result:
+        result.delete(5)
+    assert [file.read_bytes() for file in folder.glob("tracking_Archive-*")] == [mine]
+
+
+@pytest.mark.parametrize("mishap", ["read-only", "gone"])
+def test_work_that_cannot_be_saved_in_place_goes_to_the_data_folder(folder, mishap):
+    with ft.edit_result(folder) as result:
+        if mishap == "gone":
+            shutil.rmtree(folder)
+        else:
+            folder.chmod(0o555)
+        with pytest.warns(ft.FastTrackWarning, match=f"kept in .* because .* is {mishap}"):
+            result.delete(0)
+        result.delete(1)
+    (kept,) = kept_results(folder)
+    assert set(ft.read_result(kept).table.id) == {2, 3, 4, 5}
+    if mishap == "read-only":
+        assert len(ft.read_result(folder).table) == 72
+
+
+def test_repeated_ids_get_new_ones_and_the_original_is_left_alone(tmp_path):
+    result_of({0: [0, 0, 1]}).save(tmp_path / "r")
+    with pytest.warns(ft.FastTrackWarning) as told, ft.edit_result(tmp_path / "r") as result:
+        result.delete(0, 1)
+    assert tracks_of(result.table) == {0: [0], 1: [0]}
+    assert "new ids" in str(told[1].message)
+    assert len(text_of(tmp_path / "r")) == 3
