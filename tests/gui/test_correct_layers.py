@@ -308,6 +308,8 @@ def test_the_zebrafish_are_corrected_to_no_switch(viewer, zebrafish, tmp_path, s
     folder = tmp_path / "r"
     shutil.copytree(zebrafish / "fasttrack-6.7", folder, copy_function=shutil.copyfile)
     folder.chmod(0o755)
+    for name in ("images", "corrected"):
+        (tmp_path / name).symlink_to(zebrafish / name)
     truth, points = pd.read_csv(zebrafish / "truth.csv"), show(viewer, folder, 0)
     (view,) = results_in(viewer)
 

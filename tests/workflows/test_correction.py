@@ -114,7 +114,7 @@ def test_killed_fifty_times_while_editing(folder):
             finally:
                 os._exit(1)
         os.close(write)
-        with open(read, "rb", buffering=0) as reports:
+        with os.fdopen(read, "rb", buffering=0) as reports:
             assert reports.read(1)
             time.sleep(rng.uniform(0, 0.02))
             os.kill(child, signal.SIGKILL)

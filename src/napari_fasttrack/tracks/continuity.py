@@ -225,7 +225,7 @@ def _rayleigh(lengths: Floats) -> float:
     return float(np.median(lengths) / np.sqrt(2 * np.log(2)))
 
 
-def _median(values: Floats, default: float) -> float:
+def _median(values: NDArray[Any], default: float) -> float:
     known = values[~np.isnan(values)]
     return float(np.median(known)) if known.size else default
 

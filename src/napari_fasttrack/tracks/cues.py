@@ -48,7 +48,7 @@ def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> 
         chances = np.broadcast_to(chance, rows.shape)
         return Cues(reason, chances, since, frames[rows], places[rows], ids[rows], ids[rows])
 
-    yield from _rivals(model)
+    yield from _rivals(model, parents)
     yield at("{one} and {other} are one blob", 0.02, frames[merged] - 1, merged)._replace(
         other=hidden
     )
@@ -143,7 +143,7 @@ def _swellings(table: Table) -> tuple[Integers, Integers]:
     return table[FRAME][rows - 1], rows
 
 
-def _rivals(model: Continuity) -> Iterator[Cues]:
+def _rivals(model: Continuity, parents: Parents) -> Iterator[Cues]:
     """Weigh each link against exchanging it with a neighbour's, a track's start or end included."""
     frames, places, ids = model.frames, model.places, model.ids
     rows = np.arange(len(ids))
@@ -163,6 +163,10 @@ def _rivals(model: Continuity) -> Iterator[Cues]:
     rivals = waiting[found]
     expected, spread = model.reach(rivals, frames[arrivals] - frames[rivals])
     close = (ids[rivals] != ids[arrivals]) & (abs(places[arrivals] - expected) < 30 * spread)
+    # A track that starts after another has ended can take over from it only at its start.
+    after = is_last[rivals] & (frames[model.first[arrivals]] > frames[rivals])
+    close &= ~after | (is_first[arrivals] & ~np.isin(ids[arrivals], list(parents)))
+    close &= ~(is_last[rivals] & np.isin(ids[rivals], list(parents.values())))
     for part in _blocks(np.flatnonzero(close)):
         # Now c → d and a → b; would a → d and c → b be as good?
         a, d = rivals[part], arrivals[part]

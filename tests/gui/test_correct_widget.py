@@ -1,0 +1,191 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from driving import PATIENCE, hit, names, open_widget, press, settle, track
+from napari.utils.notifications import notification_manager
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QInputDialog
+from scenes import DISCS, discs, result_of, tracks_of, write_images
+
+import napari_fasttrack as ft
+from napari_fasttrack.gui.correct.commands import COMMANDS
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """Six lanes, with a swap in frame 20 and a gap that ends in frame 32."""
+    result = result_of(dict.fromkeys(range(6), range(40)))
+    result.swap(1, 2, 20)
+    result.delete(4, 30, 32)
+    result.save(tmp_path / "r")
+    return tmp_path / "r"
+
+
+@pytest.fixture
+def widget(viewer, qtbot):
+    widget = open_widget(viewer, "Correct")
+    yield widget
+    qtbot.waitUntil(lambda: not (widget.view and widget.view.corrector.review.busy))
+
+
+def click_row(table, row):
+    place = table.visualRect(table.model().index(row, 0)).center()
+    QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=place)
+
+
+def test_every_operation_has_a_button_and_the_widget_fits_a_laptop(viewer, widget, folder, qtbot):
+    assert widget.welcome.isVisible()
+    viewer.open(folder, plugin="napari-fasttrack")
+    viewer.window.resize(1366, 730)
+    qtbot.wait(100)
+    keys_alone = {"ask_n", "deselect", "frame_back", "frame_ahead", "copy", "paste"}
+    assert widget.buttons.keys() == COMMANDS.keys() - keys_alone
+    assert widget.width() <= 400
+    assert widget.window().height() == 730
+
+
+def test_the_list_leads_to_each_place_and_follows_the_edits(viewer, widget, folder, qtbot):
+    def listed(frames):
+        qtbot.waitUntil(
+            lambda: list(widget.doubts.table.columns["Frame"]) == frames, timeout=PATIENCE
+        )
+
+    viewer.open(folder, plugin="napari-fasttrack")
+    listed([20, 32])
+    press(widget, "Next")
+    assert (viewer.dims.point[0], widget.view.selected) == (20, [1, 2])
+    assert viewer.scene.camera.center[1:] == pytest.approx((30, 70))
+    press(widget, "Swap from here")
+    listed([32])
+    hit(viewer, "N")
+    assert (viewer.dims.point[0], widget.view.selected) == (32, [4])
+    hit(viewer, "Y")
+    listed([])
+    assert widget.message.text() == "No doubtful places are left."
+    press(widget, "Undo")
+    listed([32])
+    viewer.dims.set_point(0, 0)
+    click_row(widget.doubts.table, 0)
+    assert viewer.dims.point[0] == 32
+
+
+def test_the_table_of_tracks_sorts_and_jumps(viewer, widget, folder, qtbot):
+    viewer.open(folder, plugin="napari-fasttrack")
+    widget.view.go_to(30)
+    widget.pages.setCurrentWidget(table := widget.tracks.table)
+    qtbot.waitUntil(lambda: table.model().rowCount() == 6)
+    table.sortByColumn(4, Qt.SortOrder.DescendingOrder)
+    click_row(table, 0)
+    assert (widget.view.selected, viewer.dims.point[0]) == ([4], 29)
+
+
+def test_n_and_a_new_id_are_asked_for(viewer, widget, folder, monkeypatch):
+    def answer():
+        dialog = QApplication.activeModalWidget()
+        QTest.keyClicks(dialog.focusWidget(), "17")
+        dialog.accept()
+
+    viewer.open(folder, plugin="napari-fasttrack")
+    widget.view.go_to(3)
+    widget.view.select([0])
+    monkeypatch.setattr(QInputDialog, "getInt", lambda *_: (2, True))
+    hit(viewer, "C", "G", "A")
+    QTimer.singleShot(200, answer)
+    press(widget, "Change id…")
+    found = tracks_of(ft.read_result(folder).table)
+    assert (widget.n.value, found[0][:3], found[17]) == (2, [0, 1, 5], [2])
+    press(widget, "Drop shorter than n")
+    assert 17 not in tracks_of(ft.read_result(folder).table)
+
+
+def test_notes_are_kept_searched_and_not_lost_on_closing(viewer, widget, folder):
+    viewer.open(folder, plugin="napari-fasttrack")
+    notes = widget.notes
+    widget.pages.setCurrentWidget(notes.widget)
+    for frame, text in {3: "<b>Bubble", 9: "feeding", 12: "another bubble"}.items():
+        widget.view.go_to(frame)
+        QTest.keyClicks(notes.text, text)
+    QTest.keyClicks(notes.search, "bubb")
+    assert notes.table.columns["Frame"] == [3, 12]
+    click_row(notes.table, 0)
+    assert (viewer.dims.point[0], notes.text.toPlainText()) == (3, "<b>Bubble")
+    notes.text.setPlainText("é")
+    viewer.layers.clear()
+    assert ft.read_result(folder).notes == {3: "é", 9: "feeding", 12: "another bubble"}
+
+
+@pytest.mark.filterwarnings("ignore:Your corrections are kept")
+def test_work_on_a_read_only_result_is_offered_back(viewer, widget, folder):
+    folder.chmod(0o555)
+    viewer.open(folder, plugin="napari-fasttrack")[-1].remove([0])
+    viewer.layers.clear()
+    assert widget.kept.table.columns["Name"] == ["r"]
+    assert len(viewer.open(folder, plugin="napari-fasttrack")[-1].data) == 238
+    ((_, reopen),) = notification_manager.records[-1].actions
+    reopen(None)
+    assert names(viewer) == ["r tracks", "r points"]
+    assert len(viewer.layers[-1].data) == 237
+
+
+def test_work_on_a_layer_without_a_file_is_offered_back(viewer, qtbot):
+    widget = open_widget(viewer, "Track")
+    viewer.add_image(discs(), name="a")
+    widget.load(DISCS)
+    track(qtbot, widget)
+    viewer.layers["a points"].remove([0])
+    viewer.layers.clear()
+    viewer.add_image(discs(), name="b")
+    press(widget, widget.run.reopen.text)
+    assert len(viewer.layers["b points"].data) == 35
+    press(widget, "Correct…")
+    correct = open_widget(viewer, "Correct")
+    assert correct.view.movie_layer is viewer.layers["b"]
+    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy)
+    settle(qtbot, widget)
+
+
+@pytest.mark.filterwarnings("ignore:Your corrections are kept")
+def test_another_tools_tracks_are_edited_saved_and_reopened(viewer, widget, tmp_path):
+    data = [[one, t, 9 * one, t] for one in (4, 2) for t in range(one, one + 3)]
+    viewer.add_tracks(data, name="other", graph={4: [2]}, features={"kind": list("aaabbb")})
+    press(widget, "Correct a copy of the selected Tracks layer")
+    widget.view.go_to(5)
+    widget.view.select([4])
+    press(widget, "Delete here")
+    viewer.layers["other tracks"].save(tmp_path / "out.csv")
+    viewer.layers.clear()
+    click_row(widget.kept.table, 0)
+    press(widget, "Undo")
+    assert viewer.layers["other tracks"].graph == {4: [2]}
+    assert "".join(viewer.layers["other tracks"].features.kind) == "bbbaaa"
+    assert pd.read_csv(tmp_path / "out.csv").parent.tolist() == [-1, -1, -1, 2, 2]
+
+
+def test_other_points_are_saved_as_napari_saves_them(viewer, tmp_path):
+    layer = viewer.add_points([[1, 2], [3, 4]])
+    for plugin in ("napari-fasttrack", "napari"):
+        layer.save(tmp_path / f"{plugin}.csv", plugin=plugin)
+    (again,) = viewer.open(tmp_path / "napari-fasttrack.csv", plugin="napari")
+    np.testing.assert_array_equal(again.data, layer.data)
+
+
+def test_a_second_viewer_is_told_and_brought_up_to_date(viewer, folder, messages):
+    points = viewer.open(folder, plugin="napari-fasttrack")[-1]
+    with ft.edit_result(folder) as other:
+        other.delete(5)
+    points.remove([0])
+    assert "changed elsewhere" in messages[0]
+    assert len(points.data) == len(ft.read_result(folder).table) == 198
+
+
+def test_a_corrected_result_brings_back_its_movie_after_both_moved(viewer, tmp_path):
+    ft.track(write_images(tmp_path / "a/dish", discs()), DISCS).save(tmp_path / "a/r")
+    viewer.open(tmp_path / "a/r", plugin="napari-fasttrack")[-1].remove([0])
+    viewer.layers.clear()
+    shutil.move(tmp_path / "a", tmp_path / "b")
+    viewer.open(tmp_path / "b/r", plugin="napari-fasttrack")
+    hit(viewer, "Ctrl+Z")
+    assert (names(viewer)[0], len(viewer.layers[-1].data)) == ("dish", 36)
