@@ -189,3 +189,12 @@ def test_a_corrected_result_brings_back_its_movie_after_both_moved(viewer, tmp_p
     viewer.open(tmp_path / "b/r", plugin="napari-fasttrack")
     hit(viewer, "Ctrl+Z")
     assert (names(viewer)[0], len(viewer.layers[-1].data)) == ("dish", 36)
+
+
+def test_replay_plays_round_a_place_and_returns_to_it(viewer, widget, folder, qtbot):
+    viewer.open(folder, plugin="napari-fasttrack")
+    hit(viewer, "N")
+    frames = []
+    viewer.dims.events.point.connect(lambda: frames.append(viewer.dims.point[0]))
+    hit(viewer, "R")
+    qtbot.waitUntil(lambda: frames == [*range(16, 24), 20], timeout=PATIENCE)

@@ -23,8 +23,6 @@ from napari_fasttrack.formats.tracking_db import (
 from napari_fasttrack.tracks.editor import Editor, Step
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, row_count, rows
 
-_ROW = "_rowid_ = ? AND imageNumber = ? AND id = ?"
-
 
 class ChangedElsewhereError(FastTrackError):
     """The database is no longer as it was read."""
@@ -84,22 +82,36 @@ class Journal:
 
     def _change_rows(self, db: sqlite3.Connection, step: Step) -> None:
         edit = step.edit
-        frames, old, new = edit.relabelled.T
-        gone, changed = self._rowids[step.rows.removed], self._rowids[step.rows.relabelled]
-        for statement, columns in (
-            ("DELETE FROM tracking", (gone, edit.removed[FRAME], edit.removed[ID])),
-            ("UPDATE tracking SET id = ?", (new, changed, frames, old)),
-        ):
-            cursor = db.executemany(f"{statement} WHERE {_ROW}", np.column_stack(columns).tolist())
-            if cursor.rowcount != len(columns[0]):  # FastTrack edits without a new revision.
-                raise ChangedElsewhereError
-        if sql.column_types(db, "feature"):
-            db.executemany("DELETE FROM feature WHERE _rowid_ = ?", gone[:, None].tolist())
+        has_features = sql.column_types(db, "feature")
+        for (one,), rowids in _grouped(self._rowids[step.rows.removed], edit.removed[ID][:, None]):
+            _change(db, "DELETE FROM tracking", one, rowids)
+            if has_features:
+                db.execute(f"DELETE FROM feature WHERE _rowid_ IN ({_listed(rowids)})")
+        changed = self._rowids[step.rows.relabelled]
+        for (old, new), rowids in _grouped(changed, edit.relabelled[:, 1:]):
+            _change(db, f"UPDATE tracking SET id = {new}", old, rowids)
 
     def _link(self, rows: Integers, rowids: Integers) -> None:
         if (missing := rows.max(initial=-1) + 1 - len(self._rowids)) > 0:
             self._rowids = np.pad(self._rowids, (0, missing + 10_000))
         self._rowids[rows] = rowids
+
+
+def _grouped(rowids: Integers, keys: Integers) -> Iterator[tuple[list[int], Integers]]:
+    """Gather rows by (N, K) keys, so that one statement changes a whole stretch of track."""
+    distinct, group, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    groups = np.split(rowids[np.argsort(group.ravel())], counts.cumsum())
+    return zip(distinct.tolist(), groups, strict=False)
+
+
+def _listed(rowids: Integers) -> str:
+    return ",".join(map(str, rowids.tolist()))
+
+
+def _change(db: sqlite3.Connection, statement: str, one: int, rowids: Integers) -> None:
+    cursor = db.execute(f"{statement} WHERE id = {one} AND _rowid_ IN ({_listed(rowids)})")
+    if cursor.rowcount != len(rowids):  # FastTrack edits without a new revision.
+        raise ChangedElsewhereError
 
 
 def _insert_rows(db: sqlite3.Connection, table: Table) -> Integers:

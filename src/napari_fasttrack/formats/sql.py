@@ -2,6 +2,8 @@
 
 import sqlite3
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -40,21 +42,21 @@ def create(db: sqlite3.Connection, name: str, table: Table) -> None:
 def read(db: sqlite3.Connection, name: str) -> tuple[Integers, Table]:
     """Return a table's rowids and its columns."""
     kinds = column_types(db, name)
-
-    def fetch(types: list[Any]) -> np.ndarray:
-        cursor = db.execute(f"SELECT _rowid_, * FROM {name} ORDER BY _rowid_")
-        return np.fromiter(cursor, [("", kind) for kind in (np.int64, *types)])
-
+    texts = "TEXT" in kinds.values()
+    query, width = f"SELECT _rowid_, * FROM {name} ORDER BY _rowid_", len(kinds) + 1
     try:
-        records = fetch([object if kind == "TEXT" else float for kind in kinds.values()])
+        cells = np.fromiter(chain.from_iterable(db.execute(query)), object if texts else float)
     except ValueError:  # SQLite lets any column hold text.
-        records = fetch([object] * len(kinds))
-    rowids, *columns = (records[field] for field in records.dtype.names or ())
+        cells = np.fromiter(chain.from_iterable(db.execute(query)), object)
+    rowids, *columns = cells.reshape(-1, width).T
     table = dict(zip(kinds, columns, strict=True))
     for column, values in table.items():
-        if kinds[column] == "INTEGER" and values.dtype == float and not (values % 1).any():
-            table[column] = values.astype(np.int64)
-    return rowids.copy(), table
+        if kinds[column] != "TEXT":
+            with suppress(ValueError):
+                table[column] = values = values.astype(float, copy=False)
+                if kinds[column] == "INTEGER" and np.array_equal(values, np.rint(values)):
+                    table[column] = values.astype(np.int64)
+    return rowids.astype(np.int64), table
 
 
 def _quoted(name: str) -> str:

@@ -52,7 +52,8 @@ def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> 
     yield at("{one} and {other} are one blob", 0.02, frames[merged] - 1, merged)._replace(
         other=hidden
     )
-    yield at("{one} is as large as two", 0.04, *_swellings(table))
+    swollen = np.setdiff1d(_swellings(table), merged)
+    yield at("{one} is as large as two", 0.04, frames[swollen - 1], swollen)
 
     later = 1 + np.flatnonzero(np.diff(ids) == 0)
     missing = frames[later] - frames[later - 1] - 1
@@ -133,14 +134,13 @@ def _merged_rows(table: Table, size: float) -> tuple[Integers, Integers]:
     return hosts[holds], ids[rows[asked[holds]]]
 
 
-def _swellings(table: Table) -> tuple[Integers, Integers]:
-    """Find where an object suddenly gets twice the usual size: the frame before, and the row."""
+def _swellings(table: Table) -> Integers:
+    """Find the rows at which an object suddenly gets about twice the usual size."""
     areas = table["areaBody"]
     if np.isnan(areas).all():
-        return np.empty(0, np.int64), np.empty(0, np.int64)
+        return np.empty(0, np.int64)
     grown = (areas[1:] > 1.6 * areas[:-1]) & (areas[1:] > 1.6 * np.nanmedian(areas))
-    rows = 1 + np.flatnonzero(grown & (np.diff(table[ID]) == 0))
-    return table[FRAME][rows - 1], rows
+    return 1 + np.flatnonzero(grown & (np.diff(table[ID]) == 0))
 
 
 def _rivals(model: Continuity, parents: Parents) -> Iterator[Cues]:

@@ -115,4 +115,4 @@ def _covers(doubt: Doubt, since: int, frame: int, ids: tuple[int, ...]) -> bool:
     if abs(frame - doubt.frame) <= _NEAR:
         return True
     within = doubt.since <= frame <= doubt.frame or since < doubt.frame <= frame
-    return within and set(ids) <= set(doubt.ids)
+    return within and len({*ids, *doubt.ids}) <= 2

@@ -34,11 +34,12 @@ class Command(NamedTuple):
 COMMANDS = {
     "next_doubt": Command("Next", ("N",), "Go to the next doubtful place"),
     "last_doubt": Command("Back", ("B",), "Go back to the doubtful place before"),
+    "replay": Command("Replay", ("R",), "Play the frames round this doubtful place"),
     "mark_fine": Command("Fine", ("Y",), "Take this place off the list, and go to the next"),
     "undo": Command("Undo", ("Ctrl+Z",), "Take back the last edit"),
     "redo": Command("Redo", ("Ctrl+Y", "Ctrl+Shift+Z"), "Make it again"),
     "swap_onward": Command("Swap from here", ("W",), "Exchange two ids from this frame on"),
-    "swap_here": Command("Swap here only", ("Shift+W",), "Exchange two ids in this frame alone"),
+    "swap_here": Command("Swap here", ("Shift+W",), "Exchange two ids in this frame alone"),
     "split": Command("Split here", ("X",), "Give a track a new id from this frame on"),
     "join": Command("Join", ("J",), "Make one track of two that share no frame"),
     "delete_here": Command("Delete here", ("F",), "Delete the selected tracks' points here"),
@@ -87,7 +88,7 @@ class Commands:
         self._copied: Table | None = None
         self.n = 5
         self.next_doubt, self.last_doubt = review.forward, review.back
-        self.mark_fine = review.mark_fine
+        self.mark_fine, self.replay = review.mark_fine, review.replay
 
     def run(self, name: str, *arguments: object) -> None:
         """Carry out one of `COMMANDS`, or say why not."""

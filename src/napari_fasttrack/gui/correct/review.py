@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from napari.utils.notifications import show_error
 from psygnal import Signal
+from qtpy.QtCore import QTimer
 
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.gui.background_work import Lane
@@ -16,6 +17,8 @@ from napari_fasttrack.tracks.table import ID
 
 _QUICK_ROWS = 30_000
 """Up to this, the list is made again on the spot when it is needed and out of date."""
+_PAUSE, _REPLAY_STEP = 3000, 200
+"""Milliseconds."""
 
 
 class Review:
@@ -30,6 +33,16 @@ class Review:
         self._made_for: object = None
         self._trail: list[Doubt] = []
         self._seen: set[Place] = set()
+        self._checked: set[Place] = set()
+        self.version = 0
+        """Counts the changes of the list, and of the place in it."""
+        self._pause = QTimer()
+        self._pause.setSingleShot(True)
+        self._pause.timeout.connect(self._start)
+        self._film: list[int] = []
+        self._playing_at = 0
+        self._player = QTimer()
+        self._player.timeout.connect(self._play_on)
         view.redrawn.connect(self._follow)
 
     @property
@@ -46,20 +59,24 @@ class Review:
     @property
     def busy(self) -> bool:
         """Whether the list is being made."""
-        return self._lane.busy
+        return self._lane.busy or self._pause.isActive()
 
     def was_seen(self, doubt: Doubt) -> bool:
         """Tell whether an entry has been visited, perhaps under another description."""
         return doubt.place in self._seen
 
     def update(self) -> None:
-        """Start making the list, unless it is up to date."""
+        """Start making the list, unless it is up to date. A long job waits for edits to pause."""
         if (state := self._state()) != self._made_for:
-            self._made_for, work = state, doubts_of(self._view.correction.editor)
-            self._lane.submit(lambda _: work(), self._take)
+            is_first, self._made_for = self._made_for is None, state
+            if is_first or self._view.store.count <= _QUICK_ROWS:
+                self._start()
+            else:
+                self._pause.start(_PAUSE)
 
     def close(self) -> None:
         """Stop making the list."""
+        self._pause.stop()
         self._lane.cancel()
 
     def visit(self, doubt: Doubt) -> str:
@@ -71,7 +88,7 @@ class Review:
         view.select(np.intersect1d(view.store[ID][view.store.select(doubt.ids)], doubt.ids))
         self._seen |= doubt.places
         self._trail.append(doubt)
-        self.changed.emit()
+        self._announce()
         return f"Frame {doubt.frame}: {doubt.reason}"
 
     def forward(self) -> str:
@@ -81,7 +98,7 @@ class Review:
             return self.visit(unseen[0])
         self._seen.clear()
         self._trail.clear()
-        self.changed.emit()
+        self._announce()
         if doubts:
             return f"You have seen all {len(doubts):,} doubtful places. Next starts over."
         return "No doubtful places are left."
@@ -92,6 +109,14 @@ class Review:
             raise FastTrackError("there is no earlier doubtful place to go back to")
         self._seen -= self._trail.pop().places
         return self.visit(self._trail.pop())
+
+    def replay(self) -> None:
+        """Play from before the last visited entry to after it, and return to its frame."""
+        if (doubt := self.current) is None:
+            raise FastTrackError("go to a doubtful place first")
+        self._film = [*range(max(doubt.since - 3, 0), doubt.frame + 4), doubt.frame]
+        self._playing_at = self._view.frame
+        self._player.start(_REPLAY_STEP)
 
     def mark_fine(self) -> str:
         """Take the entry that was last visited off the list, and go on."""
@@ -104,13 +129,25 @@ class Review:
             correction.perform(edit)
         return self.forward()
 
+    def _play_on(self) -> None:
+        view = self._view
+        if self._film and view.viewer is not None and view.frame == self._playing_at:
+            view.go_to(self._film.pop(0))
+            self._playing_at = view.frame
+        else:  # The end, or the user has taken over.
+            self._player.stop()
+
+    def _start(self) -> None:
+        work = doubts_of(self._view.correction.editor)
+        self._lane.submit(lambda _: work(), self._take)
+
     def _state(self) -> object:
         editor = self._view.correction.editor
         return editor, editor.table_version
 
     def _fresh(self) -> list[Doubt]:
         if self._view.store.count <= _QUICK_ROWS and (self.busy or self._state() != self._made_for):
-            self._lane.cancel()
+            self.close()
             self._made_for = self._state()
             self._take(doubts_of(self._view.correction.editor)())
         self.update()
@@ -121,8 +158,14 @@ class Review:
     def _follow(self) -> None:
         if self._made_for is not None:
             self.update()
-            self.changed.emit()
+        if self._checked != (checked := self._view.correction.editor.checked):
+            self._checked = set(checked)
+            self._announce()
 
     def _take(self, doubts: list[Doubt]) -> None:
         self._all = doubts
+        self._announce()
+
+    def _announce(self) -> None:
+        self.version += 1
         self.changed.emit()

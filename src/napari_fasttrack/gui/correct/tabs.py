@@ -36,6 +36,7 @@ class DoubtsTab(Tab):
 
     def __init__(self) -> None:
         self._doubts: list[Doubt] = []
+        self._shown: object = None
         self.table = ListTable(("Rank", "Frame", "Why"), self._clicked, narrow=2)
         self.count = note()
         self.widget = column(self.table, self.count)
@@ -43,10 +44,11 @@ class DoubtsTab(Tab):
     def refresh(self, view: ResultView) -> None:
         review = view.corrector.review
         review.update()
-        doubts = review.doubts
-        if doubts != self._doubts:
-            shown = self._doubts = doubts or []
-            ranks = np.arange(len(shown)) + 1
+        if self._shown == (review, review.version):
+            return
+        self._shown, doubts = (review, review.version), review.doubts
+        if (shown := doubts or []) != self._doubts:
+            self._doubts, ranks = shown, np.arange(len(shown)) + 1
             self.table.fill(ranks, [d.frame for d in shown], [d.reason for d in shown])
         here = review.current
         places = (i for i, doubt in enumerate(self._doubts) if here and doubt.place in here.places)

@@ -61,14 +61,14 @@ class CorrectWidget(Dock):
         self.pages.addTab(form(*self.display.rows, note(_LEGEND)), "Display")
         self.pages.currentChanged.connect(self._refresh)
         self.message, self.selection, self.saved = note(), note(), note()
-        self.message.setFixedHeight(2 * self.message.fontMetrics().lineSpacing() + 2)
+        self.message.setMinimumHeight(36)  # Two lines, so that the buttons hold still.
         self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.n = SpinBox(min=1, max=10**6, value=5, tooltip=COMMANDS["ask_n"].help)
         self.n.changed.connect(self._set_n)
         self._chooser = form(("Result", self.result))
         self._tools = column(
             self.pages,
-            row(*map(self._button, ("last_doubt", "next_doubt", "mark_fine"))),
+            row(*map(self._button, ("last_doubt", "replay", "next_doubt", "mark_fine"))),
             self.message,
             self.selection,
             *(row(*map(self._button, names)) for names in _LAYOUT),
@@ -89,9 +89,8 @@ class CorrectWidget(Dock):
 
     def _button(self, name: str) -> PushButton:
         command = COMMANDS[name]
-        key = command.keys[0].replace("Shift+", "⇧")
         made = self.buttons[name] = button(
-            f"{command.text}  ({key})",
+            f"{command.text}  ({command.keys[0]})",
             partial(self._run, name),
             f"{command.help} ({' or '.join(command.keys)})",
         )

@@ -9,7 +9,7 @@ import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Layer, Points, Tracks, Vectors
 
-from napari_fasttrack.arrays import Floats
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.gui.layer_list import discard, guard_removals, keeping_selection
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layer_data import (
@@ -100,7 +100,7 @@ class ResultLayers:
                     points.symbol = symbols(table)
             points.features = columns
 
-    def emphasise_points(self, chosen: np.ndarray, *, only: bool) -> None:
+    def emphasise_points(self, chosen: Booleans, *, only: bool) -> None:
         """Ring some points in white, and if asked hide the others."""
         points = self.points
         if not len(chosen):
@@ -111,18 +111,20 @@ class ResultLayers:
                 points.border_width[:] = _BORDER_WIDTHS[chosen.astype(int)]
             points.shown = chosen if only else True
 
-    def show_ids(self, table: Table, *, visible: bool) -> None:
-        """Label the points, given their table, or not."""
+    def show_ids(self, ids: Integers, labelled: Booleans) -> None:
+        """Write their ids beside some of the points."""
         points = self.points
-        if visible and row_count(table):
+        if labelled.any():
             offset = np.zeros(self.placement.ndim)
-            offset[-2:] = -0.6 * points.current_size, 0.6 * points.current_size
+            offset[-2:] = -0.5 * points.current_size, 0.5 * points.current_size
+            words = np.full(len(ids), "", "U16")
+            words[labelled] = ids[labelled]
             points.text = {
-                "string": {"array": table[ID].astype(str), "default": ""},
-                "color": {"array": id_colors(table[ID]), "default": "white"},
+                "string": {"array": words, "default": ""},
+                "color": {"array": id_colors(ids), "default": "white"},
                 "anchor": "upper_left",
                 "translation": offset,
-                "size": 10,
+                "size": 11,
                 "visible": True,
             }
         elif points.text.visible:

@@ -143,7 +143,7 @@ class ResultView:
     def set_marks(self, marks: set[str]) -> None:
         """Choose among "ids", "arrows", "head", "tail" and "body"."""
         self.marks = marks
-        self.layers.show_ids(self.points.table, visible="ids" in marks)
+        self._label()
         self._draw_marks()
         self.marks_changed.emit()
 
@@ -233,7 +233,6 @@ class ResultView:
             self.points = self._points_in(points, self.points.rows)
             self.tracks = self._tracks_in(tracks)
             layers.show_points(self.points.table, self._features())
-            layers.show_ids(self.points.table, visible="ids" in self.marks)
             if not fits_tracks_layer(self.tracks.table, self.placement):
                 if layers.tracks in self.viewer.layers:
                     layers.remove_tracks()
@@ -263,8 +262,15 @@ class ResultView:
         only = self.only_selected and bool(self.selected)
         self.layers.emphasise_points(np.isin(self.points.table[ID], self.selected), only=only)
         self.layers.emphasise_tracks(self.selected, only=only)
+        self._label()
         if in_napari:
             self._select_points()
+
+    def _label(self) -> None:
+        """Name the selected tracks, or all if asked. napari lays out even empty labels, slowly."""
+        ids, everyone = self.points.table[ID], "ids" in self.marks
+        few = self.windows.per_frame <= _MOST_MARKED
+        self.layers.show_ids(ids, np.isin(ids, self.selected if few else []) | everyone)
 
     def _select_points(self) -> None:
         table, layer = self.points.table, self.layers.points

@@ -8,7 +8,7 @@ from napari_fasttrack.tracks.table import FRAME
 
 MOST_ROWS = 100_000
 """Beyond this, napari takes too long to redraw layers that hold everything."""
-_TAIL_ROWS, _SPARE_ROWS = 16_000, 1_500
+_TAIL_ROWS, _SPARE_ROWS = 12_000, 1_500
 _TAIL = 30
 
 
@@ -33,7 +33,7 @@ class Windows:
 
     def __init__(self, store: Store) -> None:
         self.needed = store.count > MOST_ROWS
-        per_frame = max(store.count / (store[FRAME].max(initial=0) + 1), 1)
+        per_frame = self.per_frame = max(store.count / (store[FRAME].max(initial=0) + 1), 1)
         self.tail = min(max(round(_TAIL_ROWS / per_frame), 3), _TAIL) if self.needed else _TAIL
         """A length of tail that can be redrawn at every step."""
         self._spare = int(_SPARE_ROWS / per_frame)
