@@ -298,8 +298,9 @@ def test_a_window_has_whole_tails_and_saving_writes_everything(viewer, tmp_path)
     viewer.layers.selection = {points, tracks}
     viewer.layers.save(tmp_path / "all.txt", selected=True)
     viewer.layers.save(tmp_path / "all")
-    points.save(tmp_path / "all.csv", plugin="napari-fasttrack")
-    assert len(pd.read_csv(tmp_path / "all.csv")) == 260 * 400 - 1
+    for plugin in ("napari", "napari-fasttrack"):
+        points.save(tmp_path / f"{plugin}.csv", plugin=plugin)
+        assert len(pd.read_csv(tmp_path / f"{plugin}.csv").id) == 260 * 400 - 1
     for name in ("all.txt", "all"):
         assert len(ft.read_result(tmp_path / name).table) == 260 * 400 - 1
 

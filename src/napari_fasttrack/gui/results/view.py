@@ -98,6 +98,7 @@ class ResultView:
             x for x in viewer.layers if isinstance(x, Image) and x.metadata.get(RESULT) is self
         )
         self.movie_layer = next(movies, self.movie_layer)
+        points.as_layer_data_tuple = self._all_points
         viewer.dims.events.point.connect(self.follow_frame)
         viewer.layers.events.removed.connect(self._layer_removed)
         self.follow_frame()
@@ -221,6 +222,16 @@ class ResultView:
         rows = self.store.select(None, window.start, window.stop)
         rows = rows[track_order({name: self.store[name][rows] for name in (FRAME, ID)})]
         return Drawn(window, rows, self.on_raw_frames(rows))
+
+    def _all_points(self) -> LayerData:
+        """Describe the whole table to napari's own writer, which would else save only a window."""
+        layer = self.layers.points
+        if not self.windows.needed:
+            own: LayerData = Points.as_layer_data_tuple(layer)
+            return own
+        table = self.on_raw_frames(self.store.select())
+        data, options, kind = describe_points(table, self.placement, self.name, self)
+        return data, options | {"name": layer.name, "properties": options["features"]}, kind
 
     def _describe_tracks(self) -> LayerData:
         parents, tail = self.correction.editor.parents, self.windows.tail
