@@ -4,6 +4,7 @@ import os
 import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 
 import cv2
 import numpy as np
@@ -46,7 +47,7 @@ def milliseconds(action: Callable[[], object], done: Callable[[], bool] = lambda
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a Markdown table, and the machine that it was measured on."""
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         print("|", " | ".join(map(str, row)), "|", flush=True)
     print(f"\n{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 

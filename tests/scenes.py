@@ -6,10 +6,25 @@ import numpy as np
 import pandas as pd
 
 import napari_fasttrack as ft
+from napari_fasttrack.parameters import pinned
 from napari_fasttrack.tracks.table import checked_table
 from napari_fasttrack.tracks.tracking import Tracking
 
-DISCS = ft.Parameters(background_tone="light", threshold=50, max_distance=12, memory=2)
+DISCS = pinned(ft.Parameters(background_tone="light", threshold=50, max_distance=12, memory=2))
+FISH = pinned(
+    ft.Parameters(
+        background_tone="light",
+        threshold=40,
+        min_area=40,
+        max_area=400,
+        part="head",
+        max_distance=40,
+        memory=8,
+        distance_scale=5,
+        angle_scale=20,
+    )
+)
+"""FastTrack's ways, with values that suit the discs and the simulated fish."""
 
 
 def disc_positions(frames=12):

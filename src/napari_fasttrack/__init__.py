@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from napari_fasttrack.api.result import Result, edit_result, read_result
-    from napari_fasttrack.api.tracking import LiveTracker, track
+    from napari_fasttrack.api.tracking import LiveTracker, link, track
     from napari_fasttrack.errors import FastTrackError, FastTrackWarning
     from napari_fasttrack.parameters import Parameters
 
@@ -21,6 +21,7 @@ __all__ = [
     "Parameters",
     "Result",
     "edit_result",
+    "link",
     "read_result",
     "track",
 ]
@@ -29,7 +30,7 @@ _HOMES = {
     "errors": ("FastTrackError", "FastTrackWarning"),
     "parameters": ("Parameters",),
     "api.result": ("Result", "edit_result", "read_result"),
-    "api.tracking": ("LiveTracker", "track"),
+    "api.tracking": ("LiveTracker", "link", "track"),
 }
 
 

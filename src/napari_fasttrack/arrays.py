@@ -11,3 +11,5 @@ Image = NDArray[Any]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
+Complex = NDArray[Any]
+"""Positions or velocities as x + iy. NumPy's stubs mistype ``abs`` of complex128."""

@@ -25,6 +25,9 @@ contributions:
     - id: napari-fasttrack.sample_fish
       title: Simulate a movie of fish
       python_name: napari_fasttrack.gui.readers:sample_fish
+    - id: napari-fasttrack.sample_nuclei
+      title: Simulate a movie of nuclei
+      python_name: napari_fasttrack.gui.readers:sample_nuclei
   widgets:
     - command: napari-fasttrack.track
       display_name: Track
@@ -57,6 +60,9 @@ contributions:
     - command: napari-fasttrack.sample_fish
       key: fish
       display_name: Simulated fish
+    - command: napari-fasttrack.sample_nuclei
+      key: nuclei
+      display_name: Simulated nuclei
   menus:
     napari/layers/track:
       - command: napari-fasttrack.track

@@ -58,6 +58,8 @@ def _tidy_axes(text: str) -> str:
 
 
 _Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+_Share = Annotated[float, Field(ge=0, le=0.99)]
+_Switch = Literal["no", "yes"]
 _Count = Annotated[int, Field(ge=0, le=2**31 - 1)]
 _Limit = Annotated[float, Field(gt=0)]
 # The paper drops a term with a scale of +∞, and FastTrack with a scale of 0.
@@ -107,14 +109,29 @@ class Parameters(BaseModel):
     ] = "none"
 
     background_method: Annotated[
-        Literal["minimum", "maximum", "mean", "median", "none"],
-        Spec("methBack", "Method", "How frames are combined into the scene without its objects."),
+        Literal["minimum", "maximum", "mean", "median", "none", "spatial", "rolling"],
+        Spec(
+            "methBack",
+            "Method",
+            "How the scene without its objects is found. Spatial takes it from each frame itself, "
+            "for objects that hardly move; rolling is a median that follows slow change.",
+        ),
     ] = "median"
     background_frames: Annotated[
         _Count,
         Field(ge=1),
         Spec("nBack", "Made from", "How many evenly spaced frames make the background.", "frames"),
     ] = 20
+    background_radius: Annotated[
+        _Count,
+        Field(ge=1),
+        Spec("backRadius", "Spatial radius", "What is wider than twice this is background.", "px"),
+    ] = 50
+    background_window: Annotated[
+        _Count,
+        Field(ge=2),
+        Spec("backWindow", "Rolling window", "How long a stretch each median covers.", "frames"),
+    ] = 200
     background_file: Annotated[
         Path | None,
         Spec("backgroundFile", "File", "An image of the background, used in place of a method."),
@@ -132,6 +149,48 @@ class Parameters(BaseModel):
             "in the movie's own grey levels.",
         ),
     ] = 50
+    smoothing: Annotated[
+        _Amount,
+        Field(le=100),
+        Spec("smooth", "Smoothing", "The σ of a Gaussian blur against noise; 0 is off.", "px"),
+    ] = 0
+    local_threshold: Annotated[
+        _Share,
+        Spec(
+            "localThresh",
+            "Local threshold",
+            "Outlines each object at this share of its own contrast, so that dim and bright ones "
+            "both get their true size; 0 is off.",
+        ),
+    ] = 0
+    fill_holes: Annotated[
+        _Switch,
+        Spec("fillHoles", "Fill holes", "Fills the mask's holes, which would mislead splitting."),
+    ] = "no"
+    split_dip: Annotated[
+        _Share,
+        Spec(
+            "splitDip",
+            "At dips below",
+            "Cuts a blob where its contrast dips below this share of the dimmer side's; 0 is off.",
+        ),
+    ] = 0
+    split_neck: Annotated[
+        _Share,
+        Spec(
+            "splitNeck",
+            "At necks below",
+            "Cuts a blob where it narrows to less than this share of the thinner side; 0 is off.",
+        ),
+    ] = 0
+    centre: Annotated[
+        Literal["outline", "intensity"],
+        Spec("centre", "Centre of", "Weighting by intensity locates small spots more finely."),
+    ] = "outline"
+    drop_border: Annotated[
+        _Switch,
+        Spec("dropBorder", "Drop at the border", "Rejects objects cut by the frame's edge."),
+    ] = "no"
 
     morphology: Annotated[
         Literal[
@@ -180,13 +239,41 @@ class Parameters(BaseModel):
         Spec("maxArea", "Largest area", "An object's outline must enclose less than this.", "px²"),
     ] = math.inf
 
+    linker: Annotated[
+        Literal["frame", "global"],
+        Spec(
+            "linker",
+            "Linker",
+            "Frame by frame, as FastTrack does; or global, with evidence from both sides in time.",
+        ),
+    ] = "frame"
+    split_by_tracks: Annotated[
+        _Switch,
+        Spec("splitTracks", "By tracks", "Shares a blob among the objects that ran into it."),
+    ] = "no"
+    object_count: Annotated[
+        _Count,
+        Spec("nObjects", "Objects", "How many there are, if none comes or goes; 0 if unknown."),
+    ] = 0
+    divisions: Annotated[
+        Literal["no", "yes", "auto"],
+        Spec(
+            "divisions", "Divisions", "Whether the global linker finds parents; auto, if evident."
+        ),
+    ] = "no"
     part: Annotated[
         Literal["head", "tail", "body"],
         Spec("spot", "Follow the", "The part whose position and direction are matched."),
     ] = "body"
     max_distance: Annotated[
         _Limit,
-        Spec("maxDist", "Max. distance", "Two sightings must be closer than this to link.", "px"),
+        Spec(
+            "maxDist",
+            "Max. distance",
+            "Two sightings must be closer than this to link. The global linker allows it for each "
+            "frame between them.",
+            "px",
+        ),
     ] = 50
     memory: Annotated[
         _Count,
@@ -249,6 +336,8 @@ class Parameters(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _decode(cls, value: Any, info: Any) -> Any:
+        if choices(info.field_name)[:2] == ("no", "yes"):
+            value = {"true": "yes", "false": "no"}.get(str(value).lower(), value)
         if isinstance(value, bool):  # lightBack = true would mean the opposite of what it says.
             raise ValueError("true and false are not allowed")
         if options := choices(info.field_name):
@@ -276,7 +365,7 @@ SPECS: dict[str, Spec] = {
     name: next(item for item in field.metadata if isinstance(item, Spec))
     for name, field in Parameters.model_fields.items()
 }
-LINKING = tuple(SPECS)[tuple(SPECS).index("part") :]
+LINKING = tuple(SPECS)[tuple(SPECS).index("linker") :]
 """The parameters that leave the detections as they are."""
 _NAMES = {word.lower(): name for name, spec in SPECS.items() for word in (name, spec.key)}
 

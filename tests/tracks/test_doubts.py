@@ -3,12 +3,12 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import result_of
+from scenes import FISH, result_of
 from truth import switches
 
 import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
-from napari_fasttrack.samples.fish import PARAMETERS, simulate_fish
+from napari_fasttrack.samples.fish import simulate_fish
 
 
 def found_among(doubts, errors):
@@ -30,7 +30,7 @@ def test_fasttracks_switches_on_the_zebrafish_come_first(zebrafish, capsys):
 
 def test_switches_of_simulated_fish_come_first():
     sample = simulate_fish(residents=14, seed=7)
-    result = ft.track(sample.movie, PARAMETERS)
+    result = ft.track(sample.movie, FISH)
     errors = switches(sample.truth, result.table, 8)
     assert len(errors) > 5
     assert found_among(result.doubts()[: 2 * len(errors)], errors) >= 0.8 * len(errors)

@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import DISCS, assert_follows_discs, assert_is_fasttracks_answer, discs
+from scenes import DISCS, FISH, assert_follows_discs, assert_is_fasttracks_answer, discs
 from scipy.spatial.distance import cdist
 
 import napari_fasttrack as ft
-from napari_fasttrack.samples.fish import PARAMETERS, simulate_fish
+from napari_fasttrack.samples.fish import simulate_fish
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def test_the_zebrafish_get_fasttracks_answer(zebrafish):
 
 
 def test_simulated_fish_are_found_where_they_are_and_face_forward(sample):
-    table, truth = ft.track(sample.movie, PARAMETERS).table, pd.DataFrame(sample.truth)
+    table, truth = ft.track(sample.movie, FISH).table, pd.DataFrame(sample.truth)
     apart = cdist(truth[["x", "y"]], table[["xBody", "yBody"]])
     apart[truth.frame.to_numpy()[:, None] != table.imageNumber.to_numpy()] = np.inf
     found = apart.min(axis=1) < 2
@@ -32,13 +32,13 @@ def test_simulated_fish_are_found_where_they_are_and_face_forward(sample):
 
 
 def test_the_number_of_threads_changes_nothing(sample):
-    parameters = PARAMETERS.replace(registration="orb")
+    parameters = FISH.replace(registration="orb")
     one, five = (ft.track(sample.movie[:24], parameters, threads=n).table for n in (1, 5))
     pd.testing.assert_frame_equal(one, five, check_exact=True)
 
 
 def test_a_stream_gives_the_same_rows_as_a_whole_run(sample):
-    whole = ft.track(sample.movie, PARAMETERS)
+    whole = ft.track(sample.movie, FISH)
     tracker = ft.LiveTracker(whole.parameters, background=whole.background)
     live = pd.concat([tracker.push(frame) for frame in sample.movie], ignore_index=True)
     pd.testing.assert_frame_equal(live, whole.table, check_exact=True)

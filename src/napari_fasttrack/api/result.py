@@ -12,6 +12,7 @@ import pandas as pd
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats import result_folder
+from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks import operations
 from napari_fasttrack.tracks.doubts import open_doubts
@@ -23,6 +24,7 @@ from napari_fasttrack.tracks.table import FRAME, ID, checked_table, repeated_row
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
 from napari_fasttrack.workflows.measuring import measured, movie_of
+from napari_fasttrack.workflows.relinking import plan_relinking
 
 
 class Result:
@@ -169,6 +171,13 @@ class Result:
         row = operations.delete(self._store, [_whole(track)], *_span(frame, frame + 1)).removed
         label = f"Move {track} in frame {frame}"
         self._perform(Edit(label, removed=row, added=moved(row, *_place(x, y))))
+
+    def relink(self, parameters: Parameters | None = None) -> None:
+        """Link the points again with the global linker, keeping all that you have corrected.
+
+        The linking parameters that are set take the place of the result's own.
+        """
+        self._perform(plan_relinking(self._correction().editor, parameters)(silent))
 
     def set_note(self, frame: int, text: str) -> None:
         """Write a frame's note, or with "" remove it. Notes are not part of `undo`."""

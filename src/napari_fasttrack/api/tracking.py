@@ -19,7 +19,8 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import pose_columns
 from napari_fasttrack.workflows.live import Stream
 from napari_fasttrack.workflows.progress_bar import progress_bar
-from napari_fasttrack.workflows.setup import find_background, set_up
+from napari_fasttrack.workflows.setup import set_up
+from napari_fasttrack.workflows.stand_ins import link_stand_in, open_stand_in
 from napari_fasttrack.workflows.tracking import track_movie
 
 
@@ -54,23 +55,43 @@ def track(
     parameters, picture = _with_background(parameters, background)
     frames = Movie(open_stack(movie), axes=parameters.axes, color=parameters.color)
     with progress_bar() if progress else nullcontext(silent) as report:
-        scene = find_background(frames, parameters, picture, threads=threads, progress=report)
-        setup = set_up(frames, parameters, scene)
+        setup = set_up(frames, parameters, picture, threads=threads, progress=report)
         tracking = track_movie(frames, setup, threads=threads, progress=report)
     for problem in tracking.problems:
         warn(problem)
     return Result(tracking, None if frames.stack.path else frames.stack)
 
 
+def link(objects: Any, parameters: Parameters | None = None, *, progress: bool = False) -> Result:
+    """Link objects that were found by other means.
+
+    Parameters
+    ----------
+    objects
+        A table with the columns frame, x and y, as a DataFrame or the path of a text file; an
+        (N, 3) array of frame, y and x, as in a Points layer; or label images, as an array of
+        (T, Y, X) or a path. Further columns are kept, and FastTrack's measurements are used.
+    parameters
+        Those for linking that are left unset are estimated.
+    """
+    parameters, _ = _with_background(parameters, None)
+    with progress_bar() if progress else nullcontext(silent) as report:
+        tracking = link_stand_in(open_stand_in(objects, parameters), parameters, progress=report)
+    for problem in tracking.problems:
+        warn(problem)
+    return Result(tracking)
+
+
 class LiveTracker:
-    """Tracks frames as they arrive, with the ids that frame-by-frame linking gives a whole movie.
+    """Tracks frames as they arrive, always with the frame-by-frame linker.
 
     Parameters
     ----------
     parameters
         Nothing is estimated: those that are left unset take their defaults.
     background
-        An image or its path. `push` needs one, unless `parameters` names a file or no background.
+        An image or its path. `push` needs one, unless `parameters` names a file, or the
+        method "spatial" or "none".
     """
 
     def __init__(

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from napari_fasttrack.parameters import SPECS, choices
+from napari_fasttrack.parameters import LINKING, SPECS, choices
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -16,8 +16,17 @@ _PLACEHOLDERS = {"background_file": "IMAGE", "axes": "AXES"}
 
 def parameter_flags(command: F) -> F:
     """Add the flags to a command. Their values stay text, for `Parameters` to validate."""
-    for name, key in reversed(_FLAGS.items()):
-        spec = SPECS[name]
+    return _add(command, list(_FLAGS))
+
+
+def linking_flags(command: F) -> F:
+    """Add the flags that matter for objects that are already found."""
+    return _add(command, ["axes", *(name for name in LINKING if name != "split_by_tracks")])
+
+
+def _add(command: F, names: list[str]) -> F:
+    for name in reversed(names):
+        spec, key = SPECS[name], _FLAGS[name]
         text = spec.help + (f" [{spec.unit}]" if spec.unit else "")
         if options := choices(name):
             text += " [" + ", ".join(f"{code} {word}" for code, word in enumerate(options)) + "]"

@@ -11,7 +11,7 @@ import click
 
 from napari_fasttrack import __version__
 from napari_fasttrack.cli.review import review
-from napari_fasttrack.cli.track import fasttrack_form, track
+from napari_fasttrack.cli.track import fasttrack_form, link, track
 from napari_fasttrack.cli.viewer import demo, gui
 from napari_fasttrack.errors import FastTrackError, FastTrackWarning, describe
 
@@ -19,7 +19,7 @@ _NAME = "napari-fasttrack"
 
 
 @click.group(
-    commands=[demo, gui, review, track],
+    commands=[demo, gui, link, review, track],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog=f"FastTrack's own form works too: {_NAME} --cli --path MOVIE [--cfg FILE] ...",
 )

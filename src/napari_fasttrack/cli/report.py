@@ -1,10 +1,12 @@
 """What a command says when it has tracked a movie."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 
+from napari_fasttrack.parameters import SPECS
 from napari_fasttrack.tracks.table import ID, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 
@@ -13,3 +15,10 @@ def summarise(tracking: Tracking, folder: Path, seconds: float) -> None:
     """Print one line on stdout."""
     tracks, rows = len(np.unique(tracking.table[ID])), row_count(tracking.table)
     click.echo(f"{tracks:,} tracks, {rows:,} rows, in {seconds:.1f} s: {folder}")
+
+
+def show_estimates(purpose: str, estimated: dict[str, Any]) -> None:
+    """Print estimates on stderr, as the flags that would set them."""
+    if estimated:
+        flags = " ".join(f"--{SPECS[name].key} {value}" for name, value in estimated.items())
+        click.echo(f"Estimated {purpose}: {flags}", err=True)

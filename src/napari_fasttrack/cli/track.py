@@ -1,13 +1,13 @@
-"""``track``, and FastTrack's own ``--cli`` form."""
+"""``track``, ``link``, and FastTrack's own ``--cli`` form."""
 
 import time
 from pathlib import Path
 
 import click
 
-from napari_fasttrack.cli.flags import given_flags, parameter_flags
+from napari_fasttrack.cli.flags import given_flags, linking_flags, parameter_flags
 from napari_fasttrack.errors import warn
-from napari_fasttrack.parameters import SPECS, Parameters, given, pinned
+from napari_fasttrack.parameters import Parameters, given, pinned
 
 _PATH = click.Path(path_type=Path)
 _cfg = click.option("--cfg", type=_PATH, metavar="FILE", help="A cfg.toml or parameter.param.")
@@ -64,29 +64,58 @@ def fasttrack_form(
     _run(movie, pinned(Parameters(**changes)), output, threads)
 
 
+@click.command()
+@click.argument("source", type=_PATH, metavar="TABLE|LABELS")
+@_cfg
+@click.option("--output", type=_PATH, metavar="DIR", required=True, help="The result folder.")
+@linking_flags
+def link(source: Path, cfg: Path | None, output: Path, **flags: str | None) -> None:
+    """Link objects that were found by other means.
+
+    They are a table with the columns frame, x and y, or a stack or a sequence of label images.
+    """
+    started = time.perf_counter()
+    parameters = (Parameters.load(cfg) if cfg else Parameters()).replace(**given_flags(flags))
+    from napari_fasttrack.cli.report import show_estimates, summarise
+    from napari_fasttrack.formats.result_folder import write_result
+    from napari_fasttrack.formats.staging import check_destination
+    from napari_fasttrack.workflows.progress_bar import progress_bar
+    from napari_fasttrack.workflows.stand_ins import link_stand_in, open_stand_in
+
+    objects = open_stand_in(source, parameters)
+    check_destination(output, source)
+    with progress_bar() as progress:
+        tracking = link_stand_in(objects, parameters, progress=progress)
+    show_estimates("for linking", tracking.estimated)
+    write_result(tracking, output)
+    for problem in tracking.problems:
+        warn(problem)
+    summarise(tracking, output, time.perf_counter() - started)
+
+
 def _run(path: Path, parameters: Parameters, output: Path | None, threads: int | None) -> None:
     started = time.perf_counter()
     # Imported here, so that --help and mistakes in the flags are answered at once.
-    from napari_fasttrack.cli.report import summarise
+    from napari_fasttrack.cli.report import show_estimates, summarise
     from napari_fasttrack.formats.result_folder import default_folder, write_result
     from napari_fasttrack.formats.staging import check_destination
     from napari_fasttrack.movies.movie import Movie
     from napari_fasttrack.movies.opening import open_stack
     from napari_fasttrack.workflows.progress_bar import progress_bar
-    from napari_fasttrack.workflows.setup import find_background, set_up
+    from napari_fasttrack.workflows.setup import set_up
     from napari_fasttrack.workflows.tracking import track_movie
 
     movie = Movie(open_stack(path), axes=parameters.axes, color=parameters.color)
     folder = output or default_folder(path)
     check_destination(folder, movie.stack.path)
     with progress_bar() as progress:
-        background = find_background(movie, parameters, threads=threads, progress=progress)
-    setup = set_up(movie, parameters, background)
-    if setup.estimated:
-        values = " ".join(f"--{SPECS[name].key} {v}" for name, v in setup.estimated.items())
-        click.echo(f"Estimated: {values}", err=True)
+        setup = set_up(movie, parameters, threads=threads, progress=progress)
+    show_estimates("for detection", setup.estimated)
     with progress_bar() as progress:
         tracking = track_movie(movie, setup, threads=threads, progress=progress)
+    show_estimates(
+        "for linking", {n: v for n, v in tracking.estimated.items() if n not in setup.estimated}
+    )
     write_result(tracking, folder)
     for problem in tracking.problems:
         warn(problem)

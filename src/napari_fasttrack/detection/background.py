@@ -10,6 +10,8 @@ from typing import Any, Literal
 import numpy as np
 
 from napari_fasttrack.arrays import Image
+from napari_fasttrack.detection.changing import spatial_background
+from napari_fasttrack.detection.mask import smoothed
 from napari_fasttrack.detection.registration import align, make_registrar
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.movie import Movie, to_depth, to_grey
@@ -30,7 +32,10 @@ class Background:
     """What frames are registered to: the image, or the first frame if the image is blank."""
     left_out: tuple[int, ...] = ()
     """Frames that should have been part of it, but could not be registered."""
-    origin: Literal["computed", "given", "blank"] = "computed"
+    origin: Literal["computed", "given", "blank", "spatial"] = "computed"
+    """A spatial one is made anew from each frame, and `image` is the first frame's."""
+    course: tuple[tuple[float, Image], ...] = ()
+    """For a rolling one, its state at some frames."""
 
 
 def sample_frames(length: int, count: int) -> list[int]:
@@ -98,7 +103,41 @@ def compute_background(
     method = parameters.background_method
     if method == "none":
         return blank_background(first, parameters.background_tone)
-    indices = sample_frames(len(movie), parameters.background_frames)
+    if method == "spatial":
+        return spatial_start(first, parameters)
+    if method != "rolling":
+        indices = sample_frames(len(movie), parameters.background_frames)
+        return _projection(movie, parameters, indices, threads, progress)
+    most = max(_MEDIAN_BYTES // first.nbytes, 2)
+    count = min(max(round(len(movie) / parameters.background_window), 1), most)
+    course, left_out = [], set()
+    for done, frames in enumerate(np.array_split(np.arange(len(movie)), count)):
+        progress("Background", done * len(movie) // count, len(movie))
+        indices = frames[sample_frames(len(frames), parameters.background_frames)].tolist()
+        part = _projection(movie, parameters.replace(methBack="median"), indices, threads, silent)
+        course.append((float(np.mean(indices)), part.image))
+        left_out |= {*part.left_out}
+    return Background(course[0][1], course[0][1], tuple(sorted(left_out)), course=tuple(course))
+
+
+def spatial_start(frame: Image, parameters: Parameters) -> Background:
+    """Stand in for a background that is taken from each frame."""
+    image = spatial_background(
+        smoothed(frame, 0), parameters.background_radius, parameters.background_tone
+    )
+    if frame.dtype.kind == "u":
+        image = np.clip(image, 0, np.iinfo(frame.dtype).max)
+    return Background(to_depth(image, frame.dtype), frame, origin="spatial")
+
+
+def _projection(
+    movie: Movie,
+    parameters: Parameters,
+    indices: list[int],
+    threads: int | None,
+    progress: Progress,
+) -> Background:
+    first, method = first_frame(movie), parameters.background_method
     registrar = make_registrar(parameters.background_registration, first)
     real = np.result_type(movie.dtype, np.float32)
     left_out = set()

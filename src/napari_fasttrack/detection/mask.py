@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Image
+from napari_fasttrack.detection.splitting import split_by_contrast, split_by_shape
 from napari_fasttrack.parameters import Parameters
 
 _OPERATIONS = {
@@ -31,8 +32,19 @@ def difference(frame: Image, background: Image, tone: str) -> Image:
     return np.fmax(result, 0, out=result) if result.dtype.kind == "f" else result
 
 
+def smoothed(image: Image, sigma: float) -> Image:
+    """Blur an image as float32. Pixels without a value take the median of the others."""
+    values = image.astype(np.float32)
+    if image.dtype.kind == "f" and not (known := np.isfinite(values)).all():
+        values[~known] = np.median(values[known]) if known.any() else 0
+    return cv2.GaussianBlur(values, (0, 0), sigma) if sigma else values
+
+
 def foreground(difference: Image, parameters: Parameters, region: Image | None) -> Image:
-    """Threshold a difference, apply the morphology, then cut out the region. Returns 0 or 255."""
+    """Threshold a difference, apply the morphology, cut out the region, and split blobs.
+
+    Returns 0 or 255.
+    """
     threshold = parameters.threshold
     if difference.dtype.kind == "u":  # A float would make NumPy convert the whole frame.
         threshold = min(math.floor(threshold), np.iinfo(difference.dtype).max)
@@ -44,4 +56,11 @@ def foreground(difference: Image, parameters: Parameters, region: Image | None) 
         mask = cv2.morphologyEx(mask, _OPERATIONS[parameters.morphology], element)
     if region is not None:
         mask &= region
-    return mask
+    if parameters.local_threshold or parameters.split_dip:
+        mask = split_by_contrast(
+            mask, difference, parameters.split_dip, parameters.local_threshold, threshold
+        )
+    if parameters.fill_holes == "yes":
+        outlines, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+        cv2.drawContours(mask, outlines, -1, 255, cv2.FILLED)
+    return split_by_shape(mask, parameters.split_neck) if parameters.split_neck else mask

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,12 @@ _BLANKS = ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null")
 
 
 def read_delimited(
-    path: Path, *, numeric: Collection[str], required: Collection[str], whole: Collection[str]
+    path: Path,
+    *,
+    numeric: Collection[str],
+    required: Collection[str],
+    whole: Collection[str],
+    rename: Callable[[list[str]], list[str]] = list,
 ) -> Table:
     """Read a table under a header row.
 
@@ -32,10 +37,12 @@ def read_delimited(
         Those of them that must be there, with a value in every row.
     whole
         Those of them that hold counts, in which a separator cannot be a decimal one.
+    rename
+        Translates a row of names, for tables that have their own words for those columns.
     """
     *top, rest = read_text(path).split("\n", _HEADER_WITHIN)
     lines = [*top, rest]
-    at, delimiter, header = _find_header(lines[:_HEADER_WITHIN], numeric, required, path)
+    at, delimiter, header = _find_header(lines[:_HEADER_WITHIN], numeric, required, rename, path)
     if repeated := [name for name in header if name and header.count(name) > 1]:
         raise FastTrackError(f"{path} has two columns named {repeated[0]}")
     body = "\n".join(lines[at + 1 :])
@@ -87,7 +94,11 @@ def read_delimited(
 
 
 def _find_header(
-    lines: list[str], numeric: Collection[str], required: Collection[str], path: Path
+    lines: list[str],
+    numeric: Collection[str],
+    required: Collection[str],
+    rename: Callable[[list[str]], list[str]],
+    path: Path,
 ) -> tuple[int, str, list[str]]:
     known = {name.lower(): name for name in numeric}
     fewest = list(required)
@@ -99,6 +110,7 @@ def _find_header(
             except csv.Error:
                 continue
             header = [known.get(cell.strip("# \t\xa0").lower(), cell.strip()) for cell in cells]
+            header = rename(header)
             missing = [name for name in required if name not in header]
             if not missing:
                 return at, delimiter, header

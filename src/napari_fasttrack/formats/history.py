@@ -19,6 +19,7 @@ def edit_json(edit: Edit) -> str:
             "parents": [[child, *change] for child, change in edit.parents.items()],
             "checked": edit.checked,
             "unchecked": edit.unchecked,
+            "automatic": edit.automatic,
         },
         separators=(",", ":"),
         default=str,
@@ -36,6 +37,7 @@ def read_edit(label: str, text: str) -> Edit:
         parents={child: (before, after) for child, before, after in parts["parents"]},
         checked=tuple(map(tuple, parts["checked"])),
         unchecked=tuple(map(tuple, parts["unchecked"])),
+        automatic=parts["automatic"],
     )
 
 

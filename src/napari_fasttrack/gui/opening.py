@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image, Layer, Points
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.result_folder import read_result
@@ -14,7 +14,7 @@ from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.layers import RESULT
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.gui.track.source import image_layers, movie_origin, movie_path
+from napari_fasttrack.gui.track.source import movie_origin, movie_path, trackable_layers
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.movies.stack import Stack
@@ -42,7 +42,9 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
     layers, movie = _find_movie(tracking, origin, viewer)
     axes = tracking.parameters.axes.split(",") if tracking.parameters else []
     placement = Placement()
-    if movie is not None and movie.ndim > 2:
+    if isinstance(movie, Points):
+        placement = Placement.of(movie, 0)
+    elif movie is not None and movie.ndim > 2:
         fits = "t" in axes and len(axes) == movie.ndim - 2
         placement = Placement.of(
             movie,
@@ -76,7 +78,7 @@ def _find_movie(
 ) -> tuple[list[LayerData], Image | None]:
     """Return a result's movie: as a layer to add, unless it is open, and as a layer to look at."""
     path = tracking.movie_path
-    for layer in image_layers(viewer) if viewer is not None else ():
+    for layer in trackable_layers(viewer) if viewer is not None else ():
         if path is None:
             if folder in (kept.resolve() for kept in kept_results(movie_origin(layer))):
                 return [], layer

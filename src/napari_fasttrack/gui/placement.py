@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.movies.stack import ArrayStack, Stack
@@ -16,10 +16,10 @@ def unwrapped(thing: Any) -> Any:
     return getattr(thing, "__wrapped__", thing)
 
 
-def stack_of(layer: Image) -> Stack:
-    """Read an Image layer's pixels lazily, at full resolution."""
+def stack_of(layer: Image | Labels) -> Stack:
+    """Read a layer's pixels lazily, at full resolution."""
     data = layer.data[0] if layer.multiscale else layer.data
-    return data if isinstance(data, Stack) else ArrayStack(data, rgb=layer.rgb)
+    return data if isinstance(data, Stack) else ArrayStack(data, rgb=getattr(layer, "rgb", False))
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.showing import await_results
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.movies.sequence import image_names
+from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
 
 Reader = Callable[[str], list[LayerData]]
@@ -37,6 +38,12 @@ def sample_fish() -> list[LayerData]:
     """Simulate the sample movie."""
     options = {"name": "fish", "contrast_limits": (0, 255), "axis_labels": ("time", "y", "x")}
     return [(simulate_fish().movie, options, "image")]
+
+
+def sample_nuclei() -> list[LayerData]:
+    """Simulate a movie of dividing nuclei."""
+    options = {"name": "nuclei", "axis_labels": ("time", "y", "x")}
+    return [(simulate_cells().movie, options, "image")]
 
 
 def read_layers(path: str) -> list[LayerData]:

@@ -1,10 +1,12 @@
 """The allowed pairs between two sets of sightings, and their costs (the paper's eq. 1)."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.jit import kernel
 from napari_fasttrack.linking.assignment import Pairs
@@ -29,6 +31,33 @@ class CostModel:
         self.needed = self.columns[:2] + tuple(self.columns[i + 1] for i in (1, 2, 3) if used[i])
         """The columns that these parameters look at."""
 
+    def sightings(self, table: Mapping[str, Any], *, lenient: bool = False) -> Floats:
+        """Pick from a table the values that are compared.
+
+        If `lenient`, unknown ones stay NaN, and a part without a position takes the body's.
+        """
+        if missing := [name for name in self.needed if name not in table]:
+            raise FastTrackError(f"these parameters need the column {missing[0]}")
+        values = np.zeros((len(table[self.needed[0]]), len(self.columns)))
+        for name in self.needed:
+            column = values[:, self.columns.index(name)]
+            column[:] = table[name]
+            if lenient and name[0] in "xy":
+                column[:] = np.where(np.isnan(column), table[f"{name[0]}Body"], column)
+            elif not lenient and not np.isfinite(column).all():
+                raise FastTrackError(f"column {name} has missing or infinite values")
+        return values
+
+    def costs(self, old: Floats, new: Floats) -> Floats:
+        """Return the soft terms of given pairs. What is unknown costs nothing."""
+        return np.asarray(np.nan_to_num(_changes(old, new)) @ self._weights)
+
+    def allows(self, old: Floats, new: Floats, lags: Integers | int) -> Booleans:
+        """Tell which pairs are within the hard limits, with the distance counted per frame."""
+        changes = _changes(old, new)
+        changes[:, 0] /= lags
+        return np.asarray(~(changes >= self._limits).any(axis=1))
+
     def pairs(self, new: Floats, old: Floats) -> Pairs:
         """List the pairs within every hard limit, with a row for each of `new`."""
         pairs = Pairs(*_pairs(new, old, self._weights, self._limits, MAX_PAIRS))
@@ -38,6 +67,14 @@ class CostModel:
                 "lower maxDist or maxTime, or raise thresh or minArea if they are noise"
             )
         return pairs
+
+
+def _changes(old: Floats, new: Floats) -> Floats:
+    """Return (N, 4): the distance, and the changes of direction, area and perimeter."""
+    changes = abs(new - old)
+    changes[:, 1] = np.hypot(changes[:, 0], changes[:, 1])
+    changes[:, 2] = abs((changes[:, 2] + math.pi) % math.tau - math.pi)
+    return changes[:, 1:]
 
 
 @kernel

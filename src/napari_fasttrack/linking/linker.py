@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.assignment import assign
 from napari_fasttrack.linking.costs import CostModel
 from napari_fasttrack.parallel import Progress, silent
@@ -29,15 +28,7 @@ class FrameLinker:
 
     def sightings(self, table: Mapping[str, Any]) -> Floats:
         """Pick from a table the values that are compared."""
-        if missing := [name for name in self._costs.needed if name not in table]:
-            raise FastTrackError(f"these parameters need the column {missing[0]}")
-        values = np.zeros((len(table[self._costs.needed[0]]), len(self._costs.columns)))
-        for name in self._costs.needed:
-            column = values[:, self._costs.columns.index(name)]
-            column[:] = table[name]
-            if not np.isfinite(column).all():
-                raise FastTrackError(f"column {name} has missing or infinite values")
-        return values
+        return self._costs.sightings(table)
 
     def push(self, frame: int, sightings: Floats) -> Integers:
         """Return the ids of a frame's sightings. Frames must rise; skipped ones count as empty."""

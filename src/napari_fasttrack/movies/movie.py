@@ -1,7 +1,9 @@
 """A stack seen as grey frames along time."""
 
-from collections.abc import Iterator
-from functools import partial
+import copy
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 from typing import Any
 
 import cv2
@@ -11,6 +13,7 @@ from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.stack import Loader, Stack
 
+_REMEMBERED_BYTES = 100_000_000
 _CHANNELS = {"red": 0, "green": 1, "blue": 2}
 
 
@@ -30,13 +33,23 @@ class Movie:
         self.shape = stack.shape[len(self.roles) :][:2]
         self.dtype = working_dtype(stack.dtype)
         self._color = color
+        self._recent: Callable[[int], Image] | None = None
 
     def __len__(self) -> int:
         return self.stack.leading[self.time_axis]
 
     def frame(self, index: int) -> Image:
         """Read one frame."""
-        return self._project(index, ())
+        if self._recent is None:
+            return self._project(index, ())
+        return self._recent(index)
+
+    def remembering(self) -> "Movie":
+        """Return a copy that keeps the last few frames, for work that returns to a sample."""
+        twin = copy.copy(self)
+        count = min(_REMEMBERED_BYTES // (math.prod(self.shape) * self.dtype.itemsize), 32)
+        twin._recent = lru_cache(count)(self.frame)
+        return twin
 
     def loaders(self, frames: range) -> Iterator[Loader]:
         """Go through frames in order, leaving all that can be done in parallel to the loaders."""

@@ -6,21 +6,7 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
-from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import Table
-
-PARAMETERS = Parameters(
-    background_tone="light",
-    threshold=40,
-    min_area=40,
-    max_area=400,
-    part="head",
-    max_distance=40,
-    memory=8,
-    distance_scale=5,
-    angle_scale=20,
-)
-"""Values that suit the simulation."""
 
 _JOINTS = 17
 _ALONG = np.linspace(0, 1, _JOINTS)

@@ -11,18 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.tracks.table import FRAME, ID, INTENSITY, Table
-
-Complex = NDArray[Any]
-"""Of complex128, for which NumPy's stubs mistype ``abs``."""
+from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.tracks.table import FRAME, ID, INTENSITY, SHARED, Table, body_length
 
 LONGEST_LAG = 64
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 32, LONGEST_LAG)
-_SAMPLE, _ENOUGH = 10_000, 20
+_SAMPLE, _ENOUGH = 5_000, 20
 """The most and the fewest pairs of sightings that the scales of one lag are taken from."""
 _FREEDOM = 4
 """Of Student's distribution, whose tails keep one odd value from outvoting all other evidence."""
+_RARELY = -4.0
+"""The log probability that one kind of evidence is simply off."""
 _LOOK = 6
 """Sightings over which a track's appearance is averaged."""
 _TURNS = np.radians([0, 3, 7, 13, 22, 35, 55, 80, 110, 140, 165, 180])
@@ -47,9 +46,9 @@ class _Scales(NamedTuple):
 
 
 class Continuity:
-    """A model of some tracks, given as a table in order of id and frame."""
+    """A model of some tracks, given as a table in order of id and frame, up to a longest lag."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, longest: int = LONGEST_LAG) -> None:
         self.frames, self.ids = table[FRAME], table[ID]
         self.places: Complex = table["xBody"] + 1j * table["yBody"]
         rows = np.arange(len(self.ids))
@@ -61,7 +60,10 @@ class Continuity:
         )
         """The row at which each row's track starts, and ends."""
         self._headings = table["tBody"]
-        self._sums = _appearance(table).cumsum(axis=0)
+        # A part of a shared blob says nothing about how its object looks.
+        alone = table[SHARED] == 0 if SHARED in table else np.ones(len(rows), bool)
+        self._seen = np.r_[0, alone.cumsum()]
+        self._sums = _appearance(table)[alone].cumsum(axis=0)
         self._sums = np.vstack([np.zeros(self._sums.shape[1]), self._sums])
 
         sample = rows[:: len(rows) // _SAMPLE + 1]
@@ -69,9 +71,13 @@ class Continuity:
         speeds = abs(self._velocity(sample, -1))
         self.step = max(_median(speeds, self.extent / 100), self.extent * 1e-4)
         """The typical move from one frame to the next."""
+        self.size = body_length(table)
+        """The typical length of an object; 0 if shapes are unknown."""
+        known = speeds[~np.isnan(speeds)]
+        self._stride = max(self.size / 6, np.percentile(known, 95) if known.size else 0)
         looks = self._look(sample, -1)[0]
         self._variety = 1.48 * np.median(abs(looks - np.median(looks, axis=0)), axis=0) * 2**0.5
-        self._scales = self._learn(sample)
+        self._scales = self._learn(sample, longest)
 
     def reach(self, rows: Integers, lags: Integers) -> tuple[Complex, Floats]:
         """Predict where the objects of some rows will be, with the scale of the error."""
@@ -87,25 +93,35 @@ class Continuity:
         scales, lags = self._scales, self.frames[later] - self.frames[earlier]
         expected, spread = self.reach(earlier, lags)
         lags = np.minimum(lags, LONGEST_LAG)
-        total = _log_density(abs(self.places[later] - expected), spread, 2)
+        miss = abs(self.places[later] - expected)
+        # Now and then an object starts or is misplaced, however still it usually keeps.
+        wide = np.maximum(2 * spread, self._stride * lags**0.5)
+        total = np.logaddexp(_log_density(miss, spread, 2), _log_density(miss, wide, 2) + _RARELY)
 
         move, onward = self.places[later] - self.places[earlier], self._velocity(later, 1)
         surprise = onward - scales.onward[lags, 0] * self._velocity(earlier, -1)
         surprise -= scales.onward[lags, 1] * move
-        total += np.nan_to_num(
-            _log_density(abs(surprise), scales.onward_spread[lags], 2)
-            - _log_density(abs(onward), np.maximum(scales.blind[1], scales.onward_spread[lags]), 2)
-        )
+        spread = scales.onward_spread[lags]
+        ratio = _log_density(abs(surprise), spread, 2)
+        ratio -= _log_density(abs(onward), np.maximum(scales.blind[1], spread), 2)
+        total += np.logaddexp(np.nan_to_num(ratio), _RARELY)
 
         turn = self.turn(earlier, later)
         total += np.where(np.isnan(turn), 0, scales.turns[lags, _turn_bin(turn)])
 
         (before, m), (after, n) = self._look(earlier, -1), self._look(later, 1)
         # Fewer sightings make a rougher average, though not as fast as if they were independent.
-        spread = scales.looks[lags] * ((_LOOK / m + _LOOK / n) / 2)[:, None] ** 0.25
+        spread = scales.looks[lags] * ((_LOOK / m.clip(1) + _LOOK / n.clip(1)) / 2)[:, None] ** 0.25
         change, variety = after - before, np.maximum(self._variety, spread)
-        ratios = _log_density(change, spread, 1) - _log_density(change, variety, 1)
-        result: Floats = total + ratios.sum(axis=1) / max(ratios.shape[1], 1) ** 0.5
+        # So does its outline change; and among unrelated sightings some are mere fragments.
+        wide, anything = np.maximum(spread, 0.15), np.maximum(variety, 1)
+        ratios = np.logaddexp(
+            _log_density(change, spread, 1), _log_density(change, wide, 1) + _RARELY
+        )
+        ratios -= np.logaddexp(
+            _log_density(change, variety, 1), _log_density(change, anything, 1) + _RARELY / 2
+        )
+        result: Floats = total + (m * n > 0) * ratios.sum(axis=1) / max(ratios.shape[1], 1) ** 0.5
         return result
 
     def turn(self, earlier: Integers, later: Integers) -> Floats:
@@ -121,14 +137,22 @@ class Continuity:
 
     def _look(self, rows: Integers, side: int) -> tuple[Floats, Integers]:
         """Average the appearance up to (-1) or from (1) some rows, and count the sightings."""
-        others = np.clip(rows + side * (_LOOK - 1), self.first[rows], self.last[rows])
-        low, high = np.minimum(rows, others), np.maximum(rows, others) + 1
-        return (self._sums[high] - self._sums[low]) / (high - low)[:, None], high - low
+        seen = self._seen
+        if side < 0:
+            high = seen[rows + 1]
+            low = np.maximum(high - _LOOK, seen[self.first[rows]])
+        else:
+            low = seen[rows]
+            high = np.minimum(low + _LOOK, seen[self.last[rows] + 1])
+        return (self._sums[high] - self._sums[low]) / (high - low).clip(1)[:, None], high - low
 
-    def _learn(self, sample: Integers) -> _Scales:
+    def _learn(self, sample: Integers, longest: int) -> _Scales:
         keys = self.first * (int(self.frames.max()) + LONGEST_LAG + 1) + self.frames
         learnt: list[_Scales] = []
         for lag, shorter in zip(_LAGS, (1, *_LAGS), strict=False):
+            if learnt and shorter >= longest:
+                learnt.append(_stretched(learnt[-1], lag / shorter))
+                continue
             later = np.minimum(np.searchsorted(keys, keys[sample] + lag), len(keys) - 1)
             found = (keys[later] == keys[sample] + lag) & (sample > self.first[sample])
             found &= later < self.last[later]

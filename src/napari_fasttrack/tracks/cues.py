@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import expit
 
-from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.tracks.continuity import Complex, Continuity
+from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.tracks.continuity import Continuity
+from napari_fasttrack.tracks.exchanges import find_exchanges, waiting
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, ID, Table, take
+from napari_fasttrack.tracks.neighbours import nearest
+from napari_fasttrack.tracks.table import FRAME, ID, SHARED, Table, body_length, take
 
 _WAIT = 30
 """Frames for which a missing object is still looked for."""
@@ -37,10 +38,14 @@ class Cues(NamedTuple):
 
 def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> Iterator[Cues]:
     """Examine a table that is in order of id and frame, from a movie whose frames have `shape`."""
-    size = _body_size(table)
+    size = body_length(table)
     merged, hidden = _merged_rows(table, size)
+    if SHARED in table:
+        merged, hidden = map(
+            np.concatenate, zip((merged, hidden), _shared_rows(table), strict=True)
+        )
     alone = np.ones(len(table[ID]), bool)
-    alone[merged] = False
+    alone[merged] = len(np.unique(merged)) == len(alone)
     model = Continuity(take(table, alone))
     frames, places, ids = table[FRAME], table["xBody"] + 1j * table["yBody"], table[ID]
 
@@ -81,49 +86,18 @@ def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> 
         yield at(f"{{one}} {verb} away from the border", chances, frames[rows] - 1, rows)
 
 
-def _body_size(table: Table) -> float:
-    """Return the typical length of an object; 0 if shapes are unknown."""
-    lengths = table["bodyMajorAxisLength"][np.isfinite(table["bodyMajorAxisLength"])]
-    return 2 * float(np.median(lengths)) if lengths.size else 0.0
-
-
-def _waiting(frames: Integers, ids: Integers) -> tuple[Integers, Integers]:
-    """Pair each row with the frames after it, up to its track's next sighting, within limits."""
-    goes_on = np.diff(ids, append=-1) == 0
-    spans = np.minimum(np.where(goes_on, np.diff(frames, append=0), frames.max() - frames), _WAIT)
-    rows = np.repeat(np.arange(len(frames)), spans)
-    return rows, frames[rows] + 1 + np.arange(len(rows)) - np.repeat(spans.cumsum() - spans, spans)
-
-
-def _nearest(
-    places: Complex, frames: Integers, to: Complex, when: Integers, count: int
-) -> tuple[Integers, Integers]:
-    """Pair each of `to` with up to `count` of the nearest `places` in its own frame."""
-    if not (len(places) and len(to)):
-        return np.empty(0, np.int64), np.empty(0, np.int64)
-    apart = 4 * max(abs(places).max(), abs(to).max(), 1)
-    points = np.column_stack([places.real, places.imag, frames * apart])
-    _, found = KDTree(points, balanced_tree=False).query(
-        np.column_stack([to.real, to.imag, when * apart]),
-        list(range(1, count + 1)),
-        distance_upper_bound=0.9 * apart,
-    )
-    asked, rank = np.nonzero(np.asarray(found) < len(places))
-    return asked, np.asarray(found)[asked, rank]
-
-
 def _merged_rows(table: Table, size: float) -> tuple[Integers, Integers]:
     """Find the rows that hold a second object, and the id of that object."""
     frames, ids, areas = table[FRAME], table[ID], table["areaBody"]
     places = table["xBody"] + 1j * table["yBody"]
-    rows, when = _waiting(frames, ids)
+    rows, when = waiting(frames, ids, _WAIT)
     following = np.minimum(rows + 1, len(ids) - 1)
     returns = (ids[following] == ids[rows]) & (following > rows)
     missing = ~returns | (frames[following] > when)
     rows, when, back = rows[missing], when[missing], np.where(returns, following, rows)[missing]
     share = (when - frames[rows]) / np.maximum(frames[back] - frames[rows], 1)
     guess = places[rows] + share * (places[back] - places[rows])
-    asked, hosts = _nearest(places, frames, guess, when, 2)
+    asked, hosts = nearest(places, frames, guess, when, 2)
 
     # The host's own area is that of just before the other vanished, or just after it returned.
     first, last = (np.searchsorted(ids, ids[hosts], side) for side in ("left", "right"))
@@ -132,6 +106,14 @@ def _merged_rows(table: Table, size: float) -> tuple[Integers, Integers]:
     holds = areas[hosts] > _MERGED * np.fmin(areas[before], areas[after])
     holds &= (abs(places[hosts] - guess[asked]) < size) & (hosts > first) & (hosts < last - 1)
     return hosts[holds], ids[rows[asked[holds]]]
+
+
+def _shared_rows(table: Table) -> tuple[Integers, Integers]:
+    """Find the rows that are parts of one blob, and the id of the nearest other part."""
+    rows = np.flatnonzero(table[SHARED] == 1)
+    places, frames = (table["xBody"] + 1j * table["yBody"])[rows], table[FRAME][rows]
+    one, other = nearest(places, frames, places, frames, 2)
+    return rows[one[one != other]], table[ID][rows[other[one != other]]]
 
 
 def _swellings(table: Table) -> Integers:
@@ -144,50 +126,25 @@ def _swellings(table: Table) -> Integers:
 
 
 def _rivals(model: Continuity, parents: Parents) -> Iterator[Cues]:
-    """Weigh each link against exchanging it with a neighbour's, a track's start or end included."""
+    """Find links that would be about as good exchanged with a neighbour's."""
     frames, places, ids = model.frames, model.places, model.ids
-    rows = np.arange(len(ids))
-    is_first, is_last = model.first == rows, model.last == rows
     nothing = -2 * np.log(model.extent) - 3  # A link as likely as this is as good as none.
-
-    def worth(earlier: Integers, later: Integers, exists: Booleans) -> Floats:
-        values = np.zeros(len(earlier))
-        values[exists] = model.evidence(earlier[exists], later[exists]) - nothing
-        return values
-
-    present = np.concatenate(
-        [worth(part - 1, part, ~is_first[part]) for part in _blocks(rows)] + [np.zeros(1)]
+    a, b, c, d, gain = find_exchanges(
+        model, lambda *link: model.evidence(*link) - nothing, _WAIT, 30
     )
-    waiting, when = _waiting(frames, ids)
-    arrivals, found = _nearest(places[waiting], when, places, frames, 4)
-    rivals = waiting[found]
-    expected, spread = model.reach(rivals, frames[arrivals] - frames[rivals])
-    close = (ids[rivals] != ids[arrivals]) & (abs(places[arrivals] - expected) < 30 * spread)
-    # A track that starts after another has ended can take over from it only at its start.
-    after = is_last[rivals] & (frames[model.first[arrivals]] > frames[rivals])
-    close &= ~after | (is_first[arrivals] & ~np.isin(ids[arrivals], list(parents)))
-    close &= ~(is_last[rivals] & np.isin(ids[rivals], list(parents.values())))
-    for part in _blocks(np.flatnonzero(close)):
-        # Now c → d and a → b; would a → d and c → b be as good?
-        a, d = rivals[part], arrivals[part]
-        b, c = np.where(is_last[a], d, a + 1), np.where(is_first[d], a, d - 1)
-        both = ~is_last[a] & ~is_first[d]
-        change = worth(a, d, np.ones(len(a), bool)) + worth(c, b, both)
-        chances = expit((change - present[a + 1] - present[d]) / _CAUTION)
-        middle = (places[b] + places[d]) / 2
-        cues = Cues(
-            "", chances, np.maximum(frames[a], frames[c]), frames[d], middle, ids[a], ids[d]
+    chances, joins = expit(gain / _CAUTION), (b < 0) & (c < 0)
+    divides = (b < 0) & np.isin(ids[a], list(parents.values()))
+    divides |= (c < 0) & np.isin(ids[d], list(parents))
+    since = np.maximum(frames[a], frames[np.where(c < 0, a, c)])
+    middle = (places[np.where(b < 0, d, b)] + places[d]) / 2
+    for reason, kind in (
+        ("{one} and {other} may be swapped", ~joins),
+        ("{other} may be {one} again", joins),
+    ):
+        wanted = kind & (chances > 0.02) & ~divides
+        yield Cues(
+            reason, *(x[wanted] for x in (chances, since, frames[d], middle, ids[a], ids[d]))
         )
-        joins = is_last[a] & is_first[d]
-        for reason, kind in (
-            ("{one} and {other} may be swapped", ~joins),
-            ("{other} may be {one} again", joins),
-        ):
-            yield Cues(reason, *(values[kind & (chances > 0.02)] for values in cues[1:]))
-
-
-def _blocks(rows: Integers) -> list[Integers]:
-    return np.array_split(rows, len(rows) // 200_000 + 1)
 
 
 def _loose_ends(

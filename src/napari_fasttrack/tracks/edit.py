@@ -30,6 +30,8 @@ class Edit:
     checked: tuple[Place, ...] = ()
     unchecked: tuple[Place, ...] = ()
     """Places that become marked as fine, and that cease to be."""
+    automatic: bool = False
+    """Whether a linker made it, so that it says nothing about what the user knows."""
 
     @property
     def changes_rows(self) -> bool:
@@ -53,6 +55,7 @@ class Edit:
             parents={child: (after, before) for child, (before, after) in self.parents.items()},
             checked=self.unchecked,
             unchecked=self.checked,
+            automatic=self.automatic,
         )
 
 

@@ -25,6 +25,8 @@ COLUMNS = (*MEASUREMENTS, FRAME, ID)
 REQUIRED = ("xBody", "yBody", FRAME, ID)
 INTENSITY = "intensity"
 """The column of an object's mean difference from the background, where it was measured."""
+SHARED = "shared"
+"""The column that is 1 where a row is its object's part of a blob of several."""
 EDITED, UNEDITED = "edited", "no"
 """The column that says how a row was made by hand, and its value in all other rows."""
 
@@ -35,8 +37,8 @@ def pose_columns(part: str) -> tuple[str, str, str]:
 
 
 def detection_table(shapes: Floats, frames: Integers) -> Table:
-    """Make a table without ids from (N, 21) measurements and their frames."""
-    return {**dict(zip(MEASUREMENTS, shapes.T, strict=True)), FRAME: frames}
+    """Make a table without ids from frames, and (N, 21) measurements or those and the intensity."""
+    return {**dict(zip((*MEASUREMENTS, INTENSITY), shapes.T, strict=False)), FRAME: frames}
 
 
 def row_count(table: Table) -> int:
@@ -124,3 +126,10 @@ def _as_text(values: NDArray[Any], name: str) -> NDArray[Any]:
         return blank if is_missing else str(value)
 
     return np.array([text(value) for value in values.tolist()], object)
+
+
+def body_length(table: Table, axis: str = "Major") -> float:
+    """Return the objects' median extent along the "Major" or the "Minor" axis; 0 if unknown."""
+    halves = table[f"body{axis}AxisLength"]
+    halves = halves[np.isfinite(halves)]
+    return 2 * float(np.median(halves)) if halves.size else 0.0

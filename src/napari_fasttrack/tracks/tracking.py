@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.parameters import Parameters
@@ -26,6 +27,8 @@ class Tracking:
     """The user's notes, by frame."""
     problems: tuple[str, ...] = ()
     """What went wrong on the way without stopping the run."""
+    estimated: dict[str, Any] = field(default_factory=dict)
+    """Which of the parameters were estimated; known only just after the run."""
     parents: dict[int, int] = field(default_factory=dict)
     """A parent's id by its child's."""
     checked: frozenset[Place] = frozenset()

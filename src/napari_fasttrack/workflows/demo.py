@@ -13,11 +13,12 @@ from napari_fasttrack.formats.staging import check_destination, staged
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import ArrayStack
 from napari_fasttrack.parallel import Progress
-from napari_fasttrack.samples.fish import PARAMETERS, simulate_fish
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.samples.fish import simulate_fish
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.table import ID, Table
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.setup import find_background, set_up
+from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.tracking import track_movie
 
 
@@ -27,7 +28,7 @@ def run_demo(folder: Path, progress: Progress) -> Tracking:
     folder = folder.resolve()
     sample = simulate_fish()
     movie = Movie(ArrayStack(sample.movie))
-    setup = set_up(movie, PARAMETERS, find_background(movie, PARAMETERS, progress=progress))
+    setup = set_up(movie, Parameters(), progress=progress)
     tracking = track_movie(movie, setup, progress=progress)
     tracking = replace(tracking, movie_path=folder / "movie.tif")
     with staged(folder) as draft:

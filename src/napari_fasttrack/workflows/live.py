@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.arrays import Image, Integers
-from napari_fasttrack.detection.background import blank_background
-from napari_fasttrack.detection.detector import Detector
+from napari_fasttrack.detection.background import blank_background, spatial_start
+from napari_fasttrack.detection.detector import Detector, has_intensity
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.linking.linker import FrameLinker
 from napari_fasttrack.movies.movie import to_grey
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.table import ID, Table, detection_table, take
+from napari_fasttrack.tracks.table import ID, MEASUREMENTS, Table, detection_table, take
 from napari_fasttrack.workflows.setup import load_background
 
 
@@ -45,6 +45,7 @@ class Stream:
             else:
                 self._transform = transform
         shapes = detector.objects(frame, self._transform if detector.registrar else None).shapes
+        shapes = shapes[:, : len(MEASUREMENTS) + has_intensity(self._parameters)]
         table = detection_table(shapes, np.full(len(shapes), self._count))
         table[ID] = self.push_detections(table)
         return take(table, np.argsort(table[ID]))
@@ -58,10 +59,12 @@ class Stream:
     def _make_detector(self, frame: Image) -> Detector:
         parameters = self._parameters
         background = load_background(parameters, self._background, frame)
+        if background is None and parameters.background_method == "spatial":
+            background = spatial_start(frame, parameters)
         if background is None and parameters.background_method != "none":
             raise FastTrackError(
                 "a live tracker cannot compute a background from frames to come; "
-                'give it one, or set background_method="none"'
+                'give it one, or set background_method to "spatial" or "none"'
             )
         return Detector(
             parameters, background or blank_background(frame, parameters.background_tone)

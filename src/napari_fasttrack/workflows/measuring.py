@@ -1,17 +1,18 @@
 """Measure the blob under a point that the user has added."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from napari_fasttrack.detection.background import Background
-from napari_fasttrack.detection.detector import Detector
+from napari_fasttrack.detection.detector import Detector, has_intensity
 from napari_fasttrack.errors import FastTrackError, describe, warn
 from napari_fasttrack.movies.movie import Movie, to_depth
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.tracks.editor import Editor
-from napari_fasttrack.tracks.table import FRAME, MEASUREMENTS, Table
+from napari_fasttrack.tracks.table import FRAME, INTENSITY, MEASUREMENTS, Table
 from napari_fasttrack.tracks.tracking import Tracking
 
 _PLACE = ("xBody", "yBody")
@@ -37,9 +38,18 @@ def measured(table: Table, editor: Editor, movie: Movie | None) -> Table:
     if about.background.shape != movie.shape:
         return table
     image = to_depth(about.background, movie.dtype)
-    everything = about.parameters.replace(min_area=-1, max_area=np.inf, registration="none")
-    detector = Detector(everything, Background(image, image))
+    everything = about.parameters.replace(
+        min_area=-1, max_area=np.inf, registration="none", drop_border="no"
+    )
+    background, method = Background(image, image), everything.background_method
+    if method == "spatial" and not about.background_given:
+        background = replace(background, origin="spatial")
+    elif method == "rolling" and not about.background_given:  # Only its first state is kept.
+        background = replace(background, course=((0, image),))
+    detector = Detector(everything, background)
     table = {name: values.copy() for name, values in table.items()}
+    names = [*MEASUREMENTS, *[INTENSITY] * has_intensity(everything)]
+    table = {INTENSITY: np.full(len(table[FRAME]), np.nan)} | table if INTENSITY in names else table
     for frame in np.unique(table[FRAME][table[FRAME] < len(movie)]).tolist():
         try:
             picture = movie.frame(frame)
@@ -55,7 +65,7 @@ def measured(table: Table, editor: Editor, movie: Movie | None) -> Table:
                     centre = shape[[MEASUREMENTS.index(name) for name in _PLACE]]
                     rest = np.delete(places, i, axis=0)
                     if not any(_covers(outline, at) or abs(at - centre).max() < 1 for at in rest):
-                        for name, value in zip(MEASUREMENTS, shape, strict=True):
+                        for name, value in zip(names, shape, strict=False):
                             table[name][row] = value
                     break
     return table

@@ -2,30 +2,27 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import compress
 from typing import Any, Generic, TypeVar
 
 import cv2
 
-from napari_fasttrack.arrays import Booleans, Floats, Image
-from napari_fasttrack.detection.background import Background
-from napari_fasttrack.detection.detector import Detections, Detector, detect_movie
-from napari_fasttrack.detection.mask import foreground
+from napari_fasttrack.arrays import Floats, Image
+from napari_fasttrack.detection.detector import Detections, Detector, detect_movie, measure_mask
+from napari_fasttrack.detection.mask import difference, foreground
 from napari_fasttrack.detection.region import region_mask
-from napari_fasttrack.detection.shapes import Objects, measure
-from napari_fasttrack.linking.linker import link
+from napari_fasttrack.detection.shapes import Objects
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
-from napari_fasttrack.parameters import LINKING, Parameters, given, pinned
-from napari_fasttrack.tracks.table import ID, Table
-from napari_fasttrack.workflows.setup import Setup, find_background, set_up
+from napari_fasttrack.parameters import LINKING, Parameters, given
+from napari_fasttrack.workflows.linking import Linked, default_linking, link_detections
+from napari_fasttrack.workflows.setup import Setup, set_up
 
 T = TypeVar("T")
 
 _SCENE = {
-    *("registration", "background_registration"),
-    *("background_method", "background_frames", "background_file"),
+    *("registration", "background_registration", "background_tone", "background_file"),
+    *("background_method", "background_frames", "background_window"),
 }
 
 
@@ -50,20 +47,15 @@ class FramePreview:
     frame: Image
     transform: Floats | None
     """None if registration is off, or failed."""
+    background: Image
     difference: Image
     region: Image | None
     mask: Image
     objects: Objects
 
-    @cached_property
-    def kept(self) -> Booleans:
-        """Which blobs are within the area limits."""
-        areas, limits = self.objects.areas, self.setup.parameters
-        return (areas > limits.min_area) & (areas < limits.max_area)
-
     def outlines(self, *, kept: bool) -> list[Image]:
         """List the contours of the kept blobs, or of the rejected ones."""
-        return list(compress(self.objects.outlines, self.kept == kept))
+        return list(compress(self.objects.outlines, self.objects.kept == kept))
 
     def verdict(self, x: float, y: float) -> str:
         """Say what became of the blob at a place in the raw frame; nothing if there is none."""
@@ -76,15 +68,19 @@ class FramePreview:
             return "Outside the region"
         if not self.mask[row, column]:
             return ""
-        low, high = self.setup.parameters.min_area, self.setup.parameters.max_area
-        for outline, area in zip(self.objects.outlines, self.objects.areas, strict=True):
+        low, high, blobs = (
+            self.setup.parameters.min_area,
+            self.setup.parameters.max_area,
+            self.objects,
+        )
+        for outline, area, kept in zip(blobs.outlines, blobs.areas, blobs.kept, strict=True):
             if cv2.pointPolygonTest(outline, (column, row), measureDist=False) < 0:
                 continue
             if area >= high:
                 return f"Rejected: area {area:g} {'>' if area > high else '≥'} {high:g}"
             if area <= low:
                 return f"Rejected: area {area:g} {'<' if area < low else '≤'} {low:g}"
-            return f"Kept: area {area:g}"
+            return f"Kept: area {area:g}" if kept else "Rejected: cut by the border"
         return ""
 
 
@@ -94,62 +90,83 @@ class Previewer:
     def __init__(self, movie: Movie, picture: Any = None) -> None:
         self.movie = movie
         self._picture = picture
-        self._background: _Last[Background] = _Last()
-        self._estimates: _Last[tuple[Setup, set[str]]] = _Last()
+        self._estimates: _Last[Setup] = _Last()
         self._aligner: _Last[Detector] = _Last()
         self._frame: _Last[tuple[Image, Floats | None]] = _Last()
-        self._difference: _Last[Image] = _Last()
+        self._difference: _Last[tuple[Image, Image]] = _Last()
         self._detections: _Last[Detections] = _Last()
+        self._linking: _Last[dict[str, Any]] = _Last()
 
     def setup(self, parameters: Parameters, progress: Progress) -> Setup:
         """Complete the parameters. Estimates hold still while the user tunes other values."""
-        chosen = given(parameters)
-        scene = scene_key(parameters)
-        background = self._background.get(
-            scene, lambda: find_background(self.movie, parameters, self._picture, progress=progress)
-        )
+        chosen, key = given(parameters), scene_key(parameters)
 
-        def estimate() -> tuple[Setup, set[str]]:
-            return set_up(self.movie, parameters, background), set(chosen)
+        def estimate() -> Setup:
+            return set_up(self.movie, parameters, self._picture, progress=progress)
 
-        key = scene, chosen.get("background_tone")
-        setup, chosen_then = self._estimates.get(key, estimate)
-        if not chosen_then <= chosen.keys():  # A value was handed back to be estimated.
+        setup = self._estimates.get(key, estimate)
+        if not given(setup.asked).keys() <= chosen.keys():  # A value was handed back.
             self._estimates = _Last()
-            setup, _ = self._estimates.get(key, estimate)
-        estimated = {name: v for name, v in setup.estimated.items() if name not in chosen}
-        return replace(
-            setup, parameters=pinned(parameters.replace(**estimated)), estimated=estimated
-        )
+            setup = self._estimates.get(key, estimate)
+        own = setup.estimated.items() - default_linking(setup.asked).items()
+        estimated = default_linking(parameters) | dict(sorted(own))
+        estimated = {name: value for name, value in estimated.items() if name not in chosen}
+        # An estimated limit gives way to a chosen one, as the handles of one slider do.
+        low, high = ((estimated | chosen).get(name) for name in ("min_area", "max_area"))
+        if low is not None and high is not None and low >= high:
+            estimated |= {"max_area": low + 1} if "max_area" in estimated else {"min_area": -1}
+        return replace(setup, asked=parameters, estimated=estimated)
 
     def frame(self, setup: Setup, index: int) -> FramePreview:
         """Detect the objects of one frame."""
-        parameters = setup.parameters
-        key = scene_key(parameters), parameters.background_tone
-        detector = self._aligner.get(key, lambda: Detector(parameters, setup.background))
+        parameters, scene = setup.parameters, id(setup.background)
+        aligner = self._aligner.get(scene, lambda: Detector(parameters, setup.background))
 
         def read() -> tuple[Image, Floats | None]:
             frame = self.movie.frame(index)
-            return frame, detector.registrar.register(frame) if detector.registrar else None
+            return frame, aligner.registrar.register(frame) if aligner.registrar else None
 
-        frame, transform = self._frame.get((key, index), read)
-        change = self._difference.get((key, index), lambda: detector.difference(frame, transform))
+        def subtract() -> tuple[Image, Image]:
+            detector = Detector(parameters.replace(registration="none"), setup.background)
+            pair = detector.compared(frame, transform, index)
+            return pair[1], difference(*pair, parameters.background_tone)
+
+        frame, transform = self._frame.get((aligner, index), read)
+        key = aligner, index, parameters.smoothing, parameters.background_radius
+        background, change = self._difference.get(key, subtract)
         region = region_mask(parameters, frame.shape)
         mask = foreground(change, parameters, region)
-        objects = measure(mask, parameters.min_area, parameters.max_area)
-        return FramePreview(setup, index, frame, transform, change, region, mask, objects)
+        objects = measure_mask(mask, change, parameters)
+        return FramePreview(
+            setup, index, frame, transform, background, change, region, mask, objects
+        )
 
-    def tracks(self, setup: Setup, frames: range, progress: Progress) -> Table:
+    def tracks(self, setup: Setup, frames: range, progress: Progress) -> Linked:
         """Link a range of frames, as they lie on the raw movie. A change of costs only relinks."""
-        parameters = setup.parameters
+        # With all that any way of linking may ask for.
+        parameters = setup.parameters.replace(linker="global", split_by_tracks="yes")
 
         def detect() -> Detections:
             detector = Detector(parameters, setup.background)
             return detect_movie(self.movie, detector, frames, progress=progress)
 
-        found = self._detections.get(detection_key(parameters, frames), detect)
-        table = found.table | {ID: link(found.table, parameters, progress=progress)}
-        return found.drift.on_raw_frames(table) if found.drift else table
+        def estimate() -> dict[str, Any]:
+            linked.append(link_detections(found, setup.known, progress))
+            return linked[0].estimated
+
+        linked: list[Linked] = []
+        found = self._detections.get(key := detection_key(parameters, frames), detect)
+        estimated = self._linking.get(
+            (key, setup.parameters.linker, setup.parameters.part), estimate
+        )
+        estimated = {n: v for n, v in estimated.items() if n not in given(setup.known)}
+        trial = (
+            linked[0]
+            if linked
+            else link_detections(found, setup.known.replace(**estimated), progress)
+        )
+        table = found.drift.on_raw_frames(trial.table) if found.drift else trial.table
+        return replace(trial, table=table, estimated=estimated | trial.estimated)
 
 
 def detection_key(parameters: Parameters, frames: range) -> Hashable:
@@ -159,5 +176,4 @@ def detection_key(parameters: Parameters, frames: range) -> Hashable:
 
 def scene_key(parameters: Parameters) -> Hashable:
     """Summarise what the background depends on."""
-    unset = "background_registration" not in given(parameters)
-    return unset, tuple(value for name, value in parameters if name in _SCENE)
+    return tuple(item for item in given(parameters).items() if item[0] in _SCENE)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_fasttrack.detection.detector import Detections, Detector, detect_movie
-from napari_fasttrack.linking.linker import link
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.tracks.table import FRAME, ID, row_count
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.linking import link_detections
 from napari_fasttrack.workflows.setup import Setup
 
 
@@ -19,7 +19,8 @@ def track_movie(
     """Detect and link the objects of every frame."""
     detector = Detector(setup.parameters, setup.background)
     detections = detect_movie(movie, detector, threads=threads, progress=progress)
-    table = detections.table | {ID: link(detections.table, setup.parameters, progress=progress)}
+    linked = link_detections(detections, setup.known, progress)
+    setup, table = setup.with_estimates(linked.estimated), linked.table
     order = np.lexsort((table[ID], table[FRAME]))
     for column in table.values():  # In place and one at a time, so as not to hold two tables.
         column[:] = column[order]
@@ -30,7 +31,9 @@ def track_movie(
         background_given=setup.background.origin == "given",
         drift=detections.drift,
         movie_path=movie.stack.path,
-        problems=_problems(setup, detections),
+        problems=_problems(setup, detections) + linked.advice,
+        estimated=setup.estimated,
+        parents=linked.parents,
     )
 
 
@@ -47,10 +50,10 @@ def _problems(setup: Setup, detections: Detections) -> tuple[str, ...]:
         p = setup.parameters
         problems.append(
             f"no objects were found with a threshold of {p.threshold:g} on a {p.background_tone} "
-            f"background and areas between {p.min_area} and {p.max_area:g}; objects that never "
-            "move become part of a computed background"
+            f"background and areas between {p.min_area} and {p.max_area:g}; try a lower "
+            "Threshold (thresh), or for objects that never move the spatial Method (methBack)"
         )
-    return tuple(problems)
+    return (*problems, *setup.advice)
 
 
 def _list_frames(frames: Sequence[int], most: int = 8) -> str:

@@ -11,14 +11,18 @@ from psygnal import Signal
 from qtpy.QtWidgets import QApplication, QInputDialog
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.correct.id_dialog import ask_for_id
 from napari_fasttrack.gui.correct.review import Review
+from napari_fasttrack.gui.parts import notify
 from napari_fasttrack.gui.results.layer_data import MAX_ID
 from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks import operations
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.rows import ADDED
 from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table
+from napari_fasttrack.workflows.relinking import plan_relinking
 
 Outcome = Edit | str | None
 
@@ -54,6 +58,7 @@ COMMANDS = {
     "set_parent": Command("Set parent", ("M",), "Make the earliest selected track the parent"),
     "clear_parent": Command("Clear parent", ("Shift+M",), "Take the selected tracks' parents away"),
     "toggle_only": Command("Only selected", ("O",), "Hide all but the selected tracks, or not"),
+    "relink": Command("Relink", ("L",), "Link all tracks again, keeping what you have corrected"),
     "deselect": Command("Deselect", ("Escape",), "Select nothing"),
     "frame_back": Command("Frame back", ("A", "Q"), "Go to the previous frame"),
     "frame_ahead": Command("Frame ahead", ("D",), "Go to the next frame"),
@@ -86,6 +91,7 @@ class Commands:
     ) -> None:
         self._view, self._attempt = view, attempt
         self._copied: Table | None = None
+        self.lane = Lane(notify)
         self.n = 5
         self.next_doubt, self.last_doubt = review.forward, review.back
         self.mark_fine, self.replay = review.mark_fine, review.replay
@@ -166,6 +172,19 @@ class Commands:
         parents = self._view.correction.editor.parents
         edit = operations.set_parent(self._view.store, parents, self._some(), None)
         return edit or "The selected tracks have no parent."
+
+    def relink(self, parameters: Parameters | None = None) -> Outcome:
+        correction = self._view.correction
+        version = correction.version
+
+        def finish(edit: Edit) -> Outcome:
+            if self._view.correction is not correction or correction.version != version:
+                raise FastTrackError("the tracks were edited while being relinked; relink again")
+            return edit or "Relinking changes nothing."
+
+        work = plan_relinking(correction.editor, parameters)
+        self.lane.submit(work, lambda edit: self._attempt(partial(finish, edit)))
+        return "Relinking…"
 
     def toggle_only(self) -> Outcome:
         view = self._view

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer, Tracks
+from napari.layers import Image, Labels, Layer, Tracks
 from napari.utils.notifications import show_warning
 from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
@@ -203,7 +203,8 @@ class Corrector:
 
     def _movie(self) -> Movie | None:
         layer = self.view.movie_layer
-        return layer and movie_of(self.view.correction.editor.about, stack_of(layer))
+        about = self.view.correction.editor.about
+        return movie_of(about, stack_of(layer)) if isinstance(layer, Image | Labels) else None
 
     def _prepare_to_measure(self, event: Any) -> None:
         if event.mode == "add":  # The kernel may have to be compiled first.
@@ -231,5 +232,6 @@ class Corrector:
         self.read_layers()
         self._timer.stop()
         self.review.close()
+        self.commands.lane.cancel()
         assert self.view.viewer is not None
         self.view.viewer.layers.events.inserted.disconnect(self._equip_tracks)

@@ -33,7 +33,7 @@ _LAYOUT = (
     ("flip_here", "flip_onward"),
     ("set_parent", "clear_parent"),
     ("change_id", "toggle_only"),
-    ("undo", "redo"),
+    ("undo", "redo", "relink"),
 )
 
 

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QFileDialog
 from napari_fasttrack.gui.parts import button, fold, row
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.track.controls import Controls
-from napari_fasttrack.gui.track.source import image_layers, layer_box
+from napari_fasttrack.gui.track.source import image_layers, is_movie, layer_box
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
 
 _COMPUTED, _FILE = "computed", "file"
@@ -37,6 +37,8 @@ class BackgroundSection:
             ("Source", self.source),
             controls.row("background_method"),
             controls.row("background_frames"),
+            controls.row("background_radius"),
+            controls.row("background_window"),
             row(
                 button("Open image…", self._open, "Use an image file as the background"),
                 button("Save image…", self._ask_to_save, "Save the background that is in use"),
@@ -59,8 +61,7 @@ class BackgroundSection:
         with self.source.changed.blocked():
             self.source.reset_choices()
             self.source.value = self.layer or (_FILE if file else _COMPUTED)
-        for name in ("background_method", "background_frames"):
-            self._controls.widgets[name].enabled = self.source.value == _COMPUTED
+        self._controls.widgets["background_method"].enabled = self.source.value == _COMPUTED
         if lost:
             self._layer_changed()
 
@@ -95,8 +96,3 @@ class BackgroundSection:
         )
         if name:
             self._save(Path(name if Path(name).suffix else f"{name}.tif"))
-
-
-def is_movie(layer: Image) -> bool:
-    """Tell whether a layer has more than one picture."""
-    return any(size > 1 for size in layer.level_shapes[0][: layer.ndim - 2])

@@ -11,7 +11,19 @@ from qtpy.QtWidgets import QLabel, QSlider, QWidget
 from napari_fasttrack.gui.parts import row
 from napari_fasttrack.parameters import SPECS, Parameters, choices, given
 
-_WORDS = {"phase": "phase correlation", "ecc": "ECC", "orb": "ORB features"}
+_WORDS = {
+    "phase": "phase correlation",
+    "ecc": "ECC",
+    "orb": "ORB features",
+    "frame": "frame by frame",
+}
+_ONLY_WITH = {
+    "background_frames": ("background_method", ("minimum", "maximum", "mean", "median", "rolling")),
+    "background_radius": ("background_method", ("spatial",)),
+    "background_window": ("background_method", ("rolling",)),
+    "object_count": ("linker", ("global",)),
+    "divisions": ("linker", ("global",)),
+}
 _FAR = 10**9
 
 
@@ -25,6 +37,7 @@ class Controls:
         self.chosen: dict[str, Any] = {}
         self.widgets: dict[str, Any] = {}
         self._estimated: dict[str, Any] = {}
+        self._for_linking: dict[str, Any] = {}
         self._labels: dict[str, QLabel] = {}
         self._sliders: dict[str, _Slider] = {}
 
@@ -47,7 +60,9 @@ class Controls:
 
     def value(self, name: str) -> Any:
         """Return the value that a parameter's control stands for."""
-        return (self._estimated | self.chosen).get(name, Parameters.model_fields[name].default)
+        return (self._for_linking | self._estimated | self.chosen).get(
+            name, Parameters.model_fields[name].default
+        )
 
     def choose(self, name: str, value: Any) -> None:
         """Set a parameter as if the user had."""
@@ -62,7 +77,7 @@ class Controls:
 
     def load(self, parameters: Parameters) -> None:
         """Replace all choices, without a signal."""
-        self.chosen, self._estimated = given(parameters), {}
+        self.chosen, self._estimated, self._for_linking = given(parameters), {}, {}
         self._show_all()
 
     def show_estimates(self, estimated: dict[str, Any]) -> None:
@@ -70,6 +85,11 @@ class Controls:
         if estimated != self._estimated:
             self._estimated = estimated
             self._show_all()
+
+    def show_linking_estimates(self, estimated: dict[str, Any]) -> None:
+        """The same for the estimates that come from detections, and so arrive later."""
+        self._for_linking = estimated
+        self._show_all()
 
     def set_span(self, name: str, top: float, *, whole: bool = True) -> None:
         """Set how far a slider reaches. Larger values can still be typed."""
@@ -107,7 +127,10 @@ class Controls:
                 widget.value = shown
         if name in self._sliders:
             self._sliders[name].show(value)
-        automatic = name in self._estimated and name not in self.chosen
+        automatic = name in self._estimated | self._for_linking and name not in self.chosen
+        if name in _ONLY_WITH:
+            other, values = _ONLY_WITH[name]
+            widget.enabled = self.value(other) in values
         self._labels[name].setText(
             f"<i>{SPECS[name].label}</i>" if automatic else SPECS[name].label
         )
@@ -171,7 +194,7 @@ def _control(name: str) -> Any:
     low = max((rule.ge for rule in field.metadata if hasattr(rule, "ge")), default=0)
     high = min([_FAR, *(rule.le for rule in field.metadata if hasattr(rule, "le"))])
     # For whole numbers too, since magicgui's SpinBox can show no unit.
-    box = FloatSpinBox(name=name, min=low, max=high, step=1, value=low)
+    box = FloatSpinBox(name=name, min=low, max=high, step=0.05 if high < 1 else 1, value=low)
     box.native.setKeyboardTracking(False)  # On the way to 170, 1 and 17 mean nothing.
     box.native.setMinimumWidth(90)
     unit = SPECS[name].unit
@@ -180,4 +203,6 @@ def _control(name: str) -> Any:
         box.native.setSpecialValueText("no limit")
     elif name.endswith("_scale"):
         box.native.setSpecialValueText("ignored")
+    elif high < 1 or name in ("smoothing", "object_count"):
+        box.native.setSpecialValueText("unknown" if _is_whole(name) else "off")
     return box

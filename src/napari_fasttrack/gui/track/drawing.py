@@ -71,7 +71,7 @@ def draw_view(preview: FramePreview, view: str) -> Image | None:
         both = as_bytes(np.dstack([preview.frame, reference]))
         stretched: Image = cv2.normalize(both, both.copy(), 0, 255, cv2.NORM_MINMAX)
         return stretched[..., [0, 1, 0]]  # Magenta and green, which add to grey where they agree.
-    image = {"background": background.image, "difference": preview.difference}.get(
+    image = {"background": preview.background, "difference": preview.difference}.get(
         view, preview.mask
     )
     return image if transform is None else unalign(image, transform)

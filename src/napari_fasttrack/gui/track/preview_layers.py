@@ -22,7 +22,7 @@ PREVIEW = "napari-fasttrack preview"
 class PreviewLayers:
     """The objects of the current frame, a view of one step of detection, and trial tracks."""
 
-    def __init__(self, viewer: ViewerModel, movie: ImageLayer, placement: Placement) -> None:
+    def __init__(self, viewer: ViewerModel, movie: Layer, placement: Placement) -> None:
         self._viewer, self._movie, self._placement = viewer, movie, placement
         self._flat = placement.last(2).options
         self.objects: Labels | None = None

@@ -22,22 +22,23 @@ from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say, show_widget
 from napari_fasttrack.gui.results.showing import result_on, show_result
 from napari_fasttrack.gui.track.source import movie_origin, movie_path
-from napari_fasttrack.gui.track.tuning import Tuning
+from napari_fasttrack.gui.track.trial import Trial
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
-from napari_fasttrack.workflows.setup import find_background, set_up
 from napari_fasttrack.workflows.storage import Origin, earlier_result, folder_for, last_changed
-from napari_fasttrack.workflows.tracking import track_movie
 
 
 class Run:
     """The Track button, and what stands in its place while it works."""
 
     def __init__(
-        self, viewer: ViewerModel, start: Callable[[], None], finished: Callable[[Image], None]
+        self,
+        viewer: ViewerModel,
+        start: Callable[[], None],
+        finished: Callable[[Image, Parameters, Tracking], None],
     ) -> None:
         self._viewer, self._finished = viewer, finished
         self._lane = Lane(self._fail, self._progress)
@@ -66,21 +67,19 @@ class Run:
         """Whether a run is going on, or still winding down."""
         return self._lane.busy
 
-    def start(self, tuning: Tuning, parameters: Parameters) -> None:
+    def start(self, tuning: Trial, parameters: Parameters) -> None:
         """Track a movie in the background, save the result, and show it."""
-        layer, movie, picture = tuning.layer, tuning.movie, tuning.picture
+        layer = tuning.layer
         earlier = result_on(self._viewer, layer)
         if earlier is not None and earlier.correction.editor.done and not self._confirm():
             return
         version, origin = earlier and earlier.correction.version, movie_origin(layer)
-        known, path, name = tuning.setup_for(parameters), movie_path(layer), layer.name
+        tuning.stop_guessing()
+        job, path, name = tuning.job(parameters), movie_path(layer), layer.name
         started = time.monotonic()
 
         def work(progress: Progress) -> Tracking:
-            setup = known or set_up(
-                movie, parameters, find_background(movie, parameters, picture, progress=progress)
-            )
-            return replace(track_movie(movie, setup, progress=progress), movie_path=path)
+            return replace(job(progress), movie_path=path)
 
         def tracked(tracking: Tracking) -> None:
             now = result_on(self._viewer, layer)
@@ -108,7 +107,7 @@ class Run:
                 show_result(self._viewer, correction, tuning.placement, name, layer)
             finally:
                 self.showing = False
-            self._finished(layer)
+            self._finished(layer, parameters, tracking)
             for problem in (*tracking.problems, *(() if stored else (unsaved,))):
                 show_warning(sentence(problem))
 
@@ -146,7 +145,8 @@ class Run:
             self.widget,
             "Track again?",
             "You have corrected these tracks. Replace them with new ones?\n\n"
-            "The corrected result stays on disk, in an archive folder.",
+            "The corrected result stays on disk, in an archive folder. To keep the corrections and "
+            "only link again, use Linking > Relink instead.",
             buttons.Yes | buttons.No,
             buttons.No,
         )

@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox, ComboBox, SpinBox
 from qtpy.QtWidgets import QLabel
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.gui.parts import fold, form, note, row
+from napari_fasttrack.gui.parts import button, fold, form, note, row
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.drawing import KEPT, REJECTED, VIEWS
 from napari_fasttrack.gui.track.histogram import Histogram, bin_counts
@@ -67,7 +67,7 @@ class DetectionSection:
     def show(self, shown: Shown) -> None:
         """Describe a frame's preview."""
         preview, parameters = shown.preview, shown.preview.setup.parameters
-        kept, areas = int(preview.kept.sum()), preview.objects.areas
+        kept, areas = int(preview.objects.kept.sum()), preview.objects.areas
         self.count.setText(
             f'Frame {preview.index}: &nbsp;<span style="color: {KEPT}">■</span> {kept:,} kept '
             f'&nbsp;<span style="color: {REJECTED}">■</span> {len(areas) - kept:,} rejected'
@@ -95,7 +95,9 @@ class DetectionSection:
 class LinkingSection:
     """The costs, and their trial on a range of frames."""
 
-    def __init__(self, controls: Controls, changed: Callable[[], None]) -> None:
+    def __init__(
+        self, controls: Controls, changed: Callable[[], None], relink: Callable[[], None]
+    ) -> None:
         self.preview = CheckBox(
             text="Preview frames",
             tooltip="Link these frames, and circle how far an object may move between sightings",
@@ -109,12 +111,16 @@ class LinkingSection:
         self.summary = note()
         self.lengths = Histogram("frames per track", KEPT)
         self.limits = form(controls.row("max_distance", slider=True), controls.row("memory"))
+        self.by_tracks = controls.row("split_by_tracks")
         self.widget = fold(
             "Linking",
             (self.preview.native, row(*self._ends)),
             self.summary,
             self.lengths,
             *(controls.row(name) for name in LINKING if name not in controls.widgets),
+            button(
+                "Relink", relink, "Link the result again with these values, keeping corrections"
+            ),
         )
         self.show_status("")
 

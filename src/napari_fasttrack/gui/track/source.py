@@ -6,11 +6,12 @@ from typing import Any, get_args
 
 from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Labels, Layer, Points
 from qtpy.QtWidgets import QComboBox, QWidget
 
 from napari_fasttrack.gui.parts import column, form
 from napari_fasttrack.gui.placement import stack_of
+from napari_fasttrack.gui.results.layers import RESULT
 from napari_fasttrack.gui.track.preview_layers import PREVIEW
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parameters import Projection
@@ -24,6 +25,19 @@ def image_layers(viewer: ViewerModel) -> list[Image]:
     return [one for one in viewer.layers if isinstance(one, Image) and PREVIEW not in one.metadata]
 
 
+def trackable_layers(viewer: ViewerModel) -> list[Layer]:
+    """List the user's Image layers, and then the Labels and Points that can stand in for one."""
+    others = (one for one in viewer.layers if isinstance(one, Labels | Points) and one.ndim > 2)
+    return [*image_layers(viewer), *(one for one in others if not one.metadata.get(RESULT))]
+
+
+def is_movie(layer: Layer) -> bool:
+    """Tell whether a layer has more than one picture."""
+    if isinstance(layer, Points):
+        return True
+    return any(size > 1 for size in layer.level_shapes[0][: layer.ndim - 2])
+
+
 def layer_box(choices: Callable[[Any], Any], tooltip: str) -> ComboBox:
     """Make a list of layers that long names do not widen."""
     box = ComboBox(choices=choices, tooltip=tooltip)
@@ -31,18 +45,22 @@ def layer_box(choices: Callable[[Any], Any], tooltip: str) -> ComboBox:
     return box
 
 
-def movie_path(layer: Image) -> Path | None:
+def movie_path(layer: Layer) -> Path | None:
     """Find the file or the folder that a layer was read from."""
+    if isinstance(layer, Points):
+        return None
     if path := stack_of(layer).path:
         return path
     source = layer.source.path
     return Path(source).absolute() if source and Path(source).exists() else None
 
 
-def movie_origin(layer: Image) -> Origin:
+def movie_origin(layer: Layer) -> Origin:
     """Return what a layer's results are filed under: its file, or else its first picture."""
     if path := movie_path(layer):
         return path
+    if isinstance(layer, Points):
+        return bytes(layer.data.tobytes())
     stack = stack_of(layer)
     return f"{stack.shape}".encode() + stack.picture((0,) * len(stack.leading)).tobytes()
 

@@ -1,40 +1,30 @@
 """The live preview of one movie."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image as ImageLayer
 from psygnal import Signal
 
 from napari_fasttrack.arrays import Image, Integers
-from napari_fasttrack.errors import describe
+from napari_fasttrack.errors import describe, sentence
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.track.drawing import draw_objects, draw_view, level_range
 from napari_fasttrack.gui.track.histogram import bin_counts
-from napari_fasttrack.gui.track.preview_layers import PreviewLayers
+from napari_fasttrack.gui.track.trial import GLIMPSE, Request, Trial, reporter
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
-from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.table import ID, Table
+from napari_fasttrack.parameters import LINKING, Parameters, given
+from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.preview import FramePreview, Previewer, detection_key, scene_key
-from napari_fasttrack.workflows.setup import Setup
+from napari_fasttrack.workflows.setup import Setup, set_up
+from napari_fasttrack.workflows.tracking import track_movie
 
 _HISTOGRAM_PIXELS = 300_000
 """Larger frames are sampled for the histogram of the difference."""
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user wants to see."""
-
-    parameters: Parameters
-    objects: bool
-    view: str
-    link: range | None
-    """The frames to link, if any."""
 
 
 @dataclass(frozen=True)
@@ -49,19 +39,15 @@ class Shown:
     difference_counts: Integers
 
 
-class Tuning:
+class Tuning(Trial):
     """Follows the parameters and the time slider with the latest preview that it can compute."""
 
     shown = Signal(Shown)
-    linked = Signal(object)
-    """With the number of sightings in each trial track."""
     detection_status = Signal(str)
-    linking_status = Signal(str)
 
     def __init__(self, viewer: ViewerModel, layer: ImageLayer, movie: Movie, picture: Any) -> None:
-        self.layer, self.movie, self.picture = layer, movie, picture
-        self.placement = Placement.of(layer, movie.time_axis)
-        self.layers = PreviewLayers(viewer, layer, self.placement)
+        super().__init__(viewer, layer, movie.time_axis, len(movie))
+        self.movie, self.picture = movie, picture
         self.last: Shown | None = None
         self._viewer = viewer
         self._previewer = Previewer(movie, picture)
@@ -69,18 +55,24 @@ class Tuning:
         self._index = -1
         self._linking_key: object = None
         self._detected_key: object = None
-        self._detecting = Lane(self._detection_failed, _reporter(self.detection_status))
-        self._linking = Lane(self._linking_failed, _reporter(self.linking_status))
+        self._detecting = Lane(self._detection_failed, reporter(self.detection_status))
         viewer.dims.events.point.connect(self._follow_slider)
         viewer.events.status.connect(self._explain, position="last")
 
     @property
     def busy(self) -> bool:
-        """Whether a preview is on its way."""
-        return self._detecting.busy or self._linking.busy
+        return self._detecting.busy or super().busy
+
+    def job(self, parameters: Parameters) -> Callable[[Progress], Tracking]:
+        known, movie, picture = self.setup_for(parameters), self.movie, self.picture
+
+        def work(progress: Progress) -> Tracking:
+            setup = known or set_up(movie, parameters, picture, progress=progress)
+            return track_movie(movie, setup, progress=progress)
+
+        return work
 
     def request(self, request: Request) -> None:
-        """Ask for a preview, in place of any that has not begun."""
         if self._request and scene_key(self._request.parameters) != scene_key(request.parameters):
             self._detecting.cancel()  # It may be deep in a background that is no longer wanted.
         self._request = request
@@ -89,17 +81,15 @@ class Tuning:
         self._submit()
 
     def setup_for(self, parameters: Parameters) -> Setup | None:
-        """Return the background and the estimates on screen, if they are for these parameters."""
         if self.last is None or self.last.request.parameters is not parameters:
             return None
         return self.last.preview.setup
 
     def close(self) -> None:
-        """Stop, and leave the viewer as it was."""
+        super().close()
         self._detecting.cancel()
         self._viewer.dims.events.point.disconnect(self._follow_slider)
         self._viewer.events.status.disconnect(self._explain)
-        self._stop_linking()
         self.layers.hide_detection()
 
     def _current_frame(self) -> int:
@@ -133,7 +123,7 @@ class Tuning:
         self._detecting.submit(work, self._show)
 
     def _show(self, shown: Shown) -> None:
-        self.last = shown
+        before, self.last = self.last, shown
         if shown.labels is None:
             self.layers.hide_objects()
         else:
@@ -141,39 +131,35 @@ class Tuning:
         self.layers.show_view(shown.picture, shown.request.view)
         preview = shown.preview
         adrift = preview.setup.parameters.registration != "none" and preview.transform is None
-        self.detection_status.emit("This frame could not be registered." if adrift else "")
+        notes = ["this frame could not be registered"] * adrift + list(preview.setup.advice)
+        self.detection_status.emit(" ".join(f"{sentence(note)}." for note in notes))
         self.shown.emit(shown)
         if self._request is not None and self._request.link is not None:
             self._link(preview.setup, self._request.link)
+        elif before is None or before.preview.setup.background is not preview.setup.background:
+            if not set(LINKING) <= given(preview.setup.known).keys():
+                frames = range(min(self.length, GLIMPSE))
+                self._guess(partial(Previewer(self.movie).tracks, preview.setup, frames))
 
     def _link(self, setup: Setup, frames: range) -> None:
-        key = setup.parameters, frames
+        key = tuple(given(setup.known).items()), frames
         if key == self._linking_key:
             return
         if self._detected_key != (detected := detection_key(setup.parameters, frames)):
             self._linking.cancel()
         self._linking_key, self._detected_key = key, detected
 
-        def show(table: Table) -> None:
-            self.layers.show_tracks(table, len(frames))
-            self.linked.emit(np.bincount(table[ID]))
-
-        self._linking.submit(lambda progress: self._previewer.tracks(setup, frames, progress), show)
+        self._try(partial(self._previewer.tracks, setup, frames), frames)
 
     def _stop_linking(self) -> None:
-        self._linking.cancel()
+        super()._stop_linking()
         self._linking_key = None
-        self.layers.show_tracks(None)
 
     def _detection_failed(self, error: Exception) -> None:
         self.last = None
         self._stop_linking()
         self.layers.hide_detection()
         self.detection_status.emit(describe(error))
-
-    def _linking_failed(self, error: Exception) -> None:
-        self.layers.show_tracks(None)
-        self.linking_status.emit(describe(error))
 
     def _explain(self) -> None:
         """Add to what napari puts in the status bar what became of the blob under the cursor."""
@@ -186,7 +172,3 @@ class Tuning:
         if verdict not in text:
             text = f"    {verdict}    {text}"  # First, since a point's features fill the bar.
             viewer.status = text if isinstance(status, str) else status | {"coordinates": text}
-
-
-def _reporter(status: Any) -> Progress:
-    return lambda stage, done, total: status.emit(f"{stage}: {done} of {total} frames…")

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer, Points
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_fasttrack.errors import FastTrackError, describe
@@ -17,15 +17,23 @@ from napari_fasttrack.gui.parts import Dock, button, column, fold, form, note, r
 from napari_fasttrack.gui.placement import stack_of, unwrapped
 from napari_fasttrack.gui.results.display import DisplaySection
 from napari_fasttrack.gui.results.showing import result_on, view_of
-from napari_fasttrack.gui.track.background_section import BackgroundSection, is_movie
+from napari_fasttrack.gui.track.background_section import BackgroundSection
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.region_layer import KINDS, RegionLayer
 from napari_fasttrack.gui.track.run import Run
 from napari_fasttrack.gui.track.sections import DetectionSection, LinkingSection
-from napari_fasttrack.gui.track.source import AxesChooser, image_layers, layer_box, movie_path
-from napari_fasttrack.gui.track.tuning import Request, Tuning
+from napari_fasttrack.gui.track.source import (
+    AxesChooser,
+    is_movie,
+    layer_box,
+    movie_path,
+    trackable_layers,
+)
+from napari_fasttrack.gui.track.trial import Request, StandInTrial, Trial
+from napari_fasttrack.gui.track.tuning import Tuning
 from napari_fasttrack.movies.movie import Movie, suggest_axes
-from napari_fasttrack.parameters import LINKING, Parameters
+from napari_fasttrack.parameters import LINKING, Parameters, given
+from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.setup import Setup
 
 _WELCOME = (
@@ -42,7 +50,8 @@ class TrackWidget(Dock):
         super().__init__()
         viewer = self._viewer = unwrapped(napari_viewer)
         guard_removals(viewer)
-        self.tuning: Tuning | None = None
+        self.tuning: Trial | None = None
+        self._last_run: tuple[Parameters, Parameters | None] | None = None
         self.region: RegionLayer | None = None
         self._layer: Image | None = None
         self._kind: object = None
@@ -52,7 +61,8 @@ class TrackWidget(Dock):
         controls = self.controls = Controls()
         controls.changed.connect(self._parameter_changed)
         self.movie = layer_box(
-            lambda _: [(layer.name, layer) for layer in image_layers(viewer)], "The layer to track"
+            lambda _: [(layer.name, layer) for layer in trackable_layers(viewer)],
+            "The layer to track: a movie, or Labels or Points that stand in for detection",
         )
         self.movie.changed.connect(self._open_movie)
         self.axes = AxesChooser(partial(controls.choose, "axes"))
@@ -60,7 +70,7 @@ class TrackWidget(Dock):
         self.sample = button("Open the sample movie", self._open_sample)
         self.run = Run(viewer, self._track, self._tracked)
         self.detection = DetectionSection(controls, self._request)
-        self.linking = LinkingSection(controls, self._request)
+        self.linking = LinkingSection(controls, self._request, self._relink)
         self.background = BackgroundSection(viewer, controls, self._restart, self.save_background)
         self.display = DisplaySection()
         self.shape_kind = ComboBox(choices=KINDS, tooltip="What the two buttons draw")
@@ -95,8 +105,13 @@ class TrackWidget(Dock):
 
     def save(self, path: Path) -> None:
         """Save the parameters, estimates included, so that the command line repeats the run."""
+        asked, used = self._last_run or (None, None)
+        done = used if asked is self._parameters else None
+        if isinstance(self.tuning, StandInTrial):
+            (done or self.controls.parameters()).save(path)
+            return
         setup = self._setup()
-        parameters = setup.parameters
+        parameters = done or setup.known
         if self.background.layer is not None:
             image = path.with_name(f"{path.stem}_background.tif")
             write_background(setup.background.image, image)
@@ -118,11 +133,16 @@ class TrackWidget(Dock):
         def rows(*names: str) -> list[Any]:
             return [self.controls.row(name) for name in names]
 
-        return column(
+        self._detection_only = (
             self.detection.widget,
-            self.linking.limits,
-            self.linking.widget,
             self.background.widget,
+            fold(
+                "Outlines",
+                *rows("smoothing", "local_threshold", "fill_holes", "centre", "drop_border"),
+                note("Morphology"),
+                *rows("morphology", "kernel_radius", "kernel_shape"),
+            ),
+            fold("Splitting", *rows("split_dip", "split_neck"), self.linking.by_tracks),
             fold(
                 "Region",
                 ("Shape", self.shape_kind),
@@ -133,10 +153,11 @@ class TrackWidget(Dock):
                 ),
                 *rows("region_left", "region_top", "region_right", "region_bottom"),
             ),
-            fold("Morphology", *rows("morphology", "kernel_radius", "kernel_shape")),
             fold("Registration", *rows("registration", "background_registration")),
-            fold("Display", *self.display.rows),
         )
+        first, *rest = self._detection_only
+        display = fold("Display", *self.display.rows)
+        return column(first, self.linking.limits, self.linking.widget, *rest, display)
 
     # The movie
 
@@ -153,12 +174,13 @@ class TrackWidget(Dock):
             event = None
         elif event is not None and event.value not in (
             *self.movie.choices,
-            *image_layers(self._viewer),
+            *trackable_layers(self._viewer),
         ):
             return
         with self.movie.changed.blocked():
             self.movie.reset_choices()
             movies = [layer for layer in self.movie.choices if is_movie(layer)]
+            movies.sort(key=lambda layer: isinstance(layer, Image))
             keep = self._layer in self.movie.choices and (self._layer in movies or not movies)
             if keep or movies:
                 self.movie.value = self._layer if keep else movies[-1]
@@ -176,7 +198,9 @@ class TrackWidget(Dock):
         self.background.layer = None
         if layer is not None:
             # A movie of the same size and depth is probably from the same set-up.
-            kind = tuple(layer.level_shapes[0][layer.ndim - 2 :]), layer.dtype
+            kind: object = type(layer)
+            if isinstance(layer, Image):
+                kind = tuple(layer.level_shapes[0][layer.ndim - 2 :]), layer.dtype
             inherited = self._parameters if self._kind in (None, kind) else Parameters()
             result = result_on(self._viewer, layer)
             used = result and result.parameters
@@ -216,7 +240,9 @@ class TrackWidget(Dock):
         self.message.setVisible(not ready)
         self.sample.native.setVisible(layer is None or not is_movie(layer))
         self._source.setVisible(layer is not None)
-        self._color.setVisible(layer is not None and layer.rgb)
+        self._color.setVisible(isinstance(layer, Image) and layer.rgb)
+        for part in self._detection_only:
+            part.setVisible(isinstance(layer, Image))
         self.run.button.enabled = ready
         for part in (self._settings, self._files):
             part.setVisible(ready)
@@ -231,23 +257,32 @@ class TrackWidget(Dock):
             self.display.follow(view)
         self.run.offer(self._layer if self.tuning else None)
 
-    def _start(self, layer: Image, *, keep_axes: bool) -> None:
-        stack, chosen = stack_of(layer), self.controls.chosen
+    def _start(self, layer: Layer, *, keep_axes: bool) -> None:
+        stack, chosen = None if isinstance(layer, Points) else stack_of(layer), self.controls.chosen
         if not keep_axes:
-            chosen["axes"] = _fitting_axes(layer, chosen.get("axes", ""))
+            chosen["axes"] = "" if stack is None else _fitting_axes(layer, chosen.get("axes", ""))
             self.axes.show(stack, chosen["axes"])
-        movie = Movie(stack, axes=chosen["axes"], color=self.controls.value("color"))
-        tuning = self.tuning = Tuning(self._viewer, layer, movie, self.background.picture())
+        if isinstance(layer, Image):
+            movie = Movie(stack_of(layer), axes=chosen["axes"], color=self.controls.value("color"))
+            self.tuning = self._tune(layer, movie)
+        else:
+            self.tuning = StandInTrial(self._viewer, layer, chosen["axes"])
+        self.tuning.linked.connect(self.linking.show)
+        self.tuning.linking_status.connect(self.linking.show_status)
+        self.tuning.linking_estimated.connect(self.controls.show_linking_estimates)
+        self.linking.set_length(self.tuning.length)
+        self._last_run = None
+
+    def _tune(self, layer: Image, movie: Movie) -> Tuning:
+        tuning = Tuning(self._viewer, layer, movie, self.background.picture())
         tuning.shown.connect(self.detection.show)
         tuning.detection_status.connect(self.detection.show_status)
-        tuning.linked.connect(self.linking.show)
-        tuning.linking_status.connect(self.linking.show_status)
         self.detection.clear()
-        self.linking.set_length(len(movie))
         self.controls.set_span("max_distance", max(movie.shape))
         draw = partial(self.controls.choose, "region_shapes")
         self.region = RegionLayer(self._viewer, tuning.placement, max(movie.shape), draw)
         self.region.show(self.controls.value("region_shapes"))
+        return tuning
 
     def _open_sample(self) -> None:
         self.movie.value = self._viewer.open_sample("napari-fasttrack", "fish")[0]
@@ -268,7 +303,9 @@ class TrackWidget(Dock):
         if self.tuning is None:
             return
         try:
-            self._parameters = self.controls.parameters()
+            parameters = self.controls.parameters()
+            if given(parameters) != given(self._parameters):
+                self._parameters = parameters
         except FastTrackError as error:
             self.detection.show_status(describe(error))
             return
@@ -283,8 +320,17 @@ class TrackWidget(Dock):
         assert self.tuning is not None
         self.run.start(self.tuning, self._parameters)
 
-    def _tracked(self, layer: Image) -> None:
+    def _relink(self) -> None:
+        view = self._layer and result_on(self._viewer, self._layer)
+        if view is None:
+            raise FastTrackError("there is no result to relink yet: press Track")
+        self.linking.preview.value = False
+        view.corrector.commands.run("relink", self.controls.parameters())
+
+    def _tracked(self, layer: Image, asked: Parameters, tracking: Tracking) -> None:
         if layer is self._layer:  # The result is what the user wants to see now.
+            self._last_run = asked, tracking.parameters
+            self.controls.show_linking_estimates(tracking.estimated)
             self.linking.preview.value = self.detection.preview.value = False
             self.detection.view.value = "movie"
             self.display.apply(result_on(self._viewer, layer))

@@ -1,0 +1,38 @@
+"""Measure the objects of a label image, as Cellpose or StarDist make them."""
+
+import numpy as np
+
+from napari_fasttrack.arrays import Floats, Image, Integers
+from napari_fasttrack.detection.shapes import measure_pixels
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.tracks.table import MEASUREMENTS
+
+_AREA = MEASUREMENTS.index("areaBody")
+
+
+def measure_labels(picture: Image) -> tuple[Floats, Integers]:
+    """Return the `MEASUREMENTS` of each label but 0, and the labels."""
+    flat = np.flatnonzero(picture != 0)
+    values = picture.ravel()[flat]
+    if not ((values > 0) & (values == np.rint(values))).all():
+        raise FastTrackError("labels must be whole numbers, with 0 for the background")
+    order = np.argsort(values, kind="stable")
+    labels, starts, counts = np.unique(values[order], return_index=True, return_counts=True)
+    ys, xs = np.divmod(flat[order], picture.shape[1])
+    shapes = measure_pixels(xs, ys, np.r_[starts, len(flat)])[:, : len(MEASUREMENTS)]
+
+    # The polygon through the outline's pixels, from the four 2×2 cells that each pixel is in. A
+    # cell with four of a label's pixels is inside, one with three is half so, and one with two has
+    # a piece of the outline.
+    padded, own = np.pad(picture, 1), values[order]
+    area, length = np.zeros((2, len(flat)))
+    for dy, dx in ((-1, -1), (-1, 1), (1, -1), (1, 1)):
+        beside, below, across = (
+            padded[ys + 1 + y, xs + 1 + x] == own for y, x in ((0, dx), (dy, 0), (dy, dx))
+        )
+        others = beside.astype(int) + below + across
+        area += np.array([0, 0, 1 / 6, 1 / 4])[others]
+        length += np.where(others == 1, np.where(across, 2**0.5, 0.5), (others == 2) * 2**0.5 / 3)
+    owners = np.repeat(np.arange(len(labels)), counts)
+    shapes[:, _AREA], shapes[:, _AREA + 1] = (np.bincount(owners, one) for one in (area, length))
+    return shapes, labels.astype(np.int64)

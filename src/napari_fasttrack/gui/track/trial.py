@@ -1,0 +1,147 @@
+"""Trial tracks on a range of frames, for a movie or for a layer that stands in for detection."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Labels, Layer
+from psygnal import Signal
+
+from napari_fasttrack.errors import FastTrackError, describe
+from napari_fasttrack.formats.positions import checked_positions
+from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.placement import Placement, stack_of
+from napari_fasttrack.gui.results.layer_data import read_points
+from napari_fasttrack.gui.track.preview_layers import PreviewLayers
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.parallel import Progress
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.linking import Linked, link_detections
+from napari_fasttrack.workflows.setup import Setup
+from napari_fasttrack.workflows.stand_ins import StandIn, link_stand_in, stand_in_detections
+
+GLIMPSE = 30
+"""Frames that are linked unasked, to fill the linking controls with estimates."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user wants to see."""
+
+    parameters: Parameters
+    objects: bool
+    view: str
+    link: range | None
+    """The frames to link, if any."""
+
+
+class Trial:
+    """What the Track widget works on: a layer, and the latest trial tracks that it can compute."""
+
+    linked = Signal(object)
+    """With the number of sightings in each trial track."""
+    linking_estimated = Signal(dict)
+    linking_status = Signal(str)
+
+    def __init__(self, viewer: ViewerModel, layer: Layer, time_axis: int, length: int) -> None:
+        self.layer, self.length = layer, length
+        self.placement = Placement.of(layer, time_axis)
+        self.layers = PreviewLayers(viewer, layer, self.placement)
+        self._linking = Lane(self._linking_failed, reporter(self.linking_status))
+        self._glimpse = Lane(lambda _: None)  # A run would meet the same error, and report it.
+
+    @property
+    def busy(self) -> bool:
+        """Whether a preview is on its way."""
+        return self._linking.busy or self._glimpse.busy
+
+    def request(self, request: Request) -> None:
+        """Ask for a preview, in place of any that has not begun."""
+        raise NotImplementedError
+
+    def job(self, parameters: Parameters) -> Callable[[Progress], Tracking]:
+        """Return the work of tracking the whole layer."""
+        raise NotImplementedError
+
+    def setup_for(self, parameters: Parameters) -> Setup | None:
+        """Return the background and the estimates on screen, if they are for these parameters."""
+        return None
+
+    def close(self) -> None:
+        """Stop, and leave the viewer as it was."""
+        self.stop_guessing()
+        self._stop_linking()
+
+    def stop_guessing(self) -> None:
+        """Drop the estimates from the first frames, since better ones are coming."""
+        self._glimpse.cancel()
+
+    def _try(self, work: Callable[[Progress], Linked], frames: range) -> None:
+        def show(linked: Linked) -> None:
+            self.layers.show_tracks(linked.table, len(frames))
+            self.linked.emit(np.bincount(linked.table[ID]))
+            self.linking_estimated.emit(linked.estimated)
+
+        self.stop_guessing()
+        self._linking.submit(work, show)
+
+    def _guess(self, work: Callable[[Progress], Linked]) -> None:
+        self._glimpse.cancel()
+        self._glimpse.submit(work, lambda linked: self.linking_estimated.emit(linked.estimated))
+
+    def _stop_linking(self) -> None:
+        self._linking.cancel()
+        self.layers.show_tracks(None)
+
+    def _linking_failed(self, error: Exception) -> None:
+        self.layers.show_tracks(None)
+        self.linking_status.emit(describe(error))
+
+
+class StandInTrial(Trial):
+    """A Labels or a Points layer, whose objects need only be linked."""
+
+    def __init__(self, viewer: ViewerModel, layer: Layer, axes: str) -> None:
+        if isinstance(layer, Labels):
+            movie = Movie(stack_of(layer), axes=axes)
+            self._objects: Callable[[], StandIn] = lambda: movie
+            super().__init__(viewer, layer, movie.time_axis, len(movie))
+        else:
+            if layer.ndim != 3 or not len(layer.data):
+                raise FastTrackError(f"“{layer.name}” needs points with the axes time, y and x")
+            self._objects = lambda: _positions(layer)
+            super().__init__(viewer, layer, 0, int(_positions(layer)[FRAME].max()) + 1)
+        self._guessed = False
+
+    def request(self, request: Request) -> None:
+        objects, frames = self._objects(), request.link or range(min(self.length, GLIMPSE))
+
+        def work(progress: Progress) -> Linked:
+            found = stand_in_detections(objects, frames, progress)
+            return link_detections(found, request.parameters, progress)
+
+        if request.link is not None:
+            self._try(work, frames)
+            return
+        self._stop_linking()
+        if not self._guessed:
+            self._guessed = True
+            self._guess(work)
+
+    def job(self, parameters: Parameters) -> Callable[[Progress], Tracking]:
+        objects = self._objects()
+        return lambda progress: link_stand_in(objects, parameters, progress=progress)
+
+
+def _positions(layer: Any) -> Any:
+    columns = {str(name): values.to_numpy() for name, values in layer.features.items()}
+    return checked_positions(columns | read_points(layer.data))
+
+
+def reporter(status: Any) -> Progress:
+    """Send progress to a signal, as text."""
+    return lambda stage, done, total: status.emit(f"{stage}: {done} of {total} frames…")

@@ -1,0 +1,144 @@
+"""Estimate the linking parameters that the user left unset, from the detections."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.tracks.neighbours import nearest
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    SHARED,
+    Table,
+    body_length,
+    pose_columns,
+    row_count,
+    take,
+)
+
+SOFT = ("distance_scale", "angle_scale", "area_scale", "perimeter_scale")
+
+_ROWS = 12_000
+"""Estimates are made from a stretch of the movie with about this many rows."""
+_TOLERANCE, _MOST_ROUNDS = 1e-3, 12
+_CUT = 3.5
+"""Scales beyond which an increment is taken for a wrong link."""
+
+
+def stretch_of(table: Table) -> Table:
+    """Take whole frames from the middle of a table: `_ROWS` rows, or at least 5 frames."""
+    frames, count = table[FRAME], row_count(table)
+    if count <= _ROWS:
+        return table
+    first, last = frames[(count - _ROWS) // 2], frames[(count + _ROWS) // 2]
+    first = max(min(first, frames[-1] - 4), 0)
+    return take(table, slice(*np.searchsorted(frames, [first, max(last, first + 4) + 1])))
+
+
+def estimate_limits(table: Table, parameters: Parameters, length: int) -> dict[str, Any]:
+    """Choose the part to follow, the maximum distance and the memory."""
+    chosen, values = given(parameters), {}
+    steps = {part: _steps(table, part) for part in ("body", "head")}
+    if "part" not in chosen:
+        # A head that moves more steadily than the whole is that of an animal that beats its tail.
+        body, head = (np.percentile(one, 75) if one.size else np.inf for one in steps.values())
+        values["part"] = "head" if head < 0.85 * body and parameters.linker == "frame" else "body"
+    places = table["xBody"] + 1j * table["yBody"]
+    one, other = nearest(places, table[FRAME], places, table[FRAME], 2)
+    apart = abs(places[one] - places[other])[one != other]
+    spacing = float(np.median(apart)) if apart.size else math.inf
+    size, width = (body_length(table, axis) for axis in ("Major", "Minor"))
+    moves = steps["body"] if steps["body"].size else np.array([size or 10.0])
+    usual, fast = np.percentile(moves, [50, 90])
+    # The centre of a long body shifts by much when it bends or touches another.
+    sway = size * min(0.7 * size / width, 2) if width else size
+    reach = max(5 * fast, sway, min(spacing / 3, 20 * fast)) or 1.0
+    values["max_distance"] = float(f"{reach:.2g}")
+    wander = (spacing / max(3 * usual, size / 10, 1e-9)) ** 2  # Frames to stray among neighbours.
+    most = 30 if parameters.linker == "global" else 10
+    values["memory"] = int(np.clip(min(wander, length / 5), 2, most))
+    return {name: value for name, value in values.items() if name not in chosen}
+
+
+def _steps(table: Table, part: str) -> Floats:
+    """Return the distances between sightings that are each other's nearest in the next frame."""
+    x, y, _ = pose_columns(part)
+    known = np.isfinite(table[x] + table[y])
+    places, frames = (table[x] + 1j * table[y])[known], table[FRAME][known]
+    earlier, later = nearest(places, frames, places, frames + 1, 1)
+    asked, found = nearest(places, frames, places, frames - 1, 1)
+    back = np.full(len(places), -1)
+    back[asked] = found
+    return np.asarray(abs(places[later] - places[earlier])[back[later] == earlier])
+
+
+def first_guess(table: Table, parameters: Parameters) -> dict[str, float]:
+    """Give the unset soft parameters a start: distance alone counts, but none is switched off."""
+    _, _, heading = pose_columns(parameters.part)
+    columns = dict(zip(SOFT, ("xBody", heading, "areaBody", "perimeterBody"), strict=True))
+    guess = {name: 1e6 * np.isfinite(table[column]).any() for name, column in columns.items()}
+    guess["distance_scale"] = min(parameters.max_distance, 1e6) / 5
+    return {name: float(value) for name, value in guess.items() if name not in given(parameters)}
+
+
+def converge(
+    table: Table,
+    parameters: Parameters,
+    start: dict[str, float],
+    link: Callable[[Parameters], Integers],
+) -> dict[str, float]:
+    """The paper's automatic soft parameters: track, fit the increments, and repeat.
+
+    It stops when none changes by a thousandth, or when they come round to earlier values.
+    """
+    tried = [start]
+    while start and len(tried) <= _MOST_ROUNDS:
+        ids = link(parameters.replace(**tried[-1]))
+        fitted = fit_increments(table, ids, parameters.part)
+        values = {name: float(f"{fitted.get(name, 0):.4g}") for name in start}
+        if "distance_scale" in start and not values["distance_scale"]:
+            values["distance_scale"] = start["distance_scale"]
+        if any(
+            all(math.isclose(values[n], old[n], rel_tol=_TOLERANCE) for n in start) for old in tried
+        ):
+            return values
+        tried.append(values)
+    return tried[-1]
+
+
+def fit_increments(table: Table, ids: Integers, part: str) -> dict[str, float]:
+    """Fit Rayleigh's law to the moves between consecutive frames, and Gauss's to other changes."""
+    order = np.lexsort((table[FRAME], ids))
+    steps = (np.diff(ids[order]) == 0) & (np.diff(table[FRAME][order]) == 1)
+    if SHARED in table:
+        steps &= (table[SHARED][order[1:]] == 0) & (table[SHARED][order[:-1]] == 0)
+    dx, dy, turn, area, perimeter = (
+        np.diff(table[name][order])[steps]
+        for name in (*pose_columns(part), "areaBody", "perimeterBody")
+    )
+    turn = np.degrees((turn + np.pi) % (2 * np.pi) - np.pi)
+    if (abs(turn) > 135).sum() > 0.15 * len(turn):  # These objects have no front.
+        turn = turn[:0]
+    scales = _scale(np.hypot(dx, dy), 2), *(_scale(abs(one), 1) for one in (turn, area, perimeter))
+    return dict(zip(SOFT, scales, strict=True))
+
+
+def _scale(sizes: Floats, dimensions: int) -> float:
+    """Fit the deviation of Gaussian errors to their sizes, leaving out the far tail.
+
+    The median gives a start that wrong links cannot sway; the cut is so far out that it leaves a
+    true Gaussian all but whole.
+    """
+    sizes = sizes[np.isfinite(sizes)]
+    if not sizes.size:
+        return 0.0
+    scale = np.median(sizes) / (0.6745, 1.1774)[dimensions - 1] or sizes.mean()
+    for _ in range(3):
+        scale = (
+            np.sqrt(np.mean(sizes[sizes <= _CUT * scale * dimensions**0.25] ** 2) / dimensions)
+            or scale
+        )
+    return float(scale) if scale > 1e-6 else 0.0

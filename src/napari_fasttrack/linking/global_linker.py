@@ -1,0 +1,230 @@
+"""Link what is certain, then ever less certain steps and ever longer gaps, learning as it goes.
+
+Every round is one sparse assignment over the whole movie, between the tracks' loose ends, so the
+cost is about linear in the number of rows.
+"""
+
+import numpy as np
+
+from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.linking.assignment import Pairs, assign
+from napari_fasttrack.linking.costs import CostModel
+from napari_fasttrack.linking.links import NONE, Links, Pins
+from napari_fasttrack.linking.odds import Odds, linking_view
+from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.continuity import LONGEST_LAG
+from napari_fasttrack.tracks.exchanges import find_exchanges
+from napari_fasttrack.tracks.neighbours import counting, nearest
+from napari_fasttrack.tracks.table import FRAME, SHARED, Table, row_count
+
+_CANDIDATES = 4
+_CLEARLY = 2.5
+"""In the first pass, a link is certain if every rival costs this many times more."""
+_TRUST = 2.0
+"""The log odds in favour of the way in which a shared blob was followed."""
+
+
+def link_globally(
+    table: Table, parameters: Parameters, pins: Pins | None = None, progress: Progress = silent
+) -> Integers:
+    """Return an id for each row of a table that is in order of frame."""
+    if not row_count(table):
+        return np.empty(0, np.int64)
+    linker = _Linker(table, parameters, pins or Pins())
+    longest = parameters.memory + 1
+    rounds = [(1, 6.0), (1, 3.0), (1, 2.0), (min(2, longest), 1.0)]
+    rounds += [(min(lag, longest), 0.0) for lag in (2, 5, longest) if lag < 2 * longest + 1]
+    steps = [
+        linker.link_the_obvious,
+        *(lambda step=step: linker.close(*step) for step in rounds),
+        linker.exchange,
+        linker.exchange,
+        lambda: linker.close(longest, 0.0),
+        linker.untangle,
+        linker.untangle,
+        linker.meet_count,
+    ]
+    span = int(np.ptp(table[FRAME])) + 1
+    for done, step in enumerate(steps):
+        progress("Linking", span * done // len(steps), span)
+        step()  # type: ignore[operator]
+    return linker.links.ids()
+
+
+class _Linker:
+    def __init__(self, table: Table, parameters: Parameters, pins: Pins) -> None:
+        self.links = Links(row_count(table), pins)
+        self._view = linking_view(table, parameters)
+        self._frames = table[FRAME]
+        self._costs = CostModel(parameters)
+        self._sightings = self._costs.sightings(table, lenient=True)
+        self._longest, self._count = parameters.memory + 1, parameters.object_count
+        self._last: tuple[Integers, int, Odds] | None = None
+
+    def link_the_obvious(self) -> None:
+        """Link by the paper's cost where no rival comes near, to have tracks to learn from."""
+        places, frames = self._sightings[:, 0] + 1j * self._sightings[:, 1], self._frames
+        earlier, later = nearest(places, frames, places, frames + 1, 3)
+        costs = self._costs.costs(self._sightings[earlier], self._sightings[later])
+        best = _rival(earlier, -costs) < -_CLEARLY * costs
+        best &= (_rival(later, -costs) < -_CLEARLY * costs) & self.links.allows(earlier, later)
+        earlier, later = earlier[best], later[best]
+        # With no rival at all, a link may still be one object leaving as another arrives.
+        steps = abs(places[later] - places[earlier])
+        near = steps <= 4 * np.percentile(steps, 75) if steps.size else steps > 0
+        near &= self._costs.allows(self._sightings[earlier], self._sightings[later], 1)
+        self.links.join(earlier[near], later[near])
+
+    def close(self, longest: int, margin: float) -> None:
+        """Join ends to starts up to `longest` frames later, where the odds beat all others."""
+        odds = self._odds(longest)
+        model, ends, starts = odds.model, odds.ends, odds.starts
+        owners, steps = counting(np.minimum(model.frames.max() - model.frames[ends], longest))
+        rows, when = ends[owners], model.frames[ends][owners] + steps + 1
+        worth_asking = np.isin(when, model.frames[starts])
+        rows, when = rows[worth_asking], when[worth_asking]
+        expected, _ = model.reach(rows, when - model.frames[rows])
+        asked, found = nearest(
+            model.places[starts], model.frames[starts], expected, when, _CANDIDATES
+        )
+        earlier, later = rows[asked], starts[found]
+        worth = odds.worth(earlier, later)
+        earlier, later = odds.rows[earlier], odds.rows[later]
+        good = (worth > 0) & self.links.allows(earlier, later)
+        earlier, later, worth = earlier[good], later[good], worth[good]
+        if margin:
+            sure = worth - margin > np.maximum(_rival(earlier, worth), _rival(later, worth)).clip(0)
+        else:
+            sure = _best_set(earlier, later, worth)
+        self.links.join(earlier[sure], later[sure])
+
+    def exchange(self) -> None:
+        """Now that every link has motion on both sides, exchange those that fit better crossed."""
+        odds = self._odds(self._longest)
+        found = find_exchanges(odds.model, odds.worth, self._longest, 8)
+        a, b, c, d = (np.append(odds.rows, NONE)[rows] for rows in found[:4])
+        within = (b == NONE) | (c == NONE) | (self._frames[b] - self._frames[c] <= self._longest)
+        self._cross(a, b, c, d, np.where(within, np.nan_to_num(found.gain, nan=0), 0))
+
+    def untangle(self) -> None:
+        """Judge each meeting in a shared blob by what went in and what came out."""
+        shared = self._view.get(SHARED)
+        if shared is None or not shared.any() or shared.all():
+            return
+        odds = Odds(
+            self._view,
+            self.links,
+            self._costs,
+            self._sightings,
+            np.flatnonzero(shared == 0),
+            LONGEST_LAG,
+        )
+        model, ids, frames = odds.model, self.links.ids(), self._frames
+        rows = np.flatnonzero(shared)
+        places = self._sightings[rows, 0] + 1j * self._sightings[rows, 1]
+        one, other = nearest(places, frames[rows], places, frames[rows], 3)
+        apart = abs(places[one] - places[other])
+        pair = (ids[rows[one]] < ids[rows[other]]) & (apart < 1.5 * model.size)
+        order = np.argsort(apart[pair], kind="stable")
+        one, other = rows[one[pair][order]], rows[other[pair][order]]
+
+        keys = model.ids * (frames.max() + 1) + model.frames
+        b, d = (
+            np.searchsorted(keys, ids[r] * (frames.max() + 1) + frames[r]) for r in (one, other)
+        )
+        track = np.r_[model.ids, NONE]
+        through = (track[b] == ids[one]) & (track[b - 1] == ids[one])
+        through &= (track[d] == ids[other]) & (track[d - 1] == ids[other])
+        _, closest = np.unique((b * len(keys) + d)[through], return_index=True)
+        one, other, b, d = (values[through][closest] for values in (one, other, b, d))
+        gain = model.evidence(b - 1, d) + model.evidence(d - 1, b)
+        gain -= model.evidence(b - 1, b) + model.evidence(d - 1, d) + _TRUST
+        chosen = _one_each(gain, b, d)
+        one, other, after = one[chosen], other[chosen], self.links.after
+        self._cross(one, after[one], other, after[other], gain[chosen])
+
+    def meet_count(self) -> None:
+        """Given the number of objects, join the longest tracks into that many, across any gap."""
+        if not self._count:
+            return
+        odds = self._odds(LONGEST_LAG)
+        model, frames = odds.model, odds.model.frames
+        firsts = np.unique(model.first)
+        lasts, present, solid = model.last[firsts], np.zeros(frames.max() + 1, int), []
+        for track in np.argsort(firsts - lasts, kind="stable").tolist():
+            span = present[frames[firsts[track]] : frames[lasts[track]] + 1]
+            if span.max() < self._count:
+                span += 1
+                solid.append(track)
+        # In order of time, each start takes the likeliest of the objects that are missing.
+        starts, missing, identities = firsts[solid], np.empty(0, np.int64), 0
+        for frame in np.unique(frames[starts]).tolist():
+            here, free = starts[frames[starts] == frame], missing[frames[missing] < frame]
+            earlier, later = np.repeat(free, len(here)), np.tile(here, len(free))
+            allowed = self.links.allows(odds.rows[earlier], odds.rows[later])
+            earlier, later = earlier[allowed], later[allowed]
+            worth = model.evidence(earlier, later)
+            chosen = np.flatnonzero(_best_set(earlier, later, worth - worth.min(initial=0) + 1e3))
+            fresh = min(self._count - identities, len(here))  # Objects not seen yet come first.
+            chosen = chosen[np.argsort(-worth[chosen], kind="stable")][: len(here) - fresh]
+            self.links.join(odds.rows[earlier[chosen]], odds.rows[later[chosen]])
+            identities += fresh
+            missing = np.r_[np.setdiff1d(missing, earlier[chosen]), model.last[here]]
+
+    def _odds(self, longest: int) -> Odds:
+        last, after = self._last, self.links.after
+        if last is None or last[1] < longest or not np.array_equal(last[0], after):
+            everyone = np.arange(len(self._frames))
+            odds = Odds(self._view, self.links, self._costs, self._sightings, everyone, longest)
+            last = self._last = after.copy(), longest, odds
+        return last[2]
+
+    def _cross(self, a: Integers, b: Integers, c: Integers, d: Integers, gain: Floats) -> None:
+        links = self.links
+        gain = np.where(links.allows(a, d) & links.allows(c, b), gain, 0)
+        # An exchange changes the motion on both sides of it, so its neighbours must wait.
+        chosen = _one_each(gain, a, b, c, d)
+        links.join(np.r_[a[chosen], c[chosen]], np.r_[d[chosen], b[chosen]])
+
+
+def _rival(groups: Integers, values: Floats) -> Floats:
+    """Return for each value the largest other one in its group, or -∞."""
+    if not len(groups):
+        return values
+    best, second = np.full((2, groups.max() + 1), -np.inf)
+    np.maximum.at(best, groups, values)
+    is_best = values == best[groups]
+    np.maximum.at(second, groups[~is_best], values[~is_best])
+    tied = np.bincount(groups, is_best) > 1
+    return np.where(is_best & ~tied[groups], second[groups], best[groups])
+
+
+def _best_set(earlier: Integers, later: Integers, worth: Floats) -> Booleans:
+    """Choose links that share no row, with the greatest sum of worth."""
+    ends, row = np.unique(earlier, return_inverse=True)
+    starts, column = np.unique(later, return_inverse=True)
+    # Each end may instead take a column of its own, which is worth nothing.
+    rows, columns = (
+        np.r_[row, np.arange(len(ends))],
+        np.r_[column, len(starts) + np.arange(len(ends))],
+    )
+    costs = worth.max(initial=0) - np.r_[worth, np.zeros(len(ends))]
+    order = np.argsort(rows, kind="stable")
+    pairs = Pairs(
+        np.searchsorted(rows[order], np.arange(len(ends) + 1)), columns[order], costs[order]
+    )
+    return np.asarray(assign(pairs, len(starts) + len(ends))[row] == column)
+
+
+def _one_each(gain: Floats, *rows: Integers) -> Integers:
+    """Choose changes that gain something, the best first, so that no row is in two."""
+    taken: set[int] = set()
+    chosen = []
+    good = np.flatnonzero(gain > 1e-6)
+    good = good[np.argsort(-gain[good], kind="stable")]
+    for one, members in zip(good.tolist(), np.column_stack(rows)[good].tolist(), strict=True):
+        if taken.isdisjoint(members):
+            taken |= {*members} - {NONE}
+            chosen.append(one)
+    return np.array(chosen, np.int64)

@@ -1,0 +1,59 @@
+"""Links between the rows of a table, and the tracks that they make."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_fasttrack.arrays import Booleans, Integers
+
+NONE = -1
+
+
+@dataclass(frozen=True)
+class Pins:
+    """What the user has fixed, as (N, 2) pairs of an earlier and a later row."""
+
+    linked: Integers = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    parted: Integers = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    starts: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    ends: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    """Rows that must begin a track, and that must end one."""
+
+
+class Links:
+    """Each row's successor and predecessor, or `NONE`. Rows are in order of frame."""
+
+    def __init__(self, count: int, pins: Pins) -> None:
+        # One more, so that `NONE` can be used as an index.
+        self.after, self.before = np.full(count + 1, NONE), np.full(count + 1, NONE)
+        self._count = count
+        self._shut_after, self._shut_before = np.zeros((2, count + 1), bool)
+        self._shut_after[np.r_[pins.linked[:, 0], pins.ends]] = True
+        self._shut_before[np.r_[pins.linked[:, 1], pins.starts]] = True
+        self._parted = pins.parted @ (count, 1)
+        self.join(*pins.linked.T)
+
+    def join(self, earlier: Integers, later: Integers) -> None:
+        """Make links. Where one side is `NONE`, the other loses its link."""
+        self.after[earlier], self.before[later] = later, earlier
+        self.after[NONE] = self.before[NONE] = NONE
+
+    def cut(self, earlier: Integers) -> None:
+        """End tracks at some rows."""
+        earlier = earlier[~self._shut_after[earlier]]
+        self.before[self.after[earlier]] = NONE
+        self.after[earlier] = NONE
+
+    def allows(self, earlier: Integers, later: Integers) -> Booleans:
+        """Tell whether some links go against nothing that the user has fixed."""
+        shut = self._shut_after[earlier] | self._shut_before[later]
+        return np.asarray(~shut & ~np.isin(earlier * self._count + later, self._parted))
+
+    def ids(self) -> Integers:
+        """Number the tracks in the order in which they start."""
+        rows = np.arange(self._count)
+        is_first = self.before[:-1] == NONE
+        first = np.where(is_first, rows, self.before[:-1])
+        while not is_first[first].all():
+            first = first[first]
+        return np.asarray(is_first.cumsum()[first] - 1)

@@ -1,0 +1,65 @@
+"""What a history says about the truth: the links that the user made, and those that they broke."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_fasttrack.arrays import Integers
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.tracks.edit import Edit, Place
+from napari_fasttrack.tracks.neighbours import nearest
+from napari_fasttrack.tracks.store import Store
+from napari_fasttrack.tracks.table import FRAME, ID, Table, match_rows
+
+_KEY = (FRAME, "xBody", "yBody")
+_AROUND = 3
+"""Frames on either side of a place marked as fine in which its tracks count as confirmed."""
+
+
+class Fixes(NamedTuple):
+    """(N, 2) pairs of an earlier and a later row."""
+
+    made: Integers
+    broken: Integers
+
+
+def user_fixes(table: Table, edits: Sequence[Edit], checked: Collection[Place]) -> Fixes:
+    """Find what of the user's work still stands in a table, given the edits that led to it."""
+    store, count = Store(table), len(table[ID])
+    made, broken = [np.empty((0, 2), np.int64)], [np.empty((0, 2), np.int64)]
+    for edit in reversed(edits):
+        after = _links(store[FRAME], store[ID], store.select(edit.ids()))
+        try:
+            store.apply(edit.inverse())
+        except FastTrackError:  # Another program has been at the table; nothing earlier is known.
+            break
+        if not edit.automatic:
+            before = _links(store[FRAME], store[ID], store.select(edit.ids()))
+            made.append(after[match_rows(list(after.T), list(before.T)) < 0])
+            broken.append(before[match_rows(list(before.T), list(after.T)) < 0])
+
+    # A row that undoing brought back may be one that is still there, with another direction.
+    revived = match_rows([store[name][count:] for name in _KEY], [table[name] for name in _KEY])
+    present, links = (
+        np.r_[np.arange(count), revived],
+        _links(table[FRAME], table[ID], np.arange(count)),
+    )
+    wanted, unwanted = (present[np.concatenate(pairs)] for pairs in (made, broken))
+    stands = match_rows(list(links.T), list(wanted.T)) >= 0
+    gone = (unwanted >= 0).all(axis=1) & (match_rows(list(unwanted.T), list(links.T)) < 0)
+    return Fixes(links[stands | _confirmed(table, links, checked)], unwanted[gone])
+
+
+def _links(frames: Integers, ids: Integers, rows: Integers) -> Integers:
+    rows = rows[np.lexsort((frames[rows], ids[rows]))]
+    return np.column_stack([rows[:-1], rows[1:]])[np.diff(ids[rows]) == 0]
+
+
+def _confirmed(table: Table, links: Integers, checked: Collection[Place]) -> np.ndarray:
+    frames, xs, ys = np.array(sorted(checked)).reshape(-1, 3).T
+    places = table["xBody"] + 1j * table["yBody"]
+    _, rows = nearest(places, table[FRAME], xs + 1j * ys, frames.astype(np.int64), 2)
+    near = [np.tile(table[ID][rows], 2 * _AROUND + 1)]
+    near.append((table[FRAME][rows] + np.arange(-_AROUND, _AROUND + 1)[:, None]).ravel())
+    return np.asarray((match_rows([table[ID], table[FRAME]], near) >= 0)[links].any(axis=1))

@@ -1,0 +1,110 @@
+"""From detections to tracks, with the linking parameters that were left unset."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.detection.detector import Detections
+from napari_fasttrack.detection.sharing import share_blobs
+from napari_fasttrack.linking import estimation
+from napari_fasttrack.linking.assignment import assign
+from napari_fasttrack.linking.costs import CostModel
+from napari_fasttrack.linking.direction import orient
+from napari_fasttrack.linking.divisions import find_divisions
+from napari_fasttrack.linking.global_linker import link_globally
+from napari_fasttrack.linking.linker import link
+from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.parameters import LINKING, Parameters, given
+from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.table import FRAME, ID, Table, body_length, row_count
+
+
+@dataclass(frozen=True)
+class Linked:
+    """Tracks, in order of frame."""
+
+    table: Table
+    parents: Parents
+    estimated: dict[str, Any]
+    advice: tuple[str, ...] = ()
+
+
+def default_linking(parameters: Parameters) -> dict[str, Any]:
+    """Choose what is best where it is unset. The model's own defaults are FastTrack's ways."""
+    chosen = given(parameters)
+    best = {"linker": "global"}
+    if chosen.get("linker", "global") == "global":
+        best |= {"split_by_tracks": "yes", "divisions": "auto"}
+    return {name: value for name, value in best.items() if name not in chosen}
+
+
+def link_detections(
+    detections: Detections, asked: Parameters, progress: Progress = silent
+) -> Linked:
+    """Estimate what is unset, split by tracks, link, and find directions and divisions."""
+    table, estimated = detections.table, default_linking(asked)
+    if not row_count(table):
+        return Linked(table | {ID: np.empty(0, np.int64)}, {}, estimated)
+    if not set(LINKING) <= given(asked).keys():
+        length = int(np.ptp(table[FRAME])) + 1
+        stretch = estimation.stretch_of(table)
+        estimated |= estimation.estimate_limits(stretch, asked.replace(**estimated), length)
+    known = asked.replace(**estimated)
+    if known.split_by_tracks == "yes" and detections.chains is not None:
+        reach = max(known.max_distance, 1.5 * body_length(table))
+        match = partial(_match, CostModel(Parameters(max_distance=reach)))
+        backward = known.divisions != "yes"
+        table = share_blobs(table, detections.chains, match, backward=backward, progress=progress)
+
+    stretch = estimation.stretch_of(table)
+    estimated |= estimation.converge(
+        stretch,
+        known,
+        estimation.first_guess(stretch, known),
+        lambda trial: link_rows(stretch, trial, lambda _, *far: progress("Fitting", *far)),
+    )
+    parameters = asked.replace(**estimated)
+    ids, parents = link_rows(table, parameters, progress), {}
+    advice = _advice(table, ids, parameters) if estimated else ()
+    if parameters.linker == "frame":
+        return Linked(table | {ID: ids}, parents, estimated, advice)
+    if parameters.divisions != "no":
+        ids, parents = find_divisions(table, ids, only_if_evident=parameters.divisions == "auto")
+    if table is detections.table:  # They are kept for the next change of a parameter.
+        table = {name: values.copy() for name, values in table.items()}
+    orient(table := table | {ID: ids})
+    return Linked(table, parents, estimated, advice)
+
+
+def link_rows(table: Table, parameters: Parameters, progress: Progress = silent) -> Integers:
+    """Return an id for each row, by the chosen linker."""
+    if parameters.linker == "global":
+        return link_globally(table, parameters, progress=progress)
+    return link(table, parameters, progress=progress)
+
+
+def _advice(table: Table, ids: Integers, parameters: Parameters) -> tuple[str, ...]:
+    """Say what looks wrong with tracks whose parameters were estimated."""
+    lengths, span = np.bincount(ids), int(np.ptp(table[FRAME])) + 1
+    if 0 < parameters.object_count < len(lengths):
+        return (
+            f"there are {len(lengths):,} tracks for {parameters.object_count} objects, since some "
+            "frames have more; raise Smallest area (minArea), or drop the short tracks",
+        )
+    if span >= 10 and (share := lengths[lengths < 4].sum() / len(ids)) > 0.2:
+        return (
+            f"{share:.0%} of the detections are in tracks of under 4 frames; raise Threshold "
+            "(thresh) if they are noise, or Max. distance (maxDist) if the objects are fast",
+        )
+    return ()
+
+
+def _match(costs: CostModel, objects: Floats, blobs: Floats) -> tuple[Integers, Integers, Integers]:
+    old, new = np.zeros((len(objects), 5)), np.zeros((len(blobs), 5))
+    old[:, :2], new[:, :2] = objects, blobs
+    pairs = costs.pairs(old, new)
+    homes = assign(pairs._replace(costs=pairs.costs**2), len(blobs))
+    return homes, np.repeat(np.arange(len(objects)), np.diff(pairs.starts)), pairs.columns

@@ -1,0 +1,73 @@
+"""Link a corrected result again, keeping what the user has fixed."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from napari_fasttrack.arrays import Integers
+from napari_fasttrack.linking import estimation
+from napari_fasttrack.linking.global_linker import link_globally
+from napari_fasttrack.linking.links import Pins
+from napari_fasttrack.parallel import Progress
+from napari_fasttrack.parameters import LINKING, Parameters, given
+from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.editor import Editor
+from napari_fasttrack.tracks.fixes import user_fixes
+from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.store import live_rows
+from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, take
+
+
+def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Progress], Edit]:
+    """Take the result as it stands, and return the work of relinking it, for any thread."""
+    frozen, edits, parents = (
+        editor.store.frozen(),
+        editor.edits[: editor.done],
+        dict(editor.parents),
+    )
+    checked, next_id, used = set(editor.checked), editor.store.next_id, editor.about.parameters
+    # The frame-by-frame linker's values mean other things, so then they are estimated anew.
+    values = given(used) if used and used.linker == "global" else {}
+    values |= given(changes) if changes else {}
+    parameters = Parameters(
+        **{n: v for n, v in values.items() if n in LINKING} | {"linker": "global"}
+    )
+
+    def work(progress: Progress) -> Edit:
+        table = take(frozen, live_rows(frozen))
+        if not row_count(table):
+            return Edit("Relink")
+        length = int(np.ptp(table[FRAME])) + 1
+        stretch = estimation.stretch_of(table)
+        known = parameters.replace(**estimation.estimate_limits(stretch, parameters, length))
+        fitted = estimation.fit_increments(stretch, stretch[ID], known.part)
+        known = Parameters(**fitted | given(known))
+        fixes = user_fixes(table, edits, checked)
+        pins = Pins(fixes.made, fixes.broken, *_divisions(table, parents))
+        ids = _familiar(link_globally(table, known, pins, progress), table[ID], next_id)
+        changed = np.column_stack([table[FRAME], table[ID], ids])[ids != table[ID]]
+        return Edit(
+            f"Relink, with new ids for {len(changed):,} points", relabelled=changed, automatic=True
+        )
+
+    return work
+
+
+def _divisions(table: Table, parents: Parents) -> tuple[Integers, Integers]:
+    """Return the children's first rows, and the last rows of the parents that end before theirs."""
+    ids, frames = table[ID], table[FRAME]
+    tracks, firsts = np.unique(ids, return_index=True)
+    lasts = len(ids) - 1 - np.unique(ids[::-1], return_index=True)[1]
+    starts, ends = (
+        firsts[np.searchsorted(tracks, list(parents))],
+        lasts[np.searchsorted(tracks, list(parents.values()))],
+    )
+    return starts, ends[frames[ends] < frames[starts]]
+
+
+def _familiar(new: Integers, old: Integers, next_id: int) -> Integers:
+    """Give each new track the id that its first row had, unless an earlier one has taken it."""
+    names = old[np.unique(new, return_index=True)[1]]
+    repeated = np.delete(np.arange(len(names)), np.unique(names, return_index=True)[1])
+    names[repeated] = next_id + np.arange(len(repeated))
+    return names[new]

@@ -1,0 +1,76 @@
+"""Track objects that were found by other means: label images, points or a table."""
+
+import os
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_fasttrack.detection.detector import Detections, gathered
+from napari_fasttrack.detection.labels import measure_labels
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.positions import checked_positions, read_positions
+from napari_fasttrack.movies.images import IMAGE_SUFFIXES
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.opening import is_sequence, open_stack
+from napari_fasttrack.parallel import Progress, ordered_map, silent
+from napari_fasttrack.parameters import Parameters, pinned
+from napari_fasttrack.tracks.table import FRAME, MEASUREMENTS, Table, row_count, take
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.linking import link_detections
+
+StandIn = Movie | Table
+"""Label images, or positions."""
+
+
+def open_stand_in(source: Any, parameters: Parameters) -> StandIn:
+    """Open any of the kinds that `link` takes."""
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser().absolute()
+        if path.suffix.lower() not in IMAGE_SUFFIXES and not is_sequence(path):
+            return read_positions(path)
+    elif hasattr(source, "items"):
+        return checked_positions({str(name): values for name, values in source.items()})
+    elif len(np.shape(source)) == 2:
+        if np.shape(source)[1] != 3:
+            raise FastTrackError(f"points must be (N, 3): frame, y and x, not {np.shape(source)}")
+        return checked_positions(dict(zip((FRAME, "y", "x"), np.asarray(source).T, strict=True)))
+    stack = open_stack(source)
+    if stack.rgb:
+        raise FastTrackError("labels must be images of whole numbers, and these are in colour")
+    return Movie(stack, axes=parameters.axes)
+
+
+def stand_in_detections(objects: StandIn, frames: range | None, progress: Progress) -> Detections:
+    """Measure labels, which are kept in the column `label`; positions stay as they are."""
+    if not isinstance(objects, Movie):
+        ends = np.searchsorted(objects[FRAME], [frames.start, frames.stop]) if frames else [None]
+        return Detections(take(objects, slice(*ends)), None, ())
+    frames, shapes, labels = frames or range(len(objects)), [], []
+    with closing(
+        ordered_map(lambda load: measure_labels(load()), objects.loaders(frames))
+    ) as found:
+        for measured, values in found:
+            shapes.append(measured)
+            labels.append(values)
+            progress("Measuring", len(shapes), len(frames))
+    table = gathered(shapes, frames, len(MEASUREMENTS))
+    return Detections(table | {"label": np.concatenate(labels)}, None, ())
+
+
+def link_stand_in(
+    objects: StandIn, parameters: Parameters, *, progress: Progress = silent
+) -> Tracking:
+    """Link labels or positions."""
+    detections = stand_in_detections(objects, None, progress)
+    linked = link_detections(detections, parameters, progress)
+    tracking = Tracking(
+        {},
+        parameters=pinned(parameters.replace(**linked.estimated)),
+        movie_path=objects.stack.path if isinstance(objects, Movie) else None,
+        problems=linked.advice if row_count(linked.table) else ("there are no objects to link",),
+        estimated=linked.estimated,
+        parents=linked.parents,
+    )
+    return tracking.with_table(linked.table)
