@@ -23,7 +23,7 @@ def main() -> None:
     def slide(name):
         return partial(setattr, widget.controls.slider(name), "value")
 
-    timed(widget.load, [ft.Parameters(threshold=50, max_distance=20)])
+    timed(widget.load, [ft.Parameters(threshold=50, max_distance=20, linker="frame")])
     times = {
         "Threshold slider": timed(slide("threshold"), range(51, 82)),
         "Area slider": timed(slide("min_area"), range(200, 510, 10)),
@@ -31,6 +31,8 @@ def main() -> None:
         "Relink 200 frames": timed(slide("max_distance"), range(400, 555, 5)),
     }
     parameters = widget.controls.parameters()
+    timed(partial(widget.controls.choose, "linker"), ["global"])
+    times["The same with the global linker"] = timed(slide("max_distance"), range(400, 555, 5))
     whole = np.median([milliseconds(partial(ft.track, movie, parameters)) for _ in range(3)])
     print_table(
         ("Change", "Median", "Slowest", "Median, against tracking the movie"),

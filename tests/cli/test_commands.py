@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 import tifffile
 from scenes import (
-    DISCS,
     assert_follows_discs,
     assert_is_fasttracks_answer,
     discs,
@@ -51,7 +50,7 @@ def test_results_go_where_fasttrack_puts_them(tmp_path, images):
 
 @pytest.mark.parametrize(("form", "threshold"), [(["track"], 70), (["--cli", "--path"], 50)])
 def test_who_wins_between_file_and_flag(tmp_path, images, form, threshold):
-    DISCS.save(tmp_path / "cfg.toml")
+    ft.Parameters(threshold=50, max_distance=12).save(tmp_path / "cfg.toml")
     assert cli(*form, images, "--cfg", tmp_path / "cfg.toml", "--thresh", 70, "--spot", 1) == 0
     used = ft.read_result(images / "Tracking_Result").parameters
     assert (used.threshold, used.part, used.max_distance) == (threshold, "tail", 12)

@@ -10,7 +10,8 @@ YS, XS = np.mgrid[:300, :300]
 
 
 def shapes(mask, low=-1, high=np.inf):
-    return pd.DataFrame(measure(mask.astype(np.uint8), low, high).shapes, columns=MEASUREMENTS)
+    shapes = measure(mask.astype(np.uint8), low, high).shapes
+    return pd.DataFrame(shapes[:, :-1], columns=MEASUREMENTS)
 
 
 def turn(a, b):

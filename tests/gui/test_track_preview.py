@@ -105,7 +105,8 @@ def test_views_of_each_step(viewer, widget, qtbot):
 def test_registration_turns_the_overlay_grey(viewer, widget, qtbot):
     scene = texture((64, 96)).astype(np.uint8)
     widget.movie.value = viewer.add_image(np.array([np.roll(scene, t, 1) for t in range(6)]))
-    widget.controls.widgets["registration"].value = "phase"
+    for name in ("registration", "background_registration"):
+        widget.controls.widgets[name].value = "phase"
     viewer.dims.set_point(0, 5)
     tint = {}
     for when in ("before", "after"):

@@ -1,5 +1,6 @@
 import threading
 
+import cv2
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scenes import DISCS, assert_is_fasttracks_answer, disc_positions, discs, te
 import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
 from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.samples.cells import simulate_cells
 
 
 @pytest.fixture
@@ -145,7 +147,7 @@ def test_a_registered_result_is_drawn_on_the_raw_movie(viewer, widget, qtbot):
     scene = np.where(discs() < 100, 0, texture((64, 96), grain=1) / 2 + 100).astype(np.uint8)
     movie = np.array([np.roll(frame, time // 2, axis=1) for time, frame in enumerate(scene)])
     viewer.add_image(movie, name="a")
-    widget.load(DISCS.replace(registration="phase", threshold=90))
+    widget.load(DISCS.replace(registration="phase", regBack="phase", threshold=90))
     track(qtbot, widget)
     t, y, x = viewer.layers["a points"].data.T
     np.testing.assert_allclose(
@@ -239,3 +241,59 @@ def test_an_error_becomes_a_notification(viewer, widget, qtbot, messages):
     track(qtbot, widget)
     assert messages == ["Tracking failed: nas/a.tif: Input/output error"]
     assert widget.run.button.native.isVisible()
+
+
+def test_estimates_fill_the_controls_and_a_set_value_is_kept(viewer, widget, qtbot, data_folder):
+    widget.load(ft.Parameters())
+    viewer.add_image(simulate_cells(frames=12, side=160, count=8).movie, name="a")
+    settle(qtbot, widget)
+    shown = {name: box.value for name, box in widget.controls.widgets.items()}
+    assert (shown["background_method"], shown["linker"]) == ("spatial", "global")
+    assert shown["distance_scale"] == pytest.approx(1, rel=0.25)
+    widget.controls.widgets["memory"].value = 7
+    track(qtbot, widget)
+    used = ft.read_result(next(data_folder.iterdir())).parameters
+    assert (used.memory, used.threshold) == (7, shown["threshold"])
+    assert widget.controls.widgets["distance_scale"].value == used.distance_scale
+
+
+def test_divisions_are_the_tracks_layers_graph(viewer, widget, qtbot):
+    sample = simulate_cells(frames=25, side=200, count=10, dividing=0.02)
+    widget.load(ft.Parameters())
+    viewer.add_image(sample.movie, name="a")
+    track(qtbot, widget)
+    assert len(viewer.layers["a tracks"].graph) == 2 * (len(set(sample.truth["parent"])) - 1) > 0
+
+
+@pytest.mark.parametrize("kind", ["labels", "points"])
+def test_labels_or_points_stand_in_for_detection(viewer, widget, qtbot, kind):
+    viewer.add_image(discs(), name="movie", scale=(1, 2, 2))
+    if kind == "labels":
+        data = np.array([cv2.connectedComponents(np.uint8(frame < 100))[1] for frame in discs()])
+    else:
+        data = [(t, y, x) for t, frame in enumerate(disc_positions()) for x, y in frame]
+    layer = getattr(viewer, f"add_{kind}")(data, name="a", scale=(1, 2, 2))
+    assert widget.movie.value.name == "movie"
+    settle(qtbot, widget)
+    widget.movie.value = layer
+    widget.linking.preview.value = True
+    settle(qtbot, widget)
+    assert widget.linking.summary.text().startswith("3 tracks")
+    track(qtbot, widget)
+    points = viewer.layers["a points"]
+    assert_points_on_discs(points)
+    assert (points.features.id.nunique(), tuple(points.scale)) == (3, (1, 2, 2))
+    points.add([3, 40, 40])
+    assert len(points.data) == 37
+
+
+def test_relinking_from_the_widget_keeps_a_correction(viewer, widget, qtbot):
+    viewer.add_image(discs(), name="a")
+    widget.controls.widgets["max_distance"].value = 4.5
+    track(qtbot, widget)
+    points = viewer.layers["a points"]
+    points.remove([0])
+    widget.controls.widgets["max_distance"].value = 12
+    press(widget, "Relink")
+    qtbot.waitUntil(lambda: points.features.id.nunique() == 3, timeout=PATIENCE)
+    assert len(points.data) == 35

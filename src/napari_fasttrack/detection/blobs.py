@@ -43,7 +43,7 @@ def find_blobs(mask: Image, contrast: Image) -> tuple[Blobs, Image]:
     """Describe the blobs of a uint8 mask. Also returns their labels, from 1."""
     count, labels, boxes, _ = cv2.connectedComponentsWithStats(mask)
     inside = mask > 0
-    members, (radius, peak) = labels[inside], np.zeros((2, count))
+    members, (radius, peak) = labels[inside].astype(np.intp), np.zeros((2, count))
     depths = cv2.distanceTransform(np.pad(mask, 1), cv2.DIST_L2, 5)[1:-1, 1:-1]
     np.maximum.at(radius, members, depths[inside].astype(float))
     np.maximum.at(peak, members, contrast[inside].astype(float))

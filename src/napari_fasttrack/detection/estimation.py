@@ -145,7 +145,7 @@ class Outliner:
         size = blobs.typical(blobs.radius)
         area = _usual_area(blobs, size)
         if "split_neck" not in self._chosen:
-            # Long animals have necks of their own, and come apart soon enough for their tracks to tell.
+            # Long animals have necks of their own, and are better told apart by their tracks.
             compact = not self._spots and area < 2.2 * math.pi * size**2
             neck, helps = _safe_neck(masks, images, area) if compact else (0, False)
             self._set("split_neck", neck if helps else min(neck, 0.7) * self._is_spatial)

@@ -91,7 +91,7 @@ def measure_pixels(
     values: Image | None = None,
     weighted: bool = False,
 ) -> Floats:
-    """Measure objects whose pixels stand between consecutive `bounds`, but for area and perimeter."""
+    """Measure objects whose pixels lie between consecutive `bounds`; not area or perimeter."""
     shapes = np.full((len(bounds) - 1, WIDTH), np.nan)
     _measure_all(xs, ys, bounds, shapes)
     if values is not None and len(shapes):
@@ -106,7 +106,7 @@ def measure_pixels(
 
 
 def chain_pixels(chains: Chains, starts: Integers, rows: Integers) -> tuple[Integers, ...]:
-    """Return x, y and bounds of the pixels inside some outlines, given where each one's steps start."""
+    """Return x, y and bounds of the pixels in some outlines, given where all their steps start."""
     lengths = chains.lengths[rows]
     ends = lengths.cumsum()
     begins = ends - lengths

@@ -83,7 +83,7 @@ def _events(table: Table, ids: Integers, frames: Integers) -> Integers:
         unlike += (
             np.nan_to_num(np.log(usual(pixels, new, 1) / usual(pixels, sister, 1)) / 0.35) ** 2
         )
-        # A mother twice the usual size is rather two that touched; one that lost nothing, a neighbour.
+        # A mother of twice the usual size is two that touched; one that lost nothing, a neighbour.
         size = usual(pixels, mother, -1) / (1.2 * np.median(pixels))
         unlike += np.nan_to_num(np.log(size).clip(0) / 0.25) ** 2
         unlike[np.maximum(one, other) > (0.85 if INTENSITY in table else 1) * before] = np.inf
@@ -91,7 +91,8 @@ def _events(table: Table, ids: Integers, frames: Integers) -> Integers:
     apart = abs(places[new] - places[sister]) / (1.2 * reach + 1e-9)
     cost = unlike + off_centre**2 + apart**2
 
-    events, taken = [], set()
+    events = []
+    taken: set[int] = set()
     for i in np.argsort(cost, kind="stable")[: np.count_nonzero(cost < 11)]:
         if taken.isdisjoint(members := {-1 - mother[i], new[i], sister[i]}):
             taken |= members

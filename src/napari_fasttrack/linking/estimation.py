@@ -40,7 +40,8 @@ def stretch_of(table: Table) -> Table:
 
 def estimate_limits(table: Table, parameters: Parameters, length: int) -> dict[str, Any]:
     """Choose the part to follow, the maximum distance and the memory."""
-    chosen, values = given(parameters), {}
+    chosen = given(parameters)
+    values: dict[str, Any] = {}
     steps = {part: _steps(table, part) for part in ("body", "head")}
     if "part" not in chosen:
         # A head that moves more steadily than the whole is that of an animal that beats its tail.
@@ -58,8 +59,9 @@ def estimate_limits(table: Table, parameters: Parameters, length: int) -> dict[s
     reach = max(5 * fast, sway, min(spacing / 3, 20 * fast)) or 1.0
     values["max_distance"] = float(f"{reach:.2g}")
     wander = (spacing / max(3 * usual, size / 10, 1e-9)) ** 2  # Frames to stray among neighbours.
-    most = 30 if parameters.linker == "global" else 10
-    values["memory"] = int(np.clip(min(wander, length / 5), 2, most))
+    # The global linker weighs a gap by its length, so for it a long memory costs only time.
+    least, most = (8, 30) if parameters.linker == "global" else (2, 10)
+    values["memory"] = int(max(min(max(wander, least), most, length / 5), 2))
     return {name: value for name, value in values.items() if name not in chosen}
 
 
@@ -79,7 +81,7 @@ def first_guess(table: Table, parameters: Parameters) -> dict[str, float]:
     """Give the unset soft parameters a start: distance alone counts, but none is switched off."""
     _, _, heading = pose_columns(parameters.part)
     columns = dict(zip(SOFT, ("xBody", heading, "areaBody", "perimeterBody"), strict=True))
-    guess = {name: 1e6 * np.isfinite(table[column]).any() for name, column in columns.items()}
+    guess = {name: 1e6 * bool(np.isfinite(table[column]).any()) for name, column in columns.items()}
     guess["distance_scale"] = min(parameters.max_distance, 1e6) / 5
     return {name: float(value) for name, value in guess.items() if name not in given(parameters)}
 

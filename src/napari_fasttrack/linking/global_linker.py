@@ -4,6 +4,9 @@ Every round is one sparse assignment over the whole movie, between the tracks' l
 cost is about linear in the number of rows.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
@@ -35,12 +38,12 @@ def link_globally(
     longest = parameters.memory + 1
     rounds = [(1, 6.0), (1, 3.0), (1, 2.0), (min(2, longest), 1.0)]
     rounds += [(min(lag, longest), 0.0) for lag in (2, 5, longest) if lag < 2 * longest + 1]
-    steps = [
+    steps: list[Callable[[], None]] = [
         linker.link_the_obvious,
-        *(lambda step=step: linker.close(*step) for step in rounds),
+        *(partial(linker.close, *step) for step in rounds),
         linker.exchange,
         linker.exchange,
-        lambda: linker.close(longest, 0.0),
+        partial(linker.close, longest, 0.0),
         linker.untangle,
         linker.untangle,
         linker.meet_count,
@@ -48,7 +51,7 @@ def link_globally(
     span = int(np.ptp(table[FRAME])) + 1
     for done, step in enumerate(steps):
         progress("Linking", span * done // len(steps), span)
-        step()  # type: ignore[operator]
+        step()
     return linker.links.ids()
 
 
@@ -192,7 +195,7 @@ def _rival(groups: Integers, values: Floats) -> Floats:
     """Return for each value the largest other one in its group, or -∞."""
     if not len(groups):
         return values
-    best, second = np.full((2, groups.max() + 1), -np.inf)
+    best, second = (np.full(groups.max() + 1, -np.inf) for _ in range(2))
     np.maximum.at(best, groups, values)
     is_best = values == best[groups]
     np.maximum.at(second, groups[~is_best], values[~is_best])

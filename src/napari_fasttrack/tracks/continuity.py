@@ -258,7 +258,7 @@ def _turn_bin(turns: Floats) -> Integers:
     return np.searchsorted(_TURNS[1:-1], turns)
 
 
-def _log_density(errors: Floats, scales: Floats, dimensions: int) -> Floats:
+def _log_density(errors: NDArray[Any], scales: NDArray[Any], dimensions: int) -> Floats:
     """Of Student's distribution; normalised in two dimensions, and within a constant in one."""
     tail = (_FREEDOM + dimensions) / 2 * np.log1p((errors / scales) ** 2 / _FREEDOM)
     return np.asarray(-tail - dimensions * np.log(scales * np.sqrt(2 * np.pi)))

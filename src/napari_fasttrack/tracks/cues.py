@@ -1,7 +1,7 @@
 """Signs in a table of tracks that something may be wrong, each with a rough probability."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -142,9 +142,8 @@ def _rivals(model: Continuity, parents: Parents) -> Iterator[Cues]:
         ("{other} may be {one} again", joins),
     ):
         wanted = kind & (chances > 0.02) & ~divides
-        yield Cues(
-            reason, *(x[wanted] for x in (chances, since, frames[d], middle, ids[a], ids[d]))
-        )
+        columns: list[Any] = [chances, since, frames[d], middle, ids[a], ids[d]]
+        yield Cues(reason, *(values[wanted] for values in columns))
 
 
 def _loose_ends(

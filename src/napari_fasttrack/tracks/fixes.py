@@ -53,7 +53,8 @@ def user_fixes(table: Table, edits: Sequence[Edit], checked: Collection[Place]) 
 
 def _links(frames: Integers, ids: Integers, rows: Integers) -> Integers:
     rows = rows[np.lexsort((frames[rows], ids[rows]))]
-    return np.column_stack([rows[:-1], rows[1:]])[np.diff(ids[rows]) == 0]
+    steps = np.flatnonzero(np.diff(ids[rows]) == 0)
+    return np.column_stack([rows[steps], rows[steps + 1]])
 
 
 def _confirmed(table: Table, links: Integers, checked: Collection[Place]) -> np.ndarray:

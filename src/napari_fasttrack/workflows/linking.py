@@ -67,7 +67,8 @@ def link_detections(
         lambda trial: link_rows(stretch, trial, lambda _, *far: progress("Fitting", *far)),
     )
     parameters = asked.replace(**estimated)
-    ids, parents = link_rows(table, parameters, progress), {}
+    ids = link_rows(table, parameters, progress)
+    parents: Parents = {}
     advice = _advice(table, ids, parameters) if estimated else ()
     if parameters.linker == "frame":
         return Linked(table | {ID: ids}, parents, estimated, advice)

@@ -87,7 +87,7 @@ def set_up(
     sample = _Sample(movie, parameters, progress)
 
     if "background_tone" not in chosen:
-        estimated["background_tone"] = sample.scene.tone(background and background.image)
+        estimated["background_tone"] = sample.scene.tone(background.image if background else None)
     if background is None and "background_method" not in chosen:
         verdict = sample.scene.background((estimated | chosen)["background_tone"])
         estimated["background_method"] = verdict.method
@@ -148,7 +148,9 @@ def _outline(
     frames = sample.frames([indices[i] for i in sample_frames(len(indices), count)])
     plain = Detector(parameters.replace(smoothing=0), background)
     registrar = plain.registrar
-    transforms = {index: registrar and registrar.register(one) for index, one in frames.items()}
+    transforms = {
+        index: registrar.register(one) if registrar else None for index, one in frames.items()
+    }
     sign = 1 if parameters.background_tone == "dark" else -1
 
     def contrasts(radius: int) -> list[Image]:

@@ -123,7 +123,8 @@ class Tuning(Trial):
         self._detecting.submit(work, self._show)
 
     def _show(self, shown: Shown) -> None:
-        before, self.last = self.last, shown
+        before, self.last = self.last and self.last.preview.setup.background, shown
+        is_new = before is not shown.preview.setup.background
         if shown.labels is None:
             self.layers.hide_objects()
         else:
@@ -136,10 +137,9 @@ class Tuning(Trial):
         self.shown.emit(shown)
         if self._request is not None and self._request.link is not None:
             self._link(preview.setup, self._request.link)
-        elif before is None or before.preview.setup.background is not preview.setup.background:
-            if not set(LINKING) <= given(preview.setup.known).keys():
-                frames = range(min(self.length, GLIMPSE))
-                self._guess(partial(Previewer(self.movie).tracks, preview.setup, frames))
+        elif is_new and not set(LINKING) <= given(preview.setup.known).keys():
+            frames = range(min(self.length, GLIMPSE))
+            self._guess(partial(Previewer(self.movie).tracks, preview.setup, frames))
 
     def _link(self, setup: Setup, frames: range) -> None:
         key = tuple(given(setup.known).items()), frames
