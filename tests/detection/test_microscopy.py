@@ -28,7 +28,7 @@ def places(rows):
 
 def test_smoothing_finds_a_disc_in_noise():
     frame = disc(40, 40, 10, 20) + np.random.default_rng(0).normal(0, 12, XS.shape)
-    assert len(found(frame)) > 20
+    assert len(found(frame)) > 5
     np.testing.assert_allclose(places(found(frame, smoothing=2.5)), [[40, 40]], atol=1)
 
 

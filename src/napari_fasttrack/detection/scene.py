@@ -88,10 +88,13 @@ class Scene:
         if still.mass[alike].sum() > clutter or still.mass[~still.cut].sum() > 20 * moving:
             return Verdict("spatial")
 
-        unevenness = max(np.percentile(abs(thinned(one)), 90) for one in self.frames - self.median)
+        # On the side away from the objects, which may be too many to leave a percentile alone.
+        away = self.frames - self.median if tone == "light" else self.median - self.frames
+        unevenness = max(np.percentile(thinned(one), 90) for one in away)
         if unevenness > max(0.15 * peak, 4 * noise):  # The light changes.
             return Verdict("rolling" if clutter > 0.1 * moving else "spatial", int(alike.sum()))
-        if ghosts.mass.max(initial=0) > 0.15 * active.typical(active.mass):
+        haunted = ghosts.mass.max(initial=0) > 0.15 * active.typical(active.mass)
+        if haunted and ghosts.mass.sum() > 0.02 * moving:
             # An extreme also takes in shadows and haloes, so it needs clutter to justify it.
             if clutter < 0.02 * (moving + ghosts.mass.sum()):
                 return Verdict("spatial")

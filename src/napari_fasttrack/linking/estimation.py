@@ -40,29 +40,33 @@ def stretch_of(table: Table) -> Table:
 
 def estimate_limits(table: Table, parameters: Parameters, length: int) -> dict[str, Any]:
     """Choose the part to follow, the maximum distance and the memory."""
-    chosen = given(parameters)
-    values: dict[str, Any] = {}
-    steps = {part: _steps(table, part) for part in ("body", "head")}
-    if "part" not in chosen:
+    chosen, part = given(parameters), "body"
+    if "part" not in chosen and parameters.linker == "frame":
         # A head that moves more steadily than the whole is that of an animal that beats its tail.
-        body, head = (np.percentile(one, 75) if one.size else np.inf for one in steps.values())
-        values["part"] = "head" if head < 0.85 * body and parameters.linker == "frame" else "body"
+        steps = _steps(table, "body"), _steps(table, "head")
+        body, head = (np.percentile(one, 75) if one.size else np.inf for one in steps)
+        part = "head" if head < 0.85 * body else "body"
+    reach, wander = estimate_reach(table)
+    # The global linker weighs a gap by its length, so for it a long memory costs only time.
+    least, most = (8, 30) if parameters.linker == "global" else (2, 10)
+    memory = int(max(min(max(wander, least), most, length / 5), 2))
+    values = {"part": part, "max_distance": reach, "memory": memory}
+    return {name: value for name, value in values.items() if name not in chosen}
+
+
+def estimate_reach(table: Table) -> tuple[float, float]:
+    """Return how far a sighting may be from the last, and the frames to stray among neighbours."""
     places = table["xBody"] + 1j * table["yBody"]
     one, other = nearest(places, table[FRAME], places, table[FRAME], 2)
     apart = abs(places[one] - places[other])[one != other]
     spacing = float(np.median(apart)) if apart.size else math.inf
     size, width = (body_length(table, axis) for axis in ("Major", "Minor"))
-    moves = steps["body"] if steps["body"].size else np.array([size or 10.0])
-    usual, fast = np.percentile(moves, [50, 90])
+    moves = _steps(table, "body")
+    usual, fast = np.percentile(moves if moves.size else [size or 10.0], [50, 90])
     # The centre of a long body shifts by much when it bends or touches another.
     sway = size * min(0.7 * size / width, 2) if width else size
     reach = max(5 * fast, sway, min(spacing / 3, 20 * fast)) or 1.0
-    values["max_distance"] = float(f"{reach:.2g}")
-    wander = (spacing / max(3 * usual, size / 10, 1e-9)) ** 2  # Frames to stray among neighbours.
-    # The global linker weighs a gap by its length, so for it a long memory costs only time.
-    least, most = (8, 30) if parameters.linker == "global" else (2, 10)
-    values["memory"] = int(max(min(max(wander, least), most, length / 5), 2))
-    return {name: value for name, value in values.items() if name not in chosen}
+    return float(f"{reach:.2g}"), (spacing / max(3 * usual, size / 10, 1e-9)) ** 2
 
 
 def _steps(table: Table, part: str) -> Floats:

@@ -41,11 +41,9 @@ def link_globally(
     steps: list[Callable[[], None]] = [
         linker.link_the_obvious,
         *(partial(linker.close, *step) for step in rounds),
-        linker.exchange,
-        linker.exchange,
+        partial(linker.twice, linker.exchange),
         partial(linker.close, longest, 0.0),
-        linker.untangle,
-        linker.untangle,
+        partial(linker.twice, linker.untangle),
         linker.meet_count,
     ]
     span = int(np.ptp(table[FRAME])) + 1
@@ -64,6 +62,13 @@ class _Linker:
         self._sightings = self._costs.sightings(table, lenient=True)
         self._longest, self._count = parameters.memory + 1, parameters.object_count
         self._last: tuple[Integers, int, Odds] | None = None
+
+    def twice(self, step: Callable[[], None]) -> None:
+        """Take a step, and if it changes anything, take it again."""
+        before = self.links.after.copy()
+        step()
+        if not np.array_equal(before, self.links.after):
+            step()
 
     def link_the_obvious(self) -> None:
         """Link by the paper's cost where no rival comes near, to have tracks to learn from."""
@@ -176,12 +181,17 @@ class _Linker:
             missing = np.r_[np.setdiff1d(missing, earlier[chosen]), model.last[here]]
 
     def _odds(self, longest: int) -> Odds:
-        last, after = self._last, self.links.after
-        if last is None or last[1] < longest or not np.array_equal(last[0], after):
-            everyone = np.arange(len(self._frames))
-            odds = Odds(self._view, self.links, self._costs, self._sightings, everyone, longest)
-            last = self._last = after.copy(), longest, odds
-        return last[2]
+        """Model the tracks as they are, learning anew only if they have changed much."""
+        after, everyone = self.links.after, np.arange(len(self._frames))
+        before, learnt, odds = self._last or (after, 0, None)
+        changed = np.count_nonzero(before != after)
+        if odds is None or learnt < longest or changed:
+            like = odds if learnt >= longest and changed < 0.02 * len(after) else None
+            odds = Odds(
+                self._view, self.links, self._costs, self._sightings, everyone, longest, like
+            )
+            self._last = after.copy(), learnt if like else longest, odds
+        return odds
 
     def _cross(self, a: Integers, b: Integers, c: Integers, d: Integers, gain: Floats) -> None:
         links = self.links

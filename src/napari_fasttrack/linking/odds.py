@@ -43,11 +43,13 @@ class Odds:
         sightings: Floats,
         among: Integers,
         lag: int,
+        like: "Odds | None" = None,
     ) -> None:
         ids = links.ids()
         self.rows = among[np.argsort(ids[among], kind="stable")]
         table = {name: values[self.rows] for name, values in view.items()} | {ID: ids[self.rows]}
-        model = self.model = Continuity(table, lag)
+        self.model: Continuity
+        model = self.model = Continuity(table, lag, like.model if like else None)
         self._costs, self._sightings = costs, sightings
         self._widths, self._areas = table["bodyMinorAxisLength"], table["areaBody"] + 1
         everyone, frames = np.arange(len(self.rows)), model.frames

@@ -16,7 +16,7 @@ from napari_fasttrack.tracks.table import FRAME, ID, INTENSITY, SHARED, Table, b
 
 LONGEST_LAG = 64
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 32, LONGEST_LAG)
-_SAMPLE, _ENOUGH = 5_000, 20
+_SAMPLE, _ENOUGH = 3_000, 20
 """The most and the fewest pairs of sightings that the scales of one lag are taken from."""
 _FREEDOM = 4
 """Of Student's distribution, whose tails keep one odd value from outvoting all other evidence."""
@@ -46,9 +46,14 @@ class _Scales(NamedTuple):
 
 
 class Continuity:
-    """A model of some tracks, given as a table in order of id and frame, up to a longest lag."""
+    """A model of some tracks, given as a table in order of id and frame, up to a longest lag.
 
-    def __init__(self, table: Table, longest: int = LONGEST_LAG) -> None:
+    It takes its scales from `like`, a model of nearly the same tracks, if there is one.
+    """
+
+    def __init__(
+        self, table: Table, longest: int = LONGEST_LAG, like: "Continuity | None" = None
+    ) -> None:
         self.frames, self.ids = table[FRAME], table[ID]
         self.places: Complex = table["xBody"] + 1j * table["yBody"]
         rows = np.arange(len(self.ids))
@@ -77,7 +82,7 @@ class Continuity:
         self._stride = max(self.size / 6, np.percentile(known, 95) if known.size else 0)
         looks = self._look(sample, -1)[0]
         self._variety = 1.48 * np.median(abs(looks - np.median(looks, axis=0)), axis=0) * 2**0.5
-        self._scales = self._learn(sample, longest)
+        self._scales: _Scales = like._scales if like else self._learn(sample, longest)
 
     def reach(self, rows: Integers, lags: Integers) -> tuple[Complex, Floats]:
         """Predict where the objects of some rows will be, with the scale of the error."""

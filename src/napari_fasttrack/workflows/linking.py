@@ -1,6 +1,6 @@
 """From detections to tracks, with the linking parameters that were left unset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +17,7 @@ from napari_fasttrack.linking.divisions import find_divisions
 from napari_fasttrack.linking.global_linker import link_globally
 from napari_fasttrack.linking.linker import link
 from napari_fasttrack.parallel import Progress, silent
-from napari_fasttrack.parameters import LINKING, Parameters, given
+from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import FRAME, ID, Table, body_length, row_count
 
@@ -45,21 +45,13 @@ def link_detections(
     detections: Detections, asked: Parameters, progress: Progress = silent
 ) -> Linked:
     """Estimate what is unset, split by tracks, link, and find directions and divisions."""
-    table, estimated = detections.table, default_linking(asked)
+    table, estimated = split_by_tracks(detections, asked, progress).table, default_linking(asked)
     if not row_count(table):
         return Linked(table | {ID: np.empty(0, np.int64)}, {}, estimated)
-    if not set(LINKING) <= given(asked).keys():
-        length = int(np.ptp(table[FRAME])) + 1
-        stretch = estimation.stretch_of(table)
+    stretch, length = estimation.stretch_of(table), int(np.ptp(table[FRAME])) + 1
+    if not {"part", "max_distance", "memory"} <= given(asked).keys():
         estimated |= estimation.estimate_limits(stretch, asked.replace(**estimated), length)
     known = asked.replace(**estimated)
-    if known.split_by_tracks == "yes" and detections.chains is not None:
-        reach = max(known.max_distance, 1.5 * body_length(table))
-        match = partial(_match, CostModel(Parameters(max_distance=reach)))
-        backward = known.divisions != "yes"
-        table = share_blobs(table, detections.chains, match, backward=backward, progress=progress)
-
-    stretch = estimation.stretch_of(table)
     estimated |= estimation.converge(
         stretch,
         known,
@@ -78,6 +70,22 @@ def link_detections(
         table = {name: values.copy() for name, values in table.items()}
     orient(table := table | {ID: ids})
     return Linked(table, parents, estimated, advice)
+
+
+def split_by_tracks(detections: Detections, asked: Parameters, progress: Progress) -> Detections:
+    """Share out merged blobs, if that is wanted and has not been done."""
+    parameters, table = asked.replace(**default_linking(asked)), detections.table
+    if parameters.split_by_tracks == "no" or detections.chains is None or not row_count(table):
+        return detections
+    reach = max(
+        estimation.estimate_reach(estimation.stretch_of(table))[0], 1.5 * body_length(table)
+    )
+    match, backward = (
+        partial(_match, CostModel(Parameters(max_distance=reach))),
+        parameters.divisions != "yes",
+    )
+    table = share_blobs(table, detections.chains, match, backward=backward, progress=progress)
+    return replace(detections, table=table, chains=None)
 
 
 def link_rows(table: Table, parameters: Parameters, progress: Progress = silent) -> Integers:

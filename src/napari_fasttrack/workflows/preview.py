@@ -15,7 +15,12 @@ from napari_fasttrack.detection.shapes import Objects
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import LINKING, Parameters, given
-from napari_fasttrack.workflows.linking import Linked, default_linking, link_detections
+from napari_fasttrack.workflows.linking import (
+    Linked,
+    default_linking,
+    link_detections,
+    split_by_tracks,
+)
 from napari_fasttrack.workflows.setup import Setup, set_up
 
 T = TypeVar("T")
@@ -95,6 +100,7 @@ class Previewer:
         self._frame: _Last[tuple[Image, Floats | None]] = _Last()
         self._difference: _Last[tuple[Image, Image]] = _Last()
         self._detections: _Last[Detections] = _Last()
+        self._shared: _Last[Detections] = _Last()
         self._linking: _Last[dict[str, Any]] = _Last()
 
     def setup(self, parameters: Parameters, progress: Progress) -> Setup:
@@ -155,7 +161,9 @@ class Previewer:
             return linked[0].estimated
 
         linked: list[Linked] = []
-        found = self._detections.get(key := detection_key(parameters, frames), detect)
+        raw = self._detections.get(key := detection_key(parameters, frames), detect)
+        key = key, setup.parameters.split_by_tracks, setup.parameters.divisions
+        found = self._shared.get(key, lambda: split_by_tracks(raw, setup.known, progress))
         estimated = self._linking.get(
             (key, setup.parameters.linker, setup.parameters.part), estimate
         )
