@@ -66,3 +66,8 @@ def hit(viewer, *keys):
         combination = QKeySequence(key)[0]
         QTest.keyClick(canvas(viewer), combination.key(), combination.keyboardModifiers())
         QApplication.processEvents()
+
+
+def click_row(table, row):
+    place = table.visualRect(table.model().index(row, 0)).center()
+    QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=place)

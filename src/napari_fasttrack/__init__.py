@@ -7,10 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from napari_fasttrack.api.analysis import batch, evaluate, motion, optimize, trackability
     from napari_fasttrack.api.result import Result, edit_result, read_result
     from napari_fasttrack.api.tracking import LiveTracker, link, track
     from napari_fasttrack.errors import FastTrackError, FastTrackWarning
     from napari_fasttrack.parameters import Parameters
+    from napari_fasttrack.workflows.report import Report
 
 __version__ = "0.1.0"
 
@@ -19,16 +21,24 @@ __all__ = [
     "FastTrackWarning",
     "LiveTracker",
     "Parameters",
+    "Report",
     "Result",
+    "batch",
     "edit_result",
+    "evaluate",
     "link",
+    "motion",
+    "optimize",
     "read_result",
     "track",
+    "trackability",
 ]
 
 _HOMES = {
     "errors": ("FastTrackError", "FastTrackWarning"),
     "parameters": ("Parameters",),
+    "workflows.report": ("Report",),
+    "api.analysis": ("batch", "evaluate", "motion", "optimize", "trackability"),
     "api.result": ("Result", "edit_result", "read_result"),
     "api.tracking": ("LiveTracker", "link", "track"),
 }

@@ -10,6 +10,12 @@ contributions:
     - id: napari-fasttrack.correct
       title: Correct tracks
       python_name: napari_fasttrack.gui.correct.widget:CorrectWidget
+    - id: napari-fasttrack.analyse
+      title: Analyse tracks
+      python_name: napari_fasttrack.gui.analyse.widget:AnalyseWidget
+    - id: napari-fasttrack.batch
+      title: Track many movies
+      python_name: napari_fasttrack.gui.analyse.batch:BatchWidget
     - id: napari-fasttrack.write_points
       title: Save a table of tracks
       python_name: napari_fasttrack.gui.writers:write_points
@@ -33,6 +39,10 @@ contributions:
       display_name: Track
     - command: napari-fasttrack.correct
       display_name: Correct
+    - command: napari-fasttrack.analyse
+      display_name: Analyse
+    - command: napari-fasttrack.batch
+      display_name: Batch
   readers:
     - command: napari-fasttrack.read_result
       filename_patterns: [tracking.txt, tracking.db]
@@ -67,3 +77,5 @@ contributions:
     napari/layers/track:
       - command: napari-fasttrack.track
       - command: napari-fasttrack.correct
+      - command: napari-fasttrack.analyse
+      - command: napari-fasttrack.batch

@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from driving import PATIENCE, hit, names, open_widget, press, settle, track
+from driving import PATIENCE, click_row, hit, names, open_widget, press, settle, track
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtTest import QTest
@@ -29,11 +29,6 @@ def widget(viewer, qtbot):
     widget = open_widget(viewer, "Correct")
     yield widget
     qtbot.waitUntil(lambda: not (widget.view and widget.view.corrector.review.busy))
-
-
-def click_row(table, row):
-    place = table.visualRect(table.model().index(row, 0)).center()
-    QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=place)
 
 
 def test_every_operation_has_a_button_and_the_widget_fits_a_laptop(viewer, widget, folder, qtbot):

@@ -88,13 +88,7 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write FastTrack's result folder, whole or not at all. An older result is archived."""
-        source = self._source
-        if isinstance(source, Tracking) and not source.history.edits:
-            tracking = source if self._table is None else source.with_table(self._columns())
-        else:
-            self._correction().flush()
-            tracking = self._correction().editor.tracking()
-        result_folder.write_result(tracking, Path(folder).expanduser())
+        result_folder.write_result(tracking_of(self), Path(folder).expanduser())
 
     def doubts(self) -> pd.DataFrame:
         """List the doubtful places, the most doubtful first: frame, x, y, ids and reason."""
@@ -232,6 +226,15 @@ class Result:
         if edit:
             self._table = None
             self._source.perform(edit)
+
+
+def tracking_of(result: Result) -> Tracking:
+    """Return a result as it stands, with the user's changes to its table."""
+    source = result._source
+    if isinstance(source, Tracking) and not source.history.edits:
+        return source if result._table is None else source.with_table(result._columns())
+    result._correction().flush()
+    return result._correction().editor.tracking()
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:

@@ -52,7 +52,7 @@ def track(
     ----------
     Gallois and Candelier, PLOS Comput Biol 2021, doi 10.1371/journal.pcbi.1008697.
     """
-    parameters, picture = _with_background(parameters, background)
+    parameters, picture = with_background(parameters, background)
     frames = Movie(open_stack(movie), axes=parameters.axes, color=parameters.color)
     with progress_bar() if progress else nullcontext(silent) as report:
         setup = set_up(frames, parameters, picture, threads=threads, progress=report)
@@ -74,7 +74,7 @@ def link(objects: Any, parameters: Parameters | None = None, *, progress: bool =
     parameters
         Those for linking that are left unset are estimated.
     """
-    parameters, _ = _with_background(parameters, None)
+    parameters, _ = with_background(parameters, None)
     with progress_bar() if progress else nullcontext(silent) as report:
         tracking = link_stand_in(open_stand_in(objects, parameters), parameters, progress=report)
     for problem in tracking.problems:
@@ -100,7 +100,7 @@ class LiveTracker:
         *,
         background: ArrayLike | str | os.PathLike[str] | None = None,
     ) -> None:
-        self._stream = Stream(*_with_background(parameters, background))
+        self._stream = Stream(*with_background(parameters, background))
         self._position = pose_columns(parameters.part)[:2]
 
     def push(self, frame: ArrayLike) -> pd.DataFrame:
@@ -122,7 +122,8 @@ class LiveTracker:
         )
 
 
-def _with_background(parameters: Parameters | None, background: Any) -> tuple[Parameters, Any]:
+def with_background(parameters: Parameters | None, background: Any) -> tuple[Parameters, Any]:
+    """Put a background's path into the parameters; return them, and the picture if it is one."""
     parameters = Parameters() if parameters is None else parameters
     if not isinstance(parameters, Parameters):
         raise FastTrackError("parameters must be a Parameters, as from Parameters.load(path)")

@@ -1,11 +1,12 @@
 """A flag for each parameter."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
-from napari_fasttrack.parameters import LINKING, SPECS, choices
+from napari_fasttrack.parameters import LINKING, SPECS, Parameters, choices
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,3 +39,14 @@ def _add(command: F, names: list[str]) -> F:
 def given_flags(flags: Mapping[str, str | None]) -> dict[str, str]:
     """Keep the flags that are on the command line."""
     return {name: value for name, value in flags.items() if value is not None}
+
+
+def chosen_parameters(cfg: Path | None, flags: Mapping[str, str | None]) -> Parameters:
+    """Combine a file with the flags, which win."""
+    changes = given_flags(flags)
+    if "background_method" in changes:
+        changes.setdefault("background_file", "")
+    parameters = (Parameters.load(cfg) if cfg else Parameters()).replace(**changes)
+    if file := parameters.background_file:
+        parameters = parameters.replace(background_file=file.expanduser().absolute())
+    return parameters

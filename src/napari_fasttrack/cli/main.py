@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import click
 
 from napari_fasttrack import __version__
+from napari_fasttrack.cli.analyse import batch, evaluate, motion, optimize, trackability
 from napari_fasttrack.cli.review import review
 from napari_fasttrack.cli.track import fasttrack_form, link, track
 from napari_fasttrack.cli.viewer import demo, gui
@@ -19,7 +20,7 @@ _NAME = "napari-fasttrack"
 
 
 @click.group(
-    commands=[demo, gui, link, review, track],
+    commands=[batch, demo, evaluate, gui, link, motion, optimize, review, track, trackability],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog=f"FastTrack's own form works too: {_NAME} --cli --path MOVIE [--cfg FILE] ...",
 )

@@ -5,7 +5,12 @@ from pathlib import Path
 
 import click
 
-from napari_fasttrack.cli.flags import given_flags, linking_flags, parameter_flags
+from napari_fasttrack.cli.flags import (
+    chosen_parameters,
+    given_flags,
+    linking_flags,
+    parameter_flags,
+)
 from napari_fasttrack.errors import warn
 from napari_fasttrack.parameters import Parameters, given, pinned
 
@@ -36,11 +41,7 @@ def track(
     A sequence is given by its folder or by any one of its images. A flag wins over the file given
     with --cfg. What is left unset is estimated from the movie or takes its default.
     """
-    changes = given_flags(flags)
-    if "background_method" in changes:
-        changes.setdefault("background_file", "")
-    parameters = Parameters.load(cfg) if cfg else Parameters()
-    _run(movie, parameters.replace(**changes), output, threads)
+    _run(movie, chosen_parameters(cfg, flags), output, threads)
 
 
 @click.command()
@@ -75,7 +76,7 @@ def link(source: Path, cfg: Path | None, output: Path, **flags: str | None) -> N
     They are a table with the columns frame, x and y, or a stack or a sequence of label images.
     """
     started = time.perf_counter()
-    parameters = (Parameters.load(cfg) if cfg else Parameters()).replace(**given_flags(flags))
+    parameters = chosen_parameters(cfg, flags)
     from napari_fasttrack.cli.report import show_estimates, summarise
     from napari_fasttrack.formats.result_folder import write_result
     from napari_fasttrack.formats.staging import check_destination

@@ -7,18 +7,22 @@ import numpy as np
 
 from napari_fasttrack.formats.text import replacing
 from napari_fasttrack.tracks.lineage import PARENT, parent_column
-from napari_fasttrack.tracks.table import ID, rows
+from napari_fasttrack.tracks.table import ID, Table, rows
 from napari_fasttrack.tracks.tracking import Tracking
 
 
 def write_csv(tracking: Tracking, path: Path) -> None:
     """Write every column exactly, and the parents if there are any."""
+    table, parents = tracking.table, tracking.parents
+    write_columns(table | {PARENT: parent_column(table[ID], parents)} if parents else table, path)
+
+
+def write_columns(table: Table, path: Path) -> None:
+    """Write any columns."""
     table = {
         name: np.array([*map(_as_text, values)], object) if values.dtype == object else values
-        for name, values in tracking.table.items()
+        for name, values in table.items()
     }
-    if tracking.parents:
-        table[PARENT] = parent_column(table[ID], tracking.parents)
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_as_text, table))

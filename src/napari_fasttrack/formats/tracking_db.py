@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,7 @@ from napari_fasttrack.tracks.table import (
     take,
 )
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.tracks.units import Units
 
 FEATURE_KEY = (FRAME, "xBody", "yBody")
 """Further columns go by place, not by id, so that they stay true when any program swaps ids."""
@@ -98,6 +99,9 @@ def add_our_tables(db: sqlite3.Connection, tracking: Tracking, folder: Path) -> 
         movie=movie and relative_path(movie, folder),
         movieAbsolute=movie and str(movie),
         problems=tracking.problems,
+        pixelMicrometres=tracking.units.pixel,
+        frameSeconds=tracking.units.interval,
+        batchJob=tracking.job,
     )
 
 
@@ -169,9 +173,29 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
         problems=tuple(about.get("problems", ())),
         parents=valid_parents(table, parents),
         checked=checked,
+        units=Units(tuple(about.get("pixelMicrometres") or ()) or None, about.get("frameSeconds")),
         history=History(tuple(edits), about.get("editsDone", 0)),
     )
     return tracking, Stored(path.parent, rowids[order], about.get("revision"))
+
+
+class State(NamedTuple):
+    """What a batch needs to know about an existing result."""
+
+    tracks: int
+    rows: int
+    corrected: bool
+    job: str
+
+
+def read_state(path: Path) -> State:
+    """Look into a database without reading its table."""
+    with reading(path) as db:
+        about = read_about(db, path)
+        tracks, rows = db.execute("SELECT count(DISTINCT id), count(*) FROM tracking").fetchone()
+        # FastTrack records no swaps, but adds this table when a result is opened for correction.
+        corrected = bool(about.get("editsDone") or sql.column_types(db, "deleted"))
+        return State(tracks, rows, corrected, about.get("batchJob", ""))
 
 
 def _features(own_rowids: Integers, features: Table, rowids: Integers, table: Table) -> Table:

@@ -9,6 +9,7 @@ from napari.layers import Image, Labels, Layer
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.movies.stack import ArrayStack, Stack
+from napari_fasttrack.tracks.units import Units
 
 
 def unwrapped(thing: Any) -> Any:
@@ -61,6 +62,12 @@ class Placement:
                 name: value[skip:, skip:] if isinstance(value, np.ndarray) else value[skip:]
                 for name, value in self.options.items()
             },
+        )
+
+    def units(self) -> Units:
+        """Return the calibration."""
+        return (
+            Units.of(self.options["scale"], self.options["units"], 0) if self.options else Units()
         )
 
     def same_as(self, other: "Placement") -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.jit import kernel
 
 
@@ -26,11 +26,31 @@ def assign(pairs: Pairs, column_count: int) -> Integers:
 
     Returns each row's column, or -1. Ties go the same way on every run.
     """
-    return _assign(*pairs, column_count)
+    return assign_sparse(*pairs, column_count)
+
+
+def best_set(earlier: Integers, later: Integers, worth: Floats) -> Booleans:
+    """Choose links that share no row, with the greatest sum of worth."""
+    ends, row = np.unique(earlier, return_inverse=True)
+    starts, column = np.unique(later, return_inverse=True)
+    # Each end may instead take a column of its own, which is worth nothing.
+    rows, columns = (
+        np.r_[row, np.arange(len(ends))],
+        np.r_[column, len(starts) + np.arange(len(ends))],
+    )
+    costs = worth.max(initial=0) - np.r_[worth, np.zeros(len(ends))]
+    order = np.argsort(rows, kind="stable")
+    pairs = Pairs(
+        np.searchsorted(rows[order], np.arange(len(ends) + 1)), columns[order], costs[order]
+    )
+    return np.asarray(assign(pairs, len(starts) + len(ends))[row] == column)
 
 
 @kernel
-def _assign(starts: Integers, columns: Integers, costs: Floats, column_count: int) -> Integers:
+def assign_sparse(
+    starts: Integers, columns: Integers, costs: Floats, column_count: int
+) -> Integers:
+    """Do the work of `assign`, for other kernels too."""
     row_count = len(starts) - 1
     # Each row has a spare column of its own, dearer than any whole assignment of real ones.
     spare_cost = 0.0

@@ -24,10 +24,10 @@ class CostModel:
         p = parameters
         scales = (p.distance_scale, math.radians(p.angle_scale), p.area_scale, p.perimeter_scale)
         turn = math.radians(p.max_angle_change)
-        self._weights = np.array([1 / scale if scale else 0.0 for scale in scales])
-        self._limits = np.array([p.max_distance, turn, p.max_area_change, p.max_perimeter_change])
+        self.weights = np.array([1 / scale if scale else 0.0 for scale in scales])
+        self.limits = np.array([p.max_distance, turn, p.max_area_change, p.max_perimeter_change])
         self.columns = (*pose_columns(p.part), "areaBody", "perimeterBody")
-        used = (self._weights > 0) | np.isfinite(self._limits)
+        used = (self.weights > 0) | np.isfinite(self.limits)
         self.needed = self.columns[:2] + tuple(self.columns[i + 1] for i in (1, 2, 3) if used[i])
         """The columns that these parameters look at."""
 
@@ -50,23 +50,28 @@ class CostModel:
 
     def costs(self, old: Floats, new: Floats) -> Floats:
         """Return the soft terms of given pairs. What is unknown costs nothing."""
-        return np.asarray(np.nan_to_num(_changes(old, new)) @ self._weights)
+        return np.asarray(np.nan_to_num(_changes(old, new)) @ self.weights)
 
     def allows(self, old: Floats, new: Floats, lags: Integers | int) -> Booleans:
         """Tell which pairs are within the hard limits, with the distance counted per frame."""
         changes = _changes(old, new)
         changes[:, 0] /= lags
-        return np.asarray(~(changes >= self._limits).any(axis=1))
+        return np.asarray(~(changes >= self.limits).any(axis=1))
 
     def pairs(self, new: Floats, old: Floats) -> Pairs:
         """List the pairs within every hard limit, with a row for each of `new`."""
-        pairs = Pairs(*_pairs(new, old, self._weights, self._limits, MAX_PAIRS))
+        pairs = Pairs(*find_pairs(new, old, self.weights, self.limits))
         if pairs.starts[-1] < 0:
-            raise FastTrackError(
-                f"{len(new):,} objects in one frame have over {MAX_PAIRS:,} possible links; "
-                "lower maxDist or maxTime, or raise thresh or minArea if they are noise"
-            )
+            raise too_many_pairs(len(new))
         return pairs
+
+
+def too_many_pairs(objects: int) -> FastTrackError:
+    """Explain that a frame cannot be linked."""
+    return FastTrackError(
+        f"{objects:,} objects in one frame have over {MAX_PAIRS:,} possible links; "
+        "lower maxDist or maxTime, or raise thresh or minArea if they are noise"
+    )
 
 
 def _changes(old: Floats, new: Floats) -> Floats:
@@ -78,10 +83,10 @@ def _changes(old: Floats, new: Floats) -> Floats:
 
 
 @kernel
-def _pairs(
-    new: Floats, old: Floats, weights: Floats, limits: Floats, most: int
+def find_pairs(
+    new: Floats, old: Floats, weights: Floats, limits: Floats
 ) -> tuple[Integers, Integers, Floats]:
-    """Search a grid over `old`. The last start is -1 if there are more than `most` pairs."""
+    """Search a grid over `old`. The last start is -1 if there are more than `MAX_PAIRS`."""
     starts = np.full(len(new) + 1, 0)
     columns, costs = np.full(4 * len(new), 0), np.zeros(4 * len(new))
     if not len(old):
@@ -96,7 +101,7 @@ def _pairs(
                 cost = _cost(new, row, old, members[i], weights, limits)
                 if cost == math.inf:
                     continue
-                if count == most:
+                if count == MAX_PAIRS:
                     starts[-1] = -1
                     return starts, columns[:0], costs[:0]
                 if count == len(columns):

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.linking.assignment import Pairs, assign
+from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.linking.assignment import best_set
 from napari_fasttrack.linking.costs import CostModel
 from napari_fasttrack.linking.links import NONE, Links, Pins
 from napari_fasttrack.linking.odds import Odds, linking_view
@@ -104,7 +104,7 @@ class _Linker:
         if margin:
             sure = worth - margin > np.maximum(_rival(earlier, worth), _rival(later, worth)).clip(0)
         else:
-            sure = _best_set(earlier, later, worth)
+            sure = best_set(earlier, later, worth)
         self.links.join(earlier[sure], later[sure])
 
     def exchange(self) -> None:
@@ -173,7 +173,7 @@ class _Linker:
             allowed = self.links.allows(odds.rows[earlier], odds.rows[later])
             earlier, later = earlier[allowed], later[allowed]
             worth = model.evidence(earlier, later)
-            chosen = np.flatnonzero(_best_set(earlier, later, worth - worth.min(initial=0) + 1e3))
+            chosen = np.flatnonzero(best_set(earlier, later, worth - worth.min(initial=0) + 1e3))
             fresh = min(self._count - identities, len(here))  # Objects not seen yet come first.
             chosen = chosen[np.argsort(-worth[chosen], kind="stable")][: len(here) - fresh]
             self.links.join(odds.rows[earlier[chosen]], odds.rows[later[chosen]])
@@ -211,23 +211,6 @@ def _rival(groups: Integers, values: Floats) -> Floats:
     np.maximum.at(second, groups[~is_best], values[~is_best])
     tied = np.bincount(groups, is_best) > 1
     return np.where(is_best & ~tied[groups], second[groups], best[groups])
-
-
-def _best_set(earlier: Integers, later: Integers, worth: Floats) -> Booleans:
-    """Choose links that share no row, with the greatest sum of worth."""
-    ends, row = np.unique(earlier, return_inverse=True)
-    starts, column = np.unique(later, return_inverse=True)
-    # Each end may instead take a column of its own, which is worth nothing.
-    rows, columns = (
-        np.r_[row, np.arange(len(ends))],
-        np.r_[column, len(starts) + np.arange(len(ends))],
-    )
-    costs = worth.max(initial=0) - np.r_[worth, np.zeros(len(ends))]
-    order = np.argsort(rows, kind="stable")
-    pairs = Pairs(
-        np.searchsorted(rows[order], np.arange(len(ends) + 1)), columns[order], costs[order]
-    )
-    return np.asarray(assign(pairs, len(starts) + len(ends))[row] == column)
 
 
 def _one_each(gain: Floats, *rows: Integers) -> Integers:

@@ -1,17 +1,20 @@
 """FastTrack's frame-by-frame linker."""
 
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.linking.assignment import assign
-from napari_fasttrack.linking.costs import CostModel
+from napari_fasttrack.jit import kernel
+from napari_fasttrack.linking.assignment import assign_sparse
+from napari_fasttrack.linking.costs import CostModel, find_pairs, too_many_pairs
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import FRAME, Table
+
+_BLOCK = 20_000
+"""Rows that are linked between reports of progress."""
 
 
 class FrameLinker:
@@ -23,8 +26,7 @@ class FrameLinker:
         self._next_id = 0
         # The last sighting, its frame and the id of each track that may still go on.
         self._sightings = np.empty((0, len(self._costs.columns)))
-        self._frames = np.empty(0, np.int64)
-        self._ids = np.empty(0, np.int64)
+        self._tracks = np.empty((0, 2), np.int64)
 
     def sightings(self, table: Mapping[str, Any]) -> Floats:
         """Pick from a table the values that are compared."""
@@ -32,31 +34,79 @@ class FrameLinker:
 
     def push(self, frame: int, sightings: Floats) -> Integers:
         """Return the ids of a frame's sightings. Frames must rise; skipped ones count as empty."""
-        alive = self._frames >= frame - 1 - self._memory
-        if not alive.all():
-            self._sightings = self._sightings[alive]
-            self._frames, self._ids = self._frames[alive], self._ids[alive]
-        tracks = assign(self._costs.pairs(sightings, self._sightings), len(self._ids))
-        unmatched = tracks < 0
-        if count := int(np.count_nonzero(unmatched)):
-            fresh = np.arange(count)
-            tracks[unmatched] = len(self._ids) + fresh
-            self._sightings = np.concatenate([self._sightings, sightings[unmatched]])
-            self._frames = np.concatenate([self._frames, np.full(count, frame)])
-            self._ids = np.concatenate([self._ids, self._next_id + fresh])
-            self._next_id += count
-        self._sightings[tracks] = sightings
-        self._frames[tracks] = frame
-        return self._ids[tracks]
+        return self.push_frames(np.array([frame]), np.array([0, len(sightings)]), sightings)
+
+    def push_frames(self, frames: Integers, bounds: Integers, sightings: Floats) -> Integers:
+        """The same for several frames, whose sightings lie between consecutive `bounds`."""
+        ids, costs = np.empty(len(sightings), np.int64), self._costs
+        self._sightings, self._tracks, self._next_id = _link(
+            frames,
+            bounds,
+            sightings,
+            ids,
+            self._sightings,
+            self._tracks,
+            self._next_id,
+            self._memory,
+            costs.weights,
+            costs.limits,
+        )
+        if self._next_id < 0:
+            raise too_many_pairs(int(np.diff(bounds).max()))
+        return ids
 
 
 def link(table: Table, parameters: Parameters, *, progress: Progress = silent) -> Integers:
     """Return an id for each row of a table that is in order of frame."""
     linker = FrameLinker(parameters)
     sightings, frames = linker.sightings(table), table[FRAME]
-    bounds = [*np.flatnonzero(np.diff(frames, prepend=-1)).tolist(), len(frames)]
-    ids = np.empty(len(frames), np.int64)
-    for done, (start, stop) in enumerate(pairwise(bounds), 1):
-        ids[start:stop] = linker.push(int(frames[start]), sightings[start:stop])
-        progress("Linking", done, len(bounds) - 1)
+    bounds = np.append(np.flatnonzero(np.diff(frames, prepend=-1)), len(frames))
+    ids, count = np.empty(len(frames), np.int64), len(bounds) - 1
+    step = max(_BLOCK * count // max(len(frames), 1), 1)
+    for first in range(0, count, step):
+        block = bounds[first : first + step + 1]
+        rows = slice(block[0], block[-1])
+        ids[rows] = linker.push_frames(frames[block[:-1]], block - block[0], sightings[rows])
+        progress("Linking", min(first + step, count), count)
     return ids
+
+
+@kernel
+def _link(
+    frames: Integers,
+    bounds: Integers,
+    sightings: Floats,
+    ids: Integers,
+    last: Floats,
+    tracks: Integers,
+    next_id: int,
+    memory: int,
+    weights: Floats,
+    limits: Floats,
+) -> tuple[Floats, Integers, int]:
+    """Fill `ids`, and return the new state; the next id is -1 if there are too many pairs."""
+    count = len(tracks)
+    for step in range(len(frames)):
+        new = sightings[bounds[step] : bounds[step + 1]]
+        old, before = last, tracks
+        last = np.zeros((count + len(new), sightings.shape[1]))
+        tracks, alive = np.full((count + len(new), 2), 0), 0
+        for track in range(count):
+            if before[track, 0] >= frames[step] - 1 - memory:
+                tracks[alive, 0], tracks[alive, 1] = before[track, 0], before[track, 1]
+                for column in range(sightings.shape[1]):
+                    last[alive, column] = old[track, column]
+                alive += 1
+        starts, columns, costs = find_pairs(new, last[:alive], weights, limits)
+        if starts[-1] < 0:
+            return last, tracks, -1
+        matches, count = assign_sparse(starts, columns, costs, alive), alive
+        for row in range(len(new)):
+            track = matches[row]
+            if track < 0:
+                track, tracks[count, 1] = count, next_id
+                count, next_id = count + 1, next_id + 1
+            tracks[track, 0], ids[bounds[step] + row] = frames[step], tracks[track, 1]
+            for column in range(sightings.shape[1]):
+                last[track, column] = new[row, column]
+    return last[:count], tracks[:count], next_id

@@ -29,7 +29,7 @@ class SequenceStack(Stack):
     def __init__(self, path: Path) -> None:
         self.path = path
         self.folder = path if path.is_dir() else path.parent
-        self.names = _find_series(path, self.folder)
+        self.names = series_of(path)
         first = read_image(self.folder / self.names[0])
         self.shape = (len(self.names), *first.shape)
         self.dtype = first.dtype
@@ -72,7 +72,9 @@ def _natural_key(name: str) -> tuple[list[str | int], str]:
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
 
 
-def _find_series(path: Path, folder: Path) -> list[str]:
+def series_of(path: Path) -> list[str]:
+    """Name the images of the sequence that a folder, an image or a pattern stands for."""
+    folder = path if path.is_dir() else path.parent
     names = image_names(folder)
     if not path.exists():
         names = [name for name in names if fnmatch(name, path.name)]

@@ -28,3 +28,18 @@ def counting(counts: Integers) -> tuple[Integers, Integers]:
     """For counts (2, 3), return (0, 0, 1, 1, 1) and (0, 1, 0, 1, 2)."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) - np.repeat(counts.cumsum() - counts, counts)
+
+
+def within(
+    places: Complex, frames: Integers, others: Complex, when: Integers, radius: float
+) -> tuple[Integers, Integers]:
+    """List the pairs of one of `places` and one of `others` in a frame, at most `radius` apart."""
+    from scipy.spatial import KDTree
+
+    one, other = (
+        KDTree(np.column_stack([z.real, z.imag, t * (3.0 * radius)]), balanced_tree=False)
+        for z, t in ((places, frames), (others, when))
+    )
+    pairs = one.sparse_distance_matrix(other, radius, output_type="ndarray")
+    order = np.lexsort((pairs["j"], pairs["i"]))
+    return pairs["i"][order].astype(np.int64), pairs["j"][order].astype(np.int64)

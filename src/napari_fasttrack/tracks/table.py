@@ -88,7 +88,7 @@ def repeated_rows(table: Table) -> Integers:
 def rows(table: Table, names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
     """Go through some columns as rows of Python values, without holding them all as such."""
     step = 20_000
-    for start in range(0, row_count(table), step):
+    for start in range(0, len(table[names[0]]), step):
         yield from zip(*(table[name][start : start + step].tolist() for name in names), strict=True)
 
 

@@ -10,6 +10,7 @@ from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.edit import History, Place
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.table import Table, frame_order, take
+from napari_fasttrack.tracks.units import Units
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,9 @@ class Tracking:
     """What went wrong on the way without stopping the run."""
     estimated: dict[str, Any] = field(default_factory=dict)
     """Which of the parameters were estimated; known only just after the run."""
+    units: Units = field(default_factory=Units)
+    job: str = ""
+    """Sums up the request of the batch that made it, if one did."""
     parents: dict[int, int] = field(default_factory=dict)
     """A parent's id by its child's."""
     checked: frozenset[Place] = frozenset()

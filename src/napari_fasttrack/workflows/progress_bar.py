@@ -1,8 +1,9 @@
 """Progress on a terminal."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
@@ -20,11 +21,43 @@ def progress_bar() -> Iterator[Progress]:
             for bar in bars.values():
                 bar.close()
             pace = {} if sys.stderr.isatty() else {"delay": 5, "mininterval": 5, "maxinterval": 60}
-            bars[stage] = tqdm(desc=stage, total=total, unit=" frames", leave=False, **pace)  # type: ignore[call-overload]
+            bars[stage] = tqdm(
+                desc=stage,
+                total=total,
+                unit=" trials" if stage in ("Searching", "Sweeping") else " frames",
+                leave=False,
+                **pace,
+            )  # type: ignore[call-overload]
         bars[stage].update(done - bars[stage].n)
 
     try:
         yield show
+    finally:
+        for bar in bars.values():
+            bar.close()
+
+
+@contextmanager
+def batch_bars(movies: Sequence[Path]) -> Iterator[Callable[[int, Any], None]]:
+    """Show on stderr a bar for each movie that is being tracked, and a line for each outcome."""
+    bars: dict[int, tqdm[Any]] = {}
+
+    def listen(number: int, news: Any) -> None:
+        if isinstance(news, tuple):
+            if number not in bars:
+                bars[number] = tqdm(unit=" frames", leave=False, disable=not sys.stderr.isatty())
+            bar = bars[number]
+            stage, bar.n, bar.total = news
+            bar.set_description(f"{movies[number].name}: {stage}")
+        elif news is not None:
+            if number in bars:
+                bars.pop(number).close()
+            counts = f"{news.tracks:,} tracks" if news.rows else ""
+            details = "".join(f"; {part}" for part in (counts, news.message) if part)
+            tqdm.write(f"{movies[number]}: {news.status}{details}", sys.stderr)
+
+    try:
+        yield listen
     finally:
         for bar in bars.values():
             bar.close()

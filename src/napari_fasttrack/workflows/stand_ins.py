@@ -18,7 +18,9 @@ from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters, pinned
 from napari_fasttrack.tracks.table import FRAME, MEASUREMENTS, Table, row_count, take
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.tracks.units import Units
 from napari_fasttrack.workflows.linking import link_detections
+from napari_fasttrack.workflows.tracking import units_of
 
 StandIn = Movie | Table
 """Label images, or positions."""
@@ -72,5 +74,6 @@ def link_stand_in(
         problems=linked.advice if row_count(linked.table) else ("there are no objects to link",),
         estimated=linked.estimated,
         parents=linked.parents,
+        units=units_of(objects) if isinstance(objects, Movie) else Units(),
     )
     return tracking.with_table(linked.table)

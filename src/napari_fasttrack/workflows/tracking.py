@@ -9,6 +9,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.tracks.table import FRAME, ID, row_count
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.tracks.units import Units
 from napari_fasttrack.workflows.linking import link_detections
 from napari_fasttrack.workflows.setup import Setup
 
@@ -34,6 +35,15 @@ def track_movie(
         problems=_problems(setup, detections) + linked.advice,
         estimated=setup.estimated,
         parents=linked.parents,
+        units=units_of(movie),
+    )
+
+
+def units_of(movie: Movie) -> Units:
+    """Take the calibration from a movie's file."""
+    calibration = movie.stack.calibration
+    return (
+        Units.of(calibration.scale, calibration.units, movie.time_axis) if calibration else Units()
     )
 
 

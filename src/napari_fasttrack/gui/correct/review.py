@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 from napari.utils.notifications import show_error
 from psygnal import Signal
 from qtpy.QtCore import QTimer
@@ -12,8 +11,6 @@ from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.tracks.doubts import Doubt, doubts_of
 from napari_fasttrack.tracks.edit import Place
-from napari_fasttrack.tracks.rows import placed
-from napari_fasttrack.tracks.table import ID
 
 _QUICK_ROWS = 30_000
 """Up to this, the list is made again on the spot when it is needed and out of date."""
@@ -81,11 +78,7 @@ class Review:
 
     def visit(self, doubt: Doubt) -> str:
         """Go to an entry's frame, centre it and select its tracks."""
-        view, drift = self._view, self._view.correction.editor.about.drift
-        row = placed(*map(np.array, ([doubt.frame], [0], [doubt.x], [doubt.y])))
-        row = drift.on_raw_frames(row) if drift else row
-        view.look_at(doubt.frame, row["xBody"][0], row["yBody"][0], zoom=True)
-        view.select(np.intersect1d(view.store[ID][view.store.select(doubt.ids)], doubt.ids))
+        self._view.visit(doubt.frame, doubt.x, doubt.y, doubt.ids)
         self._seen |= doubt.places
         self._trail.append(doubt)
         self._announce()

@@ -15,11 +15,11 @@ from napari_fasttrack.gui.correct.tabs import DoubtsTab, NotesTab, TracksTab
 from napari_fasttrack.gui.kept import KeptList
 from napari_fasttrack.gui.parts import Dock, button, column, form, link_to_folder, note, row, say
 from napari_fasttrack.gui.placement import unwrapped
+from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.gui.results.display import DisplaySection
-from napari_fasttrack.gui.results.showing import results_in, view_of
+from napari_fasttrack.gui.results.showing import view_of
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.gui.track.preview_layers import PREVIEW
-from napari_fasttrack.gui.track.source import layer_box
 from napari_fasttrack.tracks.operations import listed
 
 _WELCOME = "Track a movie, or drop a result's folder onto the viewer, to correct its tracks."
@@ -45,10 +45,7 @@ class CorrectWidget(Dock):
         viewer = self._viewer = unwrapped(napari_viewer)
         self.view: ResultView | None = None
         self.buttons: dict[str, PushButton] = {}
-        self.result = layer_box(
-            lambda _: [(view.name, view) for view in results_in(viewer)], "The tracks to correct"
-        )
-        self.result.changed.connect(self._follow)
+        self._chooser = ResultChooser(viewer, self._chosen)
         self.welcome = note(_WELCOME)
         self.adopt = button("Correct a copy of the selected Tracks layer", self._adopt)
         self.kept = KeptList(viewer)
@@ -65,7 +62,6 @@ class CorrectWidget(Dock):
         self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.n = SpinBox(min=1, max=10**6, value=5, tooltip=COMMANDS["ask_n"].help)
         self.n.changed.connect(self._set_n)
-        self._chooser = form(("Result", self.result))
         self._tools = column(
             self.pages,
             row(*map(self._button, ("last_doubt", "replay", "next_doubt", "mark_fine"))),
@@ -76,15 +72,11 @@ class CorrectWidget(Dock):
             self.saved,
         )
         self._tools.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        self.fill(self._chooser, self.welcome, self.adopt, self.kept.widget, self._tools)
-        for event in (viewer.layers.events.inserted, viewer.layers.events.removed):
-            event.connect(self._layers_changed, position="last")
-        viewer.layers.selection.events.active.connect(self._layers_changed)
-        self._layers_changed()
+        self.fill(self._chooser.widget, self.welcome, self.adopt, self.kept.widget, self._tools)
+        self._chooser.refresh()
 
     def shut_down(self) -> None:
-        self._viewer.layers.events.disconnect(self)
-        self._viewer.layers.selection.events.disconnect(self)
+        self._chooser.close()
         self._connect(None)
 
     def _button(self, name: str) -> PushButton:
@@ -119,14 +111,7 @@ class CorrectWidget(Dock):
     def _adopt(self) -> None:
         adopt(self._viewer, self._foreign_layer())
 
-    def _layers_changed(self) -> None:
-        views, active = results_in(self._viewer), view_of(self._viewer.layers.selection.active)
-        view = next((one for one in (active, self.view, *views[::-1]) if one in views), None)
-        with self.result.changed.blocked():
-            self.result.reset_choices()
-            if view is not None:
-                self.result.value = view
-        self._chooser.setVisible(len(views) > 1)
+    def _chosen(self, view: ResultView | None) -> None:
         self.adopt.native.setVisible(self._foreign_layer() is not None)
         if view is not self.view or view is None:
             self._follow(view)

@@ -82,6 +82,7 @@ class ResultLayers:
             None,
         )
         self.vectors: Vectors | None = None
+        self._tinted = False
         self.drawing = False
         """True while the layers are being redrawn, so that their events are not the user's."""
 
@@ -96,20 +97,24 @@ class ResultLayers:
                     points.data = data
             if row_count(table):
                 with points.events.blocker_all():
-                    points.face_color = id_colors(table[ID])
                     points.symbol = symbols(table)
             points.features = columns
 
-    def emphasise_points(self, chosen: Booleans, *, only: bool) -> None:
-        """Ring some points in white, and if asked hide the others."""
+    def emphasise_points(self, chosen: Booleans, shown: Booleans, colors: Floats) -> None:
+        """Colour the points, ring some in white, and hide some."""
         points = self.points
         if not len(chosen):
             return
         with self.redrawing():
             with points.events.blocker_all():  # Each of these would repaint.
+                if (
+                    len(points.face_color) != len(colors)
+                    or abs(points.face_color - colors).max() > 1e-6
+                ):
+                    points.face_color = colors
                 points.border_color = _BORDERS[chosen.astype(int)]
                 points.border_width[:] = _BORDER_WIDTHS[chosen.astype(int)]
-            points.shown = chosen if only else True
+            points.shown = shown
 
     def show_ids(self, ids: Integers, labelled: Booleans) -> None:
         """Write their ids beside some of the points."""
@@ -150,14 +155,17 @@ class ResultLayers:
             if color_by != "track_id" and color_by in tracks.features:
                 tracks.color_by = color_by
 
-    def emphasise_tracks(self, ids: Collection[int], *, only: bool) -> None:
-        """Fade all tracks but some, or hide them; with no ids, show all."""
-        if (tracks := self.tracks) is not None:
-            colors = np.array(tracks.track_colors)
-            others = 1 if not ids else 0 if only else _FAINT
-            colors[:, 3] = np.where(np.isin(tracks.data[:, 0], list(ids)), 1, others)
-            if not np.array_equal(colors, tracks.track_colors):
-                tracks.track_colors = colors
+    def emphasise_tracks(self, bright: Booleans, shown: Booleans, colors: Floats | None) -> None:
+        """Fade some tracks' rows and hide some. With no colours, the layer's own apply."""
+        if (tracks := self.tracks) is None or len(tracks.data) != len(shown):
+            return
+        if colors is None and self._tinted:
+            tracks.color_by = tracks.color_by
+        self._tinted = colors is not None
+        colors = np.array(tracks.track_colors if colors is None else colors)
+        colors[:, 3] = np.where(bright, 1, _FAINT) * shown
+        if not np.array_equal(colors, tracks.track_colors):
+            tracks.track_colors = colors
 
     def remove_tracks(self) -> None:
         """Do without the Tracks layer, which cannot be empty."""

@@ -1,6 +1,6 @@
 """A result in a viewer: its table, and the layers that show it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Points
 from psygnal import Signal
 
-from napari_fasttrack.arrays import Integers
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layer_data import (
     LayerData,
@@ -26,6 +26,8 @@ from napari_fasttrack.gui.results.layers import (
 from napari_fasttrack.gui.results.marks import mark_segments, tail_segments
 from napari_fasttrack.gui.results.window import Window, Windows
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.colors import id_colors
+from napari_fasttrack.tracks.rows import placed
 from napari_fasttrack.tracks.store import Store
 from napari_fasttrack.tracks.table import FRAME, ID, Table, take
 from napari_fasttrack.workflows.correction import Correction
@@ -44,6 +46,13 @@ class Drawn(NamedTuple):
     """Of the store, in the layer's order."""
     table: Table
     """Those rows, as they lie on the raw movie."""
+
+
+class Style(NamedTuple):
+    """A filter and perhaps colours, by row of the store."""
+
+    shown: Booleans
+    colors: Floats | None
 
 
 class ResultView:
@@ -141,6 +150,12 @@ class ResultView:
         self.only_selected = only
         self.select(self.selected)
 
+    def set_style(self, style: Style | None) -> None:
+        """Colour and filter the rows by a measure, or not."""
+        if style is not None or self._style is not None:
+            self._style = style
+            self._emphasise(in_napari=False)
+
     def set_marks(self, marks: set[str]) -> None:
         """Choose among "ids", "arrows", "head", "tail" and "body"."""
         self.marks = marks
@@ -164,6 +179,16 @@ class ResultView:
             camera.zoom = max(
                 camera.zoom, _CLOSE_UP / (points.current_size * abs(points.scale[-1]))
             )
+
+    def visit(self, frame: int, x: float, y: float, ids: Sequence[int]) -> None:
+        """Show a place of the table from near, and select those of some tracks that exist."""
+        row, drift = (
+            placed(*map(np.array, ([frame], [0], [x], [y]))),
+            self.correction.editor.about.drift,
+        )
+        row = drift.on_raw_frames(row) if drift else row
+        self.look_at(frame, row["xBody"][0], row["yBody"][0], zoom=True)
+        self.select(np.unique(self.store[ID][self.store.select(ids)]))
 
     def on_raw_frames(self, rows: Integers) -> Table:
         """Copy some rows, as they lie on the movie."""
@@ -196,6 +221,7 @@ class ResultView:
         self._drawn_store = self.store
         self.windows = Windows(self.store)
         self._foreign = pd.DataFrame()
+        self._style: Style | None = None
         points, tracks = self._windows_around(None, None)
         self.points, self.tracks = self._points_in(points, ()), self._tracks_in(tracks)
 
@@ -270,12 +296,24 @@ class ResultView:
         return columns
 
     def _emphasise(self, *, in_napari: bool) -> None:
-        only = self.only_selected and bool(self.selected)
-        self.layers.emphasise_points(np.isin(self.points.table[ID], self.selected), only=only)
-        self.layers.emphasise_tracks(self.selected, only=only)
+        chosen, shown, colors = self._looks(self.points)
+        colors = id_colors(self.points.table[ID]) if colors is None else colors
+        self.layers.emphasise_points(chosen, shown, colors)
+        chosen, shown, colors = self._looks(self.tracks)
+        self.layers.emphasise_tracks(chosen | (not self.selected), shown, colors)
         self._label()
         if in_napari:
             self._select_points()
+
+    def _looks(self, drawn: Drawn) -> tuple[Booleans, Booleans, Floats | None]:
+        """Say which rows are selected, which are shown, and their colours if not those of ids."""
+        chosen, style = np.isin(drawn.table[ID], self.selected), self._style
+        shown = chosen | (not (self.only_selected and self.selected))
+        if style is None:
+            return chosen, shown, None
+        rows = np.minimum(drawn.rows, len(style.shown) - 1)  # Newer rows await a new style.
+        shown &= style.shown[rows] | (rows < drawn.rows)
+        return chosen, shown, None if style.colors is None else style.colors[rows]
 
     def _label(self) -> None:
         """Name the selected tracks, or all if asked. napari lays out even empty labels, slowly."""

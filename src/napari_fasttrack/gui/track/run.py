@@ -27,6 +27,7 @@ from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.tracks.units import Units
 from napari_fasttrack.workflows.correction import Correction
 from napari_fasttrack.workflows.storage import Origin, earlier_result, folder_for, last_changed
 
@@ -75,11 +76,15 @@ class Run:
             return
         version, origin = earlier and earlier.correction.version, movie_origin(layer)
         tuning.stop_guessing()
+        units = tuning.placement.units()
         job, path, name = tuning.job(parameters), movie_path(layer), layer.name
         started = time.monotonic()
 
         def work(progress: Progress) -> Tracking:
-            return replace(job(progress), movie_path=path)
+            tracking = job(progress)
+            return replace(
+                tracking, movie_path=path, units=units if units != Units() else tracking.units
+            )
 
         def tracked(tracking: Tracking) -> None:
             now = result_on(self._viewer, layer)

@@ -1,0 +1,151 @@
+"""``trackability``, ``evaluate``, ``motion``, ``optimize`` and ``batch``."""
+
+import json
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from napari_fasttrack.cli.flags import chosen_parameters, given_flags, parameter_flags
+
+if TYPE_CHECKING:
+    from napari_fasttrack.workflows.report import Report
+
+_PATH = click.Path(path_type=Path)
+_result = click.argument("result", type=_PATH)
+_cfg = click.option("--cfg", type=_PATH, metavar="FILE", help="A cfg.toml or parameter.param.")
+_interval = click.option("--frame-interval", type=float, metavar="S", help="In seconds.")
+_radius = click.option(
+    "--radius", type=float, metavar="PX", help="For pairing; by default half a body's length."
+)
+_scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this dask cluster.")
+
+
+def _reporting(function: Callable[..., "Report"]) -> click.Command:
+    """Make a command that prints a function's report, and saves it as asked."""
+
+    @click.command()
+    @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+    @click.option(
+        "--save",
+        type=_PATH,
+        multiple=True,
+        metavar="FILE",
+        help="Write the tables (.csv), the figures (.json) or the plot (.png, .pdf, .svg).",
+    )
+    @wraps(function)
+    def command(as_json: bool, save: tuple[Path, ...], **options: Any) -> int:
+        from napari_fasttrack.workflows.report import check_report_path
+
+        for path in save:
+            check_report_path(path)
+        report = function(**options)
+        click.echo(json.dumps(report.summary) if as_json else report.text)
+        for path in save:
+            report.save(path)
+        return int(bool(report.summary.get("failed")))
+
+    return command
+
+
+@_reporting
+@_result
+@_interval
+@click.option("--fit-below-one", is_flag=True, help="Also fit the interpolated values for τ < 1.")
+def trackability(result: Path, **options: Any) -> "Report":
+    """Say whether a movie's frame rate suits its objects."""
+    from napari_fasttrack.api import analysis
+
+    return analysis.trackability(result, **options)
+
+
+@_reporting
+@_result
+@click.argument("truth", type=_PATH, required=False)
+@_radius
+def evaluate(result: Path, truth: Path | None, radius: float | None) -> "Report":
+    """Score tracks against a corrected result or a table of tracks.
+
+    With no TRUTH, score a corrected result as it was before its corrections.
+    """
+    from napari_fasttrack.api import analysis
+
+    return analysis.evaluate(result, truth, radius=radius)
+
+
+@_reporting
+@_result
+@click.option("--pixel-size", type=float, metavar="UM", help="In micrometres.")
+@_interval
+@click.option("--max-lag", type=int, default=20, show_default=True, help="Of the MSD, in frames.")
+def motion(result: Path, **options: Any) -> "Report":
+    """Measure speeds, turns and the mean squared displacement."""
+    from napari_fasttrack.api import analysis
+
+    return analysis.motion(result, **options)
+
+
+@_reporting
+@click.argument("movie", type=_PATH)
+@click.argument("truth", type=_PATH)
+@click.option("--output", type=_PATH, metavar="DIR", required=True, help="For the best cfg.toml.")
+@_cfg
+@_radius
+@click.option("--trials", type=int, default=1000, show_default=True)
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--against", multiple=True, metavar="NAME", help="Plot against this; once or twice.")
+@_scheduler
+@parameter_flags
+def optimize(movie: Path, truth: Path, output: Path, cfg: Path | None, **options: Any) -> "Report":
+    """Search the linking parameters for the fewest swaps against a corrected result."""
+    from napari_fasttrack.api import analysis
+    from napari_fasttrack.errors import FastTrackError
+    from napari_fasttrack.formats.staging import archive_name, is_result_folder
+
+    own = {name: options.pop(name) for name in ("radius", "trials", "seed", "scheduler")}
+    against = options.pop("against") or ("maxDist",)
+    if is_result_folder(output):
+        raise FastTrackError(f"{output} is a result, whose cfg.toml must stay; choose another")
+    parameters = chosen_parameters(cfg, options)
+    output.mkdir(parents=True, exist_ok=True)
+    report = analysis.optimize(movie, truth, parameters, against=against, progress=True, **own)
+    assert report.parameters is not None
+    if (best := output / "cfg.toml").exists():
+        best.rename(archive_name(output / "cfg", ".toml"))
+    report.parameters.save(best)
+    for name in ("trials.csv", "p_swap.png"):
+        report.save(output / name)
+    return report
+
+
+@_reporting
+@click.argument("movies", type=_PATH, nargs=-1, required=True, metavar="MOVIE...|JOBS.toml")
+@_cfg
+@click.option("--output", type=_PATH, metavar="DIR", help="By default, beside each movie.")
+@click.option("--again", is_flag=True, help="Track even what this same batch has finished.")
+@click.option(
+    "--replace-corrected", is_flag=True, help="Archive corrected results, and track anew."
+)
+@_scheduler
+@parameter_flags
+def batch(
+    movies: tuple[Path, ...], cfg: Path | None, output: Path | None, **options: Any
+) -> "Report":
+    """Track many movies. Run it again to resume.
+
+    Without --cfg, a movie takes the parameters of its existing result, if it has one.
+    """
+    from napari_fasttrack.formats.jobs import gather_jobs
+    from napari_fasttrack.workflows.batch import planned, run_batch
+    from napari_fasttrack.workflows.progress_bar import batch_bars
+
+    own = {name: options.pop(name) for name in ("again", "replace_corrected", "scheduler")}
+    jobs = planned(gather_jobs(movies, cfg, given_flags(options)), output)
+    with batch_bars([job.movie for job in jobs]) as listen:
+        report = run_batch(jobs, listen, **own)
+    if output is not None:
+        output.mkdir(parents=True, exist_ok=True)
+        report.save(output / "summary.csv")
+    return report

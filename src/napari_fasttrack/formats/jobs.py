@@ -1,0 +1,94 @@
+"""The jobs of a batch: from paths, patterns and TOML files."""
+
+import glob
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.text import read_text
+from napari_fasttrack.formats.version import check_version
+from napari_fasttrack.parameters import Parameters, given
+
+_KEYS = ("cfg", "background", "parameters")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One movie, and how to track it."""
+
+    movie: Path
+    cfg: Path | None = None
+    changes: dict[str, Any] = field(default_factory=dict)
+    """Parameters, by their Python names, that win over `cfg`."""
+    output: Path | None = None
+
+
+def gather_jobs(sources: Iterable[Path], cfg: Path | None, changes: dict[str, Any]) -> list[Job]:
+    """Expand movies, patterns and jobs files. What a jobs file says wins over what is shared."""
+    shared = Job(Path(), cfg and cfg.expanduser().absolute(), _changes(changes, Path.cwd()))
+    if shared.cfg:
+        Parameters.load(shared.cfg)  # A mistake here would fail every job.
+    jobs = []
+    for source in (source.expanduser().absolute() for source in sources):
+        is_file = source.suffix.lower() == ".toml"
+        jobs += _read_jobs(source, shared) if is_file else _expanded(shared, source)
+    return jobs
+
+
+def _expanded(job: Job, movie: Path) -> list[Job]:
+    # A pattern that matches nothing stays, to fail as a job of its own.
+    matches = [] if movie.exists() else sorted(glob.glob(str(movie), recursive=True))  # noqa: PTH207
+    return [replace(job, movie=Path(one)) for one in matches or [str(movie)]]
+
+
+def _read_jobs(path: Path, shared: Job) -> list[Job]:
+    try:
+        document = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        hint = "; write Windows paths in 'single quotes'" if "\\" in read_text(path) else ""
+        raise FastTrackError(f"{path} is not valid TOML: {error}{hint}") from None
+    check_version(document.pop("formatVersion", 1), path)
+    entries = document.pop("job", None)
+    try:
+        if not (isinstance(entries, list) and all(isinstance(one, dict) for one in entries)):
+            raise FastTrackError("it needs a [[job]] for each movie")
+        shared, jobs = _with(shared, document, _KEYS, path.parent), []
+        for entry in entries:
+            job = _with(shared, entry, (*_KEYS, "movie", "output"), path.parent)
+            if "movie" not in entry:
+                raise FastTrackError("a [[job]] has no movie")
+            jobs += _expanded(job, job.movie)
+    except FastTrackError as error:
+        raise FastTrackError(f"{path}: {error}") from None
+    return jobs
+
+
+def _with(job: Job, entry: dict[str, Any], keys: tuple[str, ...], folder: Path) -> Job:
+    for key, value in entry.items():
+        if key not in keys:
+            raise FastTrackError(f"unknown key {key}; expected {', '.join(keys)}")
+        if not isinstance(value, dict if key == "parameters" else str):
+            raise FastTrackError(f"{key} must be {'a table' if key == 'parameters' else 'a path'}")
+        if key != "parameters" and not str(value).isprintable():  # "a\nb" is not a\nb.
+            raise FastTrackError(f"write the path {value!r} in 'single quotes'")
+    paths: dict[str, Any] = {
+        key: folder / Path(value.replace("\\", "/")).expanduser()
+        for key, value in entry.items()
+        if key != "parameters"
+    }
+    changes = job.changes | _changes(entry.get("parameters", {}), folder)
+    if "background" in paths:
+        changes["background_file"] = paths.pop("background")
+    return replace(job, changes=changes, **paths)
+
+
+def _changes(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    changes = given(Parameters(**values))
+    if changes.get("background_file"):
+        changes["background_file"] = folder / changes["background_file"]
+    elif "background_method" in changes:
+        changes["background_file"] = None
+    return changes

@@ -1,0 +1,202 @@
+"""The Batch dock widget."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import CheckBox, FileEdit
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QFileDialog
+
+from napari_fasttrack.errors import FastTrackError, describe, sentence
+from napari_fasttrack.formats.jobs import Job, gather_jobs
+from napari_fasttrack.gui.analyse.page import ask_where
+from napari_fasttrack.gui.analyse.pages import scheduler_box
+from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.correct.tables import ListTable
+from napari_fasttrack.gui.opening import open_result
+from napari_fasttrack.gui.parts import Dock, button, form, note, row, say
+from napari_fasttrack.gui.placement import unwrapped
+from napari_fasttrack.parallel import Progress
+from napari_fasttrack.workflows.batch import Outcome, distinct, planned, run_batch
+from napari_fasttrack.workflows.report import Report
+
+
+class BatchWidget(Dock):
+    """List movies, track them all, and open their results."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__()
+        self._viewer = unwrapped(napari_viewer)
+        self.jobs: list[Job] = []
+        self.report: Report | None = None
+        self.lane = Lane(self._fail, lambda *_: self._show())
+        self._news: dict[int, Any] = {}
+        self._folders: list[Path | None] = []
+        self._chosen: int | None = None
+        self.table = ListTable(("Movie", "Parameters", "Status"), self._choose, narrow=0)
+        self.cfg = _path_box("r", "estimated, or the last result's", "*.toml *.param")
+        self.background = _path_box("r", "as the parameters say")
+        self.output = _path_box("d", "beside each movie")
+        self.scheduler = scheduler_box()
+        self.again = CheckBox(
+            text="Redo finished", tooltip="Track even what this batch has finished"
+        )
+        self.replace_corrected = CheckBox(text="Replace corrected", tooltip="They are archived")
+        self.message = note("Add movies, folders of images, or a jobs file.")
+        self.run_button, self.cancel_button = (
+            button("Track all", self._run),
+            button("Cancel", self._cancel),
+        )
+        self._listing = row(
+            button(
+                "Add files…", self._add_files, "Videos, stacks, an image of a sequence, or jobs"
+            ),
+            button("Add folder…", self._add_folder, "A folder of images"),
+            button("Clear", lambda: self._set_jobs([])),
+        )
+        self._one = row(
+            button("Own cfg…", lambda: self._give("Parameters (*.toml *.param)"), "For this movie"),
+            button("Own background…", lambda: self._give(""), "For this movie"),
+            button(
+                "Remove",
+                lambda: self._set_jobs([j for i, j in enumerate(self.jobs) if i != self._chosen]),
+            ),
+        )
+        self.open_button = button("Open its result", self._open_result)
+        self.save_button = button("Save summary…", self._save)
+        shared = (
+            ("Parameters", self.cfg),
+            ("Background", self.background),
+            ("Results in", self.output),
+        )
+        self.fill(
+            self._listing,
+            self.table,
+            self._one,
+            form(*shared, ("Cluster", self.scheduler)),
+            row(self.again, self.replace_corrected),
+            row(self.run_button, self.cancel_button),
+            self.message,
+            row(self.open_button, self.save_button),
+        )
+        self._running = False
+        self._show()
+
+    def add(self, *paths: Path) -> None:
+        """List more movies."""
+        self._set_jobs(distinct([*self.jobs, *gather_jobs(paths, None, {})]))
+
+    def shut_down(self) -> None:
+        self.lane.cancel()
+
+    def _set_jobs(self, jobs: list[Job]) -> None:
+        self.jobs, self._news, self._folders, self._chosen = jobs, {}, [], None
+        self._show()
+
+    def _add_files(self) -> None:
+        self.add(*map(Path, QFileDialog.getOpenFileNames(self, "Movies or jobs")[0]))
+
+    def _add_folder(self) -> None:
+        if name := QFileDialog.getExistingDirectory(self, "A folder of images"):
+            self.add(Path(name))
+
+    def _give(self, parameters: str) -> None:
+        assert self._chosen is not None
+        job = self.jobs[self._chosen]
+        if name := QFileDialog.getOpenFileName(self, job.movie.name, "", parameters)[0]:
+            own = job.changes | {"background_file": Path(name)}
+            self.jobs[self._chosen] = (
+                replace(job, cfg=Path(name)) if parameters else replace(job, changes=own)
+            )
+            self._show()
+
+    def _choose(self, position: int) -> None:
+        self._chosen, news = position, self._news.get(position)
+        detail = f": {news.status}. {sentence(news.message)}" if isinstance(news, Outcome) else ""
+        say(self.message, f"{self.jobs[position].movie}{detail}")
+        self._show()
+
+    def _run(self) -> None:
+        cfg, background, output = map(_path_in, (self.cfg, self.background, self.output))
+        shared = {"background_file": background} if background else {}
+        jobs = [replace(job, cfg=job.cfg or cfg, changes=shared | job.changes) for job in self.jobs]
+        jobs, scheduler = planned(jobs, output), self.scheduler.value.strip()
+        options = {"again": self.again.value, "replace_corrected": self.replace_corrected.value}
+        news: dict[int, Any] = {}
+
+        def work(progress: Progress) -> Report:
+            def listen(number: int, what: Any) -> None:
+                news[number] = what
+                progress("Batch", 1, 1)
+
+            return run_batch(jobs, listen, scheduler=scheduler, **options)
+
+        self._news, self._folders, self.report = news, [job.output for job in jobs], None
+        self._set_running(True, "Tracking…")
+        self.lane.submit(work, self._finish)
+
+    def _finish(self, report: Report) -> None:
+        self.report = report
+        self._set_running(False, f"{report.text} Click on a movie for details.")
+
+    def _cancel(self) -> None:
+        self.lane.cancel()
+        self._set_running(False, "Cancelled. Track all goes on where this stopped.")
+
+    def _fail(self, error: Exception) -> None:
+        self._set_running(False, sentence(describe(error)))
+
+    def _set_running(self, running: bool, text: str) -> None:
+        self._running = running
+        say(self.message, text)
+        self._show()
+
+    def _show(self) -> None:
+        jobs, chosen = self.jobs, self._chosen
+        own = ["own" if job.cfg or job.changes else "shared" for job in jobs]
+        self.table.fill(
+            [job.movie.name for job in jobs], own, [self._status(i) for i in range(len(jobs))]
+        )
+        self.table.point_at(chosen)
+        self._listing.setEnabled(not self._running)
+        self._one.setEnabled(not self._running and chosen is not None)
+        self.run_button.enabled, self.cancel_button.enabled = (
+            bool(jobs) and not self._running,
+            self._running,
+        )
+        self.open_button.enabled = chosen is not None and bool(
+            getattr(self._news.get(chosen), "rows", 0)
+        )
+        self.save_button.enabled = self.report is not None
+
+    def _status(self, number: int) -> str:
+        news = self._news.get(number)
+        if isinstance(news, Outcome):
+            return f"{news.tracks:,} tracks" if news.status == "tracked" else news.status
+        if not self._running:
+            return ""
+        return f"{news[0]} {news[1] / max(news[2], 1):.0%}" if news else "waiting"
+
+    def _open_result(self) -> None:
+        if self._chosen is None or (folder := self._folders[self._chosen]) is None:
+            raise FastTrackError("click on a finished movie first")
+        open_result(self._viewer, folder)
+
+    def _save(self) -> None:
+        assert self.report is not None
+        if path := ask_where(self, "summary", "Summary", ".csv", ".json"):
+            self.report.save(path)
+
+
+def _path_box(mode: str, blank: str, patterns: str | None = None) -> FileEdit:
+    box = FileEdit(mode=mode, filter=patterns)  # type: ignore[arg-type]
+    box.line_edit.value = ""
+    box.line_edit.native.setPlaceholderText(blank)
+    box.choose_btn.text = "…"
+    return box
+
+
+def _path_in(box: FileEdit) -> Path | None:
+    text = box.line_edit.value.strip()
+    return Path(text).expanduser().absolute() if text else None

@@ -1,0 +1,160 @@
+"""Motion, and colouring and filtering tracks by it."""
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, SpinBox
+from matplotlib import colormaps
+from napari.components import ViewerModel
+
+from napari_fasttrack.analysis.motion import Motion
+from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.gui.analyse.page import Page
+from napari_fasttrack.gui.parts import button, form, note, row
+from napari_fasttrack.gui.results.view import ResultView, Style
+from napari_fasttrack.parallel import Progress
+from napari_fasttrack.tracks.store import live_rows
+from napari_fasttrack.tracks.table import ID, take
+from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.workflows.analyses import motion_report
+from napari_fasttrack.workflows.report import Report
+
+_OF_TRACKS = (
+    "duration",
+    "path_length",
+    "displacement",
+    "speed",
+    "straightness",
+    "turning",
+    "intensity",
+    "diffusion",
+)
+_OF_STEPS = ("speed", "turning", "intensity")
+
+
+def amount(suffix: str, blank: str, tooltip: str) -> FloatSpinBox:
+    """Make a box for a positive number that may be left out."""
+    box = FloatSpinBox(min=0, max=1e9, step=0.0001, value=0, tooltip=tooltip)
+    box.native.setSingleStep(0.1)
+    box.native.setSuffix(f" {suffix}")
+    box.native.setSpecialValueText(blank)
+    box.native.setMinimumWidth(90)
+    return box
+
+
+def units_of(view: ResultView) -> Units:
+    """Take the calibration of a result's layers, or else of its files."""
+    own, stored = view.placement.units(), view.correction.editor.about.units
+    return Units(own.pixel or stored.pixel, own.interval or stored.interval)
+
+
+class MotionPage(Page):
+    """Measures again after each edit, so that colours and filters stay true."""
+
+    title = "Motion"
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__(viewer, 450)
+        self._found: tuple[Motion, Integers, int] | None = None
+        self.pixel = amount("µm", "as calibrated", "The size of a pixel")
+        self.interval = amount("s", "as calibrated", "The time between frames")
+        self.lag = SpinBox(min=1, max=10**5, value=20, tooltip="The MSD's longest lag, in frames")
+        choices = [("nothing", None)]
+        choices += [(f"track's {name.replace('_', ' ')}", ("tracks", name)) for name in _OF_TRACKS]  # type: ignore[misc]
+        choices += [(f"step's {name}", ("steps", name)) for name in _OF_STEPS]  # type: ignore[misc]
+        self.by = ComboBox(choices=choices, tooltip="The measure to colour and filter by")
+        self.coloured = CheckBox(text="Colour", value=True, tooltip="From dark, for low, to yellow")
+        self.low, self.high = (FloatSpinBox(min=-1e15, max=1e15, step=0.0001) for _ in range(2))
+        for box in (self.low, self.high):
+            box.native.setKeyboardTracking(False)
+            box.native.setMinimumWidth(80)
+            box.changed.connect(self._restyle)
+        self.by.changed.connect(self._chosen)
+        self.coloured.changed.connect(self._restyle)
+        self.kept = note()
+        self._range = self.low.value, self.high.value
+        self.lay_out(
+            [
+                ("Pixel", self.pixel),
+                ("Frame", self.interval),
+                ("Longest lag", self.lag),
+                button("Measure", self.measure),
+            ],
+            form(
+                ("Show by", row(self.by, self.coloured)),
+                ("Between", row(self.low, self.high)),
+                self.kept,
+            ),
+        )
+
+    def follow(self, view: ResultView | None) -> None:
+        if self.view is not None and self.view.viewer is not None:
+            self.view.set_style(None)
+        self._found = None
+        super().follow(view)
+
+    def tracks_changed(self) -> None:
+        if self._found is None or self.by.value is None:
+            super().tracks_changed()
+        else:
+            self.measure(keep_limits=True)
+
+    def measure(self, *, keep_limits: bool = False) -> None:
+        """Start measuring."""
+        view, lag = self.result(), self.lag.value
+        units = units_of(view).overridden(self.pixel.value or None, self.interval.value or None)
+        frozen, found = view.store.frozen(), []
+
+        def work(_: Progress) -> Report:
+            rows = live_rows(frozen)
+            report, motion = motion_report(take(frozen, rows), units, lag)
+            found.append((motion, rows, len(frozen[ID])))
+            return report
+
+        def done() -> None:
+            self._found = found[0]
+            self._restyle() if keep_limits else self._chosen()
+
+        self.start(work, done)
+
+    def _values(self) -> Floats | None:
+        """Return the chosen measure for each row of the store."""
+        if self._found is None or self.by.value is None:
+            return None
+        (motion, rows, size), (kind, name) = self._found, self.by.value
+        values = np.full(size, np.nan)
+        if kind == "steps":
+            values[rows] = motion.steps[name]
+        else:
+            values[rows] = motion.tracks[name][np.searchsorted(motion.tracks[ID], motion.steps[ID])]
+        return values
+
+    def _chosen(self) -> None:
+        values = self._values()
+        known = (
+            np.zeros(1) if values is None or np.isnan(values).all() else values[~np.isnan(values)]
+        )
+        for box, value in ((self.low, known.min()), (self.high, known.max())):
+            with box.changed.blocked():
+                box.value, box.enabled = float(value), values is not None
+        self._range = self.low.value, self.high.value
+        self._restyle()
+
+    def _restyle(self) -> None:
+        if self.view is None:
+            return
+        if (values := self._values()) is None:
+            self.kept.setText("")
+            self.view.set_style(None)
+            return
+        low, high = self.low.value, self.high.value
+        shown = np.ones(len(values), bool)
+        if low != self._range[0]:  # A limit that was left alone is none.
+            shown &= values >= low
+        if high != self._range[1]:
+            shown &= values <= high
+        colors = colormaps["viridis"].with_extremes(bad="grey")(
+            (values - low) / ((high - low) or 1)
+        )
+        self.view.set_style(Style(shown, colors if self.coloured.value else None))
+        ids = self.view.store[ID][: len(shown)]
+        counts = (len(np.unique(ids[which & (ids >= 0)])) for which in (shown, True))
+        self.kept.setText("{:,} of {:,} tracks are shown.".format(*counts))

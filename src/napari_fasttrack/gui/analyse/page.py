@@ -1,0 +1,133 @@
+"""A page of the Analyse widget: its controls, its work in the background, and its report."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.figure import Figure
+from napari.components import ViewerModel
+from napari.utils.theme import get_theme
+from qtpy.QtWidgets import QFileDialog, QWidget
+
+from napari_fasttrack.errors import FastTrackError, describe, sentence
+from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.parts import button, column, form, note, row, say, scrolling
+from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.parallel import Progress
+from napari_fasttrack.workflows.report import Report
+
+
+class Page:
+    """Subclasses add controls with `lay_out`, and start work with `start`."""
+
+    title: str
+    widget: QWidget
+
+    def __init__(self, viewer: ViewerModel, height: int) -> None:
+        self.viewer = viewer
+        self.view: ResultView | None = None
+        self.report: Report | None = None
+        self.lane = Lane(self._fail, self._progress)
+        self.text = note()
+        self.canvas: Any = FigureCanvasQTAgg(Figure(layout="constrained"))  # type: ignore[no-untyped-call]
+        self.canvas.setFixedHeight(height)
+        self.canvas.setMinimumWidth(200)
+        self.canvas.wheelEvent = lambda event: event.ignore()  # So that the page scrolls.
+        self.cancel_button = button("Cancel", self.cancel)
+        saving = row(
+            button("Save plot…", lambda: self._save("Pictures", ".png", ".pdf", ".svg")),
+            button("Save numbers…", lambda: self._save("Tables or figures", ".csv", ".json")),
+        )
+        self._output = column(saving, self.canvas)
+
+    def lay_out(self, rows: list[Any], below: QWidget | None = None) -> None:
+        """Put controls above the report's text, and perhaps more under it."""
+        self._below = below or column()
+        self.widget = scrolling(
+            form(*rows), self.text, self.cancel_button, self._below, self._output
+        )
+        self._set_state(None, "")
+
+    def follow(self, view: ResultView | None) -> None:
+        """Turn to another result."""
+        self.lane.cancel()
+        self.view = view
+        self._set_state(None, "")
+
+    def tracks_changed(self) -> None:
+        """Say that the report is of an earlier state."""
+        if self.report is not None and not self.lane.busy:
+            say(self.text, f"{self.report.text}\nThe tracks have been edited since.")
+
+    def result(self) -> ResultView:
+        """Return the result, with all that was typed into its layers."""
+        if self.view is None:
+            raise FastTrackError("track a movie or open a result first")
+        self.view.corrector.read_layers()
+        return self.view
+
+    def start(
+        self, work: Callable[[Progress], Report], done: Callable[[], None] = lambda: None
+    ) -> None:
+        """Make a report in the background."""
+
+        def show(report: Report) -> None:
+            self._set_state(report, report.text)
+            done()
+
+        self.lane.cancel()
+        self._set_state(None, "Working…", working=True)
+        self.lane.submit(work, show)
+
+    def cancel(self) -> None:
+        """Stop the work."""
+        self.lane.cancel()
+        self._set_state(None, "Cancelled.")
+
+    def redraw(self) -> None:
+        """Plot the report in the viewer's colours."""
+        if self.report is None:
+            return
+        theme = get_theme(self.viewer.theme)
+        ink, paper = theme.text.as_hex(), theme.background.as_hex()
+        inked = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
+        style = dict.fromkeys(inked, ink) | {"axes.facecolor": paper, "font.size": 8}
+        with matplotlib.rc_context(style):
+            figure = self.canvas.figure
+            figure.clear()
+            figure.set_facecolor(paper)
+            figure.set_size_inches(3.6, self.canvas.height() / 100, forward=False)
+            self.report.plot(figure)
+            size, ratio = self.canvas.size(), self.canvas.device_pixel_ratio / figure.dpi
+            figure.set_size_inches(size.width() * ratio, size.height() * ratio, forward=False)
+            self.canvas.draw()
+
+    def _set_state(self, report: Report | None, text: str, *, working: bool = False) -> None:
+        self.report = report
+        say(self.text, text)
+        self.cancel_button.native.setVisible(working)
+        for part in (self._below, self._output):
+            part.setVisible(report is not None)
+        self.redraw()
+
+    def _progress(self, stage: str, done: int, total: int) -> None:
+        say(self.text, f"{stage}: {done:,} of {total:,}")
+
+    def _fail(self, error: Exception) -> None:
+        self._set_state(None, f"{sentence(describe(error))}.")
+
+    def _save(self, kind: str, *suffixes: str) -> None:
+        assert self.report is not None
+        if path := ask_where(self.widget, self.title.lower(), kind, *suffixes):
+            self.report.save(path)
+
+
+def ask_where(parent: QWidget, stem: str, kind: str, *suffixes: str) -> Path | None:
+    """Ask for a file to write; without a suffix it gets the first."""
+    patterns = " ".join(f"*{suffix}" for suffix in suffixes)
+    name, _ = QFileDialog.getSaveFileName(
+        parent, "Save", stem + suffixes[0], f"{kind} ({patterns})"
+    )
+    return Path(name if Path(name).suffix else name + suffixes[0]) if name else None

@@ -1,0 +1,160 @@
+"""Trackability, accuracy and optimising."""
+
+from pathlib import Path
+
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
+from napari.components import ViewerModel
+from napari.layers import Image
+from qtpy.QtWidgets import QFileDialog
+
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.any_tracks import read_tracks
+from napari_fasttrack.gui.analyse.motion_page import amount, units_of
+from napari_fasttrack.gui.analyse.page import Page, ask_where
+from napari_fasttrack.gui.correct.tables import ListTable
+from napari_fasttrack.gui.parts import button, note, row
+from napari_fasttrack.gui.placement import stack_of
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.parameters import SPECS
+from napari_fasttrack.tracks.table import Table
+from napari_fasttrack.workflows.analyses import (
+    accuracy_report,
+    before_corrections,
+    trackability_report,
+)
+from napari_fasttrack.workflows.optimising import SEARCHED, optimise
+
+
+class TrackabilityPage(Page):
+    """Whether the frame rate suits the objects."""
+
+    title = "Trackability"
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__(viewer, 450)
+        self.below = CheckBox(
+            text="Fit τ < 1 too", tooltip="As the paper does; it assumes straight moves"
+        )
+        self.lay_out(
+            [
+                note("Is the frame rate high enough? Rough tracks will do."),
+                row(button("Assess", self._assess), self.below),
+            ]
+        )
+
+    def _assess(self) -> None:
+        view, below = self.result(), self.below.value
+        tracking, units = view.correction.editor.tracking(), units_of(view)
+        self.start(lambda _: trackability_report(tracking, units, fit_below_one=below))
+
+
+class AccuracyPage(Page):
+    """Scores, and the errors as a list that leads to them."""
+
+    title = "Accuracy"
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__(viewer, 200)
+        self.radius = amount("px", "automatic", "How far a detection may be from a true object")
+        self.table = ListTable(("Frame", "id", "was", "Error"), self._visit, narrow=3)
+        self.table.setFixedHeight(170)
+        self._errors: Table = {}
+        rows = [
+            ("Pair within", self.radius),
+            button("Compare with the result before my corrections", self._compare_with_first),
+            button("Compare with a corrected result or a table…", self._ask_for_truth),
+        ]
+        self.lay_out(rows, self.table)
+
+    def compare(self, truth: Path) -> None:
+        """Score the result against a file."""
+        table, radius = self.result().store.table(), self.radius.value or None
+        self.start(lambda _: accuracy_report(table, read_tracks(truth).table, radius), self._list)
+
+    def _compare_with_first(self) -> None:
+        now, radius = self.result().correction.editor.tracking(), self.radius.value or None
+        self.start(
+            lambda _: accuracy_report(before_corrections(now), now.table, radius), self._list
+        )
+
+    def _ask_for_truth(self) -> None:
+        self.result()
+        name, _ = QFileDialog.getOpenFileName(
+            self.widget, "The truth", "", "Tracks (*.db *.txt *.csv *.tsv)"
+        )
+        if name:
+            self.compare(Path(name))
+
+    def _list(self) -> None:
+        assert self.report is not None
+        self._errors = {
+            str(name): column.to_numpy() for name, column in self.report.tables["errors"].items()
+        }
+        self.table.fill(*(self._errors[name] for name in ("frame", "id", "previous_id", "kind")))
+
+    def _visit(self, position: int) -> None:
+        frame, x, y, *ids = (
+            self._errors[n][position] for n in ("frame", "x", "y", "id", "previous_id")
+        )
+        self.result().visit(int(frame), x, y, [one for one in ids if one >= 0])
+
+
+class OptimisePage(Page):
+    """The best linking parameters for a movie whose tracks have been corrected."""
+
+    title = "Optimise"
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__(viewer, 260)
+        self.trials, self.seed = SpinBox(min=1, max=10**6, value=1000), SpinBox(max=10**6)
+        names = [(SPECS[name].label, name) for name in SEARCHED]
+        self.against, self.second = (
+            ComboBox(choices=names),
+            ComboBox(choices=[("nothing else", None), *names]),
+        )
+        self.scheduler = scheduler_box()
+        rows = [
+            note(
+                "Correct the tracks first. They are the truth, for tuning the linking of similar movies."
+            ),
+            ("Trials", self.trials),
+            ("Seed", self.seed),
+            ("Plot against", self.against),
+            ("and", self.second),
+            ("Cluster", self.scheduler),
+            button("Optimise", self._optimise),
+        ]
+        self.lay_out(rows, button("Save the best cfg.toml…", self._save_best).native)
+
+    def _optimise(self) -> None:
+        view = self.result()
+        truth, layer = view.correction.editor.tracking(), view.movie_layer
+        if (parameters := truth.parameters) is None or not isinstance(layer, Image):
+            raise FastTrackError("optimising needs the result's movie and its parameters")
+        movie = Movie(stack_of(layer), axes=parameters.axes, color=parameters.color)
+        is_given = truth.background_given and not parameters.background_file
+        options = {
+            "trials": self.trials.value,
+            "seed": self.seed.value,
+            "against": list(dict.fromkeys(filter(None, (self.against.value, self.second.value)))),
+            "scheduler": self.scheduler.value.strip(),
+        }
+        picture = truth.background if is_given else None
+        self.start(
+            lambda progress: optimise(
+                movie, truth.table, parameters, picture, progress=progress, **options
+            )
+        )
+
+    def _save_best(self) -> None:
+        assert self.report is not None
+        assert self.report.parameters is not None
+        if path := ask_where(self.widget, "cfg", "Parameters", ".toml"):
+            self.report.parameters.save(path)
+
+
+def scheduler_box() -> LineEdit:
+    """Make a box for the address of a dask scheduler."""
+    box = LineEdit(tooltip="The address of a dask scheduler, such as tcp://node:8786")
+    box.native.setPlaceholderText("none: this computer")
+    return box

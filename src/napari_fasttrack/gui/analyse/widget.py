@@ -1,0 +1,63 @@
+"""The Analyse dock widget."""
+
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QTabWidget
+
+from napari_fasttrack.gui.analyse.motion_page import MotionPage
+from napari_fasttrack.gui.analyse.pages import AccuracyPage, OptimisePage, TrackabilityPage
+from napari_fasttrack.gui.parts import Dock, note
+from napari_fasttrack.gui.placement import unwrapped
+from napari_fasttrack.gui.results.chooser import ResultChooser
+from napari_fasttrack.gui.results.view import ResultView
+
+
+class AnalyseWidget(Dock):
+    """Motion, trackability, accuracy and the best parameters, for a result in the viewer."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__()
+        viewer = self._viewer = unwrapped(napari_viewer)
+        self.view: ResultView | None = None
+        self._state: object = None
+        self.motion, self.trackability = MotionPage(viewer), TrackabilityPage(viewer)
+        self.accuracy, self.optimise = AccuracyPage(viewer), OptimisePage(viewer)
+        self.pages = self.motion, self.trackability, self.accuracy, self.optimise
+        self.tabs = QTabWidget()
+        for page in self.pages:
+            self.tabs.addTab(page.widget, page.title)
+        self.welcome = note("Track a movie, or drop a result's folder onto the viewer.")
+        self._chooser = ResultChooser(viewer, self._follow)
+        self.fill(self._chooser.widget, self.welcome, self.tabs)
+        viewer.events.theme.connect(self._redraw)
+        self._chooser.refresh()
+
+    def shut_down(self) -> None:
+        self._viewer.events.theme.disconnect(self._redraw)
+        self._chooser.close()
+        self._follow(None)
+
+    def _follow(self, view: ResultView | None) -> None:
+        self.welcome.setVisible(view is None)
+        self.tabs.setEnabled(view is not None)
+        if view is self.view:
+            return
+        if self.view is not None:
+            self.view.redrawn.disconnect(self._edited)
+        self.view = view
+        self._state = self._present_state()
+        for page in self.pages:
+            page.follow(view)
+        if view is not None:
+            view.redrawn.connect(self._edited)
+
+    def _present_state(self) -> object:
+        return self.view and (editor := self.view.correction.editor, editor.table_version)
+
+    def _edited(self) -> None:
+        before, self._state = self._state, self._present_state()
+        for page in self.pages if before != self._state else ():
+            page.tracks_changed()
+
+    def _redraw(self) -> None:
+        for page in self.pages:
+            page.redraw()

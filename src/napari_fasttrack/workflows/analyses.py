@@ -1,0 +1,82 @@
+"""Trackability, accuracy and motion, as reports."""
+
+from functools import partial
+
+import numpy as np
+
+from napari_fasttrack.analysis import plots
+from napari_fasttrack.analysis.accuracy import Comparison, default_radius
+from napari_fasttrack.analysis.motion import Motion, measure_motion
+from napari_fasttrack.analysis.trackability import RHO, measure_trackability
+from napari_fasttrack.detection.region import region_mask
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.tracks.editor import Editor
+from napari_fasttrack.tracks.table import ID, Table, row_count
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.workflows.report import Report
+
+
+def trackability_report(tracking: Tracking, units: Units, *, fit_below_one: bool = False) -> Report:
+    """Say how well a movie was sampled."""
+    region = None
+    if tracking.parameters is not None and tracking.background is not None:
+        region = region_mask(tracking.parameters, tracking.background.shape[:2])
+    found = measure_trackability(tracking.table, region, fit_below_one=fit_below_one)
+    verdict = "undersampled" if found.tau1 < 1 else "oversampled"
+    rate = 1 / (found.tau1 * units.interval) if units.interval else None
+    advice = f"{1 / found.tau1:.3g} times the present frame rate"
+    advice = f"{rate:.3g} frames/s, {advice}," if rate else advice
+    once = float(found.incursions[found.taus == 1][0])
+    text = (
+        f"The movie is {verdict}: about {once * row_count(tracking.table):,.3g} of its steps end "
+        f"nearer to a neighbour's place than to their own. Record at {advice} to expect one in the "
+        f"whole movie. L = {found.limit:.3g}, k = {found.steepness:.3g}, τ₀ = {found.tau0:.3g}, "
+        f"τ₁ = {found.tau1:.3g}."
+    )
+    summary = {"L": found.limit, "k": found.steepness, "tau0": found.tau0, "tau1": found.tau1}
+    more = {"P_inc": once, "density": found.density, "verdict": verdict, "frame_rate": rate}
+    spread = {f"R_{tau}": values for tau, values in found.displacements.items()}
+    tables = {
+        "scales": {"tau": found.taus, "P_inc": found.incursions, "fit": found.fitted(found.taus)},
+        "geometry": {"rho": RHO, "p_inc": found.p_inc} | spread,
+    }
+    return Report(summary | more, text, tables, partial(plots.plot_trackability, found))
+
+
+def accuracy_report(found: Table, truth: Table, radius: float | None) -> Report:
+    """Score tracks against the truth."""
+    radius = default_radius(truth, found) if radius is None else radius
+    scores, errors = Comparison(truth, found, radius).scores(found[ID])
+    text = (
+        "{n_swap:,} swaps (P_swap {p_swap:.2%}), accuracy {accuracy:.2%}. {switches:,} identity "
+        "switches, {missed:,} missed, {extra:,} extra; MOTA {mota:.3f}, IDF1 {idf1:.3f}. "
+        "Paired within {radius:g} px."
+    ).format(**scores)
+    return Report(scores, text, {"errors": errors}, partial(plots.plot_errors, errors))
+
+
+def before_corrections(tracking: Tracking) -> Table:
+    """Return a result's table as it was tracked."""
+    if not tracking.history.done:
+        raise FastTrackError("this result has no corrections to compare with")
+    editor = Editor(tracking)
+    while editor.done:
+        editor.undo()
+    return editor.store.table()
+
+
+def motion_report(table: Table, units: Units, max_lag: int) -> tuple[Report, Motion]:
+    """Measure how objects move."""
+    motion = measure_motion(table, units, max_lag)
+    speeds = motion.steps["speed"][np.isfinite(motion.steps["speed"])]
+    speed, count = float(speeds.mean()) if speeds.size else np.nan, len(motion.tracks[ID])
+    length, time = units.length, units.time
+    summary = {"tracks": count, "speed": speed, "diffusion": motion.diffusion}
+    text = (
+        f"{count:,} tracks. Mean speed {speed:.3g} {length}/{time}; diffusion coefficient "
+        f"{motion.diffusion:.3g} {length}²/{time}."
+    )
+    tables = {"tracks": motion.tracks, "steps": motion.steps, "msd": motion.msd}
+    draw = partial(plots.plot_motion, motion, units)
+    return Report(summary | {"length_unit": length, "time_unit": time}, text, tables, draw), motion

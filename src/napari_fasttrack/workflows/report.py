@@ -1,0 +1,95 @@
+"""What every analysis returns."""
+
+import json
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.csv_table import write_columns
+from napari_fasttrack.formats.text import replacing
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+class Report:
+    """The figures, tables and plot of an analysis. Returned by its function, not constructed.
+
+    Attributes
+    ----------
+    summary
+        The main figures by name, as ``--json`` prints them.
+    text
+        The same in words.
+    parameters
+        The best parameters, from `optimize`; else None.
+    """
+
+    def __init__(
+        self,
+        summary: dict[str, Any],
+        text: str,
+        tables: dict[str, Table],
+        draw: Callable[["Figure"], None] | None = None,
+        parameters: Parameters | None = None,
+    ) -> None:
+        self.summary = {k: None if _is_undefined(v) else v for k, v in summary.items()}
+        self.text, self.parameters = text, parameters
+        self._tables, self._draw = tables, draw
+
+    @property
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """Copies of the tables, by name."""
+        import pandas as pd
+
+        return {name: pd.DataFrame(table) for name, table in self._tables.items()}
+
+    def plot(self, figure: "Figure | None" = None) -> "Figure":
+        """Draw into a matplotlib figure, by default a new one, and return it."""
+        from matplotlib.figure import Figure
+
+        if self._draw is None:
+            raise FastTrackError("this report has no plot")
+        is_new, figure = figure is None, figure or Figure(figsize=(5, 4), layout="constrained")
+        self._draw(figure)
+        if is_new and len(figure.axes) > 2:
+            figure.set_size_inches(4 * len(figure.axes), 3.6)
+        return figure
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the summary as .json, the plot as .png, .pdf or .svg, or the tables as .csv.
+
+        The first table goes to `path`, and each other beside it as ``<stem>_<table>.csv``.
+        """
+        path = Path(path).expanduser()
+        check_report_path(path)
+        if (suffix := path.suffix.lower()) == ".csv":
+            for number, (name, table) in enumerate(self._tables.items()):
+                write_columns(table, path.with_stem(f"{path.stem}_{name}") if number else path)
+            return
+        with replacing(path) as draft:
+            if suffix == ".json":
+                draft.write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
+            else:
+                self.plot().savefig(draft, dpi=150)
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def check_report_path(path: Path) -> None:
+    """Refuse a file that a report cannot be saved as."""
+    if path.suffix.lower() not in (".json", ".csv", *_PICTURES):
+        raise FastTrackError(f"save {path.name} as .json, .csv, {', '.join(_PICTURES)}")
+
+
+def _is_undefined(value: object) -> bool:
+    return isinstance(value, float) and not math.isfinite(value)

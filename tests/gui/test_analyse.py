@@ -1,0 +1,113 @@
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from driving import PATIENCE, click_row, names, open_widget, press
+from qtpy.QtWidgets import QFileDialog
+from scenes import DISCS, discs, write_images
+
+import napari_fasttrack as ft
+from napari_fasttrack.tracks.colors import id_colors
+
+
+@pytest.fixture
+def widget(viewer, qtbot, tmp_path):
+    ft.track(write_images(tmp_path / "a", discs()), DISCS).save(tmp_path / "r")
+    (movie,) = viewer.open(tmp_path / "a", plugin="napari-fasttrack")
+    viewer.layers.clear()
+    viewer.add_image(
+        movie.data,
+        name="a",
+        scale=(2, 0.5, 0.5),
+        units=("min", "um", "um"),
+        contrast_limits=(0, 255),
+    )
+    viewer.open(tmp_path / "r", plugin="napari-fasttrack")
+    widget = open_widget(viewer, "Analyse")
+    yield widget
+    qtbot.waitUntil(lambda: not any(page.lane.busy for page in widget.pages), timeout=PATIENCE)
+
+
+def run(qtbot, widget, page, text):
+    widget.tabs.setCurrentWidget(page.widget)
+    press(page.widget, text)
+    qtbot.waitUntil(lambda: not page.lane.busy, timeout=PATIENCE)
+
+
+def test_motion_is_in_the_layers_units_and_colours_and_filters(viewer, widget, qtbot):
+    page, (_, tracks, points) = widget.motion, viewer.layers
+    run(qtbot, widget, page, "Measure")
+    assert page.report.summary["speed"] == pytest.approx(4 * 0.5 / 120)
+    page.by.value = ("tracks", "path_length")
+    assert (page.low.value, page.high.value) == (16.5, 27.5)
+    fastest = points.data[:, 1] == 12
+    assert (points.face_color[fastest, :2] > 0.9).all()
+    page.low.value = 20
+    assert (
+        set(points.data[points.shown, 1])
+        == set(tracks.data[tracks.track_colors[:, 3] > 0, 2])
+        == {12, 32}
+    )
+    points.remove(np.flatnonzero(fastest)[4:])
+    qtbot.waitUntil(lambda: set(points.data[points.shown, 1]) == {32}, timeout=PATIENCE)
+    viewer.window.remove_dock_widget(widget)
+    assert points.shown.all()
+    np.testing.assert_allclose(tracks.track_colors, id_colors(tracks.features.id))
+
+
+def test_plots_follow_the_theme_and_are_saved(viewer, widget, qtbot, tmp_path, monkeypatch):
+    run(qtbot, widget, page := widget.motion, "Measure")
+    for theme, is_light in (("light", True), ("dark", False)):
+        viewer.theme = theme
+        assert (np.median(np.asarray(page.canvas.buffer_rgba())[..., :3]) > 128) == is_light
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "m"), ""))
+    for text in ("Save plot…", "Save numbers…"):
+        press(page.widget, text)
+    assert (tmp_path / "m.png").exists()
+    assert len(pd.read_csv(tmp_path / "m_steps.csv")) == 36
+
+
+def test_too_little_for_trackability_is_said_in_words(widget, qtbot):
+    run(qtbot, widget, widget.trackability, "Assess")
+    assert "too little data" in widget.trackability.text.text()
+
+
+def test_errors_before_my_corrections_are_listed_and_visited(viewer, widget, qtbot):
+    widget.view.go_to(7)
+    widget.view.select([0, 1])
+    widget.view.corrector.commands.run("swap_onward")
+    widget.view.go_to(0)
+    run(qtbot, widget, page := widget.accuracy, "Compare with the result before my corrections")
+    assert page.report.summary["switches"] == 2
+    click_row(page.table, 0)
+    assert (widget.view.frame, widget.view.selected) == (7, [0, 1])
+
+
+def test_optimising_and_cancelling_it(widget, qtbot):
+    page = widget.optimise
+    page.trials.value, page.second.value = 20, "memory"
+    run(qtbot, widget, page, "Optimise")
+    assert page.report.summary["n_swap"] == 0
+    page.trials.value = 10**6
+    press(page.widget, "Optimise")
+    qtbot.waitUntil(lambda: "Searching" in page.text.text(), timeout=PATIENCE)
+    run(qtbot, widget, page, "Cancel")
+    assert (page.report, page.text.text()) == (None, "Cancelled.")
+
+
+def test_a_batch_shows_each_status_and_opens_a_result(viewer, qtbot, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", discs())
+    (tmp_path / "b.tif").write_text("no picture")
+    DISCS.save(tmp_path / "cfg.toml")
+    widget = open_widget(viewer, "Batch")
+    widget.add(tmp_path / "*.tif", tmp_path / "a.tif")
+    widget.cfg.value = tmp_path / "cfg.toml"
+    press(widget, "Track all")
+    qtbot.waitUntil(lambda: not widget.lane.busy, timeout=PATIENCE)
+    assert widget.table.columns["Status"] == ["3 tracks", "failed"]
+    click_row(widget.table, 1)
+    assert "not a readable TIFF" in widget.message.text()
+    click_row(widget.table, 0)
+    press(widget, "Open its result")
+    assert names(viewer) == ["a", "a tracks", "a points"]
+    assert widget.width() <= 400

@@ -1,0 +1,148 @@
+import os
+import signal
+import threading
+import time
+
+import distributed
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from scenes import DISCS, discs, write_images
+
+import napari_fasttrack as ft
+from napari_fasttrack.cli.main import run
+from napari_fasttrack.workflows import batch
+
+
+@pytest.fixture
+def movies(tmp_path):
+    for name, frames in {"a.1.tif": 12, "a.2.tif": 10, "b.tif": 8}.items():
+        tifffile.imwrite(tmp_path / name, discs(frames))
+    return tmp_path
+
+
+def statuses(report):
+    return report.tables["movies"].status.tolist()
+
+
+def test_a_bad_movie_does_not_stop_the_others_and_each_has_its_own_folder(movies):
+    (movies / "a.3.tif").write_text("no picture")
+    images = write_images(movies / "dish", discs(6))
+    words = [movies / "*.tif", images / "*.png", movies / "gone.avi", "--output", movies / "out"]
+    assert run(["batch", *map(str, words), "--thresh", "44"]) == 1
+    summary = pd.read_csv(movies / "out/summary.csv")
+    assert summary.rows.tolist() == [36, 30, 0, 24, 18, 0]
+    assert "not a readable TIFF" in summary.message[2]
+    for folder, rows in summary.query("status == 'tracked'")[["result", "rows"]].to_numpy():
+        result = ft.read_result(folder)
+        assert (len(result.table), result.parameters.threshold) == (rows, 44)
+
+
+def test_an_interrupted_batch_resumes_and_corrections_are_kept(movies, monkeypatch):
+    def interrupt(number, news):
+        if isinstance(news, batch.Outcome):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(batch, "_AT_ONCE", 1)
+    jobs = batch.planned(
+        [batch.Job(one, changes=dict(DISCS)) for one in sorted(movies.iterdir())], None
+    )
+    with pytest.raises(KeyboardInterrupt):
+        batch.run_batch(jobs, interrupt)
+    assert statuses(ft.batch(movies / "*.tif", DISCS))[::2] == ["tracked earlier", "tracked"]
+    assert not list(movies.glob("*Archive*"))
+
+    with ft.edit_result(movies / "Tracking_Result_b") as result:
+        result.delete(0)
+    other = DISCS.replace(memory=5)
+    assert statuses(ft.batch(movies / "*.tif", other)) == ["tracked", "tracked", "kept, corrected"]
+    assert statuses(ft.batch(movies / "b.tif", other, replace_corrected=True)) == ["tracked"]
+    (archive,) = movies.glob("Tracking_Result_b_Archive*")
+    assert len(ft.read_result(archive).table) == 16
+
+
+def test_a_jobs_file_gives_shared_and_own_parameters_and_backgrounds(movies):
+    DISCS.save(movies / "shared.toml")
+    tifffile.imwrite(movies / "scene.tiff", discs()[0])
+    (movies / "jobs.toml").write_text(
+        '\ufeffcfg = "shared.toml"\n[[job]]\nmovie = "a.*.tif"\nparameters = {thresh = 70}\n'
+        '[[job]]\nmovie = "b.tif"\nbackground = "scene.tiff"\noutput = "mine"\n',
+        encoding="utf-8",
+    )
+    results = [
+        ft.read_result(one) for one in ft.batch(movies / "jobs.toml").tables["movies"].result
+    ]
+    assert [(r.parameters.threshold, r.parameters.memory) for r in results] == [
+        (70, 2),
+        (70, 2),
+        (50, 2),
+    ]
+    np.testing.assert_array_equal(ft.read_result(movies / "mine").background, discs()[0])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("movie = 'a'", r"needs a \[\[job\]\]"),
+        ("[[job]]\nmovi = 'a'", "unknown key movi"),
+        ('[[job]]\nmovie = "C:\\data"', "single quotes"),
+        ('[[job]]\nmovie = "a\\tb"', "single quotes"),
+        ("[[job]]\nmovie = 'a'\nparameters.tresh = 1", "did you mean thresh"),
+    ],
+)
+def test_a_bad_jobs_file_is_named(tmp_path, text, cause):
+    (tmp_path / "jobs.toml").write_text(text)
+    with pytest.raises(ft.FastTrackError, match=f"jobs.toml.*{cause}"):
+        ft.batch(tmp_path / "jobs.toml")
+
+
+def test_fasttracks_parameters_and_background_are_picked_up(tmp_path):
+    folder = tmp_path / "dish/Tracking_Result"
+    write_images(tmp_path / "dish", discs())
+    ft.track(discs(), DISCS, background=discs()[0]).save(folder)
+    (folder / "tracking.db").unlink()
+    (folder / "cfg.toml").write_text("[parameters]\nthresh = 33\nlightBack = 0\n")
+    assert statuses(ft.batch(tmp_path / "dish")) == ["tracked"]
+    result = ft.read_result(folder)
+    assert (result.parameters.threshold, result.parameters.linker) == (33, "frame")
+    np.testing.assert_array_equal(result.background, discs()[0])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path):
+    for number in range(8):
+        tifffile.imwrite(
+            tmp_path / f"{number}.tif", np.tile(np.roll(discs(), number, 1), (40, 1, 1))
+        )
+    local = ft.batch(tmp_path / "*.tif", DISCS, output=tmp_path / "local").tables["movies"]
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        cluster.get_client() as client,
+    ):
+        victim = next(iter(cluster.workers.values()))
+        pid, address, killed = victim.pid, victim.worker_address, []
+
+        def kill():
+            """Wait for a result, and then for the victim to be at work."""
+            deadline = time.monotonic() + 120
+            while time.monotonic() < deadline and not killed:
+                if list(tmp_path.glob("far/*/tracking.db")) and client.processing().get(address):
+                    os.kill(pid, signal.SIGKILL)
+                    killed.append(pid)
+                time.sleep(0.005)
+
+        (killer := threading.Thread(target=kill)).start()
+        at = cluster.scheduler_address
+        far = ft.batch(tmp_path / "*.tif", DISCS, output=tmp_path / "far", scheduler=at)
+        killer.join()
+        truth, short = ft.track(discs(), DISCS), DISCS.replace(max_distance=4.5)
+        here, there = (
+            ft.optimize(discs(), truth, short, trials=60, scheduler=s) for s in (None, at)
+        )
+    assert killed
+    assert far.summary["failed"] == 0
+    for one, other in zip(local.result, far.tables["movies"].result, strict=True):
+        pd.testing.assert_frame_equal(ft.read_result(one).table, ft.read_result(other).table)
+    pd.testing.assert_frame_equal(here.tables["trials"], there.tables["trials"])
