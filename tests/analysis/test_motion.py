@@ -38,6 +38,7 @@ def walks():
     return pd.concat(parts, ignore_index=True)
 
 
+@pytest.mark.filterwarnings("ignore::pandas.errors.Pandas4Warning")
 @pytest.mark.parametrize(("kept", "tolerance"), [(1, 1e-9), (0.9, 0.005)])
 def test_msd_agrees_with_trackpy(walks, kept, tolerance):
     walks = walks.sample(frac=kept, random_state=0).sort_index()

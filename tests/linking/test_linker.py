@@ -7,7 +7,6 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import napari_fasttrack as ft
-from napari_fasttrack.linking import costs
 from napari_fasttrack.linking.linker import link
 
 
@@ -79,10 +78,9 @@ def test_ten_thousand_objects_are_linked_without_a_dense_matrix():
     assert peak < len(grid) ** 2 / 4
 
 
-def test_too_many_candidates_are_refused(monkeypatch):
-    monkeypatch.setattr(costs, "MAX_PAIRS", 99)
+def test_too_many_candidates_are_refused():
     with pytest.raises(ft.FastTrackError, match="lower maxDist"):
-        ids_of([np.zeros((10, 2))] * 2)
+        ids_of([np.zeros((4500, 2))] * 2)
 
 
 @pytest.mark.parametrize(

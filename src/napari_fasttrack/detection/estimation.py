@@ -21,6 +21,8 @@ OUTLINING = (
 
 _CLEAR = 4.5
 """Deviations of the noise that a pixel must exceed."""
+_FEW = 30
+"""Fewer single objects than this cannot show that splitting is safe."""
 _SPOT = 4
 """Pixels: objects of a smaller radius are spots, and so are peaked ones of twice that."""
 
@@ -216,9 +218,9 @@ def _safe_neck(masks: list[Image], images: list[Image], area: float) -> tuple[fl
             counts = np.bincount(owner[1:][pieces.area > area / 12], minlength=len(blobs.area) + 1)
             single = (blobs.area > area / 2) & (blobs.area < 1.4 * area)
             broken, singles = broken + (counts[1:][single] > 1).sum(), singles + single.sum()
-            parted += (counts[1:][blobs.area >= 1.4 * area] > 1).sum()
+            parted += (np.bincount(owner[1:][pieces.area > 0.6 * area]) > 1).sum()
         if broken <= 0.03 * singles:
-            return neck, parted > broken
+            return neck, parted > broken and singles >= _FEW
     return 0, False
 
 

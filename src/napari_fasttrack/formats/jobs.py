@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.staging import is_result_folder
 from napari_fasttrack.formats.text import read_text
 from napari_fasttrack.formats.version import check_version
 from napari_fasttrack.parameters import Parameters, given
@@ -41,7 +42,8 @@ def gather_jobs(sources: Iterable[Path], cfg: Path | None, changes: dict[str, An
 def _expanded(job: Job, movie: Path) -> list[Job]:
     # A pattern that matches nothing stays, to fail as a job of its own.
     matches = [] if movie.exists() else sorted(glob.glob(str(movie), recursive=True))  # noqa: PTH207
-    return [replace(job, movie=Path(one)) for one in matches or [str(movie)]]
+    movies = [path for path in map(Path, matches) if not is_result_folder(path)]
+    return [replace(job, movie=one) for one in movies or [movie]]
 
 
 def _read_jobs(path: Path, shared: Job) -> list[Job]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_fasttrack import __version__
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats import sql
 from napari_fasttrack.formats.cfg import fasttrack_values, relative_path
 from napari_fasttrack.formats.history import edit_json, read_edit
@@ -135,8 +135,8 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
         with connect(path, "rw" if crashed else "ro") as db:
             db.execute("BEGIN")
             yield db
-    except (sqlite3.Error, json.JSONDecodeError) as error:
-        raise FastTrackError(f"{path} cannot be read: {error}") from error
+    except (sqlite3.Error, json.JSONDecodeError, KeyError) as error:
+        raise FastTrackError(f"{path} cannot be read: {describe(error)}") from error
 
 
 def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:

@@ -65,7 +65,11 @@ def planned(jobs: Sequence[Job], output: Path | None) -> list[Job]:
     counts = Counter(folders)
     folders = [
         job.output
-        or (folder.with_name(f"{folder.name}_{job.movie.name}") if counts[folder] > 1 else folder)
+        or (
+            folder.with_name(f"{folder.name}_{job.movie.name.replace('.', '_')}")
+            if counts[folder] > 1
+            else folder
+        )
         for job, folder in zip(jobs, folders, strict=True)
     ]
     if len(set(folders)) < len(folders):

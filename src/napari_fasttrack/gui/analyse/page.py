@@ -19,6 +19,11 @@ from napari_fasttrack.parallel import Progress
 from napari_fasttrack.workflows.report import Report
 
 
+class _Canvas(FigureCanvasQTAgg):
+    def wheelEvent(self, event: Any) -> None:  # noqa: N802
+        event.ignore()  # So that the page scrolls.
+
+
 class Page:
     """Subclasses add controls with `lay_out`, and start work with `start`."""
 
@@ -31,10 +36,9 @@ class Page:
         self.report: Report | None = None
         self.lane = Lane(self._fail, self._progress)
         self.text = note()
-        self.canvas: Any = FigureCanvasQTAgg(Figure(layout="constrained"))  # type: ignore[no-untyped-call]
+        self.canvas = _Canvas(Figure(layout="constrained"))  # type: ignore[no-untyped-call]
         self.canvas.setFixedHeight(height)
         self.canvas.setMinimumWidth(200)
-        self.canvas.wheelEvent = lambda event: event.ignore()  # So that the page scrolls.
         self.cancel_button = button("Cancel", self.cancel)
         saving = row(
             button("Save plot…", lambda: self._save("Pictures", ".png", ".pdf", ".svg")),
@@ -93,7 +97,7 @@ class Page:
         theme = get_theme(self.viewer.theme)
         ink, paper = theme.text.as_hex(), theme.background.as_hex()
         inked = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
-        style = dict.fromkeys(inked, ink) | {"axes.facecolor": paper, "font.size": 8}
+        style: Any = dict.fromkeys(inked, ink) | {"axes.facecolor": paper, "font.size": 8}
         with matplotlib.rc_context(style):
             figure = self.canvas.figure
             figure.clear()
@@ -102,7 +106,7 @@ class Page:
             self.report.plot(figure)
             size, ratio = self.canvas.size(), self.canvas.device_pixel_ratio / figure.dpi
             figure.set_size_inches(size.width() * ratio, size.height() * ratio, forward=False)
-            self.canvas.draw()
+            self.canvas.draw()  # type: ignore[no-untyped-call]
 
     def _set_state(self, report: Report | None, text: str, *, working: bool = False) -> None:
         self.report = report

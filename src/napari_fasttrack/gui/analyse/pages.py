@@ -1,6 +1,7 @@
 """Trackability, accuracy and optimising."""
 
 from pathlib import Path
+from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
 from napari.components import ViewerModel
@@ -114,9 +115,7 @@ class OptimisePage(Page):
         )
         self.scheduler = scheduler_box()
         rows = [
-            note(
-                "Correct the tracks first. They are the truth, for tuning the linking of similar movies."
-            ),
+            note("Correct the tracks first: they are the truth that linking is tuned to."),
             ("Trials", self.trials),
             ("Seed", self.seed),
             ("Plot against", self.against),
@@ -133,7 +132,7 @@ class OptimisePage(Page):
             raise FastTrackError("optimising needs the result's movie and its parameters")
         movie = Movie(stack_of(layer), axes=parameters.axes, color=parameters.color)
         is_given = truth.background_given and not parameters.background_file
-        options = {
+        options: dict[str, Any] = {
             "trials": self.trials.value,
             "seed": self.seed.value,
             "against": list(dict.fromkeys(filter(None, (self.against.value, self.second.value)))),

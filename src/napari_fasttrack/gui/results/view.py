@@ -74,6 +74,7 @@ class ResultView:
         self.frame = 0
         self.movie_layer: Image | None = None
         self.viewer: ViewerModel | None = None
+        self._style: Style | None
         self.points: Drawn
         self.tracks: Drawn
         self.corrector: Any = None
@@ -221,7 +222,7 @@ class ResultView:
         self._drawn_store = self.store
         self.windows = Windows(self.store)
         self._foreign = pd.DataFrame()
-        self._style: Style | None = None
+        self._style = None
         points, tracks = self._windows_around(None, None)
         self.points, self.tracks = self._points_in(points, ()), self._tracks_in(tracks)
 
