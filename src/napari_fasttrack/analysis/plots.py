@@ -29,8 +29,9 @@ def plot_trackability(found: Trackability, figure: "Figure") -> None:
     geometry, scales, collapse = _panels(figure, 3)
     geometry.plot(RHO, found.p_inc, color=_RED, label=r"$p_{inc}$")
     for (tau, density), color in zip(found.displacements.items(), _BLUES, strict=False):
-        geometry.plot(RHO, density / (density.max() or 1), color=color, lw=1, label=f"R, τ = {tau}")
-    geometry.set(xlabel="reduced displacement ρ", ylabel="probability; R scaled", xlim=(0, 3))
+        smooth = np.convolve(density, np.hanning(3 if tau == 1 else 11), "same")
+        geometry.plot(RHO, smooth / (smooth.max() or 1), color=color, lw=1, label=f"R, τ = {tau}")
+    geometry.set(xlabel="reduced displacement ρ", ylabel=r"$p_{inc}$; R, scaled", xlim=(0, 3))
     geometry.legend(frameon=False, fontsize="small", loc="center right")
 
     taus, seen = np.geomspace(min(found.tau1, 0.05), found.taus[-1], 100), found.incursions > 0
@@ -63,7 +64,9 @@ def plot_errors(errors: Table, figure: "Figure") -> None:
         label = f"{kind} ({len(frames) - 1:,})"
         axes.step(frames, np.arange(len(frames)), where="post", color=color, label=label)
     axes.set(xlabel="frame", ylabel="errors so far")
-    axes.set_yscale("symlog", linthresh=10)
+    if len(errors["frame"]) > 100:  # A few switches would vanish among many misses.
+        axes.set_yscale("symlog", linthresh=10)
+    axes.set_ylim(bottom=0)
     axes.legend(frameon=False, fontsize="small")
 
 

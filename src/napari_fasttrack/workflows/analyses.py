@@ -11,7 +11,7 @@ from napari_fasttrack.analysis.trackability import RHO, measure_trackability
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.editor import Editor
-from napari_fasttrack.tracks.table import ID, Table, row_count
+from napari_fasttrack.tracks.table import ID, Table
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.tracks.units import Units
 from napari_fasttrack.workflows.report import Report
@@ -29,9 +29,9 @@ def trackability_report(tracking: Tracking, units: Units, *, fit_below_one: bool
     advice = f"{rate:.3g} frames/s, {advice}," if rate else advice
     once = float(found.incursions[found.taus == 1][0])
     text = (
-        f"The movie is {verdict}: about {once * row_count(tracking.table):,.3g} of its steps end "
-        f"nearer to a neighbour's place than to their own. Record at {advice} to expect one in the "
-        f"whole movie. L = {found.limit:.3g}, k = {found.steepness:.3g}, τ₀ = {found.tau0:.3g}, "
+        f"The movie is {verdict}: {100 * once:.2g}% of its steps end nearer to a neighbour's place "
+        f"than to their own. By the fit, record at {advice} to expect one such step in all. "
+        f"L = {found.limit:.3g}, k = {found.steepness:.3g}, τ₀ = {found.tau0:.3g}, "
         f"τ₁ = {found.tau1:.3g}."
     )
     summary = {"L": found.limit, "k": found.steepness, "tau0": found.tau0, "tau1": found.tau1}

@@ -156,7 +156,9 @@ class BatchWidget(Dock):
         jobs, chosen = self.jobs, self._chosen
         own = ["own" if job.cfg or job.changes else "shared" for job in jobs]
         self.table.fill(
-            [job.movie.name for job in jobs], own, [self._status(i) for i in range(len(jobs))]
+            ["/".join(job.movie.parts[-2:]) for job in jobs],
+            own,
+            [self._status(i) for i in range(len(jobs))],
         )
         self.table.point_at(chosen)
         self._listing.setEnabled(not self._running)
