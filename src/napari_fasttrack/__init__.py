@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from napari_fasttrack.api.analysis import batch, evaluate, motion, optimize, trackability
+    from napari_fasttrack.api.exchange import export, import_tracks
     from napari_fasttrack.api.result import Result, edit_result, read_result
     from napari_fasttrack.api.tracking import LiveTracker, link, track
     from napari_fasttrack.errors import FastTrackError, FastTrackWarning
@@ -26,6 +27,8 @@ __all__ = [
     "batch",
     "edit_result",
     "evaluate",
+    "export",
+    "import_tracks",
     "link",
     "motion",
     "optimize",
@@ -39,6 +42,7 @@ _HOMES = {
     "parameters": ("Parameters",),
     "workflows.report": ("Report",),
     "api.analysis": ("batch", "evaluate", "motion", "optimize", "trackability"),
+    "api.exchange": ("export", "import_tracks"),
     "api.result": ("Result", "edit_result", "read_result"),
     "api.tracking": ("LiveTracker", "link", "track"),
 }

@@ -16,6 +16,9 @@ contributions:
     - id: napari-fasttrack.batch
       title: Track many movies
       python_name: napari_fasttrack.gui.analyse.batch:BatchWidget
+    - id: napari-fasttrack.export
+      title: Export tracks
+      python_name: napari_fasttrack.gui.export:ExportWidget
     - id: napari-fasttrack.write_points
       title: Save a table of tracks
       python_name: napari_fasttrack.gui.writers:write_points
@@ -43,16 +46,18 @@ contributions:
       display_name: Analyse
     - command: napari-fasttrack.batch
       display_name: Batch
+    - command: napari-fasttrack.export
+      display_name: Export
   readers:
     - command: napari-fasttrack.read_result
-      filename_patterns: [tracking.txt, tracking.db]
+      filename_patterns: [tracking.db, "*.txt", "*.csv", "*.tsv", "*.xml"]
     - command: napari-fasttrack.read_movie
       accepts_directories: true
       filename_patterns: [
         "*.avi", "*.mp4", "*.m4v", "*.mov", "*.mkv", "*.webm", "*.mpg", "*.mpeg",
         "*.mts", "*.m2ts", "*.wmv", "*.flv", "*.ogv", "*.h264", "*.mjpeg",
         "*.bmp", "*.dib", "*.jpeg", "*.jpg", "*.jpe", "*.jp2", "*.png",
-        "*.pbm", "*.pgm", "*.ppm", "*.sr", "*.ras", "*.tif", "*.tiff",
+        "*.pbm", "*.pgm", "*.ppm", "*.sr", "*.ras", "*.tif", "*.tiff", "*.zarr", "*.geff",
       ]
   writers:
     - command: napari-fasttrack.write_points
@@ -63,6 +68,10 @@ contributions:
       display_name: whole table
       layer_types: [tracks+, points*, vectors*, image*]
       filename_extensions: [.csv, .txt]
+    - command: napari-fasttrack.write_tracks
+      display_name: TrackMate, GEFF or overlay movie
+      layer_types: [tracks+, points*, vectors*, image*]
+      filename_extensions: [.xml, .geff, .mp4, .avi]
     - command: napari-fasttrack.write_tracks
       display_name: result folder
       layer_types: [tracks+, points*, vectors*, image*]
@@ -79,3 +88,4 @@ contributions:
       - command: napari-fasttrack.correct
       - command: napari-fasttrack.analyse
       - command: napari-fasttrack.batch
+      - command: napari-fasttrack.export

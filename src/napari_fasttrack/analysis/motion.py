@@ -7,7 +7,7 @@ import numpy as np
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.table import FRAME, ID, INTENSITY, Table, row_count
-from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.units import Units
 
 _FITTED_LAGS = 4
 """Longer lags are too noisy to improve a diffusion coefficient."""

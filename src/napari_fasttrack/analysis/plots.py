@@ -9,7 +9,7 @@ from napari_fasttrack.analysis.motion import Motion
 from napari_fasttrack.analysis.trackability import RHO, Trackability
 from napari_fasttrack.parameters import SPECS
 from napari_fasttrack.tracks.table import Table
-from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.units import Units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

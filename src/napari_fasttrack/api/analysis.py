@@ -10,16 +10,13 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from napari_fasttrack.api.result import Result, tracking_of
+from napari_fasttrack.api.exchange import any_tracking
 from napari_fasttrack.api.tracking import with_background
-from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.any_tracks import read_tracks, tracks_from
 from napari_fasttrack.formats.jobs import gather_jobs
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters, given
-from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows import analyses
 from napari_fasttrack.workflows.batch import planned, run_batch
 from napari_fasttrack.workflows.optimising import optimise
@@ -41,7 +38,7 @@ def trackability(
     fit_below_one
         Whether to fit the interpolated values for τ < 1 too, as the paper does.
     """
-    tracking = _tracks(tracks)
+    tracking = any_tracking(tracks)
     units = tracking.units.overridden(None, frame_interval)
     return analyses.trackability_report(tracking, units, fit_below_one=fit_below_one)
 
@@ -55,12 +52,12 @@ def evaluate(tracks: Any, truth: Any = None, *, radius: float | None = None) -> 
         In pixels, within which a detection may stand for a true object. By default half a body's
         length, or without shapes a third of the way to the next object.
     """
-    tracking = _tracks(tracks)
+    tracking = any_tracking(tracks)
     if truth is None:
         return analyses.accuracy_report(
             analyses.before_corrections(tracking), tracking.table, radius
         )
-    return analyses.accuracy_report(tracking.table, _tracks(truth).table, radius)
+    return analyses.accuracy_report(tracking.table, any_tracking(truth).table, radius)
 
 
 def motion(
@@ -77,7 +74,7 @@ def motion(
     pixel_size, frame_interval
         In µm and s. By default the result's own, and without those the units are pixels and frames.
     """
-    tracking = _tracks(tracks)
+    tracking = any_tracking(tracks)
     units = tracking.units.overridden(pixel_size, frame_interval)
     return analyses.motion_report(tracking.table, units, max_lag)[0]
 
@@ -111,7 +108,7 @@ def optimize(
     with progress_bar() if progress else nullcontext(silent) as report:
         return optimise(
             frames,
-            _tracks(truth).table,
+            any_tracking(truth).table,
             parameters,
             picture,
             radius=radius,
@@ -159,13 +156,3 @@ def batch(
         return run_batch(
             jobs, listen, again=again, replace_corrected=replace_corrected, scheduler=scheduler
         )
-
-
-def _tracks(source: Any) -> Tracking:
-    if isinstance(source, Result):
-        return tracking_of(source)
-    if isinstance(source, str | os.PathLike):
-        return read_tracks(Path(source))
-    if not hasattr(source, "items"):
-        raise FastTrackError(f"tracks are a Result, a path or a table, not {type(source).__name__}")
-    return tracks_from(source)

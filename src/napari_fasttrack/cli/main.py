@@ -11,6 +11,7 @@ import click
 
 from napari_fasttrack import __version__
 from napari_fasttrack.cli.analyse import batch, evaluate, motion, optimize, trackability
+from napari_fasttrack.cli.export import export
 from napari_fasttrack.cli.review import review
 from napari_fasttrack.cli.track import fasttrack_form, link, track
 from napari_fasttrack.cli.viewer import demo, gui
@@ -20,7 +21,19 @@ _NAME = "napari-fasttrack"
 
 
 @click.group(
-    commands=[batch, demo, evaluate, gui, link, motion, optimize, review, track, trackability],
+    commands=[
+        batch,
+        demo,
+        evaluate,
+        export,
+        gui,
+        link,
+        motion,
+        optimize,
+        review,
+        track,
+        trackability,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog=f"FastTrack's own form works too: {_NAME} --cli --path MOVIE [--cfg FILE] ...",
 )

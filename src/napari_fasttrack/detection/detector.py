@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
+import psutil
 
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.detection.background import Background
@@ -13,6 +14,7 @@ from napari_fasttrack.detection.mask import difference, foreground, smoothed
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.detection.registration import align, make_registrar
 from napari_fasttrack.detection.shapes import Chains, Objects, measure
+from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map, silent
@@ -20,6 +22,11 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.table import MEASUREMENTS, Table, detection_table
 
+_MOST_OBJECTS = 200_000
+_ROW_BYTES = 400
+_MEMORY = psutil.virtual_memory().total
+_SAMPLE = 20
+"""Frames from which the number of rows in the whole movie is foreseen."""
 _BATCH_PIXELS = 2_000_000
 """Small frames go to the threads in batches of about this size, to spread the cost of a task."""
 
@@ -124,7 +131,7 @@ def detect_movie(
     drift = None
     if detector.registrar is not None:
         drift = Drift(np.tile(np.eye(2, 3), (len(movie), 1, 1)), np.ones(len(movie), bool))
-    found, chains, lost = [], [], []
+    found, chains, lost, count = [], [], [], 0
     last_transform = np.eye(2, 3)
     batch = 1 if drift else min(max(_BATCH_PIXELS // math.prod(movie.shape), 1), 16)
     loaders = zip(frames, movie.loaders(frames), strict=True)
@@ -141,10 +148,23 @@ def detect_movie(
             elif keeps_chains:
                 chains.append(objects.chains)
             found.append(np.empty((0, width)) if objects is None else objects.shapes[:, :width])
+            count += len(found[-1])
+            _check_count(len(found[-1]), index, count * len(frames) // max(len(found), _SAMPLE))
             progress("Detecting", len(found), len(frames))
 
     outlines = Chains(*map(np.concatenate, zip(*chains, strict=True))) if chains else None
     return Detections(gathered(found, frames, width), drift, tuple(lost), outlines)
+
+
+def _check_count(here: int, frame: int, expected: int) -> None:
+    """Stop early when the threshold lies in the noise."""
+    if here > _MOST_OBJECTS:
+        cause = f"frame {frame} has {here:,} objects, where the limit is {_MOST_OBJECTS:,}"
+    elif expected * _ROW_BYTES > _MEMORY:
+        cause = f"the movie would give some {expected:,} rows, more than this computer can hold"
+    else:
+        return
+    raise FastTrackError(f"{cause}; raise the threshold or the minimum area")
 
 
 def gathered(found: list[Floats], frames: range, width: int) -> Table:

@@ -15,7 +15,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.formats.text import read_text, replacing
+from napari_fasttrack.formats.text import LARGEST_SETTINGS, read_text, replacing
 from napari_fasttrack.formats.version import FORMAT_VERSION, check_version
 from napari_fasttrack.parameters import (
     SPECS,
@@ -111,7 +111,7 @@ def read_stated(path: Path) -> tuple[Parameters, bool]:
     """Return the parameters that a file states, and whether it is in our format."""
     entries: dict[str, Any] = {}
     spelling = {}
-    for word, value in _entries(read_text(path), path):
+    for word, value in _entries(read_text(path, LARGEST_SETTINGS), path):
         word = _OLD_NAMES.get(" ".join(word.lower().split()), word)
         name = field_name(word) or word.lower()
         spelling[name] = word

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Collection
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,10 @@ def read_delimited(
     at, delimiter, header = _find_header(lines[:_HEADER_WITHIN], numeric, required, rename, path)
     if repeated := [name for name in header if name and header.count(name) > 1]:
         raise FastTrackError(f"{path} has two columns named {repeated[0]}")
+    if "POSITION_X" in lines[at]:  # TrackMate puts names, short names and units under its header.
+        at += len(
+            list(takewhile(lambda line: _is_caption(line, delimiter), lines[at + 1 : at + 4]))
+        )
     body = "\n".join(lines[at + 1 :])
 
     def parse(as_text: Collection[str]) -> pd.DataFrame:
@@ -91,6 +96,10 @@ def read_delimited(
             raise FastTrackError(f"{path}, line {values.isna().idxmax()}: {name} has no value")
         table[str(name)] = values.to_numpy(np.float64)
     return table
+
+
+def _is_caption(line: str, delimiter: str) -> bool:
+    return "\n" not in line and not any(re.match(r'"?-?\d', cell) for cell in line.split(delimiter))
 
 
 def _find_header(

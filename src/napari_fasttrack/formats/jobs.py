@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.staging import is_result_folder
-from napari_fasttrack.formats.text import read_text
+from napari_fasttrack.formats.text import LARGEST_SETTINGS, read_text
 from napari_fasttrack.formats.version import check_version
 from napari_fasttrack.parameters import Parameters, given
 
@@ -47,10 +47,13 @@ def _expanded(job: Job, movie: Path) -> list[Job]:
 
 
 def _read_jobs(path: Path, shared: Job) -> list[Job]:
+    text = read_text(path, LARGEST_SETTINGS)
     try:
-        document = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        hint = "; write Windows paths in 'single quotes'" if "\\" in read_text(path) else ""
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise FastTrackError(f"{path} is nested too deeply") from None
+    except ValueError as error:
+        hint = "; write Windows paths in 'single quotes'" if "\\" in text else ""
         raise FastTrackError(f"{path} is not valid TOML: {error}{hint}") from None
     check_version(document.pop("formatVersion", 1), path)
     entries = document.pop("job", None)
@@ -63,8 +66,8 @@ def _read_jobs(path: Path, shared: Job) -> list[Job]:
             if "movie" not in entry:
                 raise FastTrackError("a [[job]] has no movie")
             jobs += _expanded(job, job.movie)
-    except FastTrackError as error:
-        raise FastTrackError(f"{path}: {error}") from None
+    except (FastTrackError, OSError) as error:
+        raise FastTrackError(f"{path}: {describe(error)}") from None
     return jobs
 
 

@@ -1,7 +1,7 @@
 """Tables of positions without ids, under the names that other tools give their columns."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,38 +10,67 @@ import numpy as np
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, checked_table, take
 
+_FROM_ONE = ("slice", "slicen")
+"""ImageJ counts its slices from 1."""
 _NAMES = {
-    FRAME: ("imagenumber", "frame", "framenumber", "t", "time", "slice", "axis0"),
+    FRAME: ("imagenumber", "frame", "framenumber", "t", "time", *_FROM_ONE, "axis0"),
     "xBody": ("xbody", "x", "posx", "positionx", "centroidx", "centroid1", "axis2"),
     "yBody": ("ybody", "y", "posy", "positiony", "centroidy", "centroid0", "axis1"),
 }
 """In order of preference, in lower case and without punctuation."""
 
 
+def bare_names(names: list[str]) -> list[str]:
+    """Reduce names to lower-case letters and digits. ImageJ's "n°" becomes "n", however garbled."""
+    return [re.sub(r"[\W_]|(?<= n)[^ -~]+$", "", name.lower()) for name in names]
+
+
+def frames_from_zero(table: Table, header: list[str]) -> Table:
+    """Count from 0, if the header shows that the frames are ImageJ's slices."""
+    source = dict(zip(our_names(header), bare_names(header), strict=True)).get(FRAME)
+    if source in _FROM_ONE and (table[FRAME] >= 1).all():
+        return table | {FRAME: table[FRAME] - 1}
+    return table
+
+
 def our_names(names: list[str]) -> list[str]:
     """Rename the columns of the frame, x and y."""
-    bare, renamed = [re.sub(r"[\W_]", "", name.lower()) for name in names], list(names)
+    bare, renamed = bare_names(names), list(names)
     for ours, words in _NAMES.items():
         if word := next((word for word in words if word in bare), None):
             renamed = [ours if one == word else n for one, n in zip(bare, renamed, strict=True)]
     return renamed
 
 
-def read_positions(path: Path) -> Table:
-    """Read a text file of positions."""
+def read_columns(
+    path: Path, translate: Callable[[list[str]], list[str]] = our_names
+) -> tuple[Table, list[str]]:
+    """Read a table with a frame, x and y. Return its columns, translated, and its own header."""
     from napari_fasttrack.formats.delimited import read_delimited
+
+    header: list[str] = []
+
+    def rename(names: list[str]) -> list[str]:
+        header[:] = names
+        return translate(names)
 
     try:
         columns = read_delimited(
-            path, numeric=COLUMNS[:-1], required=_NAMES, whole=(FRAME,), rename=our_names
+            path, numeric=COLUMNS[:-1], required=_NAMES, whole=(FRAME, ID), rename=rename
         )
     except FastTrackError as error:
         plain = {FRAME: "frame", "xBody": "x", "yBody": "y"}
         start = len(str(path))
         text = re.sub("|".join(plain), lambda found: plain[found[0]], str(error)[start:])
         raise FastTrackError(str(error)[:start] + text) from None
+    return columns, header
+
+
+def read_positions(path: Path) -> Table:
+    """Read a text file of positions."""
+    columns, header = read_columns(path)
     try:
-        return checked_positions(columns)
+        return frames_from_zero(checked_positions(columns), header)
     except FastTrackError as error:
         raise FastTrackError(f"{path}: {error}") from None
 
@@ -56,4 +85,5 @@ def checked_positions(columns: Mapping[str, Any]) -> Table:
         raise FastTrackError(f"the table has no column named {', '.join(missing)}")
     table = checked_table(named | {ID: np.zeros(len(named[FRAME]))})
     del table[ID]
+    table = frames_from_zero(table, list(columns))
     return take(table, np.argsort(table[FRAME], kind="stable"))

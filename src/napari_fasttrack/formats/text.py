@@ -15,12 +15,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+LARGEST_SETTINGS = 2**24
+"""Bytes, for parameters and jobs."""
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, largest: int = 2**33) -> str:
     """Read a file in UTF-8, UTF-16, UTF-32 or a Western code page, with any line ending."""
     if not path.is_file():
         raise FastTrackError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
+    if (size := path.stat().st_size) > largest:
+        raise FastTrackError(f"{path} has {size:,} bytes; the limit for such a file is {largest:,}")
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:

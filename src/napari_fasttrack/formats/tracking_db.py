@@ -34,7 +34,7 @@ from napari_fasttrack.tracks.table import (
     take,
 )
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.units import Units
 
 FEATURE_KEY = (FRAME, "xBody", "yBody")
 """Further columns go by place, not by id, so that they stay true when any program swaps ids."""

@@ -8,7 +8,8 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points
 
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.formats.result_folder import read_result
+from napari_fasttrack.formats.exchange.reading import read_tracks
+from napari_fasttrack.formats.result_folder import is_result, read_result
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.layers import RESULT
@@ -37,9 +38,15 @@ def open_result(viewer: ViewerModel, path: Path) -> None:
 
 def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
     """Read a result, with its movie unless the viewer has that already."""
-    tracking, stored = read_result(path)
     origin = result_origin(path)
-    layers, movie = _find_movie(tracking, origin, viewer)
+    if is_result(path):
+        tracking, stored = read_result(path)
+        layers, movie = _find_movie(tracking, origin, viewer)
+    else:  # Another tool's tracks are meant for the open movie, if there is one.
+        movie = _open_movie(viewer)
+        pixel = Placement.of(movie, 0).units().pixel if movie else None
+        tracking, stored = read_tracks(path, pixel[0] if pixel else None), None
+        layers, movie = ([], movie) if movie else _find_movie(tracking, origin, viewer)
     axes = tracking.parameters.axes.split(",") if tracking.parameters else []
     placement = Placement()
     if isinstance(movie, Points):
@@ -63,7 +70,15 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
 
 def result_origin(path: Path) -> Path:
     """Return what corrected copies of a result are filed under."""
-    return (path if path.is_dir() else path.parent).resolve()
+    return (path.parent if path.is_file() and is_result(path) else path).resolve()
+
+
+def _open_movie(viewer: ViewerModel | None) -> Image | None:
+    """Return the selected movie, or else the top one."""
+    if viewer is None:
+        return None
+    movies = [one for one in reversed(viewer.layers) if isinstance(one, Image) and one.ndim > 2]
+    return max(movies, key=lambda one: one in viewer.layers.selection, default=None)
 
 
 def _time_line(tracking: Tracking) -> LayerData:

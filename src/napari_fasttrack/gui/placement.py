@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.movies.stack import ArrayStack, Stack
-from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.units import Units
 
 
 def unwrapped(thing: Any) -> Any:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import napari
 
+from napari_fasttrack.formats.exchange.reading import is_foreign
 from napari_fasttrack.formats.result_folder import is_result
 from napari_fasttrack.gui.kept import offer
 from napari_fasttrack.gui.opening import movie_layer, result_layers, result_origin
@@ -13,6 +14,7 @@ from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.showing import await_results
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.movies.sequence import image_names
+from napari_fasttrack.movies.zarr_store import is_zarr
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
 
@@ -24,14 +26,15 @@ def get_movie_reader(path: str | list[str]) -> Reader | None:
     if not isinstance(path, str):  # Several files opened as one stack are napari's own business.
         return None
     folder = Path(path)
-    return (
-        None if folder.is_dir() and not (is_result(folder) or image_names(folder)) else read_layers
-    )
+    if folder.is_dir() and is_foreign(folder):
+        return read_tracks_layers
+    known = not folder.is_dir() or is_result(folder) or is_zarr(folder) or image_names(folder)
+    return read_layers if known else None
 
 
 def get_result_reader(path: str | list[str]) -> Reader | None:
-    """Offer to read a tracking.txt or a tracking.db."""
-    return read_layers if isinstance(path, str) else None
+    """Offer to read a tracking.txt, a tracking.db, or another tool's tracks."""
+    return read_tracks_layers if isinstance(path, str) else None
 
 
 def sample_fish() -> list[LayerData]:
@@ -48,8 +51,11 @@ def sample_nuclei() -> list[LayerData]:
 
 def read_layers(path: str) -> list[LayerData]:
     """Read a movie lazily, or a result with its movie."""
-    if not is_result(Path(path)):
-        return [movie_layer(open_stack(path))]
+    return read_tracks_layers(path) if is_result(Path(path)) else [movie_layer(open_stack(path))]
+
+
+def read_tracks_layers(path: str) -> list[LayerData]:
+    """Read tracks in any format, ready for correction."""
     viewer = unwrapped(napari.current_viewer())
     layers = result_layers(Path(path), viewer)
     if viewer is not None:

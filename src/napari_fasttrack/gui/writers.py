@@ -13,8 +13,11 @@ from napari_fasttrack.formats.tracking_txt import text_blocks, write_blocks
 from napari_fasttrack.gui.correct.foreign import tracking_of
 from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.layers import RESULT
+from napari_fasttrack.gui.results.masks import snapshot
 from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.exporting import export_tracks
 
 
 def write_points(path: str, data: Any, options: dict[str, Any]) -> list[str]:
@@ -29,7 +32,7 @@ def write_points(path: str, data: Any, options: dict[str, Any]) -> list[str]:
 
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:
-    """Save one result, or any Tracks layer, as .csv, as .txt or else as a result folder."""
+    """Save one result, or any Tracks layer, in the format of the path's suffix."""
     sources = {
         id(_view(options) or data): (data, options)
         for data, options, kind in layers
@@ -39,12 +42,9 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
         raise FastTrackError(f"select the layers of one result to save, not of {len(sources)}")
     ((data, options),) = sources.values()
     if (view := _view(options)) is None:
-        _write(tracking_of(data, options["features"], options["graph"]), Path(path))
+        _write(tracking_of(data, options["features"], options["graph"]), None, Path(path))
     else:
-        if view.corrector:
-            view.corrector.read_layers()
-        view.correction.flush()
-        _write(view.correction.editor.tracking(), Path(path))
+        _write(*snapshot(view), Path(path))
     if others := [o["name"] for _, o, kind in layers if kind == "points" and not _view(o)]:
         show_warning(f"Only the tracks were saved, not “{others[0]}”.")
     return [path]
@@ -55,11 +55,13 @@ def _view(options: dict[str, Any]) -> ResultView | None:
     return view if isinstance(view, ResultView) else None
 
 
-def _write(tracking: Tracking, path: Path) -> None:
+def _write(tracking: Tracking, movie: Movie | None, path: Path) -> None:
     if path.suffix.lower() == ".csv":
         write_csv(tracking, path)
     elif path.suffix.lower() == ".txt":
         with replacing(path) as draft:
             write_blocks(text_blocks(tracking.table, tracking.parents), draft)
+    elif path.suffix.lower() in (".xml", ".geff", ".mp4", ".avi"):
+        export_tracks(tracking, path, None, movie)
     else:
         write_result(tracking, path)

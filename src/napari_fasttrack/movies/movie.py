@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.movies.stack import Loader, Stack
+from napari_fasttrack.movies.stack import Loader, Stack, check_frame_size
 
 _REMEMBERED_BYTES = 100_000_000
 _CHANNELS = {"red": 0, "green": 1, "blue": 2}
@@ -31,6 +31,7 @@ class Movie:
         self.roles = _roles(stack, axes)
         self.time_axis = self.roles.index("t")
         self.shape = stack.shape[len(self.roles) :][:2]
+        check_frame_size(self.shape[0], self.shape[1], stack.path or "the array")
         self.dtype = working_dtype(stack.dtype)
         self._color = color
         self._recent: Callable[[int], Image] | None = None

@@ -11,6 +11,7 @@ from napari_fasttrack.movies.images import IMAGE_SUFFIXES
 from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.movies.stack import ArrayStack, Stack
 from napari_fasttrack.movies.tiff import TIFF_SUFFIXES, TiffStack
+from napari_fasttrack.movies.zarr_store import is_zarr, open_zarr
 
 
 def open_stack(source: Any) -> Stack:
@@ -30,6 +31,8 @@ def open_stack(source: Any) -> Stack:
 
 def is_sequence(path: Path) -> bool:
     """Tell whether a path stands for an image sequence, and not for a movie in one file."""
+    if is_zarr(path):
+        return False
     if not path.is_file():
         return path.is_dir() or ("*" in path.name and path.parent.is_dir())
     if path.suffix.lower() in TIFF_SUFFIXES:
@@ -40,6 +43,8 @@ def is_sequence(path: Path) -> bool:
 def _open_path(path: Path) -> Stack:
     if is_sequence(path):
         return SequenceStack(path)
+    if is_zarr(path):
+        return open_zarr(path)
     if not path.exists():
         raise FastTrackError(f"{path} does not exist")
     if path.suffix.lower() in TIFF_SUFFIXES:

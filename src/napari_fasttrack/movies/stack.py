@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.arrays import Image
+from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
+
+_MOST_PIXELS = 2**28
 
 Loader = Callable[[], Image]
 """Finishes reading one picture. It may be called later, on any thread."""
@@ -30,6 +32,14 @@ class Calibration:
     units: tuple[str, ...]
 
 
+def check_frame_size(height: int, width: int, what: object) -> None:
+    """Refuse a frame that would exhaust memory, before it is read."""
+    if height * width > _MOST_PIXELS:
+        raise FastTrackError(
+            f"{what} is {width:,} by {height:,} pixels; the limit is {_MOST_PIXELS:,} a frame"
+        )
+
+
 class Stack(ABC):
     """Pictures along one or more leading axes, read on demand. napari can show one as an array.
 
@@ -41,6 +51,10 @@ class Stack(ABC):
         A letter for each leading axis (T, Z, C), where the file names them.
     path
         What opens the same stack again.
+    times
+        A video's timestamps, in seconds.
+    problems
+        What is amiss with the file, without keeping it from being tracked.
     """
 
     shape: tuple[int, ...]
@@ -49,6 +63,8 @@ class Stack(ABC):
     labels: str = ""
     path: Path | None = None
     calibration: Calibration | None = None
+    times: Floats | None = None
+    problems: tuple[str, ...] = ()
 
     @abstractmethod
     def picture(self, index: tuple[int, ...]) -> Image:

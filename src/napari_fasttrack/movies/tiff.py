@@ -1,8 +1,10 @@
 """TIFF stacks: plain, ImageJ, OME and BigTIFF."""
 
 import math
+import re
 import threading
 import weakref
+from html import unescape
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +13,10 @@ import tifffile
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.movies.stack import Calibration, Stack
+from napari_fasttrack.movies.stack import Calibration, Stack, check_frame_size
+from napari_fasttrack.units import unit_name
 
 TIFF_SUFFIXES = (".tif", ".tiff")
-
-_UNITS = {"micron": "µm", "microns": "µm", "um": "µm", "\\u00B5m": "µm", "sec": "s"}
 
 
 class TiffStack(Stack):
@@ -39,6 +40,8 @@ class TiffStack(Stack):
             data = self._read_page(number // self._planes).reshape(self._page_shape)
         except Exception as error:  # Each codec has an error type of its own.
             raise FastTrackError(f"cannot read image {number} of {self.path} ({error})") from error
+        if self._alpha:
+            return data[..., 0]
         if self._palette is not None:
             return np.asarray(self._palette[data[number % self._planes]])
         return np.moveaxis(data, 0, -1) if self._planar else data[number % self._planes]
@@ -77,20 +80,24 @@ class TiffStack(Stack):
             page.axes.endswith("S") or page.photometric == tifffile.PHOTOMETRIC.RGB
         )
         self._planar = self.rgb and page.axes.startswith("S")
-        if page.axes.endswith("S") and not self.rgb:
+        self._alpha = page.axes == "YXS" and page.samplesperpixel == 2 and any(page.extrasamples)
+        if page.axes.endswith("S") and not (self.rgb or self._alpha):
             raise FastTrackError(
                 f"{self.path} has {page.samplesperpixel} interleaved channels; save it as "
                 "grey, RGB or a hyperstack"
             )
+        check_frame_size(page.imagelength, page.imagewidth, self.path)
         picture: tuple[int, ...] = (page.imagelength, page.imagewidth)
         picture += (page.samplesperpixel,) if self.rgb else ()
-        self._planes = page.size // math.prod(picture)
-        self._page_shape = page.shape if self._planar else (self._planes, *picture)
+        self._planes = 1 if self._alpha else page.size // math.prod(picture)
+        self._page_shape = page.shape if self._planar or self._alpha else (self._planes, *picture)
         leading = [(a, n) for a, n in zip(axes, shape, strict=True) if a not in "YX"]
-        leading = [(a, n) for a, n in leading if not (a == "S" and self.rgb)]
+        leading = [(a, n) for a, n in leading if not (a == "S" and (self.rgb or self._alpha))]
         self.labels = "".join(a if a in "TZC" else "?" for a, _ in leading)
         self.shape = (*(n for _, n in leading), *picture)
-        self.calibration = self._imagej_calibration(page)
+        self.calibration = self._calibration(
+            self._ome_steps() if self._file.is_ome else self._imagej_steps(page)
+        )
 
         # ImageJ's palettes only tint the display: the stored values are the measurements.
         self._palette: Image | None = None
@@ -99,7 +106,20 @@ class TiffStack(Stack):
             self._palette = (page.colormap.T >> 8).astype(np.uint8)
             self.shape, self.dtype, self.rgb = (*self.shape, 3), np.dtype(np.uint8), True
 
-    def _imagej_calibration(self, page: tifffile.TiffPage) -> Calibration | None:
+    def _ome_steps(self) -> dict[str, tuple[float, str]]:
+        pixels = re.search(r"<(?:\w+:)?Pixels\s([^>]*)>", self._file.ome_metadata or "")
+        found = dict(re.findall(r"""(\w+)\s*=\s*["']([^"']*)""", pixels[1] if pixels else ""))
+        names = {"T": "TimeIncrement"} | {axis: f"PhysicalSize{axis}" for axis in "XYZ"}
+        return {
+            axis: (
+                float(found[name]),
+                unescape(found.get(f"{name}Unit", "s" if axis == "T" else "µm")),
+            )
+            for axis, name in names.items()
+            if float(found.get(name, 0)) > 0
+        }
+
+    def _imagej_steps(self, page: tifffile.TiffPage) -> dict[str, tuple[float, str]]:
         metadata = self._file.imagej_metadata or {}
         steps = {}
         if (unit := metadata.get("unit", "pixel")) not in ("pixel", "pixels") and all(
@@ -109,6 +129,9 @@ class TiffStack(Stack):
             steps["Z"] = (metadata.get("spacing") or 1, unit)
         if interval := metadata.get("finterval"):
             steps["T"] = (interval, metadata.get("tunit", "s"))
+        return steps
+
+    def _calibration(self, steps: dict[str, tuple[float, str]]) -> Calibration | None:
         if not steps:
             return None
         # ImageJ calls a plain stack's axis Z, though in a movie it is time.
@@ -116,5 +139,5 @@ class TiffStack(Stack):
         along = [steps.get(axis, (1, "pixel")) for axis in labels + "YX"]
         return Calibration(
             tuple(abs(float(step)) for step, _ in along),
-            tuple(_UNITS.get(unit, str(unit)) for _, unit in along),
+            tuple(unit_name(str(unit)) for _, unit in along),
         )

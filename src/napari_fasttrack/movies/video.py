@@ -47,6 +47,7 @@ class VideoStack(Stack):
         self.rgb = len(first.format.components) > 2 or first.format.has_palette
         sample = self._convert(0, first)
         self.shape, self.dtype = (count, *sample.shape), sample.dtype
+        self.times, self.problems = self._index.times, tuple(_problems(self._index, path))
 
     def picture(self, index: tuple[int, ...]) -> Image:
         with self._lock:
@@ -73,6 +74,22 @@ class VideoStack(Stack):
         if 8 < self._bits < 16:  # FFmpeg stretches these to 16 bits.
             picture = picture >> (16 - self._bits)
         return np.rot90(picture, self._turns) if self._turns else picture
+
+
+def _problems(index: VideoIndex, path: Path) -> Iterator[str]:
+    if (missing := index.stated - len(index.frame_of_packet)) > 0:
+        yield (
+            f"{path.name} has {missing} frames fewer than its header says, so it may be cut off; "
+            f"the {len(index)} that it has were tracked"
+        )
+    if index.times is not None and len(steps := np.diff(index.times)):
+        usual = np.median(steps)
+        # Containers round their timestamps to a millisecond.
+        if (odd := np.flatnonzero(abs(steps - usual) > max(usual / 4, 0.0015))).size:
+            yield (
+                f"the frames of {path.name} are unevenly timed from frame {odd[0] + 1}; "
+                "for speeds, use the timestamps in the exported CSV"
+            )
 
 
 class _Cursor:

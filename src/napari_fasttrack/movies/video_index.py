@@ -3,6 +3,7 @@
 Headers misstate the frame count and frame rates vary, so frames are numbered from the packets.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +13,9 @@ import numpy as np
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from napari_fasttrack.arrays import Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.movies.stack import check_frame_size
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class VideoIndex:
     """For each keyframe: its packet, its frame, and a time to seek to."""
     packet_at: dict[int | None, int]
     """Packet by position in the file; empty if positions do not identify packets."""
+
+    times: Floats | None
+    """Each frame's timestamp in seconds from the first, if the file has them."""
+    stated: int
+    """How many packets the header promises; 0 if it does not say."""
 
     def __len__(self) -> int:
         return int(self.frame_of_packet.max()) + 1
@@ -92,6 +99,9 @@ def build_index(path: Path) -> VideoIndex:
     """List a video's packets. This decodes only if the file does not give their order."""
     container, stream = open_video(path)
     with container:
+        check_frame_size(stream.codec_context.height, stream.codec_context.width, path)
+        tick, stated = float(stream.time_base or 0), stream.frames
+        duration = stream.metadata.get("DURATION", "")
         reorders = stream.codec_context.has_b_frames
         listed = [
             (p.pts, p.dts, p.pos, p.is_keyframe, p.is_discard) for p in packets(container, stream)
@@ -113,6 +123,9 @@ def build_index(path: Path) -> VideoIndex:
     frame_of_packet = np.full(len(listed), -1)
     frame_of_packet[order] = np.arange(order.size)
 
+    stamps = np.sort(np.array(shown_at)[order].astype(float)) if timed and tick else None
+    if not stated and stamps is not None:
+        stated = len(listed) + _frames_after(stamps * tick, duration)
     keys = order[np.array(is_key)[order]]
     packet_at = {position: number for number, position in enumerate(positions)}
     return VideoIndex(
@@ -121,4 +134,15 @@ def build_index(path: Path) -> VideoIndex:
         key_frames=frame_of_packet[keys],
         key_times=[shown_at[key] if timed else decoded_at[key] for key in keys],
         packet_at=packet_at if len(packet_at) == len(listed) else {},
+        times=None if stamps is None else (stamps - stamps[0]) * tick,
+        stated=stated,
     )
+
+
+def _frames_after(times: Floats, duration: str) -> int:
+    """Count the frames between the last and the end that Matroska's header gives."""
+    clock = re.fullmatch(r"(\d{1,6}):(\d\d):(\d\d\.\d*)", duration)
+    if clock is None or len(times) < 2:
+        return 0
+    end = int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3])
+    return round(float((end - times[-1]) / np.diff(times[-10:]).max())) - 1

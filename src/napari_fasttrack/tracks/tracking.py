@@ -10,7 +10,7 @@ from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.edit import History, Place
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.table import Table, frame_order, take
-from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.units import Units
 
 
 @dataclass(frozen=True)

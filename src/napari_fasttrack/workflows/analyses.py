@@ -13,7 +13,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.editor import Editor
 from napari_fasttrack.tracks.table import ID, Table
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.report import Report
 
 

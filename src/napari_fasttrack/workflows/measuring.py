@@ -11,6 +11,7 @@ from napari_fasttrack.detection.detector import Detector, has_intensity
 from napari_fasttrack.errors import FastTrackError, describe, warn
 from napari_fasttrack.movies.movie import Movie, to_depth
 from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.editor import Editor
 from napari_fasttrack.tracks.table import FRAME, INTENSITY, MEASUREMENTS, Table
 from napari_fasttrack.tracks.tracking import Tracking
@@ -21,22 +22,24 @@ _PLACE = ("xBody", "yBody")
 def movie_of(about: Tracking, source: object = None) -> Movie | None:
     """Open a result's movie as it was tracked, from `source` or else from its recorded path."""
     source = about.movie_path if source is None else source
-    if source is not None and (parameters := about.parameters) is not None:
+    if source is not None:
         with suppress(FastTrackError, OSError):
-            return Movie(open_stack(source), axes=parameters.axes, color=parameters.color)
+            return open_movie(about, source)
     return None
 
 
-def measured(table: Table, editor: Editor, movie: Movie | None) -> Table:
-    """Give rows the measurements of the blobs that they lie on, whatever their area.
+def open_movie(about: Tracking, source: object) -> Movie:
+    """Open a movie with a result's choice of axes and colour."""
+    parameters = about.parameters or Parameters()
+    return Movie(open_stack(source), axes=parameters.axes, color=parameters.color)
 
-    A blob that already has a point is several objects in one, so a row on it stays as it is.
-    """
-    about, store = editor.about, editor.store
+
+def detector_of(about: Tracking, movie: Movie | None) -> Detector | None:
+    """Make a detector that finds a result's blobs again, whatever their area; None if it cannot."""
     if movie is None or about.parameters is None or about.background is None:
-        return table
+        return None
     if about.background.shape != movie.shape:
-        return table
+        return None
     image = to_depth(about.background, movie.dtype)
     everything = about.parameters.replace(
         min_area=-1, max_area=np.inf, registration="none", drop_border="no"
@@ -46,9 +49,19 @@ def measured(table: Table, editor: Editor, movie: Movie | None) -> Table:
         background = replace(background, origin="spatial")
     elif method == "rolling" and not about.background_given:  # Only its first state is kept.
         background = replace(background, course=((0, image),))
-    detector = Detector(everything, background)
+    return Detector(everything, background)
+
+
+def measured(table: Table, editor: Editor, movie: Movie | None) -> Table:
+    """Give rows the measurements of the blobs that they lie on, whatever their area.
+
+    A blob that already has a point is several objects in one, so a row on it stays as it is.
+    """
+    about, store = editor.about, editor.store
+    if movie is None or (detector := detector_of(about, movie)) is None:
+        return table
     table = {name: values.copy() for name, values in table.items()}
-    names = [*MEASUREMENTS, *[INTENSITY] * has_intensity(everything)]
+    names = [*MEASUREMENTS, *[INTENSITY] * has_intensity(detector.parameters)]
     table = {INTENSITY: np.full(len(table[FRAME]), np.nan)} | table if INTENSITY in names else table
     for frame in np.unique(table[FRAME][table[FRAME] < len(movie)]).tolist():
         try:

@@ -18,7 +18,7 @@ from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters, pinned
 from napari_fasttrack.tracks.table import FRAME, MEASUREMENTS, Table, row_count, take
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.linking import link_detections
 from napari_fasttrack.workflows.tracking import units_of
 

@@ -9,7 +9,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.tracks.table import FRAME, ID, row_count
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.linking import link_detections
 from napari_fasttrack.workflows.setup import Setup
 
@@ -32,7 +32,7 @@ def track_movie(
         background_given=setup.background.origin == "given",
         drift=detections.drift,
         movie_path=movie.stack.path,
-        problems=_problems(setup, detections) + linked.advice,
+        problems=movie.stack.problems + _problems(setup, detections) + linked.advice,
         estimated=setup.estimated,
         parents=linked.parents,
         units=units_of(movie),

@@ -9,7 +9,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.any_tracks import read_tracks
+from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.gui.analyse.motion_page import amount, units_of
 from napari_fasttrack.gui.analyse.page import Page, ask_where
 from napari_fasttrack.gui.correct.tables import ListTable

@@ -27,7 +27,7 @@ from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.tracks.units import Units
+from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.correction import Correction
 from napari_fasttrack.workflows.storage import Origin, earlier_result, folder_for, last_changed
 

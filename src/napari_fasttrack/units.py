@@ -6,6 +6,19 @@ from dataclasses import dataclass
 
 from napari_fasttrack.errors import FastTrackError
 
+_SPELLINGS = {
+    **dict.fromkeys(("micron", "microns", "um", "μm", "\\u00B5m"), "µm"),
+    "sec": "s",
+    "pixels": "pixel",
+    "frame": "pixel",
+    "frames": "pixel",
+}
+
+
+def unit_name(word: str) -> str:
+    """Spell a unit from ImageJ or TrackMate as `Units.of` and napari take it."""
+    return _SPELLINGS.get(word, word)
+
 
 @dataclass(frozen=True)
 class Units:
@@ -21,7 +34,7 @@ class Units:
         """Convert the steps along a movie's axes, whose last two are y and x."""
         width, height = (_converted(scale[axis], str(units[axis]), "µm") for axis in (-1, -2))
         interval = _converted(scale[time_axis], str(units[time_axis]), "s")
-        return cls((width, height) if width and height else None, interval)
+        return cls((width, height) if width and height else None, interval or None)
 
     def overridden(self, pixel_size: float | None, frame_interval: float | None) -> "Units":
         """Put in what the user says."""

@@ -1,0 +1,83 @@
+"""Tracks from and to other tools."""
+
+import os
+from collections.abc import Collection
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from napari_fasttrack.api.result import Result, tracking_of
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.exchange.reading import read_tracks
+from napari_fasttrack.formats.exchange.tables import tracks_from
+from napari_fasttrack.parallel import silent
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.measuring import movie_of, open_movie
+from napari_fasttrack.workflows.progress_bar import progress_bar
+
+
+def import_tracks(source: Any, *, pixel_size: float | None = None) -> Result:
+    """Read another tool's tracks, from a file, a folder or a DataFrame.
+
+    Parameters
+    ----------
+    pixel_size
+        In µm. It turns the positions into pixels where the file has them in µm alone.
+    """
+    return Result(any_tracking(source, pixel_size))
+
+
+def export(
+    result: Any,
+    output: str | os.PathLike[str],
+    format: str | None = None,  # noqa: A002
+    *,
+    movie: Any = None,
+    pixel_size: float | None = None,
+    frame_interval: float | None = None,
+    marks: Collection[str] = ("ids", "tails"),
+    tail: int = 30,
+    start: int = 0,
+    stop: int | None = None,
+    fps: float = 25,
+    progress: bool = False,
+) -> None:
+    """Write tracks for another tool, or as a movie; whole or not at all.
+
+    Parameters
+    ----------
+    result
+        A `Result`, or anything that `import_tracks` takes.
+    format
+        csv, trackmate, geff, ctc, mot, mp4, avi or fasttrack; by default told from the suffix.
+    movie
+        For masks and overlays; by default the one that was tracked.
+    pixel_size, frame_interval
+        In µm and s, in place of the result's own.
+    marks, tail, start, stop, fps
+        For an overlay: any of ids, tails, arrows and ellipses; the tails' length in frames; the
+        frames from `start` to before `stop`; and the rate at which they play.
+    progress
+        Whether to show a bar on stderr.
+    """
+    from napari_fasttrack.workflows.exporting import export_tracks  # Loads FFmpeg.
+    from napari_fasttrack.workflows.overlay import Style
+
+    tracking = any_tracking(result, pixel_size)
+    tracking = replace(tracking, units=tracking.units.overridden(None, frame_interval))
+    tracked = result._movie if isinstance(result, Result) else None
+    frames = movie_of(tracking, tracked) if movie is None else open_movie(tracking, movie)
+    style = Style([marks] if isinstance(marks, str) else marks, tail, start, stop, fps)
+    with progress_bar() if progress else nullcontext(silent) as show:
+        export_tracks(tracking, Path(output).expanduser(), format, frames, style, show)
+
+
+def any_tracking(source: Any, pixel_size: float | None = None) -> Tracking:
+    """Take tracks from a `Result`, a path or a table."""
+    if isinstance(source, str | os.PathLike):
+        return read_tracks(Path(source), pixel_size)
+    if not (isinstance(source, Result) or hasattr(source, "items")):
+        raise FastTrackError(f"tracks are a Result, a path or a table, not {type(source).__name__}")
+    tracking = tracking_of(source) if isinstance(source, Result) else tracks_from(source)
+    return replace(tracking, units=tracking.units.overridden(pixel_size, None))

@@ -1,0 +1,114 @@
+"""The Cell Tracking Challenge's folders: a label image per frame, and a list of the tracks."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from scipy import ndimage
+
+from napari_fasttrack.arrays import Image, Integers
+from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.exchange.folders import replacing_folder
+from napari_fasttrack.formats.text import read_text
+from napari_fasttrack.movies.tiff import TiffStack
+from napari_fasttrack.tracks.graph import track_rows
+from napari_fasttrack.tracks.table import FRAME, ID, checked_table
+from napari_fasttrack.tracks.tracking import Tracking
+
+LISTS = ("res_track.txt", "man_track.txt")
+_MASK = r"(?:mask|man_track)(\d+)\.tiff?"
+_MOST = 65_535
+"""The format's images have 16 bits."""
+
+
+def write_ctc(
+    tracking: Tracking, folder: Path, count: int, paint: Callable[[Integers], Iterable[Image]]
+) -> None:
+    """Write `count` frames, which `paint` makes given each row's label."""
+    labels, lines = _pieces(tracking)
+    if labels.max(initial=0) > _MOST:
+        raise FastTrackError(f"the Challenge's format holds labels up to {_MOST:,}, too few here")
+    digits = max(3, len(str(count - 1)))
+    with replacing_folder(folder, r"mask\d+\.tif|res_track\.txt") as draft:
+        for frame, mask in enumerate(paint(labels)):
+            name = f"mask{frame:0{digits}}.tif"
+            tifffile.imwrite(draft / name, mask.astype(np.uint16), compression="lzw")
+        (draft / LISTS[0]).write_text("".join("{} {} {} {}\n".format(*line) for line in lines))
+
+
+def _pieces(tracking: Tracking) -> tuple[Integers, list[tuple[int, int, int, int]]]:
+    """Label each track with its id + 1, and cut it where the format cannot hold it.
+
+    A label has no gaps, and ends before its children begin. Later pieces descend from earlier ones.
+    """
+    frames, tracks = tracking.table[FRAME], track_rows(tracking.table)
+    births: dict[int, list[int]] = {}
+    for child, parent in tracking.parents.items():
+        births.setdefault(parent, []).append(frames[tracks[child][0]])
+    labels, unused = np.zeros(len(frames), np.int64), max(tracks, default=0) + 2
+    lines, outliving = [], 0
+    for track, rows in sorted(tracks.items(), key=lambda item: frames[item[1][0]]):
+        times = frames[rows]
+        forks = np.searchsorted(times, births.get(track, []))
+        forks = forks[forks < len(rows)]
+        outliving += len(forks) > 0
+        label, source = track + 1, 0
+        if track in tracking.parents:
+            earlier = tracks[tracking.parents[track]]
+            source = labels[earlier[frames[earlier].searchsorted(times[0]) - 1]]
+        for piece in np.split(rows, np.union1d(np.flatnonzero(np.diff(times) > 1) + 1, forks)):
+            if piece[0] != rows[0]:
+                source, label, unused = label, unused, unused + 1
+            labels[piece] = label
+            lines.append((label, frames[piece[0]], frames[piece[-1]], source))
+    if outliving:
+        warn(f"{outliving} parents go on beside their children, and take a new label from there")
+    return labels, sorted(lines)
+
+
+def read_ctc(folder: Path) -> Tracking:
+    """Read the labels' centres and areas. An only child after a gap is its parent's track."""
+    lines = _lines(next(folder / name for name in LISTS if (folder / name).is_file()))
+    found = [np.empty((0, 5))]
+    for file in sorted(folder.iterdir()):
+        if numbered := re.fullmatch(_MASK, file.name, re.IGNORECASE):
+            found.append(_measure(file, int(numbered[1])))
+    frames, labels, ys, xs, areas = np.concatenate(found).T
+    if odd := set(labels.tolist()) ^ set(lines):
+        raise FastTrackError(f"label {min(odd):g} is not in both the images and the list of tracks")
+    children = Counter(parent for _, _, parent in lines.values())
+    ids: dict[int, int] = {}
+    parents = {}
+    for label, (first, _, parent) in sorted(lines.items(), key=lambda item: item[1]):
+        if parent and parent not in ids:
+            raise FastTrackError(f"the parent of label {label}, {parent}, is not there before it")
+        resumes = parent and children[parent] == 1 and first > lines[parent][1] + 1
+        ids[label] = ids[parent] if resumes else label - 1
+        if parent and not resumes:
+            parents[ids[label]] = ids[parent]
+    place = {"xBody": xs, "yBody": ys, "areaBody": areas}
+    table = checked_table({FRAME: frames, ID: [ids[label] for label in labels.tolist()], **place})
+    return Tracking({}, parents=parents).with_table(table)
+
+
+def _lines(path: Path) -> dict[int, tuple[int, int, int]]:
+    lines = {}
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        if re.fullmatch(r"\s*(\d{1,9}\s+){3}\d{1,9}\s*", line):
+            label, first, last, parent = map(int, line.split())
+            lines[label] = first, last, parent
+        elif line.strip():
+            raise FastTrackError(f"line {number} of {path.name} is not four whole numbers")
+    return lines
+
+
+def _measure(file: Path, frame: int) -> np.ndarray:
+    stack = TiffStack(file)
+    if len(stack.shape) != 2 or stack.dtype.kind not in "iu":
+        raise FastTrackError(f"{file.name} is not a 2D image of labels")
+    places = ndimage.value_indices(stack.picture(()), ignore_value=0)
+    rows = [(frame, label, y.mean(), x.mean(), len(x)) for label, (y, x) in places.items()]
+    return np.array(rows, float).reshape(-1, 5)

@@ -1,0 +1,109 @@
+"""GEFF, the graph exchange format, in a Zarr folder."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geff.core_io import read_to_memory, write_arrays
+from geff_spec import Axis, DisplayHint, GeffMetadata
+
+from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.exchange.columns import measurements
+from napari_fasttrack.formats.exchange.folders import replacing_folder
+from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
+from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.units import Units, unit_name
+
+_TRACK, _FAMILY = "fasttrack_id", "lineage_id"
+"""Ours is not declared as the tracklet, since a track may go on past a fork and a tracklet not."""
+
+
+def write_geff(tracking: Tracking, path: Path) -> None:
+    """Write frames and pixels, with their scales in the axes."""
+    table, units = tracking.table, tracking.units
+    width, height = units.pixel or (None, None)
+    axes = [
+        Axis(name=name, type=kind, unit=unit, scale=step, scaled_unit=scaled if step else None)
+        for name, kind, unit, step, scaled in (
+            ("t", "time", "frame", units.interval, "second"),
+            ("y", "space", "pixel", height, "micrometer"),
+            ("x", "space", "pixel", width, "micrometer"),
+        )
+    ]
+    columns = {re.sub(r"\W", "_", name): values for name, values in measurements(table).items()}
+    columns |= {"t": table[FRAME], "y": table["yBody"], "x": table["xBody"], _TRACK: table[ID]}
+    columns[_FAMILY] = families(table[ID], tracking.parents) + 1
+    metadata = GeffMetadata(
+        directed=True,
+        axes=axes,
+        node_props_metadata={},
+        edge_props_metadata={},
+        track_node_props={"lineage": _FAMILY},
+        display_hints=DisplayHint(display_horizontal="x", display_vertical="y", display_time="t"),
+    )
+    # Nodes count from 1, as consumers use them as labels.
+    nodes = np.arange(len(table[ID]), dtype=np.uint64) + 1
+    edges = edges_of(table, tracking.parents).astype(np.uint64) + 1
+    props: Any = {name: {"values": values, "missing": None} for name, values in columns.items()}
+    with replacing_folder(path, r"nodes|edges|zarr\.json") as draft:
+        write_arrays(draft / "g.geff", nodes, props, edges, {}, metadata)
+        for entry in (draft / "g.geff").iterdir():  # The library insists on making the folder.
+            entry.rename(draft / entry.name)
+        (draft / "g.geff").rmdir()
+
+
+def read_geff(path: Path) -> Tracking:
+    """Read a graph that has a time axis and at least two of space."""
+    try:
+        graph = read_to_memory(path)
+    except Exception as error:  # Zarr, its codecs and pydantic each have their own.
+        raise FastTrackError(f"it cannot be read as GEFF ({error})") from error
+    metadata = graph["metadata"]
+    axes = {axis.name: axis for axis in metadata.axes or []}
+    times, space = ([a for a in axes.values() if a.type == kind] for kind in ("time", "space"))
+    if not times or len(space) < 2:
+        raise FastTrackError("it does not declare an axis of time and two of space")
+    named = {re.sub("position_?", "", axis.name.lower()): axis for axis in space}
+    chosen = [times[0], named.get("y", space[-2]), named.get("x", space[-1])]
+    columns = {
+        name: prop["values"] if prop["missing"] is None else _blanked(prop)
+        for name, prop in graph["node_props"].items()
+        if prop["values"].ndim == 1 and prop["values"].dtype.kind in "biuf"
+    }
+    if missing := [axis.name for axis in chosen if axis.name not in columns]:
+        raise FastTrackError(f"its nodes have no number for the axis {missing[0]}")
+    if len(space) > 2:
+        warn("The graph is in 3D; it is shown from above, with its depth as a column")
+    t, y, x = (columns.pop(axis.name) for axis in chosen)
+    steps = [axis.scale if axis.scaled_unit and axis.scale else 1 for axis in chosen]
+    words = [unit_name(str(axis.scaled_unit or axis.unit or "pixel")) for axis in chosen]
+    if chosen[0].unit not in (None, "frame") and chosen[0].scale is None:
+        t, steps[0] = _frames(t, columns.pop("FRAME", columns.pop("frame", None)))
+    columns.pop(_FAMILY, None)
+    if ID in columns:
+        columns["source_id"] = columns.pop(ID)
+    tracklet = (metadata.track_node_props or {}).get("tracklet")
+    if ids := next((name for name in (_TRACK, tracklet) if name in columns), None):
+        columns[ID] = columns.pop(ids)
+    columns |= {FRAME: t, "yBody": y, "xBody": x}
+    tracking = tracking_from_graph(columns, graph["node_ids"], graph["edge_ids"])
+    return replace(tracking, units=Units.of(steps, words, 0))
+
+
+def _blanked(prop: Any) -> np.ndarray:
+    return np.where(prop["missing"], np.nan, prop["values"])
+
+
+def _frames(times: np.ndarray, stated: np.ndarray | None) -> tuple[np.ndarray, float]:
+    """Turn times in a physical unit into frames and their interval."""
+    if len(distinct := np.unique(times)) < 2:
+        return np.zeros(len(times)) if stated is None else stated, 0
+    if stated is not None and np.ptp(stated):
+        return stated, float(np.ptp(times) / np.ptp(stated))
+    step = float(np.diff(distinct).min())
+    if not np.allclose(times / step, frames := np.rint(times / step), rtol=0, atol=0.05):
+        raise FastTrackError("its times are not evenly spaced, and it has no frame numbers")
+    return frames, step

@@ -1,0 +1,52 @@
+"""MOTChallenge: a box per line, with frames, ids and pixels counted from 1."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.exchange.columns import ellipses
+from napari_fasttrack.formats.text import replacing
+from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.tracking import Tracking
+
+_ROW = re.compile(r"\s*\d+\s*,\s*\d+\s*(,\s*[-+.\deE]+\s*){4,8}$")
+_BOX = ("boxWidth", "boxHeight")
+
+
+def write_mot(tracking: Tracking, path: Path) -> None:
+    """Write the box around each body's ellipse, or the box that the row was imported with."""
+    table = tracking.table
+    major, minor, angle = ellipses(table)
+    cos, sin = np.cos(angle), np.sin(angle)
+    around = 2 * np.hypot(major * cos, minor * sin), 2 * np.hypot(major * sin, minor * cos)
+    width, height = (
+        np.where(np.isfinite(table.get(name, size)), table.get(name, size), size)
+        for name, size in zip(_BOX, around, strict=True)
+    )
+    left, top = table["xBody"] - width / 2 + 1, table["yBody"] - height / 2 + 1
+    cells = np.column_stack([table[FRAME] + 1, table[ID] + 1, left, top, width, height])
+    with replacing(path) as draft:
+        np.savetxt(draft, cells, fmt="%d,%d,%.4f,%.4f,%.4f,%.4f,1,-1,-1,-1")
+
+
+def is_mot(line: str) -> bool:
+    """Recognise a file by its first line."""
+    return bool(_ROW.match(line))
+
+
+def mot_columns(lines: list[str]) -> dict[str, Any]:
+    """Take the centres of the boxes, and count from 0."""
+    try:
+        cells = np.loadtxt(lines, delimiter=",", ndmin=2)
+    except ValueError as error:
+        raise FastTrackError(f"it begins as a MOTChallenge file, but: {error}") from None
+    if cells.shape[1] == 9:  # A truth of MOT16 or later, which flags the boxes to ignore.
+        cells = cells[cells[:, 6] != 0]
+    frames, ids, left, top, width, height = cells.T[:6]
+    # Some trackers count from 0 all the same.
+    frames, ids = (numbers - (numbers >= 1).all() for numbers in (frames, ids))
+    place = {"xBody": left + width / 2 - 1, "yBody": top + height / 2 - 1}
+    return {FRAME: frames, ID: ids, **place, _BOX[0]: width, _BOX[1]: height}

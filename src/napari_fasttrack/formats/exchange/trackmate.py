@@ -1,0 +1,212 @@
+"""TrackMate's XML: spots in physical units, and edges grouped by family."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.parsers import expat
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.exchange.columns import ellipses, measurements
+from napari_fasttrack.formats.text import replacing
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
+from napari_fasttrack.tracks.table import FRAME, ID, rows
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.units import Units, unit_name
+
+_OURS = "FASTTRACK_"
+"""Begins the names of the spot features that hold our columns."""
+_FEATURES = {
+    "Spot": {
+        **dict.fromkeys(("POSITION_X", "POSITION_Y", "POSITION_Z"), "POSITION"),
+        "POSITION_T": "TIME",
+        "RADIUS": "LENGTH",
+        "QUALITY": "QUALITY",
+        "FRAME": "NONE",
+        "VISIBILITY": "NONE",
+    },
+    "Edge": {"SPOT_SOURCE_ID": "NONE", "SPOT_TARGET_ID": "NONE"},
+    "Track": {"TRACK_ID": "NONE", "TRACK_INDEX": "NONE"},
+}
+"""Their dimensions. Those with none are whole numbers."""
+_NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+def write_trackmate(tracking: Tracking, path: Path, movie: Movie | None) -> None:
+    """Write a file that TrackMate loads with its movie."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
+        file.writelines(line + "\n" for line in _document(tracking, movie))
+
+
+def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
+    table, units = tracking.table, tracking.units
+    (width, height), interval = units.pixel or (1.0, 1.0), units.interval or 1.0
+    extras = {ID: table[ID]} | measurements(table)
+    extras = {_OURS + re.sub(r"\W", "_", n, flags=re.ASCII): v * 1 for n, v in extras.items()}
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n<TrackMate version="7.11.1">'
+    space, time = "micron" if units.pixel else "pixel", "sec" if units.interval else "frame"
+    yield _tag("Model", {"spatialunits": space, "timeunits": time}, ">")
+    yield from _declarations(extras)
+
+    major, minor, _ = ellipses(table)
+    count = len(major)
+    spots = {
+        "ID": np.arange(count),
+        "name": np.char.add("ID", np.arange(count).astype(str)),
+        "FRAME": table[FRAME],
+        "POSITION_T": table[FRAME] * interval,
+        "POSITION_X": table["xBody"] * width,
+        "POSITION_Y": table["yBody"] * height,
+        "POSITION_Z": np.zeros(count),
+        "RADIUS": np.sqrt(major * minor * width * height),
+        "QUALITY": np.ones(count),
+        "VISIBILITY": np.ones(count, int),
+    } | extras
+    yield _tag("AllSpots", {"nspots": count}, ">")
+    lines = (_tag("Spot", dict(zip(spots, row, strict=True))) for row in rows(spots, list(spots)))
+    for frame, size in zip(*np.unique(table[FRAME], return_counts=True), strict=True):
+        yield _tag("SpotsInFrame", {"frame": frame}, ">")
+        yield from (next(lines) for _ in range(size))
+        yield "</SpotsInFrame>"
+    yield "</AllSpots>"
+    yield from _tracks(tracking)
+    yield "</Model>\n<Settings>"
+
+    frames = len(movie) if movie else int(table[FRAME].max(initial=0)) + 1
+    tall, wide = movie.shape if movie else (int(table[f"{a}Body"].max(initial=0)) + 1 for a in "yx")
+    source = tracking.movie_path
+    image = {"filename": source.name if source else "", "folder": source.parent if source else ""}
+    sizes = {"width": wide, "height": tall, "nslices": 1, "nframes": frames}
+    steps = {"pixelwidth": width, "pixelheight": height, "voxeldepth": 1, "timeinterval": interval}
+    yield _tag("ImageData", {**image, **sizes, **steps})
+    ends = {"xend": wide - 1, "yend": tall - 1, "zend": 0, "tend": frames - 1}
+    yield _tag("BasicSettings", {f"{axis}start": 0 for axis in "xyzt"} | ends)
+    yield '<InitialSpotFilter feature="QUALITY" value="0.0" isabove="true"/>'
+    yield "<SpotFilterCollection/>\n<TrackFilterCollection/>"
+    yield "<AnalyzerCollection><SpotAnalyzers/><EdgeAnalyzers/><TrackAnalyzers/>"
+    yield '</AnalyzerCollection>\n</Settings>\n<GUIState state="ConfigureViews"/>\n</TrackMate>'
+
+
+def _declarations(extras: dict[str, Any]) -> Iterator[str]:
+    yield "<FeatureDeclarations>"
+    for kind, features in _FEATURES.items():
+        yield f"<{kind}Features>"
+        ours = dict.fromkeys(extras if kind == "Spot" else (), "NONE")
+        for name, dimension in (features | ours).items():
+            whole = extras[name].dtype.kind != "f" if name in ours else dimension == "NONE"
+            words = dict.fromkeys(("name", "shortname"), name.removeprefix(_OURS))
+            about = {"dimension": dimension, "isint": str(whole).lower()}
+            yield _tag("Feature", {"feature": name} | words | about)
+        yield f"</{kind}Features>"
+    yield "</FeatureDeclarations>"
+
+
+def _tracks(tracking: Tracking) -> Iterator[str]:
+    edges = edges_of(tracking.table, tracking.parents)
+    family = families(tracking.table[ID], tracking.parents)[edges[:, 0]]
+    order = np.argsort(family, kind="stable")
+    roots, starts = np.unique(family[order], return_index=True)
+    yield "<AllTracks>"
+    for i, (root, own) in enumerate(zip(roots, np.split(edges[order], starts)[1:], strict=True)):
+        yield _tag("Track", {"name": f"Track_{root}", "TRACK_ID": root, "TRACK_INDEX": i}, ">")
+        yield from (f'<Edge SPOT_SOURCE_ID="{a}" SPOT_TARGET_ID="{b}"/>' for a, b in own.tolist())
+        yield "</Track>"
+    yield "</AllTracks>\n<FilteredTracks>"
+    yield from (_tag("TrackID", {"TRACK_ID": root}) for root in roots)
+    yield "</FilteredTracks>"
+
+
+def _tag(name: str, attributes: dict[str, Any], end: str = "/>") -> str:
+    def quoted(value: Any) -> str:
+        if isinstance(value, float):
+            return f'"{value}"' if math.isfinite(value) else '"NaN"'
+        return quoteattr(_NOT_XML.sub("\ufffd", str(value)))
+
+    return f"<{name} {' '.join(f'{key}={quoted(value)}' for key, value in attributes.items())}{end}"
+
+
+def read_trackmate(path: Path) -> Tracking:
+    """Read what TrackMate shows: the spots and tracks that its filters let through."""
+    found = _elements(path)
+    if not found["Model"]:
+        raise FastTrackError("it is not a file from TrackMate's Save button, as it has no Model")
+    try:
+        return _tracking(found)
+    except KeyError as error:
+        raise FastTrackError(f"a spot or an edge has no {error}") from None
+    except (ValueError, OverflowError) as error:
+        raise FastTrackError(f"a number cannot be read ({error})") from None
+
+
+def _elements(path: Path) -> dict[str, list[dict[str, str]]]:
+    """Collect attributes by the name of their element. No tree is built, so depth costs little."""
+    names = ("Model", "Spot", "Track", "Edge", "FilteredTracks", "TrackID", "ImageData")
+    found: dict[str, list[dict[str, str]]] = {name: [] for name in names}
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        if name == "Edge" and found["Track"]:
+            attributes["TRACK_ID"] = found["Track"][-1].get("TRACK_ID", "")
+        if name in found:
+            found[name].append(attributes)
+
+    def refuse(*_: object) -> None:
+        raise FastTrackError("it has a DOCTYPE, which TrackMate never writes and we do not expand")
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, refuse
+    try:
+        with path.open("rb") as file:
+            parser.ParseFile(file)
+    except (expat.ExpatError, LookupError, ValueError) as error:
+        raise FastTrackError(str(error)) from None
+    return found
+
+
+def _tracking(found: dict[str, list[dict[str, str]]]) -> Tracking:
+    ends = ("SPOT_SOURCE_ID", "SPOT_TARGET_ID")
+    edges = np.array([[int(e[end]) for end in ends] for e in found["Edge"]], np.int64).reshape(
+        -1, 2
+    )
+    hidden: set[int] = set()
+    if found["FilteredTracks"]:
+        shown = {track["TRACK_ID"] for track in found["TrackID"]}
+        kept = np.array([edge["TRACK_ID"] in shown for edge in found["Edge"]], bool)
+        hidden, edges = set(edges[~kept].ravel().tolist()), edges[kept]
+    linked = set(edges.ravel().tolist())
+    spots = [
+        spot
+        for spot in found["Spot"]
+        if (number := int(spot["ID"])) in linked
+        or (number not in hidden and float(spot.get("VISIBILITY", 1)))
+    ]
+    if left := len(found["Spot"]) - len(spots):
+        warn(f"{left} spots that TrackMate's filters hide were left out")
+
+    model, image = found["Model"][0], next(iter(found["ImageData"]), {})
+    steps = [float(image.get(name, 1)) for name in ("timeinterval", "pixelheight", "pixelwidth")]
+    if not all(0 < step < math.inf for step in steps[1:]):
+        raise FastTrackError(f"a pixel cannot measure {steps[2]:g} by {steps[1]:g}")
+    space, time = (unit_name(model.get(f"{kind}units", "pixel")) for kind in ("spatial", "time"))
+    columns = {
+        FRAME: np.array([float(spot["FRAME"]) for spot in spots]),
+        "xBody": np.array([float(spot["POSITION_X"]) for spot in spots]) / steps[2],
+        "yBody": np.array([float(spot["POSITION_Y"]) for spot in spots]) / steps[1],
+    }
+    if len({float(spot.get("POSITION_Z", 0)) for spot in spots}) > 1:
+        warn("The spots are in 3D; they are shown from above, with z in the column POSITION_Z")
+        columns["POSITION_Z"] = np.array([float(spot["POSITION_Z"]) for spot in spots])
+    for name in dict.fromkeys(name for spot in spots for name in spot):
+        if name not in (*_FEATURES["Spot"], "ID", "name", "ROI_N_POINTS"):
+            values = np.array([float(spot.get(name, "nan")) for spot in spots])
+            columns.setdefault(name.removeprefix(_OURS), values)
+    tracking = tracking_from_graph(
+        columns, np.array([int(s["ID"]) for s in spots], np.int64), edges
+    )
+    movie = Path(image.get("folder", ""), name) if (name := image.get("filename", "")) else None
+    return replace(tracking, units=Units.of(steps, (time, space, space), 0), movie_path=movie)

@@ -1,0 +1,111 @@
+"""The Export dock widget."""
+
+from pathlib import Path
+
+from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, SpinBox
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QFileDialog
+
+from napari_fasttrack.errors import describe, sentence
+from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.parts import Dock, button, column, form, note, row, say
+from napari_fasttrack.gui.placement import unwrapped
+from napari_fasttrack.gui.results.chooser import ResultChooser
+from napari_fasttrack.gui.results.masks import add_masks, snapshot
+from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.tracks.table import FRAME
+from napari_fasttrack.workflows.exporting import FORMATS, VIDEOS, export_tracks
+from napari_fasttrack.workflows.overlay import MARKS, Style
+
+_WELCOME = "Track a movie, or drop a result or another tool's tracks onto the viewer."
+
+
+class ExportWidget(Dock):
+    """Saves a result for other tools or as a movie, and shows its masks."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__()
+        self._viewer = unwrapped(napari_viewer)
+        self.view: ResultView | None = None
+        self.lane = Lane(self._fail, self._progress)
+        titles = [(title, name) for name, (title, _) in FORMATS.items()]
+        self.format = ComboBox(label="Format", choices=titles)
+        usual = Style()
+        self.marks = {m: CheckBox(text=m.title(), value=m in usual.marks) for m in MARKS}
+        self.tail = SpinBox(label="Tail (frames)", value=usual.tail, max=100_000)
+        self.first = SpinBox(label="First frame", max=10**9)
+        self.last = SpinBox(label="Last frame", max=10**9)
+        self.fps = FloatSpinBox(label="Frames per second", value=usual.fps, min=0.1, max=1000)
+        self._overlay = column(
+            row(*self.marks.values()), form(self.tail, self.first, self.last, self.fps)
+        )
+        self.save_button = button("Export…", self._ask)
+        self.cancel_button = button("Cancel", self.cancel)
+        self.masks_button = button(
+            "Show masks", self._show_masks, "Add a Labels layer, coloured by id"
+        )
+        self._controls = column(
+            form(self.format), self._overlay, row(self.save_button, self.masks_button)
+        )
+        self.text = note()
+        self._chooser = ResultChooser(self._viewer, self._follow)
+        self.fill(self._chooser.widget, self._controls, self.text, self.cancel_button.native)
+        self.format.changed.connect(self._show_options)
+        self._show_options()
+        self._say(_WELCOME)
+        self._chooser.refresh()
+
+    def export(self, path: Path) -> None:
+        """Write the chosen format in the background."""
+        assert self.view is not None
+        (tracking, movie), name = snapshot(self.view), self.format.value
+        marks = [mark for mark, box in self.marks.items() if box.value]
+        style = Style(marks, self.tail.value, self.first.value, self.last.value + 1, self.fps.value)
+        self._say("Writing…", working=True)
+        self.lane.submit(
+            lambda progress: export_tracks(tracking, path, name, movie, style, progress),
+            lambda _: self._say(f"Wrote {path}"),
+        )
+
+    def cancel(self) -> None:
+        """Stop, and leave no file."""
+        self.lane.cancel()
+        self._say("Cancelled.")
+
+    def shut_down(self) -> None:
+        self.lane.cancel()
+        self._chooser.close()
+
+    def _follow(self, view: ResultView | None) -> None:
+        self._controls.setEnabled(view is not None)
+        if view is not self.view:
+            self.view = view
+            self.last.value = int(view.store[FRAME].max(initial=0)) if view else 0
+            if not self.lane.busy:
+                self._say("" if view else _WELCOME)
+
+    def _ask(self) -> None:
+        assert self.view is not None
+        title, suffix = FORMATS[self.format.value]
+        stem = f"{self.view.name}_{'overlay' if self.format.value in VIDEOS else 'tracks'}"
+        name, _ = QFileDialog.getSaveFileName(self, "Export", stem + suffix, f"{title} (*{suffix})")
+        if name:
+            self.export(Path(name if Path(name).suffix else name + suffix))
+
+    def _show_masks(self) -> None:
+        assert self.view is not None
+        add_masks(self._viewer, self.view)
+
+    def _show_options(self) -> None:
+        self._overlay.setVisible(self.format.value in VIDEOS)
+
+    def _say(self, text: str, *, working: bool = False) -> None:
+        say(self.text, text)
+        self.save_button.enabled = not working
+        self.cancel_button.native.setVisible(working)
+
+    def _progress(self, stage: str, done: int, total: int) -> None:
+        say(self.text, f"{stage}: {done:,} of {total:,}")
+
+    def _fail(self, error: Exception) -> None:
+        self._say(f"{sentence(describe(error))}.")
