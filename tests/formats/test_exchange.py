@@ -180,7 +180,7 @@ def test_trackpys_table(tmp_path):
 
 def test_trackmates_table_of_spots(tmp_path):
     (path := tmp_path / "spots.csv").write_text(
-        "LABEL,ID,TRACK_ID,QUALITY,POSITION_X,POSITION_Y,POSITION_T,FRAME\n"
+        "A title\nLABEL,ID,TRACK_ID,QUALITY,POSITION_X,POSITION_Y,POSITION_T,FRAME\n,,,,,,,\n"
         "Label,Spot ID,Track ID,Quality,X,Y,T,Frame\nLabel,Spot ID,Track ID,Quality,X,Y,T,Frame\n"
         ",,,(quality),(micron),(micron),(min),\n"
         "ID9,9,0,1,5,5,0,0\nID8,8,0,1,9,5,2,1\nID7,7,0,1,4,5,2,1\nID6,6,0,1,10,5,4,2\n"
@@ -209,3 +209,21 @@ def test_entities_are_not_expanded(tmp_path):
     (path := tmp_path / "a.xml").write_text('<!DOCTYPE a [<!ENTITY b "c">]><Model a="&b;"/>')
     with pytest.raises(ft.FastTrackError, match="DOCTYPE"):
         ft.import_tracks(path)
+
+
+def test_headers_in_capitals_and_parents_that_are_no_numbers(tmp_path):
+    (path := tmp_path / "a.csv").write_text("FRAME;ID;X;Y;PARENT;T S\n0;1;2;3;;0\n1;2;2;3;1;0,5\n")
+    back = ft.import_tracks(path)
+    assert (back.parents, tracking_of(back).units) == ({2: 1}, Units(None, 0.5))
+    path.write_text(path.read_text().replace(";;", ";(1);"))
+    with pytest.raises(ft.FastTrackError, match="parent holds something other than numbers"):
+        ft.import_tracks(path)
+
+
+@pytest.mark.parametrize(
+    "line", ["2;3;10,5;20;4;6;", '"2","3","10.5","20","4","6"', "2.0\t3.0\t10.5\t20\t4\t6"]
+)
+def test_boxes_after_a_spreadsheet(tmp_path, line):
+    (path := tmp_path / "a.txt").write_text(f"{line}\n,,,,,\n")
+    table = ft.import_tracks(path).table
+    assert table[["imageNumber", "id", "xBody", "yBody"]].values.tolist() == [[1, 2, 11.5, 22]]

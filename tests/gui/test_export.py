@@ -41,13 +41,14 @@ def test_tracks_are_imported_onto_the_movie_corrected_and_exported(
     assert tracking_of(back).units == Units((0.5, 0.5), 2)
 
 
-def test_masks_have_their_tracks_colours_and_follow_edits(viewer, movie, tmp_path):
+def test_masks_have_their_tracks_colours_and_follow_edits(viewer, movie, qtbot, tmp_path):
     ft.track(discs(), DISCS).save(tmp_path / "r")
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
     (view,) = results_in(viewer)
     view.movie_layer = movie
-    press(open_widget(viewer, "Export"), "Show masks")
-    masks = viewer.layers[-1]
+    press(widget := open_widget(viewer, "Export"), "Show masks")
+    qtbot.waitUntil(lambda: not widget.lane.busy, timeout=PATIENCE)
+    masks = viewer.layers[1]
     np.testing.assert_array_equal(np.asarray(masks.data) > 0, discs() == 60)
     track = int(masks.data[0][12, 10]) - 1
     view.correction.perform(operations.reassign(view.store, track, 9, 0, np.inf))

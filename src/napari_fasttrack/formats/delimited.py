@@ -17,6 +17,7 @@ from napari_fasttrack.tracks.table import Table
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 50
 """Lines: titles and comments may stand above the header."""
+TRACKMATE_HEADER = re.compile("position.?x", re.IGNORECASE)
 _BLANKS = ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null")
 
 
@@ -46,10 +47,8 @@ def read_delimited(
     at, delimiter, header = _find_header(lines[:_HEADER_WITHIN], numeric, required, rename, path)
     if repeated := [name for name in header if name and header.count(name) > 1]:
         raise FastTrackError(f"{path} has two columns named {repeated[0]}")
-    if "POSITION_X" in lines[at]:  # TrackMate puts names, short names and units under its header.
-        at += len(
-            list(takewhile(lambda line: _is_caption(line, delimiter), lines[at + 1 : at + 4]))
-        )
+    if TRACKMATE_HEADER.search(lines[at]):  # It has names, short names and units under it.
+        at += len(list(takewhile(lambda line: _is_caption(line, delimiter), lines[at + 1 : -1])))
     body = "\n".join(lines[at + 1 :])
 
     def parse(as_text: Collection[str]) -> pd.DataFrame:
@@ -82,11 +81,12 @@ def read_delimited(
     if any(cells[name].dtype.kind not in "fi" for name in cells if name not in whole):
         cells = parse(header)
     worded = [name for name in cells if name in numeric and cells[name].dtype.kind not in "fi"]
-    commas = any(cells[name].str.contains(",").any() for name in worded if name not in whole)
+    commas = any(_has_comma(cells[name]) for name in worded if name not in whole)
     table: Table = {}
     for name, column in cells.items():
         try:
-            values = _to_numbers(column, decimal_comma=commas, whole=name in whole)
+            own = delimiter == ";" and name not in numeric and _has_comma(column)
+            values = _to_numbers(column, decimal_comma=commas or own, whole=name in whole)
         except FastTrackError as error:
             if name in numeric:
                 raise FastTrackError(f"{path}, {error}") from None
@@ -98,8 +98,12 @@ def read_delimited(
     return table
 
 
+def _has_comma(column: "pd.Series[str]") -> bool:
+    return column.dtype.kind not in "fi" and bool(column.str.contains(",").any())
+
+
 def _is_caption(line: str, delimiter: str) -> bool:
-    return "\n" not in line and not any(re.match(r'"?-?\d', cell) for cell in line.split(delimiter))
+    return not any(re.match(r'"?-?\d', cell) for cell in line.split(delimiter))
 
 
 def _find_header(

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, SpinBox
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QVBoxLayout
 
 from napari_fasttrack.errors import describe, sentence
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.parts import Dock, button, column, form, note, row, say
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.chooser import ResultChooser
-from napari_fasttrack.gui.results.masks import add_masks, snapshot
+from napari_fasttrack.gui.results.masks import add_masks, masks_of, snapshot
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.tracks.table import FRAME
 from napari_fasttrack.workflows.exporting import FORMATS, VIDEOS, export_tracks
@@ -36,20 +36,24 @@ class ExportWidget(Dock):
         self.first = SpinBox(label="First frame", max=10**9)
         self.last = SpinBox(label="Last frame", max=10**9)
         self.fps = FloatSpinBox(label="Frames per second", value=usual.fps, min=0.1, max=1000)
-        self._overlay = column(
-            row(*self.marks.values()), form(self.tail, self.first, self.last, self.fps)
-        )
+        numbers = form(*((box.label, box) for box in (self.tail, self.first, self.last, self.fps)))
+        self._overlay = column(row(*self.marks.values()), numbers)
         self.save_button = button("Export…", self._ask)
         self.cancel_button = button("Cancel", self.cancel)
         self.masks_button = button(
             "Show masks", self._show_masks, "Add a Labels layer, coloured by id"
         )
         self._controls = column(
-            form(self.format), self._overlay, row(self.save_button, self.masks_button)
+            form((self.format.label, self.format)),
+            self._overlay,
+            row(self.save_button, self.masks_button),
         )
         self.text = note()
         self._chooser = ResultChooser(self._viewer, self._follow)
         self.fill(self._chooser.widget, self._controls, self.text, self.cancel_button.native)
+        layout = self.layout()
+        assert isinstance(layout, QVBoxLayout)
+        layout.addStretch()
         self.format.changed.connect(self._show_options)
         self._show_options()
         self._say(_WELCOME)
@@ -94,14 +98,21 @@ class ExportWidget(Dock):
 
     def _show_masks(self) -> None:
         assert self.view is not None
-        add_masks(self._viewer, self.view)
+        view, masks = self.view, masks_of(self.view)
+
+        def show(_: object) -> None:
+            self._say("")
+            add_masks(self._viewer, view, masks)
+
+        self._say("Painting…", working=True)
+        self.lane.submit(lambda _: masks[0], show)  # The first may have to compile the kernels.
 
     def _show_options(self) -> None:
         self._overlay.setVisible(self.format.value in VIDEOS)
 
     def _say(self, text: str, *, working: bool = False) -> None:
         say(self.text, text)
-        self.save_button.enabled = not working
+        self.save_button.enabled = self.masks_button.enabled = not working
         self.cancel_button.native.setVisible(working)
 
     def _progress(self, stage: str, done: int, total: int) -> None:

@@ -26,15 +26,13 @@ def get_movie_reader(path: str | list[str]) -> Reader | None:
     if not isinstance(path, str):  # Several files opened as one stack are napari's own business.
         return None
     folder = Path(path)
-    if folder.is_dir() and is_foreign(folder):
-        return read_tracks_layers
-    known = not folder.is_dir() or is_result(folder) or is_zarr(folder) or image_names(folder)
+    known = not folder.is_dir() or _holds_tracks(folder) or is_zarr(folder) or image_names(folder)
     return read_layers if known else None
 
 
 def get_result_reader(path: str | list[str]) -> Reader | None:
     """Offer to read a tracking.txt, a tracking.db, or another tool's tracks."""
-    return read_tracks_layers if isinstance(path, str) else None
+    return read_layers if isinstance(path, str) else None
 
 
 def sample_fish() -> list[LayerData]:
@@ -50,15 +48,18 @@ def sample_nuclei() -> list[LayerData]:
 
 
 def read_layers(path: str) -> list[LayerData]:
-    """Read a movie lazily, or a result with its movie."""
-    return read_tracks_layers(path) if is_result(Path(path)) else [movie_layer(open_stack(path))]
-
-
-def read_tracks_layers(path: str) -> list[LayerData]:
-    """Read tracks in any format, ready for correction."""
+    """Read a movie lazily, or tracks in any format with their movie."""
+    if not _holds_tracks(Path(path)):
+        return [movie_layer(open_stack(path))]
     viewer = unwrapped(napari.current_viewer())
     layers = result_layers(Path(path), viewer)
     if viewer is not None:
         await_results(viewer)
         offer(viewer, result_origin(Path(path)))
     return layers
+
+
+def _holds_tracks(path: Path) -> bool:
+    if path.is_dir():
+        return is_result(path) or is_foreign(path)
+    return is_result(path) or path.suffix.lower() in (".txt", ".csv", ".tsv", ".xml")

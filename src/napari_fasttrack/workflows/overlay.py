@@ -108,7 +108,8 @@ class _Artist:
                     ring = places[last] + np.cos(turn) * along + np.sin(turn) * across
                     cv2.polylines(picture, [self._screen(ring, frame)], True, *pen)
             if "ids" in marks:
-                corner = ((path[-1] >> _SHIFT) + np.array([5, -5]) * self._pen).tolist()
+                away = 4 * self._pen + (min(minor, 1e4) * self._zoom if minor > 0 else 0)
+                corner = ((path[-1] >> _SHIFT) + np.array([1, -1]) * round(away)).tolist()
                 font = cv2.FONT_HERSHEY_SIMPLEX, 0.45 * self._pen
                 cv2.putText(picture, str(recent[ID][last]), corner, *font, *pen[:3])
         return picture
@@ -134,8 +135,6 @@ class _Artist:
 
 def _levels(movie: Movie, frames: range) -> tuple[float, float]:
     """Choose black and white once, so that the video does not flicker."""
-    if movie.dtype == np.uint8:
-        return 0, 255
     values = [np.empty(0)]
     for index in frames[:: math.ceil(len(frames) / 3)]:
         try:
@@ -144,4 +143,6 @@ def _levels(movie: Movie, frames: range) -> tuple[float, float]:
             continue
     sample = np.concatenate(values)
     low, high = np.percentile(sample, [0.1, 99.99]).tolist() if sample.size else (0, 1)
+    if movie.dtype == np.uint8:
+        low = 0
     return low, high if high > low else low + 1

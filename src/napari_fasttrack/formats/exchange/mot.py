@@ -12,7 +12,6 @@ from napari_fasttrack.formats.text import replacing
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
 
-_ROW = re.compile(r"\s*\d+\s*,\s*\d+\s*(,\s*[-+.\deE]+\s*){4,8}$")
 _BOX = ("boxWidth", "boxHeight")
 
 
@@ -34,13 +33,22 @@ def write_mot(tracking: Tracking, path: Path) -> None:
 
 def is_mot(line: str) -> bool:
     """Recognise a file by its first line."""
-    return bool(_ROW.match(line))
+    cells = _cells(line)
+    return 6 <= len(cells) <= 10 and all(re.fullmatch(r"\d+(\.0*)?", cell) for cell in cells[:2])
+
+
+def _cells(line: str) -> list[str]:
+    """Split at commas, unless a spreadsheet has chosen another delimiter."""
+    line = line.replace('"', "").strip(",; \t")
+    if re.match(r"[\d.]+[;\t ]+\d", line):
+        return re.split(r" *[;\t] *| +", line.replace(",", "."))
+    return [cell.strip() for cell in line.split(",")] if line else []
 
 
 def mot_columns(lines: list[str]) -> dict[str, Any]:
     """Take the centres of the boxes, and count from 0."""
     try:
-        cells = np.loadtxt(lines, delimiter=",", ndmin=2)
+        cells = np.loadtxt([",".join(_cells(line)) for line in lines], delimiter=",", ndmin=2)
     except ValueError as error:
         raise FastTrackError(f"it begins as a MOTChallenge file, but: {error}") from None
     if cells.shape[1] == 9:  # A truth of MOT16 or later, which flags the boxes to ignore.

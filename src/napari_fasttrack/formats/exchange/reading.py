@@ -54,7 +54,9 @@ def _read_foreign(path: Path) -> tuple[Tracking, bool]:
 
         tracking = read_geff(path)
         return tracking, tracking.units.pixel != (1, 1)
-    if path.suffix.lower() == ".xml":
+    with path.open("rb") as file:
+        start = file.read(16)
+    if path.suffix.lower() == ".xml" or b"<?xml" in start:
         return trackmate.read_trackmate(path), True
     lines = [line for line in read_text(path).split("\n") if line.strip()]
     if lines and mot.is_mot(lines[0]):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.csv_table import write_columns
+from napari_fasttrack.formats.delimited import TRACKMATE_HEADER
 from napari_fasttrack.formats.exchange.columns import measurements
 from napari_fasttrack.formats.positions import bare_names, frames_from_zero, our_names, read_columns
 from napari_fasttrack.tracks.branches import without_repeats
@@ -20,6 +22,7 @@ from napari_fasttrack.units import Units, unit_name
 
 _IDS = ("trackid", "particle", "track", "trackn", "trajectory", "id")
 """In order of preference: beside a track's id, TrackMate's ID is the spot's."""
+_TIME = "POSITION_T"
 _PHYSICAL = {"t_s": FRAME, "y_um": "yBody", "x_um": "xBody"}
 
 
@@ -54,12 +57,15 @@ def _table_tracks(columns: dict[str, Any], header: list[str]) -> Tracking:
     """Make tracks of columns that have our names."""
     if ID not in columns:
         raise FastTrackError("there is no column of track ids; `link` makes tracks of positions")
-    if "TRACK_ID" in header:
+    if "trackid" in bare_names(header):
         columns[ID] = _lone_spots_numbered(columns[ID])
     table = frames_from_zero(checked_table(columns), header)
     parents = {}
-    if PARENT in table and table[PARENT].dtype.kind in "if":
-        pairs = np.column_stack([table[ID], table.pop(PARENT)])
+    for name in (PARENT, *_PHYSICAL):
+        if name in table and table[name].dtype == object and len(table[name]):
+            raise FastTrackError(f"the column {name} holds something other than numbers")
+    if PARENT in table:
+        pairs = np.column_stack([table[ID], table.pop(PARENT).astype(float)])
         known = np.isfinite(pairs[:, 1]) & (pairs[:, 1] >= 0)
         parents = {int(c): int(p) for c, p in np.unique(pairs[known], axis=0).tolist()}
     steps = [_ratio(table.pop(name, None), table[ours]) for name, ours in _PHYSICAL.items()]
@@ -72,11 +78,9 @@ def _table_tracks(columns: dict[str, Any], header: list[str]) -> Tracking:
 
 def with_trackmate_units(tracking: Tracking, lines: list[str]) -> Tracking:
     """Take the units from the captions. The file does not say how large a pixel is."""
-    top = " ".join(lines[:4])
-    if "POSITION_X" not in top:
-        return tracking
+    top = " ".join(islice(dropwhile(lambda line: not TRACKMATE_HEADER.search(line), lines[:60]), 8))
     words = [unit_name(word) for word in re.findall(r"\((\w+)\)", top)]
-    step = _ratio(tracking.table.get("POSITION_T"), tracking.table[FRAME]) or 0
+    step = _ratio(tracking.table.get(_TIME), tracking.table[FRAME]) or 0
     found = [Units.of((step, 1, 1), [word] * 3, 0) for word in words]
     pixel = next((units.pixel for units in found if units.pixel), None)
     interval = next((units.interval for units in found if units.interval), None)
@@ -87,6 +91,7 @@ def _names(names: list[str]) -> list[str]:
     names, bare = our_names(names), bare_names(names)
     word = next((word for word in _IDS if word in bare), None)
     ours = {word: ID, PARENT: PARENT, "parentid": PARENT}
+    ours |= dict(zip(bare_names([*_PHYSICAL, _TIME]), [*_PHYSICAL, _TIME], strict=True))
     return [
         ours.get(one, "source_id" if one == ID else name)
         for one, name in zip(bare, names, strict=True)
@@ -98,7 +103,7 @@ def _lone_spots_numbered(ids: Any) -> np.ndarray:
     try:
         ids = np.array([np.nan if str(one) in ("", "None") else one for one in ids], float)
     except ValueError as error:
-        raise FastTrackError(f"TRACK_ID is not numeric ({error})") from None
+        raise FastTrackError(f"the track id is not numeric ({error})") from None
     lone = np.isnan(ids)
     ids[lone] = ids[~lone].max(initial=-1) + 1 + np.arange(lone.sum())
     return np.asarray(ids)

@@ -34,15 +34,19 @@ def snapshot(view: ResultView) -> tuple[Tracking, Movie | None]:
     return replace(tracking, units=units), movie_of(tracking, stack)
 
 
-def add_masks(viewer: ViewerModel, view: ResultView) -> Labels:
-    """Add masks that are painted as they are looked at, and so follow the corrections."""
-    for old in [layer for layer in viewer.layers if layer.metadata.get(_MASKS_OF) is view]:
-        viewer.layers.remove(old)
-    masks = MaskStack(
+def masks_of(view: ResultView) -> MaskStack:
+    """Return masks that are painted as they are looked at, and so follow the corrections."""
+    return MaskStack(
         Painter(*snapshot(view)),
         lambda frame: view.store.take(view.store.select(None, frame, frame + 1)),
         view.placement.ndim,
     )
+
+
+def add_masks(viewer: ViewerModel, view: ResultView, masks: MaskStack) -> None:
+    """Show a result's masks, in place of any shown before."""
+    for old in [layer for layer in viewer.layers if layer.metadata.get(_MASKS_OF) is view]:
+        viewer.layers.remove(old)
     layer = Labels(
         masks, name=f"{view.name} masks", metadata={_MASKS_OF: view}, **view.placement.options
     )
@@ -59,7 +63,7 @@ def add_masks(viewer: ViewerModel, view: ResultView) -> Labels:
             layer.refresh()
 
     selected = set(viewer.layers.selection)
-    viewer.layers.append(layer)
+    movie = view.movie_layer  # Just above it, the masks do not hide the points.
+    viewer.layers.insert(viewer.layers.index(movie) + 1 if movie in viewer.layers else 0, layer)
     viewer.layers.selection = selected
     view.redrawn.connect(follow)
-    return layer
