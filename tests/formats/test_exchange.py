@@ -183,7 +183,7 @@ def test_trackmates_table_of_spots(tmp_path):
         "A title\nLABEL,ID,TRACK_ID,QUALITY,POSITION_X,POSITION_Y,POSITION_T,FRAME\n,,,,,,,\n"
         "Label,Spot ID,Track ID,Quality,X,Y,T,Frame\nLabel,Spot ID,Track ID,Quality,X,Y,T,Frame\n"
         ",,,(quality),(micron),(micron),(min),\n"
-        "ID9,9,0,1,5,5,0,0\nID8,8,0,1,9,5,2,1\nID7,7,0,1,4,5,2,1\nID6,6,0,1,10,5,4,2\n"
+        "ID9, 9, 0, 1, 5, 5, 0, 0\nID8,8,0,1,9,5,2,1\nID7,7,0,1,4,5,2,1\nID6,6,0,1,10,5,4,2\n"
         "ID5,5,0,1,3,5,4,2\nID4,4,,1,30,5,4,2\n"
     )
     with pytest.warns(ft.FastTrackWarning, match="2 rows repeat"):

@@ -103,7 +103,7 @@ def _has_comma(column: "pd.Series[str]") -> bool:
 
 
 def _is_caption(line: str, delimiter: str) -> bool:
-    return not any(re.match(r'"?-?\d', cell) for cell in line.split(delimiter))
+    return not any(re.match(r"\W*\d", cell) for cell in line.split(delimiter))
 
 
 def _find_header(

@@ -22,7 +22,7 @@ _NAMES = {
 
 def bare_names(names: list[str]) -> list[str]:
     """Reduce names to lower-case letters and digits. ImageJ's "n°" becomes "n", however garbled."""
-    return [re.sub(r"[\W_]|(?<= n)[^ -~]+$", "", name.lower()) for name in names]
+    return [re.sub(r"(?<= n)[^ -~]+$|[\W_]", "", name.lower()) for name in names]
 
 
 def frames_from_zero(table: Table, header: list[str]) -> Table:
