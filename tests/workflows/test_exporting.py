@@ -1,5 +1,9 @@
 """Masks and overlay movies."""
 
+import os
+import signal
+import time
+
 import cv2
 import numpy as np
 import pandas as pd
@@ -129,3 +133,36 @@ def test_times_come_from_a_videos_timestamps(tmp_path):
     ft.export(result, tmp_path / "a.csv")
     table = pd.read_csv(tmp_path / "a.csv")
     np.testing.assert_allclose(table.timestamp_s, ticks[table.frame] / 25)
+
+
+def test_linked_labels_keep_their_pixels(tmp_path):
+    labels = np.zeros((4, 20, 30), np.uint16)
+    for t in range(4):
+        labels[t, 2:9, t + 2], labels[t, 2, t + 2 : t + 9], labels[t, 14:18, 20:23] = (
+            7 + t,
+            7 + t,
+            1,
+        )
+    ft.export(ft.link(labels), tmp_path / "a", "ctc")
+    found = masks(tmp_path / "a")
+    np.testing.assert_array_equal(found > 0, labels > 0)
+    assert len(np.unique(found[labels > 1])) == 1
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("name", ["fasttrack", "csv", "trackmate"])
+def test_a_kill_at_any_moment_leaves_only_whole_files(tmp_path, name):
+    result = result_of(dict.fromkeys(range(5), range(40)))
+    ft.export(result, tmp_path / "a", name)
+    for delay in np.random.default_rng(0).uniform(0, 0.06, 8):
+        if (child := os.fork()) == 0:
+            try:
+                while True:
+                    ft.export(result, tmp_path / "a", name)
+            finally:
+                os._exit(1)
+        time.sleep(delay)
+        os.kill(child, signal.SIGKILL)
+        assert os.waitpid(child, 0)[1] == signal.SIGKILL
+    assert {len(ft.import_tracks(path).table) for path in tmp_path.glob("a*")} == {200}

@@ -76,10 +76,11 @@ def link(objects: Any, parameters: Parameters | None = None, *, progress: bool =
     """
     parameters, _ = with_background(parameters, None)
     with progress_bar() if progress else nullcontext(silent) as report:
-        tracking = link_stand_in(open_stand_in(objects, parameters), parameters, progress=report)
+        stand_in = open_stand_in(objects, parameters)
+        tracking = link_stand_in(stand_in, parameters, progress=report)
     for problem in tracking.problems:
         warn(problem)
-    return Result(tracking)
+    return Result(tracking, stand_in.stack if isinstance(stand_in, Movie) else None)
 
 
 class LiveTracker:

@@ -27,6 +27,8 @@ INTENSITY = "intensity"
 """The column of an object's mean difference from the background, where it was measured."""
 SHARED = "shared"
 """The column that is 1 where a row is its object's part of a blob of several."""
+LABEL = "label"
+"""The column of the label that a row was measured from, where labels were linked."""
 EDITED, UNEDITED = "edited", "no"
 """The column that says how a row was made by hand, and its value in all other rows."""
 

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import cv2
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from napari_fasttrack.arrays import Image, Integers
@@ -13,7 +15,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.exchange.columns import ellipses
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError, Stack, check_frame_size
-from napari_fasttrack.tracks.table import FRAME, ID, MEASUREMENTS, Table
+from napari_fasttrack.tracks.table import FRAME, ID, LABEL, MEASUREMENTS, Table
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.measuring import detector_of
 
@@ -42,7 +44,7 @@ class Painter:
     def __init__(self, tracking: Tracking, movie: Movie | None) -> None:
         self.shape = extent(tracking, movie)
         self._detector = detector_of(tracking, movie)
-        self.movie = movie if self._detector else None
+        self.movie = movie if self._detector or LABEL in tracking.table else None
         """The movie, if the masks come from it."""
         self._drift = tracking.drift
 
@@ -51,13 +53,12 @@ class Painter:
         image = np.zeros(self.shape[1:], np.int32)  # Holds the rows' numbers, from 1.
         places = np.column_stack([rows["xBody"], rows["yBody"]]).clip(-1e6, 1e6)
         transform = self._drift.transforms[frame] if self._drift else None
-        if self._detector and load and len(labels):
-            try:
+        with suppress(LostFrameError):
+            if load and len(labels) and self._detector:
                 blobs = self._detector.objects(load(), transform, frame)
-            except LostFrameError:
-                pass
-            else:
                 _paint_blobs(image, places, list(blobs.outlines), blobs.shapes[:, _CENTRE])
+            elif load and len(labels):
+                _paint_labels(image, places, rows[LABEL], load())
         if len(rest := _absent(image, len(labels))):
             drawn, (major, minor, angle) = np.zeros_like(image), ellipses(rows)
             for i in rest.tolist():
@@ -106,6 +107,16 @@ def _paint_blobs(image: Image, places: Image, outlines: list[Image], centres: Im
         rows = np.flatnonzero(under == shared)
         closest = KDTree(places[rows]).query(np.column_stack([xs + left, ys + top]))[1]
         image[ys + top, xs + left] = rows[closest] + 1
+
+
+def _paint_labels(image: Image, places: Image, linked: Image, source: Image) -> None:
+    """Give rows the labels that they were linked from, if they still lie at their centres."""
+    pixels = ndimage.value_indices(np.nan_to_num(source).astype(np.int64), ignore_value=0)
+    for row, label in enumerate(linked.tolist()):
+        if label in pixels:
+            (ys, xs), (x, y) = pixels[label], places[row]
+            if math.hypot(xs.mean() - x, ys.mean() - y) < 1:
+                image[ys, xs] = row + 1
 
 
 def _absent(image: Image, count: int) -> Integers:

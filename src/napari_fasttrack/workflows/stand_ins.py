@@ -16,7 +16,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import is_sequence, open_stack
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters, pinned
-from napari_fasttrack.tracks.table import FRAME, MEASUREMENTS, Table, row_count, take
+from napari_fasttrack.tracks.table import FRAME, LABEL, MEASUREMENTS, Table, row_count, take
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.linking import link_detections
@@ -58,7 +58,7 @@ def stand_in_detections(objects: StandIn, frames: range | None, progress: Progre
             labels.append(values)
             progress("Measuring", len(shapes), len(frames))
     table = gathered(shapes, frames, len(MEASUREMENTS))
-    return Detections(table | {"label": np.concatenate(labels)}, None, ())
+    return Detections(table | {LABEL: np.concatenate(labels)}, None, ())
 
 
 def link_stand_in(
