@@ -15,7 +15,7 @@ import napari_fasttrack as ft
 from napari_fasttrack.api.result import tracking_of
 from napari_fasttrack.cli.main import run
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.workflows.exporting import export_tracks
+from napari_fasttrack.workflows.exporting import FORMATS, export_tracks
 from napari_fasttrack.workflows.measuring import open_movie
 
 
@@ -166,3 +166,17 @@ def test_a_kill_at_any_moment_leaves_only_whole_files(tmp_path, name):
         os.kill(child, signal.SIGKILL)
         assert os.waitpid(child, 0)[1] == signal.SIGKILL
     assert {len(ft.import_tracks(path).table) for path in tmp_path.glob("a*")} == {200}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_disk_that_takes_no_more(tmp_path, name):
+    resource = pytest.importorskip("resource")
+    result, limits = ft.track(discs(), DISCS), resource.getrlimit(resource.RLIMIT_FSIZE)
+    ft.export(result, tmp_path / "whole", name)  # Imports and kernels write their caches now.
+    resource.setrlimit(resource.RLIMIT_FSIZE, (200, limits[1]))
+    try:
+        with pytest.raises(ft.FastTrackError, match="cannot write"):
+            ft.export(result, tmp_path / "a", name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.name for path in tmp_path.iterdir()] == ["whole"]

@@ -60,7 +60,7 @@ def write_overlay(
     artist = _Artist(tracking, movie, style, frames)
     codec, pixels, options = _ENCODINGS[kind]
     rate = Fraction(style.fps).limit_denominator(1001)
-    with replacing(path) as draft, draft.open("wb") as file, av.open(file, "w", kind) as container:
+    with replacing(path) as draft, av.open(f"file:{draft}", "w", kind) as container:
         stream = container.add_stream(codec, rate, options)
         assert isinstance(stream, av.VideoStream)
         (stream.height, stream.width), stream.pix_fmt = artist.shape, pixels
