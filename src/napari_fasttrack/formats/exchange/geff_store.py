@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from geff.core_io import read_to_memory, write_arrays
 from geff_spec import Axis, DisplayHint, GeffMetadata
+from zarr.storage import MemoryStore
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.exchange.columns import measurements
@@ -48,11 +49,13 @@ def write_geff(tracking: Tracking, path: Path) -> None:
     nodes = np.arange(len(table[ID]), dtype=np.uint64) + 1
     edges = edges_of(table, tracking.parents).astype(np.uint64) + 1
     props: Any = {name: {"values": values, "missing": None} for name, values in columns.items()}
+    # Zarr's threads go on writing after an error, which would leave a draft behind on the disk.
+    files: dict[str, Any] = {}
+    write_arrays(MemoryStore(files), nodes, props, edges, {}, metadata)
     with replacing_folder(path, r"nodes|edges|zarr\.json") as draft:
-        write_arrays(draft / "g.geff", nodes, props, edges, {}, metadata)
-        for entry in (draft / "g.geff").iterdir():  # The library insists on making the folder.
-            entry.rename(draft / entry.name)
-        (draft / "g.geff").rmdir()
+        for name, content in files.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).write_bytes(content.to_bytes())
 
 
 def read_geff(path: Path) -> Tracking:
