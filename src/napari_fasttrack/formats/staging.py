@@ -56,9 +56,7 @@ def staged(folder: Path) -> Iterator[Path]:
     folder = folder.resolve()
     inside = folder.is_dir() and not is_result_folder(folder)
     inside = inside and (_must_stay(folder) or any(folder.iterdir()))
-    draft = (folder if inside else folder.parent) / f".fasttrack-{uuid.uuid4().hex[:8]}.partial"
-    try:
-        draft.mkdir(parents=True)
+    with drafting(folder, folder if inside else folder.parent) as draft:
         yield draft
         for file in draft.iterdir():
             flush(file)
@@ -66,7 +64,16 @@ def staged(folder: Path) -> Iterator[Path]:
             for file in sorted(draft.iterdir(), key=lambda file: file.name in TABLE_FILES):
                 file.rename(folder / file.name)
         else:
-            _swap_in(draft, folder)
+            swap_in(draft, folder, archiving=is_result_folder(folder))
+
+
+@contextmanager
+def drafting(folder: Path, home: Path) -> Iterator[Path]:
+    """Give a hidden folder in `home` to prepare `folder` in, and remove what is left of it."""
+    draft = home / f".fasttrack-{uuid.uuid4().hex[:8]}.partial"
+    try:
+        draft.mkdir(parents=True)
+        yield draft
     except OSError as error:
         raise FastTrackError(f"cannot write {folder}: {error.strerror or error}") from error
     finally:
@@ -82,10 +89,11 @@ def _must_stay(folder: Path) -> bool:
     )
 
 
-def _swap_in(draft: Path, folder: Path) -> None:
+def swap_in(draft: Path, folder: Path, *, archiving: bool) -> None:
+    """Rename a draft to `folder`, which must be absent or empty unless it is to be archived."""
     archive = None
     try:
-        if is_result_folder(folder):
+        if archiving:
             archive = archive_name(folder)
             folder.rename(archive)
         elif folder.exists():

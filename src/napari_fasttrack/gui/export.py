@@ -4,11 +4,11 @@ from pathlib import Path
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, SpinBox
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QFileDialog, QVBoxLayout
+from qtpy.QtWidgets import QVBoxLayout
 
 from napari_fasttrack.errors import describe, sentence
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.parts import Dock, button, column, form, note, row, say
+from napari_fasttrack.gui.parts import Dock, ask_where, button, column, form, note, row, say
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.gui.results.masks import add_masks, masks_of, snapshot
@@ -92,9 +92,8 @@ class ExportWidget(Dock):
         assert self.view is not None
         title, suffix = FORMATS[self.format.value]
         stem = f"{self.view.name}_{'overlay' if self.format.value in VIDEOS else 'tracks'}"
-        name, _ = QFileDialog.getSaveFileName(self, "Export", stem + suffix, f"{title} (*{suffix})")
-        if name:
-            self.export(Path(name if Path(name).suffix else name + suffix))
+        if path := ask_where(self, stem, title, suffix):
+            self.export(path)
 
     def _show_masks(self) -> None:
         assert self.view is not None

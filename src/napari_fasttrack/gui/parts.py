@@ -14,6 +14,7 @@ from qtpy.QtWidgets import (
     QAbstractSlider,
     QAbstractSpinBox,
     QComboBox,
+    QFileDialog,
     QFormLayout,
     QFrame,
     QHBoxLayout,
@@ -219,3 +220,12 @@ class Dock(QWidget):
             self._open = False
             self.shut_down()
         return super().event(event)
+
+
+def ask_where(parent: QWidget, stem: str, kind: str, *suffixes: str) -> Path | None:
+    """Ask for a file to write; without a suffix it gets the first."""
+    patterns = " ".join(f"*{suffix}" for suffix in suffixes)
+    name, _ = QFileDialog.getSaveFileName(
+        parent, "Save", stem + suffixes[0], f"{kind} ({patterns})"
+    )
+    return Path(name if Path(name).suffix else name + suffixes[0]) if name else None

@@ -7,16 +7,14 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, ID, Table, checked_table, repeated_rows
+from napari_fasttrack.tracks.lineage import Parents, rows_by_track
+from napari_fasttrack.tracks.table import FRAME, ID, Table, checked_table, repeated_rows, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 
 
 def track_rows(table: Table) -> dict[int, Integers]:
     """List each track's rows in order of frame."""
-    order = np.lexsort((table[FRAME], table[ID]))
-    ids, starts = np.unique(table[ID][order], return_index=True)
-    return dict(zip(ids.tolist(), np.split(order, starts)[1:], strict=True))
+    return rows_by_track(table[FRAME], table[ID], np.arange(row_count(table)))
 
 
 def edges_of(table: Table, parents: Parents) -> Integers:

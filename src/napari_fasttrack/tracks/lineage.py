@@ -27,7 +27,7 @@ def valid_parents(table: Table, parents: Parents) -> Parents:
     if not parents:
         return {}
     involved = np.flatnonzero(np.isin(table[ID], [*parents, *parents.values()]))
-    tracks = _tracks(table[FRAME], table[ID], involved)
+    tracks = rows_by_track(table[FRAME], table[ID], involved)
     start = {one: table[FRAME][rows[0]] for one, rows in tracks.items()}
     return {c: p for c, p in parents.items() if start.get(p, np.inf) < start.get(c, -1)}
 
@@ -43,11 +43,11 @@ def follow_rows(store: Store, parents: Parents, edit: Edit) -> Callable[[], Pare
     if not links:
         return parents.copy
     involved = [*touched, *links, *links.values()]
-    before = _tracks(store[FRAME], store[ID], store.select(involved))
+    before = rows_by_track(store[FRAME], store[ID], store.select(involved))
 
     def afterwards() -> Parents:
         frames, ids = store[FRAME], store[ID]
-        after = _tracks(frames, ids, store.select(involved))
+        after = rows_by_track(frames, ids, store.select(involved))
         start = {one: frames[rows[0]] for one, rows in after.items()}
         kept = {child: parent for child, parent in parents.items() if child not in links}
         for child, parent in links.items():
@@ -64,7 +64,8 @@ def follow_rows(store: Store, parents: Parents, edit: Edit) -> Callable[[], Pare
     return afterwards
 
 
-def _tracks(frames: Integers, ids: Integers, rows: Integers) -> dict[int, Integers]:
+def rows_by_track(frames: Integers, ids: Integers, rows: Integers) -> dict[int, Integers]:
+    """Group some rows by id, each group in order of frame."""
     rows = rows[np.lexsort((frames[rows], ids[rows]))]
     tracks, starts = np.unique(ids[rows], return_index=True)
     return dict(zip(tracks.tolist(), np.split(rows, starts)[1:], strict=True))

@@ -1,14 +1,12 @@
 """Exports that are folders."""
 
 import re
-import shutil
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.staging import archive_name
+from napari_fasttrack.formats.staging import drafting, swap_in
 
 
 @contextmanager
@@ -26,16 +24,6 @@ def replacing_folder(folder: Path, own_names: str) -> Iterator[Path]:
         raise FastTrackError(f"{folder} holds other files; choose a new folder")
     if Path.cwd().is_relative_to(folder):
         raise FastTrackError(f"{folder} is the working folder; choose a new folder inside it")
-    draft = folder.parent / f".fasttrack-{uuid.uuid4().hex[:8]}.partial"
-    try:
-        draft.mkdir(parents=True)
+    with drafting(folder, folder.parent) as draft:
         yield draft
-        if names:
-            folder.rename(archive_name(folder))
-        elif folder.exists():
-            folder.rmdir()
-        draft.rename(folder)
-    except OSError as error:
-        raise FastTrackError(f"cannot write {folder}: {error.strerror or error}") from error
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        swap_in(draft, folder, archiving=bool(names))

@@ -10,12 +10,11 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.formats.jobs import Job, gather_jobs
-from napari_fasttrack.gui.analyse.page import ask_where
 from napari_fasttrack.gui.analyse.pages import scheduler_box
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.correct.tables import ListTable
 from napari_fasttrack.gui.opening import open_result
-from napari_fasttrack.gui.parts import Dock, button, form, note, row, say
+from napari_fasttrack.gui.parts import Dock, ask_where, button, form, note, row, say
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.workflows.batch import Outcome, distinct, planned, run_batch

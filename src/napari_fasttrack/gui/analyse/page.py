@@ -1,7 +1,6 @@
 """A page of the Analyse widget: its controls, its work in the background, and its report."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -9,11 +8,11 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
-from qtpy.QtWidgets import QFileDialog, QWidget
+from qtpy.QtWidgets import QWidget
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.parts import button, column, form, note, row, say, scrolling
+from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say, scrolling
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.workflows.report import Report
@@ -126,12 +125,3 @@ class Page:
         assert self.report is not None
         if path := ask_where(self.widget, self.title.lower(), kind, *suffixes):
             self.report.save(path)
-
-
-def ask_where(parent: QWidget, stem: str, kind: str, *suffixes: str) -> Path | None:
-    """Ask for a file to write; without a suffix it gets the first."""
-    patterns = " ".join(f"*{suffix}" for suffix in suffixes)
-    name, _ = QFileDialog.getSaveFileName(
-        parent, "Save", stem + suffixes[0], f"{kind} ({patterns})"
-    )
-    return Path(name if Path(name).suffix else name + suffixes[0]) if name else None

@@ -11,9 +11,9 @@ from qtpy.QtWidgets import QFileDialog
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.gui.analyse.motion_page import amount, units_of
-from napari_fasttrack.gui.analyse.page import Page, ask_where
+from napari_fasttrack.gui.analyse.page import Page
 from napari_fasttrack.gui.correct.tables import ListTable
-from napari_fasttrack.gui.parts import button, note, row
+from napari_fasttrack.gui.parts import ask_where, button, note, row
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import SPECS
