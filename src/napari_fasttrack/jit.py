@@ -1,18 +1,71 @@
-"""The one way in which kernels are compiled."""
+"""The one way in which kernels are compiled, and cached on disk.
 
+A user waits for the compiler once, and it is slow to compile array expressions, slice assignments
+and most of NumPy. So kernels are plain loops, and their callers allocate what they can.
+"""
+
+import sys
+import zlib
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from contextlib import suppress
+from functools import cache
+from types import FunctionType
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
-P = ParamSpec("P")
-R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_KNOWN_NUMBA = (0, 68)
+"""The latest version with which `_load_directly` has been tried."""
 
 
-def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile a function on first use, to run without the GIL, and cache it on disk."""
+def kernel(function: F) -> F:
+    """Compile a function on first use, to run without the GIL."""
+    # Numba renews a cached kernel when its own file changes, but not when a file that it calls into
+    # does. The name of the cache is taken from this one.
+    function.__qualname__ += f"_{sum(map(_checksum, _modules(function))):x}"
     try:
-        compiled = numba.njit(cache=True, nogil=True)(function)
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
-        compiled = numba.njit(nogil=True)(function)
-    return cast("Callable[P, R]", compiled)
+        return cast("F", numba.njit(nogil=True, **_OPTIONS)(function))
+    if numba.version_info.short <= _KNOWN_NUMBA:
+        _load_directly(compiled._cache)
+    return cast("F", compiled)
+
+
+def part(function: F) -> F:
+    """Let kernels call a function, which is then compiled into them."""
+    return cast("F", register_jitable(**_OPTIONS)(function))
+
+
+def summing(function: F) -> F:
+    """The same as `part`, for sums whose order may change, so that they can be vectorised."""
+    return cast("F", register_jitable(fastmath={"reassoc"}, **_OPTIONS)(function))
+
+
+def _modules(function: Callable[..., Any]) -> set[str]:
+    """Name this module, and those from which a function's module has imported functions."""
+    used = (getattr(value, "py_func", value) for value in function.__globals__.values())
+    homes = {one.__module__ for one in used if isinstance(one, FunctionType)}
+    return {home for home in homes if home.startswith(f"{__package__}.")}
+
+
+@cache
+def _checksum(module: str) -> int:
+    spec: Any = sys.modules[module].__spec__
+    return zlib.crc32(spec.loader.get_data(spec.origin))
+
+
+def _load_directly(store: Any) -> None:
+    """Load cached code without setting up the compiler, which is a third of a run's start-up."""
+    from numba.core.runtime import rtsys
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with suppress(OSError):
+            return store._load_overload(signature, context)
+
+    store.load_overload = load

@@ -1,5 +1,6 @@
 """The entry point, which turns every failure into one line and an exit status."""
 
+import gc
 import logging
 import os
 import sys
@@ -66,7 +67,14 @@ def main() -> NoReturn:
     # These libraries would add lines of their own to our message about a damaged file.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
-    sys.exit(run(sys.argv[1:]))
+    arguments = sys.argv[1:]
+    if arguments[:1] not in (["gui"], ["demo"]):
+        # Each copy of OpenBLAS would start threads that spin, for matrices that are all tiny.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        gc.set_threshold(200_000)  # Imports make many objects, and no garbage.
+    status = run(arguments)
+    gc.freeze()  # Or Python would spend a good part of a second on collecting them as it ends.
+    sys.exit(status)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
