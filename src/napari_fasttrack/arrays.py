@@ -10,6 +10,7 @@ Image = NDArray[Any]
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
 Booleans = NDArray[np.bool_]
 Complex = NDArray[Any]
 """Positions or velocities as x + iy. NumPy's stubs mistype ``abs`` of complex128."""

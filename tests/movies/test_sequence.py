@@ -78,3 +78,13 @@ def test_a_frame_of_another_size_is_named(tmp_path):
     write_images(write_images(tmp_path, discs(3)), discs(1)[:, :10], start=3)
     with pytest.raises(ft.FastTrackError, match=r"frame_003.png is 96×10"):
         frames_of(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [b"P5 3 2 255 ", b"P5\n3 2\n255\n", b"P5\n# made by 9 9\n3 2\n255\n", b"P5\t3\r\n2 255\r"],
+)
+def test_a_pgm_whose_first_pixels_look_like_its_header(tmp_path, header):
+    for name in ("1.pgm", "2.pgm"):
+        (tmp_path / name).write_bytes(header + b"\n 5#\0\xff")
+    assert frames_of(tmp_path).tolist() == [[[10, 32, 53], [35, 0, 255]]] * 2

@@ -1,4 +1,5 @@
 import av
+import cv2
 import numpy as np
 import pytest
 from scenes import DISCS, assert_follows_discs, discs, write_video
@@ -87,3 +88,18 @@ def test_what_is_no_video_is_refused(tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(ft.FastTrackError, match=name):
         open_stack(tmp_path / name)
+
+
+@pytest.mark.parametrize("pixels", ["yuv420p", "yuvj420p", "yuv422p", "yuv444p"])
+@pytest.mark.parametrize("shape", [(120, 200), (130, 202), (30, 40)])
+def test_grey_and_tinted_video_read_the_same_in_order_as_through_rgb(tmp_path, pixels, shape):
+    rng = np.random.default_rng(0)
+    movie = rng.integers(0, 256, (4, *shape, 3), np.uint8)
+    movie[0] = movie[0, ..., :1]
+    movie[1] = movie[1, ..., :1] // 2 + np.uint8([90, 40, 0])
+    movie[3] = movie[0, ::-1]
+    path = write_video(tmp_path / "a.mkv", movie, "libx264", pixels, {"qp": "0"})
+    with av.open(str(path)) as container:
+        colours = [frame.to_ndarray(format="rgb24") for frame in container.decode(video=0)]
+    for load, colour in zip(Movie(open_stack(path)).loaders(range(4)), colours, strict=True):
+        np.testing.assert_array_equal(load(), cv2.cvtColor(colour, cv2.COLOR_RGB2GRAY))

@@ -1,11 +1,13 @@
 """Single image files."""
 
+import os
+import re
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from napari_fasttrack.arrays import Image
+from napari_fasttrack.arrays import Bytes, Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.tiff import TIFF_SUFFIXES, TiffStack
 
@@ -13,6 +15,7 @@ IMAGE_SUFFIXES = (
     *(".bmp", ".dib", ".jpeg", ".jpg", ".jpe", ".jp2", ".png"),
     *(".pbm", ".pgm", ".ppm", ".sr", ".ras", *TIFF_SUFFIXES),
 )
+_PLAIN_PGM = re.compile(rb"P5\s+(\d{1,9})\s+(\d{1,9})\s+255\s")
 
 
 def read_image(path: Path) -> Image:
@@ -25,7 +28,11 @@ def read_image(path: Path) -> Image:
     if path.suffix.lower() in (".sr", ".ras"):
         return _read_sun_raster(path)
     # OpenCV cannot open every path on Windows, so it is given the bytes.
-    data = np.frombuffer(path.read_bytes(), np.uint8)
+    data = _read_bytes(path)
+    if header := _PLAIN_PGM.match(data.data):  # The pixels are there as they are, without a copy.
+        width, height = int(header[1]), int(header[2])
+        if len(data) - header.end() == width * height > 0:
+            return data[header.end() :].reshape(height, width)
     try:
         picture = cv2.imdecode(data, cv2.IMREAD_UNCHANGED)
     except cv2.error:
@@ -33,6 +40,16 @@ def read_image(path: Path) -> Image:
     if picture is None:
         raise FastTrackError(f"{path} is damaged or is not an image")
     return picture if picture.ndim == 2 else cv2.cvtColor(picture, cv2.COLOR_BGR2RGB)
+
+
+def _read_bytes(path: Path) -> Bytes:
+    """Read a file in few system calls, since each makes the threads trade the GIL."""
+    with path.open("rb", buffering=0) as file:
+        data = np.empty(os.fstat(file.fileno()).st_size, np.uint8)
+        filled = 0
+        while filled < len(data) and (count := file.readinto(data[filled:].data)):
+            filled += count
+    return data[:filled]
 
 
 def _read_sun_raster(path: Path) -> Image:

@@ -56,7 +56,8 @@ class Movie:
         """Go through frames in order, leaving all that can be done in parallel to the loaders."""
         if len(self.roles) > 1:
             return (partial(self.frame, index) for index in frames)
-        return (partial(self._finish, load) for load in self.stack.loaders(frames))
+        loaders = self.stack.loaders(frames, grey=self._color == "grey")
+        return (partial(self._finish, load) for load in loaders)
 
     def _finish(self, load: Loader) -> Image:
         return to_grey(load(), self._color)

@@ -70,8 +70,8 @@ class Stack(ABC):
     def picture(self, index: tuple[int, ...]) -> Image:
         """Read the picture at one position of the leading axes. Safe on any thread."""
 
-    def loaders(self, frames: range) -> Iterator[Loader]:
-        """Go through a stack with one leading axis in order."""
+    def loaders(self, frames: range, *, grey: bool) -> Iterator[Loader]:
+        """Go through a stack with one leading axis in order. If `grey`, colour may be left out."""
         return (partial(self.picture, (index,)) for index in frames)
 
     @property

@@ -2,7 +2,7 @@
 
 import threading
 import weakref
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import chain, dropwhile
@@ -14,6 +14,8 @@ from av.video.reformatter import VideoReformatter
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.movies.luma import Shortcut
+from napari_fasttrack.movies.movie import to_grey
 from napari_fasttrack.movies.stack import Loader, LostFrameError, Stack
 from napari_fasttrack.movies.video_index import VideoIndex, build_index, decode, open_video, packets
 
@@ -54,26 +56,35 @@ class VideoStack(Stack):
             decoded = self._cursor.fetch(index[0])
         return self._convert(index[0], decoded)
 
-    def loaders(self, frames: range) -> Iterator[Loader]:
+    def loaders(self, frames: range, *, grey: bool) -> Iterator[Loader]:
         assert self.path is not None
+        convert = Shortcut(lambda decoded: to_grey(self._pixels(decoded))) if grey else None
         # A cursor of its own, so that a viewer can browse the video while it is tracked.
         with closing(_Cursor(self.path, self._index)) as cursor:
             for index in frames:
-                yield partial(self._convert, index, cursor.fetch(index))
+                yield partial(self._convert, index, cursor.fetch(index), convert)
 
-    def _convert(self, index: int, decoded: av.VideoFrame | None) -> Image:
+    def _convert(
+        self,
+        index: int,
+        decoded: av.VideoFrame | None,
+        convert: Callable[[av.VideoFrame], Image] | None = None,
+    ) -> Image:
         if decoded is None:
             raise LostFrameError(f"frame {index} of {self.path} cannot be decoded")
         if (decoded.width, decoded.height) != self._size:
             raise FastTrackError(f"the frames of {self.path} change size at frame {index}")
+        picture = (convert or self._pixels)(decoded)
+        return np.rot90(picture, self._turns) if self._turns else picture
+
+    def _pixels(self, decoded: av.VideoFrame) -> Image:
         if not hasattr(self._converters, "own"):  # Costly to set up, and not thread-safe.
             self._converters.own = VideoReformatter()
         deep = self._bits > 8
         form = ("rgb48le" if deep else "rgb24") if self.rgb else ("gray16le" if deep else "gray")
         picture: Image = self._converters.own.reformat(decoded, format=form, threads=1).to_ndarray()
-        if 8 < self._bits < 16:  # FFmpeg stretches these to 16 bits.
-            picture = picture >> (16 - self._bits)
-        return np.rot90(picture, self._turns) if self._turns else picture
+        # FFmpeg stretches these to 16 bits.
+        return picture >> (16 - self._bits) if 8 < self._bits < 16 else picture
 
 
 def _problems(index: VideoIndex, path: Path) -> Iterator[str]:
@@ -106,11 +117,9 @@ class _Cursor:
 
     def fetch(self, frame: int) -> av.VideoFrame | None:
         """Decode one frame; None if it is damaged."""
-        key = self._index.key_before(frame)
-        far = key >= 0 and self._index.key_frames[key] > self._at + _SEEK_COST
-        if self._pictures is None or frame < self._asked or far:
+        if self._pictures is None or frame < self._asked or self._is_far(frame):
             self.close()
-            self._pictures, self._at = self._decode_from(key), -1
+            self._pictures, self._at = self._decode_from(self._index.key_before(frame)), -1
         self._asked = frame
         while self._at < frame:
             self._at, self._picture = next(self._pictures, (len(self._index), None))
@@ -124,6 +133,12 @@ class _Cursor:
     def close(self) -> None:
         if self._pictures is not None:
             self._pictures.close()
+
+    def _is_far(self, frame: int) -> bool:
+        if frame <= (near := self._at + _SEEK_COST):
+            return False
+        key = self._index.key_before(frame)
+        return key >= 0 and bool(self._index.key_frames[key] > near)
 
     def _decode_from(self, key: int) -> Generator[tuple[int, av.VideoFrame], None, None]:
         index = self._index

@@ -35,9 +35,10 @@ class VideoIndex:
     """Each frame's timestamp in seconds from the first, if the file has them."""
     stated: int
     """How many packets the header promises; 0 if it does not say."""
+    count: int
 
     def __len__(self) -> int:
-        return int(self.frame_of_packet.max()) + 1
+        return self.count
 
     def key_before(self, frame: int) -> int:
         """Find the keyframe from which `frame` can be decoded; -1 for the start of the file."""
@@ -136,6 +137,7 @@ def build_index(path: Path) -> VideoIndex:
         packet_at=packet_at if len(packet_at) == len(listed) else {},
         times=None if stamps is None else (stamps - stamps[0]) * tick,
         stated=stated,
+        count=order.size,
     )
 
 
