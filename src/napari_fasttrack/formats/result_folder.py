@@ -3,6 +3,7 @@
 import glob
 import sqlite3
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -79,11 +80,13 @@ def write_files(tracking: Tracking, draft: Path, folder: Path) -> Stored:
         texts["cfg.toml"] = cfg_text(parameters, folder)
     for name, text in texts.items():
         (draft / name).write_text(text, encoding="utf-8", newline="\n")
-    written = write_blocks(text_blocks(tracking.table, tracking.parents), draft / "tracking.txt")
-    try:
-        return write_tracking_db(tracking, draft / "tracking.db", folder, written)
-    except sqlite3.Error as error:
-        raise FastTrackError(f"cannot write {folder / 'tracking.db'}: {error}") from error
+    with ThreadPoolExecutor(1) as pool:
+        blocks = text_blocks(tracking.table, tracking.parents)
+        written = pool.submit(write_blocks, blocks, draft / "tracking.txt")
+        try:
+            return write_tracking_db(tracking, draft / "tracking.db", folder, written.result)
+        except sqlite3.Error as error:
+            raise FastTrackError(f"cannot write {folder / 'tracking.db'}: {error}") from error
 
 
 def is_result(path: Path) -> bool:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.tracks.table import Table, row_count, rows
+from napari_fasttrack.tracks.table import Table, row_count
 
+_GROUPS = 40
 _KINDS = {"f": "REAL", "i": "INTEGER", "u": "INTEGER", "b": "INTEGER"}
 
 
@@ -35,8 +36,22 @@ def insert(
 def create(db: sqlite3.Connection, name: str, table: Table) -> None:
     """Store columns as a new table, whose rowids count from 1."""
     db.execute(f"CREATE TABLE {name} ({', '.join(declare(*item) for item in table.items())})")
-    if row_count(table):
-        insert(db, name, list(table), rows(table, list(table)))
+    count, width = row_count(table), len(table)
+    # Many rows to a statement take half the time. Any SQLite allows 999 values in one.
+    group, slots = max(999 // width, 1), f"({', '.join('?' * width)})"
+    exact = all(v.dtype.kind in "bf" or _fits_a_float(v) for v in table.values())
+    for start in range(0, count, _GROUPS * group):
+        # A column of integers turns whole floats back into integers.
+        block = np.empty((min(count - start, _GROUPS * group), width), float if exact else object)
+        for column, values in zip(block.T, table.values(), strict=True):
+            column[:] = values[start : start + len(block)]
+        size = group if len(block) % group == 0 else 1
+        statement = f"INSERT INTO {name} VALUES {', '.join([slots] * size)}"
+        db.executemany(statement, map(np.ndarray.tolist, block.reshape(-1, size * width)))
+
+
+def _fits_a_float(values: np.ndarray) -> bool:
+    return values.dtype.kind in "iu" and bool(((values < 2**53) & (values > -(2**53))).all())
 
 
 def read(db: sqlite3.Connection, name: str) -> tuple[Integers, Table]:

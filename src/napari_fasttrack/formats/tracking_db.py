@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -59,10 +59,11 @@ class Stored:
     """Changes with every edit. FastTrack's own files have none."""
 
 
-def write_tracking_db(tracking: Tracking, path: Path, folder: Path, text: int | None) -> Stored:
-    """Write a new database, for a result in `folder` whose tracking.txt has the checksum `text`."""
+def write_tracking_db(
+    tracking: Tracking, path: Path, folder: Path, checksum: Callable[[], int | None]
+) -> Stored:
+    """Write a new database, for a result in `folder`. `checksum` waits for tracking.txt's."""
     table, history = tracking.table, tracking.history
-    revision = f"{text}-{history.done}-{len(history.edits)}"
     with closing(sqlite3.connect(path)) as db, db:
         # The file is not in place until it is whole, so a journal would protect nothing.
         db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
@@ -81,6 +82,8 @@ def write_tracking_db(tracking: Tracking, path: Path, folder: Path, text: int | 
         sql.insert(db, "checked", (FRAME, "x", "y"), sorted(tracking.checked))
         edits = ((edit.label, edit_json(edit)) for edit in history.edits)
         sql.insert(db, "history", ("label", "edit"), edits)
+        text = checksum()
+        revision = f"{text}-{history.done}-{len(history.edits)}"
         write_about(db, revision=revision, editsDone=history.done)
         if text is not None:
             write_about(db, textRevision=revision, textChecksums=[text])

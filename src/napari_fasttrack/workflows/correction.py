@@ -130,7 +130,7 @@ class Correction:
             raise ChangedElsewhereError
         else:  # An old FastTrack's result has only the text.
             with replacing(path) as draft:
-                stored = write_tracking_db(self.editor.tracking(), draft, folder, None)
+                stored = write_tracking_db(self.editor.tracking(), draft, folder, lambda: None)
             self._attach(stored, live_rows(self.editor.store.frozen()))
         assert self._text is not None
         self._text.follow(self.editor)
