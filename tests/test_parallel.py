@@ -18,7 +18,7 @@ def test_results_keep_their_order_when_a_later_one_finishes_first():
 
 def test_only_a_few_items_are_drawn_ahead():
     endless = count()
-    results = ordered_map(str, endless, threads=2, batch=3)
+    results = ordered_map(str, endless, threads=2)
     assert next(results) == "0"
     results.close()
-    assert next(endless) <= 20
+    assert next(endless) <= 6

@@ -1,11 +1,10 @@
 """Run work on a bounded pool of threads, and report how far it is."""
 
 import os
-import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import islice
+from contextlib import contextmanager
 from typing import TypeVar
 
 from napari_fasttrack.errors import FastTrackError
@@ -29,9 +28,9 @@ def core_count() -> int:
 
 
 def ordered_map(
-    function: Callable[[T], R], items: Iterable[T], *, threads: int | None = None, batch: int = 1
+    function: Callable[[T], R], items: Iterable[T], *, threads: int | None = None
 ) -> Generator[R, None, None]:
-    """Yield ``function(item)`` in order, drawing only a few batches ahead from `items`.
+    """Yield ``function(item)`` in order, drawing only a few ahead from `items`.
 
     Closing the generator drops the work that has not begun, and waits for the rest.
     """
@@ -39,20 +38,29 @@ def ordered_map(
         threads = core_count()
     if threads < 1:
         raise FastTrackError(f"threads must be at least 1, not {threads}")
-    closed = threading.Event()
-
-    def work(group: list[T]) -> list[R]:
-        return [function(item) for item in group if not closed.is_set()]
-
-    remaining = iter(items)
-    pending: deque[Future[list[R]]] = deque()
-    with ThreadPoolExecutor(threads, thread_name_prefix="fasttrack") as pool:
+    pending: deque[Future[R]] = deque()
+    with _opencv_alone(), ThreadPoolExecutor(threads, thread_name_prefix="fasttrack") as pool:
         try:
-            while group := list(islice(remaining, batch)):
-                pending.append(pool.submit(work, group))
+            for item in items:
+                pending.append(pool.submit(function, item))
                 if len(pending) > 2 * threads:
-                    yield from pending.popleft().result()
+                    yield pending.popleft().result()
             while pending:
-                yield from pending.popleft().result()
+                yield pending.popleft().result()
         finally:
-            closed.set()
+            for future in pending:
+                future.cancel()
+
+
+@contextmanager
+def _opencv_alone() -> Iterator[None]:
+    """Stop OpenCV's own threads, which would spin on the cores that ours need."""
+    import cv2
+
+    before = cv2.getNumThreads()
+    cv2.setNumThreads(0)
+    try:
+        yield
+    finally:
+        if before > 1:  # Or else another pool has stopped them, and will start them again.
+            cv2.setNumThreads(before)

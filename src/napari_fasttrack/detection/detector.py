@@ -2,18 +2,20 @@
 
 import math
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 import psutil
 
-from napari_fasttrack.arrays import Floats, Image
+from napari_fasttrack.arrays import Floats, Image, Integers
 from napari_fasttrack.detection.background import Background
 from napari_fasttrack.detection.changing import rolling_background, spatial_background
-from napari_fasttrack.detection.mask import difference, foreground, smoothed
+from napari_fasttrack.detection.mask import difference, foregrounds, smoothed
+from napari_fasttrack.detection.outlines import Chains, joined
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.detection.registration import align, make_registrar
-from napari_fasttrack.detection.shapes import Chains, Objects, measure
+from napari_fasttrack.detection.shapes import Objects, measure
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError
@@ -28,7 +30,8 @@ _MEMORY = psutil.virtual_memory().total
 _SAMPLE = 20
 """Frames from which the number of rows in the whole movie is foreseen."""
 _BATCH_PIXELS = 2_000_000
-"""Small frames go to the threads in batches of about this size, to spread the cost of a task."""
+"""Small frames go to the threads in batches of about this size, to spread what Python
+costs, and so that the threads seldom wait for the GIL."""
 
 
 class Detector:
@@ -61,20 +64,21 @@ class Detector:
             return frame, smoothed(rolling_background(source.course, index, frame), p.smoothing)
         return smoothed(frame, p.smoothing) if p.smoothing else frame, self._fixed
 
-    def difference(self, frame: Image, transform: Floats | None = None, index: int = 0) -> Image:
-        """Return how far each pixel of a frame stands out from the background."""
-        return difference(*self.compared(frame, transform, index), self.parameters.background_tone)
-
     def objects(self, frame: Image, transform: Floats | None = None, index: int = 0) -> Objects:
         """Find and measure a frame's objects."""
-        change = self.difference(frame, transform, index)
-        return measure_mask(
-            foreground(change, self.parameters, self.region), change, self.parameters
-        )
+        return self.objects_in([self.compared(frame, transform, index)])
+
+    def objects_in(self, pairs: list[tuple[Image, Image]]) -> Objects:
+        """Find and measure the objects of some frames at once, given as `compared` returns them."""
+        change = np.empty((len(pairs), *self.background.shape), pairs[0][0].dtype)
+        for pair, out in zip(pairs, change, strict=True):
+            difference(*pair, self.parameters.background_tone, out)
+        masks = foregrounds(change, self.parameters, self.region)
+        return measure_mask(masks, change, self.parameters)
 
 
 def measure_mask(mask: Image, change: Image, parameters: Parameters) -> Objects:
-    """Measure the blobs of a mask, given the difference that it was made from."""
+    """Measure the blobs of a mask, and spoil it, given the difference that it was made from."""
     return measure(
         mask,
         parameters.min_area,
@@ -103,6 +107,18 @@ class Detections:
     """The rows' outlines, if blobs are to be split by tracks."""
 
 
+@dataclass
+class _Batch:
+    """What a thread has made of some frames. With registration, that is one frame."""
+
+    objects: Objects | None = None
+    frames: list[int] = field(default_factory=list)
+    """Those that the objects were looked for in."""
+    lost: list[int] = field(default_factory=list)
+    transform: Floats | None = None
+    unregistered: Image | None = None
+
+
 def detect_movie(
     movie: Movie,
     detector: Detector,
@@ -116,49 +132,61 @@ def detect_movie(
     width = len(MEASUREMENTS) + has_intensity(detector.parameters)
     keeps_chains = detector.parameters.split_by_tracks == "yes"
 
-    def work(item: tuple[int, Loader]) -> tuple[Objects | None, Floats | None, Image | None]:
-        """Return the objects and the transform, or the frame itself if it cannot be registered."""
-        index, load = item
-        try:
-            frame = load()
-        except LostFrameError:
-            return None, None, None
-        transform = detector.registrar.register(frame) if detector.registrar else None
-        if detector.registrar is not None and transform is None:
-            return None, None, frame
-        return detector.objects(frame, transform, index), transform, None
-
     drift = None
     if detector.registrar is not None:
         drift = Drift(np.tile(np.eye(2, 3), (len(movie), 1, 1)), np.ones(len(movie), bool))
-    found, chains, lost, count = [], [], [], 0
-    last_transform = np.eye(2, 3)
-    batch = 1 if drift else min(max(_BATCH_PIXELS // math.prod(movie.shape), 1), 16)
+
+    def work(batch: list[tuple[int, Loader]]) -> _Batch:
+        done, pairs = _Batch(), []
+        for index, load in batch:
+            try:
+                frame = load()
+            except LostFrameError:
+                done.lost.append(index)
+                continue
+            transform = detector.registrar.register(frame) if detector.registrar else None
+            if detector.registrar is not None and transform is None:
+                done.unregistered = frame
+                continue
+            done.frames.append(index)
+            done.transform = transform
+            pairs.append(detector.compared(frame, transform, index))
+        done.objects = detector.objects_in(pairs) if pairs else None
+        return done
+
+    found, numbers, chains, lost, count = [], [np.empty(0, np.int64)], [], [], 0
+    transform = np.eye(2, 3)
+    size = 1 if drift else min(max(_BATCH_PIXELS // math.prod(movie.shape), 1), 16)
     loaders = zip(frames, movie.loaders(frames), strict=True)
-    with closing(ordered_map(work, loaders, threads=threads, batch=batch)) as results:
-        for index, (objects, transform, unregistered) in zip(frames, results, strict=True):
+    batches = iter(lambda: list(islice(loaders, size)), [])
+    with closing(ordered_map(work, batches, threads=threads)) as results:
+        for first, batch in zip(range(0, len(frames), size), results, strict=True):
+            index, done = frames[first], min(first + size, len(frames))
             if drift is not None:
-                last_transform = last_transform if transform is None else transform
-                drift.transforms[index] = last_transform
-                drift.registered[index] = transform is not None
-            if unregistered is not None:  # Drift is slow, so the last good transform is close.
-                objects = detector.objects(unregistered, last_transform, index)
-            if objects is None:
-                lost.append(index)
-            elif keeps_chains:
-                chains.append(objects.chains)
-            found.append(np.empty((0, width)) if objects is None else objects.shapes[:, :width])
-            count += len(found[-1])
-            _check_count(len(found[-1]), index, count * len(frames) // max(len(found), _SAMPLE))
-            progress("Detecting", len(found), len(frames))
+                transform = transform if batch.transform is None else batch.transform
+                drift.transforms[index] = transform
+                drift.registered[index] = batch.transform is not None
+            if batch.unregistered is not None:  # Drift is slow, so the last good one is close.
+                batch.frames = [index]
+                batch.objects = detector.objects(batch.unregistered, transform, index)
+            lost += batch.lost
+            if (objects := batch.objects) is not None:
+                found.append(objects.shapes[:, :width])
+                numbers.append(np.array(batch.frames)[objects.masks[objects.kept]])
+                if keeps_chains:
+                    chains.append(objects.chains.where(objects.kept))
+                count += len(found[-1])
+                _check_count(numbers[-1], count * len(frames) // max(done, _SAMPLE))
+            progress("Detecting", done, len(frames))
 
-    outlines = Chains(*map(np.concatenate, zip(*chains, strict=True))) if chains else None
-    return Detections(gathered(found, frames, width), drift, tuple(lost), outlines)
+    table = gathered(found, np.concatenate(numbers), width)
+    return Detections(table, drift, tuple(lost), joined(chains) if chains else None)
 
 
-def _check_count(here: int, frame: int, expected: int) -> None:
-    """Stop early when the threshold lies in the noise."""
-    if here > _MOST_OBJECTS:
+def _check_count(frames: Integers, expected: int) -> None:
+    """Stop early when the threshold lies in the noise, given the frames of the latest objects."""
+    if len(frames) > _MOST_OBJECTS and (counts := np.bincount(frames)).max() > _MOST_OBJECTS:
+        frame, here = counts.argmax(), counts.max()
         cause = f"frame {frame} has {here:,} objects, where the limit is {_MOST_OBJECTS:,}"
     elif expected * _ROW_BYTES > _MEMORY:
         cause = f"the movie would give some {expected:,} rows, more than this computer can hold"
@@ -167,9 +195,8 @@ def _check_count(here: int, frame: int, expected: int) -> None:
     raise FastTrackError(f"{cause}; raise the threshold or the minimum area")
 
 
-def gathered(found: list[Floats], frames: range, width: int) -> Table:
-    """Make one table of the shapes of each frame."""
-    numbers = np.repeat(np.array(frames, np.int64), [len(shapes) for shapes in found])
+def gathered(found: list[Floats], numbers: Integers, width: int) -> Table:
+    """Make one table of some blocks of shapes, given each row's frame."""
     by_column = np.empty((len(numbers), width), order="F")
     np.concatenate([np.empty((0, width)), *found], out=by_column)
     return detection_table(by_column, numbers)

@@ -22,13 +22,13 @@ _OPERATIONS = {
 _KERNELS = {"rectangle": cv2.MORPH_RECT, "cross": cv2.MORPH_CROSS, "ellipse": cv2.MORPH_ELLIPSE}
 
 
-def difference(frame: Image, background: Image, tone: str) -> Image:
+def difference(frame: Image, background: Image, tone: str, out: Image | None = None) -> Image:
     """Return by how much each pixel is darker than a light background, or lighter than a dark one.
 
     The result has the frame's type. It is never negative, and is 0 where either has no value.
     """
     brighter, darker = (background, frame) if tone == "light" else (frame, background)
-    result: Image = cv2.subtract(brighter, darker)  # Saturates at 0 for unsigned types.
+    result: Image = cv2.subtract(brighter, darker, out)  # Saturates at 0 for unsigned types.
     return np.fmax(result, 0, out=result) if result.dtype.kind == "f" else result
 
 
@@ -40,16 +40,34 @@ def smoothed(image: Image, sigma: float) -> Image:
     return cv2.GaussianBlur(values, (0, 0), sigma) if sigma else values
 
 
-def foreground(difference: Image, parameters: Parameters, region: Image | None) -> Image:
-    """Threshold a difference, apply the morphology, cut out the region, and split blobs.
+def foregrounds(differences: Image, parameters: Parameters, region: Image | None) -> Image:
+    """Threshold (N, Y, X) differences, apply the morphology, cut out the region, and split blobs.
 
     Returns 0 or 255.
     """
-    threshold = parameters.threshold
-    if difference.dtype.kind == "u":  # A float would make NumPy convert the whole frame.
-        threshold = min(math.floor(threshold), np.iinfo(difference.dtype).max)
-    mask: Image = np.greater(difference, threshold).view(np.uint8)
-    mask *= 255
+    threshold, rows = parameters.threshold, differences.reshape(-1, differences.shape[2])
+    if rows.dtype.kind == "u":  # A float would make NumPy convert the whole frame.
+        threshold = min(math.floor(threshold), np.iinfo(rows.dtype).max)
+    if rows.dtype == np.uint8:
+        masks: Image = cv2.threshold(rows, threshold, 255, cv2.THRESH_BINARY)[1]
+    else:
+        masks = np.greater(rows, threshold).view(np.uint8)
+        masks *= 255
+    masks = masks.reshape(differences.shape)
+    for mask, change in zip(masks, differences, strict=True):
+        if (refined := _refined(mask, change, threshold, parameters, region)) is not mask:
+            mask[:] = refined
+    return masks
+
+
+def foreground(difference: Image, parameters: Parameters, region: Image | None) -> Image:
+    """The same for one frame."""
+    return np.asarray(foregrounds(difference[None], parameters, region)[0])
+
+
+def _refined(
+    mask: Image, difference: Image, threshold: float, parameters: Parameters, region: Image | None
+) -> Image:
     if parameters.morphology != "none" and parameters.kernel_radius:
         side = 2 * parameters.kernel_radius + 1
         element = cv2.getStructuringElement(_KERNELS[parameters.kernel_shape], (side, side))

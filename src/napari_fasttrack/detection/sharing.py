@@ -12,7 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.detection.shapes import Chains, chain_pixels, measure_pixels
+from napari_fasttrack.detection.outlines import Chains, pixels_of
+from napari_fasttrack.detection.shapes import measure_pixels
 from napari_fasttrack.jit import kernel
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.tracks.table import FRAME, INTENSITY, MEASUREMENTS, SHARED, Table, take
@@ -51,7 +52,6 @@ def share_blobs(
 class _Sweep:
     def __init__(self, table: Table, chains: Chains, match: Matcher, direction: int) -> None:
         self._table, self._chains, self._match, self._direction = table, chains, match, direction
-        self._chain_starts = chains.lengths.cumsum() - chains.lengths
         self._pixels = table["areaBody"] + table["perimeterBody"] / 2 + 1
         typical = float(np.median(self._pixels))
         self._least = 0.3 * typical
@@ -121,7 +121,9 @@ class _Sweep:
 
     def _share(self, objects: Floats, hosts: Integers, counts: Integers) -> np.ndarray:
         """Fit the objects, in place, to their blobs, and note their rows. Says which got pixels."""
-        xs, ys, bounds = chain_pixels(self._chains, self._chain_starts, self._table["chain"][hosts])
+        xs, ys, bounds = pixels_of(
+            self._chains.heads[self._table["chain"][hosts]], self._chains.steps
+        )
         owners = _fit_mixtures(xs, ys, bounds, np.r_[0, counts.cumsum()], objects)
         order, sizes = (
             np.argsort(owners, kind="stable"),

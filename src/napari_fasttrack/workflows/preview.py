@@ -142,7 +142,7 @@ class Previewer:
         background, change = self._difference.get(key, subtract)
         region = region_mask(parameters, frame.shape)
         mask = foreground(change, parameters, region)
-        objects = measure_mask(mask, change, parameters)
+        objects = measure_mask(mask.copy(), change, parameters)
         return FramePreview(
             setup, index, frame, transform, background, change, region, mask, objects
         )

@@ -57,7 +57,7 @@ def stand_in_detections(objects: StandIn, frames: range | None, progress: Progre
             shapes.append(measured)
             labels.append(values)
             progress("Measuring", len(shapes), len(frames))
-    table = gathered(shapes, frames, len(MEASUREMENTS))
+    table = gathered(shapes, np.repeat(frames, list(map(len, shapes))), len(MEASUREMENTS))
     return Detections(table | {LABEL: np.concatenate(labels)}, None, ())
 
 
