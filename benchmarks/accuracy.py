@@ -6,7 +6,6 @@ With --variants, each movie is also inverted, rescaled and so on. trackpy must b
 data is looked for as the tests do.
 """
 
-import os
 import runpy
 import sys
 import time
@@ -14,13 +13,12 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import cv2
 import numpy as np
 import pandas as pd
 import tifffile
-from measuring import print_table
+from measuring import DATA, print_table
 
 import napari_fasttrack as ft
 from napari_fasttrack.movies.movie import Movie
@@ -29,7 +27,6 @@ from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
 from napari_fasttrack.workflows.setup import set_up
 
-DATA = Path(os.environ.get("FASTTRACK_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
 score = runpy.run_path(str(DATA.parent / "score.py"))["score"]
 
 

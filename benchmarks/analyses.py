@@ -3,8 +3,7 @@
 import time
 
 import numpy as np
-from accuracy import DATA
-from measuring import print_table
+from measuring import DATA, print_table
 
 import napari_fasttrack as ft
 

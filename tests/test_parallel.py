@@ -1,7 +1,7 @@
 import threading
 from itertools import count
 
-from napari_fasttrack.parallel import ordered_map
+from napari_fasttrack.parallel import in_blocks, ordered_map
 
 
 def test_results_keep_their_order_when_a_later_one_finishes_first():
@@ -22,3 +22,9 @@ def test_only_a_few_items_are_drawn_ahead():
     assert next(results) == "0"
     results.close()
     assert next(endless) <= 6
+
+
+def test_blocks_cover_every_row_once():
+    rows = list(range(25))
+    assert in_blocks(rows.__getitem__, 25, 10) == [rows[:10], rows[10:20], rows[20:]]
+    assert in_blocks(rows.__getitem__, 0, 10) == []

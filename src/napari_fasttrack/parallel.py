@@ -1,6 +1,7 @@
 """Run work on a bounded pool of threads, and report how far it is."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +12,8 @@ from napari_fasttrack.errors import FastTrackError
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_NAME = "fasttrack"
 
 Progress = Callable[[str, int, int], None]
 """Called with a stage's name, its frames done and its frames in all. Raising stops the work."""
@@ -39,7 +42,7 @@ def ordered_map(
     if threads < 1:
         raise FastTrackError(f"threads must be at least 1, not {threads}")
     pending: deque[Future[R]] = deque()
-    with _opencv_alone(), ThreadPoolExecutor(threads, thread_name_prefix="fasttrack") as pool:
+    with _opencv_alone(), ThreadPoolExecutor(threads, thread_name_prefix=_NAME) as pool:
         try:
             for item in items:
                 pending.append(pool.submit(function, item))
@@ -50,6 +53,13 @@ def ordered_map(
         finally:
             for future in pending:
                 future.cancel()
+
+
+def in_blocks(function: Callable[[slice], R], count: int, size: int) -> list[R]:
+    """Call a function on each block of some rows, on all cores unless this is a pool's thread."""
+    blocks = [slice(start, start + size) for start in range(0, count, size)]
+    alone = len(blocks) < 2 or threading.current_thread().name.startswith(_NAME)
+    return list(map(function, blocks) if alone else ordered_map(function, blocks))
 
 
 @contextmanager

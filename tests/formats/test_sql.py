@@ -12,12 +12,12 @@ from napari_fasttrack.formats import sql
 def test_every_value_is_stored_exactly_and_in_order(count, largest):
     rng = np.random.default_rng(0)
     table = {
-        "a": largest - np.arange(count),
+        "imageNumber": largest - np.arange(count),
         "b": rng.normal(size=count),
         "c": rng.random(count) < 0.5,
     }
     with closing(sqlite3.connect(":memory:")) as db:
         sql.create(db, "t", table)
-        stored = db.execute("SELECT rowid - 1, *, typeof(a), typeof(c) FROM t").fetchall()
+        stored = db.execute("SELECT rowid - 1, *, typeof(imageNumber), typeof(c) FROM t").fetchall()
     rows = zip(range(count), *(values.tolist() for values in table.values()), strict=True)
     assert stored == [(*row, "integer", "integer") for row in rows]

@@ -8,7 +8,7 @@ from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.assignment import Pairs, assign, best_set
 from napari_fasttrack.tracks.neighbours import nearest, within
-from napari_fasttrack.tracks.table import FRAME, ID, Table, body_length, row_count
+from napari_fasttrack.tracks.table import FRAME, ID, Table, body_length, ordered_by, row_count
 
 
 def default_radius(truth: Table, found: Table) -> float:
@@ -33,7 +33,7 @@ class Comparison:
             raise FastTrackError(f"the radius must be above 0, not {radius:g}")
         self.truth, self.found, self.radius = truth, found, radius
         self._objects = np.unique(truth[ID], return_inverse=True)[1]
-        self._by_track = np.lexsort((truth[FRAME], self._objects))
+        self._by_track = ordered_by(self._objects, truth[FRAME])
         true, seen = (one["xBody"] + 1j * one["yBody"] for one in (truth, found))
         self._rows, self._columns = within(true, truth[FRAME], seen, found[FRAME], radius)
         self._distances = abs(true[self._rows] - seen[self._columns]).astype(np.float64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.tracks.table import FRAME, ID, INTENSITY, Table, row_count
+from napari_fasttrack.tracks.table import FRAME, ID, INTENSITY, Table, row_count, track_order
 from napari_fasttrack.units import Units
 
 _FITTED_LAGS = 4
@@ -30,7 +30,7 @@ def measure_motion(table: Table, units: Units, max_lag: int) -> Motion:
         raise FastTrackError("there are no tracks to measure")
     if max_lag < 1:
         raise FastTrackError(f"the longest lag must be at least 1, not {max_lag}")
-    order = np.lexsort((table[FRAME], table[ID]))
+    order = track_order(table)
     ids, starts, track, counts = np.unique(table[ID][order], True, True, True)
     (width, height), interval = units.pixel or (1, 1), units.interval or 1
     frames, ends = table[FRAME][order], starts + counts - 1

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Floats, Image, Integers
-from napari_fasttrack.jit import kernel
+from napari_fasttrack.jit import kernel, part
 
 _PAD = 2
 _NEIGHBOURS = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if x or y])
@@ -136,7 +136,7 @@ def _flood(
     return peaks
 
 
-@kernel
+@part
 def _peak(peaks: Integers, pixel: int) -> int:
     while peaks[pixel] != pixel:
         peaks[pixel] = peaks[peaks[pixel]]

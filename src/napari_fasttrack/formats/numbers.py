@@ -4,12 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.jit import kernel
-
-Bytes = NDArray[np.uint8]
+from napari_fasttrack.arrays import Bytes, Floats, Integers
+from napari_fasttrack.jit import kernel, part
 
 _DIGITS = 6
 _WIDEST = 18
@@ -62,7 +59,7 @@ def _format(values: Floats, counts_from: int, tails: Bytes, which: Integers, tex
     return at
 
 
-@kernel
+@part
 def _general(value: float, text: Bytes, at: int) -> int:
     """Write a positive number as ``%.6g`` does, and return where it ends."""
     exponent = math.floor(math.log10(value))
@@ -84,7 +81,7 @@ def _general(value: float, text: Bytes, at: int) -> int:
     return _decimal(abs(exponent), 0, text, at + 2 + (abs(exponent) < 10))
 
 
-@kernel
+@part
 def _decimal(digits: int, decimals: int, text: Bytes, at: int) -> int:
     """Write ``digits / 10**decimals``, and return where it ends."""
     length = decimals + 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.jit import kernel
+from napari_fasttrack.jit import kernel, part
 
 
 class Pairs(NamedTuple):
@@ -70,6 +70,14 @@ def assign_sparse(
     heap, place = np.full(width, -1), np.full(width, -1)
 
     for root in range(row_count):
+        column, shortest = -1, spare_cost
+        for pair in range(starts[root], starts[root + 1]):
+            length = costs[pair] - column_price[columns[pair]]
+            column, shortest = columns[pair] if length < shortest else column, min(shortest, length)
+        if column >= 0 and row_of[column] < 0:  # Most rows find their first choice free.
+            row_of[column], column_of[root], row_price[root] = root, column, shortest
+            continue
+
         row, shortest, settled_count, heap_size = root, 0.0, 0, 0
         while True:
             for pair in range(starts[row], starts[row + 1] + 1):
@@ -110,7 +118,7 @@ def assign_sparse(
     return column_of
 
 
-@kernel
+@part
 def _lift(heap: Integers, place: Integers, key: Floats, item: int) -> None:
     """Move an item up a binary heap after its key was lowered."""
     at = place[item]
@@ -121,7 +129,7 @@ def _lift(heap: Integers, place: Integers, key: Floats, item: int) -> None:
     heap[at], place[item] = item, at
 
 
-@kernel
+@part
 def _refill_top(heap: Integers, place: Integers, key: Floats, size: int) -> None:
     """Restore a heap that was shortened to `size` by taking its top."""
     item, at = heap[size], 0

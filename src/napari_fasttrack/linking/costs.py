@@ -8,9 +8,10 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.jit import kernel
+from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.linking.assignment import Pairs
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.grid import cell, make_grid
 from napari_fasttrack.tracks.table import pose_columns
 
 MAX_PAIRS = 20_000_000
@@ -48,15 +49,17 @@ class CostModel:
                 raise FastTrackError(f"column {name} has missing or infinite values")
         return values
 
-    def costs(self, old: Floats, new: Floats) -> Floats:
+    def costs(self, sightings: Floats, earlier: Integers, later: Integers) -> Floats:
         """Return the soft terms of given pairs. What is unknown costs nothing."""
-        return np.asarray(np.nan_to_num(_changes(old, new)) @ self.weights)
+        unlimited = np.full(len(self.limits), np.inf)
+        return _costs(sightings, earlier, later, np.ones(len(later)), self.weights, unlimited)
 
-    def allows(self, old: Floats, new: Floats, lags: Integers | int) -> Booleans:
+    def allows(
+        self, sightings: Floats, earlier: Integers, later: Integers, lags: Integers
+    ) -> Booleans:
         """Tell which pairs are within the hard limits, with the distance counted per frame."""
-        changes = _changes(old, new)
-        changes[:, 0] /= lags
-        return np.asarray(~(changes >= self.limits).any(axis=1))
+        costs = _costs(sightings, earlier, later, lags.astype(float), self.weights, self.limits)
+        return costs < np.inf
 
     def pairs(self, new: Floats, old: Floats) -> Pairs:
         """List the pairs within every hard limit, with a row for each of `new`."""
@@ -74,12 +77,26 @@ def too_many_pairs(objects: int) -> FastTrackError:
     )
 
 
-def _changes(old: Floats, new: Floats) -> Floats:
-    """Return (N, 4): the distance, and the changes of direction, area and perimeter."""
-    changes = abs(new - old)
-    changes[:, 1] = np.hypot(changes[:, 0], changes[:, 1])
-    changes[:, 2] = abs((changes[:, 2] + math.pi) % math.tau - math.pi)
-    return changes[:, 1:]
+@kernel
+def _costs(
+    sightings: Floats,
+    earlier: Integers,
+    later: Integers,
+    lags: Floats,
+    weights: Floats,
+    limits: Floats,
+) -> Floats:
+    costs = np.zeros(len(later))
+    for pair in range(len(later)):
+        i, j = later[pair], earlier[pair]
+        dx, dy = sightings[i, 0] - sightings[j, 0], sightings[i, 1] - sightings[j, 1]
+        distance = math.sqrt(dx * dx + dy * dy)
+        changes = _changes(sightings, i, sightings, j)
+        cost = _term(distance, weights[0], limits[0] * lags[pair])
+        for k in range(3):
+            cost += _term(changes[k], weights[k + 1], limits[k + 1])
+        costs[pair] = cost
+    return costs
 
 
 @kernel
@@ -87,73 +104,60 @@ def find_pairs(
     new: Floats, old: Floats, weights: Floats, limits: Floats
 ) -> tuple[Integers, Integers, Floats]:
     """Search a grid over `old`. The last start is -1 if there are more than `MAX_PAIRS`."""
-    starts = np.full(len(new) + 1, 0)
-    columns, costs = np.full(4 * len(new), 0), np.zeros(4 * len(new))
-    if not len(old):
-        return starts, columns[:0], costs[:0]
-    left, top, side, width, height, cell_starts, members = _grid(old, limits[0])
-    count = 0
+    starts, room = np.full(len(new) + 1, 0), 6 * len(new) + 64
+    while True:
+        columns, costs = np.full(room, 0), np.zeros(room)
+        if len(old) and not _fill_pairs(new, old, weights, limits, starts, columns, costs):
+            if room < MAX_PAIRS:
+                room = min(4 * room, MAX_PAIRS)
+                continue
+            starts[-1] = -1
+        return starts, columns[: starts[-1]], costs[: starts[-1]]
+
+
+@part
+def _fill_pairs(
+    new: Floats,
+    old: Floats,
+    weights: Floats,
+    limits: Floats,
+    starts: Integers,
+    columns: Integers,
+    costs: Floats,
+) -> bool:
+    """Tell whether there was room."""
+    count, reach = 0, limits[0]
+    left, top, side, width, height, cells, members = make_grid(old, reach)
     for row in range(len(new)):
-        x, y = (new[row, 0] - left) / side, (new[row, 1] - top) / side
-        first, last = int(min(max(x - 1, 0), width - 1)), int(min(max(x + 1, 0), width - 1))
-        for band in range(int(min(max(y - 1, 0), height)), int(min(max(y + 2, 0), height))):
-            for i in range(cell_starts[band * width + first], cell_starts[band * width + last + 1]):
-                cost = _cost(new, row, old, members[i], weights, limits)
-                if cost == math.inf:
-                    continue
-                if count == MAX_PAIRS:
-                    starts[-1] = -1
-                    return starts, columns[:0], costs[:0]
-                if count == len(columns):
-                    columns, costs = _doubled(columns, costs)
-                columns[count], costs[count] = members[i], cost
-                count += 1
+        x, y = new[row, 0], new[row, 1]
+        first, last = cell(x - reach - left, side, width), cell(x + reach - left, side, width)
+        high, low = cell(y - reach - top, side, height), cell(y + reach - top, side, height)
+        for band in range(high, low + 1):
+            for i in range(cells[band * width + first], cells[band * width + last + 1]):
+                one = members[i]
+                dx, dy = x - old[one, 0], y - old[one, 1]
+                distance = math.sqrt(dx * dx + dy * dy)
+                if distance < reach:
+                    changes, cost = _changes(new, row, old, one), distance * weights[0]
+                    for k in range(3):
+                        cost += _term(changes[k], weights[k + 1], limits[k + 1])
+                    if count == len(columns):
+                        return False
+                    columns[count], costs[count] = one, cost
+                    count += cost < math.inf
         starts[row + 1] = count
-    return starts, columns[:count], costs[:count]
+    return True
 
 
-@kernel
-def _doubled(columns: Integers, costs: Floats) -> tuple[Integers, Floats]:
-    more_columns, more_costs = np.full(2 * len(columns), 0), np.zeros(2 * len(costs))
-    for i in range(len(columns)):  # Slice assignment takes numba seconds to compile.
-        more_columns[i], more_costs[i] = columns[i], costs[i]
-    return more_columns, more_costs
+@part
+def _changes(new: Floats, i: int, old: Floats, j: int) -> tuple[float, float, float]:
+    """Return the changes of direction, area and perimeter."""
+    turn = abs(new[i, 2] - old[j, 2])
+    if turn > math.tau:
+        turn %= math.tau
+    return min(turn, math.tau - turn), abs(new[i, 3] - old[j, 3]), abs(new[i, 4] - old[j, 4])
 
 
-@kernel
-def _grid(points: Floats, reach: float) -> tuple[float, float, float, int, int, Integers, Integers]:
-    """Sort points into square cells at least `reach` wide, and no more numerous than the points."""
-    left = right = points[0, 0]
-    top = bottom = points[0, 1]
-    for i in range(len(points)):
-        left, right = min(left, points[i, 0]), max(right, points[i, 0])
-        top, bottom = min(top, points[i, 1]), max(bottom, points[i, 1])
-    side = max(reach, max(right - left, bottom - top) / math.sqrt(len(points)))
-    width, height = int((right - left) / side) + 1, int((bottom - top) / side) + 1
-    cells, members = np.full(len(points), 0), np.full(len(points), 0)
-    starts = np.full(width * height + 2, 0)
-    for i in range(len(points)):
-        cells[i] = int((points[i, 1] - top) / side) * width + int((points[i, 0] - left) / side)
-        starts[cells[i] + 2] += 1
-    for cell in range(2, len(starts)):
-        starts[cell] += starts[cell - 1]
-    for i in range(len(points)):
-        members[starts[cells[i] + 1]] = i
-        starts[cells[i] + 1] += 1
-    return left, top, side, width, height, starts, members
-
-
-@kernel
-def _cost(new: Floats, i: int, old: Floats, j: int, weights: Floats, limits: Floats) -> float:
-    distance = math.sqrt((new[i, 0] - old[j, 0]) ** 2 + (new[i, 1] - old[j, 1]) ** 2)
-    if distance >= limits[0]:
-        return math.inf
-    turn = abs(new[i, 2] - old[j, 2]) % (2 * math.pi)
-    turn = min(turn, 2 * math.pi - turn)
-    area, perimeter = abs(new[i, 3] - old[j, 3]), abs(new[i, 4] - old[j, 4])
-    if turn >= limits[1] or area >= limits[2] or perimeter >= limits[3]:
-        return math.inf
-    cost: float = (
-        distance * weights[0] + turn * weights[1] + area * weights[2] + perimeter * weights[3]
-    )
-    return cost
+@part
+def _term(change: float, weight: float, limit: float) -> float:
+    return math.inf if change >= limit else change * weight if change > 0 else 0.0

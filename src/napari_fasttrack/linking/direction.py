@@ -5,7 +5,7 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.jit import kernel
 from napari_fasttrack.tracks.rows import flipped
-from napari_fasttrack.tracks.table import FRAME, ID, MEASUREMENTS, SHARED, Table, take
+from napari_fasttrack.tracks.table import FRAME, ID, MEASUREMENTS, SHARED, Table, take, track_order
 
 _STEADY = 6.0
 """The cost of turning round in one frame, in log odds."""
@@ -16,7 +16,7 @@ def orient(table: Table) -> None:
 
     The wide end counts too, as far as it agrees with those over the whole movie.
     """
-    order = np.lexsort((table[FRAME], table[ID]))
+    order = track_order(table)
     headings = np.exp(-1j * table["tBody"][order])
     if np.isnan(headings).all():
         return

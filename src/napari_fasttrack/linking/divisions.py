@@ -5,7 +5,7 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.neighbours import nearest
-from napari_fasttrack.tracks.table import FRAME, INTENSITY, Table
+from napari_fasttrack.tracks.table import FRAME, INTENSITY, Table, ordered_by
 
 _LOOK = 3
 """Sightings of the mother and of each daughter that are compared."""
@@ -21,7 +21,7 @@ def find_divisions(
     if not len(events) or (only_if_evident and not _are_evident(table, ids, events)):
         return ids, {}
 
-    order = np.lexsort((table[FRAME], ids))
+    order = ordered_by(ids, table[FRAME])
     starts = np.zeros(len(ids), bool)
     starts[events[:, 1:].ravel()] = True
     starts[order[np.diff(ids[order], prepend=-1) != 0]] = True
@@ -50,7 +50,7 @@ def _are_evident(table: Table, ids: Integers, events: Integers) -> bool:
 
 def _events(table: Table, ids: Integers, frames: Integers) -> Integers:
     """List divisions as (N, 3) rows: the mother's last sighting and her daughters' first."""
-    order = np.lexsort((frames, ids))
+    order = ordered_by(ids, frames)
     ids, frames, rows = ids[order], frames[order], np.arange(len(ids))
     places = (table["xBody"] + 1j * table["yBody"])[order]
     first, last = np.searchsorted(ids, ids), np.searchsorted(ids, ids, "right") - 1

@@ -14,6 +14,7 @@ from napari_fasttrack.tracks.table import (
     SHARED,
     Table,
     body_length,
+    ordered_by,
     pose_columns,
     row_count,
     take,
@@ -117,7 +118,7 @@ def converge(
 
 def fit_increments(table: Table, ids: Integers, part: str) -> dict[str, float]:
     """Fit Rayleigh's law to the moves between consecutive frames, and Gauss's to other changes."""
-    order = np.lexsort((table[FRAME], ids))
+    order = ordered_by(ids, table[FRAME])
     steps = (np.diff(ids[order]) == 0) & (np.diff(table[FRAME][order]) == 1)
     if SHARED in table:
         steps &= (table[SHARED][order[1:]] == 0) & (table[SHARED][order[:-1]] == 0)

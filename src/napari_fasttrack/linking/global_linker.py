@@ -5,21 +5,22 @@ cost is about linear in the number of rows.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.jit import kernel
 from napari_fasttrack.linking.assignment import best_set
-from napari_fasttrack.linking.costs import CostModel
 from napari_fasttrack.linking.links import NONE, Links, Pins
-from napari_fasttrack.linking.odds import Odds, linking_view
+from napari_fasttrack.linking.odds import Odds, Sightings, linking_view
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.continuity import LONGEST_LAG
+from napari_fasttrack.tracks.continuity import LONGEST_LAG, Continuity
 from napari_fasttrack.tracks.exchanges import find_exchanges
 from napari_fasttrack.tracks.neighbours import counting, nearest
-from napari_fasttrack.tracks.table import FRAME, SHARED, Table, row_count
+from napari_fasttrack.tracks.table import FRAME, SHARED, Table, row_count, take
+from napari_fasttrack.tracks.traits import Traits
 
 _CANDIDATES = 4
 _CLEARLY = 2.5
@@ -56,10 +57,10 @@ def link_globally(
 class _Linker:
     def __init__(self, table: Table, parameters: Parameters, pins: Pins) -> None:
         self.links = Links(row_count(table), pins)
-        self._view = linking_view(table, parameters)
+        self._table, self._parameters = table, parameters
+        self._everyone = Sightings(table, parameters)
         self._frames = table[FRAME]
-        self._costs = CostModel(parameters)
-        self._sightings = self._costs.sightings(table, lenient=True)
+        self._costs, self._sightings = self._everyone.costs, self._everyone.compared
         self._longest, self._count = parameters.memory + 1, parameters.object_count
         self._last: tuple[Integers, int, Odds] | None = None
 
@@ -74,14 +75,15 @@ class _Linker:
         """Link by the paper's cost where no rival comes near, to have tracks to learn from."""
         places, frames = self._sightings[:, 0] + 1j * self._sightings[:, 1], self._frames
         earlier, later = nearest(places, frames, places, frames + 1, 3)
-        costs = self._costs.costs(self._sightings[earlier], self._sightings[later])
-        best = _rival(earlier, -costs) < -_CLEARLY * costs
-        best &= (_rival(later, -costs) < -_CLEARLY * costs) & self.links.allows(earlier, later)
+        worth = -self._costs.costs(self._sightings, earlier, later)
+        best = np.maximum(_rival(earlier, worth), _rival(later, worth)) < _CLEARLY * worth
         earlier, later = earlier[best], later[best]
+        allowed = self.links.allows(earlier, later)
+        earlier, later = earlier[allowed], later[allowed]
         # With no rival at all, a link may still be one object leaving as another arrives.
         steps = abs(places[later] - places[earlier])
         near = steps <= 4 * np.percentile(steps, 75) if steps.size else steps > 0
-        near &= self._costs.allows(self._sightings[earlier], self._sightings[later], 1)
+        near &= self._costs.allows(self._sightings, earlier, later, np.ones_like(later))
         self.links.join(earlier[near], later[near])
 
     def close(self, longest: int, margin: float) -> None:
@@ -117,18 +119,11 @@ class _Linker:
 
     def untangle(self) -> None:
         """Judge each meeting in a shared blob by what went in and what came out."""
-        shared = self._view.get(SHARED)
+        shared = self._table.get(SHARED)
         if shared is None or not shared.any() or shared.all():
             return
-        odds = Odds(
-            self._view,
-            self.links,
-            self._costs,
-            self._sightings,
-            np.flatnonzero(shared == 0),
-            LONGEST_LAG,
-        )
-        model, ids, frames = odds.model, self.links.ids(), self._frames
+        ids, frames = self.links.ids(), self._frames
+        model = Continuity(self._alone, ids[shared == 0])
         rows = np.flatnonzero(shared)
         places = self._sightings[rows, 0] + 1j * self._sightings[rows, 1]
         one, other = nearest(places, frames[rows], places, frames[rows], 3)
@@ -180,16 +175,19 @@ class _Linker:
             identities += fresh
             missing = np.r_[np.setdiff1d(missing, earlier[chosen]), model.last[here]]
 
+    @cached_property
+    def _alone(self) -> Traits:
+        view = linking_view(self._table, self._parameters)
+        return Traits(take(view, np.flatnonzero(view[SHARED] == 0)))
+
     def _odds(self, longest: int) -> Odds:
         """Model the tracks as they are, learning anew only if they have changed much."""
-        after, everyone = self.links.after, np.arange(len(self._frames))
+        after = self.links.after
         before, learnt, odds = self._last or (after, 0, None)
         changed = np.count_nonzero(before != after)
         if odds is None or learnt < longest or changed:
             like = odds if learnt >= longest and changed < 0.02 * len(after) else None
-            odds = Odds(
-                self._view, self.links, self._costs, self._sightings, everyone, longest, like
-            )
+            odds = Odds(self._everyone, self.links.ids(), longest, like)
             self._last = after.copy(), learnt if like else longest, odds
         return odds
 
@@ -203,14 +201,20 @@ class _Linker:
 
 def _rival(groups: Integers, values: Floats) -> Floats:
     """Return for each value the largest other one in its group, or -∞."""
-    if not len(groups):
-        return values
-    best, second = (np.full(groups.max() + 1, -np.inf) for _ in range(2))
-    np.maximum.at(best, groups, values)
-    is_best = values == best[groups]
-    np.maximum.at(second, groups[~is_best], values[~is_best])
-    tied = np.bincount(groups, is_best) > 1
-    return np.where(is_best & ~tied[groups], second[groups], best[groups])
+    best, second = np.full((2, groups.max(initial=0) + 1), -np.inf)
+    return _find_rivals(groups, values, best, second)
+
+
+@kernel
+def _find_rivals(groups: Integers, values: Floats, best: Floats, second: Floats) -> Floats:
+    for i in range(len(groups)):
+        group = groups[i]
+        second[group] = max(second[group], min(best[group], values[i]))
+        best[group] = max(best[group], values[i])
+    rivals = np.zeros(len(groups))
+    for i in range(len(groups)):
+        rivals[i] = second[groups[i]] if values[i] == best[groups[i]] else best[groups[i]]
+    return rivals
 
 
 def _one_each(gain: Floats, *rows: Integers) -> Integers:

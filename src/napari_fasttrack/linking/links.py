@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Integers
+from napari_fasttrack.jit import kernel
 
 NONE = -1
 
@@ -47,13 +48,20 @@ class Links:
     def allows(self, earlier: Integers, later: Integers) -> Booleans:
         """Tell whether some links go against nothing that the user has fixed."""
         shut = self._shut_after[earlier] | self._shut_before[later]
-        return np.asarray(~shut & ~np.isin(earlier * self._count + later, self._parted))
+        if len(self._parted):
+            shut |= np.isin(earlier * self._count + later, self._parted)
+        return np.asarray(~shut)
 
     def ids(self) -> Integers:
         """Number the tracks in the order in which they start."""
-        rows = np.arange(self._count)
-        is_first = self.before[:-1] == NONE
-        first = np.where(is_first, rows, self.before[:-1])
-        while not is_first[first].all():
-            first = first[first]
-        return np.asarray(is_first.cumsum()[first] - 1)
+        ids = np.empty(self._count, np.int64)
+        _number(self.before, ids)
+        return ids
+
+
+@kernel
+def _number(before: Integers, ids: Integers) -> None:
+    count = 0
+    for row in range(len(ids)):
+        ids[row] = count if before[row] == NONE else ids[before[row]]
+        count += before[row] == NONE

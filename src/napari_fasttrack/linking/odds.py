@@ -4,10 +4,11 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.costs import CostModel
-from napari_fasttrack.linking.links import Links
+from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.continuity import Continuity
-from napari_fasttrack.tracks.table import FRAME, ID, INTENSITY, SHARED, Table, pose_columns
+from napari_fasttrack.tracks.continuity import BLOCK, Continuity
+from napari_fasttrack.tracks.table import FRAME, INTENSITY, SHARED, Table, pose_columns
+from napari_fasttrack.tracks.traits import Traits
 
 _USED = (
     *(FRAME, "areaBody", "perimeterBody", "bodyMajorAxisLength", "bodyMinorAxisLength"),
@@ -29,6 +30,20 @@ def linking_view(table: Table, parameters: Parameters) -> Table:
     return view
 
 
+class Sightings:
+    """What the odds need to know of a table's rows, however they are linked."""
+
+    def __init__(self, table: Table, parameters: Parameters) -> None:
+        view = linking_view(table, parameters)
+        self.traits, self.costs = Traits(view), CostModel(parameters)
+        self.compared = self.costs.sightings(table, lenient=True)
+        self.widths, self.areas = view["bodyMinorAxisLength"], view["areaBody"] + 1
+        xs, ys, sizes = view["xBody"], view["yBody"], view["areaBody"]
+        self.sides = np.array([np.ptp(xs), np.ptp(ys)])
+        self.inset = np.minimum.reduce((xs - xs.min(), xs.max() - xs, ys - ys.min(), ys.max() - ys))
+        self.small = sizes < (0.35 * np.nanmedian(sizes) if np.isfinite(sizes).any() else 0)
+
+
 class Odds:
     """A `Continuity` of some linked rows, and how often their tracks start and end.
 
@@ -36,56 +51,49 @@ class Odds:
     """
 
     def __init__(
-        self,
-        view: Table,
-        links: Links,
-        costs: CostModel,
-        sightings: Floats,
-        among: Integers,
-        lag: int,
-        like: "Odds | None" = None,
+        self, sightings: Sightings, ids: Integers, lag: int, like: "Odds | None" = None
     ) -> None:
-        ids = links.ids()
-        self.rows = among[np.argsort(ids[among], kind="stable")]
-        table = {name: values[self.rows] for name, values in view.items()} | {ID: ids[self.rows]}
         self.model: Continuity
-        model = self.model = Continuity(table, lag, like.model if like else None)
-        self._costs, self._sightings = costs, sightings
-        self._widths, self._areas = table["bodyMinorAxisLength"], table["areaBody"] + 1
-        everyone, frames = np.arange(len(self.rows)), model.frames
-        self.starts = np.flatnonzero((model.first == everyone) & (frames > frames.min()))
-        self.ends = np.flatnonzero((model.last == everyone) & (frames < frames.max()))
+        model = self.model = Continuity(sightings.traits, ids, lag, like.model if like else None)
+        self.rows, self._sightings = model.rows, sightings
+        frames, firsts, lasts = model.frames, model.firsts, model.last[model.firsts]
+        begin, end = frames[firsts].min(), frames[lasts].max()
+        self.starts, self.ends = firsts[frames[firsts] > begin], lasts[frames[lasts] < end]
 
         # Objects may come and go more often at the border, and fragments anywhere: count each.
         margin = model.size / 2 + 2 * model.step
-        xs, ys = model.places.real, model.places.imag
-        edges = (xs - xs.min(), xs.max() - xs, ys - ys.min(), ys.max() - ys)
-        zone = (np.minimum.reduce(edges) < margin).astype(int)
-        if np.isfinite(sizes := table["areaBody"]).any():
-            zone[sizes < 0.35 * np.nanmedian(sizes)] = 2
-        sides = np.array([np.ptp(xs), np.ptp(ys)])
-        inner = np.prod(np.maximum(sides - 2 * margin, 0))
-        whole = np.prod(sides + margin)
+        zone = self._zone = (sightings.inset < margin).view(np.uint8)
+        zone[sightings.small] = 2
+        inner = np.prod(np.maximum(sightings.sides - 2 * margin, 0))
+        whole = np.prod(sightings.sides + margin)
         areas = np.array([inner, whole - inner, whole]) + (8 * margin) ** 2
         births, deaths, seen = (
-            np.bincount(zone[rows], minlength=3) for rows in (self.starts, self.ends, everyone)
+            np.array([np.count_nonzero(zones == kind) for kind in range(3)])
+            for zones in (zone[self.rows[self.starts]], zone[self.rows[self.ends]], zone)
         )
-        dying = (deaths + 0.5) / (seen + 2)
-        self._birth = np.log((births + 0.5) / (areas * (np.ptp(frames) + 1)))[zone]
-        self._death = np.log(dying)[zone]
-        self._hiding = np.log((len(self.ends) + (np.diff(frames) > 1).sum() + 1) / (len(zone) + 5))
+        self._birth = np.log((births + 0.5) / (areas * (end - begin + 1)))
+        self._death = np.log((deaths + 0.5) / (seen + 2))
+        gaps = np.count_nonzero(np.diff(frames) > 1)
+        self._hiding = np.log((len(self.ends) + gaps + 1) / (len(zone) + 5))
 
     def worth(self, earlier: Integers, later: Integers) -> Floats:
         """Return the log odds of some links; -∞ beyond the hard limits."""
-        places, lags = self.model.places, self.model.frames[later] - self.model.frames[earlier]
-        prior = np.where(lags > 1, self._hiding - 1 - 1.5 * np.log(np.maximum(lags - 1, 1)), 0)
-        odds = (
-            self.model.evidence(earlier, later) + prior - self._death[earlier] - self._birth[later]
+        parts = in_blocks(lambda some: self._worth(earlier[some], later[some]), len(later), BLOCK)
+        return np.concatenate([np.empty(0), *parts])
+
+    def _worth(self, earlier: Integers, later: Integers) -> Floats:
+        model, sightings = self.model, self._sightings
+        old, new, lags = (
+            self.rows[earlier],
+            self.rows[later],
+            model.frames[later] - model.frames[earlier],
         )
+        odds = model.evidence(earlier, later)
+        odds += np.where(lags > 1, self._hiding - 1 - 1.5 * np.log(np.maximum(lags - 1, 1)), 0)
+        odds -= self._death.take(self._zone[old]) + self._birth.take(self._zone[new])
         # A body that lies where another of its size just lay is the same, however it has changed.
-        widths, areas = self._widths, self._areas
-        ratio, moved = areas[later] / areas[earlier], abs(places[later] - places[earlier])
-        same = (lags == 1) & (moved < widths[earlier]) & (ratio > 0.6) & (ratio < 1 / 0.6)
-        odds[same] = np.logaddexp(odds[same], _OVERLAP - moved[same] / widths[earlier[same]])
-        old, new = self._sightings[self.rows[earlier]], self._sightings[self.rows[later]]
-        return np.where(self._costs.allows(old, new, lags), odds, -np.inf)
+        width, ratio = sightings.widths[old], sightings.areas[new] / sightings.areas[old]
+        moved = abs(model.places[later] - model.places[earlier])
+        same = np.flatnonzero((lags == 1) & (moved < width) & (ratio > 0.6) & (ratio < 1 / 0.6))
+        odds[same] = np.log(np.exp(odds[same]) + np.exp(_OVERLAP - moved[same] / width[same]))
+        return np.where(sightings.costs.allows(sightings.compared, old, new, lags), odds, -np.inf)

@@ -12,16 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
-from napari_fasttrack.tracks.table import FRAME, ID, INTENSITY, SHARED, Table, body_length
+from napari_fasttrack.tracks.table import ordered_by
+from napari_fasttrack.tracks.traits import Traits
 
 LONGEST_LAG = 64
+BLOCK = 20_000
+"""So many pairs are best weighed at a time, for the arrays to stay in the cache."""
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 32, LONGEST_LAG)
 _SAMPLE, _ENOUGH = 3_000, 20
 """The most and the fewest pairs of sightings that the scales of one lag are taken from."""
-_FREEDOM = 4
-"""Of Student's distribution, whose tails keep one odd value from outvoting all other evidence."""
-_RARELY = -4.0
-"""The log probability that one kind of evidence is simply off."""
+_RARELY = np.exp(-4)
+"""The probability that one kind of evidence is simply off."""
 _LOOK = 6
 """Sightings over which a track's appearance is averaged."""
 _TURNS = np.radians([0, 3, 7, 13, 22, 35, 55, 80, 110, 140, 165, 180])
@@ -46,110 +47,117 @@ class _Scales(NamedTuple):
 
 
 class Continuity:
-    """A model of some tracks, given as a table in order of id and frame, up to a longest lag.
+    """A model of the tracks that some ids make, up to a longest lag.
 
-    It takes its scales from `like`, a model of nearly the same tracks, if there is one.
+    Its rows are in order of id and frame. It takes its scales from `like`, a model of nearly the
+    same tracks, if there is one.
     """
 
     def __init__(
-        self, table: Table, longest: int = LONGEST_LAG, like: "Continuity | None" = None
+        self,
+        traits: Traits,
+        ids: Integers,
+        longest: int = LONGEST_LAG,
+        like: "Continuity | None" = None,
     ) -> None:
-        self.frames, self.ids = table[FRAME], table[ID]
-        self.places: Complex = table["xBody"] + 1j * table["yBody"]
-        rows = np.arange(len(self.ids))
-        is_first = np.diff(self.ids, prepend=-1) != 0
-        starts = np.flatnonzero(is_first)
-        lengths = np.diff(starts, append=len(rows))
+        rows = self.rows = ordered_by(ids, traits.frames)
+        """For each of its rows, the one of `traits`."""
+        self.frames, self.ids = traits.frames.take(rows), ids.take(rows)
+        self.places: Complex = traits.places.take(rows)
+        self.firsts = np.flatnonzero(np.r_[True, self.ids[1:] != self.ids[:-1]])
+        lengths = np.diff(self.firsts, append=len(rows))
         self.first, self.last = (
-            np.repeat(ends, lengths) for ends in (starts, starts + lengths - 1)
+            np.repeat(ends, lengths) for ends in (self.firsts, self.firsts + lengths - 1)
         )
         """The row at which each row's track starts, and ends."""
-        self._headings = table["tBody"]
-        # A part of a shared blob says nothing about how its object looks.
-        alone = table[SHARED] == 0 if SHARED in table else np.ones(len(rows), bool)
-        self._seen = np.r_[0, alone.cumsum()]
-        self._sums = _appearance(table)[alone].cumsum(axis=0)
-        self._sums = np.vstack([np.zeros(self._sums.shape[1]), self._sums])
+        self._headings = traits.headings
+        self._seen, self._sums = traits.running_looks(rows)
 
-        sample = rows[:: len(rows) // _SAMPLE + 1]
-        self.extent = max(np.ptp(self.places.real), np.ptp(self.places.imag)) or 1.0
+        sample = np.arange(0, len(rows), len(rows) // _SAMPLE + 1)
+        self.extent, self.size = traits.extent, traits.size
         speeds = abs(self._velocity(sample, -1))
         self.step = max(_median(speeds, self.extent / 100), self.extent * 1e-4)
         """The typical move from one frame to the next."""
-        self.size = body_length(table)
-        """The typical length of an object; 0 if shapes are unknown."""
         known = speeds[~np.isnan(speeds)]
         self._stride = max(self.size / 6, np.percentile(known, 95) if known.size else 0)
         looks = self._look(sample, -1)[0]
-        self._variety = 1.48 * np.median(abs(looks - np.median(looks, axis=0)), axis=0) * 2**0.5
+        self._variety = 1.48 * np.median(abs(looks.T - np.median(looks, axis=1)), axis=0) * 2**0.5
         self._scales: _Scales = like._scales if like else self._learn(sample, longest)
 
     def reach(self, rows: Integers, lags: Integers) -> tuple[Complex, Floats]:
         """Predict where the objects of some rows will be, with the scale of the error."""
-        scales, lags = self._scales, np.minimum(lags, LONGEST_LAG)
-        velocity = self._velocity(rows, -1)
-        known, velocity = ~np.isnan(velocity), np.nan_to_num(velocity)
-        spread = scales.spread[lags, 0] + scales.spread[lags, 1] * abs(velocity)
-        expected = self.places[rows] + scales.gain[lags] * velocity
-        return expected, np.where(known, spread, scales.blind[lags])
+        return self._reach(rows, np.minimum(lags, LONGEST_LAG), self._velocity(rows, -1))
 
     def evidence(self, earlier: Integers, later: Integers) -> Floats:
         """Return the log density, per px², of each later sighting if it continues the earlier."""
-        scales, lags = self._scales, self.frames[later] - self.frames[earlier]
-        expected, spread = self.reach(earlier, lags)
-        lags = np.minimum(lags, LONGEST_LAG)
-        miss = abs(self.places[later] - expected)
-        # Now and then an object starts or is misplaced, however still it usually keeps.
-        wide = np.maximum(2 * spread, self._stride * lags**0.5)
-        total = np.logaddexp(_log_density(miss, spread, 2), _log_density(miss, wide, 2) + _RARELY)
-
-        move, onward = self.places[later] - self.places[earlier], self._velocity(later, 1)
-        surprise = onward - scales.onward[lags, 0] * self._velocity(earlier, -1)
-        surprise -= scales.onward[lags, 1] * move
-        spread = scales.onward_spread[lags]
-        ratio = _log_density(abs(surprise), spread, 2)
-        ratio -= _log_density(abs(onward), np.maximum(scales.blind[1], spread), 2)
-        total += np.logaddexp(np.nan_to_num(ratio), _RARELY)
-
+        lags = np.minimum(self.frames[later] - self.frames[earlier], LONGEST_LAG)
         turn = self.turn(earlier, later)
-        total += np.where(np.isnan(turn), 0, scales.turns[lags, _turn_bin(turn)])
-
-        (before, m), (after, n) = self._look(earlier, -1), self._look(later, 1)
-        # Fewer sightings make a rougher average, though not as fast as if they were independent.
-        spread = scales.looks[lags] * ((_LOOK / m.clip(1) + _LOOK / n.clip(1)) / 2)[:, None] ** 0.25
-        change, variety = after - before, np.maximum(self._variety, spread)
-        # So does its outline change; and among unrelated sightings some are mere fragments.
-        wide, anything = np.maximum(spread, 0.15), np.maximum(variety, 1)
-        ratios = np.logaddexp(
-            _log_density(change, spread, 1), _log_density(change, wide, 1) + _RARELY
-        )
-        ratios -= np.logaddexp(
-            _log_density(change, variety, 1), _log_density(change, anything, 1) + _RARELY / 2
-        )
-        result: Floats = total + (m * n > 0) * ratios.sum(axis=1) / max(ratios.shape[1], 1) ** 0.5
-        return result
+        turns = self._scales.turns.take(lags * (len(_TURNS) - 1) + _turn_bin(turn))
+        total: Floats = self._motion(earlier, later, lags) + np.where(np.isnan(turn), 0, turns)
+        return total + self._likeness(earlier, later, lags)
 
     def turn(self, earlier: Integers, later: Integers) -> Floats:
         """Return the change of direction, from 0 to π."""
-        change = self._headings[later] - self._headings[earlier]
-        return np.asarray(abs((change + np.pi) % (2 * np.pi) - np.pi))
+        change = self._headings[self.rows[later]] - self._headings[self.rows[earlier]]
+        return np.asarray(abs(change - 2 * np.pi * np.rint(change / (2 * np.pi))))
+
+    def _reach(self, rows: Integers, lags: Integers, velocity: Complex) -> tuple[Complex, Floats]:
+        scales, known = self._scales, ~np.isnan(velocity.real)
+        velocity = np.where(known, velocity, 0)
+        spread = scales.spread[:, 0][lags] + scales.spread[:, 1][lags] * abs(velocity)
+        expected = self.places[rows] + scales.gain[lags] * velocity
+        return expected, np.where(known, spread, scales.blind[lags])
+
+    def _motion(self, earlier: Integers, later: Integers, lags: Integers) -> Floats:
+        scales, velocity, place = self._scales, self._velocity(earlier, -1), self.places[later]
+        expected, spread = self._reach(earlier, lags, velocity)
+        miss = abs(place - expected)
+        # Now and then an object starts or is misplaced, however still it usually keeps.
+        wide = np.maximum(2 * spread, self._stride * np.sqrt(lags))
+        density = _student(miss, spread, 2) + _RARELY * _student(miss, wide, 2)
+
+        onward = self._velocity(later, 1)
+        surprise = onward - scales.onward[:, 0][lags] * velocity
+        surprise -= scales.onward[:, 1][lags] * (place - self.places[earlier])
+        spread = scales.onward_spread[lags]
+        ratio = _student(abs(surprise), spread, 2)
+        ratio /= _student(abs(onward), np.maximum(scales.blind[1], spread), 2)
+        return np.asarray(np.log(density * (np.where(np.isnan(ratio), 1, ratio) + _RARELY)))
+
+    def _likeness(self, earlier: Integers, later: Integers, lags: Integers) -> Floats:
+        (before, m), (after, n) = self._look(earlier, -1), self._look(later, 1)
+        # Fewer sightings make a rougher average, though not as fast as if they were independent.
+        roughness = np.sqrt(np.sqrt((_LOOK / np.maximum(m, 1) + _LOOK / np.maximum(n, 1)) / 2))
+        ratio = np.ones(len(lags))
+        for change, scales, usual in zip(
+            after - before, self._scales.looks.T, self._variety, strict=True
+        ):
+            spread = scales[lags] * roughness
+            variety = np.maximum(usual, spread)
+            # So does its outline change; and among unrelated sightings some are mere fragments.
+            wide, anything = np.maximum(spread, 0.15), np.maximum(variety, 1)
+            ratio *= _student(change, spread, 1) + _RARELY * _student(change, wide, 1)
+            ratio /= _student(change, variety, 1) + _RARELY**0.5 * _student(change, anything, 1)
+        return np.asarray((m * n > 0) * np.log(ratio) / max(len(before), 1) ** 0.5)
 
     def _velocity(self, rows: Integers, side: int) -> Complex:
         """Over the step before (-1) or after (1) some rows; NaN where their track has none."""
-        others = np.clip(rows + side, self.first[rows], self.last[rows])
-        time = np.where(others == rows, np.nan, self.frames[others] - self.frames[rows])
+        none = (self.first if side < 0 else self.last)[rows] == rows
+        others = rows + side * ~none
+        time = np.where(none, np.nan, self.frames[others] - self.frames[rows])
         return np.asarray((self.places[others] - self.places[rows]) * (1 / time))
 
     def _look(self, rows: Integers, side: int) -> tuple[Floats, Integers]:
-        """Average the appearance up to (-1) or from (1) some rows, and count the sightings."""
-        seen = self._seen
+        """Average the looks up to (-1) or from (1) N rows as (K, N), and count the sightings."""
+        seen, sums = self._seen, self._sums
         if side < 0:
             high = seen[rows + 1]
             low = np.maximum(high - _LOOK, seen[self.first[rows]])
         else:
             low = seen[rows]
             high = np.minimum(low + _LOOK, seen[self.last[rows] + 1])
-        return (self._sums[high] - self._sums[low]) / (high - low).clip(1)[:, None], high - low
+        totals = np.ascontiguousarray((sums.take(high, axis=0) - sums.take(low, axis=0)).T)
+        return totals / np.maximum(high - low, 1), high - low
 
     def _learn(self, sample: Integers, longest: int) -> _Scales:
         keys = self.first * (int(self.frames.max()) + LONGEST_LAG + 1) + self.frames
@@ -198,7 +206,7 @@ class Continuity:
         even = np.diff(_TURNS) / np.pi
         doubt = _ENOUGH + 0.05 * counts.sum()  # As if so many turns had been seen at random.
         turns = np.log((counts + doubt * even) / (counts.sum() + doubt) / even)
-        looks = 1.48 * np.median(abs(self._look(later, 1)[0] - self._look(earlier, -1)[0]), axis=0)
+        looks = 1.48 * np.median(abs(self._look(later, 1)[0] - self._look(earlier, -1)[0]), axis=1)
         return _Scales(
             np.array(max(_rayleigh(abs(move)), least)),
             gain,
@@ -208,21 +216,6 @@ class Continuity:
             turns,
             np.maximum(looks, 0.01 if shorter is None else shorter.looks),
         )
-
-
-def _appearance(table: Table) -> Floats:
-    """Return (N, K) logarithms of size, elongation and contrast, as far as they are known."""
-    with np.errstate(all="ignore"):
-        features = [
-            np.log(table["areaBody"] + table["perimeterBody"] / 2 + 1),  # The count of pixels.
-            np.log((table["bodyMajorAxisLength"] + 0.5) / (table["bodyMinorAxisLength"] + 0.5)),
-            *([np.log(table[INTENSITY].astype(float))] if INTENSITY in table else []),
-        ]
-    known = [np.empty((len(table[ID]), 0))]
-    for values in features:
-        if (rows := np.flatnonzero(np.isfinite(values))).size > len(values) / 2:
-            known.append(np.interp(np.arange(len(values)), rows, values[rows])[:, None])
-    return np.hstack(known)
 
 
 def _stretched(scales: _Scales, factor: float) -> _Scales:
@@ -263,7 +256,14 @@ def _turn_bin(turns: Floats) -> Integers:
     return np.searchsorted(_TURNS[1:-1], turns)
 
 
-def _log_density(errors: NDArray[Any], scales: NDArray[Any], dimensions: int) -> Floats:
-    """Of Student's distribution; normalised in two dimensions, and within a constant in one."""
-    tail = (_FREEDOM + dimensions) / 2 * np.log1p((errors / scales) ** 2 / _FREEDOM)
-    return np.asarray(-tail - dimensions * np.log(scales * np.sqrt(2 * np.pi)))
+def _student(errors: NDArray[Any], scales: NDArray[Any], dimensions: int) -> Floats:
+    """Return the density of Student's distribution with 4 degrees of freedom.
+
+    Its tails keep one odd value from outvoting all other evidence. It is normalised in two
+    dimensions, and within a constant in one.
+    """
+    width = 4 * scales * scales
+    core = width / (width + errors * errors)
+    if dimensions == 1:
+        return np.asarray(core * core * np.sqrt(core) / scales)
+    return np.asarray(core * core * core / (np.pi / 2 * width))

@@ -12,6 +12,7 @@ from napari_fasttrack.tracks.exchanges import find_exchanges, waiting
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, ID, SHARED, Table, body_length, take
+from napari_fasttrack.tracks.traits import Traits
 
 _WAIT = 30
 """Frames for which a missing object is still looked for."""
@@ -46,7 +47,7 @@ def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> 
         )
     alone = np.ones(len(table[ID]), bool)
     alone[merged] = len(np.unique(merged)) == len(alone)
-    model = Continuity(take(table, alone))
+    model = Continuity(Traits(take(table, alone)), table[ID][alone])
     frames, places, ids = table[FRAME], table["xBody"] + 1j * table["yBody"], table[ID]
 
     def at(reason: str, chance: float | Floats, since: Integers, rows: Integers) -> Cues:

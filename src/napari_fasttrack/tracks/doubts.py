@@ -10,7 +10,7 @@ import numpy as np
 from napari_fasttrack.tracks.edit import Edit, Place
 from napari_fasttrack.tracks.editor import Editor
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, take
+from napari_fasttrack.tracks.table import ID, Table, row_count, take, track_order
 
 _MOST = 20_000
 """Cues that are looked at, the strongest first. More move up as those are dealt with."""
@@ -76,7 +76,7 @@ def find_doubts(table: Table, parents: Parents, shape: tuple[int, ...] | None) -
     """Rank the events of a table. Rows with negative ids are ignored."""
     from napari_fasttrack.tracks.cues import find_cues  # Loads SciPy.
 
-    order = np.lexsort((table[FRAME], table[ID]))
+    order = track_order(table)
     table = take(table, order[table[ID][order] >= 0])
     if not row_count(table):
         return []

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.tracks.continuity import Continuity
+from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.parallel import in_blocks
+from napari_fasttrack.tracks.continuity import BLOCK, Continuity
 from napari_fasttrack.tracks.neighbours import counting, nearest
+from napari_fasttrack.tracks.table import ordered_by
 
 Worth = Callable[[Integers, Integers], Floats]
 """How much likelier some links are than an end and a start, as a logarithm."""
-
-_BLOCK = 100_000
 
 
 class Exchanges(NamedTuple):
@@ -35,26 +35,42 @@ def waiting(frames: Integers, ids: Integers, longest: int) -> tuple[Integers, In
 
 def find_exchanges(model: Continuity, worth: Worth, longest: int, reach: float) -> Exchanges:
     """List the alternatives with a link of up to `longest` frames, and `reach` scales of error."""
-    frames, places, ids = model.frames, model.places, model.ids
-    rows, when = waiting(frames, ids, longest)
-    expected, spread = model.reach(rows, when - frames[rows])
-    d, found = nearest(expected, when, places, frames, 3)
-    a = rows[found]
-    close = (ids[a] != ids[d]) & (abs(places[d] - expected[found]) < reach * spread[found])
-    # A track that starts after another has ended can take over from it only at its start.
-    close &= (model.last[a] > a) | (frames[model.first[d]] <= frames[a]) | (model.first[d] == d)
-    a, d = a[close], d[close]
-    b, c = np.where(model.last[a] > a, a + 1, -1), np.where(model.first[d] < d, d - 1, -1)
-
-    def weigh(earlier: Integers, later: Integers, exists: Booleans) -> Floats:
-        values, which = np.zeros(len(earlier)), np.flatnonzero(exists)
-        for part in np.array_split(which, len(which) // _BLOCK + 1):
-            values[part] = worth(earlier[part], later[part])
-        return values
-
-    everyone = np.arange(len(ids))
-    present = weigh(
-        everyone - 1, everyone, np.isin(everyone, np.r_[b, d]) & (model.first < everyone)
+    frames, places, ids, first, last = (
+        model.frames,
+        model.places,
+        model.ids,
+        model.first,
+        model.last,
     )
-    gain = weigh(a, d, a >= 0) + weigh(c, b, (b >= 0) & (c >= 0)) - present[d]
-    return Exchanges(a, b, c, d, gain - np.where(b >= 0, present[b], 0))
+    rows, when = waiting(frames, ids, longest)
+    order, by_frame = ordered_by(when), ordered_by(frames)
+    rows, when = rows[order], when[order]
+
+    def weigh(block: slice) -> Exchanges:
+        """Find the alternatives for some rows in order of frame, which keeps to the cache."""
+        d = by_frame[block]
+        times = frames[d]
+        among = slice(*np.searchsorted(when, [times[0], times[-1] + 1]))
+        expected, spread = model.reach(rows[among], when[among] - frames[rows[among]])
+        here = places[d]
+        asked, found = nearest(expected, when[among], here, times, 3)
+        close = abs(here[asked] - expected[found]) < reach * spread[found]
+        a, d = rows[among][found[close]], d[asked[close]]
+        # A track that starts after another has ended can take over from it only at its start.
+        close = (ids[a] != ids[d]) & (
+            (last[a] > a) | (frames[first[d]] <= frames[a]) | (first[d] == d)
+        )
+        a, d = a[close], d[close]
+        b, c = np.where(last[a] > a, a + 1, -1), np.where(first[d] < d, d - 1, -1)
+        gain, both = worth(a, d), (b >= 0) & (c >= 0)
+        gain[both] += worth(c[both], b[both])
+        return Exchanges(a, b, c, d, gain)
+
+    found = Exchanges(*map(np.concatenate, zip(*in_blocks(weigh, len(ids), BLOCK), strict=True)))
+    order = ordered_by(found.d)
+    a, b, c, d = (values[order] for values in found[:4])
+    present, involved = np.zeros(len(ids) + 1), np.zeros(len(ids) + 1, bool)
+    involved[b] = involved[d] = True
+    later = np.flatnonzero(involved[:-1] & (first < np.arange(len(ids))))
+    present[later] = worth(later - 1, later)
+    return Exchanges(a, b, c, d, found.gain[order] - present[d] - present[b])

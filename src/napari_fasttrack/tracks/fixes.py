@@ -10,7 +10,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.edit import Edit, Place
 from napari_fasttrack.tracks.neighbours import nearest
 from napari_fasttrack.tracks.store import Store
-from napari_fasttrack.tracks.table import FRAME, ID, Table, match_rows
+from napari_fasttrack.tracks.table import FRAME, ID, Table, match_rows, ordered_by
 
 _KEY = (FRAME, "xBody", "yBody")
 _AROUND = 3
@@ -52,7 +52,7 @@ def user_fixes(table: Table, edits: Sequence[Edit], checked: Collection[Place]) 
 
 
 def _links(frames: Integers, ids: Integers, rows: Integers) -> Integers:
-    rows = rows[np.lexsort((frames[rows], ids[rows]))]
+    rows = rows[ordered_by(ids[rows], frames[rows])]
     steps = np.flatnonzero(np.diff(ids[rows]) == 0)
     return np.column_stack([rows[steps], rows[steps + 1]])
 

@@ -7,7 +7,7 @@ import numpy as np
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.store import Store
-from napari_fasttrack.tracks.table import FRAME, ID, Table
+from napari_fasttrack.tracks.table import FRAME, ID, Table, ordered_by
 
 Parents = dict[int, int]
 """A parent's id by its child's. A parent starts before its child, so there are no cycles."""
@@ -66,6 +66,6 @@ def follow_rows(store: Store, parents: Parents, edit: Edit) -> Callable[[], Pare
 
 def rows_by_track(frames: Integers, ids: Integers, rows: Integers) -> dict[int, Integers]:
     """Group some rows by id, each group in order of frame."""
-    rows = rows[np.lexsort((frames[rows], ids[rows]))]
+    rows = rows[ordered_by(ids[rows], frames[rows])]
     tracks, starts = np.unique(ids[rows], return_index=True)
     return dict(zip(tracks.tolist(), np.split(rows, starts)[1:], strict=True))

@@ -1,27 +1,104 @@
 """The nearest sightings in a given frame, for all frames at once."""
 
+import math
+
 import numpy as np
 
-from napari_fasttrack.arrays import Complex, Integers
+from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.jit import kernel, part
+from napari_fasttrack.parallel import in_blocks
+from napari_fasttrack.tracks.grid import cell, make_grid
+from napari_fasttrack.tracks.table import ordered_by
+
+_BLOCK = 50_000
 
 
 def nearest(
     places: Complex, frames: Integers, to: Complex, when: Integers, count: int
 ) -> tuple[Integers, Integers]:
-    """Pair each of `to` with up to `count` of the nearest `places` in its own frame."""
-    from scipy.spatial import KDTree  # FastTrack's mode starts faster without SciPy.
+    """Pair each of `to` with up to `count` of the nearest `places` in its own frame, in order."""
+    among, asking = ordered_by(frames), ordered_by(when)
+    points, frames = _rows(places, among), frames[among].astype(np.int64, copy=False)
+    found = np.full((len(to), count), -1)
 
-    if not (len(places) and len(to)):
-        return np.empty(0, np.int64), np.empty(0, np.int64)
-    apart = 4 * max(abs(places).max(), abs(to).max(), 1)
-    points = np.column_stack([places.real, places.imag, frames * apart])
-    _, found = KDTree(points, balanced_tree=False, compact_nodes=False).query(
-        np.column_stack([to.real, to.imag, when * apart]),
-        list(range(1, count + 1)),
-        distance_upper_bound=0.9 * apart,
-    )
-    asked, rank = np.nonzero(np.asarray(found) < len(places))
-    return asked, np.asarray(found)[asked, rank]
+    def search(block: slice) -> None:
+        rows = asking[block]
+        times = when[rows].astype(np.int64, copy=False)
+        first = int(np.searchsorted(frames, times[0]))
+        _search(points[first:], frames[first:], among[first:], _rows(to, rows), times, rows, found)
+
+    in_blocks(search, len(to), _BLOCK)
+    hits = np.flatnonzero(found >= 0)
+    return hits // count, found.take(hits)
+
+
+def _rows(places: Complex, which: Integers) -> Floats:
+    return np.asarray(places.take(which), complex).view(float).reshape(-1, 2)
+
+
+@kernel
+def _search(
+    points: Floats,
+    frames: Integers,
+    names: Integers,
+    to: Floats,
+    when: Integers,
+    rows: Integers,
+    found: Integers,
+) -> None:
+    """Put the `names` of the nearest points into some rows of `found`. Both sides are in order."""
+    start = asked = 0
+    while start < len(points) and asked < len(to):
+        if frames[start] != when[asked]:
+            start, asked = (
+                start + (frames[start] < when[asked]),
+                asked + (when[asked] < frames[start]),
+            )
+            continue
+        stop, last = start, asked
+        while stop < len(points) and frames[stop] == when[asked]:
+            stop += 1
+        while last < len(to) and when[last] == when[asked]:
+            last += 1
+        _search_frame(
+            points[start:stop], names[start:stop], to[asked:last], rows[asked:last], found
+        )
+        start, asked = stop, last
+
+
+@part
+def _search_frame(
+    points: Floats, names: Integers, to: Floats, rows: Integers, found: Integers
+) -> None:
+    """Look in ever larger squares of cells, until one must hold the nearest."""
+    left, top, side, width, height, starts, members = make_grid(points, 1e-9)
+    worst = found.shape[1] - 1
+    squares, best = np.zeros(worst + 1), np.full(worst + 1, 0)
+    for asked in range(len(to)):
+        x, y, reach = to[asked, 0], to[asked, 1], side * math.sqrt(0.3 + 0.4 * worst)
+        while True:
+            for rank in range(worst + 1):
+                squares[rank] = math.inf
+            first, last = cell(x - reach - left, side, width), cell(x + reach - left, side, width)
+            high, low = cell(y - reach - top, side, height), cell(y + reach - top, side, height)
+            for band in range(high, low + 1):
+                for i in range(starts[band * width + first], starts[band * width + last + 1]):
+                    one = members[i]
+                    dx, dy = points[one, 0] - x, points[one, 1] - y
+                    square, rank = dx * dx + dy * dy, worst
+                    if square < squares[rank]:
+                        while rank and square < squares[rank - 1]:
+                            squares[rank], best[rank] = squares[rank - 1], best[rank - 1]
+                            rank -= 1
+                        squares[rank], best[rank] = square, one
+            farthest = math.sqrt(squares[worst])
+            everywhere = (last - first + 1) * (low - high + 1) == width * height
+            if farthest <= reach or everywhere or not math.isfinite(x + y):
+                break
+            reach = min(farthest, 3 * reach)
+        for rank in range(worst + 1):
+            if squares[rank] < math.inf:
+                found[rows[asked], rank] = names[best[rank]]
 
 
 def counting(counts: Integers) -> tuple[Integers, Integers]:
@@ -34,12 +111,12 @@ def within(
     places: Complex, frames: Integers, others: Complex, when: Integers, radius: float
 ) -> tuple[Integers, Integers]:
     """List the pairs of one of `places` and one of `others` in a frame, at most `radius` apart."""
-    from scipy.spatial import KDTree
+    from scipy.spatial import KDTree  # Tracking starts faster without SciPy.
 
     one, other = (
         KDTree(np.column_stack([z.real, z.imag, t * (3.0 * radius)]), balanced_tree=False)
         for z, t in ((places, frames), (others, when))
     )
     pairs = one.sparse_distance_matrix(other, radius, output_type="ndarray")
-    order = np.lexsort((pairs["j"], pairs["i"]))
+    order = ordered_by(pairs["i"], pairs["j"])
     return pairs["i"][order].astype(np.int64), pairs["j"][order].astype(np.int64)

@@ -60,12 +60,30 @@ def blank_column(name: str, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
     return np.full(count, UNEDITED if name == EDITED else "", object)
 
 
+def ordered_by(*keys: NDArray[Any]) -> Integers:
+    """List the rows in order of some columns of integers, the first one first. Ties keep theirs."""
+    count = len(keys[0])
+    if count and all(key.dtype == np.int64 for key in keys):
+        lows = [int(key.min()) for key in keys]
+        bits = [(int(key.max()) - low).bit_length() for key, low in zip(keys, lows, strict=True)]
+        if sum(bits) + count.bit_length() < 64:  # Sorting one number a row is many times faster.
+            packed = np.arange(count)
+            for i, (key, low) in enumerate(zip(keys, lows, strict=True)):
+                packed |= (key - low) << (count.bit_length() + sum(bits[i + 1 :]))
+            if (packed[1:] < packed[:-1]).any():
+                packed.sort()
+            return np.bitwise_and(packed, (1 << count.bit_length()) - 1, out=packed)
+    return np.lexsort(keys[::-1])
+
+
 def frame_order(table: Table) -> Integers:
     """List the rows in order of frame, and within a frame of id."""
-    later, higher = np.diff(table[FRAME]), np.diff(table[ID])
-    if ((later > 0) | ((later == 0) & (higher >= 0))).all():
-        return np.arange(row_count(table))
-    return np.lexsort((table[ID], table[FRAME]))
+    return ordered_by(table[FRAME], table[ID])
+
+
+def track_order(table: Table) -> Integers:
+    """List the rows in order of id, and within a track of frame."""
+    return ordered_by(table[ID], table[FRAME])
 
 
 def match_rows(wanted: Sequence[NDArray[Any]], among: Sequence[NDArray[Any]]) -> Integers:

@@ -10,7 +10,7 @@ from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.detection.detector import Detections
 from napari_fasttrack.detection.sharing import share_blobs
 from napari_fasttrack.linking import estimation
-from napari_fasttrack.linking.assignment import assign
+from napari_fasttrack.linking.assignment import Pairs, assign
 from napari_fasttrack.linking.costs import CostModel
 from napari_fasttrack.linking.direction import orient
 from napari_fasttrack.linking.divisions import find_divisions
@@ -112,8 +112,5 @@ def _advice(table: Table, ids: Integers, parameters: Parameters) -> tuple[str, .
 
 
 def _match(costs: CostModel, objects: Floats, blobs: Floats) -> tuple[Integers, Integers, Integers]:
-    old, new = np.zeros((len(objects), 5)), np.zeros((len(blobs), 5))
-    old[:, :2], new[:, :2] = objects, blobs
-    pairs = costs.pairs(old, new)
-    homes = assign(pairs._replace(costs=pairs.costs**2), len(blobs))
-    return homes, np.repeat(np.arange(len(objects)), np.diff(pairs.starts)), pairs.columns
+    starts, near, distances = costs.pairs(objects, blobs)
+    return assign(Pairs(starts, near, distances**2), len(blobs)), starts, near

@@ -7,7 +7,7 @@ import numpy as np
 from napari_fasttrack.detection.detector import Detections, Detector, detect_movie
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, silent
-from napari_fasttrack.tracks.table import FRAME, ID, row_count
+from napari_fasttrack.tracks.table import frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.linking import link_detections
@@ -22,7 +22,7 @@ def track_movie(
     detections = detect_movie(movie, detector, threads=threads, progress=progress)
     linked = link_detections(detections, setup.known, progress)
     setup, table = setup.with_estimates(linked.estimated), linked.table
-    order = np.lexsort((table[ID], table[FRAME]))
+    order = frame_order(table)
     for column in table.values():  # In place and one at a time, so as not to hold two tables.
         column[:] = column[order]
     return Tracking(

@@ -9,7 +9,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.rows import ADDED, INTERPOLATED, MOVED
-from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table, row_count, take
+from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table, row_count, take, track_order
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -35,13 +35,8 @@ def fits_tracks_layer(table: Table, placement: Placement) -> bool:
     return 0 <= table[ID].max(initial=-1) <= MAX_ID and placement.ndim <= MAX_TRACKS_NDIM
 
 
-def track_order(table: Table) -> Integers:
-    """Order rows as the Tracks layer does, so that its features stay with their rows."""
-    return np.lexsort((table[FRAME], table[ID]))
-
-
 def by_track(table: Table) -> Table:
-    """Sort rows in `track_order`."""
+    """Sort rows as the Tracks layer does, so that its features stay with their rows."""
     return take(table, track_order(table))
 
 

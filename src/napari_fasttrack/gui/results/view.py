@@ -11,12 +11,7 @@ from psygnal import Signal
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.layer_data import (
-    LayerData,
-    features,
-    fits_tracks_layer,
-    track_order,
-)
+from napari_fasttrack.gui.results.layer_data import LayerData, features, fits_tracks_layer
 from napari_fasttrack.gui.results.layers import (
     RESULT,
     ResultLayers,
@@ -29,7 +24,7 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.rows import placed
 from napari_fasttrack.tracks.store import Store
-from napari_fasttrack.tracks.table import FRAME, ID, Table, take
+from napari_fasttrack.tracks.table import FRAME, ID, Table, take, track_order
 from napari_fasttrack.workflows.correction import Correction
 
 _MOST_MARKED = 500

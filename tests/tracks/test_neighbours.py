@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+
+from napari_fasttrack.tracks import neighbours
+from napari_fasttrack.tracks.table import ordered_by
+
+LAYOUTS = {
+    "uniform": lambda rng, n: rng.uniform(0, 100, n) + 1j * rng.uniform(0, 100, n),
+    "line": lambda rng, n: rng.uniform(-1e4, 1e4, n) + 5j,
+    "clumps": lambda rng, n: rng.choice([0, 1e6, 1e6j], n) + rng.normal(0, 1, 2 * n).view(complex),
+    "one spot": lambda _, n: np.full(n, 3 + 4j),
+}
+
+
+@pytest.mark.parametrize("count", [1, 2, 30])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_nearest_finds_what_a_tree_finds(layout, count, monkeypatch):
+    monkeypatch.setattr(neighbours, "_BLOCK", 70)
+    rng = np.random.default_rng(0)
+    places, to = LAYOUTS[layout](rng, 400), LAYOUTS["uniform"](rng, 300) * 3 - 100 - 100j
+    frames, when = rng.geometric(0.4, 400), rng.integers(0, 14, 300)
+    asked, found = neighbours.nearest(places, frames, to, when, count)
+    assert (frames[found] == when[asked]).all()
+    assert len(set(zip(asked, found, strict=True))) == len(found)
+    for row, (place, frame) in enumerate(zip(to, when, strict=True)):
+        tree = KDTree(places[frames == frame].view(float).reshape(-1, 2))
+        expected = tree.query([place.real, place.imag], range(1, count + 1))[0]
+        distances = abs(places[found[asked == row]] - place)
+        np.testing.assert_allclose(distances, expected[np.isfinite(expected)])
+
+
+def test_nearest_of_nothing_or_of_unknown_places():
+    some, frames = np.array([np.nan, 1 + 1j, 5j]), np.zeros(3, int)
+    assert not len(neighbours.nearest(some[:0], frames[:0], some, frames, 1)[0])
+    assert not len(neighbours.nearest(some, frames, some[:0], frames[:0], 1)[0])
+    asked, found = neighbours.nearest(some, frames, some, frames, 2)
+    assert (asked.tolist(), found.tolist()) == ([1, 1, 2, 2], [1, 2, 2, 1])
+
+
+@pytest.mark.parametrize("span", [1, 9, 2**20, 2**62])
+@pytest.mark.parametrize("rows", [0, 1, 512])
+def test_rows_are_ordered_as_lexsort_orders_them(rows, span):
+    first, second = np.random.default_rng(0).integers(-span, span, (2, rows))
+    np.testing.assert_array_equal(ordered_by(first, second), np.lexsort((second, first)))
