@@ -5,19 +5,25 @@ import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
+from pathlib import Path
 
 import cv2
 import numpy as np
 
+DATA = Path(os.environ.get("FASTTRACK_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
 
-def wandering(objects: int, frames: int, side: int, seed: int = 0) -> np.ndarray:
+
+def wandering(
+    objects: int, frames: int, size: int | tuple[int, int], margin: int = 20
+) -> np.ndarray:
     """Return (T, N, 3): the x, y and course of objects that wander and bounce off the walls."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     course = rng.uniform(0, 2 * np.pi, objects) + rng.normal(0, 0.1, (frames, objects)).cumsum(0)
     steps = 2 * np.stack([np.cos(course), np.sin(course)], axis=2)
-    span = side - 40
-    places = 20 + abs((rng.uniform(0, span, (objects, 2)) + steps.cumsum(0)) % (2 * span) - span)
-    return np.dstack([places, course])
+    span = np.subtract(size, 2 * margin)
+    folded = (rng.uniform(0, span, (objects, 2)) + steps.cumsum(0)) % (2 * span) - span
+    steps *= np.sign(folded)
+    return np.dstack([margin + abs(folded), np.arctan2(steps[..., 1], steps[..., 0])])
 
 
 def draw_movie(paths: np.ndarray, side: int) -> np.ndarray:
@@ -49,7 +55,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     """Print a Markdown table, and the machine that it was measured on."""
     for row in chain([header, ["---"] * len(header)], rows):
         print("|", " | ".join(map(str, row)), "|", flush=True)
-    print(f"\n{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(f"\n{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
 
 
 def spread(times: Sequence[float]) -> tuple[str, str]:
