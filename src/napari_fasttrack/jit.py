@@ -4,11 +4,12 @@ A user waits for the compiler once, and it is slow to compile array expressions,
 and most of NumPy. So kernels are plain loops, and their callers allocate what they can.
 """
 
+import operator
 import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
@@ -20,6 +21,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _KNOWN_NUMBA = (0, 68)
 """The latest version with which `_load_directly` has been tried."""
+_runner: Callable[[Callable[[], Any]], Any] = operator.call
 
 
 def kernel(function: F) -> F:
@@ -27,13 +29,20 @@ def kernel(function: F) -> F:
     # Numba renews a cached kernel when its own file changes, but not when a file that it calls into
     # does. The name of the cache is taken from this one.
     function.__qualname__ += f"_{sum(map(_checksum, _modules(function))):x}"
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
-        return cast("F", numba.njit(nogil=True, **_OPTIONS)(function))
-    if numba.version_info.short <= _KNOWN_NUMBA:
-        _load_directly(compiled._cache)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # Neither the installation nor the user's cache is writable.
+        compiled.enable_caching()
+        if numba.version_info.short <= _KNOWN_NUMBA:
+            _load_directly(compiled._cache)
+    build = compiled.compile
+    compiled.compile = lambda signature: _runner(partial(build, signature))
     return cast("F", compiled)
+
+
+def compile_through(runner: Callable[[Callable[[], Any]], Any]) -> None:
+    """Have every kernel compiled, or loaded, by ``runner(work)``, which returns ``work()``."""
+    global _runner
+    _runner = runner
 
 
 def part(function: F) -> F:

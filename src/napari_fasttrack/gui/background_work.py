@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -27,13 +28,30 @@ class _Mailbox(QObject):
 
     def __init__(self) -> None:
         super().__init__()
+        self.held: list[Callable[[], None]] | None = None
         self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
 
     def _call(self, function: Callable[[], None]) -> None:
-        function()
+        if self.held is None:
+            function()
+        else:
+            self.held.append(function)
 
 
 _mailbox = cache(_Mailbox)
+
+
+@contextmanager
+def holding_results() -> Iterator[None]:
+    """Put off the callbacks of all lanes, so that events can be handled during an edit."""
+    mailbox = _mailbox()
+    outer, mailbox.held = mailbox.held, []
+    try:
+        yield
+    finally:
+        held, mailbox.held = mailbox.held, outer
+        for function in held:
+            mailbox.posted.emit(function)
 
 
 class Lane:

@@ -104,7 +104,7 @@ class ExportWidget(Dock):
             add_masks(self._viewer, view, masks)
 
         self._say("Painting…", working=True)
-        self.lane.submit(lambda _: masks[0], show)  # The first may have to compile the kernels.
+        self.lane.submit(lambda _: masks[0], show)  # A movie that cannot be read fails here.
 
     def _show_options(self) -> None:
         self._overlay.setVisible(self.format.value in VIDEOS)

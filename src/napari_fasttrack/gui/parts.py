@@ -27,6 +27,7 @@ from qtpy.QtWidgets import (
 from superqt import QCollapsible
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
+from napari_fasttrack.gui.compiling import compile_in_background
 
 
 @contextmanager
@@ -196,6 +197,7 @@ class Dock(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
+        compile_in_background()
         self._open = True
         self.setMinimumWidth(390)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)

@@ -10,6 +10,7 @@ from napari_fasttrack.formats.csv_table import write_csv
 from napari_fasttrack.formats.result_folder import write_result
 from napari_fasttrack.formats.text import replacing
 from napari_fasttrack.formats.tracking_txt import text_blocks, write_blocks
+from napari_fasttrack.gui.compiling import compile_in_background
 from napari_fasttrack.gui.correct.foreign import tracking_of
 from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.layers import RESULT
@@ -33,6 +34,7 @@ def write_points(path: str, data: Any, options: dict[str, Any]) -> list[str]:
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     """Save one result, or any Tracks layer, in the format of the path's suffix."""
+    compile_in_background()
     sources = {
         id(_view(options) or data): (data, options)
         for data, options, kind in layers

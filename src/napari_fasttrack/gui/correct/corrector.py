@@ -1,6 +1,5 @@
 """Turns what is done to a result's layers into edits, and puts back what is refused."""
 
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,8 +11,8 @@ from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.detection.shapes import measure
 from napari_fasttrack.errors import FastTrackError, describe, sentence
+from napari_fasttrack.gui.compiling import compile_in_background
 from napari_fasttrack.gui.correct.commands import Commands, bind_keys
 from napari_fasttrack.gui.correct.differences import (
     NEW,
@@ -48,6 +47,7 @@ class Corrector:
 
     def __init__(self, view: ResultView) -> None:
         assert view.viewer is not None
+        compile_in_background()
         self.view = view
         self.review = Review(view)
         self.commands = Commands(view, self.review, self.attempt)
@@ -57,7 +57,6 @@ class Corrector:
         points = view.layers.points
         points.events.data.connect(self._points_changed)
         points.events.features.connect(self.read_layers)
-        points.events.mode.connect(self._prepare_to_measure)
         self._equip(points)
         self._equip_tracks()
         view.viewer.layers.events.inserted.connect(self._equip_tracks)
@@ -205,10 +204,6 @@ class Corrector:
         layer = self.view.movie_layer
         about = self.view.correction.editor.about
         return movie_of(about, stack_of(layer)) if isinstance(layer, Image | Labels) else None
-
-    def _prepare_to_measure(self, event: Any) -> None:
-        if event.mode == "add":  # The kernel may have to be compiled first.
-            threading.Thread(target=measure, args=(np.ones((3, 3), np.uint8), 0, 1)).start()
 
     @contextmanager
     def _refusing(self, *, revert: bool = False) -> Iterator[None]:

@@ -1,0 +1,98 @@
+"""When and where kernels are compiled. Each case needs a new process."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from scenes import DISCS, discs, write_images
+
+import napari_fasttrack as ft
+
+FORMAT = """
+import numpy as np
+from napari_fasttrack.formats import numbers
+print(numbers.__file__, numbers.format_rows(np.array([[0.5]]), 1, [""], np.array([0])).decode())
+print(sum(numbers._format.stats.cache_misses.values()))
+"""
+
+WARM = """
+import gc, importlib, pkgutil, numba, napari_fasttrack as ft
+for module in pkgutil.walk_packages(ft.__path__, "napari_fasttrack."):
+    if ".gui." not in module.name:
+        importlib.import_module(module.name)
+ft.workflows.warming.warm_up()
+for one in gc.get_objects():
+    if type(one) is numba.core.registry.CPUDispatcher and one.__module__.startswith(ft.__name__):
+        print(one.__name__, bool(one.signatures))
+"""
+
+CORRECT = """
+import pathlib, sys, threading, time
+from napari.components import ViewerModel
+from numba.core import event
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
+from napari_fasttrack.gui import compiling
+from napari_fasttrack.gui.opening import open_result
+from napari_fasttrack.gui.results.showing import results_in
+
+threads, ticks = set(), []
+
+class Watch(event.Listener):  # Numba takes its lock to compile, and to load from its cache.
+    def on_start(self, _):
+        threads.add(threading.current_thread() is threading.main_thread())
+        time.sleep(0.3 if not ticks else 0)
+    def on_end(self, _): ...
+
+compiling.warm_up = lambda: None  # The user is quicker.
+app, viewer, timer = QApplication([]), ViewerModel(), QTimer()
+open_result(viewer, pathlib.Path(sys.argv[1]))
+(view,) = results_in(viewer)
+points = view.layers.points
+timer.timeout.connect(lambda: ticks.append(1))
+timer.start(10)
+event.register("numba:compiler_lock", Watch())
+place = points.data[0].copy()
+points.remove([0])
+points.add(place)
+view.corrector.commands.run("next_doubt")
+view.correction.flush()
+print(threads, bool(ticks), (view.store.table()["areaBody"] > 0).all())
+"""
+
+
+def python(code, *arguments, **environment):
+    kept = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-c", code, *arguments]
+    return subprocess.check_output(command, env=kept | environment, text=True).split()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache as Linux does")
+@pytest.mark.parametrize("has_home", [True, False])
+def test_a_read_only_installation_uses_the_users_cache_if_there_is_one(tmp_path, has_home):
+    package = tmp_path / "site/napari_fasttrack"
+    shutil.copytree(Path(ft.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # Root writes anywhere, but not into a folder whose name a file has taken.
+    (package / "formats/__pycache__").touch()
+    home = str(tmp_path if has_home else package / "jit.py")
+    places = {"PYTHONPATH": str(package.parent), "HOME": home, "XDG_CACHE_HOME": home}
+    answer = [str(package / "formats/numbers.py"), "0.5"]
+    assert python(FORMAT, **places) == [*answer, "1"]
+    assert python(FORMAT, **places) == [*answer, "0" if has_home else "1"]
+
+
+def test_warming_up_reaches_every_kernel():
+    words = python(WARM)
+    assert len(words) > 20
+    assert [name for name, done in zip(*[iter(words)] * 2, strict=True) if done != "True"] == []
+
+
+def test_the_gui_thread_never_compiles_and_stays_alive_meanwhile(tmp_path):
+    ft.track(write_images(tmp_path / "a", discs()), DISCS).save(tmp_path / "r")
+    assert python(CORRECT, tmp_path / "r", QT_QPA_PLATFORM="offscreen") == [
+        "{False}",
+        *["True"] * 2,
+    ]
