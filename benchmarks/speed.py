@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ TANKS = {
     "Large": Tank(20, 600, (2048, 2048), 120),
     "Dense": Tank(2000, 200, (1536, 1536), 16),
 }
+PEER_ROWS = {"trackpy": 1_000_000, "laptrack": 100_000}
 TINY = Tank(5, 10, (100, 100), 16)
 SAME_RULES, OWN_RULES = 0.999, 0.9
 """The least share of links in common with FastTrack, and with the other linkers."""
@@ -117,28 +119,26 @@ def movies(options: argparse.Namespace) -> None:
 
 
 def linking(options: argparse.Namespace) -> None:
-    """Link half a million positions."""
+    """Link positions. laptrack gets fewer, since its time grows with their square."""
 
     def inside(costs: list[Cost]) -> list[Cost]:
         return [cost._replace(seconds=float(cost.output)) for cost in costs]
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for objects in (100, 2000, 10_000):
-            points = particles(objects, 500_000 // objects, options.home)
-            names = "frame", "global", "trackpy", "laptrack"
-            files = {name: points.with_name(f"{name}.npy") for name in names}
-            contenders = {n: partial(run, *CONTENDER, n, points, files[n]) for n in names}
+        for (peer, count), objects in product(PEER_ROWS.items(), (100, 2000, 10_000)):
+            points = particles(objects, count // objects, options.home)
+            files = {name: points.with_name(f"{name}.npy") for name in (peer, "frame", "global")}
+            contenders = {n: partial(run, *CONTENDER, n, points, files[n]) for n in files}
             costs = in_turn(contenders, options.rounds)
-            ours = costs.pop("frame")
-            yield f"{objects:,}", "frame", median(ours), "", f"{median(inside(ours)).seconds:.2f} s"
-            for name, theirs in costs.items():
-                tracks = np.load(files["frame"]), np.load(files[name])
-                same = compared(f"{name} at {objects}", *tracks, OWN_RULES)
-                alone = ratio(inside(theirs), inside(ours))
-                yield "", name, median(theirs), ratio(theirs, ours), alone, same
+            theirs = costs.pop(peer)
+            for name, ours in costs.items():
+                tracks = np.load(files[name]), np.load(files[peer])
+                same = compared(f"{name} and {peer} at {objects}", *tracks, OWN_RULES)
+                ratios = ratio(inside(theirs), inside(ours)), ratio(theirs, ours)
+                yield f"{objects:,}", name, median(ours), peer, median(theirs), *ratios, same
 
-    header = "Objects", "Linker", "Process", "Over ours", "The call alone", "In common"
-    print_table(header, rows())
+    ratios = "Over us, the call", "The process"
+    print_table(("Objects", "Linker", "We", "Peer", "It", *ratios, "In common"), rows())
 
 
 def scaling(options: argparse.Namespace) -> None:

@@ -96,9 +96,8 @@ def particles(objects: int, frames: int, home: Path) -> Path:
 
     def write(folder: Path) -> None:
         rng, side = np.random.default_rng(0), 20 * objects**0.5
-        walks = rng.uniform(0, side, (objects, 2)) + rng.normal(0, 1, (frames, objects, 2)).cumsum(
-            0
-        )
+        steps = rng.normal(0, 1, (frames, objects, 2))
+        walks = rng.uniform(0, side, (objects, 2)) + steps.cumsum(axis=0)
         places = side - abs(walks % (2 * side) - side)
         rows = np.column_stack([np.arange(frames).repeat(objects), places.reshape(-1, 2)])
         rows = rng.permutation(rows)[: round(0.99 * len(rows))]

@@ -44,16 +44,20 @@ def orient(table: Table) -> None:
         table[name][rows] = values
 
 
-@kernel
 def _best_flips(against: Floats, steady: Floats) -> Booleans:
-    """Viterbi's method: a flip costs `against`, and differing from the row before `steady`."""
-    switched = np.zeros((len(against), 2), np.bool_)
+    """A flip costs `against`, and differing from the row before costs `steady`."""
+    flips = np.empty(len(against), bool)
+    _viterbi(against, steady, np.empty((len(against), 2), bool), flips)
+    return flips
+
+
+@kernel
+def _viterbi(against: Floats, steady: Floats, switched: Booleans, flips: Booleans) -> None:
     lead = 0.0  # The cost of the best path that ends flipped, less that of the one that does not.
     for row in range(len(against)):
         switched[row, 0], switched[row, 1] = lead + steady[row] < 0, steady[row] < lead
         lead = against[row] + min(lead, steady[row]) - min(0.0, lead + steady[row])
-    flips, state = np.zeros(len(against), np.bool_), int(lead < 0)
+    state = 1 if lead < 0 else 0
     for row in range(len(against) - 1, -1, -1):
         flips[row] = state
         state = 1 - state if switched[row, state] else state
-    return flips

@@ -97,10 +97,11 @@ def _link(
                 for column in range(sightings.shape[1]):
                     last[alive, column] = old[track, column]
                 alive += 1
-        starts, columns, costs = find_pairs(new, last[:alive], weights, limits)
+        waiting = last[:alive]
+        starts, columns, costs = find_pairs(new, waiting, weights, limits)
         if starts[-1] < 0:
             return last, tracks, -1
-        matches, count = assign_sparse(starts, columns, costs, alive), alive
+        matches, count = assign_sparse(starts, columns, costs, len(waiting)), alive
         for row in range(len(new)):
             track = matches[row]
             if track < 0:
