@@ -2,7 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
-from napari_fasttrack.detection.outlines import joined, pixels_of, trace
+from napari_fasttrack.detection.gathering import Gatherer
+from napari_fasttrack.detection.outlines import pixels_of, trace
 
 
 def random_masks(seed):
@@ -31,14 +32,14 @@ def test_outlines_are_opencvs_point_for_point_and_in_its_order(seeds):
 
 @pytest.mark.parametrize("seed", range(9))
 def test_outlines_that_are_thinned_out_and_joined_fill_as_opencv_fills_them(seed):
-    masks, parts, expected = random_masks(seed), [], []
+    masks, found, expected = random_masks(seed), Gatherer(0), []
     for mask in masks:
         contours = contours_of(mask)
-        parts.append(trace(mask[None].copy()).chains.where(np.arange(len(contours)) % 2 == 0))
+        found.add_chains(trace(mask[None].copy()).chains.where(np.arange(len(contours)) % 2 == 0))
         expected += [
             np.argwhere(cv2.drawContours(0 * mask, [one], 0, 1, cv2.FILLED)).tolist()
             for one in contours[::2]
         ]
-    xs, ys, bounds = pixels_of(*joined(parts))
-    found = np.split(np.column_stack([ys, xs]), bounds[1:])[:-1]
-    assert [one.tolist() for one in found] == expected
+    xs, ys, bounds = pixels_of(*found.chains())
+    filled = np.split(np.column_stack([ys, xs]), bounds[1:])[:-1]
+    assert [one.tolist() for one in filled] == expected

@@ -11,8 +11,9 @@ import psutil
 from napari_fasttrack.arrays import Floats, Image, Integers
 from napari_fasttrack.detection.background import Background
 from napari_fasttrack.detection.changing import rolling_background, spatial_background
+from napari_fasttrack.detection.gathering import Gatherer
 from napari_fasttrack.detection.mask import difference, foregrounds, smoothed
-from napari_fasttrack.detection.outlines import Chains, joined
+from napari_fasttrack.detection.outlines import Chains
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.detection.registration import align, make_registrar
 from napari_fasttrack.detection.shapes import Objects, measure
@@ -22,7 +23,7 @@ from napari_fasttrack.movies.stack import Loader, LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.drift import Drift
-from napari_fasttrack.tracks.table import MEASUREMENTS, Table, detection_table
+from napari_fasttrack.tracks.table import MEASUREMENTS, Table
 
 _MOST_OBJECTS = 200_000
 _ROW_BYTES = 400
@@ -129,7 +130,7 @@ def detect_movie(
 ) -> Detections:
     """Detect the objects in a range of frames, by default all."""
     frames = range(len(movie)) if frames is None else frames
-    width = len(MEASUREMENTS) + has_intensity(detector.parameters)
+    found = Gatherer(len(MEASUREMENTS) + has_intensity(detector.parameters))
     keeps_chains = detector.parameters.split_by_tracks == "yes"
 
     drift = None
@@ -154,8 +155,7 @@ def detect_movie(
         done.objects = detector.objects_in(pairs) if pairs else None
         return done
 
-    found, numbers, chains, lost, count = [], [np.empty(0, np.int64)], [], [], 0
-    transform = np.eye(2, 3)
+    lost, transform = [], np.eye(2, 3)
     size = 1 if drift else min(max(_BATCH_PIXELS // math.prod(movie.shape), 1), 16)
     loaders = zip(frames, movie.loaders(frames), strict=True)
     batches = iter(lambda: list(islice(loaders, size)), [])
@@ -171,16 +171,15 @@ def detect_movie(
                 batch.objects = detector.objects(batch.unregistered, transform, index)
             lost += batch.lost
             if (objects := batch.objects) is not None:
-                found.append(objects.shapes[:, :width])
-                numbers.append(np.array(batch.frames)[objects.masks[objects.kept]])
+                numbers = np.array(batch.frames)[objects.masks[objects.kept]]
+                count = found.count + len(numbers)
+                _check_count(numbers, count * len(frames) // max(done, _SAMPLE))
+                found.add(objects.shapes, numbers, done / len(frames))
                 if keeps_chains:
-                    chains.append(objects.chains.where(objects.kept))
-                count += len(found[-1])
-                _check_count(numbers[-1], count * len(frames) // max(done, _SAMPLE))
+                    found.add_chains(objects.chains.where(objects.kept), done / len(frames))
             progress("Detecting", done, len(frames))
 
-    table = gathered(found, np.concatenate(numbers), width)
-    return Detections(table, drift, tuple(lost), joined(chains) if chains else None)
+    return Detections(found.table(), drift, tuple(lost), found.chains())
 
 
 def _check_count(frames: Integers, expected: int) -> None:
@@ -193,10 +192,3 @@ def _check_count(frames: Integers, expected: int) -> None:
     else:
         return
     raise FastTrackError(f"{cause}; raise the threshold or the minimum area")
-
-
-def gathered(found: list[Floats], numbers: Integers, width: int) -> Table:
-    """Make one table of some blocks of shapes, given each row's frame."""
-    by_column = np.empty((len(numbers), width), order="F")
-    np.concatenate([np.empty((0, width)), *found], out=by_column)
-    return detection_table(by_column, numbers)

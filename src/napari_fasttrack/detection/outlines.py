@@ -92,14 +92,6 @@ def trace(masks: Image) -> Outlines:
     )
 
 
-def joined(frames: list[Chains]) -> Chains:
-    """Put together the outlines of several runs of frames."""
-    heads, steps = map(np.concatenate, zip(*frames, strict=True))
-    counts, lengths = np.array([(len(one.heads), len(one.steps)) for one in frames]).T
-    heads[:, START] += (lengths.cumsum() - lengths).repeat(counts)
-    return Chains(heads, steps)
-
-
 def pixels_of(heads: Integers, steps: Bytes) -> tuple[Integers, Integers, Integers]:
     """List the x and y of the pixels on and inside outlines, and where each one's begin and end."""
     bounds = np.zeros(len(heads) + 1, np.int64)

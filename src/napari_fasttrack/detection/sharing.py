@@ -15,15 +15,7 @@ from napari_fasttrack.detection.following import STATE, follow_frame
 from napari_fasttrack.detection.outlines import PIXELS, Chains
 from napari_fasttrack.detection.shapes import measure_pixels
 from napari_fasttrack.parallel import Progress, silent
-from napari_fasttrack.tracks.table import (
-    FRAME,
-    INTENSITY,
-    MEASUREMENTS,
-    SHARED,
-    Table,
-    ordered_by,
-    take,
-)
+from napari_fasttrack.tracks.table import FRAME, INTENSITY, MEASUREMENTS, SHARED, Table, ordered_by
 
 Matcher = Callable[[Floats, Floats], tuple[Integers, Integers, Integers]]
 """Given objects and blobs as rows of finite numbers that begin with x and y: each object's blob or
@@ -36,8 +28,10 @@ _BLOCK = 200_000
 
 def share_blobs(
     table: Table, chains: Chains, match: Matcher, *, backward: bool, progress: Progress = silent
-) -> Table:
+) -> None:
     """Replace the rows of merged blobs with one for each object, marked in the column `SHARED`.
+
+    The table gets new columns one at a time, so that the old ones can be freed meanwhile.
 
     Parameters
     ----------
@@ -45,11 +39,10 @@ def share_blobs(
         Whether also to share blobs that only come apart, which would hide divisions.
     """
     count = len(table[FRAME])
-    table = table | {SHARED: np.zeros(count, np.int64), "chain": np.arange(count)}
+    table |= {SHARED: np.zeros(count, np.int64), "chain": np.arange(count)}
     for direction in (1, -1)[: (1 + backward) * bool(count)]:
-        table = _Sweep(table, chains, direction).run(match, progress)
+        _Sweep(table, chains, direction).run(match, progress)
     del table["chain"]
-    return table
 
 
 class _Sweep:
@@ -77,7 +70,7 @@ class _Sweep:
         self._parts: list[Floats] = []
         self._hosts: list[Integers] = []
 
-    def run(self, match: Matcher, progress: Progress) -> Table:
+    def run(self, match: Matcher, progress: Progress) -> None:
         objects, count = np.empty((0, STATE)), len(self._bounds) - 1
         for done, (start, blobs) in enumerate(self._frames(), 1):
             objects = follow_frame(
@@ -95,7 +88,8 @@ class _Sweep:
                 self._measure()
             progress("Splitting", done, count)
         self._measure()
-        return self._with_parts()
+        self._columns.clear()
+        self._insert_parts()
 
     def _frames(self) -> Iterator[tuple[int, Floats]]:
         """Yield each frame's first row and its blobs."""
@@ -118,19 +112,18 @@ class _Sweep:
         self._hosts.append(rows)
         self._used[:] = 0
 
-    def _with_parts(self) -> Table:
+    def _insert_parts(self) -> None:
         if not len(hosts := np.concatenate(self._hosts)):
-            return self._table
-        counts = np.bincount(hosts, minlength=self._bounds[-1])
-        source = np.arange(len(counts)).repeat(np.maximum(counts, 1))
-        result, new = take(self._table, source), np.empty_like(hosts)
+            return
+        counts, table = np.bincount(hosts, minlength=self._bounds[-1]), self._table
+        source, new = np.arange(len(counts)).repeat(np.maximum(counts, 1)), np.empty_like(hosts)
         new[ordered_by(hosts)] = np.flatnonzero(counts[source])
-        parts = np.concatenate(self._parts)
-        for name, values in zip((*MEASUREMENTS, INTENSITY), parts.T, strict=True):
-            if name in result:
-                result[name][new] = values
-        result[SHARED][new], result["chain"][new] = 1, -1
-        return result
+        for name in table:
+            table[name] = table[name].take(source)
+        for column, name in enumerate((*MEASUREMENTS, INTENSITY)):
+            if name in table:
+                table[name][new] = np.concatenate([part[:, column] for part in self._parts])
+        table[SHARED][new], table["chain"][new] = 1, -1
 
 
 def _is_usual(values: Floats) -> np.ndarray:

@@ -14,9 +14,9 @@ from napari_fasttrack.jit import kernel
 from napari_fasttrack.linking.assignment import best_set
 from napari_fasttrack.linking.links import NONE, Links, Pins
 from napari_fasttrack.linking.odds import Odds, Sightings, linking_view
-from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.parallel import Progress, in_blocks, silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.continuity import LONGEST_LAG, Continuity
+from napari_fasttrack.tracks.continuity import BLOCK, LONGEST_LAG, Continuity, Scales
 from napari_fasttrack.tracks.exchanges import find_exchanges
 from napari_fasttrack.tracks.neighbours import counting, nearest
 from napari_fasttrack.tracks.table import FRAME, SHARED, Table, row_count, take
@@ -62,7 +62,9 @@ class _Linker:
         self._frames = table[FRAME]
         self._costs, self._sightings = self._everyone.costs, self._everyone.compared
         self._longest, self._count = parameters.memory + 1, parameters.object_count
-        self._last: tuple[Integers, int, Odds] | None = None
+        self._learnt: tuple[Integers, int, Scales] | None = None
+        """The links as they were last modelled, the longest lag, and the model's scales."""
+        self._current: Odds | None = None
 
     def twice(self, step: Callable[[], None]) -> None:
         """Take a step, and if it changes anything, take it again."""
@@ -73,11 +75,21 @@ class _Linker:
 
     def link_the_obvious(self) -> None:
         """Link by the paper's cost where no rival comes near, to have tracks to learn from."""
-        places, frames = self._sightings[:, 0] + 1j * self._sightings[:, 1], self._frames
-        earlier, later = nearest(places, frames, places, frames + 1, 3)
-        worth = -self._costs.costs(self._sightings, earlier, later)
-        best = np.maximum(_rival(earlier, worth), _rival(later, worth)) < _CLEARLY * worth
-        earlier, later = earlier[best], later[best]
+        places, frames = self._everyone.traits.places, self._frames
+
+        def unrivalled(block: slice) -> tuple[Integers, Integers]:
+            """Find the links that lead to the frames that begin in a block of rows."""
+            before = frames[max(block.start - 1, 0)], frames[block][-1]
+            start, stop = np.searchsorted(frames, before, "right")
+            first = np.searchsorted(frames, before[0])
+            asking, among = slice(first, stop), slice(start, stop)
+            old, new = nearest(places[among], frames[among], places[asking], frames[asking] + 1, 3)
+            worth = -self._costs.costs(self._sightings, first + old, start + new)
+            best = np.maximum(_rival(old, worth), _rival(new, worth)) < _CLEARLY * worth
+            return first + old[best], start + new[best]
+
+        found = in_blocks(unrivalled, len(frames), 3 * BLOCK)
+        earlier, later = map(np.concatenate, zip(*found, strict=True))
         allowed = self.links.allows(earlier, later)
         earlier, later = earlier[allowed], later[allowed]
         # With no rival at all, a link may still be one object leaving as another arrives.
@@ -122,10 +134,10 @@ class _Linker:
         shared = self._table.get(SHARED)
         if shared is None or not shared.any() or shared.all():
             return
-        ids, frames = self.links.ids(), self._frames
+        ids, frames, self._current = self.links.ids(), self._frames, None
         model = Continuity(self._alone, ids[shared == 0])
         rows = np.flatnonzero(shared)
-        places = self._sightings[rows, 0] + 1j * self._sightings[rows, 1]
+        places = self._everyone.traits.places[rows]
         one, other = nearest(places, frames[rows], places, frames[rows], 3)
         apart = abs(places[one] - places[other])
         pair = (ids[rows[one]] < ids[rows[other]]) & (apart < 1.5 * model.size)
@@ -183,13 +195,15 @@ class _Linker:
     def _odds(self, longest: int) -> Odds:
         """Model the tracks as they are, learning anew only if they have changed much."""
         after = self.links.after
-        before, learnt, odds = self._last or (after, 0, None)
+        before, learnt, scales = self._learnt or (after, 0, None)
         changed = np.count_nonzero(before != after)
-        if odds is None or learnt < longest or changed:
-            like = odds if learnt >= longest and changed < 0.02 * len(after) else None
-            odds = Odds(self._everyone, self.links.ids(), longest, like)
-            self._last = after.copy(), learnt if like else longest, odds
-        return odds
+        if self._current is None or learnt < longest or changed:
+            if learnt < longest or changed >= 0.02 * len(after):
+                learnt, scales = longest, None
+            self._current = None  # Two would take twice the memory.
+            self._current = Odds(self._everyone, self.links.ids(), longest, scales)
+            self._learnt = after.copy(), learnt, self._current.model.scales
+        return self._current
 
     def _cross(self, a: Integers, b: Integers, c: Integers, d: Integers, gain: Floats) -> None:
         links = self.links

@@ -6,7 +6,7 @@ from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.costs import CostModel
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.continuity import BLOCK, Continuity
+from napari_fasttrack.tracks.continuity import BLOCK, Continuity, Scales
 from napari_fasttrack.tracks.table import FRAME, INTENSITY, SHARED, Table, pose_columns
 from napari_fasttrack.tracks.traits import Traits
 
@@ -21,8 +21,9 @@ def linking_view(table: Table, parameters: Parameters) -> Table:
     """Pick the columns that the global linker weighs, with the followed part as the body."""
     view = {name: table[name] for name in _USED if name in table}
     for body, part in zip(pose_columns("body"), pose_columns(parameters.part), strict=True):
-        view[body] = np.where(np.isnan(table[part]), table[body], table[part])
-    blank = np.full(len(table[FRAME]), np.nan)
+        unknown = np.isnan(table[part])
+        view[body] = np.where(unknown, table[body], table[part]) if unknown.any() else table[part]
+    blank = np.broadcast_to(np.nan, len(table[FRAME]))
     if not parameters.angle_scale:
         view["tBody"] = blank
     if not parameters.area_scale:
@@ -37,7 +38,7 @@ class Sightings:
         view = linking_view(table, parameters)
         self.traits, self.costs = Traits(view), CostModel(parameters)
         self.compared = self.costs.sightings(table, lenient=True)
-        self.widths, self.areas = view["bodyMinorAxisLength"], view["areaBody"] + 1
+        self.widths, self.areas = view["bodyMinorAxisLength"], view["areaBody"]
         xs, ys, sizes = view["xBody"], view["yBody"], view["areaBody"]
         self.sides = np.array([np.ptp(xs), np.ptp(ys)])
         self.inset = np.minimum.reduce((xs - xs.min(), xs.max() - xs, ys - ys.min(), ys.max() - ys))
@@ -51,10 +52,9 @@ class Odds:
     """
 
     def __init__(
-        self, sightings: Sightings, ids: Integers, lag: int, like: "Odds | None" = None
+        self, sightings: Sightings, ids: Integers, lag: int, scales: Scales | None = None
     ) -> None:
-        self.model: Continuity
-        model = self.model = Continuity(sightings.traits, ids, lag, like.model if like else None)
+        model = self.model = Continuity(sightings.traits, ids, lag, scales)
         self.rows, self._sightings = model.rows, sightings
         frames, firsts, lasts = model.frames, model.firsts, model.last[model.firsts]
         begin, end = frames[firsts].min(), frames[lasts].max()
@@ -92,7 +92,8 @@ class Odds:
         odds += np.where(lags > 1, self._hiding - 1 - 1.5 * np.log(np.maximum(lags - 1, 1)), 0)
         odds -= self._death.take(self._zone[old]) + self._birth.take(self._zone[new])
         # A body that lies where another of its size just lay is the same, however it has changed.
-        width, ratio = sightings.widths[old], sightings.areas[new] / sightings.areas[old]
+        width = sightings.widths[old]
+        ratio = (sightings.areas[new] + 1) / (sightings.areas[old] + 1)
         moved = abs(model.places[later] - model.places[earlier])
         same = np.flatnonzero((lags == 1) & (moved < width) & (ratio > 0.6) & (ratio < 1 / 0.6))
         odds[same] = np.log(np.exp(odds[same]) + np.exp(_OVERLAP - moved[same] / width[same]))

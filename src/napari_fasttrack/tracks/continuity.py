@@ -28,7 +28,7 @@ _LOOK = 6
 _TURNS = np.radians([0, 3, 7, 13, 22, 35, 55, 80, 110, 140, 165, 180])
 
 
-class _Scales(NamedTuple):
+class Scales(NamedTuple):
     """What was learnt at one lag, or with a leading axis at every lag."""
 
     blind: Floats
@@ -49,8 +49,8 @@ class _Scales(NamedTuple):
 class Continuity:
     """A model of the tracks that some ids make, up to a longest lag.
 
-    Its rows are in order of id and frame. It takes its scales from `like`, a model of nearly the
-    same tracks, if there is one.
+    Its rows are in order of id and frame. It learns its scales, unless it is given those of nearly
+    the same tracks.
     """
 
     def __init__(
@@ -58,7 +58,7 @@ class Continuity:
         traits: Traits,
         ids: Integers,
         longest: int = LONGEST_LAG,
-        like: "Continuity | None" = None,
+        scales: Scales | None = None,
     ) -> None:
         rows = self.rows = ordered_by(ids, traits.frames)
         """For each of its rows, the one of `traits`."""
@@ -82,7 +82,7 @@ class Continuity:
         self._stride = max(self.size / 6, np.percentile(known, 95) if known.size else 0)
         looks = self._look(sample, -1)[0]
         self._variety = 1.48 * np.median(abs(looks.T - np.median(looks, axis=1)), axis=0) * 2**0.5
-        self._scales: _Scales = like._scales if like else self._learn(sample, longest)
+        self.scales: Scales = scales or self._learn(sample, longest)
 
     def reach(self, rows: Integers, lags: Integers) -> tuple[Complex, Floats]:
         """Predict where the objects of some rows will be, with the scale of the error."""
@@ -92,7 +92,7 @@ class Continuity:
         """Return the log density, per px², of each later sighting if it continues the earlier."""
         lags = np.minimum(self.frames[later] - self.frames[earlier], LONGEST_LAG)
         turn = self.turn(earlier, later)
-        turns = self._scales.turns.take(lags * (len(_TURNS) - 1) + _turn_bin(turn))
+        turns = self.scales.turns.take(lags * (len(_TURNS) - 1) + _turn_bin(turn))
         total: Floats = self._motion(earlier, later, lags) + np.where(np.isnan(turn), 0, turns)
         return total + self._likeness(earlier, later, lags)
 
@@ -102,14 +102,14 @@ class Continuity:
         return np.asarray(abs(change - 2 * np.pi * np.rint(change / (2 * np.pi))))
 
     def _reach(self, rows: Integers, lags: Integers, velocity: Complex) -> tuple[Complex, Floats]:
-        scales, known = self._scales, ~np.isnan(velocity.real)
+        scales, known = self.scales, ~np.isnan(velocity.real)
         velocity = np.where(known, velocity, 0)
         spread = scales.spread[:, 0][lags] + scales.spread[:, 1][lags] * abs(velocity)
         expected = self.places[rows] + scales.gain[lags] * velocity
         return expected, np.where(known, spread, scales.blind[lags])
 
     def _motion(self, earlier: Integers, later: Integers, lags: Integers) -> Floats:
-        scales, velocity, place = self._scales, self._velocity(earlier, -1), self.places[later]
+        scales, velocity, place = self.scales, self._velocity(earlier, -1), self.places[later]
         expected, spread = self._reach(earlier, lags, velocity)
         miss = abs(place - expected)
         # Now and then an object starts or is misplaced, however still it usually keeps.
@@ -130,7 +130,7 @@ class Continuity:
         roughness = np.sqrt(np.sqrt((_LOOK / np.maximum(m, 1) + _LOOK / np.maximum(n, 1)) / 2))
         ratio = np.ones(len(lags))
         for change, scales, usual in zip(
-            after - before, self._scales.looks.T, self._variety, strict=True
+            after - before, self.scales.looks.T, self._variety, strict=True
         ):
             spread = scales[lags] * roughness
             variety = np.maximum(usual, spread)
@@ -159,9 +159,9 @@ class Continuity:
         totals = np.ascontiguousarray((sums.take(high, axis=0) - sums.take(low, axis=0)).T)
         return totals / np.maximum(high - low, 1), high - low
 
-    def _learn(self, sample: Integers, longest: int) -> _Scales:
+    def _learn(self, sample: Integers, longest: int) -> Scales:
         keys = self.first * (int(self.frames.max()) + LONGEST_LAG + 1) + self.frames
-        learnt: list[_Scales] = []
+        learnt: list[Scales] = []
         for lag, shorter in zip(_LAGS, (1, *_LAGS), strict=False):
             if learnt and shorter >= longest:
                 learnt.append(_stretched(learnt[-1], lag / shorter))
@@ -178,17 +178,15 @@ class Continuity:
         place = np.interp(np.arange(LONGEST_LAG + 1), _LAGS, np.arange(len(_LAGS)))
         low, high, share = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
         stacks = (np.array(values, float).T for values in zip(*learnt, strict=True))
-        return _Scales(*((s[..., low] * (1 - share) + s[..., high] * share).T for s in stacks))
+        return Scales(*((s[..., low] * (1 - share) + s[..., high] * share).T for s in stacks))
 
-    def _guess(self) -> _Scales:
+    def _guess(self) -> Scales:
         """Stand in for tracks too short to learn from: a random walk, of unknown appearance."""
         step, zero = np.array(self.step), np.array(0.0)
         turns, looks = np.zeros(len(_TURNS) - 1), np.maximum(self._variety / 2, 0.05)
-        return _Scales(step, zero, np.array([step, 0]), np.zeros(2), step, turns, looks)
+        return Scales(step, zero, np.array([step, 0]), np.zeros(2), step, turns, looks)
 
-    def _fit(
-        self, earlier: Integers, later: Integers, lag: int, shorter: _Scales | None
-    ) -> _Scales:
+    def _fit(self, earlier: Integers, later: Integers, lag: int, shorter: Scales | None) -> Scales:
         move, velocity = self.places[later] - self.places[earlier], self._velocity(earlier, -1)
         least = 0.1 * self.step * lag**0.5
         (gain,), miss = _regress(move, velocity[:, None], least)
@@ -207,7 +205,7 @@ class Continuity:
         doubt = _ENOUGH + 0.05 * counts.sum()  # As if so many turns had been seen at random.
         turns = np.log((counts + doubt * even) / (counts.sum() + doubt) / even)
         looks = 1.48 * np.median(abs(self._look(later, 1)[0] - self._look(earlier, -1)[0]), axis=1)
-        return _Scales(
+        return Scales(
             np.array(max(_rayleigh(abs(move)), least)),
             gain,
             np.maximum(spread, [least, 0]),
@@ -218,7 +216,7 @@ class Continuity:
         )
 
 
-def _stretched(scales: _Scales, factor: float) -> _Scales:
+def _stretched(scales: Scales, factor: float) -> Scales:
     """Carry scales over to a lag that is longer by some factor."""
     wider = factor**0.75  # Between a random walk and a straight line.
     return scales._replace(

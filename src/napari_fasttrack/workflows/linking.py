@@ -42,10 +42,14 @@ def default_linking(parameters: Parameters) -> dict[str, Any]:
 
 
 def link_detections(
-    detections: Detections, asked: Parameters, progress: Progress = silent
+    detections: Detections, asked: Parameters, progress: Progress = silent, *, spoil: bool = False
 ) -> Linked:
-    """Estimate what is unset, split by tracks, link, and find directions and divisions."""
-    table, estimated = split_by_tracks(detections, asked, progress).table, default_linking(asked)
+    """Estimate what is unset, split by tracks, link, and find directions and divisions.
+
+    With `spoil` the detections' table is changed, which saves a copy of it.
+    """
+    table = split_by_tracks(detections, asked, progress, spoil=spoil).table
+    estimated = default_linking(asked)
     if not row_count(table):
         return Linked(table | {ID: np.empty(0, np.int64)}, {}, estimated)
     stretch, length = estimation.stretch_of(table), int(np.ptp(table[FRAME])) + 1
@@ -66,13 +70,15 @@ def link_detections(
         return Linked(table | {ID: ids}, parents, estimated, advice)
     if parameters.divisions != "no":
         ids, parents = find_divisions(table, ids, only_if_evident=parameters.divisions == "auto")
-    if table is detections.table:  # They are kept for the next change of a parameter.
-        table = {name: values.copy() for name, values in table.items()}
+    if not spoil:
+        table = {n: v.copy() if v is detections.table.get(n) else v for n, v in table.items()}
     orient(table := table | {ID: ids})
     return Linked(table, parents, estimated, advice)
 
 
-def split_by_tracks(detections: Detections, asked: Parameters, progress: Progress) -> Detections:
+def split_by_tracks(
+    detections: Detections, asked: Parameters, progress: Progress, *, spoil: bool = False
+) -> Detections:
     """Share out merged blobs, if that is wanted and has not been done."""
     parameters, table = asked.replace(**default_linking(asked)), detections.table
     if parameters.split_by_tracks == "no" or detections.chains is None or not row_count(table):
@@ -80,11 +86,9 @@ def split_by_tracks(detections: Detections, asked: Parameters, progress: Progres
     reach = max(
         estimation.estimate_reach(estimation.stretch_of(table))[0], 1.5 * body_length(table)
     )
-    match, backward = (
-        partial(_match, CostModel(Parameters(max_distance=reach))),
-        parameters.divisions != "yes",
-    )
-    table = share_blobs(table, detections.chains, match, backward=backward, progress=progress)
+    match = partial(_match, CostModel(Parameters(max_distance=reach)))
+    table, backward = table if spoil else dict(table), parameters.divisions != "yes"
+    share_blobs(table, detections.chains, match, backward=backward, progress=progress)
     return replace(detections, table=table, chains=None)
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.detection.detector import Detections, gathered
+from napari_fasttrack.detection.detector import Detections
+from napari_fasttrack.detection.gathering import Gatherer
 from napari_fasttrack.detection.labels import measure_labels
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.positions import checked_positions, read_positions
@@ -49,16 +50,14 @@ def stand_in_detections(objects: StandIn, frames: range | None, progress: Progre
     if not isinstance(objects, Movie):
         ends = np.searchsorted(objects[FRAME], [frames.start, frames.stop]) if frames else [None]
         return Detections(take(objects, slice(*ends)), None, ())
-    frames, shapes, labels = frames or range(len(objects)), [], []
-    with closing(
-        ordered_map(lambda load: measure_labels(load()), objects.loaders(frames))
-    ) as found:
-        for measured, values in found:
-            shapes.append(measured)
+    frames, found, labels = frames or range(len(objects)), Gatherer(len(MEASUREMENTS)), []
+    results = ordered_map(lambda load: measure_labels(load()), objects.loaders(frames))
+    with closing(results):
+        for frame, (shapes, values) in zip(frames, results, strict=True):
             labels.append(values)
-            progress("Measuring", len(shapes), len(frames))
-    table = gathered(shapes, np.repeat(frames, list(map(len, shapes))), len(MEASUREMENTS))
-    return Detections(table | {LABEL: np.concatenate(labels)}, None, ())
+            found.add(shapes, np.full(len(shapes), frame), len(labels) / len(frames))
+            progress("Measuring", len(labels), len(frames))
+    return Detections(found.table() | {LABEL: np.concatenate(labels)}, None, ())
 
 
 def link_stand_in(

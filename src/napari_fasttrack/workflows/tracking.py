@@ -10,7 +10,7 @@ from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.tracks.table import frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
-from napari_fasttrack.workflows.linking import link_detections
+from napari_fasttrack.workflows.linking import link_detections, split_by_tracks
 from napari_fasttrack.workflows.setup import Setup
 
 
@@ -20,7 +20,9 @@ def track_movie(
     """Detect and link the objects of every frame."""
     detector = Detector(setup.parameters, setup.background)
     detections = detect_movie(movie, detector, threads=threads, progress=progress)
-    linked = link_detections(detections, setup.known, progress)
+    # This comes first so that the outlines are freed before linking.
+    detections = split_by_tracks(detections, setup.known, progress, spoil=True)
+    linked = link_detections(detections, setup.known, progress, spoil=True)
     setup, table = setup.with_estimates(linked.estimated), linked.table
     order = frame_order(table)
     for column in table.values():  # In place and one at a time, so as not to hold two tables.
