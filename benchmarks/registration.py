@@ -21,6 +21,12 @@ FRAMES, SIDE = 40, 720
 SHIFT, TURNS = 0.1, (0, 5)
 WINDOW = 0.72
 """The share of a scene's sides that the window shows; this keeps it inside."""
+REAL = {
+    "Three flies": ("three-flies/movie.mp4", 3),
+    "Colloids": ("colloids/images", 1),
+    "Zebrafish": ("zebrafish/images", 1),
+}
+"""The movie, and the step between its frames. The window shows no landmark among the zebrafish."""
 
 
 def discs(count: int, radius: int, speed: float) -> list[np.ndarray]:
@@ -41,9 +47,10 @@ def scenes() -> Iterator[tuple[str, list[np.ndarray]]]:
     """Yield movies from a still camera, where objects fill little and much of the area."""
     yield "Simulated, sparse", discs(10, 12, speed=2)
     yield "Simulated, crowded", discs(250, 20, speed=0.1)
-    if (folder := DATA / "zebrafish/images").is_dir():
-        movie = Movie(open_stack(folder))
-        yield "Zebrafish", [movie.frame(index) for index in range(FRAMES)]
+    for name, (path, step) in REAL.items():
+        if (DATA / path).exists():
+            movie = Movie(open_stack(DATA / path))
+            yield name, [movie.frame(step * index) for index in range(FRAMES)]
 
 
 def drifting(scene: list[np.ndarray], turn: float) -> tuple[list[np.ndarray], list[np.ndarray]]:

@@ -53,6 +53,39 @@ def test_unrelated_and_blank_frames_are_not_registered(method):
     assert all(registrar.register(texture((200, 240), seed)) is None for seed in range(1, 9))
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_faint_floor_outvotes_a_stark_object_that_moves(method):
+    shape, shift, rng = (300, 320), (9.4, -6.2), np.random.default_rng(0)
+    floor = texture(np.add(shape, 2 * MARGIN), grain=3)
+    floor = 200 + 4 * (floor - floor.mean()) / floor.std()
+    first, later = (
+        cv2.circle(moved(floor, shape, motion), place, 12, 20, -1) + rng.normal(0, 1, shape)
+        for motion, place in [((0, 0), (140, 150)), (shift, (180, 160))]
+    )
+    assert errors(make_registrar(method, first).register(later), shape, shift, 0)[0] < 0.5
+
+
+@pytest.mark.parametrize("method", ["phase", "ecc"])
+def test_a_few_small_spots_on_noise_are_enough(method):
+    shape, shift, rng = (300, 320), (9.4, -6.2), np.random.default_rng(0)
+    scene = np.zeros(np.add(shape, 2 * MARGIN))
+    scene[*(MARGIN + rng.integers(60, 240, (2, 5)))] = 1000
+    scene = ndimage.gaussian_filter(scene, 1.5)
+    first, later = (moved(scene, shape, one) + rng.normal(0, 3, shape) for one in [(0, 0), shift])
+    assert errors(make_registrar(method, first).register(later), shape, shift, 0)[0] < 0.2
+
+
+def test_ecc_finds_the_mean_place_of_a_crowd_that_jostles():
+    rng = np.random.default_rng(0)
+    places, steps = rng.uniform(0, 500, (150, 2)), rng.uniform(0, 2 * np.pi, 150)
+    frames = np.full((2, 500, 500), 200, np.uint8)
+    for frame, motion in zip(frames, [0, 7 + 4 * np.c_[np.cos(steps), np.sin(steps)]], strict=True):
+        for place in np.rint(places + motion).astype(int):
+            cv2.circle(frame, place, 18, 80, -1)
+    transform = make_registrar("ecc", frames[0]).register(frames[1])
+    assert errors(transform, (500, 500), (7, 7), 0)[0] < 1
+
+
 def drifting(method):
     shape, frames = (200, 240), []
     for time in range(10):

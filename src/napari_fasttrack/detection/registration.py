@@ -4,6 +4,7 @@ A transform is a 2×3 rigid matrix that takes (x, y, 1) of the reference to the 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import cv2
 import numpy as np
@@ -22,67 +23,100 @@ class Registrar(ABC):
     """The pyramid is halved until its shorter side is below this."""
 
     def __init__(self, reference: Image) -> None:
-        self._levels = self._pyramid(reference)
+        self._reference = _standardised(reference)
 
     def register(self, frame: Image) -> Floats | None:
         """Return the frame's transform, or None if it cannot be found."""
-        levels = self._pyramid(frame)
-        if min(frame.shape) < _MIN_SIDE or not (levels[0].any() and self._levels[0].any()):
+        values = _standardised(frame)
+        if min(frame.shape) < _MIN_SIDE or not (values.any() and self._reference.any()):
             return None
-        return self._register(levels)
+        return self._register(values)
 
     @abstractmethod
-    def _register(self, levels: list[Image]) -> Floats | None: ...
+    def _register(self, frame: Image) -> Floats | None: ...
 
     def _pyramid(self, image: Image) -> list[Image]:
-        """Standardise an image and halve it repeatedly; the finest level comes first."""
-        values = image.astype(np.float32)
-        if image.dtype.kind == "f" and not (valid := np.isfinite(values)).all():
-            values[~valid] = values[valid].mean() if valid.any() else 0
-        mean, deviation = (statistic.item() for statistic in cv2.meanStdDev(values))
-        levels: list[Image] = [(values - mean) / (deviation or np.inf)]
+        """Halve an image repeatedly; the finest level comes first."""
+        levels = [image]
         while min(levels[-1].shape) >= self.coarsest:
             levels.append(cv2.pyrDown(levels[-1]))
         return levels
 
 
-class PhaseRegistrar(Registrar):
+class _IntensityRegistrar(Registrar):
+    """Compares grey levels, which one stark object can dominate, though it moves.
+
+    So the extremes are clipped first, which lets a faint floor outvote the objects. But where the
+    only landmarks are small spots on noise, the extremes are all there is: unless the first match
+    is beyond doubt, the images are also compared as they are, and the stronger match wins.
+    """
+
+    _BEYOND_DOUBT = 20
+
+    def __init__(self, reference: Image) -> None:
+        super().__init__(reference)
+        self._references = list(self._renditions(self._reference))
+
+    def _register(self, frame: Image) -> Floats | None:
+        best, height = None, 0.0
+        for fixed, moving in zip(self._references, self._renditions(frame), strict=True):
+            match = self._match(fixed, moving)
+            if match is not None and match[1] > height:
+                best, height = match
+            if height > self._BEYOND_DOUBT:
+                break
+        return best
+
+    def _renditions(self, image: Image) -> Iterator[list[Image]]:
+        sample = image[::5, ::5]
+        middle = np.median(sample)
+        reach = 3 * 1.48 * np.median(np.abs(sample - middle))  # Three robust deviations.
+        yield self._pyramid(_standardised(image.clip(middle - reach, middle + reach)))
+        yield self._pyramid(image)
+
+    @abstractmethod
+    def _match(self, fixed: list[Image], moving: list[Image]) -> tuple[Floats, float] | None:
+        """Return the transform between two pyramids, and the height of its `Peak`."""
+
+
+class PhaseRegistrar(_IntensityRegistrar):
     """Translation, by phase correlation."""
 
-    def _register(self, levels: list[Image]) -> Floats | None:
+    def _match(self, fixed: list[Image], moving: list[Image]) -> tuple[Floats, float] | None:
         # A scene with only fine texture leaves nothing at the coarse level: then start finer.
-        for level in reversed(range(len(levels))):
-            shift = correlate(self._levels[level], levels[level]).shift * 2**level
+        for level in reversed(range(len(moving))):
+            shift = correlate(fixed[level], moving[level]).shift * 2**level
             for _ in range(4):  # The window draws a wide peak toward 0, so go on until it stays.
                 whole = np.rint(shift).astype(int)
-                fine = _correlate_overlap(self._levels[0], levels[0], whole)
+                fine = _correlate_overlap(fixed[0], moving[0], whole)
                 shift = fine.shift
                 if np.abs(shift - whole).max() < 0.6:
                     break
             if fine.is_sure:
-                return np.column_stack([np.eye(2), fine.shift])
+                return np.column_stack([np.eye(2), fine.shift]), fine.height
         return None
 
 
-class EccRegistrar(Registrar):
+class EccRegistrar(_IntensityRegistrar):
     """Rotation and translation, by the enhanced correlation coefficient (Evangelidis 2008)."""
 
     _START_ANGLES = (0, -2, 2, -4, 4, -6, 6, -8, 8, -10, 10)
     _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-5)
 
-    def _register(self, levels: list[Image]) -> Floats | None:
-        for coarsest in reversed(range(len(levels))[-2:]):
-            transform = self._start(self._levels[coarsest], levels[coarsest])
+    def _match(self, fixed: list[Image], moving: list[Image]) -> tuple[Floats, float] | None:
+        for coarsest in reversed(range(len(moving))[-2:]):
+            transform = self._start(fixed[coarsest], moving[coarsest])
             try:
                 for level in range(coarsest, -1, -1):
-                    transform = self._refine(self._levels[level], levels[level], transform)
+                    transform = self._refine(fixed[level], moving[level], transform)
                     transform[:, 2] *= 2 if level else 1
             except cv2.error:  # OpenCV's way of saying that it did not converge.
                 continue
-            # ECC also settles on unrelated images, so an independent method has to agree.
-            check = correlate(self._levels[0], _warp(levels[0], transform))
-            if check.is_sure and np.hypot(*check.shift) < 2:
-                return transform
+            # ECC also settles on unrelated images, so an independent method has to agree. It need
+            # not be close: among objects that have each moved a little, it follows only some.
+            check = correlate(fixed[0], _warp(moving[0], transform))
+            if check.is_sure and np.hypot(*check.shift) < max(2, 0.01 * len(fixed[0])):
+                return transform, check.height
         return None
 
     def _start(self, fixed: Image, moving: Image) -> Floats:
@@ -116,9 +150,10 @@ class OrbRegistrar(Registrar):
 
     def __init__(self, reference: Image) -> None:
         super().__init__(reference)
-        self._points, self._descriptors = self._features(self._levels[-1])
+        self._points, self._descriptors = self._features(self._pyramid(self._reference)[-1])
 
-    def _register(self, levels: list[Image]) -> Floats | None:
+    def _register(self, frame: Image) -> Floats | None:
+        levels = self._pyramid(frame)
         points, descriptors = self._features(levels[-1])
         if min(len(points), len(self._points)) < self._MIN_INLIERS:
             return None
@@ -132,9 +167,9 @@ class OrbRegistrar(Registrar):
             return None
         rough, anchors = fit
 
-        aligned = _warp(levels[0], rough)
+        aligned = _warp(frame, rough)
         seen = _warp(np.ones_like(aligned), rough) > 0.999
-        fixed = self._levels[0]
+        fixed = self._reference
         # Optical flow assumes equal brightness, which standardising whole frames does not give.
         gain = fixed[seen].std() / (aligned[seen].std() or 1)
         aligned = np.where(
@@ -196,6 +231,16 @@ def unalign(image: Image, transform: Floats) -> Image:
 def _warp(image: Image, transform: Image, border: int = cv2.BORDER_CONSTANT) -> Image:
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpAffine(image, transform, image.shape[::-1], flags=flags, borderMode=border)
+
+
+def _standardised(image: Image) -> Image:
+    """Give float32 values with a mean of 0 and a deviation of 1; all 0 for a blank image."""
+    values = image.astype(np.float32)
+    if image.dtype.kind == "f" and not (valid := np.isfinite(values)).all():
+        values[~valid] = values[valid].mean() if valid.any() else 0
+    mean, deviation = (statistic.item() for statistic in cv2.meanStdDev(values))
+    standardised: Image = (values - mean) / (deviation or np.inf)
+    return standardised
 
 
 def _to_bytes(standardised: Image) -> Image:
