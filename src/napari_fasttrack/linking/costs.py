@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from napari_fasttrack.tracks.table import pose_columns
 
 MAX_PAIRS = 20_000_000
 """The most allowed pairs in one frame: 320 MB."""
+Compared = tuple[Floats, Floats, Floats, Floats, Floats]
+"""Columns of x, y, direction, area and perimeter."""
 
 
 class CostModel:
@@ -32,33 +34,40 @@ class CostModel:
         self.needed = self.columns[:2] + tuple(self.columns[i + 1] for i in (1, 2, 3) if used[i])
         """The columns that these parameters look at."""
 
-    def sightings(self, table: Mapping[str, Any], *, lenient: bool = False) -> Floats:
-        """Pick from a table the values that are compared.
-
-        If `lenient`, unknown ones stay NaN, and a part without a position takes the body's.
-        """
-        if missing := [name for name in self.needed if name not in table]:
-            raise FastTrackError(f"these parameters need the column {missing[0]}")
+    def sightings(self, table: Mapping[str, Any]) -> Floats:
+        """Pick from a table the values that are compared, which must all be known."""
+        self._require(table)
         values = np.zeros((len(table[self.needed[0]]), len(self.columns)))
         for name in self.needed:
             column = values[:, self.columns.index(name)]
             column[:] = table[name]
-            if lenient and name[0] in "xy":
-                column[:] = np.where(np.isnan(column), table[f"{name[0]}Body"], column)
-            elif not lenient and not np.isfinite(column).all():
+            if not np.isfinite(column).all():
                 raise FastTrackError(f"column {name} has missing or infinite values")
         return values
 
-    def costs(self, sightings: Floats, earlier: Integers, later: Integers) -> Floats:
+    def compared(self, table: Mapping[str, Any]) -> Compared:
+        """Pick the same as columns, which are the table's own where they can be.
+
+        Unknown values stay NaN, and a part without a position takes the body's.
+        """
+        self._require(table)
+        columns = {name: np.require(table[name], float, ["C", "W"]) for name in self.needed}
+        for name, body in zip(self.columns, ("xBody", "yBody"), strict=False):
+            if (unknown := np.isnan(columns[name])).any():
+                columns[name] = np.where(unknown, table[body], columns[name])
+        unused = np.zeros(len(table[self.needed[0]]))  # Never written to, it takes no memory.
+        return cast("Compared", tuple(columns.get(name, unused) for name in self.columns))
+
+    def costs(self, compared: Compared, earlier: Integers, later: Integers) -> Floats:
         """Return the soft terms of given pairs. What is unknown costs nothing."""
         unlimited = np.full(len(self.limits), np.inf)
-        return _costs(sightings, earlier, later, np.ones(len(later)), self.weights, unlimited)
+        return _costs(*compared, earlier, later, np.ones(len(later)), self.weights, unlimited)
 
     def allows(
-        self, sightings: Floats, earlier: Integers, later: Integers, lags: Integers
+        self, compared: Compared, earlier: Integers, later: Integers, lags: Integers
     ) -> Booleans:
         """Tell which pairs are within the hard limits, with the distance counted per frame."""
-        costs = _costs(sightings, earlier, later, lags.astype(float), self.weights, self.limits)
+        costs = _costs(*compared, earlier, later, lags.astype(float), self.weights, self.limits)
         return costs < np.inf
 
     def pairs(self, new: Floats, old: Floats) -> Pairs:
@@ -67,6 +76,10 @@ class CostModel:
         if pairs.starts[-1] < 0:
             raise too_many_pairs(len(new))
         return pairs
+
+    def _require(self, table: Mapping[str, Any]) -> None:
+        if missing := [name for name in self.needed if name not in table]:
+            raise FastTrackError(f"these parameters need the column {missing[0]}")
 
 
 def too_many_pairs(objects: int) -> FastTrackError:
@@ -79,7 +92,11 @@ def too_many_pairs(objects: int) -> FastTrackError:
 
 @kernel
 def _costs(
-    sightings: Floats,
+    xs: Floats,
+    ys: Floats,
+    directions: Floats,
+    areas: Floats,
+    perimeters: Floats,
     earlier: Integers,
     later: Integers,
     lags: Floats,
@@ -89,13 +106,11 @@ def _costs(
     costs = np.zeros(len(later))
     for pair in range(len(later)):
         i, j = later[pair], earlier[pair]
-        dx, dy = sightings[i, 0] - sightings[j, 0], sightings[i, 1] - sightings[j, 1]
-        distance = math.sqrt(dx * dx + dy * dy)
-        changes = _changes(sightings, i, sightings, j)
-        cost = _term(distance, weights[0], limits[0] * lags[pair])
-        for k in range(3):
-            cost += _term(changes[k], weights[k + 1], limits[k + 1])
-        costs[pair] = cost
+        dx, dy = xs[i] - xs[j], ys[i] - ys[j]
+        cost = _term(math.sqrt(dx * dx + dy * dy), weights[0], limits[0] * lags[pair])
+        cost += _term(_turn(directions[i], directions[j]), weights[1], limits[1])
+        cost += _term(abs(areas[i] - areas[j]), weights[2], limits[2])
+        costs[pair] = cost + _term(abs(perimeters[i] - perimeters[j]), weights[3], limits[3])
     return costs
 
 
@@ -138,9 +153,10 @@ def _fill_pairs(
                 dx, dy = x - old[one, 0], y - old[one, 1]
                 distance = math.sqrt(dx * dx + dy * dy)
                 if distance < reach:
-                    changes, cost = _changes(new, row, old, one), distance * weights[0]
-                    for k in range(3):
-                        cost += _term(changes[k], weights[k + 1], limits[k + 1])
+                    cost = distance * weights[0]
+                    cost += _term(_turn(new[row, 2], old[one, 2]), weights[1], limits[1])
+                    cost += _term(abs(new[row, 3] - old[one, 3]), weights[2], limits[2])
+                    cost += _term(abs(new[row, 4] - old[one, 4]), weights[3], limits[3])
                     if count == len(columns):
                         return False
                     columns[count], costs[count] = one, cost
@@ -150,12 +166,11 @@ def _fill_pairs(
 
 
 @part
-def _changes(new: Floats, i: int, old: Floats, j: int) -> tuple[float, float, float]:
-    """Return the changes of direction, area and perimeter."""
-    turn = abs(new[i, 2] - old[j, 2])
+def _turn(new: float, old: float) -> float:
+    turn = abs(new - old)
     if turn > math.tau:
         turn %= math.tau
-    return min(turn, math.tau - turn), abs(new[i, 3] - old[j, 3]), abs(new[i, 4] - old[j, 4])
+    return min(turn, math.tau - turn)
 
 
 @part

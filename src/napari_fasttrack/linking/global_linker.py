@@ -58,9 +58,7 @@ class _Linker:
     def __init__(self, table: Table, parameters: Parameters, pins: Pins) -> None:
         self.links = Links(row_count(table), pins)
         self._table, self._parameters = table, parameters
-        self._everyone = Sightings(table, parameters)
         self._frames = table[FRAME]
-        self._costs, self._sightings = self._everyone.costs, self._everyone.compared
         self._longest, self._count = parameters.memory + 1, parameters.object_count
         self._learnt: tuple[Integers, int, Scales] | None = None
         """The links as they were last modelled, the longest lag, and the model's scales."""
@@ -76,6 +74,7 @@ class _Linker:
     def link_the_obvious(self) -> None:
         """Link by the paper's cost where no rival comes near, to have tracks to learn from."""
         places, frames = self._everyone.traits.places, self._frames
+        costs, compared = self._everyone.costs, self._everyone.compared
 
         def unrivalled(block: slice) -> tuple[Integers, Integers]:
             """Find the links that lead to the frames that begin in a block of rows."""
@@ -84,7 +83,7 @@ class _Linker:
             first = np.searchsorted(frames, before[0])
             asking, among = slice(first, stop), slice(start, stop)
             old, new = nearest(places[among], frames[among], places[asking], frames[asking] + 1, 3)
-            worth = -self._costs.costs(self._sightings, first + old, start + new)
+            worth = -costs.costs(compared, first + old, start + new)
             best = np.maximum(_rival(old, worth), _rival(new, worth)) < _CLEARLY * worth
             return first + old[best], start + new[best]
 
@@ -95,7 +94,7 @@ class _Linker:
         # With no rival at all, a link may still be one object leaving as another arrives.
         steps = abs(places[later] - places[earlier])
         near = steps <= 4 * np.percentile(steps, 75) if steps.size else steps > 0
-        near &= self._costs.allows(self._sightings, earlier, later, np.ones_like(later))
+        near &= costs.allows(compared, earlier, later, np.ones_like(later))
         self.links.join(earlier[near], later[near])
 
     def close(self, longest: int, margin: float) -> None:
@@ -134,24 +133,22 @@ class _Linker:
         shared = self._table.get(SHARED)
         if shared is None or not shared.any() or shared.all():
             return
-        ids, frames, self._current = self.links.ids(), self._frames, None
-        model = Continuity(self._alone, ids[shared == 0])
-        rows = np.flatnonzero(shared)
-        places = self._everyone.traits.places[rows]
+        self._current = None  # This and the next make room for a model of the rows that are alone.
+        vars(self).pop("_everyone", None)
+        ids, frames, rows = self.links.ids(), self._frames, np.flatnonzero(shared)
+        view = linking_view(self._table, self._parameters)
+        places = view["xBody"][rows] + 1j * view["yBody"][rows]
         one, other = nearest(places, frames[rows], places, frames[rows], 3)
         apart = abs(places[one] - places[other])
-        pair = (ids[rows[one]] < ids[rows[other]]) & (apart < 1.5 * model.size)
+        pair = (ids[rows[one]] < ids[rows[other]]) & (apart < 1.5 * self._alone.size)
         order = np.argsort(apart[pair], kind="stable")
         one, other = rows[one[pair][order]], rows[other[pair][order]]
 
-        keys = model.ids * (frames.max() + 1) + model.frames
-        b, d = (
-            np.searchsorted(keys, ids[r] * (frames.max() + 1) + frames[r]) for r in (one, other)
-        )
-        track = np.r_[model.ids, NONE]
-        through = (track[b] == ids[one]) & (track[b - 1] == ids[one])
-        through &= (track[d] == ids[other]) & (track[d - 1] == ids[other])
-        _, closest = np.unique((b * len(keys) + d)[through], return_index=True)
+        tracks, ids = (ids[one], ids[other]), ids[shared == 0]
+        model = Continuity(self._alone, ids)
+        b, d = (model.resumption(track, frames[one]) for track in tracks)
+        through = (b != NONE) & (d != NONE)
+        _, closest = np.unique((b * len(ids) + d)[through], return_index=True)
         one, other, b, d = (values[through][closest] for values in (one, other, b, d))
         gain = model.evidence(b - 1, d) + model.evidence(d - 1, b)
         gain -= model.evidence(b - 1, b) + model.evidence(d - 1, d) + _TRUST
@@ -186,6 +183,10 @@ class _Linker:
             self.links.join(odds.rows[earlier[chosen]], odds.rows[later[chosen]])
             identities += fresh
             missing = np.r_[np.setdiff1d(missing, earlier[chosen]), model.last[here]]
+
+    @cached_property
+    def _everyone(self) -> Sightings:
+        return Sightings(self._table, self._parameters)
 
     @cached_property
     def _alone(self) -> Traits:

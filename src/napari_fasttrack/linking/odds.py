@@ -37,7 +37,7 @@ class Sightings:
     def __init__(self, table: Table, parameters: Parameters) -> None:
         view = linking_view(table, parameters)
         self.traits, self.costs = Traits(view), CostModel(parameters)
-        self.compared = self.costs.sightings(table, lenient=True)
+        self.compared = self.costs.compared(table)
         self.widths, self.areas = view["bodyMinorAxisLength"], view["areaBody"]
         xs, ys, sizes = view["xBody"], view["yBody"], view["areaBody"]
         self.sides = np.array([np.ptp(xs), np.ptp(ys)])

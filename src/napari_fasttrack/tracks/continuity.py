@@ -62,9 +62,9 @@ class Continuity:
     ) -> None:
         rows = self.rows = ordered_by(ids, traits.frames)
         """For each of its rows, the one of `traits`."""
-        self.frames, self.ids = traits.frames.take(rows), ids.take(rows)
+        self.firsts = np.flatnonzero(np.r_[True, np.diff(ids.take(rows)) != 0])
+        self._track_ids, self.frames = ids[rows[self.firsts]], traits.frames.take(rows)
         self.places: Complex = traits.places.take(rows)
-        self.firsts = np.flatnonzero(np.r_[True, self.ids[1:] != self.ids[:-1]])
         lengths = np.diff(self.firsts, append=len(rows))
         self.first, self.last = (
             np.repeat(ends, lengths) for ends in (self.firsts, self.firsts + lengths - 1)
@@ -83,6 +83,18 @@ class Continuity:
         looks = self._look(sample, -1)[0]
         self._variety = 1.48 * np.median(abs(looks.T - np.median(looks, axis=1)), axis=0) * 2**0.5
         self.scales: Scales = scales or self._learn(sample, longest)
+
+    def ids(self) -> Integers:
+        """Return each row's id."""
+        return np.repeat(self._track_ids, np.diff(self.firsts, append=len(self.rows)))
+
+    def resumption(self, ids: Integers, frames: Integers) -> Integers:
+        """Find the row with which some tracks go on from some frames; -1 if they do not span it."""
+        span = max(self.frames.max(), frames.max(initial=0)) + 1
+        keys = self.ids() * span + self.frames
+        rows = np.searchsorted(keys, ids * span + frames).clip(max=len(keys) - 1)
+        later = (keys[rows] // span == ids) & (self.frames[rows] >= frames)
+        return np.where(later & (self.first[rows] < rows), rows, -1)
 
     def reach(self, rows: Integers, lags: Integers) -> tuple[Complex, Floats]:
         """Predict where the objects of some rows will be, with the scale of the error."""

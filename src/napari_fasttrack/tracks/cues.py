@@ -128,7 +128,7 @@ def _swellings(table: Table) -> Integers:
 
 def _rivals(model: Continuity, parents: Parents) -> Iterator[Cues]:
     """Find links that would be about as good exchanged with a neighbour's."""
-    frames, places, ids = model.frames, model.places, model.ids
+    frames, places, ids = model.frames, model.places, model.ids()
     nothing = -2 * np.log(model.extent) - 3  # A link as likely as this is as good as none.
     a, b, c, d, gain = find_exchanges(
         model, lambda *link: model.evidence(*link) - nothing, _WAIT, 30

@@ -27,24 +27,34 @@ class Exchanges(NamedTuple):
 
 def waiting(frames: Integers, ids: Integers, longest: int) -> tuple[Integers, Integers]:
     """Pair each row with the frames after it, up to its track's next sighting, within a limit."""
-    goes_on = np.diff(ids, append=-1) == 0
-    spans = np.where(goes_on, np.diff(frames, append=0), frames.max() - frames)
-    rows, steps = counting(np.minimum(spans, longest))
-    return rows, frames[rows] + 1 + steps
+    ends, spans = np.diff(ids, append=-1) != 0, np.diff(frames, append=0)
+    spans[ends] = frames.max() - frames[ends]
+    rows, when = counting(spans.clip(max=longest, out=spans))
+    when += frames[rows] + 1
+    return rows, when
 
 
 def find_exchanges(model: Continuity, worth: Worth, longest: int, reach: float) -> Exchanges:
     """List the alternatives with a link of up to `longest` frames, and `reach` scales of error."""
-    frames, places, ids, first, last = (
-        model.frames,
-        model.places,
-        model.ids,
-        model.first,
-        model.last,
-    )
-    rows, when = waiting(frames, ids, longest)
-    order, by_frame = ordered_by(when), ordered_by(frames)
-    rows, when = rows[order], when[order]
+    found, count = _alternatives(model, worth, longest, reach), len(model.frames)
+    order = ordered_by(found.d)
+    for values in found:
+        values[:] = values[order]
+    present, involved = np.zeros(count + 1), np.zeros(count + 1, bool)
+    involved[found.b] = involved[found.d] = True
+    involved[model.firsts] = False
+    later = np.flatnonzero(involved[:-1])
+    present[later] = worth(later - 1, later)
+    return found._replace(gain=found.gain - present[found.d] - present[found.b])
+
+
+def _alternatives(model: Continuity, worth: Worth, longest: int, reach: float) -> Exchanges:
+    """List them with the worth of their new links as the gain."""
+    frames, places, first, last = model.frames, model.places, model.first, model.last
+    rows, when = waiting(frames, first, longest)
+    rows = rows[ordered_by(when)]
+    when.sort()
+    by_frame = ordered_by(frames)
 
     def weigh(block: slice) -> Exchanges:
         """Find the alternatives for some rows in order of frame, which keeps to the cache."""
@@ -57,7 +67,7 @@ def find_exchanges(model: Continuity, worth: Worth, longest: int, reach: float) 
         close = abs(here[asked] - expected[found]) < reach * spread[found]
         a, d = rows[among][found[close]], d[asked[close]]
         # A track that starts after another has ended can take over from it only at its start.
-        close = (ids[a] != ids[d]) & (
+        close = (first[a] != first[d]) & (
             (last[a] > a) | (frames[first[d]] <= frames[a]) | (first[d] == d)
         )
         a, d = a[close], d[close]
@@ -66,11 +76,5 @@ def find_exchanges(model: Continuity, worth: Worth, longest: int, reach: float) 
         gain[both] += worth(c[both], b[both])
         return Exchanges(a, b, c, d, gain)
 
-    found = Exchanges(*map(np.concatenate, zip(*in_blocks(weigh, len(ids), BLOCK), strict=True)))
-    order = ordered_by(found.d)
-    a, b, c, d = (values[order] for values in found[:4])
-    present, involved = np.zeros(len(ids) + 1), np.zeros(len(ids) + 1, bool)
-    involved[b] = involved[d] = True
-    later = np.flatnonzero(involved[:-1] & (first < np.arange(len(ids))))
-    present[later] = worth(later - 1, later)
-    return Exchanges(a, b, c, d, found.gain[order] - present[d] - present[b])
+    parts = in_blocks(weigh, len(frames), BLOCK)
+    return Exchanges(*map(np.concatenate, zip(*parts, strict=True)))
