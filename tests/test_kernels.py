@@ -63,6 +63,31 @@ view.correction.flush()
 print(threads, bool(ticks), (view.store.table()["areaBody"] > 0).all())
 """
 
+TUNE = """
+import sys, threading, time, napari
+from numba.core import event
+from qtpy.QtWidgets import QApplication, QPushButton
+
+threads = set()
+
+class Watch(event.Listener):
+    def on_start(self, _):
+        threads.add(threading.current_thread() is threading.main_thread())
+    def on_end(self, _): ...
+
+viewer = napari.Viewer(show=False)
+viewer.open(sys.argv[1], plugin="napari-fasttrack")
+event.register("numba:compiler_lock", Watch())
+widget = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")[1]
+(warming,) = (one for one in threading.enumerate() if "warm_up" in one.name)
+while warming.is_alive() or widget.tuning.busy:
+    QApplication.processEvents()
+    time.sleep(0.02)
+next(one for one in widget.findChildren(QPushButton) if one.text() == "Leave out…").click()
+print(threads, *sorted(layer.name for layer in viewer.layers))
+viewer.close()
+"""
+
 
 def python(code, *arguments, **environment):
     kept = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
@@ -96,3 +121,11 @@ def test_the_gui_thread_never_compiles_and_stays_alive_meanwhile(tmp_path):
         "{False}",
         *["True"] * 2,
     ]
+
+
+@pytest.mark.skipif(
+    sys.platform == "linux" and not os.environ.get("DISPLAY"), reason="needs a screen"
+)
+def test_nor_does_napari_compile_there_for_a_preview_or_a_region(tmp_path):
+    write_images(tmp_path / "a", discs())
+    assert python(TUNE, tmp_path / "a") == ["{False}", "a", "preview", "region"]

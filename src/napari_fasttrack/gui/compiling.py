@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from napari.layers import Shapes
 from qtpy.QtCore import QEventLoop, Qt
 from qtpy.QtWidgets import QApplication
 
@@ -28,6 +29,7 @@ def compile_in_background() -> None:
 def _warm_up() -> None:
     with suppress(RuntimeError):  # Python refuses new pools of threads once the user has quit.
         warm_up()
+        Shapes()  # With its first such layer, a region's, napari compiles kernels of its own.
 
 
 def _aside(work: Callable[[], Any]) -> Any:

@@ -14,16 +14,8 @@ from napari_fasttrack.workflows.preview import FramePreview
 # From Okabe and Ito's palette, which every kind of colour vision tells apart.
 KEPT, REJECTED, REACH = "#56b4e9", "#e69f00", "#cc79a7"
 KEPT_FILL, KEPT_EDGE, REJECTED_FILL, REJECTED_EDGE, OUTSIDE, CIRCLE = range(1, 7)
-LABEL_COLORS = {
-    None: "transparent",
-    0: "transparent",
-    KEPT_FILL: f"{KEPT}70",
-    KEPT_EDGE: KEPT,
-    REJECTED_FILL: f"{REJECTED}70",
-    REJECTED_EDGE: REJECTED,
-    OUTSIDE: "#55555599",
-    CIRCLE: REACH,
-}
+LABEL_COLORS = ["transparent", f"{KEPT}70", KEPT, f"{REJECTED}70", REJECTED, "#55555599", REACH]
+"""For 0, and for those labels."""
 VIEWS = ("movie", "background", "difference", "mask", "before registration", "after registration")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image as ImageLayer
 from napari.layers import Labels, Layer, Tracks
-from napari.utils.colormaps import DirectLabelColormap
+from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.gui.layer_list import discard, keeping_selection
@@ -34,7 +34,8 @@ class PreviewLayers:
         if self.objects is not None and self.objects in self._viewer.layers:
             self.objects.data = labels
         else:
-            colors = DirectLabelColormap(color_dict=LABEL_COLORS)
+            # For a DirectLabelColormap, napari would freeze to compile, in every process anew.
+            colors = CyclicLabelColormap(colors=LABEL_COLORS)
             self.objects = Labels(labels, name="preview", colormap=colors, opacity=1, **self._flat)
             images = (i for i, x in enumerate(self._viewer.layers) if isinstance(x, ImageLayer))
             self._add(self.objects, max(images) + 1)  # Over the pictures, and under any result.
