@@ -142,6 +142,23 @@ def test_work_on_a_layer_without_a_file_is_offered_back(viewer, qtbot):
     settle(qtbot, widget)
 
 
+@pytest.mark.parametrize("way", ["button", "menu"])
+def test_going_to_correct_hands_the_keys_to_the_result(viewer, qtbot, way):
+    widget = open_widget(viewer, "Track")
+    viewer.add_image(discs(), name="a")
+    widget.load(DISCS)
+    track(qtbot, widget)
+    if way == "button":  # The widget is there already, behind the other.
+        open_widget(viewer, "Correct")
+    viewer.add_shapes(name="drawing")
+    if way == "button":
+        press(widget, "Correct…")
+    correct = open_widget(viewer, "Correct")
+    assert viewer.layers.selection.active.name == "a points"
+    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy)
+    settle(qtbot, widget)
+
+
 @pytest.mark.filterwarnings("ignore:Your corrections are kept")
 def test_another_tools_tracks_are_edited_saved_and_reopened(viewer, widget, tmp_path):
     data = [[one, t, 9 * one, t] for one in (4, 2) for t in range(one, one + 3)]

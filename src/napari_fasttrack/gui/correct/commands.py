@@ -236,7 +236,7 @@ class Commands:
 
     def _one(self, verb: str) -> int:
         if len(ids := self._some()) > 1:
-            raise FastTrackError(f"select only the one track to {verb}, not {len(ids)}")
+            raise FastTrackError(f"{len(ids)} tracks are selected; click the one to {verb}")
         return ids[0]
 
     def _two(self, verb: str) -> tuple[int, int]:

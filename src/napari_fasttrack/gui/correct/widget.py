@@ -74,6 +74,8 @@ class CorrectWidget(Dock):
         self._tools.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.fill(self._chooser.widget, self.welcome, self.adopt, self.kept.widget, self._tools)
         self._chooser.refresh()
+        if self.view is not None and self._foreign_layer() is None:
+            self.view.layers.activate()
 
     def shut_down(self) -> None:
         self._chooser.close()

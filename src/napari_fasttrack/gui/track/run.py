@@ -54,6 +54,7 @@ class Run:
         self._working.setMinimumHeight(self.button.native.sizeHint().height())
         self.status = note()
         self.correct = button("Correct…", self._correct, "Open the Correct widget")
+        self._offered: Image | None = None
         self._earlier: Path | None = None
         self.reopen = button("Open the earlier result", self._reopen)
         self._idle = row(self.button, self.correct)
@@ -122,7 +123,7 @@ class Run:
     def offer(self, layer: Image | None) -> None:
         """Lead on from a movie: to correcting its result, or to opening one that it had."""
         shown = layer is not None and result_on(self._viewer, layer) is not None
-        self._earlier = None
+        self._offered, self._earlier = layer, None
         if layer is not None and not shown:
             with suppress(FastTrackError, OSError):
                 self._earlier = earlier_result(movie_origin(layer))
@@ -138,6 +139,8 @@ class Run:
             self._set_state(None, "Cancelled.")
 
     def _correct(self) -> None:
+        if (view := result_on(self._viewer, self._offered)) is not None:
+            view.layers.activate()
         show_widget(self._viewer, "Correct")
 
     def _reopen(self) -> None:
