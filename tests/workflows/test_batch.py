@@ -39,6 +39,19 @@ def test_a_bad_movie_does_not_stop_the_others_and_each_has_its_own_folder(movies
         assert (len(result.table), result.parameters.threshold) == (rows, 44)
 
 
+def test_a_resumed_batch_still_tells_what_was_wrong(movies):
+    first, second = (ft.batch(movies / "b.tif", DISCS.replace(threshold=250)) for _ in range(2))
+    assert statuses(second) == ["tracked earlier"]
+    assert "no objects" in first.tables["movies"].message[0]
+    assert second.tables["movies"].message[0] == first.tables["movies"].message[0]
+
+
+def test_a_batch_refuses_to_save_a_plot_before_it_tracks(movies, capsys):
+    assert run(["batch", str(movies / "b.tif"), "--save", str(movies / "a.png")]) != 0
+    assert "as .json or .csv" in capsys.readouterr().err
+    assert not list(movies.glob("Tracking*"))
+
+
 def test_an_interrupted_batch_resumes_and_corrections_are_kept(movies, monkeypatch):
     def interrupt(number, news):
         if isinstance(news, batch.Outcome):
@@ -119,7 +132,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         distributed.LocalCluster(n_workers=2, **options) as cluster,
-        cluster.get_client() as client,
+        distributed.Client(cluster, set_as_default=False) as client,  # A user has no default one.
     ):
         victim = next(iter(cluster.workers.values()))
         pid, address, killed = victim.pid, victim.worker_address, []

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,8 +23,9 @@ _radius = click.option(
 _scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this dask cluster.")
 
 
-def _reporting(function: Callable[..., "Report"]) -> click.Command:
+def _reporting(function: Callable[..., "Report"], *, has_plot: bool = True) -> click.Command:
     """Make a command that prints a function's report, and saves it as asked."""
+    plot = " or the plot (.png, .pdf, .svg)" if has_plot else ""
 
     @click.command()
     @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
@@ -33,14 +34,14 @@ def _reporting(function: Callable[..., "Report"]) -> click.Command:
         type=_PATH,
         multiple=True,
         metavar="FILE",
-        help="Write the tables (.csv), the figures (.json) or the plot (.png, .pdf, .svg).",
+        help=f"Write the tables (.csv) or the figures (.json){plot}.",
     )
     @wraps(function)
     def command(as_json: bool, save: tuple[Path, ...], **options: Any) -> int:
         from napari_fasttrack.workflows.report import check_report_path
 
         for path in save:
-            check_report_path(path)
+            check_report_path(path, has_plot=has_plot)
         report = function(**options)
         click.echo(json.dumps(report.summary) if as_json else report.text)
         for path in save:
@@ -120,7 +121,7 @@ def optimize(movie: Path, truth: Path, output: Path, cfg: Path | None, **options
     return report
 
 
-@_reporting
+@partial(_reporting, has_plot=False)
 @click.argument("movies", type=_PATH, nargs=-1, required=True, metavar="MOVIE...|JOBS.toml")
 @_cfg
 @click.option("--output", type=_PATH, metavar="DIR", help="By default, beside each movie.")

@@ -189,6 +189,7 @@ class State(NamedTuple):
     rows: int
     corrected: bool
     job: str
+    problems: tuple[str, ...]
 
 
 def read_state(path: Path) -> State:
@@ -198,7 +199,8 @@ def read_state(path: Path) -> State:
         tracks, rows = db.execute("SELECT count(DISTINCT id), count(*) FROM tracking").fetchone()
         # FastTrack records no swaps, but adds this table when a result is opened for correction.
         corrected = bool(about.get("editsDone") or sql.column_types(db, "deleted"))
-        return State(tracks, rows, corrected, about.get("batchJob", ""))
+        job, problems = about.get("batchJob", ""), tuple(about.get("problems", ()))
+        return State(tracks, rows, corrected, job, problems)
 
 
 def _features(own_rowids: Integers, features: Table, rowids: Integers, table: Table) -> Table:

@@ -141,8 +141,9 @@ def _kept(folder: Path, stamp: str | None, replace_corrected: bool) -> Outcome |
         return Outcome(
             CORRECTED, state.tracks, state.rows, message="it is replaced only if you ask"
         )
-    finished = not state.corrected and state.job == stamp
-    return Outcome(EARLIER, state.tracks, state.rows) if finished else None
+    if state.corrected or state.job != stamp:
+        return None
+    return Outcome(EARLIER, state.tracks, state.rows, message="; ".join(state.problems))
 
 
 def _earlier_parameters(folder: Path) -> Parameters:

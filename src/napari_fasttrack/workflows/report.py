@@ -70,7 +70,7 @@ class Report:
         The first table goes to `path`, and each other beside it as ``<stem>_<table>.csv``.
         """
         path = Path(path).expanduser()
-        check_report_path(path)
+        check_report_path(path, has_plot=self._draw is not None)
         if (suffix := path.suffix.lower()) == ".csv":
             for number, (name, table) in enumerate(self._tables.items()):
                 write_columns(table, path.with_stem(f"{path.stem}_{name}") if number else path)
@@ -85,10 +85,11 @@ class Report:
         return self.text
 
 
-def check_report_path(path: Path) -> None:
+def check_report_path(path: Path, *, has_plot: bool) -> None:
     """Refuse a file that a report cannot be saved as."""
-    if path.suffix.lower() not in (".json", ".csv", *_PICTURES):
-        raise FastTrackError(f"save {path.name} as .json, .csv, {', '.join(_PICTURES)}")
+    suffixes = (".json", ".csv", *(_PICTURES if has_plot else ()))
+    if path.suffix.lower() not in suffixes:
+        raise FastTrackError(f"save {path.name} as {', '.join(suffixes[:-1])} or {suffixes[-1]}")
 
 
 def _is_undefined(value: object) -> bool:

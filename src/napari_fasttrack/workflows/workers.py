@@ -104,7 +104,8 @@ class _Cluster:
         try:
             while pending:
                 try:
-                    finished = distributed.wait(list(pending), _TICK, "FIRST_COMPLETED").done  # type: ignore[no-untyped-call]
+                    with self._client.as_current():
+                        finished = distributed.wait(list(pending), _TICK, "FIRST_COMPLETED").done  # type: ignore[no-untyped-call]
                 except TimeoutError:
                     finished = ()
                 for future in finished:
