@@ -1,7 +1,7 @@
 """Time us against FastTrack, trackpy, laptrack and a loop that only decodes.
 
 Every time is that of a whole process, unless its column says otherwise. The exit status is not 0 if
-the tracks disagree. The movies take 15 GB, and the extra "bench" has the Python peers.
+the tracks disagree. The movies take 17 GB, and the extra "bench" has the Python peers.
 """
 
 import argparse

@@ -216,7 +216,15 @@ class Parameters(BaseModel):
         Spec("morphType", "Kernel", "The shape of the operation's kernel."),
     ] = "ellipse"
 
-    region_left: Annotated[_Count, Spec("xTop", "Left", "The region's first column.", "px")] = 0
+    region_left: Annotated[
+        _Count,
+        Spec(
+            "xTop",
+            "Left",
+            "The region's first column. With all four sides 0, it is the whole frame.",
+            "px",
+        ),
+    ] = 0
     region_top: Annotated[_Count, Spec("yTop", "Top", "The region's first row.", "px")] = 0
     region_right: Annotated[
         _Count, Spec("xBottom", "Right", "The column after the region's last.", "px")
@@ -356,7 +364,8 @@ class Parameters(BaseModel):
         if any(box) and (right <= left or bottom <= top):
             raise ValueError(
                 f"the region from (xTop, yTop) = ({left}, {top}) "
-                f"to (xBottom, yBottom) = ({right}, {bottom}) is empty"
+                f"to (xBottom, yBottom) = ({right}, {bottom}) is empty; "
+                "give both corners, or all zeros for the whole frame"
             )
         return self
 

@@ -28,6 +28,14 @@ def test_fasttracks_switches_on_the_zebrafish_come_first(zebrafish, capsys):
     assert found_among(doubts[:15], errors) >= 9
 
 
+def test_review_takes_another_tools_table(tmp_path, capsys):
+    rows = [(t, k, 3 * t + 60 * (k == 1 and t >= 20), 90 * k) for t in range(40) for k in range(3)]
+    pd.DataFrame(rows, columns=["frame", "particle", "x", "y"]).to_csv(tmp_path / "a.csv")
+    assert run(["review", str(tmp_path / "a.csv"), "--json"]) == 0
+    first = json.loads(capsys.readouterr().out)[0]
+    assert (first["ids"], first["frame"]) == ([1], 20)
+
+
 def test_switches_of_simulated_fish_come_first():
     sample = simulate_fish(residents=14, seed=7)
     result = ft.track(sample.movie, FISH)

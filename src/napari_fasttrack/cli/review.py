@@ -1,4 +1,4 @@
-"""``review``: the doubtful places of a result."""
+"""``review``: the doubtful places of a result, or of another tool's tracks."""
 
 import json
 from pathlib import Path
@@ -11,11 +11,11 @@ import click
 @click.option("--json", "as_json", is_flag=True, help="Print a list of objects.")
 def review(result: Path, as_json: bool) -> None:
     """List the places where tracks may be wrong, the most doubtful first."""
-    from napari_fasttrack.formats.result_folder import read_result
+    from napari_fasttrack.formats.exchange.reading import read_tracks
     from napari_fasttrack.tracks.doubts import open_doubts
     from napari_fasttrack.workflows.correction import Correction
 
-    editor = Correction(read_result(result)[0], None, None).editor
+    editor = Correction(read_tracks(result), None, None).editor
     doubts = [doubt.public() for doubt in open_doubts(editor)]
     if as_json:
         click.echo("[" + ",\n ".join(map(json.dumps, doubts)) + "]")

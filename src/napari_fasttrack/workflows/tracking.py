@@ -60,10 +60,11 @@ def _problems(setup: Setup, detections: Detections) -> tuple[str, ...]:
     problems = [f"{_list_frames(frames)} {what}" for frames, what in reports if frames]
     if not row_count(detections.table):
         p = setup.parameters
+        or_else = ", or for objects that never move the spatial Method (methBack)"
         problems.append(
             f"no objects were found with a threshold of {p.threshold:g} on a {p.background_tone} "
             f"background and areas between {p.min_area} and {p.max_area:g}; try a lower "
-            "Threshold (thresh), or for objects that never move the spatial Method (methBack)"
+            f"Threshold (thresh){'' if p.background_method == 'spatial' else or_else}"
         )
     return (*problems, *setup.advice)
 
