@@ -11,6 +11,8 @@ PATIENCE = 60_000
 
 
 def open_widget(viewer, name):
+    if (widget := viewer.window.dock_widgets.get(f"{name} (FastTrack)")) is not None:
+        return widget
     return viewer.window.add_plugin_dock_widget("napari-fasttrack", name)[1]
 
 

@@ -8,7 +8,8 @@ from qtpy.QtWidgets import QVBoxLayout
 
 from napari_fasttrack.errors import describe, sentence
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.parts import Dock, ask_where, button, column, form, note, row, say
+from napari_fasttrack.gui.docks import Dock
+from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.gui.results.masks import add_masks, masks_of, snapshot

@@ -32,23 +32,25 @@ def launch(path: Path | None) -> None:
     from qtpy.QtCore import QTimer
     from qtpy.QtWidgets import QApplication
 
+    from napari_fasttrack.gui.correct.widget import CorrectWidget
+    from napari_fasttrack.gui.docks import show_widget
     from napari_fasttrack.gui.kept import offer
     from napari_fasttrack.gui.opening import result_origin
-    from napari_fasttrack.gui.parts import show_widget
     from napari_fasttrack.gui.readers import read_layers
     from napari_fasttrack.gui.results.showing import results_in
+    from napari_fasttrack.gui.track.widget import TrackWidget
 
     layers = [] if path is None else read_layers(str(path))  # Bad input fails before any window.
     viewer = napari.Viewer(title="napari-fasttrack")
     for data, options, kind in layers:
         getattr(viewer, f"add_{kind}")(data, **options)
-    dock = show_widget(viewer, "Track")
+    widget = show_widget(viewer, TrackWidget, "Track")
     if path is not None and results_in(viewer):
-        show_widget(viewer, "Correct")
+        show_widget(viewer, CorrectWidget, "Correct")
         QTimer.singleShot(500, lambda: offer(viewer, result_origin(path)))
     screen = QApplication.screens()[0].availableGeometry()
     if screen.width() < 1500 or screen.height() < 1000:
-        dock.window().showMaximized()
+        widget.window().showMaximized()
     elif viewer.window.geometry()[2] < 1200:  # Too narrow for a movie beside a dock.
         viewer.window.resize(1500, 950)
     QTimer.singleShot(300, viewer.reset_view)  # Once the dock has taken its share of the window.

@@ -27,7 +27,6 @@ from qtpy.QtWidgets import (
 from superqt import QCollapsible
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
-from napari_fasttrack.gui.compiling import compile_in_background
 
 
 @contextmanager
@@ -182,46 +181,6 @@ class _WheelGuard(QObject):
             event.ignore()
             return True
         return False
-
-
-def show_widget(viewer: Any, name: str) -> QWidget:
-    """Bring one of our widgets to the front, as a tab beside the others. Returns its dock."""
-    dock: QWidget = viewer.window.add_plugin_dock_widget("napari-fasttrack", name, tabify=True)[0]
-    dock.show()
-    dock.raise_()
-    return dock
-
-
-class Dock(QWidget):
-    """A dock widget that lets go of the viewer when it is closed."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        compile_in_background()
-        self._open = True
-        self.setMinimumWidth(390)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-
-    def fill(self, *widgets: Widget | QWidget) -> None:
-        """Stack the widget's contents."""
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(6, 4, 4, 4)
-        layout.setSpacing(4)
-        for widget in widgets:
-            layout.addWidget(native(widget))
-
-    def shut_down(self) -> None:
-        """Stop all work and disconnect from the viewer."""
-        raise NotImplementedError
-
-    def event(self, event: QEvent | None) -> bool:
-        kind = None if event is None else event.type()
-        # napari closes a dock by taking its widget out, without a close event.
-        orphaned = kind == QEvent.Type.ParentChange and self.parent() is None
-        if (orphaned or kind == QEvent.Type.Close) and self._open:
-            self._open = False
-            self.shut_down()
-        return super().event(event)
 
 
 def ask_where(parent: QWidget, stem: str, kind: str, *suffixes: str) -> Path | None:

@@ -13,8 +13,9 @@ from napari_fasttrack.formats.jobs import Job, gather_jobs
 from napari_fasttrack.gui.analyse.pages import scheduler_box
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.correct.tables import ListTable
+from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.opening import open_result
-from napari_fasttrack.gui.parts import Dock, ask_where, button, form, note, row, say
+from napari_fasttrack.gui.parts import ask_where, button, form, note, row, say
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.workflows.batch import Outcome, distinct, planned, run_batch

@@ -12,8 +12,9 @@ from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 from napari_fasttrack.gui.correct.commands import COMMANDS
 from napari_fasttrack.gui.correct.foreign import adopt
 from napari_fasttrack.gui.correct.tabs import DoubtsTab, NotesTab, TracksTab
+from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.kept import KeptList
-from napari_fasttrack.gui.parts import Dock, button, column, form, link_to_folder, note, row, say
+from napari_fasttrack.gui.parts import button, column, form, link_to_folder, note, row, say
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.gui.results.display import DisplaySection

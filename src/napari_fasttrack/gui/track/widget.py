@@ -12,8 +12,9 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.background_image import write_background
+from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.layer_list import guard_removals
-from napari_fasttrack.gui.parts import Dock, button, column, fold, form, note, row, scrolling
+from napari_fasttrack.gui.parts import button, column, fold, form, note, row, scrolling
 from napari_fasttrack.gui.placement import stack_of, unwrapped
 from napari_fasttrack.gui.results.display import DisplaySection
 from napari_fasttrack.gui.results.showing import result_on, view_of

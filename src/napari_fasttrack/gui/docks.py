@@ -1,0 +1,79 @@
+"""How our widgets sit in napari's window."""
+
+from typing import Any
+
+from magicgui.widgets import Widget
+from qtpy.QtCore import QEvent, QTimer
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QVBoxLayout, QWidget
+
+from napari_fasttrack.gui.compiling import compile_in_background
+from napari_fasttrack.gui.parts import native
+
+
+class Dock(QWidget):
+    """A widget that docks as a tab beside our others, and lets go of the viewer when closed."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        compile_in_background()
+        self._open = True
+        self._docked = QTimer(self)  # Fires once napari has finished placing the dock.
+        self._docked.setSingleShot(True)
+        self._docked.timeout.connect(self._become_tab)
+        self.setMinimumWidth(390)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def fill(self, *widgets: Widget | QWidget) -> None:
+        """Stack the widget's contents."""
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 4, 4)
+        layout.setSpacing(4)
+        for widget in widgets:
+            layout.addWidget(native(widget))
+
+    def shut_down(self) -> None:
+        """Stop all work and disconnect from the viewer."""
+        raise NotImplementedError
+
+    def event(self, event: QEvent | None) -> bool:
+        kind = None if event is None else event.type()
+        # napari closes a dock by taking its widget out, without a close event.
+        orphaned = kind == QEvent.Type.ParentChange and self.parent() is None
+        if (orphaned or kind == QEvent.Type.Close) and self._open:
+            self._open = False
+            self.shut_down()
+        elif kind == QEvent.Type.ParentChange:
+            self._docked.start()
+        return super().event(event)
+
+    def _become_tab(self) -> None:
+        """Undo napari's stacking, which leaves each widget a sliver of the window's height."""
+        dock, window = self.parent(), self.window()
+        if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
+            return
+        if window.tabifiedDockWidgets(dock):
+            return
+        for other in (one.parent() for one in window.findChildren(Dock) if one is not self):
+            if (
+                isinstance(other, QDockWidget)
+                and not (other.isHidden() or other.isFloating())
+                and window.dockWidgetArea(other) == window.dockWidgetArea(dock)
+            ):
+                window.tabifyDockWidget(other, dock)
+                dock.show()
+                dock.raise_()
+                return
+
+
+def show_widget(viewer: Any, kind: Any, name: str) -> Any:
+    """Bring the widget of a class to the front, opening it if need be under its manifest's name."""
+    window = viewer.window
+    widget: Any = next((one for one in window.dock_widgets.values() if isinstance(one, kind)), None)
+    if widget is None:
+        widget = kind(viewer)
+        # The Plugins menu knows a widget by this title, and would open a second one beside that
+        # of add_plugin_dock_widget, which has another.
+        window.add_dock_widget(widget, name=f"{name} (FastTrack)", tabify=True)
+    widget.parent().show()
+    widget.parent().raise_()
+    return widget

@@ -1,0 +1,49 @@
+import pytest
+from driving import press, settle, track
+from napari._app_model import get_app_model
+from napari._qt._qplugins._qnpe2 import _build_widgets_submenu_actions
+from npe2 import PluginManifest
+from scenes import DISCS, discs
+
+from napari_fasttrack.gui.correct.widget import CorrectWidget
+
+
+@pytest.fixture
+def choose(viewer):
+    """Do what a click in the Plugins menu does."""
+    _, actions = _build_widgets_submenu_actions(
+        PluginManifest.from_distribution("napari-fasttrack")
+    )
+
+    def choose(name):
+        (action,) = (one for one in actions if one.title.startswith(name))
+        get_app_model().injection_store.inject(action.callback, processors=True)()
+        return viewer.window.dock_widgets[action.title]
+
+    return choose
+
+
+def test_widgets_from_the_menu_share_the_dock_as_tabs(choose, qtbot):
+    widgets = []
+    for name in ("Track", "Analyse", "Batch", "Export"):
+        widgets.append(choose(name))
+        qtbot.waitUntil(
+            lambda: [w for w in widgets if w.visibleRegion().boundingRect()] == widgets[-1:]
+        )
+    assert len(widgets[0].window().tabifiedDockWidgets(widgets[0].parent())) == 3
+
+
+@pytest.mark.parametrize("menu_first", [True, False])
+def test_the_menu_and_the_button_lead_to_one_correct_widget(viewer, choose, qtbot, menu_first):
+    widget = choose("Track")
+    viewer.add_image(discs())
+    widget.load(DISCS)
+    track(qtbot, widget)
+    if not menu_first:
+        press(widget, "Correct…")
+    correct = choose("Correct")
+    press(widget, "Correct…")
+    assert widget.window().findChildren(CorrectWidget) == [correct]
+    assert correct.isVisible()
+    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy)
+    settle(qtbot, widget)
