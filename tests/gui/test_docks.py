@@ -23,14 +23,22 @@ def choose(viewer):
     return choose
 
 
-def test_widgets_from_the_menu_share_the_dock_as_tabs(choose, qtbot):
+def test_widgets_from_the_menu_share_the_dock_as_tabs(viewer, choose, qtbot):
+    viewer.add_image(discs())
+    viewer.window.resize(1200, 720)
     widgets = []
-    for name in ("Track", "Analyse", "Batch", "Export"):
+    for name in ("Track", "Analyse", "Batch", "Export", "Correct"):
         widgets.append(choose(name))
+        if name == "Track":
+            widgets[0].load(DISCS)
+            track(qtbot, widgets[0])
         qtbot.waitUntil(
             lambda: [w for w in widgets if w.visibleRegion().boundingRect()] == widgets[-1:]
         )
-    assert len(widgets[0].window().tabifiedDockWidgets(widgets[0].parent())) == 3
+    assert len(widgets[0].window().tabifiedDockWidgets(widgets[0].parent())) == 4
+    assert viewer.window.geometry()[3] == 720
+    qtbot.waitUntil(lambda: not widgets[-1].view.corrector.review.busy)
+    settle(qtbot, widgets[0])
 
 
 @pytest.mark.parametrize("menu_first", [True, False])

@@ -20,7 +20,7 @@ class Dock(QWidget):
         self._docked = QTimer(self)  # Fires once napari has finished placing the dock.
         self._docked.setSingleShot(True)
         self._docked.timeout.connect(self._become_tab)
-        self.setMinimumWidth(390)
+        self.setMinimumSize(390, 1)  # So as not to stretch the window before it becomes a tab.
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
     def fill(self, *widgets: Widget | QWidget) -> None:
@@ -48,6 +48,7 @@ class Dock(QWidget):
 
     def _become_tab(self) -> None:
         """Undo napari's stacking, which leaves each widget a sliver of the window's height."""
+        self.setMinimumHeight(0)  # From now on, what its contents need.
         dock, window = self.parent(), self.window()
         if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
             return
