@@ -86,4 +86,5 @@ def checked_positions(columns: Mapping[str, Any]) -> Table:
     table = checked_table(named | {ID: np.zeros(len(named[FRAME]))})
     del table[ID]
     table = frames_from_zero(table, list(columns))
-    return take(table, np.argsort(table[FRAME], kind="stable"))
+    given = {name: table[name] for name in named}  # The others are blank in any order.
+    return table | take(given, np.argsort(table[FRAME], kind="stable"))

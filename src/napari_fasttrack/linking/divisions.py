@@ -15,7 +15,7 @@ def find_divisions(
     table: Table, ids: Integers, *, only_if_evident: bool
 ) -> tuple[Integers, Parents]:
     """Return the ids with each mother's track ended at her division, and the parents."""
-    if not len(ids):
+    if not len(ids) or (only_if_evident and np.isnan(table["areaBody"]).all()):
         return ids, {}
     events = _events(table, ids, table[FRAME])
     if not len(events) or (only_if_evident and not _are_evident(table, ids, events)):

@@ -120,7 +120,8 @@ def checked_table(columns: Mapping[str, Any]) -> Table:
     table: Table = {}
     for name in COLUMNS:
         try:
-            values = np.asarray(columns.get(name, np.full(count, np.nan)), dtype=np.float64)
+            given = columns[name] if name in columns else np.full(count, np.nan)
+            values = np.asarray(given, dtype=np.float64)
         except (TypeError, ValueError) as error:
             raise FastTrackError(f"column {name} is not numeric ({error})") from None
         bad = ~np.isfinite(values) if name in REQUIRED else np.zeros(count, bool)
