@@ -1,5 +1,6 @@
 import os
 import runpy
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,6 +20,12 @@ def data():
 @pytest.fixture(scope="session")
 def zebrafish(data):
     return data / "zebrafish"
+
+
+@pytest.fixture
+def screen():
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        pytest.skip("needs a screen; scripts/test provides one")
 
 
 @pytest.fixture(autouse=True)

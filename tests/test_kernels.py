@@ -123,9 +123,7 @@ def test_the_gui_thread_never_compiles_and_stays_alive_meanwhile(tmp_path):
     ]
 
 
-@pytest.mark.skipif(
-    sys.platform == "linux" and not os.environ.get("DISPLAY"), reason="needs a screen"
-)
+@pytest.mark.usefixtures("screen")
 def test_nor_does_napari_compile_there_for_a_preview_or_a_region(tmp_path):
     write_images(tmp_path / "a", discs())
     assert python(TUNE, tmp_path / "a") == ["{False}", "a", "preview", "region"]

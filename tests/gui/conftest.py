@@ -1,14 +1,9 @@
-import os
-import sys
-
 import pytest
 from napari.utils.notifications import notification_manager
 
 
 @pytest.fixture
-def viewer(request):
-    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
-        pytest.skip("needs a screen; scripts/test provides one")
+def viewer(request, screen):
     return request.getfixturevalue("make_napari_viewer")(show=True, strict_qt=False)
 
 
