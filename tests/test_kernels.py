@@ -18,6 +18,16 @@ print(numbers.__file__, numbers.format_rows(np.array([[0.5]]), 1, [""], np.array
 print(sum(numbers._format.stats.cache_misses.values()))
 """
 
+ELSEWHERE = """
+import functools, subprocess, sys, warnings
+from napari_fasttrack import jit
+from napari_fasttrack.formats import numbers
+start = functools.partial(subprocess.Popen, stdout=subprocess.DEVNULL)
+jit.compile_in(functools.cache(lambda: start([sys.executable, "-c", sys.argv[1]])))
+swaps, enter = [], warnings.catch_warnings.__enter__
+warnings.catch_warnings.__enter__ = lambda self: swaps.append(1) or enter(self)
+"""
+
 WARM = """
 import gc, importlib, pkgutil, numba, napari_fasttrack as ft
 for module in pkgutil.walk_packages(ft.__path__, "napari_fasttrack."):
@@ -68,8 +78,11 @@ import sys, threading, time, napari
 from numba.core import event
 from qtpy.QtWidgets import QApplication, QPushButton
 
-threads = set()
-
+threads, builders, build = set(), set(), napari.layers.Layer.__init__
+def watched(*arguments, **options):
+    builders.add(threading.current_thread() is threading.main_thread())
+    build(*arguments, **options)
+napari.layers.Layer.__init__ = watched
 class Watch(event.Listener):
     def on_start(self, _):
         threads.add(threading.current_thread() is threading.main_thread())
@@ -84,7 +97,7 @@ while warming.is_alive() or widget.tuning.busy:
     QApplication.processEvents()
     time.sleep(0.02)
 next(one for one in widget.findChildren(QPushButton) if one.text() == "Leave out…").click()
-print(threads, *sorted(layer.name for layer in viewer.layers))
+print(threads, builders, *sorted(layer.name for layer in viewer.layers))
 viewer.close()
 """
 
@@ -109,6 +122,14 @@ def test_a_read_only_installation_uses_the_users_cache_if_there_is_one(tmp_path,
     assert python(FORMAT, **places) == [*answer, "0" if has_home else "1"]
 
 
+@pytest.mark.parametrize(
+    ("helper", "misses"), [(FORMAT, "0"), ("1 / 0", "1")], ids=["works", "fails"]
+)
+def test_compiling_elsewhere_spares_the_warning_filters_unless_it_fails(tmp_path, helper, misses):
+    words = python(f"{ELSEWHERE}{FORMAT}print(bool(swaps))", helper, NUMBA_CACHE_DIR=str(tmp_path))
+    assert words[1:] == ["0.5", misses, str(misses == "1")]
+
+
 def test_warming_up_reaches_every_kernel():
     words = python(WARM)
     assert len(words) > 20
@@ -124,6 +145,6 @@ def test_the_gui_thread_never_compiles_and_stays_alive_meanwhile(tmp_path):
 
 
 @pytest.mark.usefixtures("screen")
-def test_nor_does_napari_compile_there_for_a_preview_or_a_region(tmp_path):
+def test_nor_does_napari_compile_there_and_only_there_are_layers_made(tmp_path):
     write_images(tmp_path / "a", discs())
-    assert python(TUNE, tmp_path / "a") == ["{False}", "a", "preview", "region"]
+    assert python(TUNE, tmp_path / "a") == ["{False}", "{True}", "a", "preview", "region"]

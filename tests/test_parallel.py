@@ -1,6 +1,10 @@
 import threading
 from itertools import count
 
+import cv2
+from scenes import discs
+
+import napari_fasttrack as ft
 from napari_fasttrack.parallel import in_blocks, ordered_map
 
 
@@ -28,3 +32,11 @@ def test_blocks_cover_every_row_once():
     rows = list(range(25))
     assert in_blocks(rows.__getitem__, 25, 10) == [rows[:10], rows[10:20], rows[20:]]
     assert in_blocks(rows.__getitem__, 0, 10) == []
+
+
+def test_tracking_never_sets_opencvs_threads(monkeypatch):
+    """Doing so kills the process if any other thread is inside OpenCV."""
+    calls = []
+    monkeypatch.setattr(cv2, "setNumThreads", calls.append)
+    assert ft.track(discs()).table.id.nunique() == 3
+    assert calls == []

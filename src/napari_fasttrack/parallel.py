@@ -1,11 +1,15 @@
-"""Run work on a bounded pool of threads, and report how far it is."""
+"""Run work on a bounded pool of threads, and report how far it is.
+
+We are a guest in the user's process, so nothing here changes a setting of the whole process. Above
+all, OpenCV's number of threads is left alone: changing it while another thread is inside OpenCV
+kills the process. The command line, whose process is our own, sets it once before any work.
+"""
 
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import TypeVar
 
 from napari_fasttrack.errors import FastTrackError
@@ -42,7 +46,7 @@ def ordered_map(
     if threads < 1:
         raise FastTrackError(f"threads must be at least 1, not {threads}")
     pending: deque[Future[R]] = deque()
-    with _opencv_alone(), ThreadPoolExecutor(threads, thread_name_prefix=_NAME) as pool:
+    with ThreadPoolExecutor(threads, thread_name_prefix=_NAME) as pool:
         try:
             for item in items:
                 pending.append(pool.submit(function, item))
@@ -60,17 +64,3 @@ def in_blocks(function: Callable[[slice], R], count: int, size: int) -> list[R]:
     blocks = [slice(start, start + size) for start in range(0, count, size)]
     alone = len(blocks) < 2 or threading.current_thread().name.startswith(_NAME)
     return list(map(function, blocks) if alone else ordered_map(function, blocks))
-
-
-@contextmanager
-def _opencv_alone() -> Iterator[None]:
-    """Stop OpenCV's own threads, which would spin on the cores that ours need."""
-    import cv2
-
-    before = cv2.getNumThreads()
-    cv2.setNumThreads(0)
-    try:
-        yield
-    finally:
-        if before > 1:  # Or else another pool has stopped them, and will start them again.
-            cv2.setNumThreads(before)

@@ -71,6 +71,8 @@ def main() -> NoReturn:
     if arguments[:1] not in (["gui"], ["demo"]):
         # Each copy of OpenBLAS would start threads that spin, for matrices that are all tiny.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # OpenCV's own threads would spin on the cores that ours need.
+        os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
         gc.set_threshold(200_000)  # Imports make many objects, and no garbage.
     status = run(arguments)
     gc.freeze()  # Or Python would spend a good part of a second on collecting them as it ends.

@@ -1,5 +1,9 @@
-"""Keep the compiler off the GUI thread, where it would freeze the window."""
+"""Keep the compiler out of napari's process, and the wait for it off the GUI thread."""
 
+import atexit
+import os
+import subprocess
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -7,7 +11,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from napari.layers import Shapes
+from napari.layers.shapes import shapes
 from qtpy.QtCore import QEventLoop, Qt
 from qtpy.QtWidgets import QApplication
 
@@ -23,13 +27,43 @@ _REPAINT_EVERY = 0.1
 def compile_in_background() -> None:
     """Start on all kernels, so that they are usually ready before they are needed."""
     jit.compile_through(_aside)
+    jit.compile_in(_compiler)
     threading.Thread(target=_warm_up).start()
+
+
+def warm_up_napari() -> None:
+    """Prepare the kernels that napari would compile for its first Shapes layer, a region's."""
+    # A layer would do this too, but may only be made on the GUI thread.
+    if warm_up_shapes := getattr(shapes, "warmup_numba_cache", None):
+        warm_up_shapes()
+
+
+@cache
+def _compiler() -> "subprocess.Popen[bytes]":
+    """Start a process that fills the caches, ours first and then napari's."""
+    program = (
+        f"from {warm_up.__module__} import warm_up; warm_up(); "
+        f"from {__name__} import warm_up_napari; warm_up_napari()"
+    )
+    process = subprocess.Popen(
+        [sys.executable, "-c", program],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,  # If it fails, we compile, and meet the same error here.
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+    atexit.register(process.wait)
+    atexit.register(process.kill)
+    return process
 
 
 def _warm_up() -> None:
     with suppress(RuntimeError):  # Python refuses new pools of threads once the user has quit.
         warm_up()
-        Shapes()  # With its first such layer, a region's, napari compiles kernels of its own.
+        if _compiler.cache_info().currsize:
+            _compiler().wait()
+        warm_up_napari()
 
 
 def _aside(work: Callable[[], Any]) -> Any:
