@@ -13,9 +13,9 @@ import cv2
 import numpy as np
 from measuring import DATA, print_table, wandering
 
-from napari_fasttrack.detection.registration import align, make_registrar
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.registration.registrars import align, make_registrar
 
 FRAMES, SIDE = 40, 720
 SHIFT, TURNS = 0.1, (0, 5)

@@ -11,7 +11,7 @@ import numpy as np
 from measuring import DATA, wandering
 
 from napari_fasttrack import Parameters
-from napari_fasttrack.detection.background import compute_background
+from napari_fasttrack.detection.background.projection import compute_background
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 

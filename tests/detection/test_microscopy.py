@@ -6,8 +6,8 @@ import pytest
 from scenes import DISCS, assert_follows_discs, discs, texture
 
 import napari_fasttrack as ft
-from napari_fasttrack.detection.labels import measure_labels
-from napari_fasttrack.detection.shapes import measure
+from napari_fasttrack.detection.precomputed import measure_labels
+from napari_fasttrack.measurement.shape import measure
 
 PLAIN = DISCS.replace(background_tone="dark", background_method="none", threshold=10)
 YS, XS = np.mgrid[:80, :120]

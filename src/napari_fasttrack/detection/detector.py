@@ -9,20 +9,20 @@ import numpy as np
 import psutil
 
 from napari_fasttrack.arrays import Floats, Image, Integers
-from napari_fasttrack.detection.background import Background
-from napari_fasttrack.detection.changing import rolling_background, spatial_background
-from napari_fasttrack.detection.gathering import Gatherer
-from napari_fasttrack.detection.mask import difference, foregrounds, smoothed
-from napari_fasttrack.detection.outlines import Chains
+from napari_fasttrack.detection.background.changing import rolling_background, spatial_background
+from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.region import region_mask
-from napari_fasttrack.detection.registration import align, make_registrar
-from napari_fasttrack.detection.shapes import Objects, measure
+from napari_fasttrack.detection.threshold.mask import difference, foregrounds, smoothed
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.measurement.shape import Objects, measure
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.registration.registrars import align, make_registrar
+from napari_fasttrack.tracks.detections import Gatherer
 from napari_fasttrack.tracks.drift import Drift
+from napari_fasttrack.tracks.outlines import Chains
 from napari_fasttrack.tracks.table import MEASUREMENTS, Table
 
 _MOST_OBJECTS = 200_000

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from napari_fasttrack.arrays import Bytes, Floats, Integers
-from napari_fasttrack.detection.outlines import fill
 from napari_fasttrack.jit import kernel, part, summing
+from napari_fasttrack.tracks.outlines import fill
 
 _X, _Y, _TURN, _MAJOR, _MINOR, _AREA, _LENGTH, _SHINE = range(8)
 """The first columns of a blob and of an object, whose place is where it is expected."""

@@ -12,9 +12,9 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.detection.following import STATE, follow_frame
-from napari_fasttrack.detection.outlines import PIXELS, Chains
-from napari_fasttrack.detection.shapes import measure_pixels
+from napari_fasttrack.measurement.shape import measure_pixels
 from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.tracks.outlines import PIXELS, Chains
 from napari_fasttrack.tracks.table import FRAME, INTENSITY, MEASUREMENTS, SHARED, Table, ordered_by
 
 Matcher = Callable[[Floats, Floats], tuple[Integers, Integers, Integers]]

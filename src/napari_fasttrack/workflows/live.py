@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.arrays import Image, Integers
-from napari_fasttrack.detection.background import blank_background, spatial_start
+from napari_fasttrack.detection.background.projection import blank_background, spatial_start
 from napari_fasttrack.detection.detector import Detector, has_intensity
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.linking.linker import FrameLinker

@@ -13,6 +13,7 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.text import replacing
+from napari_fasttrack.measurement.masks import extent
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map
@@ -20,7 +21,6 @@ from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.table import FRAME, ID, take
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.masks import extent
 
 MARKS = ("ids", "tails", "arrows", "ellipses")
 _ENCODINGS = {

@@ -9,9 +9,9 @@ import cv2
 
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.detection.detector import Detections, Detector, detect_movie, measure_mask
-from napari_fasttrack.detection.mask import difference, foreground
 from napari_fasttrack.detection.region import region_mask
-from napari_fasttrack.detection.shapes import Objects
+from napari_fasttrack.detection.threshold.mask import difference, foreground
+from napari_fasttrack.measurement.shape import Objects
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import LINKING, Parameters, given

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.detection.background import (
+from napari_fasttrack.detection.background.estimation import Scene, shrunk
+from napari_fasttrack.detection.background.projection import (
     Background,
     compute_background,
     first_frame,
@@ -17,17 +18,16 @@ from napari_fasttrack.detection.background import (
     spatial_start,
 )
 from napari_fasttrack.detection.detector import Detector
-from napari_fasttrack.detection.estimation import OUTLINING, Outliner
-from napari_fasttrack.detection.mask import smoothed
 from napari_fasttrack.detection.region import region_mask
-from napari_fasttrack.detection.registration import align, make_registrar
-from napari_fasttrack.detection.scene import Scene, shrunk
+from napari_fasttrack.detection.threshold.estimation import OUTLINING, Outliner
+from napari_fasttrack.detection.threshold.mask import smoothed
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.images import read_image
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given, pinned
+from napari_fasttrack.registration.registrars import align, make_registrar
 from napari_fasttrack.workflows.linking import default_linking
 
 _SCENE_FRAMES = 20

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.detection.detector import Detections
-from napari_fasttrack.detection.gathering import Gatherer
-from napari_fasttrack.detection.labels import measure_labels
+from napari_fasttrack.detection.precomputed import measure_labels
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.positions import checked_positions, read_positions
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
@@ -17,6 +16,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import is_sequence, open_stack
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters, pinned
+from napari_fasttrack.tracks.detections import Gatherer
 from napari_fasttrack.tracks.table import FRAME, LABEL, MEASUREMENTS, Table, row_count, take
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units

@@ -27,13 +27,13 @@ from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.layer_data import features, points_data
 from napari_fasttrack.gui.results.layers import graph
 from napari_fasttrack.gui.results.view import Drawn, ResultView
+from napari_fasttrack.measurement.added_points import measured, movie_of
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks import operations
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.revision import revise
 from napari_fasttrack.tracks.rows import placed
 from napari_fasttrack.tracks.table import FRAME, ID, Table, take
-from napari_fasttrack.workflows.measuring import measured, movie_of
 
 _POLL = 250
 """Milliseconds between looks at the layers. napari's features table changes them with no event."""

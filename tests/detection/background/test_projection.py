@@ -3,7 +3,7 @@ import pytest
 from scenes import DISCS, assert_follows_discs, discs
 
 import napari_fasttrack as ft
-from napari_fasttrack.detection import background
+from napari_fasttrack.detection.background import projection as background
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import ArrayStack
 

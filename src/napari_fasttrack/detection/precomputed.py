@@ -3,8 +3,8 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image, Integers
-from napari_fasttrack.detection.shapes import measure_pixels
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.measurement.shape import measure_pixels
 from napari_fasttrack.tracks.table import MEASUREMENTS
 
 _AREA = MEASUREMENTS.index("areaBody")

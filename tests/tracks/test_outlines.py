@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
-from napari_fasttrack.detection.gathering import Gatherer
-from napari_fasttrack.detection.outlines import pixels_of, trace
+from napari_fasttrack.tracks.detections import Gatherer
+from napari_fasttrack.tracks.outlines import pixels_of, trace
 
 
 def random_masks(seed):

@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_fasttrack.detection.shapes import measure
+from napari_fasttrack.measurement.shape import measure
 from napari_fasttrack.tracks.table import MEASUREMENTS
 
 YS, XS = np.mgrid[:300, :300]

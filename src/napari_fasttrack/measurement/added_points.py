@@ -6,7 +6,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from napari_fasttrack.detection.background import Background
+from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.detector import Detector, has_intensity
 from napari_fasttrack.errors import FastTrackError, describe, warn
 from napari_fasttrack.movies.movie import Movie, to_depth

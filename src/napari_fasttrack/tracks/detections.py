@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.detection.outlines import START, Chains
+from napari_fasttrack.tracks.outlines import START, Chains
 from napari_fasttrack.tracks.table import Table, detection_table
 
 

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Image
+from napari_fasttrack.detection.background.changing import spatial_background
 from napari_fasttrack.detection.blobs import (
     Blobs,
     find_blobs,
@@ -14,9 +15,8 @@ from napari_fasttrack.detection.blobs import (
     peak_of,
     thinned,
 )
-from napari_fasttrack.detection.changing import spatial_background
-from napari_fasttrack.detection.mask import smoothed
-from napari_fasttrack.detection.splitting import split_by_contrast
+from napari_fasttrack.detection.threshold.mask import smoothed
+from napari_fasttrack.detection.threshold.watershed import split_by_contrast
 
 _SIDE = 400
 """Frames are judged at about this size, which is quick and averages out noise."""

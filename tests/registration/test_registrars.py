@@ -5,7 +5,7 @@ from scenes import texture
 from scipy import ndimage
 
 import napari_fasttrack as ft
-from napari_fasttrack.detection.registration import make_registrar
+from napari_fasttrack.registration.registrars import make_registrar
 
 METHODS = ["phase", "ecc", "orb"]
 MARGIN = 300

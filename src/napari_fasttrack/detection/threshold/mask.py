@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.detection.splitting import split_by_contrast, split_by_shape
+from napari_fasttrack.detection.threshold.watershed import split_by_contrast, split_by_shape
 from napari_fasttrack.parameters import Parameters
 
 _OPERATIONS = {

@@ -4,8 +4,8 @@ from matplotlib.path import Path
 from scipy import ndimage
 
 import napari_fasttrack as ft
-from napari_fasttrack.detection.mask import difference, foreground
 from napari_fasttrack.detection.region import region_mask
+from napari_fasttrack.detection.threshold.mask import difference, foreground
 
 KERNELS = {
     0: np.ones((5, 5)),

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
-from napari_fasttrack.detection.outlines import Chains, pixels_of, trace
 from napari_fasttrack.jit import kernel, part, summing
+from napari_fasttrack.tracks.outlines import Chains, pixels_of, trace
 from napari_fasttrack.tracks.table import MEASUREMENTS
 
 WIDTH = len(MEASUREMENTS) + 1

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
-from napari_fasttrack.detection.correlation import Peak, correlate
+from napari_fasttrack.registration.correlation import Peak, correlate
 
 _MIN_SIDE = 16
 """Pixels: an overlap narrower than this says nothing."""

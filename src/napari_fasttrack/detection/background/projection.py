@@ -10,14 +10,14 @@ from typing import Any, Literal
 import numpy as np
 
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.detection.changing import spatial_background
-from napari_fasttrack.detection.mask import smoothed
-from napari_fasttrack.detection.registration import align, make_registrar
+from napari_fasttrack.detection.background.changing import spatial_background
+from napari_fasttrack.detection.threshold.mask import smoothed
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.movie import Movie, to_depth, to_grey
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.registration.registrars import align, make_registrar
 
 _MEDIAN_BYTES = 200_000_000
 """A median needs all its frames at once. Beyond this it is taken in bands, one pass for each."""

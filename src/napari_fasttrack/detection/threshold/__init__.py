@@ -1,0 +1,1 @@
+"""The detector that thresholds the difference from a background."""

@@ -1,0 +1,1 @@
+"""From outlines and frames to the columns of a table."""

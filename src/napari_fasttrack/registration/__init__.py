@@ -1,0 +1,1 @@
+"""Aligning frames to a reference."""
