@@ -12,6 +12,7 @@ import pandas as pd
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats import result_folder
+from napari_fasttrack.linking.relinking import plan_relinking
 from napari_fasttrack.measurement.added_points import measured, movie_of
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
@@ -24,7 +25,6 @@ from napari_fasttrack.tracks.store import Store
 from napari_fasttrack.tracks.table import FRAME, ID, checked_table, repeated_rows
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
-from napari_fasttrack.workflows.relinking import plan_relinking
 
 
 class Result:

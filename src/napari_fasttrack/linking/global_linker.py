@@ -11,16 +11,16 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.jit import kernel
+from napari_fasttrack.linking.appearance import Traits
 from napari_fasttrack.linking.assignment import best_set
+from napari_fasttrack.linking.exchanges import find_exchanges
 from napari_fasttrack.linking.links import NONE, Links, Pins
+from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG, Continuity, Scales
 from napari_fasttrack.linking.odds import Odds, Sightings, linking_view
 from napari_fasttrack.parallel import Progress, in_blocks, silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.continuity import BLOCK, LONGEST_LAG, Continuity, Scales
-from napari_fasttrack.tracks.exchanges import find_exchanges
 from napari_fasttrack.tracks.neighbours import counting, nearest
 from napari_fasttrack.tracks.table import FRAME, SHARED, Table, row_count, take
-from napari_fasttrack.tracks.traits import Traits
 
 _CANDIDATES = 4
 _CLEARLY = 2.5

@@ -3,12 +3,12 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.linking.appearance import Traits
 from napari_fasttrack.linking.costs import CostModel
+from napari_fasttrack.linking.motion_model import BLOCK, Continuity, Scales
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.continuity import BLOCK, Continuity, Scales
 from napari_fasttrack.tracks.table import FRAME, INTENSITY, SHARED, Table, pose_columns
-from napari_fasttrack.tracks.traits import Traits
 
 _USED = (
     *(FRAME, "areaBody", "perimeterBody", "bodyMajorAxisLength", "bodyMinorAxisLength"),

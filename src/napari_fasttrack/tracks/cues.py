@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import expit
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
-from napari_fasttrack.tracks.continuity import Continuity
-from napari_fasttrack.tracks.exchanges import find_exchanges, waiting
+from napari_fasttrack.linking.appearance import Traits
+from napari_fasttrack.linking.exchanges import find_exchanges, waiting
+from napari_fasttrack.linking.motion_model import Continuity
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, ID, SHARED, Table, body_length, take
-from napari_fasttrack.tracks.traits import Traits
 
 _WAIT = 30
 """Frames for which a missing object is still looked for."""

@@ -9,7 +9,7 @@ from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.detection.background.projection import blank_background, spatial_start
 from napari_fasttrack.detection.detector import Detector, has_intensity
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.linking.linker import FrameLinker
+from napari_fasttrack.linking.frame_linker import FrameLinker
 from napari_fasttrack.movies.movie import to_grey
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import ID, MEASUREMENTS, Table, detection_table, take

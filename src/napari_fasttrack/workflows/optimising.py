@@ -13,11 +13,11 @@ from napari_fasttrack.analysis.plots import plot_sweep
 from napari_fasttrack.detection.detector import Detector, detect_movie
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.estimation import SOFT, fit_increments
+from napari_fasttrack.linking.pipeline import link_detections, link_rows, split_by_tracks
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import SPECS, Parameters, choices, field_name, pinned
 from napari_fasttrack.tracks.table import FRAME, ID, Table
-from napari_fasttrack.workflows.linking import link_detections, link_rows, split_by_tracks
 from napari_fasttrack.workflows.report import Report
 from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.workers import Workers, workers

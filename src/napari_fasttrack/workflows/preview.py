@@ -11,16 +11,16 @@ from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.detection.detector import Detections, Detector, detect_movie, measure_mask
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.detection.threshold.mask import difference, foreground
-from napari_fasttrack.measurement.shape import Objects
-from napari_fasttrack.movies.movie import Movie
-from napari_fasttrack.parallel import Progress
-from napari_fasttrack.parameters import LINKING, Parameters, given
-from napari_fasttrack.workflows.linking import (
+from napari_fasttrack.linking.pipeline import (
     Linked,
     default_linking,
     link_detections,
     split_by_tracks,
 )
+from napari_fasttrack.measurement.shape import Objects
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.parallel import Progress
+from napari_fasttrack.parameters import LINKING, Parameters, given
 from napari_fasttrack.workflows.setup import Setup, set_up
 
 T = TypeVar("T")

@@ -22,13 +22,13 @@ from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.detection.threshold.estimation import OUTLINING, Outliner
 from napari_fasttrack.detection.threshold.mask import smoothed
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.linking.pipeline import default_linking
 from napari_fasttrack.movies.images import read_image
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.registration.registrars import align, make_registrar
-from napari_fasttrack.workflows.linking import default_linking
 
 _SCENE_FRAMES = 20
 _OUTLINE_PIXELS = 5_000_000

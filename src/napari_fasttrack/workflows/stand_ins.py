@@ -11,6 +11,7 @@ from napari_fasttrack.detection.detector import Detections
 from napari_fasttrack.detection.precomputed import measure_labels
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.positions import checked_positions, read_positions
+from napari_fasttrack.linking.pipeline import link_detections
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import is_sequence, open_stack
@@ -20,7 +21,6 @@ from napari_fasttrack.tracks.detections import Gatherer
 from napari_fasttrack.tracks.table import FRAME, LABEL, MEASUREMENTS, Table, row_count, take
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
-from napari_fasttrack.workflows.linking import link_detections
 from napari_fasttrack.workflows.tracking import units_of
 
 StandIn = Movie | Table

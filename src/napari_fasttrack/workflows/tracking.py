@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_fasttrack.detection.detector import Detections, Detector, detect_movie
+from napari_fasttrack.linking.pipeline import link_detections, split_by_tracks
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.tracks.table import frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
-from napari_fasttrack.workflows.linking import link_detections, split_by_tracks
 from napari_fasttrack.workflows.setup import Setup
 
 

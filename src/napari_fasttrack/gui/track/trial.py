@@ -15,12 +15,12 @@ from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.placement import Placement, stack_of
 from napari_fasttrack.gui.results.layer_data import read_points
 from napari_fasttrack.gui.track.preview_layers import PreviewLayers
+from napari_fasttrack.linking.pipeline import Linked, link_detections
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.linking import Linked, link_detections
 from napari_fasttrack.workflows.setup import Setup
 from napari_fasttrack.workflows.stand_ins import StandIn, link_stand_in, stand_in_detections
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.detection.detector import Detections
-from napari_fasttrack.detection.sharing import share_blobs
 from napari_fasttrack.linking import estimation
 from napari_fasttrack.linking.assignment import Pairs, assign
 from napari_fasttrack.linking.costs import CostModel
 from napari_fasttrack.linking.direction import orient
 from napari_fasttrack.linking.divisions import find_divisions
+from napari_fasttrack.linking.frame_linker import link
 from napari_fasttrack.linking.global_linker import link_globally
-from napari_fasttrack.linking.linker import link
+from napari_fasttrack.linking.merged_blobs.splitting import share_blobs
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.lineage import Parents

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.linking.appearance import Traits
 from napari_fasttrack.tracks.table import ordered_by
-from napari_fasttrack.tracks.traits import Traits
 
 LONGEST_LAG = 64
 BLOCK = 20_000

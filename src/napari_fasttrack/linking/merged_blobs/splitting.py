@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.detection.following import STATE, follow_frame
+from napari_fasttrack.linking.merged_blobs.fitting import STATE, follow_frame
 from napari_fasttrack.measurement.shape import measure_pixels
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.tracks.outlines import PIXELS, Chains

@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import napari_fasttrack as ft
-from napari_fasttrack.linking.linker import link
+from napari_fasttrack.linking.frame_linker import link
 
 
 def ids_of(frames, **values):

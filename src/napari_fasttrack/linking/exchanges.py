@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.linking.motion_model import BLOCK, Continuity
 from napari_fasttrack.parallel import in_blocks
-from napari_fasttrack.tracks.continuity import BLOCK, Continuity
 from napari_fasttrack.tracks.neighbours import counting, nearest
 from napari_fasttrack.tracks.table import ordered_by
 

@@ -1,0 +1,1 @@
+"""Splitting a blob among the objects that ran into it, by their tracks."""
