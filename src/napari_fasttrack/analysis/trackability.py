@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from napari_fasttrack.arrays import Booleans, Complex, Floats, Image, Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.tracks.neighbours import nearest
+from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, track_order
 
 _CELLS, _DIRECTIONS, _NEIGHBOURS = 12_000, 16, 30

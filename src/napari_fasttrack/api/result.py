@@ -16,12 +16,12 @@ from napari_fasttrack.linking.relinking import plan_relinking
 from napari_fasttrack.measurement.added_points import measured, movie_of
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks import operations
-from napari_fasttrack.tracks.doubts import open_doubts
-from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.revision import replace_table
-from napari_fasttrack.tracks.rows import moved, placed
-from napari_fasttrack.tracks.store import Store
+from napari_fasttrack.review.doubts import open_doubts
+from napari_fasttrack.tracks.editing import operations
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.revision import replace_table
+from napari_fasttrack.tracks.editing.rows import moved, placed
+from napari_fasttrack.tracks.editing.store import Store
 from napari_fasttrack.tracks.table import FRAME, ID, checked_table, repeated_rows
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction

@@ -12,7 +12,7 @@ import click
 def review(result: Path, as_json: bool) -> None:
     """List the places where tracks may be wrong, the most doubtful first."""
     from napari_fasttrack.formats.exchange.reading import read_tracks
-    from napari_fasttrack.tracks.doubts import open_doubts
+    from napari_fasttrack.review.doubts import open_doubts
     from napari_fasttrack.workflows.correction import Correction
 
     editor = Correction(read_tracks(result), None, None).editor

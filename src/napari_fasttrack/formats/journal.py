@@ -20,7 +20,7 @@ from napari_fasttrack.formats.tracking_db import (
     read_about,
     write_about,
 )
-from napari_fasttrack.tracks.editor import Editor, Step
+from napari_fasttrack.tracks.editing.editor import Editor, Step
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, row_count, rows
 
 

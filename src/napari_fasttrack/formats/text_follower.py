@@ -11,9 +11,9 @@ from napari_fasttrack.formats.staging import archive_name
 from napari_fasttrack.formats.text import replacing
 from napari_fasttrack.formats.tracking_db import read_about, reading, write_about
 from napari_fasttrack.formats.tracking_txt import checksum, text_blocks, write_blocks
-from napari_fasttrack.tracks.editor import Editor
+from napari_fasttrack.tracks.editing.editor import Editor
+from napari_fasttrack.tracks.editing.store import live_rows
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.store import live_rows
 from napari_fasttrack.tracks.table import Table
 
 _PAUSE, _PAUSE_PER_ROW = 0.1, 1e-6

@@ -18,7 +18,7 @@ from napari_fasttrack.formats.cfg import fasttrack_values, relative_path
 from napari_fasttrack.formats.history import edit_json, read_edit
 from napari_fasttrack.formats.version import FORMAT_VERSION, check_version
 from napari_fasttrack.tracks.drift import Drift
-from napari_fasttrack.tracks.edit import History
+from napari_fasttrack.tracks.editing.edit import History
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.table import (
     COLUMNS,

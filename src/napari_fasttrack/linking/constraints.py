@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.tracks.edit import Edit, Place
-from napari_fasttrack.tracks.neighbours import nearest
-from napari_fasttrack.tracks.store import Store
+from napari_fasttrack.spatial.neighbours import nearest
+from napari_fasttrack.tracks.editing.edit import Edit, Place
+from napari_fasttrack.tracks.editing.store import Store
 from napari_fasttrack.tracks.table import FRAME, ID, Table, match_rows, ordered_by
 
 _KEY = (FRAME, "xBody", "yBody")

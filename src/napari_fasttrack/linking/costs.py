@@ -11,7 +11,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.linking.assignment import Pairs
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.grid import cell, make_grid
+from napari_fasttrack.spatial.grid import cell, make_grid
 from napari_fasttrack.tracks.table import pose_columns
 
 MAX_PAIRS = 20_000_000

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.jit import kernel
-from napari_fasttrack.tracks.rows import flipped
+from napari_fasttrack.tracks.editing.rows import flipped
 from napari_fasttrack.tracks.table import FRAME, ID, MEASUREMENTS, SHARED, Table, take, track_order
 
 _STEADY = 6.0

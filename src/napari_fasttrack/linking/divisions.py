@@ -3,8 +3,8 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, INTENSITY, Table, ordered_by
 
 _LOOK = 3

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.parameters import Parameters, given
-from napari_fasttrack.tracks.neighbours import nearest
+from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import (
     FRAME,
     SHARED,

@@ -8,7 +8,7 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.motion_model import BLOCK, Continuity
 from napari_fasttrack.parallel import in_blocks
-from napari_fasttrack.tracks.neighbours import counting, nearest
+from napari_fasttrack.spatial.neighbours import counting, nearest
 from napari_fasttrack.tracks.table import ordered_by
 
 Worth = Callable[[Integers, Integers], Floats]

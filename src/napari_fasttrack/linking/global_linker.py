@@ -19,7 +19,7 @@ from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG, Continuity
 from napari_fasttrack.linking.odds import Odds, Sightings, linking_view
 from napari_fasttrack.parallel import Progress, in_blocks, silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.neighbours import counting, nearest
+from napari_fasttrack.spatial.neighbours import counting, nearest
 from napari_fasttrack.tracks.table import FRAME, SHARED, Table, row_count, take
 
 _CANDIDATES = 4

@@ -11,10 +11,10 @@ from napari_fasttrack.linking.global_linker import link_globally
 from napari_fasttrack.linking.links import Pins
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import LINKING, Parameters, given
-from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.editor import Editor
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.editor import Editor
+from napari_fasttrack.tracks.editing.store import live_rows
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.store import live_rows
 from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, take
 
 

@@ -12,7 +12,7 @@ from napari_fasttrack.errors import FastTrackError, describe, warn
 from napari_fasttrack.movies.movie import Movie, to_depth
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.editor import Editor
+from napari_fasttrack.tracks.editing.editor import Editor
 from napari_fasttrack.tracks.table import FRAME, INTENSITY, MEASUREMENTS, Table
 from napari_fasttrack.tracks.tracking import Tracking
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.store import Store
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.store import Store
 from napari_fasttrack.tracks.table import FRAME, ID, Table, ordered_by
 
 Parents = dict[int, int]

@@ -7,7 +7,7 @@ from typing import Any
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.drift import Drift
-from napari_fasttrack.tracks.edit import History, Place
+from napari_fasttrack.tracks.editing.edit import History, Place
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.table import Table, frame_order, take
 from napari_fasttrack.units import Units

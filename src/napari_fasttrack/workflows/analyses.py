@@ -10,7 +10,7 @@ from napari_fasttrack.analysis.motion import Motion, measure_motion
 from napari_fasttrack.analysis.trackability import RHO, measure_trackability
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.tracks.editor import Editor
+from napari_fasttrack.tracks.editing.editor import Editor
 from napari_fasttrack.tracks.table import ID, Table
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units

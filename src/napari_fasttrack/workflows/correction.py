@@ -14,9 +14,9 @@ from napari_fasttrack.formats.staging import is_writable
 from napari_fasttrack.formats.text import replacing
 from napari_fasttrack.formats.text_follower import TextFollower
 from napari_fasttrack.formats.tracking_db import Stored, write_tracking_db
-from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.editor import Editor, Step
-from napari_fasttrack.tracks.store import live_rows
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.editor import Editor, Step
+from napari_fasttrack.tracks.editing.store import live_rows
 from napari_fasttrack.tracks.table import ID, repeated_rows, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.storage import Origin, folder_to_keep

@@ -11,7 +11,7 @@ from napari_fasttrack.gui.analyse.page import Page
 from napari_fasttrack.gui.parts import button, form, note, row
 from napari_fasttrack.gui.results.view import ResultView, Style
 from napari_fasttrack.parallel import Progress
-from napari_fasttrack.tracks.store import live_rows
+from napari_fasttrack.tracks.editing.store import live_rows
 from napari_fasttrack.tracks.table import ID, take
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.analyses import motion_report

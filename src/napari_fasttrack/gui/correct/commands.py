@@ -19,9 +19,9 @@ from napari_fasttrack.gui.results.layer_data import MAX_ID
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.linking.relinking import plan_relinking
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks import operations
-from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.rows import ADDED
+from napari_fasttrack.tracks.editing import operations
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.rows import ADDED
 from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table
 
 Outcome = Edit | str | None

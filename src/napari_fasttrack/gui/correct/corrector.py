@@ -29,10 +29,10 @@ from napari_fasttrack.gui.results.layers import graph
 from napari_fasttrack.gui.results.view import Drawn, ResultView
 from napari_fasttrack.measurement.added_points import measured, movie_of
 from napari_fasttrack.movies.movie import Movie
-from napari_fasttrack.tracks import operations
-from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.revision import revise
-from napari_fasttrack.tracks.rows import placed
+from napari_fasttrack.tracks.editing import operations
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.revision import revise
+from napari_fasttrack.tracks.editing.rows import placed
 from napari_fasttrack.tracks.table import FRAME, ID, Table, take
 
 _POLL = 250

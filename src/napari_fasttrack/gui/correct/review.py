@@ -9,8 +9,8 @@ from qtpy.QtCore import QTimer
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.tracks.doubts import Doubt, doubts_of
-from napari_fasttrack.tracks.edit import Place
+from napari_fasttrack.review.doubts import Doubt, doubts_of
+from napari_fasttrack.tracks.editing.edit import Place
 
 _QUICK_ROWS = 30_000
 """Up to this, the list is made again on the spot when it is needed and out of date."""

@@ -8,7 +8,7 @@ from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.correct.tables import ListTable
 from napari_fasttrack.gui.parts import column, note, notify, notifying
 from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.tracks.doubts import Doubt
+from napari_fasttrack.review.doubts import Doubt
 from napari_fasttrack.tracks.summary import SUMMARY, summarise_tracks
 from napari_fasttrack.tracks.table import FRAME, Table
 

@@ -21,7 +21,7 @@ from napari_fasttrack.gui.results.display import DisplaySection
 from napari_fasttrack.gui.results.showing import view_of
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.gui.track.preview_layers import PREVIEW
-from napari_fasttrack.tracks.operations import listed
+from napari_fasttrack.tracks.editing.operations import listed
 
 _WELCOME = "Track a movie, or drop a result's folder onto the viewer, to correct its tracks."
 _HINT = "Click a track to select it; Shift adds one."

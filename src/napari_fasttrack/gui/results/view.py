@@ -22,8 +22,8 @@ from napari_fasttrack.gui.results.marks import mark_segments, tail_segments
 from napari_fasttrack.gui.results.window import Window, Windows
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.rows import placed
-from napari_fasttrack.tracks.store import Store
+from napari_fasttrack.tracks.editing.rows import placed
+from napari_fasttrack.tracks.editing.store import Store
 from napari_fasttrack.tracks.table import FRAME, ID, Table, take, track_order
 from napari_fasttrack.workflows.correction import Correction
 

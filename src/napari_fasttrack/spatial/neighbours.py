@@ -7,7 +7,7 @@ import numpy as np
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.parallel import in_blocks
-from napari_fasttrack.tracks.grid import cell, make_grid
+from napari_fasttrack.spatial.grid import cell, make_grid
 from napari_fasttrack.tracks.table import ordered_by
 
 _BLOCK = 50_000

@@ -10,8 +10,8 @@ from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.linking.appearance import Traits
 from napari_fasttrack.linking.exchanges import find_exchanges, waiting
 from napari_fasttrack.linking.motion_model import Continuity
+from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, ID, SHARED, Table, body_length, take
 
 _WAIT = 30

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from napari_fasttrack.tracks import neighbours
+from napari_fasttrack.spatial import neighbours
 from napari_fasttrack.tracks.table import ordered_by
 
 LAYOUTS = {

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.tracks.edit import Edit, Place
-from napari_fasttrack.tracks.editor import Editor
+from napari_fasttrack.tracks.editing.edit import Edit, Place
+from napari_fasttrack.tracks.editing.editor import Editor
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import ID, Table, row_count, take, track_order
 
@@ -74,7 +74,7 @@ def open_doubts(editor: Editor) -> list[Doubt]:
 
 def find_doubts(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> list[Doubt]:
     """Rank the events of a table. Rows with negative ids are ignored."""
-    from napari_fasttrack.tracks.cues import find_cues  # Loads SciPy.
+    from napari_fasttrack.review.signs import find_cues  # Loads SciPy.
 
     order = track_order(table)
     table = take(table, order[table[ID][order] >= 0])

@@ -3,10 +3,10 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.operations import listed, relabelling
-from napari_fasttrack.tracks.rows import moved
-from napari_fasttrack.tracks.store import Store
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.operations import listed, relabelling
+from napari_fasttrack.tracks.editing.rows import moved
+from napari_fasttrack.tracks.editing.store import Store
 from napari_fasttrack.tracks.table import (
     FRAME,
     ID,

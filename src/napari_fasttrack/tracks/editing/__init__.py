@@ -1,0 +1,1 @@
+"""Edits of a table of tracks, and their history."""
