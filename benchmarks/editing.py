@@ -8,7 +8,7 @@ import napari
 import numpy as np
 from measuring import milliseconds, print_table, spread, wandering
 
-from napari_fasttrack.formats.result_folder import write_result
+from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.tracks.table import MEASUREMENTS, checked_table
 from napari_fasttrack.tracks.tracking import Tracking

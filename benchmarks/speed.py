@@ -21,7 +21,7 @@ from processes import US, Cost, in_turn, median, ratio, run
 from workloads import Tank, Workload, particles, video
 
 import napari_fasttrack
-from napari_fasttrack.formats.result_folder import default_folder
+from napari_fasttrack.formats.fasttrack.result_folder import default_folder
 
 CONTENDER = (sys.executable, Path(__file__).with_name("contenders.py"))
 TANKS = {

@@ -13,7 +13,7 @@ import napari_fasttrack as ft
 
 FORMAT = """
 import numpy as np
-from napari_fasttrack.formats import numbers
+from napari_fasttrack.formats.fasttrack import numbers
 print(numbers.__file__, numbers.format_rows(np.array([[0.5]]), 1, [""], np.array([0])).decode())
 print(sum(numbers._format.stats.cache_misses.values()))
 """
@@ -21,7 +21,7 @@ print(sum(numbers._format.stats.cache_misses.values()))
 ELSEWHERE = """
 import functools, subprocess, sys, warnings
 from napari_fasttrack import jit
-from napari_fasttrack.formats import numbers
+from napari_fasttrack.formats.fasttrack import numbers
 start = functools.partial(subprocess.Popen, stdout=subprocess.DEVNULL)
 jit.compile_in(functools.cache(lambda: start([sys.executable, "-c", sys.argv[1]])))
 swaps, enter = [], warnings.catch_warnings.__enter__
@@ -114,10 +114,10 @@ def test_a_read_only_installation_uses_the_users_cache_if_there_is_one(tmp_path,
     package = tmp_path / "site/napari_fasttrack"
     shutil.copytree(Path(ft.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     # Root writes anywhere, but not into a folder whose name a file has taken.
-    (package / "formats/__pycache__").touch()
+    (package / "formats/fasttrack/__pycache__").touch()
     home = str(tmp_path if has_home else package / "jit.py")
     places = {"PYTHONPATH": str(package.parent), "HOME": home, "XDG_CACHE_HOME": home}
-    answer = [str(package / "formats/numbers.py"), "0.5"]
+    answer = [str(package / "formats/fasttrack/numbers.py"), "0.5"]
     assert python(FORMAT, **places) == [*answer, "1"]
     assert python(FORMAT, **places) == [*answer, "0" if has_home else "1"]
 

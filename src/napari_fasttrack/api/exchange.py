@@ -61,8 +61,8 @@ def export(
     progress
         Whether to show a bar on stderr.
     """
+    from napari_fasttrack.formats.exchange.overlay import Style
     from napari_fasttrack.workflows.exporting import export_tracks  # Loads FFmpeg.
-    from napari_fasttrack.workflows.overlay import Style
 
     tracking = any_tracking(result, pixel_size)
     tracking = replace(tracking, units=tracking.units.overridden(None, frame_interval))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats import result_folder
+from napari_fasttrack.formats.fasttrack import result_folder
 from napari_fasttrack.linking.relinking import plan_relinking
 from napari_fasttrack.measurement.added_points import measured, movie_of
 from napari_fasttrack.parallel import silent

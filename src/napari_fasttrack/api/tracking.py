@@ -18,9 +18,9 @@ from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import pose_columns
 from napari_fasttrack.workflows.live import Stream
+from napari_fasttrack.workflows.precomputed import link_stand_in, open_stand_in
 from napari_fasttrack.workflows.progress_bar import progress_bar
 from napari_fasttrack.workflows.setup import set_up
-from napari_fasttrack.workflows.stand_ins import link_stand_in, open_stand_in
 from napari_fasttrack.workflows.tracking import track_movie
 
 

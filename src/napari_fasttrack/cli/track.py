@@ -78,10 +78,10 @@ def link(source: Path, cfg: Path | None, output: Path, **flags: str | None) -> N
     started = time.perf_counter()
     parameters = chosen_parameters(cfg, flags)
     from napari_fasttrack.cli.report import show_estimates, summarise
-    from napari_fasttrack.formats.result_folder import write_result
+    from napari_fasttrack.formats.fasttrack.result_folder import write_result
     from napari_fasttrack.formats.staging import check_destination
+    from napari_fasttrack.workflows.precomputed import link_stand_in, open_stand_in
     from napari_fasttrack.workflows.progress_bar import progress_bar
-    from napari_fasttrack.workflows.stand_ins import link_stand_in, open_stand_in
 
     objects = open_stand_in(source, parameters)
     check_destination(output, source)
@@ -98,7 +98,7 @@ def _run(path: Path, parameters: Parameters, output: Path | None, threads: int |
     started = time.perf_counter()
     # Imported here, so that --help and mistakes in the flags are answered at once.
     from napari_fasttrack.cli.report import show_estimates, summarise
-    from napari_fasttrack.formats.result_folder import default_folder, write_result
+    from napari_fasttrack.formats.fasttrack.result_folder import default_folder, write_result
     from napari_fasttrack.formats.staging import check_destination
     from napari_fasttrack.movies.movie import Movie
     from napari_fasttrack.movies.opening import open_stack

@@ -15,8 +15,8 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.formats.text import LARGEST_SETTINGS, read_text, replacing
-from napari_fasttrack.formats.version import FORMAT_VERSION, check_version
+from napari_fasttrack.files.text import LARGEST_SETTINGS, read_text, replacing
+from napari_fasttrack.files.version import FORMAT_VERSION, check_version
 from napari_fasttrack.parameters import (
     SPECS,
     Parameters,

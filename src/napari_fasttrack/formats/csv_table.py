@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_fasttrack.formats.text import replacing
+from napari_fasttrack.files.text import replacing
 from napari_fasttrack.tracks.lineage import PARENT, parent_column
 from napari_fasttrack.tracks.table import ID, Table, rows
 from napari_fasttrack.tracks.tracking import Tracking

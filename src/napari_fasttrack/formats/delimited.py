@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.text import read_text
+from napari_fasttrack.files.text import read_text
 from napari_fasttrack.tracks.table import Table
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from napari_fasttrack.errors import FastTrackError, describe
+from napari_fasttrack.files.text import LARGEST_SETTINGS, read_text
+from napari_fasttrack.files.version import check_version
 from napari_fasttrack.formats.staging import is_result_folder
-from napari_fasttrack.formats.text import LARGEST_SETTINGS, read_text
-from napari_fasttrack.formats.version import check_version
 from napari_fasttrack.parameters import Parameters, given
 
 _KEYS = ("cfg", "background", "parameters")

@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.text import flush
+from napari_fasttrack.files.text import flush
 
 TABLE_FILES = ("tracking.db", "tracking.txt")
 

@@ -7,6 +7,7 @@ from napari.components import ViewerModel
 from qtpy.QtWidgets import QVBoxLayout
 
 from napari_fasttrack.errors import describe, sentence
+from napari_fasttrack.formats.exchange.overlay import MARKS, Style
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say
@@ -16,7 +17,6 @@ from napari_fasttrack.gui.results.masks import add_masks, masks_of, snapshot
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.tracks.table import FRAME
 from napari_fasttrack.workflows.exporting import FORMATS, VIDEOS, export_tracks
-from napari_fasttrack.workflows.overlay import MARKS, Style
 
 _WELCOME = "Track a movie, or drop a result or another tool's tracks onto the viewer."
 

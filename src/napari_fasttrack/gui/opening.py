@@ -9,7 +9,7 @@ from napari.layers import Image, Layer, Points
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.exchange.reading import read_tracks
-from napari_fasttrack.formats.result_folder import is_result, read_result
+from napari_fasttrack.formats.fasttrack.result_folder import is_result, read_result
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.layers import RESULT

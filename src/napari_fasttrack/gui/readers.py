@@ -6,7 +6,7 @@ from pathlib import Path
 import napari
 
 from napari_fasttrack.formats.exchange.reading import is_foreign
-from napari_fasttrack.formats.result_folder import is_result
+from napari_fasttrack.formats.fasttrack.result_folder import is_result
 from napari_fasttrack.gui.kept import offer
 from napari_fasttrack.gui.opening import movie_layer, result_layers, result_origin
 from napari_fasttrack.gui.placement import unwrapped

@@ -6,10 +6,10 @@ from typing import Any
 from napari.utils.notifications import show_warning
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.csv_table import write_csv
-from napari_fasttrack.formats.result_folder import write_result
-from napari_fasttrack.formats.text import replacing
-from napari_fasttrack.formats.tracking_txt import text_blocks, write_blocks
+from napari_fasttrack.formats.fasttrack.result_folder import write_result
+from napari_fasttrack.formats.fasttrack.tracking_txt import text_blocks, write_blocks
 from napari_fasttrack.gui.compiling import compile_in_background
 from napari_fasttrack.gui.correct.foreign import tracking_of
 from napari_fasttrack.gui.results.layer_data import LayerData

@@ -14,10 +14,10 @@ import numpy as np
 
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.cfg import read_stated
+from napari_fasttrack.formats.fasttrack.result_folder import default_folder, write_result
+from napari_fasttrack.formats.fasttrack.tracking_db import read_state
 from napari_fasttrack.formats.jobs import Job
-from napari_fasttrack.formats.result_folder import default_folder, write_result
 from napari_fasttrack.formats.staging import check_destination, is_result_folder
-from napari_fasttrack.formats.tracking_db import read_state
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import is_sequence, open_stack
 from napari_fasttrack.movies.sequence import series_of

@@ -7,13 +7,13 @@ import numpy as np
 from psygnal import Signal
 
 from napari_fasttrack.errors import FastTrackError, describe, warn
-from napari_fasttrack.formats.annotation import annotation_text, read_annotation
-from napari_fasttrack.formats.journal import ChangedElsewhereError, Journal
-from napari_fasttrack.formats.result_folder import read_result, write_result
+from napari_fasttrack.files.text import replacing
+from napari_fasttrack.formats.fasttrack.annotation import annotation_text, read_annotation
+from napari_fasttrack.formats.fasttrack.journal import ChangedElsewhereError, Journal
+from napari_fasttrack.formats.fasttrack.result_folder import read_result, write_result
+from napari_fasttrack.formats.fasttrack.text_follower import TextFollower
+from napari_fasttrack.formats.fasttrack.tracking_db import Stored, write_tracking_db
 from napari_fasttrack.formats.staging import is_writable
-from napari_fasttrack.formats.text import replacing
-from napari_fasttrack.formats.text_follower import TextFollower
-from napari_fasttrack.formats.tracking_db import Stored, write_tracking_db
 from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.editing.editor import Editor, Step
 from napari_fasttrack.tracks.editing.store import live_rows

@@ -8,7 +8,7 @@ import tifffile
 from matplotlib.figure import Figure
 
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.formats.result_folder import write_files
+from napari_fasttrack.formats.fasttrack.result_folder import write_files
 from napari_fasttrack.formats.staging import check_destination, staged
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import ArrayStack

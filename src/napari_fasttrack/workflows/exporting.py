@@ -10,7 +10,8 @@ import numpy as np
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.exchange import ctc, mot, tables, trackmate
-from napari_fasttrack.formats.result_folder import is_result, write_result
+from napari_fasttrack.formats.exchange.overlay import Style, write_overlay
+from napari_fasttrack.formats.fasttrack.result_folder import is_result, write_result
 from napari_fasttrack.measurement.masks import Painter
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader
@@ -18,7 +19,6 @@ from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.tracks.branches import without_repeats
 from napari_fasttrack.tracks.table import FRAME, take
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.overlay import Style, write_overlay
 
 FORMATS = {
     "csv": ("Plain table", ".csv"),

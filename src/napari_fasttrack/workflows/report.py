@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.csv_table import write_columns
-from napari_fasttrack.formats.text import replacing
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import Table
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import platformdirs
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.result_folder import default_folder
+from napari_fasttrack.formats.fasttrack.result_folder import default_folder
 from napari_fasttrack.formats.staging import TABLE_FILES, check_destination, is_result_folder
 
 Origin = Path | bytes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_fasttrack.formats.tracking_txt import text_blocks
+from napari_fasttrack.formats.fasttrack.tracking_txt import text_blocks
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import ArrayStack
 from napari_fasttrack.parameters import Parameters, pinned

@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.files.text import read_text
 from napari_fasttrack.formats.exchange.folders import replacing_folder
-from napari_fasttrack.formats.text import read_text
 from napari_fasttrack.movies.tiff import TiffStack
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.table import FRAME, ID, checked_table

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.files.text import read_text
 from napari_fasttrack.formats.exchange import ctc, mot, tables, trackmate
-from napari_fasttrack.formats.result_folder import is_result, read_result
-from napari_fasttrack.formats.text import read_text
+from napari_fasttrack.formats.fasttrack.result_folder import is_result, read_result
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 

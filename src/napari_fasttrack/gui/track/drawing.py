@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.formats.background_image import as_bytes
+from napari_fasttrack.formats.fasttrack.background_image import as_bytes
 from napari_fasttrack.registration.registrars import align, unalign
 from napari_fasttrack.tracks.table import MEASUREMENTS, pose_columns
 from napari_fasttrack.workflows.preview import FramePreview

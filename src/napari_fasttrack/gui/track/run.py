@@ -15,8 +15,8 @@ from napari.utils.notifications import show_error, show_warning
 from qtpy.QtWidgets import QMessageBox
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
-from napari_fasttrack.formats.result_folder import write_result
-from napari_fasttrack.formats.tracking_db import Stored
+from napari_fasttrack.formats.fasttrack.result_folder import write_result
+from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.correct.widget import CorrectWidget
 from napari_fasttrack.gui.docks import show_widget

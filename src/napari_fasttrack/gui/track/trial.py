@@ -21,8 +21,8 @@ from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.precomputed import StandIn, link_stand_in, stand_in_detections
 from napari_fasttrack.workflows.setup import Setup
-from napari_fasttrack.workflows.stand_ins import StandIn, link_stand_in, stand_in_detections
 
 GLIMPSE = 30
 """Frames that are linked unasked, to fill the linking controls with estimates."""

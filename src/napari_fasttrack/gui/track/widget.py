@@ -11,7 +11,7 @@ from napari.layers import Image, Layer, Points
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_fasttrack.errors import FastTrackError, describe
-from napari_fasttrack.formats.background_image import write_background
+from napari_fasttrack.formats.fasttrack.background_image import write_background
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.layer_list import guard_removals
 from napari_fasttrack.gui.parts import button, column, fold, form, note, row, scrolling

@@ -8,7 +8,7 @@ import tifffile
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.text import replacing
+from napari_fasttrack.files.text import replacing
 from napari_fasttrack.movies.tiff import TIFF_SUFFIXES
 
 

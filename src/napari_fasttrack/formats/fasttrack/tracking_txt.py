@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.numbers import format_rows
+from napari_fasttrack.formats.fasttrack.numbers import format_rows
 from napari_fasttrack.tracks.lineage import PARENT, Parents, parent_column, valid_parents
 from napari_fasttrack.tracks.table import (
     COLUMNS,

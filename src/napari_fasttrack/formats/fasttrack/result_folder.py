@@ -11,29 +11,29 @@ from typing import TypeVar
 import numpy as np
 
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.formats.annotation import annotation_text, read_annotation
-from napari_fasttrack.formats.background_image import as_bytes, write_background
+from napari_fasttrack.files.version import NewerFormatError
 from napari_fasttrack.formats.cfg import cfg_text, read_cfg, stated_movie
-from napari_fasttrack.formats.staging import (
-    TABLE_FILES,
-    check_destination,
-    is_result_folder,
-    staged,
-)
-from napari_fasttrack.formats.tracking_db import (
+from napari_fasttrack.formats.fasttrack.annotation import annotation_text, read_annotation
+from napari_fasttrack.formats.fasttrack.background_image import as_bytes, write_background
+from napari_fasttrack.formats.fasttrack.tracking_db import (
     Stored,
     read_about,
     read_tracking_db,
     reading,
     write_tracking_db,
 )
-from napari_fasttrack.formats.tracking_txt import (
+from napari_fasttrack.formats.fasttrack.tracking_txt import (
     checksum,
     read_tracking_txt,
     text_blocks,
     write_blocks,
 )
-from napari_fasttrack.formats.version import NewerFormatError
+from napari_fasttrack.formats.staging import (
+    TABLE_FILES,
+    check_destination,
+    is_result_folder,
+    staged,
+)
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES, read_image
 from napari_fasttrack.movies.opening import is_sequence
 from napari_fasttrack.movies.sequence import image_names

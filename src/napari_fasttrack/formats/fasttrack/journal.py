@@ -10,9 +10,9 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats import sql
-from napari_fasttrack.formats.history import edit_json
-from napari_fasttrack.formats.tracking_db import (
+from napari_fasttrack.formats.fasttrack import sql
+from napari_fasttrack.formats.fasttrack.history import edit_json
+from napari_fasttrack.formats.fasttrack.tracking_db import (
     FEATURE_KEY,
     Stored,
     add_our_tables,

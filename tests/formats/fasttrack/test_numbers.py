@@ -1,6 +1,6 @@
 import numpy as np
 
-from napari_fasttrack.formats.numbers import format_rows
+from napari_fasttrack.formats.fasttrack.numbers import format_rows
 
 
 def test_numbers_are_written_as_python_writes_them():

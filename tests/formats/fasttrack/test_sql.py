@@ -4,7 +4,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from napari_fasttrack.formats import sql
+from napari_fasttrack.formats.fasttrack import sql
 
 
 @pytest.mark.parametrize("count", [0, 1, 333, 30_001])

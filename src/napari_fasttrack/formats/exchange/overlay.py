@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.text import replacing
+from napari_fasttrack.files.text import replacing
 from napari_fasttrack.measurement.masks import extent
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError

@@ -11,7 +11,7 @@ import pytest
 from scenes import DISCS, discs, write_images
 
 import napari_fasttrack as ft
-from napari_fasttrack.formats import result_folder
+from napari_fasttrack.formats.fasttrack import result_folder
 
 
 @pytest.fixture

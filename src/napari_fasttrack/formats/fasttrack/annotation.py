@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.text import read_text
+from napari_fasttrack.files.text import read_text
 
 _NOTE = re.compile(r"(\d+)\t\n\t(.*?)\n\t(?:\n|\Z)\s*(?=\d+\t\n\t|\Z)", re.DOTALL)
 

@@ -1,0 +1,1 @@
+"""What every file that we read or write has in common."""

@@ -1,0 +1,1 @@
+"""FastTrack's result folder, a module for each of its files."""
