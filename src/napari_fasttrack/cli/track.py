@@ -13,6 +13,7 @@ from napari_fasttrack.cli.flags import (
 )
 from napari_fasttrack.errors import warn
 from napari_fasttrack.parameters import Parameters, given, pinned
+from napari_fasttrack.parameters.cfg import read_stated
 
 _PATH = click.Path(path_type=Path)
 _cfg = click.option("--cfg", type=_PATH, metavar="FILE", help="A cfg.toml or parameter.param.")
@@ -56,9 +57,7 @@ def fasttrack_form(
     """Track as FastTrack does: --cfg wins over the flags, and nothing is estimated."""
     changes = given_flags(flags)
     if cfg:
-        from napari_fasttrack.formats.cfg import read_stated
-
-        stated = given(read_stated(cfg)[0])
+        stated = given(read_stated(cfg, Parameters)[0])
         if "background_file" in changes:
             stated.pop("background_file", None)
         changes |= stated

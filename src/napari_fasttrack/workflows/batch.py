@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from napari_fasttrack.errors import FastTrackError, describe
-from napari_fasttrack.formats.cfg import read_stated
 from napari_fasttrack.formats.fasttrack.result_folder import default_folder, write_result
 from napari_fasttrack.formats.fasttrack.tracking_db import read_state
 from napari_fasttrack.formats.jobs import Job
@@ -23,6 +22,7 @@ from napari_fasttrack.movies.opening import is_sequence, open_stack
 from napari_fasttrack.movies.sequence import series_of
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, given, pinned
+from napari_fasttrack.parameters.cfg import read_stated
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.workflows.report import Report
 from napari_fasttrack.workflows.setup import set_up
@@ -151,7 +151,7 @@ def _earlier_parameters(folder: Path) -> Parameters:
     files = [folder / name for name in ("cfg.toml", "parameter.param") if (folder / name).is_file()]
     if not (files and is_result_folder(folder)):
         return Parameters()
-    parameters, ours = read_stated(files[0])
+    parameters, ours = read_stated(files[0], Parameters)
     if not ours and (folder / "background.pgm").is_file():
         parameters = parameters.replace(background_file=folder / "background.pgm")
     return parameters if ours else pinned(parameters)

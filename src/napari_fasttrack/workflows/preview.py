@@ -20,15 +20,10 @@ from napari_fasttrack.linking.pipeline import (
 from napari_fasttrack.measurement.shape import Objects
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
-from napari_fasttrack.parameters import LINKING, Parameters, given
+from napari_fasttrack.parameters import LINKING, SPECS, Parameters, given
 from napari_fasttrack.workflows.setup import Setup, set_up
 
 T = TypeVar("T")
-
-_SCENE = {
-    *("registration", "background_registration", "background_tone", "background_file"),
-    *("background_method", "background_frames", "background_window"),
-}
 
 
 class _Last(Generic[T]):
@@ -184,4 +179,5 @@ def detection_key(parameters: Parameters, frames: range) -> Hashable:
 
 def scene_key(parameters: Parameters) -> Hashable:
     """Summarise what the background depends on."""
-    return tuple(item for item in given(parameters).items() if item[0] in _SCENE)
+    values = given(parameters).items()
+    return tuple(item for item in values if SPECS[item[0]].stage in ("registration", "background"))

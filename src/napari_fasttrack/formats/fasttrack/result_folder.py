@@ -12,7 +12,6 @@ import numpy as np
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.version import NewerFormatError
-from napari_fasttrack.formats.cfg import cfg_text, read_cfg, stated_movie
 from napari_fasttrack.formats.fasttrack.annotation import annotation_text, read_annotation
 from napari_fasttrack.formats.fasttrack.background_image import as_bytes, write_background
 from napari_fasttrack.formats.fasttrack.tracking_db import (
@@ -37,6 +36,8 @@ from napari_fasttrack.formats.staging import (
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES, read_image
 from napari_fasttrack.movies.opening import is_sequence
 from napari_fasttrack.movies.sequence import image_names
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.parameters.cfg import cfg_text, stated_movie
 from napari_fasttrack.tracks.table import (
     FRAME,
     ID,
@@ -116,7 +117,7 @@ def read_result(path: Path) -> tuple[Tracking, Stored | None]:
     else:
         return _checked(read_tracking_txt(path), path), None
 
-    parameters = _optional(read_cfg, folder, "cfg.toml", "parameter.param")
+    parameters = _optional(Parameters.load, folder, "cfg.toml", "parameter.param")
     tracking = replace(
         tracking,
         parameters=parameters,

@@ -14,9 +14,9 @@ from napari_fasttrack import __version__
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.files.version import FORMAT_VERSION, check_version
-from napari_fasttrack.formats.cfg import fasttrack_values, relative_path
 from napari_fasttrack.formats.fasttrack import sql
 from napari_fasttrack.formats.fasttrack.history import edit_json, read_edit
+from napari_fasttrack.parameters.cfg import fasttrack_values, relative_path
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.editing.edit import History
 from napari_fasttrack.tracks.lineage import valid_parents

@@ -17,9 +17,10 @@ from typing import Any
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import LARGEST_SETTINGS, read_text, replacing
 from napari_fasttrack.files.version import FORMAT_VERSION, check_version
-from napari_fasttrack.parameters import (
+from napari_fasttrack.parameters.model import (
     SPECS,
-    Parameters,
+    Model,
+    ParameterModel,
     choices,
     field_name,
     given,
@@ -61,7 +62,7 @@ _OLD_NAMES = {
 _NOT_PARAMETERS = ("title", "weight", "path", "cfg", "cli")
 
 
-def fasttrack_values(parameters: Parameters) -> dict[str, float]:
+def fasttrack_values(parameters: ParameterModel) -> dict[str, float]:
     """Give the parameters that are set and that FastTrack has, as numbers that it can read."""
     values: dict[str, float] = {}
     for name, value in given(parameters).items():
@@ -75,7 +76,7 @@ def fasttrack_values(parameters: Parameters) -> dict[str, float]:
     return dict(sorted(values.items()))
 
 
-def cfg_text(parameters: Parameters, folder: Path) -> str:
+def cfg_text(parameters: ParameterModel, folder: Path) -> str:
     """Lay out the parameters that are set, for a file in `folder`."""
     shared = fasttrack_values(parameters)
     own: dict[str, Any] = {"formatVersion": FORMAT_VERSION}
@@ -95,19 +96,19 @@ def cfg_text(parameters: Parameters, folder: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def write_cfg(parameters: Parameters, path: Path) -> None:
+def write_cfg(parameters: ParameterModel, path: Path) -> None:
     """Save parameters as a cfg.toml."""
     with replacing(path) as draft:
         draft.write_text(cfg_text(parameters, path.parent), encoding="utf-8", newline="\n")
 
 
-def read_cfg(path: Path) -> Parameters:
+def read_cfg(path: Path, kind: type[Model]) -> Model:
     """Read a parameter file. One of FastTrack's sets every parameter, so that none is estimated."""
-    parameters, ours = read_stated(path)
+    parameters, ours = read_stated(path, kind)
     return parameters if ours else pinned(parameters)
 
 
-def read_stated(path: Path) -> tuple[Parameters, bool]:
+def read_stated(path: Path, kind: type[Model]) -> tuple[Model, bool]:
     """Return the parameters that a file states, and whether it is in our format."""
     entries: dict[str, Any] = {}
     spelling = {}
@@ -142,7 +143,7 @@ def read_stated(path: Path) -> tuple[Parameters, bool]:
         values["background_file"] = _find_back_path(str(back_path), path)
 
     try:
-        parameters = Parameters(**values | exact)
+        parameters = kind(**values | exact)
     except FastTrackError as error:
         raise FastTrackError(f"{path}: {error}") from None
     nearest = fasttrack_values(parameters)

@@ -2,10 +2,9 @@
 
 import difflib
 import math
-import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -20,6 +19,7 @@ from pydantic import (
 from napari_fasttrack.errors import FastTrackError
 
 Registration = Literal["none", "phase", "ecc", "orb"]
+Stage = Literal["movie", "registration", "background", "detection", "measurement", "linking"]
 Projection = Literal["max", "min", "mean"]
 
 
@@ -27,6 +27,8 @@ Projection = Literal["max", "min", "mean"]
 class Spec:
     """How a parameter appears outside Python."""
 
+    stage: Stage
+    """The first stage whose outcome it changes."""
     key: str
     """Its name in cfg.toml and as a flag: FastTrack's, where FastTrack has it."""
     label: str
@@ -66,12 +68,8 @@ _Limit = Annotated[float, Field(gt=0)]
 _Scale = Annotated[float, Field(ge=0), AfterValidator(lambda s: 0.0 if s == math.inf else s)]
 
 
-class Parameters(BaseModel):
-    """Everything that decides a tracking. Immutable: `replace` makes changed copies.
-
-    A parameter may also be given by its cfg.toml name (``thresh=60``), and a choice by
-    FastTrack's number, which is its position in the list of choices.
-    """
+class ParameterModel(BaseModel):
+    """The fields of `Parameters` and their checks, without its files."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -79,6 +77,7 @@ class Parameters(BaseModel):
         str,
         AfterValidator(_tidy_axes),
         Spec(
+            "movie",
             "axes",
             "Axes",
             "For stacks with channels or planes, what to do with each axis before y and x: "
@@ -87,12 +86,13 @@ class Parameters(BaseModel):
     ] = ""
     color: Annotated[
         Literal["grey", "red", "green", "blue"],
-        Spec("color", "Colour", "What is tracked in a colour movie."),
+        Spec("movie", "color", "Colour", "What is tracked in a colour movie."),
     ] = "grey"
 
     registration: Annotated[
         Registration,
         Spec(
+            "registration",
             "reg",
             "Frames",
             "How frames are aligned to the background. Phase correlation corrects shifts; "
@@ -102,6 +102,7 @@ class Parameters(BaseModel):
     background_registration: Annotated[
         Registration,
         Spec(
+            "registration",
             "regBack",
             "Background",
             "How the frames that make the background are aligned to the first one.",
@@ -111,6 +112,7 @@ class Parameters(BaseModel):
     background_method: Annotated[
         Literal["minimum", "maximum", "mean", "median", "none", "spatial", "rolling"],
         Spec(
+            "background",
             "methBack",
             "Method",
             "How the scene without its objects is found. Spatial takes it from each frame itself, "
@@ -120,29 +122,58 @@ class Parameters(BaseModel):
     background_frames: Annotated[
         _Count,
         Field(ge=1),
-        Spec("nBack", "Made from", "How many evenly spaced frames make the background.", "frames"),
+        Spec(
+            "background",
+            "nBack",
+            "Made from",
+            "How many evenly spaced frames make the background.",
+            "frames",
+        ),
     ] = 20
     background_radius: Annotated[
         _Count,
         Field(ge=1),
-        Spec("backRadius", "Spatial radius", "What is wider than twice this is background.", "px"),
+        Spec(
+            "detection",
+            "backRadius",
+            "Spatial radius",
+            "What is wider than twice this is background.",
+            "px",
+        ),
     ] = 50
     background_window: Annotated[
         _Count,
         Field(ge=2),
-        Spec("backWindow", "Rolling window", "How long a stretch each median covers.", "frames"),
+        Spec(
+            "background",
+            "backWindow",
+            "Rolling window",
+            "How long a stretch each median covers.",
+            "frames",
+        ),
     ] = 200
     background_file: Annotated[
         Path | None,
-        Spec("backgroundFile", "File", "An image of the background, used in place of a method."),
+        Spec(
+            "background",
+            "backgroundFile",
+            "File",
+            "An image of the background, used in place of a method.",
+        ),
     ] = None
     background_tone: Annotated[
         Literal["light", "dark"],
-        Spec("lightBack", "Background is", "Light behind dark objects, or dark behind light ones."),
+        Spec(
+            "background",
+            "lightBack",
+            "Background is",
+            "Light behind dark objects, or dark behind light ones.",
+        ),
     ] = "light"
     threshold: Annotated[
         _Amount,
         Spec(
+            "detection",
             "thresh",
             "Threshold",
             "A pixel belongs to an object if it differs from the background by more than this, "
@@ -152,11 +183,18 @@ class Parameters(BaseModel):
     smoothing: Annotated[
         _Amount,
         Field(le=100),
-        Spec("smooth", "Smoothing", "The σ of a Gaussian blur against noise; 0 is off.", "px"),
+        Spec(
+            "detection",
+            "smooth",
+            "Smoothing",
+            "The σ of a Gaussian blur against noise; 0 is off.",
+            "px",
+        ),
     ] = 0
     local_threshold: Annotated[
         _Share,
         Spec(
+            "detection",
             "localThresh",
             "Local threshold",
             "Outlines each object at this share of its own contrast, so that dim and bright ones "
@@ -165,11 +203,17 @@ class Parameters(BaseModel):
     ] = 0
     fill_holes: Annotated[
         _Switch,
-        Spec("fillHoles", "Fill holes", "Fills the mask's holes, which would mislead splitting."),
+        Spec(
+            "detection",
+            "fillHoles",
+            "Fill holes",
+            "Fills the mask's holes, which would mislead splitting.",
+        ),
     ] = "no"
     split_dip: Annotated[
         _Share,
         Spec(
+            "detection",
             "splitDip",
             "At dips below",
             "Cuts a blob where its contrast dips below this share of the dimmer side's; 0 is off.",
@@ -178,6 +222,7 @@ class Parameters(BaseModel):
     split_neck: Annotated[
         _Share,
         Spec(
+            "detection",
             "splitNeck",
             "At necks below",
             "Cuts a blob where it narrows to less than this share of the thinner side; 0 is off.",
@@ -185,11 +230,21 @@ class Parameters(BaseModel):
     ] = 0
     centre: Annotated[
         Literal["outline", "intensity"],
-        Spec("centre", "Centre of", "Weighting by intensity locates small spots more finely."),
+        Spec(
+            "measurement",
+            "centre",
+            "Centre of",
+            "Weighting by intensity locates small spots more finely.",
+        ),
     ] = "outline"
     drop_border: Annotated[
         _Switch,
-        Spec("dropBorder", "Drop at the border", "Rejects objects cut by the frame's edge."),
+        Spec(
+            "detection",
+            "dropBorder",
+            "Drop at the border",
+            "Rejects objects cut by the frame's edge.",
+        ),
     ] = "no"
 
     morphology: Annotated[
@@ -204,52 +259,84 @@ class Parameters(BaseModel):
             "hit-miss",
             "none",
         ],
-        Spec("morph", "Operation", "Cleans the mask: open removes specks, close mends cracks."),
+        Spec(
+            "detection",
+            "morph",
+            "Operation",
+            "Cleans the mask: open removes specks, close mends cracks.",
+        ),
     ] = "none"
     kernel_radius: Annotated[
         int,
         Field(ge=0, le=500),
-        Spec("morphSize", "Radius", "The kernel's side is twice this plus one; 0 is off.", "px"),
+        Spec(
+            "detection",
+            "morphSize",
+            "Radius",
+            "The kernel's side is twice this plus one; 0 is off.",
+            "px",
+        ),
     ] = 1
     kernel_shape: Annotated[
         Literal["rectangle", "cross", "ellipse"],
-        Spec("morphType", "Kernel", "The shape of the operation's kernel."),
+        Spec("detection", "morphType", "Kernel", "The shape of the operation's kernel."),
     ] = "ellipse"
 
     region_left: Annotated[
         _Count,
         Spec(
+            "detection",
             "xTop",
             "Left",
             "The region's first column. With all four sides 0, it is the whole frame.",
             "px",
         ),
     ] = 0
-    region_top: Annotated[_Count, Spec("yTop", "Top", "The region's first row.", "px")] = 0
+    region_top: Annotated[
+        _Count, Spec("detection", "yTop", "Top", "The region's first row.", "px")
+    ] = 0
     region_right: Annotated[
-        _Count, Spec("xBottom", "Right", "The column after the region's last.", "px")
+        _Count, Spec("detection", "xBottom", "Right", "The column after the region's last.", "px")
     ] = 0
     region_bottom: Annotated[
-        _Count, Spec("yBottom", "Bottom", "The row after the region's last.", "px")
+        _Count, Spec("detection", "yBottom", "Bottom", "The row after the region's last.", "px")
     ] = 0
     region_shapes: Annotated[
         tuple[RegionShape, ...],
-        Spec("regionShapes", "Shapes", "Drawn areas to search in, and areas to leave out."),
+        Spec(
+            "detection",
+            "regionShapes",
+            "Shapes",
+            "Drawn areas to search in, and areas to leave out.",
+        ),
     ] = ()
 
     min_area: Annotated[
         int,
         Field(ge=-1, le=2**31 - 1),
-        Spec("minArea", "Smallest area", "An object's outline must enclose more than this.", "px²"),
+        Spec(
+            "detection",
+            "minArea",
+            "Smallest area",
+            "An object's outline must enclose more than this.",
+            "px²",
+        ),
     ] = 3
     max_area: Annotated[
         _Limit,
-        Spec("maxArea", "Largest area", "An object's outline must enclose less than this.", "px²"),
+        Spec(
+            "detection",
+            "maxArea",
+            "Largest area",
+            "An object's outline must enclose less than this.",
+            "px²",
+        ),
     ] = math.inf
 
     linker: Annotated[
         Literal["frame", "global"],
         Spec(
+            "linking",
             "linker",
             "Linker",
             "Frame by frame, as FastTrack does; or global, with evidence from both sides in time.",
@@ -257,65 +344,119 @@ class Parameters(BaseModel):
     ] = "frame"
     split_by_tracks: Annotated[
         _Switch,
-        Spec("splitTracks", "By tracks", "Shares a blob among the objects that ran into it."),
+        Spec(
+            "linking",
+            "splitTracks",
+            "By tracks",
+            "Shares a blob among the objects that ran into it.",
+        ),
     ] = "no"
     object_count: Annotated[
         _Count,
-        Spec("nObjects", "Objects", "How many there are, if none comes or goes; 0 if unknown."),
+        Spec(
+            "linking",
+            "nObjects",
+            "Objects",
+            "How many there are, if none comes or goes; 0 if unknown.",
+        ),
     ] = 0
     divisions: Annotated[
         Literal["no", "yes", "auto"],
         Spec(
-            "divisions", "Divisions", "Whether the global linker finds parents; auto, if evident."
+            "linking",
+            "divisions",
+            "Divisions",
+            "Whether the global linker finds parents; auto, if evident.",
         ),
     ] = "no"
     part: Annotated[
         Literal["head", "tail", "body"],
-        Spec("spot", "Follow the", "The part whose position and direction are matched."),
+        Spec("linking", "spot", "Follow the", "The part whose position and direction are matched."),
     ] = "body"
     max_distance: Annotated[
         _Limit,
         Spec(
+            "linking",
             "maxDist",
             "Max. distance",
-            "Two sightings must be closer than this to link. The global linker allows it for each "
+            "Two detections must be closer than this to link. The global linker allows it for each "
             "frame between them.",
             "px",
         ),
     ] = 50
     memory: Annotated[
         _Count,
-        Spec("maxTime", "Memory", "How long an object may be missing and keep its id.", "frames"),
+        Spec(
+            "linking",
+            "maxTime",
+            "Memory",
+            "How long an object may be missing and keep its id.",
+            "frames",
+        ),
     ] = 10
     distance_scale: Annotated[
         _Scale,
-        Spec("normDist", "Typical move", "A move this long costs 1; 0 ignores distance.", "px"),
+        Spec(
+            "linking",
+            "normDist",
+            "Typical move",
+            "A move this long costs 1; 0 ignores distance.",
+            "px",
+        ),
     ] = 10
     angle_scale: Annotated[
         _Scale,
-        Spec("normAngle", "Typical turn", "A turn this large costs 1; 0 ignores direction.", "°"),
+        Spec(
+            "linking",
+            "normAngle",
+            "Typical turn",
+            "A turn this large costs 1; 0 ignores direction.",
+            "°",
+        ),
     ] = 0
     area_scale: Annotated[
         _Scale,
-        Spec("normArea", "Typical area change", "This change costs 1; 0 ignores area.", "px²"),
+        Spec(
+            "linking",
+            "normArea",
+            "Typical area change",
+            "This change costs 1; 0 ignores area.",
+            "px²",
+        ),
     ] = 0
     perimeter_scale: Annotated[
         _Scale,
         Spec(
-            "normPerim", "Typical outline change", "This change costs 1; 0 ignores perimeter.", "px"
+            "linking",
+            "normPerim",
+            "Typical outline change",
+            "This change costs 1; 0 ignores perimeter.",
+            "px",
         ),
     ] = 0
     max_angle_change: Annotated[
         _Limit,
-        Spec("maxAngleChange", "Max. turn", "A link must turn by less than this.", "°"),
+        Spec("linking", "maxAngleChange", "Max. turn", "A link must turn by less than this.", "°"),
     ] = math.inf
     max_area_change: Annotated[
         _Limit,
-        Spec("maxAreaChange", "Max. area change", "A link must change area by less.", "px²"),
+        Spec(
+            "linking",
+            "maxAreaChange",
+            "Max. area change",
+            "A link must change area by less.",
+            "px²",
+        ),
     ] = math.inf
     max_perimeter_change: Annotated[
         _Limit,
-        Spec("maxPerimChange", "Max. outline change", "A link must change perimeter less.", "px"),
+        Spec(
+            "linking",
+            "maxPerimChange",
+            "Max. outline change",
+            "A link must change perimeter less.",
+            "px",
+        ),
     ] = math.inf
 
     def __init__(self, /, **values: Any) -> None:
@@ -324,22 +465,9 @@ class Parameters(BaseModel):
         except ValidationError as error:
             raise FastTrackError(_explain(error)) from None
 
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Parameters":
-        """Read a cfg.toml, ours or FastTrack's, or an old FastTrack's parameter.param."""
-        from napari_fasttrack.formats.cfg import read_cfg
-
-        return read_cfg(Path(path))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the parameters that are set as a cfg.toml, which FastTrack can load too."""
-        from napari_fasttrack.formats.cfg import write_cfg
-
-        write_cfg(self, Path(path))
-
-    def replace(self, /, **changes: Any) -> "Parameters":
+    def replace(self, /, **changes: Any) -> Self:
         """Return a validated copy with some parameters changed."""
-        return Parameters(**given(self) | _by_name(changes))
+        return type(self)(**given(self) | _by_name(changes))
 
     @field_validator("*", mode="before")
     @classmethod
@@ -370,18 +498,20 @@ class Parameters(BaseModel):
         return self
 
 
+Model = TypeVar("Model", bound=ParameterModel)
+
 SPECS: dict[str, Spec] = {
     name: next(item for item in field.metadata if isinstance(item, Spec))
-    for name, field in Parameters.model_fields.items()
+    for name, field in ParameterModel.model_fields.items()
 }
-LINKING = tuple(SPECS)[tuple(SPECS).index("linker") :]
+LINKING = tuple(name for name, spec in SPECS.items() if spec.stage == "linking")
 """The parameters that leave the detections as they are."""
 _NAMES = {word.lower(): name for name, spec in SPECS.items() for word in (name, spec.key)}
 
 
 def choices(name: str) -> tuple[str, ...]:
     """List a parameter's choices in the order of their numbers; none if it is not a choice."""
-    annotation = Parameters.model_fields[name].annotation
+    annotation = ParameterModel.model_fields[name].annotation
     return get_args(annotation) if get_origin(annotation) is Literal else ()
 
 
@@ -396,17 +526,17 @@ def nearest_key(word: str) -> str | None:
     return SPECS[_NAMES[close[0]]].key if close else None
 
 
-def given(parameters: Parameters) -> dict[str, Any]:
+def given(parameters: ParameterModel) -> dict[str, Any]:
     """Return the parameters that were set, as opposed to left to an estimate or a default."""
     return {name: value for name, value in parameters if name in parameters.model_fields_set}
 
 
-def pinned(parameters: Parameters) -> Parameters:
+def pinned(parameters: Model) -> Model:
     """Mark every parameter as set, so that none is estimated."""
-    return Parameters(**dict(parameters))
+    return type(parameters)(**dict(parameters))
 
 
-def region_box(parameters: Parameters) -> tuple[int, int, int, int]:
+def region_box(parameters: ParameterModel) -> tuple[int, int, int, int]:
     """Return FastTrack's rectangle as left, top, right, bottom; all 0 is the whole frame."""
     p = parameters
     return p.region_left, p.region_top, p.region_right, p.region_bottom
