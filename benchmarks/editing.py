@@ -10,7 +10,7 @@ from measuring import milliseconds, print_table, spread, wandering
 
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.gui.results.showing import results_in
-from napari_fasttrack.tracks.table import MEASUREMENTS, checked_table
+from napari_fasttrack.tracks.table import SHAPE_COLUMNS, checked_table
 from napari_fasttrack.tracks.tracking import Tracking
 
 OBJECTS, FRAMES = 2000, 1000
@@ -20,7 +20,7 @@ def write_large_result(folder: Path) -> None:
     """Write a result whose every column is filled."""
     x, y, course = wandering(OBJECTS, FRAMES, 1536).reshape(-1, 3).T
     rng = np.random.default_rng(0)
-    columns = {name: rng.uniform(9, 10, len(x)) for name in MEASUREMENTS}
+    columns = {name: rng.uniform(9, 10, len(x)) for name in SHAPE_COLUMNS}
     frames, ids = np.divmod(np.arange(len(x)), OBJECTS)
     columns |= {"xBody": x, "yBody": y, "tBody": -course, "imageNumber": frames, "id": ids}
     write_result(Tracking(checked_table(columns)), folder)

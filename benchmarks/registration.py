@@ -15,7 +15,8 @@ from measuring import DATA, print_table, wandering
 
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
-from napari_fasttrack.registration.registrars import align, make_registrar
+from napari_fasttrack.registration.registrars import make_registrar
+from napari_fasttrack.registration.resampling import align
 
 FRAMES, SIDE = 40, 720
 SHIFT, TURNS = 0.1, (0, 5)

@@ -4,14 +4,14 @@ import pandas as pd
 import pytest
 
 from napari_fasttrack.measurement.shape import measure
-from napari_fasttrack.tracks.table import MEASUREMENTS
+from napari_fasttrack.tracks.table import SHAPE_COLUMNS
 
 YS, XS = np.mgrid[:300, :300]
 
 
 def shapes(mask, low=-1, high=np.inf):
     shapes = measure(mask.astype(np.uint8), low, high).shapes
-    return pd.DataFrame(shapes[:, :-1], columns=MEASUREMENTS)
+    return pd.DataFrame(shapes[:, :-1], columns=SHAPE_COLUMNS)
 
 
 def turn(a, b):

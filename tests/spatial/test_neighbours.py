@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
+from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial import neighbours
-from napari_fasttrack.tracks.table import ordered_by
 
 LAYOUTS = {
     "uniform": lambda rng, n: rng.uniform(0, 100, n) + 1j * rng.uniform(0, 100, n),

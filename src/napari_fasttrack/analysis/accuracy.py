@@ -7,8 +7,9 @@ import numpy as np
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.assignment import Pairs, assign, best_set
+from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest, within
-from napari_fasttrack.tracks.table import FRAME, ID, Table, body_length, ordered_by, row_count
+from napari_fasttrack.tracks.table import FRAME, ID, Table, body_length, row_count
 
 
 def default_radius(truth: Table, found: Table) -> float:

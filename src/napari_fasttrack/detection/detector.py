@@ -19,11 +19,12 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.registration.registrars import align, make_registrar
+from napari_fasttrack.registration.registrars import make_registrar
+from napari_fasttrack.registration.resampling import align
 from napari_fasttrack.tracks.detections import Gatherer
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.outlines import Chains
-from napari_fasttrack.tracks.table import MEASUREMENTS, Table
+from napari_fasttrack.tracks.table import SHAPE_COLUMNS, Table
 
 _MOST_OBJECTS = 200_000
 _ROW_BYTES = 400
@@ -130,7 +131,7 @@ def detect_movie(
 ) -> Detections:
     """Detect the objects in a range of frames, by default all."""
     frames = range(len(movie)) if frames is None else frames
-    found = Gatherer(len(MEASUREMENTS) + has_intensity(detector.parameters))
+    found = Gatherer(len(SHAPE_COLUMNS) + has_intensity(detector.parameters))
     keeps_chains = detector.parameters.split_by_tracks == "yes"
 
     drift = None

@@ -5,13 +5,13 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Image, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.measurement.shape import measure_pixels
-from napari_fasttrack.tracks.table import MEASUREMENTS
+from napari_fasttrack.tracks.table import SHAPE_COLUMNS
 
-_AREA = MEASUREMENTS.index("areaBody")
+_AREA = SHAPE_COLUMNS.index("areaBody")
 
 
 def measure_labels(picture: Image) -> tuple[Floats, Integers]:
-    """Return the `MEASUREMENTS` of each label but 0, and the labels."""
+    """Return the `SHAPE_COLUMNS` of each label but 0, and the labels."""
     flat = np.flatnonzero(picture != 0)
     values = picture.ravel()[flat]
     if not ((values > 0) & (values == np.rint(values))).all():
@@ -19,7 +19,7 @@ def measure_labels(picture: Image) -> tuple[Floats, Integers]:
     order = np.argsort(values, kind="stable")
     labels, starts, counts = np.unique(values[order], return_index=True, return_counts=True)
     ys, xs = np.divmod(flat[order], picture.shape[1])
-    shapes = measure_pixels(xs, ys, np.r_[starts, len(flat)])[:, : len(MEASUREMENTS)]
+    shapes = measure_pixels(xs, ys, np.r_[starts, len(flat)])[:, : len(SHAPE_COLUMNS)]
 
     # The polygon through the outline's pixels, from the four 2×2 cells that each pixel is in. A
     # cell with four of a label's pixels is inside, one with three is half so, and one with two has

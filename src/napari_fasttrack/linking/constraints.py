@@ -7,10 +7,11 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.sorting import match_rows, ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.editing.edit import Edit, Place
 from napari_fasttrack.tracks.editing.store import Store
-from napari_fasttrack.tracks.table import FRAME, ID, Table, match_rows, ordered_by
+from napari_fasttrack.tracks.table import FRAME, ID, Table
 
 _KEY = (FRAME, "xBody", "yBody")
 _AROUND = 3

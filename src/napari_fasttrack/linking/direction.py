@@ -5,7 +5,7 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.jit import kernel
 from napari_fasttrack.tracks.editing.rows import flipped
-from napari_fasttrack.tracks.table import FRAME, ID, MEASUREMENTS, SHARED, Table, take, track_order
+from napari_fasttrack.tracks.table import FRAME, ID, SHAPE_COLUMNS, SHARED, Table, take, track_order
 
 _STEADY = 6.0
 """The cost of turning round in one frame, in log odds."""
@@ -40,7 +40,7 @@ def orient(table: Table) -> None:
     agreement = (weights[~flips].sum() + 2) / (weights.sum() + 3)
     shape = np.clip(0.4 * np.log(agreement / (1 - agreement)), -0.5, 1.5)
     rows: Integers = order[_best_flips(motion + shape * pointed * alone, steady)]
-    for name, values in flipped(take({name: table[name] for name in MEASUREMENTS}, rows)).items():
+    for name, values in flipped(take({name: table[name] for name in SHAPE_COLUMNS}, rows)).items():
         table[name][rows] = values
 
 

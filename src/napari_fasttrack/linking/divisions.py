@@ -3,9 +3,10 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, INTENSITY, Table, ordered_by
+from napari_fasttrack.tracks.table import FRAME, INTENSITY, Table
 
 _LOOK = 3
 """Sightings of the mother and of each daughter that are compared."""

@@ -8,13 +8,13 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import (
     FRAME,
     SHARED,
     Table,
     body_length,
-    ordered_by,
     pose_columns,
     row_count,
     take,

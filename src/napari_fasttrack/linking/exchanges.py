@@ -8,8 +8,8 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.motion_model import BLOCK, Continuity
 from napari_fasttrack.parallel import in_blocks
-from napari_fasttrack.spatial.neighbours import counting, nearest
-from napari_fasttrack.tracks.table import ordered_by
+from napari_fasttrack.sorting import ordered_by, repeat_indices
+from napari_fasttrack.spatial.neighbours import nearest
 
 Worth = Callable[[Integers, Integers], Floats]
 """How much likelier some links are than an end and a start, as a logarithm."""
@@ -29,7 +29,7 @@ def waiting(frames: Integers, ids: Integers, longest: int) -> tuple[Integers, In
     """Pair each row with the frames after it, up to its track's next sighting, within a limit."""
     ends, spans = np.diff(ids, append=-1) != 0, np.diff(frames, append=0)
     spans[ends] = frames.max() - frames[ends]
-    rows, when = counting(spans.clip(max=longest, out=spans))
+    rows, when = repeat_indices(spans.clip(max=longest, out=spans))
     when += frames[rows] + 1
     return rows, when
 

@@ -19,7 +19,8 @@ from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG, Continuity
 from napari_fasttrack.linking.odds import Odds, Sightings, linking_view
 from napari_fasttrack.parallel import Progress, in_blocks, silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.spatial.neighbours import counting, nearest
+from napari_fasttrack.sorting import repeat_indices
+from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, SHARED, Table, row_count, take
 
 _CANDIDATES = 4
@@ -101,7 +102,7 @@ class _Linker:
         """Join ends to starts up to `longest` frames later, where the odds beat all others."""
         odds = self._odds(longest)
         model, ends, starts = odds.model, odds.ends, odds.starts
-        owners, steps = counting(np.minimum(model.frames.max() - model.frames[ends], longest))
+        owners, steps = repeat_indices(np.minimum(model.frames.max() - model.frames[ends], longest))
         rows, when = ends[owners], model.frames[ends][owners] + steps + 1
         worth_asking = np.isin(when, model.frames[starts])
         rows, when = rows[worth_asking], when[worth_asking]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.linking.appearance import Traits
-from napari_fasttrack.tracks.table import ordered_by
+from napari_fasttrack.sorting import ordered_by
 
 LONGEST_LAG = 64
 BLOCK = 20_000

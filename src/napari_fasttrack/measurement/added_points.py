@@ -13,7 +13,7 @@ from napari_fasttrack.movies.movie import Movie, to_depth
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.editing.editor import Editor
-from napari_fasttrack.tracks.table import FRAME, INTENSITY, MEASUREMENTS, Table
+from napari_fasttrack.tracks.table import FRAME, INTENSITY, SHAPE_COLUMNS, Table
 from napari_fasttrack.tracks.tracking import Tracking
 
 _PLACE = ("xBody", "yBody")
@@ -61,7 +61,7 @@ def measured(table: Table, editor: Editor, movie: Movie | None) -> Table:
     if movie is None or (detector := detector_of(about, movie)) is None:
         return table
     table = {name: values.copy() for name, values in table.items()}
-    names = [*MEASUREMENTS, *[INTENSITY] * has_intensity(detector.parameters)]
+    names = [*SHAPE_COLUMNS, *[INTENSITY] * has_intensity(detector.parameters)]
     table = {INTENSITY: np.full(len(table[FRAME]), np.nan)} | table if INTENSITY in names else table
     for frame in np.unique(table[FRAME][table[FRAME] < len(movie)]).tolist():
         try:
@@ -75,7 +75,7 @@ def measured(table: Table, editor: Editor, movie: Movie | None) -> Table:
         for i, row in enumerate(rows):
             for outline, shape in zip(blobs.outlines, blobs.shapes, strict=True):
                 if _covers(outline, places[i]):
-                    centre = shape[[MEASUREMENTS.index(name) for name in _PLACE]]
+                    centre = shape[[SHAPE_COLUMNS.index(name) for name in _PLACE]]
                     rest = np.delete(places, i, axis=0)
                     if not any(_covers(outline, at) or abs(at - centre).max() < 1 for at in rest):
                         for name, value in zip(names, shape, strict=False):

@@ -11,15 +11,15 @@ from scipy.spatial import KDTree
 
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.exchange.columns import ellipses
 from napari_fasttrack.measurement.added_points import detector_of
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError, Stack, check_frame_size
-from napari_fasttrack.registration.registrars import unalign
-from napari_fasttrack.tracks.table import FRAME, ID, LABEL, MEASUREMENTS, Table
+from napari_fasttrack.registration.resampling import unalign
+from napari_fasttrack.tracks.ellipses import ellipses
+from napari_fasttrack.tracks.table import FRAME, ID, LABEL, SHAPE_COLUMNS, Table
 from napari_fasttrack.tracks.tracking import Tracking
 
-_CENTRE = [MEASUREMENTS.index(name) for name in ("xBody", "yBody")]
+_CENTRE = [SHAPE_COLUMNS.index(name) for name in ("xBody", "yBody")]
 
 
 def extent(tracking: Tracking, movie: Movie | None) -> tuple[int, int, int]:

@@ -9,10 +9,10 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
 from napari_fasttrack.jit import kernel, part, summing
 from napari_fasttrack.tracks.outlines import Chains, pixels_of, trace
-from napari_fasttrack.tracks.table import MEASUREMENTS
+from napari_fasttrack.tracks.table import SHAPE_COLUMNS
 
-WIDTH = len(MEASUREMENTS) + 1
-_BODY, _AREA = MEASUREMENTS.index("xBody"), MEASUREMENTS.index("areaBody")
+WIDTH = len(SHAPE_COLUMNS) + 1
+_BODY, _AREA = SHAPE_COLUMNS.index("xBody"), SHAPE_COLUMNS.index("areaBody")
 _EPSILON = 1e-9
 
 _Sums = tuple[float, float, float, float, float, float]
@@ -31,7 +31,7 @@ class Objects:
     areas: Floats
     kept: Booleans
     shapes: Floats
-    """(N, 22): the `MEASUREMENTS` of the blobs that are kept, and then their intensity."""
+    """(N, 22): the `SHAPE_COLUMNS` of the blobs that are kept, and then their intensity."""
 
     @cached_property
     def outlines(self) -> list[Image]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.registration.correlation import Peak, correlate
+from napari_fasttrack.registration.resampling import warp
 
 _MIN_SIDE = 16
 """Pixels: an overlap narrower than this says nothing."""
@@ -114,7 +115,7 @@ class EccRegistrar(_IntensityRegistrar):
                 continue
             # ECC also settles on unrelated images, so an independent method has to agree. It need
             # not be close: among objects that have each moved a little, it follows only some.
-            check = correlate(fixed[0], _warp(moving[0], transform))
+            check = correlate(fixed[0], warp(moving[0], transform))
             if check.is_sure and np.hypot(*check.shift) < max(2, 0.01 * len(fixed[0])):
                 return transform, check.height
         return None
@@ -123,7 +124,7 @@ class EccRegistrar(_IntensityRegistrar):
         """Get within ECC's short reach, by phase correlation at a few angles."""
         centre = (fixed.shape[1] - 1) / 2, (fixed.shape[0] - 1) / 2
         turns = [cv2.getRotationMatrix2D(centre, angle, 1) for angle in self._START_ANGLES]
-        peaks = [correlate(fixed, _warp(moving, turn)) for turn in turns]
+        peaks = [correlate(fixed, warp(moving, turn)) for turn in turns]
         best = max(range(len(turns)), key=lambda i: peaks[i].height)
         transform = np.array(turns[best], np.float64)
         transform[:, 2] += transform[:, :2] @ peaks[best].shift
@@ -167,8 +168,8 @@ class OrbRegistrar(Registrar):
             return None
         rough, anchors = fit
 
-        aligned = _warp(frame, rough)
-        seen = _warp(np.ones_like(aligned), rough) > 0.999
+        aligned = warp(frame, rough)
+        seen = warp(np.ones_like(aligned), rough) > 0.999
         fixed = self._reference
         # Optical flow assumes equal brightness, which standardising whole frames does not give.
         gain = fixed[seen].std() / (aligned[seen].std() or 1)
@@ -215,22 +216,6 @@ def make_registrar(method: str, reference: Image) -> Registrar | None:
         "orb": OrbRegistrar,
     }
     return None if method == "none" else kinds[method](reference)
-
-
-def align(frame: Image, transform: Floats, fill: Image) -> Image:
-    """Resample a frame onto the reference, taking what the frame does not show from `fill`."""
-    seen = _warp(np.full(frame.shape, 255, np.uint8), transform) >= 128
-    return np.where(seen, _warp(frame, transform, cv2.BORDER_REPLICATE), fill)
-
-
-def unalign(image: Image, transform: Floats) -> Image:
-    """Lay an image of the registered scene back onto a raw frame, keeping its values."""
-    return cv2.warpAffine(image, transform, image.shape[::-1], flags=cv2.INTER_NEAREST)
-
-
-def _warp(image: Image, transform: Image, border: int = cv2.BORDER_CONSTANT) -> Image:
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    return cv2.warpAffine(image, transform, image.shape[::-1], flags=flags, borderMode=border)
 
 
 def _standardised(image: Image) -> Image:

@@ -7,8 +7,8 @@ import numpy as np
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.parallel import in_blocks
+from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.grid import cell, make_grid
-from napari_fasttrack.tracks.table import ordered_by
 
 _BLOCK = 50_000
 
@@ -99,12 +99,6 @@ def _search_frame(
         for rank in range(worst + 1):
             if squares[rank] < math.inf:
                 found[rows[asked], rank] = names[best[rank]]
-
-
-def counting(counts: Integers) -> tuple[Integers, Integers]:
-    """For counts (2, 3), return (0, 0, 1, 1, 1) and (0, 1, 0, 1, 2)."""
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return owners, np.arange(len(owners)) - np.repeat(counts.cumsum() - counts, counts)
 
 
 def within(

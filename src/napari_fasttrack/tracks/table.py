@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.sorting import ordered_by
 
 Table = dict[str, NDArray[Any]]
 """Columns of equal length, by name: one row per object and frame."""
 
-MEASUREMENTS = (
+SHAPE_COLUMNS = (
     *("xHead", "yHead", "tHead", "xTail", "yTail", "tTail", "xBody", "yBody", "tBody"),
     *("curvature", "areaBody", "perimeterBody"),
     *("headMajorAxisLength", "headMinorAxisLength", "headExcentricity"),
@@ -21,7 +22,7 @@ MEASUREMENTS = (
 )
 FRAME = "imageNumber"
 ID = "id"
-COLUMNS = (*MEASUREMENTS, FRAME, ID)
+COLUMNS = (*SHAPE_COLUMNS, FRAME, ID)
 REQUIRED = ("xBody", "yBody", FRAME, ID)
 INTENSITY = "intensity"
 """The column of an object's mean difference from the background, where it was measured."""
@@ -40,7 +41,7 @@ def pose_columns(part: str) -> tuple[str, str, str]:
 
 def detection_table(shapes: Floats, frames: Integers) -> Table:
     """Make a table without ids from frames, and (N, 21) measurements or those and the intensity."""
-    return {**dict(zip((*MEASUREMENTS, INTENSITY), shapes.T, strict=False)), FRAME: frames}
+    return {**dict(zip((*SHAPE_COLUMNS, INTENSITY), shapes.T, strict=False)), FRAME: frames}
 
 
 def row_count(table: Table) -> int:
@@ -60,22 +61,6 @@ def blank_column(name: str, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
     return np.full(count, UNEDITED if name == EDITED else "", object)
 
 
-def ordered_by(*keys: NDArray[Any]) -> Integers:
-    """List the rows in order of some columns of integers, the first one first. Ties keep theirs."""
-    count = len(keys[0])
-    if count and all(key.dtype == np.int64 for key in keys):
-        lows = [int(key.min()) for key in keys]
-        bits = [(int(key.max()) - low).bit_length() for key, low in zip(keys, lows, strict=True)]
-        if sum(bits) + count.bit_length() < 64:  # Sorting one number a row is many times faster.
-            packed = np.arange(count)
-            for i, (key, low) in enumerate(zip(keys, lows, strict=True)):
-                packed |= (key - low) << (count.bit_length() + sum(bits[i + 1 :]))
-            if (packed[1:] < packed[:-1]).any():
-                packed.sort()
-            return np.bitwise_and(packed, (1 << count.bit_length()) - 1, out=packed)
-    return np.lexsort(keys[::-1])
-
-
 def frame_order(table: Table) -> Integers:
     """List the rows in order of frame, and within a frame of id."""
     return ordered_by(table[FRAME], table[ID])
@@ -84,18 +69,6 @@ def frame_order(table: Table) -> Integers:
 def track_order(table: Table) -> Integers:
     """List the rows in order of id, and within a track of frame."""
     return ordered_by(table[ID], table[FRAME])
-
-
-def match_rows(wanted: Sequence[NDArray[Any]], among: Sequence[NDArray[Any]]) -> Integers:
-    """For each row of some columns, find the first equal row of some others; or -1."""
-    count = len(among[0])
-    keys = [np.concatenate(pair) for pair in zip(among, wanted, strict=True)]
-    order = np.lexsort(keys)
-    is_first = np.ones(len(order), bool)
-    is_first[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
-    first = np.empty(len(order), np.int64)
-    first[order] = order[is_first][np.cumsum(is_first) - 1]
-    return np.where(first[count:] < count, first[count:], -1)
 
 
 def repeated_rows(table: Table) -> Integers:

@@ -12,7 +12,7 @@ from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.linking.frame_linker import FrameLinker
 from napari_fasttrack.movies.movie import to_grey
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.table import ID, MEASUREMENTS, Table, detection_table, take
+from napari_fasttrack.tracks.table import ID, SHAPE_COLUMNS, Table, detection_table, take
 from napari_fasttrack.workflows.setup import load_background
 
 
@@ -45,7 +45,7 @@ class Stream:
             else:
                 self._transform = transform
         shapes = detector.objects(frame, self._transform if detector.registrar else None).shapes
-        shapes = shapes[:, : len(MEASUREMENTS) + has_intensity(self._parameters)]
+        shapes = shapes[:, : len(SHAPE_COLUMNS) + has_intensity(self._parameters)]
         table = detection_table(shapes, np.full(len(shapes), self._count))
         table[ID] = self.push_detections(table)
         return take(table, np.argsort(table[ID]))

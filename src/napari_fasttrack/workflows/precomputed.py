@@ -18,7 +18,7 @@ from napari_fasttrack.movies.opening import is_sequence, open_stack
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters, pinned
 from napari_fasttrack.tracks.detections import Gatherer
-from napari_fasttrack.tracks.table import FRAME, LABEL, MEASUREMENTS, Table, row_count, take
+from napari_fasttrack.tracks.table import FRAME, LABEL, SHAPE_COLUMNS, Table, row_count, take
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.tracking import units_of
@@ -50,7 +50,7 @@ def stand_in_detections(objects: StandIn, frames: range | None, progress: Progre
     if not isinstance(objects, Movie):
         ends = np.searchsorted(objects[FRAME], [frames.start, frames.stop]) if frames else [None]
         return Detections(take(objects, slice(*ends)), None, ())
-    frames, found, labels = frames or range(len(objects)), Gatherer(len(MEASUREMENTS)), []
+    frames, found, labels = frames or range(len(objects)), Gatherer(len(SHAPE_COLUMNS)), []
     results = ordered_map(lambda load: measure_labels(load()), objects.loaders(frames))
     with closing(results):
         for frame, (shapes, values) in zip(frames, results, strict=True):

@@ -28,7 +28,8 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given, pinned
-from napari_fasttrack.registration.registrars import align, make_registrar
+from napari_fasttrack.registration.registrars import make_registrar
+from napari_fasttrack.registration.resampling import align
 
 _SCENE_FRAMES = 20
 _OUTLINE_PIXELS = 5_000_000

@@ -17,7 +17,8 @@ from napari_fasttrack.movies.movie import Movie, to_depth, to_grey
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.registration.registrars import align, make_registrar
+from napari_fasttrack.registration.registrars import make_registrar
+from napari_fasttrack.registration.resampling import align
 
 _MEDIAN_BYTES = 200_000_000
 """A median needs all its frames at once. Beyond this it is taken in bands, one pass for each."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.text import replacing
-from napari_fasttrack.formats.exchange.columns import ellipses
+from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import replacing
-from napari_fasttrack.formats.exchange.columns import ellipses, measurements
+from napari_fasttrack.formats.exchange.columns import measurements
 from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
 from napari_fasttrack.tracks.table import FRAME, ID, rows
 from napari_fasttrack.tracks.tracking import Tracking

@@ -17,6 +17,7 @@ from napari_fasttrack.files.version import FORMAT_VERSION, check_version
 from napari_fasttrack.formats.fasttrack import sql
 from napari_fasttrack.formats.fasttrack.history import edit_json, read_edit
 from napari_fasttrack.parameters.cfg import fasttrack_values, relative_path
+from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.editing.edit import History
 from napari_fasttrack.tracks.lineage import valid_parents
@@ -29,7 +30,6 @@ from napari_fasttrack.tracks.table import (
     blank_column,
     checked_table,
     frame_order,
-    match_rows,
     row_count,
     take,
 )

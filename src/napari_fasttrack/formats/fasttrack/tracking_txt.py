@@ -15,8 +15,8 @@ from napari_fasttrack.tracks.table import (
     EDITED,
     FRAME,
     ID,
-    MEASUREMENTS,
     REQUIRED,
+    SHAPE_COLUMNS,
     UNEDITED,
     Table,
     checked_table,
@@ -46,7 +46,7 @@ def text_blocks(table: Table, parents: Parents, rows: Integers | None = None) ->
         if marked:
             words, which = np.unique(table[EDITED][block].astype(str), return_inverse=True)
             endings = [f"\t{' '.join(word.split())}\n" for word in words]
-        yield format_rows(np.column_stack(columns), len(MEASUREMENTS), endings, which)
+        yield format_rows(np.column_stack(columns), len(SHAPE_COLUMNS), endings, which)
 
 
 def write_blocks(blocks: Iterable[bytes], path: Path) -> int:

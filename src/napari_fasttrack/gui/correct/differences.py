@@ -8,7 +8,8 @@ import pandas as pd
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.results.layer_data import features, read_ids, read_points
-from napari_fasttrack.tracks.table import FRAME, ID, Table, match_rows, row_count
+from napari_fasttrack.sorting import match_rows
+from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count
 
 NEW = -1
 _PLACE = (FRAME, "xBody", "yBody")

@@ -14,8 +14,9 @@ from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.merged_blobs.fitting import STATE, follow_frame
 from napari_fasttrack.measurement.shape import measure_pixels
 from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.tracks.outlines import PIXELS, Chains
-from napari_fasttrack.tracks.table import FRAME, INTENSITY, MEASUREMENTS, SHARED, Table, ordered_by
+from napari_fasttrack.tracks.table import FRAME, INTENSITY, SHAPE_COLUMNS, SHARED, Table
 
 Matcher = Callable[[Floats, Floats], tuple[Integers, Integers, Integers]]
 """Given objects and blobs as rows of finite numbers that begin with x and y: each object's blob or
@@ -106,8 +107,8 @@ class _Sweep:
         rows, sizes = rows.astype(np.int64), sizes.astype(np.int64)
         shapes = measure_pixels(self._pixels[0], self._pixels[1], np.r_[0, sizes.cumsum()])
         share = sizes / self._chains.heads[self._table["chain"][rows], PIXELS]
-        shapes[:, MEASUREMENTS.index("areaBody")] = share * self._table["areaBody"][rows]
-        shapes[:, MEASUREMENTS.index("perimeterBody")], shapes[:, -1] = lengths, shines
+        shapes[:, SHAPE_COLUMNS.index("areaBody")] = share * self._table["areaBody"][rows]
+        shapes[:, SHAPE_COLUMNS.index("perimeterBody")], shapes[:, -1] = lengths, shines
         self._parts.append(shapes)
         self._hosts.append(rows)
         self._used[:] = 0
@@ -120,7 +121,7 @@ class _Sweep:
         new[ordered_by(hosts)] = np.flatnonzero(counts[source])
         for name in table:
             table[name] = table[name].take(source)
-        for column, name in enumerate((*MEASUREMENTS, INTENSITY)):
+        for column, name in enumerate((*SHAPE_COLUMNS, INTENSITY)):
             if name in table:
                 table[name][new] = np.concatenate([part[:, column] for part in self._parts])
         table[SHARED][new], table["chain"][new] = 1, -1

@@ -7,8 +7,8 @@ import numpy as np
 
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.editing.edit import Edit, History
+from napari_fasttrack.tracks.editing.parents import follow_rows
 from napari_fasttrack.tracks.editing.store import Applied, Store
-from napari_fasttrack.tracks.lineage import follow_rows
 from napari_fasttrack.tracks.tracking import Tracking
 
 

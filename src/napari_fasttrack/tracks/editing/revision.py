@@ -3,19 +3,12 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.editing.operations import listed, relabelling
 from napari_fasttrack.tracks.editing.rows import moved
 from napari_fasttrack.tracks.editing.store import Store
-from napari_fasttrack.tracks.table import (
-    FRAME,
-    ID,
-    Table,
-    blank_column,
-    match_rows,
-    row_count,
-    take,
-)
+from napari_fasttrack.tracks.table import FRAME, ID, Table, blank_column, row_count, take
 
 
 def replace_table(store: Store, table: Table) -> Edit:

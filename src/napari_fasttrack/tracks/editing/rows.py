@@ -9,7 +9,7 @@ from napari_fasttrack.tracks.table import (
     EDITED,
     FRAME,
     ID,
-    MEASUREMENTS,
+    SHAPE_COLUMNS,
     Table,
     pose_columns,
     row_count,
@@ -23,7 +23,7 @@ _DIRECTIONS = tuple(pose_columns(part)[2] for part in _PARTS)
 
 def placed(frames: Integers, ids: Integers, xs: Floats, ys: Floats) -> Table:
     """Make rows of which nothing is known but where they are."""
-    table: Table = {name: np.full(len(frames), np.nan) for name in MEASUREMENTS}
+    table: Table = {name: np.full(len(frames), np.nan) for name in SHAPE_COLUMNS}
     for x, y, _ in map(pose_columns, _PARTS):
         table[x][:], table[y][:] = xs, ys
     return table | {FRAME: frames, ID: ids, EDITED: np.full(len(frames), ADDED, object)}
@@ -42,7 +42,7 @@ def moved(table: Table, xs: Floats, ys: Floats) -> Table:
 def flipped(table: Table) -> Table:
     """Exchange head and tail, and turn every direction round."""
     result = dict(table)
-    for name in MEASUREMENTS:
+    for name in SHAPE_COLUMNS:
         other = name.replace("Head", "Tail").replace("head", "tail")
         result[name], result[other] = result[other], result[name]
     return result | {name: (result[name] + math.pi) % math.tau for name in _DIRECTIONS}

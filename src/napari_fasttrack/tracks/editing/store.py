@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.table import (
     EDITED,
@@ -16,7 +17,6 @@ from napari_fasttrack.tracks.table import (
     Table,
     blank_column,
     frame_order,
-    match_rows,
     row_count,
     take,
 )

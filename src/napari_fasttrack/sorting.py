@@ -1,0 +1,43 @@
+"""Ordering, matching and repeating the rows of columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_fasttrack.arrays import Integers
+
+
+def ordered_by(*keys: NDArray[Any]) -> Integers:
+    """List the rows in order of some columns of integers, the first one first. Ties keep theirs."""
+    count = len(keys[0])
+    if count and all(key.dtype == np.int64 for key in keys):
+        lows = [int(key.min()) for key in keys]
+        bits = [(int(key.max()) - low).bit_length() for key, low in zip(keys, lows, strict=True)]
+        if sum(bits) + count.bit_length() < 64:  # Sorting one number a row is many times faster.
+            packed = np.arange(count)
+            for i, (key, low) in enumerate(zip(keys, lows, strict=True)):
+                packed |= (key - low) << (count.bit_length() + sum(bits[i + 1 :]))
+            if (packed[1:] < packed[:-1]).any():
+                packed.sort()
+            return np.bitwise_and(packed, (1 << count.bit_length()) - 1, out=packed)
+    return np.lexsort(keys[::-1])
+
+
+def match_rows(wanted: Sequence[NDArray[Any]], among: Sequence[NDArray[Any]]) -> Integers:
+    """For each row of some columns, find the first equal row of some others; or -1."""
+    count = len(among[0])
+    keys = [np.concatenate(pair) for pair in zip(among, wanted, strict=True)]
+    order = np.lexsort(keys)
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+    first = np.empty(len(order), np.int64)
+    first[order] = order[is_first][np.cumsum(is_first) - 1]
+    return np.where(first[count:] < count, first[count:], -1)
+
+
+def repeat_indices(counts: Integers) -> tuple[Integers, Integers]:
+    """For counts (2, 3), return (0, 0, 1, 1, 1) and (0, 1, 0, 1, 2)."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - np.repeat(counts.cumsum() - counts, counts)
