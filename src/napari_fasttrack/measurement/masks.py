@@ -65,8 +65,9 @@ class Painter:
                 box = places[i].tolist(), (2 * major[i], 2 * minor[i]), -math.degrees(angle[i])
                 cv2.ellipse(drawn, box, i + 1, cv2.FILLED)
             image = np.where(image > 0, image, drawn)
-        if transform is not None:
-            image, places = unalign(image, transform), places @ transform[:, :2].T + transform[:, 2]
+        if self._drift is not None:
+            image = unalign(image, self._drift.transforms[frame])
+            places = self._drift.to_raw_frame(frame, places)
         for i in _absent(image, len(labels)).tolist():
             _claim_pixel(image, places[i], i + 1)
         return np.asarray(np.r_[0, labels].astype(np.uint32)[image])

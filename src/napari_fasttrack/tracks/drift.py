@@ -31,6 +31,11 @@ class Drift:
             moved[heading] = (table[heading] - turn) % (2 * np.pi)
         return moved
 
+    def to_raw_frame(self, frame: int, places: Floats) -> Floats:
+        """Take (N, 2) positions, as x and y, to where they are in one unregistered frame."""
+        transform = self.transforms[frame]
+        return np.asarray(places @ transform[:, :2].T + transform[:, 2])
+
     def from_raw_frames(self, frames: Integers, xs: Floats, ys: Floats) -> tuple[Floats, Floats]:
         """Take positions in the unregistered movie to the table's coordinates."""
         matrix = self.transforms[np.minimum(frames, len(self.transforms) - 1)]

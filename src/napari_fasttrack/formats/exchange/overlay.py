@@ -127,8 +127,7 @@ class _Artist:
 
     def _screen(self, places: Floats, frame: int) -> Image:
         if self._drift is not None:
-            transform = self._drift.transforms[frame]
-            places = places @ transform[:, :2].T + transform[:, 2]
+            places = self._drift.to_raw_frame(frame, places)
         zoomed = ((places + 0.5) * self._zoom - 0.5).clip(-1e6, 1e6)
         return np.asarray(np.rint(zoomed * 2**_SHIFT), np.int32)
 

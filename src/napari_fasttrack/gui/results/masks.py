@@ -59,7 +59,8 @@ def add_masks(viewer: ViewerModel, view: ResultView, masks: MaskStack) -> None:
         editor = view.correction.editor
         if layer not in viewer.layers:
             view.redrawn.disconnect(follow)
-        elif painted != (painted := (editor, editor.table_version)):
+        elif painted != (editor, editor.table_version):
+            painted = editor, editor.table_version
             layer.refresh()
 
     selected = set(viewer.layers.selection)
