@@ -17,7 +17,7 @@ def tracks_in(folder: Path) -> np.ndarray:
 
 
 def agreement(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, float]:
-    """Return the shares of the sightings and of the links that both have, of all in either."""
+    """Return the shares of the detections and of the links that both have, of all in either."""
     distances, twins = KDTree(theirs[:, :3]).query(ours[:, :3])
     twins[distances > _NEAR] = len(theirs) + np.flatnonzero(distances > _NEAR)
     rows = np.arange(len(theirs))

@@ -91,7 +91,7 @@ def video(name: str, home: Path) -> Workload:
 def particles(objects: int, frames: int, home: Path) -> Path:
     """Write (N, 3) frame, y and x of particles that diffuse by 1 px a frame, some 20 px apart.
 
-    One sighting in a hundred is missing, and the rows of a frame are in no order.
+    One detection in a hundred is missing, and the rows of a frame are in no order.
     """
 
     def write(folder: Path) -> None:

@@ -6,8 +6,6 @@ import pytest
 from scenes import DISCS, assert_follows_discs, discs, texture
 
 import napari_fasttrack as ft
-from napari_fasttrack.detection.precomputed import measure_labels
-from napari_fasttrack.measurement.shape import measure
 
 PLAIN = DISCS.replace(background_tone="dark", background_method="none", threshold=10)
 YS, XS = np.mgrid[:80, :120]
@@ -94,8 +92,12 @@ def test_objects_cut_by_the_border_are_dropped():
 def test_a_label_is_measured_as_the_same_blob_in_a_mask_is():
     labels = disc(30, 30, 9, 7) + 900 * (np.hypot((XS - YS) / 5, (XS + YS - 125) / 20) < 1)
     labels[30, 40:46] = 7
-    shapes, values = measure_labels(labels)
-    assert values.tolist() == [7, 900]
-    for shape, value in zip(shapes, values, strict=True):
-        expected = measure(np.uint8(labels == value), 0, np.inf).shapes[0, :21]
-        np.testing.assert_allclose(shape, expected, atol=1e-9)
+    table = (
+        ft.link(np.array([labels] * 2), ft.Parameters(linker="frame"))
+        .table.query("imageNumber == 0")
+        .set_index("label")
+    )
+    assert sorted(table.index) == [7, 900]
+    for value, row in table.iterrows():
+        (expected,) = found(99 * (labels == value)).to_numpy()
+        np.testing.assert_allclose(row.iloc[:21], expected[:21], atol=1e-9)

@@ -7,7 +7,7 @@ import pytest
 from scenes import DISCS, result_of
 
 import napari_fasttrack as ft
-from napari_fasttrack.formats.jobs import gather_jobs
+from napari_fasttrack.formats.jobs import collect_jobs
 from napari_fasttrack.formats.positions import read_positions
 
 PIECES = [
@@ -35,7 +35,7 @@ def damaged(data, rng):
         ("ctc/res_track.txt", ft.import_tracks),
         ("r/tracking.txt", ft.read_result),
         ("cfg.toml", ft.Parameters.load),
-        ("jobs.toml", lambda path: gather_jobs([path], None, {})),
+        ("jobs.toml", lambda path: collect_jobs([path], None, {})),
     ],
 )
 def test_damaged_files(tmp_path, name, read):

@@ -151,7 +151,7 @@ def test_ids_changed_in_features_and_in_naparis_table(viewer, points, qtbot):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "reason"),
+    ("in_place", "reason"),
     [
         (lambda p, _: setattr(p, "features", p.features.assign(id=0)), "twice in frame 0"),
         (lambda p, _: setattr(p, "features", p.features.assign(id=-1)), "whole number"),
@@ -161,9 +161,9 @@ def test_ids_changed_in_features_and_in_naparis_table(viewer, points, qtbot):
         (lambda _, t: setattr(t, "data", t.data * (0, 1, 1, 1)), "twice in frame 0"),
     ],
 )
-def test_the_layer_goes_back_after_a_refusal(viewer, points, messages, spoil, reason):
+def test_the_layer_goes_back_after_a_refusal(viewer, points, messages, in_place, reason):
     before = agreed(points)
-    spoil(points, viewer.layers["a tracks"])
+    in_place(points, viewer.layers["a tracks"])
     pd.testing.assert_frame_equal(agreed(points), before)
     (message,) = messages
     assert reason in message

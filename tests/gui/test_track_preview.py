@@ -70,7 +70,7 @@ def test_the_preview_follows_the_time_slider_and_the_limits(viewer, widget, qtbo
 
 
 def test_a_fast_drag_skips_to_its_last_value(viewer, widget, qtbot, monkeypatch):
-    measured = count_calls(monkeypatch, "measure_mask")
+    measured = count_calls(monkeypatch, "ObjectFinder")
     for value in range(51, 151):
         widget.controls.slider("threshold").value = value
     settle(qtbot, widget)

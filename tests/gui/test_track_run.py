@@ -266,7 +266,7 @@ def test_divisions_are_the_tracks_layers_graph(viewer, widget, qtbot):
 
 
 @pytest.mark.parametrize("kind", ["labels", "points"])
-def test_labels_or_points_stand_in_for_detection(viewer, widget, qtbot, kind):
+def test_labels_or_points_are_linked_as_they_are(viewer, widget, qtbot, kind):
     viewer.add_image(discs(), name="movie", scale=(1, 2, 2))
     if kind == "labels":
         data = np.array([cv2.connectedComponents(np.uint8(frame < 100))[1] for frame in discs()])

@@ -6,7 +6,7 @@ from scenes import result_of, tracks_of
 
 import napari_fasttrack as ft
 from napari_fasttrack.linking import estimation
-from napari_fasttrack.linking.pipeline import link_rows
+from napari_fasttrack.linking.linker import link_rows
 from napari_fasttrack.tracks.table import checked_table
 
 

@@ -1,17 +1,17 @@
 import cv2
 import numpy as np
-import pandas as pd
 import pytest
 
-from napari_fasttrack.measurement.shape import measure
-from napari_fasttrack.tracks.table import SHAPE_COLUMNS
+import napari_fasttrack as ft
 
 YS, XS = np.mgrid[:300, :300]
 
 
 def shapes(mask, low=-1, high=np.inf):
-    shapes = measure(mask.astype(np.uint8), low, high).shapes
-    return pd.DataFrame(shapes[:, :-1], columns=SHAPE_COLUMNS)
+    parameters = ft.Parameters(
+        lightBack="dark", methBack="none", thresh=0, minArea=low, maxArea=high
+    )
+    return ft.LiveTracker(parameters).push(mask.astype(np.uint8))
 
 
 def turn(a, b):

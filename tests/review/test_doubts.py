@@ -74,7 +74,7 @@ def merge(result):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "frame", "words"),
+    ("in_place", "frame", "words"),
     [
         (lambda r: r.swap(1, 2, 20), 20, "may be swapped"),
         (lambda r: r.delete(2, 20, 23), 23, "2 was missing for 3 frames"),
@@ -86,9 +86,9 @@ def merge(result):
         (merge, 23, "are one blob"),
     ],
 )
-def test_one_event_is_one_entry_with_its_reason(lanes, spoil, frame, words):
+def test_one_event_is_one_entry_with_its_reason(lanes, in_place, frame, words):
     assert lanes.doubts().empty
-    spoil(lanes)
+    in_place(lanes)
     (doubt,) = lanes.doubts().itertuples()
     assert abs(doubt.frame - frame) <= 1
     assert words in doubt.reason

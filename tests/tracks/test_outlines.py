@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from napari_fasttrack.tracks.detections import Gatherer
+from napari_fasttrack.tracks.detections import DetectionsBuilder
 from napari_fasttrack.tracks.outlines import pixels_of, trace
 
 
@@ -32,7 +32,7 @@ def test_outlines_are_opencvs_point_for_point_and_in_its_order(seeds):
 
 @pytest.mark.parametrize("seed", range(9))
 def test_outlines_that_are_thinned_out_and_joined_fill_as_opencv_fills_them(seed):
-    masks, found, expected = random_masks(seed), Gatherer(0), []
+    masks, found, expected = random_masks(seed), DetectionsBuilder(), []
     for mask in masks:
         contours = contours_of(mask)
         found.add_chains(trace(mask[None].copy()).chains.where(np.arange(len(contours)) % 2 == 0))

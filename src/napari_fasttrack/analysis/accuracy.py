@@ -6,17 +6,17 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.linking.assignment import Pairs, assign, best_set
+from napari_fasttrack.linking.assignment import Pairs, assign, best_matching
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest, within
-from napari_fasttrack.tracks.table import FRAME, ID, Table, body_length, row_count
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, body_length, positions, row_count
 
 
 def default_radius(truth: Table, found: Table) -> float:
     """Take half a body's length, or without shapes a third of the way to the next object."""
     if length := body_length(truth) or body_length(found):
         return float(f"{length / 2:.2g}")
-    places = truth["xBody"] + 1j * truth["yBody"]
+    places = positions(truth)
     one, other = nearest(places, truth[FRAME], places, truth[FRAME], 2)
     apart = abs(places[one] - places[other])[one != other]
     if not apart.any():
@@ -35,7 +35,7 @@ class Comparison:
         self.truth, self.found, self.radius = truth, found, radius
         self._objects = np.unique(truth[ID], return_inverse=True)[1]
         self._by_track = ordered_by(self._objects, truth[FRAME])
-        true, seen = (one["xBody"] + 1j * one["yBody"] for one in (truth, found))
+        true, seen = (positions(one) for one in (truth, found))
         self._rows, self._columns = within(true, truth[FRAME], seen, found[FRAME], radius)
         self._distances = abs(true[self._rows] - seen[self._columns]).astype(np.float64)
         self._nearest = self._pair(np.arange(len(self._rows)), np.arange(row_count(truth)))
@@ -56,7 +56,7 @@ class Comparison:
         keys, counts = np.unique(
             self._objects[self._rows] * width + ids[self._columns], return_counts=True
         )
-        kept = counts[best_set(keys // width, keys % width, counts.astype(float))].sum()
+        kept = counts[best_matching(keys // width, keys % width, counts.astype(float))].sum()
         return float(2 * kept / (len(self._objects) + len(ids)))
 
     def scores(self, ids: Integers) -> tuple[dict[str, float], Table]:
@@ -87,7 +87,7 @@ class Comparison:
             ).astype(object),
             **{
                 name: np.r_[truth[column][lost], found[column][extra]]
-                for name, column in (("frame", FRAME), ("x", "xBody"), ("y", "yBody"))
+                for name, column in (("frame", FRAME), ("x", X), ("y", Y))
             },
             "true_id": np.r_[truth[ID][lost], none[: len(extra)]],
             "id": np.r_[ids[paired[switched]], none[: len(missed)], ids[extra]],

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.tracks.table import FRAME, ID, INTENSITY, Table, row_count, track_order
+from napari_fasttrack.tracks.table import FRAME, ID, INTENSITY, Table, X, Y, row_count, track_order
 from napari_fasttrack.units import Units
 
 _FITTED_LAGS = 4
@@ -34,7 +34,7 @@ def measure_motion(table: Table, units: Units, max_lag: int) -> Motion:
     ids, starts, track, counts = np.unique(table[ID][order], True, True, True)
     (width, height), interval = units.pixel or (1, 1), units.interval or 1
     frames, ends = table[FRAME][order], starts + counts - 1
-    places = (width * table["xBody"] + 1j * height * table["yBody"])[order]
+    places = (width * table[X] + 1j * height * table[Y])[order]
 
     moves, times = np.diff(places, prepend=0), np.diff(frames, prepend=0) * float(interval)
     moves[starts], times[starts] = np.nan, np.nan

@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull, QhullError
 from napari_fasttrack.arrays import Booleans, Complex, Floats, Image, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, track_order
+from napari_fasttrack.tracks.table import FRAME, ID, Table, positions, row_count, track_order
 
 _CELLS, _DIRECTIONS, _NEIGHBOURS = 12_000, 16, 30
 _MOVES, _FEWEST_MOVES = 300_000, 100
@@ -54,7 +54,7 @@ def measure_trackability(
         Whether to fit the values for τ < 1 too, as the paper does. They assume straight moves.
     """
     order = track_order(table)
-    frames, places = table[FRAME][order], (table["xBody"] + 1j * table["yBody"])[order]
+    frames, places = table[FRAME][order], positions(table)[order]
     occupied = len(np.unique(frames))
     if occupied < 10 or row_count(table) < 2 * _FEWEST_MOVES:
         raise FastTrackError(

@@ -12,7 +12,7 @@ from typing import Any
 
 from napari_fasttrack.api.exchange import any_tracking
 from napari_fasttrack.api.tracking import with_background
-from napari_fasttrack.formats.jobs import gather_jobs
+from napari_fasttrack.formats.jobs import collect_jobs
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import silent
@@ -147,7 +147,9 @@ def batch(
     """
     paths = map(Path, [movies] if isinstance(movies, str | os.PathLike) else movies)
     changes = given(with_background(parameters, None)[0])
-    jobs = planned(gather_jobs(paths, None, changes), Path(output).expanduser() if output else None)
+    jobs = planned(
+        collect_jobs(paths, None, changes), Path(output).expanduser() if output else None
+    )
     with (
         batch_bars([job.movie for job in jobs])
         if progress

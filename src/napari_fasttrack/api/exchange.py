@@ -11,10 +11,10 @@ from napari_fasttrack.api.result import Result, tracking_of
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.formats.exchange.tables import tracks_from
-from napari_fasttrack.measurement.added_points import movie_of, open_movie
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.progress_bar import progress_bar
+from napari_fasttrack.workflows.source import movie_of, open_movie
 
 
 def import_tracks(source: Any, *, pixel_size: float | None = None) -> Result:

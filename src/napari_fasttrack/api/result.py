@@ -13,7 +13,7 @@ from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.fasttrack import result_folder
 from napari_fasttrack.linking.relinking import plan_relinking
-from napari_fasttrack.measurement.added_points import measured, movie_of
+from napari_fasttrack.measurement.added_points import measured
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.review.doubts import open_doubts
@@ -25,6 +25,7 @@ from napari_fasttrack.tracks.editing.store import Store
 from napari_fasttrack.tracks.table import FRAME, ID, checked_table, repeated_rows
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
+from napari_fasttrack.workflows.source import movie_of
 
 
 class Result:

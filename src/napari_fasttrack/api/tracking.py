@@ -18,7 +18,7 @@ from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import pose_columns
 from napari_fasttrack.workflows.live import Stream
-from napari_fasttrack.workflows.precomputed import link_stand_in, open_stand_in
+from napari_fasttrack.workflows.precomputed import link_precomputed, open_precomputed
 from napari_fasttrack.workflows.progress_bar import progress_bar
 from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.tracking import track_movie
@@ -76,11 +76,11 @@ def link(objects: Any, parameters: Parameters | None = None, *, progress: bool =
     """
     parameters, _ = with_background(parameters, None)
     with progress_bar() if progress else nullcontext(silent) as report:
-        stand_in = open_stand_in(objects, parameters)
-        tracking = link_stand_in(stand_in, parameters, progress=report)
+        precomputed = open_precomputed(objects, parameters)
+        tracking = link_precomputed(precomputed, parameters, progress=report)
     for problem in tracking.problems:
         warn(problem)
-    return Result(tracking, stand_in.stack if isinstance(stand_in, Movie) else None)
+    return Result(tracking, precomputed.stack if isinstance(precomputed, Movie) else None)
 
 
 class LiveTracker:

@@ -138,12 +138,12 @@ def batch(
 
     Without --cfg, a movie takes the parameters of its existing result, if it has one.
     """
-    from napari_fasttrack.formats.jobs import gather_jobs
+    from napari_fasttrack.formats.jobs import collect_jobs
     from napari_fasttrack.workflows.batch import planned, run_batch
     from napari_fasttrack.workflows.progress_bar import batch_bars
 
     own = {name: options.pop(name) for name in ("again", "replace_corrected", "scheduler")}
-    jobs = planned(gather_jobs(movies, cfg, given_flags(options)), output)
+    jobs = planned(collect_jobs(movies, cfg, given_flags(options)), output)
     with batch_bars([job.movie for job in jobs]) as listen:
         report = run_batch(jobs, listen, **own)
     if output is not None:

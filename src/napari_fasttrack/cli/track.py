@@ -79,13 +79,13 @@ def link(source: Path, cfg: Path | None, output: Path, **flags: str | None) -> N
     from napari_fasttrack.cli.report import show_estimates, summarise
     from napari_fasttrack.formats.fasttrack.result_folder import write_result
     from napari_fasttrack.formats.staging import check_destination
-    from napari_fasttrack.workflows.precomputed import link_stand_in, open_stand_in
+    from napari_fasttrack.workflows.precomputed import link_precomputed, open_precomputed
     from napari_fasttrack.workflows.progress_bar import progress_bar
 
-    objects = open_stand_in(source, parameters)
+    objects = open_precomputed(source, parameters)
     check_destination(output, source)
     with progress_bar() as progress:
-        tracking = link_stand_in(objects, parameters, progress=progress)
+        tracking = link_precomputed(objects, parameters, progress=progress)
     show_estimates("for linking", tracking.estimated)
     write_result(tracking, output)
     for problem in tracking.problems:

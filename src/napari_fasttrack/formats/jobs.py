@@ -27,7 +27,7 @@ class Job:
     output: Path | None = None
 
 
-def gather_jobs(sources: Iterable[Path], cfg: Path | None, changes: dict[str, Any]) -> list[Job]:
+def collect_jobs(sources: Iterable[Path], cfg: Path | None, changes: dict[str, Any]) -> list[Job]:
     """Expand movies, patterns and jobs files. What a jobs file says wins over what is shared."""
     shared = Job(Path(), cfg and cfg.expanduser().absolute(), _changes(changes, Path.cwd()))
     if shared.cfg:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, checked_table, take
+from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, X, Y, checked_table, take
 
 _FROM_ONE = ("slice", "slicen")
 """ImageJ counts its slices from 1."""
 _NAMES = {
     FRAME: ("imagenumber", "frame", "framenumber", "t", "time", *_FROM_ONE, "axis0"),
-    "xBody": ("xbody", "x", "posx", "positionx", "centroidx", "centroid1", "axis2"),
-    "yBody": ("ybody", "y", "posy", "positiony", "centroidy", "centroid0", "axis1"),
+    X: ("xbody", "x", "posx", "positionx", "centroidx", "centroid1", "axis2"),
+    Y: ("ybody", "y", "posy", "positiony", "centroidy", "centroid0", "axis1"),
 }
 """In order of preference, in lower case and without punctuation."""
 
@@ -59,7 +59,7 @@ def read_columns(
             path, numeric=COLUMNS[:-1], required=_NAMES, whole=(FRAME, ID), rename=rename
         )
     except FastTrackError as error:
-        plain = {FRAME: "frame", "xBody": "x", "yBody": "y"}
+        plain = {FRAME: "frame", X: "x", Y: "y"}
         start = len(str(path))
         text = re.sub("|".join(plain), lambda found: plain[found[0]], str(error)[start:])
         raise FastTrackError(str(error)[:start] + text) from None

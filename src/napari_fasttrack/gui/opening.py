@@ -19,7 +19,7 @@ from napari_fasttrack.gui.track.source import movie_origin, movie_path, trackabl
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.movies.stack import Stack
-from napari_fasttrack.tracks.table import FRAME
+from napari_fasttrack.tracks.table import FRAME, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
 from napari_fasttrack.workflows.storage import kept_results, name_of
@@ -82,8 +82,8 @@ def _open_movie(viewer: ViewerModel | None) -> Image | None:
 
 
 def _time_line(tracking: Tracking) -> LayerData:
-    """Stand in for a missing movie, since layers that hold a window give the slider no range."""
-    shape = [max(int(tracking.table[name].max()), 0) + 1 for name in (FRAME, "yBody", "xBody")]
+    """Make a blank movie, since layers that hold a window give the time slider no range."""
+    shape = [max(int(tracking.table[name].max()), 0) + 1 for name in (FRAME, Y, X)]
     options = {"name": "no movie", "contrast_limits": (0, 1), "rgb": False, "visible": False}
     return np.broadcast_to(np.uint8(0), shape), options, "image"
 

@@ -29,16 +29,16 @@ def assign(pairs: Pairs, column_count: int) -> Integers:
     return assign_sparse(*pairs, column_count)
 
 
-def best_set(earlier: Integers, later: Integers, worth: Floats) -> Booleans:
-    """Choose links that share no row, with the greatest sum of worth."""
+def best_matching(earlier: Integers, later: Integers, gains: Floats) -> Booleans:
+    """Choose links that share no row, with the greatest sum of gains."""
     ends, row = np.unique(earlier, return_inverse=True)
     starts, column = np.unique(later, return_inverse=True)
-    # Each end may instead take a column of its own, which is worth nothing.
+    # Each end may instead take a column of its own, which gains nothing.
     rows, columns = (
         np.r_[row, np.arange(len(ends))],
         np.r_[column, len(starts) + np.arange(len(ends))],
     )
-    costs = worth.max(initial=0) - np.r_[worth, np.zeros(len(ends))]
+    costs = gains.max(initial=0) - np.r_[gains, np.zeros(len(ends))]
     order = np.argsort(rows, kind="stable")
     pairs = Pairs(
         np.searchsorted(rows[order], np.arange(len(ends) + 1)), columns[order], costs[order]

@@ -11,9 +11,9 @@ from napari_fasttrack.sorting import match_rows, ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.editing.edit import Edit, Place
 from napari_fasttrack.tracks.editing.store import Store
-from napari_fasttrack.tracks.table import FRAME, ID, Table
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, positions
 
-_KEY = (FRAME, "xBody", "yBody")
+_KEY = (FRAME, X, Y)
 _AROUND = 3
 """Frames on either side of a place marked as fine in which its tracks count as confirmed."""
 
@@ -60,7 +60,7 @@ def _links(frames: Integers, ids: Integers, rows: Integers) -> Integers:
 
 def _confirmed(table: Table, links: Integers, checked: Collection[Place]) -> np.ndarray:
     frames, xs, ys = np.array(sorted(checked)).reshape(-1, 3).T
-    places = table["xBody"] + 1j * table["yBody"]
+    places = positions(table)
     _, rows = nearest(places, table[FRAME], xs + 1j * ys, frames.astype(np.int64), 2)
     near = [np.tile(table[ID][rows], 2 * _AROUND + 1)]
     near.append((table[FRAME][rows] + np.arange(-_AROUND, _AROUND + 1)[:, None]).ravel())

@@ -1,4 +1,4 @@
-"""The allowed pairs between two sets of sightings, and their costs (the paper's eq. 1)."""
+"""The allowed pairs between two sets of detections, and their costs (the paper's eq. 1)."""
 
 import math
 from collections.abc import Mapping
@@ -12,16 +12,19 @@ from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.linking.assignment import Pairs
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.spatial.grid import cell, make_grid
-from napari_fasttrack.tracks.table import pose_columns
+from napari_fasttrack.tracks.table import AREA, PERIMETER, X, Y, pose_columns
 
 MAX_PAIRS = 20_000_000
 """The most allowed pairs in one frame: 320 MB."""
+_USUAL_PAIRS = 6
+"""Room is first made for so many pairs to an object, and quadrupled whenever it runs out."""
+
 Compared = tuple[Floats, Floats, Floats, Floats, Floats]
 """Columns of x, y, direction, area and perimeter."""
 
 
 class CostModel:
-    """Compares sightings, given as rows of x, y, direction, area and perimeter."""
+    """Compares detections, given as rows of x, y, direction, area and perimeter."""
 
     def __init__(self, parameters: Parameters) -> None:
         p = parameters
@@ -29,12 +32,12 @@ class CostModel:
         turn = math.radians(p.max_angle_change)
         self.weights = np.array([1 / scale if scale else 0.0 for scale in scales])
         self.limits = np.array([p.max_distance, turn, p.max_area_change, p.max_perimeter_change])
-        self.columns = (*pose_columns(p.part), "areaBody", "perimeterBody")
+        self.columns = (*pose_columns(p.part), AREA, PERIMETER)
         used = (self.weights > 0) | np.isfinite(self.limits)
         self.needed = self.columns[:2] + tuple(self.columns[i + 1] for i in (1, 2, 3) if used[i])
         """The columns that these parameters look at."""
 
-    def sightings(self, table: Mapping[str, Any]) -> Floats:
+    def rows(self, table: Mapping[str, Any]) -> Floats:
         """Pick from a table the values that are compared, which must all be known."""
         self._require(table)
         values = np.zeros((len(table[self.needed[0]]), len(self.columns)))
@@ -52,7 +55,7 @@ class CostModel:
         """
         self._require(table)
         columns = {name: np.require(table[name], float, ["C", "W"]) for name in self.needed}
-        for name, body in zip(self.columns, ("xBody", "yBody"), strict=False):
+        for name, body in zip(self.columns, (X, Y), strict=False):
             if (unknown := np.isnan(columns[name])).any():
                 columns[name] = np.where(unknown, table[body], columns[name])
         unused = np.zeros(len(table[self.needed[0]]))  # Never written to, it takes no memory.
@@ -119,7 +122,7 @@ def find_pairs(
     new: Floats, old: Floats, weights: Floats, limits: Floats
 ) -> tuple[Integers, Integers, Floats]:
     """Search a grid over `old`. The last start is -1 if there are more than `MAX_PAIRS`."""
-    starts, room = np.full(len(new) + 1, 0), 6 * len(new) + 64
+    starts, room = np.full(len(new) + 1, 0), _USUAL_PAIRS * len(new) + 64
     while True:
         columns, costs = np.full(room, 0), np.zeros(room)
         if len(old) and not _fill_pairs(new, old, weights, limits, starts, columns, costs):

@@ -5,10 +5,31 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.jit import kernel
 from napari_fasttrack.tracks.editing.rows import flipped
-from napari_fasttrack.tracks.table import FRAME, ID, SHAPE_COLUMNS, SHARED, Table, take, track_order
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    HEADING,
+    ID,
+    SHAPE_COLUMNS,
+    SHARED,
+    Table,
+    positions,
+    take,
+    track_order,
+)
 
+# The constants were chosen by trial, on the fish and the flies of docs/figures.md.
 _STEADY = 6.0
-"""The cost of turning round in one frame, in log odds."""
+"""The cost of turning round in one frame, in log-odds."""
+_MOTION, _MOST_MOTION = 6, 1.5
+"""The log-odds in favour of facing forward, for a step of half a body; and the most for any."""
+_AT_REST = 0.02
+"""A shape that stays put says the same in each frame, so each then counts for only this much."""
+_TIE_BREAK = 0.02
+"""The weight of the wide end before it is known whether that is the front."""
+_PRIOR_AGREED, _PRIOR_STEPS = 2, 3
+"""Without motion to show it, the wide end is taken to be the front two times in three."""
+_SHAPE, _SHAPE_RANGE = 0.4, (-0.5, 1.5)
+"""The weight of the wide end is this share of the log-odds that it leads, within these bounds."""
 
 
 def orient(table: Table) -> None:
@@ -17,10 +38,10 @@ def orient(table: Table) -> None:
     The wide end counts too, as far as it agrees with those over the whole movie.
     """
     order = track_order(table)
-    headings = np.exp(-1j * table["tBody"][order])
+    headings = np.exp(-1j * table[HEADING][order])
     if np.isnan(headings).all():
         return
-    headings, places = np.nan_to_num(headings), (table["xBody"] + 1j * table["yBody"])[order]
+    headings, places = np.nan_to_num(headings), positions(table)[order]
     major, minor = (table[f"body{axis}AxisLength"][order] for axis in ("Major", "Minor"))
     major, pointed = np.nan_to_num(major, nan=1), np.nan_to_num(1 - minor / (major + 1e-9), nan=1)
     lags = np.where(
@@ -30,15 +51,15 @@ def orient(table: Table) -> None:
     # A shape that is rounder than usual has an axis that may swing either way.
     clear = np.clip(pointed / (np.median(pointed) + 1e-9), 0, 1) ** 2
     steady *= np.minimum(clear, np.roll(clear, 1))
-    moves = 6 * np.diff(places, prepend=0) / lags / (major + 1)
-    motion = np.clip((moves * headings.conj()).real, -1.5, 1.5)
-    pointed *= np.clip(abs(moves) ** 2, 0.02, 1)  # A shape that stays put says the same each time.
+    moves = _MOTION * np.diff(places, prepend=0) / lags / (major + 1)
+    motion = np.clip((moves * headings.conj()).real, -_MOST_MOTION, _MOST_MOTION)
+    pointed *= np.clip(abs(moves) ** 2, _AT_REST, 1)
     alone = table[SHARED][order] == 0 if SHARED in table else True
 
-    flips = _best_flips(motion + 0.02 * pointed * alone, steady)
+    flips = _best_flips(motion + _TIE_BREAK * pointed * alone, steady)
     weights = abs(motion) * alone
-    agreement = (weights[~flips].sum() + 2) / (weights.sum() + 3)
-    shape = np.clip(0.4 * np.log(agreement / (1 - agreement)), -0.5, 1.5)
+    agreement = (weights[~flips].sum() + _PRIOR_AGREED) / (weights.sum() + _PRIOR_STEPS)
+    shape = np.clip(_SHAPE * np.log(agreement / (1 - agreement)), *_SHAPE_RANGE)
     rows: Integers = order[_best_flips(motion + shape * pointed * alone, steady)]
     for name, values in flipped(take({name: table[name] for name in SHAPE_COLUMNS}, rows)).items():
         table[name][rows] = values

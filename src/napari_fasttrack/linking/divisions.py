@@ -6,17 +6,25 @@ from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, INTENSITY, Table
+from napari_fasttrack.tracks.table import (
+    AREA,
+    FRAME,
+    INTENSITY,
+    MAJOR,
+    Table,
+    pixel_counts,
+    positions,
+)
 
 _LOOK = 3
-"""Sightings of the mother and of each daughter that are compared."""
+"""LinkInputs of the mother and of each daughter that are compared."""
 
 
 def find_divisions(
     table: Table, ids: Integers, *, only_if_evident: bool
 ) -> tuple[Integers, Parents]:
     """Return the ids with each mother's track ended at her division, and the parents."""
-    if not len(ids) or (only_if_evident and np.isnan(table["areaBody"]).all()):
+    if not len(ids) or (only_if_evident and np.isnan(table[AREA]).all()):
         return ids, {}
     events = _events(table, ids, table[FRAME])
     if not len(events) or (only_if_evident and not _are_evident(table, ids, events)):
@@ -38,7 +46,7 @@ def _are_evident(table: Table, ids: Integers, events: Integers) -> bool:
     They are one-way in time, make the objects more, and leave daughters that are smaller than the
     objects used to be.
     """
-    frames, areas = table[FRAME], table["areaBody"]
+    frames, areas = table[FRAME], table[AREA]
     counts = np.bincount(frames)[frames.min() :]
     edge = max(len(counts) // 20, 1)
     growth = np.median(counts[-edge:]) - np.median(counts[:edge])
@@ -50,15 +58,15 @@ def _are_evident(table: Table, ids: Integers, events: Integers) -> bool:
 
 
 def _events(table: Table, ids: Integers, frames: Integers) -> Integers:
-    """List divisions as (N, 3) rows: the mother's last sighting and her daughters' first."""
+    """List divisions as (N, 3) rows: the mother's last detection and her daughters' first."""
     order = ordered_by(ids, frames)
     ids, frames, rows = ids[order], frames[order], np.arange(len(ids))
-    places = (table["xBody"] + 1j * table["yBody"])[order]
+    places = positions(table)[order]
     first, last = np.searchsorted(ids, ids), np.searchsorted(ids, ids, "right") - 1
-    pixels = (table["areaBody"] + table["perimeterBody"] / 2 + 1)[order]
+    pixels = pixel_counts(table)[order]
     mass = pixels * table[INTENSITY][order] if INTENSITY in table else pixels
     steps = abs(np.diff(places))[np.diff(ids) == 0]
-    length = np.nan_to_num(2 * table["bodyMajorAxisLength"][order])
+    length = np.nan_to_num(2 * table[MAJOR][order])
     reach = max(np.median(length), 3 * np.percentile(steps, 90) if steps.size else 0)
     lasting = last - rows >= np.minimum(_LOOK - 1, frames.max() - frames)
 

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.linking.motion_model import BLOCK, Continuity
+from napari_fasttrack.linking.motion_model import BLOCK, MotionModel
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.sorting import ordered_by, repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
 
-Worth = Callable[[Integers, Integers], Floats]
+LogOdds = Callable[[Integers, Integers], Floats]
 """How much likelier some links are than an end and a start, as a logarithm."""
+_NEIGHBOURS = 3
+"""The tracks that are weighed for each row: its own, and the two that come nearest."""
 
 
 class Exchanges(NamedTuple):
@@ -26,7 +28,7 @@ class Exchanges(NamedTuple):
 
 
 def waiting(frames: Integers, ids: Integers, longest: int) -> tuple[Integers, Integers]:
-    """Pair each row with the frames after it, up to its track's next sighting, within a limit."""
+    """Pair each row with the frames after it, up to its track's next detection, within a limit."""
     ends, spans = np.diff(ids, append=-1) != 0, np.diff(frames, append=0)
     spans[ends] = frames.max() - frames[ends]
     rows, when = repeat_indices(spans.clip(max=longest, out=spans))
@@ -34,9 +36,9 @@ def waiting(frames: Integers, ids: Integers, longest: int) -> tuple[Integers, In
     return rows, when
 
 
-def find_exchanges(model: Continuity, worth: Worth, longest: int, reach: float) -> Exchanges:
+def find_exchanges(model: MotionModel, log_odds: LogOdds, longest: int, reach: float) -> Exchanges:
     """List the alternatives with a link of up to `longest` frames, and `reach` scales of error."""
-    found, count = _alternatives(model, worth, longest, reach), len(model.frames)
+    found, count = _alternatives(model, log_odds, longest, reach), len(model.frames)
     order = ordered_by(found.d)
     for values in found:
         values[:] = values[order]
@@ -44,12 +46,12 @@ def find_exchanges(model: Continuity, worth: Worth, longest: int, reach: float) 
     involved[found.b] = involved[found.d] = True
     involved[model.firsts] = False
     later = np.flatnonzero(involved[:-1])
-    present[later] = worth(later - 1, later)
+    present[later] = log_odds(later - 1, later)
     return found._replace(gain=found.gain - present[found.d] - present[found.b])
 
 
-def _alternatives(model: Continuity, worth: Worth, longest: int, reach: float) -> Exchanges:
-    """List them with the worth of their new links as the gain."""
+def _alternatives(model: MotionModel, log_odds: LogOdds, longest: int, reach: float) -> Exchanges:
+    """List them with the log-odds of their new links as the gain."""
     frames, places, first, last = model.frames, model.places, model.first, model.last
     rows, when = waiting(frames, first, longest)
     rows = rows[ordered_by(when)]
@@ -61,9 +63,9 @@ def _alternatives(model: Continuity, worth: Worth, longest: int, reach: float) -
         d = by_frame[block]
         times = frames[d]
         among = slice(*np.searchsorted(when, [times[0], times[-1] + 1]))
-        expected, spread = model.reach(rows[among], when[among] - frames[rows[among]])
+        expected, spread = model.predict(rows[among], when[among] - frames[rows[among]])
         here = places[d]
-        asked, found = nearest(expected, when[among], here, times, 3)
+        asked, found = nearest(expected, when[among], here, times, _NEIGHBOURS)
         close = abs(here[asked] - expected[found]) < reach * spread[found]
         a, d = rows[among][found[close]], d[asked[close]]
         # A track that starts after another has ended can take over from it only at its start.
@@ -72,8 +74,8 @@ def _alternatives(model: Continuity, worth: Worth, longest: int, reach: float) -
         )
         a, d = a[close], d[close]
         b, c = np.where(last[a] > a, a + 1, -1), np.where(first[d] < d, d - 1, -1)
-        gain, both = worth(a, d), (b >= 0) & (c >= 0)
-        gain[both] += worth(c[both], b[both])
+        gain, both = log_odds(a, d), (b >= 0) & (c >= 0)
+        gain[both] += log_odds(c[both], b[both])
         return Exchanges(a, b, c, d, gain)
 
     parts = in_blocks(weigh, len(frames), BLOCK)

@@ -9,6 +9,8 @@ from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.jit import kernel
 from napari_fasttrack.linking.assignment import assign_sparse
 from napari_fasttrack.linking.costs import CostModel, find_pairs, too_many_pairs
+from napari_fasttrack.linking.linker import Linkage, Linker
+from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import FRAME, Table
@@ -24,27 +26,27 @@ class FrameLinker:
         self._costs = CostModel(parameters)
         self._memory = parameters.memory
         self._next_id = 0
-        # The last sighting, its frame and the id of each track that may still go on.
-        self._sightings = np.empty((0, len(self._costs.columns)))
+        # What was last seen, the frame and the id of each track that may still go on.
+        self._last_seen = np.empty((0, len(self._costs.columns)))
         self._tracks = np.empty((0, 2), np.int64)
 
-    def sightings(self, table: Mapping[str, Any]) -> Floats:
+    def compared(self, table: Mapping[str, Any]) -> Floats:
         """Pick from a table the values that are compared."""
-        return self._costs.sightings(table)
+        return self._costs.rows(table)
 
-    def push(self, frame: int, sightings: Floats) -> Integers:
-        """Return the ids of a frame's sightings. Frames must rise; skipped ones count as empty."""
-        return self.push_frames(np.array([frame]), np.array([0, len(sightings)]), sightings)
+    def push(self, frame: int, compared: Floats) -> Integers:
+        """Return the ids of a frame's detections. Frames must rise; skipped ones count as empty."""
+        return self.push_frames(np.array([frame]), np.array([0, len(compared)]), compared)
 
-    def push_frames(self, frames: Integers, bounds: Integers, sightings: Floats) -> Integers:
-        """The same for several frames, whose sightings lie between consecutive `bounds`."""
-        ids, costs = np.empty(len(sightings), np.int64), self._costs
-        self._sightings, self._tracks, self._next_id = _link(
+    def push_frames(self, frames: Integers, bounds: Integers, compared: Floats) -> Integers:
+        """The same for several frames, whose rows lie between consecutive `bounds`."""
+        ids, costs = np.empty(len(compared), np.int64), self._costs
+        self._last_seen, self._tracks, self._next_id = _link(
             frames,
             bounds,
-            sightings,
+            compared,
             ids,
-            self._sightings,
+            self._last_seen,
             self._tracks,
             self._next_id,
             self._memory,
@@ -59,23 +61,33 @@ class FrameLinker:
 def link(table: Table, parameters: Parameters, *, progress: Progress = silent) -> Integers:
     """Return an id for each row of a table that is in order of frame."""
     linker = FrameLinker(parameters)
-    sightings, frames = linker.sightings(table), table[FRAME]
+    compared, frames = linker.compared(table), table[FRAME]
     bounds = np.append(np.flatnonzero(np.diff(frames, prepend=-1)), len(frames))
     ids, count = np.empty(len(frames), np.int64), len(bounds) - 1
     step = max(_BLOCK * count // max(len(frames), 1), 1)
     for first in range(0, count, step):
         block = bounds[first : first + step + 1]
         rows = slice(block[0], block[-1])
-        ids[rows] = linker.push_frames(frames[block[:-1]], block - block[0], sightings[rows])
+        ids[rows] = linker.push_frames(frames[block[:-1]], block - block[0], compared[rows])
         progress("Linking", min(first + step, count), count)
     return ids
+
+
+def _link_table(
+    table: Table, parameters: Parameters, _: Constraints, progress: Progress
+) -> Linkage:
+    return Linkage(link(table, parameters, progress=progress), {})
+
+
+# A long memory lets this linker hand a lost track to any newcomer nearby, so it is kept short.
+LINKER = Linker(_link_table, memory_range=(2, 10), ignores=("object_count", "divisions"))
 
 
 @kernel
 def _link(
     frames: Integers,
     bounds: Integers,
-    sightings: Floats,
+    compared: Floats,
     ids: Integers,
     last: Floats,
     tracks: Integers,
@@ -87,14 +99,14 @@ def _link(
     """Fill `ids`, and return the new state; the next id is -1 if there are too many pairs."""
     count = len(tracks)
     for step in range(len(frames)):
-        new = sightings[bounds[step] : bounds[step + 1]]
+        new = compared[bounds[step] : bounds[step + 1]]
         old, before = last, tracks
-        last = np.zeros((count + len(new), sightings.shape[1]))
+        last = np.zeros((count + len(new), compared.shape[1]))
         tracks, alive = np.full((count + len(new), 2), 0), 0
         for track in range(count):
             if before[track, 0] >= frames[step] - 1 - memory:
                 tracks[alive, 0], tracks[alive, 1] = before[track, 0], before[track, 1]
-                for column in range(sightings.shape[1]):
+                for column in range(compared.shape[1]):
                     last[alive, column] = old[track, column]
                 alive += 1
         waiting = last[:alive]
@@ -108,6 +120,6 @@ def _link(
                 track, tracks[count, 1] = count, next_id
                 count, next_id = count + 1, next_id + 1
             tracks[track, 0], ids[bounds[step] + row] = frames[step], tracks[track, 1]
-            for column in range(sightings.shape[1]):
+            for column in range(compared.shape[1]):
                 last[track, column] = new[row, column]
     return last[:count], tracks[:count], next_id

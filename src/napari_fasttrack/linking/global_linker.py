@@ -11,40 +11,79 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.jit import kernel
-from napari_fasttrack.linking.appearance import Traits
-from napari_fasttrack.linking.assignment import best_set
+from napari_fasttrack.linking.appearance import Features
+from napari_fasttrack.linking.assignment import best_matching
+from napari_fasttrack.linking.divisions import find_divisions
 from napari_fasttrack.linking.exchanges import find_exchanges
-from napari_fasttrack.linking.links import NONE, Links, Pins
-from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG, Continuity, Scales
-from napari_fasttrack.linking.odds import Odds, Sightings, linking_view
-from napari_fasttrack.parallel import Progress, in_blocks, silent
+from napari_fasttrack.linking.linker import Linkage, Linker
+from napari_fasttrack.linking.links import NONE, Constraints, Links
+from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG, MotionModel, Scales
+from napari_fasttrack.linking.odds import LinkInputs, LinkOdds, linking_view
+from napari_fasttrack.parallel import Progress, in_blocks
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.table import FRAME, SHARED, Table, row_count, take
+from napari_fasttrack.tracks.table import FRAME, SHARED, Table, X, Y, row_count, take
 
-_CANDIDATES = 4
+# The constants were chosen by trial, on the movies and simulations of docs/figures.md.
+_CANDIDATES, _NEIGHBOURS = 4, 3
+"""The nearest starts that are weighed for each end, and the nearest rivals of any other pair."""
 _CLEARLY = 2.5
 """In the first pass, a link is certain if every rival costs this many times more."""
+_LONGEST_OBVIOUS = 4
+"""Nor may such a link be longer than so many times the upper quartile of them all."""
+_CAUTIOUS_ROUNDS = ((1, 6.0), (1, 3.0), (1, 2.0), (2, 1.0))
+"""Each round's longest lag, and the log-odds by which a link must then beat all its rivals."""
+_GAP_ROUNDS = (2, 5)
+"""The lags up to which the best matching is taken next, before that for the whole memory."""
+_EXCHANGE_REACH = 8
+"""An exchange is weighed if its new link misses the prediction by less than so many scales."""
 _TRUST = 2.0
-"""The log odds in favour of the way in which a shared blob was followed."""
+"""The log-odds in favour of the way in which a merged blob was followed."""
+_SAME_BLOB = 1.5
+"""Body lengths within which two parts of merged blobs are taken to be of the same one."""
+_RELEARN_AFTER = 0.02
+"""The share of the links that must change before the motion model is fitted again."""
+_ANY_LINK = 1e3
+"""Log-odds that outweigh any evidence, so that a matching makes as many links as it can."""
+_ROUNDING = 1e-6
+"""A smaller gain in log-odds is rounding error, and could make exchanges go back and forth."""
 
 
-def link_globally(
-    table: Table, parameters: Parameters, pins: Pins | None = None, progress: Progress = silent
+def _link(
+    table: Table, parameters: Parameters, constraints: Constraints, progress: Progress
+) -> Linkage:
+    ids = _follow(table, parameters, constraints, progress)
+    if parameters.divisions == "no":
+        return Linkage(ids, {})
+    return Linkage(*find_divisions(table, ids, only_if_evident=parameters.divisions == "auto"))
+
+
+LINKER = Linker(
+    _link,
+    memory_range=(8, 30),  # A gap is weighed by its length, so a long memory costs only time.
+    defaults={"split_by_tracks": "yes", "divisions": "auto"},
+    weighs_appearance=True,
+    keeps_constraints=True,
+    orients=True,
+)
+
+
+def _follow(
+    table: Table, parameters: Parameters, constraints: Constraints, progress: Progress
 ) -> Integers:
-    """Return an id for each row of a table that is in order of frame."""
+    """Return an id for each row."""
     if not row_count(table):
         return np.empty(0, np.int64)
-    linker = _Linker(table, parameters, pins or Pins())
+    linker = _Rounds(table, parameters, constraints)
     longest = parameters.memory + 1
-    rounds = [(1, 6.0), (1, 3.0), (1, 2.0), (min(2, longest), 1.0)]
-    rounds += [(min(lag, longest), 0.0) for lag in (2, 5, longest) if lag < 2 * longest + 1]
+    rounds = [(min(lag, longest), margin) for lag, margin in _CAUTIOUS_ROUNDS]
+    rounds += [(min(lag, longest), 0.0) for lag in (*_GAP_ROUNDS, longest) if lag <= 2 * longest]
     steps: list[Callable[[], None]] = [
         linker.link_the_obvious,
-        *(partial(linker.close, *step) for step in rounds),
+        *(partial(linker.close_gaps, *step) for step in rounds),
         partial(linker.twice, linker.exchange),
-        partial(linker.close, longest, 0.0),
+        partial(linker.close_gaps, longest, 0.0),
         partial(linker.twice, linker.untangle),
         linker.meet_count,
     ]
@@ -55,15 +94,15 @@ def link_globally(
     return linker.links.ids()
 
 
-class _Linker:
-    def __init__(self, table: Table, parameters: Parameters, pins: Pins) -> None:
-        self.links = Links(row_count(table), pins)
+class _Rounds:
+    def __init__(self, table: Table, parameters: Parameters, constraints: Constraints) -> None:
+        self.links = Links(row_count(table), constraints)
         self._table, self._parameters = table, parameters
         self._frames = table[FRAME]
         self._longest, self._count = parameters.memory + 1, parameters.object_count
         self._learnt: tuple[Integers, int, Scales] | None = None
         """The links as they were last modelled, the longest lag, and the model's scales."""
-        self._current: Odds | None = None
+        self._current: LinkOdds | None = None
 
     def twice(self, step: Callable[[], None]) -> None:
         """Take a step, and if it changes anything, take it again."""
@@ -74,7 +113,7 @@ class _Linker:
 
     def link_the_obvious(self) -> None:
         """Link by the paper's cost where no rival comes near, to have tracks to learn from."""
-        places, frames = self._everyone.traits.places, self._frames
+        places, frames = self._everyone.features.places, self._frames
         costs, compared = self._everyone.costs, self._everyone.compared
 
         def unrivalled(block: slice) -> tuple[Integers, Integers]:
@@ -83,9 +122,11 @@ class _Linker:
             start, stop = np.searchsorted(frames, before, "right")
             first = np.searchsorted(frames, before[0])
             asking, among = slice(first, stop), slice(start, stop)
-            old, new = nearest(places[among], frames[among], places[asking], frames[asking] + 1, 3)
-            worth = -costs.costs(compared, first + old, start + new)
-            best = np.maximum(_rival(old, worth), _rival(new, worth)) < _CLEARLY * worth
+            old, new = nearest(
+                places[among], frames[among], places[asking], frames[asking] + 1, _NEIGHBOURS
+            )
+            scores = -costs.costs(compared, first + old, start + new)
+            best = np.maximum(_rival(old, scores), _rival(new, scores)) < _CLEARLY * scores
             return first + old[best], start + new[best]
 
         found = in_blocks(unrivalled, len(frames), 3 * BLOCK)
@@ -94,43 +135,45 @@ class _Linker:
         earlier, later = earlier[allowed], later[allowed]
         # With no rival at all, a link may still be one object leaving as another arrives.
         steps = abs(places[later] - places[earlier])
-        near = steps <= 4 * np.percentile(steps, 75) if steps.size else steps > 0
+        near = steps <= _LONGEST_OBVIOUS * np.percentile(steps, 75) if steps.size else steps > 0
         near &= costs.allows(compared, earlier, later, np.ones_like(later))
         self.links.join(earlier[near], later[near])
 
-    def close(self, longest: int, margin: float) -> None:
+    def close_gaps(self, longest: int, margin: float) -> None:
         """Join ends to starts up to `longest` frames later, where the odds beat all others."""
         odds = self._odds(longest)
         model, ends, starts = odds.model, odds.ends, odds.starts
         owners, steps = repeat_indices(np.minimum(model.frames.max() - model.frames[ends], longest))
         rows, when = ends[owners], model.frames[ends][owners] + steps + 1
-        worth_asking = np.isin(when, model.frames[starts])
-        rows, when = rows[worth_asking], when[worth_asking]
-        expected, _ = model.reach(rows, when - model.frames[rows])
+        has_starts = np.isin(when, model.frames[starts])
+        rows, when = rows[has_starts], when[has_starts]
+        expected, _ = model.predict(rows, when - model.frames[rows])
         asked, found = nearest(
             model.places[starts], model.frames[starts], expected, when, _CANDIDATES
         )
         earlier, later = rows[asked], starts[found]
-        worth = odds.worth(earlier, later)
+        log_odds = odds.log_odds(earlier, later)
         earlier, later = odds.rows[earlier], odds.rows[later]
-        good = (worth > 0) & self.links.allows(earlier, later)
-        earlier, later, worth = earlier[good], later[good], worth[good]
+        good = (log_odds > 0) & self.links.allows(earlier, later)
+        earlier, later, log_odds = earlier[good], later[good], log_odds[good]
         if margin:
-            sure = worth - margin > np.maximum(_rival(earlier, worth), _rival(later, worth)).clip(0)
+            sure = log_odds - margin > np.maximum(
+                _rival(earlier, log_odds), _rival(later, log_odds)
+            ).clip(0)
         else:
-            sure = best_set(earlier, later, worth)
+            sure = best_matching(earlier, later, log_odds)
         self.links.join(earlier[sure], later[sure])
 
     def exchange(self) -> None:
         """Now that every link has motion on both sides, exchange those that fit better crossed."""
         odds = self._odds(self._longest)
-        found = find_exchanges(odds.model, odds.worth, self._longest, 8)
+        found = find_exchanges(odds.model, odds.log_odds, self._longest, _EXCHANGE_REACH)
         a, b, c, d = (np.append(odds.rows, NONE)[rows] for rows in found[:4])
         within = (b == NONE) | (c == NONE) | (self._frames[b] - self._frames[c] <= self._longest)
         self._cross(a, b, c, d, np.where(within, np.nan_to_num(found.gain, nan=0), 0))
 
     def untangle(self) -> None:
-        """Judge each meeting in a shared blob by what went in and what came out."""
+        """Judge each meeting in a merged blob by what went in and what came out."""
         shared = self._table.get(SHARED)
         if shared is None or not shared.any() or shared.all():
             return
@@ -138,15 +181,15 @@ class _Linker:
         vars(self).pop("_everyone", None)
         ids, frames, rows = self.links.ids(), self._frames, np.flatnonzero(shared)
         view = linking_view(self._table, self._parameters)
-        places = view["xBody"][rows] + 1j * view["yBody"][rows]
-        one, other = nearest(places, frames[rows], places, frames[rows], 3)
+        places = view[X][rows] + 1j * view[Y][rows]
+        one, other = nearest(places, frames[rows], places, frames[rows], _NEIGHBOURS)
         apart = abs(places[one] - places[other])
-        pair = (ids[rows[one]] < ids[rows[other]]) & (apart < 1.5 * self._alone.size)
+        pair = (ids[rows[one]] < ids[rows[other]]) & (apart < _SAME_BLOB * self._alone.size)
         order = np.argsort(apart[pair], kind="stable")
         one, other = rows[one[pair][order]], rows[other[pair][order]]
 
         tracks, ids = (ids[one], ids[other]), ids[shared == 0]
-        model = Continuity(self._alone, ids)
+        model = MotionModel(self._alone, ids)
         b, d = (model.resumption(track, frames[one]) for track in tracks)
         through = (b != NONE) & (d != NONE)
         _, closest = np.unique((b * len(ids) + d)[through], return_index=True)
@@ -177,33 +220,35 @@ class _Linker:
             earlier, later = np.repeat(free, len(here)), np.tile(here, len(free))
             allowed = self.links.allows(odds.rows[earlier], odds.rows[later])
             earlier, later = earlier[allowed], later[allowed]
-            worth = model.evidence(earlier, later)
-            chosen = np.flatnonzero(best_set(earlier, later, worth - worth.min(initial=0) + 1e3))
+            log_odds = model.evidence(earlier, later)
+            chosen = np.flatnonzero(
+                best_matching(earlier, later, log_odds - log_odds.min(initial=0) + _ANY_LINK)
+            )
             fresh = min(self._count - identities, len(here))  # Objects not seen yet come first.
-            chosen = chosen[np.argsort(-worth[chosen], kind="stable")][: len(here) - fresh]
+            chosen = chosen[np.argsort(-log_odds[chosen], kind="stable")][: len(here) - fresh]
             self.links.join(odds.rows[earlier[chosen]], odds.rows[later[chosen]])
             identities += fresh
             missing = np.r_[np.setdiff1d(missing, earlier[chosen]), model.last[here]]
 
     @cached_property
-    def _everyone(self) -> Sightings:
-        return Sightings(self._table, self._parameters)
+    def _everyone(self) -> LinkInputs:
+        return LinkInputs(self._table, self._parameters)
 
     @cached_property
-    def _alone(self) -> Traits:
+    def _alone(self) -> Features:
         view = linking_view(self._table, self._parameters)
-        return Traits(take(view, np.flatnonzero(view[SHARED] == 0)))
+        return Features(take(view, np.flatnonzero(view[SHARED] == 0)))
 
-    def _odds(self, longest: int) -> Odds:
+    def _odds(self, longest: int) -> LinkOdds:
         """Model the tracks as they are, learning anew only if they have changed much."""
         after = self.links.after
         before, learnt, scales = self._learnt or (after, 0, None)
         changed = np.count_nonzero(before != after)
         if self._current is None or learnt < longest or changed:
-            if learnt < longest or changed >= 0.02 * len(after):
+            if learnt < longest or changed >= _RELEARN_AFTER * len(after):
                 learnt, scales = longest, None
             self._current = None  # Two would take twice the memory.
-            self._current = Odds(self._everyone, self.links.ids(), longest, scales)
+            self._current = LinkOdds(self._everyone, self.links.ids(), longest, scales)
             self._learnt = after.copy(), learnt, self._current.model.scales
         return self._current
 
@@ -237,7 +282,7 @@ def _one_each(gain: Floats, *rows: Integers) -> Integers:
     """Choose changes that gain something, the best first, so that no row is in two."""
     taken: set[int] = set()
     chosen = []
-    good = np.flatnonzero(gain > 1e-6)
+    good = np.flatnonzero(gain > _ROUNDING)
     good = good[np.argsort(-gain[good], kind="stable")]
     for one, members in zip(good.tolist(), np.column_stack(rows)[good].tolist(), strict=True):
         if taken.isdisjoint(members):

@@ -11,7 +11,7 @@ NONE = -1
 
 
 @dataclass(frozen=True)
-class Pins:
+class Constraints:
     """What the user has fixed, as (N, 2) pairs of an earlier and a later row."""
 
     linked: Integers = field(default_factory=lambda: np.empty((0, 2), np.int64))
@@ -24,15 +24,15 @@ class Pins:
 class Links:
     """Each row's successor and predecessor, or `NONE`. Rows are in order of frame."""
 
-    def __init__(self, count: int, pins: Pins) -> None:
+    def __init__(self, count: int, constraints: Constraints) -> None:
         # One more, so that `NONE` can be used as an index.
         self.after, self.before = np.full(count + 1, NONE), np.full(count + 1, NONE)
         self._count = count
         self._shut_after, self._shut_before = np.zeros((2, count + 1), bool)
-        self._shut_after[np.r_[pins.linked[:, 0], pins.ends]] = True
-        self._shut_before[np.r_[pins.linked[:, 1], pins.starts]] = True
-        self._parted = pins.parted @ (count, 1)
-        self.join(*pins.linked.T)
+        self._shut_after[np.r_[constraints.linked[:, 0], constraints.ends]] = True
+        self._shut_before[np.r_[constraints.linked[:, 1], constraints.starts]] = True
+        self._parted = constraints.parted @ (count, 1)
+        self.join(*constraints.linked.T)
 
     def join(self, earlier: Integers, later: Integers) -> None:
         """Make links. Where one side is `NONE`, the other loses its link."""

@@ -7,8 +7,9 @@ import numpy as np
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking import estimation
 from napari_fasttrack.linking.constraints import user_fixes
-from napari_fasttrack.linking.global_linker import link_globally
-from napari_fasttrack.linking.links import Pins
+from napari_fasttrack.linking.linker import link_rows, linker_for
+from napari_fasttrack.linking.links import Constraints
+from napari_fasttrack.linking.pipeline import BEST_LINKER
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import LINKING, Parameters, given
 from napari_fasttrack.tracks.editing.edit import Edit
@@ -26,12 +27,12 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
         dict(editor.parents),
     )
     checked, next_id, used = set(editor.checked), editor.store.next_id, editor.about.parameters
-    # The frame-by-frame linker's values mean other things, so then they are estimated anew.
-    values = given(used) if used and used.linker == "global" else {}
+    # The values of a linker that cannot do this mean other things, so then they are estimated anew.
+    values = given(used) if used and linker_for(used).keeps_constraints else {}
     values |= given(changes) if changes else {}
-    parameters = Parameters(
-        **{n: v for n, v in values.items() if n in LINKING} | {"linker": "global"}
-    )
+    parameters = Parameters(**{name: values[name] for name in LINKING if name in values})
+    if not linker_for(parameters).keeps_constraints:
+        parameters = parameters.replace(linker=BEST_LINKER)
 
     def work(progress: Progress) -> Edit:
         table = take(frozen, live_rows(frozen))
@@ -43,8 +44,8 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
         fitted = estimation.fit_increments(stretch, stretch[ID], known.part)
         known = Parameters(**fitted | given(known))
         fixes = user_fixes(table, edits, checked)
-        pins = Pins(fixes.made, fixes.broken, *_divisions(table, parents))
-        ids = _familiar(link_globally(table, known, pins, progress), table[ID], next_id)
+        constraints = Constraints(fixes.made, fixes.broken, *_divisions(table, parents))
+        ids = _familiar(link_rows(table, known, progress, constraints), table[ID], next_id)
         changed = np.column_stack([table[FRAME], table[ID], ids])[ids != table[ID]]
         return Edit(
             f"Relink, with new ids for {len(changed):,} points", relabelled=changed, automatic=True

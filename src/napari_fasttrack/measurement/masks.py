@@ -10,16 +10,15 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from napari_fasttrack.arrays import Image, Integers
+from napari_fasttrack.detection.detector import Frame
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.measurement.added_points import detector_of
+from napari_fasttrack.measurement.added_points import finder_of
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError, Stack, check_frame_size
 from napari_fasttrack.registration.resampling import unalign
 from napari_fasttrack.tracks.ellipses import ellipses
-from napari_fasttrack.tracks.table import FRAME, ID, LABEL, SHAPE_COLUMNS, Table
+from napari_fasttrack.tracks.table import FRAME, ID, LABEL, Table, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
-
-_CENTRE = [SHAPE_COLUMNS.index(name) for name in ("xBody", "yBody")]
 
 
 def extent(tracking: Tracking, movie: Movie | None) -> tuple[int, int, int]:
@@ -43,20 +42,20 @@ class Painter:
 
     def __init__(self, tracking: Tracking, movie: Movie | None) -> None:
         self.shape = extent(tracking, movie)
-        self._detector = detector_of(tracking, movie)
-        self.movie = movie if self._detector or LABEL in tracking.table else None
+        self._finder = finder_of(tracking, movie)
+        self.movie = movie if self._finder or LABEL in tracking.table else None
         """The movie, if the masks come from it."""
         self._drift = tracking.drift
 
     def paint(self, frame: int, rows: Table, labels: Integers, load: Loader | None) -> Image:
         """Paint one frame's rows with their labels, given what loads that frame."""
         image = np.zeros(self.shape[1:], np.int32)  # Holds the rows' numbers, from 1.
-        places = np.column_stack([rows["xBody"], rows["yBody"]]).clip(-1e6, 1e6)
+        places = np.column_stack([rows[X], rows[Y]]).clip(-1e6, 1e6)
         transform = self._drift.transforms[frame] if self._drift else None
         with suppress(LostFrameError):
-            if load and len(labels) and self._detector:
-                blobs = self._detector.objects(load(), transform, frame)
-                _paint_blobs(image, places, list(blobs.outlines), blobs.shapes[:, _CENTRE])
+            if load and len(labels) and self._finder:
+                blobs = self._finder.find([Frame(frame, load(), transform)])
+                _paint_blobs(image, places, blobs.contours, blobs.centres)
             elif load and len(labels):
                 _paint_labels(image, places, rows[LABEL], load())
         if len(rest := _absent(image, len(labels))):

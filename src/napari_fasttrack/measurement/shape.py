@@ -1,18 +1,24 @@
-"""Measure the objects of a mask: FastTrack's 21 measurements, in compiled kernels."""
+"""FastTrack's 21 measurements of shape, in compiled kernels."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.jit import kernel, part, summing
-from napari_fasttrack.tracks.outlines import Chains, pixels_of, trace
-from napari_fasttrack.tracks.table import SHAPE_COLUMNS
+from napari_fasttrack.measurement.regions import Measurement, Regions
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.table import (
+    AREA,
+    PARTS,
+    PERIMETER,
+    SHAPE_COLUMNS,
+    Table,
+    X,
+    Y,
+    pose_columns,
+)
 
-WIDTH = len(SHAPE_COLUMNS) + 1
-_BODY, _AREA = SHAPE_COLUMNS.index("xBody"), SHAPE_COLUMNS.index("areaBody")
 _EPSILON = 1e-9
 
 _Sums = tuple[float, float, float, float, float, float]
@@ -21,78 +27,37 @@ _Ellipse = tuple[float, float, float, float, float, float, float, float]
 """x, y, the axis as an angle in [0, π) and as dx and dy, the semi-axes and the eccentricity."""
 
 
-@dataclass(frozen=True)
-class Objects:
-    """Every blob of one mask or of several, and the measurements of those that are kept."""
-
-    chains: Chains
-    masks: Integers
-    """Which mask each is in."""
-    areas: Floats
-    kept: Booleans
-    shapes: Floats
-    """(N, 22): the `SHAPE_COLUMNS` of the blobs that are kept, and then their intensity."""
-
-    @cached_property
-    def outlines(self) -> list[Image]:
-        """Each blob's contour, for OpenCV."""
-        return self.chains.contours()
+_UNITS = dict.fromkeys(SHAPE_COLUMNS, "px") | {
+    **{pose_columns(part)[2]: "rad" for part in PARTS},
+    **{f"{part}Excentricity": "" for part in PARTS},
+    "curvature": "1/px",
+    AREA: "px²",
+}
+_POSES, _CURVATURE, _AXES = map(SHAPE_COLUMNS.index, ("xHead", "curvature", "headMajorAxisLength"))
+"""Where the kernel writes. Poses and axes take three columns for each of `PARTS` in turn."""
 
 
-def measure(
-    mask: Image,
-    min_area: float,
-    max_area: float,
-    *,
-    contrast: Image | None = None,
-    weighted: bool = False,
-    drop_border: bool = False,
-) -> Objects:
-    """Find the blobs of one uint8 mask or of a stack, and measure those strictly within the limits.
-
-    The mask is marked on the way, so pass a copy of one that is still needed.
-
-    Parameters
-    ----------
-    contrast
-        The image whose mean over an object is its intensity, and which weights it if `weighted`.
-    """
-    height, width = mask.shape[-2:]
-    chains, masks, areas, perimeters, cut = trace(mask.reshape(-1, height, width))
-    kept = (areas > min_area) & (areas < max_area)
-    if drop_border:
-        kept &= ~cut
-    xs, ys, bounds = pixels_of(chains.heads[kept], chains.steps)
-    values = None
-    if contrast is not None:
-        values = contrast.take(
-            (masks[kept] * height * width).repeat(np.diff(bounds)) + ys * width + xs
-        )
-    shapes = measure_pixels(xs, ys, bounds, values, weighted)
-    shapes[:, _AREA], shapes[:, _AREA + 1] = areas[kept], perimeters[kept]
-    return Objects(chains, masks, areas, kept, shapes)
+def shapes_of(regions: Regions) -> Table:
+    """Measure the `SHAPE_COLUMNS` from the pixels' places alone."""
+    shapes = np.empty((len(regions.areas), len(SHAPE_COLUMNS)))
+    _measure_all(regions.xs, regions.ys, regions.bounds, shapes, *np.empty((2, len(regions.xs))))
+    columns = dict(zip(SHAPE_COLUMNS, shapes.T, strict=True))
+    return columns | {AREA: regions.areas, PERIMETER: regions.perimeters}
 
 
-def measure_pixels(
-    xs: Integers,
-    ys: Integers,
-    bounds: Integers,
-    values: Image | None = None,
-    weighted: bool = False,
-) -> Floats:
-    """Measure objects whose pixels lie between consecutive `bounds`; not area or perimeter."""
-    shapes = np.full((len(bounds) - 1, WIDTH), np.nan)
-    _measure_all(xs, ys, bounds, shapes, *np.empty((2, len(xs))))
-    if values is not None and len(shapes):
-        starts, values = bounds[:-1], values.astype(float)
-        counts = bounds[1:] - starts
-        shapes[:, -1] = np.add.reduceat(values, starts) / counts
-        if weighted:  # From the outline's level up, so that a pixel comes and goes without a jolt.
-            weights = values - np.minimum.reduceat(values, starts).repeat(counts) + _EPSILON
-            total = np.add.reduceat(weights, starts)
-            shapes[:, _BODY] = np.add.reduceat(weights * xs, starts) / total
-            shapes[:, _BODY + 1] = np.add.reduceat(weights * ys, starts) / total
-    return shapes
+def _measure(regions: Regions, parameters: Parameters) -> Table:
+    columns = shapes_of(regions)
+    if parameters.centre == "intensity" and regions.source is not None:
+        # From the outline's level up, so that a pixel comes and goes without a jolt.
+        lowest = np.minimum.reduceat(regions.contrast, regions.bounds[:-1])
+        weights = regions.contrast - lowest.repeat(np.diff(regions.bounds)) + _EPSILON
+        total = regions.sums(weights)
+        columns[X] = regions.sums(weights * regions.xs) / total
+        columns[Y] = regions.sums(weights * regions.ys) / total
+    return columns
+
+
+SHAPE = Measurement(_UNITS, _measure)
 
 
 @kernel
@@ -121,10 +86,11 @@ def _measure_one(xs: Floats, ys: Floats, left: int, top: int, row: Floats) -> No
     tail = _ellipse((w[0] - n, w[1] - sx, w[2] - sy, w[3] - sxx, w[4] - syy, w[5] - sxy))
     for place in range(3):
         x, y, axis, _, _, major, minor, eccentricity = (head, tail, body)[place]
-        row[3 * place], row[3 * place + 1] = x + left, y + top
-        row[3 * place + 2] = (axis + math.pi * (math.cos(axis - heading) < 0)) % math.tau
-        row[12 + 3 * place], row[13 + 3 * place], row[14 + 3 * place] = major, minor, eccentricity
-    row[9] = _curvature(xs, ys, head, tail)
+        pose, axes = _POSES + 3 * place, _AXES + 3 * place
+        row[pose], row[pose + 1] = x + left, y + top
+        row[pose + 2] = (axis + math.pi * (math.cos(axis - heading) < 0)) % math.tau
+        row[axes], row[axes + 1], row[axes + 2] = major, minor, eccentricity
+    row[_CURVATURE] = _curvature(xs, ys, head, tail)
 
 
 @summing

@@ -59,6 +59,10 @@ _OLD_NAMES = {
     "maximal occlusion": "maxDist",
     "maximal time": "maxTime",
 }
+_ADDITIONS = tuple(name for name, spec in SPECS.items() if spec.is_addition)
+_ESTIMATE = "estimate"
+"""The key that lists the `_ADDITIONS` that are left to estimates. Those that a file does not name
+at all are off, so that it does what it did before they existed."""
 _NOT_PARAMETERS = ("title", "weight", "path", "cfg", "cli")
 
 
@@ -90,6 +94,8 @@ def cfg_text(parameters: ParameterModel, folder: Path) -> str:
             own[key] = value
         elif _from_fasttrack(name, shared[key]) != value:
             own[f"{key}Exact"] = value
+    if unset := [SPECS[name].key for name in _ADDITIONS if name not in given(parameters)]:
+        own[_ESTIMATE] = unset
     lines = ['title = "FastTrack cfg"']
     for section, values in (("parameters", shared), ("napari-fasttrack", own)):
         lines += ["", f"[{section}]", *(f"{key} = {_literal(v)}" for key, v in values.items())]
@@ -124,6 +130,9 @@ def read_stated(path: Path, kind: type[Model]) -> tuple[Model, bool]:
     back_path = entries.pop("backpath", "")
 
     values = {name: _from_fasttrack(name, v) for name, v in entries.items() if name in SPECS}
+    left_open = [field_name(word) for word in re.findall(r"\w+", str(entries.pop(_ESTIMATE, "")))]
+    for name in (name for name in _ADDITIONS if ours and name not in left_open):
+        values.setdefault(name, kind.model_fields[name].default)
     exact = {}
     for word in (word for word in entries if word not in (*SPECS, *_NOT_PARAMETERS)):
         if word.endswith("exact") and (refined := field_name(word.removesuffix("exact"))):

@@ -34,6 +34,9 @@ class Spec:
     label: str
     help: str
     unit: str = ""
+    is_addition: bool = False
+    """Whether the first release lacked it. Its default must then be what that release did, and
+    applies to a file that does not name it."""
 
 
 class RegionShape(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -170,6 +173,10 @@ class ParameterModel(BaseModel):
             "Light behind dark objects, or dark behind light ones.",
         ),
     ] = "light"
+    detector: Annotated[
+        Literal["threshold"],
+        Spec("detection", "detector", "Detector", "How objects are found.", is_addition=True),
+    ] = "threshold"
     threshold: Annotated[
         _Amount,
         Spec(
@@ -348,7 +355,7 @@ class ParameterModel(BaseModel):
             "linking",
             "splitTracks",
             "By tracks",
-            "Shares a blob among the objects that ran into it.",
+            "Splits a blob among the objects that ran into it.",
         ),
     ] = "no"
     object_count: Annotated[

@@ -13,9 +13,9 @@ from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import ID, Table, row_count, take, track_order
 
 _MOST = 20_000
-"""Cues that are looked at, the strongest first. More move up as those are dealt with."""
+"""Signs that are looked at, the strongest first. More move up as those are dealt with."""
 _NEAR = 3
-"""Frames within which cues about the same tracks are one event."""
+"""Frames within which signs about the same tracks are one event."""
 
 
 @dataclass(eq=False)
@@ -29,13 +29,13 @@ class Doubt:
     since: int
     """The last frame before the event."""
     reasons: dict[str, tuple[float, str]] = field(default_factory=dict)
-    """The strongest cue of each kind, with its chance."""
+    """The strongest sign of each kind, with its chance."""
     places: set[Place] = field(default_factory=set)
-    """Where all its cues are."""
+    """Where all its signs are."""
 
     @property
     def place(self) -> Place:
-        """Where its strongest cue is, by which it is known as marked fine."""
+        """Where its strongest sign is, by which it is known as marked fine."""
         return self.frame, round(self.x, 2), round(self.y, 2)
 
     @property
@@ -74,21 +74,21 @@ def open_doubts(editor: Editor) -> list[Doubt]:
 
 def find_doubts(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> list[Doubt]:
     """Rank the events of a table. Rows with negative ids are ignored."""
-    from napari_fasttrack.review.signs import find_cues  # Loads SciPy.
+    from napari_fasttrack.review.signs import find_signs  # Loads SciPy.
 
     order = track_order(table)
     table = take(table, order[table[ID][order] >= 0])
     if not row_count(table):
         return []
-    kinds = list(find_cues(table, parents, shape))
-    kind = np.repeat(np.arange(len(kinds)), [len(cues.chances) for cues in kinds])
+    kinds = list(find_signs(table, parents, shape))
+    kind = np.repeat(np.arange(len(kinds)), [len(signs.chances) for signs in kinds])
     columns = [np.concatenate(parts) for parts in list(zip(*kinds, strict=True))[1:]]
     best = np.argsort(-columns[0], kind="stable")[:_MOST]
 
     doubts: list[Doubt] = []
     nearby: dict[int, list[Doubt]] = defaultdict(list)
-    cues = zip(*(values[best].tolist() for values in (kind, *columns)), strict=True)
-    for which, chance, since, frame, place, one, other in cues:
+    signs = zip(*(values[best].tolist() for values in (kind, *columns)), strict=True)
+    for which, chance, since, frame, place, one, other in signs:
         ids = tuple(dict.fromkeys((one, other)))
         doubt = next(
             (d for d in nearby[one] + nearby[other] if _covers(d, since, frame, ids)), None
@@ -111,7 +111,7 @@ def find_doubts(table: Table, parents: Parents, shape: tuple[int, ...] | None) -
 
 
 def _covers(doubt: Doubt, since: int, frame: int, ids: tuple[int, ...]) -> bool:
-    """Tell whether a cue is about the same event as an entry that shares a track with it."""
+    """Tell whether a sign is about the same event as an entry that shares a track with it."""
     if abs(frame - doubt.frame) <= _NEAR:
         return True
     within = doubt.since <= frame <= doubt.frame or since < doubt.frame <= frame

@@ -7,12 +7,25 @@ import numpy as np
 from scipy.special import expit
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
-from napari_fasttrack.linking.appearance import Traits
+from napari_fasttrack.linking.appearance import Features
 from napari_fasttrack.linking.exchanges import find_exchanges, waiting
-from napari_fasttrack.linking.motion_model import Continuity
+from napari_fasttrack.linking.motion_model import MotionModel
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, ID, SHARED, Table, body_length, take
+from napari_fasttrack.tracks.table import (
+    AREA,
+    FRAME,
+    ID,
+    MAJOR,
+    MINOR,
+    SHARED,
+    Table,
+    X,
+    Y,
+    body_length,
+    positions,
+    take,
+)
 
 _WAIT = 30
 """Frames for which a missing object is still looked for."""
@@ -22,7 +35,7 @@ _MERGED = 1.3
 """A blob that grows by this factor, where and while another is missing, holds them both."""
 
 
-class Cues(NamedTuple):
+class Signs(NamedTuple):
     """Signs of one kind."""
 
     reason: str
@@ -37,7 +50,7 @@ class Cues(NamedTuple):
     """The tracks concerned; the same twice if there is only one."""
 
 
-def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> Iterator[Cues]:
+def find_signs(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> Iterator[Signs]:
     """Examine a table that is in order of id and frame, from a movie whose frames have `shape`."""
     size = body_length(table)
     merged, hidden = _merged_rows(table, size)
@@ -47,12 +60,12 @@ def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> 
         )
     alone = np.ones(len(table[ID]), bool)
     alone[merged] = len(np.unique(merged)) == len(alone)
-    model = Continuity(Traits(take(table, alone)), table[ID][alone])
-    frames, places, ids = table[FRAME], table["xBody"] + 1j * table["yBody"], table[ID]
+    model = MotionModel(Features(take(table, alone)), table[ID][alone])
+    frames, places, ids = table[FRAME], positions(table), table[ID]
 
-    def at(reason: str, chance: float | Floats, since: Integers, rows: Integers) -> Cues:
+    def at(reason: str, chance: float | Floats, since: Integers, rows: Integers) -> Signs:
         chances = np.broadcast_to(chance, rows.shape)
-        return Cues(reason, chances, since, frames[rows], places[rows], ids[rows], ids[rows])
+        return Signs(reason, chances, since, frames[rows], places[rows], ids[rows], ids[rows])
 
     yield from _rivals(model, parents)
     yield at("{one} and {other} are one blob", 0.02, frames[merged] - 1, merged)._replace(
@@ -69,7 +82,7 @@ def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> 
 
     rows = np.flatnonzero(alone)
     after = np.flatnonzero(model.first < np.arange(len(rows)))
-    expected, spread = model.reach(after - 1, model.frames[after] - model.frames[after - 1])
+    expected, spread = model.predict(after - 1, model.frames[after] - model.frames[after - 1])
     miss = abs(model.places[after] - expected)
     far = miss / np.maximum(spread, size / 20)
     usual = max(np.percentile(far, 99), 5) if len(far) > 200 else 5
@@ -78,7 +91,7 @@ def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> 
     yield at("{one} jumps", chances, model.frames[jumps - 1], rows[jumps])
 
     turned = model.turn(after - 1, after) > 0.75 * np.pi
-    pointed = table["bodyMajorAxisLength"] > 1.5 * table["bodyMinorAxisLength"]
+    pointed = table[MAJOR] > 1.5 * table[MINOR]
     flips = after[turned & pointed[rows[after]] & pointed[rows[after - 1]]]
     if len(flips) < 0.1 * pointed.sum():  # Else these objects have no head to speak of.
         yield at("{one} flips head and tail", 0.05, model.frames[flips - 1], rows[flips])
@@ -89,8 +102,8 @@ def find_cues(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> 
 
 def _merged_rows(table: Table, size: float) -> tuple[Integers, Integers]:
     """Find the rows that hold a second object, and the id of that object."""
-    frames, ids, areas = table[FRAME], table[ID], table["areaBody"]
-    places = table["xBody"] + 1j * table["yBody"]
+    frames, ids, areas = table[FRAME], table[ID], table[AREA]
+    places = positions(table)
     rows, when = waiting(frames, ids, _WAIT)
     following = np.minimum(rows + 1, len(ids) - 1)
     returns = (ids[following] == ids[rows]) & (following > rows)
@@ -112,21 +125,21 @@ def _merged_rows(table: Table, size: float) -> tuple[Integers, Integers]:
 def _shared_rows(table: Table) -> tuple[Integers, Integers]:
     """Find the rows that are parts of one blob, and the id of the nearest other part."""
     rows = np.flatnonzero(table[SHARED] == 1)
-    places, frames = (table["xBody"] + 1j * table["yBody"])[rows], table[FRAME][rows]
+    places, frames = positions(table)[rows], table[FRAME][rows]
     one, other = nearest(places, frames, places, frames, 2)
     return rows[one[one != other]], table[ID][rows[other[one != other]]]
 
 
 def _swellings(table: Table) -> Integers:
     """Find the rows at which an object suddenly gets about twice the usual size."""
-    areas = table["areaBody"]
+    areas = table[AREA]
     if np.isnan(areas).all():
         return np.empty(0, np.int64)
     grown = (areas[1:] > 1.6 * areas[:-1]) & (areas[1:] > 1.6 * np.nanmedian(areas))
     return 1 + np.flatnonzero(grown & (np.diff(table[ID]) == 0))
 
 
-def _rivals(model: Continuity, parents: Parents) -> Iterator[Cues]:
+def _rivals(model: MotionModel, parents: Parents) -> Iterator[Signs]:
     """Find links that would be about as good exchanged with a neighbour's."""
     frames, places, ids = model.frames, model.places, model.ids()
     nothing = -2 * np.log(model.extent) - 3  # A link as likely as this is as good as none.
@@ -144,7 +157,7 @@ def _rivals(model: Continuity, parents: Parents) -> Iterator[Cues]:
     ):
         wanted = kind & (chances > 0.02) & ~divides
         columns: list[Any] = [chances, since, frames[d], middle, ids[a], ids[d]]
-        yield Cues(reason, *(values[wanted] for values in columns))
+        yield Signs(reason, *(values[wanted] for values in columns))
 
 
 def _loose_ends(
@@ -152,7 +165,7 @@ def _loose_ends(
 ) -> Iterator[tuple[Integers, Floats, str]]:
     frames, ids = table[FRAME], table[ID]
     inside = np.ones(len(ids), bool)
-    for values, length in zip((table["yBody"], table["xBody"]), shape or (0, 0), strict=True):
+    for values, length in zip((table[Y], table[X]), shape or (0, 0), strict=True):
         low, high = (0, length - 1) if length else (values.min(), values.max())
         inside &= (values > low + margin) & (values < high - margin)
     starts = np.flatnonzero(np.diff(ids, prepend=-1))

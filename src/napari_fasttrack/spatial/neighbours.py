@@ -1,4 +1,4 @@
-"""The nearest sightings in a given frame, for all frames at once."""
+"""The nearest detections in a given frame, for all frames at once."""
 
 import math
 

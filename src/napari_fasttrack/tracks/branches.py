@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.tracks.graph import track_rows
-from napari_fasttrack.tracks.table import FRAME, ID, Table, repeated_rows
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, repeated_rows
 
 _MOST_AT_ONCE = 2_000
 
@@ -16,7 +16,7 @@ def without_repeats(table: Table) -> Table:
     if not len(twice := repeated_rows(table)):
         return table
     frames, ids = table[FRAME], table[ID].copy()
-    places = np.column_stack([table["xBody"], table["yBody"]]).clip(-1e100, 1e100)
+    places = np.column_stack([table[X], table[Y]]).clip(-1e100, 1e100)
     tracks, unused = track_rows(table), int(ids.max()) + 1
     for track in np.unique(ids[twice]).tolist():
         rows = tracks[track]

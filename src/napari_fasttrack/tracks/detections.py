@@ -1,46 +1,70 @@
-"""Collect the objects of a movie as they are found, without ever holding them twice."""
+"""The objects of a movie before they are linked, collected without ever holding them twice."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.outlines import START, Chains
-from napari_fasttrack.tracks.table import Table, detection_table
+from napari_fasttrack.tracks.table import FRAME, SHAPE_COLUMNS, Table, row_count
+
+_SPARE_ROOM, _LEAST_SHARE = 1.5, 0.1
+"""A column gets this many times the room that the frames so far foretell. The first few frames
+foretell badly, so they count as at least this share of the movie."""
 
 
-class Gatherer:
-    """Builds a table of `width` measurements, each column an array of its own."""
+@dataclass(frozen=True)
+class Detections:
+    """The objects of a run of frames, not yet linked."""
 
-    def __init__(self, width: int) -> None:
-        self.count, self._width = 0, width
-        empty = detection_table(np.empty((0, width)), np.empty(0, np.int64))
-        self._columns = {name: _Pile(values) for name, values in empty.items()}
-        self._chains: tuple[_Pile, _Pile] | None = None
+    table: Table
+    """In order of frame, and within a frame in the order of OpenCV's contours."""
+    drift: Drift | None
+    lost: tuple[int, ...]
+    """Frames that could not be decoded."""
+    chains: Chains | None = None
+    """The rows' outlines, if blobs are to be split by tracks."""
 
-    def add(self, shapes: Floats, frames: Integers, share: float = 1) -> None:
+
+class DetectionsBuilder:
+    """Collects rows as they are found, each column in an array of its own."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._columns: dict[str, _GrowingArray] = {}
+        self._chains: tuple[_GrowingArray, _GrowingArray] | None = None
+
+    def add(self, rows: Table, share: float = 1) -> None:
         """Add rows, after which some `share` of the movie is done."""
-        self.count += len(shapes)
-        for name, values in detection_table(shapes[:, : self._width], frames).items():
+        self.count += row_count(rows)
+        self._columns = self._columns or {name: _GrowingArray(rows[name]) for name in rows}
+        for name, values in rows.items():
             self._columns[name].add(values, share)
 
     def add_chains(self, chains: Chains, share: float = 1) -> None:
         """Add those rows' outlines."""
-        heads, steps = self._chains = self._chains or (_Pile(chains.heads), _Pile(chains.steps))
+        heads, steps = self._chains = self._chains or (
+            _GrowingArray(chains.heads),
+            _GrowingArray(chains.steps),
+        )
         heads.add(chains.heads, share)[:, START] += len(steps.values)
         steps.add(chains.steps, share)
 
     def table(self) -> Table:
         """Return the rows so far."""
-        return {name: pile.values for name, pile in self._columns.items()}
+        empty: Table = {name: np.empty(0) for name in SHAPE_COLUMNS} | {
+            FRAME: np.empty(0, np.int64)
+        }
+        return {name: column.values for name, column in self._columns.items()} or empty
 
     def chains(self) -> Chains | None:
         """Return the outlines so far, if there are any."""
-        return Chains(*(pile.values for pile in self._chains)) if self._chains else None
+        return Chains(*(array.values for array in self._chains)) if self._chains else None
 
 
-class _Pile:
+class _GrowingArray:
     """An array that grows. Room that is never written to takes no memory."""
 
     def __init__(self, like: NDArray[Any]) -> None:
@@ -49,7 +73,7 @@ class _Pile:
     def add(self, rows: NDArray[Any], share: float) -> NDArray[Any]:
         start, stop = len(self.values), len(self.values) + len(rows)
         if stop > len(self._room):
-            room = int(1.5 * stop / max(share, 0.1))
+            room = int(_SPARE_ROOM * stop / max(share, _LEAST_SHARE))
             self._room = np.empty((room, *rows.shape[1:]), self._room.dtype)
             self._room[:start] = self.values
         self._room[start:stop], self.values = rows, self._room[:stop]

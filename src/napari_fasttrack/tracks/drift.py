@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.tracks.table import FRAME, Table, pose_columns
+from napari_fasttrack.tracks.table import FRAME, PARTS, Table, pose_columns
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Drift:
         matrix = self.transforms[np.minimum(table[FRAME], len(self.transforms) - 1)]
         # The y axis points down, so this angle is clockwise on the screen.
         turn = np.arctan2(matrix[:, 1, 0], matrix[:, 0, 0])
-        for part in ("head", "tail", "body"):
+        for part in PARTS:
             x, y, heading = pose_columns(part)
             for row, name in enumerate((x, y)):
                 along_x, along_y, shift = matrix[:, row].T

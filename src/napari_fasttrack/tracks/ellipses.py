@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Floats
-from napari_fasttrack.tracks.table import Table
+from napari_fasttrack.tracks.table import HEADING, Table
 
 UNMEASURED_RADIUS = 3.0
 """In pixels, for formats that need a size where the table has none."""
@@ -14,4 +14,4 @@ def ellipses(table: Table) -> tuple[Floats, Floats, Floats]:
     major, minor = (table[f"body{axis}AxisLength"] for axis in ("Major", "Minor"))
     known = np.isfinite(major) & np.isfinite(minor)
     major, minor = (np.where(known, half, UNMEASURED_RADIUS).clip(0.5) for half in (major, minor))
-    return major, minor, np.nan_to_num(table["tBody"], posinf=0, neginf=0)
+    return major, minor, np.nan_to_num(table[HEADING], posinf=0, neginf=0)

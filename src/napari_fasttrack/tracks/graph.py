@@ -1,4 +1,4 @@
-"""Tracks as a graph: a node for each row, and an edge from each sighting to the next."""
+"""Tracks as a graph: a node for each row, and an edge from each detection to the next."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ def track_rows(table: Table) -> dict[int, Integers]:
 
 
 def edges_of(table: Table, parents: Parents) -> Integers:
-    """Return (N, 2) rows, sorted. A child is joined to its parent's last sighting before it."""
+    """Return (N, 2) rows, sorted. A child is joined to its parent's last detection before it."""
     frames, tracks = table[FRAME], track_rows(table)
     edges = [np.column_stack([rows[:-1], rows[1:]]) for rows in tracks.values()]
     for child, parent in parents.items():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.sorting import ordered_by
 
@@ -20,10 +20,15 @@ SHAPE_COLUMNS = (
     *("tailMajorAxisLength", "tailMinorAxisLength", "tailExcentricity"),
     *("bodyMajorAxisLength", "bodyMinorAxisLength", "bodyExcentricity"),
 )
+X, Y, HEADING = "xBody", "yBody", "tBody"
+AREA, PERIMETER = "areaBody", "perimeterBody"
+MAJOR, MINOR = "bodyMajorAxisLength", "bodyMinorAxisLength"
+"""Halves of the axes of the ellipse with the same moments."""
+PARTS = ("head", "tail", "body")
 FRAME = "imageNumber"
 ID = "id"
 COLUMNS = (*SHAPE_COLUMNS, FRAME, ID)
-REQUIRED = ("xBody", "yBody", FRAME, ID)
+REQUIRED = (X, Y, FRAME, ID)
 INTENSITY = "intensity"
 """The column of an object's mean difference from the background, where it was measured."""
 SHARED = "shared"
@@ -39,9 +44,14 @@ def pose_columns(part: str) -> tuple[str, str, str]:
     return f"x{part.title()}", f"y{part.title()}", f"t{part.title()}"
 
 
-def detection_table(shapes: Floats, frames: Integers) -> Table:
-    """Make a table without ids from frames, and (N, 21) measurements or those and the intensity."""
-    return {**dict(zip((*SHAPE_COLUMNS, INTENSITY), shapes.T, strict=False)), FRAME: frames}
+def positions(table: Table) -> Complex:
+    """Return the bodies' positions as x + iy."""
+    return table[X] + 1j * table[Y]
+
+
+def pixel_counts(table: Table) -> Floats:
+    """Count each object's pixels from its polygon, by Pick's theorem. Diagonals add a little."""
+    return np.asarray(table[AREA] + table[PERIMETER] / 2 + 1)
 
 
 def row_count(table: Table) -> int:

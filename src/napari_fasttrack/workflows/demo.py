@@ -16,7 +16,7 @@ from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.samples.fish import simulate_fish
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.table import ID, Table
+from napari_fasttrack.tracks.table import ID, Table, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.tracking import track_movie
@@ -48,7 +48,7 @@ def _plot(table: Table, frame: Image) -> Figure:
     axes.set_axis_off()
     ids = np.unique(table[ID])
     for one, color in zip(ids, id_colors(ids), strict=True):
-        xs, ys = (table[name][table[ID] == one] for name in ("xBody", "yBody"))
+        xs, ys = (table[name][table[ID] == one] for name in (X, Y))
         axes.plot(xs, ys, color=color, linewidth=1.2)
         axes.annotate(str(one), (xs[-1], ys[-1]), (4, 4), textcoords="offset points", color=color)
     return figure

@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.arrays import Image, Integers
-from napari_fasttrack.detection.background.projection import blank_background, spatial_start
-from napari_fasttrack.detection.detector import Detector, has_intensity
+from napari_fasttrack.detection.background.projection import (
+    Background,
+    blank_background,
+    spatial_start,
+)
+from napari_fasttrack.detection.detector import Frame
+from napari_fasttrack.detection.estimation import load_background
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.linking.frame_linker import FrameLinker
+from napari_fasttrack.measurement.finder import ObjectFinder
 from napari_fasttrack.movies.movie import to_grey
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.table import ID, SHAPE_COLUMNS, Table, detection_table, take
-from napari_fasttrack.workflows.setup import load_background
+from napari_fasttrack.registration.registrars import Registrar, make_registrar
+from napari_fasttrack.tracks.table import ID, Table, take
+from napari_fasttrack.workflows.detecting import finder_for
 
 
 class Stream:
@@ -23,7 +30,8 @@ class Stream:
         self._parameters = parameters
         self._background = background
         self._linker = FrameLinker(parameters)
-        self._detector: Detector | None = None
+        self._finder: ObjectFinder | None = None
+        self._registrar: Registrar | None = None
         self._transform = np.eye(2, 3)
         self._count = 0
 
@@ -32,31 +40,33 @@ class Stream:
         if picture.ndim < 2 or picture.shape[2:] not in ((), (3,), (4,)) or not picture.size:
             raise FastTrackError(f"a frame must be one image, not the shape {picture.shape}")
         frame = to_grey(picture, self._parameters.color)
-        detector = self._detector = self._detector or self._make_detector(frame)
-        expected = detector.background
+        if self._finder is None:
+            background = self._background_for(frame)
+            self._finder = finder_for(self._parameters, background)
+            self._registrar = make_registrar(self._parameters.registration, background.reference)
+        expected = self._finder.detector.background.image
         if (frame.shape, frame.dtype) != (expected.shape, expected.dtype):
             raise FastTrackError(
                 f"frame {self._count} is {frame.shape} {frame.dtype}, "
                 f"but the first was {expected.shape} {expected.dtype}"
             )
-        if detector.registrar is not None:
-            if (transform := detector.registrar.register(frame)) is None:
+        if self._registrar is not None:
+            if (transform := self._registrar.register(frame)) is None:
                 warn(f"frame {self._count} could not be registered")
             else:
                 self._transform = transform
-        shapes = detector.objects(frame, self._transform if detector.registrar else None).shapes
-        shapes = shapes[:, : len(SHAPE_COLUMNS) + has_intensity(self._parameters)]
-        table = detection_table(shapes, np.full(len(shapes), self._count))
+        transform = self._transform if self._registrar else None
+        table = self._finder.find([Frame(self._count, frame, transform)]).table
         table[ID] = self.push_detections(table)
         return take(table, np.argsort(table[ID]))
 
     def push_detections(self, table: Mapping[str, Any]) -> Integers:
         """Link the objects of the next frame."""
-        ids = self._linker.push(self._count, self._linker.sightings(table))
+        ids = self._linker.push(self._count, self._linker.compared(table))
         self._count += 1
         return ids
 
-    def _make_detector(self, frame: Image) -> Detector:
+    def _background_for(self, frame: Image) -> Background:
         parameters = self._parameters
         background = load_background(parameters, self._background, frame)
         if background is None and parameters.background_method == "spatial":
@@ -66,6 +76,4 @@ class Stream:
                 "a live tracker cannot compute a background from frames to come; "
                 'give it one, or set background_method to "spatial" or "none"'
             )
-        return Detector(
-            parameters, background or blank_background(frame, parameters.background_tone)
-        )
+        return background or blank_background(frame, parameters.background_tone)

@@ -10,14 +10,15 @@ import numpy as np
 
 from napari_fasttrack.analysis.accuracy import Comparison, default_radius
 from napari_fasttrack.analysis.plots import plot_sweep
-from napari_fasttrack.detection.detector import Detector, detect_movie
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.estimation import SOFT, fit_increments
-from napari_fasttrack.linking.pipeline import link_detections, link_rows, split_by_tracks
+from napari_fasttrack.linking.linker import link_rows
+from napari_fasttrack.linking.pipeline import link_detections, split_by_tracks
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import SPECS, Parameters, choices, field_name, pinned
 from napari_fasttrack.tracks.table import FRAME, ID, Table
+from napari_fasttrack.workflows.detecting import detect_movie, finder_for
 from napari_fasttrack.workflows.report import Report
 from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.workers import Workers, workers
@@ -53,7 +54,7 @@ def optimise(
     setup = set_up(movie, parameters, picture, progress=progress)
     frames = range(min(int(truth[FRAME].max(initial=0)) + 1, len(movie)))
     found = detect_movie(
-        movie, Detector(setup.parameters, setup.background), frames, progress=progress
+        movie, finder_for(setup.parameters, setup.background), frames, progress=progress
     )
     found = split_by_tracks(found, setup.known, progress)
     first = link_detections(found, setup.known, progress)

@@ -7,27 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.detection.detector import Detections
-from napari_fasttrack.detection.precomputed import measure_labels
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.positions import checked_positions, read_positions
 from napari_fasttrack.linking.pipeline import link_detections
+from napari_fasttrack.measurement.labels import label_regions
+from napari_fasttrack.measurement.registry import measure
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import is_sequence, open_stack
+from napari_fasttrack.movies.stack import Loader
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters, pinned
-from napari_fasttrack.tracks.detections import Gatherer
-from napari_fasttrack.tracks.table import FRAME, LABEL, SHAPE_COLUMNS, Table, row_count, take
+from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
+from napari_fasttrack.tracks.table import FRAME, LABEL, Table, row_count, take
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.tracking import units_of
 
-StandIn = Movie | Table
+Precomputed = Movie | Table
 """Label images, or positions."""
 
 
-def open_stand_in(source: Any, parameters: Parameters) -> StandIn:
+def open_precomputed(source: Any, parameters: Parameters) -> Precomputed:
     """Open any of the kinds that `link` takes."""
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser().absolute()
@@ -45,26 +46,33 @@ def open_stand_in(source: Any, parameters: Parameters) -> StandIn:
     return Movie(stack, axes=parameters.axes)
 
 
-def stand_in_detections(objects: StandIn, frames: range | None, progress: Progress) -> Detections:
+def precomputed_detections(
+    objects: Precomputed, frames: range | None, progress: Progress
+) -> Detections:
     """Measure labels, which are kept in the column `label`; positions stay as they are."""
     if not isinstance(objects, Movie):
         ends = np.searchsorted(objects[FRAME], [frames.start, frames.stop]) if frames else [None]
         return Detections(take(objects, slice(*ends)), None, ())
-    frames, found, labels = frames or range(len(objects)), Gatherer(len(SHAPE_COLUMNS)), []
-    results = ordered_map(lambda load: measure_labels(load()), objects.loaders(frames))
+    frames, found = frames or range(len(objects)), DetectionsBuilder()
+
+    def measured(number: int, load: Loader) -> Table:
+        regions, labels = label_regions(load())
+        return measure(regions, Parameters()) | {FRAME: np.full(len(labels), number), LABEL: labels}
+
+    loaders = zip(frames, objects.loaders(frames), strict=True)
+    results = ordered_map(lambda item: measured(*item), loaders)
     with closing(results):
-        for frame, (shapes, values) in zip(frames, results, strict=True):
-            labels.append(values)
-            found.add(shapes, np.full(len(shapes), frame), len(labels) / len(frames))
-            progress("Measuring", len(labels), len(frames))
-    return Detections(found.table() | {LABEL: np.concatenate(labels)}, None, ())
+        for done, rows in enumerate(results, 1):
+            found.add(rows, done / len(frames))
+            progress("Measuring", done, len(frames))
+    return Detections(found.table(), None, ())
 
 
-def link_stand_in(
-    objects: StandIn, parameters: Parameters, *, progress: Progress = silent
+def link_precomputed(
+    objects: Precomputed, parameters: Parameters, *, progress: Progress = silent
 ) -> Tracking:
     """Link labels or positions."""
-    detections = stand_in_detections(objects, None, progress)
+    detections = precomputed_detections(objects, None, progress)
     linked = link_detections(detections, parameters, progress)
     tracking = Tracking(
         {},

@@ -6,21 +6,24 @@ from itertools import compress
 from typing import Any, Generic, TypeVar
 
 import cv2
+import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
-from napari_fasttrack.detection.detector import Detections, Detector, detect_movie, measure_mask
-from napari_fasttrack.detection.region import region_mask
-from napari_fasttrack.detection.threshold.mask import difference, foreground
+from napari_fasttrack.detection.background.projection import Background
+from napari_fasttrack.detection.detector import Frame, Response
 from napari_fasttrack.linking.pipeline import (
     Linked,
     default_linking,
     link_detections,
     split_by_tracks,
 )
-from napari_fasttrack.measurement.shape import Objects
+from napari_fasttrack.measurement.finder import ObjectFinder, Objects
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import LINKING, SPECS, Parameters, given
+from napari_fasttrack.registration.registrars import Registrar, make_registrar
+from napari_fasttrack.tracks.detections import Detections
+from napari_fasttrack.workflows.detecting import detect_movie
 from napari_fasttrack.workflows.setup import Setup, set_up
 
 T = TypeVar("T")
@@ -47,15 +50,24 @@ class FramePreview:
     frame: Image
     transform: Floats | None
     """None if registration is off, or failed."""
-    background: Image
-    difference: Image
+    response: Response
     region: Image | None
     mask: Image
     objects: Objects
 
+    @property
+    def background(self) -> Image:
+        """What the frame was compared with."""
+        return self.response.backgrounds[0]
+
+    @property
+    def difference(self) -> Image:
+        """How far each pixel stands out from that."""
+        return np.asarray(self.response.contrast[0])
+
     def outlines(self, *, kept: bool) -> list[Image]:
         """List the contours of the kept blobs, or of the rejected ones."""
-        return list(compress(self.objects.outlines, self.objects.kept == kept))
+        return list(compress(self.objects.contours, self.objects.kept == kept))
 
     def verdict(self, x: float, y: float) -> str:
         """Say what became of the blob at a place in the raw frame; nothing if there is none."""
@@ -73,7 +85,9 @@ class FramePreview:
             self.setup.parameters.max_area,
             self.objects,
         )
-        for outline, area, kept in zip(blobs.outlines, blobs.areas, blobs.kept, strict=True):
+        for outline, area, kept in zip(
+            blobs.contours, blobs.outlines.areas, blobs.kept, strict=True
+        ):
             if cv2.pointPolygonTest(outline, (column, row), measureDist=False) < 0:
                 continue
             if area >= high:
@@ -91,9 +105,9 @@ class Previewer:
         self.movie = movie
         self._picture = picture
         self._estimates: _Last[Setup] = _Last()
-        self._aligner: _Last[Detector] = _Last()
-        self._frame: _Last[tuple[Image, Floats | None]] = _Last()
-        self._difference: _Last[tuple[Image, Image]] = _Last()
+        self._registrar: _Last[tuple[Background, Registrar | None]] = _Last()
+        self._frame: _Last[Frame] = _Last()
+        self._response: _Last[Response] = _Last()
         self._detections: _Last[Detections] = _Last()
         self._shared: _Last[Detections] = _Last()
         self._linking: _Last[dict[str, Any]] = _Last()
@@ -120,36 +134,44 @@ class Previewer:
 
     def frame(self, setup: Setup, index: int) -> FramePreview:
         """Detect the objects of one frame."""
-        parameters, scene = setup.parameters, id(setup.background)
-        aligner = self._aligner.get(scene, lambda: Detector(parameters, setup.background))
+        parameters, background = setup.parameters, setup.background
+        # The cache holds on to the background, so that no other can come to have its id.
+        _, registrar = self._registrar.get(
+            scene := id(background),
+            lambda: (background, make_registrar(parameters.registration, background.reference)),
+        )
 
-        def read() -> tuple[Image, Floats | None]:
-            frame = self.movie.frame(index)
-            return frame, aligner.registrar.register(frame) if aligner.registrar else None
+        def read() -> Frame:
+            pixels = self.movie.frame(index)
+            return Frame(index, pixels, registrar.register(pixels) if registrar else None)
 
-        def subtract() -> tuple[Image, Image]:
-            detector = Detector(parameters.replace(registration="none"), setup.background)
-            pair = detector.compared(frame, transform, index)
-            return pair[1], difference(*pair, parameters.background_tone)
-
-        frame, transform = self._frame.get((aligner, index), read)
-        key = aligner, index, parameters.smoothing, parameters.background_radius
-        background, change = self._difference.get(key, subtract)
-        region = region_mask(parameters, frame.shape)
-        mask = foreground(change, parameters, region)
-        objects = measure_mask(mask.copy(), change, parameters)
+        frame = self._frame.get((scene, index), read)
+        finder = ObjectFinder(parameters, background, shape_only=True)
+        detector = finder.detector
+        settings = [getattr(parameters, name) for name in detector.response_parameters]
+        key = scene, index, parameters.detector, *settings
+        response = self._response.get(key, lambda: detector.respond([frame]))
+        masks = detector.segment(response)
+        objects = finder.objects_in(masks.copy(), response)
         return FramePreview(
-            setup, index, frame, transform, background, change, region, mask, objects
+            setup,
+            index,
+            frame.pixels,
+            frame.transform,
+            response,
+            detector.region,
+            masks[0],
+            objects,
         )
 
     def tracks(self, setup: Setup, frames: range, progress: Progress) -> Linked:
         """Link a range of frames, as they lie on the raw movie. A change of costs only relinks."""
-        # With all that any way of linking may ask for.
-        parameters = setup.parameters.replace(linker="global", split_by_tracks="yes")
+        parameters = setup.parameters
 
         def detect() -> Detections:
-            detector = Detector(parameters, setup.background)
-            return detect_movie(self.movie, detector, frames, progress=progress)
+            """Keep all that any way of linking may ask for."""
+            finder = ObjectFinder(parameters, setup.background)
+            return detect_movie(self.movie, finder, frames, keep_outlines=True, progress=progress)
 
         def estimate() -> dict[str, Any]:
             linked.append(link_detections(found, setup.known, progress))

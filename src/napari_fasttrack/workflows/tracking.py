@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_fasttrack.detection.detector import Detections, Detector, detect_movie
 from napari_fasttrack.linking.pipeline import link_detections, split_by_tracks
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.table import frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
+from napari_fasttrack.workflows.detecting import detect_movie, finder_for
 from napari_fasttrack.workflows.setup import Setup
 
 
@@ -18,11 +19,11 @@ def track_movie(
     movie: Movie, setup: Setup, *, threads: int | None = None, progress: Progress = silent
 ) -> Tracking:
     """Detect and link the objects of every frame."""
-    detector = Detector(setup.parameters, setup.background)
-    detections = detect_movie(movie, detector, threads=threads, progress=progress)
+    finder = finder_for(setup.parameters, setup.background)
+    detections = detect_movie(movie, finder, threads=threads, progress=progress)
     # This comes first so that the outlines are freed before linking.
-    detections = split_by_tracks(detections, setup.known, progress, spoil=True)
-    linked = link_detections(detections, setup.known, progress, spoil=True)
+    detections = split_by_tracks(detections, setup.known, progress, in_place=True)
+    linked = link_detections(detections, setup.known, progress, in_place=True)
     setup, table = setup.with_estimates(linked.estimated), linked.table
     order = frame_order(table)
     for column in table.values():  # In place and one at a time, so as not to hold two tables.

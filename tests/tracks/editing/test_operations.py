@@ -108,7 +108,7 @@ def test_an_added_point_is_measured_from_its_blob_unless_that_is_taken():
         ("set_parent", (2, None), {3: 0}),
     ],
 )
-def test_parents_follow_the_sightings_that_they_link(result, name, arguments, parents):
+def test_parents_follow_the_detections_that_they_link(result, name, arguments, parents):
     for child in (2, 3):
         result.set_parent(child, 0)
     getattr(result, name)(*arguments)

@@ -15,8 +15,8 @@ from napari_fasttrack.detection.blobs import (
     peak_of,
     thinned,
 )
-from napari_fasttrack.detection.threshold.mask import smoothed
-from napari_fasttrack.detection.threshold.watershed import split_by_contrast
+from napari_fasttrack.detection.smoothing import smoothed
+from napari_fasttrack.detection.watershed import split_by_contrast
 
 _SIDE = 400
 """Frames are judged at about this size, which is quick and averages out noise."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.background.changing import spatial_background
-from napari_fasttrack.detection.threshold.mask import smoothed
+from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.movie import Movie, to_depth, to_grey
 from napari_fasttrack.movies.stack import LostFrameError
@@ -56,7 +56,7 @@ def first_frame(movie: Movie) -> Image:
 
 
 def blank_background(frame: Image, tone: str) -> Background:
-    """Stand in for no background: black, or the white of the frame's depth."""
+    """Make the background of the method "none": black, or the white of the frame's depth."""
     level = 0.0
     if tone == "light" and frame.dtype.kind == "u":
         level = np.iinfo(frame.dtype).max
@@ -115,14 +115,16 @@ def compute_background(
     for done, frames in enumerate(np.array_split(np.arange(len(movie)), count)):
         progress("Background", done * len(movie) // count, len(movie))
         indices = frames[sample_frames(len(frames), parameters.background_frames)].tolist()
-        part = _projection(movie, parameters.replace(methBack="median"), indices, threads, silent)
+        part = _projection(
+            movie, parameters.replace(background_method="median"), indices, threads, silent
+        )
         course.append((float(np.mean(indices)), part.image))
         left_out |= {*part.left_out}
     return Background(course[0][1], course[0][1], tuple(sorted(left_out)), course=tuple(course))
 
 
 def spatial_start(frame: Image, parameters: Parameters) -> Background:
-    """Stand in for a background that is taken from each frame."""
+    """Make the first state of a background that is taken from each frame."""
     image = spatial_background(
         smoothed(frame, 0), parameters.background_radius, parameters.background_tone
     )

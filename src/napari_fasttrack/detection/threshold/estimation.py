@@ -9,8 +9,9 @@ import numpy as np
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.blobs import Blobs, find_blobs, floor_and_noise, joined, peak_of
-from napari_fasttrack.detection.threshold.mask import foreground, smoothed
-from napari_fasttrack.detection.threshold.watershed import split_by_shape
+from napari_fasttrack.detection.smoothing import smoothed
+from napari_fasttrack.detection.threshold.mask import foreground
+from napari_fasttrack.detection.watershed import split_by_shape
 from napari_fasttrack.parameters import Parameters
 
 OUTLINING = (

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.detection.threshold.watershed import split_by_contrast, split_by_shape
+from napari_fasttrack.detection.watershed import split_by_contrast, split_by_shape
 from napari_fasttrack.parameters import Parameters
 
 _OPERATIONS = {
@@ -30,14 +30,6 @@ def difference(frame: Image, background: Image, tone: str, out: Image | None = N
     brighter, darker = (background, frame) if tone == "light" else (frame, background)
     result: Image = cv2.subtract(brighter, darker, out)  # Saturates at 0 for unsigned types.
     return np.fmax(result, 0, out=result) if result.dtype.kind == "f" else result
-
-
-def smoothed(image: Image, sigma: float) -> Image:
-    """Blur an image as float32. Pixels without a value take the median of the others."""
-    values = image.astype(np.float32)
-    if image.dtype.kind == "f" and not (known := np.isfinite(values)).all():
-        values[~known] = np.median(values[known]) if known.any() else 0
-    return cv2.GaussianBlur(values, (0, 0), sigma) if sigma else values
 
 
 def foregrounds(differences: Image, parameters: Parameters, region: Image | None) -> Image:

@@ -15,7 +15,7 @@ from napari_fasttrack.files.text import read_text
 from napari_fasttrack.formats.exchange.folders import replacing_folder
 from napari_fasttrack.movies.tiff import TiffStack
 from napari_fasttrack.tracks.graph import track_rows
-from napari_fasttrack.tracks.table import FRAME, ID, checked_table
+from napari_fasttrack.tracks.table import AREA, FRAME, ID, X, Y, checked_table
 from napari_fasttrack.tracks.tracking import Tracking
 
 LISTS = ("res_track.txt", "man_track.txt")
@@ -89,7 +89,7 @@ def read_ctc(folder: Path) -> Tracking:
         ids[label] = ids[parent] if resumes else label - 1
         if parent and not resumes:
             parents[ids[label]] = ids[parent]
-    place = {"xBody": xs, "yBody": ys, "areaBody": areas}
+    place = {X: xs, Y: ys, AREA: areas}
     table = checked_table({FRAME: frames, ID: [ids[label] for label in labels.tolist()], **place})
     return Tracking({}, parents=parents).with_table(table)
 

@@ -14,7 +14,7 @@ from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.exchange.columns import measurements
 from napari_fasttrack.formats.exchange.folders import replacing_folder
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
-from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units, unit_name
 
@@ -35,7 +35,7 @@ def write_geff(tracking: Tracking, path: Path) -> None:
         )
     ]
     columns = {re.sub(r"\W", "_", name): values for name, values in measurements(table).items()}
-    columns |= {"t": table[FRAME], "y": table["yBody"], "x": table["xBody"], _TRACK: table[ID]}
+    columns |= {"t": table[FRAME], "y": table[Y], "x": table[X], _TRACK: table[ID]}
     columns[_FAMILY] = families(table[ID], tracking.parents) + 1
     metadata = GeffMetadata(
         directed=True,
@@ -91,7 +91,7 @@ def read_geff(path: Path) -> Tracking:
     tracklet = (metadata.track_node_props or {}).get("tracklet")
     if ids := next((name for name in (_TRACK, tracklet) if name in columns), None):
         columns[ID] = columns.pop(ids)
-    columns |= {FRAME: t, "yBody": y, "xBody": x}
+    columns |= {FRAME: t, Y: y, X: x}
     tracking = tracking_from_graph(columns, graph["node_ids"], graph["edge_ids"])
     return replace(tracking, units=Units.of(steps, words, 0))
 

@@ -9,7 +9,7 @@ import numpy as np
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.tracks.ellipses import ellipses
-from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
 
 _BOX = ("boxWidth", "boxHeight")
@@ -25,7 +25,7 @@ def write_mot(tracking: Tracking, path: Path) -> None:
         np.where(np.isfinite(table.get(name, size)), table.get(name, size), size)
         for name, size in zip(_BOX, around, strict=True)
     )
-    left, top = table["xBody"] - width / 2 + 1, table["yBody"] - height / 2 + 1
+    left, top = table[X] - width / 2 + 1, table[Y] - height / 2 + 1
     cells = np.column_stack([table[FRAME] + 1, table[ID] + 1, left, top, width, height])
     with replacing(path) as draft:
         np.savetxt(draft, cells, fmt="%d,%d,%.4f,%.4f,%.4f,%.4f,1,-1,-1,-1")
@@ -56,5 +56,5 @@ def mot_columns(lines: list[str]) -> dict[str, Any]:
     frames, ids, left, top, width, height = cells.T[:6]
     # Some trackers count from 0 all the same.
     frames, ids = (numbers - (numbers >= 1).all() for numbers in (frames, ids))
-    place = {"xBody": left + width / 2 - 1, "yBody": top + height / 2 - 1}
+    place = {X: left + width / 2 - 1, Y: top + height / 2 - 1}
     return {FRAME: frames, ID: ids, **place, _BOX[0]: width, _BOX[1]: height}

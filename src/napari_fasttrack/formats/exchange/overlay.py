@@ -19,7 +19,7 @@ from napari_fasttrack.movies.stack import Loader, LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.graph import track_rows
-from napari_fasttrack.tracks.table import FRAME, ID, take
+from napari_fasttrack.tracks.table import FRAME, HEADING, ID, X, Y, take
 from napari_fasttrack.tracks.tracking import Tracking
 
 MARKS = ("ids", "tails", "arrows", "ellipses")
@@ -85,7 +85,7 @@ class _Artist:
         picture, marks = self._backdrop(load), self._style.marks
         ends = np.searchsorted(self._table[FRAME], [frame - self._style.tail, frame + 1])
         recent = take(self._table, slice(*ends))
-        places = np.column_stack([recent["xBody"], recent["yBody"]])
+        places = np.column_stack([recent[X], recent[Y]])
         for track, rows in track_rows(recent).items():
             if recent[FRAME][last := rows[-1]] != frame:
                 continue
@@ -95,7 +95,7 @@ class _Artist:
             cv2.circle(picture, path[-1].tolist(), (2 * self._pen) << _SHIFT, color, -1, *pen[2:])
             if "tails" in marks:
                 cv2.polylines(picture, [path], False, *pen)
-            angle = recent["tBody"][last]
+            angle = recent[HEADING][last]
             major, minor = (recent[f"body{a}AxisLength"][last] for a in ("Major", "Minor"))
             if math.isfinite(angle + major + minor):
                 cos, sin = math.cos(angle), math.sin(angle)

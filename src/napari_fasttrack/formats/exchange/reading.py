@@ -7,6 +7,7 @@ from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import read_text
 from napari_fasttrack.formats.exchange import ctc, mot, tables, trackmate
 from napari_fasttrack.formats.fasttrack.result_folder import is_result, read_result
+from napari_fasttrack.tracks.table import X, Y
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 
@@ -39,9 +40,7 @@ def read_tracks(path: Path, pixel_size: float | None = None) -> Tracking:
             )
         else:
             factor, table = tracking.units.pixel[0] / pixel_size, tracking.table
-            tracking = tracking.with_table(
-                table | {n: table[n] * factor for n in ("xBody", "yBody")}
-            )
+            tracking = tracking.with_table(table | {n: table[n] * factor for n in (X, Y)})
     return replace(tracking, units=units)
 
 

@@ -16,20 +16,20 @@ from napari_fasttrack.formats.exchange.columns import measurements
 from napari_fasttrack.formats.positions import bare_names, frames_from_zero, our_names, read_columns
 from napari_fasttrack.tracks.branches import without_repeats
 from napari_fasttrack.tracks.lineage import PARENT, parent_column
-from napari_fasttrack.tracks.table import FRAME, ID, checked_table
+from napari_fasttrack.tracks.table import FRAME, ID, X, Y, checked_table
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units, unit_name
 
 _IDS = ("trackid", "particle", "track", "trackn", "trajectory", "id")
 """In order of preference: beside a track's id, TrackMate's ID is the spot's."""
 _TIME = "POSITION_T"
-_PHYSICAL = {"t_s": FRAME, "y_um": "yBody", "x_um": "xBody"}
+_PHYSICAL = {"t_s": FRAME, "y_um": Y, "x_um": X}
 
 
 def write_plain_csv(tracking: Tracking, path: Path) -> None:
     """Write frame, id, x, y and parent, then µm and s where known, then the measurements."""
     table, units = tracking.table, tracking.units
-    columns = {"frame": table[FRAME], ID: table[ID], "x": table["xBody"], "y": table["yBody"]}
+    columns = {"frame": table[FRAME], ID: table[ID], "x": table[X], "y": table[Y]}
     columns[PARENT] = parent_column(table[ID], tracking.parents)
     if units.pixel:
         columns |= {"x_um": columns["x"] * units.pixel[0], "y_um": columns["y"] * units.pixel[1]}

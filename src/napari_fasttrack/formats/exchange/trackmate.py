@@ -17,7 +17,7 @@ from napari_fasttrack.formats.exchange.columns import measurements
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
-from napari_fasttrack.tracks.table import FRAME, ID, rows
+from napari_fasttrack.tracks.table import FRAME, ID, X, Y, rows
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units, unit_name
 
@@ -62,8 +62,8 @@ def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
         "name": np.char.add("ID", np.arange(count).astype(str)),
         "FRAME": table[FRAME],
         "POSITION_T": table[FRAME] * interval,
-        "POSITION_X": table["xBody"] * width,
-        "POSITION_Y": table["yBody"] * height,
+        "POSITION_X": table[X] * width,
+        "POSITION_Y": table[Y] * height,
         "POSITION_Z": np.zeros(count),
         "RADIUS": np.sqrt(major * minor * width * height),
         "QUALITY": np.ones(count),
@@ -196,8 +196,8 @@ def _tracking(found: dict[str, list[dict[str, str]]]) -> Tracking:
     space, time = (unit_name(model.get(f"{kind}units", "pixel")) for kind in ("spatial", "time"))
     columns = {
         FRAME: np.array([float(spot["FRAME"]) for spot in spots]),
-        "xBody": np.array([float(spot["POSITION_X"]) for spot in spots]) / steps[2],
-        "yBody": np.array([float(spot["POSITION_Y"]) for spot in spots]) / steps[1],
+        X: np.array([float(spot["POSITION_X"]) for spot in spots]) / steps[2],
+        Y: np.array([float(spot["POSITION_Y"]) for spot in spots]) / steps[1],
     }
     if len({float(spot.get("POSITION_Z", 0)) for spot in spots}) > 1:
         warn("The spots are in 3D; they are shown from above, with z in the column POSITION_Z")

@@ -27,6 +27,8 @@ from napari_fasttrack.tracks.table import (
     FRAME,
     UNEDITED,
     Table,
+    X,
+    Y,
     blank_column,
     checked_table,
     frame_order,
@@ -36,7 +38,7 @@ from napari_fasttrack.tracks.table import (
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 
-FEATURE_KEY = (FRAME, "xBody", "yBody")
+FEATURE_KEY = (FRAME, X, Y)
 """Further columns go by place, not by id, so that they stay true when any program swaps ids."""
 
 _MATRIX = ("xx", "xy", "x0", "yx", "yy", "y0")

@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from qtpy.QtWidgets import QFileDialog
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
-from napari_fasttrack.formats.jobs import Job, gather_jobs
+from napari_fasttrack.formats.jobs import Job, collect_jobs
 from napari_fasttrack.gui.analyse.pages import scheduler_box
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.correct.tables import ListTable
@@ -85,7 +85,7 @@ class BatchWidget(Dock):
 
     def add(self, *paths: Path) -> None:
         """List more movies."""
-        self._set_jobs(distinct([*self.jobs, *gather_jobs(paths, None, {})]))
+        self._set_jobs(distinct([*self.jobs, *collect_jobs(paths, None, {})]))
 
     def shut_down(self) -> None:
         self.lane.cancel()

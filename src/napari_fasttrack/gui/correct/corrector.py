@@ -27,13 +27,14 @@ from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.layer_data import features, points_data
 from napari_fasttrack.gui.results.layers import graph
 from napari_fasttrack.gui.results.view import Drawn, ResultView
-from napari_fasttrack.measurement.added_points import measured, movie_of
+from napari_fasttrack.measurement.added_points import measured
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.editing import operations
 from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.editing.revision import revise
 from napari_fasttrack.tracks.editing.rows import placed
-from napari_fasttrack.tracks.table import FRAME, ID, Table, take
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take
+from napari_fasttrack.workflows.source import movie_of
 
 _POLL = 250
 """Milliseconds between looks at the layers. napari's features table changes them with no event."""
@@ -142,11 +143,9 @@ class Corrector:
         table, sources = version
         old, new = sources != NEW, take(table, sources == NEW)
         wanted, rows = take(table, old), drawn.rows[sources[old]]
-        still = np.all(
-            [wanted[c] == drawn.table[c][sources[old]] for c in (FRAME, "xBody", "yBody")], axis=0
-        )
+        still = np.all([wanted[c] == drawn.table[c][sources[old]] for c in (FRAME, X, Y)], axis=0)
         self._check_frames(np.r_[wanted[FRAME][~still], new[FRAME]])
-        for name, values in zip(("xBody", "yBody"), self._registered(wanted), strict=True):
+        for name, values in zip((X, Y), self._registered(wanted), strict=True):
             wanted[name] = np.where(still, view.store[name][rows], values)
         added = placed(new[FRAME], self._ids_for(new), *self._registered(new))
         if len(added[ID]):
@@ -192,7 +191,7 @@ class Corrector:
         return Edit("Change the lineage", parents=changes)
 
     def _registered(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
-        drift, xs, ys = self.view.correction.editor.about.drift, table["xBody"], table["yBody"]
+        drift, xs, ys = self.view.correction.editor.about.drift, table[X], table[Y]
         return drift.from_raw_frames(table[FRAME], xs, ys) if drift else (xs, ys)
 
     def _check_frames(self, frames: Integers) -> None:

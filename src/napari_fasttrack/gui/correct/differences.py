@@ -9,10 +9,10 @@ from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.results.layer_data import features, read_ids, read_points
 from napari_fasttrack.sorting import match_rows
-from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, row_count
 
 NEW = -1
-_PLACE = (FRAME, "xBody", "yBody")
+_PLACE = (FRAME, X, Y)
 
 
 class Version(NamedTuple):

@@ -9,7 +9,7 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QGuiApplication
 
 from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, positions
 
 _REACH = 10
 """Screen pixels within which a click hits a point or a tail."""
@@ -48,7 +48,7 @@ class Picker:
         assert view.viewer is not None
         reach = _REACH / view.viewer.scene.camera.zoom / abs(view.layers.points.scale[-1])
         table, tracks = view.tracks.table, view.layers.tracks
-        age, places = view.frame - table[FRAME], table["xBody"] + 1j * table["yBody"]
+        age, places = view.frame - table[FRAME], positions(table)
         shown = (age >= 0) & (age <= (tracks.tail_length if tracks else view.windows.tail))
         if view.only_selected and view.selected:
             shown &= np.isin(table[ID], view.selected)
@@ -57,7 +57,7 @@ class Picker:
         along = ((place - places) * steps.conj()).real / np.maximum(abs(steps) ** 2, 1e-12)
         to_tails = abs(places + np.clip(along, 0, 1) * steps - place)
         to_points = np.where(age == 0, abs(places - place), np.inf)
-        bodies = np.fmax(table["bodyMajorAxisLength"][shown], reach)
+        bodies = np.fmax(table[MAJOR][shown], reach)
         for distances, limit in ((to_points, reach), (to_tails, reach / 2), (to_points, bodies)):
             if (near := distances <= limit).any():
                 return [ids[near][np.argmin(distances[near])]]

@@ -10,7 +10,7 @@ from napari_fasttrack.gui.parts import column, note, notify, notifying
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.review.doubts import Doubt
 from napari_fasttrack.tracks.summary import SUMMARY, summarise_tracks
-from napari_fasttrack.tracks.table import FRAME, Table
+from napari_fasttrack.tracks.table import FRAME, Table, X, Y
 
 
 class Tab:
@@ -97,13 +97,13 @@ class TracksTab(Tab):
         self.table.point_at(int(found[0]) if found.size else None)
 
     def _clicked(self, position: int) -> None:
-        """Jump to a track: in this frame if it is there, and else at its nearest sighting."""
+        """Jump to a track: in this frame if it is there, and else at its nearest detection."""
         view = self.view
         assert view is not None
         one = int(self.table.columns["id"][position])
         if len(rows := view.store.track(one)):
             row = view.on_raw_frames(rows[[np.argmin(abs(view.store[FRAME][rows] - view.frame))]])
-            view.look_at(int(row[FRAME][0]), row["xBody"][0], row["yBody"][0], zoom=False)
+            view.look_at(int(row[FRAME][0]), row[X][0], row[Y][0], zoom=False)
             view.select([one])
             view.layers.activate()
 

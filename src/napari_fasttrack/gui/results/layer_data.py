@@ -9,7 +9,18 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.editing.rows import ADDED, INTERPOLATED, MOVED
-from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table, row_count, take, track_order
+from napari_fasttrack.tracks.table import (
+    AREA,
+    EDITED,
+    FRAME,
+    ID,
+    Table,
+    X,
+    Y,
+    row_count,
+    take,
+    track_order,
+)
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -42,7 +53,7 @@ def by_track(table: Table) -> Table:
 
 def points_data(table: Table, placement: Placement) -> Floats:
     """Return the data of a Points layer."""
-    return placement.coordinates(table[FRAME], table["xBody"], table["yBody"])
+    return placement.coordinates(table[FRAME], table[X], table[Y])
 
 
 def tracks_data(table: Table, placement: Placement) -> Floats:
@@ -56,7 +67,7 @@ def read_points(data: Floats) -> Table:
         raise FastTrackError("a point has a position that is not a number")
     if (frames := np.rint(data[:, 0]).astype(np.int64)).min(initial=0) < 0:
         raise FastTrackError(f"a point is in frame {frames.min()}, but frames count from 0")
-    return {FRAME: frames, "xBody": data[:, -1].astype(float), "yBody": data[:, -2].astype(float)}
+    return {FRAME: frames, X: data[:, -1].astype(float), Y: data[:, -2].astype(float)}
 
 
 def read_ids(values: Any) -> Integers:
@@ -75,7 +86,7 @@ def read_ids(values: Any) -> Integers:
 def features(table: Table) -> Table:
     """Choose the columns to show, id first. Positions are the layer's own data."""
     first = {name: table[name] for name in (ID, EDITED) if name in table}
-    return first | {n: v for n, v in table.items() if n not in ("xBody", "yBody", FRAME)}
+    return first | {n: v for n, v in table.items() if n not in (X, Y, FRAME)}
 
 
 def symbols(table: Table) -> np.ndarray | str:
@@ -87,6 +98,6 @@ def symbols(table: Table) -> np.ndarray | str:
 
 def point_size(table: Table) -> float:
     """Choose a size that is easy to click and leaves the object visible."""
-    areas = table["areaBody"][:: max(row_count(table) // 10_000, 1)]
+    areas = table[AREA][:: max(row_count(table) // 10_000, 1)]
     areas = areas[np.isfinite(areas)]
     return float(np.clip(0.7 * np.sqrt(np.median(areas)), 3, 30)) if areas.size else 6.0

@@ -7,7 +7,7 @@ import numpy as np
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.gui.results.layer_data import by_track
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.table import ID, Table, pose_columns
+from napari_fasttrack.tracks.table import ID, MAJOR, Table, pose_columns
 
 PARTS = ("head", "tail", "body")
 _SIDES = 20
@@ -65,4 +65,4 @@ def _ellipses(table: Table, part: str) -> np.ndarray:
 
 def _arrows(table: Table, part: str) -> np.ndarray:
     arrow = np.array([0, 1, 0.75 + 0.15j, 1, 0.75 - 0.15j])
-    return _along(table, part, (1.3 * table["bodyMajorAxisLength"][:, None] + 3) * arrow)
+    return _along(table, part, (1.3 * table[MAJOR][:, None] + 3) * arrow)

@@ -9,12 +9,12 @@ from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.measurement.added_points import movie_of
 from napari_fasttrack.measurement.masks import MaskStack, Painter
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.colors import PALETTE
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
+from napari_fasttrack.workflows.source import movie_of
 
 _MASKS_OF = "fasttrack_masks_of"
 

@@ -24,7 +24,7 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.editing.rows import placed
 from napari_fasttrack.tracks.editing.store import Store
-from napari_fasttrack.tracks.table import FRAME, ID, Table, take, track_order
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take, track_order
 from napari_fasttrack.workflows.correction import Correction
 
 _MOST_MARKED = 500
@@ -183,7 +183,7 @@ class ResultView:
             self.correction.editor.about.drift,
         )
         row = drift.on_raw_frames(row) if drift else row
-        self.look_at(frame, row["xBody"][0], row["yBody"][0], zoom=True)
+        self.look_at(frame, row[X][0], row[Y][0], zoom=True)
         self.select(np.unique(self.store[ID][self.store.select(ids)]))
 
     def on_raw_frames(self, rows: Integers) -> Table:
@@ -292,16 +292,16 @@ class ResultView:
         return columns
 
     def _emphasise(self, *, in_napari: bool) -> None:
-        chosen, shown, colors = self._looks(self.points)
+        chosen, shown, colors = self._appearance(self.points)
         colors = id_colors(self.points.table[ID]) if colors is None else colors
         self.layers.emphasise_points(chosen, shown, colors)
-        chosen, shown, colors = self._looks(self.tracks)
+        chosen, shown, colors = self._appearance(self.tracks)
         self.layers.emphasise_tracks(chosen | (not self.selected), shown, colors)
         self._label()
         if in_napari:
             self._select_points()
 
-    def _looks(self, drawn: Drawn) -> tuple[Booleans, Booleans, Floats | None]:
+    def _appearance(self, drawn: Drawn) -> tuple[Booleans, Booleans, Floats | None]:
         """Say which rows are selected, which are shown, and their colours if not those of ids."""
         chosen, style = np.isin(drawn.table[ID], self.selected), self._style
         shown = chosen | (not (self.only_selected and self.selected))

@@ -9,7 +9,8 @@ from psygnal import Signal
 from qtpy.QtWidgets import QLabel, QSlider, QWidget
 
 from napari_fasttrack.gui.parts import row
-from napari_fasttrack.parameters import SPECS, Parameters, choices, given
+from napari_fasttrack.linking.linker import linker_for
+from napari_fasttrack.parameters import LINKING, SPECS, Parameters, choices, given
 
 _WORDS = {
     "phase": "phase correlation",
@@ -21,8 +22,6 @@ _ONLY_WITH = {
     "background_frames": ("background_method", ("minimum", "maximum", "mean", "median", "rolling")),
     "background_radius": ("background_method", ("spatial",)),
     "background_window": ("background_method", ("rolling",)),
-    "object_count": ("linker", ("global",)),
-    "divisions": ("linker", ("global",)),
 }
 _FAR = 10**9
 
@@ -131,6 +130,8 @@ class Controls:
         if name in _ONLY_WITH:
             other, values = _ONLY_WITH[name]
             widget.enabled = self.value(other) in values
+        elif name in LINKING:
+            widget.enabled = name not in linker_for(Parameters(linker=self.value("linker"))).ignores
         self._labels[name].setText(
             f"<i>{SPECS[name].label}</i>" if automatic else SPECS[name].label
         )

@@ -8,7 +8,7 @@ import numpy as np
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.formats.fasttrack.background_image import as_bytes
 from napari_fasttrack.registration.resampling import align, unalign
-from napari_fasttrack.tracks.table import SHAPE_COLUMNS, pose_columns
+from napari_fasttrack.tracks.table import pose_columns
 from napari_fasttrack.workflows.preview import FramePreview
 
 # From Okabe and Ito's palette, which every kind of colour vision tells apart.
@@ -39,8 +39,9 @@ def _draw_reach(labels: Image, preview: FramePreview) -> None:
     radius = parameters.max_distance
     if radius > math.hypot(*labels.shape):
         return
-    columns = [SHAPE_COLUMNS.index(name) for name in pose_columns(parameters.part)[:2]]
-    centres = preview.objects.shapes[:, columns]
+    centres = np.column_stack(
+        [preview.objects.table[name] for name in pose_columns(parameters.part)[:2]]
+    )
     order = np.argsort(np.hypot(*(centres - np.array(labels.shape[::-1]) / 2).T))
     count = int(np.clip(labels.size / (10 * radius**2), 1, 30))
     for x, y in centres[order[:count]].tolist():

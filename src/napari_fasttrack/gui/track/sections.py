@@ -45,6 +45,7 @@ class DetectionSection:
             (self.preview.native, self.view),
             self.count,
             self.status,
+            controls.row("detector"),
             controls.row("background_tone"),
             controls.row("threshold", slider=True),
             self.differences,
@@ -67,7 +68,7 @@ class DetectionSection:
     def show(self, shown: Shown) -> None:
         """Describe a frame's preview."""
         preview, parameters = shown.preview, shown.preview.setup.parameters
-        kept, areas = int(preview.objects.kept.sum()), preview.objects.areas
+        kept, areas = int(preview.objects.kept.sum()), preview.objects.outlines.areas
         self.count.setText(
             f'Frame {preview.index}: &nbsp;<span style="color: {KEPT}">■</span> {kept:,} kept '
             f'&nbsp;<span style="color: {REJECTED}">■</span> {len(areas) - kept:,} rejected'
@@ -100,7 +101,7 @@ class LinkingSection:
     ) -> None:
         self.preview = CheckBox(
             text="Preview frames",
-            tooltip="Link these frames, and circle how far an object may move between sightings",
+            tooltip="Link these frames, and circle how far an object may move between detections",
         )
         self.first, self.last = (SpinBox(tooltip=f"The {end} frame") for end in ("first", "last"))
         self._ends = self.first, self.last
@@ -142,7 +143,7 @@ class LinkingSection:
         self.lengths.setVisible(self.preview.value)
 
     def show(self, lengths: Integers) -> None:
-        """Describe the trial tracks, given the number of sightings in each."""
+        """Describe the trial tracks, given the number of detections in each."""
         span = len(self.frames() or range(1))
         self.lengths.show_counts(bin_counts(lengths, span), span, (np.inf, np.inf))
         self.show_status(

@@ -26,7 +26,7 @@ def image_layers(viewer: ViewerModel) -> list[Image]:
 
 
 def trackable_layers(viewer: ViewerModel) -> list[Layer]:
-    """List the user's Image layers, and then the Labels and Points that can stand in for one."""
+    """List the user's Image layers, and then the Labels and Points that can be linked."""
     others = (one for one in viewer.layers if isinstance(one, Labels | Points) and one.ndim > 2)
     return [*image_layers(viewer), *(one for one in others if not one.metadata.get(RESULT))]
 

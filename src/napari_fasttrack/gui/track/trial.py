@@ -1,4 +1,4 @@
-"""Trial tracks on a range of frames, for a movie or for a layer that stands in for detection."""
+"""Trial tracks on a range of frames, for a movie or for a layer of precomputed detections."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +21,11 @@ from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.precomputed import StandIn, link_stand_in, stand_in_detections
+from napari_fasttrack.workflows.precomputed import (
+    Precomputed,
+    link_precomputed,
+    precomputed_detections,
+)
 from napari_fasttrack.workflows.setup import Setup
 
 GLIMPSE = 30
@@ -43,7 +47,7 @@ class Trial:
     """What the Track widget works on: a layer, and the latest trial tracks that it can compute."""
 
     linked = Signal(object)
-    """With the number of sightings in each trial track."""
+    """With the number of detections in each trial track."""
     linking_estimated = Signal(dict)
     linking_status = Signal(str)
 
@@ -102,13 +106,13 @@ class Trial:
         self.linking_status.emit(describe(error))
 
 
-class StandInTrial(Trial):
+class PrecomputedTrial(Trial):
     """A Labels or a Points layer, whose objects need only be linked."""
 
     def __init__(self, viewer: ViewerModel, layer: Layer, axes: str) -> None:
         if isinstance(layer, Labels):
             movie = Movie(stack_of(layer), axes=axes)
-            self._objects: Callable[[], StandIn] = lambda: movie
+            self._objects: Callable[[], Precomputed] = lambda: movie
             super().__init__(viewer, layer, movie.time_axis, len(movie))
         else:
             if layer.ndim != 3 or not len(layer.data):
@@ -121,7 +125,7 @@ class StandInTrial(Trial):
         objects, frames = self._objects(), request.link or range(min(self.length, GLIMPSE))
 
         def work(progress: Progress) -> Linked:
-            found = stand_in_detections(objects, frames, progress)
+            found = precomputed_detections(objects, frames, progress)
             return link_detections(found, request.parameters, progress)
 
         if request.link is not None:
@@ -134,7 +138,7 @@ class StandInTrial(Trial):
 
     def job(self, parameters: Parameters) -> Callable[[Progress], Tracking]:
         objects = self._objects()
-        return lambda progress: link_stand_in(objects, parameters, progress=progress)
+        return lambda progress: link_precomputed(objects, parameters, progress=progress)
 
 
 def _positions(layer: Any) -> Any:

@@ -109,7 +109,7 @@ class Tuning(Trial):
             preview = self._previewer.frame(
                 self._previewer.setup(request.parameters, progress), index
             )
-            if last is not None and last.preview.difference is preview.difference:
+            if last is not None and last.preview.response is preview.response:
                 top, counts = last.top_level, last.difference_counts
             else:
                 same_scene = last and last.preview.setup.background is preview.setup.background

@@ -30,7 +30,7 @@ from napari_fasttrack.gui.track.source import (
     movie_path,
     trackable_layers,
 )
-from napari_fasttrack.gui.track.trial import Request, StandInTrial, Trial
+from napari_fasttrack.gui.track.trial import PrecomputedTrial, Request, Trial
 from napari_fasttrack.gui.track.tuning import Tuning
 from napari_fasttrack.movies.movie import Movie, suggest_axes
 from napari_fasttrack.parameters import LINKING, Parameters, given
@@ -63,7 +63,7 @@ class TrackWidget(Dock):
         controls.changed.connect(self._parameter_changed)
         self.movie = layer_box(
             lambda _: [(layer.name, layer) for layer in trackable_layers(viewer)],
-            "The layer to track: a movie, or Labels or Points that stand in for detection",
+            "The layer to track: a movie, or Labels or Points to link as they are",
         )
         self.movie.changed.connect(self._open_movie)
         self.axes = AxesChooser(partial(controls.choose, "axes"))
@@ -108,7 +108,7 @@ class TrackWidget(Dock):
         """Save the parameters, estimates included, so that the command line repeats the run."""
         asked, used = self._last_run or (None, None)
         done = used if asked is self._parameters else None
-        if isinstance(self.tuning, StandInTrial):
+        if isinstance(self.tuning, PrecomputedTrial):
             (done or self.controls.parameters()).save(path)
             return
         setup = self._setup()
@@ -267,7 +267,7 @@ class TrackWidget(Dock):
             movie = Movie(stack_of(layer), axes=chosen["axes"], color=self.controls.value("color"))
             self.tuning = self._tune(layer, movie)
         else:
-            self.tuning = StandInTrial(self._viewer, layer, chosen["axes"])
+            self.tuning = PrecomputedTrial(self._viewer, layer, chosen["axes"])
         self.tuning.linked.connect(self.linking.show)
         self.tuning.linking_status.connect(self.linking.show_status)
         self.tuning.linking_estimated.connect(self.controls.show_linking_estimates)

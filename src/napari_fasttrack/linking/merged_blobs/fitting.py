@@ -1,4 +1,4 @@
-"""One frame of the sweep that shares blobs: follow the objects, and fit those that have met."""
+"""One frame of the sweep that splits blobs: follow the objects, and fit those that have met."""
 
 import math
 
@@ -8,17 +8,31 @@ from napari_fasttrack.arrays import Bytes, Floats, Integers
 from napari_fasttrack.jit import kernel, part, summing
 from napari_fasttrack.tracks.outlines import fill
 
-_X, _Y, _TURN, _MAJOR, _MINOR, _AREA, _LENGTH, _SHINE = range(8)
+_X, _Y, _ANGLE, _MAJOR, _MINOR, _AREA, _PERIMETER, _INTENSITY = range(8)
 """The first columns of a blob and of an object, whose place is where it is expected."""
-_SHAREABLE, _PLAIN, _CHAIN = range(8, 11)
+_SPLITTABLE, _PLAIN, _CHAIN = range(8, 11)
 """A blob's other columns."""
-_LAST_X, _LAST_Y, _VX, _VY, _AGE, _DOUBT, STATE = range(8, 15)
+_LAST_X, _LAST_Y, _VX, _VY, _AGE, _HIDDEN_FOR, STATE = range(8, 15)
 """An object's other columns, and how many it has."""
+# The constants below were chosen by trial, on the movies and simulations of docs/figures.md.
 _SETTLED = 3
 """Frames for which an object must have been seen, not to be a passing fragment."""
 _GRACE = 4
 """Frames for which objects may overlap so much that their blob is no larger than one of them."""
 _ROUNDS, _MOST_PIXELS = 8, 400
+"""A mixture is fitted in so many rounds, to about so many of the blob's pixels."""
+_PERSISTENCE = 0.7
+"""The share of its last velocity with which an object is expected to go on."""
+_SIZE_MEMORY = 5.0
+"""An object's size is a running mean over about so many frames."""
+_SLACK = 1.5
+"""Half-widths by which a lost object may lie outside the blob that holds it."""
+_GROWTH_TO_MERGE, _GROWTH_TO_STAY = 0.3, 0.15
+"""The share of the smaller object's area by which a blob must exceed the larger, to hold both: when
+they meet, and from then on."""
+_VISIBLE = 0.6
+"""The share of its area that a further object adds to a blob, since they overlap."""
+_HALF_PIXEL = 0.5
 
 
 @kernel
@@ -33,17 +47,17 @@ def follow_frame(
     heads: Integers,
     steps: Bytes,
     pixels: Integers,
-    notes: Floats,
+    parts: Floats,
     used: Integers,
 ) -> Floats:
     """Return the objects after one more frame.
 
-    Each part of a shared blob adds its x and y to `pixels`, and to `notes` its blob's row, its
+    Each part of a merged blob adds its x and y to `pixels`, and to `parts` its blob's row, its
     count of pixels, its perimeter and its intensity. `used` counts what those two hold.
     """
     following = np.zeros((len(blobs) + len(objects), STATE))
     _follow(objects, blobs, homes, following)
-    doubts = _find_hosts(objects, blobs, homes, starts, near, least)
+    hidden_for = _find_hosts(objects, blobs, homes, starts, near, least)
     firsts, nexts = np.full(len(blobs), -1), np.full(len(objects), -1)
     for one in range(len(objects) - 1, -1, -1):
         if homes[one] >= 0:
@@ -62,23 +76,27 @@ def follow_frame(
             _copy(objects, one, following, end)
             one, end = nexts[one], end + 1
         filled = fill(heads[int(blobs[blob, _CHAIN])], steps, pixels[0], pixels[1], used[0])
-        sizes = _share(
+        sizes = _fit_mixture(
             pixels[0, used[0] : filled], pixels[1, used[0] : filled], following[first:end]
         )
         used[0] = filled
         for one in range(first, end):
             if sizes[one - first]:
                 _copy(following, one, following, count)
-                state, note = following[count], notes[used[1]]
+                state, record = following[count], parts[used[1]]
                 state[_VX] = (state[_X] - state[_LAST_X] + state[_VX]) / 2
                 state[_VY] = (state[_Y] - state[_LAST_Y] + state[_VY]) / 2
-                state[_DOUBT], note[0], note[1] = doubts[blob], first_row + blob, sizes[one - first]
-                note[2], note[3] = state[_LENGTH], state[_SHINE]
+                state[_HIDDEN_FOR], record[0], record[1] = (
+                    hidden_for[blob],
+                    first_row + blob,
+                    sizes[one - first],
+                )
+                record[2], record[3] = state[_PERIMETER], state[_INTENSITY]
                 count, used[1] = count + 1, used[1] + 1
     for one in range(count):
         for axis in range(2):
             following[one, _LAST_X + axis] = following[one, axis]
-            following[one, axis] += 0.7 * following[one, _VX + axis]
+            following[one, axis] += _PERSISTENCE * following[one, _VX + axis]
     return following[:count]
 
 
@@ -92,7 +110,7 @@ def _copy(source: Floats, i: int, target: Floats, j: int) -> None:
 def _follow(objects: Floats, blobs: Floats, homes: Integers, states: Floats) -> None:
     """Give each blob a state, as if it were one object."""
     for blob in range(len(blobs)):
-        for column in range(_SHINE + 1):
+        for column in range(_INTENSITY + 1):
             states[blob, column] = blobs[blob, column]
     for one in range(len(objects)):
         blob, age = homes[one], objects[one, _AGE] + 1
@@ -100,9 +118,11 @@ def _follow(objects: Floats, blobs: Floats, homes: Integers, states: Floats) -> 
             states[blob, _AGE] = age
             states[blob, _VX] = blobs[blob, _X] - objects[one, _LAST_X]
             states[blob, _VY] = blobs[blob, _Y] - objects[one, _LAST_Y]
-            for column in range(_MAJOR, _SHINE + 1):
+            for column in range(_MAJOR, _INTENSITY + 1):
                 own = objects[one, column]
-                states[blob, column] = own + (blobs[blob, column] - own) / min(age + 1, 5.0)
+                states[blob, column] = own + (blobs[blob, column] - own) / min(
+                    age + 1, _SIZE_MEMORY
+                )
 
 
 @part
@@ -110,21 +130,24 @@ def _find_hosts(
     objects: Floats, blobs: Floats, homes: Integers, starts: Integers, near: Integers, least: float
 ) -> Floats:
     """Give lost objects a blob in `homes`. Returns for how long each blob has looked like one."""
-    held, doubts, sharing = np.zeros(len(blobs)), np.zeros(len(blobs)), np.zeros(len(blobs))
+    held, hidden_for, was_merged = np.zeros(len(blobs)), np.zeros(len(blobs)), np.zeros(len(blobs))
     for one in range(len(objects)):
         if homes[one] >= 0:
-            held[homes[one]], sharing[homes[one]] = objects[one, _AREA], objects[one, _DOUBT]
+            held[homes[one]], was_merged[homes[one]] = (
+                objects[one, _AREA],
+                objects[one, _HIDDEN_FOR],
+            )
     for one in range(len(objects)):
         if homes[one] >= 0 or objects[one, _AGE] < _SETTLED or objects[one, _AREA] < least:
             continue
         closest, host = 1.0, -1
-        slack = 1 + 1.5 * objects[one, _MINOR] + math.hypot(objects[one, _VX], objects[one, _VY])
+        slack = 1 + _SLACK * objects[one, _MINOR] + math.hypot(objects[one, _VX], objects[one, _VY])
         for pair in range(starts[one], starts[one + 1]):
             blob = near[pair]
-            if not blobs[blob, _SHAREABLE]:
+            if not blobs[blob, _SPLITTABLE]:
                 continue
             dx, dy = objects[one, _X] - blobs[blob, _X], objects[one, _Y] - blobs[blob, _Y]
-            cos, sin = math.cos(blobs[blob, _TURN]), -math.sin(blobs[blob, _TURN])
+            cos, sin = math.cos(blobs[blob, _ANGLE]), -math.sin(blobs[blob, _ANGLE])
             along = (dx * cos + dy * sin) / (blobs[blob, _MAJOR] + slack)
             distance = math.hypot(along, (dy * cos - dx * sin) / (blobs[blob, _MINOR] + slack))
             if distance < closest:
@@ -132,17 +155,20 @@ def _find_hosts(
         if host < 0:
             continue
         larger, smaller = max(held[host], objects[one, _AREA]), min(held[host], objects[one, _AREA])
-        doubt = objects[one, _DOUBT] if sharing[host] else 0.0
-        roomy = blobs[host, _AREA] > larger + (0.15 if doubt else 0.3) * smaller
+        hidden = objects[one, _HIDDEN_FOR] if was_merged[host] else 0.0
+        roomy = (
+            blobs[host, _AREA]
+            > larger + (_GROWTH_TO_STAY if hidden else _GROWTH_TO_MERGE) * smaller
+        )
         evident = roomy and not blobs[host, _PLAIN]
-        if evident or ((roomy or doubt > 0) and doubt <= _GRACE):
-            homes[one], held[host] = host, larger + 0.6 * smaller
-            doubts[host] = 1 if evident else doubt + 1
-    return doubts
+        if evident or ((roomy or hidden > 0) and hidden <= _GRACE):
+            homes[one], held[host] = host, larger + _VISIBLE * smaller
+            hidden_for[host] = 1 if evident else hidden + 1
+    return hidden_for
 
 
 @part
-def _share(xs: Integers, ys: Integers, objects: Floats) -> Integers:
+def _fit_mixture(xs: Integers, ys: Integers, objects: Floats) -> Integers:
     """Move and turn objects to cover a blob, sort its pixels by object, and count each one's."""
     stride = len(xs) // _MOST_PIXELS // 2 * 2 + 1
     work = np.zeros((4, len(xs)))
@@ -179,9 +205,12 @@ def _share(xs: Integers, ys: Integers, objects: Floats) -> Integers:
 
 @part
 def _weigh(xs: Floats, ys: Floats, count: int, objects: Floats, k: int, weights: Floats) -> None:
-    x, y, turn = objects[k, _X], objects[k, _Y], objects[k, _TURN]
+    x, y, turn = objects[k, _X], objects[k, _Y], objects[k, _ANGLE]
     cos, sin = math.cos(turn), -math.sin(turn)
-    per_length, per_width = 1 / (objects[k, _MAJOR] + 0.5), 1 / (objects[k, _MINOR] + 0.5)
+    per_length, per_width = (
+        1 / (objects[k, _MAJOR] + _HALF_PIXEL),
+        1 / (objects[k, _MINOR] + _HALF_PIXEL),
+    )
     for i in range(count):
         dx, dy = xs[i] - x, ys[i] - y
         along, across = (dx * cos + dy * sin) * per_length, (dy * cos - dx * sin) * per_width
@@ -202,6 +231,6 @@ def _refit(
         stretch, shear = stretch + share * (dx * dx - dy * dy), shear + share * dx * dy
     dx, dy = sx / n, sy / n
     objects[k, _X], objects[k, _Y] = x + dx, y + dy
-    objects[k, _TURN] = -0.5 * math.atan2(
+    objects[k, _ANGLE] = -0.5 * math.atan2(
         2 * (shear / n - dx * dy), stretch / n - dx * dx + dy * dy
     )

@@ -14,7 +14,7 @@ from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.editing.rows import flipped, interpolated
 from napari_fasttrack.tracks.editing.store import Store
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.table import FRAME, HEADING, ID
 
 
 def swap(store: Store, first: int, second: int, start: int, stop: float = math.inf) -> Edit:
@@ -60,7 +60,7 @@ def delete(store: Store, ids: Sequence[int], start: int = 0, stop: float = math.
 
 
 def drop_short(store: Store, length: int) -> Edit:
-    """Remove the tracks that have fewer than `length` sightings."""
+    """Remove the tracks that have fewer than `length` detections."""
     rows = store.select()
     _, track, counts = np.unique(store[ID][rows], return_inverse=True, return_counts=True)
     short = counts < length
@@ -69,7 +69,7 @@ def drop_short(store: Store, length: int) -> Edit:
 
 
 def fill_gaps(store: Store, ids: Sequence[int], start: int = 0, stop: float = math.inf) -> Edit:
-    """Interpolate across each gap that touches a stretch, or whose first or last sighting does."""
+    """Interpolate across each gap that touches a stretch, or whose first or last detection does."""
     rows = np.concatenate([_track(store, one) for one in ids])
     frames = store[FRAME][rows]
     is_gap = (np.diff(frames) > 1) & (np.diff(store[ID][rows]) == 0)
@@ -82,7 +82,7 @@ def fill_gaps(store: Store, ids: Sequence[int], start: int = 0, stop: float = ma
 def flip(store: Store, ids: Sequence[int], start: int = 0, stop: float = math.inf) -> Edit:
     """Exchange head and tail."""
     rows = store.take(_stretch(store, ids, start, stop))
-    if np.isnan(rows["tBody"]).all():
+    if np.isnan(rows[HEADING]).all():
         raise FastTrackError("these points have no direction to flip")
     return Edit(f"Flip {listed(ids)}{_when(start, stop)}", removed=rows, added=flipped(rows))
 

@@ -8,7 +8,7 @@ from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.editing.operations import listed, relabelling
 from napari_fasttrack.tracks.editing.rows import moved
 from napari_fasttrack.tracks.editing.store import Store
-from napari_fasttrack.tracks.table import FRAME, ID, Table, blank_column, row_count, take
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, blank_column, row_count, take
 
 
 def replace_table(store: Store, table: Table) -> Edit:
@@ -32,11 +32,11 @@ def revise(store: Store, deleted: Integers, rows: Integers, wanted: Table, added
 
     The added rows of the edit are first those that moved, and then the new ones.
     """
-    shifted = (wanted["xBody"] != store["xBody"][rows]) | (wanted["yBody"] != store["yBody"][rows])
+    shifted = (wanted[X] != store[X][rows]) | (wanted[Y] != store[Y][rows])
     shifted |= wanted[FRAME] != store[FRAME][rows]
     relabelled = relabelling(store, rows[~shifted], wanted[ID][~shifted])
     there = take(wanted, shifted)
-    arrived = moved(store.take(rows[shifted]), there["xBody"], there["yBody"])
+    arrived = moved(store.take(rows[shifted]), there[X], there[Y])
     arrived |= {FRAME: there[FRAME], ID: there[ID]}
     parts = {
         "delete": store[ID][deleted],

@@ -9,22 +9,24 @@ from napari_fasttrack.tracks.table import (
     EDITED,
     FRAME,
     ID,
+    PARTS,
     SHAPE_COLUMNS,
     Table,
+    X,
+    Y,
     pose_columns,
     row_count,
     take,
 )
 
 ADDED, MOVED, INTERPOLATED = "added", "moved", "interpolated"
-_PARTS = ("head", "tail", "body")
-_DIRECTIONS = tuple(pose_columns(part)[2] for part in _PARTS)
+_DIRECTIONS = tuple(pose_columns(part)[2] for part in PARTS)
 
 
 def placed(frames: Integers, ids: Integers, xs: Floats, ys: Floats) -> Table:
     """Make rows of which nothing is known but where they are."""
     table: Table = {name: np.full(len(frames), np.nan) for name in SHAPE_COLUMNS}
-    for x, y, _ in map(pose_columns, _PARTS):
+    for x, y, _ in map(pose_columns, PARTS):
         table[x][:], table[y][:] = xs, ys
     return table | {FRAME: frames, ID: ids, EDITED: np.full(len(frames), ADDED, object)}
 
@@ -33,9 +35,9 @@ def moved(table: Table, xs: Floats, ys: Floats) -> Table:
     """Put bodies somewhere else, head and tail with them."""
     marks = np.full(row_count(table), MOVED, object)
     marks[table.get(EDITED, marks) == ADDED] = ADDED
-    changes = {EDITED: marks, "xBody": xs, "yBody": ys}
-    for x, y, _ in map(pose_columns, _PARTS[:2]):
-        changes |= {x: table[x] + (xs - table["xBody"]), y: table[y] + (ys - table["yBody"])}
+    changes = {EDITED: marks, X: xs, Y: ys}
+    for x, y, _ in map(pose_columns, PARTS[:2]):
+        changes |= {x: table[x] + (xs - table[X]), y: table[y] + (ys - table[Y])}
     return table | changes
 
 
@@ -49,7 +51,7 @@ def flipped(table: Table) -> Table:
 
 
 def interpolated(before: Table, after: Table) -> Table:
-    """Make the rows between pairs of sightings. Directions turn the shorter way."""
+    """Make the rows between pairs of detections. Directions turn the shorter way."""
     spans = after[FRAME] - before[FRAME]
     gap = np.repeat(np.arange(len(spans)), spans - 1)
     step = np.arange(len(gap)) - np.searchsorted(gap, gap) + 1

@@ -53,6 +53,11 @@ class Store:
         """Return a column, by row number. A removed row has a negative id."""
         return self._columns[name][: self.size]
 
+    @property
+    def names(self) -> list[str]:
+        """The names of the columns."""
+        return list(self._columns)
+
     def take(self, rows: Integers) -> Table:
         """Copy some rows."""
         return take(self._columns, rows)

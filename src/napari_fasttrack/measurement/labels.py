@@ -1,17 +1,14 @@
-"""Measure the objects of a label image, as Cellpose or StarDist make them."""
+"""The objects of a label image, as Cellpose or StarDist make them."""
 
 import numpy as np
 
-from napari_fasttrack.arrays import Floats, Image, Integers
+from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.measurement.shape import measure_pixels
-from napari_fasttrack.tracks.table import SHAPE_COLUMNS
-
-_AREA = SHAPE_COLUMNS.index("areaBody")
+from napari_fasttrack.measurement.regions import Regions
 
 
-def measure_labels(picture: Image) -> tuple[Floats, Integers]:
-    """Return the `SHAPE_COLUMNS` of each label but 0, and the labels."""
+def label_regions(picture: Image) -> tuple[Regions, Integers]:
+    """Return the pixels of each label but 0, and the labels."""
     flat = np.flatnonzero(picture != 0)
     values = picture.ravel()[flat]
     if not ((values > 0) & (values == np.rint(values))).all():
@@ -19,7 +16,6 @@ def measure_labels(picture: Image) -> tuple[Floats, Integers]:
     order = np.argsort(values, kind="stable")
     labels, starts, counts = np.unique(values[order], return_index=True, return_counts=True)
     ys, xs = np.divmod(flat[order], picture.shape[1])
-    shapes = measure_pixels(xs, ys, np.r_[starts, len(flat)])[:, : len(SHAPE_COLUMNS)]
 
     # The polygon through the outline's pixels, from the four 2×2 cells that each pixel is in. A
     # cell with four of a label's pixels is inside, one with three is half so, and one with two has
@@ -34,5 +30,5 @@ def measure_labels(picture: Image) -> tuple[Floats, Integers]:
         area += np.array([0, 0, 1 / 6, 1 / 4])[others]
         length += np.where(others == 1, np.where(across, 2**0.5, 0.5), (others == 2) * 2**0.5 / 3)
     owners = np.repeat(np.arange(len(labels)), counts)
-    shapes[:, _AREA], shapes[:, _AREA + 1] = (np.bincount(owners, one) for one in (area, length))
-    return shapes, labels.astype(np.int64)
+    areas, perimeters = (np.bincount(owners, one).astype(float) for one in (area, length))
+    return Regions(xs, ys, np.r_[starts, len(flat)], areas, perimeters), labels.astype(np.int64)

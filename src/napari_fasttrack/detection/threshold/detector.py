@@ -1,0 +1,56 @@
+"""From frames to masks, by a threshold on their difference from the background."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_fasttrack.arrays import Image
+from napari_fasttrack.detection.background.changing import rolling_background, spatial_background
+from napari_fasttrack.detection.background.projection import Background
+from napari_fasttrack.detection.detector import Detector, Frame, Response
+from napari_fasttrack.detection.smoothing import smoothed
+from napari_fasttrack.detection.threshold.mask import difference, foregrounds
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.registration.resampling import align
+
+
+class ThresholdDetector(Detector):
+    """Objects are where a frame differs enough from its background."""
+
+    response_parameters = ("smoothing", "background_radius")
+
+    def __init__(self, parameters: Parameters, background: Background) -> None:
+        super().__init__(parameters, background)
+        self._fixed = background.image
+        if parameters.smoothing:
+            self._fixed = smoothed(background.image, parameters.smoothing)
+
+    def respond(self, frames: Sequence[Frame]) -> Response:
+        pairs = [self.with_background(frame) for frame in frames]
+        contrast = np.empty((len(pairs), *self._fixed.shape), pairs[0][0].dtype)
+        for pair, out in zip(pairs, contrast, strict=True):
+            difference(*pair, self.parameters.background_tone, out)
+        return Response(frames, [background for _, background in pairs], contrast)
+
+    def segment(self, response: Response) -> Image:
+        return foregrounds(response.contrast, self.parameters, self.region)
+
+    def with_background(self, frame: Frame) -> tuple[Image, Image]:
+        """Return a frame, aligned if it has a transform and smoothed, and its background."""
+        number, pixels, transform = frame
+        parameters, background, sigma = self.parameters, self.background, self.parameters.smoothing
+        if background.origin == "spatial":
+            pixels = smoothed(pixels, sigma)
+            scene = spatial_background(
+                pixels, parameters.background_radius, parameters.background_tone
+            )
+            if transform is None:
+                return pixels, scene
+            fill = background.image.astype(np.float32)
+            return align(pixels, transform, fill), align(scene, transform, fill)
+        if transform is not None:
+            pixels = align(pixels, transform, background.image)
+        if background.course:
+            pixels = smoothed(pixels, sigma)
+            return pixels, smoothed(rolling_background(background.course, number, pixels), sigma)
+        return smoothed(pixels, sigma) if sigma else pixels, self._fixed

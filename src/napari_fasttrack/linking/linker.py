@@ -1,0 +1,56 @@
+"""What every linker is: detections and the user's constraints in, and tracks and parents out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from napari_fasttrack.arrays import Integers
+from napari_fasttrack.linking.links import Constraints
+from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.table import Table
+
+
+class Linkage(NamedTuple):
+    """An id for each row, numbered from 0 in the order in which tracks start, and the parents."""
+
+    ids: Integers
+    parents: Parents
+
+
+@dataclass(frozen=True)
+class Linker:
+    """One way to link, and what the other stages need to know about it."""
+
+    link: Callable[[Table, Parameters, Constraints, Progress], Linkage]
+    """Its table is in order of frame."""
+    memory_range: tuple[int, int]
+    """The least and the most frames that an estimate of `Parameters.memory` may be."""
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """The values that suit it, for parameters that are left unset."""
+    ignores: tuple[str, ...] = ()
+    """The parameters of linking that mean nothing to it."""
+    weighs_appearance: bool = False
+    """Whether it needs measurements beyond FastTrack's."""
+    keeps_constraints: bool = False
+    orients: bool = False
+    """Whether head and tail are made consistent afterwards, rather than trusted in each frame."""
+
+
+def linker_for(parameters: Parameters) -> Linker:
+    """Find the chosen linker: the `LINKER` of the module ``<name>_linker`` in this package."""
+    linker: Linker = import_module(f"{__package__}.{parameters.linker}_linker").LINKER
+    return linker
+
+
+def link_rows(
+    table: Table,
+    parameters: Parameters,
+    progress: Progress = silent,
+    constraints: Constraints | None = None,
+) -> Integers:
+    """Return an id for each row, by the chosen linker, without looking for divisions."""
+    undivided = parameters.replace(divisions="no")
+    return linker_for(parameters).link(table, undivided, constraints or Constraints(), progress).ids

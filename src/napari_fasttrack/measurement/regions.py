@@ -1,0 +1,61 @@
+"""What a measurement is given, and what it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
+from napari_fasttrack.detection.detector import Response
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.outlines import Outlines, pixels_of
+from napari_fasttrack.tracks.table import Table
+
+
+@dataclass(frozen=True)
+class Regions:
+    """The pixels of N objects. Those of object i lie from ``bounds[i]`` to ``bounds[i + 1]``."""
+
+    xs: Integers
+    ys: Integers
+    bounds: Integers
+    areas: Floats
+    perimeters: Floats
+    """Of the polygons through the centres of the outlines' pixels."""
+    source: tuple[Response, Integers] | None = None
+    """The frames that they were detected in, and which of those holds each. Labels have none."""
+
+    @classmethod
+    def within(cls, outlines: Outlines, kept: Booleans, response: Response) -> "Regions":
+        """Fill some of the outlines that were found in a detector's response."""
+        pixels = pixels_of(outlines.chains.heads[kept], outlines.chains.steps)
+        source = response, outlines.masks[kept]
+        return cls(*pixels, outlines.areas[kept], outlines.perimeters[kept], source)
+
+    @cached_property
+    def contrast(self) -> Floats:
+        """How far each pixel stands out from the background."""
+        assert self.source is not None
+        return self.values_in(self.source[0].contrast).astype(float)
+
+    def values_in(self, images: Image) -> Image:
+        """Look up each pixel in (frames, Y, X) images, one for each frame of `source`."""
+        assert self.source is not None
+        _, height, width = images.shape
+        offsets = (self.source[1] * height * width).repeat(np.diff(self.bounds))
+        return np.asarray(images.take(offsets + self.ys * width + self.xs))
+
+    def sums(self, values: Floats) -> Floats:
+        """Add up a value for each pixel, object by object."""
+        return np.add.reduceat(values, self.bounds[:-1])
+
+
+class Measurement(NamedTuple):
+    """Regions in, and named columns out."""
+
+    units: dict[str, str]
+    """The names of its columns, each with its unit."""
+    measure: Callable[[Regions, Parameters], Table]
+    needs_frames: bool = False

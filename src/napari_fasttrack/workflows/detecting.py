@@ -1,0 +1,126 @@
+"""Stream a movie's frames through registration, detection and measurement, on all cores."""
+
+import math
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+import psutil
+
+from napari_fasttrack.arrays import Floats, Image, Integers
+from napari_fasttrack.detection.background.projection import Background
+from napari_fasttrack.detection.detector import Frame
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.linking.linker import linker_for
+from napari_fasttrack.measurement.finder import ObjectFinder, Objects
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.stack import Loader, LostFrameError
+from napari_fasttrack.parallel import Progress, ordered_map, silent
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.registration.registrars import make_registrar
+from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
+from napari_fasttrack.tracks.drift import Drift
+from napari_fasttrack.tracks.table import FRAME
+
+_MOST_OBJECTS = 200_000
+_ROW_BYTES = 400
+_MEMORY = psutil.virtual_memory().total
+_SAMPLE = 20
+"""Frames from which the number of rows in the whole movie is foreseen."""
+_BATCH_PIXELS = 2_000_000
+"""Small frames go to the threads in batches of about this size, to spread what Python
+costs, and so that the threads seldom wait for the GIL."""
+_MOST_IN_BATCH = 16
+"""Frames. More would gain nothing, and make progress jerky."""
+
+
+def finder_for(parameters: Parameters, background: Background) -> ObjectFinder:
+    """Set up detection and measurement. In FastTrack's mode the table has just its columns."""
+    needs_intensity = linker_for(parameters).weighs_appearance or parameters.centre == "intensity"
+    return ObjectFinder(parameters, background, shape_only=not needs_intensity)
+
+
+@dataclass
+class _Batch:
+    """What a thread has made of some frames. With registration, that is one frame."""
+
+    objects: Objects | None = None
+    lost: list[int] = field(default_factory=list)
+    transform: Floats | None = None
+    unregistered: Image | None = None
+
+
+def detect_movie(
+    movie: Movie,
+    finder: ObjectFinder,
+    frames: range | None = None,
+    *,
+    keep_outlines: bool = False,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Detections:
+    """Detect the objects in a range of frames, by default all.
+
+    Their outlines are kept if that is asked for, or if blobs are to be split by tracks.
+    """
+    frames = range(len(movie)) if frames is None else frames
+    parameters, found = finder.parameters, DetectionsBuilder()
+    keep_outlines = keep_outlines or parameters.split_by_tracks == "yes"
+    registrar = make_registrar(parameters.registration, finder.detector.background.reference)
+    drift = None
+    if registrar is not None:
+        drift = Drift(np.tile(np.eye(2, 3), (len(movie), 1, 1)), np.ones(len(movie), bool))
+
+    def work(batch: list[tuple[int, Loader]]) -> _Batch:
+        done, ready = _Batch(), []
+        for number, load in batch:
+            try:
+                pixels = load()
+            except LostFrameError:
+                done.lost.append(number)
+                continue
+            done.transform = registrar.register(pixels) if registrar else None
+            if registrar is not None and done.transform is None:
+                done.unregistered = pixels
+            else:
+                ready.append(Frame(number, pixels, done.transform))
+        done.objects = finder.find(ready) if ready else None
+        return done
+
+    lost, transform = [], np.eye(2, 3)
+    size = 1 if drift else min(max(_BATCH_PIXELS // math.prod(movie.shape), 1), _MOST_IN_BATCH)
+    loaders = zip(frames, movie.loaders(frames), strict=True)
+    batches = iter(lambda: list(islice(loaders, size)), [])
+    with closing(ordered_map(work, batches, threads=threads)) as results:
+        for first, batch in zip(range(0, len(frames), size), results, strict=True):
+            number, done = frames[first], min(first + size, len(frames))
+            if drift is not None:
+                transform = transform if batch.transform is None else batch.transform
+                drift.transforms[number] = transform
+                drift.registered[number] = batch.transform is not None
+            if batch.unregistered is not None:  # Drift is slow, so the last good one is close.
+                batch.objects = finder.find([Frame(number, batch.unregistered, transform)])
+            lost += batch.lost
+            if (objects := batch.objects) is not None:
+                count = found.count + len(objects.table[FRAME])
+                _check_count(objects.table[FRAME], count * len(frames) // max(done, _SAMPLE))
+                found.add(objects.table, done / len(frames))
+                if keep_outlines:
+                    found.add_chains(
+                        objects.outlines.chains.where(objects.kept), done / len(frames)
+                    )
+            progress("Detecting", done, len(frames))
+    return Detections(found.table(), drift, tuple(lost), found.chains())
+
+
+def _check_count(frames: Integers, expected: int) -> None:
+    """Stop early when the threshold lies in the noise, given the frames of the latest objects."""
+    if len(frames) > _MOST_OBJECTS and (counts := np.bincount(frames)).max() > _MOST_OBJECTS:
+        frame, here = counts.argmax(), counts.max()
+        cause = f"frame {frame} has {here:,} objects, where the limit is {_MOST_OBJECTS:,}"
+    elif expected * _ROW_BYTES > _MEMORY:
+        cause = f"the movie would give some {expected:,} rows, more than this computer can hold"
+    else:
+        return
+    raise FastTrackError(f"{cause}; raise the threshold or the minimum area")
