@@ -14,8 +14,9 @@ from scenes import DISCS, disc_positions, discs, result_of, texture, write_image
 import napari_fasttrack as ft
 from napari_fasttrack.api.result import tracking_of
 from napari_fasttrack.cli.main import run
+from napari_fasttrack.formats.exchange.registry import FORMATS
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.workflows.exporting import FORMATS, export_tracks
+from napari_fasttrack.workflows.exporting import export_tracks
 from napari_fasttrack.workflows.source import open_movie
 
 

@@ -9,10 +9,12 @@ from typing import Any
 
 from napari_fasttrack.api.result import Result, tracking_of
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.formats.exchange.contract import Style
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.formats.exchange.tables import tracks_from
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.exporting import export_tracks
 from napari_fasttrack.workflows.progress_bar import progress_bar
 from napari_fasttrack.workflows.source import movie_of, open_movie
 
@@ -61,9 +63,6 @@ def export(
     progress
         Whether to show a bar on stderr.
     """
-    from napari_fasttrack.formats.exchange.overlay import Style
-    from napari_fasttrack.workflows.exporting import export_tracks  # Loads FFmpeg.
-
     tracking = any_tracking(result, pixel_size)
     tracking = replace(tracking, units=tracking.units.overridden(None, frame_interval))
     tracked = result._movie if isinstance(result, Result) else None

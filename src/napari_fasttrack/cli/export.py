@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from napari_fasttrack.formats.exchange.registry import FORMATS
+
 _PATH = click.Path(path_type=Path)
 
 
@@ -14,7 +16,7 @@ _PATH = click.Path(path_type=Path)
 @click.option(
     "--format",
     metavar="NAME",
-    help="csv, trackmate, geff, ctc, mot, mp4, avi or fasttrack; by default told from the suffix.",
+    help=f"One of {', '.join(FORMATS)}; by default told from the suffix.",
 )
 @click.option("--movie", type=_PATH, help="For masks and overlays; by default the one tracked.")
 @click.option("--pixel-size", type=float, metavar="UM", help="In µm.")

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.files.text import read_text
 from napari_fasttrack.tracks.table import Table
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -22,6 +21,7 @@ _BLANKS = ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null")
 
 
 def read_delimited(
+    text: str,
     path: Path,
     *,
     numeric: Collection[str],
@@ -29,7 +29,7 @@ def read_delimited(
     whole: Collection[str],
     rename: Callable[[list[str]], list[str]] = list,
 ) -> Table:
-    """Read a table under a header row.
+    """Parse a table under a header row. `path` names its file in messages.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ def read_delimited(
     rename
         Translates a row of names, for tables that have their own words for those columns.
     """
-    *top, rest = read_text(path).split("\n", _HEADER_WITHIN)
+    *top, rest = text.split("\n", _HEADER_WITHIN)
     lines = [*top, rest]
     at, delimiter, header = _find_header(lines[:_HEADER_WITHIN], numeric, required, rename, path)
     if repeated := [name for name in header if name and header.count(name) > 1]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.files.text import read_text
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, X, Y, checked_table, take
 
 _FROM_ONE = ("slice", "slicen")
@@ -43,9 +44,9 @@ def our_names(names: list[str]) -> list[str]:
 
 
 def read_columns(
-    path: Path, translate: Callable[[list[str]], list[str]] = our_names
+    text: str, path: Path, translate: Callable[[list[str]], list[str]] = our_names
 ) -> tuple[Table, list[str]]:
-    """Read a table with a frame, x and y. Return its columns, translated, and its own header."""
+    """Parse a table with a frame, x and y. Return its columns, translated, and its own header."""
     from napari_fasttrack.formats.delimited import read_delimited
 
     header: list[str] = []
@@ -56,19 +57,19 @@ def read_columns(
 
     try:
         columns = read_delimited(
-            path, numeric=COLUMNS[:-1], required=_NAMES, whole=(FRAME, ID), rename=rename
+            text, path, numeric=COLUMNS[:-1], required=_NAMES, whole=(FRAME, ID), rename=rename
         )
     except FastTrackError as error:
         plain = {FRAME: "frame", X: "x", Y: "y"}
         start = len(str(path))
-        text = re.sub("|".join(plain), lambda found: plain[found[0]], str(error)[start:])
-        raise FastTrackError(str(error)[:start] + text) from None
+        cause = re.sub("|".join(plain), lambda found: plain[found[0]], str(error)[start:])
+        raise FastTrackError(str(error)[:start] + cause) from None
     return columns, header
 
 
 def read_positions(path: Path) -> Table:
     """Read a text file of positions."""
-    columns, header = read_columns(path)
+    columns, header = read_columns(read_text(path), path)
     try:
         return frames_from_zero(checked_positions(columns), header)
     except FastTrackError as error:

@@ -7,7 +7,8 @@ from napari.components import ViewerModel
 from qtpy.QtWidgets import QVBoxLayout
 
 from napari_fasttrack.errors import describe, sentence
-from napari_fasttrack.formats.exchange.overlay import MARKS, Style
+from napari_fasttrack.formats.exchange.contract import MARKS, Style
+from napari_fasttrack.formats.exchange.registry import FORMATS
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say
@@ -16,7 +17,7 @@ from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.gui.results.masks import add_masks, masks_of, snapshot
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.tracks.table import FRAME
-from napari_fasttrack.workflows.exporting import FORMATS, VIDEOS, export_tracks
+from napari_fasttrack.workflows.exporting import export_tracks
 
 _WELCOME = "Track a movie, or drop a result or another tool's tracks onto the viewer."
 
@@ -29,7 +30,7 @@ class ExportWidget(Dock):
         self._viewer = unwrapped(napari_viewer)
         self.view: ResultView | None = None
         self.lane = Lane(self._fail, self._progress)
-        titles = [(title, name) for name, (title, _) in FORMATS.items()]
+        titles = [(one.title, name) for name, one in FORMATS.items()]
         self.format = ComboBox(label="Format", choices=titles)
         usual = Style()
         self.marks = {m: CheckBox(text=m.title(), value=m in usual.marks) for m in MARKS}
@@ -91,9 +92,9 @@ class ExportWidget(Dock):
 
     def _ask(self) -> None:
         assert self.view is not None
-        title, suffix = FORMATS[self.format.value]
-        stem = f"{self.view.name}_{'overlay' if self.format.value in VIDEOS else 'tracks'}"
-        if path := ask_where(self, stem, title, suffix):
+        chosen = FORMATS[self.format.value]
+        stem = f"{self.view.name}_{'overlay' if chosen.is_overlay else 'tracks'}"
+        if path := ask_where(self, stem, chosen.title, chosen.suffix):
             self.export(path)
 
     def _show_masks(self) -> None:
@@ -108,7 +109,7 @@ class ExportWidget(Dock):
         self.lane.submit(lambda _: masks[0], show)  # A movie that cannot be read fails here.
 
     def _show_options(self) -> None:
-        self._overlay.setVisible(self.format.value in VIDEOS)
+        self._overlay.setVisible(FORMATS[self.format.value].is_overlay)
 
     def _say(self, text: str, *, working: bool = False) -> None:
         say(self.text, text)

@@ -8,6 +8,7 @@ from napari.utils.notifications import show_warning
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.csv_table import write_csv
+from napari_fasttrack.formats.exchange.registry import by_suffix
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.formats.fasttrack.tracking_txt import text_blocks, write_blocks
 from napari_fasttrack.gui.compiling import compile_in_background
@@ -63,7 +64,7 @@ def _write(tracking: Tracking, movie: Movie | None, path: Path) -> None:
     elif path.suffix.lower() == ".txt":
         with replacing(path) as draft:
             write_blocks(text_blocks(tracking.table, tracking.parents), draft)
-    elif path.suffix.lower() in (".xml", ".geff", ".mp4", ".avi"):
+    elif path.suffix.lower() in by_suffix():
         export_tracks(tracking, path, None, movie)
     else:
         write_result(tracking, path)

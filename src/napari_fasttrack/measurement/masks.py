@@ -1,8 +1,9 @@
 """Each object's pixels, found again from the movie, or else drawn as its ellipse."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import repeat
 
 import cv2
 import numpy as np
@@ -15,9 +16,10 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.measurement.added_points import finder_of
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError, Stack, check_frame_size
+from napari_fasttrack.parallel import ordered_map
 from napari_fasttrack.registration.resampling import unalign
 from napari_fasttrack.tracks.ellipses import ellipses
-from napari_fasttrack.tracks.table import FRAME, ID, LABEL, Table, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, LABEL, Table, X, Y, take
 from napari_fasttrack.tracks.tracking import Tracking
 
 
@@ -46,6 +48,18 @@ class Painter:
         self.movie = movie if self._finder or LABEL in tracking.table else None
         """The movie, if the masks come from it."""
         self._drift = tracking.drift
+
+    def paint_all(self, table: Table, labels: Integers) -> Iterator[Image]:
+        """Paint every frame in turn, on all cores, given a label for each row of a table."""
+
+        def paint(item: tuple[int, Loader | None]) -> Image:
+            frame, load = item
+            rows = slice(*np.searchsorted(table[FRAME], [frame, frame + 1]))
+            return self.paint(frame, take(table, rows), labels[rows], load)
+
+        frames = range(self.shape[0])
+        loaders = self.movie.loaders(frames) if self.movie else repeat(None)
+        return ordered_map(paint, zip(frames, loaders, strict=False))
 
     def paint(self, frame: int, rows: Table, labels: Integers, load: Loader | None) -> Image:
         """Paint one frame's rows with their labels, given what loads that frame."""

@@ -2,17 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 import tifffile
-from scipy import ndimage
+from skimage.measure import regionprops
 
-from napari_fasttrack.arrays import Image, Integers
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import read_text
+from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.exchange.folders import replacing_folder
+from napari_fasttrack.measurement.masks import Painter
 from napari_fasttrack.movies.tiff import TiffStack
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.table import AREA, FRAME, ID, X, Y, checked_table
@@ -24,18 +25,21 @@ _MOST = 65_535
 """The format's images have 16 bits."""
 
 
-def write_ctc(
-    tracking: Tracking, folder: Path, count: int, paint: Callable[[Integers], Iterable[Image]]
-) -> None:
-    """Write `count` frames, which `paint` makes given each row's label."""
+def write(export: Export) -> None:
+    """Write a mask for each frame, and the list of tracks."""
+    tracking, painter = export.tracking, Painter(export.tracking, export.movie)
+    if painter.movie is None:
+        warn("The masks are ellipses, since the movie or the result's background is not at hand")
     labels, lines = _pieces(tracking)
     if labels.max(initial=0) > _MOST:
         raise FastTrackError(f"the Challenge's format holds labels up to {_MOST:,}, too few here")
+    count = painter.shape[0]
     digits = max(3, len(str(count - 1)))
-    with replacing_folder(folder, r"mask\d+\.tif|res_track\.txt") as draft:
-        for frame, mask in enumerate(paint(labels)):
+    with replacing_folder(export.path, r"mask\d+\.tif|res_track\.txt") as draft:
+        for frame, mask in enumerate(painter.paint_all(tracking.table, labels)):
             name = f"mask{frame:0{digits}}.tif"
             tifffile.imwrite(draft / name, mask.astype(np.uint16), compression="lzw")
+            export.progress("Painting", frame + 1, count)
         (draft / LISTS[0]).write_text("".join("{} {} {} {}\n".format(*line) for line in lines))
 
 
@@ -69,8 +73,14 @@ def _pieces(tracking: Tracking) -> tuple[Integers, list[tuple[int, int, int, int
     return labels, sorted(lines)
 
 
-def read_ctc(folder: Path) -> Tracking:
+def recognise(source: Source) -> bool:
+    """Know a folder by its list of tracks, which may also stand for it."""
+    return source.path.name in LISTS or any((source.path / name).is_file() for name in LISTS)
+
+
+def read(source: Source) -> Imported:
     """Read the labels' centres and areas. An only child after a gap is its parent's track."""
+    folder = source.path if source.path.is_dir() else source.path.parent
     lines = _lines(next(folder / name for name in LISTS if (folder / name).is_file()))
     found = [np.empty((0, 5))]
     for file in sorted(folder.iterdir()):
@@ -91,7 +101,7 @@ def read_ctc(folder: Path) -> Tracking:
             parents[ids[label]] = ids[parent]
     place = {X: xs, Y: ys, AREA: areas}
     table = checked_table({FRAME: frames, ID: [ids[label] for label in labels.tolist()], **place})
-    return Tracking({}, parents=parents).with_table(table)
+    return Imported(Tracking({}, parents=parents).with_table(table))
 
 
 def _lines(path: Path) -> dict[int, tuple[int, int, int]]:
@@ -109,6 +119,9 @@ def _measure(file: Path, frame: int) -> np.ndarray:
     stack = TiffStack(file)
     if len(stack.shape) != 2 or stack.dtype.kind not in "iu":
         raise FastTrackError(f"{file.name} is not a 2D image of labels")
-    places = ndimage.value_indices(stack.picture(()), ignore_value=0)
-    rows = [(frame, label, y.mean(), x.mean(), len(x)) for label, (y, x) in places.items()]
+    # Numbered from 1 without gaps, since regionprops makes room for every label up to the highest.
+    picture = stack.picture(())
+    labels = np.unique(picture[picture != 0])
+    regions = regionprops(np.where(picture, labels.searchsorted(picture) + 1, 0))
+    rows = [(frame, labels[one.label - 1], *one.centroid, one.area) for one in regions]
     return np.array(rows, float).reshape(-1, 5)

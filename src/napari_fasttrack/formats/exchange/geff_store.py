@@ -1,29 +1,33 @@
-"""GEFF, the graph exchange format, in a Zarr folder."""
+"""GEFF, the graph exchange format, in a Zarr folder.
+
+Its libraries take a second to load, so they are not imported merely to recognise a folder.
+"""
 
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geff.core_io import read_to_memory, write_arrays
-from geff_spec import Axis, DisplayHint, GeffMetadata
-from zarr.storage import MemoryStore
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.exchange.columns import measurements
+from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.exchange.folders import replacing_folder
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
-from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units, unit_name
 
 _TRACK, _FAMILY = "fasttrack_id", "lineage_id"
 """Ours is not declared as the tracklet, since a track may go on past a fork and a tracklet not."""
 
 
-def write_geff(tracking: Tracking, path: Path) -> None:
+def write(export: Export) -> None:
     """Write frames and pixels, with their scales in the axes."""
+    from geff.core_io import write_arrays
+    from geff_spec import Axis, DisplayHint, GeffMetadata
+    from zarr.storage import MemoryStore
+
+    tracking, path = export.tracking, export.path
     table, units = tracking.table, tracking.units
     width, height = units.pixel or (None, None)
     axes = [
@@ -58,10 +62,18 @@ def write_geff(tracking: Tracking, path: Path) -> None:
             (draft / name).write_bytes(content.to_bytes())
 
 
-def read_geff(path: Path) -> Tracking:
+def recognise(source: Source) -> bool:
+    """Know a folder by its suffix, or by the ids of its nodes."""
+    folder = source.path
+    return folder.is_dir() and (folder.suffix.lower() == ".geff" or (folder / "nodes/ids").is_dir())
+
+
+def read(source: Source) -> Imported:
     """Read a graph that has a time axis and at least two of space."""
+    from geff.core_io import read_to_memory
+
     try:
-        graph = read_to_memory(path)
+        graph = read_to_memory(source.path)
     except Exception as error:  # Zarr, its codecs and pydantic each have their own.
         raise FastTrackError(f"it cannot be read as GEFF ({error})") from error
     metadata = graph["metadata"]
@@ -93,7 +105,8 @@ def read_geff(path: Path) -> Tracking:
         columns[ID] = columns.pop(ids)
     columns |= {FRAME: t, Y: y, X: x}
     tracking = tracking_from_graph(columns, graph["node_ids"], graph["edge_ids"])
-    return replace(tracking, units=Units.of(steps, words, 0))
+    units = Units.of(steps, words, 0)
+    return Imported(replace(tracking, units=units), in_pixels=units.pixel != (1, 1))
 
 
 def _blanked(prop: Any) -> np.ndarray:

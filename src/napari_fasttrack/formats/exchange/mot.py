@@ -1,23 +1,24 @@
 """MOTChallenge: a box per line, with frames, ids and pixels counted from 1."""
 
 import re
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import replacing
+from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
+from napari_fasttrack.formats.exchange.tables import tracks_from
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
-from napari_fasttrack.tracks.tracking import Tracking
 
 _BOX = ("boxWidth", "boxHeight")
 
 
-def write_mot(tracking: Tracking, path: Path) -> None:
+def write(export: Export) -> None:
     """Write the box around each body's ellipse, or the box that the row was imported with."""
-    table = tracking.table
+    if export.tracking.parents:
+        warn("MOTChallenge's format has no place for parents, so they are left out")
+    table = export.tracking.table
     major, minor, angle = ellipses(table)
     cos, sin = np.cos(angle), np.sin(angle)
     around = 2 * np.hypot(major * cos, minor * sin), 2 * np.hypot(major * sin, minor * cos)
@@ -27,13 +28,16 @@ def write_mot(tracking: Tracking, path: Path) -> None:
     )
     left, top = table[X] - width / 2 + 1, table[Y] - height / 2 + 1
     cells = np.column_stack([table[FRAME] + 1, table[ID] + 1, left, top, width, height])
-    with replacing(path) as draft:
+    with replacing(export.path) as draft:
         np.savetxt(draft, cells, fmt="%d,%d,%.4f,%.4f,%.4f,%.4f,1,-1,-1,-1")
 
 
-def is_mot(line: str) -> bool:
+def recognise(source: Source) -> bool:
     """Recognise a file by its first line."""
-    cells = _cells(line)
+    try:
+        cells = _cells(source.lines[0])
+    except (FastTrackError, IndexError):  # It is no text, or has none.
+        return False
     return 6 <= len(cells) <= 10 and all(re.fullmatch(r"\d+(\.0*)?", cell) for cell in cells[:2])
 
 
@@ -45,10 +49,12 @@ def _cells(line: str) -> list[str]:
     return [cell.strip() for cell in line.split(",")] if line else []
 
 
-def mot_columns(lines: list[str]) -> dict[str, Any]:
+def read(source: Source) -> Imported:
     """Take the centres of the boxes, and count from 0."""
     try:
-        cells = np.loadtxt([",".join(_cells(line)) for line in lines], delimiter=",", ndmin=2)
+        cells = np.loadtxt(
+            [",".join(_cells(line)) for line in source.lines], delimiter=",", ndmin=2
+        )
     except ValueError as error:
         raise FastTrackError(f"it begins as a MOTChallenge file, but: {error}") from None
     if cells.shape[1] == 9:  # A truth of MOT16 or later, which flags the boxes to ignore.
@@ -57,4 +63,4 @@ def mot_columns(lines: list[str]) -> dict[str, Any]:
     # Some trackers count from 0 all the same.
     frames, ids = (numbers - (numbers >= 1).all() for numbers in (frames, ids))
     place = {X: left + width / 2 - 1, Y: top + height / 2 - 1}
-    return {FRAME: frames, ID: ids, **place, _BOX[0]: width, _BOX[1]: height}
+    return Imported(tracks_from({FRAME: frames, ID: ids, **place, _BOX[0]: width, _BOX[1]: height}))

@@ -1,10 +1,7 @@
 """The movie with its tracks drawn on it, as a video file."""
 
 import math
-from collections.abc import Collection
-from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
 
 import av
 import cv2
@@ -13,16 +10,16 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.text import replacing
+from napari_fasttrack.formats.exchange.contract import MARKS, Export, Style
 from napari_fasttrack.measurement.masks import extent
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError
-from napari_fasttrack.parallel import Progress, ordered_map
+from napari_fasttrack.parallel import ordered_map
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.table import FRAME, HEADING, ID, X, Y, take
 from napari_fasttrack.tracks.tracking import Tracking
 
-MARKS = ("ids", "tails", "arrows", "ellipses")
 _ENCODINGS = {
     "mp4": ("libx264", "yuv420p", {"crf": "18"}),
     "avi": ("mjpeg", "yuvj420p", {"qmin": "2", "qmax": "2"}),
@@ -34,21 +31,12 @@ _SMALLEST = 480
 """Pixels along the longer side. Smaller movies are enlarged, so that the ids can be read."""
 
 
-@dataclass(frozen=True)
-class Style:
-    """What an overlay shows."""
-
-    marks: Collection[str] = ("ids", "tails")
-    tail: int = 30
-    start: int = 0
-    stop: int | None = None
-    fps: float = 25
-
-
-def write_overlay(
-    tracking: Tracking, movie: Movie, path: Path, kind: str, style: Style, progress: Progress
-) -> None:
+def write(export: Export) -> None:
     """Write an "mp4" or an "avi"."""
+    tracking, path, kind, movie, style, progress = export
+    if movie is None:
+        place = f"is not at {tracking.movie_path}" if tracking.movie_path else "is not known"
+        raise FastTrackError(f"an overlay needs the movie, which {place}; give it with --movie")
     count = extent(tracking, movie)[0]
     frames = range(style.start, count if style.stop is None else min(style.stop, count))
     if unknown := sorted(set(style.marks) - set(MARKS)):

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import dropwhile, islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.csv_table import write_columns
 from napari_fasttrack.formats.delimited import TRACKMATE_HEADER
 from napari_fasttrack.formats.exchange.columns import measurements
+from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.positions import bare_names, frames_from_zero, our_names, read_columns
 from napari_fasttrack.tracks.branches import without_repeats
 from napari_fasttrack.tracks.lineage import PARENT, parent_column
@@ -26,9 +26,12 @@ _TIME = "POSITION_T"
 _PHYSICAL = {"t_s": FRAME, "y_um": Y, "x_um": X}
 
 
-def write_plain_csv(tracking: Tracking, path: Path) -> None:
+def write(export: Export) -> None:
     """Write frame, id, x, y and parent, then µm and s where known, then the measurements."""
+    tracking, times = export.tracking, export.movie.stack.times if export.movie else None
     table, units = tracking.table, tracking.units
+    if times is not None and (table[FRAME] < len(times)).all():
+        table = table | {"timestamp_s": times[table[FRAME]]}
     columns = {"frame": table[FRAME], ID: table[ID], "x": table[X], "y": table[Y]}
     columns[PARENT] = parent_column(table[ID], tracking.parents)
     if units.pixel:
@@ -37,12 +40,20 @@ def write_plain_csv(tracking: Tracking, path: Path) -> None:
         columns["t_s"] = table[FRAME] * units.interval
     for name, values in measurements(table, text=True).items():
         columns[f"source_{name}" if name in (*columns, *_PHYSICAL) else name] = values
-    write_columns(columns, path)
+    write_columns(columns, export.path)
 
 
-def read_table(path: Path) -> Tracking:
+def recognise(source: Source) -> bool:
+    """Take any file, since reading it gives the clearest message if it is no table."""
+    return source.path.is_file()
+
+
+def read(source: Source) -> Imported:
     """Read tracks under a header."""
-    return _table_tracks(*read_columns(path, _names))
+    tracking = _table_tracks(*read_columns(source.text, source.path, _names))
+    if tracking.units != Units():
+        return Imported(tracking)
+    return Imported(_with_trackmate_units(tracking, source.lines), in_pixels=False)
 
 
 def tracks_from(columns: Mapping[Any, Any]) -> Tracking:
@@ -76,7 +87,7 @@ def _table_tracks(columns: dict[str, Any], header: list[str]) -> Tracking:
     return tracking
 
 
-def with_trackmate_units(tracking: Tracking, lines: list[str]) -> Tracking:
+def _with_trackmate_units(tracking: Tracking, lines: list[str]) -> Tracking:
     """Take the units from the captions. The file does not say how large a pixel is."""
     top = " ".join(islice(dropwhile(lambda line: not TRACKMATE_HEADER.search(line), lines[:60]), 8))
     words = [unit_name(word) for word in re.findall(r"\((\w+)\)", top)]

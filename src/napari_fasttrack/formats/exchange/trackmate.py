@@ -14,6 +14,7 @@ import numpy as np
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.exchange.columns import measurements
+from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
@@ -39,10 +40,10 @@ _FEATURES = {
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def write_trackmate(tracking: Tracking, path: Path, movie: Movie | None) -> None:
+def write(export: Export) -> None:
     """Write a file that TrackMate loads with its movie."""
-    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        file.writelines(line + "\n" for line in _document(tracking, movie))
+    with replacing(export.path) as draft, draft.open("w", encoding="utf-8") as file:
+        file.writelines(line + "\n" for line in _document(export.tracking, export.movie))
 
 
 def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
@@ -132,13 +133,21 @@ def _tag(name: str, attributes: dict[str, Any], end: str = "/>") -> str:
     return f"<{name} {' '.join(f'{key}={quoted(value)}' for key, value in attributes.items())}{end}"
 
 
-def read_trackmate(path: Path) -> Tracking:
+def recognise(source: Source) -> bool:
+    """Take any XML, by its suffix or its declaration."""
+    if not source.path.is_file():
+        return False
+    with source.path.open("rb") as file:
+        return source.path.suffix.lower() == ".xml" or b"<?xml" in file.read(16)
+
+
+def read(source: Source) -> Imported:
     """Read what TrackMate shows: the spots and tracks that its filters let through."""
-    found = _elements(path)
+    found = _elements(source.path)
     if not found["Model"]:
         raise FastTrackError("it is not a file from TrackMate's Save button, as it has no Model")
     try:
-        return _tracking(found)
+        return Imported(_tracking(found))
     except KeyError as error:
         raise FastTrackError(f"a spot or an edge has no {error}") from None
     except (ValueError, OverflowError) as error:

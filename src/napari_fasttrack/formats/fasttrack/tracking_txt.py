@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.files.text import read_text
 from napari_fasttrack.formats.fasttrack.numbers import format_rows
 from napari_fasttrack.tracks.lineage import PARENT, Parents, parent_column, valid_parents
 from napari_fasttrack.tracks.table import (
@@ -72,7 +73,9 @@ def read_tracking_txt(path: Path) -> Tracking:
     """Read the table of any FastTrack, also after a trip through a spreadsheet."""
     from napari_fasttrack.formats.delimited import read_delimited  # Writing needs no pandas.
 
-    columns = read_delimited(path, numeric=COLUMNS, required=REQUIRED, whole=(FRAME, ID))
+    columns = read_delimited(
+        read_text(path), path, numeric=COLUMNS, required=REQUIRED, whole=(FRAME, ID)
+    )
     try:
         table = checked_table(columns)
     except FastTrackError as error:

@@ -1,0 +1,61 @@
+"""What a format's module is given, and what it returns."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from napari_fasttrack.files.text import read_text
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.parallel import Progress
+from napari_fasttrack.tracks.tracking import Tracking
+
+MARKS = ("ids", "tails", "arrows", "ellipses")
+
+
+@dataclass(frozen=True)
+class Style:
+    """What an overlay shows."""
+
+    marks: Collection[str] = ("ids", "tails")
+    tail: int = 30
+    start: int = 0
+    stop: int | None = None
+    fps: float = 25
+
+
+class Export(NamedTuple):
+    """All that a writer may need."""
+
+    tracking: Tracking
+    path: Path
+    format: str
+    movie: Movie | None
+    style: Style
+    progress: Progress
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or a folder that holds tracks. Its text is read once, however many formats ask."""
+
+    path: Path
+
+    @cached_property
+    def text(self) -> str:
+        """The whole of a text file."""
+        return read_text(self.path)
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """Those that are not blank."""
+        return [line for line in self.text.split("\n") if line.strip()]
+
+
+class Imported(NamedTuple):
+    """What a reader found."""
+
+    tracking: Tracking
+    in_pixels: bool = True
+    """False where positions may be in the physical unit, since the file has no pixel size."""

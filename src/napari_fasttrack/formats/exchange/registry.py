@@ -1,0 +1,58 @@
+"""The formats of tracks. The command line, the widgets and the manual all list them from here.
+
+A format's module has ``write(export)`` and, if it `reads`, ``recognise(source)`` and
+``read(source)``; `contract` has their types. It is imported only when it is needed.
+"""
+
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+from napari_fasttrack.errors import FastTrackError
+
+
+class Format(NamedTuple):
+    """What can be said of a format without importing it."""
+
+    title: str
+    suffix: str
+    """Empty for a folder that has none."""
+    module_name: str
+    reads: bool = True
+    is_overlay: bool = False
+
+    @property
+    def module(self) -> ModuleType:
+        """The module of this package that handles it."""
+        return import_module(f"{__package__}.{self.module_name}")
+
+
+FORMATS = {
+    "csv": Format("Plain table", ".csv", "tables"),
+    "trackmate": Format("TrackMate XML", ".xml", "trackmate"),
+    "geff": Format("GEFF", ".geff", "geff_store"),
+    "ctc": Format("Cell Tracking Challenge masks", "", "ctc"),
+    "mot": Format("MOTChallenge", ".txt", "mot"),
+    "mp4": Format("Overlay movie, MP4", ".mp4", "overlay", reads=False, is_overlay=True),
+    "avi": Format("Overlay movie, AVI", ".avi", "overlay", reads=False, is_overlay=True),
+    "fasttrack": Format("FastTrack result folder", "", "result", reads=False),
+}
+NATIVE = "fasttrack"
+"""Our own format, which takes a result as it is. It is read before any other is considered."""
+ANY_TABLE = "csv"
+"""The format that takes any file, and so is asked last."""
+
+
+def by_suffix() -> dict[str, str]:
+    """Map each suffix to the name of its format."""
+    return {one.suffix: name for name, one in FORMATS.items() if one.suffix}
+
+
+def format_name(name: str | None, path: Path) -> str:
+    """Check the name that a user gave, or with None take the one that the suffix stands for."""
+    chosen = by_suffix().get(path.suffix.lower()) if name is None else name.lower()
+    if chosen is None or chosen not in FORMATS:
+        cause = f"there is no format {name!r}" if name else f"{path.name} does not imply a format"
+        raise FastTrackError(f"{cause}; choose among {', '.join(FORMATS)}")
+    return chosen
