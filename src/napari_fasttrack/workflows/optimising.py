@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,24 +10,20 @@ import numpy as np
 from napari_fasttrack.analysis.accuracy import Comparison, default_radius
 from napari_fasttrack.analysis.plots import plot_sweep
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.linking.estimation import SOFT, fit_increments
 from napari_fasttrack.linking.linker import link_rows
 from napari_fasttrack.linking.pipeline import link_detections, split_by_tracks
+from napari_fasttrack.linking.search import SEARCHED, Score, Trial, evolve, natural_scales, sweep
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
-from napari_fasttrack.parameters import SPECS, Parameters, choices, field_name, pinned
+from napari_fasttrack.parameters import SPECS, Parameters, field_name, pinned
 from napari_fasttrack.tracks.table import FRAME, ID, Table
 from napari_fasttrack.workflows.detecting import detect_movie, finder_for
 from napari_fasttrack.workflows.report import Report
 from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.workers import Workers, workers
 
-SEARCHED = ("max_distance", "memory", *SOFT)
-Trial = dict[str, Any]
-
-_MOST_MEMORY = 100
-_GENERATION, _ELITE, _CHUNK = 50, 8, 5
-"""Fixed, so that the search does not depend on how many workers there are."""
+_CHUNK = 5
+"""Trials that go to a worker together."""
 
 
 def optimise(
@@ -65,26 +60,18 @@ def optimise(
             f"only {comparison.paired:,} of the truth's {len(truth[ID]):,} rows have a detection "
             f"within {comparison.radius:g} px; is it this movie's, and is detection tuned?"
         )
-    natural = fit_increments(first.table, first.table[ID], start.part)
-    natural |= {"max_distance": 10 * (natural["distance_scale"] or 1), "memory": 10}
-
-    rng = np.random.default_rng(seed)
-    tried = [{name: getattr(start, name) for name in (*SEARCHED, "part")}]
+    natural = natural_scales(first.table, start.part)
     with workers(scheduler, (comparison, start)) as pool:
-        scores = _score_all(pool, tried, lambda _: None)
-        while len(tried) < trials:
-            elite = [tried[i] for i in sorted(range(len(tried)), key=scores.__getitem__)[:_ELITE]]
-            count, before = min(_GENERATION, trials - len(tried)), len(tried)
-            boldness = 1 - 0.7 * before / trials
-            tried += [_mutated(elite, natural, boldness, rng) for _ in range(count)]
-            scores += _score_all(
-                pool, tried[before:], lambda n, at=before: progress("Searching", at + n, trials)
-            )
-        best = min(range(len(tried)), key=scores.__getitem__)
-        grid = product(*(_axis(name, tried[best], natural, len(names)) for name in names))
-        swept = [tried[best] | dict(zip(names, values, strict=True)) for values in grid]
-        around = _score_all(pool, swept, lambda done: progress("Sweeping", done, len(swept)))
 
+        def score(batch: list[Trial], before: int) -> list[Score]:
+            return _score_all(
+                pool, batch, lambda done: progress("Searching", before + done, trials)
+            )
+
+        tried, scores = evolve(start, natural, score, trials=trials, seed=seed)
+        best = min(range(len(tried)), key=scores.__getitem__)
+        swept = sweep(tried[best], names, natural)
+        around = _score_all(pool, swept, lambda done: progress("Sweeping", done, len(swept)))
     chosen = start.replace(**tried[best])
     summary = comparison.scores(link_rows(found.table, chosen))[0]
     flags = " ".join(f"--{SPECS[name].key} {value}" for name, value in tried[best].items())
@@ -102,36 +89,7 @@ def optimise(
     return Report(summary | more | {"parameters": values}, text, tables, draw, chosen)
 
 
-def _mutated(
-    elite: list[Trial], natural: Trial, boldness: float, rng: np.random.Generator
-) -> Trial:
-    """Change some values of a good trial, or now and then start afresh near the natural scales."""
-    trial, afresh = dict(elite[rng.integers(len(elite))]), rng.random() < 0.4 * boldness
-    for name in SEARCHED:
-        if not (afresh or rng.random() < 0.5):
-            continue
-        usable = 0 < trial[name] < math.inf and not afresh
-        value = (trial[name] if usable else natural[name]) * math.exp(rng.normal(0, boldness))
-        is_off = name in SOFT[1:] and rng.random() < 0.15
-        trial[name] = (
-            min(round(value), _MOST_MEMORY)
-            if name == "memory"
-            else float(f"{value * (not is_off):.3g}")
-        )
-    if rng.random() < (0.7 if afresh else 0.1):
-        trial["part"] = choices("part")[rng.integers(3)]
-    return trial
-
-
-def _axis(name: str, best: Trial, natural: Trial, dimensions: int) -> list[float]:
-    count = 31 if dimensions == 1 else 13
-    middle = best[name] if 0 < best[name] < math.inf else natural[name] or 1
-    if name == "memory":
-        return sorted(set(np.linspace(0, max(3 * middle, 12), count).round().astype(int).tolist()))
-    return [float(f"{middle * factor:.4g}") for factor in np.geomspace(0.1, 10, count)]
-
-
-def _score_all(pool: Workers, trials: list[Trial], progress: Any) -> list[tuple[float, float]]:
+def _score_all(pool: Workers, trials: list[Trial], progress: Any) -> list[Score]:
     chunks = [trials[at : at + _CHUNK] for at in range(0, len(trials), _CHUNK)]
     done: dict[int, Any] = {}
     for number, outcome in pool.run(
@@ -143,7 +101,7 @@ def _score_all(pool: Workers, trials: list[Trial], progress: Any) -> list[tuple[
     return [score for number in sorted(done) for score in done[number]]
 
 
-def _score(shared: Any, trials: list[Trial], progress: Progress) -> list[tuple[float, float]]:
+def _score(shared: Any, trials: list[Trial], progress: Progress) -> list[Score]:
     """Return for each trial its swaps and, to settle ties, minus its IDF1."""
     comparison, start = shared
     scores = []
@@ -157,7 +115,7 @@ def _score(shared: Any, trials: list[Trial], progress: Progress) -> list[tuple[f
     return scores
 
 
-def _table(trials: list[Trial], scores: list[tuple[float, float]], comparison: Comparison) -> Table:
+def _table(trials: list[Trial], scores: list[Score], comparison: Comparison) -> Table:
     swaps, ties = np.array(scores).T
     table = {name: np.array([trial[name] for trial in trials]) for name in trials[0]}
     return table | {"n_swap": swaps, "p_swap": swaps * comparison.p_swap(1), "idf1": -ties}
