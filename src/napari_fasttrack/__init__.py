@@ -6,6 +6,8 @@ The names in ``__all__`` are the public API; every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from napari_fasttrack.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from napari_fasttrack.api.analysis import batch, evaluate, motion, optimize, trackability
     from napari_fasttrack.api.exchange import export, import_tracks
@@ -14,8 +16,6 @@ if TYPE_CHECKING:
     from napari_fasttrack.errors import FastTrackError, FastTrackWarning
     from napari_fasttrack.parameters import Parameters
     from napari_fasttrack.workflows.report import Report
-
-__version__ = "0.1.0"
 
 __all__ = [
     "FastTrackError",

@@ -15,6 +15,17 @@ from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, ID, Table, positions, row_count, track_order
 
 _CELLS, _DIRECTIONS, _NEIGHBOURS = 12_000, 16, 30
+"""So many Voronoi cells are sampled, along so many rays each, among so many nearest objects."""
+_FEWEST_FRAMES, _FEWEST_OBJECTS = 10, 1.5
+_LAGS, _FEWEST_LAGS = 24, 4
+"""Time scales up to half the movie. The fit has three unknowns, so it needs four of them."""
+_SHORT_TAUS = np.geomspace(0.05, 0.75, 7)
+"""The time scales below one frame, for which moves are interpolated."""
+_BOUNDS = (1e-3, 0.05, -20), (1, 20, 40)
+"""Of L, k and log τ₀, far beyond any movie's."""
+_FIRST_STEEPNESS, _OUTLYING, _CEILING_WEIGHT = 1.5, 0.05, 2
+"""k starts between a random walk's 1 and a straight line's 2. Residuals beyond the second number
+count less, and the geometry's L counts as much as two of them."""
 _MOVES, _FEWEST_MOVES = 300_000, 100
 """The most and the fewest displacements that one time scale is judged by."""
 _FLOOR = 3e-3
@@ -56,12 +67,12 @@ def measure_trackability(
     order = track_order(table)
     frames, places = table[FRAME][order], positions(table)[order]
     occupied = len(np.unique(frames))
-    if occupied < 10 or row_count(table) < 2 * _FEWEST_MOVES:
+    if occupied < _FEWEST_FRAMES or row_count(table) < 2 * _FEWEST_MOVES:
         raise FastTrackError(
             f"there is too little data: {row_count(table)} rows in {occupied} frames, where "
-            f"trackability needs {2 * _FEWEST_MOVES} rows in 10"
+            f"trackability needs {2 * _FEWEST_MOVES} rows in {_FEWEST_FRAMES}"
         )
-    if row_count(table) < 1.5 * occupied:
+    if row_count(table) < _FEWEST_OBJECTS * occupied:
         raise FastTrackError("most frames have one object, which has no neighbour to be taken for")
     walls = _Walls(places, region)
     density = row_count(table) / occupied / walls.area
@@ -71,15 +82,15 @@ def measure_trackability(
         return np.asarray(np.searchsorted(exits, distances) / len(exits))
 
     keys = np.unique(table[ID][order], return_inverse=True)[1] * (2 * frames.max() + 1) + frames
-    lags = np.unique(np.geomspace(1, np.ptp(frames) / 2, 24).round().astype(int)).tolist()
+    lags = np.unique(np.geomspace(1, np.ptp(frames) / 2, _LAGS).round().astype(int)).tolist()
     moves = {lag: one for lag in lags if len(one := _moves(keys, places, lag)) >= _FEWEST_MOVES}
     points = {float(lag): float(p_inc(one).mean()) for lag, one in moves.items()}
-    if 1 not in moves or sum(value > 0 for value in points.values()) < 4:
+    if 1 not in moves or sum(value > 0 for value in points.values()) < _FEWEST_LAGS:
         raise FastTrackError(
             "there is too little data: the tracks are too short, or their objects never move far "
             "enough to come near a neighbour"
         )
-    below = {float(tau): float(p_inc(tau * moves[1]).mean()) for tau in np.geomspace(0.05, 0.75, 7)}
+    below = {float(tau): float(p_inc(tau * moves[1]).mean()) for tau in _SHORT_TAUS}
     taus, incursions = np.array(sorted((below | points).items())).T
     fitted = (taus >= 1) | fit_below_one
     limit, steepness, tau0 = _fit(
@@ -157,10 +168,11 @@ def _fit(taus: Floats, incursions: Floats, ceiling: float) -> tuple[float, float
     def residuals(values: Floats) -> Floats:
         limit, steepness, middle = values
         curve = limit / (1 + np.exp(np.clip(steepness * (middle - np.log(taus)), -50, 50)))
-        return np.append(np.log((curve + _FLOOR) / (incursions + _FLOOR)), 2 * (limit - ceiling))
+        return np.append(
+            np.log((curve + _FLOOR) / (incursions + _FLOOR)), _CEILING_WEIGHT * (limit - ceiling)
+        )
 
     middle = np.log(taus[np.argmin(abs(incursions - ceiling / 2))])
-    bounds = (1e-3, 0.05, -20), (1, 20, 40)
-    start = np.clip(ceiling, 0.01, 0.99), 1.5, middle
-    found = least_squares(residuals, start, bounds=bounds, loss="soft_l1", f_scale=0.05).x
+    start = np.clip(ceiling, 0.01, 0.99), _FIRST_STEEPNESS, middle
+    found = least_squares(residuals, start, bounds=_BOUNDS, loss="soft_l1", f_scale=_OUTLYING).x
     return float(found[0]), float(found[1]), float(np.exp(found[2]))

@@ -10,13 +10,13 @@ from typing import Any, NoReturn
 
 import click
 
-from napari_fasttrack import __version__
 from napari_fasttrack.cli.analyse import batch, evaluate, motion, optimize, trackability
 from napari_fasttrack.cli.export import export
 from napari_fasttrack.cli.review import review
 from napari_fasttrack.cli.track import fasttrack_form, link, track
 from napari_fasttrack.cli.viewer import demo, gui
 from napari_fasttrack.errors import FastTrackError, FastTrackWarning, describe
+from napari_fasttrack.version import __version__
 
 _NAME = "napari-fasttrack"
 

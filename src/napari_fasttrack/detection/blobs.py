@@ -7,6 +7,12 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Image
 
+_MEDIAN_ERROR, _NINETIETH_ERROR = 0.674, 1.645
+"""The median and the 90th percentile of absolute Gaussian errors, in deviations. The second serves
+where few grey levels make the first 0."""
+_MOST_FRAMES = 70
+"""A percentile of the frames: high, since some may be empty, but below any odd flash."""
+
 
 class Blobs(NamedTuple):
     """A value for each connected part of a mask."""
@@ -66,12 +72,14 @@ def floor_and_noise(signed: list[Image]) -> tuple[float, float]:
     start = int(np.argmin(values[quarter:] - values[:-quarter])) if len(values) > 1 else 0
     floor = float(values[start + quarter // 2])
     below = floor - values[values <= floor]
-    return floor, float(max(np.median(below) / 0.674, np.percentile(below, 90) / 1.645))
+    return floor, float(
+        max(np.median(below) / _MEDIAN_ERROR, np.percentile(below, 90) / _NINETIETH_ERROR)
+    )
 
 
 def peak_of(signed: list[Image]) -> float:
     """Find the contrast that the strongest objects have in most frames that have any."""
-    return float(np.percentile([one.max() for one in signed], 70))
+    return float(np.percentile([one.max() for one in signed], _MOST_FRAMES))
 
 
 def thinned(image: Image, pixels: int = 60_000) -> Image:

@@ -17,7 +17,7 @@ from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.detection.sample import Sample
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.detection.threshold.detector import ThresholdDetector
-from napari_fasttrack.detection.threshold.estimation import OUTLINING, Outliner
+from napari_fasttrack.detection.threshold.estimation import OUTLINING, ThresholdEstimator
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.images import read_image
 from napari_fasttrack.movies.movie import Movie
@@ -78,8 +78,8 @@ def estimate_detection(
         sample.movie, known, threads=threads, progress=progress
     )
     if not set(OUTLINING) <= chosen.keys():
-        outliner = _outline(sample, known, background, set(chosen))
-        values, advice = values | outliner.values, advice + outliner.advice
+        estimator = _outline(sample, known, background, set(chosen))
+        values, advice = values | estimator.values, advice + estimator.advice
     if background.origin == "spatial":
         background = spatial_start(background.reference, parameters.replace(**values))
     return Estimates(values, background, tuple(advice))
@@ -98,7 +98,7 @@ def _scene(sample: Sample, parameters: Parameters) -> Scene:
 
 def _outline(
     sample: Sample, parameters: Parameters, background: Background, fixed: set[str]
-) -> Outliner:
+) -> ThresholdEstimator:
     count = int(np.clip(_OUTLINE_PIXELS // background.image.size, *_OUTLINE_FRAMES))
     registrar = make_registrar(parameters.registration, background.reference)
     frames = list(sample.frames(sample.spread(count), registrar))
@@ -112,8 +112,8 @@ def _outline(
         return [sign * (smoothed(frame, 0) - smoothed(scene, 0)) for frame, scene in pairs]
 
     region = region_mask(parameters, background.image.shape)
-    outliner = Outliner(
+    estimator = ThresholdEstimator(
         parameters, fixed, contrasts, region, spatial=background.origin == "spatial"
     )
-    outliner.estimate(background.image.shape)
-    return outliner
+    estimator.estimate(background.image.shape)
+    return estimator

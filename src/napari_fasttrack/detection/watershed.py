@@ -1,7 +1,8 @@
 """Cut the blobs of a mask apart, at dips of contrast and at necks.
 
-Both flood a relief from its peaks down and join two basins unless the pass between them is deep
-for the lower one. Only the mask's pixels are visited, so an empty frame costs next to nothing.
+Both are watersheds: they flood a relief from its peaks down, and join two basins unless the pass
+between them is deep for the lower one. scikit-image's would need markers first and visits the whole
+frame, where this visits only the mask's pixels, so that an empty frame costs next to nothing.
 """
 
 import numpy as np
@@ -16,6 +17,14 @@ _EARLIER = np.array([(0, -1), (-1, -1), (-1, 0), (-1, 1), (-1, -2), (-1, 2), (-2
 _LENGTHS = np.hypot(*_EARLIER.T)
 _ROUGHNESS = 0.8
 """Pixels by which a neck must be narrower than a width, not to be an accident of the grid."""
+# The constants were chosen by trial, on the movies and simulations of docs/figures.md.
+_LEAST_DIP = 0.75
+"""The share of the threshold by which a pass must lie below a peak, not to be noise."""
+_DIM_RADIUS, _LEAST_DIM_RADIUS = 0.55, 3
+"""A dim neighbour has this share of the bright object's radius, and at least so many pixels."""
+_DIM_NECK, _DIM_EXTENT = 0.8, 1.7
+"""It is cut from the skirt at such a neck, and reaches at most so many of its radii from its
+middle."""
 
 
 class _Pixels:
@@ -58,7 +67,7 @@ def split_by_contrast(
     """
     pixels = _Pixels(np.flatnonzero(mask > 0), mask.shape)
     values = contrast.ravel()[pixels.flat].astype(float)
-    labels = pixels.basins(values, max(dip, share), 0.75 * depth)
+    labels = pixels.basins(values, max(dip, share), _LEAST_DIP * depth)
     if share:
         # The mean weighted by itself: near the plateau, whatever the skirt or a bright speck.
         squares, sums = (np.bincount(labels, one)[labels] for one in (values**2, values))
@@ -78,7 +87,8 @@ def _dim_neighbours(
     usual = np.bincount(owners, logs)[owners] / counts[owners]
     even = trimmed[abs(logs - usual) < -np.log(min(share, 0.5))]
     least = np.maximum(
-        0.55 * np.sqrt((np.bincount(labels, minlength=len(rest)) - counts) / np.pi), 3
+        _DIM_RADIUS * np.sqrt((np.bincount(labels, minlength=len(rest)) - counts) / np.pi),
+        _LEAST_DIM_RADIUS,
     )
     even = even[counts[rest[even]] > np.pi * least[rest[even]] ** 2]
     if not len(even):
@@ -87,9 +97,9 @@ def _dim_neighbours(
     depths = plateau.depths()
     if not (depths >= least[rest[even]]).any():
         return found
-    peaks = plateau.basins(depths, 0.8, _ROUGHNESS)
+    peaks = plateau.basins(depths, _DIM_NECK, _ROUGHNESS)
     ys, xs = np.divmod(plateau.flat, pixels.shape[1])
-    near = np.hypot(ys - ys[peaks], xs - xs[peaks]) < 1.7 * depths[peaks]
+    near = np.hypot(ys - ys[peaks], xs - xs[peaks]) < _DIM_EXTENT * depths[peaks]
     thick = near & (depths[peaks] >= least[rest[even[peaks]]])
     found[even[thick]] = len(rest) + peaks[thick]
     return found

@@ -15,6 +15,8 @@ _NOISE_MARGIN = 10
 """A frequency counts by half if it has this many times the median power."""
 _WINDOW_GAIN = 35 / 18
 """Under a Hann window, chance correlations near a shift of 0 are this much above their average."""
+_SURE_HEIGHT, _SURE_AGREEMENT = 6, 0.8
+"""Just beyond what unrelated images reach, in each of a `Peak`'s two measures."""
 
 
 class Peak(NamedTuple):
@@ -30,7 +32,7 @@ class Peak(NamedTuple):
     @property
     def is_sure(self) -> bool:
         """Whether the match is beyond chance. Small, smooth images can only show it by agreeing."""
-        return self.height > 6 or self.agreement > 0.8
+        return self.height > _SURE_HEIGHT or self.agreement > _SURE_AGREEMENT
 
 
 def correlate(fixed: Image, moving: Image) -> Peak:

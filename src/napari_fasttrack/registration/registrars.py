@@ -12,6 +12,7 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.registration.correlation import Peak, correlate
 from napari_fasttrack.registration.resampling import warp
+from napari_fasttrack.robust import SIGMA_PER_MAD
 
 _MIN_SIDE = 16
 """Pixels: an overlap narrower than this says nothing."""
@@ -53,6 +54,9 @@ class _IntensityRegistrar(Registrar):
     """
 
     _BEYOND_DOUBT = 20
+    """The height of a `Peak`: four times what unrelated images reach."""
+    _CLIPPED_AT = 3
+    """Robust deviations from the median."""
 
     def __init__(self, reference: Image) -> None:
         super().__init__(reference)
@@ -71,7 +75,7 @@ class _IntensityRegistrar(Registrar):
     def _renditions(self, image: Image) -> Iterator[list[Image]]:
         sample = image[::5, ::5]
         middle = np.median(sample)
-        reach = 3 * 1.48 * np.median(np.abs(sample - middle))  # Three robust deviations.
+        reach = self._CLIPPED_AT * SIGMA_PER_MAD * np.median(np.abs(sample - middle))
         yield self._pyramid(_standardised(image.clip(middle - reach, middle + reach)))
         yield self._pyramid(image)
 
@@ -83,15 +87,20 @@ class _IntensityRegistrar(Registrar):
 class PhaseRegistrar(_IntensityRegistrar):
     """Translation, by phase correlation."""
 
+    _MOST_ROUNDS, _SETTLED = 4, 0.6
+    """A shift has settled when it rounds to the whole pixels that it was refined from, or
+    nearly."""
+
     def _match(self, fixed: list[Image], moving: list[Image]) -> tuple[Floats, float] | None:
         # A scene with only fine texture leaves nothing at the coarse level: then start finer.
         for level in reversed(range(len(moving))):
             shift = correlate(fixed[level], moving[level]).shift * 2**level
-            for _ in range(4):  # The window draws a wide peak toward 0, so go on until it stays.
+            # The window draws a wide peak toward 0, so go on until it stays.
+            for _ in range(self._MOST_ROUNDS):
                 whole = np.rint(shift).astype(int)
                 fine = _correlate_overlap(fixed[0], moving[0], whole)
                 shift = fine.shift
-                if np.abs(shift - whole).max() < 0.6:
+                if np.abs(shift - whole).max() < self._SETTLED:
                     break
             if fine.is_sure:
                 return np.column_stack([np.eye(2), fine.shift]), fine.height
@@ -103,6 +112,10 @@ class EccRegistrar(_IntensityRegistrar):
 
     _START_ANGLES = (0, -2, 2, -4, 4, -6, 6, -8, 8, -10, 10)
     _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-5)
+    _AGREEMENT = 2, 0.01
+    """The check may differ by so many pixels, or by this share of the frame's height."""
+    _BLUR = 5
+    """The width of OpenCV's smoothing kernel, which is its default."""
 
     def _match(self, fixed: list[Image], moving: list[Image]) -> tuple[Floats, float] | None:
         for coarsest in reversed(range(len(moving))[-2:]):
@@ -116,7 +129,8 @@ class EccRegistrar(_IntensityRegistrar):
             # ECC also settles on unrelated images, so an independent method has to agree. It need
             # not be close: among objects that have each moved a little, it follows only some.
             check = correlate(fixed[0], warp(moving[0], transform))
-            if check.is_sure and np.hypot(*check.shift) < max(2, 0.01 * len(fixed[0])):
+            pixels, share = self._AGREEMENT
+            if check.is_sure and np.hypot(*check.shift) < max(pixels, share * len(fixed[0])):
                 return transform, check.height
         return None
 
@@ -132,9 +146,16 @@ class EccRegistrar(_IntensityRegistrar):
 
     def _refine(self, fixed: Image, moving: Image, transform: Floats) -> Floats:
         # OpenCV's smoothing reflects at the border, which would bias the fit: keep away from it.
-        inner = np.pad(np.ones(np.subtract(moving.shape, 6), np.uint8), 3)
+        margin = self._BLUR // 2 + 1
+        inner = np.pad(np.ones(np.subtract(moving.shape, 2 * margin), np.uint8), margin)
         _, found = cv2.findTransformECC(
-            fixed, moving, transform.astype(np.float32), cv2.MOTION_EUCLIDEAN, self._STOP, inner, 5
+            fixed,
+            moving,
+            transform.astype(np.float32),
+            cv2.MOTION_EUCLIDEAN,
+            self._STOP,
+            inner,
+            self._BLUR,
         )
         return np.array(found, np.float64)
 
@@ -148,6 +169,11 @@ class OrbRegistrar(Registrar):
 
     coarsest = 768
     _MIN_INLIERS = 8
+    """Two pairs fix a transform, and chance rarely adds six more."""
+    _ROUGH_TOLERANCE = 3
+    """Pixels at the coarse level, which is OpenCV's default for RANSAC."""
+    _ZOOMS = 0.9, 1.1
+    """A fit outside this range of magnifications has matched the wrong features."""
 
     def __init__(self, reference: Image) -> None:
         super().__init__(reference)
@@ -163,7 +189,11 @@ class OrbRegistrar(Registrar):
             [(m.queryIdx, m.trainIdx) for m in matcher.match(self._descriptors, descriptors)]
         )
         zoom = 2 ** (len(levels) - 1)
-        fit = self._fit(self._points[pairs[:, 0]] * zoom, points[pairs[:, 1]] * zoom, 3 * zoom)
+        fit = self._fit(
+            self._points[pairs[:, 0]] * zoom,
+            points[pairs[:, 1]] * zoom,
+            self._ROUGH_TOLERANCE * zoom,
+        )
         if fit is None:
             return None
         rough, anchors = fit
@@ -200,7 +230,7 @@ class OrbRegistrar(Registrar):
         if similarity is None or inliers.sum() < self._MIN_INLIERS:
             return None
         zoom = np.hypot(*similarity[0, :2])
-        if not 0.9 < zoom < 1.1:
+        if not self._ZOOMS[0] < zoom < self._ZOOMS[1]:
             return None
         fixed, moving = fixed[inliers.ravel() > 0], moving[inliers.ravel() > 0]
         rotation = similarity[:, :2] / zoom
@@ -229,6 +259,7 @@ def _standardised(image: Image) -> Image:
 
 
 def _to_bytes(standardised: Image) -> Image:
+    """Spread four deviations on either side of the mean over 8 bits."""
     return np.asarray(np.clip(standardised * 32 + 128, 0, 255), np.uint8)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.formats.exchange.contract import Source
+from napari_fasttrack.formats.exchange.contract import Imported, Source
 from napari_fasttrack.formats.exchange.registry import ANY_TABLE, FORMATS, Format
 from napari_fasttrack.formats.fasttrack.result_folder import is_result, read_result
 from napari_fasttrack.tracks.table import X, Y
@@ -27,11 +27,12 @@ def read_tracks(path: Path, pixel_size: float | None = None) -> Tracking:
     try:
         found = _format_of(source := Source(path))
         assert found is not None
-        tracking, in_pixels = found.module.read(source)
+        imported: Imported = found.module.read(source)
     except FastTrackError as error:
         raise FastTrackError(
             str(error) if str(path) in str(error) else f"{path}: {error}"
         ) from None
+    tracking, in_pixels = imported
     units = tracking.units.overridden(pixel_size, None)
     if not in_pixels and tracking.units.pixel:
         if pixel_size is None:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_fasttrack import __version__
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.files.version import FORMAT_VERSION, check_version
@@ -37,6 +36,7 @@ from napari_fasttrack.tracks.table import (
 )
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
+from napari_fasttrack.version import __version__
 
 FEATURE_KEY = (FRAME, X, Y)
 """Further columns go by place, not by id, so that they stay true when any program swaps ids."""

@@ -15,6 +15,7 @@ from napari_fasttrack.gui.analyse.page import Page
 from napari_fasttrack.gui.correct.tables import ListTable
 from napari_fasttrack.gui.parts import ask_where, button, note, row
 from napari_fasttrack.gui.placement import stack_of
+from napari_fasttrack.linking.search import SEARCHED
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import SPECS
 from napari_fasttrack.tracks.table import Table
@@ -23,7 +24,7 @@ from napari_fasttrack.workflows.analyses import (
     before_corrections,
     trackability_report,
 )
-from napari_fasttrack.workflows.optimising import SEARCHED, optimise
+from napari_fasttrack.workflows.optimising import optimise
 
 
 class TrackabilityPage(Page):
