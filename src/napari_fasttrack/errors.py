@@ -4,11 +4,29 @@ import warnings
 
 
 class FastTrackError(ValueError):
-    """Input that cannot be used. The message is one line that names the cause."""
+    """Input that cannot be used. The message is one line that names the cause.
+
+    Examples
+    --------
+    >>> try:
+    ...     ft.Parameters(treshold=60)
+    ... except ft.FastTrackError as error:
+    ...     print(error)
+    unknown parameter 'treshold'; did you mean thresh?
+    """
 
 
 class FastTrackWarning(UserWarning):
-    """Something the user should know about, though the work went on."""
+    """Something the user should know about, though the work went on.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=ft.FastTrackWarning):
+    ...     result = ft.track(np.zeros((3, 20, 20), np.uint8))
+    >>> result.problems[0][:21]
+    'no objects were found'
+    """
 
 
 def warn(message: str) -> None:

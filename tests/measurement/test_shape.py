@@ -1,6 +1,7 @@
 import cv2
 import numpy as np
 import pytest
+from skimage.measure import label, regionprops
 
 import napari_fasttrack as ft
 
@@ -67,3 +68,12 @@ def test_both_area_limits_are_excluded():
         0,
         0,
     ]
+
+
+def test_ellipses_are_scikit_images():
+    labels = label(cv2.GaussianBlur(np.random.default_rng(0).random((90, 120)), (0, 0), 3) > 0.52)
+    table = ft.link(np.array([labels] * 2)).table.query("imageNumber == 0").sort_values("label")
+    expected = [(*r.centroid, r.axis_major_length / 2, r.eccentricity) for r in regionprops(labels)]
+    columns = ["yBody", "xBody", "bodyMajorAxisLength", "bodyExcentricity"]
+    assert len(expected) > 10
+    np.testing.assert_allclose(table[columns], expected, atol=1e-6)

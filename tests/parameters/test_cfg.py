@@ -102,3 +102,10 @@ def test_what_is_ignored_is_reported(path, line):
     path.write_text(f"thresh = 1\nmaxArea = 2147483647\n{line}")
     with pytest.warns(ft.FastTrackWarning, match="ignored"):
         assert ft.Parameters.load(path) == ft.Parameters(thresh=1, maxArea=math.inf)
+
+
+def test_a_later_option_is_off_unless_a_file_leaves_it_to_the_estimates(tmp_path):
+    (tmp_path / "old.toml").write_text("formatVersion = 1\nmaxDist = 9\n")
+    ft.Parameters(max_distance=9).save(tmp_path / "new.toml")
+    assert given(ft.Parameters.load(tmp_path / "old.toml"))["detector"] == "threshold"
+    assert given(ft.Parameters.load(tmp_path / "new.toml")) == {"max_distance": 9}

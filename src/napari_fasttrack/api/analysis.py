@@ -1,8 +1,4 @@
-"""Analyses and batches. Each returns a `Report`.
-
-Tracks may be a `Result`, a DataFrame with the columns frame, id, x and y, or the path of a result,
-of such a table, or of a MOTChallenge file.
-"""
+"""Analyses and batches. Each returns a `Report`."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -33,10 +29,30 @@ def trackability(
 
     Parameters
     ----------
-    frame_interval
+    tracks : Result, path or table
+        A `Result`, or anything that `import_tracks` takes.
+    frame_interval : float, optional
         In seconds, for a frame rate to record at; by default the result's own.
-    fit_below_one
+    fit_below_one : bool
         Whether to fit the interpolated values for τ < 1 too, as the paper does.
+
+    Returns
+    -------
+    Report
+        Its ``tau1`` is the step, in frames, at which one incursion is expected in the whole movie.
+
+    References
+    ----------
+    Gallois and Candelier, PLOS Comput Biol 2021, doi 10.1371/journal.pcbi.1008697.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)  # 30 walkers, whose steps are a fifth of their spacing.
+    >>> x, y = rng.uniform(0, 100, (2, 1, 30)) + rng.normal(0, 2, (2, 60, 30)).cumsum(axis=1)
+    >>> frame, walker = np.indices(x.shape).reshape(2, -1)
+    >>> tracks = {"frame": frame, "id": walker, "x": x.ravel(), "y": y.ravel()}
+    >>> ft.trackability(tracks).summary["verdict"]
+    'undersampled'
     """
     tracking = any_tracking(tracks)
     units = tracking.units.overridden(None, frame_interval)
@@ -44,13 +60,28 @@ def trackability(
 
 
 def evaluate(tracks: Any, truth: Any = None, *, radius: float | None = None) -> Report:
-    """Score tracks against the truth; with none, a corrected result's first state against its last.
+    """Score tracks against the truth.
 
     Parameters
     ----------
-    radius
-        In pixels, within which a detection may stand for a true object. By default half a body's
+    tracks : Result, path or table
+        A `Result`, or anything that `import_tracks` takes.
+    truth : Result, path or table, optional
+        With none, a corrected result's first state is scored against its last.
+    radius : float, optional
+        In pixels, within which a detection counts as a true object. By default half a body's
         length, or without shapes a third of the way to the next object.
+
+    Returns
+    -------
+    Report
+        With the swaps, the identity switches, MOTA and IDF1, and a table of the errors.
+
+    Examples
+    --------
+    >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+    >>> ft.evaluate(tracks | {"id": [0, 0, 1]}, tracks, radius=1).summary["switches"]
+    1
     """
     tracking = any_tracking(tracks)
     if truth is None:
@@ -67,12 +98,27 @@ def motion(
     frame_interval: float | None = None,
     max_lag: int = 20,
 ) -> Report:
-    """Measure speeds, turns and the mean squared displacement up to `max_lag` frames.
+    """Measure speeds, turns and the mean squared displacement.
 
     Parameters
     ----------
-    pixel_size, frame_interval
+    tracks : Result, path or table
+        A `Result`, or anything that `import_tracks` takes.
+    pixel_size, frame_interval : float, optional
         In µm and s. By default the result's own, and without those the units are pixels and frames.
+    max_lag : int
+        The longest lag of the mean squared displacement, in frames.
+
+    Returns
+    -------
+    Report
+        With the tables ``tracks``, ``steps`` and ``msd``.
+
+    Examples
+    --------
+    >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+    >>> ft.motion(tracks, pixel_size=0.5, frame_interval=10).summary["speed"]  # In µm/s.
+    0.25
     """
     tracking = any_tracking(tracks)
     units = tracking.units.overridden(pixel_size, frame_interval)
@@ -92,16 +138,42 @@ def optimize(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Report:
-    """Search the linking parameters for the fewest swaps. The best are the report's `parameters`.
+    """Search the linking parameters for the fewest swaps against a corrected result.
 
     Parameters
     ----------
-    movie, parameters, background
-        As for `track`. They decide the detections, and where the search starts.
-    against
+    movie : path or array
+        As for `track`.
+    truth : Result, path or table
+        The right tracks, for the whole movie or its first frames.
+    parameters : Parameters, optional
+        They decide the detections, and where the search starts.
+    background : path or (Y, X) array, optional
+        As for `track`.
+    radius : float, optional
+        In pixels, as for `evaluate`.
+    trials, seed : int
+        How many sets of parameters are tried, and the seed of their random choice.
+    against : str or sequence of str
         The one or two parameters that P_swap is plotted against.
-    scheduler
+    scheduler : str, optional
         The address of a dask.distributed cluster; by default this computer's cores are used.
+    progress : bool
+        Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    Report
+        Its `parameters` are the best.
+
+    Examples
+    --------
+    >>> movie = np.full((8, 40, 60), 200, np.uint8)
+    >>> for t in range(8):  # A dark square moves to the right.
+    ...     movie[t, 10:17, 6 * t + 3 : 6 * t + 10] = 40
+    >>> too_short = ft.Parameters(linker="frame", max_distance=4)
+    >>> ft.optimize(movie, ft.track(movie), too_short, trials=20).parameters.max_distance > 6
+    True
     """
     parameters, picture = with_background(parameters, background)
     frames = Movie(open_stack(movie), axes=parameters.axes, color=parameters.color)
@@ -134,16 +206,35 @@ def batch(
 
     Parameters
     ----------
-    movies
-        Paths, patterns, or TOML files of jobs.
-    parameters
+    movies : path or iterable of paths
+        Movies, patterns, or TOML files of jobs.
+    parameters : Parameters, optional
         Those that are set apply to all. The rest come from a movie's existing result, if any.
-    output
+    output : path, optional
         A folder for all the results; by default each goes beside its movie.
-    again
+    again : bool
         Whether to track even what the same request has finished before.
-    replace_corrected
+    replace_corrected : bool
         Whether to archive corrected results and track anew, rather than leave them.
+    scheduler : str, optional
+        The address of a dask.distributed cluster; by default this computer's cores are used.
+    progress : bool
+        Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    Report
+        Its table ``movies`` says what became of each.
+
+    Examples
+    --------
+    >>> import tifffile
+    >>> movie = np.full((8, 40, 60), 200, np.uint8)
+    >>> for t in range(8):  # A dark square moves to the right.
+    ...     movie[t, 10:17, 6 * t + 3 : 6 * t + 10] = 40
+    >>> _ = tifffile.imwrite("well.tif", movie)
+    >>> ft.batch("*.tif", output="results")
+    1 tracked.
     """
     paths = map(Path, [movies] if isinstance(movies, str | os.PathLike) else movies)
     changes = given(with_background(parameters, None)[0])

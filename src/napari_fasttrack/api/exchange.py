@@ -20,12 +20,26 @@ from napari_fasttrack.workflows.source import movie_of, open_movie
 
 
 def import_tracks(source: Any, *, pixel_size: float | None = None) -> Result:
-    """Read another tool's tracks, from a file, a folder or a DataFrame.
+    """Read another tool's tracks.
 
     Parameters
     ----------
-    pixel_size
+    source : path or table
+        A file or folder in one of the manual's formats, or a DataFrame or dict with the columns
+        frame, id, x and y, and optionally parent.
+    pixel_size : float, optional
         In µm. It turns the positions into pixels where the file has them in µm alone.
+
+    Returns
+    -------
+    Result
+        What the source does not measure is NaN.
+
+    Examples
+    --------
+    >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+    >>> ft.import_tracks(tracks)
+    <Result: 1 tracks, 3 rows>
     """
     return Result(any_tracking(source, pixel_size))
 
@@ -49,19 +63,33 @@ def export(
 
     Parameters
     ----------
-    result
+    result : Result, path or table
         A `Result`, or anything that `import_tracks` takes.
-    format
-        csv, trackmate, geff, ctc, mot, mp4, avi or fasttrack; by default told from the suffix.
-    movie
+    output : path
+        The file or folder to write. A file of that name is replaced, and a folder archived.
+    format : str, optional
+        One of the manual's formats, such as "csv" or "geff"; by default told from the suffix.
+    movie : path or array, optional
         For masks and overlays; by default the one that was tracked.
-    pixel_size, frame_interval
+    pixel_size, frame_interval : float, optional
         In µm and s, in place of the result's own.
-    marks, tail, start, stop, fps
-        For an overlay: any of ids, tails, arrows and ellipses; the tails' length in frames; the
-        frames from `start` to before `stop`; and the rate at which they play.
-    progress
-        Whether to show a bar on stderr.
+    marks : collection of str
+        What an overlay shows: any of ids, tails, arrows and ellipses.
+    tail : int
+        The length of an overlay's tails, in frames.
+    start, stop : int
+        An overlay has the frames from `start` to before `stop`, by default all.
+    fps : float
+        The frames that an overlay plays in a second.
+    progress : bool
+        Whether to show a progress bar on stderr.
+
+    Examples
+    --------
+    >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+    >>> ft.export(tracks, "tracks.csv", pixel_size=0.5)
+    >>> pd.read_csv("tracks.csv").x_um.tolist()
+    [0.0, 1.5, 3.0]
     """
     tracking = any_tracking(result, pixel_size)
     tracking = replace(tracking, units=tracking.units.overridden(None, frame_interval))

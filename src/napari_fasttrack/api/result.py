@@ -31,8 +31,17 @@ from napari_fasttrack.workflows.source import movie_of
 class Result:
     """Tracks, and how they were made. Returned by `track` and `read_result`, not constructed.
 
-    Corrections act on the frames from `start` to before `stop`, by default all. One that is
+    Positions are in pixels from the top left, and frames and ids count from 0. A correction that is
     impossible raises `FastTrackError` and changes nothing.
+
+    Examples
+    --------
+    >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+    >>> result = ft.import_tracks(tracks)
+    >>> result.split(0, frame=2)
+    1
+    >>> result
+    <Result: 2 tracks, 3 rows>
     """
 
     def __init__(self, source: Tracking | Correction, movie: object = None) -> None:
@@ -41,9 +50,17 @@ class Result:
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row per object and frame, with FastTrack's 23 columns first.
+        """One row per object and frame, as a DataFrame with FastTrack's 23 columns first.
 
+        Lengths are in pixels, areas in px², and directions in radians anticlockwise on the screen.
         What you change in it is kept by `save`. A correction replaces it, so ask for it again.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.table[["imageNumber", "id", "xBody", "yBody"]].iloc[1].tolist()
+        [1.0, 0.0, 3.0, 4.0]
         """
         if self._table is None:
             source = self._source
@@ -53,12 +70,27 @@ class Result:
 
     @property
     def parameters(self) -> Parameters | None:
-        """The parameters that were used, estimated ones included; None if the files lack them."""
+        """The parameters that were used, estimated ones included; None if the files lack them.
+
+        Examples
+        --------
+        >>> ft.link([(0, 5, 5), (1, 5, 6)]).parameters.linker
+        'global'
+        """
         return self._about.parameters
 
     @property
     def background(self) -> Image | None:
-        """The background, as (Y, X) at the movie's depth; None if the files lack it."""
+        """The background, as (Y, X) in the movie's grey levels; None if the files lack it.
+
+        Examples
+        --------
+        >>> movie = np.full((8, 40, 60), 200, np.uint8)
+        >>> for t in range(8):  # A dark square moves to the right.
+        ...     movie[t, 10:17, 6 * t + 3 : 6 * t + 10] = 40
+        >>> ft.track(movie).background.shape
+        (40, 60)
+        """
         return self._about.background
 
     @property
@@ -66,38 +98,117 @@ class Result:
         """(T, 2, 3): ``transforms[t] @ (x, y, 1)`` is the table's (x, y) in the raw frame t.
 
         None if the frames were not registered.
+
+        Examples
+        --------
+        >>> floor = np.random.default_rng(0).random((128, 128))
+        >>> movie = np.array([np.roll(floor, 2 * t, axis=1) for t in range(3)])
+        >>> movie[1, 30:34, 30:34] = -0.5
+        >>> result = ft.track(movie, ft.Parameters(reg="phase", methBack="maximum", thresh=0.4))
+        >>> (result.transforms[2] @ (10, 20, 1)).round().tolist()
+        [14.0, 20.0]
         """
         drift = self._about.drift
         return None if drift is None else drift.transforms
 
     @property
     def problems(self) -> tuple[str, ...]:
-        """What went wrong without stopping the run, such as frames that were not registered."""
+        """What went wrong without stopping the run, such as frames that were not registered.
+
+        Examples
+        --------
+        >>> movie = np.full((8, 40, 60), 200, np.uint8)
+        >>> for t in range(8):  # A dark square moves to the right.
+        ...     movie[t, 10:17, 6 * t + 3 : 6 * t + 10] = 40
+        >>> ft.track(movie).problems
+        ()
+        """
         return self._about.problems
 
     @property
     def parents(self) -> dict[int, int]:
-        """A copy of the lineage: each parent's id, by its child's."""
+        """A copy of the lineage: each parent's id, by its child's.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> daughter = result.split(0, frame=2)
+        >>> result.set_parent(daughter, 0)
+        >>> result.parents
+        {1: 0}
+        """
         source = self._source
         return dict((source if isinstance(source, Tracking) else source.editor).parents)
 
     @property
     def notes(self) -> dict[int, str]:
-        """A copy of the notes, by frame."""
+        """A copy of the notes, by frame.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.set_note(2, "drug added")
+        >>> result.notes
+        {2: 'drug added'}
+        """
         source = self._source
         return dict((source if isinstance(source, Tracking) else source.editor).notes)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write FastTrack's result folder, whole or not at all. An older result is archived."""
+        """Write FastTrack's result folder, whole or not at all.
+
+        Parameters
+        ----------
+        folder : path
+            New, empty, or an earlier result, which is then archived.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> ft.import_tracks(tracks).save("out")
+        >>> ft.read_result("out")
+        <Result: 1 tracks, 3 rows>
+        """
         result_folder.write_result(tracking_of(self), Path(folder).expanduser())
 
     def doubts(self) -> pd.DataFrame:
-        """List the doubtful places, the most doubtful first: frame, x, y, ids and reason."""
+        """List the places where the tracks may be wrong, the most doubtful first.
+
+        Returns
+        -------
+        DataFrame
+            With the columns frame, x and y in pixels, ids and reason.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 4], "id": [0, 0, 0], "x": [0, 1, 4], "y": [0, 0, 0]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.doubts().reason.tolist()
+        ['0 was missing for 2 frames']
+        """
         found = [doubt.public() for doubt in open_doubts(self._correction().editor)]
         return pd.DataFrame(found, columns=["frame", "x", "y", "ids", "reason"])
 
     def mark_fine(self, frame: int, x: float, y: float) -> None:
-        """Take an entry off the list of `doubts`."""
+        """Take an entry off the list of `doubts`.
+
+        Parameters
+        ----------
+        frame : int
+            Counted from 0.
+        x, y : float
+            As listed, to within a pixel.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 4], "id": [0, 0, 0], "x": [0, 1, 4], "y": [0, 0, 0]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.mark_fine(4, x=4, y=0)
+        >>> len(result.doubts())
+        0
+        """
         editor = self._correction().editor
         for doubt in open_doubts(editor):
             if doubt.frame == frame and math.hypot(doubt.x - x, doubt.y - y) < 1:
@@ -106,53 +217,228 @@ class Result:
         raise FastTrackError(f"there is no doubtful place at ({x:g}, {y:g}) in frame {frame}")
 
     def swap(self, first: int, second: int, start: int = 0, stop: int | None = None) -> None:
-        """Exchange two ids."""
+        """Exchange two ids.
+
+        Parameters
+        ----------
+        first, second : int
+            The ids of two tracks.
+        start, stop : int
+            It applies to the frames from `start` to before `stop`, by default all.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2] * 2, "id": [0] * 3 + [1] * 3, "x": range(6), "y": [0] * 6}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.swap(0, 1, start=2)
+        >>> result.table.query("id == 0").xBody.tolist()
+        [0.0, 1.0, 5.0]
+        """
         self._perform(
             operations.swap(self._store, _whole(first), _whole(second), *_span(start, stop))
         )
 
     def reassign(self, track: int, new_id: int, start: int = 0, stop: int | None = None) -> None:
-        """Hand a stretch of a track to another id, used or not."""
+        """Hand a stretch of a track to another id.
+
+        Parameters
+        ----------
+        track : int
+            Its id.
+        new_id : int
+            Unused, or that of a track that is missing from those frames.
+        start, stop : int
+            It applies to the frames from `start` to before `stop`, by default all.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.reassign(0, 7, start=1, stop=2)
+        >>> result.table.id.tolist()
+        [0, 7, 0]
+        """
         span = _span(start, stop)
         self._perform(operations.reassign(self._store, _whole(track), _whole(new_id), *span))
 
     def split(self, track: int, frame: int) -> int:
-        """Give a track a new id from a frame on, and return that id."""
+        """Give a track a new id from a frame on.
+
+        Parameters
+        ----------
+        track : int
+            Its id.
+        frame : int
+            The first of the new track.
+
+        Returns
+        -------
+        int
+            The new id.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.split(0, frame=1)
+        1
+        >>> result.table.id.tolist()
+        [0, 1, 1]
+        """
         edit = operations.split(self._store, _whole(track), _whole(frame))
         self._perform(edit)
         return int(edit.relabelled[0, 2])
 
     def join(self, first: int, second: int) -> int:
-        """Make one track of two that share no frame, and return its id: the earlier one's."""
+        """Make one track of two that share no frame.
+
+        Parameters
+        ----------
+        first, second : int
+            The ids of two tracks.
+
+        Returns
+        -------
+        int
+            The id that is kept, which is the earlier track's.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.join(result.split(0, frame=1), 0)
+        0
+        """
         edit = operations.join(self._store, _whole(first), _whole(second))
         self._perform(edit)
         return int(edit.relabelled[0, 2])
 
     def delete(self, track: int, start: int = 0, stop: int | None = None) -> None:
-        """Remove a track, or a stretch of it."""
+        """Remove a track, or a stretch of it.
+
+        Parameters
+        ----------
+        track : int
+            Its id.
+        start, stop : int
+            It applies to the frames from `start` to before `stop`, by default all.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.delete(0, start=2)
+        >>> result
+        <Result: 1 tracks, 2 rows>
+        """
         self._perform(operations.delete(self._store, [_whole(track)], *_span(start, stop)))
 
     def drop_short(self, length: int) -> None:
-        """Remove the tracks that have fewer than `length` rows, if there are any."""
+        """Remove the short tracks, if there are any.
+
+        Parameters
+        ----------
+        length : int
+            The fewest rows that a track may have.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> speck = result.add(1, x=50, y=50)
+        >>> result.drop_short(2)
+        >>> result.table.id.tolist()
+        [0, 0, 0]
+        """
         self._perform(operations.drop_short(self._store, _whole(length)))
 
     def fill_gaps(self, track: int, start: int = 0, stop: int | None = None) -> None:
-        """Interpolate across a track's gaps, if it has any."""
+        """Interpolate across a track's gaps, if it has any.
+
+        Parameters
+        ----------
+        track : int
+            Its id.
+        start, stop : int
+            It applies to the frames from `start` to before `stop`, by default all.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 4], "id": [0, 0, 0], "x": [0, 1, 4], "y": [0, 0, 0]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.fill_gaps(0)
+        >>> result.table.xBody.tolist()
+        [0.0, 1.0, 2.0, 3.0, 4.0]
+        """
         self._perform(operations.fill_gaps(self._store, [_whole(track)], *_span(start, stop)))
 
     def flip(self, track: int, start: int = 0, stop: int | None = None) -> None:
-        """Exchange head and tail."""
+        """Exchange head and tail.
+
+        Parameters
+        ----------
+        track : int
+            Its id.
+        start, stop : int
+            It applies to the frames from `start` to before `stop`, by default all.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks | {"tBody": [0, 0, 0]})
+        >>> result.flip(0, start=2)
+        >>> result.table.tBody.round(2).tolist()
+        [0.0, 0.0, 3.14]
+        """
         self._perform(operations.flip(self._store, [_whole(track)], *_span(start, stop)))
 
     def set_parent(self, track: int, parent: int | None) -> None:
-        """Give a track a parent that starts before it, or with None clear its parent."""
+        """Give a track a parent, or clear it.
+
+        Parameters
+        ----------
+        track : int
+            Its id.
+        parent : int or None
+            The id of a track that starts before it.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> daughter = result.split(0, frame=2)
+        >>> result.set_parent(daughter, 0)
+        >>> result.parents
+        {1: 0}
+        """
         parent = None if parent is None else _whole(parent)
         self._perform(operations.set_parent(self._store, self.parents, [_whole(track)], parent))
 
     def add(self, frame: int, x: float, y: float, track: int | None = None) -> int:
-        """Add a point to a track, by default a new one, and return its id.
+        """Add a point.
 
         It is measured from the blob under it, if there is one and the movie can be found.
+
+        Parameters
+        ----------
+        frame : int
+            Counted from 0.
+        x, y : float
+            In pixels.
+        track : int, optional
+            The id to give it; by default a new one.
+
+        Returns
+        -------
+        int
+            Its id.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.add(3, x=9, y=12, track=0)
+        0
         """
         editor = self._correction().editor
         track = editor.store.next_id if track is None else _whole(track)
@@ -162,7 +448,25 @@ class Result:
         return track
 
     def move(self, track: int, frame: int, x: float, y: float) -> None:
-        """Move a point's body to (x, y), and its head and tail with it."""
+        """Move a point's body, and its head and tail with it.
+
+        Parameters
+        ----------
+        track : int
+            Its id.
+        frame : int
+            Counted from 0.
+        x, y : float
+            Where to, in pixels.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.move(0, frame=1, x=2.5, y=4)
+        >>> result.table.xBody.tolist()
+        [0.0, 2.5, 6.0]
+        """
         row = operations.delete(self._store, [_whole(track)], *_span(frame, frame + 1)).removed
         label = f"Move {track} in frame {frame}"
         self._perform(Edit(label, removed=row, added=moved(row, *_place(x, y))))
@@ -170,21 +474,70 @@ class Result:
     def relink(self, parameters: Parameters | None = None) -> None:
         """Link the points again with the global linker, keeping all that you have corrected.
 
-        The linking parameters that are set take the place of the result's own.
+        Parameters
+        ----------
+        parameters : Parameters, optional
+            The linking parameters that are set take the place of the result's own.
+
+        Examples
+        --------
+        >>> result = ft.link([(t, 10, 3 * t) for t in range(9)], ft.Parameters(max_distance=4))
+        >>> result.split(0, frame=5)
+        1
+        >>> result.relink(ft.Parameters(max_distance=20))
+        >>> result
+        <Result: 2 tracks, 9 rows>
         """
         self._perform(plan_relinking(self._correction().editor, parameters)(silent))
 
     def set_note(self, frame: int, text: str) -> None:
-        """Write a frame's note, or with "" remove it. Notes are not part of `undo`."""
+        """Write a frame's note. Notes are not part of `undo`.
+
+        Parameters
+        ----------
+        frame : int
+            Counted from 0.
+        text : str
+            With "", the note is removed.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.set_note(2, "drug added")
+        >>> result.notes
+        {2: 'drug added'}
+        """
         self._correction().set_note(_whole(frame), str(text))
 
     def undo(self) -> None:
-        """Take back the last correction, even one made before the result was last opened."""
+        """Take back the last correction, even one made before the result was last opened.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.delete(0)
+        >>> result.undo()
+        >>> result
+        <Result: 1 tracks, 3 rows>
+        """
         correction, self._table = self._correction(), None
         correction.undo()
 
     def redo(self) -> None:
-        """Make again the correction that was last undone."""
+        """Make again the correction that was last undone.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.delete(0)
+        >>> result.undo()
+        >>> result.redo()
+        >>> result
+        <Result: 0 tracks, 0 rows>
+        """
         correction, self._table = self._correction(), None
         correction.redo()
 
@@ -239,9 +592,25 @@ def tracking_of(result: Result) -> Tracking:
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result, ours or any FastTrack's, by its folder, tracking.db or tracking.txt.
+    """Read a result.
 
     Its files are left alone: corrections stay in memory until `Result.save`.
+
+    Parameters
+    ----------
+    path : path
+        A result's folder, tracking.db or tracking.txt; ours or any FastTrack's.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+    >>> ft.import_tracks(tracks).save("out")
+    >>> ft.read_result("out").table.xBody.tolist()
+    [0.0, 3.0, 6.0]
     """
     return Result(result_folder.read_result(Path(path))[0])
 
@@ -250,6 +619,24 @@ def edit_result(path: str | os.PathLike[str]) -> Result:
     """Open a result so that each correction is written into it at once, as in the viewer.
 
     tracking.txt follows shortly after. In a ``with`` block, it is up to date when the block ends.
+
+    Parameters
+    ----------
+    path : path
+        A result's folder, tracking.db or tracking.txt; ours or any FastTrack's.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+    >>> ft.import_tracks(tracks).save("out")
+    >>> with ft.edit_result("out") as result:
+    ...     result.delete(0, start=2)
+    >>> ft.read_result("out")
+    <Result: 1 tracks, 2 rows>
     """
     file = Path(path).expanduser().absolute()
     return Result(Correction(*result_folder.read_result(file), file, file.stem))

@@ -36,21 +36,42 @@ def track(
 
     Parameters
     ----------
-    movie
-        The path of a video, a TIFF stack, a folder of images or one of those images; or an array
-        (NumPy, dask, zarr) of (T, Y, X), or of (T, Y, X, 3 or 4) for colour.
-    parameters
+    movie : path or array
+        A video, a TIFF stack, a folder of images or one of those images; or an array (NumPy, dask,
+        zarr) of (T, Y, X), or of (T, Y, X, 3 or 4) for colour.
+    parameters : Parameters, optional
         Those that are left unset are estimated from the movie or take their defaults.
-    background
-        An image or its path, used in place of a computed background.
-    threads
+    background : path or (Y, X) array, optional
+        The scene without its objects, in the movie's grey levels, in place of a computed one.
+    threads : int, optional
         By default one for each core. The result does not depend on it.
-    progress
+    progress : bool
         Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    Result
+        Positions are in pixels from the top left, and frames count from 0.
+
+    Raises
+    ------
+    FastTrackError
+        If the movie cannot be read, or the parameters do not suit it.
 
     References
     ----------
     Gallois and Candelier, PLOS Comput Biol 2021, doi 10.1371/journal.pcbi.1008697.
+
+    Examples
+    --------
+    >>> movie = np.full((8, 40, 60), 200, np.uint8)
+    >>> for t in range(8):  # A dark square moves to the right.
+    ...     movie[t, 10:17, 6 * t + 3 : 6 * t + 10] = 40
+    >>> result = ft.track(movie)
+    >>> result
+    <Result: 1 tracks, 8 rows>
+    >>> result.table.xBody.round().tolist()
+    [6.0, 12.0, 18.0, 24.0, 30.0, 36.0, 42.0, 48.0]
     """
     parameters, picture = with_background(parameters, background)
     frames = Movie(open_stack(movie), axes=parameters.axes, color=parameters.color)
@@ -67,12 +88,25 @@ def link(objects: Any, parameters: Parameters | None = None, *, progress: bool =
 
     Parameters
     ----------
-    objects
-        A table with the columns frame, x and y, as a DataFrame or the path of a text file; an
-        (N, 3) array of frame, y and x, as in a Points layer; or label images, as an array of
-        (T, Y, X) or a path. Further columns are kept, and FastTrack's measurements are used.
-    parameters
+    objects : path, table or array
+        A table with the columns frame, x and y in pixels, as a DataFrame or a text file; an (N, 3)
+        array of frame, y and x, as in a Points layer; or (T, Y, X) label images with 0 for the
+        background. Further columns are kept, and FastTrack's measurements among them are used.
+    parameters : Parameters, optional
         Those for linking that are left unset are estimated.
+    progress : bool
+        Whether to show a progress bar on stderr.
+
+    Returns
+    -------
+    Result
+        With a row for each object. Labels are kept in the column ``label``.
+
+    Examples
+    --------
+    >>> points = [(t, y, 2.0 * t) for t in range(5) for y in (10, 50)]
+    >>> ft.link(points).table.groupby("id").yBody.mean().tolist()
+    [10.0, 50.0]
     """
     parameters, _ = with_background(parameters, None)
     with progress_bar() if progress else nullcontext(silent) as report:
@@ -88,11 +122,20 @@ class LiveTracker:
 
     Parameters
     ----------
-    parameters
+    parameters : Parameters
         Nothing is estimated: those that are left unset take their defaults.
-    background
-        An image or its path. `push` needs one, unless `parameters` names a file, or the
+    background : path or (Y, X) array, optional
+        The scene without its objects. `push` needs one, unless `parameters` names a file, or the
         method "spatial" or "none".
+
+    Examples
+    --------
+    >>> movie = np.full((8, 40, 60), 200, np.uint8)
+    >>> for t in range(8):  # A dark square moves to the right.
+    ...     movie[t, 10:17, 6 * t + 3 : 6 * t + 10] = 40
+    >>> tracker = ft.LiveTracker(ft.Parameters(), background=movie.max(axis=0))
+    >>> [tracker.push(frame).id.item() for frame in movie[:3]]
+    [0, 0, 0]
     """
 
     def __init__(
@@ -105,13 +148,48 @@ class LiveTracker:
         self._position = pose_columns(parameters.part)[:2]
 
     def push(self, frame: ArrayLike) -> pd.DataFrame:
-        """Take the next frame, grey or colour, and return its rows of the table, ids included."""
+        """Detect and link the objects of the next frame.
+
+        Parameters
+        ----------
+        frame : (Y, X) or (Y, X, 3 or 4) array
+            Of the same size and type as the first.
+
+        Returns
+        -------
+        DataFrame
+            This frame's rows of `Result.table`, ids included.
+
+        Examples
+        --------
+        >>> tracker = ft.LiveTracker(ft.Parameters(background_method="none", threshold=100))
+        >>> frame = np.full((20, 20), 255, np.uint8)
+        >>> frame[4:9, 10:15] = 0
+        >>> tracker.push(frame)[["id", "xBody", "yBody"]].to_numpy().tolist()
+        [[0.0, 12.0, 6.0]]
+        """
         return pd.DataFrame(self._stream.push_image(np.asarray(frame)))
 
     def push_detections(self, detections: pd.DataFrame | ArrayLike) -> Integers:
-        """Take the next frame's objects, found by other means, and return an id for each.
+        """Link the next frame's objects, which were found by other means.
 
-        They are (N, 2) positions as x and y, or a table with the columns that the costs use.
+        Parameters
+        ----------
+        detections : (N, 2) array or DataFrame
+            Positions as x and y in pixels, or a table with the columns that the costs use.
+
+        Returns
+        -------
+        (N,) array of int
+            The id of each.
+
+        Examples
+        --------
+        >>> tracker = ft.LiveTracker(ft.Parameters())
+        >>> tracker.push_detections([(10, 10), (90, 10)]).tolist()
+        [0, 1]
+        >>> tracker.push_detections([(88, 11), (12, 10)]).tolist()
+        [1, 0]
         """
         if isinstance(detections, pd.DataFrame):
             return self._stream.push_detections({str(k): v for k, v in detections.items()})

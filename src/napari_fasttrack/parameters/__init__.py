@@ -34,15 +34,58 @@ __all__ = [
 class Parameters(ParameterModel):
     """Everything that decides a tracking. Immutable: `replace` makes changed copies.
 
-    A parameter may also be given by its cfg.toml name (``thresh=60``), and a choice by
-    FastTrack's number, which is its position in the list of choices.
+    Parameters
+    ----------
+    **values
+        Any of the manual's parameters, with lengths in pixels and times in frames. One may also be
+        given by its cfg.toml name, and a choice by FastTrack's number, which is its position in the
+        list of choices. `track` estimates those that are left unset.
+
+    Raises
+    ------
+    FastTrackError
+        For an unknown name or an impossible value.
+
+    Examples
+    --------
+    >>> ft.Parameters(thresh=60, spot=0) == ft.Parameters(threshold=60, part="head")
+    True
     """
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Parameters":
-        """Read a cfg.toml, ours or FastTrack's, or an old FastTrack's parameter.param."""
+        """Read a parameter file.
+
+        Parameters
+        ----------
+        path : path
+            A cfg.toml, ours or FastTrack's, or an old FastTrack's parameter.param.
+
+        Returns
+        -------
+        parameters : Parameters
+            One of FastTrack's files sets them all, so that none is estimated.
+
+        Examples
+        --------
+        >>> ft.Parameters(threshold=60).save("cfg.toml")
+        >>> ft.Parameters.load("cfg.toml").threshold
+        60.0
+        """
         return read_cfg(Path(path), cls)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the parameters that are set as a cfg.toml, which FastTrack can load too."""
+        """Write the parameters that are set as a cfg.toml, which FastTrack can load too.
+
+        Parameters
+        ----------
+        path : path
+            A file of that name is replaced.
+
+        Examples
+        --------
+        >>> ft.Parameters(threshold=60).save("cfg.toml")
+        >>> ft.Parameters.load("cfg.toml").threshold
+        60.0
+        """
         write_cfg(self, Path(path))

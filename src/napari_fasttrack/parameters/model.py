@@ -473,7 +473,24 @@ class ParameterModel(BaseModel):
             raise FastTrackError(_explain(error)) from None
 
     def replace(self, /, **changes: Any) -> Self:
-        """Return a validated copy with some parameters changed."""
+        """Make a validated copy with some parameters changed.
+
+        Parameters
+        ----------
+        **changes
+            Named as for `Parameters`.
+
+        Returns
+        -------
+        parameters : Parameters
+            Those that were unset stay so.
+
+        Examples
+        --------
+        >>> parameters = ft.Parameters(threshold=60).replace(memory=3)
+        >>> parameters.threshold, parameters.memory
+        (60.0, 3)
+        """
         return type(self)(**given(self) | _by_name(changes))
 
     @field_validator("*", mode="before")

@@ -25,12 +25,19 @@ class Report:
 
     Attributes
     ----------
-    summary
-        The main figures by name, as ``--json`` prints them.
-    text
+    summary : dict
+        The main figures by name, as ``--json`` prints them. One that is undefined is None.
+    text : str
         The same in words.
-    parameters
-        The best parameters, from `optimize`; else None.
+    parameters : Parameters or None
+        The best parameters, from `optimize`.
+
+    Examples
+    --------
+    >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+    >>> report = ft.motion(tracks)
+    >>> report.summary["speed"], report.summary["length_unit"]
+    (5.0, 'px')
     """
 
     def __init__(
@@ -47,13 +54,37 @@ class Report:
 
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]:
-        """Copies of the tables, by name."""
+        """Copies of the tables, as DataFrames by name.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> report = ft.motion(tracks)
+        >>> report.tables["tracks"].path_length.tolist()
+        [10.0]
+        """
         import pandas as pd
 
         return {name: pd.DataFrame(table) for name, table in self._tables.items()}
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
-        """Draw into a matplotlib figure, by default a new one, and return it."""
+        """Draw the plot.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure, optional
+            What to draw into; by default a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> report = ft.motion(tracks)
+        >>> report.plot().savefig("motion.pdf")
+        """
         from matplotlib.figure import Figure
 
         if self._draw is None:
@@ -65,9 +96,21 @@ class Report:
         return figure
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the summary as .json, the plot as .png, .pdf or .svg, or the tables as .csv.
+        """Write the summary, the plot or the tables.
 
-        The first table goes to `path`, and each other beside it as ``<stem>_<table>.csv``.
+        Parameters
+        ----------
+        path : path
+            Its suffix chooses: .json for the summary; .png, .pdf or .svg for the plot; .csv for the
+            first table, with each other beside it as ``<stem>_<table>.csv``.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> report = ft.motion(tracks)
+        >>> report.save("motion.csv")
+        >>> pd.read_csv("motion_msd.csv").lag.max() > 0
+        np.True_
         """
         path = Path(path).expanduser()
         check_report_path(path, has_plot=self._draw is not None)
