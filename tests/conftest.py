@@ -8,6 +8,8 @@ import pytest
 
 from napari_fasttrack.workflows import storage
 
+os.environ["NAPARI_CONFIG"] = ""  # Neither read nor write the user's own settings.
+
 
 @pytest.fixture(scope="session")
 def data():
@@ -22,7 +24,7 @@ def zebrafish(data):
     return data / "zebrafish"
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def screen():
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         pytest.skip("needs a screen; scripts/test provides one")
