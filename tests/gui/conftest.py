@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QApplication
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keep these tests in one process, since two windows would take the keyboard from each other."""
+    """Keep these tests in one process, since two windows would compete for the keyboard."""
     for item in items:
         if Path(__file__).parent in item.path.parents:
             item.add_marker(pytest.mark.xdist_group("viewer"))
