@@ -50,7 +50,7 @@ def test_the_manuals_examples_reach_runs_previews_live_tracking_edits_and_files(
     for name, old, new in (
         ("parameters/model.py", 'Literal["threshold"', 'Literal["otsu", "threshold"'),
         ("parameters/model.py", 'Literal["frame"', 'Literal["ranked", "frame"'),
-        ("measurement/registry.py", "import intensity,", "import width, intensity,"),
+        ("measurement/registry.py", "measurement import ", "measurement import width, "),
         ("measurement/registry.py", "shape.SHAPE,", "shape.SHAPE, width.WIDTH,"),
         (
             "formats/exchange/registry.py",

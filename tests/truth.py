@@ -21,3 +21,17 @@ def switches(truth, table, radius):
                     found.append((frame, true.x.iloc[i], true.y.iloc[i], last[one], new))
                 last[one] = new
     return pd.DataFrame(found, columns=["frame", "x", "y", "old", "new"])
+
+
+def link_f1(truth, table, radius):
+    """Score the steps between consecutive frames: a right one has both its ends at a true one's."""
+
+    def steps(rows):
+        pairs = rows.merge(rows.assign(frame=rows.frame - 1), on=["id", "frame"])
+        return pairs.frame.to_numpy(), pairs[["x_x", "y_x"]], pairs[["x_y", "y_y"]]
+
+    names = {"imageNumber": "frame", "xBody": "x", "yBody": "y"}
+    true, found = steps(pd.DataFrame(truth)), steps(table.rename(columns=names))
+    same = true[0][:, None] == found[0]
+    same &= (cdist(true[1], found[1]) <= radius) & (cdist(true[2], found[2]) <= radius)
+    return 2 * same[linear_sum_assignment(same, maximize=True)].sum() / sum(same.shape)

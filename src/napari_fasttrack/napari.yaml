@@ -37,6 +37,9 @@ contributions:
     - id: napari-fasttrack.sample_nuclei
       title: Simulate a movie of nuclei
       python_name: napari_fasttrack.gui.readers:sample_nuclei
+    - id: napari-fasttrack.sample_phase_contrast
+      title: Simulate a movie of cells in phase contrast
+      python_name: napari_fasttrack.gui.readers:sample_phase_contrast
   widgets:
     - command: napari-fasttrack.track
       display_name: Track
@@ -82,6 +85,9 @@ contributions:
     - command: napari-fasttrack.sample_nuclei
       key: nuclei
       display_name: Simulated nuclei
+    - command: napari-fasttrack.sample_phase_contrast
+      key: phase-contrast
+      display_name: Simulated cells in phase contrast
   menus:
     napari/layers/track:
       - command: napari-fasttrack.track

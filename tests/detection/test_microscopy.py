@@ -44,7 +44,8 @@ def test_a_rolling_background_follows_a_scene_that_changes_and_fades():
     scene = (1 - share) * texture((64, 96)) + share * texture((64, 96), seed=1)
     movie = (1 - 0.3 * share) * (scene + 200 - 1.2 * (200 - np.tile(discs(), (5, 1, 1))))
     parameters = DISCS.replace(threshold=25, min_area=0)
-    assert len(ft.track(movie, parameters).table) > 1.5 * 180
+    with pytest.warns(ft.FastTrackWarning, match="do not look sound"):
+        assert len(ft.track(movie, parameters).table) > 1.5 * 180
     rolling = parameters.replace(background_method="rolling", background_window=15)
     assert_follows_discs(ft.track(movie, rolling).table.query("imageNumber < 12"), atol=0.3)
 

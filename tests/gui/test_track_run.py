@@ -13,6 +13,7 @@ import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.samples.cells import simulate_cells
+from napari_fasttrack.samples.phase import simulate_phase_contrast
 
 
 @pytest.fixture
@@ -255,6 +256,33 @@ def test_estimates_fill_the_controls_and_a_set_value_is_kept(viewer, widget, qtb
     used = ft.read_result(next(data_folder.iterdir())).parameters
     assert (used.memory, used.threshold) == (7, shown["threshold"])
     assert widget.controls.widgets["distance_scale"].value == used.distance_scale
+
+
+def test_one_click_on_phase_contrast_shows_the_learned_controls_and_a_verdict(
+    viewer, widget, qtbot
+):
+    def in_sight():
+        names = ("threshold", "object_size", "sensitivity")
+        return [name for name in names if widget.controls.widgets[name].native.isVisible()]
+
+    widget.load(ft.Parameters())
+    viewer.add_image(simulate_phase_contrast(frames=8).movie, name="a")
+    settle(qtbot, widget)
+    assert in_sight() == ["object_size", "sensitivity"]
+    assert "14 kept" in widget.detection.count.text()
+    background = widget.tuning.last.preview.setup.background
+    widget.controls.widgets["sensitivity"].value = 0.55
+    track(qtbot, widget)
+    assert widget.tuning.last.preview.setup.background is background  # Nothing was chosen anew.
+    assert (len(viewer.layers["a points"].data), widget.run.verdict.text()) == (
+        8 * 14,
+        "The tracks look sound.",
+    )
+    widget.controls.widgets["detector"].value = "threshold"
+    settle(qtbot, widget)
+    track(qtbot, widget)
+    assert in_sight() == ["threshold"]
+    assert "do not look sound" in widget.run.verdict.text()
 
 
 def test_divisions_are_the_tracks_layers_graph(viewer, widget, qtbot):

@@ -52,8 +52,10 @@ def test_size_settles_what_motion_cannot():
 @pytest.mark.filterwarnings("ignore:.*tracks of under 4 frames")
 def test_memory_and_distance_are_limits():
     table = table_of((np.where(abs(TIME - 20) < 3, np.nan, 2 * TIME), 0))
-    for changes, count in (({"memory": 5}, 1), ({"memory": 4}, 2), ({"max_distance": 1}, 35)):
+    for changes, count in (({"memory": 5}, 1), ({"memory": 4}, 2)):
         assert ft.link(table, ft.Parameters(**changes)).table.id.nunique() == count
+    with pytest.warns(ft.FastTrackWarning, match="do not look sound"):
+        assert ft.link(table, ft.Parameters(max_distance=1)).table.id.nunique() == 35
 
 
 def test_the_number_of_objects_joins_tracks_across_any_gap():

@@ -113,6 +113,6 @@ def test_a_frame_that_cannot_be_registered_is_reported_and_the_run_goes_on(metho
     movie = drifting(method)
     movie[4] = 255
     with pytest.warns(ft.FastTrackWarning, match="frame 4 could not be registered"):
-        result = ft.track(movie, ft.Parameters(reg=method, thresh=60, lightBack=0))
+        result = ft.track(movie, ft.Parameters(reg=method, thresh=60, lightBack=0, skipOdd="no"))
     assert result.table.imageNumber.tolist() == [0, 1, 2, 3, 5, 6, 7, 8, 9]
     assert result.table.id.nunique() == 1

@@ -9,8 +9,7 @@ from typing import Any
 from napari_fasttrack.api.exchange import any_tracking
 from napari_fasttrack.api.tracking import with_background
 from napari_fasttrack.formats.jobs import collect_jobs
-from napari_fasttrack.movies.movie import Movie
-from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.movies.opening import open_for_tracking
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.workflows import analyses
@@ -176,7 +175,7 @@ def optimize(
     True
     """
     parameters, picture = with_background(parameters, background)
-    frames = Movie(open_stack(movie), axes=parameters.axes, color=parameters.color)
+    frames = open_for_tracking(movie, parameters)
     with progress_bar() if progress else nullcontext(silent) as report:
         return optimise(
             frames,

@@ -13,7 +13,7 @@ from napari_fasttrack.api.result import Result
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.movies.movie import Movie
-from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.movies.opening import open_for_tracking
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import pose_columns
@@ -74,7 +74,7 @@ def track(
     [6.0, 12.0, 18.0, 24.0, 30.0, 36.0, 42.0, 48.0]
     """
     parameters, picture = with_background(parameters, background)
-    frames = Movie(open_stack(movie), axes=parameters.axes, color=parameters.color)
+    frames = open_for_tracking(movie, parameters)
     with progress_bar() if progress else nullcontext(silent) as report:
         setup = set_up(frames, parameters, picture, threads=threads, progress=report)
         tracking = track_movie(frames, setup, threads=threads, progress=report)

@@ -12,6 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _FLAGS = {name: spec.key for name, spec in SPECS.items() if name != "region_shapes"}
 _FLAGS["background_file"] = "backPath"
+_NEED_OUTLINES = ("split_by_tracks", "flicker")
 _PLACEHOLDERS = {"background_file": "IMAGE", "axes": "AXES"}
 
 
@@ -22,7 +23,7 @@ def parameter_flags(command: F) -> F:
 
 def linking_flags(command: F) -> F:
     """Add the flags that matter for objects that are already found."""
-    return _add(command, ["axes", *(name for name in LINKING if name != "split_by_tracks")])
+    return _add(command, ["axes", *(name for name in LINKING if name not in _NEED_OUTLINES)])
 
 
 def _add(command: F, names: list[str]) -> F:

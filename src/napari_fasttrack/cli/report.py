@@ -7,12 +7,15 @@ import click
 import numpy as np
 
 from napari_fasttrack.parameters import SPECS
+from napari_fasttrack.review.verdict import SOUND
 from napari_fasttrack.tracks.table import ID, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 
 
 def summarise(tracking: Tracking, folder: Path, seconds: float) -> None:
-    """Print one line on stdout."""
+    """Print one line on stdout. A poor verdict has been given as a warning."""
+    if tracking.verdict == SOUND:
+        click.echo("The tracks look sound.", err=True)
     tracks, rows = len(np.unique(tracking.table[ID])), row_count(tracking.table)
     click.echo(f"{tracks:,} tracks, {rows:,} rows, in {seconds:.1f} s: {folder}")
 

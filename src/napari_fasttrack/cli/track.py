@@ -11,7 +11,7 @@ from napari_fasttrack.cli.flags import (
     linking_flags,
     parameter_flags,
 )
-from napari_fasttrack.errors import warn
+from napari_fasttrack.errors import sentence, warn
 from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.parameters.cfg import read_stated
 
@@ -99,17 +99,18 @@ def _run(path: Path, parameters: Parameters, output: Path | None, threads: int |
     from napari_fasttrack.cli.report import show_estimates, summarise
     from napari_fasttrack.formats.fasttrack.result_folder import default_folder, write_result
     from napari_fasttrack.formats.staging import check_destination
-    from napari_fasttrack.movies.movie import Movie
-    from napari_fasttrack.movies.opening import open_stack
+    from napari_fasttrack.movies.opening import open_for_tracking
     from napari_fasttrack.workflows.progress_bar import progress_bar
     from napari_fasttrack.workflows.setup import set_up
     from napari_fasttrack.workflows.tracking import track_movie
 
-    movie = Movie(open_stack(path), axes=parameters.axes, color=parameters.color)
+    movie = open_for_tracking(path, parameters)
     folder = output or default_folder(path)
     check_destination(folder, movie.stack.path)
     with progress_bar() as progress:
         setup = set_up(movie, parameters, threads=threads, progress=progress)
+    if setup.reason:
+        click.echo(f"{sentence(setup.reason)}.", err=True)
     show_estimates("for detection", setup.estimated)
     with progress_bar() as progress:
         tracking = track_movie(movie, setup, threads=threads, progress=progress)

@@ -30,6 +30,8 @@ class Response:
     backgrounds: Sequence[Image]
     contrast: Image
     """(N, Y, X): how far each pixel stands out from its background, in grey levels."""
+    confidence: Image | None = None
+    """(N, Y, X): how sure the detector is of each pixel's object, from 0 to 255, if it can say."""
 
 
 class Detector(ABC):
@@ -37,6 +39,11 @@ class Detector(ABC):
 
     response_parameters: ClassVar[tuple[str, ...]] = ()
     """The parameters of the stage "detection" on which `respond` depends."""
+    parameters_used: ClassVar[tuple[str, ...]] = ()
+    """The parameters that are its own. A user who sets one has chosen this detector."""
+    batch_pixels: ClassVar[int] = 2_000_000
+    """Small frames go to the threads in batches of about this size, to spread what Python costs,
+    and so that the threads seldom wait for the GIL."""
 
     def __init__(self, parameters: Parameters, background: Background) -> None:
         self.parameters, self.background = parameters, background
@@ -59,7 +66,12 @@ class Detector(ABC):
         return outlines, kept
 
 
+def detector_class(name: str) -> type[Detector]:
+    """Find a detector: the `DETECTOR` of the module in this package that has its name."""
+    kind: type[Detector] = import_module(f"{__package__}.{name}").DETECTOR
+    return kind
+
+
 def make_detector(parameters: Parameters, background: Background) -> Detector:
-    """Build the chosen detector: the `DETECTOR` of the module in this package that has its name."""
-    kind: type[Detector] = import_module(f"{__package__}.{parameters.detector}").DETECTOR
-    return kind(parameters, background)
+    """Build the chosen detector."""
+    return detector_class(parameters.detector)(parameters, background)

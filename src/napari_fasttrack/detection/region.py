@@ -1,6 +1,7 @@
 """The part of the frame in which objects are looked for."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -53,3 +54,20 @@ def _cover(drawn: RegionShape, shape: tuple[int, ...]) -> Booleans:
         crossing = np.ceil(x0 + (rows - y0) * (x1 - x0) / ((y1 - y0) or 1))
         toggles[rows, crossing.clip(0, shape[1]).astype(int)] ^= True
     return np.logical_xor.accumulate(toggles, axis=1)[:, :-1]
+
+
+def seen_from(parameters: Parameters, window: tuple[slice, slice]) -> Parameters:
+    """Express the region in the coordinates of a window of rows and columns that overlaps it."""
+    top, left = (span.start for span in window)
+    changes: dict[str, Any] = {}
+    if any(box := region_box(parameters)):
+        sides = np.maximum(np.subtract(box, (left, top, left, top)), 0).tolist()
+        changes |= dict(
+            zip(("region_left", "region_top", "region_right", "region_bottom"), sides, strict=True)
+        )
+    if parameters.region_shapes:
+        changes["region_shapes"] = [
+            shape.model_copy(update={"points": tuple((x - left, y - top) for x, y in shape.points)})
+            for shape in parameters.region_shapes
+        ]
+    return parameters.replace(**changes)

@@ -17,6 +17,7 @@ from napari_fasttrack.movies.sequence import image_names
 from napari_fasttrack.movies.zarr_store import is_zarr
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
+from napari_fasttrack.samples.phase import simulate_phase_contrast
 
 Reader = Callable[[str], list[LayerData]]
 
@@ -45,6 +46,12 @@ def sample_nuclei() -> list[LayerData]:
     """Simulate a movie of dividing nuclei."""
     options = {"name": "nuclei", "axis_labels": ("time", "y", "x")}
     return [(simulate_cells().movie, options, "image")]
+
+
+def sample_phase_contrast() -> list[LayerData]:
+    """Simulate a movie of cells in phase contrast."""
+    options = {"name": "phase contrast", "axis_labels": ("time", "y", "x")}
+    return [(simulate_phase_contrast().movie, options, "image")]
 
 
 def read_layers(path: str) -> list[LayerData]:

@@ -8,6 +8,7 @@ import numpy as np
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking import estimation
 from napari_fasttrack.linking.direction import orient
+from napari_fasttrack.linking.flicker import credible, join_fragments, with_gaps_filled
 from napari_fasttrack.linking.linker import link_rows, linker_for
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.merged_blobs.splitting import split_merged_blobs
@@ -15,13 +16,10 @@ from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count
+from napari_fasttrack.tracks.outlines import CHAIN
+from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, take
 
 BEST_LINKER = "global"
-
-_SHORT, _TOO_MANY_SHORT, _JUDGED_FROM = 4, 0.2, 10
-"""A track of fewer frames than this is likely noise or a fragment. A warning needs this share of
-the detections to be in such tracks, in a movie of at least so many frames."""
 
 
 @dataclass(frozen=True)
@@ -49,11 +47,11 @@ def link_detections(
     *,
     in_place: bool = False,
 ) -> Linked:
-    """Estimate what is unset, split by tracks, link, and find directions and divisions.
+    """Repair the detections, estimate what is unset, link, and find directions and divisions.
 
     With `in_place` the detections' table is changed, which saves a copy of it.
     """
-    table = split_by_tracks(detections, asked, progress, in_place=in_place).table
+    table = repair_detections(detections, asked, progress, in_place=in_place).table
     estimated = default_linking(asked)
     if not row_count(table):
         return Linked(table | {ID: np.empty(0, np.int64)}, {}, estimated)
@@ -70,44 +68,50 @@ def link_detections(
     parameters = asked.replace(**estimated)
     linker = linker_for(parameters)
     ids, parents = linker.link(table, parameters, Constraints(), progress)
-    advice = _advice(table, ids, parents, parameters) if estimated else ()
+    advice = _advice(ids, parents, parameters.object_count) if estimated else ()
     table = table | {ID: ids}
     if linker.orients:
         if not in_place:
             table = {n: v.copy() if v is detections.table.get(n) else v for n, v in table.items()}
         orient(table)
+    if parameters.flicker:
+        table = with_gaps_filled(table, parameters.flicker)
     return Linked(table, parents, estimated, advice)
 
 
-def split_by_tracks(
+def repair_detections(
     detections: Detections, asked: Parameters, progress: Progress, *, in_place: bool = False
 ) -> Detections:
-    """Split merged blobs, if that is wanted and has not been done."""
-    parameters, table = asked.replace(**default_linking(asked)), detections.table
-    if parameters.split_by_tracks == "no" or detections.chains is None or not row_count(table):
+    """Settle flicker and split merged blobs, if that is wanted and the outlines are still there."""
+    parameters, chains = asked.replace(**default_linking(asked)), detections.chains
+    if chains is None or not row_count(detections.table):
         return detections
-    table, backward = table if in_place else dict(table), parameters.divisions != "yes"
-    split_merged_blobs(table, detections.chains, backward=backward, progress=progress)
+    table = detections.table if in_place else dict(detections.table)
+    table[CHAIN] = np.arange(row_count(table))
+    if parameters.flicker:
+        table = {name: values.copy() for name, values in table.items()}
+        table = take(table, join_fragments(table, chains, parameters.flicker))
+        table = take(table, credible(table, _rough_ids(table, progress), parameters.flicker))
+    if parameters.split_by_tracks == "yes" and row_count(table):
+        split_merged_blobs(table, chains, backward=parameters.divisions != "yes", progress=progress)
+    del table[CHAIN]
     return replace(detections, table=table, chains=None)
 
 
-def _advice(
-    table: Table, ids: Integers, parents: Parents, parameters: Parameters
-) -> tuple[str, ...]:
-    """Say what looks wrong with tracks whose parameters were estimated."""
-    lengths, span = np.bincount(ids), int(np.ptp(table[FRAME])) + 1
-    if 0 < parameters.object_count < len(lengths) - len(parents):
-        return (
-            f"there are {len(lengths):,} tracks for {parameters.object_count} objects, since some "
-            "frames have more; raise Smallest area (minArea), or drop the short tracks",
-        )
-    if (
-        span >= _JUDGED_FROM
-        and (share := lengths[lengths < _SHORT].sum() / len(ids)) > _TOO_MANY_SHORT
-    ):
-        return (
-            f"{share:.0%} of the detections are in tracks of under {_SHORT} frames; raise "
-            "Threshold (thresh) if they are noise, or Max. distance (maxDist) if the objects "
-            "are fast",
-        )
-    return ()
+def _rough_ids(table: Table, progress: Progress) -> Integers:
+    """Link by estimates alone, so that the repairs are the same whatever the costs are set to."""
+    stretch, parameters = estimation.stretch_of(table), Parameters(linker=BEST_LINKER)
+    length = int(np.ptp(table[FRAME])) + 1
+    parameters = parameters.replace(**estimation.estimate_limits(stretch, parameters, length))
+    parameters = parameters.replace(**estimation.first_guess(stretch, parameters))
+    return link_rows(table, parameters, lambda _, *far: progress("Settling", *far))
+
+
+def _advice(ids: Integers, parents: Parents, expected: int) -> tuple[str, ...]:
+    """Say so if there are more tracks than the user has objects."""
+    if not 0 < expected < (count := int(ids.max()) + 1) - len(parents):
+        return ()
+    return (
+        f"there are {count:,} tracks for {expected} objects, since some frames have more; "
+        "raise Smallest area (minArea), or drop the short tracks",
+    )

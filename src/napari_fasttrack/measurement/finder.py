@@ -9,6 +9,7 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Floats, Image
 from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.detector import Frame, Response, make_detector
+from napari_fasttrack.detection.odd_frames import without_margin
 from napari_fasttrack.measurement.regions import Regions
 from napari_fasttrack.measurement.registry import measure
 from napari_fasttrack.parameters import Parameters
@@ -46,8 +47,14 @@ class ObjectFinder:
 
     def find(self, frames: Sequence[Frame]) -> Objects:
         """Detect and measure the objects of some frames."""
-        response = self.detector.respond(frames)
+        response = self.respond(frames)
         return self.objects_in(self.detector.segment(response), response)
+
+    def respond(self, frames: Sequence[Frame]) -> Response:
+        """Take the detector's slow step."""
+        if self.parameters.fill_margins == "yes":
+            frames = [frame._replace(pixels=without_margin(frame.pixels)) for frame in frames]
+        return self.detector.respond(frames)
 
     def objects_in(self, masks: Image, response: Response) -> Objects:
         """Measure the blobs of a response's masks, which get marked on the way."""

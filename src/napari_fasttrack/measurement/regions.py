@@ -58,4 +58,5 @@ class Measurement(NamedTuple):
     units: dict[str, str]
     """The names of its columns, each with its unit."""
     measure: Callable[[Regions, Parameters], Table]
+    """It returns all of those columns, or none if it has nothing to say."""
     needs_frames: bool = False

@@ -1,6 +1,6 @@
 """The measurements that are made of every object, by runs and by edits alike."""
 
-from napari_fasttrack.measurement import intensity, shape
+from napari_fasttrack.measurement import confidence, intensity, shape
 from napari_fasttrack.measurement.regions import Measurement, Regions
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import Table
@@ -8,6 +8,7 @@ from napari_fasttrack.tracks.table import Table
 MEASUREMENTS: list[Measurement] = [
     shape.SHAPE,
     intensity.MEAN_CONTRAST,
+    confidence.MEAN_CONFIDENCE,
 ]
 
 
@@ -17,5 +18,5 @@ def measure(regions: Regions, parameters: Parameters, *, shape_only: bool = Fals
     for one in [shape.SHAPE] if shape_only else MEASUREMENTS:
         if regions.source is not None or not one.needs_frames:
             columns = one.measure(regions, parameters)
-            table |= {name: columns[name] for name in one.units}
+            table |= {name: columns[name] for name in one.units if columns}
     return table

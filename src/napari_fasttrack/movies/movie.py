@@ -13,7 +13,7 @@ from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.stack import Loader, Stack, check_frame_size
 
-_REMEMBERED_BYTES = 100_000_000
+_REMEMBERED_BYTES = 400_000_000
 _CHANNELS = {"red": 0, "green": 1, "blue": 2}
 
 
@@ -33,38 +33,55 @@ class Movie:
         self.shape = stack.shape[len(self.roles) :][:2]
         check_frame_size(self.shape[0], self.shape[1], stack.path or "the array")
         self.dtype = working_dtype(stack.dtype)
-        self._color = color
-        self._recent: Callable[[int], Image] | None = None
+        self.color = color
+        self._read: Callable[[int], Image] | None = None
 
     def __len__(self) -> int:
         return self.stack.leading[self.time_axis]
 
     def frame(self, index: int) -> Image:
         """Read one frame."""
-        if self._recent is None:
+        if self._read is None:
             return self._project(index, ())
-        return self._recent(index)
+        return self._read(index)
+
+    def viewed(self, *, axes: str, color: str) -> "Movie":
+        """Return the same stack with another choice of axes or colour."""
+        if color == self.color and axes in ("", ",".join(self.roles)):
+            return self
+        return Movie(self.stack, axes=axes, color=color)
+
+    def changed(
+        self, change: Callable[[int, Image], Image], shape: tuple[int, ...] = ()
+    ) -> "Movie":
+        """Return a copy whose `frame` passes each frame, with its index, through a function."""
+        twin = copy.copy(self)
+        twin.shape = shape or self.shape
+        twin._read = lambda index: change(index, self.frame(index))
+        return twin
 
     def remembering(self) -> "Movie":
         """Return a copy that keeps the last few frames, for work that returns to a sample."""
+        if hasattr(self._read, "cache_info"):
+            return self
         twin = copy.copy(self)
         count = min(_REMEMBERED_BYTES // (math.prod(self.shape) * self.dtype.itemsize), 32)
-        twin._recent = lru_cache(count)(self.frame)
+        twin._read = lru_cache(count)(self.frame)
         return twin
 
     def loaders(self, frames: range) -> Iterator[Loader]:
         """Go through frames in order, leaving all that can be done in parallel to the loaders."""
         if len(self.roles) > 1:
             return (partial(self.frame, index) for index in frames)
-        loaders = self.stack.loaders(frames, grey=self._color == "grey")
+        loaders = self.stack.loaders(frames, grey=self.color == "grey")
         return (partial(self._finish, load) for load in loaders)
 
     def _finish(self, load: Loader) -> Image:
-        return to_grey(load(), self._color)
+        return to_grey(load(), self.color)
 
     def _project(self, time: int, index: tuple[int, ...]) -> Image:
         if len(index) == len(self.roles):
-            return to_grey(self.stack.picture(index), self._color)
+            return to_grey(self.stack.picture(index), self.color)
         role = self.roles[len(index)]
         if role == "t" or role.isdecimal():
             return self._project(time, (*index, time if role == "t" else int(role)))
@@ -132,3 +149,12 @@ def suggest_axes(stack: Stack) -> str:
     long = [axis for axis, size in enumerate(stack.leading) if size > 1] or [0]
     time = next((axis for axis in long if stack.labels[axis : axis + 1] == "T"), long[0])
     return ",".join("t" if axis == time else "0" for axis in range(len(stack.leading)))
+
+
+def channel_views(stack: Stack) -> list[str]:
+    """List `Parameters.axes` for each channel, if the file has just time and channels."""
+    sizes = dict(zip(stack.labels, stack.leading, strict=False))
+    if sorted(label for label, size in sizes.items() if size > 1) != ["C", "T"]:
+        return []
+    roles = ({"T": "t", "C": str(channel)} for channel in range(sizes["C"]))
+    return [",".join(role.get(label, "0") for label in stack.labels) for role in roles]

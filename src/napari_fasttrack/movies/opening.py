@@ -8,10 +8,12 @@ import numpy as np
 
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
+from napari_fasttrack.movies.movie import Movie, channel_views
 from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.movies.stack import ArrayStack, Stack
 from napari_fasttrack.movies.tiff import TIFF_SUFFIXES, TiffStack
 from napari_fasttrack.movies.zarr_store import is_zarr, open_zarr
+from napari_fasttrack.parameters import Parameters, given
 
 
 def open_stack(source: Any) -> Stack:
@@ -27,6 +29,15 @@ def open_stack(source: Any) -> Stack:
     if not all(hasattr(source, name) for name in ("shape", "dtype", "__getitem__")):
         raise FastTrackError(f"a movie is a path or an array, not {type(source).__name__}")
     return ArrayStack(source)
+
+
+def open_for_tracking(source: Any, parameters: Parameters) -> Movie:
+    """Open a movie as the parameters say. A channel that they leave open is chosen later."""
+    stack, axes, chosen = open_stack(source), parameters.axes, given(parameters)
+    # A threshold or a background is meant for one channel, and only the user knows which.
+    if not chosen.keys() & {"axes", "threshold", "background_file"}:
+        axes = next(iter(channel_views(stack)), "")
+    return Movie(stack, axes=axes, color=parameters.color)
 
 
 def is_sequence(path: Path) -> bool:

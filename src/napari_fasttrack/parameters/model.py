@@ -92,6 +92,26 @@ class ParameterModel(BaseModel):
         Spec("movie", "color", "Colour", "What is tracked in a colour movie."),
     ] = "grey"
 
+    skip_odd_frames: Annotated[
+        _Switch,
+        Spec(
+            "background",
+            "skipOdd",
+            "Skip odd frames",
+            "Leaves out blank and flashed frames, and allows for steps in the light.",
+            is_addition=True,
+        ),
+    ] = "no"
+    fill_margins: Annotated[
+        _Switch,
+        Spec(
+            "background",
+            "fillMargins",
+            "Fill margins",
+            "Takes borders of zeros, as left by registration, for background.",
+            is_addition=True,
+        ),
+    ] = "no"
     registration: Annotated[
         Registration,
         Spec(
@@ -174,9 +194,49 @@ class ParameterModel(BaseModel):
         ),
     ] = "light"
     detector: Annotated[
-        Literal["threshold"],
-        Spec("detection", "detector", "Detector", "How objects are found.", is_addition=True),
+        Literal["threshold", "learned"],
+        Spec(
+            "detection",
+            "detector",
+            "Detector",
+            "A threshold suits animals and spots, and is fast. The learned detector outlines "
+            "cells, also in phase contrast, DIC and bright field.",
+            is_addition=True,
+        ),
     ] = "threshold"
+    object_size: Annotated[
+        _Amount,
+        Field(ge=4, le=2000),
+        Spec(
+            "detection",
+            "objectSize",
+            "Object size",
+            "For the learned detector, the width of a disc as large as a typical object.",
+            "px",
+            is_addition=True,
+        ),
+    ] = 20
+    sensitivity: Annotated[
+        _Amount,
+        Field(le=1),
+        Spec(
+            "detection",
+            "sensitivity",
+            "Sensitivity",
+            "From 0 to 1. The higher, the less sure of an object the learned detector need be.",
+            is_addition=True,
+        ),
+    ] = 0.5
+    invert: Annotated[
+        _Switch,
+        Spec(
+            "detection",
+            "invert",
+            "Invert",
+            "Shows the learned detector the negative of each frame.",
+            is_addition=True,
+        ),
+    ] = "no"
     threshold: Annotated[
         _Amount,
         Spec(
@@ -358,6 +418,19 @@ class ParameterModel(BaseModel):
             "Splits a blob among the objects that ran into it.",
         ),
     ] = "no"
+    flicker: Annotated[
+        _Count,
+        Field(le=20),
+        Spec(
+            "linking",
+            "flicker",
+            "Settle flicker",
+            "An object that is cut in two, lost or made up for at most so long is put right from "
+            "the frames around; 0 is off.",
+            "frames",
+            is_addition=True,
+        ),
+    ] = 0
     object_count: Annotated[
         _Count,
         Spec(

@@ -1,14 +1,15 @@
 """The objects of a movie before they are linked, collected without ever holding them twice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.outlines import START, Chains
-from napari_fasttrack.tracks.table import FRAME, SHAPE_COLUMNS, Table, row_count
+from napari_fasttrack.tracks.table import FRAME, SHAPE_COLUMNS, Table, row_count, take
 
 _SPARE_ROOM, _LEAST_SHARE = 1.5, 0.1
 """A column gets this many times the room that the frames so far foretell. The first few frames
@@ -26,6 +27,18 @@ class Detections:
     """Frames that could not be decoded."""
     chains: Chains | None = None
     """The rows' outlines, if blobs are to be split by tracks."""
+    odd: tuple[int, ...] = ()
+    """Frames that are blank or flashed."""
+    steps: tuple[int, ...] = ()
+    """Frames from which the light is suddenly different."""
+
+    def without(self, frames: Integers) -> "Detections":
+        """Leave out the rows of some frames."""
+        if not len(frames):
+            return self
+        kept = ~np.isin(self.table[FRAME], frames)
+        chains = self.chains and self.chains.where(kept)
+        return replace(self, table=take(self.table, kept), chains=chains)
 
 
 class DetectionsBuilder:

@@ -31,6 +31,8 @@ _WALKED, _RUN_END = 2, 3
 X, Y, START, LENGTH, PIXELS = range(5)
 """The columns of `Chains.heads`: an outline's first point, its steps, and its count of pixels."""
 _TWICE_AREA, _DIAGONALS, _CUT, _MASK = range(5, 9)
+CHAIN = "chain"
+"""A passing column of a table: each row's place in `Chains.heads`, or -1 if it has no outline."""
 
 
 class Chains(NamedTuple):

@@ -31,6 +31,8 @@ COLUMNS = (*SHAPE_COLUMNS, FRAME, ID)
 REQUIRED = (X, Y, FRAME, ID)
 INTENSITY = "intensity"
 """The column of an object's mean difference from the background, where it was measured."""
+CONFIDENCE = "confidence"
+"""The column of how sure the detector was of an object, from 0 to 1, where it can say."""
 SHARED = "shared"
 """The column that is 1 where a row is its object's part of a blob of several."""
 LABEL = "label"

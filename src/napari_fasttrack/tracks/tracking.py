@@ -28,6 +28,8 @@ class Tracking:
     """The user's notes, by frame."""
     problems: tuple[str, ...] = ()
     """What went wrong on the way without stopping the run."""
+    verdict: str = ""
+    """Whether the run judged its tracks "sound" or "poor"; the reasons are among `problems`."""
     estimated: dict[str, Any] = field(default_factory=dict)
     """Which of the parameters were estimated; known only just after the run."""
     units: Units = field(default_factory=Units)

@@ -17,12 +17,12 @@ from napari_fasttrack.formats.fasttrack.result_folder import default_folder, wri
 from napari_fasttrack.formats.fasttrack.tracking_db import read_state
 from napari_fasttrack.formats.jobs import Job
 from napari_fasttrack.formats.staging import check_destination, is_result_folder
-from napari_fasttrack.movies.movie import Movie
-from napari_fasttrack.movies.opening import is_sequence, open_stack
+from napari_fasttrack.movies.opening import is_sequence, open_for_tracking
 from napari_fasttrack.movies.sequence import series_of
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.parameters.cfg import read_stated
+from napari_fasttrack.review.verdict import POOR
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.workflows.report import Report
 from napari_fasttrack.workflows.setup import set_up
@@ -43,6 +43,7 @@ class Outcome:
     rows: int = 0
     seconds: float = 0
     message: str = ""
+    verdict: str = ""
 
 
 Listener = Callable[[int, Outcome | tuple[str, int, int] | None], None]
@@ -103,12 +104,16 @@ def run_batch(
         {"movie": str(job.movie), **vars(outcomes[number]), "result": str(job.output)}
         for number, job in enumerate(jobs)
     ]
+    for row in rows:  # Last, so that the columns of earlier releases keep their places.
+        row["verdict"] = row.pop("verdict")
     table = {
         name: np.array([row[name] for row in rows], object if isinstance(value, str) else None)
         for name, value in rows[0].items()
     }
     counts = Counter(row["status"] for row in rows)
     text = ", ".join(f"{count} {status}" for status, count in counts.items()) + "."
+    if poor := sum(row["verdict"] == POOR for row in rows):
+        text += f" The tracks of {poor} do not look sound."
     return Report({"failed": counts[FAILED], "movies": rows}, text, {"movies": table})
 
 
@@ -123,14 +128,15 @@ def _run_job(
     parameters = (Parameters.load(job.cfg) if job.cfg else _earlier_parameters(folder)).replace(
         **job.changes
     )
-    movie = Movie(open_stack(job.movie), axes=parameters.axes, color=parameters.color)
+    movie = open_for_tracking(job.movie, parameters)
     check_destination(folder, movie.stack.path)
     tracking = track_movie(movie, set_up(movie, parameters, progress=progress), progress=progress)
     if (kept := _kept(folder, None, replace_corrected)) is not None:  # Corrected meanwhile.
         return kept
     write_result(replace(tracking, job=stamp), folder)
     ids, seconds = tracking.table[ID], round(time.monotonic() - started, 1)
-    return Outcome(TRACKED, len(np.unique(ids)), len(ids), seconds, "; ".join(tracking.problems))
+    message = "; ".join(tracking.problems)
+    return Outcome(TRACKED, len(np.unique(ids)), len(ids), seconds, message, tracking.verdict)
 
 
 def _kept(folder: Path, stamp: str | None, replace_corrected: bool) -> Outcome | None:
@@ -143,7 +149,9 @@ def _kept(folder: Path, stamp: str | None, replace_corrected: bool) -> Outcome |
         )
     if state.corrected or state.job != stamp:
         return None
-    return Outcome(EARLIER, state.tracks, state.rows, message="; ".join(state.problems))
+    return Outcome(
+        EARLIER, state.tracks, state.rows, message="; ".join(state.problems), verdict=state.verdict
+    )
 
 
 def _earlier_parameters(folder: Path) -> Parameters:

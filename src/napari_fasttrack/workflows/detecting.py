@@ -2,8 +2,8 @@
 
 import math
 from contextlib import closing
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import compress, islice
 
 import numpy as np
 import psutil
@@ -11,6 +11,7 @@ import psutil
 from napari_fasttrack.arrays import Floats, Image, Integers
 from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.detector import Frame
+from napari_fasttrack.detection.odd_frames import Light, has_usual_count, light_of, odd_and_steps
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.measurement.finder import ObjectFinder, Objects
@@ -28,9 +29,6 @@ _ROW_BYTES = 400
 _MEMORY = psutil.virtual_memory().total
 _SAMPLE = 20
 """Frames from which the number of rows in the whole movie is foreseen."""
-_BATCH_PIXELS = 2_000_000
-"""Small frames go to the threads in batches of about this size, to spread what Python
-costs, and so that the threads seldom wait for the GIL."""
 _MOST_IN_BATCH = 16
 """Frames. More would gain nothing, and make progress jerky."""
 
@@ -49,6 +47,9 @@ class _Batch:
     lost: list[int] = field(default_factory=list)
     transform: Floats | None = None
     unregistered: Image | None = None
+    lit: list[int] = field(default_factory=list)
+    light: Light | None = None
+    """That of the frames `lit`, if odd frames are skipped."""
 
 
 def detect_movie(
@@ -62,24 +63,28 @@ def detect_movie(
 ) -> Detections:
     """Detect the objects in a range of frames, by default all.
 
-    Their outlines are kept if that is asked for, or if blobs are to be split by tracks.
+    Their outlines are kept if that is asked for, or if the detections are to be repaired.
     """
     frames = range(len(movie)) if frames is None else frames
     parameters, found = finder.parameters, DetectionsBuilder()
-    keep_outlines = keep_outlines or parameters.split_by_tracks == "yes"
+    keep_outlines = keep_outlines or parameters.split_by_tracks == "yes" or parameters.flicker > 0
     registrar = make_registrar(parameters.registration, finder.detector.background.reference)
     drift = None
     if registrar is not None:
         drift = Drift(np.tile(np.eye(2, 3), (len(movie), 1, 1)), np.ones(len(movie), bool))
 
     def work(batch: list[tuple[int, Loader]]) -> _Batch:
-        done, ready = _Batch(), []
+        done, read = _Batch(), {}
         for number, load in batch:
             try:
-                pixels = load()
+                read[number] = load()
             except LostFrameError:
                 done.lost.append(number)
-                continue
+        if parameters.skip_odd_frames == "yes" and read:
+            done.lit, done.light = list(read), light_of(list(read.values()))
+            read = {n: read[n] for n in compress(done.lit, ~np.isnan(done.light.level))}
+        ready = []
+        for number, pixels in read.items():
             done.transform = registrar.register(pixels) if registrar else None
             if registrar is not None and done.transform is None:
                 done.unregistered = pixels
@@ -88,8 +93,10 @@ def detect_movie(
         done.objects = finder.find(ready) if ready else None
         return done
 
+    levels = np.full((2, len(movie)), np.nan)
     lost, transform = [], np.eye(2, 3)
-    size = 1 if drift else min(max(_BATCH_PIXELS // math.prod(movie.shape), 1), _MOST_IN_BATCH)
+    size = min(finder.detector.batch_pixels // math.prod(movie.shape), _MOST_IN_BATCH)
+    size = 1 if drift else max(size, 1)
     loaders = zip(frames, movie.loaders(frames), strict=True)
     batches = iter(lambda: list(islice(loaders, size)), [])
     with closing(ordered_map(work, batches, threads=threads)) as results:
@@ -102,6 +109,8 @@ def detect_movie(
             if batch.unregistered is not None:  # Drift is slow, so the last good one is close.
                 batch.objects = finder.find([Frame(number, batch.unregistered, transform)])
             lost += batch.lost
+            if batch.light is not None:
+                levels[:, batch.lit] = batch.light
             if (objects := batch.objects) is not None:
                 count = found.count + len(objects.table[FRAME])
                 _check_count(objects.table[FRAME], count * len(frames) // max(done, _SAMPLE))
@@ -111,7 +120,18 @@ def detect_movie(
                         objects.outlines.chains.where(objects.kept), done / len(frames)
                     )
             progress("Detecting", done, len(frames))
-    return Detections(found.table(), drift, tuple(lost), found.chains())
+    detections = Detections(found.table(), drift, tuple(lost), found.chains())
+    if parameters.skip_odd_frames == "no":
+        return detections
+    numbers = np.setdiff1d(frames, lost)
+    odd, steps = odd_and_steps(Light(*levels[:, numbers]))
+    counts = np.bincount(detections.table[FRAME], minlength=len(movie))[numbers]
+    unusable = odd & ~has_usual_count(counts, odd)
+    return replace(
+        detections.without(numbers[unusable]),
+        odd=tuple(numbers[odd].tolist()),
+        steps=tuple(numbers[steps].tolist()),
+    )
 
 
 def _check_count(frames: Integers, expected: int) -> None:

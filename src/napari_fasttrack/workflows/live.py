@@ -9,10 +9,10 @@ from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.detection.background.projection import (
     Background,
     blank_background,
+    load_background,
     spatial_start,
 )
 from napari_fasttrack.detection.detector import Frame
-from napari_fasttrack.detection.estimation import load_background
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.linking.frame_linker import FrameLinker
 from napari_fasttrack.measurement.finder import ObjectFinder

@@ -11,7 +11,7 @@ from napari_fasttrack.analysis.accuracy import Comparison, default_radius
 from napari_fasttrack.analysis.plots import plot_sweep
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.linker import link_rows
-from napari_fasttrack.linking.pipeline import link_detections, split_by_tracks
+from napari_fasttrack.linking.pipeline import link_detections, repair_detections
 from napari_fasttrack.linking.search import SEARCHED, Score, Trial, evolve, natural_scales, sweep
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
@@ -49,9 +49,12 @@ def optimise(
     setup = set_up(movie, parameters, picture, progress=progress)
     frames = range(min(int(truth[FRAME].max(initial=0)) + 1, len(movie)))
     found = detect_movie(
-        movie, finder_for(setup.parameters, setup.background), frames, progress=progress
+        setup.view_of(movie),
+        finder_for(setup.parameters, setup.background),
+        frames,
+        progress=progress,
     )
-    found = split_by_tracks(found, setup.known, progress)
+    found = repair_detections(found, setup.known, progress)
     first = link_detections(found, setup.known, progress)
     start = pinned(setup.known.replace(**first.estimated))
     comparison = Comparison(truth, found.table, radius or default_radius(truth, found.table))

@@ -18,6 +18,7 @@ from napari_fasttrack.movies.opening import is_sequence, open_stack
 from napari_fasttrack.movies.stack import Loader
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters, pinned
+from napari_fasttrack.review.verdict import POOR, SOUND, complaints
 from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
 from napari_fasttrack.tracks.table import FRAME, LABEL, Table, row_count, take
 from napari_fasttrack.tracks.tracking import Tracking
@@ -74,11 +75,15 @@ def link_precomputed(
     """Link labels or positions."""
     detections = precomputed_detections(objects, None, progress)
     linked = link_detections(detections, parameters, progress)
+    shape = objects.shape if isinstance(objects, Movie) else None
+    problems = linked.advice + complaints(linked.table, linked.parents, shape, None)
+    problems = problems if row_count(linked.table) else ("there are no objects to link",)
     tracking = Tracking(
         {},
         parameters=pinned(parameters.replace(**linked.estimated)),
         movie_path=objects.stack.path if isinstance(objects, Movie) else None,
-        problems=linked.advice if row_count(linked.table) else ("there are no objects to link",),
+        problems=problems,
+        verdict=POOR if problems else SOUND,
         estimated=linked.estimated,
         parents=linked.parents,
         units=units_of(objects) if isinstance(objects, Movie) else Units(),

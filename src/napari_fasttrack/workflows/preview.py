@@ -10,12 +10,13 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.detection.background.projection import Background
+from napari_fasttrack.detection.choosing import possible_detectors
 from napari_fasttrack.detection.detector import Frame, Response
 from napari_fasttrack.linking.pipeline import (
     Linked,
     default_linking,
     link_detections,
-    split_by_tracks,
+    repair_detections,
 )
 from napari_fasttrack.measurement.finder import ObjectFinder, Objects
 from napari_fasttrack.movies.movie import Movie
@@ -120,7 +121,9 @@ class Previewer:
             return set_up(self.movie, parameters, self._picture, progress=progress)
 
         setup = self._estimates.get(key, estimate)
-        if not given(setup.asked).keys() <= chosen.keys():  # A value was handed back.
+        is_handed_back = not given(setup.asked).keys() <= chosen.keys()
+        possible = possible_detectors(parameters, has_background=self._picture is not None)
+        if is_handed_back or setup.parameters.detector not in possible:
             self._estimates = _Last()
             setup = self._estimates.get(key, estimate)
         own = setup.estimated.items() - default_linking(setup.asked).items()
@@ -142,7 +145,7 @@ class Previewer:
         )
 
         def read() -> Frame:
-            pixels = self.movie.frame(index)
+            pixels = setup.view_of(self.movie).frame(index)
             return Frame(index, pixels, registrar.register(pixels) if registrar else None)
 
         frame = self._frame.get((scene, index), read)
@@ -150,7 +153,7 @@ class Previewer:
         detector = finder.detector
         settings = [getattr(parameters, name) for name in detector.response_parameters]
         key = scene, index, parameters.detector, *settings
-        response = self._response.get(key, lambda: detector.respond([frame]))
+        response = self._response.get(key, lambda: finder.respond([frame]))
         masks = detector.segment(response)
         objects = finder.objects_in(masks.copy(), response)
         return FramePreview(
@@ -171,7 +174,9 @@ class Previewer:
         def detect() -> Detections:
             """Keep all that any way of linking may ask for."""
             finder = ObjectFinder(parameters, setup.background)
-            return detect_movie(self.movie, finder, frames, keep_outlines=True, progress=progress)
+            return detect_movie(
+                setup.view_of(self.movie), finder, frames, keep_outlines=True, progress=progress
+            )
 
         def estimate() -> dict[str, Any]:
             linked.append(link_detections(found, setup.known, progress))
@@ -179,8 +184,8 @@ class Previewer:
 
         linked: list[Linked] = []
         raw = self._detections.get(key := detection_key(parameters, frames), detect)
-        key = key, setup.parameters.split_by_tracks, setup.parameters.divisions
-        found = self._shared.get(key, lambda: split_by_tracks(raw, setup.known, progress))
+        key = key, parameters.split_by_tracks, parameters.divisions, parameters.flicker
+        found = self._shared.get(key, lambda: repair_detections(raw, setup.known, progress))
         estimated = self._linking.get(
             (key, setup.parameters.linker, setup.parameters.part), estimate
         )

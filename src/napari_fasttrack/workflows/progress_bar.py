@@ -24,7 +24,7 @@ def progress_bar() -> Iterator[Progress]:
             bars[stage] = tqdm(
                 desc=stage,
                 total=total,
-                unit=" trials" if stage in ("Searching", "Sweeping") else " frames",
+                unit=" trials" if stage in ("Choosing", "Searching", "Sweeping") else " frames",
                 leave=False,
                 **pace,
             )  # type: ignore[call-overload]

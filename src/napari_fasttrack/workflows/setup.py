@@ -7,7 +7,7 @@ from typing import Any
 from napari_fasttrack.detection.background.projection import (
     Background,
 )
-from napari_fasttrack.detection.estimation import estimate_detection
+from napari_fasttrack.detection.choosing import choose_detection
 from napari_fasttrack.linking.pipeline import default_linking
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, silent
@@ -24,6 +24,8 @@ class Setup:
     background: Background
     advice: tuple[str, ...] = ()
     """Why the estimates may be poor, and what to try."""
+    reason: str = ""
+    """Which detector was chosen and why, if there was a choice."""
 
     @property
     def known(self) -> Parameters:
@@ -34,6 +36,12 @@ class Setup:
     def parameters(self) -> Parameters:
         """Every parameter, with defaults for those that await the detections."""
         return pinned(self.known)
+
+    def view_of(self, movie: Movie) -> Movie:
+        """Return a movie in the channel or colour that was chosen."""
+        if not self.estimated.keys() & {"axes", "color"}:
+            return movie
+        return movie.viewed(axes=self.parameters.axes, color=self.parameters.color)
 
     def with_estimates(self, more: dict[str, Any]) -> "Setup":
         """Add the estimates for linking."""
@@ -49,7 +57,11 @@ def set_up(
     progress: Progress = silent,
 ) -> Setup:
     """Find the background, from `picture` if there is one, and estimate how to detect."""
-    found = estimate_detection(movie, parameters, picture, threads=threads, progress=progress)
+    found = choose_detection(movie, parameters, picture, threads=threads, progress=progress)
     return Setup(
-        parameters, default_linking(parameters) | found.values, found.background, found.advice
+        parameters,
+        default_linking(parameters) | found.values,
+        found.background,
+        found.advice,
+        found.reason,
     )

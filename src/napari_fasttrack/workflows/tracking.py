@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_fasttrack.linking.pipeline import link_detections, split_by_tracks
+from napari_fasttrack.linking.pipeline import link_detections, repair_detections
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.review.verdict import POOR, SOUND, complaints
 from napari_fasttrack.tracks.detections import Detections
-from napari_fasttrack.tracks.table import frame_order, row_count
+from napari_fasttrack.tracks.table import Table, frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.detecting import detect_movie, finder_for
@@ -20,14 +21,17 @@ def track_movie(
 ) -> Tracking:
     """Detect and link the objects of every frame."""
     finder = finder_for(setup.parameters, setup.background)
-    detections = detect_movie(movie, finder, threads=threads, progress=progress)
+    detections = detect_movie(setup.view_of(movie), finder, threads=threads, progress=progress)
     # This comes first so that the outlines are freed before linking.
-    detections = split_by_tracks(detections, setup.known, progress, in_place=True)
+    detections = repair_detections(detections, setup.known, progress, in_place=True)
     linked = link_detections(detections, setup.known, progress, in_place=True)
     setup, table = setup.with_estimates(linked.estimated), linked.table
     order = frame_order(table)
     for column in table.values():  # In place and one at a time, so as not to hold two tables.
         column[:] = column[order]
+    shape, detector = setup.background.image.shape, setup.parameters.detector
+    misgivings = (*_nothing_found(setup, table), *setup.advice, *linked.advice)
+    misgivings += complaints(table, linked.parents, shape, detector)
     return Tracking(
         table,
         parameters=setup.parameters,
@@ -35,7 +39,8 @@ def track_movie(
         background_given=setup.background.origin == "given",
         drift=detections.drift,
         movie_path=movie.stack.path,
-        problems=movie.stack.problems + _problems(setup, detections) + linked.advice,
+        problems=movie.stack.problems + _problems(setup, detections) + misgivings,
+        verdict=POOR if misgivings else SOUND,
         estimated=setup.estimated,
         parents=linked.parents,
         units=units_of(movie),
@@ -52,22 +57,41 @@ def units_of(movie: Movie) -> Units:
 
 def _problems(setup: Setup, detections: Detections) -> tuple[str, ...]:
     drift, lost = detections.drift, detections.lost
-    adrift = sorted({*np.flatnonzero(~drift.registered).tolist()} - {*lost}) if drift else []
+    adrift = (
+        sorted({*np.flatnonzero(~drift.registered).tolist()} - {*lost, *detections.odd})
+        if drift
+        else []
+    )
     reports = (
         (lost, "could not be decoded, so nothing was tracked there"),
         (adrift, "could not be registered, so the last good alignment was used"),
         (setup.background.left_out, "could not be registered for the background"),
     )
     problems = [f"{_list_frames(frames)} {what}" for frames, what in reports if frames]
-    if not row_count(detections.table):
-        p = setup.parameters
-        or_else = ", or for objects that never move the spatial Method (methBack)"
-        problems.append(
-            f"no objects were found with a threshold of {p.threshold:g} on a {p.background_tone} "
-            f"background and areas between {p.min_area} and {p.max_area:g}; try a lower "
-            f"Threshold (thresh){'' if p.background_method == 'spatial' else or_else}"
+    if (odd := detections.odd) and row_count(detections.table):
+        verb = "is" if len(odd) == 1 else "are"
+        problems.append(f"{_list_frames(odd)} {verb} blank, or lit unlike the rest")
+    if detections.steps:
+        problems.append(f"the light changes suddenly at {_list_frames(detections.steps)}")
+    return tuple(problems)
+
+
+def _nothing_found(setup: Setup, table: Table) -> tuple[str, ...]:
+    if row_count(table):
+        return ()
+    p = setup.parameters
+    areas = f"areas between {p.min_area} and {p.max_area:g}"
+    if p.detector == "learned":
+        return (
+            f"no objects were found of about {p.object_size:g} px with {areas}; try another "
+            "Object size (objectSize), or a higher Sensitivity (sensitivity)",
         )
-    return (*problems, *setup.advice)
+    or_else = ", or for objects that never move the spatial Method (methBack)"
+    return (
+        f"no objects were found with a threshold of {p.threshold:g} on a {p.background_tone} "
+        f"background and {areas}; try a lower "
+        f"Threshold (thresh){'' if p.background_method == 'spatial' else or_else}",
+    )
 
 
 def _list_frames(frames: Sequence[int], most: int = 8) -> str:

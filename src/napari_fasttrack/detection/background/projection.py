@@ -13,6 +13,7 @@ from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.background.changing import spatial_background
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.movies.images import read_image
 from napari_fasttrack.movies.movie import Movie, to_depth, to_grey
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map, silent
@@ -63,6 +64,15 @@ def blank_background(frame: Image, tone: str) -> Background:
     elif tone == "light":  # Floats have no white of their own.
         level = frame.max(where=np.isfinite(frame), initial=0)
     return Background(np.full_like(frame, level), frame, origin="blank")
+
+
+def load_background(parameters: Parameters, picture: Any, frame: Image) -> Background | None:
+    """Return the background that the user gave, as a picture or as a file, if any."""
+    if picture is None and (file := parameters.background_file):
+        if not file.is_file():
+            raise FastTrackError(f"the background {file} is not a file")
+        picture = read_image(file)
+    return None if picture is None else given_background(picture, frame, parameters.color)
 
 
 def given_background(picture: Any, frame: Image, color: str) -> Background:

@@ -8,6 +8,7 @@ from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.background.changing import rolling_background, spatial_background
 from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.detector import Detector, Frame, Response
+from napari_fasttrack.detection.odd_frames import Light, light_of, relit
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.detection.threshold.mask import difference, foregrounds
 from napari_fasttrack.parameters import Parameters
@@ -18,14 +19,33 @@ class ThresholdDetector(Detector):
     """Objects are where a frame differs enough from its background."""
 
     response_parameters = ("smoothing", "background_radius")
+    parameters_used = (
+        *("background_method", "background_frames", "background_radius", "background_window"),
+        *(
+            "background_file",
+            "background_tone",
+            "background_registration",
+            "threshold",
+            "smoothing",
+        ),
+        *("local_threshold", "fill_holes", "split_dip", "split_neck"),
+        *("morphology", "kernel_radius", "kernel_shape"),
+    )
 
     def __init__(self, parameters: Parameters, background: Background) -> None:
         super().__init__(parameters, background)
         self._fixed = background.image
+        self._usual_light: Light | None = None
+        is_fixed = background.origin in ("computed", "given") and not background.course
+        if parameters.skip_odd_frames == "yes" and is_fixed:
+            self._usual_light = light_of([background.image], blank_too=True)
         if parameters.smoothing:
             self._fixed = smoothed(background.image, parameters.smoothing)
 
     def respond(self, frames: Sequence[Frame]) -> Response:
+        if self._usual_light is not None:
+            pictures = relit([frame.pixels for frame in frames], self._usual_light)
+            frames = [one._replace(pixels=new) for one, new in zip(frames, pictures, strict=True)]
         pairs = [self.with_background(frame) for frame in frames]
         contrast = np.empty((len(pairs), *self._fixed.shape), pairs[0][0].dtype)
         for pair, out in zip(pairs, contrast, strict=True):

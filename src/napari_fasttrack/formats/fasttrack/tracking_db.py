@@ -104,6 +104,7 @@ def add_our_tables(db: sqlite3.Connection, tracking: Tracking, folder: Path) -> 
         movie=movie and relative_path(movie, folder),
         movieAbsolute=movie and str(movie),
         problems=tracking.problems,
+        verdict=tracking.verdict,
         pixelMicrometres=tracking.units.pixel,
         frameSeconds=tracking.units.interval,
         batchJob=tracking.job,
@@ -176,6 +177,7 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
         drift=drift,
         movie_path=next(found, places[-1]).resolve() if places else None,
         problems=tuple(about.get("problems", ())),
+        verdict=about.get("verdict", ""),
         parents=valid_parents(table, parents),
         checked=checked,
         units=Units(tuple(about.get("pixelMicrometres") or ()) or None, about.get("frameSeconds")),
@@ -192,6 +194,7 @@ class State(NamedTuple):
     corrected: bool
     job: str
     problems: tuple[str, ...]
+    verdict: str
 
 
 def read_state(path: Path) -> State:
@@ -202,7 +205,7 @@ def read_state(path: Path) -> State:
         # FastTrack records no swaps, but adds this table when a result is opened for correction.
         corrected = bool(about.get("editsDone") or sql.column_types(db, "deleted"))
         job, problems = about.get("batchJob", ""), tuple(about.get("problems", ()))
-        return State(tracks, rows, corrected, job, problems)
+        return State(tracks, rows, corrected, job, problems, about.get("verdict", ""))
 
 
 def _features(own_rowids: Integers, features: Table, rowids: Integers, table: Table) -> Table:

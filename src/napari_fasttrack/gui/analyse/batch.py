@@ -18,6 +18,7 @@ from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import ask_where, button, form, note, row, say
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.parallel import Progress
+from napari_fasttrack.review.verdict import POOR
 from napari_fasttrack.workflows.batch import Outcome, distinct, planned, run_batch
 from napari_fasttrack.workflows.report import Report
 
@@ -175,7 +176,8 @@ class BatchWidget(Dock):
     def _status(self, number: int) -> str:
         news = self._news.get(number)
         if isinstance(news, Outcome):
-            return f"{news.tracks:,} tracks" if news.status == "tracked" else news.status
+            text = f"{news.tracks:,} tracks" if news.status == "tracked" else news.status
+            return f"{text}, {POOR}" if news.verdict == POOR else text
         if not self._running:
             return ""
         return f"{news[0]} {news[1] / max(news[2], 1):.0%}" if news else "waiting"

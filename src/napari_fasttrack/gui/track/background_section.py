@@ -39,6 +39,8 @@ class BackgroundSection:
             controls.row("background_frames"),
             controls.row("background_radius"),
             controls.row("background_window"),
+            controls.row("skip_odd_frames"),
+            controls.row("fill_margins"),
             row(
                 button("Open image…", self._open, "Use an image file as the background"),
                 button("Save image…", self._ask_to_save, "Save the background that is in use"),
@@ -61,7 +63,7 @@ class BackgroundSection:
         with self.source.changed.blocked():
             self.source.reset_choices()
             self.source.value = self.layer or (_FILE if file else _COMPUTED)
-        self._controls.widgets["background_method"].enabled = self.source.value == _COMPUTED
+        self._controls.use_background_image(self.source.value != _COMPUTED)
         if lost:
             self._layer_changed()
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, FloatSpinBox, Slider
 from psygnal import Signal
-from qtpy.QtWidgets import QLabel, QSlider, QWidget
+from qtpy.QtWidgets import QFormLayout, QLabel, QSlider, QWidget
 
+from napari_fasttrack.detection.detector import detector_class
 from napari_fasttrack.gui.parts import row
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.parameters import LINKING, SPECS, Parameters, choices, given
@@ -23,6 +24,10 @@ _ONLY_WITH = {
     "background_radius": ("background_method", ("spatial",)),
     "background_window": ("background_method", ("rolling",)),
 }
+_LINEAR = ("threshold", "sensitivity")
+"""The sliders that are not logarithmic."""
+_IN_SIGHT = ("background_tone", "threshold", "object_size", "sensitivity")
+"""These are hidden while they do not apply, to save room. Those in folds are greyed out."""
 _FAR = 10**9
 
 
@@ -34,10 +39,12 @@ class Controls:
 
     def __init__(self) -> None:
         self.chosen: dict[str, Any] = {}
+        self._has_background_image = False
         self.widgets: dict[str, Any] = {}
         self._estimated: dict[str, Any] = {}
         self._for_linking: dict[str, Any] = {}
         self._labels: dict[str, QLabel] = {}
+        self._fields: dict[str, QWidget] = {}
         self._sliders: dict[str, _Slider] = {}
 
     def row(self, name: str, *, slider: bool = False) -> tuple[QLabel, QWidget]:
@@ -49,9 +56,15 @@ class Controls:
         label = self._labels[name] = QLabel(spec.label)
         label.setToolTip(widget.tooltip)
         if slider:
-            self._sliders[name] = _Slider(widget, logarithmic=name != "threshold")
+            self._sliders[name] = _Slider(widget, logarithmic=name not in _LINEAR)
+        self._fields[name] = row(self._sliders[name].widget, widget) if slider else widget.native
         self._show(name)
-        return label, row(self._sliders[name].widget, widget) if slider else widget.native
+        return label, self._fields[name]
+
+    def applies(self, name: str) -> bool:
+        """Tell whether a parameter means anything to the detector in use."""
+        owners = [one for one in choices("detector") if name in detector_class(one).parameters_used]
+        return not owners or self.value("detector") in owners
 
     def parameters(self) -> Parameters:
         """Return what the user chose, with the rest unset."""
@@ -78,6 +91,11 @@ class Controls:
         """Replace all choices, without a signal."""
         self.chosen, self._estimated, self._for_linking = given(parameters), {}, {}
         self._show_all()
+
+    def use_background_image(self, is_used: bool) -> None:
+        """Say whether the background is given, so that no method is needed."""
+        self._has_background_image = is_used
+        self._show("background_method")
 
     def show_estimates(self, estimated: dict[str, Any]) -> None:
         """Fill the controls that the user has not touched."""
@@ -109,6 +127,14 @@ class Controls:
             value = math.inf
         self.choose(name, int(value) if _is_whole(name) else value)
 
+    def _is_enabled(self, name: str) -> bool:
+        if name in LINKING:
+            return name not in linker_for(Parameters(linker=self.value("linker"))).ignores
+        if name == "background_method" and self._has_background_image:
+            return False
+        other, values = _ONLY_WITH.get(name, (name, [self.value(name)]))
+        return self.applies(name) and self.value(other) in values
+
     def _show_all(self) -> None:
         for name in self.widgets:
             self._show(name)
@@ -127,11 +153,11 @@ class Controls:
         if name in self._sliders:
             self._sliders[name].show(value)
         automatic = name in self._estimated | self._for_linking and name not in self.chosen
-        if name in _ONLY_WITH:
-            other, values = _ONLY_WITH[name]
-            widget.enabled = self.value(other) in values
-        elif name in LINKING:
-            widget.enabled = name not in linker_for(Parameters(linker=self.value("linker"))).ignores
+        widget.enabled = self._is_enabled(name)
+        if name in _IN_SIGHT and (parent := self._fields[name].parentWidget()) is not None:
+            layout = parent.layout()
+            assert isinstance(layout, QFormLayout)
+            layout.setRowVisible(self._fields[name], self.applies(name))
         self._labels[name].setText(
             f"<i>{SPECS[name].label}</i>" if automatic else SPECS[name].label
         )
@@ -166,7 +192,7 @@ class _Slider:
             return math.inf
         value = math.expm1(share * math.log1p(self.top)) if self._logarithmic else share * self.top
         value = round(value) if self.whole else float(f"{value:.3g}")
-        return max(value, 1) if _is_limit(self._box.name) else value
+        return max(value, 1 if _is_limit(self._box.name) else max(self._box.min, 0))
 
     def _moved(self, position: int) -> None:
         value = self._value_at(position)
@@ -195,7 +221,7 @@ def _control(name: str) -> Any:
     low = max((rule.ge for rule in field.metadata if hasattr(rule, "ge")), default=0)
     high = min([_FAR, *(rule.le for rule in field.metadata if hasattr(rule, "le"))])
     # For whole numbers too, since magicgui's SpinBox can show no unit.
-    box = FloatSpinBox(name=name, min=low, max=high, step=0.05 if high < 1 else 1, value=low)
+    box = FloatSpinBox(name=name, min=low, max=high, step=0.05 if high <= 1 else 1, value=low)
     box.native.setKeyboardTracking(False)  # On the way to 170, 1 and 17 mean nothing.
     box.native.setMinimumWidth(90)
     unit = SPECS[name].unit
@@ -204,6 +230,6 @@ def _control(name: str) -> Any:
         box.native.setSpecialValueText("no limit")
     elif name.endswith("_scale"):
         box.native.setSpecialValueText("ignored")
-    elif high < 1 or name in ("smoothing", "object_count"):
-        box.native.setSpecialValueText("unknown" if _is_whole(name) else "off")
+    elif high < 1 or name in ("smoothing", "object_count", "flicker"):
+        box.native.setSpecialValueText("unknown" if name == "object_count" else "off")
     return box

@@ -23,10 +23,12 @@ from napari_fasttrack.gui.docks import show_widget
 from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
 from napari_fasttrack.gui.results.showing import result_on, show_result
+from napari_fasttrack.gui.track.drawing import REJECTED
 from napari_fasttrack.gui.track.source import movie_origin, movie_path
 from napari_fasttrack.gui.track.trial import Trial
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.review.verdict import SOUND
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
@@ -54,14 +56,14 @@ class Run:
         self.cancel_button = button("Cancel", self.cancel)
         self._working = row(self.bar, self.cancel_button)
         self._working.setMinimumHeight(self.button.native.sizeHint().height())
-        self.status = note()
+        self.status, self.verdict = note(), note()
         self.correct = button("Correct…", self._correct, "Open the Correct widget")
         self._offered: Image | None = None
         self._earlier: Path | None = None
         self.reopen = button("Open the earlier result", self._reopen)
         self._idle = row(self.button, self.correct)
         self.correct.native.setStyleSheet("padding: 6px")
-        self.widget = column(self._idle, self._working, self.status, self.reopen)
+        self.widget = column(self._idle, self._working, self.status, self.verdict, self.reopen)
         self.showing = False
         """True while a new result's layers are being added."""
         self._set_state(None, "")
@@ -109,6 +111,7 @@ class Run:
             self._set_state(None, f"{summary}, {unsaved}")
             if stored:
                 link_to_folder(self.status, f"{summary}, saved in", stored.folder)
+            self._show_verdict(tracking)
             correction = Correction(tracking, stored, origin, name)
             self.showing = True
             try:
@@ -171,6 +174,13 @@ class Run:
         self._stage = "", 0.0, 0
         say(self.status, text)
         self.status.setVisible(bool(text))
+        self.verdict.hide()
+
+    def _show_verdict(self, tracking: Tracking) -> None:
+        reasons = " ".join(f"{sentence(problem)}." for problem in tracking.problems)
+        say(self.verdict, "The tracks look sound." if tracking.verdict == SOUND else reasons)
+        self.verdict.setStyleSheet("" if tracking.verdict == SOUND else f"color: {REJECTED}")
+        self.verdict.show()
 
     def _progress(self, stage: str, done: int, total: int) -> None:
         if stage != self._stage[0]:

@@ -7,6 +7,7 @@ from magicgui.widgets import CheckBox, ComboBox, SpinBox
 from qtpy.QtWidgets import QLabel
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.errors import sentence
 from napari_fasttrack.gui.parts import button, fold, form, note, row
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.drawing import KEPT, REJECTED, VIEWS
@@ -14,6 +15,7 @@ from napari_fasttrack.gui.track.histogram import Histogram, bin_counts
 from napari_fasttrack.gui.track.tuning import Shown
 from napari_fasttrack.parameters import LINKING
 
+_HINT = "point at an object, and the status bar says why it was kept or rejected"
 _SHORT = 5
 """Frames: a track shorter than this is probably noise or a broken link."""
 
@@ -36,7 +38,6 @@ class DetectionSection:
         for control in (self.preview, self.view):
             control.changed.connect(changed)
         self.count = QLabel()
-        self.count.setToolTip("Point at an object, and the status bar says why.")
         self.status = note()
         self.status.hide()
         self.differences = Histogram("difference from the background", "#909090")
@@ -49,10 +50,13 @@ class DetectionSection:
             controls.row("background_tone"),
             controls.row("threshold", slider=True),
             self.differences,
+            controls.row("object_size", slider=True),
+            controls.row("sensitivity", slider=True),
             controls.row("min_area", slider=True),
             controls.row("max_area", slider=True),
             self.areas,
         )
+        controls.set_span("sensitivity", 1, whole=False)
 
     def clear(self) -> None:
         """Forget the last movie."""
@@ -82,7 +86,12 @@ class DetectionSection:
         self._controls.set_span("threshold", shown.top_level, whole=whole)
         for name in ("min_area", "max_area"):
             self._controls.set_span(name, self._top_area)
+        self._controls.set_span("object_size", min(preview.frame.shape) / 2)
         self._controls.show_estimates(preview.setup.estimated)
+        self.differences.setVisible(self._controls.applies("threshold"))
+        self.count.setToolTip(
+            " ".join(f"{sentence(one)}." for one in (preview.setup.reason, _HINT) if one)
+        )
         self.differences.show_counts(
             shown.difference_counts, shown.top_level, (parameters.threshold, np.inf)
         )

@@ -139,7 +139,9 @@ class TrackWidget(Dock):
             self.background.widget,
             fold(
                 "Outlines",
-                *rows("smoothing", "local_threshold", "fill_holes", "centre", "drop_border"),
+                *rows(
+                    "smoothing", "local_threshold", "fill_holes", "centre", "drop_border", "invert"
+                ),
                 note("Morphology"),
                 *rows("morphology", "kernel_radius", "kernel_shape"),
             ),

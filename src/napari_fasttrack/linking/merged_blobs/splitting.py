@@ -20,7 +20,7 @@ from napari_fasttrack.measurement.shape import shapes_of
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.sorting import ordered_by
-from napari_fasttrack.tracks.outlines import PIXELS, Chains
+from napari_fasttrack.tracks.outlines import CHAIN, PIXELS, Chains
 from napari_fasttrack.tracks.table import (
     AREA,
     FRAME,
@@ -38,8 +38,6 @@ from napari_fasttrack.tracks.table import (
     row_count,
 )
 
-_CHAIN = "chain"
-"""A passing column: each row's outline, or -1 for a part of a blob."""
 _BLOCK = 200_000
 """Pixels that are measured at a time."""
 # The constants below were chosen by trial, on the movies and simulations of docs/figures.md.
@@ -61,7 +59,8 @@ def split_merged_blobs(
 ) -> None:
     """Replace the rows of merged blobs with one for each object, marked in the column `SHARED`.
 
-    The table gets new columns one at a time, so that the old ones can be freed meanwhile.
+    The table needs the column `CHAIN`. It gets new columns one at a time, so that the old ones can
+    be freed meanwhile.
 
     Parameters
     ----------
@@ -70,10 +69,9 @@ def split_merged_blobs(
     """
     reach = max(estimate_reach(stretch_of(table))[0], _LEAST_REACH * body_length(table))
     costs, count = CostModel(Parameters(max_distance=reach)), row_count(table)
-    table |= {SHARED: np.zeros(count, np.int64), _CHAIN: np.arange(count)}
+    table[SHARED] = np.zeros(count, np.int64)
     for direction in (1, -1) if backward else (1,):
         _sweep(table, chains, costs, direction, progress).insert()
-    del table[_CHAIN]
 
 
 def _sweep(
@@ -113,12 +111,12 @@ def _blob_columns(table: Table, pixels: Floats, direction: int) -> list[np.ndarr
     major, minor = table[MAJOR], table[MINOR]
     is_disc = (pixels > _FULL * np.pi * major * minor) & (major < _ROUND * minor)
     is_large = pixels > (_LARGE_FORWARD if direction > 0 else _LARGE_BACKWARD) * np.median(pixels)
-    splittable = is_large & (table[_CHAIN] >= 0) & ~(is_disc & (direction < 0))
+    splittable = is_large & (table[CHAIN] >= 0) & ~(is_disc & (direction < 0))
     # A blob that is a plain disc, or within the usual in every way, is not two for long.
     plain = is_disc | np.all([_is_usual(values) for values in (pixels, major, minor)], axis=0)
     ellipse = table[X], table[Y], table[HEADING], major, minor
     appearance = pixels, table[PERIMETER], table.get(INTENSITY, pixels)
-    return [*ellipse, *appearance, splittable, plain, table[_CHAIN]]
+    return [*ellipse, *appearance, splittable, plain, table[CHAIN]]
 
 
 def _is_usual(values: Floats) -> np.ndarray:
@@ -156,7 +154,7 @@ class _Parts:
             return
         rows, sizes, perimeters, intensities = parts[: used[1]].T.copy()
         rows, sizes = rows.astype(np.int64), sizes.astype(np.int64)
-        share = sizes / self._chains.heads[self._table[_CHAIN][rows], PIXELS]
+        share = sizes / self._chains.heads[self._table[CHAIN][rows], PIXELS]
         areas = share * self._table[AREA][rows]
         regions = Regions(xs, ys, np.r_[0, sizes.cumsum()], areas, perimeters)
         self._measured.append(shapes_of(regions) | {INTENSITY: intensities})
@@ -175,4 +173,4 @@ class _Parts:
             table[name] = table[name].take(source)
         for name in table.keys() & self._measured[0].keys():
             table[name][new] = np.concatenate([part[name] for part in self._measured])
-        table[SHARED][new], table[_CHAIN][new] = 1, -1
+        table[SHARED][new], table[CHAIN][new] = 1, -1

@@ -1,0 +1,131 @@
+"""Let the frames around it settle what a detector got wrong for a moment.
+
+An object that is cut in two is joined again, one that is made up is dropped, and one that is lost
+is interpolated. Two that are fused are parted by `merged_blobs`.
+"""
+
+import numpy as np
+
+from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.measurement.regions import Regions
+from napari_fasttrack.measurement.shape import shapes_of
+from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.spatial.neighbours import nearest
+from napari_fasttrack.tracks.editing.rows import interpolated
+from napari_fasttrack.tracks.outlines import CHAIN, Chains, pixels_of
+from napari_fasttrack.tracks.table import (
+    AREA,
+    CONFIDENCE,
+    EDITED,
+    FRAME,
+    ID,
+    MAJOR,
+    MINOR,
+    PERIMETER,
+    Table,
+    blank_column,
+    pixel_counts,
+    positions,
+    row_count,
+    take,
+    track_order,
+)
+
+# The constants were chosen by trial, on the cell movies of docs/figures.md.
+NEIGHBOURS = 3
+"""The nearest objects of which a piece may be the other half."""
+TOUCHING = 1.25
+"""Two pieces touch if their centres are nearer than so many times the sum of their radii."""
+SAME_PLACE = 0.7
+"""The whole lies within so many of its radii of where the pieces are together."""
+RESTORED = 0.6
+"""Its log area is nearer to their sum than to the larger piece, by this factor."""
+DOUBTFUL = 0.62
+"""A track is made up if its confidence is below this share of the movie's median."""
+BRIEF = 0.85
+"""So is one that lasts no longer than a flicker, if its confidence is below this share."""
+
+
+def join_fragments(table: Table, chains: Chains, longest: int) -> Booleans:
+    """Join the pieces, in place, that are one object shortly before and shortly after.
+
+    Returns which rows remain. Those that have grown lose their outline in the column `CHAIN`.
+    """
+    frames, places, pixels = table[FRAME], positions(table), pixel_counts(table)
+    large, small = nearest(places, frames, places, frames, NEIGHBOURS + 1)
+    # Between the mean radius and the half-length, since long cells are mostly cut across.
+    radii = np.sqrt(table[MAJOR] * np.maximum(table[MINOR], table[MAJOR] / 2))
+    touch = abs(places[large] - places[small]) < TOUCHING * (radii[large] + radii[small])
+    touch &= (pixels[large] > pixels[small]) | ((pixels[large] == pixels[small]) & (large < small))
+    large, small = large[touch], small[touch]
+    # Before the movie an object counts as whole, but not after it: a cell may just have divided.
+    before, after = (
+        _frames_to_whole(table, large, small, side * np.arange(1, longest + 1)) for side in (-1, 1)
+    )
+    duration = np.minimum(before, frames[large] - frames[0] + 1) + after - 1
+    best = np.flatnonzero(duration <= longest)
+    best = best[np.argsort(duration[best], kind="stable")]
+    for side in (large, small):  # Each row is in one pair at most.
+        best = best[np.sort(np.unique(side[best], return_index=True)[1])]
+    best = best[~np.isin(small[best], large[best])]
+    _join(table, chains, large[best], small[best])
+    return ~np.isin(np.arange(len(frames)), small[best])
+
+
+def credible(table: Table, ids: Integers, longest: int) -> Booleans:
+    """Tell which rows are in tracks that the detector was sure enough of, taken as a whole."""
+    if CONFIDENCE not in table:
+        return np.ones(len(ids), bool)
+    lengths, frames = np.bincount(ids), table[FRAME]
+    confidence = np.bincount(ids, table[CONFIDENCE]) / lengths / np.median(table[CONFIDENCE])
+    is_brief = lengths <= longest
+    is_brief[ids[(frames == frames[0]) | (frames == frames[-1])]] = False
+    return np.asarray(confidence >= np.where(is_brief, BRIEF, DOUBTFUL))[ids]
+
+
+def with_gaps_filled(table: Table, longest: int) -> Table:
+    """Interpolate across the gaps of at most so many frames, and mark the new rows."""
+    order = track_order(table)
+    missing = np.diff(table[FRAME][order]) - 1
+    gaps = np.flatnonzero((np.diff(table[ID][order]) == 0) & (missing > 0) & (missing <= longest))
+    if not len(gaps):
+        return table
+    added = interpolated(take(table, order[gaps]), take(table, order[gaps + 1]))
+    marked = {EDITED: blank_column(EDITED, np.dtype(object), row_count(table))} | table
+    by_frame = ordered_by(np.r_[table[FRAME], added[FRAME]])
+    return {name: np.r_[marked[name], values][by_frame] for name, values in added.items()}
+
+
+def _frames_to_whole(table: Table, large: Integers, small: Integers, lags: Integers) -> Floats:
+    """Find for each pair the least lag at which one object has their place and area, or ∞."""
+    frames, places, pixels = table[FRAME], positions(table), pixel_counts(table)
+    total = pixels[large] + pixels[small]
+    centres = (places[large] * pixels[large] + places[small] * pixels[small]) / total
+    least = np.full(len(large), np.inf)
+    for lag in lags[::-1].tolist():
+        pairs, whole = nearest(places, frames, centres, frames[large] + lag, 1)
+        joined, apart = (abs(np.log(pixels[whole] / one[pairs])) for one in (total, pixels[large]))
+        is_near = abs(places[whole] - centres[pairs]) < SAME_PLACE * np.sqrt(pixels[whole] / np.pi)
+        least[pairs[is_near & (joined < RESTORED * apart)]] = abs(lag)
+    return least
+
+
+def _join(table: Table, chains: Chains, hosts: Integers, pieces: Integers) -> None:
+    """Measure the shape of each pair anew, and average its other measurements by area."""
+    xs, ys, bounds = pixels_of(chains.heads[np.column_stack([hosts, pieces]).ravel()], chains.steps)
+    own, other = np.diff(bounds).reshape(-1, 2).T
+    growth = (own + other) / own
+    regions = Regions(
+        xs,
+        ys,
+        bounds[::2].copy(),
+        table[AREA][hosts] * growth,
+        table[PERIMETER][hosts] * np.sqrt(growth),
+    )
+    shapes = shapes_of(regions)
+    for name, values in table.items():
+        if name in shapes:
+            values[hosts] = shapes[name]
+        elif values.dtype.kind == "f":
+            values[hosts] = (own * values[hosts] + other * values[pieces]) / (own + other)
+    table[CHAIN][hosts] = -1

@@ -1,0 +1,115 @@
+"""Say whether the tracks look sound and, if they do not, where they are worst and what to try."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_fasttrack.arrays import Booleans, Integers
+from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.table import (
+    CONFIDENCE,
+    EDITED,
+    FRAME,
+    ID,
+    UNEDITED,
+    Table,
+    X,
+    Y,
+    body_length,
+    pixel_counts,
+    row_count,
+    track_order,
+)
+
+SOUND, POOR = "sound", "poor"
+
+_JUMP = 1.5
+"""A change of area by this factor in one step is an outline that has gone wrong."""
+# These were read off the results of docs/figures.md, halfway between the good and the poor.
+_MOST_FAULTS = 0.2
+"""For each detection. Objects that truly come and go, as spots do, stay below it."""
+_LEAST_CONFIDENCE = 0.45
+"""Below this median, the detector does not know such objects, though it may be steady in its
+errors."""
+_FEWEST_FAULTS = 8
+"""Fewer are no pattern, and are soon put right by hand."""
+_STRETCHES = 4
+"""The movie is cut into so many, to name the worst."""
+_REMEDIES = {
+    "threshold": "for cells try the learned Detector (detector), and otherwise another Threshold "
+    "(thresh) or, if the objects are fast, a larger Max. distance (maxDist)",
+    "learned": "look at the preview and try another Object size (objectSize) or Sensitivity "
+    "(sensitivity), or segment with another tool and link its labels",
+    None: "check the objects and, if they are fast, try a larger Max. distance (maxDist)",
+}
+
+
+class Faults(NamedTuple):
+    """The rows at which each kind of trouble shows."""
+
+    breaks: Integers
+    """A track starts or ends in mid-field, without a division."""
+    gaps: Integers
+    """A track resumes, or was interpolated."""
+    jumps: Integers
+    """The area changes suddenly."""
+
+
+def complaints(
+    table: Table, parents: Parents, shape: tuple[int, ...] | None, detector: str | None
+) -> tuple[str, ...]:
+    """Say why tracks look wrong, if they do. `detector` is None for precomputed objects."""
+    if not (count := row_count(table)):
+        return ()
+    faults = find_faults(table, parents, shape)
+    rows = np.concatenate(faults)
+    if len(rows) > max(_MOST_FAULTS * count, _FEWEST_FAULTS):
+        breaks, gaps, jumps = (f"{100 * len(kind) / count:.0f}" for kind in faults)
+        trouble = (
+            f"in 100 detections there are {breaks} breaks in mid-field, {gaps} gaps and {jumps} "
+            f"sudden changes of area, most often {_where(table, rows)}"
+        )
+    elif detector and CONFIDENCE in table and np.median(table[CONFIDENCE]) < _LEAST_CONFIDENCE:
+        unsure = np.flatnonzero(table[CONFIDENCE] < _LEAST_CONFIDENCE)
+        trouble = f"the detector is unsure of most objects, above all {_where(table, unsure)}"
+    else:
+        return ()
+    return (f"the tracks do not look sound: {trouble}; {_REMEDIES.get(detector, _REMEDIES[None])}",)
+
+
+def find_faults(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> Faults:
+    """Examine a table from a movie whose frames have `shape`, if that is known."""
+    order = track_order(table)
+    ids, frames = table[ID][order], table[FRAME][order]
+    goes_on = np.diff(ids) == 0
+    starts, ends = order[np.r_[True, ~goes_on]], order[np.r_[~goes_on, True]]
+    starts = starts[(table[FRAME][starts] > frames.min()) & ~np.isin(table[ID][starts], [*parents])]
+    ends = ends[
+        (table[FRAME][ends] < frames.max()) & ~np.isin(table[ID][ends], [*parents.values()])
+    ]
+    loose = np.r_[starts, ends]
+    gaps = order[1:][goes_on & (np.diff(frames) > 1)]
+    if EDITED in table:
+        gaps = np.r_[gaps, np.flatnonzero(table[EDITED] != UNEDITED)]
+    jumps = order[1:][goes_on & (abs(np.diff(np.log(pixel_counts(table)[order]))) > np.log(_JUMP))]
+    return Faults(loose[_in_mid_field(table, loose, shape)], gaps, jumps)
+
+
+def _in_mid_field(table: Table, rows: Integers, shape: tuple[int, ...] | None) -> Booleans:
+    inside, margin = np.ones(len(rows), bool), body_length(table)
+    for name, side in zip((Y, X), shape or (0, 0), strict=True):
+        low, high = (0, side - 1) if side else (table[name].min(), table[name].max())
+        inside &= (table[name][rows] > low + margin) & (table[name][rows] < high - margin)
+    return inside
+
+
+def _where(table: Table, rows: Integers) -> str:
+    """Name the stretch of the movie, and the quarter of the field, that have most of some rows."""
+    frames = np.arange(table[FRAME].min(), table[FRAME].max() + 1)
+    stretches = np.array_split(frames, min(_STRETCHES, len(frames)))
+    worst = max(stretches, key=lambda some: np.isin(table[FRAME][rows], some).sum())
+    low, right = (table[a][rows] > (table[a].min() + table[a].max()) / 2 for a in (Y, X))
+    quarter = ("upper left", "upper right", "lower left", "lower right")[
+        np.bincount(2 * low + right).argmax()
+    ]
+    return f"in frames {worst[0]} to {worst[-1]} and at the {quarter}"

@@ -1,0 +1,101 @@
+import cv2
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from scenes import assert_follows_discs, disc_positions, discs
+from truth import link_f1
+
+import napari_fasttrack as ft
+from napari_fasttrack.cli.main import run
+from napari_fasttrack.detection.choosing import possible_detectors
+from napari_fasttrack.detection.learned import tiles
+from napari_fasttrack.samples.cells import simulate_cells
+from napari_fasttrack.samples.fish import simulate_fish
+from napari_fasttrack.samples.phase import simulate_phase_contrast
+
+
+@pytest.mark.parametrize(
+    ("values", "detectors"),
+    [
+        ({"max_distance": 9, "min_area": 5}, ("threshold", "learned")),
+        ({"threshold": 9}, ("threshold",)),
+        ({"background_method": "mean"}, ("threshold",)),
+        ({"morphology": "open"}, ("threshold",)),
+        ({"object_size": 30}, ("learned",)),
+        ({"threshold": 9, "detector": "learned"}, ("learned",)),
+    ],
+)
+def test_to_set_a_detectors_parameter_is_to_choose_it(values, detectors):
+    assert possible_detectors(ft.Parameters(**values), has_background=False) == detectors
+
+
+def test_animals_never_wait_for_the_network(monkeypatch):
+    monkeypatch.delattr(tiles, "predict")
+    assert ft.track(simulate_fish(frames=60).movie).parameters.detector == "threshold"
+
+
+def test_spots_keep_the_threshold():
+    sample = simulate_cells(frames=8, side=200, radius=2.5, count=60, dividing=0, unevenness=2)
+    assert ft.track(sample.movie).parameters.detector == "threshold"
+
+
+@pytest.mark.parametrize("radius", [8, 34])
+def test_the_size_is_found_and_the_choice_is_said(radius, tmp_path, capsys):
+    sample = simulate_phase_contrast(frames=6, radius=radius, side=12 * radius, count=7, seed=1)
+    tifffile.imwrite(tmp_path / "a.tif", sample.movie)
+    assert run(["track", str(tmp_path / "a.tif"), "--output", str(tmp_path / "r")]) == 0
+    assert "Chose the learned detector" in (said := capsys.readouterr().err)
+    assert "The tracks look sound" in said
+    result = ft.read_result(tmp_path / "r")
+    assert 0.5 < result.parameters.object_size / (2 * radius) < 1.6
+    assert link_f1(sample.truth, result.table, radius / 3) > 0.95
+
+
+def test_the_colour_with_the_objects_is_chosen():
+    noise = np.random.default_rng(0).integers(0, 256, discs().shape, np.uint8)
+    result = ft.track(np.stack([noise, noise[::-1], discs()], axis=-1))
+    assert result.parameters.color == "blue"
+    assert_follows_discs(result.table)
+
+
+def test_the_channel_with_the_objects_is_chosen_unless_a_threshold_is_meant_for_one(tmp_path):
+    noise = np.random.default_rng(0).integers(90, 110, discs().shape, np.uint8)
+    stack = np.stack([noise, discs()], axis=1)
+    tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, metadata={"axes": "TCYX"})
+    result = ft.track(tmp_path / "a.tif")
+    assert result.parameters.axes == "t,1"
+    assert_follows_discs(result.table)
+    with pytest.raises(ft.FastTrackError, match="--axes"):
+        ft.track(tmp_path / "a.tif", ft.Parameters(threshold=50))
+
+
+@pytest.mark.parametrize(
+    "region", [{}, {"xTop": 900, "yTop": 150, "xBottom": 1700, "yBottom": 900}]
+)
+def test_a_few_small_objects_are_not_outvoted_by_their_tank(region):
+    tank = np.full((1700, 1700), 120, np.uint8)
+    cv2.circle(tank, (850, 850), 800, 200, cv2.FILLED)
+    movie = np.array([tank] * 12)
+    movie[:, 500:564, 1200:1296] = discs()
+    table = ft.track(movie, ft.Parameters(**region)).table
+    np.testing.assert_allclose(
+        table.sort_values(["imageNumber", "yBody"])[["xBody", "yBody"]] - [1200, 500],
+        disc_positions().reshape(-1, 2),
+        atol=0.1,
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "radius", "inside", "least"),
+    [
+        ("phase-large-cells", 18, (25, 25, 323, 235), 0.9),
+        ("dic-cells", 22, (25, 25, 231, 231), 0.7),
+        ("spots", 5, None, 0.99),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")
+def test_real_movies(scorer, data, name, radius, inside, least):
+    found = ft.track(data / name / "movie.tif").table.rename(columns=scorer.FASTTRACK_NAMES)
+    truth = pd.read_csv(data / name / "truth.csv")
+    assert scorer.score(truth, found, radius, inside)["link_f1"] >= least

@@ -1,0 +1,51 @@
+"""From light to recorded pixels: blur, noise, few grey levels, saturation and compression."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from napari_fasttrack.arrays import Image
+from simulator.dice import Dice, blurred
+
+
+class Light(NamedTuple):
+    """What reaches the camera."""
+
+    image: Image
+    contrast: float
+    """That of the faintest cells. The noise is set by it, so that they can still be seen."""
+    shot_noise: float
+    """By how much the noise's variance grows with each `contrast` of light."""
+
+
+def record(dice: Dice, light: Light) -> Image:
+    """Take one picture. Each call gives another of the same light."""
+    image, side = light.image.astype(np.float32), len(light.image)
+    above = (image - image.min()) / light.contrast
+    if dice.chance(0.25):  # As when a small picture has been enlarged.
+        image = blurred(image, dice.between(0.5, 1.2))
+    grain = dice.log_between(1.1, 2.5) if dice.chance(0.35) else 1
+    deviation = light.contrast * dice.log_between(0.015, 1) / grain
+    noise = dice.field(side, grain) * np.sqrt(
+        (1 + light.shot_noise * above) / (1 + light.shot_noise)
+    )
+    noise += dice.sometimes(0.08, 0.1, 0.5) * dice.rng.standard_normal((side, 1), np.float32)
+    image = image + deviation * noise
+    if dice.chance(0.4):  # With few grey levels, an even background breaks into terraces.
+        level = light.contrast * dice.log_between(0.02, 0.3)
+        image = np.rint(image / level) * level
+        image = blurred(image, dice.between(0.3, 1))
+    low, high = np.percentile(image[::2, ::2], [0.1, 99.9])
+    image = (image - low) / max(high - low, 1e-6)
+    if dice.chance(0.2):
+        image = np.minimum(image, max(dice.between(0.45, 1), np.median(image) + 0.2))
+    if dice.chance(0.08):  # The background was subtracted, and what fell below 0 was lost.
+        image = np.maximum(image, np.percentile(image[::2, ::2], dice.between(2, 30)))
+    if dice.chance(0.25):
+        image = image.clip(0) ** dice.log_between(0.6, 1.5)
+    if dice.chance(0.15) and light.contrast > 0.04 * (high - low):
+        levels = np.rint(image.clip(0, 1) * dice.between(80, 255)).astype(np.uint8)
+        quality = cv2.IMWRITE_JPEG_QUALITY, int(dice.between(45, 95))
+        image = cv2.imdecode(cv2.imencode(".jpg", levels, quality)[1], cv2.IMREAD_GRAYSCALE)
+    return np.asarray(image, np.float32)

@@ -1,0 +1,92 @@
+"""Train the learned detector on simulations, and write its weights.
+
+Usage: python training/train.py [--steps N] [--seed N] [--checkpoint FILE] [--output FILE]
+
+It needs the extra "training". If it is stopped, the same command goes on from the checkpoint.
+"""
+
+import argparse
+import time
+import warnings
+from pathlib import Path
+
+import cv2
+import torch
+from examples import SIDE, batch
+from muon import Muon
+from network import Network, loss_of
+
+from napari_fasttrack.detection import learned
+from napari_fasttrack.detection.learned.inputs import CHANNELS
+
+STEPS = 25_000
+_WARM_UP, _COOL_DOWN = 100, 0.6
+"""The learning rate rises for so many steps, holds, and falls to 0 over this share of the run."""
+_FROZEN_NORMS = 0.2
+"""For this last share of the run the batch norms use their running means, as they will for
+users."""
+_SAVE_EVERY = 500
+
+
+def train(steps: int, seed: int, checkpoint: Path, output: Path) -> None:
+    """Run or resume the training. Each checkpoint also writes the weights as they then are."""
+    torch.manual_seed(seed)
+    network = Network().to(memory_format=torch.channels_last)
+    kernels = [p for p in network.parameters() if p.ndim == 4 and p is not network.head.weight]
+    others = [p for p in network.parameters() if all(p is not kernel for kernel in kernels)]
+    optimisers = Muon(kernels, 0.008, 0.03), torch.optim.AdamW(others, 0.003, weight_decay=0)
+    parts, done = (network, *optimisers), 0
+    if checkpoint.exists():
+        done, *states = torch.load(checkpoint)
+        for part, state in zip(parts, states, strict=True):
+            part.load_state_dict(state)
+    total, started = 0.0, time.monotonic()
+    for step in range(done + 1, steps + 1):
+        pace = min(step / _WARM_UP, 1, (steps + 1 - step) / (_COOL_DOWN * steps))
+        network.train(step < (1 - _FROZEN_NORMS) * steps)
+        inputs, targets = map(torch.from_numpy, batch(seed, step))
+        loss = loss_of(network(inputs.contiguous(memory_format=torch.channels_last)), targets)
+        network.zero_grad()
+        loss.backward()
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = pace * optimiser.defaults["lr"]
+            optimiser.step()
+        total += loss.item()
+        if step % _SAVE_EVERY == 0 or step == steps:
+            draft = checkpoint.with_suffix(".partial")
+            torch.save([step, *(part.state_dict() for part in parts)], draft)
+            draft.replace(checkpoint)
+            export(network, output)
+            minutes = (time.monotonic() - started) / 60
+            print(f"step {step}: loss {total / (step - done):.4f}, {minutes:.1f} min", flush=True)
+            total, done = 0.0, step
+
+
+def export(network: Network, path: Path) -> None:
+    """Write ONNX for frames of any size, with the batch norms folded into the convolutions."""
+    sides = {2: "height", 3: "width"}
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        torch.onnx.export(
+            network.eval(),
+            (torch.zeros(1, CHANNELS, SIDE, SIDE),),
+            path,
+            input_names=["inputs"],
+            output_names=["outputs"],
+            dynamic_axes={"inputs": sides, "outputs": {2: "half_height", 3: "half_width"}},
+            opset_version=13,
+            dynamo=False,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--checkpoint", type=Path, default=Path("checkpoint.pt"))
+    weights = Path(learned.__file__).with_name("weights.onnx")
+    parser.add_argument("--output", type=Path, default=weights)
+    # On one thread the sums keep their order, so that a run can be repeated.
+    torch.set_num_threads(1)
+    cv2.setNumThreads(0)
+    torch.set_flush_denormal(True)
+    train(**vars(parser.parse_args()))
