@@ -10,6 +10,7 @@ import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
 from napari_fasttrack.detection.choosing import possible_detectors
 from napari_fasttrack.detection.learned import tiles
+from napari_fasttrack.parameters import pinned
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
 from napari_fasttrack.samples.phase import simulate_phase_contrast
@@ -28,6 +29,16 @@ from napari_fasttrack.samples.phase import simulate_phase_contrast
 )
 def test_to_set_a_detectors_parameter_is_to_choose_it(values, detectors):
     assert possible_detectors(ft.Parameters(**values), has_background=False) == detectors
+
+
+def test_a_threshold_flag_wins_over_a_file_of_the_learned_detector(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", discs())
+    pinned(ft.Parameters(detector="learned", methBack="none", maxTime=7)).save(tmp_path / "a.toml")
+    words = [tmp_path / "a.tif", "--cfg", tmp_path / "a.toml", "--output", tmp_path / "r"]
+    assert run(["track", *map(str, words), "--thresh", "44"]) == 0
+    used = ft.read_result(tmp_path / "r").parameters
+    assert (used.detector, used.threshold, used.memory) == ("threshold", 44, 7)
+    assert used.background_method == "median"
 
 
 def test_animals_never_wait_for_the_network(monkeypatch):

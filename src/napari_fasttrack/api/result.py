@@ -113,7 +113,7 @@ class Result:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        """What went wrong without stopping the run, such as frames that were not registered.
+        """What went wrong without stopping the run, and why the tracks look poor if they do.
 
         Examples
         --------

@@ -47,7 +47,12 @@ def chosen_parameters(cfg: Path | None, flags: Mapping[str, str | None]) -> Para
     changes = given_flags(flags)
     if "background_method" in changes:
         changes.setdefault("background_file", "")
-    parameters = (Parameters.load(cfg) if cfg else Parameters()).replace(**changes)
+    if cfg is None:
+        parameters = Parameters(**changes)
+    else:
+        from napari_fasttrack.detection.choosing import overridden  # Slow, for --help.
+
+        parameters = overridden(Parameters.load(cfg), changes)
     if file := parameters.background_file:
         parameters = parameters.replace(background_file=file.expanduser().absolute())
     return parameters

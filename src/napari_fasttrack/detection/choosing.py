@@ -31,6 +31,8 @@ _LEAST_COVERAGE = 0.3
 """Objects that account for less of the change are probably not the ones that the user means."""
 _MARGIN = 0.05
 """Scores that differ by less may do so by the luck of the sample."""
+_SETTLING = 0.08
+"""Where objects flicker, the network's gain about so much from being settled by time afterwards."""
 _CLOSE = 0.1
 """A finer search may gain the network so much."""
 _SAME_PICTURE = 0.9
@@ -60,6 +62,24 @@ def possible_detectors(parameters: Parameters, *, has_background: bool) -> tuple
     both = "threshold", "learned"
     meant = [name for name in both if chosen.keys() & detector_class(name).parameters_used]
     return tuple(meant[:1]) or both
+
+
+def overridden(stored: Parameters, changes: dict[str, Any]) -> Parameters:
+    """Apply a user's changes to parameters from a file, which may name another detector.
+
+    What the file says for that detector, or estimated with it, is then left to estimates again.
+    """
+    meant = possible_detectors(Parameters().replace(**_of_detectors(changes)), has_background=False)
+    if "detector" not in given(stored) or stored.detector in meant:
+        return stored.replace(**changes)
+    dropped = {*_of_detectors(given(stored)), "min_area", "max_area", "flicker"}
+    kept = {name: value for name, value in given(stored).items() if name not in dropped}
+    return Parameters(**kept).replace(**changes)
+
+
+def _of_detectors(values: dict[str, Any]) -> dict[str, Any]:
+    own = {name for one in choices("detector") for name in detector_class(one).parameters_used}
+    return {name: value for name, value in values.items() if name in own or name == "detector"}
 
 
 def choose_detection(
@@ -134,8 +154,13 @@ class _Contest:
 
     @property
     def leader(self) -> Candidate:
-        """The best so far. The threshold comes first, and so wins a tie."""
-        return max(self._entrants.values(), key=lambda candidate: candidate.score)
+        """The best so far. The threshold wins a tie."""
+        entrants = self._entrants
+        if len(entrants) == 1:
+            return next(iter(entrants.values()))
+        threshold, learned = entrants["threshold"], entrants["learned"]
+        allowance = _SETTLING if threshold.score < _GOOD else 0
+        return learned if learned.score + allowance > threshold.score else threshold
 
     def survey(self) -> Candidate:
         """Give each detector one chance, but the network none where it has nothing to gain."""
@@ -169,9 +194,9 @@ class _Contest:
         return self._choice(self.leader)
 
     def _challenge(self, other: Candidate) -> None:
-        """Let another threshold overrule the first estimate, if it is good and clearly better."""
+        """Let another threshold overrule the first estimate, if it leaves no doubt."""
         other = self._threshold.weighed(other)
-        if other.score > max(_GOOD, self._entrants["threshold"].score + _MARGIN):
+        if other.score >= _FLAWLESS:
             self._entrants["threshold"] = other
 
     def _choice(self, winner: Candidate) -> Choice:

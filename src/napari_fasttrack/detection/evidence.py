@@ -24,6 +24,8 @@ noise."""
 _CHANGE_PRIOR = 0.002
 """Deviations of noise for each pixel that count as change explained, so that a movie in which
 nothing moves is no evidence against any detector."""
+_STILL_WEIGHT = 0.1
+"""Debris persists perfectly, so what does not change counts for this much beside what does."""
 _HALO = 0.5
 """An object also accounts for change within this share of its radius around it."""
 
@@ -40,7 +42,7 @@ class Evidence(NamedTuple):
     objects: float = 0
     """In a frame."""
     width: float = 0
-    """In pixels, of a disc with the median area."""
+    """In pixels, of a disc with the typical area."""
 
 
 class _Found(NamedTuple):
@@ -51,6 +53,7 @@ class _Found(NamedTuple):
     """(2, N): the deviations of their pixels along and across."""
     areas: Floats
     confidence: Floats
+    change: Floats
     whole: Booleans
     """Whether each is clear of the frame's edge."""
     mask: Image
@@ -60,25 +63,30 @@ def weigh(
     detector: Detector, pairs: Sequence[tuple[Image, Image]], region: Image | None
 ) -> Evidence:
     """Try a detector on pairs of aligned frames, within a region that is not 0 where it counts."""
-    found = [
-        (_find(detector, first, region), _find(detector, second, region)) for first, second in pairs
-    ]
+    found, changes = [], []
+    for pair in pairs:
+        changes.append(change_between(*pair) * (1 if region is None else region > 0))
+        found.append([_find(detector, frame, region, changes[-1]) for frame in pair])
     each = [one for pair in found for one in pair]
     if not any(one.whole.any() for one in each):
         return Evidence()
-    areas = np.concatenate([one.areas[one.whole] for one in each])
-    confidence = np.concatenate([one.confidence[one.whole] for one in each])
+    areas, confidence, activity = (
+        np.concatenate([getattr(one, name)[one.whole] for one in each])
+        for name in ("areas", "confidence", "change")
+    )
     matches = np.concatenate([_matches(*pair[::side]) for pair in found for side in (1, -1)])
-    width = float(2 * np.sqrt(np.median(areas) / np.pi))
+    persistence = np.average(matches, weights=_STILL_WEIGHT + np.tanh(activity))
+    # Weighted by itself, so that specks and fragments do not sway it.
+    area = np.percentile(areas, 50, weights=areas, method="inverted_cdf")
+    width = float(2 * np.sqrt(area / np.pi))
     explained = total = 0.0
-    for (first, second), pair in zip(found, pairs, strict=True):
-        change = change_between(*pair) * (1 if region is None else region > 0)
+    for (first, second), change in zip(found, changes, strict=True):
         away = cv2.distanceTransform(1 - (first.mask | second.mask), cv2.DIST_L2, 3)
         prior = _CHANGE_PRIOR * change.size
         explained += prior + float(change[away <= _HALO * width / 2 + _CHANGE_SIGMA].sum())
         total += prior + float(change.sum())
     return Evidence(
-        float(matches.mean()),
+        float(persistence),
         explained / total,
         float(confidence.mean()),
         len(areas) / len(each),
@@ -97,7 +105,7 @@ def change_between(first: Image, second: Image) -> Image:
     return np.asarray(np.maximum(change / noise - _CHANGE_NOISE, 0))
 
 
-def _find(detector: Detector, pixels: Image, region: Image | None) -> _Found:
+def _find(detector: Detector, pixels: Image, region: Image | None, change: Image) -> _Found:
     response = detector.respond([Frame(0, pixels)])
     masks = detector.segment(response)
     outlines, kept = detector.outline(masks if region is None else masks * (region > 0))
@@ -114,7 +122,15 @@ def _find(detector: Detector, pixels: Image, region: Image | None) -> _Found:
     sure = 0.0 * xs if response.confidence is None else response.confidence[0, ys, xs] / 255
     mask = np.zeros(pixels.shape, np.uint8)
     mask[ys, xs] = 1
-    return _Found(places, axes, areas.astype(float), means(sure), ~outlines.cut[kept], mask)
+    return _Found(
+        places,
+        axes,
+        areas.astype(float),
+        means(sure),
+        means(change[ys, xs]),
+        ~outlines.cut[kept],
+        mask,
+    )
 
 
 def _matches(these: _Found, those: _Found) -> Floats:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_fasttrack.detection.choosing import overridden
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.fasttrack.result_folder import default_folder, write_result
 from napari_fasttrack.formats.fasttrack.tracking_db import read_state
@@ -125,9 +126,8 @@ def _run_job(
     progress("Starting", 0, 1)
     if (kept := _kept(folder, None if again else stamp, replace_corrected)) is not None:
         return kept
-    parameters = (Parameters.load(job.cfg) if job.cfg else _earlier_parameters(folder)).replace(
-        **job.changes
-    )
+    stored = Parameters.load(job.cfg) if job.cfg else _earlier_parameters(folder)
+    parameters = overridden(stored, job.changes)
     movie = open_for_tracking(job.movie, parameters)
     check_destination(folder, movie.stack.path)
     tracking = track_movie(movie, set_up(movie, parameters, progress=progress), progress=progress)
