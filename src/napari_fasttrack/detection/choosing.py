@@ -32,7 +32,7 @@ _LEAST_COVERAGE = 0.3
 _MARGIN = 0.05
 """Scores that differ by less may do so by the luck of the sample."""
 _SETTLING = 0.08
-"""Where objects flicker, the network's gain about so much from being settled by time afterwards."""
+"""The network's objects gain about so much from being settled by time afterwards."""
 _CLOSE = 0.1
 """A finer search may gain the network so much."""
 _SAME_PICTURE = 0.9
@@ -159,7 +159,9 @@ class _Contest:
         if len(entrants) == 1:
             return next(iter(entrants.values()))
         threshold, learned = entrants["threshold"], entrants["learned"]
-        allowance = _SETTLING if threshold.score < _GOOD else 0
+        # Spots have no outline to flicker, and the network was not made for them.
+        are_spots = threshold.values.get("centre") == "intensity" and threshold.score >= _GOOD
+        allowance = 0 if are_spots else _SETTLING
         return learned if learned.score + allowance > threshold.score else threshold
 
     def survey(self) -> Candidate:

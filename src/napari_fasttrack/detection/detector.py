@@ -44,6 +44,8 @@ class Detector(ABC):
     batch_pixels: ClassVar[int] = 2_000_000
     """Small frames go to the threads in batches of about this size, to spread what Python costs,
     and so that the threads seldom wait for the GIL."""
+    pixels_at_once: ClassVar[int] = 2**62
+    """The most that all threads together may work on, if its memory would otherwise run away."""
 
     def __init__(self, parameters: Parameters, background: Background) -> None:
         self.parameters, self.background = parameters, background

@@ -58,7 +58,11 @@ class Sample:
         starts = {self.numbers[int(share * (len(self.numbers) - 1))] for share in _RUNS}
         self._starts = sorted(starts - {len(movie) - 1})
         self._raw = movie.remembering()
-        self.movie = self._raw.changed(self._screened)
+
+    @property
+    def movie(self) -> Movie:
+        """The movie, screened. It is not kept, since that cycle would hold on to the frames."""
+        return self._raw.changed(self._screened)
 
     @cached_property
     def first(self) -> Image:

@@ -32,17 +32,17 @@ from napari_fasttrack.tracks.table import (
 )
 
 # The constants were chosen by trial, on the cell movies of docs/figures.md.
-NEIGHBOURS = 3
+_NEIGHBOURS = 3
 """The nearest objects of which a piece may be the other half."""
-TOUCHING = 1.25
+_TOUCHING = 1.25
 """Two pieces touch if their centres are nearer than so many times the sum of their radii."""
-SAME_PLACE = 0.7
+_SAME_PLACE = 0.7
 """The whole lies within so many of its radii of where the pieces are together."""
-RESTORED = 0.6
+_RESTORED = 0.6
 """Its log area is nearer to their sum than to the larger piece, by this factor."""
-DOUBTFUL = 0.62
+_DOUBTFUL = 0.62
 """A track is made up if its confidence is below this share of the movie's median."""
-BRIEF = 0.85
+_BRIEF = 0.85
 """So is one that lasts no longer than a flicker, if its confidence is below this share."""
 
 
@@ -52,10 +52,10 @@ def join_fragments(table: Table, chains: Chains, longest: int) -> Booleans:
     Returns which rows remain. Those that have grown lose their outline in the column `CHAIN`.
     """
     frames, places, pixels = table[FRAME], positions(table), pixel_counts(table)
-    large, small = nearest(places, frames, places, frames, NEIGHBOURS + 1)
+    large, small = nearest(places, frames, places, frames, _NEIGHBOURS + 1)
     # Between the mean radius and the half-length, since long cells are mostly cut across.
     radii = np.sqrt(table[MAJOR] * np.maximum(table[MINOR], table[MAJOR] / 2))
-    touch = abs(places[large] - places[small]) < TOUCHING * (radii[large] + radii[small])
+    touch = abs(places[large] - places[small]) < _TOUCHING * (radii[large] + radii[small])
     touch &= (pixels[large] > pixels[small]) | ((pixels[large] == pixels[small]) & (large < small))
     large, small = large[touch], small[touch]
     # Before the movie an object counts as whole, but not after it: a cell may just have divided.
@@ -80,7 +80,7 @@ def credible(table: Table, ids: Integers, longest: int) -> Booleans:
     confidence = np.bincount(ids, table[CONFIDENCE]) / lengths / np.median(table[CONFIDENCE])
     is_brief = lengths <= longest
     is_brief[ids[(frames == frames[0]) | (frames == frames[-1])]] = False
-    return np.asarray(confidence >= np.where(is_brief, BRIEF, DOUBTFUL))[ids]
+    return np.asarray(confidence >= np.where(is_brief, _BRIEF, _DOUBTFUL))[ids]
 
 
 def with_gaps_filled(table: Table, longest: int) -> Table:
@@ -105,8 +105,8 @@ def _frames_to_whole(table: Table, large: Integers, small: Integers, lags: Integ
     for lag in lags[::-1].tolist():
         pairs, whole = nearest(places, frames, centres, frames[large] + lag, 1)
         joined, apart = (abs(np.log(pixels[whole] / one[pairs])) for one in (total, pixels[large]))
-        is_near = abs(places[whole] - centres[pairs]) < SAME_PLACE * np.sqrt(pixels[whole] / np.pi)
-        least[pairs[is_near & (joined < RESTORED * apart)]] = abs(lag)
+        is_near = abs(places[whole] - centres[pairs]) < _SAME_PLACE * np.sqrt(pixels[whole] / np.pi)
+        least[pairs[is_near & (joined < _RESTORED * apart)]] = abs(lag)
     return least
 
 

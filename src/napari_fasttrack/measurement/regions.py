@@ -45,7 +45,9 @@ class Regions:
         assert self.source is not None
         _, height, width = images.shape
         offsets = (self.source[1] * height * width).repeat(np.diff(self.bounds))
-        return np.asarray(images.take(offsets + self.ys * width + self.xs))
+        offsets += self.xs
+        offsets += self.ys * width
+        return np.asarray(images.take(offsets))
 
     def sums(self, values: Floats) -> Floats:
         """Add up a value for each pixel, object by object."""

@@ -17,7 +17,7 @@ from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.measurement.finder import ObjectFinder, Objects
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError
-from napari_fasttrack.parallel import Progress, ordered_map, silent
+from napari_fasttrack.parallel import Progress, core_count, ordered_map, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.registration.registrars import make_registrar
 from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
@@ -97,6 +97,8 @@ def detect_movie(
     lost, transform = [], np.eye(2, 3)
     size = min(finder.detector.batch_pixels // math.prod(movie.shape), _MOST_IN_BATCH)
     size = 1 if drift else max(size, 1)
+    most = max(finder.detector.pixels_at_once // math.prod(movie.shape), 1)
+    threads = min(core_count() if threads is None else threads, most)
     loaders = zip(frames, movie.loaders(frames), strict=True)
     batches = iter(lambda: list(islice(loaders, size)), [])
     with closing(ordered_map(work, batches, threads=threads)) as results:

@@ -14,13 +14,13 @@ from napari_fasttrack.detection.learned.tiles import LEAST_PROBABILITY, Maps, ma
 from napari_fasttrack.detection.smoothing import smooth_fill, smoothed
 from napari_fasttrack.registration.resampling import warp
 
-STRICTEST = 0.6
+_STRICTEST = 0.6
 """The confidence that an object needs at a sensitivity of 0. At a sensitivity of 1 it needs
 none."""
 _BACKGROUND_SIZES = 2
 """The background is averaged over about so many objects' widths."""
-_EARLIER = np.array([[1, 1, 1], [1, 1, 0], [0, 0, 0]], np.uint8)
-"""A pixel and the half of its neighbours that come before it."""
+_BAND = 256
+"""Rows that are counted at a time, since NumPy would make 16 bytes of each pixel for that."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class LearnedDetector(Detector):
     response_parameters = ("object_size", "invert")
     parameters_used = (*response_parameters, "sensitivity")
     batch_pixels = 0
+    pixels_at_once = 20_000_000  # About 600 MB, beside the networks.
 
     def respond(self, frames: Sequence[Frame]) -> Response:
         size, sign = self.parameters.object_size, -1 if self.parameters.invert == "yes" else 1
@@ -43,7 +44,8 @@ class LearnedDetector(Detector):
             pixels = smoothed(pixels, 0)
             if transform is not None:
                 pixels = warp(pixels, transform, cv2.BORDER_REPLICATE)
-            maps.append(map_frame(normalised(sign * pixels), OBJECT_SIZE / size))
+            np.multiply(normalised(pixels), sign, out=out)  # For now, to spare an image's memory.
+            maps.append(map_frame(out, OBJECT_SIZE / size))
             backgrounds.append(smooth_fill(pixels, maps[-1].labels == 0, _BACKGROUND_SIZES * size))
             cv2.absdiff(pixels, backgrounds[-1], out)
         confidence = np.array([one.certainty for one in maps])
@@ -57,29 +59,29 @@ class LearnedDetector(Detector):
     def _mask(self, maps: Maps) -> Image:
         strictness = 1 - self.parameters.sensitivity
         least = LEAST_PROBABILITY + (1 - 2 * LEAST_PROBABILITY) * strictness
-        labels = np.where(maps.probability > 255 * least, maps.labels, 0)
-        pieces: Image = cv2.connectedComponents(_parted(labels))[1]
+        mask = (maps.probability > 255 * least) & (maps.labels > 0)
+        _part_labels(mask, maps.labels)
+        pieces: Image = cv2.connectedComponents(mask.view(np.uint8))[1]
         count = int(pieces.max()) + 1
-        inside = pieces > 0
-        members = pieces[inside]
-        areas = np.bincount(members, minlength=count)
-        kept = (
-            np.bincount(members, maps.certainty[inside], count)
-            > 255 * STRICTEST * strictness * areas
-        )
+        (areas, certainty), owners = np.zeros((2, count)), np.zeros(count, np.int32)
+        for band in (slice(top, top + _BAND) for top in range(0, len(mask), _BAND)):
+            inside = mask[band]
+            members = pieces[band][inside]
+            areas += np.bincount(members, minlength=count)
+            certainty += np.bincount(members, maps.certainty[band][inside], count)
+            owners[members] = maps.labels[band][inside]
+        kept = certainty > 255 * _STRICTEST * strictness * areas
         # Where an object has come apart, its largest piece stands for it.
-        owners = np.zeros(count, np.int32)
-        owners[members] = labels[inside]
-        largest = np.zeros(owners.max() + 1, areas.dtype)
+        largest = np.zeros(owners.max() + 1)
         np.maximum.at(largest, owners, areas)
         kept &= areas == largest[owners]
         return np.asarray((kept * np.uint8(255))[pieces])
 
 
-def _parted(labels: Image) -> Image:
-    """Make a mask of the labels, with a line of one pixel wherever two touch."""
-    values = labels.astype(np.float32)  # OpenCV has no morphology for 32-bit integers.
-    is_clear = cv2.dilate(values, _EARLIER) == values
-    values[labels == 0] = np.inf
-    is_clear &= cv2.erode(values, _EARLIER) == values
-    return np.asarray(is_clear & (labels > 0)).view(np.uint8)
+def _part_labels(mask: Image, labels: Image) -> None:
+    """Clear a line of one pixel in a mask, wherever two labels touch."""
+    inside, (height, width) = mask.copy(), mask.shape
+    for dy, dx in ((0, 1), (1, -1), (1, 0), (1, 1)):
+        here = np.s_[dy:, max(dx, 0) : width + min(dx, 0)]
+        before = np.s_[: height - dy, max(-dx, 0) : width - max(dx, 0)]
+        mask[here] &= ~inside[before] | (labels[here] == labels[before])

@@ -49,7 +49,9 @@ def map_frame(image: Image, zoom: float) -> Maps:
     maps = Maps(np.zeros(image.shape, np.int32), *np.zeros((2, *image.shape), np.uint8))
     # Shrinking averages, and so is done for the whole frame. Enlarging is left to each tile.
     shrunk = np.minimum(sides, image.shape)
-    source = cv2.resize(image, shrunk[::-1].tolist(), interpolation=cv2.INTER_AREA)
+    source = image
+    if (shrunk < image.shape).any():
+        source = cv2.resize(image, shrunk[::-1].tolist(), interpolation=cv2.INTER_AREA)
     count = 0
     for spans in product(*map(_spans, sides, image.shape)):
         rows, columns = (span.whole for span in spans)
