@@ -109,3 +109,9 @@ def test_a_later_option_is_off_unless_a_file_leaves_it_to_the_estimates(tmp_path
     ft.Parameters(max_distance=9).save(tmp_path / "new.toml")
     assert given(ft.Parameters.load(tmp_path / "old.toml"))["detector"] == "threshold"
     assert given(ft.Parameters.load(tmp_path / "new.toml")) == {"max_distance": 9}
+
+
+def test_a_misspelt_name_among_the_estimates_is_refused(path):
+    path.write_text('formatVersion = 1\nestimate = ["detektor"]\n')
+    with pytest.raises(ft.FastTrackError, match="estimate lists detektor"):
+        ft.Parameters.load(path)

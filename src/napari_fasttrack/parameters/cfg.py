@@ -130,7 +130,7 @@ def read_stated(path: Path, kind: type[Model]) -> tuple[Model, bool]:
     back_path = entries.pop("backpath", "")
 
     values = {name: _from_fasttrack(name, v) for name, v in entries.items() if name in SPECS}
-    left_open = [field_name(word) for word in re.findall(r"\w+", str(entries.pop(_ESTIMATE, "")))]
+    left_open = _names_in(entries.pop(_ESTIMATE, ""), path)
     for name in (name for name in _ADDITIONS if ours and name not in left_open):
         values.setdefault(name, kind.model_fields[name].default)
     exact = {}
@@ -164,6 +164,14 @@ def read_stated(path: Path, kind: type[Model]) -> tuple[Model, bool]:
                 "delete the one that you do not mean"
             )
     return parameters, ours
+
+
+def _names_in(listing: Any, path: Path) -> list[str | None]:
+    """Read the list under `_ESTIMATE`, which is mere text if the file is not quite TOML."""
+    words = re.findall(r"\w+", str(listing))
+    if unknown := [word for word in words if not field_name(word)]:
+        raise FastTrackError(f"{path}: {_ESTIMATE} lists {unknown[0]}, which is not a parameter")
+    return [field_name(word) for word in words]
 
 
 def relative_path(target: Path, folder: Path) -> str:
