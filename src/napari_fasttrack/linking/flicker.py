@@ -40,7 +40,7 @@ _SAME_PLACE = 0.7
 """The whole lies within so many of its radii of where the pieces are together."""
 _RESTORED = 0.6
 """Its log area is nearer to their sum than to the larger piece, by this factor."""
-_DOUBTFUL = 0.62
+_DOUBTFUL = 0.72
 """A track is made up if its confidence is below this share of the movie's median."""
 _BRIEF = 0.85
 """So is one that lasts no longer than a flicker, if its confidence is below this share."""
