@@ -43,7 +43,7 @@ def rows(names: list[str], variants: dict[str, Variant]) -> Iterator[tuple[str, 
             # A video is quick only in order, which the threads of a run do not keep to.
             threads = 1 if variant != Variant() and path.suffix == ".mp4" else None
             result = ft.track(path if variant == Variant() else altered, threads=threads)
-            found = altered.restored(result.table)
+            found = altered.restored(result.table).drop(columns="heading")
             scores = score(
                 truth, found.assign(parent=found.id.map(result.parents).fillna(-1)), *MOVIES[name]
             )

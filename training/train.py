@@ -19,7 +19,8 @@ from network import Network, loss_of
 from napari_fasttrack.detection import learned
 from napari_fasttrack.detection.learned.inputs import CHANNELS
 
-STEPS = 25_000
+STEPS = 4000
+"""Longer runs fit the simulations better and real movies worse; see docs/learned-detector.md."""
 _WARM_UP, _COOL_DOWN = 100, 0.6
 """The learning rate rises for so many steps, holds, and falls to 0 over this share of the run."""
 _FROZEN_NORMS = 0.2

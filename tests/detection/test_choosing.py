@@ -110,3 +110,10 @@ def test_real_movies(scorer, data, name, radius, inside, least):
     found = ft.track(data / name / "movie.tif").table.rename(columns=scorer.FASTTRACK_NAMES)
     truth = pd.read_csv(data / name / "truth.csv")
     assert scorer.score(truth, found, radius, inside)["link_f1"] >= least
+
+
+def test_a_threshold_that_steadily_misses_the_dim_cells_is_not_called_sound(data):
+    movie = tifffile.imread(data / "spread-cells/movie.tif")
+    with pytest.warns(ft.FastTrackWarning, match="neither detector"):
+        result = ft.track(np.array([cv2.resize(frame, None, fx=2, fy=2) for frame in movie]))
+    assert result.parameters.detector == "threshold"

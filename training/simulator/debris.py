@@ -10,7 +10,7 @@ from simulator.dice import Dice, blurred
 
 
 def debris(dice: Dice, side: int, radius: float) -> Image:
-    """Scatter specks and crumbs about 1 thick, all far smaller than a cell."""
+    """Scatter specks, crumbs and fibres about 1 thick, all far smaller or thinner than a cell."""
     thickness = np.zeros((side, side), np.float32)
     for _ in range(dice.rng.poisson(dice.sometimes(0.6, 0.5, 8))):
         size = dice.log_between(0.6, min(0.3 * radius, 3.2))
@@ -20,19 +20,17 @@ def debris(dice: Dice, side: int, radius: float) -> Image:
     if dice.chance(0.15):  # The crumbs of a cell that has died.
         for x, y in dice.rng.uniform(0, side, 2) + dice.rng.normal(0, 0.25 * radius, (7, 2)):
             cv2.circle(thickness, (round(x), round(y)), 1, dice.log_between(0.4, 2), cv2.FILLED)
+    if dice.chance(0.15):  # A fibre, a scratch, or the wall of a channel.
+        headings = dice.between(0, math.tau) + dice.rng.normal(
+            0, dice.sometimes(0.6, 0.03, 0.2), 40
+        )
+        steps = 4 * np.exp(1j * (headings[0] + (headings - headings.mean()).cumsum()))
+        path = complex(*dice.rng.uniform(0, side, 2)) + steps.cumsum() - steps[:20].sum()
+        points = np.column_stack([path.real, path.imag]).astype(np.int32)
+        width = int(dice.rng.integers(1, 4))
+        cv2.polylines(thickness, [points], False, dice.log_between(0.1, 1), width)
     thickness += dice.specks(side, dice.sometimes(0.3, 2e-4, 4e-3), 0.8) * dice.between(0.1, 0.5)
     return blurred(thickness, 0.6)
-
-
-def fibre(dice: Dice, side: int) -> Image:
-    """Draw a fibre, a scratch or the wall of a channel across the whole square, at most 1 thick."""
-    bends = dice.rng.normal(0, dice.sometimes(0.6, 0.01, 0.1), 80) + dice.sometimes(0.3, 0.01, 0.05)
-    steps = 4 * np.exp(1j * (dice.between(0, math.tau) + bends.cumsum()))
-    path = complex(*dice.rng.uniform(0, side, 2)) + steps.cumsum() - steps[:40].sum()
-    points = np.column_stack([path.real, path.imag]).astype(np.int32)
-    thickness, width = np.zeros((side, side), np.float32), round(dice.log_between(1, 8))
-    cv2.polylines(thickness, [points], False, dice.log_between(0.1, 1), width)
-    return blurred(thickness, 0.8)
 
 
 def shading(dice: Dice, side: int) -> Image:
@@ -50,9 +48,9 @@ def dust_shadows(dice: Dice, side: int) -> Image:
     """Draw the faint rings and smudges of dust that is out of focus, about 1 strong."""
     shadows = np.zeros((side, side), np.float32)
     ys, xs = np.ogrid[:side, :side]
-    for _ in range(dice.rng.poisson(dice.sometimes(0.65, 1, 6))):
+    for _ in range(dice.rng.poisson(dice.sometimes(0.6, 0.7, 5))):
         x, y = dice.rng.uniform(0, side, 2)
         distance = np.hypot(xs - x, ys - y) / dice.log_between(3, 16)
-        rings = np.cos(dice.between(0, 5) * distance + dice.between(0, math.tau))
+        rings = np.cos(dice.between(0, 6) * distance + dice.between(0, math.tau))
         shadows += dice.log_between(0.3, 1) * rings * np.exp(-(distance**4) / 2)
     return shadows

@@ -89,5 +89,5 @@ def _shine(
     light += dice.sometimes(0.7, 0.05, 0.6) * blurred(light, radius * dice.between(0.4, 1.2))
     glow = dice.field(side, radius * dice.log_between(3, 12))
     light += faintest * dice.sometimes(0.6, 0.02, 0.25) * (glow - glow.min())
-    light += faintest * dice.between(0, 1) * shading(dice, side)
+    light += faintest * dice.between(0, 0.7) * shading(dice, side)
     return Light(light, faintest * visibility, shot_noise=dice.sometimes(0.7, 0.05, 1.5))

@@ -44,7 +44,7 @@ def rod(dice: Dice, style: float) -> Shape:
 
 def spindle(dice: Dice, style: float) -> Shape:
     """Draw a cell that tapers toward both ends, as fibroblasts and stem cells do."""
-    aspect = max((1.8 + 7 * style**3) * dice.log_between(0.55, 1.6), 1.1)
+    aspect = max((1.8 + 5 * style**2) * dice.log_between(0.55, 1.6), 1.1)
     belly = dice.between(-0.45, 0.45)
     taper = np.exp(-(((_ALONG - belly) / dice.between(0.45, 1.3)) ** 2))
     width = np.sqrt(1 - _ALONG**2) * (0.15 + taper)
@@ -80,7 +80,7 @@ def branched_cell(dice: Dice, style: float) -> Shape:
     for arm in arms:
         apart = abs(np.angle(np.exp(1j * (_ANGLES - _ANGLES[arm]))))
         radii += dice.between(0.4, 1.5 + 1.5 * style) * np.exp(-apart / dice.between(0.1, 0.3))
-    outline = _stretched(_unit_area(_polar(radii)), dice.log_between(1, 5))
+    outline = _stretched(_unit_area(_polar(radii)), dice.log_between(1, 4))
     outline = _bent(outline, dice.rng.normal(0, 0.05))
     return Shape(outline, 0j, tuple(outline[arms]))
 

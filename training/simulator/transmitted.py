@@ -9,7 +9,7 @@ import numpy as np
 from napari_fasttrack.arrays import Image
 from simulator.camera import Light
 from simulator.culture import Culture
-from simulator.debris import debris, dust_shadows, fibre, shading
+from simulator.debris import debris, dust_shadows, shading
 from simulator.dice import Dice, blurred
 
 
@@ -101,8 +101,6 @@ def _optical_thickness(dice: Dice, culture: Culture) -> Image:
     )
     thickness += dice.between(0.08, 0.4) * (culture.processes > 0)
     thickness += debris(dice, side, radius) * dice.log_between(0.2, 1.2)
-    if dice.chance(0.15):
-        thickness += fibre(dice, side) * (blurred(inside, 1) < 0.1)
     return blurred(thickness, 0.5)
 
 
@@ -139,7 +137,7 @@ def _lit(dice: Dice, culture: Culture, light: Image) -> Light:
     spread = (culture.labels > 0) & ~culture.mitotic
     detail = abs(light - blurred(light, culture.radius / 2))
     contrast = float(np.mean(detail[spread])) if spread.any() else dice.log_between(0.03, 0.2)
-    dish = dust_shadows(dice, side) * dice.between(0.25, 1.4)
+    dish = dust_shadows(dice, side) * dice.between(0.2, 1.2)
     dish += dice.sometimes(0.6, 0.03, 0.25) * dice.field(side, dice.log_between(2, 12))
     dish += 1.5 * shading(dice, side)
     return Light(light + contrast * dish, 0.5 * contrast, shot_noise=0)

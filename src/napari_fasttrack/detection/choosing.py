@@ -27,6 +27,8 @@ _FLAWLESS = 0.93
 """Objects that persist so well leave the network nothing to gain."""
 _GOOD = 0.75
 """Above this score, a threshold has found the objects, though it may not part all that touch."""
+_POOR = 0.6
+"""Below this score, a threshold that wins has only been the less bad."""
 _LEAST_COVERAGE = 0.3
 """Objects that account for less of the change are probably not the ones that the user means."""
 _MARGIN = 0.05
@@ -119,6 +121,11 @@ def _leaves_nothing_to_gain(threshold: Candidate) -> bool:
     return threshold.score >= _GOOD and (roam or threshold.evidence.persistence >= _FLAWLESS)
 
 
+def _are_spots(threshold: Candidate) -> bool:
+    """The network gets no benefit of the doubt on spots: they have no outline to flicker."""
+    return threshold.values.get("centre") == "intensity" and threshold.score >= _GOOD
+
+
 def _are_moving(margins: list[int]) -> bool:
     return max(margins) - min(margins) > _MOVING_MARGIN * max(margins)
 
@@ -159,9 +166,7 @@ class _Contest:
         if len(entrants) == 1:
             return next(iter(entrants.values()))
         threshold, learned = entrants["threshold"], entrants["learned"]
-        # Spots have no outline to flicker, and the network was not made for them.
-        are_spots = threshold.values.get("centre") == "intensity" and threshold.score >= _GOOD
-        allowance = 0 if are_spots else _SETTLING
+        allowance = 0 if _are_spots(threshold) else _SETTLING
         return learned if learned.score + allowance > threshold.score else threshold
 
     def survey(self) -> Candidate:
@@ -187,8 +192,9 @@ class _Contest:
     def decide(self) -> Choice:
         """Refine the candidates that are still in the running, and take the best."""
         entrants, leading = self._entrants, self.leader.score
+        reach = 0 if "threshold" in entrants and _are_spots(entrants["threshold"]) else _CLOSE
         if "learned" in entrants and (
-            leading < _GOOD or entrants["learned"].score > leading - _CLOSE
+            leading < _GOOD or entrants["learned"].score >= leading - reach
         ):
             entrants["learned"] = self._learned.refine(entrants["learned"])
         if len(self._detectors) > 1 and self.leader.score < _GOOD:
@@ -225,7 +231,17 @@ class _Contest:
                 "most of what moves in the movie is on none of the objects that were found; "
                 "draw a Region round what you want to track",
             )
+        elif self._is_least_bad(winner):
+            advice += (
+                "neither detector finds objects that persist well from frame to frame; in the "
+                "preview, try another Threshold (thresh) or the learned Detector (detector)",
+            )
         return Choice(values, background, advice, self._reason(values))
+
+    def _is_least_bad(self, winner: Candidate) -> bool:
+        """Tell a threshold that won with a poor score. The network has its confidence for that."""
+        has_won = len(self._entrants) > 1 and winner is self._entrants["threshold"]
+        return has_won and winner.evidence.objects > 0 and winner.score < _POOR
 
     def _reason(self, values: dict[str, Any]) -> str:
         if len(self._detectors) == 1:
