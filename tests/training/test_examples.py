@@ -2,7 +2,6 @@
 
 import examples
 import numpy as np
-import pytest
 from simulator.dice import Dice
 from simulator.tiles import simulate_tile
 
@@ -19,10 +18,9 @@ def test_a_batch_follows_from_its_seed_and_step():
         assert not np.array_equal(made, other)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_true_flows_give_the_true_cells_back(seed):
+def test_the_true_flows_give_the_true_cells_back():
     whole = count = 0
-    for number in range(15):
+    for seed, number in np.ndindex(3, 15):
         labels = simulate_tile(Dice(seed, number), examples.SIDE).labels
         inside, flow_x, flow_y = examples.targets_of(labels)[:3]
         found, _ = basins(Prediction(inside, flow_x, flow_y), inside > 0)

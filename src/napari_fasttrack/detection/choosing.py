@@ -33,8 +33,8 @@ _LEAST_COVERAGE = 0.3
 """Objects that account for less of the change are probably not the ones that the user means."""
 _MARGIN = 0.05
 """Scores that differ by less may do so by the luck of the sample."""
-_SETTLING = 0.08
-"""The network's objects gain about so much from being settled by time afterwards."""
+_SETTLING = 1.1
+"""The network's objects gain by about this factor from being settled by time afterwards."""
 _CLOSE = 0.1
 """A finer search may gain the network so much."""
 _SAME_PICTURE = 0.9
@@ -166,8 +166,8 @@ class _Contest:
         if len(entrants) == 1:
             return next(iter(entrants.values()))
         threshold, learned = entrants["threshold"], entrants["learned"]
-        allowance = 0 if _are_spots(threshold) else _SETTLING
-        return learned if learned.score + allowance > threshold.score else threshold
+        gain = 1 if _are_spots(threshold) else _SETTLING
+        return learned if gain * learned.score > threshold.score else threshold
 
     def survey(self) -> Candidate:
         """Give each detector one chance, but the network none where it has nothing to gain."""
