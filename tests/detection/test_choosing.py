@@ -10,6 +10,8 @@ import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
 from napari_fasttrack.detection.choosing import possible_detectors
 from napari_fasttrack.detection.learned import tiles
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parameters import pinned
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
@@ -110,6 +112,16 @@ def test_real_movies(scorer, data, name, radius, inside, least):
     found = ft.track(data / name / "movie.tif").table.rename(columns=scorer.FASTTRACK_NAMES)
     truth = pd.read_csv(data / name / "truth.csv")
     assert scorer.score(truth, found, radius, inside)["link_f1"] >= least
+
+
+def test_fish_in_a_shrunken_wide_tank_are_preferred_to_its_scenery(scorer, data):
+    video = Movie(open_stack(data / "wide-tank/movie.mp4"))
+    shrink = {"fx": 0.6, "fy": 0.6, "interpolation": cv2.INTER_AREA}
+    result = ft.track(np.array([cv2.resize(video.frame(i), None, **shrink) for i in range(32)]))
+    found = result.table.rename(columns=scorer.FASTTRACK_NAMES)
+    found[["x", "y"]] /= 0.6
+    assert scorer.score(pd.read_csv(data / "wide-tank/truth.csv"), found, 25)["link_f1"] > 0.95
+    assert not result.problems
 
 
 def test_a_threshold_that_steadily_misses_the_dim_cells_is_not_called_sound(data):

@@ -25,6 +25,9 @@ from napari_fasttrack.parameters import Parameters, choices, given
 # These scores were read off the movies and simulations of docs/figures.md.
 _FLAWLESS = 0.93
 """Objects that persist so well leave the network nothing to gain."""
+_STEADY = 0.85
+"""Objects that persist so well are real, even if much else changes, as it does in a video's
+compression."""
 _GOOD = 0.75
 """Above this score, a threshold has found the objects, though it may not part all that touch."""
 _POOR = 0.6
@@ -33,8 +36,9 @@ _LEAST_COVERAGE = 0.3
 """Objects that account for less of the change are probably not the ones that the user means."""
 _MARGIN = 0.05
 """Scores that differ by less may do so by the luck of the sample."""
-_SETTLING = 1.1
-"""The network's objects gain by about this factor from being settled by time afterwards."""
+_SETTLING = 0.08
+"""The network's objects gain about so much from being settled by time afterwards, though never more
+than they had."""
 _CLOSE = 0.1
 """A finer search may gain the network so much."""
 _SAME_PICTURE = 0.9
@@ -117,13 +121,25 @@ def _views(movie: Movie, parameters: Parameters, *, has_background: bool) -> lis
 
 def _leaves_nothing_to_gain(threshold: Candidate) -> bool:
     """Objects that roam far enough for a fixed background are animals, or as plain as those."""
-    roam = threshold.background is not None and threshold.background.origin != "spatial"
-    return threshold.score >= _GOOD and (roam or threshold.evidence.persistence >= _FLAWLESS)
+    is_flawless = threshold.evidence.persistence >= _FLAWLESS
+    return threshold.score >= _GOOD and (_has_fixed_background(threshold) or is_flawless)
+
+
+def _has_fixed_background(candidate: Candidate) -> bool:
+    return candidate.background is not None and candidate.background.origin != "spatial"
+
+
+def _roam_steadily(threshold: Candidate) -> bool:
+    """Such objects are what the user means, where a spatial background would add the scenery."""
+    persistence, coverage, *_ = threshold.evidence
+    return (
+        _has_fixed_background(threshold) and persistence >= _STEADY and coverage >= _LEAST_COVERAGE
+    )
 
 
 def _are_spots(threshold: Candidate) -> bool:
     """The network gets no benefit of the doubt on spots: they have no outline to flicker."""
-    return threshold.values.get("centre") == "intensity" and threshold.score >= _GOOD
+    return threshold.values.get("centre") == "intensity" and threshold.score >= _POOR
 
 
 def _are_moving(margins: list[int]) -> bool:
@@ -166,8 +182,8 @@ class _Contest:
         if len(entrants) == 1:
             return next(iter(entrants.values()))
         threshold, learned = entrants["threshold"], entrants["learned"]
-        gain = 1 if _are_spots(threshold) else _SETTLING
-        return learned if gain * learned.score > threshold.score else threshold
+        gain = 0 if _are_spots(threshold) else min(_SETTLING, learned.score)
+        return learned if learned.score + gain > threshold.score else threshold
 
     def survey(self) -> Candidate:
         """Give each detector one chance, but the network none where it has nothing to gain."""
@@ -204,7 +220,9 @@ class _Contest:
     def _challenge(self, other: Candidate) -> None:
         """Let another threshold overrule the first estimate, if it leaves no doubt."""
         other = self._threshold.weighed(other)
-        if other.score >= _FLAWLESS:
+        if other.score >= _FLAWLESS or (
+            _roam_steadily(other) and not _roam_steadily(self._entrants["threshold"])
+        ):
             self._entrants["threshold"] = other
 
     def _choice(self, winner: Candidate) -> Choice:
@@ -213,7 +231,7 @@ class _Contest:
             self._sample,
         )
         background = winner.background
-        is_fixed = background is not None and background.origin != "spatial"
+        is_fixed = _has_fixed_background(winner)
         if is_fixed and "fill_margins" in values and not _are_moving(sample.margins):
             # A fixed background takes care of margins that stay put, and at no cost.
             del values["fill_margins"]
@@ -241,7 +259,7 @@ class _Contest:
     def _is_least_bad(self, winner: Candidate) -> bool:
         """Tell a threshold that won with a poor score. The network has its confidence for that."""
         has_won = len(self._entrants) > 1 and winner is self._entrants["threshold"]
-        return has_won and winner.evidence.objects > 0 and winner.score < _POOR
+        return has_won and winner.score < _POOR and 0 < winner.evidence.persistence < _STEADY
 
     def _reason(self, values: dict[str, Any]) -> str:
         if len(self._detectors) == 1:
