@@ -96,3 +96,21 @@ def result_of(tracks, **columns):
 def tracks_of(table):
     """Return {id: frames}."""
     return {one: sorted(rows.imageNumber) for one, rows in table.groupby("id")}
+
+
+def reporter_discs(frames=12):
+    """(T, 2, Y, X): the discs, bright on dark, beside a noisy reporter that grows in them."""
+    inside, rng = discs(frames) == 60, np.random.default_rng(0)
+    marker = np.where(inside, 900, 100) + rng.integers(0, 20, inside.shape)
+    reporter = inside * np.arange(frames)[:, None, None] * 100 + rng.integers(
+        300, 400, inside.shape
+    )
+    return np.stack([marker, reporter], axis=1).astype(np.uint16)
+
+
+def disc_at(x, y, radius=4, shape=(64, 96)):
+    return cv2.circle(np.zeros(shape, np.uint8), (x, y), radius, 1, -1) > 0
+
+
+def all_labels(result, frames):
+    return np.array([result.labels(frame) for frame in range(frames)])

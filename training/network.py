@@ -15,7 +15,8 @@ _WIDTHS = (24, 48, 80, 112)
 class Network(nn.Module):
     """Takes (N, 3, Y, X), with sides that 16 divides, to (N, 4 × `OUTPUTS`, Y / 2, X / 2).
 
-    Each output has four channels, one for each pixel of a 2×2 block.
+    Each output has four channels, one for each pixel of a 2×2 block. The inner layers that a lesson
+    reads follow, in the order of `FEATURES`.
     """
 
     def __init__(self) -> None:
@@ -32,16 +33,18 @@ class Network(nn.Module):
         self.up = nn.ModuleList(map(_Residual, _WIDTHS[-2::-1]))
         self.head = nn.Conv2d(_WIDTHS[0], 4 * OUTPUTS, 1)
 
-    def forward(self, values: Tensor) -> Tensor:
+    def forward(self, values: Tensor) -> tuple[Tensor, ...]:
         skips = []
         for level in self.down:
             values = level(values)
             skips.append(values)
         values = self.bottom(skips.pop())
+        features = [*skips[:2], values]
         for narrow, level in zip(self.narrow, self.up, strict=True):
             finer = functional.interpolate(narrow(values), scale_factor=2.0, mode="bilinear")
             values = level(finer + skips.pop())
-        return self.head(values)
+            features.append(values)
+        return self.head(values), *features
 
 
 class _Residual(nn.Module):
@@ -59,7 +62,7 @@ def _layer(before: int, after: int, size: int, stride: int = 1) -> nn.Module:
 
 
 def loss_of(outputs: Tensor, targets: Tensor) -> Tensor:
-    """Compare the network's outputs with `examples.targets_of`."""
+    """Compare the network's outputs with `targets_of`."""
     logit, flow_x, flow_y, depth = outputs.chunk(OUTPUTS, dim=1)
     inside, true_x, true_y, dome, weight = functional.pixel_unshuffle(targets, 2).chunk(5, dim=1)
     cross_entropy = functional.binary_cross_entropy_with_logits

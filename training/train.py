@@ -18,6 +18,7 @@ from network import Network, loss_of
 
 from napari_fasttrack.detection import learned
 from napari_fasttrack.detection.learned.inputs import CHANNELS
+from napari_fasttrack.detection.learned.network import FEATURES, OUTPUTS
 
 STEPS = 4000
 """Longer runs fit the simulations better and real movies worse; see docs/learned-detector.md."""
@@ -46,7 +47,8 @@ def train(steps: int, seed: int, checkpoint: Path, output: Path) -> None:
         pace = min(step / _WARM_UP, 1, (steps + 1 - step) / (_COOL_DOWN * steps))
         network.train(step < (1 - _FROZEN_NORMS) * steps)
         inputs, targets = map(torch.from_numpy, batch(seed, step))
-        loss = loss_of(network(inputs.contiguous(memory_format=torch.channels_last)), targets)
+        outputs, *_ = network(inputs.contiguous(memory_format=torch.channels_last))
+        loss = loss_of(outputs, targets)
         network.zero_grad()
         loss.backward()
         for optimiser in optimisers:
@@ -65,15 +67,15 @@ def train(steps: int, seed: int, checkpoint: Path, output: Path) -> None:
 
 def export(network: Network, path: Path) -> None:
     """Write ONNX for frames of any size, with the batch norms folded into the convolutions."""
-    sides = {2: "height", 3: "width"}
+    names = [OUTPUTS, *FEATURES]
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         torch.onnx.export(
             network.eval(),
             (torch.zeros(1, CHANNELS, SIDE, SIDE),),
             path,
             input_names=["inputs"],
-            output_names=["outputs"],
-            dynamic_axes={"inputs": sides, "outputs": {2: "half_height", 3: "half_width"}},
+            output_names=names,
+            dynamic_axes={name: {2: f"{name}_y", 3: f"{name}_x"} for name in ("inputs", *names)},
             opset_version=13,
             dynamo=False,
         )

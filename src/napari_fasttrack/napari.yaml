@@ -69,15 +69,15 @@ contributions:
       filename_extensions: [.csv, .txt]
     - command: napari-fasttrack.write_tracks
       display_name: whole table
-      layer_types: [tracks+, points*, vectors*, image*]
+      layer_types: [tracks+, points*, vectors*, image*, labels*]
       filename_extensions: [.csv, .txt]
     - command: napari-fasttrack.write_tracks
       display_name: TrackMate, GEFF or overlay movie
-      layer_types: [tracks+, points*, vectors*, image*]
+      layer_types: [tracks+, points*, vectors*, image*, labels*]
       filename_extensions: [.xml, .geff, .mp4, .avi]
     - command: napari-fasttrack.write_tracks
       display_name: result folder
-      layer_types: [tracks+, points*, vectors*, image*]
+      layer_types: [tracks+, points*, vectors*, image*, labels*]
   sample_data:
     - command: napari-fasttrack.sample_fish
       key: fish

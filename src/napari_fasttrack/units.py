@@ -44,6 +44,10 @@ class Units:
         pixel = (pixel_size, pixel_size) if pixel_size else self.pixel
         return Units(pixel, frame_interval or self.interval)
 
+    def over(self, others: "Units") -> "Units":
+        """Take from another calibration what this one does not know."""
+        return Units(self.pixel or others.pixel, self.interval or others.interval)
+
     @property
     def length(self) -> str:
         """The name of the unit of length."""

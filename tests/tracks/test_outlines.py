@@ -1,45 +1,69 @@
+"""Pixels, their run lengths and their polygons, against plain images."""
+
 import cv2
 import numpy as np
 import pytest
+from matplotlib.path import Path
 
-from napari_fasttrack.tracks.detections import DetectionsBuilder
-from napari_fasttrack.tracks.outlines import pixels_of, trace
+import napari_fasttrack as ft
+from napari_fasttrack.tracks.outlines import Outlines
+from napari_fasttrack.tracks.pixels import labelled
+from napari_fasttrack.tracks.polygons import edge_polygons
+from napari_fasttrack.tracks.run_lengths import decode, encode
 
 
-def random_masks(seed):
-    """Specks, ragged blobs or thin rings within rings, of any size down to one pixel."""
+def speckled(seed, shape=(40, 300), count=5):
+    """Objects with holes and in many pieces."""
     rng = np.random.default_rng(seed)
-    masks = np.uint8(rng.random((3, *rng.integers(1, 25, 2))) < rng.random())
-    if seed % 3:
-        return masks
-    square = np.ones((2, 2), np.uint8)
-    larger = masks.repeat(5, axis=1).repeat(5, axis=2)
-    return np.array([cv2.morphologyEx(mask, cv2.MORPH_GRADIENT, square) for mask in larger])
+    return rng.integers(1, count + 1, shape) * (rng.random(shape) < rng.uniform(0.02, 1))
 
 
-def contours_of(mask):
-    return cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+@pytest.mark.parametrize("seed", range(6))
+def test_any_labels_come_back_exactly_and_in_any_order(seed):
+    image = speckled(seed, count=[1, 5, 3000][seed % 3])
+    pixels, labels = labelled(image)
+    outlines = Outlines().extended(encode(pixels))
+    order = np.random.default_rng(seed).permutation(len(labels))
+    found = outlines.pixels(np.r_[0, order + 1, outlines.next_key])
+    np.testing.assert_array_equal(found.image(image.shape, np.r_[7, labels[order], 7]), image)
 
 
-@pytest.mark.parametrize("seeds", [range(start, start + 50) for start in range(0, 200, 50)])
-def test_outlines_are_opencvs_point_for_point_and_in_its_order(seeds):
-    for masks in map(random_masks, seeds):
-        expected = [(i, one.tolist()) for i, mask in enumerate(masks) for one in contours_of(mask)]
-        found = trace(masks.copy())
-        contours = (one.tolist() for one in found.chains.contours())
-        assert list(zip(found.masks, contours, strict=True)) == expected
+def test_a_disc_20_px_across_takes_under_50_bytes():
+    image = cv2.circle(np.zeros((2000, 2000), np.uint8), (1900, 1900), 10, 1, -1)
+    assert len(encode(labelled(image)[0]).data) < 50
 
 
-@pytest.mark.parametrize("seed", range(9))
-def test_outlines_that_are_thinned_out_and_joined_fill_as_opencv_fills_them(seed):
-    masks, found, expected = random_masks(seed), DetectionsBuilder(), []
-    for mask in masks:
-        contours = contours_of(mask)
-        found.add_chains(trace(mask[None].copy()).chains.where(np.arange(len(contours)) % 2 == 0))
-        expected += [
-            np.argwhere(cv2.drawContours(0 * mask, [one], 0, 1, cv2.FILLED)).tolist()
-            for one in contours[::2]
-        ]
-    xs, ys, bounds = pixels_of(*found.chains())
-    filled = np.split(np.column_stack([ys, xs]), bounds[1:])[:-1]
-    assert [one.tolist() for one in filled] == expected
+def test_noise_in_place_of_a_code_is_read_within_bounds_or_refused():
+    rng, outcomes = np.random.default_rng(0), set()
+    for _ in range(200):
+        data = rng.integers(0, 140, 12).astype(np.uint8)
+        try:
+            pixels = decode(data, np.array([0, 6]), np.array([6, 6]))
+            outcomes.add(bool((pixels.xs >= 0).all() and (pixels.ys >= 0).all()))
+        except ft.FastTrackError:
+            outcomes.add(True)
+    assert outcomes == {True}
+    with pytest.raises(ft.FastTrackError, match="damaged"):
+        decode(
+            np.array([0, 0, 9, 0, 255, 255, 255, 255, 1], np.uint8), np.array([0]), np.array([9])
+        )
+
+
+@pytest.mark.parametrize("degrees", [0, 7, 45])
+def test_warping_agrees_with_opencv(degrees):
+    image = speckled(1, (60, 80)).astype(np.uint8)
+    transform = cv2.getRotationMatrix2D((40, 30), degrees, 1) + np.array(
+        [[0, 0, 3.3], [0, 0, -2.1]]
+    )
+    pixels, labels = labelled(image)
+    expected = cv2.warpAffine(image, transform, (80, 60), flags=cv2.INTER_NEAREST)
+    found = pixels.warped(transform, image.shape).image(image.shape, labels)
+    assert (found != expected).mean() < 0.003  # OpenCV rounds ties in fixed point.
+
+
+def test_polygons_enclose_exactly_the_pixels():
+    image = speckled(3, (12, 14), count=2)
+    centres = np.indices(image.shape)[::-1].reshape(2, -1).T + 0.5
+    for label, rings in enumerate(edge_polygons(labelled(image)[0]), 1):
+        crossings = sum(Path(ring).contains_points(centres).astype(int) for ring in rings)
+        np.testing.assert_array_equal(crossings % 2, image.ravel() == label)

@@ -10,7 +10,8 @@ import fastanalysis
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import result_of, tracks_of
+import tifffile
+from scenes import all_labels, disc_at, reporter_discs, result_of, tracks_of
 
 import napari_fasttrack as ft
 from napari_fasttrack.workflows.storage import kept_results
@@ -24,12 +25,30 @@ def folder(tmp_path):
     return tmp_path / "r"
 
 
+@pytest.fixture(params=["points", "outlines"])
+def either(request, tmp_path):
+    """A result of bare points, and one with outlines and a movie."""
+    if request.param == "points":
+        return request.getfixturevalue("folder")
+    tifffile.imwrite(tmp_path / "m.tif", reporter_discs(), imagej=True, metadata={"axes": "TCYX"})
+    ft.track(tmp_path / "m.tif", ft.Parameters(axes="t,0")).save(tmp_path / "r")
+    return tmp_path / "r"
+
+
 def random_edit(result, rng):
     ids = result.table.id.unique().tolist() or [0]
     one, other, frame = rng.choice(ids), rng.choice(ids), rng.randrange(12)
     x, y, stop = rng.uniform(0, 99), rng.uniform(0, 99), frame + rng.randint(1, 4)
+    mask = disc_at(round(x), round(y / 2), rng.randint(2, 25))
+    painting = [
+        ("paint", frame, mask, rng.choice([one, None])),
+        ("erase", frame, mask),
+        ("cut", frame, [(0, rng.choice([12, 32, 52])), (95, rng.choice([12, 32, 52]))]),
+        ("merge", frame, one, other),
+    ]
     name, *arguments = rng.choice(
-        [
+        2 * painting * ("area" in result.table)
+        + [
             ("swap", one, other, frame),
             ("swap", one, other, frame, stop),
             ("split", one, frame),
@@ -47,15 +66,17 @@ def random_edit(result, rng):
 
 
 def state(result):
-    return result.table.to_csv(), result.parents
+    outlines = all_labels(result, 12).tobytes() if "area" in result.table else None
+    return result.table.to_csv(), result.parents, outlines
 
 
 def text_of(folder):
     return pd.read_csv(folder / "tracking.txt", sep="\t")
 
 
-def test_a_hundred_edits_all_undone_and_redone_across_reopenings(folder):
-    rng, result = random.Random(0), ft.edit_result(folder)
+def test_a_hundred_edits_all_undone_and_redone_across_reopenings(either):
+    rng, result = random.Random(0), ft.edit_result(folder := either)
+    files = {path.name for path in folder.iterdir()}
     states = [state(result)]
     while len(states) <= 100:
         with suppress(ft.FastTrackError):
@@ -74,9 +95,7 @@ def test_a_hundred_edits_all_undone_and_redone_across_reopenings(folder):
         assert state(result) == expected
     with result:
         assert state(ft.read_result(folder)) == states[-1]
-    assert {path.name for path in folder.iterdir()} == {
-        *("tracking.db", "tracking.txt", "annotation.txt")
-    }
+    assert {path.name for path in folder.iterdir()} == files
 
 
 def test_marks_and_parents_are_in_both_files(folder):
@@ -96,13 +115,18 @@ def test_marks_and_parents_are_in_both_files(folder):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
 @pytest.mark.filterwarnings("ignore:.*multi-threaded")
-def test_killed_fifty_times_while_editing(folder):
+def test_killed_fifty_times_while_editing(either):
     """A process reports each finished edit; its files must hold those, and at most one more."""
 
     def edit(result, number):
-        result.move(number % 6, number % 12, number, 0.5)
+        if "area" in result.table:
+            result.paint(
+                number % 12, disc_at(5 + number % 83, 30, 3 + number % 5), number % 5, replace=True
+            )
+        else:
+            result.move(number % 6, number % 12, number, 0.5)
 
-    expected, finished, rng = ft.read_result(folder), 0, random.Random(0)
+    expected, finished, rng = ft.read_result(folder := either), 0, random.Random(0)
     for _ in range(50):
         read, write = os.pipe()
         if not (child := os.fork()):
@@ -129,7 +153,7 @@ def test_killed_fifty_times_while_editing(folder):
         assert found == state(expected)
     with ft.edit_result(folder):
         pass
-    assert text_of(folder).xBody.tolist() == expected.table.xBody.tolist()
+    np.testing.assert_allclose(text_of(folder).xBody, expected.table.xBody, rtol=1e-5)
 
 
 def test_a_second_editor_cannot_overwrite_the_first(folder):

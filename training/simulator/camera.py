@@ -21,21 +21,40 @@ class Light(NamedTuple):
 
 def record(dice: Dice, light: Light) -> Image:
     """Take one picture. Each call gives another of the same light."""
-    image, side = light.image.astype(np.float32), len(light.image)
-    above = (image - image.min()) / light.contrast
-    if dice.chance(0.25):  # As when a small picture has been enlarged.
+    image, side = _filtered(dice, light.image.astype(np.float32)), len(light.image)
+    # Small cells are recorded on few pixels, and enlarged for the network with all their faults.
+    pixels = round(side * dice.between(0.45, 0.9)) if dice.chance(0.3) else side
+    image = cv2.resize(image, (pixels, pixels), interpolation=cv2.INTER_AREA)
+    image = _digitised(dice, image + _noise(dice, image, light) * pixels / side, light.contrast)
+    return cv2.resize(image, (side, side), interpolation=cv2.INTER_CUBIC)
+
+
+def _filtered(dice: Dice, image: Image) -> Image:
+    """Change the balance of fine and coarse detail, as other optics and software would."""
+    if dice.chance(0.35):  # Large cells are shrunk for the network, which leaves them very sharp.
+        image = image + dice.log_between(0.5, 3) * (image - blurred(image, dice.between(0.6, 1.1)))
+    elif dice.chance(0.2):
         image = blurred(image, dice.between(0.5, 1.2))
-    grain = dice.log_between(1.1, 2.5) if dice.chance(0.35) else 1
-    deviation = light.contrast * dice.log_between(0.015, 1) / grain
-    noise = dice.field(side, grain) * np.sqrt(
-        (1 + light.shot_noise * above) / (1 + light.shot_noise)
-    )
+    if dice.chance(0.2):
+        image = image - dice.between(0.1, 0.6) * blurred(image, dice.log_between(2, 8))
+    return image
+
+
+def _noise(dice: Dice, image: Image, light: Light) -> Image:
+    side, above = len(image), (image - image.min()) / light.contrast
+    grain = dice.log_between(1.1, 2.2) if dice.chance(0.2) else 1
+    noise = dice.field(side, grain)
+    noise *= np.sqrt((1 + light.shot_noise * above) / (1 + light.shot_noise))
     noise += dice.sometimes(0.08, 0.1, 0.5) * dice.rng.standard_normal((side, 1), np.float32)
-    image = image + deviation * noise
+    return noise * light.contrast * dice.log_between(0.008, 0.8) / grain
+
+
+def _digitised(dice: Dice, image: Image, contrast: float) -> Image:
     if dice.chance(0.4):  # With few grey levels, an even background breaks into terraces.
-        level = light.contrast * dice.log_between(0.02, 0.3)
+        level = contrast * dice.log_between(0.02, 0.3)
         image = np.rint(image / level) * level
-        image = blurred(image, dice.between(0.3, 1))
+        if dice.chance(0.4):
+            image = blurred(image, dice.between(0.3, 1))
     low, high = np.percentile(image[::2, ::2], [0.1, 99.9])
     image = (image - low) / max(high - low, 1e-6)
     if dice.chance(0.2):
@@ -44,7 +63,7 @@ def record(dice: Dice, light: Light) -> Image:
         image = np.maximum(image, np.percentile(image[::2, ::2], dice.between(2, 30)))
     if dice.chance(0.25):
         image = image.clip(0) ** dice.log_between(0.6, 1.5)
-    if dice.chance(0.15) and light.contrast > 0.04 * (high - low):
+    if dice.chance(0.15) and contrast > 0.04 * (high - low):
         levels = np.rint(image.clip(0, 1) * dice.between(80, 255)).astype(np.uint8)
         quality = cv2.IMWRITE_JPEG_QUALITY, int(dice.between(45, 95))
         image = cv2.imdecode(cv2.imencode(".jpg", levels, quality)[1], cv2.IMREAD_GRAYSCALE)

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Complex, Image
+from napari_fasttrack.detection.learned.targets import depth_in, greatest_in
 from simulator.dice import Dice
 from simulator.shapes import SHAPES, Shape, round_cell
 
@@ -34,14 +35,14 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "nuclei": Kind({"round": 1}, (6.5, 16), 0.25, has_nucleus=False),
-    "suspended": Kind({"round": 4, "flat": 1}, (6.5, 15), 0.2, 0.15),
+    "nuclei": Kind({"round": 1}, (6, 18), 0.25, has_nucleus=False),
+    "suspended": Kind({"round": 4, "flat": 1}, (6, 17), 0.2, 0.15),
     "yeast": Kind({"round": 1}, (7, 15), 0.1, 0.1, budding=0.35, has_nucleus=False),
     "rods": Kind({"rod": 1}, (7.5, 14), 0.14, has_nucleus=False),
-    "spindles": Kind({"spindle": 6, "branched": 1.5, "round": 0.5}, (6.5, 13), 0.25),
-    "epithelium": Kind({"flat": 6, "spindle": 0.6}, (11, 21), 0.45, 0.8),
-    "crawling": Kind({"crawling": 4, "flat": 2, "spindle": 1, "branched": 1}, (9, 19), 0.2),
-    "branched": Kind({"branched": 3, "spindle": 2, "flat": 1}, (7, 16), 0.15),
+    "spindles": Kind({"spindle": 6, "branched": 1.5, "round": 0.5}, (6, 15), 0.25),
+    "epithelium": Kind({"flat": 6, "spindle": 0.6}, (9, 23), 0.45, 0.8),
+    "crawling": Kind({"crawling": 4, "flat": 2, "spindle": 1, "branched": 1}, (8, 21), 0.2),
+    "branched": Kind({"branched": 3, "spindle": 2, "needle": 1.5, "flat": 1.5}, (7, 19), 0.15),
 }
 
 
@@ -88,7 +89,7 @@ class Culture:
 def grow_culture(dice: Dice, kind: Kind, side: int) -> Culture:
     """Seed a square with cells of one kind, at any density from none to confluent."""
     radius = dice.log_between(*kind.radii)
-    cover = dice.pick({0.0: 0.06, dice.log_between(0.04, 0.3): 0.44, dice.between(0.3, 1): 0.5})
+    cover = dice.pick({0.0: 0.06, dice.log_between(0.04, 0.3): 0.5, dice.between(0.3, 1): 0.44})
     is_sheet = dice.chance(kind.confluent)
     cells, labels = _seed(dice, kind, side, radius, cover * (1.5 if is_sheet else 1))
     if is_sheet and cells:
@@ -107,28 +108,13 @@ def grow_culture(dice: Dice, kind: Kind, side: int) -> Culture:
     )
 
 
-def depth_in(labels: Image) -> Image:
-    """Measure each pixel's distance from the nearest one with another label; 0 on the glass."""
-    cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
-    interior = cv2.erode(labels, cross) == cv2.dilate(labels, cross)
-    distance = cv2.distanceTransform(interior.view(np.uint8), cv2.DIST_L2, 5)
-    return np.asarray((np.minimum(distance, len(labels)) + 0.5) * (labels > 0), np.float32)
-
-
-def greatest_in(labels: Image, values: Image) -> Image:
-    """Give each pixel the greatest value that its label has, and at least 1."""
-    greatest = np.ones(int(labels.max()) + 1, np.float32)
-    np.maximum.at(greatest, labels.ravel(), values.ravel())
-    return np.asarray(greatest[labels])
-
-
 def _seed(
     dice: Dice, kind: Kind, side: int, radius: float, cover: float
 ) -> tuple[list[_Cell], Image]:
     """Add cells one by one where there is room. A contested pixel goes to its deepest cell."""
     labels, claims = np.zeros((side, side), np.uint8), np.zeros((side, side), np.float32)
     wanted = min(math.ceil(cover * side**2 / (math.pi * radius**2)), _MOST_CELLS)
-    style, variety = dice.between(0, 1), dice.between(0.05, 0.25)
+    style, variety = dice.between(0, 1), dice.between(0.05, 0.3)
     clustering, mitoses = dice.between(0, 1) ** 0.4, dice.sometimes(0.6, 0.03, 0.25)
     softness = kind.softness * dice.between(0.3, 1)
     cells: list[_Cell] = []

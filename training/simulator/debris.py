@@ -41,7 +41,11 @@ def shading(dice: Dice, side: int) -> Image:
     light = dice.sometimes(0.6, 0.2, 3) * along
     light += dice.sometimes(0.7, 0.05, 0.7) * dice.field(side, dice.between(50, 200))
     edge = np.tanh((along - dice.between(0.25, 0.42)) * side / dice.log_between(0.7, 12))
-    return np.asarray(light + dice.sometimes(0.15, 0.2, 2) * dice.sign() * edge, np.float32)
+    light += dice.sometimes(0.15, 0.2, 2) * dice.sign() * edge
+    # The rim of a field stop or of a sensor, or a border that registration has left.
+    rim = np.exp(-(((along - dice.between(0.36, 0.46)) * side / dice.log_between(1.5, 10)) ** 2))
+    light += dice.sometimes(0.12, 0.3, 2) * dice.sign() * rim * (1 + 0.3 * dice.field(side, 40))
+    return np.asarray(light, np.float32)
 
 
 def dust_shadows(dice: Dice, side: int) -> Image:
@@ -50,7 +54,7 @@ def dust_shadows(dice: Dice, side: int) -> Image:
     ys, xs = np.ogrid[:side, :side]
     for _ in range(dice.rng.poisson(dice.sometimes(0.6, 0.7, 5))):
         x, y = dice.rng.uniform(0, side, 2)
-        distance = np.hypot(xs - x, ys - y) / dice.log_between(3, 16)
-        rings = np.cos(dice.between(0, 6) * distance + dice.between(0, math.tau))
-        shadows += dice.log_between(0.3, 1) * rings * np.exp(-(distance**4) / 2)
-    return shadows
+        distance = np.hypot(xs - x, ys - y) / dice.log_between(3, 24)
+        rings = np.cos(dice.between(0, 9) * distance + dice.between(0, math.tau))
+        shadows += dice.log_between(0.3, 1) * rings * np.exp(-(distance ** dice.between(2, 4)) / 2)
+    return blurred(shadows, 1)

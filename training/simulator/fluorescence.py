@@ -19,6 +19,9 @@ def nuclei(dice: Dice, culture: Culture) -> Light:
         density = dice.between(0.3, 1.5) / radius**2 * (culture.dome > 0.25)
         nucleoli = dice.specks(side, density, max(radius * dice.between(0.08, 0.24), 0.7))
         stain *= 1 + strength * nucleoli.clip(0, 1.1)
+    # Heterochromatin, or a reporter that gathers: bright patches with edges of their own.
+    patches = dice.field(side, radius * dice.between(0.25, 0.8)) - dice.between(0.3, 1.2)
+    stain *= 1 + dice.sometimes(0.3, 0.4, 2.5) * (patches * dice.between(1, 4)).clip(0, 1)
     stain *= 1 + dice.sometimes(0.15, 0.2, 2) * np.exp(-culture.depth / dice.between(0.8, 2))
     condensed = dice.between(1, 2.5) * np.exp(dice.between(0, 0.3) * dice.field(side, 3))
     stain *= np.where(culture.mitotic, condensed, 1)

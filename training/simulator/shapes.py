@@ -44,7 +44,15 @@ def rod(dice: Dice, style: float) -> Shape:
 
 def spindle(dice: Dice, style: float) -> Shape:
     """Draw a cell that tapers toward both ends, as fibroblasts and stem cells do."""
-    aspect = max((1.8 + 5 * style**2) * dice.log_between(0.55, 1.6), 1.1)
+    return _tapered(dice, max((1.8 + 5 * style**2) * dice.log_between(0.55, 1.6), 1.1))
+
+
+def needle(dice: Dice, style: float) -> Shape:
+    """Draw a spindle that has stretched itself thin."""
+    return _tapered(dice, (5 + 5 * style) * dice.log_between(0.8, 1.6))
+
+
+def _tapered(dice: Dice, aspect: float) -> Shape:
     belly = dice.between(-0.45, 0.45)
     taper = np.exp(-(((_ALONG - belly) / dice.between(0.45, 1.3)) ** 2))
     width = np.sqrt(1 - _ALONG**2) * (0.15 + taper)
@@ -89,6 +97,7 @@ SHAPES: dict[str, Callable[[Dice, float], Shape]] = {
     "round": round_cell,
     "rod": rod,
     "spindle": spindle,
+    "needle": needle,
     "flat": flat_cell,
     "crawling": crawling_cell,
     "branched": branched_cell,

@@ -10,24 +10,26 @@ from simulator.camera import Light
 from simulator.culture import KINDS, grow_culture
 from simulator.dice import Dice
 from simulator.fluorescence import STAINS
+from simulator.freeform import freeform
 from simulator.transmitted import OPTICS
 
 _MARGIN = 8
 """Pixels that are simulated around a tile and then cut off, so that its edge is like a frame's."""
 
-_UNSTAINED = {"phase contrast": 3, "DIC": 1.5, "bright field": 1.5}
+_METHODS = STAINS | OPTICS | {"freeform": freeform}
+_UNSTAINED = {"phase contrast": 3, "DIC": 1.5, "bright field": 1.5, "freeform": 4}
 _SUBJECTS = {
-    "nuclei": (26, {"nuclei": 1}),
+    "nuclei": (23, {"nuclei": 1}),
     "suspended": (7, _UNSTAINED | {"cytoplasm": 2, "membranes": 1, "bright bodies": 0.5}),
     "yeast": (5, _UNSTAINED | {"bright field": 3, "cytoplasm": 1}),
     "rods": (7, _UNSTAINED | {"phase contrast": 5, "cytoplasm": 2.5, "membranes": 0.5}),
-    "spindles": (14, _UNSTAINED | {"bright bodies": 4, "cytoplasm": 2}),
+    "spindles": (14, _UNSTAINED | {"bright bodies": 6, "cytoplasm": 3}),
     "epithelium": (
         20,
         _UNSTAINED | {"DIC": 4, "bright field": 3, "cytoplasm": 1.5, "membranes": 1.5},
     ),
-    "crawling": (12, _UNSTAINED | {"phase contrast": 7, "cytoplasm": 1.5}),
-    "branched": (9, _UNSTAINED | {"cytoplasm": 7, "bright bodies": 1}),
+    "crawling": (13, _UNSTAINED | {"phase contrast": 6, "freeform": 7, "cytoplasm": 1.5}),
+    "branched": (12, _UNSTAINED | {"cytoplasm": 11, "bright bodies": 1}),
 }
 """How often each kind of culture is drawn, and how often it is then seen in each way."""
 
@@ -45,7 +47,7 @@ def simulate_tile(dice: Dice, side: int) -> Tile:
     name = dice.pick({name: weight for name, (weight, _) in _SUBJECTS.items()})
     method = dice.pick(_SUBJECTS[name][1])
     culture = grow_culture(dice, KINDS[name], side + 2 * _MARGIN)
-    light = (STAINS | OPTICS)[method](dice, culture)
+    light = _METHODS[method](dice, culture)
     image, labels = light.image.astype(np.float32), culture.labels
     if method in STAINS and dice.chance(0.06):  # A dye that absorbs, or an inverted picture.
         image, light = -image, light._replace(shot_noise=0)

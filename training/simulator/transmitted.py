@@ -26,7 +26,7 @@ def phase_contrast(dice: Dice, culture: Culture) -> Light:
     wave, direct = (np.ascontiguousarray(one).view(np.complex64)[..., 0] for one in (wave, direct))
     plate = dice.between(0.3, 0.8) * (-1j if dice.chance(0.9) else 1j)
     light = abs(wave - direct + plate * direct) ** 2 / abs(plate) ** 2
-    return _lit(dice, culture, light ** dice.between(0.5, 1))
+    return lit(dice, culture, light ** dice.between(0.5, 1))
 
 
 def bright_bodies(dice: Dice, culture: Culture) -> Light:
@@ -36,7 +36,7 @@ def bright_bodies(dice: Dice, culture: Culture) -> Light:
     response = np.tanh((thickness - onset).clip(0) * dice.between(1, 3))
     response -= dice.between(0, 0.5) * np.minimum(thickness / onset, 1) * (1 - response)
     surround = blurred(response.clip(0), culture.radius * dice.between(0.3, 1))
-    return _lit(dice, culture, 1 + response - dice.between(0.2, 0.9) * surround)
+    return lit(dice, culture, 1 + response - dice.between(0.2, 0.9) * surround)
 
 
 def dic(dice: Dice, culture: Culture) -> Light:
@@ -47,9 +47,7 @@ def dic(dice: Dice, culture: Culture) -> Light:
     slope += math.sin(shear) * np.gradient(thickness, axis=0)
     relief = dice.log_between(0.5, 4) * slope
     relief += dice.sign() * dice.sometimes(0.7, 0.3, 3) * _curvature(dice, thickness)
-    return _lit(
-        dice, culture, 1 + 0.7 * np.tanh(relief) + dice.sometimes(0.3, 0.02, 0.3) * slope**2
-    )
+    return lit(dice, culture, 1 + 0.7 * np.tanh(relief) + dice.sometimes(0.3, 0.02, 0.3) * slope**2)
 
 
 def bright_field(dice: Dice, culture: Culture) -> Light:
@@ -60,7 +58,7 @@ def bright_field(dice: Dice, culture: Culture) -> Light:
     # Steep edges bend light out of the objective.
     steepness = np.hypot(*np.gradient(blurred(thickness, 0.8)))
     lost = dice.sometimes(0.6, 0.1, 1.5) * steepness + dice.sometimes(0.3, 0.03, 0.6) * thickness
-    return _lit(dice, culture, light * np.exp(-lost))
+    return lit(dice, culture, light * np.exp(-lost))
 
 
 OPTICS: dict[str, Callable[[Dice, Culture], Light]] = {
@@ -92,7 +90,7 @@ def _optical_thickness(dice: Dice, culture: Culture) -> Image:
     thickness += (
         dice.sometimes(0.6 * culture.kind.confluent, 0.4, 1) * contact * (healed - thickness)
     )
-    thickness += _organelles(dice, culture) * np.minimum(culture.depth / 2, 1)
+    thickness += organelles(dice, culture) * np.minimum(culture.depth / 2, 1)
     patches = (dice.field(side, radius * dice.between(0.6, 2)) + dice.between(-0.3, 1)).clip(0, 1.5)
     beads = np.exp(0.5 * dice.field(side, 2.2))
     rim = np.exp(-(((culture.depth - 0.8) / dice.between(0.7, 1.8)) ** 2)) * inside
@@ -104,7 +102,8 @@ def _optical_thickness(dice: Dice, culture: Culture) -> Image:
     return blurred(thickness, 0.5)
 
 
-def _organelles(dice: Dice, culture: Culture) -> Image:
+def organelles(dice: Dice, culture: Culture) -> Image:
+    """Draw what cells hold, as a thickness: grain, granules, vacuoles and the nucleus."""
     side, radius = culture.side, culture.radius
     amount = dice.log_between(0.015, 0.16) * (1 if culture.kind.has_nucleus else 0.4)
     crowding = np.maximum(culture.dome ** dice.between(0.1, 1), culture.mitotic * np.float32(2))
@@ -112,17 +111,15 @@ def _organelles(dice: Dice, culture: Culture) -> Image:
     density = dice.sometimes(0.7, 0.003, 0.05) * culture.dome * culture.per_cell(dice, 0.8)
     granules = dice.specks(side, density, dice.between(0.6, 1.1)) * dice.log_between(0.08, 0.6)
     vacuoles = dice.specks(side, dice.sometimes(0.3, 0.1, 0.6) / radius**2, 0.14 * radius)
-    organelles = amount * texture * crowding * culture.per_cell(dice, 0.3) + granules
-    organelles -= dice.between(0.1, 0.4) * vacuoles.clip(0, 0.7)
+    contents = amount * texture * crowding * culture.per_cell(dice, 0.3) + granules
+    contents -= dice.between(0.1, 0.4) * vacuoles.clip(0, 0.7)
     if not culture.kind.has_nucleus:
-        return np.asarray(organelles)
+        return np.asarray(contents)
     nucleus = blurred((culture.from_nucleus < 1) & ~culture.mitotic, 0.6)
     nucleoli = dice.specks(side, 2.5 / radius**2 * (culture.from_nucleus < 0.7), 0.08 * radius)
     within = dice.between(-0.22, 0.15) + dice.between(0, 0.4) * nucleoli.clip(0, 0.8)
     envelope = nucleus * (1 - nucleus) * dice.sometimes(0.6, 0.1, 0.6)
-    return np.asarray(
-        organelles * (1 - dice.between(0, 0.8) * nucleus) + nucleus * within + envelope
-    )
+    return np.asarray(contents * (1 - dice.between(0, 0.8) * nucleus) + nucleus * within + envelope)
 
 
 def _curvature(dice: Dice, thickness: Image) -> Image:
@@ -130,14 +127,14 @@ def _curvature(dice: Dice, thickness: Image) -> Image:
     return np.asarray(cv2.Laplacian(blurred(thickness, sigma), cv2.CV_32F) * sigma)
 
 
-def _lit(dice: Dice, culture: Culture, light: Image) -> Light:
+def lit(dice: Dice, culture: Culture, light: Image) -> Light:
     """Add what the lamp and the dish do, in proportion to the contrast of the cells."""
     side = culture.side
     light = blurred(light, dice.log_between(0.4, 1.1))
     spread = (culture.labels > 0) & ~culture.mitotic
     detail = abs(light - blurred(light, culture.radius / 2))
     contrast = float(np.mean(detail[spread])) if spread.any() else dice.log_between(0.03, 0.2)
-    dish = dust_shadows(dice, side) * dice.between(0.2, 1.2)
+    dish = dust_shadows(dice, side) * dice.log_between(0.2, 1.6)
     dish += dice.sometimes(0.6, 0.03, 0.25) * dice.field(side, dice.log_between(2, 12))
     dish += 1.5 * shading(dice, side)
     return Light(light + contrast * dish, 0.5 * contrast, shot_noise=0)

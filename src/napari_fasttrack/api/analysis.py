@@ -121,7 +121,7 @@ def motion(
     """
     tracking = any_tracking(tracks)
     units = tracking.units.overridden(pixel_size, frame_interval)
-    return analyses.motion_report(tracking.table, units, max_lag)[0]
+    return analyses.motion_report(tracking.with_units(units), max_lag)[0]
 
 
 def optimize(

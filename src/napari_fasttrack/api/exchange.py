@@ -3,7 +3,6 @@
 import os
 from collections.abc import Collection
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -92,7 +91,7 @@ def export(
     [0.0, 1.5, 3.0]
     """
     tracking = any_tracking(result, pixel_size)
-    tracking = replace(tracking, units=tracking.units.overridden(None, frame_interval))
+    tracking = tracking.with_units(tracking.units.overridden(None, frame_interval))
     tracked = result._movie if isinstance(result, Result) else None
     frames = movie_of(tracking, tracked) if movie is None else open_movie(tracking, movie)
     style = Style([marks] if isinstance(marks, str) else marks, tail, start, stop, fps)
@@ -107,4 +106,4 @@ def any_tracking(source: Any, pixel_size: float | None = None) -> Tracking:
     if not (isinstance(source, Result) or hasattr(source, "items")):
         raise FastTrackError(f"tracks are a Result, a path or a table, not {type(source).__name__}")
     tracking = tracking_of(source) if isinstance(source, Result) else tracks_from(source)
-    return replace(tracking, units=tracking.units.overridden(pixel_size, None))
+    return tracking.with_units(tracking.units.overridden(pixel_size, None))

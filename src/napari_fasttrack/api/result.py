@@ -1,7 +1,6 @@
 """A result: reading it, correcting it and saving it."""
 
 import math
-import operator
 import os
 from pathlib import Path
 from typing import Self
@@ -9,26 +8,24 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from napari_fasttrack.api.arguments import frame_span, position, whole_number
+from napari_fasttrack.api.outline_edits import OutlineEdits
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.fasttrack import result_folder
 from napari_fasttrack.linking.relinking import plan_relinking
-from napari_fasttrack.measurement.added_points import measured
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.review.doubts import open_doubts
 from napari_fasttrack.tracks.editing import operations
 from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.revision import replace_table
 from napari_fasttrack.tracks.editing.rows import moved, placed
-from napari_fasttrack.tracks.editing.store import Store
-from napari_fasttrack.tracks.table import FRAME, ID, checked_table, repeated_rows
+from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
-from napari_fasttrack.workflows.source import movie_of
 
 
-class Result:
+class Result(OutlineEdits):
     """Tracks, and how they were made. Returned by `track` and `read_result`, not constructed.
 
     Positions are in pixels from the top left, and frames and ids count from 0. A correction that is
@@ -43,30 +40,6 @@ class Result:
     >>> result
     <Result: 2 tracks, 3 rows>
     """
-
-    def __init__(self, source: Tracking | Correction, movie: object = None) -> None:
-        self._source, self._movie = source, movie
-        self._table: pd.DataFrame | None = None
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """One row per object and frame, as a DataFrame with FastTrack's 23 columns first.
-
-        Lengths are in pixels, areas in px², and directions in radians anticlockwise on the screen.
-        What you change in it is kept by `save`. A correction replaces it, so ask for it again.
-
-        Examples
-        --------
-        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
-        >>> result = ft.import_tracks(tracks)
-        >>> result.table[["imageNumber", "id", "xBody", "yBody"]].iloc[1].tolist()
-        [1.0, 0.0, 3.0, 4.0]
-        """
-        if self._table is None:
-            source = self._source
-            columns = source.table if isinstance(source, Tracking) else source.editor.store.table()
-            self._table = pd.DataFrame(columns)
-        return self._table
 
     @property
     def parameters(self) -> Parameters | None:
@@ -235,7 +208,9 @@ class Result:
         [0.0, 1.0, 5.0]
         """
         self._perform(
-            operations.swap(self._store, _whole(first), _whole(second), *_span(start, stop))
+            operations.swap(
+                self._store, whole_number(first), whole_number(second), *frame_span(start, stop)
+            )
         )
 
     def reassign(self, track: int, new_id: int, start: int = 0, stop: int | None = None) -> None:
@@ -258,8 +233,10 @@ class Result:
         >>> result.table.id.tolist()
         [0, 7, 0]
         """
-        span = _span(start, stop)
-        self._perform(operations.reassign(self._store, _whole(track), _whole(new_id), *span))
+        span = frame_span(start, stop)
+        self._perform(
+            operations.reassign(self._store, whole_number(track), whole_number(new_id), *span)
+        )
 
     def split(self, track: int, frame: int) -> int:
         """Give a track a new id from a frame on.
@@ -285,7 +262,7 @@ class Result:
         >>> result.table.id.tolist()
         [0, 1, 1]
         """
-        edit = operations.split(self._store, _whole(track), _whole(frame))
+        edit = operations.split(self._store, whole_number(track), whole_number(frame))
         self._perform(edit)
         return int(edit.relabelled[0, 2])
 
@@ -309,7 +286,7 @@ class Result:
         >>> result.join(result.split(0, frame=1), 0)
         0
         """
-        edit = operations.join(self._store, _whole(first), _whole(second))
+        edit = operations.join(self._store, whole_number(first), whole_number(second))
         self._perform(edit)
         return int(edit.relabelled[0, 2])
 
@@ -331,7 +308,9 @@ class Result:
         >>> result
         <Result: 1 tracks, 2 rows>
         """
-        self._perform(operations.delete(self._store, [_whole(track)], *_span(start, stop)))
+        self._perform(
+            operations.delete(self._store, [whole_number(track)], *frame_span(start, stop))
+        )
 
     def drop_short(self, length: int) -> None:
         """Remove the short tracks, if there are any.
@@ -350,7 +329,7 @@ class Result:
         >>> result.table.id.tolist()
         [0, 0, 0]
         """
-        self._perform(operations.drop_short(self._store, _whole(length)))
+        self._perform(operations.drop_short(self._store, whole_number(length)))
 
     def fill_gaps(self, track: int, start: int = 0, stop: int | None = None) -> None:
         """Interpolate across a track's gaps, if it has any.
@@ -370,7 +349,9 @@ class Result:
         >>> result.table.xBody.tolist()
         [0.0, 1.0, 2.0, 3.0, 4.0]
         """
-        self._perform(operations.fill_gaps(self._store, [_whole(track)], *_span(start, stop)))
+        self._perform(
+            operations.fill_gaps(self._store, [whole_number(track)], *frame_span(start, stop))
+        )
 
     def flip(self, track: int, start: int = 0, stop: int | None = None) -> None:
         """Exchange head and tail.
@@ -390,7 +371,7 @@ class Result:
         >>> result.table.tBody.round(2).tolist()
         [0.0, 0.0, 3.14]
         """
-        self._perform(operations.flip(self._store, [_whole(track)], *_span(start, stop)))
+        self._perform(operations.flip(self._store, [whole_number(track)], *frame_span(start, stop)))
 
     def set_parent(self, track: int, parent: int | None) -> None:
         """Give a track a parent, or clear it.
@@ -411,8 +392,10 @@ class Result:
         >>> result.parents
         {1: 0}
         """
-        parent = None if parent is None else _whole(parent)
-        self._perform(operations.set_parent(self._store, self.parents, [_whole(track)], parent))
+        parent = None if parent is None else whole_number(parent)
+        self._perform(
+            operations.set_parent(self._store, self.parents, [whole_number(track)], parent)
+        )
 
     def add(self, frame: int, x: float, y: float, track: int | None = None) -> int:
         """Add a point.
@@ -441,14 +424,14 @@ class Result:
         0
         """
         editor = self._correction().editor
-        track = editor.store.next_id if track is None else _whole(track)
-        row = placed(np.array([_whole(frame)]), np.array([track]), *_place(x, y))
-        row = measured(row, editor, movie_of(editor.about, self._movie))
-        self._perform(Edit(f"Add a point to {track} in frame {frame}", added=row))
+        track = editor.store.next_id if track is None else whole_number(track)
+        row = placed(np.array([whole_number(frame)]), np.array([track]), *position(x, y))
+        edit = Edit(f"Add a point to {track} in frame {frame}", added=row)
+        self._perform(self._retoucher().on_blobs(edit))
         return track
 
     def move(self, track: int, frame: int, x: float, y: float) -> None:
-        """Move a point's body, and its head and tail with it.
+        """Move a point's body, and its head and tail with it. Its outline stays where it is.
 
         Parameters
         ----------
@@ -467,9 +450,11 @@ class Result:
         >>> result.table.xBody.tolist()
         [0.0, 2.5, 6.0]
         """
-        row = operations.delete(self._store, [_whole(track)], *_span(frame, frame + 1)).removed
+        row = operations.delete(
+            self._store, [whole_number(track)], *frame_span(frame, frame + 1)
+        ).removed
         label = f"Move {track} in frame {frame}"
-        self._perform(Edit(label, removed=row, added=moved(row, *_place(x, y))))
+        self._perform(Edit(label, removed=row, added=moved(row, *position(x, y))))
 
     def relink(self, parameters: Parameters | None = None) -> None:
         """Link the points again with the global linker, keeping all that you have corrected.
@@ -508,7 +493,7 @@ class Result:
         >>> result.notes
         {2: 'drug added'}
         """
-        self._correction().set_note(_whole(frame), str(text))
+        self._correction().set_note(whole_number(frame), str(text))
 
     def undo(self) -> None:
         """Take back the last correction, even one made before the result was last opened.
@@ -550,36 +535,6 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {self.table[ID].nunique()} tracks, {len(self.table[FRAME])} rows>"
-
-    @property
-    def _about(self) -> Tracking:
-        return self._source if isinstance(self._source, Tracking) else self._source.editor.about
-
-    @property
-    def _store(self) -> Store:
-        return self._correction().editor.store
-
-    def _columns(self) -> dict[str, np.ndarray]:
-        return checked_table({str(name): values for name, values in self.table.items()})
-
-    def _correction(self) -> Correction:
-        """Begin correcting, and take what the user has changed in `table` as an edit."""
-        if isinstance(self._source, Tracking):
-            tracking = self._source
-            if len(repeated_rows(tracking.table)):  # Their ids are about to be changed.
-                tracking, self._table = tracking.with_table(self._columns()), None
-            self._source = Correction(tracking, None, None)
-        if self._table is not None and (
-            edit := replace_table(self._source.editor.store, self._columns())
-        ):
-            self._source.perform(edit)
-        return self._source
-
-    def _perform(self, edit: Edit) -> None:
-        assert isinstance(self._source, Correction)
-        if edit:
-            self._table = None
-            self._source.perform(edit)
 
 
 def tracking_of(result: Result) -> Tracking:
@@ -640,26 +595,3 @@ def edit_result(path: str | os.PathLike[str]) -> Result:
     """
     file = Path(path).expanduser().absolute()
     return Result(Correction(*result_folder.read_result(file), file, file.stem))
-
-
-def _whole(value: int) -> int:
-    """Check an id, a frame or a count. A row of a DataFrame hands them out as floats."""
-    try:
-        number = (
-            int(value) if isinstance(value, float) and value % 1 == 0 else operator.index(value)
-        )
-    except TypeError:
-        number = -1
-    if not 0 <= number <= 2**53:
-        raise FastTrackError(f"ids and frames are whole numbers from 0, not {value!r}")
-    return number
-
-
-def _span(start: int, stop: int | None) -> tuple[int, float]:
-    return _whole(start), math.inf if stop is None else _whole(stop)
-
-
-def _place(x: float, y: float) -> tuple[Floats, Floats]:
-    if not (math.isfinite(x) and math.isfinite(y)):
-        raise FastTrackError(f"({x}, {y}) is not a position")
-    return np.array([x], float), np.array([y], float)

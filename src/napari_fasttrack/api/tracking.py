@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from napari_fasttrack.api.result import Result
+from napari_fasttrack.api.result import Result, tracking_of
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.movies.movie import Movie
@@ -21,6 +21,7 @@ from napari_fasttrack.workflows.live import Stream
 from napari_fasttrack.workflows.precomputed import link_precomputed, open_precomputed
 from napari_fasttrack.workflows.progress_bar import progress_bar
 from napari_fasttrack.workflows.setup import set_up
+from napari_fasttrack.workflows.teaching import examples_from, taught
 from napari_fasttrack.workflows.tracking import track_movie
 
 
@@ -29,6 +30,8 @@ def track(
     parameters: Parameters | None = None,
     *,
     background: ArrayLike | str | os.PathLike[str] | None = None,
+    examples: Any = None,
+    corrections: Result | None = None,
     threads: int | None = None,
     progress: bool = False,
 ) -> Result:
@@ -43,6 +46,11 @@ def track(
         Those that are left unset are estimated from the movie or take their defaults.
     background : path or (Y, X) array, optional
         The scene without its objects, in the movie's grey levels, in place of a computed one.
+    examples : path or (T, Y, X) array, optional
+        Labels that teach the learned detector first. Frames without any label, and values below 0,
+        are unknown. What was learnt is in the result's `parameters`, for other movies.
+    corrections : Result, optional
+        An earlier result of this movie, whose corrections the new one keeps.
     threads : int, optional
         By default one for each core. The result does not depend on it.
     progress : bool
@@ -74,16 +82,25 @@ def track(
     [6.0, 12.0, 18.0, 24.0, 30.0, 36.0, 42.0, 48.0]
     """
     parameters, picture = with_background(parameters, background)
+    if not isinstance(corrections, Result | None):
+        raise FastTrackError("corrections must be a Result, as from read_result(path)")
+    earlier = None if corrections is None else tracking_of(corrections)
     frames = open_for_tracking(movie, parameters)
     with progress_bar() if progress else nullcontext(silent) as report:
+        if examples is not None:
+            labels = examples_from(examples, frames, report)
+            parameters = taught(frames, labels, parameters, threads=threads, progress=report)
+            frames = open_for_tracking(frames.stack, parameters)
         setup = set_up(frames, parameters, picture, threads=threads, progress=report)
-        tracking = track_movie(frames, setup, threads=threads, progress=report)
+        tracking = track_movie(frames, setup, earlier=earlier, threads=threads, progress=report)
     for problem in tracking.problems:
         warn(problem)
     return Result(tracking, None if frames.stack.path else frames.stack)
 
 
-def link(objects: Any, parameters: Parameters | None = None, *, progress: bool = False) -> Result:
+def link(
+    objects: Any, parameters: Parameters | None = None, *, movie: Any = None, progress: bool = False
+) -> Result:
     """Link objects that were found by other means.
 
     Parameters
@@ -94,6 +111,8 @@ def link(objects: Any, parameters: Parameters | None = None, *, progress: bool =
         background. Further columns are kept, and FastTrack's measurements among them are used.
     parameters : Parameters, optional
         Those for linking that are left unset are estimated.
+    movie : path or array, optional
+        The movie that the labels were made from, to measure each object in every channel.
     progress : bool
         Whether to show a progress bar on stderr.
 
@@ -110,11 +129,12 @@ def link(objects: Any, parameters: Parameters | None = None, *, progress: bool =
     """
     parameters, _ = with_background(parameters, None)
     with progress_bar() if progress else nullcontext(silent) as report:
-        precomputed = open_precomputed(objects, parameters)
-        tracking = link_precomputed(precomputed, parameters, progress=report)
+        precomputed, channels = open_precomputed(objects, parameters, movie)
+        tracking = link_precomputed(precomputed, parameters, channels, progress=report)
     for problem in tracking.problems:
         warn(problem)
-    return Result(tracking, precomputed.stack if isinstance(precomputed, Movie) else None)
+    shown = precomputed if channels is None else channels.movie
+    return Result(tracking, shown.stack if isinstance(shown, Movie) else None)
 
 
 class LiveTracker:

@@ -13,7 +13,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _FLAGS = {name: spec.key for name, spec in SPECS.items() if name != "region_shapes"}
 _FLAGS["background_file"] = "backPath"
 _NEED_OUTLINES = ("split_by_tracks", "flicker")
-_PLACEHOLDERS = {"background_file": "IMAGE", "axes": "AXES"}
+_PLACEHOLDERS = {"background_file": "IMAGE", "axes": "AXES", "taught": "FILE"}
 
 
 def parameter_flags(command: F) -> F:

@@ -33,16 +33,27 @@ _threads = click.option(
 @_cfg
 @_output
 @_threads
+@click.option(
+    "--examples",
+    type=_PATH,
+    metavar="LABELS",
+    help="Labels of the movie's shape that teach the detector. Frames without any are unknown.",
+)
 @parameter_flags
 def track(
-    movie: Path, cfg: Path | None, output: Path | None, threads: int | None, **flags: str | None
+    movie: Path,
+    cfg: Path | None,
+    output: Path | None,
+    threads: int | None,
+    examples: Path | None,
+    **flags: str | None,
 ) -> None:
     """Track a video, a TIFF stack or an image sequence.
 
     A sequence is given by its folder or by any one of its images. A flag wins over the file given
     with --cfg. What is left unset is estimated from the movie or takes its default.
     """
-    _run(movie, chosen_parameters(cfg, flags), output, threads)
+    _run(movie, chosen_parameters(cfg, flags), output, threads, examples)
 
 
 @click.command()
@@ -68,8 +79,11 @@ def fasttrack_form(
 @click.argument("source", type=_PATH, metavar="TABLE|LABELS")
 @_cfg
 @click.option("--output", type=_PATH, metavar="DIR", required=True, help="The result folder.")
+@click.option("--movie", type=_PATH, help="The movie in whose channels the labels are measured.")
 @linking_flags
-def link(source: Path, cfg: Path | None, output: Path, **flags: str | None) -> None:
+def link(
+    source: Path, cfg: Path | None, output: Path, movie: Path | None, **flags: str | None
+) -> None:
     """Link objects that were found by other means.
 
     They are a table with the columns frame, x and y, or a stack or a sequence of label images.
@@ -82,10 +96,11 @@ def link(source: Path, cfg: Path | None, output: Path, **flags: str | None) -> N
     from napari_fasttrack.workflows.precomputed import link_precomputed, open_precomputed
     from napari_fasttrack.workflows.progress_bar import progress_bar
 
-    objects = open_precomputed(source, parameters)
-    check_destination(output, source)
+    objects, channels = open_precomputed(source, parameters, movie)
+    for path in (source, movie):
+        check_destination(output, path)
     with progress_bar() as progress:
-        tracking = link_precomputed(objects, parameters, progress=progress)
+        tracking = link_precomputed(objects, parameters, channels, progress=progress)
     show_estimates("for linking", tracking.estimated)
     write_result(tracking, output)
     for problem in tracking.problems:
@@ -93,7 +108,13 @@ def link(source: Path, cfg: Path | None, output: Path, **flags: str | None) -> N
     summarise(tracking, output, time.perf_counter() - started)
 
 
-def _run(path: Path, parameters: Parameters, output: Path | None, threads: int | None) -> None:
+def _run(
+    path: Path,
+    parameters: Parameters,
+    output: Path | None,
+    threads: int | None,
+    examples: Path | None = None,
+) -> None:
     started = time.perf_counter()
     # Imported here, so that --help and mistakes in the flags are answered at once.
     from napari_fasttrack.cli.report import show_estimates, summarise
@@ -107,6 +128,14 @@ def _run(path: Path, parameters: Parameters, output: Path | None, threads: int |
     movie = open_for_tracking(path, parameters)
     folder = output or default_folder(path)
     check_destination(folder, movie.stack.path)
+    if examples is not None:
+        from napari_fasttrack.workflows.teaching import examples_from, taught
+
+        with progress_bar() as progress:
+            labels = examples_from(examples, movie, progress)
+            parameters = taught(movie, labels, parameters, threads=threads, progress=progress)
+        movie = open_for_tracking(movie.stack, parameters)
+        click.echo(f"Taught with the examples in {len(labels)} of {len(movie)} frames.", err=True)
     with progress_bar() as progress:
         setup = set_up(movie, parameters, threads=threads, progress=progress)
     if setup.reason:

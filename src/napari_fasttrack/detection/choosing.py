@@ -60,9 +60,11 @@ class Choice(NamedTuple):
 
 def possible_detectors(parameters: Parameters, *, has_background: bool) -> tuple[str, ...]:
     """List the detectors that are left open. To set a parameter of one is to choose it."""
-    chosen = given(parameters)
+    chosen = {name: value for name, value in given(parameters).items() if value is not None}
     if "detector" in chosen:
         return (parameters.detector,)
+    if parameters.taught:
+        return ("learned",)
     if has_background or parameters.background_file:
         return ("threshold",)
     both = "threshold", "learned"
@@ -93,7 +95,7 @@ def choose_detection(
 ) -> Choice:
     """Find the background, from `picture` if there is one, and estimate what is unset."""
     contests = []
-    for view in _views(movie, parameters, has_background=picture is not None):
+    for view in views_to_try(movie, parameters, has_background=picture is not None):
         contests.append(contest := _Contest(movie, parameters, view, picture, threads, progress))
         if contest.survey().score >= _FLAWLESS or contest.is_settled:
             break
@@ -102,7 +104,9 @@ def choose_detection(
     return best.decide()
 
 
-def _views(movie: Movie, parameters: Parameters, *, has_background: bool) -> list[dict[str, str]]:
+def views_to_try(
+    movie: Movie, parameters: Parameters, *, has_background: bool
+) -> list[dict[str, str]]:
     """List the channels or colours to try. A user who tunes a detector is looking at the grey."""
     chosen, stack = given(parameters), movie.stack
     if "axes" not in chosen and (channels := channel_views(stack)):

@@ -10,7 +10,7 @@ from napari_fasttrack.arrays import Booleans, Floats, Image
 from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.outlines import Outlines, trace
+from napari_fasttrack.tracks.contours import Contours, trace
 
 
 class Frame(NamedTuple):
@@ -20,6 +20,8 @@ class Frame(NamedTuple):
     pixels: Image
     transform: Floats | None = None
     """How it lies against the registered scene, if frames are registered."""
+    channels: Sequence[Image] = ()
+    """The pictures in which its objects are to be measured."""
 
 
 @dataclass(frozen=True)
@@ -55,17 +57,21 @@ class Detector(ABC):
     def respond(self, frames: Sequence[Frame]) -> Response:
         """Work out how much each pixel of some frames looks like part of an object."""
 
+    def respond_given(self, frame: Frame, objects: Booleans) -> Response:
+        """Give the contrast of a frame, quickly, once a (Y, X) mask of its objects is known."""
+        return self.respond([frame])
+
     @abstractmethod
     def segment(self, response: Response) -> Image:
         """Return (N, Y, X) masks of 0 and 255, within `region`, in which no two objects touch."""
 
-    def outline(self, masks: Image) -> tuple[Outlines, Booleans]:
+    def outline(self, masks: Image) -> tuple[Contours, Booleans]:
         """Trace the blobs of masks, which get marked on the way, and tell which are objects."""
-        outlines, parameters = trace(masks), self.parameters
-        kept = (outlines.areas > parameters.min_area) & (outlines.areas < parameters.max_area)
+        traced, parameters = trace(masks), self.parameters
+        kept = (traced.areas > parameters.min_area) & (traced.areas < parameters.max_area)
         if parameters.drop_border == "yes":
-            kept &= ~outlines.cut
-        return outlines, kept
+            kept &= ~traced.cut
+        return traced, kept
 
 
 def detector_class(name: str) -> type[Detector]:

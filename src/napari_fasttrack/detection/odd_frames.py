@@ -75,12 +75,12 @@ def odd_and_steps(light: Light, longest: int = _LONGEST_FLASH) -> tuple[Booleans
     return odd, steps
 
 
-def has_usual_count(counts: Integers, odd: Booleans) -> Booleans:
-    """Tell in which frames about as many objects were found as in those around that are not odd."""
+def unusable(odd: Booleans, counts: Integers) -> Booleans:
+    """Tell in which odd frames not about as many objects were found as in those around."""
     if odd.all():
-        return ~odd
+        return odd
     usual = np.interp(np.arange(len(odd)), np.flatnonzero(~odd), counts[~odd])
-    return np.asarray(abs(counts - usual) <= _COUNT_TOLERANCE * usual)
+    return np.asarray(odd & (abs(counts - usual) > _COUNT_TOLERANCE * usual))
 
 
 def relit(frames: Sequence[Image], usual: Light) -> list[Image]:
@@ -128,5 +128,6 @@ def without_margin(frame: Image) -> Image:
     noise = SIGMA_PER_MAD * np.median(abs(np.diff(values[::4]))[~margin[::4, 1:]]) / 2**0.5
     fill += np.random.default_rng(0).normal(0, noise, len(fill))
     filled = frame.copy()
-    filled[margin] = fill.clip(0, np.iinfo(frame.dtype).max) if frame.dtype.kind == "u" else fill
+    is_whole = frame.dtype.kind == "u"
+    filled[margin] = np.rint(fill).clip(0, np.iinfo(frame.dtype).max) if is_whole else fill
     return filled

@@ -111,7 +111,7 @@ class Sample:
 
     def aligned(self, frame: Frame) -> Image:
         """Lay a frame onto the first."""
-        _, pixels, transform = frame
+        _, pixels, transform, _ = frame
         return pixels if transform is None else align(pixels, transform, self.first)
 
     def busiest(self, pixels: float) -> Window:
@@ -147,7 +147,7 @@ class Sample:
         # The second frames of the pairs are read on the way, since a video is slow to go back in.
         wanted = sorted({*self.numbers, *(start + 1 for start in self._starts)})
         glances = {}
-        for number, pixels, _ in self._read(self._raw, wanted):
+        for number, pixels, *_ in self._read(self._raw, wanted):
             margin = margin_of(pixels)
             glances[number] = _Glance(
                 light_of([pixels]), 0 if margin is None else int(margin.sum())

@@ -7,13 +7,13 @@ import numpy as np
 
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.tracks.lineage import PARENT, parent_column
-from napari_fasttrack.tracks.table import ID, Table, rows
+from napari_fasttrack.tracks.table import ID, OUTLINE, Table, rows, without
 from napari_fasttrack.tracks.tracking import Tracking
 
 
 def write_csv(tracking: Tracking, path: Path) -> None:
     """Write every column exactly, and the parents if there are any."""
-    table, parents = tracking.table, tracking.parents
+    table, parents = without(tracking.table, OUTLINE), tracking.parents
     write_columns(table | {PARENT: parent_column(table[ID], parents)} if parents else table, path)
 
 

@@ -11,7 +11,7 @@ from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.files.text import LARGEST_SETTINGS, read_text
 from napari_fasttrack.files.version import check_version
 from napari_fasttrack.formats.staging import is_result_folder
-from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.parameters import Parameters, field_name, given
 
 _KEYS = ("cfg", "background", "parameters")
 
@@ -91,7 +91,11 @@ def _with(job: Job, entry: dict[str, Any], keys: tuple[str, ...], folder: Path) 
 
 
 def _changes(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    changes = given(Parameters(**values))
+    files = {key: value for key, value in values.items() if field_name(key) == "taught" and value}
+    files = {
+        key: folder / Path(one).expanduser() for key, one in files.items() if isinstance(one, str)
+    }
+    changes = given(Parameters(**values | files))
     if changes.get("background_file"):
         changes["background_file"] = folder / changes["background_file"]
     elif "background_method" in changes:

@@ -14,7 +14,6 @@ from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.chooser import ResultChooser
-from napari_fasttrack.gui.results.masks import add_masks, masks_of, snapshot
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.tracks.table import FRAME
 from napari_fasttrack.workflows.exporting import export_tracks
@@ -43,7 +42,7 @@ class ExportWidget(Dock):
         self.save_button = button("Export…", self._ask)
         self.cancel_button = button("Cancel", self.cancel)
         self.masks_button = button(
-            "Show masks", self._show_masks, "Add a Labels layer, coloured by id"
+            "Show masks", self._show_masks, "Show the outlines as a Labels layer"
         )
         self._controls = column(
             form((self.format.label, self.format)),
@@ -64,7 +63,7 @@ class ExportWidget(Dock):
     def export(self, path: Path) -> None:
         """Write the chosen format in the background."""
         assert self.view is not None
-        (tracking, movie), name = snapshot(self.view), self.format.value
+        (tracking, movie), name = self.view.snapshot(), self.format.value
         marks = [mark for mark, box in self.marks.items() if box.value]
         style = Style(marks, self.tail.value, self.first.value, self.last.value + 1, self.fps.value)
         self._say("Writing…", working=True)
@@ -99,14 +98,15 @@ class ExportWidget(Dock):
 
     def _show_masks(self) -> None:
         assert self.view is not None
-        view, masks = self.view, masks_of(self.view)
+        view, retoucher = self.view, self.view.outlines.retoucher(measuring=False)
 
         def show(_: object) -> None:
             self._say("")
-            add_masks(self._viewer, view, masks)
+            if view.viewer is not None:
+                view.outlines.show().visible = True
 
         self._say("Painting…", working=True)
-        self.lane.submit(lambda _: masks[0], show)  # A movie that cannot be read fails here.
+        self.lane.submit(lambda _: retoucher.sheet(0), show)  # An unreadable movie fails here.
 
     def _show_options(self) -> None:
         self._overlay.setVisible(FORMATS[self.format.value].is_overlay)

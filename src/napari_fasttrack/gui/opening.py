@@ -58,6 +58,7 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
             axes.index("t") if fits else int(np.argmax(movie.level_shapes[0][: movie.ndim - 2])),
         )
     name = movie.name if movie else name_of(origin)
+    tracking = tracking.with_units(placement.units().over(tracking.units))
     view = ResultView(Correction(tracking, stored, origin, name), placement, name)
     if layers:
         layers[0][1]["metadata"] = {RESULT: view}

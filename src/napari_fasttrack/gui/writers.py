@@ -15,7 +15,6 @@ from napari_fasttrack.gui.compiling import compile_in_background
 from napari_fasttrack.gui.correct.foreign import tracking_of
 from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.layers import RESULT
-from napari_fasttrack.gui.results.masks import snapshot
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.tracking import Tracking
@@ -47,7 +46,7 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     if (view := _view(options)) is None:
         _write(tracking_of(data, options["features"], options["graph"]), None, Path(path))
     else:
-        _write(*snapshot(view), Path(path))
+        _write(*view.snapshot(), Path(path))
     if others := [o["name"] for _, o, kind in layers if kind == "points" and not _view(o)]:
         show_warning(f"Only the tracks were saved, not “{others[0]}”.")
     return [path]

@@ -7,11 +7,13 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.linking.matching import same_objects
 from napari_fasttrack.sorting import match_rows, ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.editing.edit import Edit, Place
+from napari_fasttrack.tracks.editing.rows import PAINTED
 from napari_fasttrack.tracks.editing.store import Store
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, positions
+from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table, X, Y, positions
 
 _KEY = (FRAME, X, Y)
 _AROUND = 3
@@ -35,13 +37,16 @@ def user_fixes(table: Table, edits: Sequence[Edit], checked: Collection[Place]) 
             store.apply(edit.inverse())
         except FastTrackError:  # Another program has been at the table; nothing earlier is known.
             break
-        if not edit.automatic:
+        if not (edit.automatic or _only_paints(edit)):
             before = _links(store[FRAME], store[ID], store.select(edit.ids()))
             made.append(after[match_rows(list(after.T), list(before.T)) < 0])
             broken.append(before[match_rows(list(before.T), list(after.T)) < 0])
 
-    # A row that undoing brought back may be one that is still there, with another direction.
+    # A row that undoing brought back may be one that is still there, with another direction, or
+    # one that has been redrawn or detected again.
     revived = match_rows([store[name][count:] for name in _KEY], [table[name] for name in _KEY])
+    lost = np.flatnonzero(revived < 0)
+    revived[lost] = same_objects(store.take(count + lost), table)
     present, links = (
         np.r_[np.arange(count), revived],
         _links(table[FRAME], table[ID], np.arange(count)),
@@ -50,6 +55,12 @@ def user_fixes(table: Table, edits: Sequence[Edit], checked: Collection[Place]) 
     stands = match_rows(list(links.T), list(wanted.T)) >= 0
     gone = (unwanted >= 0).all(axis=1) & (match_rows(list(unwanted.T), list(links.T)) < 0)
     return Fixes(links[stands | _confirmed(table, links, checked)], unwanted[gone])
+
+
+def _only_paints(edit: Edit) -> bool:
+    """To redraw an outline is to say nothing of where its object came from."""
+    marks = edit.added.get(EDITED, ())
+    return len(marks) > 0 and all(mark == PAINTED for mark in marks) and not len(edit.relabelled)
 
 
 def _links(frames: Integers, ids: Integers, rows: Integers) -> Integers:

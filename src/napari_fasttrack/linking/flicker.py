@@ -7,12 +7,14 @@ is interpolated. Two that are fused are parted by `merged_blobs`.
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.linking.drafts import Drafts
 from napari_fasttrack.measurement.regions import Regions
 from napari_fasttrack.measurement.shape import shapes_of
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
+from napari_fasttrack.tracks.contours import CHAIN, Chains, pixels_of
 from napari_fasttrack.tracks.editing.rows import interpolated
-from napari_fasttrack.tracks.outlines import CHAIN, Chains, pixels_of
+from napari_fasttrack.tracks.pixels import gathered
 from napari_fasttrack.tracks.table import (
     AREA,
     CONFIDENCE,
@@ -46,10 +48,10 @@ _BRIEF = 0.85
 """So is one that lasts no longer than a flicker, if its confidence is below this share."""
 
 
-def join_fragments(table: Table, chains: Chains, longest: int) -> Booleans:
+def join_fragments(table: Table, chains: Chains, longest: int, drafts: Drafts) -> Booleans:
     """Join the pieces, in place, that are one object shortly before and shortly after.
 
-    Returns which rows remain. Those that have grown lose their outline in the column `CHAIN`.
+    Returns which rows remain. Those that have grown lose their contour in the column `CHAIN`.
     """
     frames, places, pixels = table[FRAME], positions(table), pixel_counts(table)
     large, small = nearest(places, frames, places, frames, _NEIGHBOURS + 1)
@@ -68,7 +70,7 @@ def join_fragments(table: Table, chains: Chains, longest: int) -> Booleans:
     for side in (large, small):  # Each row is in one pair at most.
         best = best[np.sort(np.unique(side[best], return_index=True)[1])]
     best = best[~np.isin(small[best], large[best])]
-    _join(table, chains, large[best], small[best])
+    _join(table, chains, large[best], small[best], drafts)
     return ~np.isin(np.arange(len(frames)), small[best])
 
 
@@ -110,19 +112,20 @@ def _frames_to_whole(table: Table, large: Integers, small: Integers, lags: Integ
     return least
 
 
-def _join(table: Table, chains: Chains, hosts: Integers, pieces: Integers) -> None:
+def _join(table: Table, chains: Chains, hosts: Integers, pieces: Integers, drafts: Drafts) -> None:
     """Measure the shape of each pair anew, and average its other measurements by area."""
-    xs, ys, bounds = pixels_of(chains.heads[np.column_stack([hosts, pieces]).ravel()], chains.steps)
-    own, other = np.diff(bounds).reshape(-1, 2).T
+    apart = pixels_of(chains.heads[np.column_stack([hosts, pieces]).ravel()], chains.steps)
+    whole = gathered(apart.xs, apart.ys, apart.owners // 2, len(hosts))
+    own, other = apart.counts.reshape(-1, 2).T
     growth = (own + other) / own
     regions = Regions(
-        xs,
-        ys,
-        bounds[::2].copy(),
+        whole.xs,
+        whole.ys,
+        whole.bounds,
         table[AREA][hosts] * growth,
         table[PERIMETER][hosts] * np.sqrt(growth),
     )
-    shapes = shapes_of(regions)
+    shapes = shapes_of(regions) | drafts.add(whole)
     for name, values in table.items():
         if name in shapes:
             values[hosts] = shapes[name]

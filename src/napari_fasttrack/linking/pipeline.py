@@ -8,15 +8,16 @@ import numpy as np
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking import estimation
 from napari_fasttrack.linking.direction import orient
+from napari_fasttrack.linking.drafts import Drafts
 from napari_fasttrack.linking.flicker import credible, join_fragments, with_gaps_filled
 from napari_fasttrack.linking.linker import link_rows, linker_for
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.merged_blobs.splitting import split_merged_blobs
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.tracks.contours import CHAIN
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.outlines import CHAIN
 from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, take
 
 BEST_LINKER = "global"
@@ -46,10 +47,12 @@ def link_detections(
     progress: Progress = silent,
     *,
     in_place: bool = False,
+    constraints: Constraints | None = None,
 ) -> Linked:
     """Repair the detections, estimate what is unset, link, and find directions and divisions.
 
-    With `in_place` the detections' table is changed, which saves a copy of it.
+    With `in_place` the detections' table is changed, which saves a copy of it. `constraints` are
+    for detections that need no more repairs.
     """
     table = repair_detections(detections, asked, progress, in_place=in_place).table
     estimated = default_linking(asked)
@@ -67,7 +70,7 @@ def link_detections(
     )
     parameters = asked.replace(**estimated)
     linker = linker_for(parameters)
-    ids, parents = linker.link(table, parameters, Constraints(), progress)
+    ids, parents = linker.link(table, parameters, constraints or Constraints(), progress)
     advice = _advice(ids, parents, parameters.object_count) if estimated else ()
     table = table | {ID: ids}
     if linker.orients:
@@ -82,20 +85,22 @@ def link_detections(
 def repair_detections(
     detections: Detections, asked: Parameters, progress: Progress, *, in_place: bool = False
 ) -> Detections:
-    """Settle flicker and split merged blobs, if that is wanted and the outlines are still there."""
+    """Settle flicker and split merged blobs, if that is wanted and the contours are still there."""
     parameters, chains = asked.replace(**default_linking(asked)), detections.chains
     if chains is None or not row_count(detections.table):
         return detections
     table = detections.table if in_place else dict(detections.table)
     table[CHAIN] = np.arange(row_count(table))
+    drafts = Drafts(table)
     if parameters.flicker:
         table = {name: values.copy() for name, values in table.items()}
-        table = take(table, join_fragments(table, chains, parameters.flicker))
+        table = take(table, join_fragments(table, chains, parameters.flicker, drafts))
         table = take(table, credible(table, _rough_ids(table, progress), parameters.flicker))
     if parameters.split_by_tracks == "yes" and row_count(table):
-        split_merged_blobs(table, chains, backward=parameters.divisions != "yes", progress=progress)
+        backward = parameters.divisions != "yes"
+        split_merged_blobs(table, chains, drafts, backward=backward, progress=progress)
     del table[CHAIN]
-    return replace(detections, table=table, chains=None)
+    return replace(detections, table=table, chains=None, drafts=drafts.outlines)
 
 
 def _rough_ids(table: Table, progress: Progress) -> Integers:

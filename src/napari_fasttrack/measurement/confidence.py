@@ -1,7 +1,5 @@
 """How sure the detector was of each object."""
 
-import numpy as np
-
 from napari_fasttrack.measurement.regions import Measurement, Regions
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import CONFIDENCE, Table
@@ -11,7 +9,7 @@ def _mean_confidence(regions: Regions, _: Parameters) -> Table:
     assert regions.source is not None
     if (confidence := regions.source[0].confidence) is None:
         return {}
-    return {CONFIDENCE: regions.sums(regions.values_in(confidence) / 255) / np.diff(regions.bounds)}
+    return {CONFIDENCE: regions.sums(regions.values_in(confidence) / 255) / regions.counts}
 
 
 MEAN_CONFIDENCE = Measurement({CONFIDENCE: ""}, _mean_confidence, needs_frames=True)

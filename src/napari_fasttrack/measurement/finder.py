@@ -1,8 +1,9 @@
 """From raw frames to measured objects: the one path of runs, previews, live tracking and edits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,24 +12,31 @@ from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.detector import Frame, Response, make_detector
 from napari_fasttrack.detection.odd_frames import without_margin
 from napari_fasttrack.measurement.regions import Regions
-from napari_fasttrack.measurement.registry import measure
+from napari_fasttrack.measurement.registry import measure, measure_rois
+from napari_fasttrack.measurement.rois import Rois
+from napari_fasttrack.movies.movie import Movie, to_depth
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.outlines import Outlines
+from napari_fasttrack.tracks.contours import Contours
+from napari_fasttrack.tracks.pixels import Pixels, joined
+from napari_fasttrack.tracks.run_lengths import Codes, encode
 from napari_fasttrack.tracks.table import FRAME, Table, X, Y
+from napari_fasttrack.tracks.tracking import Tracking
 
 
 @dataclass(frozen=True)
 class Objects:
     """Every blob of one frame or of several, and the measurements of those that are kept."""
 
-    outlines: Outlines
+    traced: Contours
     kept: Booleans
     table: Table
+    outlines: Codes | None = None
+    """Those of the kept ones, if the frames came with channels to measure."""
 
     @cached_property
     def contours(self) -> list[Image]:
-        """Each blob's outline, for OpenCV."""
-        return self.outlines.chains.contours()
+        """Each blob's contour, for OpenCV."""
+        return self.traced.chains.contours()
 
     @property
     def centres(self) -> Floats:
@@ -52,14 +60,49 @@ class ObjectFinder:
 
     def respond(self, frames: Sequence[Frame]) -> Response:
         """Take the detector's slow step."""
-        if self.parameters.fill_margins == "yes":
-            frames = [frame._replace(pixels=without_margin(frame.pixels)) for frame in frames]
-        return self.detector.respond(frames)
+        return self.detector.respond([self._prepared(frame) for frame in frames])
+
+    def respond_given(self, frame: Frame, objects: Booleans) -> Response:
+        """Give the contrast of a frame whose objects are known."""
+        return self.detector.respond_given(self._prepared(frame), objects)
 
     def objects_in(self, masks: Image, response: Response) -> Objects:
         """Measure the blobs of a response's masks, which get marked on the way."""
-        outlines, kept = self.detector.outline(masks)
-        regions = Regions.within(outlines, kept, response)
+        traced, kept = self.detector.outline(masks)
+        regions, frames = Regions.within(traced, kept, response), response.frames
         table = measure(regions, self.parameters, shape_only=self._shape_only)
-        numbers = np.array([frame.number for frame in response.frames], np.int64)
-        return Objects(outlines, kept, table | {FRAME: numbers[outlines.masks[kept]]})
+        table[FRAME] = np.array([frame.number for frame in frames], np.int64)[traced.masks[kept]]
+        if not frames[0].channels:
+            return Objects(traced, kept, table)
+        bounds = np.searchsorted(traced.masks[kept], np.arange(len(frames) + 1))
+        pixels: Pixels = regions
+        if frames[0].transform is not None:
+            each = (regions.take(np.arange(*span)) for span in pairwise(bounds))
+            pixels = joined([*map(_on_raw_frame, each, frames)])
+        table |= measure_rois(Rois(pixels, [frame.channels for frame in frames], bounds))
+        return Objects(traced, kept, table, encode(pixels))
+
+    def _prepared(self, frame: Frame) -> Frame:
+        if self.parameters.fill_margins == "no":
+            return frame
+        return frame._replace(pixels=without_margin(frame.pixels))
+
+
+def finder_of(about: Tracking, movie: Movie | None) -> ObjectFinder | None:
+    """Set up to find a result's blobs again, whatever their area; None if it cannot."""
+    if movie is None or about.parameters is None or about.background is None:
+        return None
+    if about.background.shape != movie.shape:
+        return None
+    image = to_depth(about.background, movie.dtype)
+    everything = about.parameters.replace(min_area=-1, max_area=np.inf, drop_border="no")
+    background, method = Background(image, image), everything.background_method
+    if method == "spatial" and not about.background_given:
+        background = replace(background, origin="spatial")
+    elif method == "rolling" and not about.background_given:  # Only its first state is kept.
+        background = replace(background, course=((0, image),))
+    return ObjectFinder(everything, background)
+
+
+def _on_raw_frame(pixels: Pixels, frame: Frame) -> Pixels:
+    return pixels if frame.transform is None else pixels.warped(frame.transform, frame.pixels.shape)

@@ -1,14 +1,12 @@
 """How far each object stands out from the background."""
 
-import numpy as np
-
 from napari_fasttrack.measurement.regions import Measurement, Regions
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import INTENSITY, Table
 
 
 def _mean_contrast(regions: Regions, _: Parameters) -> Table:
-    return {INTENSITY: regions.sums(regions.contrast) / np.diff(regions.bounds)}
+    return {INTENSITY: regions.sums(regions.contrast) / regions.counts}
 
 
 MEAN_CONTRAST = Measurement({INTENSITY: "grey levels"}, _mean_contrast, needs_frames=True)

@@ -1,34 +1,40 @@
-"""The objects of a label image, as Cellpose or StarDist make them."""
+"""Objects that are given by their pixels: labels as Cellpose makes them, or what a user paints."""
 
 import numpy as np
 
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.measurement.regions import Regions
+from napari_fasttrack.tracks.pixels import Pixels, labelled
 
 
 def label_regions(picture: Image) -> tuple[Regions, Integers]:
     """Return the pixels of each label but 0, and the labels."""
-    flat = np.flatnonzero(picture != 0)
-    values = picture.ravel()[flat]
-    if not ((values > 0) & (values == np.rint(values))).all():
+    pixels, labels = labelled(picture)
+    if not ((labels > 0) & (labels == np.rint(labels)) & (labels < np.inf)).all():
         raise FastTrackError("labels must be whole numbers, with 0 for the background")
-    order = np.argsort(values, kind="stable")
-    labels, starts, counts = np.unique(values[order], return_index=True, return_counts=True)
-    ys, xs = np.divmod(flat[order], picture.shape[1])
+    return regions_of(pixels), labels.astype(np.int64)
 
+
+def regions_of(pixels: Pixels) -> Regions:
+    """Give objects that do not overlap the areas and perimeters that tracing them would."""
     # The polygon through the outline's pixels, from the four 2×2 cells that each pixel is in. A
-    # cell with four of a label's pixels is inside, one with three is half so, and one with two has
-    # a piece of the outline.
-    padded, own = np.pad(picture, 1), values[order]
-    area, length = np.zeros((2, len(flat)))
+    # cell with four of an object's pixels is inside, one with three is half so, and one with two
+    # has a piece of the outline.
+    xs, ys = (values - values.min(initial=2**31) + 1 for values in (pixels.xs, pixels.ys))
+    own = pixels.owners + 1
+    padded = np.zeros((ys.max(initial=0) + 2, xs.max(initial=0) + 2), np.int32)
+    padded[ys, xs] = own
+    area, length = np.zeros((2, len(xs)))
     for dy, dx in ((-1, -1), (-1, 1), (1, -1), (1, 1)):
         beside, below, across = (
-            padded[ys + 1 + y, xs + 1 + x] == own for y, x in ((0, dx), (dy, 0), (dy, dx))
+            padded[ys + y, xs + x] == own for y, x in ((0, dx), (dy, 0), (dy, dx))
         )
         others = beside.astype(int) + below + across
         area += np.array([0, 0, 1 / 6, 1 / 4])[others]
         length += np.where(others == 1, np.where(across, 2**0.5, 0.5), (others == 2) * 2**0.5 / 3)
-    owners = np.repeat(np.arange(len(labels)), counts)
-    areas, perimeters = (np.bincount(owners, one).astype(float) for one in (area, length))
-    return Regions(xs, ys, np.r_[starts, len(flat)], areas, perimeters), labels.astype(np.int64)
+    areas, perimeters = (
+        np.bincount(pixels.owners, one, len(pixels)).astype(float) for one in (area, length)
+    )
+    areas = np.rint(2 * areas) / 2  # It is made of half cells, and the rest is rounding.
+    return Regions(pixels.xs, pixels.ys, pixels.bounds, areas, perimeters)

@@ -1,8 +1,9 @@
-"""Each object's pixels, found again from the movie, or else drawn as its ellipse."""
+"""Each row's pixels: its stored outline, or else its blob found again, or else its ellipse."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import repeat
 
 import cv2
@@ -13,13 +14,15 @@ from scipy.spatial import KDTree
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.detection.detector import Frame
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.measurement.added_points import finder_of
+from napari_fasttrack.measurement.finder import finder_of
 from napari_fasttrack.movies.movie import Movie
-from napari_fasttrack.movies.stack import Loader, LostFrameError, Stack, check_frame_size
+from napari_fasttrack.movies.stack import Loader, LostFrameError, check_frame_size
 from napari_fasttrack.parallel import ordered_map
 from napari_fasttrack.registration.resampling import unalign
 from napari_fasttrack.tracks.ellipses import ellipses
-from napari_fasttrack.tracks.table import FRAME, ID, LABEL, Table, X, Y, take
+from napari_fasttrack.tracks.outlines import Outlines, keys_of
+from napari_fasttrack.tracks.pixels import Pixels, labelled
+from napari_fasttrack.tracks.table import FRAME, LABEL, Table, X, Y, rows_in, take
 from napari_fasttrack.tracks.tracking import Tracking
 
 
@@ -31,74 +34,85 @@ def extent(tracking: Tracking, movie: Movie | None) -> tuple[int, int, int]:
         if count > len(movie):
             raise FastTrackError(f"the tracks span {count} frames, but the movie has {len(movie)}")
         return len(movie), movie.shape[0], movie.shape[1]
-    if tracking.background is not None:
-        return count, tracking.background.shape[0], tracking.background.shape[1]
-    reach = ellipses(table)[0]
-    height, width = (int((table[f"{axis}Body"] + reach).max(initial=0)) + 2 for axis in "yx")
+    if tracking.movie_shape is not None:
+        length, height, width = tracking.movie_shape
+        count = max(count, length)
+    elif tracking.background is not None:
+        height, width = tracking.background.shape[:2]
+    else:
+        reach = ellipses(table)[0]
+        height, width = (int((table[axis] + reach).max(initial=0)) + 2 for axis in (Y, X))
     check_frame_size(height, width, "the area that the tracks cover")
     return count, height, width
 
 
 class Painter:
-    """Label images that lie on the raw movie. Every row gets at least one pixel."""
+    """Objects as they lie on the raw movie. No two overlap, and each gets at least one pixel."""
 
     def __init__(self, tracking: Tracking, movie: Movie | None) -> None:
+        # Stored outlines lie on the frames that were tracked, whatever is at hand now.
+        movie = None if tracking.keeps_outlines and tracking.movie_shape else movie
         self.shape = extent(tracking, movie)
         self._finder = finder_of(tracking, movie)
         self.movie = movie if self._finder or LABEL in tracking.table else None
-        """The movie, if the masks come from it."""
+        """The movie, if the rows that have no outline are found in it again."""
         self._drift = tracking.drift
 
-    def paint_all(self, table: Table, labels: Integers) -> Iterator[Image]:
-        """Paint every frame in turn, on all cores, given a label for each row of a table."""
+    def each_frame(self, tracking: Tracking) -> Iterator[tuple[slice, Pixels]]:
+        """Yield the rows of every frame in turn with their pixels, working on all cores."""
 
-        def paint(item: tuple[int, Loader | None]) -> Image:
+        def work(item: tuple[int, Loader | None]) -> tuple[slice, Pixels]:
             frame, load = item
-            rows = slice(*np.searchsorted(table[FRAME], [frame, frame + 1]))
-            return self.paint(frame, take(table, rows), labels[rows], load)
+            rows = rows_in(tracking.table, frame)
+            return rows, self.pixels(frame, take(tracking.table, rows), tracking.outlines, load)
 
         frames = range(self.shape[0])
         loaders = self.movie.loaders(frames) if self.movie else repeat(None)
-        return ordered_map(paint, zip(frames, loaders, strict=False))
+        return ordered_map(work, zip(frames, loaders, strict=False))
 
-    def paint(self, frame: int, rows: Table, labels: Integers, load: Loader | None) -> Image:
-        """Paint one frame's rows with their labels, given what loads that frame."""
-        image = np.zeros(self.shape[1:], np.int32)  # Holds the rows' numbers, from 1.
+    def pixels(
+        self, frame: int, rows: Table, outlines: Outlines, load: Loader | None = None
+    ) -> Pixels:
+        """Return the pixels of one frame's rows. `load` is a quicker way to that frame."""
+        shape, stored = self.shape[1:], outlines.pixels(keys_of(rows))
+        if not (inside := stored.inside(shape)).all():
+            stored = stored.where(inside)
+        covered = np.count_nonzero(stored.image(shape, np.ones(len(stored), bool)))
+        if stored.counts.all() and covered == len(stored.xs):
+            return stored
         places = np.column_stack([rows[X], rows[Y]]).clip(-1e6, 1e6)
-        transform = self._drift.transforms[frame] if self._drift else None
+        if load is None and self.movie is not None:
+            load = partial(self.movie.frame, frame)
+        image = self._guessed(frame, rows, places, stored.counts > 0, load)
+        image[stored.ys, stored.xs] = stored.owners + 1
+        if self._drift is not None:
+            places = self._drift.to_raw_frame(frame, places)
+        for i in _absent(image, len(stored)).tolist():
+            _claim_pixel(image, places[i], i + 1)
+        return labelled(image)[0]
+
+    def _guessed(
+        self, frame: int, rows: Table, places: Image, has_outline: Image, load: Loader | None
+    ) -> Image:
+        """Paint the rows that have no outline with their numbers, from 1."""
+        image = np.zeros(self.shape[1:], np.int32)
+        transform = self._drift.at(frame) if self._drift else None
         with suppress(LostFrameError):
-            if load and len(labels) and self._finder:
+            if load and self._finder:
                 blobs = self._finder.find([Frame(frame, load(), transform)])
                 _paint_blobs(image, places, blobs.contours, blobs.centres)
-            elif load and len(labels):
+            elif load:
                 _paint_labels(image, places, rows[LABEL], load())
-        if len(rest := _absent(image, len(labels))):
+        if load and has_outline.any():
+            image[np.r_[False, has_outline][image]] = 0
+        rest = _absent(image, len(places))
+        if len(rest := rest[~has_outline[rest]]):
             drawn, (major, minor, angle) = np.zeros_like(image), ellipses(rows)
             for i in rest.tolist():
                 box = places[i].tolist(), (2 * major[i], 2 * minor[i]), -math.degrees(angle[i])
                 cv2.ellipse(drawn, box, i + 1, cv2.FILLED)
             image = np.where(image > 0, image, drawn)
-        if self._drift is not None:
-            image = unalign(image, self._drift.transforms[frame])
-            places = self._drift.to_raw_frame(frame, places)
-        for i in _absent(image, len(labels)).tolist():
-            _claim_pixel(image, places[i], i + 1)
-        return np.asarray(np.r_[0, labels].astype(np.uint32)[image])
-
-
-class MaskStack(Stack):
-    """The masks as a lazy array, labelled with id + 1."""
-
-    def __init__(self, painter: Painter, rows_in: Callable[[int], Table], ndim: int = 3) -> None:
-        self._painter, self._rows_in = painter, rows_in
-        count, *sides = painter.shape
-        self.shape = (count, *[1] * (ndim - 3), *sides)
-        self.dtype, self.rgb = np.dtype(np.uint32), False
-
-    def picture(self, index: tuple[int, ...]) -> Image:
-        rows, movie = self._rows_in(frame := index[0]), self._painter.movie
-        load = (lambda: movie.frame(frame)) if movie else None
-        return self._painter.paint(frame, rows, rows[ID] + 1, load)
+        return image if transform is None else unalign(image, transform)
 
 
 def _paint_blobs(image: Image, places: Image, outlines: list[Image], centres: Image) -> None:

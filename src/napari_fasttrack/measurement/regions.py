@@ -10,17 +10,15 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
 from napari_fasttrack.detection.detector import Response
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.outlines import Outlines, pixels_of
+from napari_fasttrack.tracks.contours import Contours, pixels_of
+from napari_fasttrack.tracks.pixels import Pixels
 from napari_fasttrack.tracks.table import Table
 
 
 @dataclass(frozen=True)
-class Regions:
-    """The pixels of N objects. Those of object i lie from ``bounds[i]`` to ``bounds[i + 1]``."""
+class Regions(Pixels):
+    """Objects as a detector saw them, in the table's coordinates."""
 
-    xs: Integers
-    ys: Integers
-    bounds: Integers
     areas: Floats
     perimeters: Floats
     """Of the polygons through the centres of the outlines' pixels."""
@@ -28,11 +26,14 @@ class Regions:
     """The frames that they were detected in, and which of those holds each. Labels have none."""
 
     @classmethod
-    def within(cls, outlines: Outlines, kept: Booleans, response: Response) -> "Regions":
-        """Fill some of the outlines that were found in a detector's response."""
-        pixels = pixels_of(outlines.chains.heads[kept], outlines.chains.steps)
-        source = response, outlines.masks[kept]
-        return cls(*pixels, outlines.areas[kept], outlines.perimeters[kept], source)
+    def within(cls, traced: Contours, kept: Booleans, response: Response) -> "Regions":
+        """Fill some of the contours that were found in a detector's response."""
+        pixels = pixels_of(traced.chains.heads[kept], traced.chains.steps)
+        sizes, source = (
+            (traced.areas[kept], traced.perimeters[kept]),
+            (response, traced.masks[kept]),
+        )
+        return cls(pixels.xs, pixels.ys, pixels.bounds, *sizes, source)
 
     @cached_property
     def contrast(self) -> Floats:
@@ -44,14 +45,10 @@ class Regions:
         """Look up each pixel in (frames, Y, X) images, one for each frame of `source`."""
         assert self.source is not None
         _, height, width = images.shape
-        offsets = (self.source[1] * height * width).repeat(np.diff(self.bounds))
+        offsets = (self.source[1] * height * width).repeat(self.counts)
         offsets += self.xs
         offsets += self.ys * width
         return np.asarray(images.take(offsets))
-
-    def sums(self, values: Floats) -> Floats:
-        """Add up a value for each pixel, object by object."""
-        return np.add.reduceat(values, self.bounds[:-1])
 
 
 class Measurement(NamedTuple):

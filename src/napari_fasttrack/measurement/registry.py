@@ -1,15 +1,21 @@
 """The measurements that are made of every object, by runs and by edits alike."""
 
-from napari_fasttrack.measurement import confidence, intensity, shape
+import re
+
+from napari_fasttrack.measurement import brightness, confidence, form, intensity, shape
 from napari_fasttrack.measurement.regions import Measurement, Regions
+from napari_fasttrack.measurement.rois import RoiMeasurement, Rois
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.table import Table
+from napari_fasttrack.tracks.table import PHYSICAL_AREA, Table
 
 MEASUREMENTS: list[Measurement] = [
     shape.SHAPE,
     intensity.MEAN_CONTRAST,
     confidence.MEAN_CONFIDENCE,
 ]
+"""Of objects as the detector saw them. Linking may rest on these."""
+ROI_MEASUREMENTS: list[RoiMeasurement] = [brightness.BRIGHTNESS, form.FORM]
+"""Of stored outlines, on the raw frames."""
 
 
 def measure(regions: Regions, parameters: Parameters, *, shape_only: bool = False) -> Table:
@@ -20,3 +26,27 @@ def measure(regions: Regions, parameters: Parameters, *, shape_only: bool = Fals
             columns = one.measure(regions, parameters)
             table |= {name: columns[name] for name in one.units if columns}
     return table
+
+
+def measure_rois(rois: Rois) -> Table:
+    """Return the columns of every measurement of stored outlines."""
+    return {name: values for one in ROI_MEASUREMENTS for name, values in one.measure(rois).items()}
+
+
+def is_measured(column: str) -> bool:
+    """Tell whether one of the measurements gives a column of this name."""
+    return _template(column) in _units()
+
+
+def unit_of(column: str) -> str:
+    """Name a column's unit; nothing if it has none, or is not one of ours."""
+    return _units().get(_template(column), "")
+
+
+def _units() -> dict[str, str]:
+    each = [*(one.units for one in MEASUREMENTS), *(one.units for one in ROI_MEASUREMENTS)]
+    return {name: unit for units in each for name, unit in units.items()} | {PHYSICAL_AREA: "µm²"}
+
+
+def _template(column: str) -> str:
+    return re.sub(r"(?<=_c)\d+$", "{}", column)

@@ -50,7 +50,7 @@ def _measure(regions: Regions, parameters: Parameters) -> Table:
     if parameters.centre == "intensity" and regions.source is not None:
         # From the outline's level up, so that a pixel comes and goes without a jolt.
         lowest = np.minimum.reduceat(regions.contrast, regions.bounds[:-1])
-        weights = regions.contrast - lowest.repeat(np.diff(regions.bounds)) + _EPSILON
+        weights = regions.contrast - lowest.repeat(regions.counts) + _EPSILON
         total = regions.sums(weights)
         columns[X] = regions.sums(weights * regions.xs) / total
         columns[Y] = regions.sums(weights * regions.ys) / total

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -69,7 +69,7 @@ class Movie:
         twin._read = lru_cache(count)(self.frame)
         return twin
 
-    def loaders(self, frames: range) -> Iterator[Loader]:
+    def loaders(self, frames: Sequence[int]) -> Iterator[Loader]:
         """Go through frames in order, leaving all that can be done in parallel to the loaders."""
         if len(self.roles) > 1:
             return (partial(self.frame, index) for index in frames)

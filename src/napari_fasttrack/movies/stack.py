@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -70,7 +70,7 @@ class Stack(ABC):
     def picture(self, index: tuple[int, ...]) -> Image:
         """Read the picture at one position of the leading axes. Safe on any thread."""
 
-    def loaders(self, frames: range, *, grey: bool) -> Iterator[Loader]:
+    def loaders(self, frames: Sequence[int], *, grey: bool) -> Iterator[Loader]:
         """Go through a stack with one leading axis in order. If `grey`, colour may be left out."""
         return (partial(self.picture, (index,)) for index in frames)
 

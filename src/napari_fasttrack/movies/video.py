@@ -2,7 +2,7 @@
 
 import threading
 import weakref
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from itertools import chain, dropwhile
@@ -56,7 +56,7 @@ class VideoStack(Stack):
             decoded = self._cursor.fetch(index[0])
         return self._convert(index[0], decoded)
 
-    def loaders(self, frames: range, *, grey: bool) -> Iterator[Loader]:
+    def loaders(self, frames: Sequence[int], *, grey: bool) -> Iterator[Loader]:
         assert self.path is not None
         convert = Shortcut(lambda decoded: to_grey(self._pixels(decoded))) if grey else None
         # A cursor of its own, so that a viewer can browse the video while it is tracked.

@@ -80,7 +80,7 @@ class Parameters(ParameterModel):
         Parameters
         ----------
         path : path
-            A file of that name is replaced.
+            A file of that name is replaced. What the detector was taught is saved beside it.
 
         Examples
         --------

@@ -88,6 +88,8 @@ def cfg_text(parameters: ParameterModel, folder: Path) -> str:
         key = SPECS[name].key
         if name == "background_file":
             own[key] = relative_path(value, folder) if value else ""
+        elif name == "taught":
+            own[key] = value.name if value else ""
         elif name == "region_shapes":
             own[key] = [shape.model_dump() for shape in value]
         elif key not in shared:
@@ -103,7 +105,9 @@ def cfg_text(parameters: ParameterModel, folder: Path) -> str:
 
 
 def write_cfg(parameters: ParameterModel, path: Path) -> None:
-    """Save parameters as a cfg.toml."""
+    """Save parameters as a cfg.toml, with any lesson that it names beside it."""
+    if parameters.taught:
+        parameters.taught.save_in(path.parent)
     with replacing(path) as draft:
         draft.write_text(cfg_text(parameters, path.parent), encoding="utf-8", newline="\n")
 
@@ -145,6 +149,8 @@ def read_stated(path: Path, kind: type[Model]) -> tuple[Model, bool]:
             warn(f"{path}: unknown parameter {spelling[word]} is ignored")
     if not (values or ours):
         raise FastTrackError(f"{path} holds no tracking parameters")
+    if values.get("taught"):
+        values["taught"] = path.absolute().parent / str(values["taught"])
     if values.get("background_file"):
         file = path.absolute().parent / str(values["background_file"])
         values["background_file"] = os.path.normpath(file)
@@ -200,7 +206,7 @@ def _entries_by_line(text: str, path: Path) -> Iterator[tuple[str, Any]]:
         if not equals:
             raise FastTrackError(f"{path}, line {number}: expected name = value, not {line[:40]!r}")
         key = key.strip("\"'")
-        if "path" in key.lower() or key.lower() == "backgroundfile":
+        if "path" in key.lower() or key.lower() in ("backgroundfile", "taught"):
             # Unquoted, a path may hold # or look like a number; quoted, C:\temp holds no tab.
             yield key, value if value[:1] not in "\"'" else value.strip("\"'").replace("\\\\", "\\")
             continue

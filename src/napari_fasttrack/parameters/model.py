@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
@@ -17,6 +18,7 @@ from pydantic import (
 )
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.parameters.lesson import Lesson
 
 Registration = Literal["none", "phase", "ecc", "orb"]
 Stage = Literal["movie", "registration", "background", "detection", "measurement", "linking"]
@@ -237,6 +239,16 @@ class ParameterModel(BaseModel):
             is_addition=True,
         ),
     ] = "no"
+    taught: Annotated[
+        Lesson | None,
+        Spec(
+            "detection",
+            "taught",
+            "Taught",
+            "The file of what the learned detector was taught by example, if it was.",
+            is_addition=True,
+        ),
+    ] = None
     threshold: Annotated[
         _Amount,
         Spec(
@@ -304,6 +316,15 @@ class ParameterModel(BaseModel):
             "Weighting by intensity locates small spots more finely.",
         ),
     ] = "outline"
+    keep_outlines: Annotated[
+        _Switch,
+        Spec(
+            "measurement",
+            "outlines",
+            "Keep outlines",
+            "Stores each object's pixels with the result, and measures them in every channel.",
+        ),
+    ] = "no"
     drop_border: Annotated[
         _Switch,
         Spec(
@@ -577,8 +598,10 @@ class ParameterModel(BaseModel):
             text = str(value).strip().lower()
             code = text.removesuffix(".0")
             return options[int(code)] if code.isdecimal() and int(code) < len(options) else text
-        if info.field_name == "background_file" and value == "":
+        if info.field_name in ("background_file", "taught") and value == "":
             return None
+        if info.field_name == "taught" and isinstance(value, str | os.PathLike):
+            return Lesson.load(Path(value).expanduser())
         return value
 
     @model_validator(mode="after")
@@ -655,7 +678,7 @@ def _by_name(values: dict[str, Any]) -> dict[str, Any]:
 def _explain(error: ValidationError) -> str:
     first = error.errors()[0]
     reason = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    if not first["loc"]:
+    if not first["loc"] or isinstance(first.get("ctx", {}).get("error"), FastTrackError):
         return reason
     name = str(first["loc"][0])
     key = SPECS[name].key

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Integers
+from napari_fasttrack.arrays import Integers
+from napari_fasttrack.tracks.editing.rows import INTERPOLATED
 from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.summary import in_mid_field
 from napari_fasttrack.tracks.table import (
     CONFIDENCE,
     EDITED,
     FRAME,
     ID,
-    UNEDITED,
     Table,
     X,
     Y,
-    body_length,
     pixel_counts,
     row_count,
     track_order,
@@ -39,7 +39,7 @@ _REMEDIES = {
     "threshold": "for cells try the learned Detector (detector), and otherwise another Threshold "
     "(thresh) or, if the objects are fast, a larger Max. distance (maxDist)",
     "learned": "look at the preview and try another Object size (objectSize) or Sensitivity "
-    "(sensitivity), or segment with another tool and link its labels",
+    "(sensitivity), or correct a frame or two and Teach the detector (--examples)",
     None: "check the objects and, if they are fast, try a larger Max. distance (maxDist)",
 }
 
@@ -90,17 +90,9 @@ def find_faults(table: Table, parents: Parents, shape: tuple[int, ...] | None) -
     loose = np.r_[starts, ends]
     gaps = order[1:][goes_on & (np.diff(frames) > 1)]
     if EDITED in table:
-        gaps = np.r_[gaps, np.flatnonzero(table[EDITED] != UNEDITED)]
+        gaps = np.r_[gaps, np.flatnonzero(table[EDITED] == INTERPOLATED)]
     jumps = order[1:][goes_on & (abs(np.diff(np.log(pixel_counts(table)[order]))) > np.log(_JUMP))]
-    return Faults(loose[_in_mid_field(table, loose, shape)], gaps, jumps)
-
-
-def _in_mid_field(table: Table, rows: Integers, shape: tuple[int, ...] | None) -> Booleans:
-    inside, margin = np.ones(len(rows), bool), body_length(table)
-    for name, side in zip((Y, X), shape or (0, 0), strict=True):
-        low, high = (0, side - 1) if side else (table[name].min(), table[name].max())
-        inside &= (table[name][rows] > low + margin) & (table[name][rows] < high - margin)
-    return inside
+    return Faults(loose[in_mid_field(table, loose, shape)], gaps, jumps)
 
 
 def _where(table: Table, rows: Integers) -> str:

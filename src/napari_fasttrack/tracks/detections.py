@@ -1,15 +1,17 @@
 """The objects of a movie before they are linked, collected without ever holding them twice."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.tracks.contours import START, Chains
 from napari_fasttrack.tracks.drift import Drift
-from napari_fasttrack.tracks.outlines import START, Chains
-from napari_fasttrack.tracks.table import FRAME, SHAPE_COLUMNS, Table, row_count, take
+from napari_fasttrack.tracks.outlines import Outlines
+from napari_fasttrack.tracks.run_lengths import Codes
+from napari_fasttrack.tracks.table import FRAME, OUTLINE, SHAPE_COLUMNS, Table, row_count, take
 
 _SPARE_ROOM, _LEAST_SHARE = 1.5, 0.1
 """A column gets this many times the room that the frames so far foretell. The first few frames
@@ -26,11 +28,15 @@ class Detections:
     lost: tuple[int, ...]
     """Frames that could not be decoded."""
     chains: Chains | None = None
-    """The rows' outlines, if blobs are to be split by tracks."""
+    """The rows' contours, if the detections are still to be repaired."""
     odd: tuple[int, ...] = ()
     """Frames that are blank or flashed."""
     steps: tuple[int, ...] = ()
     """Frames from which the light is suddenly different."""
+    outlines: Outlines = field(default_factory=Outlines)
+    drafts: Outlines = field(default_factory=Outlines)
+    """The outlines that repairs have made, in the table's coordinates and not yet measured. Their
+    rows have their keys negated."""
 
     def without(self, frames: Integers) -> "Detections":
         """Leave out the rows of some frames."""
@@ -48,16 +54,24 @@ class DetectionsBuilder:
         self.count = 0
         self._columns: dict[str, _GrowingArray] = {}
         self._chains: tuple[_GrowingArray, _GrowingArray] | None = None
+        self._sizes, self._runs = (
+            _GrowingArray(np.empty(0, np.int64)),
+            _GrowingArray(np.empty(0, np.uint8)),
+        )
 
-    def add(self, rows: Table, share: float = 1) -> None:
-        """Add rows, after which some `share` of the movie is done."""
+    def add(self, rows: Table, share: float = 1, codes: Codes | None = None) -> None:
+        """Add rows and perhaps their outlines, after which some `share` of the movie is done."""
+        if codes is not None:
+            rows = rows | {OUTLINE: Outlines().keys_for(row_count(rows)) + self.count}
+            self._sizes.add(codes.sizes, share)
+            self._runs.add(codes.data, share)
         self.count += row_count(rows)
         self._columns = self._columns or {name: _GrowingArray(rows[name]) for name in rows}
         for name, values in rows.items():
             self._columns[name].add(values, share)
 
     def add_chains(self, chains: Chains, share: float = 1) -> None:
-        """Add those rows' outlines."""
+        """Add those rows' contours."""
         heads, steps = self._chains = self._chains or (
             _GrowingArray(chains.heads),
             _GrowingArray(chains.steps),
@@ -72,8 +86,12 @@ class DetectionsBuilder:
         }
         return {name: column.values for name, column in self._columns.items()} or empty
 
+    def outlines(self) -> Outlines:
+        """Return the outlines so far."""
+        return Outlines().extended(Codes(self._sizes.values, self._runs.values))
+
     def chains(self) -> Chains | None:
-        """Return the outlines so far, if there are any."""
+        """Return the contours so far, if there are any."""
         return Chains(*(array.values for array in self._chains)) if self._chains else None
 
 

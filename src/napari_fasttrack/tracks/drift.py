@@ -31,9 +31,13 @@ class Drift:
             moved[heading] = (table[heading] - turn) % (2 * np.pi)
         return moved
 
+    def at(self, frame: int) -> Floats:
+        """Return one frame's transform; the last one's for a frame beyond the movie."""
+        return np.asarray(self.transforms[min(frame, len(self.transforms) - 1)])
+
     def to_raw_frame(self, frame: int, places: Floats) -> Floats:
         """Take (N, 2) positions, as x and y, to where they are in one unregistered frame."""
-        transform = self.transforms[frame]
+        transform = self.at(frame)
         return np.asarray(places @ transform[:, :2].T + transform[:, 2])
 
     def from_raw_frames(self, frames: Integers, xs: Floats, ys: Floats) -> tuple[Floats, Floats]:

@@ -37,6 +37,11 @@ SHARED = "shared"
 """The column that is 1 where a row is its object's part of a blob of several."""
 LABEL = "label"
 """The column of the label that a row was measured from, where labels were linked."""
+OUTLINE, NO_OUTLINE = "outline_key", 0
+"""The column of the key under which a row's outline is stored, and its value in rows with none."""
+PIXEL_AREA, PHYSICAL_AREA = "area", "area_um2"
+CIRCULARITY, SOLIDITY = "circularity", "solidity"
+"""The columns that describe a stored outline."""
 EDITED, UNEDITED = "edited", "no"
 """The column that says how a row was made by hand, and its value in all other rows."""
 
@@ -64,6 +69,11 @@ def row_count(table: Table) -> int:
 def take(table: Table, which: NDArray[Any] | slice) -> Table:
     """Select rows."""
     return {name: values[which] for name, values in table.items()}
+
+
+def rows_in(table: Table, frame: int) -> slice:
+    """Find one frame's rows in a table that is in order of frame."""
+    return slice(*np.searchsorted(table[FRAME], [frame, frame + 1]).tolist())
 
 
 def blank_column(name: str, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
@@ -121,7 +131,34 @@ def checked_table(columns: Mapping[str, Any]) -> Table:
         extra = np.asarray(columns[name])
         is_number = extra.dtype.kind in "biuf" and name != EDITED
         table[name] = extra if is_number else _as_text(extra, name)
+    if OUTLINE in table:
+        table[OUTLINE] = outline_keys(table[OUTLINE])
     return table
+
+
+def outline_keys(values: NDArray[Any]) -> Integers:
+    """Validate the column `OUTLINE`, in which rows that others have added have no value."""
+    if values.dtype == object and len(values):
+        raise FastTrackError(f"column {OUTLINE} is not numeric")
+    keys = values.astype(float)
+    return np.where((keys > 0) & (keys < 2**53), keys, NO_OUTLINE).astype(np.int64)
+
+
+def without(table: Table, *names: str) -> Table:
+    """Leave out some columns, if they are there."""
+    return {name: values for name, values in table.items() if name not in names}
+
+
+def stacked(first: Table, second: Table) -> Table:
+    """Put one table's rows after another's. A column that one of them lacks is blank there."""
+
+    def filled(table: Table, name: str, like: NDArray[Any]) -> NDArray[Any]:
+        return table[name] if name in table else blank_column(name, like.dtype, row_count(table))
+
+    return {
+        name: np.concatenate([filled(first, name, like), filled(second, name, like)])
+        for name, like in (first | second).items()
+    }
 
 
 def _as_text(values: NDArray[Any], name: str) -> NDArray[Any]:

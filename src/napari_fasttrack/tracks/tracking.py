@@ -6,9 +6,11 @@ from typing import Any
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.calibration import calibrated
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.editing.edit import History, Place
 from napari_fasttrack.tracks.lineage import valid_parents
+from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import Table, frame_order, take
 from napari_fasttrack.units import Units
 
@@ -40,6 +42,24 @@ class Tracking:
     checked: frozenset[Place] = frozenset()
     """Doubtful places that the user has marked as fine."""
     history: History = field(default_factory=History)
+    outlines: Outlines = field(default_factory=Outlines)
+    movie_shape: tuple[int, ...] | None = None
+    """(T, Y, X) of the movie or the labels, where the result records it."""
+    channel_layers: tuple[str, ...] = ()
+    """The names of the layers that were measured, if the tracked movie was not the only one."""
+
+    @property
+    def keeps_outlines(self) -> bool:
+        """Whether every detection had its outline stored, so that none need be found again."""
+        return self.parameters is not None and self.parameters.keep_outlines == "yes"
+
+    def on_raw_frames(self, table: Table) -> Table:
+        """Move rows of this result to where they are in the unregistered movie."""
+        return self.drift.on_raw_frames(table) if self.drift else table
+
+    def with_units(self, units: Units) -> "Tracking":
+        """Put in another calibration, and the areas that follow from it."""
+        return replace(self, units=units, table=calibrated(self.table, units))
 
     def with_table(self, table: Table) -> "Tracking":
         """Put in another table, in order, and keep the parents that it allows."""

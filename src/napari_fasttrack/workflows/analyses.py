@@ -11,6 +11,8 @@ from napari_fasttrack.analysis.trackability import RHO, measure_trackability
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.editing.editor import Editor
+from napari_fasttrack.tracks.lineage import PARENT
+from napari_fasttrack.tracks.summary import CYCLE, FATE, GENERATION, summarise_tracks
 from napari_fasttrack.tracks.table import ID, Table
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
@@ -66,9 +68,12 @@ def before_corrections(tracking: Tracking) -> Table:
     return editor.store.table()
 
 
-def motion_report(table: Table, units: Units, max_lag: int) -> tuple[Report, Motion]:
-    """Measure how objects move."""
-    motion = measure_motion(table, units, max_lag)
+def motion_report(tracking: Tracking, max_lag: int) -> tuple[Report, Motion]:
+    """Measure how objects move, and say of each track where it is in the lineage."""
+    units, motion = tracking.units, measure_motion(tracking.table, tracking.units, max_lag)
+    tracks = summarise_tracks(tracking.table, tracking.parents, tracking.movie_shape)
+    tracks[CYCLE] *= units.interval or 1
+    lineage = {name: tracks[name] for name in (PARENT, GENERATION, CYCLE, FATE)}
     speeds = motion.steps["speed"][np.isfinite(motion.steps["speed"])]
     speed, count = float(speeds.mean()) if speeds.size else np.nan, len(motion.tracks[ID])
     length, time = units.length, units.time
@@ -77,6 +82,6 @@ def motion_report(table: Table, units: Units, max_lag: int) -> tuple[Report, Mot
         f"{count:,} tracks. Mean speed {speed:.3g} {length}/{time}; diffusion coefficient "
         f"{motion.diffusion:.3g} {length}²/{time}."
     )
-    tables = {"tracks": motion.tracks, "steps": motion.steps, "msd": motion.msd}
+    tables = {"tracks": motion.tracks | lineage, "steps": motion.steps, "msd": motion.msd}
     draw = partial(plots.plot_motion, motion, units)
     return Report(summary | {"length_unit": length, "time_unit": time}, text, tables, draw), motion

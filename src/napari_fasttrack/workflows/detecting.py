@@ -1,20 +1,23 @@
 """Stream a movie's frames through registration, detection and measurement, on all cores."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import compress, islice
 
 import numpy as np
 import psutil
 
-from napari_fasttrack.arrays import Floats, Image, Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.detector import Frame
-from napari_fasttrack.detection.odd_frames import Light, has_usual_count, light_of, odd_and_steps
+from napari_fasttrack.detection.odd_frames import Light, light_of, odd_and_steps, unusable
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.measurement.finder import ObjectFinder, Objects
+from napari_fasttrack.movies.channels import Channels, Pictures
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError
 from napari_fasttrack.parallel import Progress, core_count, ordered_map, silent
@@ -46,7 +49,7 @@ class _Batch:
     objects: Objects | None = None
     lost: list[int] = field(default_factory=list)
     transform: Floats | None = None
-    unregistered: Image | None = None
+    unregistered: Frame | None = None
     lit: list[int] = field(default_factory=list)
     light: Light | None = None
     """That of the frames `lit`, if odd frames are skipped."""
@@ -57,23 +60,25 @@ def detect_movie(
     finder: ObjectFinder,
     frames: range | None = None,
     *,
-    keep_outlines: bool = False,
+    channels: Channels | None = None,
+    keep_chains: bool = False,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Detections:
     """Detect the objects in a range of frames, by default all.
 
-    Their outlines are kept if that is asked for, or if the detections are to be repaired.
+    Given the movie's channels, their outlines are kept and measured in those. Their contours are
+    kept if that is asked for, or if the detections are to be repaired.
     """
     frames = range(len(movie)) if frames is None else frames
     parameters, found = finder.parameters, DetectionsBuilder()
-    keep_outlines = keep_outlines or parameters.split_by_tracks == "yes" or parameters.flicker > 0
+    keep_chains = keep_chains or parameters.split_by_tracks == "yes" or parameters.flicker > 0
     registrar = make_registrar(parameters.registration, finder.detector.background.reference)
     drift = None
     if registrar is not None:
         drift = Drift(np.tile(np.eye(2, 3), (len(movie), 1, 1)), np.ones(len(movie), bool))
 
-    def work(batch: list[tuple[int, Loader]]) -> _Batch:
+    def work(batch: list[tuple[int, Callable[[], Pictures]]]) -> _Batch:
         done, read = _Batch(), {}
         for number, load in batch:
             try:
@@ -81,15 +86,16 @@ def detect_movie(
             except LostFrameError:
                 done.lost.append(number)
         if parameters.skip_odd_frames == "yes" and read:
-            done.lit, done.light = list(read), light_of(list(read.values()))
+            done.lit, done.light = list(read), light_of([one.tracked for one in read.values()])
             read = {n: read[n] for n in compress(done.lit, ~np.isnan(done.light.level))}
         ready = []
-        for number, pixels in read.items():
+        for number, (pixels, measured) in read.items():
             done.transform = registrar.register(pixels) if registrar else None
+            frame = Frame(number, pixels, done.transform, measured)
             if registrar is not None and done.transform is None:
-                done.unregistered = pixels
+                done.unregistered = frame
             else:
-                ready.append(Frame(number, pixels, done.transform))
+                ready.append(frame)
         done.objects = finder.find(ready) if ready else None
         return done
 
@@ -99,7 +105,8 @@ def detect_movie(
     size = 1 if drift else max(size, 1)
     most = max(finder.detector.pixels_at_once // math.prod(movie.shape), 1)
     threads = min(core_count() if threads is None else threads, most)
-    loaders = zip(frames, movie.loaders(frames), strict=True)
+    unmeasured = (partial(_alone, load) for load in movie.loaders(frames))
+    loaders = zip(frames, unmeasured if channels is None else channels.loaders(frames), strict=True)
     batches = iter(lambda: list(islice(loaders, size)), [])
     with closing(ordered_map(work, batches, threads=threads)) as results:
         for first, batch in zip(range(0, len(frames), size), results, strict=True):
@@ -109,35 +116,38 @@ def detect_movie(
                 drift.transforms[number] = transform
                 drift.registered[number] = batch.transform is not None
             if batch.unregistered is not None:  # Drift is slow, so the last good one is close.
-                batch.objects = finder.find([Frame(number, batch.unregistered, transform)])
+                batch.objects = finder.find([batch.unregistered._replace(transform=transform)])
             lost += batch.lost
             if batch.light is not None:
                 levels[:, batch.lit] = batch.light
             if (objects := batch.objects) is not None:
                 count = found.count + len(objects.table[FRAME])
                 _check_count(objects.table[FRAME], count * len(frames) // max(done, _SAMPLE))
-                found.add(objects.table, done / len(frames))
-                if keep_outlines:
-                    found.add_chains(
-                        objects.outlines.chains.where(objects.kept), done / len(frames)
-                    )
+                found.add(objects.table, done / len(frames), objects.outlines)
+                if keep_chains:
+                    found.add_chains(objects.traced.chains.where(objects.kept), done / len(frames))
             progress("Detecting", done, len(frames))
-    detections = Detections(found.table(), drift, tuple(lost), found.chains())
+    detections = Detections(
+        found.table(), drift, tuple(lost), found.chains(), outlines=found.outlines()
+    )
     if parameters.skip_odd_frames == "no":
         return detections
     numbers = np.setdiff1d(frames, lost)
     odd, steps = odd_and_steps(Light(*levels[:, numbers]))
     counts = np.bincount(detections.table[FRAME], minlength=len(movie))[numbers]
-    unusable = odd & ~has_usual_count(counts, odd)
     return replace(
-        detections.without(numbers[unusable]),
+        detections.without(numbers[unusable(odd, counts)]),
         odd=tuple(numbers[odd].tolist()),
         steps=tuple(numbers[steps].tolist()),
     )
 
 
+def _alone(load: Loader) -> Pictures:
+    return Pictures(load())
+
+
 def _check_count(frames: Integers, expected: int) -> None:
-    """Stop early when the threshold lies in the noise, given the frames of the latest objects."""
+    """Stop early when noise is taken for objects, given the frames of the latest objects."""
     if len(frames) > _MOST_OBJECTS and (counts := np.bincount(frames)).max() > _MOST_OBJECTS:
         frame, here = counts.argmax(), counts.max()
         cause = f"frame {frame} has {here:,} objects, where the limit is {_MOST_OBJECTS:,}"
@@ -145,4 +155,4 @@ def _check_count(frames: Integers, expected: int) -> None:
         cause = f"the movie would give some {expected:,} rows, more than this computer can hold"
     else:
         return
-    raise FastTrackError(f"{cause}; raise the threshold or the minimum area")
+    raise FastTrackError(f"{cause}; raise the threshold (or the object size), or the minimum area")

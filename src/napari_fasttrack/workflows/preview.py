@@ -86,9 +86,7 @@ class FramePreview:
             self.setup.parameters.max_area,
             self.objects,
         )
-        for outline, area, kept in zip(
-            blobs.contours, blobs.outlines.areas, blobs.kept, strict=True
-        ):
+        for outline, area, kept in zip(blobs.contours, blobs.traced.areas, blobs.kept, strict=True):
             if cv2.pointPolygonTest(outline, (column, row), measureDist=False) < 0:
                 continue
             if area >= high:
@@ -175,7 +173,7 @@ class Previewer:
             """Keep all that any way of linking may ask for."""
             finder = ObjectFinder(parameters, setup.background)
             return detect_movie(
-                setup.view_of(self.movie), finder, frames, keep_outlines=True, progress=progress
+                setup.view_of(self.movie), finder, frames, keep_chains=True, progress=progress
             )
 
         def estimate() -> dict[str, Any]:

@@ -4,14 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from napari_fasttrack.detection.background.projection import (
-    Background,
-)
+from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.choosing import choose_detection
 from napari_fasttrack.linking.pipeline import default_linking
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, silent
-from napari_fasttrack.parameters import Parameters, pinned
+from napari_fasttrack.parameters import Parameters, given, pinned
 
 
 @dataclass(frozen=True)
@@ -58,9 +56,11 @@ def set_up(
 ) -> Setup:
     """Find the background, from `picture` if there is one, and estimate how to detect."""
     found = choose_detection(movie, parameters, picture, threads=threads, progress=progress)
+    # The model's own default is FastTrack's way, which has no outlines.
+    outlines = {} if "keep_outlines" in given(parameters) else {"keep_outlines": "yes"}
     return Setup(
         parameters,
-        default_linking(parameters) | found.values,
+        default_linking(parameters) | found.values | outlines,
         found.background,
         found.advice,
         found.reason,

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parameters import Parameters
@@ -16,6 +17,13 @@ def movie_of(about: Tracking, source: object = None) -> Movie | None:
         with suppress(FastTrackError, OSError):
             return open_movie(about, source)
     return None
+
+
+def channels_of(about: Tracking, source: object = None) -> Channels | None:
+    """Open what a result was measured in. Layers that were measured are known only to napari."""
+    movie = movie_of(about, source)
+    is_labels = about.background is None and about.channel_layers
+    return None if movie is None or is_labels else Channels(movie)
 
 
 def open_movie(about: Tracking, source: object) -> Movie:

@@ -4,34 +4,84 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_fasttrack.linking.pipeline import link_detections, repair_detections
+from napari_fasttrack.linking.linker import linker_for
+from napari_fasttrack.linking.links import Constraints
+from napari_fasttrack.linking.pipeline import Linked, link_detections, repair_detections
+from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.review.verdict import POOR, SOUND, complaints
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.table import Table, frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
+from napari_fasttrack.workflows import retracking
 from napari_fasttrack.workflows.detecting import detect_movie, finder_for
+from napari_fasttrack.workflows.remeasuring import measure_drafts, outline_interpolated
 from napari_fasttrack.workflows.setup import Setup
 
 
 def track_movie(
-    movie: Movie, setup: Setup, *, threads: int | None = None, progress: Progress = silent
+    movie: Movie,
+    setup: Setup,
+    *,
+    layers: Sequence[Stack] = (),
+    earlier: Tracking | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
 ) -> Tracking:
-    """Detect and link the objects of every frame."""
-    finder = finder_for(setup.parameters, setup.background)
-    detections = detect_movie(setup.view_of(movie), finder, threads=threads, progress=progress)
-    # This comes first so that the outlines are freed before linking.
+    """Detect and link the objects of every frame.
+
+    Parameters
+    ----------
+    layers
+        As for `Channels`.
+    earlier
+        A result of the same movie, whose corrections are to be kept.
+    """
+    movie, finder = setup.view_of(movie), finder_for(setup.parameters, setup.background)
+    corrections = None if earlier is None else retracking.corrections_of(earlier, movie)
+    channels = Channels(movie, layers)
+    measured = channels if setup.parameters.keep_outlines == "yes" else None
+    detections = detect_movie(movie, finder, channels=measured, threads=threads, progress=progress)
+    # This comes first so that the contours are freed before linking.
     detections = repair_detections(detections, setup.known, progress, in_place=True)
-    linked = link_detections(detections, setup.known, progress, in_place=True)
+    detections, constraints = measure_drafts(detections, channels, threads, progress), None
+    if corrections is not None:
+        detections = retracking.with_hand_made(detections, corrections, finder, channels)
+        constraints = corrections.constraints(retracking.on_raw_frames(detections))
+    linked = link_detections(
+        detections, setup.known, progress, in_place=True, constraints=constraints
+    )
+    tracking = _result(movie, setup, detections, linked, constraints)
+    if corrections is not None:
+        tracking = retracking.with_choices(tracking, corrections)
+    if measured is not None:
+        tracking = outline_interpolated(tracking, measured, threads, progress)
+    if earlier is not None:
+        tracking = retracking.with_history(tracking, earlier)
+    return tracking.with_units(units_of(movie))
+
+
+def _result(
+    movie: Movie,
+    setup: Setup,
+    detections: Detections,
+    linked: Linked,
+    constraints: Constraints | None,
+) -> Tracking:
+    """Put the tracks in order, and judge them."""
     setup, table = setup.with_estimates(linked.estimated), linked.table
     order = frame_order(table)
     for column in table.values():  # In place and one at a time, so as not to hold two tables.
         column[:] = column[order]
-    shape, detector = setup.background.image.shape, setup.parameters.detector
     misgivings = (*_nothing_found(setup, table), *setup.advice, *linked.advice)
-    misgivings += complaints(table, linked.parents, shape, detector)
+    misgivings += complaints(table, linked.parents, movie.shape, setup.parameters.detector)
+    problems = movie.stack.problems + _problems(setup, detections)
+    has_fixes = constraints is not None and len(constraints.linked) + len(constraints.parted)
+    if has_fixes and not linker_for(setup.parameters).keeps_constraints:
+        problems += ("the links that you corrected were not kept, which takes the global linker",)
     return Tracking(
         table,
         parameters=setup.parameters,
@@ -39,11 +89,12 @@ def track_movie(
         background_given=setup.background.origin == "given",
         drift=detections.drift,
         movie_path=movie.stack.path,
-        problems=movie.stack.problems + _problems(setup, detections) + misgivings,
+        problems=problems + misgivings,
         verdict=POOR if misgivings else SOUND,
         estimated=setup.estimated,
         parents=linked.parents,
-        units=units_of(movie),
+        outlines=detections.outlines,
+        movie_shape=(len(movie), *movie.shape),
     )
 
 

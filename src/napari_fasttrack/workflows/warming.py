@@ -16,7 +16,7 @@ def warm_up() -> None:
     for index, frame in enumerate(frames):
         frame[3:8, 4 * index : 4 * index + 12] = frame[7:12, 50 - 4 * index : 62 - 4 * index] = 255
     movie = Movie(ArrayStack(frames))
-    plain = Parameters(background_method="none", background_tone="dark")
+    plain = Parameters(background_method="none", background_tone="dark", keep_outlines="yes")
     for parameters in (
         plain.replace(split_dip=0.5, split_neck=0.5, linker="global", split_by_tracks="yes"),
         plain,

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from napari_fasttrack.arrays import Image
+from napari_fasttrack.arrays import Booleans, Image
 from napari_fasttrack.detection.detector import Detector, Frame, Response
 from napari_fasttrack.detection.learned.inputs import normalised
+from napari_fasttrack.detection.learned.lessons import head_of
 from napari_fasttrack.detection.learned.network import OBJECT_SIZE
 from napari_fasttrack.detection.learned.tiles import LEAST_PROBABILITY, Maps, map_frame
 from napari_fasttrack.detection.smoothing import smooth_fill, smoothed
@@ -31,7 +32,7 @@ class _NetworkResponse(Response):
 class LearnedDetector(Detector):
     """Objects are what the network takes for cells of about the given size."""
 
-    response_parameters = ("object_size", "invert")
+    response_parameters = ("object_size", "invert", "taught")
     parameters_used = (*response_parameters, "sensitivity")
     batch_pixels = 0
     pixels_at_once = 20_000_000  # About 600 MB, beside the networks.
@@ -40,16 +41,20 @@ class LearnedDetector(Detector):
         size, sign = self.parameters.object_size, -1 if self.parameters.invert == "yes" else 1
         contrast = np.empty((len(frames), *self.background.image.shape), np.float32)
         maps, backgrounds = [], []
-        for (_, pixels, transform), out in zip(frames, contrast, strict=True):
-            pixels = smoothed(pixels, 0)
-            if transform is not None:
-                pixels = warp(pixels, transform, cv2.BORDER_REPLICATE)
+        head = head_of(self.parameters.taught) if self.parameters.taught else None
+        for frame, out in zip(frames, contrast, strict=True):
+            pixels = aligned(frame)
             np.multiply(normalised(pixels), sign, out=out)  # For now, to spare an image's memory.
-            maps.append(map_frame(out, OBJECT_SIZE / size))
+            maps.append(map_frame(out, OBJECT_SIZE / size, head))
             backgrounds.append(smooth_fill(pixels, maps[-1].labels == 0, _BACKGROUND_SIZES * size))
             cv2.absdiff(pixels, backgrounds[-1], out)
         confidence = np.array([one.certainty for one in maps])
         return _NetworkResponse(frames, backgrounds, contrast, confidence, maps)
+
+    def respond_given(self, frame: Frame, objects: Booleans) -> Response:
+        pixels = aligned(frame)
+        background = smooth_fill(pixels, ~objects, _BACKGROUND_SIZES * self.parameters.object_size)
+        return Response([frame], [background], cv2.absdiff(pixels, background)[None])
 
     def segment(self, response: Response) -> Image:
         assert isinstance(response, _NetworkResponse)
@@ -76,6 +81,14 @@ class LearnedDetector(Detector):
         np.maximum.at(largest, owners, areas)
         kept &= areas == largest[owners]
         return np.asarray((kept * np.uint8(255))[pieces])
+
+
+def aligned(frame: Frame) -> Image:
+    """Lay a frame onto the registered scene, as float32."""
+    pixels = smoothed(frame.pixels, 0)
+    return (
+        pixels if frame.transform is None else warp(pixels, frame.transform, cv2.BORDER_REPLICATE)
+    )
 
 
 def _part_labels(mask: Image, labels: Image) -> None:

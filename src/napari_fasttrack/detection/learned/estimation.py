@@ -12,12 +12,14 @@ from napari_fasttrack.detection.background.projection import blank_background
 from napari_fasttrack.detection.candidate import Candidate
 from napari_fasttrack.detection.evidence import weigh
 from napari_fasttrack.detection.learned.detector import LearnedDetector
+from napari_fasttrack.detection.learned.lessons import settings_of
 from napari_fasttrack.detection.learned.network import OBJECT_SIZE
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.detection.sample import Sample
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.parallel import Progress, ordered_map
 from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.parameters.lesson import Lesson
 
 _OCTAVES = (10, 20, 40, 80, 160)
 """The sizes of a first survey. The network is at home over more than an octave, so one is near."""
@@ -47,6 +49,8 @@ class LearnedProposer:
 
     def survey(self, near: float | None = None) -> Candidate:
         """Find the size to within an octave, or try just the one that is given."""
+        if self._parameters.taught:
+            return self._as_taught(self._parameters.taught)
         if "object_size" in given(self._parameters):
             near = self._parameters.object_size
         largest = max(min(self._sample.movie.shape) / 2, _OCTAVES[0])
@@ -58,6 +62,8 @@ class LearnedProposer:
 
     def refine(self, rough: Candidate) -> Candidate:
         """Try half an octave to either side of a survey's size, and then the negative."""
+        if self._parameters.taught:
+            return rough
         chosen, size, invert = (
             given(self._parameters),
             rough.values["object_size"],
@@ -67,6 +73,14 @@ class LearnedProposer:
         sizes = sorted({max(size * factor, _LEAST_SIZE) for factor in factors})
         settings = [(one, invert) for one in sizes] + [(size, "yes")] * ("invert" not in chosen)
         return max(self._trials(settings, _TRIAL_SIDE), key=_fitness)
+
+    def _as_taught(self, lesson: Lesson) -> Candidate:
+        """Take the settings that a lesson was made for. Its trial serves to choose a channel."""
+        settings, chosen = settings_of(lesson), given(self._parameters)
+        size, invert = ((settings | chosen)[name] for name in ("object_size", "invert"))
+        (tried,) = self._trials([(size, invert)], _SURVEY_SIDE)
+        least = min(settings["min_area"], self._parameters.max_area // 2)
+        return tried._replace(values=tried.values | {"object_size": size, "min_area": int(least)})
 
     def _trials(self, settings: list[tuple[float, str]], side: int) -> list[Candidate]:
         # The windows are cut on this thread, which is the one that reads the movie.
@@ -88,7 +102,10 @@ class LearnedProposer:
         pairs = [(part(first), part(second)) for first, second in sample.pairs]
         region = region_mask(self._parameters, sample.movie.shape)
         settings = Parameters(
-            object_size=size * shrink, invert=invert, min_area=_least_area(size * shrink)
+            taught=self._parameters.taught,
+            object_size=size * shrink,
+            invert=invert,
+            min_area=least_area(size * shrink),
         )
         detector = LearnedDetector(settings, blank_background(part(sample.first), "dark"))
 
@@ -100,7 +117,7 @@ class LearnedProposer:
         return work
 
     def _values(self, size: int, invert: str, width: float) -> dict[str, Any]:
-        least = min(_least_area(min(width, size)), self._parameters.max_area // 2)
+        least = min(least_area(min(width, size)), self._parameters.max_area // 2)
         return {
             "detector": "learned",
             "object_size": size,
@@ -121,5 +138,6 @@ def _fitness(candidate: Candidate) -> float:
     return fitness / (_INVERT_IF_BETTER if candidate.values["invert"] == "yes" else 1)
 
 
-def _least_area(width: float) -> int:
+def least_area(width: float) -> int:
+    """Return the smallest area that counts as an object, among objects of some width."""
     return int(math.pi / 4 * (_SMALLEST * width) ** 2)

@@ -1,5 +1,6 @@
 """Run the network, through OpenCV."""
 
+import zlib
 from functools import cache
 from importlib.resources import files
 from queue import Empty, SimpleQueue
@@ -9,12 +10,16 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Bytes, Image
+from napari_fasttrack.detection.learned.head import Head
 from napari_fasttrack.detection.learned.inputs import network_inputs
 
 STRIDE = 16
 """The network halves an image four times, so this must divide its sides."""
 OBJECT_SIZE = 20
-"""Pixels: the width to which objects are scaled. It was trained on widths from 13 to 42."""
+"""Pixels: the width to which objects are scaled. It was trained on widths from 12 to 46."""
+OUTPUTS = "outputs"
+FEATURES = {"down2": 24, "down4": 48, "bottom": 112, "up8": 80, "up4": 48, "up2": 24}
+"""The names of the inner layers that a lesson reads, with their numbers of channels."""
 
 _idle: "SimpleQueue[cv2.dnn.Net]" = SimpleQueue()
 """A network serves one thread at a time, so there are as many as have ever run at once."""
@@ -30,19 +35,34 @@ class Prediction(NamedTuple):
     """The way to its object's centre: 1 long where the network is sure, and shorter elsewhere."""
 
 
-def predict(image: Image) -> Prediction:
-    """Run the network on a `normalised` (Y, X) image. Safe on any thread."""
+def predict(image: Image, head: Head | None = None) -> Prediction:
+    """Run the network on a `normalised` (Y, X) image, with a lesson's head. Safe on any thread."""
+    blocks, *features = run_network(image, with_features=head is not None)
+    if head is not None:
+        blocks = blocks + head.corrections(features)
+    outputs = blocks.reshape(-1, 2, 2, *blocks.shape[1:]).transpose(0, 3, 1, 4, 2)
+    # The four pixels of a block come from separate channels, which leaves a faint chequerboard.
+    return Prediction(*(cv2.GaussianBlur(one.reshape(image.shape), (3, 3), 0) for one in outputs))
+
+
+def run_network(image: Image, *, with_features: bool) -> list[Image]:
+    """Return (12, Y / 2, X / 2), a `Prediction` for each 2×2 block, and then the `FEATURES`."""
     try:
         network = _idle.get_nowait()
     except Empty:
         network = cv2.dnn.readNetFromONNX(_weights())
     network.setInput(network_inputs(image)[None])
-    blocks = network.forward().reshape(-1, 2, 2, image.shape[0] // 2, image.shape[1] // 2)
-    outputs = blocks.transpose(0, 3, 1, 4, 2).reshape(-1, *image.shape)
-    outputs = outputs[: len(Prediction._fields)]  # The last, depth, only helps it to learn.
+    outputs, *features = network.forward([OUTPUTS, *(FEATURES if with_features else ())])
+    # The last output, depth, only helps it to learn.
+    found = [outputs[0, : 4 * len(Prediction._fields)].copy(), *(one[0].copy() for one in features)]
     _idle.put(network)
-    # The four pixels of a block come from separate channels, which leaves a faint chequerboard.
-    return Prediction(*(cv2.GaussianBlur(output, (3, 3), 0) for output in outputs))
+    return found
+
+
+@cache
+def fingerprint() -> int:
+    """Sum up the weights, since a lesson means nothing to any others."""
+    return zlib.crc32(_weights().tobytes())
 
 
 @cache

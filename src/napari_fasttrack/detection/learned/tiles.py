@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.learned.flows import basins
+from napari_fasttrack.detection.learned.head import Head
 from napari_fasttrack.detection.learned.network import STRIDE, predict
 
 LEAST_PROBABILITY = 0.2
@@ -43,7 +44,7 @@ class _Span(NamedTuple):
     in_frame: slice
 
 
-def map_frame(image: Image, zoom: float) -> Maps:
+def map_frame(image: Image, zoom: float, head: Head | None = None) -> Maps:
     """Find the objects in a `normalised` (Y, X) image, as the network sees it magnified."""
     sides = [max(round(side * zoom / STRIDE), 2) * STRIDE for side in image.shape]
     maps = Maps(np.zeros(image.shape, np.int32), *np.zeros((2, *image.shape), np.uint8))
@@ -56,7 +57,7 @@ def map_frame(image: Image, zoom: float) -> Maps:
     for spans in product(*map(_spans, sides, image.shape)):
         rows, columns = (span.whole for span in spans)
         tile = _resampled(source, (rows, columns), np.divide(shrunk, sides), 0, cv2.INTER_CUBIC)
-        found = _map_tile(tile, spans, np.divide(sides, image.shape))
+        found = _map_tile(tile, spans, np.divide(sides, image.shape), head)
         place, own = tuple(span.in_frame for span in spans), found.labels > 0
         np.add(found.labels, count, out=maps.labels[place], where=own)
         for whole, part in zip(maps[1:], found[1:], strict=True):
@@ -74,9 +75,9 @@ def _spans(side: int, frame_side: int) -> Iterator[_Span]:
         yield _Span(slice(low, high), (start - low - _SHARED, stop - low + _SHARED), in_frame)
 
 
-def _map_tile(tile: Image, spans: tuple[_Span, ...], zooms: Image) -> Maps:
+def _map_tile(tile: Image, spans: tuple[_Span, ...], zooms: Image, head: Head | None) -> Maps:
     """Keep the objects whose centres are in a tile's core, at the frame's resolution."""
-    prediction = predict(tile)
+    prediction = predict(tile, head)
     probability = (1 + np.tanh(prediction.foreground / 2)) / 2
     labels, centres = basins(prediction, probability > LEAST_PROBABILITY)
     is_own = np.ones(len(centres), bool)

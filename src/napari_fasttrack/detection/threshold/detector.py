@@ -57,7 +57,7 @@ class ThresholdDetector(Detector):
 
     def with_background(self, frame: Frame) -> tuple[Image, Image]:
         """Return a frame, aligned if it has a transform and smoothed, and its background."""
-        number, pixels, transform = frame
+        number, pixels, transform, _ = frame
         parameters, background, sigma = self.parameters, self.background, self.parameters.smoothing
         if background.origin == "spatial":
             pixels = smoothed(pixels, sigma)

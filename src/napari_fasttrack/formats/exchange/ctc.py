@@ -6,17 +6,19 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from skimage.measure import regionprops
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import read_text
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.exchange.folders import replacing_folder
-from napari_fasttrack.measurement.masks import Painter
+from napari_fasttrack.formats.exchange.label_stack import painter_for
 from napari_fasttrack.movies.tiff import TiffStack
+from napari_fasttrack.tracks.detections import DetectionsBuilder
 from napari_fasttrack.tracks.graph import track_rows
-from napari_fasttrack.tracks.table import AREA, FRAME, ID, X, Y, checked_table
+from napari_fasttrack.tracks.pixels import labelled
+from napari_fasttrack.tracks.run_lengths import Codes, encode
+from napari_fasttrack.tracks.table import AREA, FRAME, ID, LABEL, Table, X, Y, checked_table
 from napari_fasttrack.tracks.tracking import Tracking
 
 LISTS = ("res_track.txt", "man_track.txt")
@@ -27,18 +29,16 @@ _MOST = 65_535
 
 def write(export: Export) -> None:
     """Write a mask for each frame, and the list of tracks."""
-    tracking, painter = export.tracking, Painter(export.tracking, export.movie)
-    if painter.movie is None:
-        warn("The masks are ellipses, since the movie or the result's background is not at hand")
+    tracking, painter = export.tracking, painter_for(export)
     labels, lines = _pieces(tracking)
     if labels.max(initial=0) > _MOST:
         raise FastTrackError(f"the Challenge's format holds labels up to {_MOST:,}, too few here")
     count = painter.shape[0]
     digits = max(3, len(str(count - 1)))
     with replacing_folder(export.path, r"mask\d+\.tif|res_track\.txt") as draft:
-        for frame, mask in enumerate(painter.paint_all(tracking.table, labels)):
-            name = f"mask{frame:0{digits}}.tif"
-            tifffile.imwrite(draft / name, mask.astype(np.uint16), compression="lzw")
+        for frame, (rows, pixels) in enumerate(painter.each_frame(tracking)):
+            mask = pixels.image(painter.shape[1:], labels[rows].astype(np.uint16))
+            tifffile.imwrite(draft / f"mask{frame:0{digits}}.tif", mask, compression="lzw")
             export.progress("Painting", frame + 1, count)
         (draft / LISTS[0]).write_text("".join("{} {} {} {}\n".format(*line) for line in lines))
 
@@ -79,14 +79,16 @@ def recognise(source: Source) -> bool:
 
 
 def read(source: Source) -> Imported:
-    """Read the labels' centres and areas. An only child after a gap is its parent's track."""
+    """Read outlines, centres and areas. An only child after a gap is its parent's track."""
     folder = source.path if source.path.is_dir() else source.path.parent
     lines = _lines(next(folder / name for name in LISTS if (folder / name).is_file()))
-    found = [np.empty((0, 5))]
+    found, shape = DetectionsBuilder(), None
     for file in sorted(folder.iterdir()):
         if numbered := re.fullmatch(_MASK, file.name, re.IGNORECASE):
-            found.append(_measure(file, int(numbered[1])))
-    frames, labels, ys, xs, areas = np.concatenate(found).T
+            rows, codes, shape = _measure(file, int(numbered[1]))
+            found.add(rows, codes=codes)
+    table = found.table()
+    labels = table.pop(LABEL, table[FRAME])
     if odd := set(labels.tolist()) ^ set(lines):
         raise FastTrackError(f"label {min(odd):g} is not in both the images and the list of tracks")
     children = Counter(parent for _, _, parent in lines.values())
@@ -99,9 +101,10 @@ def read(source: Source) -> Imported:
         ids[label] = ids[parent] if resumes else label - 1
         if parent and not resumes:
             parents[ids[label]] = ids[parent]
-    place = {X: xs, Y: ys, AREA: areas}
-    table = checked_table({FRAME: frames, ID: [ids[label] for label in labels.tolist()], **place})
-    return Imported(Tracking({}, parents=parents).with_table(table))
+    table = checked_table(table | {ID: [ids[label] for label in labels.tolist()]})
+    size = shape and (int(table[FRAME].max(initial=0)) + 1, *shape)
+    tracking = Tracking({}, parents=parents, outlines=found.outlines(), movie_shape=size)
+    return Imported(tracking.with_table(table))
 
 
 def _lines(path: Path) -> dict[int, tuple[int, int, int]]:
@@ -115,13 +118,11 @@ def _lines(path: Path) -> dict[int, tuple[int, int, int]]:
     return lines
 
 
-def _measure(file: Path, frame: int) -> np.ndarray:
+def _measure(file: Path, frame: int) -> tuple[Table, Codes, tuple[int, ...]]:
     stack = TiffStack(file)
     if len(stack.shape) != 2 or stack.dtype.kind not in "iu":
         raise FastTrackError(f"{file.name} is not a 2D image of labels")
-    # Numbered from 1 without gaps, since regionprops makes room for every label up to the highest.
-    picture = stack.picture(())
-    labels = np.unique(picture[picture != 0])
-    regions = regionprops(np.where(picture, labels.searchsorted(picture) + 1, 0))
-    rows = [(frame, labels[one.label - 1], *one.centroid, one.area) for one in regions]
-    return np.array(rows, float).reshape(-1, 5)
+    pixels, labels = labelled(stack.picture(()))
+    rows = {FRAME: np.full(len(labels), frame), LABEL: labels.astype(np.int64)}
+    rows |= {X: pixels.sums(pixels.xs) / pixels.counts, Y: pixels.sums(pixels.ys) / pixels.counts}
+    return rows | {AREA: pixels.counts}, encode(pixels), stack.shape

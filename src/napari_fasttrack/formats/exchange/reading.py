@@ -1,6 +1,5 @@
 """Tracks from a file or a folder in any of the formats."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError, warn
@@ -23,7 +22,7 @@ def read_tracks(path: Path, pixel_size: float | None = None) -> Tracking:
     path = path.expanduser()
     if not is_foreign(path):
         tracking = read_result(path)[0]
-        return replace(tracking, units=tracking.units.overridden(pixel_size, None))
+        return tracking.with_units(tracking.units.overridden(pixel_size, None))
     try:
         found = _format_of(source := Source(path))
         assert found is not None
@@ -43,7 +42,7 @@ def read_tracks(path: Path, pixel_size: float | None = None) -> Tracking:
         else:
             factor, table = tracking.units.pixel[0] / pixel_size, tracking.table
             tracking = tracking.with_table(table | {n: table[n] * factor for n in (X, Y)})
-    return replace(tracking, units=units)
+    return tracking.with_units(units)
 
 
 def _format_of(source: Source) -> Format | None:

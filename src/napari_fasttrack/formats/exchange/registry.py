@@ -33,6 +33,8 @@ FORMATS = {
     "trackmate": Format("TrackMate XML", ".xml", "trackmate"),
     "geff": Format("GEFF", ".geff", "geff_store"),
     "ctc": Format("Cell Tracking Challenge masks", "", "ctc"),
+    "labels": Format("Label stack, TIFF", ".tif", "label_stack", reads=False),
+    "rois": Format("ImageJ ROIs", ".zip", "imagej_rois", reads=False),
     "mot": Format("MOTChallenge", ".txt", "mot"),
     "mp4": Format("Overlay movie, MP4", ".mp4", "overlay", reads=False, is_overlay=True),
     "avi": Format("Overlay movie, AVI", ".avi", "overlay", reads=False, is_overlay=True),
@@ -51,7 +53,11 @@ def by_suffix() -> dict[str, str]:
 
 def format_name(name: str | None, path: Path) -> str:
     """Check the name that a user gave, or with None take the one that the suffix stands for."""
-    chosen = by_suffix().get(path.suffix.lower()) if name is None else name.lower()
+    chosen = (
+        by_suffix().get(path.suffix.lower().replace(".tiff", ".tif"))
+        if name is None
+        else name.lower()
+    )
     if chosen is None or chosen not in FORMATS:
         cause = f"there is no format {name!r}" if name else f"{path.name} does not imply a format"
         raise FastTrackError(f"{cause}; choose among {', '.join(FORMATS)}")

@@ -16,7 +16,7 @@ from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.positions import bare_names, frames_from_zero, our_names, read_columns
 from napari_fasttrack.tracks.branches import without_repeats
 from napari_fasttrack.tracks.lineage import PARENT, parent_column
-from napari_fasttrack.tracks.table import FRAME, ID, X, Y, checked_table
+from napari_fasttrack.tracks.table import FRAME, ID, OUTLINE, X, Y, checked_table, without
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units, unit_name
 
@@ -70,7 +70,7 @@ def _table_tracks(columns: dict[str, Any], header: list[str]) -> Tracking:
         raise FastTrackError("there is no column of track ids; `link` makes tracks of positions")
     if "trackid" in bare_names(header):
         columns[ID] = _lone_spots_numbered(columns[ID])
-    table = frames_from_zero(checked_table(columns), header)
+    table = frames_from_zero(checked_table(without(columns, OUTLINE)), header)
     parents = {}
     for name in (PARENT, *_PHYSICAL):
         if name in table and table[name].dtype == object and len(table[name]):

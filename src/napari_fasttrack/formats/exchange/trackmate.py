@@ -9,8 +9,10 @@ from typing import Any
 from xml.parsers import expat
 from xml.sax.saxutils import quoteattr
 
+import cv2
 import numpy as np
 
+from napari_fasttrack.arrays import Floats
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.exchange.columns import measurements
@@ -18,7 +20,9 @@ from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
-from napari_fasttrack.tracks.table import FRAME, ID, X, Y, rows
+from napari_fasttrack.tracks.outlines import keys_of
+from napari_fasttrack.tracks.polygons import edge_polygons
+from napari_fasttrack.tracks.table import FRAME, ID, X, Y, rows, rows_in, take
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units, unit_name
 
@@ -71,17 +75,18 @@ def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
         "VISIBILITY": np.ones(count, int),
     } | extras
     yield _tag("AllSpots", {"nspots": count}, ">")
-    lines = (_tag("Spot", dict(zip(spots, row, strict=True))) for row in rows(spots, list(spots)))
-    for frame, size in zip(*np.unique(table[FRAME], return_counts=True), strict=True):
+    attributes = (dict(zip(spots, row, strict=True)) for row in rows(spots, list(spots)))
+    for frame in np.unique(table[FRAME]).tolist():
         yield _tag("SpotsInFrame", {"frame": frame}, ">")
-        yield from (next(lines) for _ in range(size))
+        yield from (_spot(next(attributes), contour) for contour in _contours(tracking, frame))
         yield "</SpotsInFrame>"
     yield "</AllSpots>"
     yield from _tracks(tracking)
     yield "</Model>\n<Settings>"
 
     frames = len(movie) if movie else int(table[FRAME].max(initial=0)) + 1
-    tall, wide = movie.shape if movie else (int(table[f"{a}Body"].max(initial=0)) + 1 for a in "yx")
+    shape = movie.shape if movie else (tracking.movie_shape or ())[1:]
+    tall, wide = shape or (int(table[f"{a}Body"].max(initial=0)) + 1 for a in "yx")
     source = tracking.movie_path
     image = {"filename": source.name if source else "", "folder": source.parent if source else ""}
     sizes = {"width": wide, "height": tall, "nslices": 1, "nframes": frames}
@@ -93,6 +98,27 @@ def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
     yield "<SpotFilterCollection/>\n<TrackFilterCollection/>"
     yield "<AnalyzerCollection><SpotAnalyzers/><EdgeAnalyzers/><TrackAnalyzers/>"
     yield '</AnalyzerCollection>\n</Settings>\n<GUIState state="ConfigureViews"/>\n</TrackMate>'
+
+
+def _contours(tracking: Tracking, frame: int) -> Iterator[Floats | None]:
+    """Yield the stored outlines of a frame's rows, from each row's position and in physical units.
+
+    TrackMate has one polygon for a spot, so it gets the outside of the largest part.
+    """
+    here = take(tracking.table, rows_in(tracking.table, frame))
+    pixels = tracking.outlines.pixels(keys_of(here))
+    if tracking.drift is not None:
+        pixels = pixels.warped(cv2.invertAffineTransform(tracking.drift.at(frame)), None)
+    for rings, x, y in zip(edge_polygons(pixels), here[X], here[Y], strict=True):
+        # TrackMate's coordinates, like ours, are whole at the centres of pixels.
+        yield (rings[0] - 0.5 - (x, y)) * (tracking.units.pixel or 1) if rings else None
+
+
+def _spot(attributes: dict[str, Any], contour: Floats | None) -> str:
+    if contour is None:
+        return _tag("Spot", attributes)
+    points = " ".join(f"{value:.7g}" for value in contour.ravel().tolist())
+    return _tag("Spot", attributes | {"ROI_N_POINTS": len(contour)}, f">{points}</Spot>")
 
 
 def _declarations(extras: dict[str, Any]) -> Iterator[str]:

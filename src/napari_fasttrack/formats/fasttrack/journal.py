@@ -10,17 +10,20 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.files.version import FORMAT_VERSION
 from napari_fasttrack.formats.fasttrack import sql
 from napari_fasttrack.formats.fasttrack.history import edit_json
+from napari_fasttrack.formats.fasttrack.outline_table import write_outlines
 from napari_fasttrack.formats.fasttrack.tracking_db import (
     FEATURE_KEY,
     Stored,
     add_our_tables,
-    connect,
     read_about,
     write_about,
 )
+from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.editing.editor import Editor, Step
+from napari_fasttrack.tracks.outlines import blocks_of
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, row_count, rows
 
 
@@ -47,7 +50,7 @@ class Journal:
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         """Change the database whole or not at all. Safe on any thread."""
-        with self._lock, connect(self.path, "rw") as db:
+        with self._lock, sql.connect(self.path, "rw") as db:
             db.execute("PRAGMA cache_size = -65536")  # A full cache is spilled, with a sync.
             db.execute("BEGIN IMMEDIATE")
             about = read_about(db, self.path)
@@ -66,7 +69,11 @@ class Journal:
                 add_our_tables(db, editor.about, self.path.parent)
             self._change_rows(db, step)
             if row_count(edit.added):
-                self._link(step.rows.added, _insert_rows(db, editor.store.take(step.rows.added)))
+                added = uncalibrated(editor.store.take(step.rows.added))
+                self._link(step.rows.added, _insert_rows(db, added))
+            if edit.outlines is not None:
+                first_key = editor.outlines.next_key - len(edit.outlines.sizes)
+                write_outlines(db, blocks_of(edit.outlines, first_key))
             db.executemany("DELETE FROM lineage WHERE id = ?", [(one,) for one in edit.parents])
             links = [(one, new) for one, (_, new) in edit.parents.items() if new is not None]
             sql.insert(db, "lineage", ("id", "parent"), links)
@@ -78,7 +85,9 @@ class Journal:
                 db.execute("DELETE FROM history WHERE step >= ?", (editor.done,))
                 entry = editor.done, edit.label, edit_json(edit)
                 sql.insert(db, "history", ("step", "label", "edit"), [entry])
-            write_about(db, revision=uuid.uuid4().hex, editsDone=editor.done)
+            write_about(
+                db, formatVersion=FORMAT_VERSION, revision=uuid.uuid4().hex, editsDone=editor.done
+            )
 
     def _change_rows(self, db: sqlite3.Connection, step: Step) -> None:
         edit = step.edit

@@ -79,6 +79,8 @@ def write_files(tracking: Tracking, draft: Path, folder: Path) -> Stored:
     texts = {"annotation.txt": annotation_text(tracking.notes)}
     if parameters is not None:
         texts["cfg.toml"] = cfg_text(parameters, folder)
+        if parameters.taught:
+            parameters.taught.save_in(draft)
     for name, text in texts.items():
         (draft / name).write_text(text, encoding="utf-8", newline="\n")
     with ThreadPoolExecutor(1) as pool:

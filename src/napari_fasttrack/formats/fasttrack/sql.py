@@ -2,8 +2,9 @@
 
 import sqlite3
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,12 @@ from napari_fasttrack.tracks.table import Table, row_count
 
 _GROUPS = 40
 _KINDS = {"f": "REAL", "i": "INTEGER", "u": "INTEGER", "b": "INTEGER"}
+
+
+def connect(path: Path, mode: str) -> "closing[sqlite3.Connection]":
+    """Open an existing database as "ro" or "rw", with transactions left to the caller."""
+    uri = f"{path.absolute().as_uri()}?mode={mode}"
+    return closing(sqlite3.connect(uri, uri=True, isolation_level=None))
 
 
 def declare(name: str, values: np.ndarray) -> str:

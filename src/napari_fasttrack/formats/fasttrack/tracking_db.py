@@ -15,8 +15,10 @@ from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.files.version import FORMAT_VERSION, check_version
 from napari_fasttrack.formats.fasttrack import sql
 from napari_fasttrack.formats.fasttrack.history import edit_json, read_edit
+from napari_fasttrack.formats.fasttrack.outline_table import read_outlines, write_outlines
 from napari_fasttrack.parameters.cfg import fasttrack_values, relative_path
 from napari_fasttrack.sorting import match_rows
+from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.editing.edit import History
 from napari_fasttrack.tracks.lineage import valid_parents
@@ -24,6 +26,7 @@ from napari_fasttrack.tracks.table import (
     COLUMNS,
     EDITED,
     FRAME,
+    OUTLINE,
     UNEDITED,
     Table,
     X,
@@ -31,6 +34,7 @@ from napari_fasttrack.tracks.table import (
     blank_column,
     checked_table,
     frame_order,
+    outline_keys,
     row_count,
     take,
 )
@@ -65,7 +69,7 @@ def write_tracking_db(
     tracking: Tracking, path: Path, folder: Path, checksum: Callable[[], int | None]
 ) -> Stored:
     """Write a new database, for a result in `folder`. `checksum` waits for tracking.txt's."""
-    table, history = tracking.table, tracking.history
+    table, history = uncalibrated(tracking.table), tracking.history
     with closing(sqlite3.connect(path)) as db, db:
         # The file is not in place until it is whole, so a journal would protect nothing.
         db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
@@ -80,6 +84,7 @@ def write_tracking_db(
             matrices = dict(zip(_MATRIX, drift.transforms.reshape(-1, 6).T, strict=True))
             sql.create(db, "registration", steps | matrices)
         add_our_tables(db, tracking, folder)
+        write_outlines(db, tracking.outlines.blocks)
         sql.insert(db, "lineage", ("id", "parent"), tracking.parents.items())
         sql.insert(db, "checked", (FRAME, "x", "y"), sorted(tracking.checked))
         edits = ((edit.label, edit_json(edit)) for edit in history.edits)
@@ -108,6 +113,8 @@ def add_our_tables(db: sqlite3.Connection, tracking: Tracking, folder: Path) -> 
         pixelMicrometres=tracking.units.pixel,
         frameSeconds=tracking.units.interval,
         batchJob=tracking.job,
+        movieShape=tracking.movie_shape,
+        channelLayers=tracking.channel_layers,
     )
 
 
@@ -126,19 +133,13 @@ def read_about(db: sqlite3.Connection, path: Path) -> dict[str, Any]:
     return {key: json.loads(value) for key, value in about.items()}
 
 
-def connect(path: Path, mode: str) -> "closing[sqlite3.Connection]":
-    """Open an existing database as "ro" or "rw", with transactions left to the caller."""
-    uri = f"{path.absolute().as_uri()}?mode={mode}"
-    return closing(sqlite3.connect(uri, uri=True, isolation_level=None))
-
-
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
     """Read a database at one instant, leaving it as its last finished edit did."""
     # After a crash SQLite has to write, in order to roll the unfinished edit back.
     crashed = path.with_name(f"{path.name}-journal").exists()
     try:
-        with connect(path, "rw" if crashed else "ro") as db:
+        with sql.connect(path, "rw" if crashed else "ro") as db:
             db.execute("BEGIN")
             yield db
     except (sqlite3.Error, json.JSONDecodeError, KeyError) as error:
@@ -169,6 +170,7 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
 
         edits = [read_edit(*entry) for entry in ours("label, edit FROM history ORDER BY step")]
         parents, checked = dict(ours("* FROM lineage")), frozenset(ours("* FROM checked"))
+        outlines = read_outlines(db, path)
     places = [path.parent / about[key] for key in ("movie", "movieAbsolute") if about.get(key)]
     found = (place for place in places if place.exists() or any(place.parent.glob(place.name)))
     order = frame_order(table)
@@ -180,10 +182,13 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
         verdict=about.get("verdict", ""),
         parents=valid_parents(table, parents),
         checked=checked,
-        units=Units(tuple(about.get("pixelMicrometres") or ()) or None, about.get("frameSeconds")),
         history=History(tuple(edits), about.get("editsDone", 0)),
+        outlines=outlines,
+        movie_shape=tuple(about.get("movieShape") or ()) or None,
+        channel_layers=tuple(about.get("channelLayers", ())),
     )
-    return tracking, Stored(path.parent, rowids[order], about.get("revision"))
+    units = Units(tuple(about.get("pixelMicrometres") or ()) or None, about.get("frameSeconds"))
+    return tracking.with_units(units), Stored(path.parent, rowids[order], about.get("revision"))
 
 
 class State(NamedTuple):
@@ -230,4 +235,6 @@ def _features(own_rowids: Integers, features: Table, rowids: Integers, table: Ta
             found[name] = np.concatenate([values, blank])[source]
     if EDITED in found and (found[EDITED] == UNEDITED).all():
         del found[EDITED]
+    if OUTLINE in found:  # Rows that were there before the column have NULL.
+        found[OUTLINE] = outline_keys(found[OUTLINE])
     return found

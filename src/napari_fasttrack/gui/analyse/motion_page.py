@@ -1,5 +1,7 @@
 """Motion, and colouring and filtering tracks by it."""
 
+from dataclasses import replace
+
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, SpinBox
 from matplotlib import colormaps
@@ -13,7 +15,6 @@ from napari_fasttrack.gui.results.view import ResultView, Style
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.tracks.editing.store import live_rows
 from napari_fasttrack.tracks.table import ID, take
-from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.analyses import motion_report
 from napari_fasttrack.workflows.report import Report
 
@@ -38,12 +39,6 @@ def amount(suffix: str, blank: str, tooltip: str) -> FloatSpinBox:
     box.native.setSpecialValueText(blank)
     box.native.setMinimumWidth(90)
     return box
-
-
-def units_of(view: ResultView) -> Units:
-    """Take the calibration of a result's layers, or else of its files."""
-    own, stored = view.placement.units(), view.correction.editor.about.units
-    return Units(own.pixel or stored.pixel, own.interval or stored.interval)
 
 
 class MotionPage(Page):
@@ -87,7 +82,7 @@ class MotionPage(Page):
 
     def follow(self, view: ResultView | None) -> None:
         if self.view is not None and self.view.viewer is not None:
-            self.view.set_style(None)
+            self.view.set_style(self, None)
         self._found = None
         super().follow(view)
 
@@ -100,12 +95,14 @@ class MotionPage(Page):
     def measure(self, *, keep_limits: bool = False) -> None:
         """Start measuring."""
         view, lag = self.result(), self.lag.value
-        units = units_of(view).overridden(self.pixel.value or None, self.interval.value or None)
+        editor = view.correction.editor
+        units = editor.about.units.overridden(self.pixel.value or None, self.interval.value or None)
+        about = replace(editor.about, parents=dict(editor.parents), units=units)
         frozen, found = view.store.frozen(), []
 
         def work(_: Progress) -> Report:
             rows = live_rows(frozen)
-            report, motion = motion_report(take(frozen, rows), units, lag)
+            report, motion = motion_report(replace(about, table=take(frozen, rows)), lag)
             found.append((motion, rows, len(frozen[ID])))
             return report
 
@@ -143,7 +140,7 @@ class MotionPage(Page):
             return
         if (values := self._values()) is None:
             self.kept.setText("")
-            self.view.set_style(None)
+            self.view.set_style(self, None)
             return
         low, high = self.low.value, self.high.value
         shown = np.ones(len(values), bool)
@@ -154,7 +151,7 @@ class MotionPage(Page):
         colors = colormaps["viridis"].with_extremes(bad="grey")(
             (values - low) / ((high - low) or 1)
         )
-        self.view.set_style(Style(shown, colors if self.coloured.value else None))
+        self.view.set_style(self, Style(shown, colors if self.coloured.value else None))
         ids = self.view.store[ID][: len(shown)]
         counts = (len(np.unique(ids[which & (ids >= 0)])) for which in (shown, True))
         self.kept.setText("{:,} of {:,} tracks are shown.".format(*counts))

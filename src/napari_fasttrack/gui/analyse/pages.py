@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.exchange.reading import read_tracks
-from napari_fasttrack.gui.analyse.motion_page import amount, units_of
+from napari_fasttrack.gui.analyse.motion_page import amount
 from napari_fasttrack.gui.analyse.page import Page
 from napari_fasttrack.gui.correct.tables import ListTable
 from napari_fasttrack.gui.parts import ask_where, button, note, row
@@ -46,7 +46,7 @@ class TrackabilityPage(Page):
 
     def _assess(self) -> None:
         view, below = self.result(), self.below.value
-        tracking, units = view.correction.editor.tracking(), units_of(view)
+        tracking, units = view.correction.editor.tracking(), view.correction.editor.about.units
         self.start(lambda _: trackability_report(tracking, units, fit_below_one=below))
 
 

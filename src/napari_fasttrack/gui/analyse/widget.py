@@ -5,6 +5,7 @@ from qtpy.QtWidgets import QTabWidget
 
 from napari_fasttrack.gui.analyse.motion_page import MotionPage
 from napari_fasttrack.gui.analyse.pages import AccuracyPage, OptimisePage, TrackabilityPage
+from napari_fasttrack.gui.analyse.plots_page import PlotsPage
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.parts import note
 from napari_fasttrack.gui.placement import unwrapped
@@ -13,7 +14,7 @@ from napari_fasttrack.gui.results.view import ResultView
 
 
 class AnalyseWidget(Dock):
-    """Motion, trackability, accuracy and the best parameters, for a result in the viewer."""
+    """Plots, motion, trackability, accuracy and the best parameters, for a result in the viewer."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__()
@@ -22,7 +23,8 @@ class AnalyseWidget(Dock):
         self._state: object = None
         self.motion, self.trackability = MotionPage(viewer), TrackabilityPage(viewer)
         self.accuracy, self.optimise = AccuracyPage(viewer), OptimisePage(viewer)
-        self.pages = self.motion, self.trackability, self.accuracy, self.optimise
+        self.plots = PlotsPage(viewer)
+        self.pages = self.plots, self.motion, self.trackability, self.accuracy, self.optimise
         self.tabs = QTabWidget()
         for page in self.pages:
             self.tabs.addTab(page.widget, page.title)

@@ -6,12 +6,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from napari.layers import Layer, Tracks
+from napari.layers import Labels, Layer, Tracks
 from psygnal import Signal
 from qtpy.QtWidgets import QApplication, QInputDialog
 
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.correct.brush import Brush
 from napari_fasttrack.gui.correct.id_dialog import ask_for_id
 from napari_fasttrack.gui.correct.review import Review
 from napari_fasttrack.gui.parts import notify
@@ -19,10 +20,9 @@ from napari_fasttrack.gui.results.layer_data import MAX_ID
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.linking.relinking import plan_relinking
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.editing import operations
+from napari_fasttrack.tracks.editing import operations, painting
 from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.rows import ADDED
-from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table
+from napari_fasttrack.tracks.table import FRAME, ID, Table
 
 Outcome = Edit | str | None
 
@@ -57,6 +57,9 @@ COMMANDS = {
     "flip_onward": Command("Flip from here", ("Shift+H",), "Exchange them from this frame on"),
     "set_parent": Command("Set parent", ("M",), "Make the earliest selected track the parent"),
     "clear_parent": Command("Clear parent", ("Shift+M",), "Take the selected tracks' parents away"),
+    "paint": Command("Paint", ("Shift+P",), "Paint the selected track, or else a new object"),
+    "cut": Command("Cut", ("T",), "Cut objects in two, along the next stroke"),
+    "merge": Command("Merge", ("U",), "Make one object of the selected ones in this frame"),
     "toggle_only": Command("Only selected", ("O",), "Hide all but the selected tracks, or not"),
     "relink": Command("Relink", ("L",), "Link all tracks again, keeping what you have corrected"),
     "deselect": Command("Deselect", ("Escape",), "Select nothing"),
@@ -66,6 +69,8 @@ COMMANDS = {
     "paste": Command("Paste", ("Ctrl+V",), "Paste them, on new tracks where theirs have a point"),
 }
 """By the name of the method of `Commands`."""
+_PAINTING_KEYS = ("B", "E", "F", "L", "X")
+"""These stay napari's in a Labels layer, where they choose its tools."""
 
 
 def bind_keys(layer: Layer, commands: "Commands") -> None:
@@ -73,6 +78,8 @@ def bind_keys(layer: Layer, commands: "Commands") -> None:
     keys = {key: name for name, command in COMMANDS.items() for key in command.keys}
     if isinstance(layer, Tracks):
         keys |= {"Delete": "delete_here", "Backspace": "delete_here"}
+    if isinstance(layer, Labels):  # There, M is napari's key for a new label.
+        keys = {key: keys[key] for key in keys if key not in _PAINTING_KEYS} | {"M": "deselect"}
 
     def press(name: str) -> Callable[[Layer], None]:
         return lambda _: commands.run(name)
@@ -87,9 +94,13 @@ class Commands:
     n_changed = Signal(int)
 
     def __init__(
-        self, view: ResultView, review: Review, attempt: Callable[[Callable[[], Outcome]], None]
+        self,
+        view: ResultView,
+        review: Review,
+        brush: Brush,
+        attempt: Callable[[Callable[[], Outcome]], None],
     ) -> None:
-        self._view, self._attempt = view, attempt
+        self._view, self._brush, self._attempt = view, brush, attempt
         self._copied: Table | None = None
         self.lane = Lane(notify)
         self.n = 5
@@ -173,6 +184,24 @@ class Commands:
         edit = operations.set_parent(self._view.store, parents, self._some(), None)
         return edit or "The selected tracks have no parent."
 
+    def paint(self) -> Outcome:
+        self._brush.begin(cutting=False)
+        return "P is the brush, E the eraser, F fills, and M starts a new object."
+
+    def cut(self) -> Outcome:
+        self._brush.begin(cutting=True)
+        return "Draw a line right across the object."
+
+    def merge(self) -> Outcome:
+        view = self._view
+        if len(view.selected) < 2:
+            raise FastTrackError("select the objects to merge, the second with Shift and a click")
+        retoucher, sheet = view.outlines.retoucher(), view.outlines.sheet(view.frame)
+        view.outlines.show()
+        return retoucher.redraw(
+            sheet, painting.merge(retoucher.editor, sheet, view.selected), "Merge"
+        )
+
     def relink(self, parameters: Parameters | None = None) -> Outcome:
         correction = self._view.correction
         version = correction.version
@@ -193,6 +222,7 @@ class Commands:
 
     def deselect(self) -> Outcome:
         self._view.select(())
+        self._brush.put_down()
         return None
 
     def frame_back(self) -> Outcome:
@@ -214,8 +244,10 @@ class Commands:
         frames = np.full(len(ids), self._view.frame)
         taken = store.find(frames, ids) >= 0
         ids[taken] = store.next_id + np.arange(taken.sum())
-        rows = self._copied | {FRAME: frames, ID: ids, EDITED: np.full(len(ids), ADDED, object)}
-        edit = Edit(f"Paste {operations.listed(ids.tolist())} in frame {frames[0]}", added=rows)
+        label = f"Paste {operations.listed(ids.tolist())} in frame {frames[0]}"
+        edit = self._view.outlines.retoucher().paste(
+            self._copied | {ID: ids}, self._view.frame, label
+        )
         self._view.correction.perform(edit)
         self._view.select(ids)
         return edit.label

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels, Layer, Tracks
+from napari.layers import Layer, Tracks
 from napari.utils.notifications import show_warning
 from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
@@ -13,6 +13,7 @@ from qtpy.QtCore import QCoreApplication, QTimer
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.gui.compiling import compile_in_background
+from napari_fasttrack.gui.correct.brush import Brush
 from napari_fasttrack.gui.correct.commands import Commands, bind_keys
 from napari_fasttrack.gui.correct.differences import (
     NEW,
@@ -23,18 +24,14 @@ from napari_fasttrack.gui.correct.differences import (
 )
 from napari_fasttrack.gui.correct.picking import Picker
 from napari_fasttrack.gui.correct.review import Review
-from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.layer_data import features, points_data
 from napari_fasttrack.gui.results.layers import graph
 from napari_fasttrack.gui.results.view import Drawn, ResultView
-from napari_fasttrack.measurement.added_points import measured
-from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.editing import operations
 from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.editing.revision import revise
 from napari_fasttrack.tracks.editing.rows import placed
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take
-from napari_fasttrack.workflows.source import movie_of
 
 _POLL = 250
 """Milliseconds between looks at the layers. napari's features table changes them with no event."""
@@ -51,7 +48,8 @@ class Corrector:
         compile_in_background()
         self.view = view
         self.review = Review(view)
-        self.commands = Commands(view, self.review, self.attempt)
+        self.brush = Brush(view, self.read_layers)
+        self.commands = Commands(view, self.review, self.brush, self.attempt)
         self._picker = Picker(view)
         self._tracks: Tracks | None = None
         self._busy = self._changing = False
@@ -59,8 +57,8 @@ class Corrector:
         points.events.data.connect(self._points_changed)
         points.events.features.connect(self.read_layers)
         self._equip(points)
-        self._equip_tracks()
-        view.viewer.layers.events.inserted.connect(self._equip_tracks)
+        self._equip_new_layers()
+        view.viewer.layers.events.inserted.connect(self._equip_new_layers)
         view.leaving.connect(self.read_layers)
         view.closed.connect(self._close)
         self._timer = QTimer()
@@ -85,6 +83,9 @@ class Corrector:
         if self._changing or not self._listening():
             return
         points, tracks = view.layers.points, view.layers.tracks
+        with self._refusing():
+            for stroke in self.brush.strokes():
+                self._perform(stroke)
         with self._refusing(revert=True):
             if not np.array_equal(points.data, points_data(view.points.table, view.placement)):
                 self._take(view.points, points_version(view.points.table, points.data))
@@ -110,8 +111,11 @@ class Corrector:
         bind_keys(layer, self.commands)
         layer.mouse_drag_callbacks.append(self._picker.on_click)
 
-    def _equip_tracks(self) -> None:
-        tracks = self.view.layers.tracks
+    def _equip_new_layers(self) -> None:
+        tracks, outlines = self.view.layers.tracks, self.view.layers.outlines
+        if outlines is not None and outlines is not self.brush.layer:
+            self._equip(outlines)
+            self.brush.equip(outlines)
         if tracks is not None and tracks is not self._tracks:
             self._tracks = tracks
             self._equip(tracks)
@@ -139,7 +143,7 @@ class Corrector:
 
     def _take(self, drawn: Drawn, version: Version) -> None:
         """Make the edit that turns what was drawn into what a layer now holds."""
-        view, editor = self.view, self.view.correction.editor
+        view = self.view
         table, sources = version
         old, new = sources != NEW, take(table, sources == NEW)
         wanted, rows = take(table, old), drawn.rows[sources[old]]
@@ -148,9 +152,9 @@ class Corrector:
         for name, values in zip((X, Y), self._registered(wanted), strict=True):
             wanted[name] = np.where(still, view.store[name][rows], values)
         added = placed(new[FRAME], self._ids_for(new), *self._registered(new))
-        if len(added[ID]):
-            added = measured(added, editor, self._movie())
         edit = revise(view.store, np.delete(drawn.rows, sources[old]), rows, wanted, added)
+        if len(added[ID]):
+            edit = view.outlines.retoucher().on_blobs(edit, len(edit.added[ID]) - len(added[ID]))
         if edit and drawn is view.points:
             order = np.empty(len(sources), np.int64)
             order[old] = rows
@@ -195,14 +199,9 @@ class Corrector:
         return drift.from_raw_frames(table[FRAME], xs, ys) if drift else (xs, ys)
 
     def _check_frames(self, frames: Integers) -> None:
-        movie = self._movie() if len(frames) else None
+        movie = self.view.outlines.movie() if len(frames) and self.view.movie_layer else None
         if movie is not None and frames.max() >= len(movie):
             raise FastTrackError(f"there is no frame {frames.max()}: the last is {len(movie) - 1}")
-
-    def _movie(self) -> Movie | None:
-        layer = self.view.movie_layer
-        about = self.view.correction.editor.about
-        return movie_of(about, stack_of(layer)) if isinstance(layer, Image | Labels) else None
 
     @contextmanager
     def _refusing(self, *, revert: bool = False) -> Iterator[None]:
@@ -228,4 +227,6 @@ class Corrector:
         self.review.close()
         self.commands.lane.cancel()
         assert self.view.viewer is not None
-        self.view.viewer.layers.events.inserted.disconnect(self._equip_tracks)
+        self.view.viewer.layers.events.inserted.disconnect(self._equip_new_layers)
+        if self.brush.layer is not None:
+            self.brush.layer.editable = False

@@ -33,7 +33,8 @@ def tracking_of(data: Any, features: Any, graph: dict[int, list[int]] | None) ->
 def adopt(viewer: ViewerModel, layer: Tracks) -> None:
     """Show a copy of a layer that can be corrected, and hide the original."""
     tracking, origin = tracking_of(layer.data, layer.features, layer.graph), layer.data.tobytes()
-    correction = Correction(tracking, None, origin, layer.name)
-    show_result(viewer, correction, Placement.of(layer, 0), layer.name, None)
+    placement = Placement.of(layer, 0)
+    correction = Correction(tracking.with_units(placement.units()), None, origin, layer.name)
+    show_result(viewer, correction, placement, layer.name, None)
     layer.visible = False
     offer(viewer, origin)

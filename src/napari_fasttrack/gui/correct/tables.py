@@ -42,9 +42,9 @@ class _Model(QAbstractTableModel):
         if role != _ROLE.DisplayRole:
             return None
         value = list(self.columns.values())[index.column()][self.order[index.row()]]
-        return (
-            " ".join(value.split()) if isinstance(value, str) else "" if value < 0 else str(value)
-        )
+        if isinstance(value, str):
+            return " ".join(value.split())
+        return str(int(value)) if value >= 0 else ""
 
     def headerData(  # noqa: N802
         self, section: int, orientation: Qt.Orientation, role: int = _ROLE.DisplayRole
@@ -54,7 +54,7 @@ class _Model(QAbstractTableModel):
 
 
 class ListTable(QTableView):
-    """Sortable columns of text or of counts, where -1 is blank. It leaves the keys to the viewer.
+    """Sortable columns of text or of counts, where -1 or NaN is blank. It takes no keys.
 
     Parameters
     ----------
@@ -75,7 +75,9 @@ class ListTable(QTableView):
         across.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         for column in range(narrow):
             across.setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
-            across.resizeSection(column, 54)
+            across.resizeSection(
+                column, max(across.fontMetrics().horizontalAdvance(titles[column]) + 20, 54)
+            )
         down.hide()
         down.setDefaultSectionSize(22)
         self.setSortingEnabled(True)

@@ -70,7 +70,7 @@ class TracksTab(Tab):
     title = "Tracks"
 
     def __init__(self) -> None:
-        self.widget = self.table = ListTable(SUMMARY, self._clicked, narrow=0)
+        self.widget = self.table = ListTable(SUMMARY, self._clicked, narrow=len(SUMMARY))
         self.lane = Lane(notify)
         self._made_for: object = None
 
@@ -84,7 +84,8 @@ class TracksTab(Tab):
         editor = view.correction.editor
         if (state := (editor, editor.table_version)) != self._made_for:
             self._made_for, frozen, parents = state, editor.store.frozen(), dict(editor.parents)
-            self.lane.submit(lambda _: summarise_tracks(frozen, parents), self._show)
+            shape = editor.about.movie_shape
+            self.lane.submit(lambda _: summarise_tracks(frozen, parents, shape), self._show)
         self._point()
 
     def _show(self, summary: Table) -> None:

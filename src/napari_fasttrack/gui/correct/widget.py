@@ -25,7 +25,7 @@ from napari_fasttrack.tracks.editing.operations import listed
 
 _WELCOME = "Track a movie, or drop a result's folder onto the viewer, to correct its tracks."
 _HINT = "Click a track to select it; Shift adds one."
-_LEGEND = "Points made by hand: ■ added, ◆ moved, ▲ interpolated."
+_LEGEND = "Points made by hand: ■ added, ◆ moved, ▲ interpolated, ★ painted."
 _LAYOUT = (
     ("swap_onward", "swap_here"),
     ("split", "join", "fill_gap"),
@@ -33,6 +33,7 @@ _LAYOUT = (
     ("delete_ahead", "drop_short"),
     ("flip_here", "flip_onward"),
     ("set_parent", "clear_parent"),
+    ("paint", "cut", "merge"),
     ("change_id", "toggle_only"),
     ("undo", "redo", "relink"),
 )

@@ -8,12 +8,13 @@ from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.editing.rows import ADDED, INTERPOLATED, MOVED
+from napari_fasttrack.tracks.editing.rows import ADDED, INTERPOLATED, MOVED, PAINTED
 from napari_fasttrack.tracks.table import (
     AREA,
     EDITED,
     FRAME,
     ID,
+    OUTLINE,
     Table,
     X,
     Y,
@@ -28,7 +29,7 @@ MAX_TRACKS_NDIM = 4
 """napari's Tracks layer has time and at most three other axes."""
 MAX_ID = 9_999_999
 """napari's Tracks layer takes memory for every id up to the largest."""
-SYMBOLS = {ADDED: "square", MOVED: "diamond", INTERPOLATED: "triangle_up"}
+SYMBOLS = {ADDED: "square", MOVED: "diamond", INTERPOLATED: "triangle_up", PAINTED: "star"}
 
 
 class _ColorsById:
@@ -86,7 +87,7 @@ def read_ids(values: Any) -> Integers:
 def features(table: Table) -> Table:
     """Choose the columns to show, id first. Positions are the layer's own data."""
     first = {name: table[name] for name in (ID, EDITED) if name in table}
-    return first | {n: v for n, v in table.items() if n not in (X, Y, FRAME)}
+    return first | {n: v for n, v in table.items() if n not in (X, Y, FRAME, OUTLINE)}
 
 
 def symbols(table: Table) -> np.ndarray | str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from napari.components import ViewerModel
-from napari.layers import Layer, Points, Tracks, Vectors
+from napari.layers import Labels, Layer, Points, Tracks, Vectors
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.gui.layer_list import discard, guard_removals, keeping_selection
@@ -68,7 +68,7 @@ def graph(table: Table, parents: Parents) -> dict[int, list[int]]:
 
 
 class ResultLayers:
-    """A Points layer, a Tracks layer, and a Vectors layer while there are marks to draw."""
+    """Points, Tracks and perhaps Labels, and a Vectors layer while there are marks to draw."""
 
     def __init__(
         self, viewer: ViewerModel, placement: Placement, points: Points, owner: object
@@ -77,10 +77,9 @@ class ResultLayers:
         guard_removals(viewer)
         self.placement = placement
         self.points = points
-        self.tracks: Tracks | None = next(
-            (x for x in viewer.layers if isinstance(x, Tracks) and x.metadata.get(RESULT) is owner),
-            None,
-        )
+        own = [layer for layer in viewer.layers if layer.metadata.get(RESULT) is owner]
+        self.tracks: Tracks | None = next((x for x in own if isinstance(x, Tracks)), None)
+        self.outlines: Labels | None = next((x for x in own if isinstance(x, Labels)), None)
         self.vectors: Vectors | None = None
         self._tinted = False
         self.drawing = False
@@ -198,7 +197,7 @@ class ResultLayers:
     def follow_planes(self) -> None:
         """Keep the points in view along the axes between time and y, such as Z or channel."""
         between = slice(1, self.placement.ndim - 2)
-        for layer in (self.points, self.tracks):
+        for layer in (self.points, self.tracks, self.outlines):
             if layer is not None and self.placement.ndim > 3:
                 translate = np.array(layer.translate)
                 translate[between] = self._viewer.dims.point[-self.placement.ndim :][between]
@@ -206,16 +205,17 @@ class ResultLayers:
                     layer.translate = translate
 
     def activate(self, layer: Layer | None = None) -> None:
-        """Hand the keys to a layer; by default to the points, unless the tracks have them."""
+        """Hand the keys to a layer; by default to the points, unless another of ours has them."""
         layers = self._viewer.layers
-        if layer is None and (self.tracks is None or layers.selection.active is not self.tracks):
+        active = layers.selection.active
+        if layer is None and (active is None or active not in (self.tracks, self.outlines)):
             layer = self.points
         if layer is not None and layer in layers:
             layers.selection.active = layer
 
     def remove(self) -> None:
         """Take all the layers out of the viewer."""
-        for layer in (self.vectors, self.tracks, self.points):
+        for layer in (self.vectors, self.outlines, self.tracks, self.points):
             discard(self._viewer, layer)
 
     @contextmanager

@@ -19,12 +19,15 @@ from napari_fasttrack.gui.results.layers import (
     describe_tracks,
 )
 from napari_fasttrack.gui.results.marks import mark_segments, tail_segments
+from napari_fasttrack.gui.results.outlines import OutlineLayer
 from napari_fasttrack.gui.results.window import Window, Windows
+from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.editing.rows import placed
 from napari_fasttrack.tracks.editing.store import Store
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take, track_order
+from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
 
 _MOST_MARKED = 500
@@ -69,7 +72,9 @@ class ResultView:
         self.frame = 0
         self.movie_layer: Image | None = None
         self.viewer: ViewerModel | None = None
-        self._style: Style | None
+        self.outlines = OutlineLayer(self)
+        self._styles: dict[object, Style]
+        self._restyled = 0
         self.points: Drawn
         self.tracks: Drawn
         self.corrector: Any = None
@@ -93,7 +98,15 @@ class ResultView:
         """Return the layers for napari to create. Then call `attach`."""
         points = describe_points(self.points.table, self.placement, self.name, self)
         fits = fits_tracks_layer(self.tracks.table, self.placement)
-        return [self._describe_tracks(), points] if fits else [points]
+        outlines = [self.outlines.describe()] if self.outlines.are_stored else []
+        return [*outlines, self._describe_tracks(), points] if fits else [*outlines, points]
+
+    def snapshot(self) -> tuple[Tracking, Movie | None]:
+        """Return the result as it stands, with all that was done in its layers, and its movie."""
+        if self.corrector:
+            self.corrector.read_layers()
+        self.correction.flush()
+        return self.correction.editor.tracking(), self.outlines.movie()
 
     def attach(self, viewer: ViewerModel, points: Points) -> None:
         """Take charge of the layers, once they are in a viewer."""
@@ -118,6 +131,8 @@ class ResultView:
         if self.viewer is not None and self.layers.tracks not in self.viewer.layers:
             self.layers.tracks = None
         self.redraw()
+        if self.viewer is not None and self.outlines.are_stored:
+            self.outlines.show()
 
     def redraw(self) -> None:
         """Make the layers show the table."""
@@ -146,11 +161,25 @@ class ResultView:
         self.only_selected = only
         self.select(self.selected)
 
-    def set_style(self, style: Style | None) -> None:
-        """Colour and filter the rows by a measure, or not."""
-        if style is not None or self._style is not None:
-            self._style = style
+    def set_style(self, owner: object, style: Style | None) -> None:
+        """Colour and filter the rows by a measure, or not. Several owners' filters all apply."""
+        if self._styles.pop(owner, None) is not None or style is not None:
+            self._styles |= {} if style is None else {owner: style}
+            self._restyled += 1
             self._emphasise(in_napari=False)
+
+    def is_shown(self, rows: Integers) -> Booleans:
+        """Tell which rows of the store no filter hides. Newer rows await a new style."""
+        alone = self.only_selected and self.selected
+        shown = np.isin(self.store[ID][rows], self.selected) if alone else np.ones(len(rows), bool)
+        for style in self._styles.values():
+            shown &= style.shown.take(rows, mode="clip") | (rows >= len(style.shown))
+        return shown
+
+    def redraw_outlines(self, *, anyway: bool = False) -> None:
+        """Make the Labels layer show the table."""
+        alone = self.only_selected and tuple(self.selected)
+        self.outlines.redraw((self._restyled, alone), anyway=anyway)
 
     def set_marks(self, marks: set[str]) -> None:
         """Choose among "ids", "arrows", "head", "tail" and "body"."""
@@ -178,18 +207,14 @@ class ResultView:
 
     def visit(self, frame: int, x: float, y: float, ids: Sequence[int]) -> None:
         """Show a place of the table from near, and select those of some tracks that exist."""
-        row, drift = (
-            placed(*map(np.array, ([frame], [0], [x], [y]))),
-            self.correction.editor.about.drift,
-        )
-        row = drift.on_raw_frames(row) if drift else row
+        row = placed(*map(np.array, ([frame], [0], [x], [y])))
+        row = self.correction.editor.about.on_raw_frames(row)
         self.look_at(frame, row[X][0], row[Y][0], zoom=True)
         self.select(np.unique(self.store[ID][self.store.select(ids)]))
 
     def on_raw_frames(self, rows: Integers) -> Table:
         """Copy some rows, as they lie on the movie."""
-        table, drift = self.store.take(rows), self.correction.editor.about.drift
-        return drift.on_raw_frames(table) if drift else table
+        return self.correction.editor.about.on_raw_frames(self.store.take(rows))
 
     def follow_frame(self) -> None:
         """Keep up with the time slider, and with the length of the tails."""
@@ -217,7 +242,7 @@ class ResultView:
         self._drawn_store = self.store
         self.windows = Windows(self.store)
         self._foreign = pd.DataFrame()
-        self._style = None
+        self._styles = {}
         points, tracks = self._windows_around(None, None)
         self.points, self.tracks = self._points_in(points, ()), self._tracks_in(tracks)
 
@@ -298,18 +323,15 @@ class ResultView:
         chosen, shown, colors = self._appearance(self.tracks)
         self.layers.emphasise_tracks(chosen | (not self.selected), shown, colors)
         self._label()
+        self.redraw_outlines()
         if in_napari:
             self._select_points()
 
     def _appearance(self, drawn: Drawn) -> tuple[Booleans, Booleans, Floats | None]:
         """Say which rows are selected, which are shown, and their colours if not those of ids."""
-        chosen, style = np.isin(drawn.table[ID], self.selected), self._style
-        shown = chosen | (not (self.only_selected and self.selected))
-        if style is None:
-            return chosen, shown, None
-        rows = np.minimum(drawn.rows, len(style.shown) - 1)  # Newer rows await a new style.
-        shown &= style.shown[rows] | (rows < drawn.rows)
-        return chosen, shown, None if style.colors is None else style.colors[rows]
+        palettes = [style.colors for style in self._styles.values() if style.colors is not None]
+        colors = palettes[-1].take(drawn.rows, axis=0, mode="clip") if palettes else None
+        return np.isin(drawn.table[ID], self.selected), self.is_shown(drawn.rows), colors
 
     def _label(self) -> None:
         """Name the selected tracks, or all if asked. napari lays out even empty labels, slowly."""

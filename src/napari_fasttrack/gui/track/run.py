@@ -1,14 +1,14 @@
 """Tracking the whole movie from the widget, with progress and Cancel."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from magicgui.widgets import ProgressBar
+from magicgui.widgets import CheckBox, ProgressBar
 from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.notifications import show_error, show_warning
@@ -23,6 +23,7 @@ from napari_fasttrack.gui.docks import show_widget
 from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
 from napari_fasttrack.gui.results.showing import result_on, show_result
+from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.gui.track.drawing import REJECTED
 from napari_fasttrack.gui.track.source import movie_origin, movie_path
 from napari_fasttrack.gui.track.trial import Trial
@@ -31,9 +32,9 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.review.verdict import SOUND
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.correction import Correction
 from napari_fasttrack.workflows.storage import Origin, earlier_result, folder_for, last_changed
+from napari_fasttrack.workflows.teaching import painted_frames
 
 
 class Run:
@@ -63,7 +64,14 @@ class Run:
         self.reopen = button("Open the earlier result", self._reopen)
         self._idle = row(self.button, self.correct)
         self.correct.native.setStyleSheet("padding: 6px")
-        self.widget = column(self._idle, self._working, self.status, self.verdict, self.reopen)
+        self.keep = CheckBox(
+            text="Keep my corrections",
+            value=True,
+            tooltip="Carry what you have painted, added, deleted and linked over to the new tracks",
+        )
+        self.widget = column(
+            self._idle, self._working, self.keep, self.status, self.verdict, self.reopen
+        )
         self.showing = False
         """True while a new result's layers are being added."""
         self._set_state(None, "")
@@ -73,23 +81,26 @@ class Run:
         """Whether a run is going on, or still winding down."""
         return self._lane.busy
 
-    def start(self, tuning: Trial, parameters: Parameters) -> None:
-        """Track a movie in the background, save the result, and show it."""
+    def start(self, tuning: Trial, parameters: Parameters, channels: Sequence[Image]) -> None:
+        """Track a movie in the background, measure it in any channels, save it and show it."""
         layer = tuning.layer
         earlier = result_on(self._viewer, layer)
-        if earlier is not None and earlier.correction.editor.done and not self._confirm():
-            return
+        corrected = None
+        if earlier is not None and _is_corrected(earlier):
+            if self.keep.value and tuning.keeps_corrections:
+                corrected, _ = earlier.snapshot()
+            elif not self._confirm():
+                return
         version, origin = earlier and earlier.correction.version, movie_origin(layer)
         tuning.stop_guessing()
         units = tuning.placement.units()
-        job, path, name = tuning.job(parameters), movie_path(layer), layer.name
+        job, path, name = tuning.job(parameters, channels, corrected), movie_path(layer), layer.name
+        channel_names = tuple(one.name for one in channels)
         started = time.monotonic()
 
         def work(progress: Progress) -> Tracking:
-            tracking = job(progress)
-            return replace(
-                tracking, movie_path=path, units=units if units != Units() else tracking.units
-            )
+            tracking = replace(job(progress), movie_path=path, channel_layers=channel_names)
+            return tracking.with_units(units.over(tracking.units))
 
         def tracked(tracking: Tracking) -> None:
             now = result_on(self._viewer, layer)
@@ -135,6 +146,7 @@ class Run:
         if self._earlier is not None:
             self.reopen.text = f"Open its result of {last_changed(self._earlier):%Y-%m-%d %H:%M}"
         self.correct.native.setVisible(shown)
+        self.keep.native.setVisible(shown and isinstance(layer, Image))
         self.reopen.native.setVisible(self._earlier is not None)
 
     def cancel(self) -> None:
@@ -157,7 +169,7 @@ class Run:
         answer = QMessageBox.question(
             self.widget,
             "Track again?",
-            "You have corrected these tracks. Replace them with new ones?\n\n"
+            "You have made corrections that the new tracks will not have. Replace these tracks?\n\n"
             "The corrected result stays on disk, in an archive folder. To keep the corrections and "
             "only link again, use Linking > Relink instead.",
             buttons.Yes | buttons.No,
@@ -195,6 +207,11 @@ class Run:
     def _fail(self, error: Exception) -> None:
         self._set_state(None, describe(error))
         show_error(f"Tracking failed: {describe(error)}")
+
+
+def _is_corrected(view: ResultView) -> bool:
+    view.corrector.read_layers()
+    return bool(view.correction.editor.done or painted_frames(view.correction.editor))
 
 
 def _save(tracking: Tracking, origin: Origin, name: str) -> Stored | FastTrackError:

@@ -72,7 +72,7 @@ class DetectionSection:
     def show(self, shown: Shown) -> None:
         """Describe a frame's preview."""
         preview, parameters = shown.preview, shown.preview.setup.parameters
-        kept, areas = int(preview.objects.kept.sum()), preview.objects.outlines.areas
+        kept, areas = int(preview.objects.kept.sum()), preview.objects.traced.areas
         self.count.setText(
             f'Frame {preview.index}: &nbsp;<span style="color: {KEPT}">■</span> {kept:,} kept '
             f'&nbsp;<span style="color: {REJECTED}">■</span> {len(areas) - kept:,} rejected'

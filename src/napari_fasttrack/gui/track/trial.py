@@ -1,6 +1,6 @@
 """Trial tracks on a range of frames, for a movie or for a layer of precomputed detections."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from napari_fasttrack.gui.placement import Placement, stack_of
 from napari_fasttrack.gui.results.layer_data import read_points
 from napari_fasttrack.gui.track.preview_layers import PreviewLayers
 from napari_fasttrack.linking.pipeline import Linked, link_detections
+from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
@@ -50,6 +51,8 @@ class Trial:
     """With the number of detections in each trial track."""
     linking_estimated = Signal(dict)
     linking_status = Signal(str)
+    keeps_corrections = False
+    """Whether its `job` can."""
 
     def __init__(self, viewer: ViewerModel, layer: Layer, time_axis: int, length: int) -> None:
         self.layer, self.length = layer, length
@@ -67,8 +70,13 @@ class Trial:
         """Ask for a preview, in place of any that has not begun."""
         raise NotImplementedError
 
-    def job(self, parameters: Parameters) -> Callable[[Progress], Tracking]:
-        """Return the work of tracking the whole layer."""
+    def job(
+        self, parameters: Parameters, channels: Sequence[Layer], earlier: Tracking | None
+    ) -> Callable[[Progress], Tracking]:
+        """Return the work of tracking the whole layer.
+
+        It measures in some layers, if any are given, and keeps an earlier result's corrections.
+        """
         raise NotImplementedError
 
     def setup_for(self, parameters: Parameters) -> Setup | None:
@@ -136,9 +144,13 @@ class PrecomputedTrial(Trial):
             self._guessed = True
             self._guess(work)
 
-    def job(self, parameters: Parameters) -> Callable[[Progress], Tracking]:
-        objects = self._objects()
-        return lambda progress: link_precomputed(objects, parameters, progress=progress)
+    def job(
+        self, parameters: Parameters, channels: Sequence[Layer], earlier: Tracking | None
+    ) -> Callable[[Progress], Tracking]:
+        objects, stacks, measured = self._objects(), [*map(stack_of, channels)], None
+        if stacks and isinstance(objects, Movie):
+            measured = Channels(Movie(stacks[0], axes=",".join(objects.roles)), stacks)
+        return lambda progress: link_precomputed(objects, parameters, measured, progress=progress)
 
 
 def _positions(layer: Any) -> Any:

@@ -1,6 +1,6 @@
 """The live preview of one movie."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ from psygnal import Signal
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.errors import describe, sentence
 from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.track.drawing import draw_objects, draw_view, level_range
 from napari_fasttrack.gui.track.histogram import bin_counts
 from napari_fasttrack.gui.track.trial import GLIMPSE, Request, Trial, reporter
@@ -44,6 +45,7 @@ class Tuning(Trial):
 
     shown = Signal(Shown)
     detection_status = Signal(str)
+    keeps_corrections = True
 
     def __init__(self, viewer: ViewerModel, layer: ImageLayer, movie: Movie, picture: Any) -> None:
         super().__init__(viewer, layer, movie.time_axis, len(movie))
@@ -63,12 +65,15 @@ class Tuning(Trial):
     def busy(self) -> bool:
         return self._detecting.busy or super().busy
 
-    def job(self, parameters: Parameters) -> Callable[[Progress], Tracking]:
+    def job(
+        self, parameters: Parameters, channels: Sequence[ImageLayer], earlier: Tracking | None
+    ) -> Callable[[Progress], Tracking]:
         known, movie, picture = self.setup_for(parameters), self.movie, self.picture
+        stacks = [movie.stack if one is self.layer else stack_of(one) for one in channels]
 
         def work(progress: Progress) -> Tracking:
             setup = known or set_up(movie, parameters, picture, progress=progress)
-            return track_movie(movie, setup, progress=progress)
+            return track_movie(movie, setup, layers=stacks, earlier=earlier, progress=progress)
 
         return work
 

@@ -19,6 +19,7 @@ from napari_fasttrack.gui.placement import stack_of, unwrapped
 from napari_fasttrack.gui.results.display import DisplaySection
 from napari_fasttrack.gui.results.showing import result_on, view_of
 from napari_fasttrack.gui.track.background_section import BackgroundSection
+from napari_fasttrack.gui.track.channel_chooser import ChannelChooser
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.region_layer import KINDS, RegionLayer
 from napari_fasttrack.gui.track.run import Run
@@ -30,6 +31,7 @@ from napari_fasttrack.gui.track.source import (
     movie_path,
     trackable_layers,
 )
+from napari_fasttrack.gui.track.teach_section import TeachSection
 from napari_fasttrack.gui.track.trial import PrecomputedTrial, Request, Trial
 from napari_fasttrack.gui.track.tuning import Tuning
 from napari_fasttrack.movies.movie import Movie, suggest_axes
@@ -73,6 +75,8 @@ class TrackWidget(Dock):
         self.detection = DetectionSection(controls, self._request)
         self.linking = LinkingSection(controls, self._request, self._relink)
         self.background = BackgroundSection(viewer, controls, self._restart, self.save_background)
+        self.teach = TeachSection(viewer, controls, self.load)
+        self.channels = ChannelChooser(viewer)
         self.display = DisplaySection()
         self.shape_kind = ComboBox(choices=KINDS, tooltip="What the two buttons draw")
         self._color = form(controls.row("color"))
@@ -82,7 +86,9 @@ class TrackWidget(Dock):
             button("Save…", self._ask_to_save, "Save the parameters as a cfg.toml"),
             button("Reset", lambda: self.load(Parameters()), "Go back to the estimated values"),
         )
-        self._source = column(form(("Movie", self.movie)), self.axes.widget, self._color)
+        self._source = column(
+            form(("Movie", self.movie)), self.axes.widget, self._color, self.channels.widget
+        )
         self.fill(
             self._source,
             self.message,
@@ -128,6 +134,7 @@ class TrackWidget(Dock):
         self.run.cancel()
         self._watch(None)
         self.display.follow(None)
+        self.teach.follow(None)
         self._stop()
 
     def _lay_out_settings(self) -> QWidget:
@@ -136,12 +143,14 @@ class TrackWidget(Dock):
 
         self._detection_only = (
             self.detection.widget,
+            self.teach.widget,
             self.background.widget,
             fold(
                 "Outlines",
                 *rows(
                     "smoothing", "local_threshold", "fill_holes", "centre", "drop_border", "invert"
                 ),
+                *rows("keep_outlines"),
                 note("Morphology"),
                 *rows("morphology", "kernel_radius", "kernel_shape"),
             ),
@@ -190,7 +199,12 @@ class TrackWidget(Dock):
         if self.movie.value is not self._layer:
             self._open_movie()
         else:
-            self.background.refresh()
+            self._offer_layers()
+
+    def _offer_layers(self) -> None:
+        self.background.refresh()
+        self.channels.show(self._layer)
+        self.teach.source.reset_choices()
 
     def _open_movie(self) -> None:
         """Switch to the chosen layer, with the parameters that it had."""
@@ -251,7 +265,8 @@ class TrackWidget(Dock):
             part.setVisible(ready)
         self.run.widget.setVisible(ready or self.run.layer is not None)
         self._show_result()
-        self.background.refresh()
+        self._offer_layers()
+        self.teach.follow(self.tuning if isinstance(self.tuning, Tuning) else None)
         self._request()
 
     def _show_result(self) -> None:
@@ -321,7 +336,7 @@ class TrackWidget(Dock):
     def _track(self) -> None:
         self.controls.parameters()  # Raises if the controls contradict each other.
         assert self.tuning is not None
-        self.run.start(self.tuning, self._parameters)
+        self.run.start(self.tuning, self._parameters, self.channels.layers())
 
     def _relink(self) -> None:
         view = self._layer and result_on(self._viewer, self._layer)

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Bytes, Floats, Integers
 from napari_fasttrack.jit import kernel, part, summing
-from napari_fasttrack.tracks.outlines import fill
+from napari_fasttrack.tracks.contours import fill
 
 _X, _Y, _ANGLE, _MAJOR, _MINOR, _AREA, _PERIMETER, _INTENSITY = range(8)
 """The first columns of a blob and of an object, whose place is where it is expected."""

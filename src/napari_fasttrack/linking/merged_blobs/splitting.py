@@ -13,6 +13,7 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.assignment import Pairs, assign
 from napari_fasttrack.linking.costs import CostModel
+from napari_fasttrack.linking.drafts import Drafts
 from napari_fasttrack.linking.estimation import estimate_reach, stretch_of
 from napari_fasttrack.linking.merged_blobs.fitting import STATE, follow_frame
 from napari_fasttrack.measurement.regions import Regions
@@ -20,7 +21,7 @@ from napari_fasttrack.measurement.shape import shapes_of
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.sorting import ordered_by
-from napari_fasttrack.tracks.outlines import CHAIN, PIXELS, Chains
+from napari_fasttrack.tracks.contours import CHAIN, PIXELS, Chains
 from napari_fasttrack.tracks.table import (
     AREA,
     FRAME,
@@ -55,7 +56,7 @@ _USUAL_DEVIATIONS, _USUAL_SHARE = 3, 0.1
 
 
 def split_merged_blobs(
-    table: Table, chains: Chains, *, backward: bool, progress: Progress = silent
+    table: Table, chains: Chains, drafts: Drafts, *, backward: bool, progress: Progress = silent
 ) -> None:
     """Replace the rows of merged blobs with one for each object, marked in the column `SHARED`.
 
@@ -71,18 +72,24 @@ def split_merged_blobs(
     costs, count = CostModel(Parameters(max_distance=reach)), row_count(table)
     table[SHARED] = np.zeros(count, np.int64)
     for direction in (1, -1) if backward else (1,):
-        _sweep(table, chains, costs, direction, progress).insert()
+        _sweep(table, chains, drafts, costs, direction, progress).insert()
 
 
 def _sweep(
-    table: Table, chains: Chains, costs: CostModel, direction: int, progress: Progress
+    table: Table,
+    chains: Chains,
+    drafts: Drafts,
+    costs: CostModel,
+    direction: int,
+    progress: Progress,
 ) -> "_Parts":
     """Follow the objects forward (1) or backward (-1) in time, and collect the parts of blobs."""
     bounds = np.append(np.flatnonzero(np.diff(table[FRAME], prepend=-1)), row_count(table))
     pixels = pixel_counts(table)
     least = _FRAGMENT * float(np.median(pixels))
     # A blob has no more pixels than its estimate, and a part has at least one.
-    parts = _Parts(table, chains, _BLOCK + int(np.add.reduceat(pixels + 1, bounds[:-1]).max()))
+    room = _BLOCK + int(np.add.reduceat(pixels + 1, bounds[:-1]).max())
+    parts = _Parts(table, chains, drafts, room)
     frames = _frames(_blob_columns(table, pixels, direction), bounds.tolist(), direction)
     objects = np.empty((0, STATE))
     for done, (start, blobs) in enumerate(frames, 1):
@@ -140,8 +147,8 @@ def _frames(
 class _Parts:
     """The parts of split blobs, measured a block at a time and at last put into the table."""
 
-    def __init__(self, table: Table, chains: Chains, room: int) -> None:
-        self._table, self._chains = table, chains
+    def __init__(self, table: Table, chains: Chains, drafts: Drafts, room: int) -> None:
+        self._table, self._chains, self._drafts = table, chains, drafts
         self.buffers = np.empty((2, room), np.int64), np.empty((room, 4)), np.zeros(2, np.int64)
         """The `pixels`, `parts` and `used` that `follow_frame` fills."""
         self._measured: list[Table] = []
@@ -156,8 +163,9 @@ class _Parts:
         rows, sizes = rows.astype(np.int64), sizes.astype(np.int64)
         share = sizes / self._chains.heads[self._table[CHAIN][rows], PIXELS]
         areas = share * self._table[AREA][rows]
-        regions = Regions(xs, ys, np.r_[0, sizes.cumsum()], areas, perimeters)
-        self._measured.append(shapes_of(regions) | {INTENSITY: intensities})
+        regions = Regions(xs[: used[0]], ys[: used[0]], np.r_[0, sizes.cumsum()], areas, perimeters)
+        columns = shapes_of(regions) | {INTENSITY: intensities}
+        self._measured.append(columns | self._drafts.add(regions))
         self._hosts.append(rows)
         used[:] = 0
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.tracks.run_lengths import Codes
 from napari_fasttrack.tracks.table import FRAME, ID, Table
 
 Place = tuple[int, float, float]
@@ -32,6 +33,9 @@ class Edit:
     """Places that become marked as fine, and that cease to be."""
     automatic: bool = False
     """Whether a linker made it, so that it says nothing about what the user knows."""
+    outlines: Codes | None = None
+    """The new outlines of added rows, which take the next free keys. They are stored when the edit
+    is first made, and the history does not hold them."""
 
     @property
     def changes_rows(self) -> bool:

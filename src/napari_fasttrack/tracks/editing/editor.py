@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.tracks.calibration import calibrated
 from napari_fasttrack.tracks.editing.edit import Edit, History
 from napari_fasttrack.tracks.editing.parents import follow_rows
 from napari_fasttrack.tracks.editing.store import Applied, Store
@@ -35,8 +36,10 @@ class Editor:
         """Counts the changes of the rows and the parents."""
         self.about = replace(tracking, table={})
         """The parts of the result that edits do not change."""
+        self.outlines = tracking.outlines.beyond(tracking.table)
         for edit in self.edits:  # An id that undo can bring back is not free.
             self.store.next_id = max(self.store.next_id, int(np.max(edit.ids(), initial=-1)) + 1)
+            self.outlines = self.outlines.beyond(edit.removed).beyond(edit.added)
 
     def tracking(self) -> Tracking:
         """Copy the result as it now stands."""
@@ -47,18 +50,21 @@ class Editor:
             checked=frozenset(self.checked),
             notes=dict(self.notes),
             history=History(tuple(self.edits), self.done),
+            outlines=self.outlines,
         )
 
     def perform(self, edit: Edit) -> Step:
         """Make a new edit, after which nothing is left to redo."""
         mended = follow_rows(self.store, self.parents, edit)
-        rows = self.store.apply(edit)
+        rows = self._apply(edit)
+        if edit.outlines is not None:
+            self.outlines = self.outlines.extended(edit.outlines)
         before, after = self.parents, mended()
         moved = {child for child, _ in before.items() ^ after.items()}
         changes = {child: (before.get(child), after.get(child)) for child in sorted(moved)}
         edit = replace(edit, parents=changes | edit.parents)
         self._finish(edit)
-        self.edits[self.done :] = [edit]
+        self.edits[self.done :] = [replace(edit, outlines=None)]
         self.done += 1
         return Step(edit, rows, is_new=True)
 
@@ -76,7 +82,7 @@ class Editor:
 
     def _replay(self, edit: Edit, direction: int) -> Step:
         try:
-            rows = self.store.apply(edit)
+            rows = self._apply(edit)
         except FastTrackError as error:
             raise FastTrackError(
                 f"another program has changed these tracks since “{edit.label}”: {error}"
@@ -84,6 +90,9 @@ class Editor:
         self._finish(edit)
         self.done += direction
         return Step(edit, rows, is_new=False)
+
+    def _apply(self, edit: Edit) -> Applied:
+        return self.store.apply(replace(edit, added=calibrated(edit.added, self.about.units)))
 
     def _finish(self, edit: Edit) -> None:
         self.table_version += edit.changes_rows or bool(edit.parents)

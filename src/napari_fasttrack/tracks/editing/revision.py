@@ -8,7 +8,17 @@ from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.editing.operations import listed, relabelling
 from napari_fasttrack.tracks.editing.rows import moved
 from napari_fasttrack.tracks.editing.store import Store
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, blank_column, row_count, take
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    ID,
+    Table,
+    X,
+    Y,
+    blank_column,
+    row_count,
+    stacked,
+    take,
+)
 
 
 def replace_table(store: Store, table: Table) -> Edit:
@@ -49,10 +59,7 @@ def revise(store: Store, deleted: Integers, rows: Integers, wanted: Table, added
         label.capitalize(),
         removed=store.take(np.r_[deleted, rows[shifted]]),
         relabelled=relabelled,
-        added={
-            name: np.r_[values, added.get(name, blank_column(name, values.dtype, len(added[ID])))]
-            for name, values in arrived.items()
-        },
+        added=stacked(arrived, added),
     )
 
 

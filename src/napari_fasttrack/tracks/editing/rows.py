@@ -8,7 +8,10 @@ from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.tracks.table import (
     EDITED,
     FRAME,
+    HEADING,
     ID,
+    NO_OUTLINE,
+    OUTLINE,
     PARTS,
     SHAPE_COLUMNS,
     Table,
@@ -19,7 +22,7 @@ from napari_fasttrack.tracks.table import (
     take,
 )
 
-ADDED, MOVED, INTERPOLATED = "added", "moved", "interpolated"
+ADDED, MOVED, INTERPOLATED, PAINTED = "added", "moved", "interpolated", "painted"
 _DIRECTIONS = tuple(pose_columns(part)[2] for part in PARTS)
 
 
@@ -50,6 +53,14 @@ def flipped(table: Table) -> Table:
     return result | {name: (result[name] + math.pi) % math.tau for name in _DIRECTIONS}
 
 
+def facing(table: Table, headings: Floats) -> Table:
+    """Flip the rows that point away from some directions."""
+    is_reversed, turned = np.cos(table[HEADING] - headings) < 0, flipped(table)
+    return table | {
+        name: np.where(is_reversed, turned[name], table[name]) for name in SHAPE_COLUMNS
+    }
+
+
 def interpolated(before: Table, after: Table) -> Table:
     """Make the rows between pairs of detections. Directions turn the shorter way."""
     spans = after[FRAME] - before[FRAME]
@@ -64,4 +75,6 @@ def interpolated(before: Table, after: Table) -> Table:
                 table[name] = (values + share * turn) % math.tau
             else:
                 table[name] = values + share * change
+    if OUTLINE in table:
+        table[OUTLINE][:] = NO_OUTLINE
     return table | {FRAME: table[FRAME] + step, EDITED: np.full(len(gap), INTERPOLATED, object)}

@@ -1,0 +1,205 @@
+"""Plots of any measurement, tied to the viewer's selection, and filters by any."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox
+from napari.components import ViewerModel
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QLabel
+
+from napari_fasttrack.analysis.charts import HISTOGRAM, KINDS, OVER_TIME, SCATTER, Chart
+from napari_fasttrack.analysis.measures import TIME, Measure, Measures
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.gui.analyse.filters import RangeFilter
+from napari_fasttrack.gui.analyse.page import Page
+from napari_fasttrack.gui.parts import button, column, note, row, say, scrolling
+from napari_fasttrack.gui.results.view import ResultView, Style
+from napari_fasttrack.gui.track.source import layer_box
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.table import FRAME, ID, X, Y
+from napari_fasttrack.workflows.report import Report
+
+_PAUSE = 80
+"""Milliseconds without a change before the plot is drawn again, so that a slider stays fluid."""
+_MOST_SELECTED = 200
+"""Tracks that a click on a histogram selects."""
+
+
+class PlotsPage(Page):
+    """Follows the edits and the selection."""
+
+    title = "Plots"
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__(viewer, 260)
+        self.measures: Measures | None = None
+        self.chart: Chart | None = None
+        self.filters: list[RangeFilter] = []
+        self._shown = np.ones(0, bool)
+        self.kind = ComboBox(choices=KINDS, tooltip="The kind of plot")
+        self.of = ComboBox(
+            choices=[("of detections", False), ("of tracks", True)],
+            tooltip="Whether to plot and filter each detection, or each track by its mean",
+        )
+        self.y = layer_box(self._names, "The measurement to plot")
+        self.x = layer_box(self._names, "The measurement along the other axis")
+        self.family = CheckBox(text="Whole family", tooltip="Also the selected tracks' relatives")
+        self.add_button = button("Filter by this", self.add_filter, "Add a range slider for it")
+        self.delete_button = button("Delete hidden", self.delete_hidden, "One edit, to be undone")
+        self.kept, self._sliders, self._against = note(), column(), QLabel("against")
+        self._below = column(row(self.add_button, self.delete_button), self._sliders, self.kept)
+        self.widget = scrolling(
+            row(self.kind, self.of, self.family),
+            row(self.y, self._against, self.x),
+            self.text,
+            self._output,
+            self._below,
+        )
+        self._pause = QTimer(self.widget)
+        self._pause.setSingleShot(True)
+        self._pause.timeout.connect(self.plot)
+        for control in (self.kind, self.of, self.y, self.x, self.family):
+            control.changed.connect(self.plot)
+        self.canvas.mpl_connect("button_press_event", self._clicked)
+        self.plot()
+
+    def follow(self, view: ResultView | None) -> None:
+        if self.view is not None:
+            self.view.selection_changed.disconnect(self._plot_soon)
+        self.measures = self.chart = None
+        for one in list(self.filters):
+            self.remove_filter(one)
+        if self.view is not None and self.view.viewer is not None:
+            self.view.set_style(self, None)
+        super().follow(view)
+        if view is not None:
+            view.selection_changed.connect(self._plot_soon)
+            self.tracks_changed()
+
+    def tracks_changed(self) -> None:
+        assert self.view is not None
+        editor = self.view.correction.editor
+        tracking = replace(editor.about, table=editor.store.frozen(), parents=dict(editor.parents))
+        self.lane.cancel()
+        self.lane.submit(lambda _: Measures(tracking).prepared(), self._measured)
+
+    def add_filter(self) -> None:
+        """Add a slider for the measurement that is plotted."""
+        assert self.measures is not None
+        measure = Measure(self.y.value, self.of.value)
+        if measure not in [one.measure for one in self.filters]:
+            self.filters.append(
+                RangeFilter(measure, self.measures, self._filter, self.remove_filter)
+            )
+            layout = self._sliders.layout()
+            assert layout is not None
+            layout.addWidget(self.filters[-1].widget)
+
+    def remove_filter(self, one: RangeFilter) -> None:
+        """Take a slider away, and show what it hid."""
+        self.filters.remove(one)
+        one.widget.hide()
+        one.widget.deleteLater()
+        self._filter()
+
+    def delete_hidden(self) -> None:
+        """Delete what these filters hide, as one edit."""
+        view = self.result()
+        if self.measures is None or self.lane.busy:
+            raise FastTrackError("the filters are still catching up with the last edit; try again")
+        rows = self.measures.rows[~self._shown]
+        label = f"Delete {len(rows):,} filtered point{'s' * (len(rows) != 1)}"
+        view.corrector.attempt(lambda: Edit(label, removed=view.store.take(rows)))
+        for one in list(self.filters):  # Else they would go on to hide what is left of tracks.
+            self.remove_filter(one)
+
+    def plot(self) -> None:
+        """Draw what the controls ask for."""
+        kind, measures, view = self.kind.value, self.measures, self.view
+        for part in (self._against, self.x.native):
+            part.setVisible(kind == SCATTER)
+        self.family.native.setVisible(kind == OVER_TIME)
+        if measures is None or view is None:
+            self._set_state(None, "")
+            return
+        per_track = self.of.value and kind != OVER_TIME
+        names = (
+            {OVER_TIME: TIME, HISTOGRAM: self.y.value, SCATTER: self.x.value}[kind],
+            self.y.value,
+        )
+        across, up = (Measure(name, per_track) for name in names)
+        xs, ys = measures.values(across), measures.values(up)
+        chosen = np.isin(measures.ids, view.selected)
+        if self.family.value and kind == OVER_TIME:
+            chosen = measures.family(view.selected)
+        rows = np.flatnonzero(self._shown & ~np.isnan(xs + ys))
+        if per_track:
+            rows = rows[np.unique(measures.ids[rows], return_index=True)[1]]
+        columns = xs[rows], ys[rows], measures.ids[rows], measures.frames[rows], chosen[rows]
+        titles = measures.title(across), measures.title(up)
+        self.chart = chart = Chart(kind, titles, *columns, measures.tracking.parents)
+        report = Report({"points": len(rows)}, "", {"points": chart.table()}, chart.draw)
+        self._set_state(report, "Click in the plot to select in the viewer, or the reverse.")
+
+    def _names(self, _: Any) -> list[str]:
+        return self.measures.names if self.measures else []
+
+    def _measured(self, measures: Measures) -> None:
+        self.measures = measures
+        for box in (self.y, self.x):
+            with box.changed.blocked():
+                is_new = box.value not in measures.names
+                box.reset_choices()
+                if is_new:
+                    box.value = (
+                        "area" if box is self.x and "area" in box.choices else box.choices[0]
+                    )
+        self._filter()
+
+    def _filter(self) -> None:
+        measures, view = self.measures, self.view
+        if measures is None or view is None or view.viewer is None:
+            return
+        shown = self._shown = np.ones(len(measures.rows), bool)
+        for one in self.filters:
+            shown &= one.passes(measures)
+        in_store = np.ones(len(measures.tracking.table[ID]), bool)
+        in_store[measures.rows] = shown
+        view.set_style(self, None if shown.all() else Style(in_store, None))
+        self.delete_button.enabled = not shown.all()
+        tracks = np.count_nonzero(
+            np.bincount(np.searchsorted(measures.ids[measures.firsts], measures.ids[shown]))
+        )
+        say(
+            self.kept,
+            f"Shown: {shown.sum():,} of {len(shown):,} detections, "
+            f"in {tracks:,} of {len(measures.firsts):,} tracks.",
+        )
+        self._plot_soon()
+
+    def _plot_soon(self) -> None:
+        self._pause.start(_PAUSE)
+
+    def _clicked(self, event: Any) -> None:
+        """Select what was clicked and go to it, staying in this frame if any of it is there."""
+        chart, view = self.chart, self.view
+        if chart is None or view is None or event.inaxes is None:
+            return
+        points = chart.at(event.inaxes, event.xdata, event.ydata)
+        ids = np.unique(chart.ids[points])
+        if self.of.value and chart.kind != OVER_TIME:
+            rows = view.store.select(ids)
+        else:
+            rows = view.store.find(chart.frames[points], chart.ids[points])
+        if not len(rows := rows[rows >= 0]):
+            return
+        rows = rows[np.argsort(abs(view.store[FRAME][rows] - view.frame), kind="stable")]
+        nearest = view.on_raw_frames(rows[:1])
+        if not self.of.value:
+            rows = rows[view.store[FRAME][rows] == nearest[FRAME][0]]
+        view.look_at(int(nearest[FRAME][0]), nearest[X][0], nearest[Y][0], zoom=False)
+        extended = view.selected if "shift" in event.modifiers else []
+        view.select([*extended, *np.unique(view.store[ID][rows])[:_MOST_SELECTED]])
+        view.layers.activate()

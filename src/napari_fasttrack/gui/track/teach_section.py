@@ -1,0 +1,178 @@
+"""The part of the Track widget in which the detector is taught by example."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ProgressBar
+from napari.components import ViewerModel
+from napari.layers import Labels
+
+from napari_fasttrack.detection.learned.teaching import Examples
+from napari_fasttrack.errors import FastTrackError, describe, sentence
+from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.parts import button, fold, note, notify, row, say
+from napari_fasttrack.gui.placement import stack_of
+from napari_fasttrack.gui.results.showing import result_on
+from napari_fasttrack.gui.track.controls import Controls
+from napari_fasttrack.gui.track.example_layer import ExampleLayer
+from napari_fasttrack.gui.track.source import layer_box, trackable_layers
+from napari_fasttrack.gui.track.tuning import Tuning
+from napari_fasttrack.parallel import Progress
+from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.parameters.lesson import Lesson
+from napari_fasttrack.workflows.teaching import corrected_examples, examples_from, taught
+
+_HINT = (
+    "Correct some outlines in the result, and press Teach. It learns most from a frame, or a part "
+    "of one, that you mark once all its outlines are right."
+)
+_FROM_EXAMPLES = ("object_size", "invert", "min_area", "taught")
+"""The examples know these better than the controls do."""
+
+
+class TeachSection:
+    """Each press of Teach learns from all the examples that there then are.
+
+    Parameters
+    ----------
+    load
+        Called with the parameters that hold the lesson, or that no longer do.
+    """
+
+    def __init__(
+        self, viewer: ViewerModel, controls: Controls, load: Callable[[Parameters], None]
+    ) -> None:
+        self._viewer, self._controls, self._load = viewer, controls, load
+        self._tuning: Tuning | None = None
+        self.marks: ExampleLayer | None = None
+        self._made: Lesson | None = None
+        self._inherited: Lesson | None = None
+        """A lesson that came from a file. Its examples are gone, so teaching goes on from it."""
+        self.lane = Lane(self._fail, self._progress)
+        self.source = layer_box(self._sources, "The outlines to learn from")
+        self.button = button("Teach", self.teach, "Let the detector learn from the examples")
+        self.forget_button = button("Forget", self.forget, "Go back to the untaught detector")
+        self.mark_frame = button(
+            "Mark this frame",
+            lambda: self._marks().mark_frame(),
+            "All outlines in this frame are right",
+        )
+        self.mark_part = button(
+            "Mark a part…", lambda: self._marks().draw(), "Draw where all outlines are right"
+        )
+        self.bar, self.cancel_button = (
+            ProgressBar(min=0, max=1000),
+            button("Cancel teaching", self.cancel),
+        )
+        self._idle = row(self.button, self.forget_button)
+        self._working = row(self.bar, self.cancel_button)
+        self.status = note()
+        self.widget = fold(
+            "Teach by example",
+            ("Learn from", self.source),
+            row(self.mark_frame, self.mark_part),
+            self._idle,
+            self._working,
+            self.status,
+        )
+        self._say(_HINT)
+
+    def follow(self, tuning: Tuning | None) -> None:
+        """Turn to another preview. The marks stay for as long as the layer does."""
+        before, self._tuning = self._tuning, tuning
+        if before is None or tuning is None or before.layer is not tuning.layer:
+            self.lane.cancel()
+            marks, self.marks = self.marks, None
+            if marks is not None:
+                marks.close()
+            self._say(_HINT)
+        self.forget_button.enabled = self._controls.value("taught") is not None
+
+    def teach(self) -> None:
+        """Learn in the background."""
+        assert self._tuning is not None
+        movie, parameters, collect = (
+            self._tuning.movie,
+            self._controls.parameters(),
+            self._examples(),
+        )
+        if parameters.taught != self._made or parameters.taught is None:
+            self._inherited = parameters.taught
+        parameters = _without_lesson(parameters).replace(taught=self._inherited)
+
+        def work(progress: Progress) -> tuple[Parameters, Examples]:
+            examples = collect(progress)
+            return taught(movie, examples, parameters, progress=progress), examples
+
+        def done(outcome: tuple[Parameters, Examples]) -> None:
+            learnt, examples = outcome
+            self._made = learnt.taught
+            self._load(learnt)
+            count = sum(len(np.unique(labels[labels > 0])) for labels in examples.values())
+            self._say(
+                f"Learnt from {count:,} object{'s' * (count != 1)} in {len(examples)} "
+                f"frame{'s' * (len(examples) != 1)}. Look at other frames in the preview; then "
+                "press Track, or add examples and teach again."
+            )
+
+        self._say("Starting…", working=True)
+        self.lane.submit(work, done)
+
+    def forget(self) -> None:
+        """Drop the lesson."""
+        self._load(_without_lesson(self._controls.parameters()))
+        self._say(_HINT)
+
+    def cancel(self) -> None:
+        """Stop, and keep the detector as it was."""
+        self.lane.cancel()
+        self._say("Cancelled.")
+
+    def _sources(self, _: Any) -> list[tuple[str, Labels | None]]:
+        layers = (one for one in trackable_layers(self._viewer) if isinstance(one, Labels))
+        return [("the corrected result", None), *((layer.name, layer) for layer in layers)]
+
+    def _marks(self) -> ExampleLayer:
+        assert self._tuning is not None
+        if self.marks is None:
+            self.marks = ExampleLayer(
+                self._viewer, self._tuning.placement, self._tuning.movie.shape
+            )
+        return self.marks
+
+    def _examples(self) -> Callable[[Progress], Examples]:
+        """Take what must be read on this thread, and return the rest of the work."""
+        assert self._tuning is not None
+        movie, view = self._tuning.movie, result_on(self._viewer, self._tuning.layer)
+        marked = {n: mask for n, mask in self._marks().masks().items() if 0 <= n < len(movie)}
+        layer = self.source.value
+        if layer is None and view is not None:
+            view.corrector.read_layers()
+            examples = corrected_examples(view.outlines.retoucher(measuring=False), marked)
+            return lambda _: examples
+        if (layer := layer or self.source.choices[-1]) is None:
+            raise FastTrackError(
+                "there are no examples yet: track the movie and correct its outlines, or paint "
+                "objects into a new Labels layer"
+            )
+        return partial(examples_from, stack_of(layer), movie, marked=marked)
+
+    def _say(self, text: str, *, working: bool = False) -> None:
+        say(self.status, text)
+        self.bar.value = 0
+        self._idle.setVisible(not working)
+        self._working.setVisible(working)
+
+    def _progress(self, stage: str, done: int, total: int) -> None:
+        self.bar.value = 1000 * done // total
+        say(self.status, f"{stage}…")
+
+    def _fail(self, error: Exception) -> None:
+        self._say(f"{sentence(describe(error))}.")
+        notify(error)
+
+
+def _without_lesson(parameters: Parameters) -> Parameters:
+    return Parameters(**{n: v for n, v in given(parameters).items() if n not in _FROM_EXAMPLES})

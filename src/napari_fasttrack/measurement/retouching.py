@@ -1,0 +1,207 @@
+"""Plan the edits that give objects new outlines, which are then measured like any other."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from napari_fasttrack.arrays import Floats, Image, Integers
+from napari_fasttrack.detection.detector import Frame
+from napari_fasttrack.errors import FastTrackError, describe, warn
+from napari_fasttrack.measurement.brightness import channel_count
+from napari_fasttrack.measurement.drawn import measure_drawn
+from napari_fasttrack.measurement.finder import Objects, finder_of
+from napari_fasttrack.measurement.masks import Painter
+from napari_fasttrack.measurement.registry import is_measured
+from napari_fasttrack.movies.channels import Channels
+from napari_fasttrack.sorting import match_rows
+from napari_fasttrack.tracks.contours import pixels_of
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.editor import Editor
+from napari_fasttrack.tracks.editing.operations import listed
+from napari_fasttrack.tracks.editing.painting import NOBODY, Redrawn, Sheet
+from napari_fasttrack.tracks.editing.rows import ADDED, PAINTED, facing
+from napari_fasttrack.tracks.pixels import Pixels, at_places, joined
+from napari_fasttrack.tracks.run_lengths import encode
+from napari_fasttrack.tracks.table import (
+    CONFIDENCE,
+    EDITED,
+    FRAME,
+    HEADING,
+    ID,
+    NO_OUTLINE,
+    OUTLINE,
+    SHAPE_COLUMNS,
+    Table,
+    X,
+    Y,
+    blank_column,
+    row_count,
+    take,
+)
+
+
+class Retoucher:
+    """A result that is being edited, with its movie if that is at hand."""
+
+    def __init__(self, editor: Editor, channels: Channels | None) -> None:
+        self.editor, about = editor, editor.about
+        table = {name: editor.store[name] for name in editor.store.names}
+        if channels is not None:
+            shape = len(channels.movie), *channels.movie.shape
+            if shape != (about.movie_shape or shape) or table[FRAME].max(initial=0) >= shape[0]:
+                channels = None  # It is another movie.
+        self._channels, movie = channels, channels.movie if channels else None
+        self._finder = finder_of(about, movie)
+        self.painter = Painter(replace(about, table=table), movie)
+
+    def sheet(self, frame: int) -> Sheet:
+        """Return a frame's objects as they now are."""
+        editor, (length, *shape) = self.editor, self.painter.shape
+        if not 0 <= frame < length:
+            raise FastTrackError(f"there is no frame {frame}: the last is {length - 1}")
+        rows = editor.store.take(editor.store.select(None, frame, frame + 1))
+        return Sheet(frame, tuple(shape), rows, self.painter.pixels(frame, rows, editor.outlines))
+
+    def redraw(self, sheet: Sheet, redrawn: Redrawn, verb: str = "") -> Edit:
+        """Replace the rows of the objects that have changed. They keep their further columns."""
+        is_changed = np.isin(sheet.rows[ID], [*redrawn])
+        removed = take(sheet.rows, is_changed)
+        ids = np.array([one for one, places in redrawn.items() if len(places)], np.int64)
+        verb = verb or ("Paint" if len(ids) else "Erase")
+        label = f"{verb} {listed(sorted(redrawn)) if redrawn else 'nothing'} in frame {sheet.frame}"
+        if not len(ids):
+            return Edit(label, removed=removed)
+        source = match_rows([ids], [removed[ID]])
+        before = {
+            name: np.concatenate([values, blank_column(name, values.dtype, 1)])[source]
+            for name, values in removed.items()
+        }
+        pixels = at_places([redrawn[one] for one in ids.tolist()], sheet.shape[1])
+        neighbours = sheet.pixels.take(np.flatnonzero(~is_changed))
+        found = self._measure(sheet.frame, pixels, neighbours, self._read(sheet.frame))
+        added = facing(before | found, before[HEADING])
+        added |= {
+            FRAME: np.full(len(ids), sheet.frame),
+            ID: ids,
+            EDITED: np.full(len(ids), PAINTED, object),
+        }
+        added[OUTLINE] = self.editor.outlines.keys_for(len(ids))
+        return Edit(label, removed=removed, added=added, outlines=encode(pixels))
+
+    def paste(self, rows: Table, frame: int, label: str) -> Edit:
+        """Add copies of rows to a frame, with as much of their outlines as is free there."""
+        count = row_count(rows)
+        rows = rows | {FRAME: np.full(count, frame), EDITED: np.full(count, ADDED, object)}
+        if OUTLINE not in rows or frame >= self.painter.shape[0]:
+            return Edit(label, added=rows)
+        sheet, pixels = self.sheet(frame), self.editor.outlines.pixels(rows[OUTLINE])
+        pixels = _free(sheet, pixels)
+        kept, rows = np.flatnonzero(pixels.counts), rows | self._unmeasured(count)
+        if len(kept):
+            found = self._measure(frame, pixels.take(kept), sheet.pixels, self._read(frame))
+            for name in found.keys() - set(SHAPE_COLUMNS):
+                rows[name][kept] = found[name]
+        rows[OUTLINE] = np.where(pixels.counts, self.editor.outlines.keys_for(count), NO_OUTLINE)
+        return Edit(label, added=rows, outlines=encode(pixels))
+
+    def on_blobs(self, edit: Edit, first: int = 0) -> Edit:
+        """Give an edit's added rows, from `first` on, the blobs that they lie on, of any area.
+
+        A blob that already has a point is several objects in one, so a row on it stays as it is.
+        """
+        if self._finder is None or first == row_count(edit.added):
+            return edit
+        count, frames = row_count(edit.added), edit.added[FRAME]
+        table = {name: values.copy() for name, values in edit.added.items()}
+        outlined, parts = [], []
+        for number in np.unique(frames[first:]).tolist():
+            if number < self.painter.shape[0] and (frame := self._read(number)) is not None:
+                rows = np.flatnonzero(frames == number)
+                rows, pixels, found = self._blobs_under(frame, edit, rows[rows >= first])
+                for name, values in found.items():
+                    table.setdefault(name, np.full(count, np.nan))[rows] = values
+                outlined += rows.tolist()
+                parts.append(pixels)
+        if not (outlined and self.editor.about.keeps_outlines):
+            return replace(edit, added=table)
+        keys = table.setdefault(OUTLINE, np.full(count, NO_OUTLINE))
+        keys[outlined] = self.editor.outlines.keys_for(len(outlined))
+        return replace(edit, added=table, outlines=encode(joined(parts)))
+
+    def _blobs_under(
+        self, frame: Frame, edit: Edit, rows: Integers
+    ) -> tuple[Integers, Pixels, Table]:
+        """Return those of some added rows that lie on a free blob, its pixels and its columns."""
+        assert self._finder is not None
+        store, shape = self.editor.store, frame.pixels.shape
+        others = store.select(None, frame.number, frame.number + 1)
+        places = np.column_stack([np.r_[edit.added[c][rows], store[c][others]] for c in (X, Y)])
+        blobs = self._finder.find([frame._replace(channels=())])
+        under = np.array([_free_blob(blobs, places, i) for i in range(len(rows))], np.int64)
+        rows, under = rows[under >= 0], under[under >= 0]
+        pixels = pixels_of(blobs.traced.chains.heads[under], blobs.traced.chains.steps)
+        if not (len(rows) and self.editor.about.keeps_outlines):
+            names = blobs.table.keys() & set(store.names) - {FRAME}
+            return rows, pixels, {name: blobs.table[name][under] for name in names}
+        sheet = self.sheet(frame.number)
+        pixels = _free(
+            sheet, pixels if frame.transform is None else pixels.warped(frame.transform, shape)
+        )
+        kept = np.flatnonzero(pixels.counts)
+        pixels = pixels.take(kept)
+        found = self._measure(frame.number, pixels, sheet.pixels, frame) if len(kept) else {}
+        if CONFIDENCE in found.keys() & blobs.table.keys():  # This outline is the detector's.
+            found[CONFIDENCE] = blobs.table[CONFIDENCE][under[kept]]
+        return rows[kept], pixels, found
+
+    def _measure(
+        self, number: int, pixels: Pixels, neighbours: Pixels, frame: Frame | None
+    ) -> Table:
+        """Fill the measured columns that the table has; with NaN if it takes a missing movie."""
+        drift, names = self.editor.about.drift, self.editor.store.names
+        if channel_count(names) and not (frame and frame.channels):
+            warn("The brightness of this outline is not measured: its channels are not at hand")
+        transform = drift.at(number) if drift else None
+        found = measure_drawn(pixels, neighbours, transform, frame, self._finder)
+        return self._unmeasured(len(pixels)) | {n: v for n, v in found.items() if n in names}
+
+    def _unmeasured(self, count: int) -> Table:
+        """Blank our measurements but the shape. Another tool's of the same names are left alone."""
+        about, store = self.editor.about, self.editor.store
+        are_ours = about.keeps_outlines or about.background is not None
+        names = [name for name in store.names if are_ours and is_measured(name)]
+        return {name: np.full(count, np.nan) for name in names if name not in SHAPE_COLUMNS}
+
+    def _read(self, number: int) -> Frame | None:
+        wanted, drift = channel_count(self.editor.store.names), self.editor.about.drift
+        if self._channels is None or not (wanted or self._finder):
+            return None
+        try:
+            tracked, channels = self._channels.read(number)
+        except (FastTrackError, OSError) as error:
+            warn(f"The new point is not measured: {describe(error)}")
+            return None
+        # With another number of channels, there is no telling which is which.
+        channels = channels if len(channels) == wanted else ()
+        return Frame(number, tracked, drift.at(number) if drift else None, channels)
+
+
+def _free(sheet: Sheet, pixels: Pixels) -> Pixels:
+    """Leave out the pixels that some object has already."""
+    pixels = pixels.where(pixels.inside(sheet.shape))
+    return pixels.where(sheet.ids_at(pixels.places(sheet.shape[1])) == NOBODY)
+
+
+def _free_blob(blobs: Objects, places: Floats, index: int) -> int:
+    """Find the blob under one of some places; -1 if there is none, or another place is on it."""
+    others = np.delete(places, index, axis=0)
+    for blob, (contour, centre) in enumerate(zip(blobs.contours, blobs.centres, strict=True)):
+        if _covers(contour, places[index]):
+            is_taken = any(_covers(contour, at) or abs(at - centre).max() < 1 for at in others)
+            return -1 if is_taken else blob
+    return -1
+
+
+def _covers(contour: Image, place: Floats) -> bool:
+    return bool(cv2.pointPolygonTest(contour, np.rint(place).tolist(), measureDist=False) >= 0)

@@ -1,0 +1,112 @@
+"""The pictures in which objects are measured: every channel of a movie, whichever is tracked."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_fasttrack.arrays import Image
+from napari_fasttrack.movies.movie import Movie, to_grey
+from napari_fasttrack.movies.stack import Loader, LostFrameError, Stack
+
+_MOST_UNNAMED = 16
+"""An axis that the file does not name is not taken for channels if it is longer than this."""
+_COLOURS = ("red", "green", "blue")
+
+
+class Pictures(NamedTuple):
+    """One frame, as (Y, X) arrays of raw values."""
+
+    tracked: Image
+    channels: Sequence[Image] = ()
+
+
+class Channels:
+    """A movie's channels: those along an axis, its colours, or else the movie alone.
+
+    Parameters
+    ----------
+    movie
+        As it is tracked.
+    layers
+        Where the channels are separate stacks of one shape: all of them in order.
+    """
+
+    def __init__(self, movie: Movie, layers: Sequence[Stack] = ()) -> None:
+        self.movie = movie
+        axes = ",".join(movie.roles)
+        self._views = [view for one in layers or [movie.stack] for view in _views_of(one, axes)]
+        self._are_colours = len(layers) < 2 and self._views[0].color != "grey"
+
+    def __len__(self) -> int:
+        return len(self._views)
+
+    def read(self, frame: int) -> Pictures:
+        """Read one frame."""
+        return self._with_channels(frame, partial(self.movie.frame, frame))
+
+    def loaders(self, frames: Sequence[int]) -> Iterator[Callable[[], Pictures]]:
+        """Go through frames in order, as `Movie.loaders` does."""
+        if self._are_colours and len(self.movie.roles) == 1:  # One decoding serves them all.
+            loaders = self.movie.stack.loaders(frames, grey=False)
+            return (partial(self._in_colours, load) for load in loaders)
+        numbered = zip(frames, self.movie.loaders(frames), strict=True)
+        return (partial(self._with_channels, *one) for one in numbered)
+
+    def _with_channels(self, frame: int, load: Loader) -> Pictures:
+        tracked, movie = load(), self.movie
+
+        def is_tracked(view: Movie) -> bool:
+            is_same = view.stack is movie.stack and view.roles == movie.roles
+            return is_same and (view.color == movie.color or not view.stack.rgb)
+
+        channels = [tracked if is_tracked(view) else view.frame(frame) for view in self._views]
+        return Pictures(tracked, channels)
+
+    def _in_colours(self, load: Loader) -> Pictures:
+        picture = load()
+        colours = [picture[..., index] for index in range(len(_COLOURS))]
+        return Pictures(to_grey(picture, self.movie.color), colours)
+
+
+def is_alike(first: Stack, second: Stack) -> bool:
+    """Tell whether two stacks have the same axes, colour aside, as channels of one movie do."""
+    return first.shape[: first.ndim - first.rgb] == second.shape[: second.ndim - second.rgb]
+
+
+def channel_axis(stack: Stack, roles: Sequence[str]) -> int | None:
+    """Find the axis that is named C, or else the last short one without a name that is indexed."""
+    if "C" in stack.labels and roles[stack.labels.index("C")] != "t":
+        return stack.labels.index("C")
+    names = stack.labels or "?" * len(roles)
+    axes = [
+        axis
+        for axis, (name, role, size) in enumerate(zip(names, roles, stack.leading, strict=True))
+        if name == "?" and role.isdecimal() and 1 < size <= _MOST_UNNAMED
+    ]
+    return axes[-1] if axes else None
+
+
+def _views_of(stack: Stack, axes: str) -> list[Movie]:
+    roles = axes.split(",")
+    choices = [roles]
+    if (axis := channel_axis(stack, roles)) is not None:
+        choices = [[*roles[:axis], str(k), *roles[axis + 1 :]] for k in range(stack.leading[axis])]
+    colours = _COLOURS if _shows_colour(stack) else ("grey",)
+    return [Movie(stack, axes=",".join(one), color=name) for one in choices for name in colours]
+
+
+def _shows_colour(stack: Stack) -> bool:
+    """Tell a movie in colour from a grey one that is stored as RGB, as most videos are."""
+    if not stack.rgb:
+        return False
+    for index in ((0,) * len(stack.leading), tuple(size // 2 for size in stack.leading)):
+        with suppress(LostFrameError):
+            picture = stack.picture(index)
+            # Decoding can tint a grey video evenly, by a level or two.
+            tints = np.diff(picture[..., : len(_COLOURS)].astype(np.float32), axis=-1)
+            if np.ptp(tints, axis=(0, 1)).max() > (2 if picture.dtype.kind == "u" else 0):
+                return True
+    return False

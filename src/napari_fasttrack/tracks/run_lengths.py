@@ -1,0 +1,117 @@
+"""Objects' pixels as run lengths, which take about two bytes for each row of pixels.
+
+An object's code is a list of whole numbers: the left, the top and the width of its bounding box,
+and then in turn how many of the box's pixels to skip and how many to take, row after row. A number
+is written seven bits to a byte, the lowest first, with the eighth bit set in all but its last byte.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_fasttrack.arrays import Bytes, Integers
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.jit import kernel, part
+from napari_fasttrack.tracks.pixels import Pixels
+
+_BITS, _MORE = 7, 0x80
+_LONGEST_NUMBER = 5
+"""Bytes, which hold more than any frame has pixels."""
+_MOST_PIXELS = 2**28
+"""As many as the largest frame has. A code that claims more is damaged."""
+
+
+class Codes(NamedTuple):
+    """The codes of some objects, one after the other."""
+
+    sizes: Integers
+    """In bytes. An object without pixels has none."""
+    data: Bytes
+
+
+def encode(pixels: Pixels) -> Codes:
+    """Write down objects whose coordinates are not negative."""
+    sizes = np.zeros(len(pixels), np.int64)
+    # Room that is never written to takes no memory.
+    data = np.empty(_LONGEST_NUMBER * (2 * len(pixels.xs) + 3 * len(pixels)), np.uint8)
+    used = _encode(pixels.xs, pixels.ys, pixels.bounds, sizes, data)
+    return Codes(sizes, data[:used].copy())
+
+
+def decode(data: Bytes, starts: Integers, sizes: Integers) -> Pixels:
+    """Read the objects whose codes begin at some places."""
+    bounds, nothing = np.zeros(len(starts) + 1, np.int64), np.empty(0, np.int64)
+    _decode(data, starts, sizes, bounds, nothing, nothing)
+    if bounds[-1] > _MOST_PIXELS:
+        raise FastTrackError("the stored outlines are damaged: they hold more pixels than a frame")
+    xs, ys = np.empty((2, bounds[-1]), np.int64)
+    _decode(data, starts, sizes, bounds, xs, ys)
+    return Pixels(xs, ys, bounds)
+
+
+@kernel
+def _encode(xs: Integers, ys: Integers, bounds: Integers, sizes: Integers, data: Bytes) -> int:
+    used = 0
+    for one in range(len(sizes)):
+        first, stop, start = bounds[one], bounds[one + 1], used
+        if first == stop:
+            continue
+        left = right = xs[first]
+        for i in range(first, stop):
+            left, right = min(left, xs[np.uint64(i)]), max(right, xs[np.uint64(i)])
+        top, width = ys[first], right - left + 1
+        for number in (left, top, width):
+            used = _write(data, used, number)
+        run_start = run_end = xs[first] - left
+        used = _write(data, used, run_start)
+        for i in range(first, stop):
+            place = (ys[np.uint64(i)] - top) * width + xs[np.uint64(i)] - left
+            if place > run_end:
+                used = _write(data, _write(data, used, run_end - run_start), place - run_end)
+                run_start = place
+            run_end = place + 1
+        used = _write(data, used, run_end - run_start)
+        sizes[one] = used - start
+    return used
+
+
+@kernel
+def _decode(
+    data: Bytes, starts: Integers, sizes: Integers, bounds: Integers, xs: Integers, ys: Integers
+) -> None:
+    """Count the pixels into `bounds`, and list them too if `xs` and `ys` are not empty."""
+    count = 0
+    for one in range(len(starts)):
+        at, end, place = starts[one], starts[one] + sizes[one], 0
+        left, at = _read(data, at, end)
+        top, at = _read(data, at, end)
+        width, at = _read(data, at, end)
+        while at < end and width > 0 and count <= _MOST_PIXELS:
+            skipped, at = _read(data, at, end)
+            taken, at = _read(data, at, end)
+            y, x = divmod(place + skipped, width)
+            for i in range(count, min(count + taken, len(xs))):
+                xs[i], ys[i] = left + x, top + y
+                x, y = (x + 1, y) if x + 1 < width else (0, y + 1)
+            place, count = place + skipped + taken, count + taken
+        bounds[one + 1] = count
+
+
+@part
+def _write(data: Bytes, at: int, number: int) -> int:
+    while number >= _MORE:
+        data[at] = number & (_MORE - 1) | _MORE
+        at, number = at + 1, number >> _BITS
+    data[at] = number
+    return at + 1
+
+
+@part
+def _read(data: Bytes, at: int, end: int) -> tuple[int, int]:
+    """Return a number, and where the next begins. It never reads beyond `end`."""
+    number = 0
+    for i in range(min(end - at, _LONGEST_NUMBER)):
+        number |= (data[at + i] & (_MORE - 1)) << (_BITS * i)
+        if data[at + i] < _MORE:
+            return number, at + i + 1
+    return 0, end

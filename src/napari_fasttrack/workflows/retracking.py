@@ -1,0 +1,166 @@
+"""Track a movie again, keeping what the user has corrected."""
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from napari_fasttrack.detection.detector import Frame
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.linking.corrections import Corrections
+from napari_fasttrack.measurement.drawn import measure_drawn
+from napari_fasttrack.measurement.finder import ObjectFinder
+from napari_fasttrack.measurement.masks import extent
+from napari_fasttrack.movies.channels import Channels
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.stack import LostFrameError
+from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.tracks.calibration import uncalibrated
+from napari_fasttrack.tracks.detections import Detections
+from napari_fasttrack.tracks.drift import Drift
+from napari_fasttrack.tracks.editing.edit import Edit, History
+from napari_fasttrack.tracks.editing.editor import Editor
+from napari_fasttrack.tracks.editing.rows import INTERPOLATED, PAINTED, moved
+from napari_fasttrack.tracks.outlines import keys_of
+from napari_fasttrack.tracks.pixels import joined
+from napari_fasttrack.tracks.run_lengths import encode
+from napari_fasttrack.tracks.table import (
+    CONFIDENCE,
+    EDITED,
+    FRAME,
+    ID,
+    NO_OUTLINE,
+    OUTLINE,
+    SHAPE_COLUMNS,
+    UNEDITED,
+    Table,
+    X,
+    Y,
+    row_count,
+    rows_in,
+    stacked,
+    take,
+    without,
+)
+from napari_fasttrack.tracks.tracking import Tracking
+
+_MOST_UNDONE_ROWS = 400_000
+"""A new run is a step of the history if its table and the last have no more rows than this. The
+history holds both, at about 400 bytes a row, and is read whenever the result is opened."""
+
+
+def corrections_of(earlier: Tracking, movie: Movie) -> Corrections:
+    """Check that a result is of this movie, as far as can be told, and read its corrections."""
+    length, *shape = extent(earlier, None)
+    is_sized = earlier.movie_shape is not None or earlier.background is not None
+    if length > len(movie) or (is_sized and tuple(shape) != movie.shape):
+        raise FastTrackError(
+            f"the corrections are of a movie of {length} frames of {shape[1]}×{shape[0]} px, "
+            f"and this one has {len(movie)} of {movie.shape[1]}×{movie.shape[0]}"
+        )
+    return Corrections(earlier)
+
+
+def on_raw_frames(detections: Detections) -> Table:
+    """Return the table as `Corrections` takes it."""
+    table, drift = detections.table, detections.drift
+    return drift.on_raw_frames(table) if drift else table
+
+
+def with_hand_made(
+    detections: Detections, corrections: Corrections, finder: ObjectFinder, channels: Channels
+) -> Detections:
+    """Put the user's own objects in place of the detections there, and drop the deleted ones.
+
+    A detection that a painted object covers in part keeps the rest, if that is most of it.
+    """
+    table = take(detections.table, ~corrections.superseded(on_raw_frames(detections)))
+    hand_made, outlines, drift = corrections.hand_made, detections.outlines, detections.drift
+    gone, parts = np.zeros(row_count(table), bool), []
+    for frame in np.unique(hand_made[FRAME]).tolist():
+        rows, own = rows_in(table, frame), take(hand_made, rows_in(hand_made, frame))
+        drawn = corrections.earlier.outlines.pixels(keys_of(own))
+        found = outlines.pixels(keys_of(table)[rows])
+        covered = drawn.image(channels.movie.shape, np.ones(len(drawn), bool))
+        free = found.where(~covered[found.ys, found.xs])
+        gone[rows] = free.counts < found.counts
+        trimmed = np.flatnonzero(gone[rows] & (2 * free.counts > found.counts))
+        outlined = np.flatnonzero(drawn.counts)
+        pixels = joined([drawn.take(outlined), free.take(trimmed)])
+        bare = take(own, drawn.counts == 0)
+        parts.append(_in_place(bare, {name: bare[name] for name in (*SHAPE_COLUMNS, FRAME)}, drift))
+        if not len(pixels):
+            continue
+        transform = drift.at(frame) if drift else None
+        try:
+            tracked, measured = channels.read(frame)
+            picture = Frame(frame, tracked, transform, measured)
+        except LostFrameError:
+            picture = None
+        neighbours = found.take(np.flatnonzero(~gone[rows]))
+        columns = measure_drawn(pixels, neighbours, transform, picture, finder)
+        columns = {name: values for name, values in columns.items() if name in table}
+        columns |= {FRAME: np.full(len(pixels), frame), OUTLINE: outlines.keys_for(len(pixels))}
+        outlines = outlines.extended(encode(pixels))
+        parts.append(_in_place(take(own, outlined), take(columns, slice(len(outlined))), drift))
+        rest = without(take(columns, slice(len(outlined), None)), CONFIDENCE)
+        parts.append(take(table, rows.start + trimmed) | rest)
+    table = stacked(take(table, ~gone), reduce(stacked, parts, take(table, slice(0))))
+    return replace(detections, table=take(table, ordered_by(table[FRAME])), outlines=outlines)
+
+
+def _in_place(own: Table, columns: Table, drift: Drift | None) -> Table:
+    """Give hand-made rows new columns, but leave the points where the user has put them."""
+    xs, ys = drift.from_raw_frames(own[FRAME], own[X], own[Y]) if drift else (own[X], own[Y])
+    follows = (own[EDITED] == PAINTED) & (keys_of(columns) != NO_OUTLINE)
+    xs, ys = np.where(follows, columns[X], xs), np.where(follows, columns[Y], ys)
+    return moved(columns, xs, ys) | {EDITED: own[EDITED]}
+
+
+def with_choices(tracking: Tracking, corrections: Corrections) -> Tracking:
+    """Give new tracks their earlier ids, and the parents and directions that the user chose."""
+    table, earlier = tracking.table, corrections.earlier
+    if EDITED in table:  # What the user has deleted must not come back by interpolation.
+        filled = np.flatnonzero(table[EDITED] == INTERPOLATED)
+        unwanted = filled[corrections.superseded(tracking.on_raw_frames(take(table, filled)))]
+        table = take(table, np.delete(np.arange(row_count(table)), unwanted))
+    raw = tracking.on_raw_frames(table)
+    names = corrections.ids(raw, Editor(earlier).store.next_id)
+    parents = corrections.parents(raw, tracking.parents)
+    parents = {int(names[c]): int(names[p]) for c, p in parents.items() if min(c, p) >= 0}
+    table = corrections.with_flips(table, raw) | {ID: names[table[ID]]}
+    if EDITED in table and (table[EDITED] == UNEDITED).all():
+        del table[EDITED]
+    return replace(tracking, parents=parents, notes=earlier.notes).with_table(table)
+
+
+def with_history(tracking: Tracking, earlier: Tracking) -> Tracking:
+    """Make a new run one more step of the earlier result's history, where that can be done."""
+    drifts = [one.drift and one.drift.transforms.tobytes() for one in (tracking, earlier)]
+    obstacle = "it is registered differently" if drifts[0] != drifts[1] else ""
+    if row_count(tracking.table) + row_count(earlier.table) > _MOST_UNDONE_ROWS:
+        obstacle = "it has too many rows"
+    if obstacle:
+        problem = f"your corrections were kept, but this run cannot be undone, since {obstacle}"
+        return replace(tracking, problems=(*tracking.problems, problem))
+    old = Editor(earlier).outlines
+    table = dict(tracking.table)
+    if OUTLINE in table:
+        table[OUTLINE] = np.where(table[OUTLINE], table[OUTLINE] + old.next_key, NO_OUTLINE)
+    before, after = earlier.parents, tracking.parents
+    changed = sorted({child for child, _ in before.items() ^ after.items()})
+    step = Edit(
+        "Track again",
+        removed=uncalibrated(earlier.table),
+        added=uncalibrated(table),
+        parents={child: (before.get(child), after.get(child)) for child in changed},
+        automatic=True,
+    )
+    edits = (*earlier.history.edits[: earlier.history.done], step)
+    return replace(
+        tracking,
+        table=table,
+        outlines=old.followed_by(tracking.outlines),
+        checked=earlier.checked,
+        history=History(edits, len(edits)),
+    )
