@@ -111,6 +111,6 @@ def test_they_stay_with_their_rows_when_fasttrack_or_pandas_changes_the_table(la
     with closing(sqlite3.connect(folder / "tracking.db")) as db, db:
         db.execute("UPDATE tracking SET id = id + 10 WHERE imageNumber > 1")
     result = ft.read_result(folder)
-    result.table.drop(index=result.table.index[result.table.label == 2], inplace=True)
+    result.table["id"] += 5
     result.save(folder)
-    assert_same_objects(all_labels(ft.read_result(folder), 4), labels * (labels != 2))
+    assert_same_objects(all_labels(ft.read_result(folder), 4), labels)

@@ -26,7 +26,7 @@ def test_tracks_are_imported_onto_the_movie_corrected_and_exported(
 ):
     ft.export(ft.track(discs(), DISCS), source := tmp_path / "in" / file, name)
     viewer.open(source, plugin="napari-fasttrack")
-    assert names(viewer) == ["a", "a tracks", "a points"]
+    assert names(viewer) == ["a", *["a outlines"] * (name == "ctc"), "a tracks", "a points"]
     np.testing.assert_array_equal(viewer.layers[-1].scale, movie.scale)
     widget, (view,) = open_widget(viewer, "Export"), results_in(viewer)
     with pytest.warns(ft.FastTrackWarning, match="Your corrections are kept in"):

@@ -35,7 +35,7 @@ def count_calls(monkeypatch, name):
 
 
 def test_every_parameter_has_a_control(widget):
-    drawn_or_browsed = {"axes", "background_file", "region_shapes"}
+    drawn_or_browsed = {"axes", "background_file", "region_shapes", "taught"}
     assert widget.controls.widgets.keys() == SPECS.keys() - drawn_or_browsed
 
 
@@ -181,3 +181,9 @@ def test_costs_relink_without_detecting_again(viewer, widget, qtbot, monkeypatch
     assert widget.linking.summary.text().startswith("10 tracks")
     assert len(set(viewer.layers["preview: tracks"].data[:, 0])) == 10
     assert len(detected) == 1
+
+
+def test_a_closed_widget_takes_up_no_further_movie(viewer, widget):
+    viewer.window.remove_dock_widget(widget)
+    viewer.add_image(discs(), name="b")
+    assert widget.tuning is None

@@ -51,7 +51,7 @@ def test_with_no_movie_the_sample_is_offered(viewer, widget, qtbot):
     assert "Open a movie" in widget.message.text()
     press(widget, "Open the sample movie")
     track(qtbot, widget)
-    assert names(viewer) == ["fish", "fish tracks", "fish points"]
+    assert names(viewer) == ["fish", "fish outlines", "fish tracks", "fish points"]
 
 
 def test_a_single_image_gets_a_message(viewer, widget):
@@ -118,7 +118,7 @@ def test_further_axes(viewer, widget, qtbot, order, roles, second):
     for box, role in reversed(list(zip(widget.axes.boxes, roles, strict=True))):
         box.value = role
     track(qtbot, widget)
-    assert names(viewer) == ["a", f"a {second}", "a points"]
+    assert names(viewer) == ["a", "a outlines", f"a {second}", "a points"]
     assert_points_on_discs(points := viewer.layers["a points"])
     for channel in (0, 1):
         viewer.dims.set_point([order.index("t"), order.index("c")], [7, channel])
@@ -131,7 +131,7 @@ def test_scale_offset_and_units_carry_over_on_screen(viewer, widget, qtbot):
     for box in widget.display.boxes.values():
         box.value = True
     track(qtbot, widget)
-    assert names(viewer) == ["a", "a tracks", "a marks", "a points"]
+    assert names(viewer) == ["a", "a outlines", "a tracks", "a marks", "a points"]
     for layer in viewer.layers:
         assert layer.units == movie.units[-layer.ndim :]
     viewer.dims.set_point(0, 10 + 2 * 6)
@@ -159,7 +159,7 @@ def test_a_registered_result_is_drawn_on_the_raw_movie(viewer, widget, qtbot):
 
 def test_running_again_updates_the_same_layers_with_the_same_colours(viewer, widget, qtbot):
     def colours():
-        _, tracks, points = viewer.layers
+        *_, tracks, points = viewer.layers
         by_id = dict(zip(points.features.id, map(tuple, points.face_color), strict=True))
         np.testing.assert_allclose(
             [by_id[one] for one in tracks.features.id], tracks.track_colors, atol=1e-6
@@ -181,6 +181,9 @@ def test_corrections_are_not_discarded_unasked(viewer, widget, qtbot, monkeypatc
     track(qtbot, widget)
     points = viewer.layers["a points"]
     points.remove([0])
+    track(qtbot, widget)
+    assert len(points.data) == 35
+    widget.run.keep.value = False
     for answer, count in (
         (QMessageBox.StandardButton.No, 35),
         (QMessageBox.StandardButton.Yes, 36),
@@ -210,7 +213,7 @@ def test_two_movies_keep_their_own_parameters_and_results(viewer, widget, qtbot)
     assert widget.controls.widgets["threshold"].value == 50
     track(qtbot, widget)
     assert [len(viewer.layers[f"{name} points"].data) for name in "ab"] == [36, 24]
-    assert len(viewer.layers) == 6
+    assert len(viewer.layers) == 8
 
 
 @pytest.mark.parametrize("how", ["cancel", "delete the layer", "close the widget"])

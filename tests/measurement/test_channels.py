@@ -54,9 +54,10 @@ def test_the_parts_of_merged_blobs(tmp_path):
 
 
 def test_joined_pieces_and_interpolated_rows(tmp_path):
-    movie = discs()
-    movie[4, 8:17, 30], movie[7, :20] = 200, 200
-    result = ft.track(movie, DISCS.replace(keep_outlines="yes", flicker=2, min_area=2))
+    movie = np.repeat(discs(1), 12, axis=0)
+    movie[4, 8:17, 10], movie[7, :20] = 200, 200
+    parameters = DISCS.replace(background_method="none", background_tone="light", threshold=100)
+    result = ft.track(movie, parameters.replace(keep_outlines="yes", flicker=2, min_area=2))
     assert (len(result.table), (result.table.edited == "interpolated").sum()) == (36, 1)
     assert ndimage.label(result.labels(4)[:20])[1] == 2
     assert_equals_regionprops(result, movie[:, None], tmp_path)
@@ -67,7 +68,9 @@ def test_a_registered_movie_is_measured_on_its_raw_frames(tmp_path):
     for t in range(8):
         frame = cv2.circle(scene.copy(), (40 + 12 * t, 60), 4, 0, -1)
         movie.append(frame[t : t + 200, 2 * t : 2 * t + 230].astype(np.uint8))
-    parameters = DISCS.replace(registration="phase", threshold=90, keep_outlines="yes")
+    parameters = DISCS.replace(
+        registration="phase", regBack="phase", threshold=90, keep_outlines="yes"
+    )
     result = ft.track(movie := np.array(movie), parameters.replace(max_distance=20))
     new = result.paint(7, disc_at(100, 100, shape=(200, 230)))
     row = result.table.set_index("id").loc[new]

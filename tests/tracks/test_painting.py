@@ -51,7 +51,7 @@ def test_paint_takes_pixels_from_neighbours_whose_points_follow(fused):
 
 def test_a_cut_gives_each_piece_back_to_its_track_and_loses_no_pixel(fused):
     assert sorted(fused.cut(2, [(14, 0), (14, 19)])) == [0, 1]
-    assert tracks_of(fused.table) == dict.fromkeys((0, 1), [0, 1, 2, 3, 4])
+    assert tracks_of(fused.table) == {0: [0, 1, 2, 3, 4], 1: [0, 1, 2, 3, 4]}
     labels = all_labels(fused, 5)
     np.testing.assert_array_equal(labels[2] > 0, labels[1] > 0)
     assert (labels[2] != labels[1]).sum() <= 10

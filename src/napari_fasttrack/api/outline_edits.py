@@ -131,7 +131,7 @@ class OutlineEdits(Editable):
         sheet = retoucher.sheet(whole_number(frame))
         pieces = painting.cut(retoucher.editor, sheet, _along(line, sheet))
         self._perform(retoucher.redraw(sheet, pieces, "Cut apart"))
-        return list(pieces)
+        return [one for one, places in pieces.items() if len(places)]
 
     def merge(self, frame: int, first: int, second: int) -> int:
         """Make one object of two, in one frame.

@@ -13,7 +13,7 @@ from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.review.verdict import POOR, SOUND, complaints
 from napari_fasttrack.tracks.detections import Detections
-from napari_fasttrack.tracks.table import Table, frame_order, row_count
+from napari_fasttrack.tracks.table import COLUMNS, Table, frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows import retracking
@@ -72,7 +72,8 @@ def _result(
     constraints: Constraints | None,
 ) -> Tracking:
     """Put the tracks in order, and judge them."""
-    setup, table = setup.with_estimates(linked.estimated), linked.table
+    setup = setup.with_estimates(linked.estimated)
+    table = {name: linked.table[name] for name in (*COLUMNS, *linked.table)}
     order = frame_order(table)
     for column in table.values():  # In place and one at a time, so as not to hold two tables.
         column[:] = column[order]

@@ -29,7 +29,7 @@ class Histogram(QWidget):
         self.counts = np.zeros(_BINS, np.int64)
         self.top = 1.0
         self.limits = (0.0, math.inf)
-        self.setFixedHeight(52)
+        self.setFixedHeight(40)
 
     def show_counts(self, counts: Integers, top: float, limits: tuple[float, float]) -> None:
         """Redraw with the result of `bin_counts`."""

@@ -43,6 +43,7 @@ _WELCOME = (
     "Open a movie: drop a video, a TIFF stack or a folder of images onto the viewer. "
     "Or try the sample."
 )
+_LIST_EVENTS = ("inserted", "removed", "renamed")
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units")
 
 
@@ -97,9 +98,8 @@ class TrackWidget(Dock):
             scrolling(self._settings),
             self._files,
         )
-        for event in (viewer.layers.events.inserted, viewer.layers.events.removed):
-            event.connect(self._layers_changed)
-        viewer.layers.events.renamed.connect(self._layers_changed)
+        for name in _LIST_EVENTS:
+            getattr(viewer.layers.events, name).connect(self._layers_changed)
         self._layers_changed()
         self._open_movie()
 
@@ -130,7 +130,8 @@ class TrackWidget(Dock):
         write_background(self._setup().background.image, path)
 
     def shut_down(self) -> None:
-        self._viewer.layers.events.disconnect(self)
+        for name in _LIST_EVENTS:
+            getattr(self._viewer.layers.events, name).disconnect(self._layers_changed)
         self.run.cancel()
         self._watch(None)
         self.display.follow(None)

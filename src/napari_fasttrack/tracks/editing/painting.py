@@ -27,6 +27,8 @@ _SLIVER = 0.1
 """A cut that leaves a piece of less than this share of an object has only grazed it."""
 _SEARCHED_FRAMES = 3
 """A new object may continue a track that has a point within so many frames."""
+_OWN_COST = 0.9
+"""However far a cut object's own track passes, it costs less than a new id."""
 _SQUARE = np.ones((3, 3), bool)
 
 
@@ -97,7 +99,7 @@ def cut(editor: Editor, sheet: Sheet, line: Integers) -> Redrawn:
         pieces = [own[owners == number] for number in large]
         unused = max([editor.store.next_id, *(other + 1 for other in redrawn)])
         ids = ids_for(editor, sheet, pieces, unused=unused, own=one, taken=[*redrawn])
-        redrawn |= dict(zip(ids, pieces, strict=True))
+        redrawn |= {one: own[:0]} | dict(zip(ids, pieces, strict=True))
     if not redrawn:
         raise FastTrackError("a cut must cross an object from one side to the other")
     return redrawn
@@ -130,13 +132,14 @@ def ids_for(
 ) -> list[int]:
     """Give new objects the ids of tracks that are missing here and pass within their width.
 
-    One of them gets the id `own`, if there is one, and the rest get new ids from `unused` on.
+    The id `own` is taken before any new one, and the rest get new ids from `unused` on.
     """
     near = _passing_tracks(editor, sheet, [*sheet.rows[ID][sheet.rows[ID] != own], *taken])
     centres = [complex(*np.mean(np.divmod(one, sheet.shape[1]), axis=1)[::-1]) for one in pieces]
     widths = np.array([2 * np.sqrt(len(one) / np.pi) for one in pieces])
     costs = abs(np.array(centres)[:, None] - positions(near)) / widths[:, None]
-    costs[:, near[ID] == own] -= costs.max(initial=0) + len(pieces)
+    is_own = near[ID] == own
+    costs[:, is_own] /= max(costs[:, is_own].max(initial=0) / _OWN_COST, 1)
     # A new id costs as much as a track that is one width away.
     _, chosen = linear_sum_assignment(np.hstack([costs, np.ones((len(pieces), len(pieces)))]))
     is_new = chosen >= len(near[ID])
