@@ -56,7 +56,7 @@ class RangeFilter:
 
     def _describe(self) -> None:
         low, high = self._limits()
-        say(self.label, f"{self._title}: {low:.4g} to {high:.4g}")
+        say(self.label, f"{self._title}: {low:,.5g} to {high:,.5g}")
 
     def _moved(self) -> None:
         self._describe()
