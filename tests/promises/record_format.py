@@ -16,7 +16,7 @@ import tifffile
 import napari_fasttrack as ft
 from napari_fasttrack.samples.cells import simulate_cells
 
-EDITS = 6
+EDITS = 7
 JOBS = """formatVersion = {version}
 cfg = "cfg.toml"
 
@@ -37,7 +37,14 @@ def state(result):
     return {
         "table": table.astype(object).where(table.notna(), None).to_dict("list"),
         "parents": sorted(map(list, result.parents.items())),
+        "outlines": outline_sums(result),
     }
+
+
+def outline_sums(result):
+    """Sum up which pixels have which label, in each frame."""
+    labels = (result.labels(frame).ravel() for frame in range(12))
+    return [int(one @ np.arange(one.size) ** 2) for one in labels]
 
 
 def drifting_nuclei():
@@ -61,6 +68,8 @@ if __name__ == "__main__":
     assert tracked.parents
     tracked.save(folder / "result")
     tracked.parameters.save(folder / "cfg.toml")
+    examples = [tracked.labels(frame) * (frame == 5) for frame in range(12)]
+    ft.track(movie, examples=np.array(examples)).save(folder / "taught")
     ft.Parameters(max_distance=12, background_tone="dark").save(folder / "partial.toml")
     version = (folder / "cfg.toml").read_text().partition("formatVersion = ")[2].split()[0]
     (folder / "jobs.toml").write_text(JOBS.format(version=version))
@@ -69,6 +78,7 @@ if __name__ == "__main__":
         result.swap(0, 1, start=2)
         result.move(1, 1, 20.5, 30.25)
         result.set_parent(result.add(6, 70, 8), 0)
+        result.paint(4, np.indices((80, 80)).sum(axis=0) < 9)
         result.mark_fine(*result.doubts().iloc[0][["frame", "x", "y"]])
         result.delete(1, start=0, stop=1)
         result.set_note(3, "=Zelle teilt sich, 5 µm\nsecond line")

@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from promises.record_format import outline_sums
 
 import napari_fasttrack as ft
 
 pytestmark = pytest.mark.filterwarnings("ignore:frames .* could not be registered")
 
 
-@pytest.fixture(params=["format_1"])
+@pytest.fixture(params=["format_1", "format_2"])
 def stored(request, tmp_path):
     return Path(shutil.copytree(Path(__file__).with_name(request.param), tmp_path / "moved here"))
 
@@ -27,6 +28,8 @@ def assert_is(result, state, atol=1e-6):
     table = pd.DataFrame(state["table"]).fillna(np.nan).infer_objects()
     pd.testing.assert_frame_equal(result.table[table.columns], table, rtol=0, atol=atol)
     assert result.parents == dict(state["parents"])
+    if "outlines" in state:
+        assert outline_sums(result) == state["outlines"]
 
 
 def assert_is_whole(result, expected):
@@ -93,3 +96,13 @@ def test_a_jobs_file_runs(stored, expected):
     assert ft.batch(stored / "jobs.toml").summary["failed"] == 0
     assert_is(ft.read_result(stored / "batch/as_saved"), expected["states"][0], atol=1e-3)
     assert ft.read_result(stored / "batch/large_only").parameters.min_area == 120
+
+
+def test_a_taught_detector_repeats_its_run():
+    folder = Path(__file__).with_name("format_2")
+    stored = ft.read_result(folder / "taught")
+    again = ft.track(folder / "movie.tif", stored.parameters)
+    columns = ["imageNumber", "id", "xBody", "yBody"]
+    assert stored.parameters.taught is not None
+    # Another processor rounds the network's sums differently, which may move a pixel.
+    pd.testing.assert_frame_equal(again.table[columns], stored.table[columns], atol=0.3)

@@ -28,6 +28,8 @@ class Features:
     def __init__(self, table: Table) -> None:
         self.frames, self.headings = table[FRAME], table[HEADING]
         self.places: Complex = positions(table)
+        self.flow: Complex | None = None
+        """How far each row's neighbourhood moves until the next frame, if objects go with it."""
         self.extent = max(np.ptp(table[X]), np.ptp(table[Y])) or 1.0
         self.size = body_length(table)
         """The typical length of an object; 0 if shapes are unknown."""

@@ -1,109 +1,271 @@
-"""Find where one object becomes two."""
+"""How much likelier a division is than an end and two starts, learnt from those found so far.
+
+A division is described by a few numbers, each with a Student's distribution. These start from what
+holds for all cells, and move toward what the movie shows: whether mothers round up or brighten,
+part along their length or across it, and share equally or bud. Sizes and brightness are logarithms,
+and what was not measured is NaN and says nothing.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.linking.appearance import HALF_PIXEL
+from napari_fasttrack.linking.densities import OUTLIERS, median_or, rayleigh, sample_of, student
+from napari_fasttrack.linking.links import Trios
+from napari_fasttrack.linking.motion_model import LONGEST_LAG
+from napari_fasttrack.linking.odds import LinkOdds
+from napari_fasttrack.robust import SIGMA_PER_MAD
+from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import (
-    AREA,
-    FRAME,
-    INTENSITY,
-    MAJOR,
-    Table,
-    pixel_counts,
-    positions,
-)
-
-_LOOK = 3
-"""LinkInputs of the mother and of each daughter that are compared."""
+from napari_fasttrack.tracks.table import AREA, HEADING, INTENSITY, MAJOR, MINOR, PERIMETER
 
 
-def find_divisions(
-    table: Table, ids: Integers, *, only_if_evident: bool
-) -> tuple[Integers, Parents]:
-    """Return the ids with each mother's track ended at her division, and the parents."""
-    if not len(ids) or (only_if_evident and np.isnan(table[AREA]).all()):
-        return ids, {}
-    events = _events(table, ids, table[FRAME])
-    if not len(events) or (only_if_evident and not _are_evident(table, ids, events)):
-        return ids, {}
-
-    order = ordered_by(ids, table[FRAME])
-    starts = np.zeros(len(ids), bool)
-    starts[events[:, 1:].ravel()] = True
-    starts[order[np.diff(ids[order], prepend=-1) != 0]] = True
-    numbers = np.cumsum(starts) - 1  # Tracks are numbered in the order in which they start.
-    ids = np.empty_like(ids)
-    ids[order] = numbers[order[starts[order]]][np.cumsum(starts[order]) - 1]
-    return ids, {child: mother for mother, *children in ids[events].tolist() for child in children}
+class _Law(NamedTuple):
+    middle: float
+    scale: float
 
 
-def _are_evident(table: Table, ids: Integers, events: Integers) -> bool:
-    """Tell divisions from objects that touched and part.
+# The constants were chosen by trial, on the masks and movies of docs/figures.md.
+_SEPARATION = _Law(0, 0.45)
+"""The daughters start about one length of their mother apart."""
+_KEPT = {"area": _Law(0, 0.25), "brightness": _Law(0, 0.3)}
+_UNEQUAL = {"area": _Law(0, 0.35), "brightness": _Law(0, 0.2)}
+"""Together they have her area and her brightness, and they are about alike."""
+_UNRELATED = {"area": np.log(2), "brightness": 0}
+"""What two unrelated objects would have of hers."""
+_OFF_CENTRE = 0.15
+"""Their common centre is within this share of her length of hers, besides her usual move."""
+_PRIOR_DIVISIONS = 4
+"""All that counts as much as so many divisions that were seen."""
+_LEAST_SCALE, _LEAST_VARIETY, _OUTLIER_SCALE = 0.02, 0.1, 0.3
+_BUDDING = 2
+"""Daughters are unequal by nature if they differ by so many times the scatter of that
+difference."""
+_MOST_ALIGNMENT = 0.9
+_STEPS_PER_LENGTH = 4
+"""An object of unknown size is taken to be so many typical steps long."""
+_RUN_UP, _READINESS_WEIGHT = 4, 0.7
+"""A mother is compared with herself so many detections before. Her signs go together, so each
+counts only in part."""
+_BRIEF, _BRIEF_DAUGHTERS, _PRIOR_TRACKS = 2, 0.02, 20
+"""Of daughters, only this share is lost within so many steps, as pieces of an object often are."""
+_HOSTS, _TAKEN_IN, _LONGEST_DOUBLE = 2, 0.3, 20
+"""One of the nearest objects has taken in a lost one if it gains this share of its area. It then
+holds both until it shrinks again, for so many detections at most."""
+_DOUBLE_DIVIDES = 1e-5
+"""When such a pair parts it looks just like a division, so this must outweigh that likeness."""
+_CAUTION = 2
+"""The signs are not independent, and their sum overstates the log-odds by about so much."""
+_MATURE, _PREMATURE = 0.4, 0.02
+"""A division is unlikely before this share of the doubling time, though never by more than this."""
 
-    They are one-way in time, make the objects more, and leave daughters that are smaller than the
-    objects used to be.
+
+class DivisionModel:
+    """Weighs any divisions among the rows of a motion model, having learnt from those it has.
+
+    It is not `cautious` while it still has to find the first ones to learn from.
     """
-    frames, areas = table[FRAME], table[AREA]
-    counts = np.bincount(frames)[frames.min() :]
-    edge = max(len(counts) // 20, 1)
-    growth = np.median(counts[-edge:]) - np.median(counts[:edge])
-    usual = np.median(areas[: counts[:edge].sum()])
-    mothers, daughters = np.median(areas[events[:, 0]]), np.median(areas[events[:, 1:]])
-    if not (4 * growth >= len(events) and daughters < 0.8 * usual and mothers < 1.5 * usual):
-        return False
-    return 2 * len(_events(table, ids, frames.max() - frames)) < len(events)
 
+    def __init__(self, odds: LinkOdds, *, cautious: bool) -> None:
+        self._odds, self._model, self._caution = odds, odds.model, _CAUTION * cautious
+        count, found = len(odds.rows), Trios(*map(sample_of, odds.divisions))
+        anyone = sample_of(np.arange(count))
+        # Starts that outnumber the ends are divisions that have not been found yet.
+        unexplained = max(len(odds.newcomers) - len(odds.leavers), 0)
+        self._rate = (len(odds.divisions.mother) + unexplained + 1) / count
+        self._is_born, self._divides, self._is_lost = np.zeros((3, count), bool)
+        self._is_born[np.r_[odds.divisions.one, odds.divisions.other]] = True
+        self._divides[odds.divisions.mother] = self._is_lost[odds.leavers] = True
 
-def _events(table: Table, ids: Integers, frames: Integers) -> Integers:
-    """List divisions as (N, 3) rows: the mother's last detection and her daughters' first."""
-    order = ordered_by(ids, frames)
-    ids, frames, rows = ids[order], frames[order], np.arange(len(ids))
-    places = positions(table)[order]
-    first, last = np.searchsorted(ids, ids), np.searchsorted(ids, ids, "right") - 1
-    pixels = pixel_counts(table)[order]
-    mass = pixels * table[INTENSITY][order] if INTENSITY in table else pixels
-    steps = abs(np.diff(places))[np.diff(ids) == 0]
-    length = np.nan_to_num(2 * table[MAJOR][order])
-    reach = max(np.median(length), 3 * np.percentile(steps, 90) if steps.size else 0)
-    lasting = last - rows >= np.minimum(_LOOK - 1, frames.max() - frames)
+        self._is_double = self._doubles()
 
-    def usual(values: Floats, at: Integers, side: int) -> Floats:
-        around = np.clip(at[:, None] + side * np.arange(_LOOK), first[at, None], last[at, None])
-        return np.asarray(np.median(values[around], axis=1))
-
-    # One daughter starts a track. The other goes on with her mother's, or starts one too.
-    born = np.flatnonzero((first == rows) & (frames > frames.min()) & lasting)
-    asked, sister = nearest(places, frames, places[born], frames[born], 5)
-    new = born[asked]
-    asked, mother = nearest(places, frames, (places[new] + places[sister]) / 2, frames[new] - 1, 2)
-    new, sister = new[asked], sister[asked]
-    possible = (sister != new) & lasting[sister]
-    possible &= (mother - first[mother] >= _LOOK) | (frames[first[mother]] == frames.min())
-    possible &= np.where(last[mother] == mother, first[sister] == sister, sister == mother + 1)
-    mother, new, sister = mother[possible], new[possible], sister[possible]
-
-    with np.errstate(all="ignore"):
-        before, one, other = usual(mass, mother, -1), usual(mass, new, 1), usual(mass, sister, 1)
-        unlike = np.nan_to_num(np.log(one / other) / 0.35) ** 2
-        unlike += np.nan_to_num(np.log((one + other) / before) / 0.3) ** 2
-        unlike += (
-            np.nan_to_num(np.log(usual(pixels, new, 1) / usual(pixels, sister, 1)) / 0.35) ** 2
+        misses = self._misses(found)[0]
+        trust = len(misses) / (len(misses) + _PRIOR_DIVISIONS)
+        self._off_centre = np.sqrt(1 - trust + (trust and trust * rayleigh(misses) ** 2))
+        self._separation = _updated(_SEPARATION, self._separations(found))
+        self._alignment = np.nansum(self._alignments(found)) / (len(misses) + _PRIOR_DIVISIONS)
+        self._sharing = {
+            name: (_updated(_KEPT[name], kept), _updated(_UNEQUAL[name], unequal, folded=True))
+            for name, (kept, unequal) in self._shares(found).items()
+        }
+        self._variety = {
+            name: max(2**0.5 * _law_of(values).scale, _LEAST_VARIETY)
+            for name, values in self._looks(anyone).items()
+        }
+        self._readiness = [
+            (_updated(usual := _law_of(everyone), mothers), usual)
+            for everyone, mothers in zip(
+                self._signs(anyone), self._signs(found.mother), strict=True
+            )
+        ]
+        daughters, others = self._is_brief(np.r_[found[1:]]), self._is_brief(odds.newcomers)
+        own = (daughters.sum() + _BRIEF_DAUGHTERS * _PRIOR_TRACKS) / (
+            len(daughters) + _PRIOR_TRACKS
         )
-        # A mother of twice the usual size is two that touched; one that lost nothing, a neighbour.
-        size = usual(pixels, mother, -1) / (1.2 * np.median(pixels))
-        unlike += np.nan_to_num(np.log(size).clip(0) / 0.25) ** 2
-        unlike[np.maximum(one, other) > (0.85 if INTENSITY in table else 1) * before] = np.inf
-    off_centre = abs((places[new] + places[sister]) / 2 - places[mother]) / (0.35 * reach + 1e-9)
-    apart = abs(places[new] - places[sister]) / (1.2 * reach + 1e-9)
-    cost = unlike + off_centre**2 + apart**2
+        usual_share = (others.sum() + 1) / (len(others) + _PRIOR_DIVISIONS)
+        self._lasting, self._brief = np.log([(1 - own) / (1 - usual_share), own / usual_share])
 
-    events = []
-    taken: set[int] = set()
-    for i in np.argsort(cost, kind="stable")[: np.count_nonzero(cost < 11)]:
-        if taken.isdisjoint(members := {-1 - mother[i], new[i], sister[i]}):
-            taken |= members
-            events.append((mother[i], new[i], sister[i]))
-    return order[np.array(events, np.int64).reshape(-1, 3)]
+    def log_odds(self, trios: Trios) -> Floats:
+        """Return the log-odds of some divisions, but for the evidence of overlap."""
+        odds, frames, (mother, *daughters) = self._odds, self._model.frames, trios
+        total = np.log(self._rate) - odds.log_end(mother) - self._caution
+        total += self._placing(trios) + self._sharing_out(trios) + self._timing(trios)
+        for values, (ready, usual) in zip(self._signs(mother), self._readiness, strict=True):
+            total += _READINESS_WEIGHT * _log_ratio(
+                _density(values, ready), _density(values, usual)
+            )
+        sooner, later = np.sort(
+            [frames[daughter] - frames[mother] for daughter in daughters], axis=0
+        )
+        total += odds.log_gap(sooner) + odds.log_gap(later - sooner + 1)
+        return np.asarray(total - sum(map(odds.log_start, daughters)))
+
+    def are_lasting(self, trios: Trios) -> Booleans:
+        """Tell the divisions of which neither daughter is soon lost."""
+        return ~self._is_brief(trios.one) & ~self._is_brief(trios.other)
+
+    def _placing(self, trios: Trios) -> Floats:
+        """Return the log density, per px⁴, of where the daughters are."""
+        (misses, scales), separations = self._misses(trios), self._separations(trios)
+        apart = np.exp(separations) * self._lengths(trios.mother)
+        density = student(misses, self._off_centre, 2) / scales**2
+        density *= _density(separations, self._separation) / (np.pi * apart**2)
+        alignment = np.clip(2 * self._alignment, -_MOST_ALIGNMENT, _MOST_ALIGNMENT)
+        return np.asarray(
+            np.log(density * (1 + alignment * np.nan_to_num(self._alignments(trios))))
+        )
+
+    def _sharing_out(self, trios: Trios) -> Floats:
+        """Compare the daughters' size and brightness with those of two unrelated objects."""
+        total = np.zeros(len(trios.mother))
+        for name, (kept, unequal) in self._shares(trios).items():
+            (keeping, sharing), variety = self._sharing[name], self._variety[name]
+            unrelated = _Law(_UNRELATED[name], max(variety, keeping.scale))
+            total += _log_ratio(_density(kept, keeping), _density(kept, unrelated))
+            either = (_density(unequal, sharing) + _density(-unequal, sharing)) / 2
+            total += _log_ratio(either, _density(unequal, _Law(0, max(variety, sharing.scale))))
+        return total
+
+    def _timing(self, trios: Trios) -> Floats:
+        """Weigh the lengths of the three tracks: cells take time to grow, and daughters last."""
+        model, (mother, *daughters) = self._model, trios
+        maturity = _MATURE * np.log(2) / self._rate
+
+        def premature(first: Integers, last: Integers) -> Floats:
+            age = model.frames[last] - model.frames[first] + 1
+            return np.asarray(np.log(np.clip((age / maturity) ** 2, _PREMATURE, 1)))
+
+        total = self._is_born[model.first[mother]] * premature(model.first[mother], mother)
+        total += np.log(_DOUBLE_DIVIDES) * self._is_double[mother]
+        for rows in daughters:
+            total += self._divides[model.last[rows]] * premature(rows, model.last[rows])
+            total += np.where(self._is_brief(rows), self._brief, self._lasting)
+        return np.asarray(total)
+
+    def _doubles(self) -> Booleans:
+        """Tell the rows that hold two objects: one was lost beside them just as they grew."""
+        model, rows = self._model, np.arange(len(self._model.frames))
+        frames, places = model.frames, model.places
+        is_gap = (np.diff(frames, append=0) > 1) & (rows < model.last)
+        lost = np.flatnonzero(self._is_lost | is_gap)
+        asked, hosts = nearest(places, frames, places[lost], frames[lost] + 1, _HOSTS)
+        lost, hosts = (one[model.first[hosts] < hosts] for one in (lost[asked], hosts))
+        guest, before, after = (
+            np.exp(self._looks(one)["area"]) for one in (lost, hosts - 1, hosts)
+        )
+        took_in = (after - before > _TAKEN_IN * guest) & (
+            abs(places[hosts] - places[lost]) < self._lengths(hosts)
+        )
+        hosts, least = hosts[took_in], (before + after)[took_in] / 2
+        which, steps = repeat_indices(np.minimum(model.last[hosts] - hosts + 1, _LONGEST_DOUBLE))
+        is_double = np.zeros(len(rows), bool)
+        is_double[
+            (hosts[which] + steps)[np.exp(self._looks(hosts[which] + steps)["area"]) > least[which]]
+        ] = True
+        return is_double
+
+    def _is_brief(self, rows: Integers) -> Booleans:
+        last = self._model.last[rows]
+        return np.asarray((last - rows < _BRIEF) & self._is_lost[last])
+
+    def _column(self, name: str, rows: Integers) -> Floats:
+        table = self._odds.inputs.table
+        if name not in table:
+            return np.full(len(rows), np.nan)
+        return np.asarray(table[name][self._odds.rows[rows]], float)
+
+    def _looks(self, rows: Integers) -> dict[str, Floats]:
+        pixels = self._column(AREA, rows) + np.nan_to_num(self._column(PERIMETER, rows)) / 2 + 1
+        looks = {"area": pixels, "brightness": self._column(INTENSITY, rows)}
+        return {
+            name: np.log(np.where((values > 0) & (values < np.inf), values, np.nan))
+            for name, values in looks.items()
+        }
+
+    def _lengths(self, rows: Integers) -> Floats:
+        widths = 2 * np.sqrt(np.exp(self._looks(rows)["area"]) / np.pi)
+        lengths = np.fmax(2 * (self._column(MAJOR, rows) + HALF_PIXEL), widths)
+        return np.where(np.isnan(lengths), _STEPS_PER_LENGTH * self._model.step, lengths)
+
+    def _shares(self, trios: Trios) -> dict[str, tuple[Floats, Floats]]:
+        """Return what the daughters have of their mother's, and how much they differ."""
+        mother, one, other = map(self._looks, trios)
+        together = {
+            "area": np.log(np.exp(one["area"]) + np.exp(other["area"])),
+            "brightness": (one["brightness"] + other["brightness"]) / 2,
+        }
+        return {name: (together[name] - mother[name], abs(one[name] - other[name])) for name in one}
+
+    def _separations(self, trios: Trios) -> Floats:
+        apart = abs(self._model.places[trios.one] - self._model.places[trios.other])
+        return np.asarray(np.log(apart / self._lengths(trios.mother) + _LEAST_SCALE))
+
+    def _misses(self, trios: Trios) -> tuple[Floats, Floats]:
+        """Return how far the daughters' common centre is from the mother's, and in what unit."""
+        model, (mother, one, other) = self._model, trios
+        ratio = np.exp(np.nan_to_num(self._looks(other)["area"] - self._looks(one)["area"]))
+        centres = (model.places[one] + ratio * model.places[other]) / (1 + ratio)
+        lags = np.maximum(model.frames[one], model.frames[other]) - model.frames[mother]
+        lags = lags.clip(max=LONGEST_LAG)
+        scales = np.hypot(model.scales.diffusion[lags], _OFF_CENTRE * self._lengths(mother))
+        return abs(centres - model.carried(mother, lags)) / scales, scales
+
+    def _alignments(self, trios: Trios) -> Floats:
+        """Return 1 where the daughters lie along their mother's length, and −1 across it."""
+        apart = self._model.places[trios.one] - self._model.places[trios.other]
+        return np.asarray(np.cos(2 * (np.angle(apart) + self._column(HEADING, trios.mother))))
+
+    def _signs(self, rows: Integers) -> list[Floats]:
+        """Return what may show that a cell is ready: its shape, its size and how it has changed."""
+        earlier = np.maximum(rows - _RUN_UP, self._model.first[rows])
+        now, before = self._looks(rows), self._looks(earlier)
+        length, width = (self._column(name, rows) + HALF_PIXEL for name in (MAJOR, MINOR))
+        changes = (np.where(earlier < rows, now[name] - before[name], np.nan) for name in now)
+        return [np.log(length / width), np.fmax(now["area"], before["area"]), *changes]
+
+
+def _law_of(values: Floats) -> _Law:
+    middle = median_or(values, 0)
+    return _Law(middle, max(SIGMA_PER_MAD * median_or(abs(values - middle), 1), _LEAST_SCALE))
+
+
+def _updated(prior: _Law, values: Floats, *, folded: bool = False) -> _Law:
+    """Pool a law with some values. `folded` ones have lost their sign."""
+    count, seen = int((~np.isnan(values)).sum()), _law_of(values)
+    if folded and seen.middle < _BUDDING * seen.scale:
+        seen = _Law(0, SIGMA_PER_MAD * seen.middle)
+    weights, (middles, scales) = (_PRIOR_DIVISIONS, count), np.transpose([prior, seen])
+    middle = np.average(middles, weights=weights)
+    return _Law(middle, np.sqrt(np.average(scales**2 + (middles - middle) ** 2, weights=weights)))
+
+
+def _density(values: Floats, law: _Law) -> Floats:
+    errors = values - law.middle
+    wide = max(law.scale, _OUTLIER_SCALE)
+    return np.asarray(student(errors, law.scale, 1) + OUTLIERS * student(errors, wide, 1))
+
+
+def _log_ratio(over: Floats, under: Floats) -> Floats:
+    return np.nan_to_num(np.log(over / under))

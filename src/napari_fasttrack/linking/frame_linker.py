@@ -13,6 +13,7 @@ from napari_fasttrack.linking.linker import Linkage, Linker
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import FRAME, Table
 
 _BLOCK = 20_000
@@ -74,7 +75,7 @@ def link(table: Table, parameters: Parameters, *, progress: Progress = silent) -
 
 
 def _link_table(
-    table: Table, parameters: Parameters, _: Constraints, progress: Progress
+    table: Table, parameters: Parameters, _: Constraints, progress: Progress, __: Outlines
 ) -> Linkage:
     return Linkage(link(table, parameters, progress=progress), {})
 

@@ -1,7 +1,8 @@
 """Link what is certain, then ever less certain steps and ever longer gaps, learning as it goes.
 
-Every round is one sparse assignment over the whole movie, between the tracks' loose ends, so the
-cost is about linear in the number of rows.
+Every round is one sparse assignment over the whole movie, between the tracks' loose ends. Sweeps
+then weigh all that is contested again, together with divisions. The cost is about linear in the
+rows.
 """
 
 from collections.abc import Callable
@@ -10,19 +11,21 @@ from functools import cached_property, partial
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.jit import kernel
 from napari_fasttrack.linking.appearance import Features
 from napari_fasttrack.linking.assignment import best_matching
-from napari_fasttrack.linking.divisions import find_divisions
-from napari_fasttrack.linking.exchanges import find_exchanges
+from napari_fasttrack.linking.fertility import divides
 from napari_fasttrack.linking.linker import Linkage, Linker
-from napari_fasttrack.linking.links import NONE, Constraints, Links
+from napari_fasttrack.linking.links import NONE, Candidates, Constraints, Links
 from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG, MotionModel, Scales
 from napari_fasttrack.linking.odds import LinkInputs, LinkOdds, linking_view
+from napari_fasttrack.linking.packing import rivals
+from napari_fasttrack.linking.stage_jumps import without_jumps
+from napari_fasttrack.linking.sweeps import Sweeps
 from napari_fasttrack.parallel import Progress, in_blocks
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
+from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import FRAME, SHARED, Table, X, Y, row_count, take
 
 # The constants were chosen by trial, on the movies and simulations of docs/figures.md.
@@ -32,12 +35,10 @@ _CLEARLY = 2.5
 """In the first pass, a link is certain if every rival costs this many times more."""
 _LONGEST_OBVIOUS = 4
 """Nor may such a link be longer than so many times the upper quartile of them all."""
-_CAUTIOUS_ROUNDS = ((1, 6.0), (1, 3.0), (1, 2.0), (2, 1.0))
-"""Each round's longest lag, and the log-odds by which a link must then beat all its rivals."""
-_GAP_ROUNDS = (2, 5)
-"""The lags up to which the best matching is taken next, before that for the whole memory."""
-_EXCHANGE_REACH = 8
-"""An exchange is weighed if its new link misses the prediction by less than so many scales."""
+_CAUTIOUS_MARGINS = (6.0, 2.0)
+"""The log-odds by which a link must beat all its rivals, in each of the next rounds."""
+_SHORT_GAP = 2
+"""The lag up to which the best matching is taken next, before that for the whole memory."""
 _TRUST = 2.0
 """The log-odds in favour of the way in which a merged blob was followed."""
 _SAME_BLOB = 1.5
@@ -51,53 +52,51 @@ _ROUNDING = 1e-6
 
 
 def _link(
-    table: Table, parameters: Parameters, constraints: Constraints, progress: Progress
+    table: Table,
+    parameters: Parameters,
+    constraints: Constraints,
+    progress: Progress,
+    outlines: Outlines,
 ) -> Linkage:
-    ids = _follow(table, parameters, constraints, progress)
-    if parameters.divisions == "no":
-        return Linkage(ids, {})
-    return Linkage(*find_divisions(table, ids, only_if_evident=parameters.divisions == "auto"))
+    if not row_count(table):
+        return Linkage(np.empty(0, np.int64), {})
+    table, jumps = without_jumps(table, parameters.part)
+    linker = _Rounds(table, parameters, constraints, outlines)
+    longest, span = parameters.memory + 1, int(np.ptp(table[FRAME])) + 1
+    rounds = [(1, margin) for margin in _CAUTIOUS_MARGINS]
+    rounds += [(lag, 0.0) for lag in sorted({min(_SHORT_GAP, longest), longest})]
+    steps: list[Callable[[], None]] = [
+        linker.link_the_obvious,
+        *(partial(linker.close_gaps, *step) for step in rounds),
+        lambda: linker.sweep(report),
+        partial(linker.twice, linker.untangle),
+        linker.meet_count,
+    ]
+    for done, step in enumerate(steps):
+        (report := partial(progress, "Linking", span * done // len(steps), span))()
+        step()
+    ids = linker.links.ids()
+    return Linkage(ids, linker.links.parents(ids), jumps, linker.alternatives)
 
 
 LINKER = Linker(
     _link,
     memory_range=(8, 30),  # A gap is weighed by its length, so a long memory costs only time.
     defaults={"split_by_tracks": "yes", "divisions": "auto"},
+    weighs_steps=True,
     weighs_appearance=True,
     keeps_constraints=True,
     orients=True,
 )
 
 
-def _follow(
-    table: Table, parameters: Parameters, constraints: Constraints, progress: Progress
-) -> Integers:
-    """Return an id for each row."""
-    if not row_count(table):
-        return np.empty(0, np.int64)
-    linker = _Rounds(table, parameters, constraints)
-    longest = parameters.memory + 1
-    rounds = [(min(lag, longest), margin) for lag, margin in _CAUTIOUS_ROUNDS]
-    rounds += [(min(lag, longest), 0.0) for lag in (*_GAP_ROUNDS, longest) if lag <= 2 * longest]
-    steps: list[Callable[[], None]] = [
-        linker.link_the_obvious,
-        *(partial(linker.close_gaps, *step) for step in rounds),
-        partial(linker.twice, linker.exchange),
-        partial(linker.close_gaps, longest, 0.0),
-        partial(linker.twice, linker.untangle),
-        linker.meet_count,
-    ]
-    span = int(np.ptp(table[FRAME])) + 1
-    for done, step in enumerate(steps):
-        progress("Linking", span * done // len(steps), span)
-        step()
-    return linker.links.ids()
-
-
 class _Rounds:
-    def __init__(self, table: Table, parameters: Parameters, constraints: Constraints) -> None:
+    def __init__(
+        self, table: Table, parameters: Parameters, constraints: Constraints, outlines: Outlines
+    ) -> None:
         self.links = Links(row_count(table), constraints)
         self._table, self._parameters = table, parameters
+        self._outlines, self._dividing = outlines, parameters.divisions == "yes"
         self._frames = table[FRAME]
         self._longest, self._count = parameters.memory + 1, parameters.object_count
         self._learnt: tuple[Integers, int, Scales] | None = None
@@ -126,7 +125,7 @@ class _Rounds:
                 places[among], frames[among], places[asking], frames[asking] + 1, _NEIGHBOURS
             )
             scores = -costs.costs(compared, first + old, start + new)
-            best = np.maximum(_rival(old, scores), _rival(new, scores)) < _CLEARLY * scores
+            best = np.maximum(rivals(old, scores), rivals(new, scores)) < _CLEARLY * scores
             return first + old[best], start + new[best]
 
         found = in_blocks(unrivalled, len(frames), 3 * BLOCK)
@@ -158,19 +157,22 @@ class _Rounds:
         earlier, later, log_odds = earlier[good], later[good], log_odds[good]
         if margin:
             sure = log_odds - margin > np.maximum(
-                _rival(earlier, log_odds), _rival(later, log_odds)
+                rivals(earlier, log_odds), rivals(later, log_odds)
             ).clip(0)
         else:
             sure = best_matching(earlier, later, log_odds)
         self.links.join(earlier[sure], later[sure])
 
-    def exchange(self) -> None:
-        """Now that every link has motion on both sides, exchange those that fit better crossed."""
-        odds = self._odds(self._longest)
-        found = find_exchanges(odds.model, odds.log_odds, self._longest, _EXCHANGE_REACH)
-        a, b, c, d = (np.append(odds.rows, NONE)[rows] for rows in found[:4])
-        within = (b == NONE) | (c == NONE) | (self._frames[b] - self._frames[c] <= self._longest)
-        self._cross(a, b, c, d, np.where(within, np.nan_to_num(found.gain, nan=0), 0))
+    def sweep(self, report: Callable[[], None]) -> None:
+        """Now that links have motion on both sides, weigh them again, and against divisions."""
+        wanted, self._current = self._parameters.divisions, None
+        if wanted == "auto" and not self._count:
+            self._dividing = divides(self._table, self.links, self._parameters)
+        self._sweeps().run(self._learnt and self._learnt[2], report)
+
+    def alternatives(self) -> Candidates:
+        """Weigh the contested links as they have come out, and all that competes with them."""
+        return self._sweeps().alternatives()
 
     def untangle(self) -> None:
         """Judge each meeting in a merged blob by what went in and what came out."""
@@ -204,6 +206,7 @@ class _Rounds:
         """Given the number of objects, join the longest tracks into that many, across any gap."""
         if not self._count:
             return
+        self._current = None
         odds = self._odds(LONGEST_LAG)
         model, frames = odds.model, odds.model.frames
         firsts = np.unique(model.first)
@@ -219,6 +222,7 @@ class _Rounds:
             here, free = starts[frames[starts] == frame], missing[frames[missing] < frame]
             earlier, later = np.repeat(free, len(here)), np.tile(here, len(free))
             allowed = self.links.allows(odds.rows[earlier], odds.rows[later])
+            allowed &= np.isin(earlier, odds.leavers) & np.isin(later, odds.newcomers)
             earlier, later = earlier[allowed], later[allowed]
             log_odds = model.evidence(earlier, later)
             chosen = np.flatnonzero(
@@ -232,12 +236,15 @@ class _Rounds:
 
     @cached_property
     def _everyone(self) -> LinkInputs:
-        return LinkInputs(self._table, self._parameters)
+        return LinkInputs(self._table, self._parameters, self._outlines)
 
     @cached_property
     def _alone(self) -> Features:
         view = linking_view(self._table, self._parameters)
         return Features(take(view, np.flatnonzero(view[SHARED] == 0)))
+
+    def _sweeps(self) -> Sweeps:
+        return Sweeps(self._everyone, self.links, self._longest, dividing=self._dividing)
 
     def _odds(self, longest: int) -> LinkOdds:
         """Model the tracks as they are, learning anew only if they have changed much."""
@@ -248,7 +255,7 @@ class _Rounds:
             if learnt < longest or changed >= _RELEARN_AFTER * len(after):
                 learnt, scales = longest, None
             self._current = None  # Two would take twice the memory.
-            self._current = LinkOdds(self._everyone, self.links.ids(), longest, scales)
+            self._current = LinkOdds(self._everyone, self.links, longest, scales)
             self._learnt = after.copy(), learnt, self._current.model.scales
         return self._current
 
@@ -258,24 +265,6 @@ class _Rounds:
         # An exchange changes the motion on both sides of it, so its neighbours must wait.
         chosen = _one_each(gain, a, b, c, d)
         links.join(np.r_[a[chosen], c[chosen]], np.r_[d[chosen], b[chosen]])
-
-
-def _rival(groups: Integers, values: Floats) -> Floats:
-    """Return for each value the largest other one in its group, or -∞."""
-    best, second = np.full((2, groups.max(initial=0) + 1), -np.inf)
-    return _find_rivals(groups, values, best, second)
-
-
-@kernel
-def _find_rivals(groups: Integers, values: Floats, best: Floats, second: Floats) -> Floats:
-    for i in range(len(groups)):
-        group = groups[i]
-        second[group] = max(second[group], min(best[group], values[i]))
-        best[group] = max(best[group], values[i])
-    rivals = np.zeros(len(groups))
-    for i in range(len(groups)):
-        rivals[i] = second[groups[i]] if values[i] == best[groups[i]] else best[groups[i]]
-    return rivals
 
 
 def _one_each(gain: Floats, *rows: Integers) -> Integers:

@@ -5,11 +5,15 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.linking.links import Constraints
+from napari_fasttrack.linking.links import Candidates, Constraints
+from napari_fasttrack.linking.stage_jumps import Jump
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import Table
 
 
@@ -18,13 +22,29 @@ class Linkage(NamedTuple):
 
     ids: Integers
     parents: Parents
+    jumps: tuple[Jump, ...] = ()
+    """Where the whole field was seen to shift, and was followed."""
+    alternatives: Callable[[], Candidates] | None = None
+    """Lists the contested links and their rivals, with their odds, if the linker has any."""
+
+    def reordered(self, order: Integers) -> "Linkage":
+        """Given that the rows were some `order` of a table's, return the linkage of that table."""
+        ids, weigh = np.empty_like(self.ids), self.alternatives
+        ids[order] = self.ids
+        firsts = np.full(ids.max() + 1, len(ids))
+        np.minimum.at(firsts, ids, np.arange(len(ids)))
+        names = firsts.argsort().argsort()
+        parents = {int(names[child]): int(names[mother]) for child, mother in self.parents.items()}
+        return Linkage(
+            names[ids], parents, self.jumps, weigh and (lambda: weigh().renumbered(order))
+        )
 
 
 @dataclass(frozen=True)
 class Linker:
     """One way to link, and what the other stages need to know about it."""
 
-    link: Callable[[Table, Parameters, Constraints, Progress], Linkage]
+    link: Callable[[Table, Parameters, Constraints, Progress, Outlines], Linkage]
     """Its table is in order of frame."""
     memory_range: tuple[int, int]
     """The least and the most frames that an estimate of `Parameters.memory` may be."""
@@ -32,6 +52,8 @@ class Linker:
     """The values that suit it, for parameters that are left unset."""
     ignores: tuple[str, ...] = ()
     """The parameters of linking that mean nothing to it."""
+    weighs_steps: bool = False
+    """Whether it learns how rare long steps are, so that a generous reach does no harm."""
     weighs_appearance: bool = False
     """Whether it needs measurements beyond FastTrack's."""
     keeps_constraints: bool = False
@@ -50,7 +72,12 @@ def link_rows(
     parameters: Parameters,
     progress: Progress = silent,
     constraints: Constraints | None = None,
+    outlines: Outlines | None = None,
 ) -> Integers:
     """Return an id for each row, by the chosen linker, without looking for divisions."""
     undivided = parameters.replace(divisions="no")
-    return linker_for(parameters).link(table, undivided, constraints or Constraints(), progress).ids
+    return (
+        linker_for(parameters)
+        .link(table, undivided, constraints or Constraints(), progress, outlines or Outlines())
+        .ids
+    )

@@ -1,11 +1,13 @@
 """Links between the rows of a table, and the tracks that they make."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.jit import kernel
+from napari_fasttrack.tracks.lineage import Parents
 
 NONE = -1
 
@@ -21,12 +23,40 @@ class Constraints:
     """Rows that must begin a track, and that must end one."""
 
 
+class Trios(NamedTuple):
+    """Divisions, as rows: a mother's last, and her two daughters' first."""
+
+    mother: Integers
+    one: Integers
+    other: Integers
+
+
+class Candidates(NamedTuple):
+    """Moves from an earlier row to a later one, and divisions, which also have a sister."""
+
+    earlier: Integers
+    later: Integers
+    sister: Integers
+    """`NONE` for a move."""
+    log_odds: Floats
+    """Against an end at the earlier row, and a start at each of the others."""
+    is_present: Booleans
+    """Whether the tracks have it."""
+
+    def renumbered(self, rows: Integers) -> "Candidates":
+        """Put the same in other terms, given each row's new number."""
+        earlier, later, sister = np.append(rows, NONE)[np.array(self[:3])]
+        return self._replace(earlier=earlier, later=later, sister=sister)
+
+
 class Links:
     """Each row's successor and predecessor, or `NONE`. Rows are in order of frame."""
 
     def __init__(self, count: int, constraints: Constraints) -> None:
         # One more, so that `NONE` can be used as an index.
         self.after, self.before = np.full(count + 1, NONE), np.full(count + 1, NONE)
+        self.mother = np.full(count + 1, NONE)
+        """For the first row of a daughter, her mother's last. Neither is linked to the other."""
         self._count = count
         self._shut_after, self._shut_before = np.zeros((2, count + 1), bool)
         self._shut_after[np.r_[constraints.linked[:, 0], constraints.ends]] = True
@@ -40,10 +70,23 @@ class Links:
         self.after[NONE] = self.before[NONE] = NONE
 
     def cut(self, earlier: Integers) -> None:
-        """End tracks at some rows."""
+        """End tracks at some rows, and take back the divisions there."""
         earlier = earlier[~self._shut_after[earlier]]
+        daughters = np.flatnonzero(self.mother != NONE)
+        self.mother[daughters[np.isin(self.mother[daughters], earlier)]] = NONE
         self.before[self.after[earlier]] = NONE
         self.after[earlier] = NONE
+
+    def divisions(self) -> Trios:
+        """List the divisions."""
+        daughters = np.flatnonzero(self.mother != NONE)
+        daughters = daughters[np.argsort(self.mother[daughters], kind="stable")]
+        return Trios(self.mother[daughters[::2]], daughters[::2], daughters[1::2])
+
+    def parents(self, ids: Integers) -> Parents:
+        """Name each daughter's mother, given the rows' ids."""
+        daughters = np.flatnonzero(self.mother != NONE)
+        return dict(zip(ids[daughters].tolist(), ids[self.mother[daughters]].tolist(), strict=True))
 
     def allows(self, earlier: Integers, later: Integers) -> Booleans:
         """Tell whether some links go against nothing that the user has fixed."""

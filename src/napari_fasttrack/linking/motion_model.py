@@ -13,7 +13,24 @@ from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.linking.appearance import Features
-from napari_fasttrack.robust import RAYLEIGH_MEDIAN, SIGMA_PER_MAD
+from napari_fasttrack.linking.densities import (
+    ENOUGH,
+    OUTLIERS,
+    median_or,
+    rayleigh,
+    regress,
+    sample_of,
+    student,
+)
+from napari_fasttrack.linking.modes import (
+    UNKNOWN_SPEED,
+    Modes,
+    assumed_modes,
+    density,
+    fit_modes,
+    speed_class,
+)
+from napari_fasttrack.robust import SIGMA_PER_MAD
 from napari_fasttrack.sorting import ordered_by
 
 LONGEST_LAG = 64
@@ -21,12 +38,10 @@ BLOCK = 20_000
 """So many pairs are best weighed at a time, for the arrays to stay in the cache."""
 # The constants below were chosen by trial, on the movies and simulations of docs/figures.md.
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 32, LONGEST_LAG)
-_SAMPLE, _ENOUGH = 3_000, 20
-"""The most and the fewest pairs of detections that the scales of one lag are taken from."""
-_OUTLIERS = np.exp(-4)
-"""The probability that one kind of evidence is simply off."""
 _AVERAGED = 6
-"""LinkInputs over which a track's appearance is averaged."""
+"""Detections over which a track's appearance is averaged."""
+_TAIL = 90
+"""The percentile of its changes that decides whether averaging helps."""
 _TURNS = np.radians([0, 3, 7, 13, 22, 35, 55, 80, 110, 140, 165, 180])
 _PRIOR_TURNS = 0.05
 """Turns at random that are added to those seen, as a share of them, so that none is ruled out."""
@@ -45,28 +60,32 @@ _LEAST_CHANGE, _UNKNOWN_CHANGE, _SUDDEN_CHANGE, _ANY_CHANGE = 0.01, 0.05, 0.15, 
 outline goes wrong, and between unrelated detections, some of which are mere fragments."""
 _DIFFUSION_EXPONENT = 0.75
 """Moves grow with time between a random walk's 0.5 and a straight line's 1."""
-_REWEIGHTINGS = 3
-"""Rounds of a robust regression, after which its weights hardly change."""
-_DEGREES = 4
-"""Of Student's distribution. `_student` is written out for this number."""
 
 
 class Scales(NamedTuple):
     """What was learnt at one lag, or with a leading axis at every lag."""
 
+    step: Floats
+    window: Floats
+    """The unit of the modes, and the detections over which appearance is averaged, at every lag."""
+    carry: Floats
+    """The move to expect, per unit of flow. All that follows is of the rest of the move."""
     diffusion: Floats
     """The scale of a move, where the velocity is unknown."""
     gain: Floats
     """The move to expect, per unit of velocity."""
     spread: Floats
     """(2,): the scale of what is left, at rest and per unit of speed."""
+    modes: Modes
     onward: Floats
     """(2,): the next velocity to expect, per unit of the last one and of the move."""
     onward_spread: Floats
+    onward_modes: Modes
     turns: Floats
     """The log ratio for each bin of `_TURNS`."""
+    growth: Floats
     appearance: Floats
-    """The scale of the change in each feature of appearance."""
+    """The usual change in each feature of appearance, and the scale of what is left."""
 
 
 class MotionModel:
@@ -94,19 +113,21 @@ class MotionModel:
         )
         """The row at which each row's track starts, and ends."""
         self._headings = features.headings
+        self._flow = None if features.flow is None else features.flow.take(rows)
         self._seen, self._sums = features.running_appearance(rows)
 
-        sample = np.arange(0, len(rows), len(rows) // _SAMPLE + 1)
+        sample = sample_of(np.arange(len(rows)))
         self.extent, self.size = features.extent, features.size
         speeds = abs(self._velocity(sample, -1))
-        self.step = max(_median(speeds, self.extent / _UNKNOWN_STEP), self.extent * _LEAST_STEP)
+        self.step = max(median_or(speeds, self.extent / _UNKNOWN_STEP), self.extent * _LEAST_STEP)
         """The typical move from one frame to the next."""
         known = speeds[~np.isnan(speeds)]
         longest_seen = np.percentile(known, _LONG_STEP_PERCENTILE) if known.size else 0
         self._long_step = max(self.size / _STEPS_PER_BODY, longest_seen)
-        appearance = self._mean_appearance(sample, -1)[0]
+        self._window = self._best_window(sample) if scales is None else round(scales.window[0])
+        appearance = self.mean_appearance(sample, -1, self._window)[0]
         deviations = abs(appearance.T - np.median(appearance, axis=1))
-        self._variety = SIGMA_PER_MAD * np.median(deviations, axis=0) * 2**0.5
+        self.variety = SIGMA_PER_MAD * np.median(deviations, axis=0) * 2**0.5
         """The scale of the difference in appearance between two unrelated objects."""
         self.scales: Scales = scales or self._learn(sample, longest)
 
@@ -145,63 +166,119 @@ class MotionModel:
         scales, known = self.scales, ~np.isnan(velocity.real)
         velocity = np.where(known, velocity, 0)
         spread = scales.spread[:, 0][lags] + scales.spread[:, 1][lags] * abs(velocity)
-        expected = self.places[rows] + scales.gain[lags] * velocity
+        expected = self.carried(rows, lags) + scales.gain[lags] * velocity
         return expected, np.where(known, spread, scales.diffusion[lags])
+
+    def carried(self, rows: Integers, lags: Integers) -> Complex:
+        """Return where the flow alone would take the objects of some rows."""
+        if self._flow is None:
+            return self.places[rows]
+        return self.places[rows] + self.scales.carry[lags] * self._flow[rows]
 
     def _motion_evidence(self, earlier: Integers, later: Integers, lags: Integers) -> Floats:
         scales, velocity, place = self.scales, self._velocity(earlier, -1), self.places[later]
         expected, spread = self._predict(earlier, lags, velocity)
-        miss = abs(place - expected)
-        # Now and then an object starts or is misplaced, however still it usually keeps.
+        move, miss = place - self.carried(earlier, lags), abs(place - expected)
+        # Now and then an object is misplaced, however still it usually keeps.
         wide = np.maximum(_WIDE * spread, self._long_step * np.sqrt(lags))
-        density = _student(miss, spread, 2) + _OUTLIERS * _student(miss, wide, 2)
+        density = self._density(scales.modes, lags, abs(velocity), move, miss, spread)
+        density += OUTLIERS * student(miss, wide, 2)
 
-        onward = self._velocity(later, 1)
-        surprise = onward - scales.onward[:, 0][lags] * velocity
-        surprise -= scales.onward[:, 1][lags] * (place - self.places[earlier])
-        spread = scales.onward_spread[lags]
-        ratio = _student(abs(surprise), spread, 2)
-        ratio /= _student(abs(onward), np.maximum(scales.diffusion[1], spread), 2)
-        return np.asarray(np.log(density * (np.where(np.isnan(ratio), 1, ratio) + _OUTLIERS)))
+        onward, ones = self._velocity(later, 1), np.ones_like(lags)
+        is_known = ~np.isnan(onward.real)
+        onward = np.where(is_known, onward, 0)
+        weights = scales.onward[lags]
+        surprise = onward - np.where(
+            np.isnan(velocity.real),
+            scales.gain[1] * move / lags,
+            weights[:, 0] * velocity + weights[:, 1] * move,
+        )
+        speed = abs(move) / lags
+        spread = scales.onward_spread[:, 0][lags] + scales.onward_spread[:, 1][lags] * speed
+        ratio = self._density(scales.onward_modes, lags, speed, onward, abs(surprise), spread)
+        ratio /= self._density(
+            scales.modes, ones, ones * np.nan, onward, abs(onward), scales.diffusion[ones]
+        )
+        return np.asarray(np.log(density * (np.where(is_known, ratio, 1) + OUTLIERS)))
+
+    def _density(
+        self,
+        modes: Modes,
+        lags: Integers,
+        speeds: NDArray[Any],
+        moves: Complex,
+        misses: NDArray[Any],
+        spreads: Floats,
+    ) -> Floats:
+        step = float(self.scales.step[0])
+        classes = lags * (UNKNOWN_SPEED + 1) + speed_class(speeds / step)
+        return density(modes, classes, abs(moves) / step, misses / step, spreads / step) / step**2
 
     def _appearance_evidence(self, earlier: Integers, later: Integers, lags: Integers) -> Floats:
+        window = self._window
         (before, m), (after, n) = (
-            self._mean_appearance(earlier, -1),
-            self._mean_appearance(later, 1),
+            self.mean_appearance(earlier, -1, window),
+            self.mean_appearance(later, 1, window),
         )
         # Fewer detections make a rougher average, though not as fast as if they were independent.
-        roughness = np.sqrt(
-            np.sqrt((_AVERAGED / np.maximum(m, 1) + _AVERAGED / np.maximum(n, 1)) / 2)
-        )
+        roughness = np.sqrt(np.sqrt((window / np.maximum(m, 1) + window / np.maximum(n, 1)) / 2))
         ratio = np.ones(len(lags))
-        for change, scales, usual in zip(
-            after - before, self.scales.appearance.T, self._variety, strict=True
+        for change, growth, scales, usual in zip(
+            after - before,
+            self.scales.growth.T,
+            self.scales.appearance.T,
+            self.variety,
+            strict=True,
         ):
-            spread = scales[lags] * roughness
+            spread, surprise = scales[lags] * roughness, change - growth[lags]
             variety = np.maximum(usual, spread)
             wide, anything = np.maximum(spread, _SUDDEN_CHANGE), np.maximum(variety, _ANY_CHANGE)
-            ratio *= _student(change, spread, 1) + _OUTLIERS * _student(change, wide, 1)
-            ratio /= _student(change, variety, 1) + _OUTLIERS**0.5 * _student(change, anything, 1)
+            ratio *= student(surprise, spread, 1) + OUTLIERS * student(surprise, wide, 1)
+            ratio /= student(change, variety, 1) + OUTLIERS**0.5 * student(change, anything, 1)
         return np.asarray((m * n > 0) * np.log(ratio) / max(len(before), 1) ** 0.5)
 
     def _velocity(self, rows: Integers, side: int) -> Complex:
-        """Over the step before (-1) or after (1) some rows; NaN where their track has none."""
+        """Over the step before (-1) or after (1) some rows, less the flow; NaN if there is none."""
         none = (self.first if side < 0 else self.last)[rows] == rows
         others = rows + side * ~none
         time = np.where(none, np.nan, self.frames[others] - self.frames[rows])
-        return np.asarray((self.places[others] - self.places[rows]) * (1 / time))
+        velocity = (self.places[others] - self.places[rows]) * (1 / time)
+        if self._flow is not None:
+            velocity -= self._flow[np.minimum(rows, others)]
+        return np.asarray(velocity)
 
-    def _mean_appearance(self, rows: Integers, side: int) -> tuple[Floats, Integers]:
+    def mean_appearance(self, rows: Integers, side: int, window: int) -> tuple[Floats, Integers]:
         """Average it up to (-1) or from (1) N rows as (K, N), and count the detections."""
         seen, sums = self._seen, self._sums
         if side < 0:
             high = seen[rows + 1]
-            low = np.maximum(high - _AVERAGED, seen[self.first[rows]])
+            low = np.maximum(high - window, seen[self.first[rows]])
         else:
             low = seen[rows]
-            high = np.minimum(low + _AVERAGED, seen[self.last[rows] + 1])
+            high = np.minimum(low + window, seen[self.last[rows] + 1])
         totals = np.ascontiguousarray((sums.take(high, axis=0) - sums.take(low, axis=0)).T)
         return totals / np.maximum(high - low, 1), high - low
+
+    def _best_window(self, sample: Integers) -> int:
+        """Average the appearance if it is noisy, but not if it changes steadily."""
+        earlier = sample[sample < self.last[sample]]
+        if len(earlier) < ENOUGH:
+            return _AVERAGED
+        rough, smooth = (
+            np.log(self._changes(earlier, earlier + 1, window, _TAIL)[1]).sum()
+            for window in (1, _AVERAGED)
+        )
+        return 1 if rough < smooth else _AVERAGED
+
+    def _changes(
+        self, earlier: Integers, later: Integers, window: int, percentile: float = 50
+    ) -> tuple[Floats, Floats]:
+        """Return the usual change in each feature of appearance, and its scale."""
+        change = self.mean_appearance(later, 1, window)[0]
+        change -= self.mean_appearance(earlier, -1, window)[0]
+        growth = np.median(change, axis=1)
+        scale = SIGMA_PER_MAD * np.percentile(abs(change.T - growth), percentile, axis=0)
+        return growth, np.maximum(scale, _LEAST_CHANGE)
 
     def _learn(self, sample: Integers, longest: int) -> Scales:
         keys = self.first * (int(self.frames.max()) + LONGEST_LAG + 1) + self.frames
@@ -213,7 +290,7 @@ class MotionModel:
             later = np.minimum(np.searchsorted(keys, keys[sample] + lag), len(keys) - 1)
             found = (keys[later] == keys[sample] + lag) & (sample > self.first[sample])
             found &= later < self.last[later]
-            if found.sum() >= _ENOUGH:
+            if found.sum() >= ENOUGH:
                 learnt.append(
                     self._fit(sample[found], later[found], lag, learnt[-1] if learnt else None)
                 )
@@ -226,42 +303,80 @@ class MotionModel:
 
     def _guess(self) -> Scales:
         """Assume a random walk of unknown appearance, for tracks too short to learn from."""
-        step, zero = np.array(self.step), np.array(0.0)
-        turns, appearance = (
-            np.zeros(len(_TURNS) - 1),
-            np.maximum(self._variety / 2, _UNKNOWN_CHANGE),
+        step, spread, modes = np.array(self.step), np.array([self.step, 0]), assumed_modes()
+        return Scales(
+            step=step,
+            window=np.array(self._window),
+            carry=np.array(1.0),
+            diffusion=step,
+            gain=np.array(0.0),
+            spread=spread,
+            modes=modes,
+            onward=np.zeros(2),
+            onward_spread=spread,
+            onward_modes=modes,
+            turns=np.zeros(len(_TURNS) - 1),
+            growth=np.zeros_like(self.variety),
+            appearance=np.maximum(self.variety / 2, _UNKNOWN_CHANGE),
         )
-        return Scales(step, zero, np.array([step, 0]), np.zeros(2), step, turns, appearance)
 
     def _fit(self, earlier: Integers, later: Integers, lag: int, shorter: Scales | None) -> Scales:
         move, velocity = self.places[later] - self.places[earlier], self._velocity(earlier, -1)
-        least = _LEAST_SPREAD * self.step * lag**0.5
-        (gain,), miss = _regress(move, velocity[:, None], least)
-        ones, speed = np.ones(len(move)), abs(velocity)
-        capped = np.minimum(miss, np.percentile(miss, _LONG_STEP_PERCENTILE))
-        spread = np.linalg.lstsq(np.column_stack([ones, speed]), capped)[0]
-        spread = np.maximum(spread, [max(capped.mean() / _REST_SHARE, least), 0])
-        spread *= _rayleigh(miss / (spread[0] + spread[1] * speed))
-        onward, surprise = _regress(
-            self._velocity(later, 1), np.column_stack([velocity, move]), least
+        step, least, carry = self.step, _LEAST_SPREAD * self.step * lag**0.5, 1.0
+        if self._flow is not None:
+            carry = 1.0 if lag == 1 else regress(move, [self._flow[earlier]], least)[0][0]
+            move -= carry * self._flow[earlier]
+        diffusion, lengths = max(rayleigh(abs(move)), least), abs(move)
+        (gain,), miss = regress(move, [velocity], least)
+        spread = _fit_spread(miss, speed := abs(velocity), least)
+        # Each move counts twice: with its speed known, and as if that were not.
+        modes = fit_modes(
+            speed_class(np.r_[speed, speed * np.nan] / step),
+            np.r_[lengths, lengths] / step,
+            np.r_[miss, lengths] / step,
+            np.r_[spread[0] + spread[1] * speed, np.full(len(move), diffusion)] / step,
+        )
+        following, speed = self._velocity(later, 1), lengths / lag
+        onward, surprise = regress(following, [velocity, move], least)
+        onward_spread = _fit_spread(surprise, speed, _LEAST_SPREAD * step)
+        onward_modes = fit_modes(
+            speed_class(speed / step),
+            *np.array([abs(following), surprise, onward_spread[0] + onward_spread[1] * speed])
+            / step,
         )
 
         turn = self.turn(earlier, later)
         counts = np.bincount(_turn_bin(turn[~np.isnan(turn)]), minlength=len(_TURNS) - 1)
         even = np.diff(_TURNS) / np.pi
-        prior_count = _ENOUGH + _PRIOR_TURNS * counts.sum()
+        prior_count = ENOUGH + _PRIOR_TURNS * counts.sum()
         turns = np.log((counts + prior_count * even) / (counts.sum() + prior_count) / even)
-        change = self._mean_appearance(later, 1)[0] - self._mean_appearance(earlier, -1)[0]
-        appearance = SIGMA_PER_MAD * np.median(abs(change), axis=1)
+        growth, appearance = self._changes(earlier, later, self._window)
         return Scales(
-            np.array(max(_rayleigh(abs(move)), least)),
-            gain,
-            np.maximum(spread, [least, 0]),
-            onward,
-            np.array(max(_rayleigh(surprise), _LEAST_SPREAD * self.step)),
-            turns,
-            np.maximum(appearance, _LEAST_CHANGE if shorter is None else shorter.appearance),
+            step=np.array(step),
+            window=np.array(self._window),
+            carry=np.array(carry),
+            diffusion=np.array(diffusion),
+            gain=gain,
+            spread=spread,
+            modes=modes,
+            onward=onward,
+            onward_spread=onward_spread,
+            onward_modes=onward_modes,
+            turns=turns,
+            growth=growth,
+            appearance=appearance
+            if shorter is None
+            else np.maximum(appearance, shorter.appearance),
         )
+
+
+def _fit_spread(misses: Floats, speeds: NDArray[Any], least: float) -> Floats:
+    """Fit the scale of some errors, at rest and per unit of speed."""
+    capped = np.minimum(misses, np.percentile(misses, _LONG_STEP_PERCENTILE))
+    spread = np.linalg.lstsq(np.column_stack([np.ones(len(speeds)), speeds]), capped)[0]
+    spread = np.maximum(spread, [max(capped.mean() / _REST_SHARE, least), 0])
+    spread *= rayleigh(misses / (spread[0] + spread[1] * speeds))
+    return np.asarray(np.maximum(spread, [least, 0]))
 
 
 def _stretched(scales: Scales, factor: float) -> Scales:
@@ -275,41 +390,9 @@ def _stretched(scales: Scales, factor: float) -> Scales:
         onward_spread=scales.onward_spread * factor**0.5,
         turns=scales.turns / factor**0.5,
         appearance=scales.appearance * factor**0.25,
+        carry=scales.carry * factor**0.5,
     )
-
-
-def _regress(target: Complex, inputs: Complex, least: float) -> tuple[Floats, Floats]:
-    """Fit real weights, giving outliers little say. Also return the sizes of the residuals."""
-    miss = abs(target) + abs(inputs).sum(axis=1)
-    for _ in range(_REWEIGHTINGS):
-        weighted = inputs.conj().T / (1 + (miss / (2 * np.median(miss) + least)) ** 2)
-        weights = np.linalg.lstsq((weighted @ inputs).real, (weighted @ target).real, 1e-6)[0]
-        miss = abs(target - inputs @ weights)
-    return weights, miss
-
-
-def _rayleigh(lengths: Floats) -> float:
-    """Estimate the scale of isotropic errors from their lengths."""
-    return float(np.median(lengths) / RAYLEIGH_MEDIAN)
-
-
-def _median(values: NDArray[Any], default: float) -> float:
-    known = values[~np.isnan(values)]
-    return float(np.median(known)) if known.size else default
 
 
 def _turn_bin(turns: Floats) -> Integers:
     return np.searchsorted(_TURNS[1:-1], turns)
-
-
-def _student(errors: NDArray[Any], scales: NDArray[Any], dimensions: int) -> Floats:
-    """Return the density of Student's distribution with 4 degrees of freedom.
-
-    Its tails keep one odd value from outvoting all other evidence. It is normalised in two
-    dimensions, and within a constant in one.
-    """
-    width = _DEGREES * scales * scales
-    core = width / (width + errors * errors)
-    if dimensions == 1:
-        return np.asarray(core * core * np.sqrt(core) / scales)
-    return np.asarray(core * core * core / (np.pi / 2 * width))

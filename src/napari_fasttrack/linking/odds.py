@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.appearance import Features
 from napari_fasttrack.linking.costs import CostModel
-from napari_fasttrack.linking.motion_model import BLOCK, MotionModel, Scales
+from napari_fasttrack.linking.densities import ENOUGH, median_or, sample_of, student
+from napari_fasttrack.linking.links import NONE, Links, Trios
+from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG, MotionModel, Scales
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import (
     AREA,
     FRAME,
@@ -28,8 +31,12 @@ _USED = (
     *(INTENSITY, SHARED),
 )
 # The constants were chosen by trial, on the movies and simulations of docs/figures.md.
-_OVERLAP, _SAME_SIZE = 5.0, 0.6
-"""The log-odds of a link between bodies in the same place, whose areas are within this ratio."""
+_SUDDEN_CHANGE, _SUDDEN_PER_SEEN, _MOST_SUDDEN = 0.3, 4.5, 0.5
+"""Now and then place, size and shape all change at once: a cell rounds up, or its outline goes
+wrong. The chance is a multiple of the share of steps in which the log area changes by so much."""
+_SUDDEN_MOVE, _SUDDEN_AREA, _ANY_AREA = 0.3, 0.5, 0.6
+"""The scales of such a move in body lengths, of its change in log area, and of that between any two
+objects."""
 _FRAGMENT = 0.35
 """A detection with less than this share of the median area is probably a piece of an object."""
 _INSIDE, _BORDER, _FRAGMENTS = _ZONES = range(3)
@@ -63,11 +70,11 @@ def linking_view(table: Table, parameters: Parameters) -> Table:
 class LinkInputs:
     """What the odds need to know of a table's rows, however they are linked."""
 
-    def __init__(self, table: Table, parameters: Parameters) -> None:
+    def __init__(self, table: Table, parameters: Parameters, outlines: Outlines) -> None:
         view = linking_view(table, parameters)
         self.features, self.costs = Features(view), CostModel(parameters)
         self.compared = self.costs.compared(table)
-        self.widths, self.areas = view[MINOR], view[AREA]
+        self.table, self.outlines, self.areas = table, outlines, view[AREA]
         xs, ys, sizes = view[X], view[Y], view[AREA]
         self.sides = np.array([np.ptp(xs), np.ptp(ys)])
         self.inset = np.minimum.reduce((xs - xs.min(), xs.max() - xs, ys - ys.min(), ys.max() - ys))
@@ -81,13 +88,21 @@ class LinkOdds:
     """
 
     def __init__(
-        self, inputs: LinkInputs, ids: Integers, lag: int, scales: Scales | None = None
+        self, inputs: LinkInputs, links: Links, lag: int, scales: Scales | None = None
     ) -> None:
-        model = self.model = MotionModel(inputs.features, ids, lag, scales)
-        self.rows, self._inputs = model.rows, inputs
+        model = self.model = MotionModel(inputs.features, links.ids(), lag, scales)
+        self.rows, self.inputs = model.rows, inputs
         frames, firsts, lasts = model.frames, model.firsts, model.last[model.firsts]
         begin, end = frames[firsts].min(), frames[lasts].max()
         self.starts, self.ends = firsts[frames[firsts] > begin], lasts[frames[lasts] < end]
+
+        self.from_table = np.full(len(frames) + 1, NONE)
+        """For each of the table's rows, and for `NONE`, the model's."""
+        self.from_table[self.rows] = np.arange(len(frames))
+        self.divisions = Trios(*self.from_table[np.array(links.divisions())])
+        self.newcomers = np.setdiff1d(self.starts, self.divisions[1:])
+        self.leavers = np.setdiff1d(self.ends, self.divisions.mother)
+        """The starts and the ends that no division explains."""
 
         margin = model.size / 2 + _BORDER_STEPS * model.step
         zone = self._zone = np.where(inputs.inset < margin, np.uint8(_BORDER), np.uint8(_INSIDE))
@@ -97,14 +112,29 @@ class LinkOdds:
         areas = np.array([inner, whole - inner, whole]) + (_LEAST_ZONE * margin) ** 2
         births, deaths, seen = (
             np.array([np.count_nonzero(zones == kind) for kind in _ZONES])
-            for zones in (zone[self.rows[self.starts]], zone[self.rows[self.ends]], zone)
+            for zones in (zone[self.rows[self.newcomers]], zone[self.rows[self.leavers]], zone)
         )
         self._log_start_density = np.log((births + _PRIOR_EVENTS) / (areas * (end - begin + 1)))
         self._log_end_rate = np.log((deaths + _PRIOR_EVENTS) / (seen + _PRIOR_ROWS))
         gaps = np.count_nonzero(np.diff(frames) > 1)
         self._log_gap_rate = np.log(
-            (len(self.ends) + gaps + _PRIOR_GAPS) / (len(zone) + _PRIOR_GAP_ROWS)
+            (len(self.leavers) + gaps + _PRIOR_GAPS) / (len(zone) + _PRIOR_GAP_ROWS)
         )
+
+        steps = sample_of(np.flatnonzero(np.diff(model.first) == 0))
+        changes = self.area_change(steps, steps + 1)
+        sudden = np.count_nonzero(abs(changes - median_or(changes, 0)) > _SUDDEN_CHANGE)
+        self._sudden = min(_SUDDEN_PER_SEEN * (sudden + 1) / (len(steps) + ENOUGH), _MOST_SUDDEN)
+
+    def area_change(self, earlier: Integers, later: Integers) -> Floats:
+        """Return the log ratio of areas, or 0 where that is not known."""
+        before, after = (self.inputs.areas[self.rows[rows]] + 1 for rows in (earlier, later))
+        return np.asarray(np.nan_to_num(np.log(after.clip(1) / before.clip(1))))
+
+    def allows(self, earlier: Integers, later: Integers) -> Booleans:
+        """Tell which links are within the hard limits."""
+        inputs, lags = self.inputs, self.model.frames[later] - self.model.frames[earlier]
+        return inputs.costs.allows(inputs.compared, self.rows[earlier], self.rows[later], lags)
 
     def log_odds(self, earlier: Integers, later: Integers) -> Floats:
         """Return the log-odds of some links; -∞ beyond the hard limits."""
@@ -113,24 +143,32 @@ class LinkOdds:
         )
         return np.concatenate([np.empty(0), *parts])
 
-    def _log_odds(self, earlier: Integers, later: Integers) -> Floats:
-        model, inputs = self.model, self._inputs
-        old, new, lags = (
-            self.rows[earlier],
-            self.rows[later],
-            model.frames[later] - model.frames[earlier],
-        )
-        odds = model.evidence(earlier, later)
+    def log_gap(self, lags: Integers) -> Floats:
+        """Return the log probability that an object is next seen so many frames later."""
         gap = self._log_gap_rate - _GAP_COST - _GAP_EXPONENT * np.log(np.maximum(lags - 1, 1))
-        odds += np.where(lags > 1, gap, 0)
-        odds -= self._log_end_rate.take(self._zone[old]) + self._log_start_density.take(
-            self._zone[new]
-        )
-        # A body that lies where another of its size just lay is the same, however it has changed.
-        width = inputs.widths[old]
-        ratio = (inputs.areas[new] + 1) / (inputs.areas[old] + 1)
-        moved = abs(model.places[later] - model.places[earlier])
-        alike = (ratio > _SAME_SIZE) & (ratio < 1 / _SAME_SIZE)
-        same = np.flatnonzero((lags == 1) & (moved < width) & alike)
-        odds[same] = np.log(np.exp(odds[same]) + np.exp(_OVERLAP - moved[same] / width[same]))
-        return np.where(inputs.costs.allows(inputs.compared, old, new, lags), odds, -np.inf)
+        return np.where(lags > 1, gap, 0)
+
+    def log_end(self, rows: Integers) -> Floats:
+        """Return the log probability that a track ends with some rows."""
+        return np.asarray(self._log_end_rate.take(self._zone[self.rows[rows]]))
+
+    def log_start(self, rows: Integers) -> Floats:
+        """Return the log density, per px², of tracks that start with some rows."""
+        return np.asarray(self._log_start_density.take(self._zone[self.rows[rows]]))
+
+    def _log_odds(self, earlier: Integers, later: Integers) -> Floats:
+        model = self.model
+        lags, odds = model.frames[later] - model.frames[earlier], model.evidence(earlier, later)
+        if model.size:
+            odds = np.logaddexp(
+                odds, self._sudden_evidence(earlier, later, lags.clip(max=LONGEST_LAG))
+            )
+        odds += self.log_gap(lags) - self.log_end(earlier) - self.log_start(later)
+        return np.where(self.allows(earlier, later), odds, -np.inf)
+
+    def _sudden_evidence(self, earlier: Integers, later: Integers, lags: Integers) -> Floats:
+        model, change = self.model, self.area_change(earlier, later)
+        reach = np.hypot(_SUDDEN_MOVE * model.size * lags**0.25, model.scales.diffusion[lags])
+        density = student(abs(model.places[later] - model.carried(earlier, lags)), reach, 2)
+        density *= student(change, _SUDDEN_AREA, 1) / student(change, _ANY_AREA, 1)
+        return np.asarray(np.log(self._sudden * density))

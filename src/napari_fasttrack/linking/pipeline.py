@@ -1,5 +1,6 @@
 """From detections to tracks, with the linking parameters that were left unset."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,16 +12,33 @@ from napari_fasttrack.linking.direction import orient
 from napari_fasttrack.linking.drafts import Drafts
 from napari_fasttrack.linking.flicker import credible, join_fragments, with_gaps_filled
 from napari_fasttrack.linking.linker import link_rows, linker_for
-from napari_fasttrack.linking.links import Constraints
+from napari_fasttrack.linking.links import Candidates, Constraints
 from napari_fasttrack.linking.merged_blobs.splitting import split_merged_blobs
+from napari_fasttrack.linking.stage_jumps import Jump
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.contours import CHAIN
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, take
+from napari_fasttrack.tracks.table import (
+    AREA,
+    FRAME,
+    ID,
+    INTENSITY,
+    OUTLINE,
+    SHAPE_COLUMNS,
+    SHARED,
+    Table,
+    X,
+    Y,
+    row_count,
+    take,
+)
 
 BEST_LINKER = "global"
+_WEIGHED = (*SHAPE_COLUMNS, FRAME, INTENSITY, SHARED, OUTLINE)
+_SLANT = 0.0314159
+"""Rows are ordered along a line of this slope, on which no two whole pixels fall together."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +49,9 @@ class Linked:
     parents: Parents
     estimated: dict[str, Any]
     advice: tuple[str, ...] = ()
+    jumps: tuple[Jump, ...] = ()
+    alternatives: Callable[[], Candidates] | None = None
+    """As for `Linkage`, in the rows of the repaired detections."""
 
 
 def default_linking(parameters: Parameters) -> dict[str, Any]:
@@ -48,17 +69,25 @@ def link_detections(
     *,
     in_place: bool = False,
     constraints: Constraints | None = None,
+    any_order: bool = False,
 ) -> Linked:
     """Repair the detections, estimate what is unset, link, and find directions and divisions.
 
     With `in_place` the detections' table is changed, which saves a copy of it. `constraints` are
-    for detections that need no more repairs.
+    for detections that need no more repairs. With `any_order`, the order of a frame's rows is taken
+    to be arbitrary, and is kept from mattering.
     """
     table = repair_detections(detections, asked, progress, in_place=in_place).table
     estimated = default_linking(asked)
     if not row_count(table):
         return Linked(table | {ID: np.empty(0, np.int64)}, {}, estimated)
-    stretch, length = estimation.stretch_of(table), int(np.ptp(table[FRAME])) + 1
+    order = (
+        _by_place(table)
+        if any_order and linker_for(asked.replace(**estimated)).weighs_steps
+        else None
+    )
+    ordered = table if order is None else take({n: table[n] for n in _WEIGHED if n in table}, order)
+    stretch, length = estimation.stretch_of(ordered), int(np.ptp(table[FRAME])) + 1
     if not {"part", "max_distance", "memory"} <= given(asked).keys():
         estimated |= estimation.estimate_limits(stretch, asked.replace(**estimated), length)
     known = asked.replace(**estimated)
@@ -70,7 +99,10 @@ def link_detections(
     )
     parameters = asked.replace(**estimated)
     linker = linker_for(parameters)
-    ids, parents = linker.link(table, parameters, constraints or Constraints(), progress)
+    linkage = linker.link(
+        ordered, parameters, constraints or Constraints(), progress, detections.outlines
+    )
+    ids, parents, jumps, alternatives = linkage if order is None else linkage.reordered(order)
     advice = _advice(ids, parents, parameters.object_count) if estimated else ()
     table = table | {ID: ids}
     if linker.orients:
@@ -79,7 +111,7 @@ def link_detections(
         orient(table)
     if parameters.flicker:
         table = with_gaps_filled(table, parameters.flicker)
-    return Linked(table, parents, estimated, advice)
+    return Linked(table, parents, estimated, advice, jumps, alternatives)
 
 
 def repair_detections(
@@ -110,6 +142,16 @@ def _rough_ids(table: Table, progress: Progress) -> Integers:
     parameters = parameters.replace(**estimation.estimate_limits(stretch, parameters, length))
     parameters = parameters.replace(**estimation.first_guess(stretch, parameters))
     return link_rows(table, parameters, lambda _, *far: progress("Settling", *far))
+
+
+def _by_place(table: Table) -> Integers:
+    """List the rows in an order that depends only on the objects."""
+    along = table[Y] + _SLANT * table[X]
+    keys = table[FRAME] + (along - along.min()) / (2 * np.ptp(along) or 1)
+    order = np.argsort(keys)
+    if (np.diff(keys[order]) == 0).any():
+        order = np.lexsort((table[AREA], table[X], table[Y], keys))
+    return order
 
 
 def _advice(ids: Integers, parents: Parents, expected: int) -> tuple[str, ...]:

@@ -26,6 +26,7 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
         editor.edits[: editor.done],
         dict(editor.parents),
     )
+    outlines = editor.outlines
     checked, next_id, used = set(editor.checked), editor.store.next_id, editor.about.parameters
     # The values of a linker that cannot do this mean other things, so then they are estimated anew.
     values = given(used) if used and linker_for(used).keeps_constraints else {}
@@ -45,7 +46,9 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
         known = Parameters(**fitted | given(known))
         fixes = user_fixes(table, edits, checked)
         constraints = Constraints(fixes.made, fixes.broken, *_divisions(table, parents))
-        ids = _familiar(link_rows(table, known, progress, constraints), table[ID], next_id)
+        ids = _familiar(
+            link_rows(table, known, progress, constraints, outlines), table[ID], next_id
+        )
         changed = np.column_stack([table[FRAME], table[ID], ids])[ids != table[ID]]
         return Edit(
             f"Relink, with new ids for {len(changed):,} points", relabelled=changed, automatic=True

@@ -12,6 +12,7 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.registration.correlation import Peak, correlate
 from napari_fasttrack.registration.resampling import warp
+from napari_fasttrack.registration.support import is_supported
 from napari_fasttrack.robust import SIGMA_PER_MAD
 
 _MIN_SIDE = 16
@@ -68,9 +69,9 @@ class _IntensityRegistrar(Registrar):
             match = self._match(fixed, moving)
             if match is not None and match[1] > height:
                 best, height = match
-            if height > self._BEYOND_DOUBT:
-                break
-        return best
+            if height > self._BEYOND_DOUBT and fixed is self._references[0]:
+                return best
+        return best if best is None or is_supported(self._reference, frame, best) else None
 
     def _renditions(self, image: Image) -> Iterator[list[Image]]:
         sample = image[::5, ::5]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.arrays import Booleans, Complex, Floats, Integers
 from napari_fasttrack.tracks.table import FRAME, PARTS, Table, pose_columns
 
 
@@ -30,6 +30,13 @@ class Drift:
                 moved[name] = along_x * table[x] + along_y * table[y] + shift
             moved[heading] = (table[heading] - turn) % (2 * np.pi)
         return moved
+
+    def shifted(self, shifts: Complex) -> "Drift":
+        """Return the drift of a table from whose places a shift for each frame is taken off."""
+        transforms = self.transforms.copy()
+        transforms[:, :, 2] += transforms[:, :, 0] * shifts.real[:, None]
+        transforms[:, :, 2] += transforms[:, :, 1] * shifts.imag[:, None]
+        return Drift(transforms, self.registered)
 
     def at(self, frame: int) -> Floats:
         """Return one frame's transform; the last one's for a frame beyond the movie."""

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_fasttrack.arrays import Integers
+from napari_fasttrack.arrays import Bytes, Integers
 from napari_fasttrack.tracks.pixels import Pixels
-from napari_fasttrack.tracks.run_lengths import Codes, decode
+from napari_fasttrack.tracks.run_lengths import Codes, Runs, decode, decode_runs
 from napari_fasttrack.tracks.table import NO_OUTLINE, OUTLINE, Table, row_count
 
 _BLOCK = 1024
@@ -40,6 +40,13 @@ class Outlines:
 
     def pixels(self, keys: Integers) -> Pixels:
         """Read some outlines. A key that has none gets no pixels."""
+        return decode(*self._codes(keys))
+
+    def runs(self, keys: Integers) -> Runs:
+        """Read some outlines as runs of pixels."""
+        return decode_runs(*self._codes(keys))
+
+    def _codes(self, keys: Integers) -> tuple[Bytes, Integers, Integers]:
         starts, sizes = np.zeros((2, len(keys)), np.int64)
         homes, data, offset = np.searchsorted(self._first_keys, keys, "right") - 1, [], 0
         for home in np.unique(homes[homes >= 0]).tolist():
@@ -51,7 +58,7 @@ class Outlines:
                 starts[asked] = offset + codes.sizes.cumsum()[places] - sizes[asked]
                 data.append(codes.data)
                 offset += len(codes.data)
-        return decode(np.concatenate([np.empty(0, np.uint8), *data]), starts, sizes)
+        return np.concatenate([np.empty(0, np.uint8), *data]), starts, sizes
 
     def keys_for(self, count: int) -> Integers:
         """List the keys that so many further outlines will get."""

@@ -49,6 +49,23 @@ def decode(data: Bytes, starts: Integers, sizes: Integers) -> Pixels:
     return Pixels(xs, ys, bounds)
 
 
+class Runs(NamedTuple):
+    """Rows of pixels. Those of object i lie from ``bounds[i]`` to ``bounds[i + 1]``."""
+
+    spans: Integers
+    """(N, 3): the y, the first x and the x after the last, in order of y and x."""
+    bounds: Integers
+
+
+def decode_runs(data: Bytes, starts: Integers, sizes: Integers) -> Runs:
+    """Read the same as `decode` does, without listing every pixel."""
+    bounds = np.zeros(len(starts) + 1, np.int64)
+    _decode_runs(data, starts, sizes, bounds, np.empty((0, 3), np.int64))
+    spans = np.empty((bounds[-1], 3), np.int64)
+    _decode_runs(data, starts, sizes, bounds, spans)
+    return Runs(spans, bounds)
+
+
 @kernel
 def _encode(xs: Integers, ys: Integers, bounds: Integers, sizes: Integers, data: Bytes) -> int:
     used = 0
@@ -94,6 +111,34 @@ def _decode(
                 xs[i], ys[i] = left + x, top + y
                 x, y = (x + 1, y) if x + 1 < width else (0, y + 1)
             place, count = place + skipped + taken, count + taken
+        bounds[one + 1] = count
+
+
+@kernel
+def _decode_runs(
+    data: Bytes, starts: Integers, sizes: Integers, bounds: Integers, spans: Integers
+) -> None:
+    """Count the runs into `bounds`, and list them too if `spans` is not empty."""
+    count = 0
+    for one in range(len(starts)):
+        at, end, x = starts[one], starts[one] + sizes[one], 0
+        left, at = _read(data, at, end)
+        y, at = _read(data, at, end)
+        width, at = _read(data, at, end)
+        while at < end and width > 0:
+            skipped, at = _read(data, at, end)
+            taken, at = _read(data, at, end)
+            x += skipped
+            while taken and count <= _MOST_PIXELS:  # A run may go on in the next row of the box.
+                y, x = y + x // width, x % width
+                length = min(taken, width - x)
+                if count < len(spans):
+                    spans[count, 0], spans[count, 1], spans[count, 2] = (
+                        y,
+                        left + x,
+                        left + x + length,
+                    )
+                x, taken, count = x + length, taken - length, count + 1
         bounds[one + 1] = count
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.positions import checked_positions, read_positions
 from napari_fasttrack.linking.pipeline import link_detections
+from napari_fasttrack.linking.stage_jumps import report
 from napari_fasttrack.measurement.labels import label_regions
 from napari_fasttrack.measurement.registry import measure, measure_rois
 from napari_fasttrack.measurement.rois import Rois
@@ -103,7 +104,7 @@ def link_precomputed(
     if labels is not None and shown is not None:
         _check_sizes(labels, shown)
     detections = precomputed_detections(objects, None, progress, channels)
-    linked = link_detections(detections, parameters, progress)
+    linked = link_detections(detections, parameters, progress, any_order=True)
     shape = None if labels is None else labels.shape
     problems = linked.advice + complaints(linked.table, linked.parents, shape, None)
     problems = problems if row_count(linked.table) else ("there are no objects to link",)
@@ -116,7 +117,7 @@ def link_precomputed(
         {},
         parameters=pinned(used),
         movie_path=None if shown is None else shown.stack.path,
-        problems=problems,
+        problems=report(linked.jumps) + problems,
         verdict=POOR if problems else SOUND,
         estimated=linked.estimated,
         parents=linked.parents,

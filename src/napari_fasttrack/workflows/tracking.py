@@ -1,19 +1,22 @@
 """Track a whole movie."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.pipeline import Linked, link_detections, repair_detections
+from napari_fasttrack.linking.stage_jumps import report, taken_out, total_shifts
 from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.review.verdict import POOR, SOUND, complaints
 from napari_fasttrack.tracks.detections import Detections
-from napari_fasttrack.tracks.table import COLUMNS, Table, frame_order, row_count
+from napari_fasttrack.tracks.drift import Drift
+from napari_fasttrack.tracks.table import COLUMNS, PARTS, Table, frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows import retracking
@@ -54,6 +57,8 @@ def track_movie(
     linked = link_detections(
         detections, setup.known, progress, in_place=True, constraints=constraints
     )
+    if linked.jumps and detections.drift is not None:
+        detections, linked = _with_jumps_registered(detections, detections.drift, linked)
     tracking = _result(movie, setup, detections, linked, constraints)
     if corrections is not None:
         tracking = retracking.with_choices(tracking, corrections)
@@ -62,6 +67,15 @@ def track_movie(
     if earlier is not None:
         tracking = retracking.with_history(tracking, earlier)
     return tracking.with_units(units_of(movie))
+
+
+def _with_jumps_registered(
+    detections: Detections, drift: Drift, linked: Linked
+) -> tuple[Detections, Linked]:
+    """Take out the jumps that registration has missed, as it must where there are no landmarks."""
+    shifts = total_shifts(linked.jumps, np.arange(len(drift.transforms)))
+    table = taken_out(linked.table, linked.jumps, PARTS)
+    return replace(detections, drift=drift.shifted(shifts)), replace(linked, table=table, jumps=())
 
 
 def _result(
@@ -79,7 +93,7 @@ def _result(
         column[:] = column[order]
     misgivings = (*_nothing_found(setup, table), *setup.advice, *linked.advice)
     misgivings += complaints(table, linked.parents, movie.shape, setup.parameters.detector)
-    problems = movie.stack.problems + _problems(setup, detections)
+    problems = movie.stack.problems + _problems(setup, detections) + report(linked.jumps)
     has_fixes = constraints is not None and len(constraints.linked) + len(constraints.parted)
     if has_fixes and not linker_for(setup.parameters).keeps_constraints:
         problems += ("the links that you corrected were not kept, which takes the global linker",)

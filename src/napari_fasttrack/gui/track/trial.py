@@ -134,7 +134,7 @@ class PrecomputedTrial(Trial):
 
         def work(progress: Progress) -> Linked:
             found = precomputed_detections(objects, frames, progress)
-            return link_detections(found, request.parameters, progress)
+            return link_detections(found, request.parameters, progress, any_order=True)
 
         if request.link is not None:
             self._try(work, frames)

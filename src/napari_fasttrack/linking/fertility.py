@@ -1,0 +1,88 @@
+"""Tell whether a movie's objects divide at all.
+
+Objects that touch and part, or fall into pieces and join, look the same backward in time. Divisions
+do not, so the model is asked for them both ways.
+"""
+
+import numpy as np
+
+from napari_fasttrack.arrays import Integers
+from napari_fasttrack.linking.candidates import propose
+from napari_fasttrack.linking.densities import median_or, sample_of
+from napari_fasttrack.linking.divisions import DivisionModel
+from napari_fasttrack.linking.links import NONE, Constraints, Links, Trios
+from napari_fasttrack.linking.odds import LinkInputs, LinkOdds
+from napari_fasttrack.linking.packing import improved_packing
+from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.outlines import Outlines
+from napari_fasttrack.tracks.table import AREA, FRAME, Table, take
+
+_ROWS, _LEAST_FRAMES = 50_000, 10
+"""Of a larger movie, so much from the middle is looked at."""
+_DEVIATIONS = 3
+"""Divisions are evident if those forward outnumber those backward by so many standard
+deviations."""
+_ONE_WAY, _GROWTH = 2, 0.25
+"""So are a few, if they are so many times as many, and the objects grow in number by this share
+of them."""
+_SMALL = 0.85
+"""Only those count then whose daughters have less than this share of the usual area, unlike two
+objects that touched from the start. They must be the most."""
+_EDGE = 0.05
+"""The share of the frames at either end in which the objects are counted."""
+
+
+def divides(table: Table, links: Links, parameters: Parameters) -> bool:
+    """Judge by a table's tracks, which have no divisions yet."""
+    frames = table[FRAME]
+    first, last = frames[
+        [max(len(frames) - _ROWS, 0) // 2, (min(_ROWS, len(frames)) + len(frames)) // 2 - 1]
+    ]
+    first = min(first, frames[-1] + 1 - _LEAST_FRAMES)
+    start, stop = np.searchsorted(frames, [first, max(last + 1, first + _LEAST_FRAMES)])
+    part = take(table, slice(start, stop))
+    if np.isnan(part[AREA]).all():
+        return False
+    after = links.after[start:stop]
+    steps = np.flatnonzero((after != NONE) & (after < stop))
+    pairs = np.array([steps, after[steps] - start])
+    forward, small = _count(part, pairs, parameters)
+    if not forward:
+        return False
+    part = take(part, slice(None, None, -1))
+    part[FRAME] = part[FRAME][0] - part[FRAME]
+    backward, small_backward = _count(part, stop - start - 1 - pairs[::-1], parameters)
+    counts = np.unique(frames[start:stop], return_counts=True)[1]
+    edge = max(round(_EDGE * len(counts)), 1)
+    growth = np.median(counts[-edge:]) - np.median(counts[:edge])
+    is_significant = forward - backward > _DEVIATIONS * np.sqrt(forward + backward)
+    is_one_way = small >= _ONE_WAY * small_backward and 2 * small > forward
+    return bool(is_significant or (is_one_way and growth >= _GROWTH * small))
+
+
+def _count(table: Table, pairs: Integers, parameters: Parameters) -> tuple[int, int]:
+    """Count the divisions that would explain starts better than the links between some rows do.
+
+    Also count those whose daughters are smaller than objects were until then.
+    """
+    links = Links(len(table[FRAME]), Constraints())
+    links.join(*pairs)
+    odds = LinkOdds(LinkInputs(table, parameters, Outlines()), links, 1)
+    model, everyone = DivisionModel(odds, cautious=False), np.ones(len(odds.rows), bool)
+    asking = odds.ends, odds.starts
+    found = propose(
+        odds,
+        links,
+        asking,
+        everyone,
+        longest=min(parameters.memory + 1, 2),
+        overlap=None,
+        divisions=model,
+    )
+    chosen = improved_packing(*found) & (found.sister != NONE)
+    trios = Trios(*(rows[chosen] for rows in found[:3]))
+    mothers, *daughters = odds.rows[np.array(trios)[:, model.are_lasting(trios)]]
+    areas, frames = table[AREA], table[FRAME]
+    ends = np.searchsorted(frames, frames[mothers], "right")
+    usual = np.array([median_or(areas[sample_of(np.arange(end))], 0) for end in ends.tolist()])
+    return len(mothers), int((areas[daughters].mean(axis=0) < _SMALL * usual).sum())

@@ -1,0 +1,53 @@
+"""The motion that neighbours share: colonies push, tissues flow, and a stage drifts."""
+
+import numpy as np
+
+from napari_fasttrack.arrays import Complex, Integers
+from napari_fasttrack.linking.appearance import Features
+from napari_fasttrack.linking.densities import ENOUGH, regress, sample_of
+from napari_fasttrack.linking.links import NONE, Links
+from napari_fasttrack.spatial.neighbours import nearest
+
+_NEIGHBOURS = 6
+"""About as many as touch a cell in a sheet."""
+_WORTH_WHILE = 0.95
+"""There is a flow if allowing for it leaves less than this share of the typical move."""
+
+
+def find_flow(features: Features, links: Links) -> Complex | None:
+    """Estimate each row's next move from its neighbours' alone, if that says anything."""
+    places, frames = features.places, features.frames
+    moves = np.where(links.after[:-1] == NONE, np.nan, places[links.after[:-1]] - places)
+    moves[frames[links.after[:-1]] != frames + 1] = np.nan
+    mothers, *daughters = links.divisions()
+    moves[mothers] = places[daughters].mean(axis=0) - places[mothers]
+    known = np.flatnonzero(~np.isnan(moves.real))
+    if len(known) < ENOUGH:
+        return None
+
+    def around(rows: Integers) -> Complex:
+        asked, found = nearest(
+            places[known], frames[known], places[rows], frames[rows], _NEIGHBOURS + 1
+        )
+        others = known[found] != rows[asked]
+        asked, found = asked[others], known[found[others]]
+        weights = 1 / (abs(places[found] - places[rows[asked]]) + features.size / 2 + 1)
+        weights /= 1 + (abs(moves[found]) / fast) ** 2  # A wrong link is often a long one.
+        sums = [
+            np.bincount(asked, weights * values, len(rows))
+            for values in (moves[found].real, moves[found].imag, 1)
+        ]
+        return np.asarray((sums[0] + 1j * sums[1]) * (1 / np.where(sums[2], sums[2], np.nan)))
+
+    sample = sample_of(known)
+    usual, fast = np.percentile(abs(moves[sample]), [50, 95]) + 1e-9
+    (gain,), left = regress(moves[sample], [np.nan_to_num(around(sample))], usual)
+    if gain <= 0 or np.median(left) > _WORTH_WHILE * usual:
+        return None
+    flow = gain * around(np.arange(len(places)))
+    # Where no neighbour goes on, as before a lost frame, it is as in the frames before.
+    lacking, having = np.flatnonzero(np.isnan(flow.real)), np.flatnonzero(~np.isnan(flow.real))
+    when = frames[having[(np.searchsorted(having, lacking) - 1).clip(0)]]
+    _, found = nearest(places[having], frames[having], places[lacking], when, 1)
+    flow[lacking] = flow[having[found]]
+    return np.asarray(flow)
