@@ -20,8 +20,8 @@ from napari_fasttrack.detection import learned
 from napari_fasttrack.detection.learned.inputs import CHANNELS
 from napari_fasttrack.detection.learned.network import FEATURES, OUTPUTS
 
-STEPS = 4000
-"""Longer runs fit the simulations better and real movies worse; see docs/learned-detector.md."""
+STEPS = 24_000
+"""About 75 minutes on one core. See docs/learned-detector.md for what a shorter run gives."""
 _WARM_UP, _COOL_DOWN = 100, 0.6
 """The learning rate rises for so many steps, holds, and falls to 0 over this share of the run."""
 _FROZEN_NORMS = 0.2

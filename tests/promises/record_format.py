@@ -47,9 +47,14 @@ def outline_sums(result):
     return [int(one @ np.arange(one.size) ** 2) for one in labels]
 
 
+def nuclei():
+    """Three nuclei, of which two divide."""
+    return simulate_cells(frames=12, side=80, count=3, radius=8, dividing=0.1, seed=3)
+
+
 def drifting_nuclei():
-    """Nuclei, of which one divides, on a mottled glass that drifts by a pixel a frame."""
-    movie = simulate_cells(frames=12, side=80, count=3, radius=8, dividing=0.1, seed=3).movie
+    """The nuclei on a mottled glass that drifts by a pixel a frame."""
+    movie = nuclei().movie
     glass = cv2.GaussianBlur(np.random.default_rng(0).normal(0, 60, (80, 80)), (0, 0), 0.8)
     return np.array([np.roll(f + glass, t, axis=1) // 8 for t, f in enumerate(movie)], np.uint16)
 

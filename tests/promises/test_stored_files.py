@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from promises.record_format import outline_sums
+from promises.record_format import nuclei, outline_sums
+from truth import switches
 
 import napari_fasttrack as ft
 
@@ -30,6 +31,22 @@ def assert_is(result, state, atol=1e-6):
     assert result.parents == dict(state["parents"])
     if "outlines" in state:
         assert outline_sums(result) == state["outlines"]
+
+
+def assert_repeats(result, state):
+    """Check for the same detections, and for the simulation's lineage: the linker may improve."""
+    columns = ["imageNumber", "xBody", "yBody", "areaBody"]
+    found, stored = (
+        pd.DataFrame(table)[columns].sort_values(columns, ignore_index=True)
+        for table in (result.table, state["table"])
+    )
+    # The last bits of an FFT may differ.
+    pd.testing.assert_frame_equal(found, stored, rtol=0, atol=1e-3)
+    truth = pd.DataFrame(nuclei().truth)
+    assert len(switches(truth, result.table, 12)) <= len(
+        switches(truth, pd.DataFrame(state["table"]), 12)
+    )
+    assert len(state["parents"]) <= len(result.parents) <= truth.query("parent >= 0").id.nunique()
 
 
 def assert_is_whole(result, expected):
@@ -82,7 +99,7 @@ def test_its_checked_place_stays_off_the_list_until_that_is_undone(stored):
 @pytest.mark.parametrize("name", ["cfg.toml", "result/cfg.toml"])
 def test_a_parameter_file_repeats_its_run(stored, expected, name):
     result = ft.track(stored / "movie.tif", ft.Parameters.load(stored / name))
-    assert_is(result, expected["states"][0], atol=1e-3)  # The last bits of an FFT may differ.
+    assert_repeats(result, expected["states"][0])
 
 
 def test_a_file_that_leaves_most_to_estimates_keeps_what_it_sets(stored):
@@ -94,7 +111,7 @@ def test_a_file_that_leaves_most_to_estimates_keeps_what_it_sets(stored):
 
 def test_a_jobs_file_runs(stored, expected):
     assert ft.batch(stored / "jobs.toml").summary["failed"] == 0
-    assert_is(ft.read_result(stored / "batch/as_saved"), expected["states"][0], atol=1e-3)
+    assert_repeats(ft.read_result(stored / "batch/as_saved"), expected["states"][0])
     assert ft.read_result(stored / "batch/large_only").parameters.min_area == 120
 
 

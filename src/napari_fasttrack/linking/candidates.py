@@ -107,9 +107,15 @@ def propose(
         return divisions.log_odds(Trios(*(rows[block] for rows in trios)))
 
     log_odds = np.concatenate([np.empty(0), *in_blocks(weigh, len(trios.mother), BLOCK)])
-    log_odds += overlap.evidence(*trios) if overlap else 0
     mothers = links.mother[odds.rows[np.array(trios[1:])]]
     is_present = (mothers == odds.rows[trios.mother]).all(axis=0)
+    kept = is_present | (log_odds + (overlap.most if overlap else 0) > 0)
+    trios, log_odds, is_present = (
+        Trios(*(one[kept] for one in trios)),
+        log_odds[kept],
+        is_present[kept],
+    )
+    log_odds += overlap.evidence(*trios) if overlap else 0
     both: list[Any] = [
         np.r_[pair] for pair in zip(moves, (*trios, log_odds, is_present), strict=True)
     ]

@@ -86,8 +86,11 @@ class DivisionModel:
         self._off_centre = np.sqrt(1 - trust + (trust and trust * rayleigh(misses) ** 2))
         self._separation = _updated(_SEPARATION, self._separations(found))
         self._alignment = np.nansum(self._alignments(found)) / (len(misses) + _PRIOR_DIVISIONS)
+        # The daughters go on growing as everyone does. Size is the first feature of appearance.
+        growth = float(np.r_[odds.model.scales.growth[1], 0][0].clip(0))
+        priors = _KEPT | {"area": _KEPT["area"]._replace(middle=growth)}
         self._sharing = {
-            name: (_updated(_KEPT[name], kept), _updated(_UNEQUAL[name], unequal, folded=True))
+            name: (_updated(priors[name], kept), _updated(_UNEQUAL[name], unequal, folded=True))
             for name, (kept, unequal) in self._shares(found).items()
         }
         self._variety = {

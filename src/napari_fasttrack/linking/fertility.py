@@ -19,7 +19,7 @@ from napari_fasttrack.tracks.table import AREA, FRAME, Table, take
 
 _ROWS, _LEAST_FRAMES = 50_000, 10
 """Of a larger movie, so much from the middle is looked at."""
-_DEVIATIONS = 3
+_DEVIATIONS = 2.5
 """Divisions are evident if those forward outnumber those backward by so many standard
 deviations."""
 _ONE_WAY, _GROWTH = 2, 0.25
@@ -27,7 +27,7 @@ _ONE_WAY, _GROWTH = 2, 0.25
 of them."""
 _SMALL = 0.85
 """Only those count then whose daughters have less than this share of the usual area, unlike two
-objects that touched from the start. They must be the most."""
+objects that touched from the start. They must be the most, unless the objects double in number."""
 _EDGE = 0.05
 """The share of the frames at either end in which the objects are counted."""
 
@@ -54,9 +54,12 @@ def divides(table: Table, links: Links, parameters: Parameters) -> bool:
     backward, small_backward = _count(part, stop - start - 1 - pairs[::-1], parameters)
     counts = np.unique(frames[start:stop], return_counts=True)[1]
     edge = max(round(_EDGE * len(counts)), 1)
-    growth = np.median(counts[-edge:]) - np.median(counts[:edge])
+    at_first = np.median(counts[:edge])
+    growth = np.median(counts[-edge:]) - at_first
     is_significant = forward - backward > _DEVIATIONS * np.sqrt(forward + backward)
-    is_one_way = small >= _ONE_WAY * small_backward and 2 * small > forward
+    is_one_way = small >= _ONE_WAY * small_backward and (
+        2 * small > forward or (small and growth >= at_first)
+    )
     return bool(is_significant or (is_one_way and growth >= _GROWTH * small))
 
 

@@ -25,6 +25,8 @@ from napari_fasttrack.tracks.table import (
     MINOR,
     PERIMETER,
     Table,
+    X,
+    Y,
     blank_column,
     pixel_counts,
     positions,
@@ -46,6 +48,9 @@ _DOUBTFUL = 0.72
 """A track is made up if its confidence is below this share of the movie's median."""
 _BRIEF = 0.85
 """So is one that lasts no longer than a flicker, if its confidence is below this share."""
+_STILL, _LEAST_STILL = 1 / 3, 10
+"""So is one that roams less than this share of what is usual, over at least so many frames: dirt on
+the glass. It is compared with those that move."""
 
 
 def join_fragments(table: Table, chains: Chains, longest: int, drafts: Drafts) -> Booleans:
@@ -82,7 +87,9 @@ def credible(table: Table, ids: Integers, longest: int) -> Booleans:
     confidence = np.bincount(ids, table[CONFIDENCE]) / lengths / np.median(table[CONFIDENCE])
     is_brief = lengths <= longest
     is_brief[ids[(frames == frames[0]) | (frames == frames[-1])]] = False
-    return np.asarray(confidence >= np.where(is_brief, _BRIEF, _DOUBTFUL))[ids]
+    is_still = _are_still(table, ids)
+    is_debris = is_still & (confidence < _BRIEF * np.median(confidence[ids[~is_still[ids]]]))
+    return np.asarray((confidence >= np.where(is_brief, _BRIEF, _DOUBTFUL)) & ~is_debris)[ids]
 
 
 def with_gaps_filled(table: Table, longest: int) -> Table:
@@ -96,6 +103,18 @@ def with_gaps_filled(table: Table, longest: int) -> Table:
     marked = {EDITED: blank_column(EDITED, np.dtype(object), row_count(table))} | table
     by_frame = ordered_by(np.r_[table[FRAME], added[FRAME]])
     return {name: np.r_[marked[name], values][by_frame] for name, values in added.items()}
+
+
+def _are_still(table: Table, ids: Integers) -> Booleans:
+    """Tell of each track whether it stays put while most others roam."""
+    lengths = np.bincount(ids)
+    variance = sum(
+        np.bincount(ids, (table[name] - (np.bincount(ids, table[name]) / lengths)[ids]) ** 2)
+        for name in (X, Y)
+    )
+    # The scatter of a random walk grows with the root of its length.
+    roaming = np.sqrt(variance) / lengths
+    return np.asarray((roaming < _STILL * np.median(roaming[ids])) & (lengths >= _LEAST_STILL))
 
 
 def _frames_to_whole(table: Table, large: Integers, small: Integers, lags: Integers) -> Floats:

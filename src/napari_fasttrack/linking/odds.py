@@ -168,7 +168,8 @@ class LinkOdds:
 
     def _sudden_evidence(self, earlier: Integers, later: Integers, lags: Integers) -> Floats:
         model, change = self.model, self.area_change(earlier, later)
-        reach = np.hypot(_SUDDEN_MOVE * model.size * lags**0.25, model.scales.diffusion[lags])
-        density = student(abs(model.places[later] - model.carried(earlier, lags)), reach, 2)
+        expected, spread = model.predict(earlier, lags)
+        reach = np.hypot(_SUDDEN_MOVE * model.size * lags**0.25, spread)
+        density = student(abs(model.places[later] - expected), reach, 2)
         density *= student(change, _SUDDEN_AREA, 1) / student(change, _ANY_AREA, 1)
         return np.asarray(np.log(self._sudden * density))

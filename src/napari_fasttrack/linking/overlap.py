@@ -42,6 +42,8 @@ class OverlapModel:
         learnt = np.maximum.accumulate(_log_density(seen, 0) - chance)
         trust = len(seen) / (len(seen) + _PRIOR_DIVISIONS)
         self._divisions = trust * learnt + (1 - trust) * self._moves.clip(_WORST_PRIOR)
+        self.most = _WEIGHT * max(self._divisions.max(), 0)
+        """The most that overlap can add to a division."""
 
     def evidence(self, earlier: Integers, *later: Integers) -> Floats:
         """Return the log-odds that overlap adds to some moves, or to divisions."""

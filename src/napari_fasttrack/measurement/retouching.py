@@ -29,6 +29,7 @@ from napari_fasttrack.tracks.table import (
     FRAME,
     HEADING,
     ID,
+    INTENSITY,
     NO_OUTLINE,
     OUTLINE,
     SHAPE_COLUMNS,
@@ -151,8 +152,8 @@ class Retoucher:
         kept = np.flatnonzero(pixels.counts)
         pixels = pixels.take(kept)
         found = self._measure(frame.number, pixels, sheet.pixels, frame) if len(kept) else {}
-        if CONFIDENCE in found.keys() & blobs.table.keys():  # This outline is the detector's.
-            found[CONFIDENCE] = blobs.table[CONFIDENCE][under[kept]]
+        for name in found.keys() & blobs.table.keys() & {CONFIDENCE, INTENSITY}:
+            found[name] = blobs.table[name][under[kept]]  # This outline is the detector's.
         return rows[kept], pixels, found
 
     def _measure(

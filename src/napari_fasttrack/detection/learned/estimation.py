@@ -2,6 +2,7 @@
 
 import math
 import operator
+import statistics
 from collections.abc import Callable
 from typing import Any
 
@@ -30,7 +31,9 @@ _LEAST_SIZE = 7
 _SIZE_SPREAD = 0.8
 """The deviation of the log ratio between the size that is found and the one that was assumed. Far
 beyond it, the objects are parts of cells or whole colonies."""
-_INVERT_IF_BETTER = 1.1
+_SHARPNESS = 6
+"""A size that is a tenth less fit than the best counts half as much."""
+_INVERT_IF_BETTER = 1.2
 """The network knows most kinds of picture as they are, so the negative must be clearly better."""
 _SMALLEST = 0.25
 """An object is at least this share of the usual one's width, which leaves room for daughters."""
@@ -72,7 +75,15 @@ class LearnedProposer:
         factors = [1] if "object_size" in chosen else [2**-0.5, 1, 2**0.5]
         sizes = sorted({max(size * factor, _LEAST_SIZE) for factor in factors})
         settings = [(one, invert) for one in sizes] + [(size, "yes")] * ("invert" not in chosen)
-        return max(self._trials(settings, _TRIAL_SIDE), key=_fitness)
+        trials = self._trials(settings, _TRIAL_SIDE)
+        best = max(trials, key=_fitness)
+        if not _fitness(best) or "object_size" in chosen:
+            return best
+        # A few frames cannot tell sizes apart that do about as well, so take their middle.
+        alike = [one for one in trials if one.values["invert"] == best.values["invert"]]
+        weights = [(_fitness(one) / _fitness(best)) ** _SHARPNESS for one in alike]
+        middle = statistics.fmean([math.log(one.values["object_size"]) for one in alike], weights)
+        return best._replace(values=best.values | {"object_size": round(math.exp(middle))})
 
     def _as_taught(self, lesson: Lesson) -> Candidate:
         """Take the settings that a lesson was made for. Its trial serves to choose a channel."""
@@ -129,12 +140,12 @@ class LearnedProposer:
 
 
 def _fitness(candidate: Candidate) -> float:
-    """Rank the network's own settings, among which its confidence is as telling as persistence."""
+    """Rank the network's own settings, by persistence above all, and by its confidence."""
     persistence, coverage, confidence, _, width = candidate.evidence
     if not width:
         return 0
     surprise = math.log(width / candidate.values["object_size"]) / _SIZE_SPREAD
-    fitness = persistence * coverage * math.sqrt(confidence) * math.exp(-(surprise**2) / 2)
+    fitness = persistence**2 * coverage * math.sqrt(confidence) * math.exp(-(surprise**2) / 2)
     return fitness / (_INVERT_IF_BETTER if candidate.values["invert"] == "yes" else 1)
 
 

@@ -1,0 +1,153 @@
+"""Divisions, crowds, low frame rates and jumps of the stage."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from colonies import rods_in_lanes, round_cells, sheared_sheet, stop_and_go
+from scenes import disc_at
+
+import napari_fasttrack as ft
+from napari_fasttrack.linking.links import NONE
+from napari_fasttrack.linking.pipeline import link_detections
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.parallel import silent
+from napari_fasttrack.workflows.precomputed import precomputed_detections
+
+
+def assert_is_the_lineage(result, truth):
+    table = result.table.merge(truth, on=["imageNumber", "label"])
+    names = table.groupby("id").true.first()
+    assert len(table.groupby(["id", "true"])) == len(names) == table.true.nunique()
+    found = {names[child]: names[mother] for child, mother in result.parents.items()}
+    assert found == dict(table.query("parent >= 0").groupby("true").parent.first())
+
+
+def breaks(table):
+    return (table.sort_values("imageNumber").groupby("true").id.diff().fillna(0) != 0).sum()
+
+
+def partition(result, columns=("imageNumber", "xBody", "yBody")):
+    """Name the tracks by their rows alone, with their parents."""
+    tracks = {
+        one: frozenset(map(tuple, rows[[*columns]].to_numpy()))
+        for one, rows in result.table.groupby("id")
+    }
+    return {(rows, tracks.get(result.parents.get(one))) for one, rows in tracks.items()}
+
+
+@pytest.mark.parametrize(
+    "colony",
+    [
+        rods_in_lanes,
+        lambda: round_cells(0.5),
+        lambda: round_cells(0.06),
+        lambda: round_cells(0.5, flow=9),
+        lambda: round_cells(0.5, hidden=True),
+        sheared_sheet,
+    ],
+    ids=["rods", "nuclei", "budding", "in a flow", "a daughter missed", "a sheared sheet"],
+)
+def test_the_whole_lineage_is_found_with_no_parameter(colony):
+    labels, truth = colony()
+    assert_is_the_lineage(ft.link(labels), truth)
+
+
+def test_divisions_outlast_lost_frames():
+    labels, truth = round_cells(0.5)
+    labels[[9, 14, 19]] = 0
+    assert_is_the_lineage(ft.link(labels), truth)
+
+
+@pytest.mark.filterwarnings("ignore:the tracks do not look sound")
+def test_objects_that_touch_and_part_do_not_divide():
+    rng, frames = np.random.default_rng(0), np.arange(60)
+    labels = np.zeros((60, 40, 360), int)
+    for pair in range(6):
+        apart = 8 + 4 * np.sin(frames / rng.uniform(3, 6) + rng.uniform(0, 7))
+        for image, half in zip(labels, np.rint(apart).astype(int).tolist(), strict=True):
+            for side in (-1, 1):
+                disc = disc_at(30 + 60 * pair + side * half, 20, 6, image.shape)
+                image[disc] = 2 * pair + 1 + (side > 0 and half > 6)
+    assert ft.link(labels).parents == {}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_animals_that_stop_start_and_turn(seed):
+    table = stop_and_go(seed=seed)
+    found = ft.link(table).table
+    nearest = ft.link(table, ft.Parameters(linker="frame", max_distance=80, memory=0)).table
+    assert breaks(found) <= breaks(nearest) / 2
+    assert ft.link(table, ft.Parameters(object_count=8)).table.id.nunique() == 8
+
+
+def test_real_termites(data):
+    truth = pd.read_csv(data / "termites/truth.csv").rename(columns={"id": "true"})
+    assert breaks(ft.link(truth).table) <= 34
+    assert ft.link(truth, ft.Parameters(object_count=8)).table.id.nunique() == 8
+
+
+def test_labels_in_another_order_give_the_same_tracks():
+    labels = rods_in_lanes(frames=15)[0][::2]  # At this rate, much is in doubt.
+    others = np.r_[0, 1 + np.random.default_rng(1).permutation(labels.max())][labels]
+    assert partition(ft.link(labels)) == partition(ft.link(others))
+
+
+@pytest.mark.filterwarnings("ignore:the tracks do not look sound")
+def test_rows_in_another_order_give_the_same_tracks_even_where_odds_are_tied():
+    table = (stop_and_go(count=30, frames=120, side=300)[["frame", "x", "y"]] / [1, 8, 8]).round()
+    table = table.drop_duplicates()
+    assert partition(ft.link(table)) == partition(ft.link(table.sample(frac=1, random_state=0)))
+
+
+def jumping(count, side):
+    rng = np.random.default_rng(0)
+    places = rng.uniform(0, side, (count, 2)) + rng.normal(0, 0.5, (30, count, 2)).cumsum(axis=0)
+    places[12:] += (22, 14)
+    places[20:] += (-9, -40)
+    frame, one = np.indices((30, count)).reshape(2, -1)
+    return pd.DataFrame(
+        {"frame": frame, "x": places[..., 0].ravel(), "y": places[..., 1].ravel(), "true": one}
+    )
+
+
+@pytest.mark.parametrize(("count", "side"), [(4, 100), (400, 900)])
+def test_jumps_of_the_stage_are_followed_and_named(count, side):
+    with pytest.warns(
+        ft.FastTrackWarning, match=r"\(22, 14\) px at frame 12, \(-[89], -40\) px at frame 20:"
+    ):
+        table = ft.link(jumping(count, side)).table
+    assert table.id.nunique() == count
+    assert breaks(table) <= count / 50
+
+
+@pytest.mark.filterwarnings("ignore:.*could not be registered")
+def test_with_registration_a_jump_is_taken_out_though_there_are_no_landmarks():
+    rng, (y, x) = np.random.default_rng(0), np.indices((180, 180))
+    turns = rng.uniform(0, 7, 9) + np.arange(20)[:, None] * rng.choice([-0.2, 0.2], 9)
+    places = np.indices((3, 3)).reshape(2, -1).T @ (40, 40j) + 40 + 40j + 10 * np.exp(1j * turns)
+    places[10:] += 22 + 14j
+    movie = [
+        (5 - abs(x + 1j * y - frame[:, None, None])).clip(0, 1).sum(axis=0) for frame in places
+    ]
+    movie = np.uint16(rng.normal(500, 15, np.shape(movie)) + 1000 * np.array(movie))
+    result = ft.track(movie, ft.Parameters(registration="phase"))
+    assert result.table.id.value_counts().tolist() == [20] * 9
+    assert result.table.groupby("id")[["xBody", "yBody"]].diff().abs().max().max() < 6
+    last = result.table.query("imageNumber == 19")[["xBody", "yBody"]].assign(one=1)
+    raw = last.to_numpy() @ result.transforms[19].T @ (1, 1j)
+    assert abs(raw[:, None] - places[19]).min(axis=1).max() < 0.5
+
+
+def test_the_alternatives_hold_each_division_and_the_plain_move_that_it_beat():
+    labels, _ = round_cells(0.5)
+    detections = precomputed_detections(Movie(open_stack(labels)), None, silent)
+    linked = link_detections(detections, ft.Parameters(), any_order=True)
+    earlier, later, sister, log_odds, is_present = linked.alternatives()
+    ids, divisions = linked.table["id"], np.flatnonzero(is_present & (sister != NONE))
+    found = {ids[row]: ids[earlier[i]] for i in divisions for row in (later[i], sister[i])}
+    assert found == linked.parents != {}
+    for i in divisions:
+        rivals = log_odds[(earlier == earlier[i]) & ~is_present]
+        assert len(rivals) >= 2
+        assert rivals.max() < log_odds[i]
