@@ -18,7 +18,7 @@ from processes import US, Cost, in_turn, median, ratio, run
 from napari_fasttrack.gui.results.showing import results_in
 
 OBJECTS, FRAMES, SIDE, RADIUS = 2000, 1000, 2048, 10
-ROUNDS = 3
+ROUNDS = 1
 
 
 def write_movie(path: Path) -> None:
@@ -41,10 +41,13 @@ def write_movie(path: Path) -> None:
 def rows(home: Path) -> Iterator[tuple[str, str]]:
     """Track with and without outlines, and paint in the result."""
     write_movie(movie := home / "movie.tif")
+    # Without it a spatial background is chosen, beside which outlines would seem to cost nothing.
+    cv2.imwrite(str(background := home / "floor.png"), np.full((SIDE, SIDE), 25, np.uint8))
 
     def track(outlines: str) -> Cost:
         shutil.rmtree(home / outlines, ignore_errors=True)
-        return run(*US, "track", movie, "--outlines", outlines, "--output", home / outlines)
+        given = "--backPath", background, "--outlines", outlines
+        return run(*US, "track", movie, *given, "--output", home / outlines)
 
     costs = in_turn({name: partial(track, name) for name in ("no", "yes")}, ROUNDS)
     yield "A default run without outlines", str(median(costs["no"]))

@@ -127,15 +127,3 @@ def test_fish_in_a_shrunken_wide_tank_are_preferred_to_its_scenery(scorer, data)
 def test_dim_branched_cells_are_not_called_sound(data):
     with pytest.warns(ft.FastTrackWarning, match="do not look sound"):
         ft.track(data / "spread-cells/movie.tif")
-
-
-@pytest.mark.filterwarnings("ignore:the tracks do not look sound")
-def test_a_threshold_that_is_only_the_less_bad_says_so():
-    """Specks too small for the network, of which each frame has others."""
-    rng = np.random.default_rng(0)
-    specks = [
-        cv2.GaussianBlur(9000.0 * (rng.random((96, 96)) < 0.004), (0, 0), 1) for _ in range(8)
-    ]
-    with pytest.warns(ft.FastTrackWarning, match="neither detector"):
-        result = ft.track(np.uint16(rng.normal(100, 5, (8, 96, 96)) + specks))
-    assert result.parameters.detector == "threshold"

@@ -48,3 +48,9 @@ def test_points_that_cannot_be_followed_are_called_poor():
     points = np.column_stack([np.arange(600) // 60, rng.uniform(0, 300, (600, 2))])
     with pytest.warns(ft.FastTrackWarning, match="do not look sound.*maxDist"):
         ft.link(points, ft.Parameters(max_distance=5))
+
+
+def test_frames_that_have_nothing_to_do_with_each_other_are_poor_however_they_are_linked():
+    places = np.random.default_rng(0).uniform(0, 300, (20 * 30, 2))
+    with pytest.warns(ft.FastTrackWarning, match="do not look sound"):
+        ft.link(np.column_stack([np.arange(20).repeat(30), places]))

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_fasttrack.arrays import Integers
+from napari_fasttrack.arrays import Booleans, Integers
+from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.editing.rows import INTERPOLATED
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.summary import in_mid_field
@@ -16,7 +17,9 @@ from napari_fasttrack.tracks.table import (
     Table,
     X,
     Y,
+    body_length,
     pixel_counts,
+    positions,
     row_count,
     track_order,
 )
@@ -33,6 +36,8 @@ _LEAST_CONFIDENCE = 0.45
 errors."""
 _FEWEST_FAULTS = 8
 """Fewer are no pattern, and are soon put right by hand."""
+_LEAP, _SPACED = 0.8, 20
+"""A leap is this share of the usual way to the next object, as it is in so many frames."""
 _STRETCHES = 4
 """The movie is cut into so many, to name the worst."""
 _REMEDIES = {
@@ -53,6 +58,8 @@ class Faults(NamedTuple):
     """A track resumes, or was interpolated."""
     jumps: Integers
     """The area changes suddenly."""
+    leaps: Integers
+    """An object is nearly as far from where it was, and was heading, as its neighbours are."""
 
 
 def complaints(
@@ -64,10 +71,11 @@ def complaints(
     faults = find_faults(table, parents, shape)
     rows = np.concatenate(faults)
     if len(rows) > max(_MOST_FAULTS * count, _FEWEST_FAULTS):
-        breaks, gaps, jumps = (f"{100 * len(kind) / count:.0f}" for kind in faults)
+        breaks, gaps, jumps, leaps = (f"{100 * len(kind) / count:.0f}" for kind in faults)
         trouble = (
-            f"in 100 detections there are {breaks} breaks in mid-field, {gaps} gaps and {jumps} "
-            f"sudden changes of area, most often {_where(table, rows)}"
+            f"in 100 detections there are {breaks} breaks in mid-field, {gaps} gaps, {jumps} "
+            f"sudden changes of area and {leaps} leaps as far as a neighbour, "
+            f"most often {_where(table, rows)}"
         )
     elif detector and CONFIDENCE in table and np.median(table[CONFIDENCE]) < _LEAST_CONFIDENCE:
         unsure = np.flatnonzero(table[CONFIDENCE] < _LEAST_CONFIDENCE)
@@ -92,7 +100,30 @@ def find_faults(table: Table, parents: Parents, shape: tuple[int, ...] | None) -
     if EDITED in table:
         gaps = np.r_[gaps, np.flatnonzero(table[EDITED] == INTERPOLATED)]
     jumps = order[1:][goes_on & (abs(np.diff(np.log(pixel_counts(table)[order]))) > np.log(_JUMP))]
-    return Faults(loose[in_mid_field(table, loose, shape)], gaps, jumps)
+    return Faults(
+        loose[in_mid_field(table, loose, shape)], gaps, jumps, _leaps(table, order, goes_on)
+    )
+
+
+def _leaps(table: Table, order: Integers, goes_on: Booleans) -> Integers:
+    """Find the steps that are as long as those between unrelated frames would be."""
+    places, frames = positions(table), table[FRAME]
+    steps = np.where(goes_on, np.diff(places[order]), 0)
+    misses = np.minimum(abs(steps), abs(np.diff(steps, prepend=0)))
+    # The spacing is taken from a few frames, which is all that a large table can afford.
+    some = np.flatnonzero(np.isin(frames, np.linspace(frames.min(), frames.max(), _SPACED).round()))
+    one, other = nearest(places[some], frames[some], places[some], frames[some], 2)
+    spacings = abs(places[some[one]] - places[some[other]])[one != other]
+    return np.asarray(
+        order[1:][
+            misses
+            > (
+                _LEAP * max(float(np.median(spacings)), body_length(table))
+                if len(spacings)
+                else np.inf
+            )
+        ]
+    )
 
 
 def _where(table: Table, rows: Integers) -> str:
