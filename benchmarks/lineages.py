@@ -33,9 +33,11 @@ from napari_fasttrack.workflows.precomputed import precomputed_detections
 MASKS = {name: MOVIES[name] for name in ("hela-nuclei", "phase-small-cells", "nuclei-simulated")}
 MASKS["bacteria-masks"] = 6, None
 EXACT = 0.1, None
-REACHES = 0.7, 1, 1.5, 2.5
+REACHES = 0.7, 1.2, 2
 """The peers' reaches, in 99th percentiles of the true steps."""
 MEMORY = 2
+MOST_OVERLAPPED = 1000
+"""Rows. laptrack compares every pair of outlines, which takes minutes on more."""
 
 Linker = Callable[[], pd.DataFrame]
 
@@ -129,9 +131,8 @@ def accuracy() -> None:
                 reaches = np.multiply(REACHES, np.hypot(steps.x, steps.y).quantile(0.99)).tolist()
                 dividing = labels is not None
                 lap = [partial(laptrack_by_distance, points, r, dividing=dividing) for r in reaches]
-                lap += [
-                    partial(laptrack_by_overlap, labels, points, c) for c in (0.7, 0.95)
-                ] * dividing
+                if dividing and len(points) < MOST_OVERLAPPED:
+                    lap += [partial(laptrack_by_overlap, labels, points, c) for c in (0.7, 0.95)]
                 py = [
                     partial(trackpy_by_distance, points, reach, predicting=predicting)
                     for reach in reaches

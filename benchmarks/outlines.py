@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
@@ -67,17 +68,23 @@ def rows(home: Path) -> Iterator[tuple[str, str]]:
     viewer.open(home / "yes", plugin="napari-fasttrack")
     (view,) = results_in(viewer)
     milliseconds(view.corrector.review.update, lambda: not view.corrector.review.busy)
-    layer, times = view.layers.outlines, []
+    layer, times, begun, saved = view.layers.outlines, [], [], []
+    view.correction.changed.connect(lambda: saved.append(time.perf_counter()), priority=1)
 
     def stroke(frame: int, y: int, x: int) -> None:
         layer.paint((frame, y, x), layer.data[frame][y, x])
+        begun.append(time.perf_counter())
         view.corrector.read_layers()
 
     for frame in range(FRAMES // 2, FRAMES // 2 + 20):
         milliseconds(partial(view.go_to, frame))
         times.append(milliseconds(partial(stroke, frame, *np.argwhere(layer.data[frame])[0])))
     assert view.correction.editor.done == len(times)
-    yield "A stroke, until it is saved and shown", ", at most ".join(spread(times))
+    yield (
+        "A stroke, from its end until it is saved",
+        ", at most ".join(spread(1000 * np.subtract(saved, begun))),
+    )
+    yield "The stroke itself, saving it and redrawing all layers", ", at most ".join(spread(times))
     viewer.close()
 
 

@@ -35,6 +35,11 @@ class OutlineStack(Stack):
 
     def unpainted(self, frame: int) -> Image:
         """Return a frame as the table has it."""
+        if frame == 0:  # It must not displace the frame on view.
+            return self._paint(0, self.dtype) if self._last and self._last[0] else self._latest(0)
+        return self._latest(frame)
+
+    def _latest(self, frame: int) -> Image:
         if (last := self._last) is None or last[0] != frame:
             last = self._last = frame, self._paint(frame, self.dtype)
         return last[1]

@@ -17,13 +17,15 @@ from napari_fasttrack.movies.channels import Channels, is_alike
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.colors import PALETTE
 from napari_fasttrack.tracks.editing.painting import Sheet
-from napari_fasttrack.tracks.table import ID, OUTLINE
+from napari_fasttrack.tracks.table import HEADING, ID, OUTLINE, X, Y
 from napari_fasttrack.workflows.source import movie_of
 
 if TYPE_CHECKING:
     from napari_fasttrack.gui.results.view import ResultView
 
 _OPACITY = 0.35
+_DRAWN = ID, OUTLINE, X, Y, HEADING
+"""The columns by which an edit can change how a frame looks."""
 _SPARE_LABELS = 1000
 """Labels have 16 bits, which napari draws fastest, while so many more ids would still fit."""
 
@@ -36,6 +38,7 @@ class OutlineLayer:
         self.stack: OutlineStack | None = None
         self._retouchers: dict[bool, tuple[object, Retoucher]] = {}
         self._sheet: tuple[object, Sheet] | None = None
+        self._first: tuple[object, np.ndarray] | None = None
         self._drawn: object = None
 
     @property
@@ -122,7 +125,18 @@ class OutlineLayer:
         length, *sides = self.retoucher(measuring=False).painter.shape
         needed = np.min_scalar_type(self._view.store.next_id + _SPARE_LABELS)
         shape = length, *[1] * (self._view.placement.ndim - 3), *sides
-        return OutlineStack(self._paint, shape, np.promote_types(needed, np.uint16))
+        return OutlineStack(self._picture, shape, np.promote_types(needed, np.uint16))
+
+    def _picture(self, frame: int, dtype: np.dtype[Any]) -> np.ndarray:
+        """Paint a frame. The first is kept, since napari reads it at every stroke for its type."""
+        if frame or not self.are_stored:
+            return self._paint(frame, dtype)
+        editor = self._view.correction.editor
+        rows = editor.store.take(editor.store.select(None, 0, 1))
+        state = editor, dtype, self.hidden(0).tobytes(), [rows[c].tobytes() for c in _DRAWN]
+        if self._first is None or self._first[0] != state:
+            self._first = state, self._paint(0, dtype)
+        return self._first[1]
 
     def _paint(self, frame: int, dtype: np.dtype[Any]) -> np.ndarray:
         sheet = self.sheet(frame)
