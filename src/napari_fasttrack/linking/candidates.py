@@ -29,6 +29,8 @@ _REACH, _BODIES = 8, 2
 """A row is taken from its track only by one that was expected within so many scales of error, or
 body lengths."""
 _SHORT_GAP = 5
+_DAUGHTERS_REACH = 2
+"""Daughters fly apart, so they may start so many times farther than a link may reach."""
 _LONGEST_HIDDEN = 3
 """Frames from a mother's last detection to a daughter's first."""
 
@@ -80,7 +82,8 @@ def propose(
     if divisions is not None:
         mothers, daughters = _hidden_daughters(model, asking[1], is_open, longest)
         earlier, later = np.r_[earlier, mothers], np.r_[later, daughters]
-    is_within = odds.allows(earlier, later)
+    slack = 1 if divisions is None else _DAUGHTERS_REACH
+    is_within = odds.allows(earlier, later, slack)
     earlier, later = earlier[is_within], later[is_within]
     # Each link that two tracks could exchange has a counterpart, however long its gap.
     crossed = (earlier < model.last[earlier]) & (model.first[later] < later)
@@ -93,7 +96,9 @@ def propose(
     linked = linked[(linked >= 0) & (linked < model.last[linked])]
     earlier, later = np.r_[earlier, linked, mother, mother], np.r_[later, linked + 1, one, other]
     earlier, later = np.divmod(np.unique(earlier * count + later), count)
-    is_allowed = links.allows(odds.rows[earlier], odds.rows[later]) & odds.allows(earlier, later)
+    is_allowed = links.allows(odds.rows[earlier], odds.rows[later]) & odds.allows(
+        earlier, later, slack
+    )
     earlier, later = earlier[is_allowed], later[is_allowed]
     log_odds = odds.log_odds(earlier, later) + (overlap.evidence(earlier, later) if overlap else 0)
     is_present = (later == earlier + 1) & (earlier < model.last[earlier])

@@ -41,7 +41,7 @@ _FAST_PERCENTILE, _LEAST_REACH, _MOST_REACH = 90, 5, 20
 _REACHES_PER_SPACING = 3
 """Within those bounds, it reaches a third of the way to the next object."""
 _RARE_PERCENTILE, _GENEROUS = 99, 2
-"""A linker that weighs steps gets twice that reach, and at least four times a rare step."""
+"""A linker that weighs steps reaches at least twice as far as a rare one."""
 _SWAY_PER_ASPECT, _MOST_SWAY = 0.7, 2
 """Body lengths by which the centre of a long body may shift when it bends or touches another."""
 _STRAYING, _STEPS_PER_BODY = 3, 10
@@ -84,7 +84,7 @@ def estimate_limits(table: Table, parameters: Parameters, length: int) -> dict[s
     reach, wander = estimate_reach(table)
     if linker.weighs_steps:
         rare = np.percentile(np.r_[0, _steps(table, "body")], _RARE_PERCENTILE)
-        reach = float(f"{_GENEROUS * max(reach, _GENEROUS * rare):.2g}")
+        reach = float(f"{max(reach, _GENEROUS * rare):.2g}")
     least, most = linker.memory_range
     memory = int(max(min(max(wander, least), most, length / _MEMORIES_PER_MOVIE), _LEAST_MEMORY))
     values = {"part": part, "max_distance": reach, "memory": memory}

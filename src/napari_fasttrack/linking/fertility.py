@@ -19,12 +19,14 @@ from napari_fasttrack.tracks.table import AREA, FRAME, Table, take
 
 _ROWS, _LEAST_FRAMES = 50_000, 10
 """Of a larger movie, so much from the middle is looked at."""
-_DEVIATIONS = 2.5
+_DEVIATIONS = 3
 """Divisions are evident if those forward outnumber those backward by so many standard
 deviations."""
 _ONE_WAY, _GROWTH = 2, 0.25
 """So are a few, if they are so many times as many, and the objects grow in number by this share
 of them."""
+_FEW = 3
+"""With more than so many backward, only the first test is sound."""
 _SMALL = 0.85
 """Only those count then whose daughters have less than this share of the usual area, unlike two
 objects that touched from the start. They must be the most, unless the objects double in number."""
@@ -60,7 +62,7 @@ def divides(table: Table, links: Links, parameters: Parameters) -> bool:
     is_one_way = small >= _ONE_WAY * small_backward and (
         2 * small > forward or (small and growth >= at_first)
     )
-    return bool(is_significant or (is_one_way and growth >= _GROWTH * small))
+    return bool(is_significant or (is_one_way and backward <= _FEW and growth >= _GROWTH * small))
 
 
 def _count(table: Table, pairs: Integers, parameters: Parameters) -> tuple[int, int]:

@@ -131,10 +131,12 @@ class LinkOdds:
         before, after = (self.inputs.areas[self.rows[rows]] + 1 for rows in (earlier, later))
         return np.asarray(np.nan_to_num(np.log(after.clip(1) / before.clip(1))))
 
-    def allows(self, earlier: Integers, later: Integers) -> Booleans:
-        """Tell which links are within the hard limits."""
+    def allows(self, earlier: Integers, later: Integers, slack: int = 1) -> Booleans:
+        """Tell which links are within the hard limits, with `slack` times the distance."""
         inputs, lags = self.inputs, self.model.frames[later] - self.model.frames[earlier]
-        return inputs.costs.allows(inputs.compared, self.rows[earlier], self.rows[later], lags)
+        return inputs.costs.allows(
+            inputs.compared, self.rows[earlier], self.rows[later], slack * lags
+        )
 
     def log_odds(self, earlier: Integers, later: Integers) -> Floats:
         """Return the log-odds of some links; -∞ beyond the hard limits."""
