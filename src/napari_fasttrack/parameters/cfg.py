@@ -164,7 +164,7 @@ def read_stated(path: Path, kind: type[Model]) -> tuple[Model, bool]:
     nearest = fasttrack_values(parameters)
     for name in exact.keys() & values.keys():
         key = SPECS[name].key
-        if entries[name] != nearest.get(key):
+        if entries[name] not in (nearest.get(key), str(nearest.get(key))):
             raise FastTrackError(
                 f"{path}: {key} = {entries[name]} disagrees with {key}Exact = {exact[name]}; "
                 "delete the one that you do not mean"
