@@ -39,6 +39,7 @@ def test_objects_that_cross_go_straight_on():
     assert_true(ft.link(table).table)
 
 
+@pytest.mark.filterwarnings("ignore:.*leaps as far as a neighbour")
 def test_size_settles_what_motion_cannot():
     """Two objects vanish, and come back each at the other's side."""
     hidden, side = np.where(abs(TIME - 20) < 3, np.nan, 1), np.where(TIME < 20, -1, 1)

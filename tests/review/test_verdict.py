@@ -15,7 +15,7 @@ from napari_fasttrack.samples.phase import simulate_phase_contrast
 def test_breaks_and_gaps_are_counted_but_not_divisions_or_the_movies_ends():
     tracks = {1: range(10), 2: [0, 1, 5, 6], 3: range(4), 4: range(4, 10), 5: range(4, 10)}
     table = tracking_of(result_of(tracks)).table
-    breaks, gaps, _ = find_faults(table, {4: 3, 5: 3}, (200, 200))
+    breaks, gaps, *_ = find_faults(table, {4: 3, 5: 3}, (200, 200))
     rows = pd.DataFrame(table)[["id", "imageNumber"]].to_numpy()
     assert (rows[breaks].tolist(), rows[gaps].tolist()) == ([[2, 6]], [[2, 5]])
 
