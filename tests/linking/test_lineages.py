@@ -124,16 +124,17 @@ def test_jumps_of_the_stage_are_followed_and_named(count, side):
 @pytest.mark.filterwarnings("ignore:.*could not be registered")
 def test_with_registration_a_jump_is_taken_out_though_there_are_no_landmarks():
     rng, (y, x) = np.random.default_rng(0), np.indices((180, 180))
-    turns = rng.uniform(0, 7, 9) + np.arange(20)[:, None] * rng.choice([-0.2, 0.2], 9)
+    turns = rng.uniform(0, 7, 9) + np.arange(30)[:, None] * rng.choice([-0.2, 0.2], 9)
     places = np.indices((3, 3)).reshape(2, -1).T @ (40, 40j) + 40 + 40j + 10 * np.exp(1j * turns)
-    places[10:] += 22 + 14j
+    places[15:] += 22 + 14j
     movie = [
         (5 - abs(x + 1j * y - frame[:, None, None])).clip(0, 1).sum(axis=0) for frame in places
     ]
     movie = np.uint16(rng.normal(500, 15, np.shape(movie)) + 1000 * np.array(movie))
     result = ft.track(movie, ft.Parameters(registration="phase"))
-    assert result.table.id.value_counts().tolist() == [20] * 9
-    assert result.table.groupby("id")[["xBody", "yBody"]].diff().abs().max().max() < 6
+    assert result.table.id.value_counts().tolist() == [30] * 9
+    steps = result.table.groupby("id")[["xBody", "yBody"]].diff()
+    assert np.hypot(steps.xBody, steps.yBody).max() < 3  # The true ones are 2 px.
     last = result.table.query("imageNumber == 19")[["xBody", "yBody"]].assign(one=1)
     raw = last.to_numpy() @ result.transforms[19].T @ (1, 1j)
     assert abs(raw[:, None] - places[19]).min(axis=1).max() < 0.5

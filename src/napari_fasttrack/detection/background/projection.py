@@ -189,6 +189,11 @@ def _projection(
 
     projected = np.vstack([_project(samples(i), len(indices), method) for i in range(len(bands))])
     image = to_depth(projected, movie.dtype)
+    if 2 * len(left_out) > len(indices):
+        # There are no landmarks. The few frames that matched did so by their objects, which would
+        # then stay in the background.
+        as_they_are = parameters.replace(background_registration="none")
+        image = _projection(movie, as_they_are, indices, threads, progress).image
     return Background(image, image, tuple(sorted(left_out)))
 
 
