@@ -1,4 +1,4 @@
-"""Time corrections on a result of 2,000 objects in 1,000 frames. Needs a screen."""
+"""Time edits, doubts and the lineage tree on 2,000 objects in 1,000 frames. Needs a screen."""
 
 import tempfile
 from functools import partial
@@ -6,31 +6,42 @@ from pathlib import Path
 
 import napari
 import numpy as np
-from measuring import milliseconds, print_table, spread, wandering
+import tifffile
+from measuring import draw_movie, milliseconds, print_table, spread, wandering
 
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
+from napari_fasttrack.gui.correct.commands import COMMANDS
 from napari_fasttrack.gui.results.showing import results_in
+from napari_fasttrack.gui.steps import open_widget
 from napari_fasttrack.tracks.table import SHAPE_COLUMNS, checked_table
 from napari_fasttrack.tracks.tracking import Tracking
 
-OBJECTS, FRAMES = 2000, 1000
+OBJECTS, FRAMES, SIDE = 2000, 1000, 1536
 
 
 def write_large_result(folder: Path) -> None:
     """Write a result whose every column is filled."""
-    x, y, course = wandering(OBJECTS, FRAMES, 1536).reshape(-1, 3).T
+    x, y, course = wandering(OBJECTS, FRAMES, SIDE).reshape(-1, 3).T
     rng = np.random.default_rng(0)
     columns = {name: rng.uniform(9, 10, len(x)) for name in SHAPE_COLUMNS}
     frames, ids = np.divmod(np.arange(len(x)), OBJECTS)
     columns |= {"xBody": x, "yBody": y, "tBody": -course, "imageNumber": frames, "id": ids}
-    write_result(Tracking(checked_table(columns)), folder)
+    # Each track is cut in five, which makes 10,000 and gives the doubts something to find.
+    columns["id"] = ids + OBJECTS * (5 * (frames + ids % 100) // (FRAMES + 100))
+    movie = folder.with_name("movie.tif")
+    pictures = (
+        draw_movie(paths[None], SIDE)[0]
+        for paths in np.reshape([x, y, course], (3, FRAMES, -1)).transpose(1, 2, 0)
+    )
+    tifffile.imwrite(movie, pictures, shape=(FRAMES, SIDE, SIDE), dtype=np.uint8)
+    write_result(Tracking(checked_table(columns), movie_path=movie), folder)
 
 
 def main(folder: Path) -> None:
     """Repeat each action 20 times in a real viewer, with the Correct widget open."""
     write_large_result(folder)
     viewer = napari.Viewer()
-    viewer.window.add_plugin_dock_widget("napari-fasttrack", "Correct")
+    correct = open_widget(viewer, "Correct")
     opening = milliseconds(partial(viewer.open, folder, plugin="napari-fasttrack"))
     (view,) = results_in(viewer)
     run, review = view.corrector.commands.run, view.corrector.review
@@ -38,7 +49,7 @@ def main(folder: Path) -> None:
     view.go_to(100)
     actions = {
         "Frame step": partial(run, "frame_ahead"),
-        "Swap, over 900 frames": partial(run, "swap_onward"),
+        "Swap": partial(run, "swap_onward"),
         "Undo of the swap": partial(run, "undo"),
         "Delete": view.layers.points.remove_selected,
         "Undo of the delete": partial(run, "undo"),
@@ -49,6 +60,20 @@ def main(folder: Path) -> None:
         for name, action in actions.items():
             times[name].append(milliseconds(action))
     assert (view.frame, view.correction.version) == (120, 80)
+
+    def answer(command: str) -> None:
+        run(command)
+        correct.doubts.filmstrip.repaint()
+
+    for command in ("next_doubt", "accept", "mark_fine"):
+        name = f"{COMMANDS[command].text}, until the next filmstrip is painted"
+        times[name] = [milliseconds(partial(answer, command)) for _ in range(20)]
+    review.close()
+    lineage = open_widget(viewer, "Lineage")
+    milliseconds(lambda: None, lambda: not (lineage.lane.busy or review.busy))
+    for name in ("Painting the lineage tree", "The same, with all 10,000 tracks in view"):
+        times[name] = [milliseconds(lineage.canvas.repaint) for _ in range(20)]
+        lineage.canvas.fit()
     plain = napari.layers.Points(
         np.column_stack([view.store[c] for c in ("imageNumber", "yBody", "xBody")])
     )

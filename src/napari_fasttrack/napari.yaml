@@ -10,6 +10,9 @@ contributions:
     - id: napari-fasttrack.correct
       title: Correct tracks
       python_name: napari_fasttrack.gui.correct.widget:CorrectWidget
+    - id: napari-fasttrack.lineage
+      title: Show the lineage tree
+      python_name: napari_fasttrack.gui.lineage.widget:LineageWidget
     - id: napari-fasttrack.analyse
       title: Analyse tracks
       python_name: napari_fasttrack.gui.analyse.widget:AnalyseWidget
@@ -45,6 +48,8 @@ contributions:
       display_name: Track
     - command: napari-fasttrack.correct
       display_name: Correct
+    - command: napari-fasttrack.lineage
+      display_name: Lineage
     - command: napari-fasttrack.analyse
       display_name: Analyse
     - command: napari-fasttrack.batch
@@ -92,6 +97,7 @@ contributions:
     napari/layers/track:
       - command: napari-fasttrack.track
       - command: napari-fasttrack.correct
+      - command: napari-fasttrack.lineage
       - command: napari-fasttrack.analyse
       - command: napari-fasttrack.batch
       - command: napari-fasttrack.export

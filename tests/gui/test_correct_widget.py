@@ -36,7 +36,15 @@ def test_every_operation_has_a_button_and_the_widget_fits_a_laptop(viewer, widge
     viewer.open(folder, plugin="napari-fasttrack")
     viewer.window.resize(1366, 730)
     qtbot.wait(100)
-    keys_alone = {"ask_n", "deselect", "frame_back", "frame_ahead", "copy", "paste"}
+    keys_alone = {
+        "ask_n",
+        "deselect",
+        "frame_back",
+        "frame_ahead",
+        "copy",
+        "paste",
+        "toggle_divisions",
+    }
     assert widget.buttons.keys() == COMMANDS.keys() - keys_alone
     assert widget.width() <= 400
     assert widget.window().height() == 730

@@ -55,3 +55,10 @@ def test_the_menu_and_the_button_lead_to_one_correct_widget(viewer, choose, qtbo
     assert correct.isVisible()
     qtbot.waitUntil(lambda: not correct.view.corrector.review.busy)
     settle(qtbot, widget)
+
+
+def test_the_menu_leads_to_the_widget_that_the_command_line_opened(viewer, choose, qtbot):
+    _, first = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
+    choose("Track")
+    qtbot.waitUntil(lambda: [*viewer.window.dock_widgets.values()] == [first])
+    assert first.isVisible()

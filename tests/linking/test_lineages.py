@@ -7,6 +7,7 @@ from colonies import rods_in_lanes, round_cells, sheared_sheet, stop_and_go
 from scenes import disc_at
 
 import napari_fasttrack as ft
+from napari_fasttrack.linking.alternatives import weigh_alternatives
 from napari_fasttrack.linking.links import NONE
 from napari_fasttrack.linking.pipeline import link_detections
 from napari_fasttrack.movies.movie import Movie
@@ -144,7 +145,11 @@ def test_the_alternatives_hold_each_division_and_the_plain_move_that_it_beat():
     labels, _ = round_cells(0.5)
     detections = precomputed_detections(Movie(open_stack(labels)), None, silent)
     linked = link_detections(detections, ft.Parameters(), any_order=True)
-    earlier, later, sister, log_odds, is_present = linked.alternatives()
+    nowhere = np.zeros(len(linked.table["id"]), bool)
+    odds, found = weigh_alternatives(
+        linked.table, linked.parents, detections.outlines, dividing=True, is_hidden_after=nowhere
+    )
+    earlier, later, sister, log_odds, is_present = found.renumbered(odds.rows)
     ids, divisions = linked.table["id"], np.flatnonzero(is_present & (sister != NONE))
     found = {ids[row]: ids[earlier[i]] for i in divisions for row in (later[i], sister[i])}
     assert found == linked.parents != {}

@@ -23,9 +23,9 @@ def test_fasttracks_switches_on_the_zebrafish_come_first(zebrafish, capsys):
     errors = switches(pd.read_csv(zebrafish / "truth.csv"), ft.read_result(folder).table, 8)
     assert run(["review", str(folder), "--json"]) == 0
     doubts = pd.DataFrame(json.loads(capsys.readouterr().out))
-    assert list(doubts) == ["frame", "x", "y", "ids", "reason"]
+    assert list(doubts)[:7] == ["frame", "x", "y", "ids", "reason", "probability", "fix"]
     assert len(errors) == 10
-    assert found_among(doubts[:15], errors) >= 9
+    assert found_among(doubts[:15], errors) == 10
 
 
 def test_review_takes_another_tools_table(tmp_path, capsys):
@@ -115,3 +115,26 @@ def test_a_place_marked_fine_stays_so_when_ids_change_and_after_saving(lanes, tm
 @pytest.mark.parametrize("tracks", [{}, {0: [3]}, {0: [0], 1: [0]}, {0: [0, 1]}, {0: [0, 500]}])
 def test_next_to_nothing(tracks):
     assert len(result_of(tracks).doubts()) == (tracks == {0: [0, 500]})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_probabilities_add_up_to_about_the_errors_of_a_crowd(seed):
+    rng = np.random.default_rng(seed)
+    places = rng.uniform(0, 300, (80, 2)) + rng.normal(0, 2.5, (40, 80, 2)).cumsum(0)
+    frame, one = np.indices((40, 80)).reshape(2, -1)
+    x, y = places.reshape(-1, 2).T
+    result = ft.link(pd.DataFrame({"frame": frame, "x": x, "y": y}))
+    # A swap is one error, and two switches.
+    errors = len(switches({"frame": frame, "id": one, "x": x, "y": y}, result.table, 0.01)) / 2
+    probabilities = result.doubts().probability
+    assert probabilities.is_monotonic_decreasing
+    assert 10 < errors / 2 < probabilities.sum() < 2 * errors
+
+
+def test_the_command_line_says_how_many_errors_are_left(lanes, tmp_path, capsys):
+    lanes.swap(1, 2, 20)
+    lanes.save(tmp_path)
+    assert run(["review", str(tmp_path)]) == 0
+    _, entry, total = capsys.readouterr().out.splitlines()
+    assert entry.endswith("Fix: 1 and 2 swap from frame 20")
+    assert total == "In all, about 1 error left."

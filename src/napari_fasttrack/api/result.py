@@ -1,22 +1,19 @@
 """A result: reading it, correcting it and saving it."""
 
-import math
 import os
 from pathlib import Path
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from napari_fasttrack.api.arguments import frame_span, position, whole_number
 from napari_fasttrack.api.outline_edits import OutlineEdits
+from napari_fasttrack.api.reviewing import Reviewing
 from napari_fasttrack.arrays import Floats, Image
-from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.fasttrack import result_folder
 from napari_fasttrack.linking.relinking import plan_relinking
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.review.doubts import open_doubts
 from napari_fasttrack.tracks.editing import operations
 from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.editing.rows import moved, placed
@@ -25,7 +22,7 @@ from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
 
 
-class Result(OutlineEdits):
+class Result(OutlineEdits, Reviewing):
     """Tracks, and how they were made. Returned by `track` and `read_result`, not constructed.
 
     Positions are in pixels from the top left, and frames and ids count from 0. A correction that is
@@ -145,49 +142,6 @@ class Result(OutlineEdits):
         <Result: 1 tracks, 3 rows>
         """
         result_folder.write_result(tracking_of(self), Path(folder).expanduser())
-
-    def doubts(self) -> pd.DataFrame:
-        """List the places where the tracks may be wrong, the most doubtful first.
-
-        Returns
-        -------
-        DataFrame
-            With the columns frame, x and y in pixels, ids and reason.
-
-        Examples
-        --------
-        >>> tracks = {"frame": [0, 1, 4], "id": [0, 0, 0], "x": [0, 1, 4], "y": [0, 0, 0]}
-        >>> result = ft.import_tracks(tracks)
-        >>> result.doubts().reason.tolist()
-        ['0 was missing for 2 frames']
-        """
-        found = [doubt.public() for doubt in open_doubts(self._correction().editor)]
-        return pd.DataFrame(found, columns=["frame", "x", "y", "ids", "reason"])
-
-    def mark_fine(self, frame: int, x: float, y: float) -> None:
-        """Take an entry off the list of `doubts`.
-
-        Parameters
-        ----------
-        frame : int
-            Counted from 0.
-        x, y : float
-            As listed, to within a pixel.
-
-        Examples
-        --------
-        >>> tracks = {"frame": [0, 1, 4], "id": [0, 0, 0], "x": [0, 1, 4], "y": [0, 0, 0]}
-        >>> result = ft.import_tracks(tracks)
-        >>> result.mark_fine(4, x=4, y=0)
-        >>> len(result.doubts())
-        0
-        """
-        editor = self._correction().editor
-        for doubt in open_doubts(editor):
-            if doubt.frame == frame and math.hypot(doubt.x - x, doubt.y - y) < 1:
-                self._perform(doubt.dismissal(editor.checked))
-                return
-        raise FastTrackError(f"there is no doubtful place at ({x:g}, {y:g}) in frame {frame}")
 
     def swap(self, first: int, second: int, start: int = 0, stop: int | None = None) -> None:
         """Exchange two ids.

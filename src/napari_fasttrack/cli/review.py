@@ -9,17 +9,24 @@ import click
 @click.command()
 @click.argument("result", type=click.Path(path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print a list of objects.")
-def review(result: Path, as_json: bool) -> None:
+@click.option("--divisions", is_flag=True, help="List every division, the least sure first.")
+def review(result: Path, as_json: bool, divisions: bool) -> None:
     """List the places where tracks may be wrong, the most doubtful first."""
     from napari_fasttrack.formats.exchange.reading import read_tracks
-    from napari_fasttrack.review.doubts import open_doubts
+    from napari_fasttrack.review.doubts import doubts_of, errors_left, listed_doubts
     from napari_fasttrack.workflows.correction import Correction
 
     editor = Correction(read_tracks(result), None, None).editor
-    doubts = [doubt.public() for doubt in open_doubts(editor)]
+    found = doubts_of(editor)()
+    queue = found.divisions if divisions else found.places
+    doubts = listed_doubts(editor, queue)
     if as_json:
         click.echo("[" + ",\n ".join(map(json.dumps, doubts)) + "]")
-        return
-    click.echo(f"{'frame':>7}{'x':>8}{'y':>8}  reason" if doubts else "No doubtful places.")
-    for doubt in doubts:
-        click.echo("{frame:7}{x:8.0f}{y:8.0f}  {reason}".format(**doubt))
+    elif not doubts:
+        click.echo("No doubtful places.")
+    else:
+        click.echo(f"{'frame':>7}{'x':>8}{'y':>8}  wrong  reason, and fix")
+        for doubt in doubts:
+            line = "{frame:7}{x:8.0f}{y:8.0f}{probability:7.0%}  {reason}".format(**doubt)
+            click.echo(line + f". Fix: {doubt['fix']}" * bool(doubt["fix"]))
+        click.echo(f"In all, {errors_left(queue)}.")

@@ -11,7 +11,9 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+import numpy as np
 from napari.layers.shapes import shapes
+from napari.utils.colormaps import CyclicLabelColormap
 from qtpy.QtCore import QEventLoop, Qt
 from qtpy.QtWidgets import QApplication
 
@@ -38,12 +40,20 @@ def warm_up_napari() -> None:
         warm_up_shapes()
 
 
+def warm_up_labels() -> None:
+    """Prepare the kernel with which napari colours labels of more than 16 bits.
+
+    It runs on numba's own threads, so only the compiling process calls this.
+    """
+    CyclicLabelColormap(colors=["black", "red", "blue"]).map(np.zeros((2, 2), np.uint32))
+
+
 @cache
 def _compiler() -> "subprocess.Popen[bytes]":
     """Start a process that fills the caches, ours first and then napari's."""
     program = (
         f"from {warm_up.__module__} import warm_up; warm_up(); "
-        f"from {__name__} import warm_up_napari; warm_up_napari()"
+        f"from {__name__} import warm_up_napari, warm_up_labels; warm_up_napari(); warm_up_labels()"
     )
     process = subprocess.Popen(
         [sys.executable, "-c", program],

@@ -1,6 +1,6 @@
 """How our widgets sit in napari's window."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from magicgui.widgets import Widget
 from qtpy.QtCore import QEvent, QTimer
@@ -8,13 +8,19 @@ from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QVBoxLayout, Q
 
 from napari_fasttrack.gui.compiling import compile_in_background
 from napari_fasttrack.gui.parts import native
+from napari_fasttrack.gui.placement import unwrapped
+from napari_fasttrack.gui.steps import menu_title, step_bar
 
 
 class Dock(QWidget):
     """A widget that docks as a tab beside our others, and lets go of the viewer when closed."""
 
-    def __init__(self) -> None:
+    title: ClassVar[str]
+    """Its name in the manifest."""
+
+    def __init__(self, viewer: Any) -> None:
         super().__init__()
+        self._viewer = unwrapped(viewer)
         compile_in_background()
         self._open = True
         self._docked = QTimer(self)  # Fires once napari has finished placing the dock.
@@ -28,8 +34,11 @@ class Dock(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 4, 4)
         layout.setSpacing(4)
-        for widget in widgets:
+        for widget in (step_bar(self._viewer, self.title), *widgets):
             layout.addWidget(native(widget))
+
+    def begin(self, step: str) -> None:
+        """Make ready for one of the steps that this widget serves."""
 
     def shut_down(self) -> None:
         """Stop all work and disconnect from the viewer."""
@@ -52,6 +61,17 @@ class Dock(QWidget):
         dock, window = self.parent(), self.window()
         if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
             return
+        twins = [one.parent() for one in window.findChildren(type(self)) if one is not self]
+        # The menu does not know a widget that ``napari -w`` has opened, which has another title.
+        if (
+            twins
+            and isinstance(twins[0], QDockWidget)
+            and dock.windowTitle() == menu_title(self.title)
+        ):
+            self._viewer.window.remove_dock_widget(dock)
+            twins[0].show()
+            twins[0].raise_()
+            return
         if window.tabifiedDockWidgets(dock):
             return
         for other in (one.parent() for one in window.findChildren(Dock) if one is not self):
@@ -64,17 +84,3 @@ class Dock(QWidget):
                 dock.show()
                 dock.raise_()
                 return
-
-
-def show_widget(viewer: Any, kind: Any, name: str) -> Any:
-    """Bring the widget of a class to the front, opening it if need be under its manifest's name."""
-    window = viewer.window
-    widget: Any = next((one for one in window.dock_widgets.values() if isinstance(one, kind)), None)
-    if widget is None:
-        widget = kind(viewer)
-        # The Plugins menu knows a widget by this title, and would open a second one beside that
-        # of add_plugin_dock_widget, which has another.
-        window.add_dock_widget(widget, name=f"{name} (FastTrack)", tabify=True)
-    widget.parent().show()
-    widget.parent().raise_()
-    return widget

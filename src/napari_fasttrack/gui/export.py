@@ -12,7 +12,6 @@ from napari_fasttrack.formats.exchange.registry import FORMATS
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say
-from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.tracks.table import FRAME
@@ -24,9 +23,10 @@ _WELCOME = "Track a movie, or drop a result or another tool's tracks onto the vi
 class ExportWidget(Dock):
     """Saves a result for other tools or as a movie, and shows its masks."""
 
+    title = "Export"
+
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__()
-        self._viewer = unwrapped(napari_viewer)
+        super().__init__(napari_viewer)
         self.view: ResultView | None = None
         self.lane = Lane(self._fail, self._progress)
         titles = [(one.title, name) for name, one in FORMATS.items()]

@@ -32,21 +32,19 @@ def launch(path: Path | None) -> None:
     from qtpy.QtCore import QTimer
     from qtpy.QtWidgets import QApplication
 
-    from napari_fasttrack.gui.correct.widget import CorrectWidget
-    from napari_fasttrack.gui.docks import show_widget
     from napari_fasttrack.gui.kept import offer
     from napari_fasttrack.gui.opening import result_origin
     from napari_fasttrack.gui.readers import read_layers
     from napari_fasttrack.gui.results.showing import results_in
-    from napari_fasttrack.gui.track.widget import TrackWidget
+    from napari_fasttrack.gui.steps import open_widget
 
     layers = [] if path is None else read_layers(str(path))  # Bad input fails before any window.
     viewer = napari.Viewer(title="napari-fasttrack")
     for data, options, kind in layers:
         getattr(viewer, f"add_{kind}")(data, **options)
-    widget = show_widget(viewer, TrackWidget, "Track")
+    widget = open_widget(viewer, "Track")
     if path is not None and results_in(viewer):
-        show_widget(viewer, CorrectWidget, "Correct")
+        open_widget(viewer, "Correct")
         QTimer.singleShot(500, lambda: offer(viewer, result_origin(path)))
     screen = QApplication.screens()[0].availableGeometry()
     if screen.width() < 1500 or screen.height() < 1000:

@@ -1,7 +1,7 @@
 """Adding layers to a viewer and taking them out."""
 
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from napari.components import ViewerModel
@@ -17,6 +17,15 @@ def keeping_selection(viewer: ViewerModel) -> Iterator[None]:
     yield
     if still_there := before & set(viewer.layers):
         viewer.layers.selection = still_there
+
+
+def insert_below(viewer: ViewerModel, layer: Layer, others: Iterable[Layer | None]) -> None:
+    """Add a layer beneath those of some others that are in the viewer."""
+    layers = viewer.layers
+    place = min((layers.index(one) for one in others if one in layers), default=len(layers))
+    with keeping_selection(viewer):
+        layers.append(layer)  # An insertion further down would confuse napari's list on screen.
+        layers.move(len(layers) - 1, place)
 
 
 def discard(viewer: ViewerModel, layer: Layer | None) -> None:

@@ -27,7 +27,7 @@ _CLEARLY, _STEADY = 2.5, 0.2
 area changes by less than this."""
 _REACH, _BODIES = 8, 2
 """A row is taken from its track only by one that was expected within so many scales of error, or
-body lengths."""
+body lengths, or nearer to it than to its own next row."""
 _SHORT_GAP = 5
 _DAUGHTERS_REACH = 2
 """Daughters fly apart, so they may start so many times farther than a link may reach."""
@@ -69,6 +69,7 @@ def propose(
     longest: int,
     overlap: OverlapModel | None,
     divisions: DivisionModel | None,
+    least: float = 0,
 ) -> Candidates:
     """List and weigh what may follow some rows and precede some others, and all that it displaces.
 
@@ -76,6 +77,8 @@ def propose(
     ----------
     is_open
         Whether the link after each row may change.
+    least
+        The log-odds below which a new division is left out.
     """
     model, count = odds.model, len(odds.rows)
     earlier, later = _nearby(odds, *asking, is_open, longest)
@@ -114,7 +117,7 @@ def propose(
     log_odds = np.concatenate([np.empty(0), *in_blocks(weigh, len(trios.mother), BLOCK)])
     mothers = links.mother[odds.rows[np.array(trios[1:])]]
     is_present = (mothers == odds.rows[trios.mother]).all(axis=0)
-    kept = is_present | (log_odds + (overlap.most if overlap else 0) > 0)
+    kept = is_present | (log_odds + (overlap.most if overlap else 0) > least)
     trios, log_odds, is_present = (
         Trios(*(one[kept] for one in trios)),
         log_odds[kept],
@@ -137,7 +140,11 @@ def _nearby(
 
     def plausible(earlier: Integers, later: Integers) -> tuple[Integers, Integers]:
         expected, spread = model.predict(earlier, frames[later] - frames[earlier])
-        is_near = abs(places[later] - expected) < np.maximum(_REACH * spread, _BODIES * model.size)
+        present = abs(places[np.minimum(earlier + 1, model.last[earlier])] - expected) * (
+            lags[earlier] == 1
+        )
+        reach = np.maximum(np.maximum(_REACH * spread, _BODIES * model.size), present)
+        is_near = abs(places[later] - expected) <= reach
         kept = is_near | (is_loose[earlier] & is_fresh[later])
         return earlier[kept], later[kept]
 

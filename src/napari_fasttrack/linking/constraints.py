@@ -18,13 +18,19 @@ from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table, X, Y, positi
 _KEY = (FRAME, X, Y)
 _AROUND = 3
 """Frames on either side of a place marked as fine in which its tracks count as confirmed."""
+_ROUNDING = 0.02
+"""Pixels. A place is stored to a hundredth."""
 
 
 class Fixes(NamedTuple):
-    """(N, 2) pairs of an earlier and a later row."""
+    """What the user has decided, in the rows of a table."""
 
     made: Integers
     broken: Integers
+    """(N, 2) pairs of an earlier and a later row."""
+    starts: Integers
+    ends: Integers
+    """The rows at which the user has confirmed that a track starts, and that one ends."""
 
 
 def user_fixes(table: Table, edits: Sequence[Edit], checked: Collection[Place]) -> Fixes:
@@ -54,7 +60,22 @@ def user_fixes(table: Table, edits: Sequence[Edit], checked: Collection[Place]) 
     wanted, unwanted = (present[np.concatenate(pairs)] for pairs in (made, broken))
     stands = match_rows(list(links.T), list(wanted.T)) >= 0
     gone = (unwanted >= 0).all(axis=1) & (match_rows(list(unwanted.T), list(links.T)) < 0)
-    return Fixes(links[stands | _confirmed(table, links, checked)], unwanted[gone])
+    settled = checked_rows(table, checked)
+    return Fixes(
+        links[stands | _confirmed(table, links, settled)],
+        unwanted[gone],
+        np.setdiff1d(settled, links[:, 1]),
+        np.setdiff1d(settled, links[:, 0]),
+    )
+
+
+def checked_rows(table: Table, checked: Collection[Place]) -> Integers:
+    """Find the rows at the places that are marked as fine. A place between rows means two."""
+    frames, xs, ys = np.array(sorted(checked)).reshape(-1, 3).T
+    places, marks = positions(table), xs + 1j * ys
+    asked, rows = nearest(places, table[FRAME], marks, frames.astype(np.int64), 2)
+    is_exact = abs(places[rows] - marks[asked]) < _ROUNDING
+    return np.unique(rows[is_exact | ~np.isin(asked, asked[is_exact])])
 
 
 def _only_paints(edit: Edit) -> bool:
@@ -69,10 +90,7 @@ def _links(frames: Integers, ids: Integers, rows: Integers) -> Integers:
     return np.column_stack([rows[steps], rows[steps + 1]])
 
 
-def _confirmed(table: Table, links: Integers, checked: Collection[Place]) -> np.ndarray:
-    frames, xs, ys = np.array(sorted(checked)).reshape(-1, 3).T
-    places = positions(table)
-    _, rows = nearest(places, table[FRAME], xs + 1j * ys, frames.astype(np.int64), 2)
+def _confirmed(table: Table, links: Integers, rows: Integers) -> np.ndarray:
     near = [np.tile(table[ID][rows], 2 * _AROUND + 1)]
     near.append((table[FRAME][rows] + np.arange(-_AROUND, _AROUND + 1)[:, None]).ravel())
     return np.asarray((match_rows([table[ID], table[FRAME]], near) >= 0)[links].any(axis=1))

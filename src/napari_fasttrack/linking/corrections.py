@@ -62,7 +62,7 @@ class Corrections:
             pairs[(pairs >= 0).all(axis=1)]
             for pairs in (rows[self._fixes.made], rows[self._fixes.broken], rows[self._births()])
         )
-        starts = np.setdiff1d(born[:, 1], made[:, 1])
+        starts = np.setdiff1d(np.r_[born[:, 1], rows[self._fixes.starts]], np.r_[made[:, 1], -1])
         return Constraints(made, np.r_[broken, born], starts)
 
     def ids(self, table: Table, unused: int) -> Integers:
@@ -100,8 +100,9 @@ class Corrections:
         return facing(table, wanted + table[HEADING] - raw[HEADING])
 
     def _chosen_parents(self) -> set[int]:
-        """List the tracks whose parent the user has set or cleared."""
-        return {child for edit in self._manual if not edit.changes_rows for child in edit.parents}
+        """List the tracks whose parent the user has set, cleared or confirmed."""
+        chosen = {child for edit in self._manual if not edit.changes_rows for child in edit.parents}
+        return chosen | {*self._table[ID][self._fixes.starts].tolist()}
 
     def _births(self) -> Integers:
         """Return (N, 2) earlier rows: where a chosen parent ends, and where its child starts."""

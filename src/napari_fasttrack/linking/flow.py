@@ -12,6 +12,8 @@ _NEIGHBOURS = 6
 """About as many as touch a cell in a sheet."""
 _WORTH_WHILE = 0.95
 """There is a flow if allowing for it leaves less than this share of the typical move."""
+_WILD = 5
+"""A move of so many times a fast one says nothing of the neighbours."""
 
 
 def find_flow(features: Features, links: Links) -> Complex | None:
@@ -33,6 +35,7 @@ def find_flow(features: Features, links: Links) -> Complex | None:
         asked, found = asked[others], known[found[others]]
         weights = 1 / (abs(places[found] - places[rows[asked]]) + features.size / 2 + 1)
         weights /= 1 + (abs(moves[found]) / fast) ** 2  # A wrong link is often a long one.
+        weights *= abs(moves[found]) < _WILD * fast
         sums = [
             np.bincount(asked, weights * values, len(rows))
             for values in (moves[found].real, moves[found].imag, 1)

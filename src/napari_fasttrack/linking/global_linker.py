@@ -15,7 +15,7 @@ from napari_fasttrack.linking.appearance import Features
 from napari_fasttrack.linking.assignment import best_matching
 from napari_fasttrack.linking.fertility import divides
 from napari_fasttrack.linking.linker import Linkage, Linker
-from napari_fasttrack.linking.links import NONE, Candidates, Constraints, Links
+from napari_fasttrack.linking.links import NONE, Constraints, Links
 from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG, MotionModel, Scales
 from napari_fasttrack.linking.odds import LinkInputs, LinkOdds, linking_view
 from napari_fasttrack.linking.packing import rivals
@@ -65,18 +65,24 @@ def _link(
     longest, span = parameters.memory + 1, int(np.ptp(table[FRAME])) + 1
     rounds = [(1, margin) for margin in _CAUTIOUS_MARGINS]
     rounds += [(lag, 0.0) for lag in sorted({min(_SHORT_GAP, longest), longest})]
+    done = 0
+
+    def report() -> None:
+        progress("Linking", span * done // len(steps), span)
+
     steps: list[Callable[[], None]] = [
         linker.link_the_obvious,
         *(partial(linker.close_gaps, *step) for step in rounds),
-        lambda: linker.sweep(report),
+        partial(linker.sweep, report),
         partial(linker.twice, linker.untangle),
         linker.meet_count,
     ]
-    for done, step in enumerate(steps):
-        (report := partial(progress, "Linking", span * done // len(steps), span))()
+    for step in steps:
+        report()
         step()
+        done += 1
     ids = linker.links.ids()
-    return Linkage(ids, linker.links.parents(ids), jumps, linker.alternatives)
+    return Linkage(ids, linker.links.parents(ids), jumps)
 
 
 LINKER = Linker(
@@ -96,7 +102,7 @@ class _Rounds:
     ) -> None:
         self.links = Links(row_count(table), constraints)
         self._table, self._parameters = table, parameters
-        self._outlines, self._dividing = outlines, parameters.divisions == "yes"
+        self._outlines = outlines
         self._frames = table[FRAME]
         self._longest, self._count = parameters.memory + 1, parameters.object_count
         self._learnt: tuple[Integers, int, Scales] | None = None
@@ -166,13 +172,11 @@ class _Rounds:
     def sweep(self, report: Callable[[], None]) -> None:
         """Now that links have motion on both sides, weigh them again, and against divisions."""
         wanted, self._current = self._parameters.divisions, None
+        is_dividing = wanted == "yes"
         if wanted == "auto" and not self._count:
-            self._dividing = divides(self._table, self.links, self._parameters)
-        self._sweeps().run(self._learnt and self._learnt[2], report)
-
-    def alternatives(self) -> Candidates:
-        """Weigh the contested links as they have come out, and all that competes with them."""
-        return self._sweeps().alternatives()
+            is_dividing = divides(self._table, self.links, self._parameters)
+        sweeps = Sweeps(self._everyone, self.links, self._longest, dividing=is_dividing)
+        sweeps.run(self._learnt and self._learnt[2], report)
 
     def untangle(self) -> None:
         """Judge each meeting in a merged blob by what went in and what came out."""
@@ -242,9 +246,6 @@ class _Rounds:
     def _alone(self) -> Features:
         view = linking_view(self._table, self._parameters)
         return Features(take(view, np.flatnonzero(view[SHARED] == 0)))
-
-    def _sweeps(self) -> Sweeps:
-        return Sweeps(self._everyone, self.links, self._longest, dividing=self._dividing)
 
     def _odds(self, longest: int) -> LinkOdds:
         """Model the tracks as they are, learning anew only if they have changed much."""

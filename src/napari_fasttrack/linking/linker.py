@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.linking.links import Candidates, Constraints
+from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.stage_jumps import Jump
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
@@ -24,20 +24,16 @@ class Linkage(NamedTuple):
     parents: Parents
     jumps: tuple[Jump, ...] = ()
     """Where the whole field was seen to shift, and was followed."""
-    alternatives: Callable[[], Candidates] | None = None
-    """Lists the contested links and their rivals, with their odds, if the linker has any."""
 
     def reordered(self, order: Integers) -> "Linkage":
         """Given that the rows were some `order` of a table's, return the linkage of that table."""
-        ids, weigh = np.empty_like(self.ids), self.alternatives
+        ids = np.empty_like(self.ids)
         ids[order] = self.ids
         firsts = np.full(ids.max() + 1, len(ids))
         np.minimum.at(firsts, ids, np.arange(len(ids)))
         names = firsts.argsort().argsort()
         parents = {int(names[child]): int(names[mother]) for child, mother in self.parents.items()}
-        return Linkage(
-            names[ids], parents, self.jumps, weigh and (lambda: weigh().renumbered(order))
-        )
+        return Linkage(names[ids], parents, self.jumps)
 
 
 @dataclass(frozen=True)

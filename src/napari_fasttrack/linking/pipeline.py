@@ -1,6 +1,5 @@
 """From detections to tracks, with the linking parameters that were left unset."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from napari_fasttrack.linking.direction import orient
 from napari_fasttrack.linking.drafts import Drafts
 from napari_fasttrack.linking.flicker import credible, join_fragments, with_gaps_filled
 from napari_fasttrack.linking.linker import link_rows, linker_for
-from napari_fasttrack.linking.links import Candidates, Constraints
+from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.merged_blobs.splitting import split_merged_blobs
 from napari_fasttrack.linking.stage_jumps import Jump
 from napari_fasttrack.parallel import Progress, silent
@@ -50,8 +49,6 @@ class Linked:
     estimated: dict[str, Any]
     advice: tuple[str, ...] = ()
     jumps: tuple[Jump, ...] = ()
-    alternatives: Callable[[], Candidates] | None = None
-    """As for `Linkage`, in the rows of the repaired detections."""
 
 
 def default_linking(parameters: Parameters) -> dict[str, Any]:
@@ -102,7 +99,7 @@ def link_detections(
     linkage = linker.link(
         ordered, parameters, constraints or Constraints(), progress, detections.outlines
     )
-    ids, parents, jumps, alternatives = linkage if order is None else linkage.reordered(order)
+    ids, parents, jumps = linkage if order is None else linkage.reordered(order)
     advice = _advice(ids, parents, parameters.object_count) if estimated else ()
     table = table | {ID: ids}
     if linker.orients:
@@ -111,7 +108,7 @@ def link_detections(
         orient(table)
     if parameters.flicker:
         table = with_gaps_filled(table, parameters.flicker)
-    return Linked(table, parents, estimated, advice, jumps, alternatives)
+    return Linked(table, parents, estimated, advice, jumps)
 
 
 def repair_detections(

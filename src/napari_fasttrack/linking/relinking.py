@@ -45,7 +45,10 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
         fitted = estimation.fit_increments(stretch, stretch[ID], known.part)
         known = Parameters(**fitted | given(known))
         fixes = user_fixes(table, edits, checked)
-        constraints = Constraints(fixes.made, fixes.broken, *_divisions(table, parents))
+        starts, ends = _divisions(table, parents)
+        constraints = Constraints(
+            fixes.made, fixes.broken, np.r_[fixes.starts, starts], np.r_[fixes.ends, ends]
+        )
         ids = _familiar(
             link_rows(table, known, progress, constraints, outlines), table[ID], next_id
         )

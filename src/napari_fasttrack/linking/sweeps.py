@@ -55,13 +55,6 @@ class Sweeps:
             if was_bold or unlearnt > _RELEARN_AFTER * contested_count:
                 odds, unlearnt = self._learn(None), 0
 
-    def alternatives(self) -> Candidates:
-        """Weigh all that competes for the contested links as they now are, in the table's rows."""
-        odds, self._is_bold = LinkOdds(self._inputs, self._links, self._longest), False
-        forward, backward = map(np.flatnonzero, contested(odds))
-        found = self._propose(odds, (forward, backward), np.ones(len(odds.rows), bool))
-        return found.renumbered(odds.rows)
-
     def _learn(self, scales: Scales | None) -> LinkOdds:
         flow = self._inputs.features.flow = find_flow(self._inputs.features, self._links)
         odds = LinkOdds(self._inputs, self._links, self._longest, scales if flow is None else None)

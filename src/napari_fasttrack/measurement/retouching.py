@@ -1,6 +1,8 @@
 """Plan the edits that give objects new outlines, which are then measured like any other."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 
 import cv2
 import numpy as np
@@ -16,13 +18,13 @@ from napari_fasttrack.measurement.registry import is_measured
 from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.contours import pixels_of
-from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.edit import Edit, no_rows
 from napari_fasttrack.tracks.editing.editor import Editor
 from napari_fasttrack.tracks.editing.operations import listed
 from napari_fasttrack.tracks.editing.painting import NOBODY, Redrawn, Sheet
 from napari_fasttrack.tracks.editing.rows import ADDED, PAINTED, facing
 from napari_fasttrack.tracks.pixels import Pixels, at_places, joined
-from napari_fasttrack.tracks.run_lengths import encode
+from napari_fasttrack.tracks.run_lengths import Codes, encode
 from napari_fasttrack.tracks.table import (
     CONFIDENCE,
     EDITED,
@@ -38,6 +40,7 @@ from napari_fasttrack.tracks.table import (
     Y,
     blank_column,
     row_count,
+    stacked,
     take,
 )
 
@@ -53,6 +56,7 @@ class Retoucher:
             if shape != (about.movie_shape or shape) or table[FRAME].max(initial=0) >= shape[0]:
                 channels = None  # It is another movie.
         self._channels, movie = channels, channels.movie if channels else None
+        self.movie = movie
         self._finder = finder_of(about, movie)
         self.painter = Painter(replace(about, table=table), movie)
 
@@ -89,6 +93,19 @@ class Retoucher:
         }
         added[OUTLINE] = self.editor.outlines.keys_for(len(ids))
         return Edit(label, removed=removed, added=added, outlines=encode(pixels))
+
+    def redraw_frames(self, changes: Iterable[tuple[Sheet, Redrawn]], label: str) -> Edit:
+        """Redraw objects in several frames at once. Those that are new count as added by hand."""
+        edits = [self.redraw(sheet, redrawn) for sheet, redrawn in changes]
+        removed = reduce(stacked, (edit.removed for edit in edits), no_rows())
+        if not (codes := [edit.outlines for edit in edits if edit.outlines is not None]):
+            return Edit(label, removed=removed)
+        added = reduce(stacked, (edit.added for edit in edits))
+        added[OUTLINE] = self.editor.outlines.keys_for(row_count(added))
+        is_new = match_rows([added[FRAME], added[ID]], [removed[FRAME], removed[ID]]) < 0
+        added[EDITED][is_new] = ADDED
+        outlines = Codes(*map(np.concatenate, zip(*codes, strict=True)))
+        return Edit(label, removed=removed, added=added, outlines=outlines)
 
     def paste(self, rows: Table, frame: int, label: str) -> Edit:
         """Add copies of rows to a frame, with as much of their outlines as is free there."""

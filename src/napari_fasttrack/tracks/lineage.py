@@ -34,3 +34,14 @@ def rows_by_track(frames: Integers, ids: Integers, rows: Integers) -> dict[int, 
     rows = rows[ordered_by(ids[rows], frames[rows])]
     tracks, starts = np.unique(ids[rows], return_index=True)
     return dict(zip(tracks.tolist(), np.split(rows, starts)[1:], strict=True))
+
+
+def relatives(parents: Parents, track: int) -> dict[str, list[int]]:
+    """List those of whom a track is the daughter, the sister and the mother, if any."""
+    mother = parents.get(track)
+    kin = {
+        "daughter": [] if mother is None else [mother],
+        "sister": sorted(one for one, own in parents.items() if own == mother and one != track),
+        "mother": sorted(one for one, own in parents.items() if own == track),
+    }
+    return {role: others for role, others in kin.items() if others}

@@ -16,7 +16,6 @@ from napari_fasttrack.gui.correct.tables import ListTable
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import ask_where, button, form, note, row, say
-from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.review.verdict import POOR
 from napari_fasttrack.workflows.batch import Outcome, distinct, planned, run_batch
@@ -26,9 +25,10 @@ from napari_fasttrack.workflows.report import Report
 class BatchWidget(Dock):
     """List movies, track them all, and open their results."""
 
+    title = "Batch"
+
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__()
-        self._viewer = unwrapped(napari_viewer)
+        super().__init__(napari_viewer)
         self.jobs: list[Job] = []
         self.report: Report | None = None
         self.lane = Lane(self._fail, lambda *_: self._show())

@@ -8,7 +8,6 @@ from napari_fasttrack.gui.analyse.pages import AccuracyPage, OptimisePage, Track
 from napari_fasttrack.gui.analyse.plots_page import PlotsPage
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.parts import note
-from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.gui.results.view import ResultView
 
@@ -16,9 +15,11 @@ from napari_fasttrack.gui.results.view import ResultView
 class AnalyseWidget(Dock):
     """Plots, motion, trackability, accuracy and the best parameters, for a result in the viewer."""
 
+    title = "Analyse"
+
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__()
-        viewer = self._viewer = unwrapped(napari_viewer)
+        super().__init__(napari_viewer)
+        viewer = self._viewer
         self.view: ResultView | None = None
         self._state: object = None
         self.motion, self.trackability = MotionPage(viewer), TrackabilityPage(viewer)

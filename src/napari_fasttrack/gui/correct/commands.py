@@ -19,6 +19,8 @@ from napari_fasttrack.gui.parts import notify
 from napari_fasttrack.gui.results.layer_data import MAX_ID
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.linking.relinking import plan_relinking
+from napari_fasttrack.measurement.following import follow
+from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.editing import operations, painting
 from napari_fasttrack.tracks.editing.edit import Edit
@@ -39,7 +41,17 @@ COMMANDS = {
     "next_doubt": Command("Next", ("N",), "Go to the next doubtful place"),
     "last_doubt": Command("Back", ("B",), "Go back to the doubtful place before"),
     "replay": Command("Replay", ("R",), "Play the frames round this doubtful place"),
-    "mark_fine": Command("Fine", ("Y",), "Take this place off the list, and go to the next"),
+    "accept": Command("Accept fix", ("Enter",), "Make the proposed fix, and go to the next place"),
+    "mark_fine": Command(
+        "Fine", ("Y",), "Reject the fix: the tracks are right here. Go to the next"
+    ),
+    "other_fix": Command("Other fix", ("V",), "Propose the next most likely fix for this place"),
+    "toggle_divisions": Command(
+        "Divisions", ("Shift+N",), "Go through all divisions instead, the least sure first"
+    ),
+    "follow": Command(
+        "Follow", ("Shift+F",), "Follow the selected object on from where it was lost"
+    ),
     "undo": Command("Undo", ("Ctrl+Z",), "Take back the last edit"),
     "redo": Command("Redo", ("Ctrl+Y", "Ctrl+Shift+Z"), "Make it again"),
     "swap_onward": Command("Swap from here", ("W",), "Exchange two ids from this frame on"),
@@ -69,13 +81,14 @@ COMMANDS = {
     "paste": Command("Paste", ("Ctrl+V",), "Paste them, on new tracks where theirs have a point"),
 }
 """By the name of the method of `Commands`."""
+KEYS = {key: name for name, command in COMMANDS.items() for key in command.keys}
 _PAINTING_KEYS = ("B", "E", "F", "L", "X")
 """These stay napari's in a Labels layer, where they choose its tools."""
 
 
 def bind_keys(layer: Layer, commands: "Commands") -> None:
     """Give a layer the keys, which then win over napari's while it is the active one."""
-    keys = {key: name for name, command in COMMANDS.items() for key in command.keys}
+    keys = dict(KEYS)
     if isinstance(layer, Tracks):
         keys |= {"Delete": "delete_here", "Backspace": "delete_here"}
     if isinstance(layer, Labels):  # There, M is napari's key for a new label.
@@ -100,12 +113,17 @@ class Commands:
         brush: Brush,
         attempt: Callable[[Callable[[], Outcome]], None],
     ) -> None:
-        self._view, self._brush, self._attempt = view, brush, attempt
+        self._view, self._review, self._brush, self._attempt = view, review, brush, attempt
         self._copied: Table | None = None
         self.lane = Lane(notify)
         self.n = 5
         self.next_doubt, self.last_doubt = review.forward, review.back
-        self.mark_fine, self.replay = review.mark_fine, review.replay
+        self.accept, self.mark_fine, self.other_fix = (
+            review.accept,
+            review.mark_fine,
+            review.other_fix,
+        )
+        self.replay, self.toggle_divisions = review.replay, review.toggle_divisions
 
     def run(self, name: str, *arguments: object) -> None:
         """Carry out one of `COMMANDS`, or say why not."""
@@ -203,17 +221,23 @@ class Commands:
         )
 
     def relink(self, parameters: Parameters | None = None) -> Outcome:
-        correction = self._view.correction
-        version = correction.version
+        work = plan_relinking(self._view.correction.editor, parameters)
+        self._in_background(work, "relink", lambda edit: edit or "Relinking changes nothing.")
+        return "Relinking…"
+
+    def follow(self) -> Outcome:
+        view, one = self._view, self._one("follow")
+        retoucher, start = view.outlines.retoucher(), view.frame
 
         def finish(edit: Edit) -> Outcome:
-            if self._view.correction is not correction or correction.version != version:
-                raise FastTrackError("the tracks were edited while being relinked; relink again")
-            return edit or "Relinking changes nothing."
+            view.correction.perform(edit)
+            view.look_at_track(one, np.r_[edit.added[FRAME], edit.relabelled[:, 0]].max())
+            return edit.label
 
-        work = plan_relinking(correction.editor, parameters)
-        self.lane.submit(work, lambda edit: self._attempt(partial(finish, edit)))
-        return "Relinking…"
+        self._in_background(
+            lambda report: follow(retoucher, one, start, progress=report), "follow", finish
+        )
+        return "Following…"
 
     def toggle_only(self) -> Outcome:
         view = self._view
@@ -223,6 +247,7 @@ class Commands:
     def deselect(self) -> Outcome:
         self._view.select(())
         self._brush.put_down()
+        self._review.leave()
         return None
 
     def frame_back(self) -> Outcome:
@@ -251,6 +276,20 @@ class Commands:
         self._view.correction.perform(edit)
         self._view.select(ids)
         return edit.label
+
+    def _in_background(
+        self, work: Callable[[Progress], Edit], verb: str, finish: Callable[[Edit], Outcome]
+    ) -> None:
+        """Plan an edit off the GUI thread, and drop it if the tracks change meanwhile."""
+        correction = self._view.correction
+        version = correction.version
+
+        def checked(edit: Edit) -> Outcome:
+            if self._view.correction is not correction or correction.version != version:
+                raise FastTrackError(f"the tracks were edited while being {verb}ed; {verb} again")
+            return finish(edit)
+
+        self.lane.submit(work, lambda edit: self._attempt(partial(checked, edit)))
 
     def _flip(self, start: int, stop: float) -> Edit:
         edit = operations.flip(self._view.store, self._some(), start, stop)

@@ -6,11 +6,10 @@ from qtpy.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.correct.tables import ListTable
-from napari_fasttrack.gui.parts import column, note, notify, notifying
+from napari_fasttrack.gui.parts import column, notify, notifying
 from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.review.doubts import Doubt
 from napari_fasttrack.tracks.summary import SUMMARY, summarise_tracks
-from napari_fasttrack.tracks.table import FRAME, Table, X, Y
+from napari_fasttrack.tracks.table import Table
 
 
 class Tab:
@@ -27,41 +26,6 @@ class Tab:
     def refresh(self, view: ResultView) -> None:
         """Show the result as it now stands."""
         raise NotImplementedError
-
-
-class DoubtsTab(Tab):
-    """The ranked doubtful places."""
-
-    title = "Doubts"
-
-    def __init__(self) -> None:
-        self._doubts: list[Doubt] = []
-        self._shown: object = None
-        self.table = ListTable(("Rank", "Frame", "Why"), self._clicked, narrow=2)
-        self.count = note()
-        self.widget = column(self.table, self.count)
-
-    def refresh(self, view: ResultView) -> None:
-        review = view.corrector.review
-        review.update()
-        if self._shown == (review, review.version):
-            return
-        self._shown, doubts = (review, review.version), review.doubts
-        if (shown := doubts or []) != self._doubts:
-            self._doubts, ranks = shown, np.arange(len(shown)) + 1
-            self.table.fill(ranks, [d.frame for d in shown], [d.reason for d in shown])
-        here = review.current
-        places = (i for i, doubt in enumerate(self._doubts) if here and doubt.place in here.places)
-        self.table.point_at(next(places, None))
-        seen = sum(map(review.was_seen, self._doubts))
-        text = f"{len(self._doubts):,} doubtful places, {seen:,} seen"
-        self.count.setText("Looking for doubtful places…" if doubts is None else text)
-
-    def _clicked(self, position: int) -> None:
-        assert self.view is not None
-        corrector = self.view.corrector
-        corrector.attempt(lambda: corrector.review.visit(self._doubts[position]))
-        self.view.layers.activate()
 
 
 class TracksTab(Tab):
@@ -102,9 +66,7 @@ class TracksTab(Tab):
         view = self.view
         assert view is not None
         one = int(self.table.columns["id"][position])
-        if len(rows := view.store.track(one)):
-            row = view.on_raw_frames(rows[[np.argmin(abs(view.store[FRAME][rows] - view.frame))]])
-            view.look_at(int(row[FRAME][0]), row[X][0], row[Y][0], zoom=False)
+        if view.look_at_track(one, view.frame):
             view.select([one])
             view.layers.activate()
 

@@ -10,16 +10,26 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 
 from napari_fasttrack.gui.correct.commands import COMMANDS
+from napari_fasttrack.gui.correct.doubts_tab import DoubtsTab
 from napari_fasttrack.gui.correct.foreign import adopt
-from napari_fasttrack.gui.correct.tabs import DoubtsTab, NotesTab, TracksTab
+from napari_fasttrack.gui.correct.tabs import NotesTab, TracksTab
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.kept import KeptList
-from napari_fasttrack.gui.parts import button, column, form, link_to_folder, note, row, say
-from napari_fasttrack.gui.placement import unwrapped
+from napari_fasttrack.gui.parts import (
+    button,
+    column,
+    form,
+    link_to_folder,
+    note,
+    row,
+    say,
+    scrolling,
+)
 from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.gui.results.display import DisplaySection
 from napari_fasttrack.gui.results.showing import view_of
 from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.gui.steps import open_widget
 from napari_fasttrack.gui.track.preview_layers import PREVIEW
 from napari_fasttrack.tracks.editing.operations import listed
 
@@ -34,43 +44,54 @@ _LAYOUT = (
     ("flip_here", "flip_onward"),
     ("set_parent", "clear_parent"),
     ("paint", "cut", "merge"),
-    ("change_id", "toggle_only"),
-    ("undo", "redo", "relink"),
+    ("follow", "change_id", "relink"),
+    ("toggle_only",),
 )
 
 
 class CorrectWidget(Dock):
     """Go through the doubtful places of a result, and put them right."""
 
+    title = "Correct"
+
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__()
-        viewer = self._viewer = unwrapped(napari_viewer)
+        super().__init__(napari_viewer)
+        viewer = self._viewer
         self.view: ResultView | None = None
         self.buttons: dict[str, PushButton] = {}
         self._chooser = ResultChooser(viewer, self._chosen)
         self.welcome = note(_WELCOME)
         self.adopt = button("Correct a copy of the selected Tracks layer", self._adopt)
         self.kept = KeptList(viewer)
-        self.doubts, self.tracks, self.notes = self._tabs = DoubtsTab(), TracksTab(), NotesTab()
+        self.doubts, self.tracks, self.notes = DoubtsTab(self._buttons), TracksTab(), NotesTab()
+        self._tabs = self.doubts, self.tracks, self.notes
         self.display = DisplaySection()
         self.pages = QTabWidget()
         self.pages.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         for tab in self._tabs:
             self.pages.addTab(tab.widget, tab.title)
-        self.pages.addTab(form(*self.display.rows, note(_LEGEND)), "Display")
-        self.pages.currentChanged.connect(self._refresh)
         self.message, self.selection, self.saved = note(), note(), note()
         self.message.setMinimumHeight(36)  # Two lines, so that the buttons hold still.
         self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.n = SpinBox(min=1, max=10**6, value=5, tooltip=COMMANDS["ask_n"].help)
         self.n.changed.connect(self._set_n)
+        by_hand = scrolling(
+            *(self._buttons(*names) for names in _LAYOUT),
+            row(QLabel("Step frames with A and D."), QLabel("n (C)"), self.n),
+        )
+        self.pages.insertTab(1, by_hand, "By hand")
+        self.pages.addTab(form(*self.display.rows, note(_LEGEND)), "Display")
+        self.pages.currentChanged.connect(self._refresh)
+        lineage = button(
+            "Lineage…", partial(open_widget, viewer, "Lineage"), "Show the lineage tree"
+        )
+        lineage.native.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        lineage.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._tools = column(
             self.pages,
-            row(*map(self._button, ("last_doubt", "replay", "next_doubt", "mark_fine"))),
             self.message,
             self.selection,
-            *(row(*map(self._button, names)) for names in _LAYOUT),
-            row(QLabel("Step frames with A and D."), QLabel("n (C)"), self.n),
+            row(self._button("undo"), self._button("redo"), lineage),
             self.saved,
         )
         self._tools.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -79,9 +100,16 @@ class CorrectWidget(Dock):
         if self.view is not None and self._foreign_layer() is None:
             self.view.layers.activate()
 
+    def begin(self, step: str) -> None:
+        if self.view is not None:
+            self.view.layers.activate()
+
     def shut_down(self) -> None:
         self._chooser.close()
         self._connect(None)
+
+    def _buttons(self, *names: str) -> QWidget:
+        return row(*map(self._button, names))
 
     def _button(self, name: str) -> PushButton:
         command = COMMANDS[name]
@@ -160,7 +188,8 @@ class CorrectWidget(Dock):
         for tab in self._tabs:
             if tab.widget is page:
                 tab.refresh(view)
-        only = ", shown alone" * view.only_selected
+        remarks = [f", {role} of {listed(others)}" for role, others in view.relatives().items()]
+        only = "".join(remarks) + ", shown alone" * view.only_selected
         say(self.selection, f"Selected: {listed(view.selected)}{only}" if view.selected else _HINT)
         correction, editor = view.correction, view.correction.editor
         self.buttons["undo"].enabled = editor.done > 0

@@ -7,6 +7,7 @@ from napari_fasttrack.gui.results.view import ResultView
 
 _OPTIONS = {
     "ids": "Write each object's id beside it",
+    "divisions": "Ring each mother just before she divides, and join her daughters just after",
     "arrows": "Show the direction of the part that was followed",
     "head": "Draw the ellipse of the front half",
     "tail": "Draw the ellipse of the rear half",
@@ -20,10 +21,11 @@ class DisplaySection:
     def __init__(self) -> None:
         self._view: ResultView | None = None
         self.boxes = {name: CheckBox(text=name, tooltip=tip) for name, tip in _OPTIONS.items()}
+        self.boxes["divisions"].value = True
         for box in self.boxes.values():
             box.changed.connect(self._ticked)
-        ids, arrows, *ellipses = self.boxes.values()
-        self.rows = ("Show", row(ids, arrows)), ("Ellipses", row(*ellipses))
+        ids, divisions, arrows, *ellipses = self.boxes.values()
+        self.rows = ("Show", row(ids, divisions, arrows)), ("Ellipses", row(*ellipses))
 
     def follow(self, view: ResultView | None) -> None:
         """Turn to another result, and show what it has."""

@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Tracks, Vectors
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.gui.layer_list import discard, guard_removals, keeping_selection
+from napari_fasttrack.gui.layer_list import discard, guard_removals, insert_below
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layer_data import (
     TRACK_STYLE,
@@ -228,8 +228,4 @@ class ResultLayers:
             self.drawing = before
 
     def _insert_below_points(self, layer: Any) -> None:
-        layers = self._viewer.layers
-        with keeping_selection(self._viewer):
-            layers.insert(
-                layers.index(self.points) if self.points in layers else len(layers), layer
-            )
+        insert_below(self._viewer, layer, [self.points])

@@ -1,4 +1,4 @@
-"""Arrows, ellipses and tails for one frame, as the segments of a Vectors layer."""
+"""Arrows, ellipses, tails, divisions and proposed fixes, as the segments of a Vectors layer."""
 
 from collections.abc import Collection
 
@@ -6,11 +6,21 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.gui.results.layer_data import by_track
+from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.table import ID, MAJOR, Table, pose_columns
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.editor import Editor
+from napari_fasttrack.tracks.lineage import NO_PARENT, parent_column
+from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, Table, X, pose_columns, take
 
 PARTS = ("head", "tail", "body")
 _SIDES = 20
+_CIRCLE = np.exp(2j * np.pi * np.arange(_SIDES + 1) / _SIDES)
+_ARROW = np.array([0, 1, 0.75 + 0.15j, 1, 0.75 - 0.15j])
+_CROSS = np.array([-1 - 1j, 1 + 1j, 0, 1 - 1j, -1 + 1j]) / 2**0.5
+_WHITE, _MADE, _BROKEN = np.array([(1, 1, 1, 1), (1, 1, 0, 1), (1, 0.2, 0.2, 1)])
+_AROUND_DIVISION = 3
+"""The frames for which a mother is ringed before she divides, and sisters are joined after."""
 
 
 def mark_segments(table: Table, kinds: Collection[str], pointing: str) -> tuple[Floats, Floats]:
@@ -39,6 +49,63 @@ def tail_segments(table: Table) -> tuple[Floats, Floats]:
     return _vectors(places[:-1][joined], places[1:][joined], id_colors(table[ID][1:][joined]))
 
 
+def division_segments(editor: Editor, frame: int) -> tuple[Floats, Floats]:
+    """Ring the mothers that are about to divide, and join the sisters that have just parted."""
+    store, parents = editor.store, editor.parents
+
+    def ids_in(start: int, stop: int) -> np.ndarray:
+        return np.unique(store[ID][store.select(None, start, stop)])
+
+    here = editor.about.on_raw_frames(store.take(store.select(None, frame, frame + 1)))
+    coming = np.setdiff1d(ids_in(frame + 1, frame + 1 + _AROUND_DIVISION), here[ID])
+    mothers = take(here, np.isin(here[ID], parent_column(coming, parents)))
+    lineage = parent_column(here[ID], parents)
+    young = np.flatnonzero(
+        np.isin(lineage, ids_in(frame - _AROUND_DIVISION, frame)) & (lineage != NO_PARENT)
+    )
+    young = young[np.argsort(lineage[young], kind="stable")]
+    sisters = _place(here, "body")[
+        np.column_stack([young[:-1], young[1:]])[np.diff(lineage[young]) == 0]
+    ]
+    return _joined([(_around(mothers, _CIRCLE), _WHITE), (sisters, _WHITE)])
+
+
+def fix_segments(editor: Editor, fix: Fix, edit: Edit) -> tuple[Floats, Floats]:
+    """Draw new links as yellow arrows and broken ones in red. Ring new objects; cross out old."""
+    raw = editor.about.on_raw_frames
+
+    def steps(links: Collection[tuple[int, ...]]) -> set[tuple[int, int]]:
+        return {(link[0], later) for link in links for later in link[1:]}
+
+    def ends(pairs: Collection[tuple[int, int]]) -> np.ndarray:
+        return _place(raw(editor.store.take(np.array([*pairs], np.int64).ravel())), "body").reshape(
+            -1, 2
+        )
+
+    made, broken = ends(steps(fix.made)), ends(steps(fix.broken) - steps(fix.made))
+    paths = [(broken, _BROKEN), (made[:, :1] + np.diff(made) * _ARROW, _MADE)]
+    if fix.repair and X in (rows := edit.added if X in edit.added else edit.removed):
+        first = raw(take(rows, rows[FRAME] == rows[FRAME].min()))
+        is_new = rows is edit.added
+        paths.append((_around(first, _CIRCLE if is_new else _CROSS), _MADE if is_new else _BROKEN))
+    return _joined(paths)
+
+
+def _around(table: Table, shape: np.ndarray) -> np.ndarray:
+    """Lay a shape of unit radius just round each object."""
+    radii = 1.2 * np.nan_to_num(table[MAJOR]) + 3
+    return np.asarray(_place(table, "body")[:, None] + radii[:, None] * shape)
+
+
+def _joined(paths: list[tuple[np.ndarray, Floats]]) -> tuple[Floats, Floats]:
+    """Turn sets of (N, K) points, each set with a colour, into segments."""
+    parts = [
+        (path[:, :-1].ravel(), path[:, 1:].ravel(), np.tile(color, (path[:, 1:].size, 1)))
+        for path, color in paths
+    ]
+    return _vectors(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def _vectors(starts: np.ndarray, ends: np.ndarray, colors: Floats) -> tuple[Floats, Floats]:
     pairs = np.stack([starts, ends - starts], axis=1)
     known = np.isfinite(pairs).all(axis=1)
@@ -64,5 +131,4 @@ def _ellipses(table: Table, part: str) -> np.ndarray:
 
 
 def _arrows(table: Table, part: str) -> np.ndarray:
-    arrow = np.array([0, 1, 0.75 + 0.15j, 1, 0.75 - 0.15j])
-    return _along(table, part, (1.3 * table[MAJOR][:, None] + 3) * arrow)
+    return _along(table, part, (1.3 * table[MAJOR][:, None] + 3) * _ARROW)

@@ -7,7 +7,7 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.gui.layer_list import keeping_selection
+from napari_fasttrack.gui.layer_list import insert_below
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.layers import RESULT
@@ -94,13 +94,7 @@ class OutlineLayer:
         assert viewer is not None
         if view.layers.outlines not in viewer.layers:
             layer = view.layers.outlines = Layer.create(*self.describe())
-            own = [
-                viewer.layers.index(one)
-                for one in (view.layers.tracks, view.layers.points)
-                if one in viewer.layers
-            ]
-            with keeping_selection(viewer):
-                viewer.layers.insert(min(own), layer)
+            insert_below(viewer, layer, [view.layers.tracks, view.layers.points])
             view.layers.follow_planes()
         return view.layers.outlines
 

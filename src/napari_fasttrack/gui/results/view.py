@@ -8,6 +8,7 @@ import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Image, Points
 from psygnal import Signal
+from qtpy.QtCore import QCoreApplication, QTimer
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.gui.placement import Placement
@@ -18,7 +19,7 @@ from napari_fasttrack.gui.results.layers import (
     describe_points,
     describe_tracks,
 )
-from napari_fasttrack.gui.results.marks import mark_segments, tail_segments
+from napari_fasttrack.gui.results.marks import division_segments, mark_segments, tail_segments
 from napari_fasttrack.gui.results.outlines import OutlineLayer
 from napari_fasttrack.gui.results.window import Window, Windows
 from napari_fasttrack.movies.movie import Movie
@@ -26,6 +27,7 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.editing.rows import placed
 from napari_fasttrack.tracks.editing.store import Store
+from napari_fasttrack.tracks.lineage import relatives
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take, track_order
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
@@ -66,7 +68,8 @@ class ResultView:
 
     def __init__(self, correction: Correction, placement: Placement, name: str) -> None:
         self.placement, self.name = placement, name
-        self.marks: set[str] = set()
+        self.marks = {"divisions"}
+        self._fix: tuple[Floats, Floats] | None = None
         self.selected: list[int] = []
         self.only_selected = False
         self.frame = 0
@@ -119,8 +122,13 @@ class ResultView:
         points.as_layer_data_tuple = self._all_points
         viewer.dims.events.point.connect(self.follow_frame)
         viewer.layers.events.removed.connect(self._layer_removed)
+        # napari's list of layers goes wrong if one is added while it still announces another.
+        marks, self.marks = self.marks, set()
         self.follow_frame()
         self._draw_marks()
+        self.marks = marks
+        if QCoreApplication.instance() is not None:
+            QTimer.singleShot(0, lambda: self.viewer and self._draw_marks())
 
     def replace(self, correction: Correction) -> None:
         """Show another result in the same layers."""
@@ -156,6 +164,11 @@ class ResultView:
         self._draw_marks()
         self.selection_changed.emit()
 
+    def relatives(self) -> dict[str, list[int]]:
+        """List the nearest relatives of the selected track, if just one is selected."""
+        parents = self.correction.editor.parents
+        return relatives(parents, self.selected[0]) if len(self.selected) == 1 else {}
+
     def show_only_selected(self, only: bool) -> None:
         """Hide the other tracks while any are selected, or not."""
         self.only_selected = only
@@ -182,11 +195,17 @@ class ResultView:
         self.outlines.redraw((self._restyled, alone), anyway=anyway)
 
     def set_marks(self, marks: set[str]) -> None:
-        """Choose among "ids", "arrows", "head", "tail" and "body"."""
+        """Choose among "ids", "divisions", "arrows", "head", "tail" and "body"."""
         self.marks = marks
         self._label()
         self._draw_marks()
         self.marks_changed.emit()
+
+    def show_fix(self, segments: tuple[Floats, Floats] | None) -> None:
+        """Draw a proposed fix on the movie, or none."""
+        if segments is not self._fix:
+            self._fix = segments
+            self._draw_marks()
 
     def go_to(self, frame: int) -> None:
         """Show a frame, or the nearest one that there is."""
@@ -204,6 +223,13 @@ class ResultView:
             camera.zoom = max(
                 camera.zoom, _CLOSE_UP / (points.current_size * abs(points.scale[-1]))
             )
+
+    def look_at_track(self, track: int, frame: int) -> bool:
+        """Centre a track, if there is one, at its detection nearest to a frame."""
+        if len(rows := self.store.track(track)):
+            row = self.on_raw_frames(rows[[np.argmin(abs(self.store[FRAME][rows] - frame))]])
+            self.look_at(int(row[FRAME][0]), row[X][0], row[Y][0], zoom=False)
+        return len(rows) > 0
 
     def visit(self, frame: int, x: float, y: float, ids: Sequence[int]) -> None:
         """Show a place of the table from near, and select those of some tracks that exist."""
@@ -337,7 +363,8 @@ class ResultView:
         """Name the selected tracks, or all if asked. napari lays out even empty labels, slowly."""
         ids, everyone = self.points.table[ID], "ids" in self.marks
         few = self.windows.per_frame <= _MOST_MARKED
-        self.layers.show_ids(ids, np.isin(ids, self.selected if few else []) | everyone)
+        named = [*self.selected, *(one for kin in self.relatives().values() for one in kin)]
+        self.layers.show_ids(ids, np.isin(ids, named if few else []) | everyone)
 
     def _select_points(self) -> None:
         table, layer = self.points.table, self.layers.points
@@ -348,8 +375,10 @@ class ResultView:
 
     def _draw_marks(self) -> None:
         ids = self.selected if self.only_selected and self.selected else None
-        segments = []
-        if self.marks - {"ids"}:
+        segments, editor = [] if self._fix is None else [self._fix], self.correction.editor
+        if "divisions" in self.marks and editor.parents:
+            segments.append(division_segments(editor, self.frame))
+        if self.marks - {"ids", "divisions"}:
             here = self.store.select(ids, self.frame, self.frame + 1)[:_MOST_MARKED]
             part = self.parameters.part if self.parameters else "body"
             segments.append(mark_segments(self.on_raw_frames(here), self.marks, part))

@@ -24,7 +24,7 @@ _ONLY_WITH = {
     "background_radius": ("background_method", ("spatial",)),
     "background_window": ("background_method", ("rolling",)),
 }
-_LINEAR = ("threshold", "sensitivity")
+_LINEAR = ("threshold", "sensitivity", "kernel_radius", "memory", "angle_scale", "max_angle_change")
 """The sliders that are not logarithmic."""
 _IN_SIGHT = ("background_tone", "threshold", "object_size", "sensitivity")
 """These are hidden while they do not apply, to save room. Those in folds are greyed out."""
@@ -175,7 +175,7 @@ class _Slider:
         self.widget.changed.connect(self._moved)
         self.widget.native.findChild(QSlider).setMinimumWidth(40)
         self.widget.native.setMinimumWidth(40)
-        box.native.setFixedWidth(124)
+        box.native.setFixedWidth(132)
 
     def show(self, value: float) -> None:
         steps = round(min(self._STEPS, self.top)) if self.whole and not self._logarithmic else None

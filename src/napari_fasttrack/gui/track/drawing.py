@@ -19,8 +19,8 @@ LABEL_COLORS = ["transparent", f"{KEPT}70", KEPT, f"{REJECTED}70", REJECTED, "#5
 VIEWS = ("movie", "background", "difference", "mask", "before registration", "after registration")
 
 
-def draw_objects(preview: FramePreview, *, reach: bool) -> Image:
-    """Label the kept and the rejected blobs, what is outside the region, and the reach if asked."""
+def draw_objects(preview: FramePreview, *, reach: float | None) -> Image:
+    """Label the kept and the rejected blobs, what is outside the region, and any reach."""
     labels: Image = preview.mask & np.uint8(REJECTED_FILL)
     if preview.region is not None:
         labels |= ~preview.region & np.uint8(OUTSIDE)
@@ -29,14 +29,13 @@ def draw_objects(preview: FramePreview, *, reach: bool) -> Image:
     cv2.drawContours(labels, kept, -1, KEPT_EDGE)
     cv2.drawContours(labels, preview.outlines(kept=False), -1, REJECTED_EDGE)
     if reach:
-        _draw_reach(labels, preview)
+        _draw_reach(labels, preview, reach)
     return labels if preview.transform is None else unalign(labels, preview.transform)
 
 
-def _draw_reach(labels: Image, preview: FramePreview) -> None:
+def _draw_reach(labels: Image, preview: FramePreview, radius: float) -> None:
     """Circle the most central objects: as many as leave the picture readable."""
     parameters = preview.setup.parameters
-    radius = parameters.max_distance
     if radius > math.hypot(*labels.shape):
         return
     centres = np.column_stack(

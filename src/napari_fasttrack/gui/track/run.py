@@ -18,12 +18,11 @@ from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.correct.widget import CorrectWidget
-from napari_fasttrack.gui.docks import show_widget
 from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
 from napari_fasttrack.gui.results.showing import result_on, show_result
 from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.gui.steps import open_widget
 from napari_fasttrack.gui.track.drawing import REJECTED
 from napari_fasttrack.gui.track.source import movie_origin, movie_path
 from napari_fasttrack.gui.track.trial import Trial
@@ -158,7 +157,7 @@ class Run:
     def _correct(self) -> None:
         if (view := result_on(self._viewer, self._offered)) is not None:
             view.layers.activate()
-        show_widget(self._viewer, CorrectWidget, "Correct")
+        open_widget(self._viewer, "Correct")
 
     def _reopen(self) -> None:
         assert self._earlier is not None

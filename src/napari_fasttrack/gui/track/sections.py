@@ -1,6 +1,8 @@
 """The parts of the Track widget that show what the preview found."""
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, SpinBox
@@ -18,6 +20,16 @@ from napari_fasttrack.parameters import LINKING
 _HINT = "point at an object, and the status bar says why it was kept or rejected"
 _SHORT = 5
 """Frames: a track shorter than this is probably noise or a broken link."""
+_LIMITS = {
+    "distance_scale": None,
+    "area_scale": "max_area_change",
+    "perimeter_scale": "max_perimeter_change",
+}
+"""The costs whose sliders follow the estimates, each with its hard limit."""
+_COSTS = (*_LIMITS, "max_area_change", "max_perimeter_change", "angle_scale", "max_angle_change")
+_BEYOND = 5
+"""A cost's slider reaches at least so many times its estimate, and its limit's so much further."""
+_LONGEST_MEMORY = 100
 
 
 class DetectionSection:
@@ -82,6 +94,7 @@ class DetectionSection:
         if not self._top_area:  # Fixed for the movie, so that a slider never moves under the hand.
             largest = max(np.percentile(areas, 99) if areas.size else 0, preview.frame.size / 2000)
             self._top_area = float(10 ** np.ceil(np.log10(max(3 * largest, 100))))
+            self._fit_sliders(math.sqrt(largest), max(preview.frame.shape))
         whole = preview.frame.dtype.kind == "u"
         self._controls.set_span("threshold", shown.top_level, whole=whole)
         for name in ("min_area", "max_area"):
@@ -100,6 +113,14 @@ class DetectionSection:
             self._top_area,
             (parameters.min_area, parameters.max_area),
         )
+
+    def _fit_sliders(self, width: float, side: int) -> None:
+        """Suit morphology to objects of some width, and the costs until they are estimated."""
+        self._controls.set_span("kernel_radius", max(round(width / 2), 5))
+        tops = {"distance_scale": side / 4, "area_scale": width**2, "perimeter_scale": 4 * width}
+        for scale, limit in _LIMITS.items():
+            for name in filter(None, (scale, limit)):
+                self._controls.set_span(name, max(tops[scale], 10), whole=False)
 
 
 class LinkingSection:
@@ -120,25 +141,45 @@ class LinkingSection:
             control.changed.connect(changed)
         self.summary = note()
         self.lengths = Histogram("frames per track", KEPT)
-        self.limits = form(controls.row("max_distance", slider=True), controls.row("memory"))
+        self._controls = controls
+        self.limits = form(
+            *(controls.row(name, slider=True) for name in ("max_distance", "memory"))
+        )
         self.by_tracks = controls.row("split_by_tracks")
         self.widget = fold(
             "Linking",
             (self.preview.native, row(*self._ends)),
             self.summary,
             self.lengths,
-            *(controls.row(name) for name in LINKING if name not in controls.widgets),
+            *(
+                controls.row(name, slider=name in _COSTS)
+                for name in LINKING
+                if name not in controls.widgets
+            ),
             button(
                 "Relink", relink, "Link the result again with these values, keeping corrections"
             ),
         )
+        for name in ("angle_scale", "max_angle_change"):
+            controls.set_span(name, 180)
         self.show_status("")
+
+    def show_estimates(self, estimated: dict[str, Any]) -> None:
+        """Fill in what was estimated, and let the sliders reach well beyond it."""
+        for scale, limit in _LIMITS.items():
+            if estimated.get(scale, 0) > 0:
+                top = 10 ** math.ceil(math.log10(_BEYOND * estimated[scale]))
+                self._controls.set_span(scale, top, whole=False)
+                if limit:
+                    self._controls.set_span(limit, max(_BEYOND * top, 1), whole=False)
+        self._controls.show_linking_estimates(estimated)
 
     def set_length(self, length: int) -> None:
         """Offer the frames of a new movie, the first 200 to begin with."""
         for box, value in zip(self._ends, (0, min(length, 200) - 1), strict=True):
             with box.changed.blocked():
                 box.max, box.value = length - 1, value
+        self._controls.set_span("memory", min(length, _LONGEST_MEMORY))
 
     def frames(self) -> range | None:
         """Return the frames to link, if the preview is on."""

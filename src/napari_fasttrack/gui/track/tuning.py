@@ -58,6 +58,9 @@ class Tuning(Trial):
         self._linking_key: object = None
         self._detected_key: object = None
         self._detecting = Lane(self._detection_failed, reporter(self.detection_status))
+        self._reach: float | None = None
+        """The maximum distance, as last estimated."""
+        self.linking_estimated.connect(self._take_reach)
         viewer.dims.events.point.connect(self._follow_slider)
         viewer.events.status.connect(self._explain, position="last")
 
@@ -97,6 +100,11 @@ class Tuning(Trial):
         self._viewer.events.status.disconnect(self._explain)
         self.layers.hide_detection()
 
+    def _take_reach(self, estimated: dict[str, Any]) -> None:
+        before, self._reach = self._reach, estimated.get("max_distance", self._reach)
+        if self._reach != before and self._request and self._request.link is not None:
+            self._submit()
+
     def _current_frame(self) -> int:
         return min(max(self.placement.frame(self._viewer), 0), len(self.movie) - 1)
 
@@ -106,7 +114,7 @@ class Tuning(Trial):
             self._submit()
 
     def _submit(self) -> None:
-        request, last = self._request, self.last
+        request, last, estimate = self._request, self.last, self._reach
         index = self._index = self._current_frame()
         assert request is not None
 
@@ -121,7 +129,8 @@ class Tuning(Trial):
                 top = last.top_level if last and same_scene else level_range(preview)
                 stride = max(round((preview.difference.size / _HISTOGRAM_PIXELS) ** 0.5), 1)
                 counts = bin_counts(preview.difference[::stride, ::stride], top)
-            reach = request.link is not None
+            chosen = given(preview.setup.known).get("max_distance")
+            reach = None if request.link is None else chosen or estimate
             labels = draw_objects(preview, reach=reach) if request.objects else None
             return Shown(request, preview, labels, draw_view(preview, request.view), top, counts)
 

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_fasttrack.errors import FastTrackError, describe
@@ -15,7 +16,7 @@ from napari_fasttrack.formats.fasttrack.background_image import write_background
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.layer_list import guard_removals
 from napari_fasttrack.gui.parts import button, column, fold, form, note, row, scrolling
-from napari_fasttrack.gui.placement import stack_of, unwrapped
+from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.display import DisplaySection
 from napari_fasttrack.gui.results.showing import result_on, view_of
 from napari_fasttrack.gui.track.background_section import BackgroundSection
@@ -50,9 +51,11 @@ _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "uni
 class TrackWidget(Dock):
     """Choose a movie, tune the parameters by eye, and track it."""
 
+    title = "Track"
+
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__()
-        viewer = self._viewer = unwrapped(napari_viewer)
+        super().__init__(napari_viewer)
+        viewer = self._viewer
         guard_removals(viewer)
         self.tuning: Trial | None = None
         self._last_run: tuple[Parameters, Parameters | None] | None = None
@@ -82,6 +85,7 @@ class TrackWidget(Dock):
         self.shape_kind = ComboBox(choices=KINDS, tooltip="What the two buttons draw")
         self._color = form(controls.row("color"))
         self._settings = self._lay_out_settings()
+        self._scroller = scrolling(self._settings)
         self._files = row(
             button("Load…", self._ask_to_load, "Load a cfg.toml, ours or FastTrack's"),
             button("Save…", self._ask_to_save, "Save the parameters as a cfg.toml"),
@@ -95,7 +99,7 @@ class TrackWidget(Dock):
             self.message,
             self.sample,
             self.run.widget,
-            scrolling(self._settings),
+            self._scroller,
             self._files,
         )
         for name in _LIST_EVENTS:
@@ -129,6 +133,18 @@ class TrackWidget(Dock):
         """Save the background that is in use."""
         write_background(self._setup().background.image, path)
 
+    def begin(self, step: str) -> None:
+        is_linking = step == "Link"
+        (self.linking.widget.expand if is_linking else self.linking.widget.collapse)(animate=False)
+        (self.linking if is_linking else self.detection).preview.value = True
+        bar = self._scroller.verticalScrollBar()
+        assert bar is not None
+        # The fold takes its room at the next turn of the event loop.
+        later = QTimer(bar)
+        later.setSingleShot(True)
+        later.timeout.connect(lambda: bar.setValue(self.linking.limits.y() * is_linking))
+        later.start(50)
+
     def shut_down(self) -> None:
         for name in _LIST_EVENTS:
             getattr(self._viewer.layers.events, name).disconnect(self._layers_changed)
@@ -144,6 +160,12 @@ class TrackWidget(Dock):
 
         self._detection_only = (
             self.detection.widget,
+            fold(
+                "Morphology",
+                *rows("morphology"),
+                self.controls.row("kernel_radius", slider=True),
+                *rows("kernel_shape"),
+            ),
             self.teach.widget,
             self.background.widget,
             fold(
@@ -152,8 +174,6 @@ class TrackWidget(Dock):
                     "smoothing", "local_threshold", "fill_holes", "centre", "drop_border", "invert"
                 ),
                 *rows("keep_outlines"),
-                note("Morphology"),
-                *rows("morphology", "kernel_radius", "kernel_shape"),
             ),
             fold("Splitting", *rows("split_dip", "split_neck"), self.linking.by_tracks),
             fold(
@@ -288,7 +308,7 @@ class TrackWidget(Dock):
             self.tuning = PrecomputedTrial(self._viewer, layer, chosen["axes"])
         self.tuning.linked.connect(self.linking.show)
         self.tuning.linking_status.connect(self.linking.show_status)
-        self.tuning.linking_estimated.connect(self.controls.show_linking_estimates)
+        self.tuning.linking_estimated.connect(self.linking.show_estimates)
         self.linking.set_length(self.tuning.length)
         self._last_run = None
 
@@ -349,7 +369,7 @@ class TrackWidget(Dock):
     def _tracked(self, layer: Image, asked: Parameters, tracking: Tracking) -> None:
         if layer is self._layer:  # The result is what the user wants to see now.
             self._last_run = asked, tracking.parameters
-            self.controls.show_linking_estimates(tracking.estimated)
+            self.linking.show_estimates(tracking.estimated)
             self.linking.preview.value = self.detection.preview.value = False
             self.detection.view.value = "movie"
             self.display.apply(result_on(self._viewer, layer))

@@ -45,7 +45,7 @@ def join(store: Store, first: int, second: int) -> Edit:
     """Make one track of two, under the id of the earlier."""
     if first == second:
         raise FastTrackError("joining takes two different tracks")
-    frames = {one: store[FRAME][_track(store, one)] for one in (first, second)}
+    frames = {one: store[FRAME][rows_of(store, one)] for one in (first, second)}
     if (both := np.intersect1d(frames[first], frames[second])).size:
         where = f"frame {both[0]}" + (f" and {len(both) - 1} more" if len(both) > 1 else "")
         raise FastTrackError(f"tracks {first} and {second} overlap in time: both are in {where}")
@@ -70,7 +70,7 @@ def drop_short(store: Store, length: int) -> Edit:
 
 def fill_gaps(store: Store, ids: Sequence[int], start: int = 0, stop: float = math.inf) -> Edit:
     """Interpolate across each gap that touches a stretch, or whose first or last detection does."""
-    rows = np.concatenate([_track(store, one) for one in ids])
+    rows = np.concatenate([rows_of(store, one) for one in ids])
     frames = store[FRAME][rows]
     is_gap = (np.diff(frames) > 1) & (np.diff(store[ID][rows]) == 0)
     gaps = np.flatnonzero(is_gap & (frames[1:] >= start) & (frames[:-1] < stop))
@@ -90,8 +90,8 @@ def flip(store: Store, ids: Sequence[int], start: int = 0, stop: float = math.in
 def set_parent(store: Store, parents: Parents, ids: Sequence[int], parent: int | None) -> Edit:
     """Make one track the parent of others, or with None clear their parents."""
     for one in ids:
-        start = store[FRAME][_track(store, one)[0]]
-        if parent is not None and store[FRAME][_track(store, parent)[0]] >= start:
+        start = store[FRAME][rows_of(store, one)[0]]
+        if parent is not None and store[FRAME][rows_of(store, parent)[0]] >= start:
             raise FastTrackError(f"track {parent} does not start before {one}, as a parent must")
     label = "Clear the parent" if parent is None else f"Make {parent} the parent"
     changes = {one: (parents.get(one), parent) for one in ids if parents.get(one) != parent}
@@ -112,7 +112,8 @@ def listed(ids: Sequence[int]) -> str:
     return " and ".join(filter(None, (", ".join(map(str, ids[:-1])), str(ids[-1]))))
 
 
-def _track(store: Store, one: int) -> Integers:
+def rows_of(store: Store, one: int) -> Integers:
+    """List a track's rows in order of frame."""
     if not len(rows := store.track(one)):
         raise FastTrackError(f"there is no track {one}")
     return rows

@@ -1,0 +1,146 @@
+"""Paints a filmstrip: the tracks as they are above, and as proposed below."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+from qtpy.QtCore import QPointF, QRectF, Qt
+from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
+from qtpy.QtWidgets import QSizePolicy, QWidget
+
+from napari_fasttrack.review.filmstrip import Figure, Filmstrip, Shot
+from napari_fasttrack.tracks.colors import PALETTE
+from napari_fasttrack.tracks.lineage import NO_PARENT
+
+_COLUMNS, _SIDE, _GAP, _CAPTION = 4, 86, 2, 15
+"""Pixels: a crop's side, the space between two, and the room for a frame's number or a row's
+name."""
+_BYSTANDER = QColor(170, 170, 170, 130)
+
+
+class FilmstripView(QWidget):
+    """`clicked` is called with the frame of a crop."""
+
+    def __init__(self, clicked: Callable[[int], None]) -> None:
+        super().__init__()
+        self._clicked = clicked
+        self.strip: Filmstrip | None = None
+        self._colors: dict[int, QColor] = {}
+        self._has_proposal, self._frame = False, -1
+        self.setFixedHeight(_CAPTION + 2 * (_SIDE + _GAP))
+        self.setMinimumWidth(_CAPTION + _COLUMNS * (_SIDE + _GAP))
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.setToolTip("Click a picture to go to its frame. A white line joins sisters.")
+
+    def show_strip(self, strip: Filmstrip | None, *, has_proposal: bool) -> None:
+        """Replace the pictures."""
+        self.strip, self._has_proposal, self._colors = strip, has_proposal, _colors(strip)
+        self.update()
+
+    def point_at(self, frame: int) -> None:
+        """Underline the frame that the viewer shows."""
+        self._frame = frame
+        self.update()
+
+    def cell(self, column: int, row: int) -> QRectF:
+        """Return where a crop lies."""
+        left, top = (_CAPTION + step * (_SIDE + _GAP) for step in (column, row))
+        return QRectF(left, top, _SIDE, _SIDE)
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:  # noqa: N802
+        for column, shot in enumerate(self.strip.shots if self.strip else ()):
+            if (
+                event
+                and self.cell(column, 0).left()
+                <= event.position().x()
+                <= self.cell(column, 0).right()
+            ):
+                self._clicked(shot.frame)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:  # noqa: N802
+        painter, centred = QPainter(self), Qt.AlignmentFlag.AlignCenter
+        painter.setRenderHints(
+            QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
+        )
+        font = painter.font()
+        if self.strip is None:
+            painter.drawText(self.rect(), centred, "Press Next (N) to see the first.")
+            return
+        for column, shot in enumerate(self.strip.shots):
+            font.setUnderline(shot.frame == self._frame)
+            painter.setFont(font)
+            painter.drawText(
+                QRectF(self.cell(column, 0).left(), 0, _SIDE, _CAPTION),
+                centred,
+                f"frame {shot.frame}",
+            )
+        font.setUnderline(False)
+        for row, name in enumerate(("As it is", "Proposed")[: 1 + self._has_proposal]):
+            painter.save()
+            painter.setFont(font)
+            painter.translate(0, self.cell(0, row).bottom())
+            painter.rotate(-90)
+            painter.drawText(QRectF(0, -1, _SIDE, _CAPTION), centred, name)
+            painter.restore()
+            for column, shot in enumerate(self.strip.shots):
+                painter.save()
+                self._paint(
+                    painter, self.cell(column, row), shot, shot.proposed if row else shot.present
+                )
+                painter.restore()
+
+    def _paint(self, painter: QPainter, cell: QRectF, shot: Shot, figures: list[Figure]) -> None:
+        assert self.strip is not None
+        corner, side, _ = self.strip
+
+        def point(x: float, y: float) -> QPointF:
+            return cell.topLeft() + QPointF(x - corner.real + 0.5, y - corner.imag + 0.5) * (
+                _SIDE / side
+            )
+
+        painter.setClipRect(cell)
+        painter.fillRect(cell, Qt.GlobalColor.black)
+        if shot.picture is not None:
+            pixels = shot.picture.tobytes()
+            painter.drawImage(
+                cell, QImage(pixels, side, side, side, QImage.Format.Format_Grayscale8)
+            )
+        concerned = [one for one in figures if one.is_concerned]
+        for figure in sorted(figures, key=lambda one: one.is_concerned):
+            color = QColor(self._colors[figure.track] if figure.is_concerned else _BYSTANDER)
+            painter.setPen(QPen(color, 1.8 if figure.is_concerned else 1))
+            color.setAlpha(90 * (shot.picture is None))
+            painter.setBrush(color)
+            for polygon in figure.outline:
+                painter.drawPolygon(QPolygonF([point(x, y) for x, y in polygon.tolist()]))
+        painter.setPen(QPen(Qt.GlobalColor.white, 1.2))
+        for pair in combinations(concerned, 2):
+            if pair[0].parent == pair[1].parent != NO_PARENT:
+                painter.drawLine(*(point(one.centre.real, one.centre.imag) for one in pair))
+        font = painter.font()
+        font.setPixelSize(10)
+        font.setBold(True)
+        font.setUnderline(False)
+        painter.setFont(font)
+        middle = sum(one.centre.imag for one in concerned) / max(len(concerned), 1)
+        for figure in concerned:  # Each id stands on the far side of its object from the others.
+            ys = [y for polygon in figure.outline for y in polygon[:, 1].tolist()]
+            is_above = figure.centre.imag <= middle
+            anchor = point(figure.centre.real, min(ys) if is_above else max(ys))
+            width = painter.fontMetrics().horizontalAdvance(str(figure.track)) + 2
+            box = QRectF(anchor.x() - width / 2, anchor.y() + (-13 if is_above else 2), width, 11)
+            box.moveTop(min(max(box.top(), cell.top()), cell.bottom() - box.height()))
+            painter.fillRect(box, QColor(0, 0, 0, 170))
+            painter.setPen(self._colors[figure.track])
+            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, str(figure.track))
+
+
+def _colors(strip: Filmstrip | None) -> dict[int, QColor]:
+    """Give each track its usual colour, or the next one that is free if two would be alike."""
+    figures = (
+        one for shot in (strip.shots if strip else ()) for one in shot.present + shot.proposed
+    )
+    places: dict[int, int] = {}
+    for track in sorted({one.track for one in figures if one.is_concerned}):
+        options = [(track + step) % len(PALETTE) for step in range(len(PALETTE))]
+        places[track] = next((one for one in options if one not in places.values()), options[0])
+    return {track: QColor.fromRgbF(*PALETTE[place]) for track, place in places.items()}

@@ -1,0 +1,228 @@
+"""Paints a lineage tree, and pans, zooms and picks in it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+from qtpy.QtCore import QPointF, QRectF, QSize, Qt
+from qtpy.QtGui import (
+    QColor,
+    QImage,
+    QKeyEvent,
+    QKeySequence,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QWheelEvent,
+)
+from qtpy.QtWidgets import QSizePolicy, QWidget
+
+from napari_fasttrack.analysis.lineage_tree import NOBODY, LineageTree, Viewport
+from napari_fasttrack.arrays import Floats, Image
+
+_LEFT, _TOP, _RIGHT = 40, 18, 6
+"""Pixels: the room for the ids, and for the frames' numbers."""
+_READABLE, _WIDEST = 12, 40
+"""Pixels: the height of a lane from which on it is named, and the most of a lane or a frame."""
+_CLICK = 4
+"""Pixels that the mouse may move in a click."""
+_ZOOM, _SCROLL = 1.25, 48
+"""For a notch of the wheel: a factor, or pixels."""
+_MOST_DOUBTS = 300
+_PICTURE_WIDTH, _MOST_PICTURE_HEIGHT = 1600, 12_000
+_DOUBT, _NOW = QColor(255, 190, 0), QColor(61, 143, 224)
+
+
+@dataclass
+class Scene:
+    """All that is drawn."""
+
+    tree: LineageTree
+    colors: Image
+    selected: list[int] = field(default_factory=list)
+    frame: int = 0
+    doubts: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    """(N, 3): frame, lane and probability, the likeliest first."""
+
+
+class TreeCanvas(QWidget):
+    """Calls `picked` with any track, a frame and whether Shift is down; `pressed` with a key."""
+
+    def __init__(
+        self, picked: Callable[[int | None, int, bool], None], pressed: Callable[[str], bool]
+    ) -> None:
+        super().__init__()
+        self._picked, self._pressed = picked, pressed
+        self.scene: Scene | None = None
+        self._frame, self._lane, self._lane_height = 0.0, 0.0, float(_READABLE)
+        self._time_zoom = 1.0
+        """At 1 the whole movie fits the width."""
+        self._grip: tuple[QPointF, Viewport] | None = None
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setMinimumHeight(80)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
+
+    @property
+    def viewport(self) -> Viewport:
+        """What is in view, within the margins."""
+        length, width = (
+            self.scene.tree.length if self.scene else 1,
+            max(self.width() - _LEFT - _RIGHT, 1),
+        )
+        return Viewport(
+            self._frame, self._lane, self._time_zoom * width / length, self._lane_height
+        )
+
+    def position(self, frame: int, lane: int) -> QPointF:
+        """Return where the middle of a frame in a lane is."""
+        x, y = self.viewport.to_pixels(frame + 0.5, lane + 0.5)
+        return QPointF(_LEFT + float(x), _TOP + float(y))
+
+    def fit(self) -> None:
+        """Show the whole tree."""
+        self._time_zoom, self._lane_height = 1, 0
+        self._move_to(0, 0)
+
+    def reveal(self, lanes: list[int]) -> None:
+        """Scroll to some lanes, unless one is in view."""
+        room = (self.height() - _TOP) / self._lane_height
+        if lanes and not any(self._lane <= lane < self._lane + room - 1 for lane in lanes):
+            self._move_to(self._frame, lanes[-1] - room / 2)
+
+    def picture(self) -> QImage:
+        """Draw the whole tree, on white."""
+        assert self.scene is not None
+        tree = self.scene.tree
+        lane_height = min(_READABLE, _MOST_PICTURE_HEIGHT / max(len(tree.tracks), 1))
+        image = QImage(
+            _PICTURE_WIDTH,
+            _TOP + round(lane_height * (len(tree.tracks) + 1)),
+            QImage.Format.Format_RGB32,
+        )
+        image.fill(Qt.GlobalColor.white)
+        view = Viewport(0, 0, (_PICTURE_WIDTH - _LEFT - _RIGHT) / tree.length, lane_height)
+        painter = QPainter(image)
+        _paint(
+            painter,
+            image.size(),
+            view,
+            Scene(tree, self.scene.colors, frame=-1, doubts=self.scene.doubts),
+        )
+        painter.end()
+        return image
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:  # noqa: N802
+        if self.scene is not None:
+            _paint(QPainter(self), self.size(), self.viewport, self.scene)
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:  # noqa: N802
+        self._grip = (event.position(), self.viewport) if event else None
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:  # noqa: N802
+        if (
+            event
+            and self._grip
+            and (move := self._grip[0] - event.position()).manhattanLength() > _CLICK
+        ):
+            self._move_to(*map(float, self._grip[1].from_pixels(move.x(), move.y())))
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:  # noqa: N802
+        grip, self._grip = self._grip, None
+        if (
+            not (event and grip and self.scene)
+            or (grip[0] - event.position()).manhattanLength() > _CLICK
+        ):
+            return
+        tree, (frame, lane) = self.scene.tree, self._under(event.position())
+        track = int(tree.track_in(np.array([lane]))[0])
+        is_hit = track != NOBODY and event.position().y() > _TOP
+        is_extending = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
+        self._picked(int(tree.ids[track]) if is_hit else None, int(frame), is_extending)
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:  # noqa: N802
+        if event is None or self.scene is None:
+            return
+        notches = (event.angleDelta().y() or event.angleDelta().x()) / 120
+        (frame, lane), before = self._under(event.position()), self.viewport
+        if event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            self._lane_height = min(self._lane_height * _ZOOM**notches, _WIDEST)
+        elif event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
+            self._time_zoom = max(
+                self._time_zoom * min(_ZOOM**notches, _WIDEST / before.frame_width), 1
+            )
+        else:
+            lane -= notches * _SCROLL / self._lane_height
+        now_frame, now_lane = self._under(event.position())
+        self._move_to(self._frame + frame - now_frame, self._lane + lane - now_lane)
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:  # noqa: N802
+        key = QKeySequence(event.keyCombination()).toString() if event else ""
+        names = {
+            "Return": "Enter",
+            "Num+Enter": "Enter",
+            "Esc": "Escape",
+            "Del": "F",
+            "Backspace": "F",
+        }
+        if not self._pressed(names.get(key, key)):
+            super().keyPressEvent(event)
+
+    def _under(self, position: QPointF) -> tuple[float, float]:
+        frame, lane = self.viewport.from_pixels(position.x() - _LEFT, position.y() - _TOP)
+        return float(frame), float(lane)
+
+    def _move_to(self, frame: float, lane: float) -> None:
+        if self.scene is not None:
+            tree, height = self.scene.tree, max(self.height() - _TOP, 1)
+            self._lane_height = max(
+                self._lane_height, min(height / max(len(tree.tracks), 1), _READABLE)
+            )
+            self._frame = min(max(frame, 0), tree.length * (1 - 1 / self._time_zoom))
+            self._lane = max(min(lane, len(tree.tracks) - height / self._lane_height), 0)
+            self.update()
+
+
+def _paint(painter: QPainter, size: QSize, view: Viewport, scene: Scene) -> None:
+    tree, width, height = scene.tree, size.width() - _LEFT - _RIGHT, size.height() - _TOP
+    if min(width, height) <= 0:
+        return
+    pixels = tree.draw(view, (height, width), scene.colors, scene.selected).tobytes()
+    painter.translate(_LEFT, _TOP)
+    painter.drawImage(0, 0, QImage(pixels, width, height, QImage.Format.Format_RGBA8888))
+    font = painter.font()
+    font.setPixelSize(_READABLE - 2)
+    painter.setFont(font)
+    last_frame, last_lane = view.from_pixels(width, height)
+    painter.drawText(QRectF(-_LEFT, -_TOP, _LEFT, _TOP), Qt.AlignmentFlag.AlignVCenter, "frame")
+    for tick in MaxNLocator(max(width // 70, 1), integer=True).tick_values(
+        view.frame, float(last_frame)
+    ):
+        if 0 <= (x := float(view.to_pixels(tick + 0.5, 0)[0])) <= width:
+            painter.drawText(
+                QRectF(x - 30, -_TOP, 60, _TOP - 3), Qt.AlignmentFlag.AlignCenter, f"{tick:.0f}"
+            )
+            painter.drawLine(QPointF(x, -4), QPointF(x, -1))
+    painter.setClipRect(-_LEFT, 0, size.width(), height)
+    is_named = view.lane_height >= _READABLE
+    lanes = np.arange(int(view.lane), float(last_lane) if is_named else 0.0, dtype=float)
+    for lane, track in zip(lanes.tolist(), tree.track_in(lanes).tolist(), strict=True):
+        if track != NOBODY:
+            box = QRectF(-_LEFT, float(view.to_pixels(0, lane)[1]), _LEFT - 4, view.lane_height)
+            painter.drawText(
+                box,
+                Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter,
+                str(tree.ids[track]),
+            )
+
+    painter.setClipRect(0, 0, width, height)
+    painter.setPen(_NOW)
+    x = float(view.to_pixels(scene.frame + 0.5, 0)[0])
+    painter.drawLine(QPointF(x, 0), QPointF(x, height))
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    painter.setPen(Qt.GlobalColor.black)
+    painter.setBrush(_DOUBT)
+    xs, ys = view.to_pixels(scene.doubts[:, 0], scene.doubts[:, 1] + 0.5)
+    for i in np.flatnonzero((xs >= 0) & (xs <= width) & (ys >= 0) & (ys <= height))[:_MOST_DOUBTS]:
+        radius = 2 + 4 * scene.doubts[i, 2] ** 0.5
+        painter.drawEllipse(QPointF(xs[i], ys[i]), radius, radius)

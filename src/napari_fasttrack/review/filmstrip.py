@@ -1,0 +1,158 @@
+"""A doubt at a glance: crops of the frames around it, as they are and as a fix would make them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.stack import LostFrameError
+from napari_fasttrack.review.doubts import Doubt
+from napari_fasttrack.sorting import match_rows
+from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.editor import Editor
+from napari_fasttrack.tracks.ellipses import ellipses
+from napari_fasttrack.tracks.lineage import NO_PARENT, Parents
+from napari_fasttrack.tracks.outlines import Outlines, keys_of
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, body_length, positions, stacked, take
+
+_FRAMES = 4
+_MARGIN, _LEAST_MARGIN = 1.0, 12
+"""A crop holds the objects concerned with so many of their lengths around them, or pixels."""
+_MOST_FIGURES = 40
+_BLACK, _WHITE, _OUTER = 0.2, 99.5, 0.6
+"""The percentiles of the crops that are shown as black and as white. For white, this outer share of
+the margin is left out, so that a bright neighbour does not hide a dim object."""
+_TURN = np.exp(2j * np.pi * np.arange(16) / 16)
+
+
+class Figure(NamedTuple):
+    """An object in one frame, in pixels of the raw movie."""
+
+    track: int
+    parent: int
+    """`NO_PARENT` unless she has only just divided."""
+    centre: complex
+    outline: list[Floats]
+    """Polygons, each (N, 2) as x and y."""
+    is_concerned: bool
+
+
+class Shot(NamedTuple):
+    """One frame."""
+
+    frame: int
+    picture: Image | None
+    """8 bits, or None without a movie."""
+    present: list[Figure]
+    proposed: list[Figure]
+
+
+class Filmstrip(NamedTuple):
+    """Square crops at one place."""
+
+    corner: complex
+    side: int
+    shots: list[Shot]
+
+
+def filmstrip(
+    editor: Editor, doubt: Doubt, rows: Sequence[int], edit: Edit | None, movie: Movie | None
+) -> Filmstrip:
+    """Crop around a doubt, given the rows that it concerns and any edit that is proposed."""
+    store, about = editor.store, editor.about
+    own = about.on_raw_frames(store.take(np.array(rows, np.int64)))
+    last = len(movie) - 1 if movie else store[FRAME].max()
+    wanted = doubt.since, doubt.frame, doubt.since - 1, *range(doubt.frame + 1, doubt.frame + 4)
+    wanted += tuple(range(doubt.since - 2, doubt.since - 4, -1))
+    frames = sorted([one for one in dict.fromkeys(wanted) if 0 <= one <= last][:_FRAMES])
+    places = positions(own)[(own[FRAME] >= frames[0]) & (own[FRAME] <= frames[-1])]
+    margin = max(_MARGIN * body_length(own), _LEAST_MARGIN)
+    low, high = (complex(end(places.real), end(places.imag)) for end in (np.min, np.max))
+    side = round(max((high - low).real, (high - low).imag) + 2 * margin)
+    corner = complex(np.round((low + high - side * (1 + 1j)) / 2))
+
+    edit = edit or Edit("")
+    outlines = editor.outlines if edit.outlines is None else editor.outlines.extended(edit.outlines)
+    changes = {child: NO_PARENT if new is None else new for child, (_, new) in edit.parents.items()}
+
+    recent = store[ID][store.select(None, frames[0], frames[-1])]
+
+    def figures(table: Table, is_concerned: Booleans, parents: Parents) -> list[Figure]:
+        table = about.on_raw_frames(table)
+        away = abs(positions(table) - (low + high) / 2)
+        near = np.argsort(away)[: min(np.count_nonzero(away < side), _MOST_FIGURES)]
+        table = take(table, near)
+        mothers = np.array([parents.get(one, NO_PARENT) for one in table[ID].tolist()], np.int64)
+        mothers[~np.isin(mothers, recent)] = NO_PARENT
+        return _figures(table, is_concerned[near], mothers, outlines)
+
+    shots = []
+    for frame, picture in zip(frames, _crops(movie, frames, corner, side, margin), strict=True):
+        table = store.take(store.select(None, frame, frame + 1))
+        is_concerned = np.isin(table[ID], own[ID])
+        present = figures(table, is_concerned, editor.parents)
+        proposed = figures(*_edited(table, is_concerned, edit, frame), editor.parents | changes)
+        shots.append(Shot(frame, picture, present, proposed))
+    return Filmstrip(corner, side, shots)
+
+
+def _edited(table: Table, is_concerned: Booleans, edit: Edit, frame: int) -> tuple[Table, Booleans]:
+    """Apply an edit to the rows of one frame."""
+    kept = ~np.isin(table[ID], edit.removed[ID][edit.removed[FRAME] == frame])
+    _, old, new = edit.relabelled[edit.relabelled[:, 0] == frame].T
+    found = match_rows([table[ID]], [old])
+    table = take(table | {ID: np.where(found >= 0, np.r_[new, 0][found], table[ID])}, kept)
+    added = take(edit.added, edit.added[FRAME] == frame)
+    is_concerned = np.r_[(is_concerned | (found >= 0))[kept], np.ones(len(added[ID]), bool)]
+    return stacked(table, added) if X in added else table, is_concerned
+
+
+def _figures(
+    table: Table, is_concerned: Booleans, mothers: Integers, outlines: Outlines
+) -> list[Figure]:
+    pixels, found = outlines.pixels(keys_of(table)), []
+    shapes = zip(table[ID].tolist(), positions(table).tolist(), *ellipses(table), strict=True)
+    for i, (track, centre, major, minor, angle) in enumerate(shapes):
+        if len((one := pixels.take(np.array([i]))).xs):
+            left, top = one.xs.min() - 1, one.ys.min() - 1
+            mask = np.zeros((one.ys.max() - top + 2, one.xs.max() - left + 2), np.uint8)
+            mask[one.ys - top, one.xs - left] = 1
+            contours, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+            outline = [contour[:, 0] + np.array([left, top], float) for contour in contours]
+        else:
+            ring = centre + np.exp(-1j * angle) * (major * _TURN.real + 1j * minor * _TURN.imag)
+            outline = [np.column_stack([ring.real, ring.imag])]
+        found.append(Figure(track, int(mothers[i]), centre, outline, bool(is_concerned[i])))
+    return found
+
+
+def _crops(
+    movie: Movie | None, frames: list[int], corner: complex, side: int, margin: float
+) -> list[Image | None]:
+    """Cut out some frames, with one contrast for all. What lies beyond them is black."""
+    if movie is None:
+        return [None] * len(frames)
+    crops, left, top = (
+        np.full((len(frames), side, side), np.nan),
+        int(corner.real),
+        int(corner.imag),
+    )
+    for crop, frame in zip(crops, frames, strict=True):
+        with suppress(LostFrameError):
+            part = movie.frame(frame)[
+                max(top, 0) : max(top + side, 0), max(left, 0) : max(left + side, 0)
+            ]
+            crop[max(-top, 0) :, max(-left, 0) :][: part.shape[0], : part.shape[1]] = part
+    if not np.isfinite(crops).any():
+        return [None] * len(frames)
+    middle = slice(int(_OUTER * margin), side - int(_OUTER * margin))
+    black, white = (
+        np.percentile(np.r_[part[np.isfinite(part)], np.nanmin(crops)], share)
+        for part, share in ((crops, _BLACK), (crops[:, middle, middle], _WHITE))
+    )
+    levels = np.nan_to_num((crops - black) / (abs(white - black) or 1)).clip(0, 1)
+    return list((255 * levels).astype(np.uint8))

@@ -1,0 +1,63 @@
+"""Put a rearrangement of links into words."""
+
+from collections.abc import Sequence
+
+from napari_fasttrack.review.fixes import Words
+from napari_fasttrack.review.signs import Examined
+from napari_fasttrack.tracks.editing.rewiring import Link
+
+
+def describe(tracks: Examined, made: Sequence[Link], broken: Sequence[Link]) -> tuple[Words, Words]:
+    """Say what may be wrong, and what a rearrangement does about it."""
+    frames, ids = tracks.frames, tracks.ids
+    gained, lost = ([link for link in links if len(link) > 2] for links in (made, broken))
+    earlier, later = ({link[end] for link in made} for end in (0, 1))
+    if len(made) == len(broken) == 2 and not (gained or lost):
+        (a, b), (c, d) = sorted(broken)
+        if (earlier, later) == ({a, c}, {b, d}):
+            swap = f"{{}} and {{}} swap from frame {min(frames[b], frames[d])}"
+            return tracks.words("{} and {} may be swapped", a, c), tracks.words(swap, a, c)
+
+    def track(row: int) -> str:
+        """An id that is cut earlier on stays with what comes before the cut."""
+        is_cut = any(
+            len(link) == 2 and ids[link[0]] == ids[row] and link[0] < row for link in broken
+        )
+        is_elsewhere = any(ids[other] == ids[row] and other < row for other in earlier)
+        return "the rest of {}" if is_cut and is_elsewhere else "{}"
+
+    clauses: list[tuple[str, tuple[int, ...]]] = []
+    for first, *rest in sorted(made, key=lambda link: (-len(link), frames[link[0]])):
+        when, others = (
+            f"in frame {frames[rest].min()}",
+            [row for row in rest if ids[row] != ids[first]],
+        )
+        if len(others) == 2:
+            text = f"divides {when} into {{}} and {{}}"
+        elif len(rest) == 2:
+            text = f"divides {when}, and {{}} is a daughter"
+        elif not others:
+            text = f"is next seen {when}"
+        else:
+            is_undone = not gained and any(first == link[0] for link in lost)
+            text = "does not divide, but " * is_undone + f"goes on as {{}} {when}"
+        clauses.append((f"{track(first)} {text}", (first, *others)))
+    taken = {row for link in made for row in link[1:]}
+    for _, *rest in broken:
+        for row in sorted({*rest} - taken):
+            what = "has no mother" if len(rest) > 1 else f"is a new object from frame {frames[row]}"
+            clauses.append((f"{track(row)} {what}", (row,)))
+    words = tracks.words(
+        "; ".join(text for text, _ in clauses), *(row for _, rows in clauses for row in rows)
+    )
+
+    if len(gained) != len(lost):
+        verb, links = (
+            ("may divide", gained) if len(gained) > len(lost) else ("may not divide", lost)
+        )
+        return tracks.words(f"{{}} {verb}", links[0][0]), words
+    if lost:
+        return tracks.words("{} may have other daughters", lost[0][0]), words
+    if joins := [link[::-1] for link in made if ids[link[0]] != ids[link[-1]]]:
+        return tracks.words("{} may be {} again", *joins[0]), words
+    return tracks.words("{} may be two objects in turn", broken[0][0]), words

@@ -1,0 +1,161 @@
+"""Settling doubts by key, with the filmstrip, and the steps that lead there."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from colonies import round_cells
+from driving import PATIENCE, hit, open_widget, press, settle, track
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+from scenes import DISCS, discs
+from truth import switches
+
+import napari_fasttrack as ft
+
+
+@pytest.fixture
+def widget(viewer, qtbot):
+    widget = open_widget(viewer, "Correct")
+    yield widget
+    wait(qtbot, widget)
+
+
+def wait(qtbot, widget):
+    qtbot.waitUntil(
+        lambda: not (widget.view and widget.view.corrector.review.busy), timeout=PATIENCE
+    )
+
+
+@pytest.fixture
+def cells(tmp_path):
+    """Sixteen cells that divide. The sisters of the first are swapped three frames after birth."""
+    result = ft.link(round_cells(0.5)[0])
+    one, other = (child for child, parent in result.parents.items() if parent == 0)
+    frame = result.table.query(f"id == {one}").imageNumber.min() + 3
+    result.swap(one, other, frame)
+    result.save(tmp_path / "r")
+    return tmp_path / "r", one, other, frame
+
+
+@pytest.mark.filterwarnings("ignore:.*backPath")
+def test_fasttracks_zebrafish_are_put_right_within_forty_keys(
+    viewer, widget, zebrafish, tmp_path, qtbot
+):
+    folder = shutil.copytree(
+        zebrafish / "fasttrack-6.7", tmp_path / "r", copy_function=shutil.copyfile
+    )
+    folder.chmod(0o755)
+    viewer.open(folder, plugin="napari-fasttrack")
+    truth, review = pd.read_csv(zebrafish / "truth.csv"), widget.view.corrector.review
+
+    def wrong(edit=None):
+        """Count the switches, as they would be after an edit of ids."""
+        table = pd.DataFrame(widget.view.store.table())
+        new = {} if edit is None else {(frame, old): one for frame, old, one in edit.relabelled}
+        table["id"] = [
+            new.get(row, row[1]) for row in zip(table.imageNumber, table.id, strict=True)
+        ]
+        return len(switches(truth, table, 8))
+
+    wait(qtbot, widget)
+    keys = ["N"]
+    hit(viewer, "N")
+    while wrong() and len(keys) < 40:
+        wait(qtbot, widget)
+        keys.append("Return" if review.proposal and wrong(review.proposal.edit) < wrong() else "Y")
+        hit(viewer, keys[-1])
+    assert len(switches(truth, ft.read_result(folder).table, 8)) == 0
+    assert widget.view.correction.editor.done == len(keys) - 1
+
+
+def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells, qtbot):
+    folder, one, other, frame = cells
+    viewer.open(folder, plugin="napari-fasttrack")
+    wait(qtbot, widget)
+    assert widget.doubts.count.text().startswith("About 1 error left")
+    hit(viewer, "N")
+    assert f"{one} and {other} swap from frame {frame}." in widget.doubts.fix.text()
+    view = widget.doubts.filmstrip
+    assert [shot.frame for shot in view.strip.shots] == [*range(frame - 2, frame + 2)]
+    for shot in view.strip.shots:
+        present, proposed = (
+            {f.centre: f.track for f in side if f.is_concerned} for side in shot[2:]
+        )
+        expected = [other, one] if shot.frame >= frame else [one, other]
+        assert [proposed[centre] for centre in sorted(present, key=present.get)] == expected
+    assert (viewer.layers["r marks"].edge_color == (1, 1, 0, 1)).all(axis=1).any()
+    QTest.mouseClick(view, Qt.MouseButton.LeftButton, pos=view.cell(0, 1).center().toPoint())
+    assert viewer.dims.point[0] == frame - 2
+
+    hit(viewer, "V")
+    assert widget.doubts.fix.text().startswith("Fix 2 of")
+    hit(viewer, *"V" * (len(widget.view.corrector.review.current.fixes) - 1), "Return")
+    steps = ft.read_result(folder).table.groupby("id")[["xBody", "yBody"]].diff()
+    assert np.hypot(steps.xBody, steps.yBody).max() < 5
+    wait(qtbot, widget)
+    assert widget.doubts.count.text().startswith("Probably no error left")
+    hit(viewer, "Ctrl+Z")
+    wait(qtbot, widget)
+    assert widget.doubts.count.text().startswith("About 1 error left")
+
+
+def test_divisions_are_a_queue_of_their_own_and_are_marked_in_the_viewer(
+    viewer, widget, cells, qtbot
+):
+    folder, one, other, frame = cells
+    viewer.open(folder, plugin="napari-fasttrack")
+    widget.view.select([one])
+    assert widget.selection.text() == f"Selected: {one}, daughter of 0, sister of {other}"
+    widget.view.go_to(frame - 3)
+    sisters = widget.view.store.take(widget.view.store.select([one, other], frame - 3, frame - 2))
+    ends = np.sort(viewer.layers["r marks"].data.cumsum(axis=1)[..., 1])
+    assert np.isclose(ends, np.sort(sisters["xBody"])).all(axis=1).any()
+    wait(qtbot, widget)
+    hit(viewer, "Shift+N")
+    assert widget.doubts.count.text().endswith("in 16 divisions")
+    hit(viewer, "Y")
+    assert widget.doubts.count.text().endswith("in 15 divisions")
+
+
+def test_the_steps_lead_from_a_movie_to_its_export_and_a_key_follows_an_object(
+    viewer, qtbot, tmp_path
+):
+    tifffile.imwrite(tmp_path / "a.tif", discs())
+    viewer.open(tmp_path / "a.tif", plugin="napari-fasttrack")
+    widget = first = open_widget(viewer, "Track")
+    widget.load(DISCS.replace(keep_outlines="yes"))
+    press(widget, "2 Link")
+    assert widget.linking.widget.isExpanded()
+    track(qtbot, widget)
+    for step, name in {"4 Measure": "Analyse", "5 Export": "Export", "3 Review": "Correct"}.items():
+        press(widget, step)
+        widget = viewer.window.dock_widgets[f"{name} (FastTrack)"]
+        assert widget.view.name == "a"
+    view, before = widget.view, ft.read_result(widget.view.correction.folder).table
+    view.go_to(7)
+    view.select([1])
+    hit(viewer, "G", "Shift+F")
+    qtbot.waitUntil(lambda: widget.message.text() == "Follow 1 to frame 11", timeout=PATIENCE)
+    after = ft.read_result(view.correction.folder).table
+    np.testing.assert_allclose(after[["xBody", "yBody"]], before[["xBody", "yBody"]], atol=0.6)
+    wait(qtbot, widget)
+    settle(qtbot, first)
+
+
+def test_morphology_and_the_costs_have_sliders_that_suit_the_movie(viewer, qtbot):
+    viewer.add_image(discs())
+    widget = open_widget(viewer, "Track")
+    widget.load(DISCS)
+    settle(qtbot, widget)
+    for name, (low, high) in {
+        "kernel_radius": (5, 10),
+        "distance_scale": (10, 100),
+        "angle_scale": (180, 180),
+    }.items():
+        slider = widget.controls.slider(name)
+        slider.value = slider.max
+        assert low <= widget.controls.chosen[name] <= high
+    settle(qtbot, widget)

@@ -1,0 +1,218 @@
+"""Each kind of error is put into a result that was right, and the proposed fix must take it out."""
+
+import numpy as np
+import pytest
+from colonies import drawn, round_cells
+from scenes import disc_at
+
+import napari_fasttrack as ft
+
+LABELS, _ = round_cells(0.5)
+
+
+def lineage(result):
+    """Describe each row by what it follows, without any id."""
+    table = result.table.round({"xBody": 0, "yBody": 0})
+    rows = {
+        one: [*zip(t.imageNumber, t.xBody, t.yBody, strict=True)] for one, t in table.groupby("id")
+    }
+    mothers = {one: rows[parent][-1] for one, parent in result.parents.items()}
+    return {(tuple(own), mothers.get(one)) for one, own in rows.items()}
+
+
+@pytest.fixture
+def cells():
+    return ft.link(LABELS)
+
+
+def family(result, number=0):
+    """Return a mother, her daughters and their first frame."""
+    mother = sorted({*result.parents.values()})[number]
+    one, other = (child for child, parent in result.parents.items() if parent == mother)
+    return mother, one, other, result.table.query(f"id == {one}").imageNumber.min()
+
+
+def swap(result):
+    _, one, other, birth = family(result)
+    result.swap(one, other, birth + 3)
+
+
+def broken_track(result):
+    result.split(family(result)[0], 3)
+
+
+def missed_division(result):
+    mother, one, other, _ = family(result)
+    result.set_parent(other, None)
+    result.join(mother, one)
+
+
+def division_without_a_mother(result):
+    for daughter in family(result)[1:3]:
+        result.set_parent(daughter, None)
+
+
+@pytest.mark.parametrize(
+    ("corrupt", "words"),
+    [
+        (swap, "swap from frame"),
+        (broken_track, "goes on as"),
+        (missed_division, "is a daughter"),
+        (division_without_a_mother, "divides in frame"),
+    ],
+)
+def test_the_first_fix_mends_a_wrong_link_in_one_step(cells, corrupt, words):
+    right = lineage(cells)
+    assert cells.doubts().probability.sum() < 0.5
+    corrupt(cells)
+    wrong, first = lineage(cells), cells.doubts().iloc[0]
+    assert first.probability > 0.9
+    assert words in first.fix
+    cells.apply_fix(first.frame, first.x, first.y)
+    assert lineage(cells) == right
+    assert cells.doubts().probability.sum() < 0.5
+    cells.undo()
+    assert lineage(cells) == wrong != right
+    assert cells.doubts().fix[0] == first.fix
+
+
+def walkers(extra=lambda frame: [], frames=24):
+    """Nine cells that wander on a grid, and whatever else is listed for a frame."""
+    walks = np.random.default_rng(0).normal(0, 0.4, (frames, 9, 2)).cumsum(axis=0) @ (1, 1j)
+    homes = [complex(40 + 50 * column, 40 + 50 * row) for row, column in np.ndindex(3, 3)]
+    cells = [
+        [(one, -1, place, 18, 18, 0) for one, place in enumerate(homes + walk)] for walk in walks
+    ]
+    return drawn([own + extra(frame) for frame, own in enumerate(cells)], (180, 180))[0]
+
+
+def apply(result, words, **options):
+    doubts = result.doubts(**options)
+    for doubt in doubts.itertuples():
+        for number, fix in enumerate([doubt.fix, *doubt.alternatives]):
+            if words in fix:
+                return result.apply_fix(
+                    doubt.frame, doubt.x, doubt.y, alternative=number, **options
+                )
+    pytest.fail(f"no fix says “{words}”: {doubts.fix.tolist()}")
+
+
+def test_a_false_division_is_taken_back_and_leads_the_queue_of_divisions():
+    result = ft.link(walkers(lambda frame: [(9, -1, 65 + 65j, 18, 18, 0)] * (frame >= 12)))
+    right, newcomer = lineage(result), result.table.id.max()
+    for daughter in (result.split(0, 12), newcomer):
+        result.set_parent(daughter, 0)
+    assert result.doubts(divisions=True).probability[0] > 0.9
+    apply(result, "0 does not divide", divisions=True)
+    assert lineage(result) == right
+
+
+def test_a_daughter_gets_her_own_mother_back(cells):
+    right, families = lineage(cells), [family(cells, number) for number in range(16)]
+    first, second = next((a, b) for a in families for b in families if a < b and a[3] == b[3])
+    cells.set_parent(first[1], second[0])
+    cells.set_parent(second[1], first[0])
+    doubt = cells.doubts().iloc[0]
+    assert "other daughters" in doubt.reason
+    cells.apply_fix(doubt.frame, doubt.x, doubt.y)
+    assert lineage(cells) == right
+
+
+def test_every_division_is_in_the_queue_until_it_is_confirmed(cells):
+    queue = cells.doubts(divisions=True)
+    assert len(queue) == 16
+    assert queue.probability.is_monotonic_decreasing
+    cells.mark_fine(*queue.iloc[3][["frame", "x", "y"]], divisions=True)
+    assert len(cells.doubts(divisions=True)) == 15
+
+
+def test_two_objects_as_one_are_cut_apart():
+    labels = walkers(lambda frame: [(9, -1, 60 + 40j, 18, 18, 0)])
+    result = ft.link(labels)
+    before = result.table.set_index(["imageNumber", "id"]).sort_index()
+    pair = before.loc[0].query("xBody < 70 and yBody < 60").index
+    for frame in (10, 11):
+        result.merge(frame, *pair)
+    apply(result, "is cut off")
+    after = result.table.set_index(["imageNumber", "id"]).sort_index()
+    np.testing.assert_allclose(after[["xBody", "yBody"]], before[["xBody", "yBody"]], atol=1)
+
+
+def test_one_object_as_two_is_merged():
+    result = ft.link(walkers())
+    right = lineage(result)
+    for frame, row in (
+        result.table.query("id == 4 and 10 <= imageNumber <= 11")
+        .set_index("imageNumber")
+        .iterrows()
+    ):
+        result.cut(frame, [(row.xBody + 2, row.yBody - 15), (row.xBody + 2, row.yBody + 15)])
+    apply(result, "is merged into 4 in frames 10 to 11")
+    assert lineage(result) == right
+
+
+def test_debris_is_deleted():
+    result = ft.link(walkers(lambda frame: [(9, -1, 65 + 65j, 5, 5, 0)] * (frame == 12)))
+    apply(result, "9 is deleted")
+    assert result.table.id.nunique() == 9
+
+
+def test_answers_hold_when_the_tracks_are_linked_again():
+    result = ft.link(walkers())
+    table = result.table
+    table.loc[(table.id == 4) & (table.imageNumber >= 12), "id"] = 9
+    broken = ft.import_tracks(table[["imageNumber", "id", "xBody", "yBody"]])
+    broken.relink()
+    assert broken.table.id.nunique() == 9
+    broken.undo()
+    broken.mark_fine(*broken.doubts().iloc[0][["frame", "x", "y"]])
+    broken.relink()
+    assert broken.table.id.nunique() == 10
+
+
+def test_slips_are_named(cells):
+    swap(cells)
+    place = cells.doubts().iloc[0][["frame", "x", "y"]]
+    with pytest.raises(ft.FastTrackError, match="no alternative 9"):
+        cells.apply_fix(*place, alternative=9)
+    with pytest.raises(ft.FastTrackError, match="no doubtful place at"):
+        cells.apply_fix(0, 1, 1)
+
+
+def fading(until=20):
+    """A disc that is too dim to be detected in frames 8 to 13, and is gone from some frame on."""
+    contrast = [0 if t >= until else 40 if 8 <= t < 14 else 120 for t in range(20)]
+    movie = [
+        level * disc_at(12 + 3 * t, 30, 5) + 120 * disc_at(80 - 2 * t, 50, 5)
+        for t, level in enumerate(contrast)
+    ]
+    movie = np.random.default_rng(0).normal(50, 3, (20, 64, 96)) + movie
+    chosen = {
+        "methBack": "none",
+        "lightBack": "dark",
+        "thresh": 130,
+        "memory": 1,
+        "linker": "frame",
+    }
+    return ft.track(movie.astype(np.uint8), ft.Parameters(**chosen, keep_outlines="yes"))
+
+
+def test_a_lost_object_is_followed_and_joined_to_where_it_is_found_again_in_one_edit():
+    result = fading()
+    lost = result.table.query("yBody < 40").id.min()
+    assert result.table.id.nunique() == 3
+    result.follow(lost)
+    track = result.table.query(f"id == {lost}")
+    np.testing.assert_allclose(track.xBody, 12 + 3 * np.arange(20), atol=0.5)
+    np.testing.assert_allclose(track.area, track.area.iloc[0], rtol=0.1)
+    result.undo()
+    assert (result.table.id.nunique(), len(result.table)) == (3, 34)
+
+
+def test_following_stops_where_the_object_is_gone():
+    result = fading(until=11)
+    lost = result.table.query("yBody < 40").id.min()
+    apply(result, "is followed on from frame 7")
+    assert result.table.query(f"id == {lost}").imageNumber.max() == 10
+    with pytest.raises(ft.FastTrackError, match="cannot be told in frame 11"):
+        result.follow(lost)
