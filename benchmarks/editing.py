@@ -63,16 +63,16 @@ def main(folder: Path) -> None:
 
     def answer(command: str) -> None:
         run(command)
-        correct.doubts.filmstrip.repaint()
+        correct.doubts.filmstrip.grab()
 
     for command in ("next_doubt", "accept", "mark_fine"):
         name = f"{COMMANDS[command].text}, until the next filmstrip is painted"
         times[name] = [milliseconds(partial(answer, command)) for _ in range(20)]
     review.close()
     lineage = open_widget(viewer, "Lineage")
-    milliseconds(lambda: None, lambda: not (lineage.lane.busy or review.busy))
+    milliseconds(review.close, lambda: not (lineage.lane.busy or review.busy))
     for name in ("Painting the lineage tree", "The same, with all 10,000 tracks in view"):
-        times[name] = [milliseconds(lineage.canvas.repaint) for _ in range(20)]
+        times[name] = [milliseconds(lineage.canvas.grab) for _ in range(20)]
         lineage.canvas.fit()
     plain = napari.layers.Points(
         np.column_stack([view.store[c] for c in ("imageNumber", "yBody", "xBody")])

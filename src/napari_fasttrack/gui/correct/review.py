@@ -54,7 +54,11 @@ class Review:
         self._player = QTimer()
         self._player.timeout.connect(self._play_on)
         self._made_for: int | None = None
-        self.proposal: Proposal | None = None
+        self._all: Doubts | None
+        self._listed: int
+        """The version of the result that `_all` is of."""
+        self._open: tuple[object, Doubts | None]
+        self.proposal: Proposal | None
         self._start_afresh()
         view.redrawn.connect(self._follow)
 
@@ -66,7 +70,12 @@ class Review:
         def is_open(doubt: Doubt) -> bool:
             return checked.isdisjoint(doubt.places) and ids.item(doubt.signs[0].rows[0]) >= 0
 
-        return self._all and Doubts(*([*filter(is_open, queue)] for queue in self._all))
+        if self._open[0] != (state := (self._listed, self._view.correction.version)):
+            self._open = (
+                state,
+                self._all and Doubts(*([*filter(is_open, queue)] for queue in self._all)),
+            )
+        return self._open[1]
 
     @property
     def doubts(self) -> list[Doubt] | None:
@@ -183,17 +192,18 @@ class Review:
         return self.current
 
     def _answer(self, edit: Edit) -> str:
-        self._is_answering = True
-        try:
-            if edit:
-                self._view.correction.perform(edit)
-        finally:
-            self._is_answering = False
-        try:
-            return self.forward()
-        except FastTrackError:  # The answer stands, though the new list is not ready.
-            self.leave()
-            raise
+        with self._view.drawing_once():
+            self._is_answering = True
+            try:
+                if edit:
+                    self._view.correction.perform(edit)
+            finally:
+                self._is_answering = False
+            try:
+                return self.forward()
+            except FastTrackError:  # The answer stands, though the new list is not ready.
+                self.leave()
+                raise
 
     def _visit_next(self) -> str | None:
         ids = self._view.store[ID]
@@ -229,12 +239,13 @@ class Review:
     def _show(self, doubt: Doubt, proposal: Proposal | None) -> str:
         view, self.proposal = self._view, proposal
         ids = view.store[ID]
-        view.visit(
-            doubt.frame, doubt.x, doubt.y, [one for one in ids[self._rows(doubt)] if one >= 0]
-        )
-        self._seen |= doubt.places
-        self._trail.append(doubt)
-        self._propose(proposal)
+        with view.drawing_once():
+            view.visit(
+                doubt.frame, doubt.x, doubt.y, [one for one in ids[self._rows(doubt)] if one >= 0]
+            )
+            self._seen |= doubt.places
+            self._trail.append(doubt)
+            self._propose(proposal)
         return f"Frame {doubt.frame}: {doubt.reason(ids)}"
 
     def _propose(self, proposal: Proposal | None) -> None:
@@ -262,9 +273,7 @@ class Review:
         self.close()
         self._editor, self._is_answering = self._view.correction.editor, False
         self._followed = self._view.correction.version
-        self._all: Doubts | None = None
-        self._listed = -1
-        """The version of the result that `_all` is of."""
+        self._all, self._listed, self._open = None, -1, (None, None)
         self._trail: list[Doubt] = []
         self._seen: set[Place] = set()
         self.proposal = None

@@ -1,6 +1,7 @@
 """A result in a viewer: its table, and the layers that show it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,6 +79,7 @@ class ResultView:
         self.outlines = OutlineLayer(self)
         self._styles: dict[object, Style]
         self._restyled = 0
+        self._put_off: set[str] | None = None
         self.points: Drawn
         self.tracks: Drawn
         self.corrector: Any = None
@@ -128,7 +130,7 @@ class ResultView:
         self._draw_marks()
         self.marks = marks
         if QCoreApplication.instance() is not None:
-            QTimer.singleShot(0, lambda: self.viewer and self._draw_marks())
+            QTimer.singleShot(0, self._draw_marks)
 
     def replace(self, correction: Correction) -> None:
         """Show another result in the same layers."""
@@ -152,6 +154,24 @@ class ResultView:
         self.selected = [one for one in self.selected if one in alive]
         self._draw(self.points.window, self.tracks.window)
         self.redrawn.emit()
+
+    @contextmanager
+    def drawing_once(self) -> Iterator[None]:
+        """Put off drawing until the end of several changes, such as an edit and a move."""
+        if self._put_off is not None:
+            yield
+            return
+        put_off: set[str] = set()
+        self._put_off = put_off
+        try:
+            yield
+        finally:
+            self._put_off = None
+            if self.viewer is not None and "rows" in put_off:
+                self._draw(*self._windows_around(self.points.window, self.tracks.window))
+            elif self.viewer is not None and put_off:
+                self._emphasise(in_napari=True)
+                self._draw_marks()
 
     def keep_order(self, rows: Integers) -> None:
         """Have the next redraw leave these rows in this order, as the user has put them."""
@@ -312,6 +332,8 @@ class ResultView:
 
     def _draw(self, points: Window, tracks: Window) -> None:
         assert self.viewer is not None
+        if self._puts_off("rows"):
+            return
         layers = self.layers
         with layers.redrawing():
             self.points = self._points_in(points, self.points.rows)
@@ -342,7 +364,14 @@ class ResultView:
             columns[name] = self._foreign[name].reindex(self.points.rows).to_numpy()
         return columns
 
+    def _puts_off(self, what: str) -> bool:
+        if self._put_off is not None:
+            self._put_off.add(what)
+        return self._put_off is not None
+
     def _emphasise(self, *, in_napari: bool) -> None:
+        if self._puts_off("looks"):
+            return
         chosen, shown, colors = self._appearance(self.points)
         colors = id_colors(self.points.table[ID]) if colors is None else colors
         self.layers.emphasise_points(chosen, shown, colors)
@@ -374,6 +403,8 @@ class ResultView:
                 layer.selected_data = wanted
 
     def _draw_marks(self) -> None:
+        if self._puts_off("looks") or self.viewer is None:
+            return
         ids = self.selected if self.only_selected and self.selected else None
         segments, editor = [] if self._fix is None else [self._fix], self.correction.editor
         if "divisions" in self.marks and editor.parents:
