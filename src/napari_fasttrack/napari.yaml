@@ -58,7 +58,7 @@ contributions:
       display_name: Export
   readers:
     - command: napari-fasttrack.read_result
-      filename_patterns: [tracking.db, "*.txt", "*.csv", "*.tsv", "*.xml"]
+      filename_patterns: [tracking.db, "*.txt", "*.csv", "*.tsv", "*.xml", "*.xlsx", "*.mdf"]
     - command: napari-fasttrack.read_movie
       accepts_directories: true
       filename_patterns: [
@@ -66,6 +66,7 @@ contributions:
         "*.mts", "*.m2ts", "*.wmv", "*.flv", "*.ogv", "*.h264", "*.mjpeg",
         "*.bmp", "*.dib", "*.jpeg", "*.jpg", "*.jpe", "*.jp2", "*.png",
         "*.pbm", "*.pgm", "*.ppm", "*.sr", "*.ras", "*.tif", "*.tiff", "*.zarr", "*.geff",
+        "*.btf", "*.tf2", "*.tf8", "*.stk", "*.lsm", "*.nd2", "*.czi", "*.lif",
       ]
   writers:
     - command: napari-fasttrack.write_points

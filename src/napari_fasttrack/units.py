@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from napari_fasttrack.errors import FastTrackError
 
 _SPELLINGS = {
     **dict.fromkeys(("micron", "microns", "um", "μm", "\\u00B5m"), "µm"),
-    "sec": "s",
-    "pixels": "pixel",
-    "frame": "pixel",
-    "frames": "pixel",
+    **dict.fromkeys(("sec", "secs", "seconds"), "s"),
+    **dict.fromkeys(("mins", "minutes"), "min"),
+    **dict.fromkeys(("hr", "hrs", "hours"), "hour"),
+    **dict.fromkeys(("px", "pix", "pixels", "frame", "frames", "", " "), "pixel"),
 }
+_EVEN = 0.01
+"""Frames are evenly timed if no step is off by more than this share."""
 
 
 def unit_name(word: str) -> str:
@@ -28,12 +33,17 @@ class Units:
     """Its width and height in µm."""
     interval: float | None = None
     """In seconds."""
+    clock: tuple[float, ...] = ()
+    """When each frame was taken, in usual intervals, if that was uneven."""
+    are_physical: bool = field(default=False, compare=False)
+    """Whether positions came in a physical unit, whose size `pixel` is until a true one is
+    given."""
 
     @classmethod
     def of(cls, scale: Sequence[float], units: Sequence[object], time_axis: int) -> "Units":
         """Convert the steps along a movie's axes, whose last two are y and x."""
-        width, height = (_converted(scale[axis], str(units[axis]), "µm") for axis in (-1, -2))
-        interval = _converted(scale[time_axis], str(units[time_axis]), "s")
+        width, height = (converted(scale[axis], str(units[axis]), "µm") for axis in (-1, -2))
+        interval = converted(scale[time_axis], str(units[time_axis]), "s")
         return cls((width, height) if width and height else None, interval or None)
 
     def overridden(self, pixel_size: float | None, frame_interval: float | None) -> "Units":
@@ -42,11 +52,34 @@ class Units:
             if value is not None and not 0 < value < math.inf:
                 raise FastTrackError(f"the {name} must be above 0, not {value:g}")
         pixel = (pixel_size, pixel_size) if pixel_size else self.pixel
-        return Units(pixel, frame_interval or self.interval)
+        return Units(
+            pixel, frame_interval or self.interval, self.clock, self.are_physical and not pixel_size
+        )
 
     def over(self, others: "Units") -> "Units":
         """Take from another calibration what this one does not know."""
-        return Units(self.pixel or others.pixel, self.interval or others.interval)
+        spatial = self if self.pixel else others
+        return replace(
+            spatial, interval=self.interval or others.interval, clock=self.clock or others.clock
+        )
+
+    def timed(self, times: Any, jitter: float = 0) -> "Units":
+        """Add the times of the frames, in any unit, if they are uneven by more than some jitter."""
+        steps = np.diff(times)
+        if not (len(steps) and (steps > 0).all()):
+            return self
+        usual = np.median(steps)
+        is_even = abs(steps - usual).max() <= max(_EVEN * usual, jitter)
+        return (
+            self if is_even else replace(self, clock=tuple(((times - times[0]) / usual).tolist()))
+        )
+
+    def times(self, frames: Any) -> Any:
+        """Return when some frames were taken, in the unit of time."""
+        if self.clock:
+            known = np.minimum(frames, len(self.clock) - 1)
+            frames = np.take(self.clock, known) + (frames - known)
+        return frames * (self.interval or 1)
 
     @property
     def length(self) -> str:
@@ -59,7 +92,8 @@ class Units:
         return "s" if self.interval else "frame"
 
 
-def _converted(step: float, unit: str, wanted: str) -> float | None:
+def converted(step: float, unit: str, wanted: str) -> float | None:
+    """Give a step in another unit; None if its own is unknown, or of another kind."""
     if unit == wanted:
         return abs(float(step))
     if unit == "pixel" or not unit.isalpha():
@@ -69,5 +103,5 @@ def _converted(step: float, unit: str, wanted: str) -> float | None:
     try:
         registry = pint.get_application_registry()  # type: ignore[no-untyped-call]
         return abs(float(registry.Quantity(step, unit).to(wanted).magnitude))
-    except pint.PintError:
+    except (pint.PintError, AttributeError):
         return None

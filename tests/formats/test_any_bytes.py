@@ -8,7 +8,7 @@ from scenes import DISCS, result_of
 
 import napari_fasttrack as ft
 from napari_fasttrack.formats.jobs import collect_jobs
-from napari_fasttrack.formats.positions import read_positions
+from napari_fasttrack.formats.tables.positions import read_positions
 
 PIECES = [
     *(bytes([byte]) for byte in b"\0\n\r\t ,;\"'<>&=[]{}#-.e\xff\xb0"),

@@ -70,7 +70,7 @@ class Measures:
         if name in table:
             values = table[name][self.rows].astype(float)
         else:
-            values = self.frames * float(self.tracking.units.interval or 1)
+            values = self.tracking.units.times(self.frames) * 1.0
         values[np.isinf(values)] = np.nan
         if not measure.per_track:
             return np.asarray(values)
@@ -104,6 +104,8 @@ class Measures:
     def _tracks(self) -> Table:
         tracking, interval = self.tracking, self.tracking.units.interval or 1
         tracks = summarise_tracks(tracking.table, tracking.parents, tracking.movie_shape)
-        tracks[DURATION] = (tracks["last"] - tracks["first"]) * interval
+        tracks[DURATION] = np.subtract(
+            *map(tracking.units.times, (tracks["last"], tracks["first"]))
+        )
         tracks[CYCLE] *= interval
         return {name: tracks[name] for name in _OF_TRACKS}

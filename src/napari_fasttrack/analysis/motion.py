@@ -36,12 +36,13 @@ def measure_motion(table: Table, units: Units, max_lag: int) -> Motion:
     frames, ends = table[FRAME][order], starts + counts - 1
     places = (width * table[X] + 1j * height * table[Y])[order]
 
-    moves, times = np.diff(places, prepend=0), np.diff(frames, prepend=0) * float(interval)
+    when = units.times(frames) * 1.0
+    moves, times = np.diff(places, prepend=0), np.diff(when, prepend=0)
     moves[starts], times[starts] = np.nan, np.nan
     turns = np.roll(moves, 1) * moves.conj()
     turning = np.degrees(np.where(turns == 0, np.nan, np.angle(turns)))
     shine = table[INTENSITY][order].astype(float) if INTENSITY in table else np.nan * times
-    steps = {"frame": frames, ID: ids[track], "time": frames * interval, "distance": abs(moves)}
+    steps = {"frame": frames, ID: ids[track], "time": units.times(frames), "distance": abs(moves)}
     steps |= {"speed": _ratio(abs(moves), times), "turning": turning, "intensity": shine}
 
     def mean(values: Floats) -> Floats:
@@ -52,23 +53,30 @@ def measure_motion(table: Table, units: Units, max_lag: int) -> Motion:
     spans, path = frames[ends] - frames[starts] + 1, np.bincount(track, np.nan_to_num(abs(moves)))
     lags = np.arange(1, min(max(max_lag, _FITTED_LAGS), max(spans.max() - 1, 1)) + 1)
     keys = track * (frames.max() + lags[-1] + 1) + frames
+    elapsed = lags * interval
+    if units.clock:  # A lag lasts as long as it does on average.
+        clock = units.times(np.arange(max(frames.max(), lags[-1]) + 1))
+        elapsed = np.array([np.mean(clock[lag:] - clock[:-lag]) for lag in lags])
     ensemble, first_lags = [], []
     for lag in lags.tolist():
         each = mean(_squared_moves(keys, places, lag))
         weights = np.isfinite(each) * _independent(spans, lag) * counts / spans
         ensemble.append(_ratio(np.nansum(each * weights), weights.sum()))
         first_lags += [each] * (lag <= _FITTED_LAGS)
-    duration, net = (spans - 1) * interval, abs(places[ends] - places[starts])
+    duration, net = (
+        units.times(frames[ends]) - units.times(frames[starts]),
+        abs(places[ends] - places[starts]),
+    )
     tracks = {ID: ids, "first_frame": frames[starts], "points": counts, "duration": duration}
     tracks |= {"path_length": path, "displacement": net, "speed": _ratio(path, duration)}
     tracks |= {"straightness": _ratio(net, path), "turning": mean(abs(turning))}
-    tracks |= {"intensity": mean(shine), "diffusion": _diffusion(np.array(first_lags), interval)}
+    tracks |= {"intensity": mean(shine), "diffusion": _diffusion(np.array(first_lags), elapsed)}
     msd = {
         "lag": lags[:max_lag],
-        "time": lags[:max_lag] * interval,
+        "time": elapsed[:max_lag],
         "msd": np.array(ensemble[:max_lag]),
     }
-    overall = _diffusion(np.array(ensemble[:_FITTED_LAGS])[:, None], interval)
+    overall = _diffusion(np.array(ensemble[:_FITTED_LAGS])[:, None], elapsed)
     back = np.argsort(order)
     return Motion(
         tracks, {name: values[back] for name, values in steps.items()}, msd, float(overall[0])
@@ -88,10 +96,10 @@ def _independent(spans: Integers, lag: int) -> Floats:
     return np.asarray(1 / np.where(k >= n, many, few))
 
 
-def _diffusion(msd: Floats, interval: float) -> Floats:
+def _diffusion(msd: Floats, elapsed: Floats) -> Floats:
     """Fit 4Dt to each column of (lags, N), with an offset for the error of locating."""
-    times = np.arange(len(msd)) - (len(msd) - 1) / 2
-    return _ratio(times @ msd, np.array(4 * interval * times @ times))
+    times = elapsed[: len(msd)] - elapsed[: len(msd)].mean()
+    return _ratio(times @ msd, np.array(4 * times @ times))
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> Floats:

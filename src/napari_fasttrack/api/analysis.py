@@ -8,6 +8,8 @@ from typing import Any
 
 from napari_fasttrack.api.exchange import any_tracking
 from napari_fasttrack.api.tracking import with_background
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.files.text import paths_among
 from napari_fasttrack.formats.jobs import collect_jobs
 from napari_fasttrack.movies.opening import open_for_tracking
 from napari_fasttrack.parallel import silent
@@ -16,7 +18,7 @@ from napari_fasttrack.workflows import analyses
 from napari_fasttrack.workflows.batch import planned, run_batch
 from napari_fasttrack.workflows.optimising import optimise
 from napari_fasttrack.workflows.progress_bar import batch_bars, progress_bar
-from napari_fasttrack.workflows.report import Report
+from napari_fasttrack.workflows.report import Report, made_from
 
 PathLike = str | os.PathLike[str]
 
@@ -55,7 +57,9 @@ def trackability(
     """
     tracking = any_tracking(tracks)
     units = tracking.units.overridden(None, frame_interval)
-    return analyses.trackability_report(tracking, units, fit_below_one=fit_below_one)
+    return made_from(
+        analyses.trackability_report(tracking, units, fit_below_one=fit_below_one), tracks
+    )
 
 
 def evaluate(tracks: Any, truth: Any = None, *, radius: float | None = None) -> Report:
@@ -84,10 +88,10 @@ def evaluate(tracks: Any, truth: Any = None, *, radius: float | None = None) -> 
     """
     tracking = any_tracking(tracks)
     if truth is None:
-        return analyses.accuracy_report(
-            analyses.before_corrections(tracking), tracking.table, radius
-        )
-    return analyses.accuracy_report(tracking.table, any_tracking(truth).table, radius)
+        found, right = analyses.before_corrections(tracking), tracking.table
+    else:
+        found, right = tracking.table, any_tracking(truth).table
+    return made_from(analyses.accuracy_report(found, right, radius), tracks, truth)
 
 
 def motion(
@@ -119,9 +123,9 @@ def motion(
     >>> ft.motion(tracks, pixel_size=0.5, frame_interval=10).summary["speed"]  # In µm/s.
     0.25
     """
-    tracking = any_tracking(tracks)
-    units = tracking.units.overridden(pixel_size, frame_interval)
-    return analyses.motion_report(tracking.with_units(units), max_lag)[0]
+    tracking = any_tracking(tracks, pixel_size)
+    units = tracking.units.overridden(None, frame_interval)
+    return made_from(analyses.motion_report(tracking.with_units(units), max_lag)[0], tracks)
 
 
 def optimize(
@@ -177,7 +181,7 @@ def optimize(
     parameters, picture = with_background(parameters, background)
     frames = open_for_tracking(movie, parameters)
     with progress_bar() if progress else nullcontext(silent) as report:
-        return optimise(
+        best = optimise(
             frames,
             any_tracking(truth).table,
             parameters,
@@ -189,6 +193,7 @@ def optimize(
             scheduler=scheduler,
             progress=report,
         )
+    return made_from(best, movie, truth)
 
 
 def batch(
@@ -235,7 +240,11 @@ def batch(
     >>> ft.batch("*.tif", output="results")
     1 tracked.
     """
-    paths = map(Path, [movies] if isinstance(movies, str | os.PathLike) else movies)
+    sources = (
+        [*movies] if isinstance(movies, Iterable) and not isinstance(movies, str) else [movies]
+    )
+    if len(paths := paths_among(*sources)) < len(sources):
+        raise FastTrackError("a batch takes the paths of movies; give an array to track() instead")
     changes = given(with_background(parameters, None)[0])
     jobs = planned(
         collect_jobs(paths, None, changes), Path(output).expanduser() if output else None

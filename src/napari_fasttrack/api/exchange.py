@@ -8,6 +8,7 @@ from typing import Any
 
 from napari_fasttrack.api.result import Result, tracking_of
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.files.text import paths_among, refuse_to_overwrite
 from napari_fasttrack.formats.exchange.contract import Style
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.formats.exchange.tables import tracks_from
@@ -90,6 +91,7 @@ def export(
     >>> pd.read_csv("tracks.csv").x_um.tolist()
     [0.0, 1.5, 3.0]
     """
+    refuse_to_overwrite([Path(output).expanduser()], paths_among(result, movie))
     tracking = any_tracking(result, pixel_size)
     tracking = tracking.with_units(tracking.units.overridden(None, frame_interval))
     tracked = result._movie if isinstance(result, Result) else None
@@ -106,4 +108,4 @@ def any_tracking(source: Any, pixel_size: float | None = None) -> Tracking:
     if not (isinstance(source, Result) or hasattr(source, "items")):
         raise FastTrackError(f"tracks are a Result, a path or a table, not {type(source).__name__}")
     tracking = tracking_of(source) if isinstance(source, Result) else tracks_from(source)
-    return tracking.with_units(tracking.units.overridden(pixel_size, None))
+    return tracking.with_pixel_size(pixel_size)

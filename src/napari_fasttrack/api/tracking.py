@@ -107,8 +107,9 @@ def link(
     ----------
     objects : path, table or array
         A table with the columns frame, x and y in pixels, as a DataFrame or a text file; an (N, 3)
-        array of frame, y and x, as in a Points layer; or (T, Y, X) label images with 0 for the
-        background. Further columns are kept, and FastTrack's measurements among them are used.
+        array of frame, y and x, as in a Points layer, or a list of each frame's (N, 2) y and x; or
+        (T, Y, X) label images with 0 for the background. Further columns are kept, and FastTrack's
+        measurements among them are used.
     parameters : Parameters, optional
         Those for linking that are left unset are estimated.
     movie : path or array, optional
@@ -164,7 +165,8 @@ class LiveTracker:
         *,
         background: ArrayLike | str | os.PathLike[str] | None = None,
     ) -> None:
-        self._stream = Stream(*with_background(parameters, background))
+        parameters, picture = with_background(parameters, background)
+        self._stream = Stream(parameters, picture)
         self._position = pose_columns(parameters.part)[:2]
 
     def push(self, frame: ArrayLike) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The entry point, which turns every failure into one line and an exit status."""
 
 import gc
+import io
 import logging
 import os
 import sys
@@ -67,6 +68,12 @@ def main() -> NoReturn:
     # These libraries would add lines of their own to our message about a damaged file.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    for stream in (
+        sys.stdout,
+        sys.stderr,
+    ):  # Redirected on Windows, they have a code page without τ.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:]
     if arguments[:1] not in (["gui"], ["demo"]):
         # Each copy of OpenBLAS would start threads that spin, for matrices that are all tiny.

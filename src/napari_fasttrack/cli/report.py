@@ -1,23 +1,25 @@
 """What a command says when it has tracked a movie."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
 
+from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.parameters import SPECS
 from napari_fasttrack.review.verdict import SOUND
 from napari_fasttrack.tracks.table import ID, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 
 
-def summarise(tracking: Tracking, folder: Path, seconds: float) -> None:
+def summarise(tracking: Tracking, stored: Stored, seconds: float) -> None:
     """Print one line on stdout. A poor verdict has been given as a warning."""
+    if stored.archived:
+        click.echo(f"The earlier result is now in {stored.archived}", err=True)
     if tracking.verdict == SOUND:
         click.echo("The tracks look sound.", err=True)
     tracks, rows = len(np.unique(tracking.table[ID])), row_count(tracking.table)
-    click.echo(f"{tracks:,} tracks, {rows:,} rows, in {seconds:.1f} s: {folder}")
+    click.echo(f"{tracks:,} tracks, {rows:,} rows, in {seconds:.1f} s: {stored.folder}")
 
 
 def show_estimates(purpose: str, estimated: dict[str, Any]) -> None:

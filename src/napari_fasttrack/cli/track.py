@@ -48,9 +48,10 @@ def track(
     examples: Path | None,
     **flags: str | None,
 ) -> None:
-    """Track a video, a TIFF stack or an image sequence.
+    """Track a video, a microscope's file, a stack or an image sequence.
 
-    A sequence is given by its folder or by any one of its images. A flag wins over the file given
+    A sequence is given by its folder or by any one of its images, and one of a file's several
+    series as FILE#N. A flag wins over the file given
     with --cfg. What is left unset is estimated from the movie or takes its default.
     """
     _run(movie, chosen_parameters(cfg, flags), output, threads, examples)
@@ -102,10 +103,10 @@ def link(
     with progress_bar() as progress:
         tracking = link_precomputed(objects, parameters, channels, progress=progress)
     show_estimates("for linking", tracking.estimated)
-    write_result(tracking, output)
+    stored = write_result(tracking, output)
     for problem in tracking.problems:
         warn(problem)
-    summarise(tracking, output, time.perf_counter() - started)
+    summarise(tracking, stored, time.perf_counter() - started)
 
 
 def _run(
@@ -120,13 +121,14 @@ def _run(
     from napari_fasttrack.cli.report import show_estimates, summarise
     from napari_fasttrack.formats.fasttrack.result_folder import default_folder, write_result
     from napari_fasttrack.formats.staging import check_destination
+    from napari_fasttrack.movies.movie import described_axes
     from napari_fasttrack.movies.opening import open_for_tracking
     from napari_fasttrack.workflows.progress_bar import progress_bar
     from napari_fasttrack.workflows.setup import set_up
     from napari_fasttrack.workflows.tracking import track_movie
 
     movie = open_for_tracking(path, parameters)
-    folder = output or default_folder(path)
+    folder = output or default_folder(movie.stack.path or path)
     check_destination(folder, movie.stack.path)
     if examples is not None:
         from napari_fasttrack.workflows.teaching import examples_from, taught
@@ -140,13 +142,16 @@ def _run(
         setup = set_up(movie, parameters, threads=threads, progress=progress)
     if setup.reason:
         click.echo(f"{sentence(setup.reason)}.", err=True)
+    if len((tracked := setup.view_of(movie)).roles) > 1:
+        axes = ",".join(tracked.roles)
+        click.echo(f"Took the axes ({described_axes(tracked.stack)}) as --axes {axes}", err=True)
     show_estimates("for detection", setup.estimated)
     with progress_bar() as progress:
         tracking = track_movie(movie, setup, threads=threads, progress=progress)
     show_estimates(
         "for linking", {n: v for n, v in tracking.estimated.items() if n not in setup.estimated}
     )
-    write_result(tracking, folder)
+    stored = write_result(tracking, folder)
     for problem in tracking.problems:
         warn(problem)
-    summarise(tracking, folder, time.perf_counter() - started)
+    summarise(tracking, stored, time.perf_counter() - started)

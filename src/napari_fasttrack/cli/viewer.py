@@ -38,12 +38,12 @@ def demo(output: Path, no_viewer: bool) -> None:
     from napari_fasttrack.workflows.progress_bar import progress_bar
 
     with progress_bar() as progress:
-        tracking = run_demo(output, progress)
-    summarise(tracking, output, time.perf_counter() - started)
-    click.echo(f"A picture of the tracks: {output / 'tracks.png'}")
+        tracking, stored = run_demo(output, progress)
+    summarise(tracking, stored, time.perf_counter() - started)
+    click.echo(f"A picture of the tracks: {stored.folder / 'tracks.png'}")
     if no_viewer:
         return
     if reason := why_no_viewer():
         click.echo(f"napari is not opened: {reason}.")
     else:
-        launch(output)
+        launch(stored.folder)

@@ -3,8 +3,9 @@
 import codecs
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError, warn
@@ -41,6 +42,26 @@ def read_text(path: Path, largest: int = 2**33) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def paths_among(*things: object) -> list[Path]:
+    """Pick out those of some arguments that are paths."""
+    return [Path(one).expanduser() for one in things if isinstance(one, str | os.PathLike)]
+
+
+def is_same_file(first: Path, second: Path) -> bool:
+    """Tell whether two paths lead to one thing, through links or in another letter case."""
+    try:
+        return first.samefile(second)
+    except OSError:
+        return False
+
+
+def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Keep an output from taking the place of what it is made from."""
+    for output, source in product(outputs, inputs):
+        if is_same_file(output, source):
+            raise FastTrackError(f"{output} is also the input; choose another name")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a file to write, which takes the place of `path` once it is whole."""
@@ -50,7 +71,10 @@ def replacing(path: Path) -> Iterator[Path]:
         flush(draft)
         draft.replace(path)
     except OSError as error:
-        raise FastTrackError(f"cannot write {path}: {error.strerror or error}") from error
+        hint = "; is it open in another program?" * (
+            isinstance(error, PermissionError) and path.exists()
+        )
+        raise FastTrackError(f"cannot write {path}: {error.strerror or error}{hint}") from error
     finally:
         if os.path.lexists(draft):
             draft.unlink()

@@ -3,8 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Collection
-from itertools import takewhile
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,8 @@ from napari_fasttrack.tracks.table import Table
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 50
 """Lines: titles and comments may stand above the header."""
-TRACKMATE_HEADER = re.compile("position.?x", re.IGNORECASE)
+_MOST_CAPTIONS = 8
+"""TrackMate has names, short names and units under its header, and blank lines may part them."""
 _BLANKS = ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null")
 
 
@@ -28,6 +28,7 @@ def read_delimited(
     required: Collection[str],
     whole: Collection[str],
     rename: Callable[[list[str]], list[str]] = list,
+    caption: Callable[[list[str], list[str]], None] | None = None,
 ) -> Table:
     """Parse a table under a header row. `path` names its file in messages.
 
@@ -41,14 +42,19 @@ def read_delimited(
         Those of them that hold counts, in which a separator cannot be a decimal one.
     rename
         Translates a row of names, for tables that have their own words for those columns.
+    caption
+        Is given the header and the cells of each row of words under it, such as one of units.
     """
     *top, rest = text.split("\n", _HEADER_WITHIN)
     lines = [*top, rest]
     at, delimiter, header = _find_header(lines[:_HEADER_WITHIN], numeric, required, rename, path)
     if repeated := [name for name in header if name and header.count(name) > 1]:
         raise FastTrackError(f"{path} has two columns named {repeated[0]}")
-    if TRACKMATE_HEADER.search(lines[at]):  # It has names, short names and units under it.
-        at += len(list(takewhile(lambda line: _is_caption(line, delimiter), lines[at + 1 : -1])))
+    for line in lines[at + 1 : -1][:_MOST_CAPTIONS]:
+        if caption is None or not _is_caption(words := _cells(line, delimiter)):
+            break
+        caption(header, words)
+        at += 1
     body = "\n".join(lines[at + 1 :])
 
     def parse(as_text: Collection[str]) -> pd.DataFrame:
@@ -102,8 +108,22 @@ def _has_comma(column: "pd.Series[str]") -> bool:
     return column.dtype.kind not in "fi" and bool(column.str.contains(",").any())
 
 
-def _is_caption(line: str, delimiter: str) -> bool:
-    return not any(re.match(r"\W*\d", cell) for cell in line.split(delimiter))
+def _is_caption(cells: list[str]) -> bool:
+    return not any(re.match(r"[^\w(]*\d", cell) for cell in cells)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    tidied = " ".join(line.split()) if delimiter == " " else line
+    try:
+        return next(csv.reader([tidied], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def header_rows(text: str) -> Iterator[tuple[str, list[list[str]]]]:
+    """Cut the first lines into cells, by each delimiter in turn."""
+    lines = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
+    return ((delimiter, [_cells(line, delimiter) for line in lines]) for delimiter in _DELIMITERS)
 
 
 def _find_header(
@@ -117,11 +137,7 @@ def _find_header(
     fewest = list(required)
     for at, line in enumerate(lines):
         for delimiter in _DELIMITERS:
-            tidied = " ".join(line.split()) if delimiter == " " else line
-            try:
-                cells = next(csv.reader([tidied], delimiter=delimiter, skipinitialspace=True), [])
-            except csv.Error:
-                continue
+            cells = _cells(line, delimiter)
             header = [known.get(cell.strip("# \t\xa0").lower(), cell.strip()) for cell in cells]
             header = rename(header)
             missing = [name for name in required if name not in header]

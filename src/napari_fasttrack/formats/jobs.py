@@ -1,6 +1,7 @@
 """The jobs of a batch: from paths, patterns and TOML files."""
 
 import glob
+import re
 import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.files.text import LARGEST_SETTINGS, read_text
 from napari_fasttrack.files.version import check_version
 from napari_fasttrack.formats.staging import is_result_folder
+from napari_fasttrack.movies.opening import file_and_number
 from napari_fasttrack.parameters import Parameters, field_name, given
 
 _KEYS = ("cfg", "background", "parameters")
@@ -41,7 +43,15 @@ def collect_jobs(sources: Iterable[Path], cfg: Path | None, changes: dict[str, A
 
 def _expanded(job: Job, movie: Path) -> list[Job]:
     # A pattern that matches nothing stays, to fail as a job of its own.
-    matches = [] if movie.exists() else sorted(glob.glob(str(movie), recursive=True))  # noqa: PTH207
+    matches: list[str] = []
+    if not file_and_number(movie)[0].exists():
+        # The folders that exist are meant literally, though they may have brackets in their names.
+        home = next((one for one in movie.parents if one.is_dir()), Path())
+        pattern = movie.relative_to(home) if home != Path() else movie
+        literal = "*".join(map(glob.escape, str(pattern).split("*")))
+        for one in (literal, str(pattern)):
+            found = glob.glob(one, root_dir=home, recursive=True)  # noqa: PTH207
+            matches = matches or sorted(str(home / name) for name in found)
     movies = [path for path in map(Path, matches) if not is_result_folder(path)]
     return [replace(job, movie=one) for one in movies or [movie]]
 
@@ -77,7 +87,7 @@ def _with(job: Job, entry: dict[str, Any], keys: tuple[str, ...], folder: Path) 
             raise FastTrackError(f"unknown key {key}; expected {', '.join(keys)}")
         if not isinstance(value, dict if key == "parameters" else str):
             raise FastTrackError(f"{key} must be {'a table' if key == 'parameters' else 'a path'}")
-        if key != "parameters" and not str(value).isprintable():  # "a\nb" is not a\nb.
+        if key != "parameters" and re.search(r"[\x00-\x1f]", str(value)):  # "a\nb" is not a\nb.
             raise FastTrackError(f"write the path {value!r} in 'single quotes'")
     paths: dict[str, Any] = {
         key: folder / Path(value.replace("\\", "/")).expanduser()

@@ -16,7 +16,7 @@ from napari_fasttrack.gui.results.layers import RESULT
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.gui.track.source import movie_origin, movie_path, trackable_layers
-from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.movies.opening import file_and_number, open_stack
 from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.tracks.table import FRAME, X, Y
@@ -114,8 +114,14 @@ def movie_layer(stack: Stack) -> LayerData:
     """Describe a movie that is read lazily."""
     assert stack.path is not None
     name = stack.folder.name if isinstance(stack, SequenceStack) else stack.path.stem
-    words = {"T": "time", "Z": "z", "C": "channel"}
-    labels = "T" if len(stack.leading) == 1 else stack.labels
+    if (number := file_and_number(stack.path)[1]) is not None:
+        name = f"{name} #{number} {stack.name}".strip()
+    words = {"T": "time", "P": "position", "Z": "z", "C": "channel"}
+    labels = (
+        "T"
+        if len(stack.leading) == 1 and not stack.has_sure_labels
+        else stack.labels or "?" * len(stack.leading)
+    )
     options: dict[str, Any] = {
         "name": name,
         "rgb": stack.rgb,

@@ -6,13 +6,14 @@ from pathlib import Path
 import napari
 
 from napari_fasttrack.formats.exchange.reading import is_foreign
+from napari_fasttrack.formats.exchange.registry import TRACK_SUFFIXES
 from napari_fasttrack.formats.fasttrack.result_folder import is_result
 from napari_fasttrack.gui.kept import offer
 from napari_fasttrack.gui.opening import movie_layer, result_layers, result_origin
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.showing import await_results
-from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.movies.opening import movies_in
 from napari_fasttrack.movies.sequence import image_names
 from napari_fasttrack.movies.zarr_store import is_zarr
 from napari_fasttrack.samples.cells import simulate_cells
@@ -55,9 +56,13 @@ def sample_phase_contrast() -> list[LayerData]:
 
 
 def read_layers(path: str) -> list[LayerData]:
-    """Read a movie lazily, or tracks in any format with their movie."""
+    """Read a file's movies lazily, or tracks in any format with their movie."""
     if not _holds_tracks(Path(path)):
-        return [movie_layer(open_stack(path))]
+        stacks = movies_in(Path(path).absolute())
+        layers = [movie_layer(stack) for stack in stacks]
+        for _, options, _ in layers[1:]:  # They would hide each other.
+            options["visible"] = False
+        return layers[::-1]
     viewer = unwrapped(napari.current_viewer())
     layers = result_layers(Path(path), viewer)
     if viewer is not None:
@@ -69,4 +74,4 @@ def read_layers(path: str) -> list[LayerData]:
 def _holds_tracks(path: Path) -> bool:
     if path.is_dir():
         return is_result(path) or is_foreign(path)
-    return is_result(path) or path.suffix.lower() in (".txt", ".csv", ".tsv", ".xml")
+    return is_result(path) or path.suffix.lower() in TRACK_SUFFIXES

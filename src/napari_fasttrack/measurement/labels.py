@@ -1,5 +1,6 @@
 """Objects that are given by their pixels: labels as Cellpose makes them, or what a user paints."""
 
+import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Image, Integers
@@ -14,6 +15,11 @@ def label_regions(picture: Image) -> tuple[Regions, Integers]:
     if not ((labels > 0) & (labels == np.rint(labels)) & (labels < np.inf)).all():
         raise FastTrackError("labels must be whole numbers, with 0 for the background")
     return regions_of(pixels), labels.astype(np.int64)
+
+
+def components(mask: Image) -> Image:
+    """Label the connected patches of a mask."""
+    return np.asarray(cv2.connectedComponents((mask != 0).astype(np.uint8))[1])
 
 
 def regions_of(pixels: Pixels) -> Regions:

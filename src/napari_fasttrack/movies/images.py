@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Bytes, Image
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.movies.tiff import TIFF_SUFFIXES, TiffStack
+from napari_fasttrack.movies.tiff import TIFF_SUFFIXES, open_series
 
 IMAGE_SUFFIXES = (
     *(".bmp", ".dib", ".jpeg", ".jpg", ".jpe", ".jp2", ".png"),
@@ -21,7 +21,7 @@ _PLAIN_PGM = re.compile(rb"P5\s+(\d{1,9})\s+(\d{1,9})\s+255\s")
 def read_image(path: Path) -> Image:
     """Read one picture at its own depth, as (Y, X) or as RGB(A)."""
     if path.suffix.lower() in TIFF_SUFFIXES:
-        stack = TiffStack(path)
+        stack, *_ = open_series(path, alone=True)
         if any(size > 1 for size in stack.leading):
             raise FastTrackError(f"{path} is a stack of images, where a single one is needed")
         return stack.picture((0,) * len(stack.leading))

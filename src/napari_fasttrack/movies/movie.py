@@ -9,7 +9,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from napari_fasttrack.arrays import Image
+from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.stack import Loader, Stack, check_frame_size
 
@@ -44,6 +44,15 @@ class Movie:
         if self._read is None:
             return self._project(index, ())
         return self._read(index)
+
+    def times(self) -> Floats | None:
+        """Return when the frames were taken, in seconds from the first, if the file says."""
+        role = self.roles[self.stack.labels.index("P")] if "P" in self.stack.labels else "0"
+        times = self.stack.times_at(int(role) if role.isdecimal() else 0)
+        is_time = (
+            len(self.roles) == 1 or self.stack.labels[self.time_axis : self.time_axis + 1] == "T"
+        )
+        return times if is_time and times is not None and len(times) == len(self) else None
 
     def viewed(self, *, axes: str, color: str) -> "Movie":
         """Return the same stack with another choice of axes or colour."""
@@ -128,13 +137,17 @@ def _roles(stack: Stack, axes: str) -> list[str]:
     long = [axis for axis, size in enumerate(sizes) if size > 1]
     if not long:
         raise FastTrackError(f"{name} is a single image; tracking needs at least two frames")
+    if not axes and stack.has_sure_labels and all(stack.labels[axis] != "T" for axis in long):
+        raise FastTrackError(
+            f"{name} has no axis of time, only {described_axes(stack)}; to track along another, "
+            f"{_how_to_choose(stack)}"
+        )
     roles = axes.split(",") if axes else ["t" if size > 1 else "0" for size in sizes]
     if roles.count("t") > 1 or len(roles) != len(sizes):
-        labels = stack.labels or "?" * len(sizes)
-        found = ", ".join(f"{a}={n}".removeprefix("?=") for a, n in zip(labels, sizes, strict=True))
+        position = f"choose a position, as in {name}#0, or " * ("P" in stack.labels)
         raise FastTrackError(
-            f"{name} has the axes ({found}) before y and x; say what to do with each, "
-            f"as in --axes {suggest_axes(stack)}"
+            f"{name} has the axes ({described_axes(stack)}) before y and x; "
+            f"{position}{_how_to_choose(stack)}"
         )
     for role, size in zip(roles, sizes, strict=True):
         if role.isdecimal() and int(role) >= size:
@@ -142,6 +155,20 @@ def _roles(stack: Stack, axes: str) -> list[str]:
         if role == "t" and size < 2:
             raise FastTrackError(f"the time axis of {name} has one frame; tracking needs two")
     return roles
+
+
+def _how_to_choose(stack: Stack) -> str:
+    axes = suggest_axes(stack)
+    return f'say what to do with each, as in --axes {axes} or Parameters(axes="{axes}")'
+
+
+def described_axes(stack: Stack) -> str:
+    """List the axes before y and x with their sizes, and the channels' names."""
+    names = f" [{', '.join(stack.channel_names)}]" if any(stack.channel_names) else ""
+    sizes = zip(stack.labels or "?" * len(stack.leading), stack.leading, strict=True)
+    return ", ".join(
+        f"{axis}={size}".removeprefix("?=") + names * (axis == "C") for axis, size in sizes
+    )
 
 
 def suggest_axes(stack: Stack) -> str:

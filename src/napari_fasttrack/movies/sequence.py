@@ -1,7 +1,7 @@
-"""Image sequences: which files of a folder make the movie, and in what order."""
+"""Image sequences: which files of a folder make the movie."""
 
+import glob
 import os
-import re
 from collections import defaultdict
 from fnmatch import fnmatch
 from pathlib import Path
@@ -10,11 +10,18 @@ import numpy as np
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.movies import tiff
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES, read_image
 from napari_fasttrack.movies.movie import to_grey
-from napari_fasttrack.movies.stack import Stack
-
-_NUMBER = re.compile(r"([0-9]+)")
+from napari_fasttrack.movies.names import (
+    AmbiguousNamesError,
+    counter_of,
+    counts_other_than_time,
+    form_of,
+    natural_key,
+    series_among,
+)
+from napari_fasttrack.movies.stack import Stack, calibration_of
 
 
 class SequenceStack(Stack):
@@ -22,19 +29,24 @@ class SequenceStack(Stack):
 
     Parameters
     ----------
-    path
-        A folder, any one image of the sequence, or a pattern such as ``folder/left_*.png``.
+    source
+        A folder, any one image of the sequence, a pattern such as ``folder/left_*.png``, or a list
+        of the images in their order.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.folder = path if path.is_dir() else path.parent
-        self.names = series_of(path)
-        first = read_image(self.folder / self.names[0])
+    def __init__(self, source: Path | list[Path]) -> None:
+        if isinstance(source, Path):
+            self.path, self.names = source, series_of(source)
+            self.folder = source if source.is_dir() else source.parent
+        else:
+            self.folder, self.names = source[0].parent, [str(one) for one in source]
+        first = read_image(file := self.folder / self.names[0])
         self.shape = (len(self.names), *first.shape)
         self.dtype = first.dtype
         self.rgb = first.ndim == 3
         self.labels = "T"
+        if file.suffix.lower() in tiff.TIFF_SUFFIXES:
+            self.calibration = calibration_of(tiff.steps_of(file), "T")
 
     def picture(self, index: tuple[int, ...]) -> Image:
         path = self.folder / self.names[index[0]]
@@ -64,12 +76,7 @@ def image_names(folder: Path) -> list[str]:
         and not entry.name.startswith(".")
         and entry.is_file()
     ]
-    return sorted(names, key=_natural_key)
-
-
-def _natural_key(name: str) -> tuple[list[str | int], str]:
-    parts = _NUMBER.split(name.lower())
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
+    return sorted(names, key=natural_key)
 
 
 def series_of(path: Path) -> list[str]:
@@ -77,18 +84,16 @@ def series_of(path: Path) -> list[str]:
     folder = path if path.is_dir() else path.parent
     names = image_names(folder)
     if not path.exists():
-        names = [name for name in names if fnmatch(name, path.name)]
-        if not names:
-            raise FastTrackError(f"no image matches {path}")
-        return names
+        return _matching(names, path)
     if not names:
         raise FastTrackError(f"{folder} holds no images ({', '.join(IMAGE_SUFFIXES)})")
 
     frames = [name for name in names if not name.lower().startswith("background.")]
-    families = defaultdict(list)
+    forms = defaultdict(list)
     for name in frames:
-        families[_NUMBER.sub("#", name.lower())].append(name)
-    series = [one for family in families.values() for one in _split_family(family) if len(one) > 1]
+        forms[form_of(name)].append(name)
+    families = [forms[form_of(path.name)]] if path.is_file() else forms.values()
+    series = [one for family in families for one in _series_in(family, folder) if len(one) > 1]
     if path.is_file():
         chosen = next((one for one in series if path.name in one), [path.name])
     elif len(series) > 1:
@@ -100,35 +105,50 @@ def series_of(path: Path) -> list[str]:
         chosen = series[0] if series else frames or names
         if others := sorted(set(frames) - set(chosen)):
             warn(f"{len(others)} of the images in {folder} are not in the sequence: {others[0]}")
+    if counts_other_than_time(chosen):
+        warn(
+            f"{chosen[0]} to {chosen[-1]} look like positions, planes or channels, but are taken "
+            "as times"
+        )
     _report_gaps(chosen, folder)
     return chosen
 
 
-def _counters(family: list[str]) -> list[list[int]]:
-    """List the numbers that change among names of one form, a list for each place in the name."""
-    numbers = [[int(number) for number in _NUMBER.findall(name)] for name in family]
-    return [list(place) for place in zip(*numbers, strict=False) if len(set(place)) > 1]
+def _matching(names: list[str], pattern: Path) -> list[str]:
+    """Brackets are meant literally, if any name has them so."""
+    literal = "*".join(map(glob.escape, pattern.name.split("*")))
+    chosen = [n for n in names if fnmatch(n, literal)] or [
+        n for n in names if fnmatch(n, pattern.name)
+    ]
+    if not chosen:
+        raise FastTrackError(f"no image matches {pattern}")
+    try:
+        series = series_among(chosen) if len({*map(form_of, chosen)}) == 1 else [chosen]
+    except AmbiguousNamesError:
+        return chosen
+    if len(series) > 1:
+        warn(
+            f"{pattern.name} matches {len(series)} series, such as {series[0][0]} and "
+            f"{series[1][0]}; they are taken as one"
+        )
+    return series[0] if len(series) == 1 else chosen
 
 
-def _split_family(family: list[str]) -> list[list[str]]:
-    """Separate pos1_t0, pos1_t1… from pos2_t0, pos2_t1…, but keep names with a clock together."""
-    counters = _counters(family)
-    if len(counters) < 2:
-        return [family]
-    time = max(reversed(counters), key=lambda place: len(set(place)))
-    groups = defaultdict(list)
-    for i in range(len(family)):
-        groups[tuple(place[i] for place in counters if place is not time)].append(i)
-    if len({time[rows[0]] for rows in groups.values()}) > 1:
-        return [family]
-    return [[family[i] for i in rows] for rows in groups.values()]
+def _series_in(family: list[str], folder: Path) -> list[list[str]]:
+    try:
+        return series_among(family)
+    except AmbiguousNamesError:
+        raise FastTrackError(
+            f"the names in {folder}, from {family[0]} to {family[-1]}, do not say which of their "
+            "numbers is time; give a pattern with * in its place. Its matches are taken in natural "
+            "order"
+        ) from None
 
 
 def _report_gaps(series: list[str], folder: Path) -> None:
-    counters = _counters(series)
-    if len(counters) != 1:
+    if (counter := counter_of(series)) is None:
         return
-    steps = np.diff(np.array(counters[0], dtype=float))
+    steps = np.diff(counter)
     usual = np.median(steps)
     # A clock in the name jitters, which is no gap; a frame counter is otherwise regular.
     odd = np.flatnonzero((steps > 1.5 * usual) | (steps == 0))

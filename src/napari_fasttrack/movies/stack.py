@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -13,6 +13,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.units import unit_name
 
 _MOST_PIXELS = 2**28
 
@@ -34,10 +35,29 @@ class Calibration:
 
 def check_frame_size(height: int, width: int, what: object) -> None:
     """Refuse a frame that would exhaust memory, before it is read."""
-    if height * width > _MOST_PIXELS:
+    if int(height) * int(width) > _MOST_PIXELS:
         raise FastTrackError(
             f"{what} is {width:,} by {height:,} pixels; the limit is {_MOST_PIXELS:,} a frame"
         )
+
+
+Steps = Mapping[str, tuple[float, str]]
+"""The step and its unit along any of the axes T, Z, Y and X."""
+
+
+def calibration_of(steps: Steps, labels: str) -> Calibration | None:
+    """Line up the steps that make sense with some leading axes, and y and x."""
+    steps = {axis: step for axis, step in steps.items() if 0 < abs(step[0]) < math.inf}
+    along = [steps.get(axis, (1, "pixel")) for axis in labels + "YX"]
+    scale, units = zip(*along, strict=True)
+    known = Calibration(tuple(abs(float(step)) for step in scale), tuple(map(unit_name, units)))
+    return known if steps else None
+
+
+def from_first(times: Iterable[float]) -> Floats | None:
+    """Count seconds from the first; None unless there are several, and they increase."""
+    seconds = np.fromiter(times, float)
+    return seconds - seconds[0] if len(seconds) > 1 and (np.diff(seconds) > 0).all() else None
 
 
 class Stack(ABC):
@@ -48,11 +68,15 @@ class Stack(ABC):
     shape
         The leading axes, then y and x, then colour (RGB or RGBA) if `rgb`.
     labels
-        A letter for each leading axis (T, Z, C), where the file names them.
+        A letter for each leading axis where the file names them: T, Z, C, P for positions, or "?".
+    has_sure_labels
+        Whether an axis that is not labelled T is certainly not time. ImageJ calls time Z or C.
+    name, channel_names
+        What the file calls this series, and its channels.
     path
         What opens the same stack again.
     times
-        A video's timestamps, in seconds.
+        When the frames along T were taken, in seconds from the first.
     problems
         What is amiss with the file, without keeping it from being tracked.
     """
@@ -61,6 +85,13 @@ class Stack(ABC):
     dtype: np.dtype[Any]
     rgb: bool
     labels: str = ""
+    has_sure_labels = False
+    name: str = ""
+    channel_names: tuple[str, ...] = ()
+    jitter = 0.0
+    """By how many seconds the file's `times` may be off through rounding."""
+    own_position: int | None = None
+    """Along P, the only one that is in the very file that was opened."""
     path: Path | None = None
     calibration: Calibration | None = None
     times: Floats | None = None
@@ -73,6 +104,10 @@ class Stack(ABC):
     def loaders(self, frames: Sequence[int], *, grey: bool) -> Iterator[Loader]:
         """Go through a stack with one leading axis in order. If `grey`, colour may be left out."""
         return (partial(self.picture, (index,)) for index in frames)
+
+    def times_at(self, position: int) -> Floats | None:
+        """Return `times` for one of the positions along P."""
+        return self.times
 
     @property
     def leading(self) -> tuple[int, ...]:
@@ -124,6 +159,9 @@ class ArrayStack(Stack):
         if self.ndim < 2 or 0 in self.shape:
             raise FastTrackError(f"a movie needs the axes (T, Y, X), not the shape {self.shape}")
         self.rgb = self.ndim > 2 and self.shape[-1] in (3, 4) if rgb is None else rgb
+        self._has_one_colour = rgb is None and self.ndim > 3 and self.shape[-1] == 1
+        self.shape = self.shape[:-1] if self._has_one_colour else self.shape
 
     def picture(self, index: tuple[int, ...]) -> Image:
-        return np.asarray(self._array[index])
+        picture = np.asarray(self._array[index])
+        return picture[..., 0] if self._has_one_colour else picture

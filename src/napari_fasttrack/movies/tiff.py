@@ -1,43 +1,91 @@
-"""TIFF stacks: plain, ImageJ, OME and BigTIFF."""
+"""TIFF stacks: plain, ImageJ, OME, Micro-Manager, MetaMorph and BigTIFF, in one file or several."""
 
 import math
-import re
+import struct
 import threading
 import weakref
-from html import unescape
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
-from napari_fasttrack.arrays import Image
-from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.movies.stack import Calibration, Stack, check_frame_size
-from napari_fasttrack.units import unit_name
+from napari_fasttrack.arrays import Floats, Image
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.movies import tiff_metadata
+from napari_fasttrack.movies.stack import (
+    LostFrameError,
+    Stack,
+    Steps,
+    calibration_of,
+    check_frame_size,
+)
 
 TIFF_SUFFIXES = (".tif", ".tiff")
+_LABELS = {"T": "T", "Z": "Z", "C": "C", "R": "P", "P": "P"}
+"""By tifffile's letters, of which R and P are both positions of the stage."""
+
+
+class _File:
+    """Is closed once none of its series is in use."""
+
+    def __init__(self, path: Path, *, alone: bool) -> None:
+        flags: Any = {"is_ome": False, "is_mmstack": False} if alone else {}
+        self.tiff, self.lock = tifffile.TiffFile(path, **flags), threading.RLock()
+        weakref.finalize(self, self.tiff.close)
+
+
+def open_series(path: Path, *, alone: bool = False) -> list[Stack]:
+    """Open a file's series. Unless it is read `alone`, those may go on in other files."""
+    try:
+        file = _File(path, alone=alone)
+        every, about = file.tiff.series, tiff_metadata.describe(file.tiff)
+        page = every[0].keyframe
+        is_plain = not file.tiff.is_ome and all(one.size == page.size for one in every)
+        if (
+            len(every) > 1
+            and is_plain
+            and len({(one.keyframe.shape, one.dtype) for one in every}) == 1
+        ):
+            return [TiffStack(path, file, every, about)]  # It was appended to frame by frame.
+        own = [[one] for one in about] if len(about) == len(every) else [about] * len(every)
+        found = [*zip(every, own, strict=True)]
+        # Each file of a set describes all of its positions, but stands for its own.
+        here = [pair for pair in found if _has_pages_in(pair[0], file.tiff)]
+        return [TiffStack(path, file, [series], one) for series, one in here or found]
+    except (FastTrackError, OSError):
+        raise
+    except Exception as error:  # tifffile passes on whatever a damaged header leads to.
+        raise FastTrackError(f"{path} is not a readable TIFF file ({error})") from error
+
+
+def steps_of(path: Path) -> Steps:
+    """Read the calibration of one readable image."""
+    with tifffile.TiffFile(path) as file:
+        return tiff_metadata.describe(file)[0].steps
+
+
+def _has_pages_in(series: Any, file: tifffile.TiffFile) -> bool:
+    pages = series if series.is_multifile else [series.keyframe]
+    return any(page is not None and page.parent is file for page in pages)
 
 
 class TiffStack(Stack):
-    """The pages of one TIFF file."""
+    """One series of pages, or several of one page each."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._lock = threading.RLock()
-        try:
-            self._file = tifffile.TiffFile(path)
-            weakref.finalize(self, self._file.close)
-            self._describe()
-        except (FastTrackError, OSError):
-            raise
-        except Exception as error:  # tifffile passes on whatever a damaged header leads to.
-            raise FastTrackError(f"{path} is not a readable TIFF file ({error})") from error
+    def __init__(
+        self, path: Path, file: _File, series: list[Any], about: list[tiff_metadata.About]
+    ) -> None:
+        self.path, self._owner, self._file, self._lock = path, file, file.tiff, file.lock
+        self._about = about
+        self._describe(series)
 
     def picture(self, index: tuple[int, ...]) -> Image:
-        number = int(np.ravel_multi_index(index, self.leading)) if index else 0
+        number = int(np.ravel_multi_index(index, self._planned)) if index else 0
         try:
             data = self._read_page(number // self._planes).reshape(self._page_shape)
+        except LostFrameError:
+            raise
         except Exception as error:  # Each codec has an error type of its own.
             raise FastTrackError(f"cannot read image {number} of {self.path} ({error})") from error
         if self._alpha:
@@ -53,23 +101,34 @@ class TiffStack(Stack):
                 self._file.filehandle.seek(self._offset + number * count * self._stored.itemsize)
                 return self._file.filehandle.read_array(self._stored, count)
         with self._lock:
-            page = self._pages[number]
-        data: Image = page.asarray(lock=self._lock, maxworkers=1)
-        return data
+            if (page := self._pages[number]) is None:
+                raise LostFrameError(f"image {number} of {self.path} was never recorded")
+            if page.parent is not self._file:  # tifffile keeps the other files of a set closed.
+                page.parent.filehandle.open()
+                try:
+                    return np.asarray(page.asarray(maxworkers=1))
+                finally:
+                    page.parent.filehandle.close()
+        return np.asarray(page.asarray(lock=self._lock, maxworkers=1))
 
-    def _describe(self) -> None:
-        every = self._file.series
+    def _describe(self, every: list[Any]) -> None:
         series, page = every[0], every[0].keyframe
-        shape, axes = series.shape, series.axes
+        shape, axes, self.name = series.shape, series.axes, series.name or ""
         self._pages: Any = series
+        homes = (
+            {one.parent for one in series if one is not None}
+            if series.is_multifile
+            else {page.parent}
+        )
+        self.files = {one.filename for one in homes}
+        """The names of those that hold its pages."""
         # Contiguous data is read by offset, since large ImageJ files list only their first page.
-        self._offset = series.dataoffset
-        if len(every) > 1 and all(other.shape == page.shape for other in every):
-            # A file that was appended to frame by frame has a series for each.
-            shape, axes = (len(every), *shape), "I" + axes
+        self._offset = series.dataoffset if homes == {self._file} else None
+        if len(every) > 1:
+            shape, axes = (len(every), *page.shape), "I" + page.axes
             self._pages, self._offset = [other[0] for other in every], None
-        elif len(every) > 1:
-            warn(f"{self.path} holds {len(every)} series of images; only the first is read")
+        if series.kind in ("generic", "uniform") or len(every) > 1:
+            self._check_end()
         stated = (self._file.imagej_metadata or {}).get("images", 0)
         if stated * page.size > math.prod(shape) * page.samplesperpixel:
             raise FastTrackError(f"{self.path} is cut off: it should hold {stated} images")
@@ -93,11 +152,10 @@ class TiffStack(Stack):
         self._page_shape = page.shape if self._planar or self._alpha else (self._planes, *picture)
         leading = [(a, n) for a, n in zip(axes, shape, strict=True) if a not in "YX"]
         leading = [(a, n) for a, n in leading if not (a == "S" and (self.rgb or self._alpha))]
-        self.labels = "".join(a if a in "TZC" else "?" for a, _ in leading)
-        self.shape = (*(n for _, n in leading), *picture)
-        self.calibration = self._calibration(
-            self._ome_steps() if self._file.is_ome else self._imagej_steps(page)
-        )
+        self.labels = "".join(_LABELS.get(a, "?") for a, _ in leading)
+        self._planned = tuple(n for _, n in leading)
+        self.shape = (*self._recorded(), *picture)
+        self._calibrate()
 
         # ImageJ's palettes only tint the display: the stored values are the measurements.
         self._palette: Image | None = None
@@ -106,38 +164,56 @@ class TiffStack(Stack):
             self._palette = (page.colormap.T >> 8).astype(np.uint8)
             self.shape, self.dtype, self.rgb = (*self.shape, 3), np.dtype(np.uint8), True
 
-    def _ome_steps(self) -> dict[str, tuple[float, str]]:
-        pixels = re.search(r"<(?:\w+:)?Pixels\s([^>]*)>", self._file.ome_metadata or "")
-        found = dict(re.findall(r"""(\w+)\s*=\s*["']([^"']*)""", pixels[1] if pixels else ""))
-        names = {"T": "TimeIncrement"} | {axis: f"PhysicalSize{axis}" for axis in "XYZ"}
-        return {
-            axis: (
-                float(found[name]),
-                unescape(found.get(f"{name}Unit", "s" if axis == "T" else "µm")),
+    def _check_end(self) -> None:
+        """The last page of a whole file leads to no further one."""
+        form, handle = self._file.tiff, self._file.filehandle
+        handle.seek(self._file.pages.next_page_offset or 0)
+        data = handle.read(form.offsetsize)
+        if len(data) < form.offsetsize or struct.unpack(form.offsetformat, data)[0]:
+            assert self.path is not None
+            count = len(self._file.pages)
+            self.problems = (
+                f"{self.path.name} is cut off after {count:,} images, which were tracked",
             )
-            for axis, name in names.items()
-            if float(found.get(name, 0)) > 0
-        }
 
-    def _imagej_steps(self, page: tifffile.TiffPage) -> dict[str, tuple[float, str]]:
-        metadata = self._file.imagej_metadata or {}
-        steps = {}
-        if (unit := metadata.get("unit", "pixel")) not in ("pixel", "pixels") and all(
-            page.resolution
+    def _recorded(self) -> tuple[int, ...]:
+        """Leave out the times that an acquisition did not reach, and see which position is here."""
+        sizes = list(self._planned)
+        if self._offset is not None or self._planes > 1 or len(self._pages) != math.prod(sizes):
+            return self._planned
+        if not (self._file.is_ome or self._file.is_micromanager):
+            return self._planned
+        homes = np.array(
+            [-1 if page is None else page.parent is self._file for page in self._pages]
+        ).reshape(sizes)
+        if (
+            "P" in self.labels
+            and len(own := np.unique(np.nonzero(homes == 1)[self.labels.index("P")])) == 1
         ):
-            steps["X"], steps["Y"] = ((1 / dots, unit) for dots in page.resolution)
-            steps["Z"] = (metadata.get("spacing") or 1, unit)
-        if interval := metadata.get("finterval"):
-            steps["T"] = (interval, metadata.get("tunit", "s"))
-        return steps
+            self.own_position = int(own[0])
+        if "T" in self.labels and (homes < 0).any():
+            time = self.labels.index("T")
+            planned, sizes[time] = sizes[time], int(np.nonzero(homes >= 0)[time].max(initial=0)) + 1
+            if sizes[time] < planned:
+                assert self.path is not None
+                self.problems = (
+                    f"{self.path.name} has {sizes[time]:,} of its {planned:,} planned frames: it "
+                    "was stopped early, or files of it are missing",
+                )
+        return tuple(sizes)
 
-    def _calibration(self, steps: dict[str, tuple[float, str]]) -> Calibration | None:
-        if not steps:
-            return None
+    def _calibrate(self) -> None:
         # ImageJ calls a plain stack's axis Z, though in a movie it is time.
         labels = "T" if len(self.labels) == 1 else self.labels
-        along = [steps.get(axis, (1, "pixel")) for axis in labels + "YX"]
-        return Calibration(
-            tuple(abs(float(step)) for step, _ in along),
-            tuple(unit_name(str(unit)) for _, unit in along),
+        steps, _, names = self._about[0]
+        self._length = self.shape[labels.index("T")] if "T" in labels else 0
+        self.times, self.channel_names = self.times_at(0), names if any(names) else ()
+        if self.times is not None:
+            steps = steps | {"T": (float(np.median(np.diff(self.times))), "s")}
+        self.calibration = calibration_of(steps, labels)
+
+    def times_at(self, position: int) -> Floats | None:
+        times = self._about[min(position, len(self._about) - 1)].times
+        return (
+            times[: self._length] if times is not None and 1 < self._length <= len(times) else None
         )

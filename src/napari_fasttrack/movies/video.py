@@ -19,17 +19,23 @@ from napari_fasttrack.movies.movie import to_grey
 from napari_fasttrack.movies.stack import Loader, LostFrameError, Stack
 from napari_fasttrack.movies.video_index import VideoIndex, build_index, decode, open_video, packets
 
-VIDEO_SUFFIXES = (
-    *(".avi", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".mpg", ".mpeg"),
-    *(".mts", ".m2ts", ".wmv", ".flv", ".ogv", ".h264", ".mjpeg"),
-)
-
 _SEEK_COST = 16
 """Roughly how many frames can be decoded in the time that it takes to reopen and seek."""
 
 
+_ROUNDING = 0.0015
+"""Seconds. Containers round their timestamps to a millisecond."""
+
+
+def open_series(path: Path) -> list[Stack]:
+    """Open a file's main video."""
+    return [VideoStack(path)]
+
+
 class VideoStack(Stack):
     """The frames of a video, upright, grey or RGB as stored, in 8 or 16 bits."""
+
+    jitter = _ROUNDING
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -44,12 +50,13 @@ class VideoStack(Stack):
         if first is None:
             raise FastTrackError(f"no frame of {path} can be decoded")
         self._size = first.width, first.height
-        self._turns = round(first.rotation / 90) % 4
+        self._display = _display_matrix(first)
+        self._palette = first.to_ndarray()[1] if first.format.has_palette else None
         self._bits = max(component.bits for component in first.format.components)
         self.rgb = len(first.format.components) > 2 or first.format.has_palette
         sample = self._convert(0, first)
         self.shape, self.dtype = (count, *sample.shape), sample.dtype
-        self.times, self.problems = self._index.times, tuple(_problems(self._index, path))
+        self.times, self.problems = self._index.times, tuple(_problems(self._index, first, path))
 
     def picture(self, index: tuple[int, ...]) -> Image:
         with self._lock:
@@ -75,9 +82,16 @@ class VideoStack(Stack):
         if (decoded.width, decoded.height) != self._size:
             raise FastTrackError(f"the frames of {self.path} change size at frame {index}")
         picture = (convert or self._pixels)(decoded)
-        return np.rot90(picture, self._turns) if self._turns else picture
+        (across, down), (back, up) = self._display
+        if abs(down) > abs(across):
+            picture, across, up = picture.swapaxes(0, 1), back, down
+        return picture[:: -1 if up < 0 else 1, :: -1 if across < 0 else 1]
 
     def _pixels(self, decoded: av.VideoFrame) -> Image:
+        if self._palette is not None and decoded.format.has_palette:
+            indices, palette = decoded.to_ndarray()
+            # AVI gives the palette only with its first frame, so the decoder lacks it after a seek.
+            return np.asarray((palette if palette[:, 1:].any() else self._palette)[indices, 1:])
         if not hasattr(self._converters, "own"):  # Costly to set up, and not thread-safe.
             self._converters.own = VideoReformatter()
         deep = self._bits > 8
@@ -87,7 +101,25 @@ class VideoStack(Stack):
         return picture >> (16 - self._bits) if 8 < self._bits < 16 else picture
 
 
-def _problems(index: VideoIndex, path: Path) -> Iterator[str]:
+def _display_matrix(frame: av.VideoFrame) -> Image:
+    """Return how the frames are to be turned or mirrored: (x, y) is shown at (x, y) @ this."""
+    stated = frame.side_data.get("DISPLAYMATRIX")
+    return (
+        np.eye(2)
+        if stated is None
+        else np.frombuffer(bytes(stated), np.int32).reshape(3, 3)[:2, :2].astype(float)
+    )
+
+
+def _problems(index: VideoIndex, first: av.VideoFrame, path: Path) -> Iterator[str]:
+    if index.aspect != 1:
+        yield (
+            f"{path.name} is meant to be shown with pixels {index.aspect:.3g} times as wide as "
+            "high; "
+            "it is tracked as stored, so multiply x by that"
+        )
+    if first.interlaced_frame:
+        yield f"{path.name} is interlaced: the two fields of each frame are tracked as one picture"
     if (missing := index.stated - len(index.frame_of_packet)) > 0:
         yield (
             f"{path.name} has {missing} frames fewer than its header says, so it may be cut off; "
@@ -95,11 +127,10 @@ def _problems(index: VideoIndex, path: Path) -> Iterator[str]:
         )
     if index.times is not None and len(steps := np.diff(index.times)):
         usual = np.median(steps)
-        # Containers round their timestamps to a millisecond.
-        if (odd := np.flatnonzero(abs(steps - usual) > max(usual / 4, 0.0015))).size:
+        if (odd := np.flatnonzero(abs(steps - usual) > max(usual / 4, _ROUNDING))).size:
             yield (
                 f"the frames of {path.name} are unevenly timed from frame {odd[0] + 1}; "
-                "for speeds, use the timestamps in the exported CSV"
+                "speeds use the real times"
             )
 
 

@@ -6,6 +6,7 @@ Headers misstate the frame count and frame rates vary, so frames are numbered fr
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import av
@@ -16,6 +17,9 @@ from av.video.stream import VideoStream
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.stack import check_frame_size
+
+_PROBED = 30
+"""Packets within which a first frame is looked for."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class VideoIndex:
     stated: int
     """How many packets the header promises; 0 if it does not say."""
     count: int
+    aspect: float
+    """A pixel's width over its height."""
 
     def __len__(self) -> int:
         return self.count
@@ -104,6 +110,10 @@ def build_index(path: Path) -> VideoIndex:
         tick, stated = float(stream.time_base or 0), stream.frames
         duration = stream.metadata.get("DURATION", "")
         reorders = stream.codec_context.has_b_frames
+        aspect = float(stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio or 1)
+        # An MP4 that was trimmed without loss keeps its count of frames, but has a shorter
+        # duration.
+        shown_for = (stream.duration or 0) * tick if "mp4" in container.format.name else 0
         listed = [
             (p.pts, p.dts, p.pos, p.is_keyframe, p.is_discard) for p in packets(container, stream)
         ]
@@ -113,7 +123,8 @@ def build_index(path: Path) -> VideoIndex:
 
     timed = None not in shown_at and len(set(shown_at)) == len(listed)
     order = np.argsort(shown_at) if timed else np.arange(len(listed))
-    if reorders and (np.diff(order) > 0).all():  # AVI and bare streams store no display times.
+    # AVI and bare streams store no display times, and two packets may be the fields of one frame.
+    if (reorders and (np.diff(order) > 0).all()) or _is_interlaced(path):
         container, stream = open_video(path)
         with container:
             decoded = decode(stream, enumerate(packets(container, stream)))
@@ -127,6 +138,9 @@ def build_index(path: Path) -> VideoIndex:
     stamps = np.sort(np.array(shown_at)[order].astype(float)) if timed and tick else None
     if not stated and stamps is not None:
         stated = len(listed) + _frames_after(stamps * tick, duration)
+    if shown_for and stamps is not None and len(stamps) > 1:
+        span, step = np.ptp(stamps) * tick, np.diff(stamps).max() * tick
+        stated = len(listed) if span + 1.5 * step >= shown_for else stated
     keys = order[np.array(is_key)[order]]
     packet_at = {position: number for number, position in enumerate(positions)}
     return VideoIndex(
@@ -138,7 +152,15 @@ def build_index(path: Path) -> VideoIndex:
         times=None if stamps is None else (stamps - stamps[0]) * tick,
         stated=stated,
         count=order.size,
+        aspect=aspect,
     )
+
+
+def _is_interlaced(path: Path) -> bool:
+    container, stream = open_video(path, threaded=False)
+    with container:
+        first = next(decode(stream, enumerate(islice(packets(container, stream), _PROBED))), None)
+        return first is not None and first[1].interlaced_frame
 
 
 def _frames_after(times: Floats, duration: str) -> int:

@@ -1,10 +1,18 @@
-"""Zarr arrays, and the finest level of an OME-Zarr image."""
+"""Zarr arrays, and the finest level of OME-Zarr images."""
 
+import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.movies.stack import ArrayStack, Calibration, Stack
+from napari_fasttrack.movies.planes import axis_letters, named_array
+from napari_fasttrack.movies.stack import ArrayStack, Stack
+
+_DEEPEST = 3
+"""Groups within groups that are searched for images: a plate has rows, wells and fields."""
+_LARGEST_CHUNK = 2**31
+_KINDS = {"time": "t", "channel": "c"}
 
 
 def is_zarr(path: Path) -> bool:
@@ -12,38 +20,69 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def open_zarr(path: Path) -> Stack:
-    """Open a folder lazily."""
+def open_series(path: Path) -> list[Stack]:
+    """Open an array or an image lazily, or all those in a group, such as a plate."""
     import zarr
 
     try:
-        node: Any = zarr.open(path, mode="r")
-        stack = ArrayStack(node) if isinstance(node, zarr.Array) else _from_group(node, path)
+        stacks = list(_images(zarr.open(path, mode="r"), path, _DEEPEST))
     except FastTrackError:
         raise
     except Exception as error:  # The metadata can be wrong in any way.
         raise FastTrackError(f"{path} is not a readable Zarr image ({error!r})") from error
-    stack.path = path
-    return stack
+    if not stacks:
+        raise FastTrackError(f"{path} holds no images")
+    return stacks
 
 
-def _from_group(group: Any, path: Path) -> Stack:
-    if not (scales := group.attrs.get("ome", group.attrs).get("multiscales")):
-        if len(names := sorted(group.keys())) == 1:
-            return open_zarr(path / names[0])
-        listed = ", ".join(names[:5]) or "nothing"
-        raise FastTrackError(f"{path} holds {listed}; give the folder of one array in it")
-    finest, axes = scales[0]["datasets"][0], scales[0].get("axes", [])
-    stack = ArrayStack(group[finest["path"]], rgb=False)
-    if len(axes) == stack.ndim and all(isinstance(axis, dict) for axis in axes):
-        kinds = {"time": "T", "channel": "C", "space": "Z"}
-        stack.labels = "".join(kinds.get(axis.get("type"), "?") for axis in axes[:-2])
-        steps = [1.0] * stack.ndim
-        for owner in (finest, scales[0]):
-            for change in owner.get("coordinateTransformations", []):
-                steps = [
-                    a * b for a, b in zip(steps, change.get("scale", [1] * len(steps)), strict=True)
-                ]
-        units = tuple(axis.get("unit", "pixel") for axis in axes)
-        stack.calibration = Calibration(tuple(steps), units)
-    return stack
+def _images(node: Any, path: Path, depth: int) -> Iterator[Stack]:
+    about = node.attrs.get("ome", node.attrs)
+    if scales := about.get("multiscales"):
+        stack = _ome_image(node, scales[0], path)
+        channels = about.get("omero", {}).get("channels", [])
+        stack.channel_names = tuple(str(one.get("label", "")) for one in channels)
+    elif hasattr(node, "shape"):
+        names = getattr(node.metadata, "dimension_names", None) or about.get("_ARRAY_DIMENSIONS")
+        letters = axis_letters(names or ())
+        stack = named_array(path, node, letters, {}) if letters else ArrayStack(node)
+        _check_chunks(node, path)
+    else:
+        for _, member in sorted(
+            node.members() if depth else (), key=lambda one: (len(one[0]), one[0])
+        ):
+            if getattr(member, "ndim", 2) >= 2:  # The others are coordinates.
+                yield from _images(member, path, depth - 1)
+        return
+    stack.path, stack.name = path, node.path
+    yield stack
+
+
+def _ome_image(group: Any, scales: Any, path: Path) -> Stack:
+    finest = scales["datasets"][0]
+    array = group[finest["path"]]
+    _check_chunks(array, path)
+    # The first versions have all five axes and do not say so. The next has only their names.
+    axes = scales.get("axes") or ("tczyx" if array.ndim == 5 else "")
+    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in axes]
+    names = [_KINDS.get(axis.get("type"), axis.get("name")) for axis in axes]
+    letters = axis_letters(names) or axis_letters([*names[:-2], "y", "x"])
+    if len(axes) != array.ndim or letters is None:
+        return ArrayStack(array, rgb=False)
+    steps = [1.0] * array.ndim
+    for owner in (finest, scales):
+        for change in owner.get("coordinateTransformations", []):
+            steps = [
+                a * b for a, b in zip(steps, change.get("scale", [1] * len(steps)), strict=True)
+            ]
+    units = (axis.get("unit", "pixel") for axis in axes)
+    return named_array(
+        path, array, letters, dict(zip(letters, zip(steps, units, strict=True), strict=True))
+    )
+
+
+def _check_chunks(array: Any, path: Path) -> None:
+    """A chunk is decoded whole, however little of it is wanted."""
+    if (size := math.prod(array.chunks) * array.dtype.itemsize) > _LARGEST_CHUNK:
+        raise FastTrackError(
+            f"{path} has chunks of {size:,} bytes; the limit is {_LARGEST_CHUNK:,}"
+        )

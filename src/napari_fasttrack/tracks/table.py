@@ -42,6 +42,7 @@ OUTLINE, NO_OUTLINE = "outline_key", 0
 PIXEL_AREA, PHYSICAL_AREA = "area", "area_um2"
 CIRCULARITY, SOLIDITY = "circularity", "solidity"
 """The columns that describe a stored outline."""
+_MEASURED = (INTENSITY, CONFIDENCE, SHARED, PIXEL_AREA, CIRCULARITY, SOLIDITY)
 EDITED, UNEDITED = "edited", "no"
 """The column that says how a row was made by hand, and its value in all other rows."""
 
@@ -130,7 +131,13 @@ def checked_table(columns: Mapping[str, Any]) -> Table:
     for name in (name for name in columns if name not in table):
         extra = np.asarray(columns[name])
         is_number = extra.dtype.kind in "biuf" and name != EDITED
-        table[name] = extra if is_number else _as_text(extra, name)
+        # Words under the name of one of our measurements must not be taken for that.
+        is_misnamed = name.lower() in ("_rowid_", *map(str.lower, (FRAME, X, Y))) or (
+            not is_number and len(extra) and name in _MEASURED
+        )
+        table[f"source_{name}" if is_misnamed else name] = (
+            extra if is_number else _as_text(extra, name)
+        )
     if OUTLINE in table:
         table[OUTLINE] = outline_keys(table[OUTLINE])
     return table

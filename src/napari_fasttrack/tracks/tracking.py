@@ -11,7 +11,7 @@ from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.editing.edit import History, Place
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.outlines import Outlines
-from napari_fasttrack.tracks.table import Table, frame_order, take
+from napari_fasttrack.tracks.table import Table, X, Y, frame_order, take
 from napari_fasttrack.units import Units
 
 
@@ -60,6 +60,14 @@ class Tracking:
     def with_units(self, units: Units) -> "Tracking":
         """Put in another calibration, and the areas that follow from it."""
         return replace(self, units=units, table=calibrated(self.table, units))
+
+    def with_pixel_size(self, size: float | None) -> "Tracking":
+        """Put in a pixel's size in µm. Positions that came in a physical unit become pixels."""
+        units, table = self.units.overridden(size, None), self.table
+        if size and self.units.are_physical and self.units.pixel:
+            width, height = self.units.pixel
+            table = table | {X: table[X] * (width / size), Y: table[Y] * (height / size)}
+        return replace(self, table=table).with_units(units)
 
     def with_table(self, table: Table) -> "Tracking":
         """Put in another table, in order, and keep the parents that it allows."""

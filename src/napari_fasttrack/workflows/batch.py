@@ -1,24 +1,33 @@
 """Track many movies, each into its own result folder."""
 
 import hashlib
-import os
+import re
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
+from napari_fasttrack.detection.background.projection import sample_frames
 from napari_fasttrack.detection.choosing import overridden
-from napari_fasttrack.errors import FastTrackError, describe
-from napari_fasttrack.formats.fasttrack.result_folder import default_folder, write_result
+from napari_fasttrack.errors import FastTrackError, FastTrackWarning, describe
+from napari_fasttrack.formats.fasttrack.result_folder import default_folder, folder_of, write_result
 from napari_fasttrack.formats.fasttrack.tracking_db import read_state
 from napari_fasttrack.formats.jobs import Job
 from napari_fasttrack.formats.staging import check_destination, is_result_folder
-from napari_fasttrack.movies.opening import is_sequence, open_for_tracking
+from napari_fasttrack.movies.opening import (
+    file_and_number,
+    is_sequence,
+    movies_in,
+    open_for_tracking,
+)
+from napari_fasttrack.movies.registry import VIDEO, kind_of
 from napari_fasttrack.movies.sequence import series_of
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, given, pinned
@@ -33,6 +42,9 @@ from napari_fasttrack.workflows.workers import workers
 TRACKED, EARLIER, CORRECTED, FAILED = "tracked", "tracked earlier", "kept, corrected", "failed"
 _AT_ONCE = 3
 """Movies on one computer. Each uses all cores to detect; the others fill in while it links."""
+_STAMP, _SAMPLES, _BLOCK = 16, 16, 2**16
+"""The digits in each half of a stamp; the files, and the blocks of each, that are sampled; their
+bytes."""
 
 
 @dataclass(frozen=True)
@@ -53,27 +65,18 @@ Listener = Callable[[int, Outcome | tuple[str, int, int] | None], None]
 
 def planned(jobs: Sequence[Job], output: Path | None) -> list[Job]:
     """Drop repeats, and give each job a result folder of its own."""
-    jobs = distinct(jobs)
+    jobs = [one for job in distinct(jobs) for one in _each_series(job)]
     if not jobs:
         raise FastTrackError("there are no movies to track")
-    if output is None:
-        folders = [_beside(job.movie) for job in jobs]
-    else:
-        movies = [job.movie for job in jobs]
-        top = Path(os.path.commonpath([movie.parent for movie in movies]))
-        folders = [
-            output.absolute() / "_".join(m.relative_to(top).with_suffix("").parts) for m in movies
-        ]
-    counts = Counter(folders)
-    folders = [
-        job.output
-        or (
-            folder.with_name(f"{folder.name}_{job.movie.name.replace('.', '_')}")
-            if counts[folder] > 1
-            else folder
-        )
-        for job, folder in zip(jobs, folders, strict=True)
-    ]
+    movies = [job.movie for job in jobs]
+    folders = [*map(_beside, movies)] if output is None else _within(output.absolute(), movies)
+    # Windows and macOS take names that differ in case for the same.
+    counts = Counter(str(folder).lower() for folder in folders)
+    for i, (job, folder) in enumerate(zip(jobs, folders, strict=True)):
+        if counts[str(folder).lower()] > 1:
+            folder = folder.with_name(f"{folder.name}_{job.movie.name.replace('.', '_')}")
+        qualified = folder.with_name(f"{job.movie.parent.name}_{folder.name}")
+        folders[i] = job.output or folder_of(Path(job.movie), folder, qualified)
     if len(set(folders)) < len(folders):
         raise FastTrackError(f"two jobs would write to {Counter(folders).most_common(1)[0][0]}")
     return [replace(job, output=folder) for job, folder in zip(jobs, folders, strict=True)]
@@ -124,22 +127,29 @@ def _run_job(
     assert job.output is not None
     started, folder, stamp = time.monotonic(), job.output, _stamp(job)
     progress("Starting", 0, 1)
-    if (kept := _kept(folder, None if again else stamp, replace_corrected)) is not None:
+    if (kept := _kept(job, None if again else stamp, replace_corrected)) is not None:
         return kept
     stored = Parameters.load(job.cfg) if job.cfg else _earlier_parameters(folder)
     parameters = overridden(stored, job.changes)
     movie = open_for_tracking(job.movie, parameters)
     check_destination(folder, movie.stack.path)
     tracking = track_movie(movie, set_up(movie, parameters, progress=progress), progress=progress)
-    if (kept := _kept(folder, None, replace_corrected)) is not None:  # Corrected meanwhile.
+    if (kept := _kept(job, None, replace_corrected)) is not None:  # Corrected meanwhile.
         return kept
-    write_result(replace(tracking, job=stamp), folder)
+    written = write_result(replace(tracking, job=stamp), folder)
     ids, seconds = tracking.table[ID], round(time.monotonic() - started, 1)
-    message = "; ".join(tracking.problems)
+    remarks = [f"the earlier result is in {written.archived.name}"] if written.archived else []
+    if written.folder != folder.resolve():
+        remarks = [
+            f"the earlier result could not be moved, so this one is in {written.folder.name}"
+        ]
+    message = "; ".join([*tracking.problems, *remarks])
     return Outcome(TRACKED, len(np.unique(ids)), len(ids), seconds, message, tracking.verdict)
 
 
-def _kept(folder: Path, stamp: str | None, replace_corrected: bool) -> Outcome | None:
+def _kept(job: Job, stamp: str | None, replace_corrected: bool) -> Outcome | None:
+    assert job.output is not None
+    folder, is_one_file = job.output, job.movie.is_file()
     if not (folder / "tracking.db").is_file():
         return None
     state = read_state(folder / "tracking.db")
@@ -147,7 +157,14 @@ def _kept(folder: Path, stamp: str | None, replace_corrected: bool) -> Outcome |
         return Outcome(
             CORRECTED, state.tracks, state.rows, message="it is replaced only if you ask"
         )
-    if state.corrected or state.job != stamp:
+    # The first format's stamps have no fingerprint, so they hold only for a movie of a known size.
+    is_older = (
+        stamp is not None
+        and state.job == stamp[:_STAMP]
+        and is_one_file
+        and not is_sequence(job.movie)
+    )
+    if state.corrected or (state.job != stamp and not is_older):
         return None
     return Outcome(
         EARLIER, state.tracks, state.rows, message="; ".join(state.problems), verdict=state.verdict
@@ -171,7 +188,31 @@ def _stamp(job: Job) -> str:
     files = job.cfg, changes.pop("background_file", None)
     contents = [file.read_bytes() if file and file.is_file() else b"" for file in files]
     size = job.movie.stat().st_size if job.movie.is_file() else 0
-    return hashlib.sha256(repr((job.movie.name, size, changes, contents)).encode()).hexdigest()[:16]
+    request = hashlib.sha256(repr((job.movie.name, size, changes, contents)).encode())
+    return request.hexdigest()[:_STAMP] + _fingerprint(job.movie)
+
+
+def _fingerprint(movie: Path) -> str:
+    """Sum up a movie's files by their sizes and a sample of their bytes, which copying keeps."""
+    digest, file = hashlib.sha256(), file_and_number(movie)[0]
+    with (
+        suppress(FastTrackError, OSError),
+        warnings.catch_warnings(action="ignore", category=FastTrackWarning),
+    ):
+        if is_sequence(file):
+            folder = file if file.is_dir() else file.parent
+            files = [folder / name for name in series_of(file)]
+        else:
+            files = (
+                sorted(one for one in file.rglob("*") if one.is_file()) if file.is_dir() else [file]
+            )
+        digest.update(repr([one.stat().st_size for one in files]).encode())
+        for one in (files[i] for i in sample_frames(len(files), _SAMPLES)):
+            with one.open("rb") as data:
+                for start in sample_frames(one.stat().st_size, _SAMPLES):
+                    data.seek(start // _BLOCK * _BLOCK)
+                    digest.update(data.read(_BLOCK))
+    return digest.hexdigest()[:_STAMP]
 
 
 def distinct(jobs: Sequence[Job]) -> list[Job]:
@@ -185,6 +226,38 @@ def distinct(jobs: Sequence[Job]) -> list[Job]:
                 if job.movie.is_file() and is_sequence(job.movie):
                     covered |= {(job.movie.with_name(n), job.output) for n in series_of(job.movie)}
     return kept
+
+
+def _each_series(job: Job) -> list[Job]:
+    """Make a job of each series or position in a file, unless its axes choose among those."""
+    with (
+        suppress(FastTrackError, OSError),
+        warnings.catch_warnings(action="ignore", category=FastTrackWarning),
+    ):
+        movie = Path(job.movie)
+        if movie.exists() and not is_sequence(movie) and kind_of(movie) != VIDEO:
+            stacks = movies_in(movie)
+            axes = job.changes.get("axes") or (Parameters.load(job.cfg).axes if job.cfg else "")
+            if len(stacks) > 1 and len(axes.split(",")) <= len(stacks[0].leading):
+                return [
+                    replace(job, movie=one.path, output=job.output and job.output / _stem(one.path))
+                    for one in stacks
+                    if one.path
+                ]
+    return [job]
+
+
+def _within(output: Path, movies: list[Path]) -> list[Path]:
+    """Name results by what tells their movies' paths apart, which may be the drive."""
+    levels = zip(*(movie.parent.parts for movie in movies), strict=False)
+    shared = len([*takewhile(lambda names: len({*names}) == 1, levels)])
+    names = ("_".join([*movie.parent.parts[shared:], _stem(movie)]) for movie in movies)
+    return [output / re.sub(r'[:\\/*?"<>|]+', "", name) for name in names]
+
+
+def _stem(movie: Path) -> str:
+    file, number = file_and_number(Path(movie.name)) if "#" in movie.name else (movie, None)
+    return file.stem + ("" if number is None else f"_series{number}")
 
 
 def _beside(movie: Path) -> Path:

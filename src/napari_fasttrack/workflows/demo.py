@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.formats.fasttrack.result_folder import write_files
+from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.formats.staging import check_destination, staged
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import ArrayStack
@@ -22,7 +23,7 @@ from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.tracking import track_movie
 
 
-def run_demo(folder: Path, progress: Progress) -> Tracking:
+def run_demo(folder: Path, progress: Progress) -> tuple[Tracking, Stored]:
     """Write the sample's result, with movie.tif, truth.csv and tracks.png beside it."""
     check_destination(folder)
     folder = folder.resolve()
@@ -31,14 +32,15 @@ def run_demo(folder: Path, progress: Progress) -> Tracking:
     setup = set_up(movie, Parameters(), progress=progress)
     tracking = track_movie(movie, setup, progress=progress)
     tracking = replace(tracking, movie_path=folder / "movie.tif")
-    with staged(folder) as draft:
-        write_files(tracking, draft, folder)
+    with staged(folder) as staging:
+        draft = staging.draft
+        stored = write_files(tracking, draft, folder)
         tifffile.imwrite(draft / "movie.tif", sample.movie, imagej=True, metadata={"axes": "TYX"})
         truth = np.column_stack(list(sample.truth.values()))
         header = ",".join(sample.truth)
         np.savetxt(draft / "truth.csv", truth, "%.6g", ",", header=header, comments="")
         _plot(tracking.table, sample.movie[-1]).savefig(draft / "tracks.png", dpi=150)
-    return tracking
+    return tracking, replace(stored, folder=staging.folder, archived=staging.archived)
 
 
 def _plot(table: Table, frame: Image) -> Figure:

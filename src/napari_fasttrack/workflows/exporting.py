@@ -4,10 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.files.text import is_same_file
 from napari_fasttrack.formats.exchange.contract import Export, Style
 from napari_fasttrack.formats.exchange.registry import FORMATS, NATIVE, format_name
 from napari_fasttrack.formats.fasttrack.result_folder import is_result
 from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.opening import file_and_number
+from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.tracks.branches import without_repeats
 from napari_fasttrack.tracks.tracking import Tracking
@@ -36,5 +39,12 @@ def _check_target(path: Path, tracking: Tracking, movie: Movie | None) -> None:
     if path.is_file() and is_result(path):
         raise FastTrackError(f"{path} is part of a result; choose another name")
     for source in (tracking.movie_path, movie.stack.path if movie else None):
-        if source is not None and source.resolve() == path.resolve():
+        if source is not None and is_same_file(file_and_number(source)[0], path):
             raise FastTrackError(f"{path} is the movie itself; choose another name")
+    stack = movie.stack if movie else None
+    if (
+        isinstance(stack, SequenceStack)
+        and path.name in stack.names
+        and is_same_file(path.parent, stack.folder)
+    ):
+        raise FastTrackError(f"{path} is a frame of the movie; choose another name")

@@ -9,17 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from napari_fasttrack.detection.background.projection import sample_frames
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.positions import checked_positions, read_positions
+from napari_fasttrack.formats.tables.positions import Positions, checked_positions, read_positions
 from napari_fasttrack.linking.pipeline import link_detections
 from napari_fasttrack.linking.stage_jumps import report
-from napari_fasttrack.measurement.labels import label_regions
+from napari_fasttrack.measurement.labels import components, label_regions
 from napari_fasttrack.measurement.registry import measure, measure_rois
 from napari_fasttrack.measurement.rois import Rois
 from napari_fasttrack.movies.channels import Channels, Pictures, channel_axis
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
 from napari_fasttrack.movies.movie import Movie
-from napari_fasttrack.movies.opening import is_sequence, open_stack
+from napari_fasttrack.movies.opening import file_and_number, is_sequence, open_stack
+from napari_fasttrack.movies.registry import MOVIE_SUFFIXES
 from napari_fasttrack.movies.stack import Loader, Stack
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters, pinned
@@ -28,11 +30,11 @@ from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
 from napari_fasttrack.tracks.run_lengths import Codes, encode
 from napari_fasttrack.tracks.table import FRAME, LABEL, OUTLINE, Table, row_count, take, without
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.tracking import units_of
 
-Precomputed = Movie | Table
+Precomputed = Movie | Positions
 """Label images, or positions."""
+_SAMPLED = 5
 
 
 def open_precomputed(
@@ -66,14 +68,16 @@ def precomputed_detections(
 ) -> Detections:
     """Measure labels, which are kept in the column `label`; positions stay as they are."""
     if not isinstance(objects, Movie):
-        ends = np.searchsorted(objects[FRAME], [frames.start, frames.stop]) if frames else [None]
-        return Detections(without(take(objects, slice(*ends)), OUTLINE), None, ())
+        table = objects.table
+        ends = np.searchsorted(table[FRAME], [frames.start, frames.stop]) if frames else [None]
+        return Detections(without(take(table, slice(*ends)), OUTLINE), None, ())
     frames, found = frames or range(len(objects)), DetectionsBuilder()
+    is_mask = _is_mask(objects)
 
     def measured(
         number: int, load: Loader, read: Callable[[], Pictures] | None
     ) -> tuple[Table, Codes]:
-        regions, labels = label_regions(load())
+        regions, labels = label_regions(components(load()) if is_mask else load())
         table = measure(regions, Parameters()) | {
             FRAME: np.full(len(labels), number),
             LABEL: labels,
@@ -113,36 +117,72 @@ def link_precomputed(
         used = used.replace(axes=",".join(channels.movie.roles))
     elif channels is not None:
         used = used.replace(axes="")
+    remarks = report(linked.jumps) + (labels.stack.problems if labels else ())
+    if labels is not None and _is_mask(labels):
+        remarks += (
+            "the labels have one value, so each connected patch of it is taken as an object",
+        )
     tracking = Tracking(
         {},
         parameters=pinned(used),
         movie_path=None if shown is None else shown.stack.path,
-        problems=report(linked.jumps) + problems,
+        problems=remarks + problems,
         verdict=POOR if problems else SOUND,
         estimated=linked.estimated,
         parents=linked.parents,
         outlines=detections.outlines,
         movie_shape=None if labels is None else (len(labels), *labels.shape),
     )
-    units = units_of(shown).over(units_of(labels)) if shown and labels else Units()
+    units = (
+        objects.units
+        if isinstance(objects, Positions)
+        else units_of(shown or objects).over(units_of(objects))
+    )
     return tracking.with_table(linked.table).with_units(units)
 
 
-def _open_objects(source: Any) -> Stack | Table:
+def _is_mask(labels: Movie) -> bool:
+    """Tell a binary mask of several objects from labels, by some of its frames."""
+    sample = [labels.frame(frame) for frame in sample_frames(len(labels), _SAMPLED)]
+    values = {*np.concatenate([np.unique(one[one != 0]) for one in sample]).tolist()}
+    return len(values) == 1 and any(components(one).max() > 1 for one in sample)
+
+
+def _open_objects(source: Any) -> Stack | Positions:
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser().absolute()
-        if path.suffix.lower() not in IMAGE_SUFFIXES and not is_sequence(path):
+        suffix = file_and_number(path)[0].suffix.lower()
+        if suffix not in IMAGE_SUFFIXES + MOVIE_SUFFIXES and not (
+            path.is_dir() or is_sequence(path)
+        ):
             return read_positions(path)
     elif hasattr(source, "items"):
         return checked_positions({str(name): values for name, values in source.items()})
-    elif len(np.shape(source)) == 2:
-        if np.shape(source)[1] != 3:
-            raise FastTrackError(f"points must be (N, 3): frame, y and x, not {np.shape(source)}")
+    elif (
+        isinstance(source, list | tuple)
+        and source
+        and all(np.ndim(one) == 2 and np.shape(one)[1] == 2 for one in source)
+    ):
+        frames = np.repeat(np.arange(len(source)), [len(one) for one in source])
+        y, x = np.concatenate(source).T
+        return checked_positions({FRAME: frames, "y": y, "x": x})
+    elif len(shape := _shape(source)) == 2:
+        if shape[1] != 3:
+            raise FastTrackError(f"points must be (N, 3): frame, y and x, not {shape}")
         return checked_positions(dict(zip((FRAME, "y", "x"), np.asarray(source).T, strict=True)))
     stack = open_stack(source)
     if stack.rgb:
         raise FastTrackError("labels must be images of whole numbers, and these are in colour")
     return stack
+
+
+def _shape(source: Any) -> tuple[int, ...]:
+    try:
+        return tuple(np.shape(source))
+    except ValueError:
+        raise FastTrackError(
+            "the entries of a list must all be points, or all label images of one size"
+        ) from None
 
 
 def _time_and_channels(stack: Stack, length: int) -> str:

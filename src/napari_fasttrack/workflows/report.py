@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.files.text import replacing
+from napari_fasttrack.files.text import paths_among, refuse_to_overwrite, replacing
 from napari_fasttrack.formats.csv_table import write_columns
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import Table
@@ -51,6 +51,7 @@ class Report:
         self.summary = {k: None if _is_undefined(v) else v for k, v in summary.items()}
         self.text, self.parameters = text, parameters
         self._tables, self._draw = tables, draw
+        self._sources: list[Path] = []
 
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]:
@@ -114,9 +115,13 @@ class Report:
         """
         path = Path(path).expanduser()
         check_report_path(path, has_plot=self._draw is not None)
-        if (suffix := path.suffix.lower()) == ".csv":
-            for number, (name, table) in enumerate(self._tables.items()):
-                write_columns(table, path.with_stem(f"{path.stem}_{name}") if number else path)
+        suffix, files = path.suffix.lower(), [path]
+        if suffix == ".csv":
+            files += [path.with_stem(f"{path.stem}_{name}") for name in [*self._tables][1:]]
+        refuse_to_overwrite(files, self._sources)
+        if suffix == ".csv":
+            for file, table in zip(files, self._tables.values(), strict=False):
+                write_columns(table, file)
             return
         with replacing(path) as draft:
             if suffix == ".json":
@@ -126,6 +131,12 @@ class Report:
 
     def __repr__(self) -> str:
         return self.text
+
+
+def made_from(report: Report, *sources: object) -> Report:
+    """Tell a report what it was made from, so that it is never saved over a file among that."""
+    report._sources = paths_among(*sources)
+    return report
 
 
 def check_report_path(path: Path, *, has_plot: bool) -> None:

@@ -115,10 +115,11 @@ def _result(
 
 def units_of(movie: Movie) -> Units:
     """Take the calibration from a movie's file."""
-    calibration = movie.stack.calibration
-    return (
+    calibration, times = movie.stack.calibration, movie.times()
+    units = (
         Units.of(calibration.scale, calibration.units, movie.time_axis) if calibration else Units()
     )
+    return units if times is None else units.timed(times, movie.stack.jitter)
 
 
 def _problems(setup: Setup, detections: Detections) -> tuple[str, ...]:

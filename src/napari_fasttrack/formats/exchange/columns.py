@@ -1,5 +1,9 @@
 """What the exported formats have in common."""
 
+import re
+from collections.abc import Iterable
+from itertools import count
+
 import numpy as np
 
 from napari_fasttrack.tracks.table import OUTLINE, REQUIRED, SHAPE_COLUMNS, Table
@@ -14,3 +18,14 @@ def measurements(table: Table, *, text: bool = False) -> Table:
         and (text or values.dtype != object)
         and not (name in SHAPE_COLUMNS and np.isnan(values).all())
     }
+
+
+def plain_names(names: Iterable[str], flags: int = 0) -> list[str]:
+    """Spell names in letters, digits and underscores, and keep them apart even in another case."""
+    plain: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"\W", "_", name, flags=flags)
+        options = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
+        free = next(one for one in options if one.lower() not in plain)
+        plain[free.lower()] = free
+    return [*plain.values()]

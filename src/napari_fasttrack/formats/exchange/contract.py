@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from napari_fasttrack.files.text import read_text
+from napari_fasttrack.formats.tables.files import table_text
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.tracks.tracking import Tracking
@@ -44,8 +44,8 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        """The whole of a text file."""
-        return read_text(self.path)
+        """The whole of a text file, or of a workbook's table."""
+        return table_text(self.path)
 
     @cached_property
     def lines(self) -> list[str]:
@@ -57,5 +57,3 @@ class Imported(NamedTuple):
     """What a reader found."""
 
     tracking: Tracking
-    in_pixels: bool = True
-    """False where positions may be in the physical unit, since the file has no pixel size."""

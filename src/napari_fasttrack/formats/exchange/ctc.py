@@ -13,7 +13,8 @@ from napari_fasttrack.files.text import read_text
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.exchange.folders import replacing_folder
 from napari_fasttrack.formats.exchange.label_stack import painter_for
-from napari_fasttrack.movies.tiff import TiffStack
+from napari_fasttrack.movies.stack import Stack
+from napari_fasttrack.movies.tiff import open_series
 from napari_fasttrack.tracks.detections import DetectionsBuilder
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.pixels import labelled
@@ -23,6 +24,7 @@ from napari_fasttrack.tracks.tracking import Tracking
 
 LISTS = ("res_track.txt", "man_track.txt")
 _MASK = r"(?:mask|man_track)(\d+)\.tiff?"
+_DEPTH = "z"
 _MOST = 65_535
 """The format's images have 16 bits."""
 
@@ -88,6 +90,11 @@ def read(source: Source) -> Imported:
             rows, codes, shape = _measure(file, int(numbered[1]))
             found.add(rows, codes=codes)
     table = found.table()
+    if _DEPTH in table:
+        warn(
+            "The masks are in 3D; they are seen from above, with their depth in the column "
+            f"{_DEPTH}"
+        )
     labels = table.pop(LABEL, table[FRAME])
     if odd := set(labels.tolist()) ^ set(lines):
         raise FastTrackError(f"label {min(odd):g} is not in both the images and the list of tracks")
@@ -118,11 +125,38 @@ def _lines(path: Path) -> dict[int, tuple[int, int, int]]:
     return lines
 
 
-def _measure(file: Path, frame: int) -> tuple[Table, Codes, tuple[int, ...]]:
-    stack = TiffStack(file)
-    if len(stack.shape) != 2 or stack.dtype.kind not in "iu":
-        raise FastTrackError(f"{file.name} is not a 2D image of labels")
+def _measure(file: Path, frame: int) -> tuple[Table, Codes | None, tuple[int, ...]]:
+    stack, *_ = open_series(file, alone=True)
+    if len(stack.leading) > 1 or stack.rgb or stack.dtype.kind not in "iu":
+        raise FastTrackError(f"{file.name} is not an image of labels")
+    if stack.leading:
+        return _from_above(stack, frame)
     pixels, labels = labelled(stack.picture(()))
     rows = {FRAME: np.full(len(labels), frame), LABEL: labels.astype(np.int64)}
     rows |= {X: pixels.sums(pixels.xs) / pixels.counts, Y: pixels.sums(pixels.ys) / pixels.counts}
     return rows | {AREA: pixels.counts}, encode(pixels), stack.shape
+
+
+def _from_above(stack: Stack, frame: int) -> tuple[Table, None, tuple[int, ...]]:
+    """Find the centres of the objects in a volume. They get no outlines, which would overlap."""
+    parts = []
+    for depth in range(len(stack)):
+        pixels, labels = labelled(stack.picture((depth,)))
+        parts.append(
+            [
+                labels,
+                pixels.counts,
+                pixels.sums(pixels.xs),
+                pixels.sums(pixels.ys),
+                depth * pixels.counts,
+            ]
+        )
+    each, *sums = np.hstack(parts)
+    labels, which = np.unique(each, return_inverse=True)
+    counts, *sums = (np.bincount(which, values, len(labels)) for values in sums)
+    rows = {FRAME: np.full(len(labels), frame), LABEL: labels.astype(np.int64)}
+    return (
+        rows | {name: total / counts for name, total in zip((X, Y, _DEPTH), sums, strict=True)},
+        None,
+        stack.shape[1:],
+    )

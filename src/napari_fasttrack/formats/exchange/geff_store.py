@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.formats.exchange.columns import measurements
+from napari_fasttrack.formats.exchange.columns import measurements, plain_names
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.exchange.folders import replacing_folder
+from napari_fasttrack.formats.tables.places import Columns, placed
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
-from napari_fasttrack.units import Units, unit_name
+from napari_fasttrack.units import Units, converted, unit_name
 
 _TRACK, _FAMILY = "fasttrack_id", "lineage_id"
 """Ours is not declared as the tracklet, since a track may go on past a fork and a tracklet not."""
@@ -38,7 +39,8 @@ def write(export: Export) -> None:
             ("x", "space", "pixel", width, "micrometer"),
         )
     ]
-    columns = {re.sub(r"\W", "_", name): values for name, values in measurements(table).items()}
+    measured = measurements(table)
+    columns = dict(zip(plain_names(measured), measured.values(), strict=True))
     columns |= {"t": table[FRAME], "y": table[Y], "x": table[X], _TRACK: table[ID]}
     columns[_FAMILY] = families(table[ID], tracking.parents) + 1
     metadata = GeffMetadata(
@@ -81,8 +83,7 @@ def read(source: Source) -> Imported:
     times, space = ([a for a in axes.values() if a.type == kind] for kind in ("time", "space"))
     if not times or len(space) < 2:
         raise FastTrackError("it does not declare an axis of time and two of space")
-    named = {re.sub("position_?", "", axis.name.lower()): axis for axis in space}
-    chosen = [times[0], named.get("y", space[-2]), named.get("x", space[-1])]
+    chosen = [times[0], *_plane(space, metadata.display_hints)]
     columns = {
         name: prop["values"] if prop["missing"] is None else _blanked(prop)
         for name, prop in graph["node_props"].items()
@@ -95,8 +96,20 @@ def read(source: Source) -> Imported:
     t, y, x = (columns.pop(axis.name) for axis in chosen)
     steps = [axis.scale if axis.scaled_unit and axis.scale else 1 for axis in chosen]
     words = [unit_name(str(axis.scaled_unit or axis.unit or "pixel")) for axis in chosen]
-    if chosen[0].unit not in (None, "frame") and chosen[0].scale is None:
-        t, steps[0] = _frames(t, columns.pop("FRAME", columns.pop("frame", None)))
+    units = Units.of(steps, words, 0)
+    units = replace(units, are_physical=bool(units.pixel) and chosen[2].unit not in (None, "pixel"))
+    if units.are_physical:  # The positions are in `unit` already, whatever they may be scaled to.
+        own = Units.of((1, 1, 1), [unit_name(str(axis.unit)) for axis in chosen], 0)
+        units = replace(units, pixel=own.pixel or units.pixel)
+    if (second := converted(1, unit_name(str(chosen[0].unit)), "s")) and chosen[0].scale is None:
+        stated = columns.pop("FRAME", columns.pop("frame", None))
+        timed = placed(
+            Columns(
+                {"t [s]": t * second, "x": x, "y": y}
+                | ({} if stated is None else {"frame": stated})
+            )
+        )
+        t, units = timed.columns[FRAME], timed.units.over(replace(units, interval=None))
     columns.pop(_FAMILY, None)
     if ID in columns:
         columns["source_id"] = columns.pop(ID)
@@ -105,21 +118,19 @@ def read(source: Source) -> Imported:
         columns[ID] = columns.pop(ids)
     columns |= {FRAME: t, Y: y, X: x}
     tracking = tracking_from_graph(columns, graph["node_ids"], graph["edge_ids"])
-    units = Units.of(steps, words, 0)
-    return Imported(replace(tracking, units=units), in_pixels=units.pixel != (1, 1))
+    return Imported(replace(tracking, units=units))
 
 
 def _blanked(prop: Any) -> np.ndarray:
     return np.where(prop["missing"], np.nan, prop["values"])
 
 
-def _frames(times: np.ndarray, stated: np.ndarray | None) -> tuple[np.ndarray, float]:
-    """Turn times in a physical unit into frames and their interval."""
-    if len(distinct := np.unique(times)) < 2:
-        return np.zeros(len(times)) if stated is None else stated, 0
-    if stated is not None and np.ptp(stated):
-        return stated, float(np.ptp(times) / np.ptp(stated))
-    step = float(np.diff(distinct).min())
-    if not np.allclose(times / step, frames := np.rint(times / step), rtol=0, atol=0.05):
-        raise FastTrackError("its times are not evenly spaced, and it has no frame numbers")
-    return frames, step
+def _plane(space: list[Any], hints: Any) -> list[Any]:
+    """Choose y and x: as the file displays them, or by their names, or else as the last two."""
+    by_name = {axis.name: axis for axis in space}
+    if hints and {hints.display_vertical, hints.display_horizontal} <= by_name.keys():
+        return [by_name[hints.display_vertical], by_name[hints.display_horizontal]]
+    lettered = {
+        word: axis for axis in space for word in re.split(r"[\W_]|position|pos", axis.name.lower())
+    }
+    return [lettered["y"], lettered["x"]] if {"x", "y"} <= lettered.keys() else space[-2:]

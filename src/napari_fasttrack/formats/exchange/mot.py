@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from napari_fasttrack.arrays import Floats
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
@@ -12,6 +13,8 @@ from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 
 _BOX = ("boxWidth", "boxHeight")
+_SLIMMEST = 50
+"""Most boxes are less than so many times as long as wide."""
 
 
 def write(export: Export) -> None:
@@ -57,10 +60,29 @@ def read(source: Source) -> Imported:
         )
     except ValueError as error:
         raise FastTrackError(f"it begins as a MOTChallenge file, but: {error}") from None
-    if cells.shape[1] == 9:  # A truth of MOT16 or later, which flags the boxes to ignore.
+    _check_boxes(cells)
+    # A truth flags each box with 1, or with 0 to be ignored. A tracker gives its confidence there.
+    if cells.shape[1] > 6 and {*cells[:, 6].tolist()} == {0, 1}:
         cells = cells[cells[:, 6] != 0]
     frames, ids, left, top, width, height = cells.T[:6]
     # Some trackers count from 0 all the same.
     frames, ids = (numbers - (numbers >= 1).all() for numbers in (frames, ids))
     place = {X: left + width / 2 - 1, Y: top + height / 2 - 1}
     return Imported(tracks_from({FRAME: frames, ID: ids, **place, _BOX[0]: width, _BOX[1]: height}))
+
+
+def _check_boxes(cells: Floats) -> None:
+    """Any table without a header may begin with two counts, so see that the rest makes sense."""
+    sizes, is_full = cells[:, 4:6], cells.shape[1] in (9, 10)
+    are_boxes = (sizes >= 0).all() and (is_full or (sizes > 1).all())
+    is_slim = sizes.max(axis=1) > _SLIMMEST * sizes.min(axis=1)
+    if not are_boxes or is_slim.mean() > 0.5:
+        raise FastTrackError(
+            "it has no header, and its numbers are not MOTChallenge's boxes; add a first line that "
+            "names its columns frame, id, x and y"
+        )
+    if not is_full:
+        warn(
+            "a table without a header is taken as MOTChallenge's: frame, id, left, top, width, "
+            "height"
+        )

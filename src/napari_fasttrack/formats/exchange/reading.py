@@ -4,9 +4,8 @@ from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.exchange.contract import Imported, Source
-from napari_fasttrack.formats.exchange.registry import ANY_TABLE, FORMATS, Format
+from napari_fasttrack.formats.exchange.registry import ANY_TABLE, FORMATS, ONLY_READ, Format
 from napari_fasttrack.formats.fasttrack.result_folder import is_result, read_result
-from napari_fasttrack.tracks.table import X, Y
 from napari_fasttrack.tracks.tracking import Tracking
 
 
@@ -21,8 +20,7 @@ def read_tracks(path: Path, pixel_size: float | None = None) -> Tracking:
     """Read a result or another tool's tracks. `pixel_size`, in µm, overrides the file's."""
     path = path.expanduser()
     if not is_foreign(path):
-        tracking = read_result(path)[0]
-        return tracking.with_units(tracking.units.overridden(pixel_size, None))
+        return read_result(path)[0].with_pixel_size(pixel_size)
     try:
         found = _format_of(source := Source(path))
         assert found is not None
@@ -31,20 +29,16 @@ def read_tracks(path: Path, pixel_size: float | None = None) -> Tracking:
         raise FastTrackError(
             str(error) if str(path) in str(error) else f"{path}: {error}"
         ) from None
-    tracking, in_pixels = imported
-    units = tracking.units.overridden(pixel_size, None)
-    if not in_pixels and tracking.units.pixel:
-        if pixel_size is None:
-            warn(
-                f"{path.name} has physical positions and no pixel size, so each unit is taken as "
-                "a pixel; give --pixel-size for them to lie on the movie"
-            )
-        else:
-            factor, table = tracking.units.pixel[0] / pixel_size, tracking.table
-            tracking = tracking.with_table(table | {n: table[n] * factor for n in (X, Y)})
-    return tracking.with_units(units)
+    if imported.tracking.units.are_physical and pixel_size is None:
+        warn(
+            f"{path.name} has physical positions and no pixel size, so each unit is taken as "
+            "a pixel; give --pixel-size for them to lie on the movie"
+        )
+    return imported.tracking.with_pixel_size(pixel_size)
 
 
 def _format_of(source: Source) -> Format | None:
     formats = (FORMATS[name] for name in sorted(FORMATS, key=lambda name: name == ANY_TABLE))
-    return next((one for one in formats if one.reads and one.module.recognise(source)), None)
+    return next(
+        (one for one in (*ONLY_READ, *formats) if one.reads and one.module.recognise(source)), None
+    )

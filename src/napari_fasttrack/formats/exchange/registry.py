@@ -40,6 +40,10 @@ FORMATS = {
     "avi": Format("Overlay movie, AVI", ".avi", "overlay", reads=False, is_overlay=True),
     "fasttrack": Format("FastTrack result folder", "", "result", reads=False),
 }
+ONLY_READ = (Format("MTrackJ", ".mdf", "mtrackj"),)
+"""These have no ``write``."""
+TRACK_SUFFIXES = (".txt", ".csv", ".tsv", ".xml", ".xlsx", ".mdf")
+"""Those of the files that napari is offered to open as tracks."""
 NATIVE = "fasttrack"
 """Our own format, which takes a result as it is. It is read before any other is considered."""
 ANY_TABLE = "csv"

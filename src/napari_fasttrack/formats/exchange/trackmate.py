@@ -15,8 +15,10 @@ import numpy as np
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import replacing
-from napari_fasttrack.formats.exchange.columns import measurements
+from napari_fasttrack.formats.exchange.columns import measurements, plain_names
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
+from napari_fasttrack.formats.tables.places import Columns
+from napari_fasttrack.formats.tables.tracks import tracks_of
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
@@ -24,7 +26,7 @@ from napari_fasttrack.tracks.outlines import keys_of
 from napari_fasttrack.tracks.polygons import edge_polygons
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y, rows, rows_in, take
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.units import Units, unit_name
+from napari_fasttrack.units import Units, converted, unit_name
 
 _OURS = "FASTTRACK_"
 """Begins the names of the spot features that hold our columns."""
@@ -53,12 +55,15 @@ def write(export: Export) -> None:
 def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
     table, units = tracking.table, tracking.units
     (width, height), interval = units.pixel or (1.0, 1.0), units.interval or 1.0
-    extras = {ID: table[ID]} | measurements(table)
-    extras = {_OURS + re.sub(r"\W", "_", n, flags=re.ASCII): v * 1 for n, v in extras.items()}
+    columns = {ID: table[ID]} | measurements(table)
+    titles = dict(
+        zip((_OURS + key for key in plain_names(columns, re.ASCII)), columns, strict=True)
+    )
+    extras = {key: columns[name] * 1 for key, name in titles.items()}
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<TrackMate version="7.11.1">'
     space, time = "micron" if units.pixel else "pixel", "sec" if units.interval else "frame"
     yield _tag("Model", {"spatialunits": space, "timeunits": time}, ">")
-    yield from _declarations(extras)
+    yield from _declarations(extras, titles)
 
     major, minor, _ = ellipses(table)
     count = len(major)
@@ -66,7 +71,7 @@ def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
         "ID": np.arange(count),
         "name": np.char.add("ID", np.arange(count).astype(str)),
         "FRAME": table[FRAME],
-        "POSITION_T": table[FRAME] * interval,
+        "POSITION_T": units.times(table[FRAME]) * 1.0,
         "POSITION_X": table[X] * width,
         "POSITION_Y": table[Y] * height,
         "POSITION_Z": np.zeros(count),
@@ -94,10 +99,14 @@ def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
     yield _tag("ImageData", {**image, **sizes, **steps})
     ends = {"xend": wide - 1, "yend": tall - 1, "zend": 0, "tend": frames - 1}
     yield _tag("BasicSettings", {f"{axis}start": 0 for axis in "xyzt"} | ends)
+    yield '<DetectorSettings DETECTOR_NAME="MANUAL_DETECTOR" RADIUS="5.0"/>'
     yield '<InitialSpotFilter feature="QUALITY" value="0.0" isabove="true"/>'
-    yield "<SpotFilterCollection/>\n<TrackFilterCollection/>"
+    yield '<SpotFilterCollection/>\n<TrackerSettings TRACKER_NAME="MANUAL_TRACKER"/>'
+    yield "<TrackFilterCollection/>"
     yield "<AnalyzerCollection><SpotAnalyzers/><EdgeAnalyzers/><TrackAnalyzers/>"
-    yield '</AnalyzerCollection>\n</Settings>\n<GUIState state="ConfigureViews"/>\n</TrackMate>'
+    yield '</AnalyzerCollection>\n</Settings>\n<GUIState state="ConfigureViews"/>'
+    # JSON, in which TrackMate takes its defaults for whatever is left out.
+    yield '<DisplaySettings>{"name": "CurrentDisplaySettings"}</DisplaySettings>\n</TrackMate>'
 
 
 def _contours(tracking: Tracking, frame: int) -> Iterator[Floats | None]:
@@ -121,14 +130,14 @@ def _spot(attributes: dict[str, Any], contour: Floats | None) -> str:
     return _tag("Spot", attributes | {"ROI_N_POINTS": len(contour)}, f">{points}</Spot>")
 
 
-def _declarations(extras: dict[str, Any]) -> Iterator[str]:
+def _declarations(extras: dict[str, Any], titles: dict[str, str]) -> Iterator[str]:
     yield "<FeatureDeclarations>"
     for kind, features in _FEATURES.items():
         yield f"<{kind}Features>"
         ours = dict.fromkeys(extras if kind == "Spot" else (), "NONE")
         for name, dimension in (features | ours).items():
             whole = extras[name].dtype.kind != "f" if name in ours else dimension == "NONE"
-            words = dict.fromkeys(("name", "shortname"), name.removeprefix(_OURS))
+            words = dict.fromkeys(("name", "shortname"), titles.get(name, name))
             about = {"dimension": dimension, "isint": str(whole).lower()}
             yield _tag("Feature", {"feature": name} | words | about)
         yield f"</{kind}Features>"
@@ -170,10 +179,10 @@ def recognise(source: Source) -> bool:
 def read(source: Source) -> Imported:
     """Read what TrackMate shows: the spots and tracks that its filters let through."""
     found = _elements(source.path)
-    if not found["Model"]:
-        raise FastTrackError("it is not a file from TrackMate's Save button, as it has no Model")
+    if not (found["Model"] or found["Tracks"]):
+        raise FastTrackError("it is not a file from TrackMate, as it has neither Model nor Tracks")
     try:
-        return Imported(_tracking(found))
+        return Imported(_tracking(found) if found["Model"] else _exported_tracks(found))
     except KeyError as error:
         raise FastTrackError(f"a spot or an edge has no {error}") from None
     except (ValueError, OverflowError) as error:
@@ -182,12 +191,23 @@ def read(source: Source) -> Imported:
 
 def _elements(path: Path) -> dict[str, list[dict[str, str]]]:
     """Collect attributes by the name of their element. No tree is built, so depth costs little."""
-    names = ("Model", "Spot", "Track", "Edge", "FilteredTracks", "TrackID", "ImageData")
+    names: tuple[str, ...] = (
+        "Model",
+        "Spot",
+        "Track",
+        "Edge",
+        "FilteredTracks",
+        "TrackID",
+        "ImageData",
+    )
+    names += ("Feature", "Tracks", "particle", "detection")
     found: dict[str, list[dict[str, str]]] = {name: [] for name in names}
 
     def start(name: str, attributes: dict[str, str]) -> None:
         if name == "Edge" and found["Track"]:
             attributes["TRACK_ID"] = found["Track"][-1].get("TRACK_ID", "")
+        if name == "detection":
+            attributes["particle"] = str(len(found["particle"]) - 1)
         if name in found:
             found[name].append(attributes)
 
@@ -237,12 +257,33 @@ def _tracking(found: dict[str, list[dict[str, str]]]) -> Tracking:
     if len({float(spot.get("POSITION_Z", 0)) for spot in spots}) > 1:
         warn("The spots are in 3D; they are shown from above, with z in the column POSITION_Z")
         columns["POSITION_Z"] = np.array([float(spot["POSITION_Z"]) for spot in spots])
+    titles = {
+        one.get("feature"): one.get("name")
+        for one in found["Feature"]
+        if one.get("feature", "").startswith(_OURS)
+    }
     for name in dict.fromkeys(name for spot in spots for name in spot):
         if name not in (*_FEATURES["Spot"], "ID", "name", "ROI_N_POINTS"):
             values = np.array([float(spot.get(name, "nan")) for spot in spots])
-            columns.setdefault(name.removeprefix(_OURS), values)
+            columns.setdefault(titles.get(name) or name.removeprefix(_OURS), values)
     tracking = tracking_from_graph(
         columns, np.array([int(s["ID"]) for s in spots], np.int64), edges
     )
     movie = Path(image.get("folder", ""), name) if (name := image.get("filename", "")) else None
-    return replace(tracking, units=Units.of(steps, (time, space, space), 0), movie_path=movie)
+    units = Units.of(steps, (time, space, space), 0)
+    units = replace(units, are_physical=bool(units.pixel) and "pixelwidth" not in image)
+    return replace(tracking, units=units, movie_path=movie)
+
+
+def _exported_tracks(found: dict[str, list[dict[str, str]]]) -> Tracking:
+    """Read "Export tracks to XML file", which has frames, physical positions and no forks."""
+    about, names = found["Tracks"][0], {"frame": "t", "id": "particle", "x": "x", "y": "y"}
+    columns = {
+        ours: [float(one[theirs]) for one in found["detection"]] for ours, theirs in names.items()
+    }
+    columns["z"] = [float(one.get("z", 0)) for one in found["detection"]]
+    tracking = tracks_of(Columns(columns, dict.fromkeys("xy", about.get("spaceUnits", ""))))
+    interval = converted(
+        float(about.get("frameInterval", 0)), unit_name(about.get("timeUnits", "")), "s"
+    )
+    return tracking.with_units(replace(tracking.units, interval=interval or None))

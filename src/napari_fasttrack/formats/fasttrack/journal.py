@@ -12,10 +12,11 @@ from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.version import FORMAT_VERSION
 from napari_fasttrack.formats.fasttrack import sql
+from napari_fasttrack.formats.fasttrack.feature_tables import feature_tables, with_columns
 from napari_fasttrack.formats.fasttrack.history import edit_json
 from napari_fasttrack.formats.fasttrack.outline_table import write_outlines
+from napari_fasttrack.formats.fasttrack.row_order import further_rowids, make_room
 from napari_fasttrack.formats.fasttrack.tracking_db import (
-    FEATURE_KEY,
     Stored,
     add_our_tables,
     read_about,
@@ -70,6 +71,10 @@ class Journal:
             self._change_rows(db, step)
             if row_count(edit.added):
                 added = uncalibrated(editor.store.take(step.rows.added))
+                known = min(len(self._rowids), editor.store.size)
+                self._rowids[:known] = make_room(
+                    db, self._rowids[:known], editor.store[FRAME][:known]
+                )
                 self._link(step.rows.added, _insert_rows(db, added))
             if edit.outlines is not None:
                 first_key = editor.outlines.next_key - len(edit.outlines.sizes)
@@ -91,11 +96,11 @@ class Journal:
 
     def _change_rows(self, db: sqlite3.Connection, step: Step) -> None:
         edit = step.edit
-        has_features = sql.column_types(db, "feature")
+        features = feature_tables(db)
         for (one,), rowids in _grouped(self._rowids[step.rows.removed], edit.removed[ID][:, None]):
             _change(db, "DELETE FROM tracking", one, rowids)
-            if has_features:
-                db.execute(f"DELETE FROM feature WHERE _rowid_ IN ({_listed(rowids)})")
+            for name in features:
+                db.execute(f"DELETE FROM {name} WHERE _rowid_ IN ({_listed(rowids)})")
         changed = self._rowids[step.rows.relabelled]
         for (old, new), rowids in _grouped(changed, edit.relabelled[:, 1:]):
             _change(db, f"UPDATE tracking SET id = {new}", old, rowids)
@@ -125,18 +130,17 @@ def _change(db: sqlite3.Connection, statement: str, one: int, rowids: Integers) 
 
 def _insert_rows(db: sqlite3.Connection, table: Table) -> Integers:
     """Add rows, and any columns that are new. Return their rowids."""
-    (last,) = db.execute("SELECT max(_rowid_) FROM tracking").fetchone()
-    rowids = (last or 0) + 1 + np.arange(row_count(table))
-    own = sql.column_types(db, "tracking")
-    extra = [name for name in table if name not in own and name not in COLUMNS]
-    targets = {"tracking": [name for name in table if name in own]}
-    if extra:
-        if not sql.column_types(db, "feature"):
-            sql.create(db, "feature", {name: table[name][:0] for name in FEATURE_KEY})
-        for name in (name for name in extra if name not in sql.column_types(db, "feature")):
-            db.execute(f"ALTER TABLE feature ADD COLUMN {sql.declare(name, table[name])}")
-        targets["feature"] = [*FEATURE_KEY, *extra]
-    for target, names in targets.items():
-        names = ["_rowid_", *names]
-        sql.insert(db, target, names, rows(table | {"_rowid_": rowids}, names))
+    rowids, own = further_rowids(db, table[FRAME]), sql.column_types(db, "tracking")
+    present = feature_tables(db)
+    planned = with_columns(
+        present, (name for name in table if name not in own and name not in COLUMNS)
+    )
+    for home, names in planned.items():
+        if home not in present:
+            sql.create(db, home, {name: table[name][:0] for name in names})
+        for name in names[len(present.get(home, names)) :]:
+            db.execute(f"ALTER TABLE {home} ADD COLUMN {sql.declare(name, table[name])}")
+    for home, names in ({"tracking": [*own]} | planned).items():
+        names = ["_rowid_", *(name for name in names if name in table)]
+        sql.insert(db, home, names, rows(table | {"_rowid_": rowids}, names))
     return rowids

@@ -2,15 +2,18 @@
 
 import glob
 import sqlite3
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, count
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.errors import FastTrackError, FastTrackWarning, warn
 from napari_fasttrack.files.version import NewerFormatError
 from napari_fasttrack.formats.fasttrack.annotation import annotation_text, read_annotation
 from napari_fasttrack.formats.fasttrack.background_image import as_bytes, write_background
@@ -19,6 +22,7 @@ from napari_fasttrack.formats.fasttrack.tracking_db import (
     read_about,
     read_tracking_db,
     reading,
+    recorded_movie,
     write_tracking_db,
 )
 from napari_fasttrack.formats.fasttrack.tracking_txt import (
@@ -34,8 +38,9 @@ from napari_fasttrack.formats.staging import (
     staged,
 )
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES, read_image
-from napari_fasttrack.movies.opening import is_sequence
-from napari_fasttrack.movies.sequence import image_names
+from napari_fasttrack.movies.opening import file_and_number, is_sequence, is_there
+from napari_fasttrack.movies.registry import MOVIE_SUFFIXES
+from napari_fasttrack.movies.sequence import image_names, series_of
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.parameters.cfg import cfg_text, stated_movie
 from napari_fasttrack.tracks.table import (
@@ -53,18 +58,65 @@ _NAME = "Tracking_Result"
 
 
 def default_folder(movie: Path) -> Path:
-    """Say where FastTrack would put a movie's result."""
+    """Say where FastTrack would put a movie's result, unless another movie's result is there."""
     movie = movie.expanduser().absolute()
-    if is_sequence(movie):
-        return (movie if movie.is_dir() else movie.parent) / _NAME
-    return movie.with_name(f"{_NAME}_{movie.name.partition('.')[0]}")
+    file, number = file_and_number(movie)
+    if number is None and is_sequence(movie):
+        folder = movie if movie.is_dir() else movie.parent
+        if is_free_for(folder / _NAME, movie):
+            return folder / _NAME
+        return folder_of(movie, folder / f"{_NAME}_{Path(series_of(movie)[0]).stem}")
+    series = "" if number is None else f"_series{number}"
+    names = file.name.partition(".")[0], file.stem, file.name.replace(".", "_")
+    return folder_of(movie, *(file.with_name(f"{_NAME}_{name}{series}") for name in names))
+
+
+def folder_of(movie: Path, *choices: Path) -> Path:
+    """Choose the folder that has a movie's result, or else the first that has no other's."""
+    numbered = (choices[-1].with_name(f"{choices[-1].name}_{number}") for number in count(2))
+    own = (one for one in choices if _movie_of(one) and is_free_for(one, movie))
+    return next(own, None) or next(
+        one for one in chain(choices, numbered) if is_free_for(one, movie)
+    )
+
+
+def is_free_for(folder: Path, movie: Path) -> bool:
+    """Tell whether a folder has no other movie's result. A movie that is gone may have moved."""
+    other = _movie_of(folder)
+    if other is None:
+        return True
+    if not is_there(other):
+        return other.name == movie.name
+    with (
+        suppress(FastTrackError, OSError),
+        warnings.catch_warnings(action="ignore", category=FastTrackWarning),
+    ):
+        return _identity(other) == _identity(movie)
+    return other == movie.resolve()
+
+
+def _movie_of(folder: Path) -> Path | None:
+    with suppress(FastTrackError, OSError):
+        if (folder / "tracking.db").is_file():
+            return recorded_movie(folder / "tracking.db")
+    return None
+
+
+def _identity(movie: Path) -> object:
+    """Reduce the many names of a sequence to its first image."""
+    file, number = file_and_number(movie)
+    if number is None and is_sequence(movie):
+        file = (movie if movie.is_dir() else movie.parent) / series_of(movie)[0]
+    found = file.stat()
+    return (found.st_dev, found.st_ino) if found.st_ino else file.resolve(), number
 
 
 def write_result(tracking: Tracking, folder: Path) -> Stored:
     """Write a result folder atomically, archiving an older one."""
     check_destination(folder, tracking.movie_path)
-    with staged(folder) as draft:
-        return write_files(tracking, draft, folder.resolve())
+    with staged(folder) as staging:
+        stored = write_files(tracking, staging.draft, folder.resolve())
+    return replace(stored, folder=staging.folder, archived=staging.archived)
 
 
 def write_files(tracking: Tracking, draft: Path, folder: Path) -> Stored:
@@ -193,9 +245,7 @@ def _movie_by_convention(folder: Path) -> Path | None:
     name = folder.name.partition("_Archive-")[0]
     if name == _NAME:
         return folder.parent if image_names(folder.parent) else None
-    from napari_fasttrack.movies.video import VIDEO_SUFFIXES
-
     stem = glob.escape(name.removeprefix(f"{_NAME}_"))
     beside = sorted(folder.parent.glob(f"{stem}.*")) if name.startswith(_NAME) else []
-    movies = [path for path in beside if path.suffix.lower() in VIDEO_SUFFIXES + IMAGE_SUFFIXES]
+    movies = [path for path in beside if path.suffix.lower() in MOVIE_SUFFIXES + IMAGE_SUFFIXES]
     return movies[0] if len(movies) == 1 else None

@@ -1,5 +1,6 @@
 """Columns into and out of SQLite."""
 
+import re
 import sqlite3
 from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
@@ -18,7 +19,8 @@ _KINDS = {"f": "REAL", "i": "INTEGER", "u": "INTEGER", "b": "INTEGER"}
 
 def connect(path: Path, mode: str) -> "closing[sqlite3.Connection]":
     """Open an existing database as "ro" or "rw", with transactions left to the caller."""
-    uri = f"{path.absolute().as_uri()}?mode={mode}"
+    # SQLite takes no host in a URI, so a Windows share goes into its path.
+    uri = re.sub(r"^file://(?=[^/])", "file:////", path.absolute().as_uri()) + f"?mode={mode}"
     return closing(sqlite3.connect(uri, uri=True, isolation_level=None))
 
 
@@ -40,10 +42,11 @@ def insert(
     db.executemany(f"INSERT OR REPLACE INTO {name} ({names}) VALUES ({slots})", values)
 
 
-def create(db: sqlite3.Connection, name: str, table: Table) -> None:
-    """Store columns as a new table, whose rowids count from 1."""
+def create(db: sqlite3.Connection, name: str, table: Table, rowids: Integers | None = None) -> None:
+    """Store columns as a new table, whose rowids count from 1 unless they are given."""
     db.execute(f"CREATE TABLE {name} ({', '.join(declare(*item) for item in table.items())})")
-    count, width = row_count(table), len(table)
+    table = table if rowids is None else {"_rowid_": rowids} | table
+    count, width, names = row_count(table), len(table), ", ".join(map(_quoted, table))
     # Many rows to a statement take half the time. Any SQLite allows 999 values in one.
     group, slots = max(999 // width, 1), f"({', '.join('?' * width)})"
     exact = all(v.dtype.kind in "bf" or _fits_a_float(v) for v in table.values())
@@ -53,7 +56,7 @@ def create(db: sqlite3.Connection, name: str, table: Table) -> None:
         for column, values in zip(block.T, table.values(), strict=True):
             column[:] = values[start : start + len(block)]
         size = group if len(block) % group == 0 else 1
-        statement = f"INSERT INTO {name} VALUES {', '.join([slots] * size)}"
+        statement = f"INSERT INTO {name} ({names}) VALUES {', '.join([slots] * size)}"
         db.executemany(statement, map(np.ndarray.tolist, block.reshape(-1, size * width)))
 
 

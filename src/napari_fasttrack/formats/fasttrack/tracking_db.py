@@ -14,8 +14,15 @@ from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.files.version import FORMAT_VERSION, check_version
 from napari_fasttrack.formats.fasttrack import sql
+from napari_fasttrack.formats.fasttrack.feature_tables import (
+    FEATURE_KEY,
+    feature_tables,
+    with_columns,
+)
 from napari_fasttrack.formats.fasttrack.history import edit_json, read_edit
 from napari_fasttrack.formats.fasttrack.outline_table import read_outlines, write_outlines
+from napari_fasttrack.formats.fasttrack.row_order import first_rowids
+from napari_fasttrack.movies.opening import is_there
 from napari_fasttrack.parameters.cfg import fasttrack_values, relative_path
 from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.calibration import uncalibrated
@@ -29,21 +36,15 @@ from napari_fasttrack.tracks.table import (
     OUTLINE,
     UNEDITED,
     Table,
-    X,
-    Y,
     blank_column,
     checked_table,
     frame_order,
     outline_keys,
-    row_count,
     take,
 )
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.version import __version__
-
-FEATURE_KEY = (FRAME, X, Y)
-"""Further columns go by place, not by id, so that they stay true when any program swaps ids."""
 
 _MATRIX = ("xx", "xy", "x0", "yx", "yy", "y0")
 _OUR_TABLES = (
@@ -63,6 +64,8 @@ class Stored:
     """Of each row in the database; None if the folder has only the text."""
     revision: str | None = None
     """Changes with every edit. FastTrack's own files have none."""
+    archived: Path | None = None
+    """Where an earlier result has just been put, to make way for this one."""
 
 
 def write_tracking_db(
@@ -70,15 +73,16 @@ def write_tracking_db(
 ) -> Stored:
     """Write a new database, for a result in `folder`. `checksum` waits for tracking.txt's."""
     table, history = uncalibrated(tracking.table), tracking.history
+    rowids = first_rowids(table[FRAME])
     with closing(sqlite3.connect(path)) as db, db:
         # The file is not in place until it is whole, so a journal would protect nothing.
         db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
-        sql.create(db, "tracking", {name: table[name] for name in COLUMNS})
+        sql.create(db, "tracking", {name: table[name] for name in COLUMNS}, rowids)
         values = fasttrack_values(tracking.parameters) if tracking.parameters else {}
         db.execute("CREATE TABLE parameter (parameter TEXT, value REAL)")
         sql.insert(db, "parameter", ("parameter", "value"), values.items())
-        if extra := [name for name in table if name not in COLUMNS]:
-            sql.create(db, "feature", {name: table[name] for name in (*FEATURE_KEY, *extra)})
+        for home, names in with_columns({}, (one for one in table if one not in COLUMNS)).items():
+            sql.create(db, home, {name: table[name] for name in names}, rowids)
         if drift := tracking.drift:
             steps = {FRAME: np.arange(len(drift.registered)), "registered": drift.registered}
             matrices = dict(zip(_MATRIX, drift.transforms.reshape(-1, 6).T, strict=True))
@@ -94,7 +98,7 @@ def write_tracking_db(
         write_about(db, revision=revision, editsDone=history.done)
         if text is not None:
             write_about(db, textRevision=revision, textChecksums=[text])
-    return Stored(folder, np.arange(row_count(table)) + 1, revision)
+    return Stored(folder, rowids, revision)
 
 
 def add_our_tables(db: sqlite3.Connection, tracking: Tracking, folder: Path) -> None:
@@ -112,6 +116,8 @@ def add_our_tables(db: sqlite3.Connection, tracking: Tracking, folder: Path) -> 
         verdict=tracking.verdict,
         pixelMicrometres=tracking.units.pixel,
         frameSeconds=tracking.units.interval,
+        frameClock=tracking.units.clock,
+        physicalPositions=tracking.units.are_physical,
         batchJob=tracking.job,
         movieShape=tracking.movie_shape,
         channelLayers=tracking.channel_layers,
@@ -157,8 +163,8 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
             table = checked_table(columns)
         except FastTrackError as error:
             raise FastTrackError(f"{path}: {error}") from None
-        if sql.column_types(db, "feature"):
-            table |= _features(*sql.read(db, "feature"), rowids, table)
+        for name in feature_tables(db):
+            table |= _features(*sql.read(db, name), rowids, table)
         drift = None
         if sql.column_types(db, "registration"):
             _, steps = sql.read(db, "registration")
@@ -171,13 +177,11 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
         edits = [read_edit(*entry) for entry in ours("label, edit FROM history ORDER BY step")]
         parents, checked = dict(ours("* FROM lineage")), frozenset(ours("* FROM checked"))
         outlines = read_outlines(db, path)
-    places = [path.parent / about[key] for key in ("movie", "movieAbsolute") if about.get(key)]
-    found = (place for place in places if place.exists() or any(place.parent.glob(place.name)))
     order = frame_order(table)
     tracking = Tracking(
         take(table, order),
         drift=drift,
-        movie_path=next(found, places[-1]).resolve() if places else None,
+        movie_path=_movie(about, path),
         problems=tuple(about.get("problems", ())),
         verdict=about.get("verdict", ""),
         parents=valid_parents(table, parents),
@@ -187,8 +191,24 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
         movie_shape=tuple(about.get("movieShape") or ()) or None,
         channel_layers=tuple(about.get("channelLayers", ())),
     )
-    units = Units(tuple(about.get("pixelMicrometres") or ()) or None, about.get("frameSeconds"))
+    units = Units(
+        tuple(about.get("pixelMicrometres") or ()) or None,
+        about.get("frameSeconds"),
+        tuple(about.get("frameClock", ())),
+        about.get("physicalPositions", False),
+    )
     return tracking.with_units(units), Stored(path.parent, rowids[order], about.get("revision"))
+
+
+def recorded_movie(path: Path) -> Path | None:
+    """Say which movie a database was made from, if it records that."""
+    with reading(path) as db:
+        return _movie(read_about(db, path), path)
+
+
+def _movie(about: dict[str, Any], path: Path) -> Path | None:
+    places = [path.parent / about[key] for key in ("movie", "movieAbsolute") if about.get(key)]
+    return next(filter(is_there, places), places[-1]).resolve() if places else None
 
 
 class State(NamedTuple):

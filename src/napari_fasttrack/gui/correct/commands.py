@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from app_model.types import KeyBinding, KeyCode, KeyMod
 from napari.layers import Labels, Layer, Tracks
 from psygnal import Signal
 from qtpy.QtWidgets import QApplication, QInputDialog
@@ -98,7 +99,13 @@ def bind_keys(layer: Layer, commands: "Commands") -> None:
         return lambda _: commands.run(name)
 
     for key, name in keys.items():
-        layer.bind_key(key, press(name), overwrite=True)
+        layer.bind_key(native_key(key), press(name), overwrite=True)
+
+
+def native_key(key: str) -> str:
+    """Put Command in place of Ctrl on macOS."""
+    is_command = KeyBinding.from_int(KeyMod.CtrlCmd | KeyCode.KeyZ).parts[0].meta
+    return key.replace("Ctrl", "Cmd") if is_command else key
 
 
 class Commands:

@@ -9,7 +9,7 @@ from napari.layers import Tracks
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 
-from napari_fasttrack.gui.correct.commands import COMMANDS
+from napari_fasttrack.gui.correct.commands import COMMANDS, native_key
 from napari_fasttrack.gui.correct.doubts_tab import DoubtsTab
 from napari_fasttrack.gui.correct.foreign import adopt
 from napari_fasttrack.gui.correct.tabs import NotesTab, TracksTab
@@ -113,10 +113,11 @@ class CorrectWidget(Dock):
 
     def _button(self, name: str) -> PushButton:
         command = COMMANDS[name]
+        keys = [native_key(key) for key in command.keys]
         made = self.buttons[name] = button(
-            f"{command.text}  ({command.keys[0]})",
+            f"{command.text}  ({keys[0]})",
             partial(self._run, name),
-            f"{command.help} ({' or '.join(command.keys)})",
+            f"{command.help} ({' or '.join(keys)})",
         )
         made.native.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         made.native.setMinimumWidth(60)

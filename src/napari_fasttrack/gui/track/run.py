@@ -120,7 +120,8 @@ class Run:
             summary, unsaved = f"{count:,} tracks in {seconds:.1f} s", f"not saved: {outcome}"
             self._set_state(None, f"{summary}, {unsaved}")
             if stored:
-                link_to_folder(self.status, f"{summary}, saved in", stored.folder)
+                archived = " (the earlier result is archived beside it)" * bool(stored.archived)
+                link_to_folder(self.status, f"{summary}{archived}, saved in", stored.folder)
             self._show_verdict(tracking)
             correction = Correction(tracking, stored, origin, name)
             self.showing = True

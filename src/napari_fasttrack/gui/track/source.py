@@ -17,7 +17,7 @@ from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parameters import Projection
 from napari_fasttrack.workflows.storage import Origin
 
-_AXIS_WORDS = {"T": "Time", "Z": "Z", "C": "Channel"}
+_AXIS_WORDS = {"T": "Time", "Z": "Z", "C": "Channel", "P": "Position"}
 
 
 def image_layers(viewer: ViewerModel) -> list[Image]:
@@ -87,7 +87,10 @@ class AxesChooser:
         rows = []
         for axis, (size, role) in enumerate(zip(stack.leading, self._roles, strict=True)):
             options = [("time", "t"), *((f"{p} projection", p) for p in get_args(Projection))]
-            options += [(f"index {index}", str(index)) for index in range(size)]
+            names = (
+                dict(enumerate(stack.channel_names)) if stack.labels[axis : axis + 1] == "C" else {}
+            )
+            options += [(f"index {i} {names.get(i, '')}".strip(), str(i)) for i in range(size)]
             box = ComboBox(choices=options, value=role, tooltip="What this axis is to the tracking")
             box.changed.connect(self._edited)
             self.boxes.append(box)

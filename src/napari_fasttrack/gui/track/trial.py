@@ -10,7 +10,7 @@ from napari.layers import Labels, Layer
 from psygnal import Signal
 
 from napari_fasttrack.errors import FastTrackError, describe
-from napari_fasttrack.formats.positions import checked_positions
+from napari_fasttrack.formats.tables.positions import Positions, checked_positions
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.placement import Placement, stack_of
 from napari_fasttrack.gui.results.layer_data import read_points
@@ -126,7 +126,7 @@ class PrecomputedTrial(Trial):
             if layer.ndim != 3 or not len(layer.data):
                 raise FastTrackError(f"“{layer.name}” needs points with the axes time, y and x")
             self._objects = lambda: _positions(layer)
-            super().__init__(viewer, layer, 0, int(_positions(layer)[FRAME].max()) + 1)
+            super().__init__(viewer, layer, 0, int(_positions(layer).table[FRAME].max()) + 1)
         self._guessed = False
 
     def request(self, request: Request) -> None:
@@ -153,7 +153,7 @@ class PrecomputedTrial(Trial):
         return lambda progress: link_precomputed(objects, parameters, measured, progress=progress)
 
 
-def _positions(layer: Any) -> Any:
+def _positions(layer: Any) -> Positions:
     columns = {str(name): values.to_numpy() for name, values in layer.features.items()}
     return checked_positions(columns | read_points(layer.data))
 

@@ -1,0 +1,1 @@
+"""Tables from other tools, in text files, workbooks or memory, all read through `meanings`."""

@@ -1,0 +1,146 @@
+"""What each column of another tool's table means, and in what unit, by its header alone."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from napari_fasttrack.tracks.lineage import PARENT
+from napari_fasttrack.tracks.table import FRAME, ID, X, Y
+from napari_fasttrack.units import converted, unit_name
+
+TIME, DEPTH, POINT = "time", "z", "point"
+"""Roles beside our own columns: a time that is not a frame's number, z, and a row's own id."""
+PHYSICAL_X, PHYSICAL_Y, PARENT_POINT = "x_um", "y_um", "parent point"
+
+_FROM_ONE = ("slice", "slicen")
+"""ImageJ counts its slices from 1."""
+_ALONG: tuple[str, ...] = (
+    "{}body",
+    "{}",
+    "pos{}",
+    "position{}",
+    "{}position",
+    "centroid{}",
+    "{}centroid",
+    "center{}",
+)
+_ALONG += ("locationcenter{}", "areashapecenter{}", "{}m")
+_WORDS = {
+    FRAME: ("imagenumber", "frame", "framenumber", "frameidx", "frameindex", "frameid", *_FROM_ONE),
+    TIME: ("t", "time", "positiont", "timepoint", "timestamp"),
+    X: tuple(word.format("x") for word in _ALONG),
+    Y: tuple(word.format("y") for word in _ALONG),
+    DEPTH: tuple(word.format("z") for word in _ALONG),
+    ID: ("trackid", "particle", "track", "trackn", "trajectory", "tid", "trackobjectslabel", "id"),
+    PARENT: ("parenttrackid", "parenttrack", "parent", "parentid"),
+}
+"""In order of preference, in lower case and without punctuation."""
+_POINT_WORDS = ("id", "nodeid", "spotid")
+_SUFFIXES = "px|pixels?|[nuµμm]m|microns?|m?s|sec|seconds|min|h|hours"
+_UNIT = re.compile(rf"(.+?)\s*(?:[\[(]\s*([^\])]*?)\s*[\])]|[_ ](?:in[_ ])?({_SUFFIXES}))")
+"""As in "x [µm]", "Time (s)" or "x_um"."""
+_NUMBERED = re.compile(r"(axis|centroid)(\d)")
+
+
+class Column(NamedTuple):
+    """One of a table's columns."""
+
+    name: str
+    unit: str = ""
+    """As its name gives it."""
+
+
+class Meanings(NamedTuple):
+    """A table's columns by their roles, and what its tool's habits say beyond that."""
+
+    roles: dict[str, Column]
+    first_frame: int = 0
+    tool: str = ""
+
+    def name(self, role: str) -> str | None:
+        """Return the name of the column that has a role."""
+        return self.roles[role].name if role in self.roles else None
+
+    def missing(self) -> list[str]:
+        """Say which of the frame, x and y there is no column for."""
+        needs = {"frame": (FRAME, TIME), "x": (X,), "y": (Y,)}
+        return [word for word, roles in needs.items() if not self.roles.keys() & {*roles}]
+
+
+def bare(name: str) -> str:
+    """Keep a name's letters and digits, in lower case. ImageJ's "n°" is "n", however garbled."""
+    return re.sub(r"(?<= n)[^ -~]+$|[\W_]", "", name.lower())
+
+
+def meanings_of(header: Sequence[str]) -> Meanings:
+    """Find the roles of some columns."""
+    found: dict[str, list[Column]] = {}
+    for name in header:
+        parts = _UNIT.fullmatch(name.strip().lower())
+        stem, unit = (parts[1], unit_name(parts[2] or parts[3] or "")) if parts else (name, "")
+        word = re.sub(r"(?<=^trackobjectslabel)\d+$", "", bare(stem))
+        found.setdefault(word, []).append(Column(name, unit))
+
+    def first(words: Sequence[str], physical: bool | None = None) -> Column | None:
+        columns = (one for word in words for one in found.get(word, ()))
+        return next((one for one in columns if physical in (None, is_length(one.unit))), None)
+
+    chosen = {role: first(words) for role, words in _WORDS.items()}
+    for role, twin in ((X, PHYSICAL_X), (Y, PHYSICAL_Y)):
+        pixels, physical = first(_WORDS[role], False), first(_WORDS[role], True)
+        chosen[role], chosen[twin] = pixels or physical, pixels and physical
+    chosen[TIME] = next(
+        (one for word in _WORDS[TIME] for one in found.get(word, ()) if is_duration(one.unit)),
+        chosen[TIME],
+    )
+    for role, column in _numbered_axes(found).items():
+        chosen[role] = chosen[role] or column
+    # In our own tables, any other ids are those that the rows had before they were linked.
+    if "id" in found and ("xbody" in found or [*header[:5]] == ["frame", ID, "x", "y", PARENT]):
+        chosen[ID] = found["id"][0]
+    if (point := first(_POINT_WORDS)) != chosen[ID]:
+        chosen[POINT] = point
+    if chosen[PARENT] != (by_point := first(["parentid"])):
+        chosen[PARENT_POINT] = by_point
+
+    roles = {role: column for role, column in chosen.items() if column}
+    tool = ""
+    if {"positionx", "collection"} <= found.keys() or {"positionx", "unit", "time"} <= found.keys():
+        tool = "Imaris"
+        if FRAME not in roles and TIME in roles and not roles[TIME].unit:
+            roles[FRAME] = roles.pop(TIME)
+    elif "positionx" in found and "positiont" in found:
+        tool = "TrackMate"
+    elif "objectnumber" in found or "locationcenterx" in found or "areashapecenterx" in found:
+        tool = "CellProfiler"
+    frame = bare(roles[FRAME].name) if FRAME in roles else ""
+    from_one = frame in _FROM_ONE or (tool, frame) in (
+        ("Imaris", "time"),
+        ("CellProfiler", "imagenumber"),
+    )
+    return Meanings(roles, int(from_one and "xbody" not in found), tool)
+
+
+def is_length(unit: str) -> bool:
+    """Tell whether a unit is a physical one of length."""
+    return bool(unit) and converted(1, unit, "µm") is not None
+
+
+def is_duration(unit: str) -> bool:
+    """Tell whether a unit is a physical one of time."""
+    return bool(unit) and converted(1, unit, "s") is not None
+
+
+def _numbered_axes(found: dict[str, list[Column]]) -> dict[str, Column]:
+    """Napari's axis-0… and scikit-image's centroid-0… end in y and x, however many there are."""
+    roles: dict[str, Column] = {}
+    for kind in ("centroid", "axis"):
+        axes = [
+            found[word][0]
+            for word in sorted(found)
+            if (one := _NUMBERED.fullmatch(word)) and one[1] == kind
+        ]
+        if kind == "axis" and len(axes) > 2:
+            roles[FRAME] = axes.pop(0)
+        roles = dict(zip((X, Y, DEPTH), axes[::-1], strict=False)) | roles
+    return roles

@@ -1,0 +1,76 @@
+"""Excel's workbooks, read row by row, so that a sheet's claims cost no memory."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+
+from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.tables.meanings import meanings_of
+
+_LARGEST, _MOST_CELLS = 2**28, 2 * 10**7
+"""Bytes when unpacked, and cells of the sheet, blank ones included."""
+_HEADER_WITHIN = 50
+
+
+def sheet_text(path: Path) -> str:
+    """Spell the first sheet that has positions, or else the very first, with tabs between cells."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if (size := sum(entry.file_size for entry in archive.infolist())) > _LARGEST:
+                raise FastTrackError(
+                    f"{path} unpacks to {size:,} bytes, where the limit is {_LARGEST:,}; save its "
+                    "table as CSV"
+                )
+        # openpyxl would warn of styles that it does not know, and refuse a file by its suffix.
+        with (
+            path.open("rb") as file,
+            warnings.catch_warnings(action="ignore", category=UserWarning),
+            closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+        ):
+            fitting = [sheet for sheet in book.worksheets if _has_positions(sheet)]
+            text = _text(_rows((fitting or book.worksheets)[0]), path)
+    except (FastTrackError, OSError):
+        raise
+    except Exception as error:  # The archive and its XML can be wrong in any way.
+        raise FastTrackError(
+            f"{path} is not a readable .xlsx workbook ({error}); save its table as CSV"
+        ) from error
+    if len(fitting) > 1:
+        warn(
+            f"{path.name} has positions on {len(fitting)} sheets; only “{fitting[0].title}” is read"
+        )
+    return text
+
+
+def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()
+    rows: Iterator[tuple[Any, ...]] = sheet.iter_rows(values_only=True)
+    return rows
+
+
+def _has_positions(sheet: Any) -> bool:
+    rows = islice(_rows(sheet), _HEADER_WITHIN)
+    return any(
+        not meanings_of([cell for cell in row if isinstance(cell, str)]).missing() for row in rows
+    )
+
+
+def _text(rows: Iterator[tuple[Any, ...]], path: Path) -> str:
+    text, cells = io.StringIO(), 0
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    for row in rows:
+        if (cells := cells + len(row) + 1) > _MOST_CELLS or text.tell() > _LARGEST:
+            raise FastTrackError(f"{path} has over {_MOST_CELLS:,} cells; save its table as CSV")
+        end = len(row)
+        while end and row[end - 1] is None:
+            end -= 1
+        writer.writerow(row[:end])
+    return text.getvalue()
