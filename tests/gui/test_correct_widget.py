@@ -3,7 +3,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from app_model.types import KeyBinding
+from app_model.types._constants import OperatingSystem
 from driving import PATIENCE, click_row, hit, names, open_widget, press, settle, track
+from napari.layers import Points
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtTest import QTest
@@ -11,7 +14,7 @@ from qtpy.QtWidgets import QApplication, QInputDialog
 from scenes import DISCS, discs, result_of, tracks_of, write_images
 
 import napari_fasttrack as ft
-from napari_fasttrack.gui.correct.commands import COMMANDS
+from napari_fasttrack.gui.correct.commands import COMMANDS, bind_keys
 
 
 @pytest.fixture
@@ -218,3 +221,10 @@ def test_replay_plays_round_a_place_and_returns_to_it(viewer, widget, folder, qt
     viewer.dims.events.point.connect(lambda: frames.append(viewer.dims.point[0]))
     hit(viewer, "R")
     qtbot.waitUntil(lambda: frames == [*range(16, 24), 20], timeout=PATIENCE)
+
+
+def test_on_macos_the_command_key_stands_for_control(monkeypatch):
+    monkeypatch.setattr("app_model.types._constants._CURRENT", OperatingSystem.MACOS)
+    layer = Points()
+    bind_keys(layer, None)
+    assert KeyBinding.from_str("Meta+Z") in layer.keymap

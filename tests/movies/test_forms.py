@@ -46,7 +46,7 @@ def test_zarr_and_ome_zarr(tmp_path, version):
     tracked(path)
     group.create_array("1", data=discs()[:, ::2, ::2])
     tracked(path / "0")
-    with pytest.raises(ft.FastTrackError, match="holds 0, 1; give the folder"):
+    with pytest.raises(ft.FastTrackError, match=r"holds 2 series.*a.zarr#0"):
         ft.track(path)
     axes = [{"name": "t", "type": "time", "unit": "second"}]
     axes += [{"name": name, "type": "space", "unit": "micrometer"} for name in "yx"]

@@ -1,3 +1,6 @@
+import struct
+from fractions import Fraction
+
 import av
 import cv2
 import numpy as np
@@ -103,3 +106,56 @@ def test_grey_and_tinted_video_read_the_same_in_order_as_through_rgb(tmp_path, p
         colours = [frame.to_ndarray(format="rgb24") for frame in container.decode(video=0)]
     for load, colour in zip(Movie(open_stack(path)).loaders(range(4)), colours, strict=True):
         np.testing.assert_array_equal(load(), cv2.cvtColor(colour, cv2.COLOR_RGB2GRAY))
+
+
+def test_a_palette_holds_after_a_seek(tmp_path):
+    ramp = np.repeat(np.arange(255, -1, -1, dtype=np.uint8)[:, None], 4, axis=1)
+    with av.open(tmp_path / "a.avi", "w") as container:
+        stream = container.add_stream("rawvideo", 25, width=128, height=32, pix_fmt="pal8")
+        for frame in numbered():
+            container.mux(stream.encode(av.VideoFrame.from_ndarray((255 - frame, ramp), "pal8")))
+    movie = Movie(open_stack(tmp_path / "a.avi"))
+    for index in (140, 60, 0):
+        np.testing.assert_array_equal(movie.frame(index), numbered()[index])
+
+
+def patched(path, box, offset, number):
+    """Overwrite one 32-bit number in a box of an MP4."""
+    data = bytearray(path.read_bytes())
+    struct.pack_into(">i", data, data.find(box) + offset, number)
+    path.write_bytes(data)
+    return path
+
+
+def test_a_video_marked_as_mirrored_is_mirrored_and_not_turned(tmp_path):
+    path = write_video(tmp_path / "a.mp4", discs(), "libx264", "yuv420p")
+    plain = np.asarray(open_stack(path))
+    np.testing.assert_array_equal(
+        open_stack(patched(path, b"tkhd", 44, -1 << 16)), plain[:, :, ::-1]
+    )
+
+
+def test_a_video_trimmed_by_its_edit_list_is_whole(tmp_path):
+    path = write_video(tmp_path / "a.mp4", numbered(), "libx264", "yuv420p", {"g": "10"})
+    with av.open(path) as container:
+        rate = container.streams.video[0].average_rate
+    stack = open_stack(patched(path, b"elst", 12, round(40 * 1000 / rate)))
+    assert (len(stack), stack.problems) == (40, ())
+
+
+def test_pixels_that_are_not_square_are_reported(tmp_path):
+    with av.open(tmp_path / "a.mp4", "w") as container:
+        stream = container.add_stream("libx264", 25, width=128, height=32)
+        stream.codec_context.sample_aspect_ratio = Fraction(4, 3)
+        for frame in [*(av.VideoFrame.from_ndarray(one, "gray") for one in numbered()), None]:
+            container.mux(stream.encode(frame))
+    (problem,) = open_stack(tmp_path / "a.mp4").problems
+    assert "1.33" in problem
+
+
+def test_an_interlaced_video_has_one_frame_for_each_pair_of_fields(tmp_path):
+    options = {"x264-params": "interlaced=1:keyint=40"}
+    movie = Movie(
+        open_stack(write_video(tmp_path / "a.ts", numbered(), "libx264", "yuv420p", options))
+    )
+    assert [number_of(movie.frame(i)) for i in (len(movie) - 1, 41, 2)] == [COUNT - 1, 41, 2]

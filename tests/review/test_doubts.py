@@ -83,7 +83,7 @@ def merge(result):
         (lambda r: r.delete(2, 21), 20, "2 ends away from the border"),
         (lambda r: r.delete(2, 0, 20), 20, "2 starts away from the border"),
         (lambda r: r.split(2, 20), 20, "5 may be 2 again"),
-        (merge, 23, "are one blob"),
+        (merge, 20, "are one blob"),
     ],
 )
 def test_one_event_is_one_entry_with_its_reason(lanes, in_place, frame, words):

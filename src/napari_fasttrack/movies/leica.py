@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.movies.planes import PlaneStack, locked, opening
+from napari_fasttrack.movies.planes import PlaneStack, check_sizes, opening
 from napari_fasttrack.movies.stack import Stack, from_first
 
 _PER_METRE = 1e6
@@ -37,16 +37,19 @@ def open_series(path: Path) -> list[Stack]:
 
 def _stack(file: _File, image: Any, path: Path) -> Stack:
     theirs = {"P" if axis == "M" else axis: axis for axis in image.dims}
-    sizes, coords = {ours: image.sizes[axis] for ours, axis in theirs.items()}, image.coords
+    sizes = {ours: image.sizes[axis] for ours, axis in theirs.items()}
+    check_sizes(sizes, path)
+    coords = image.coords
 
     def read(index: dict[str, int]) -> Image:
-        assert file.lif is not None
-        picture = np.asarray(image.frame(**{theirs[axis]: place for axis, place in index.items()}))
+        with file.lock:
+            picture = np.asarray(image.frame(**{theirs[axis]: i for axis, i in index.items()}))
         return picture.transpose([image.frames.frame_dims.index(a) for a in "YXS" if a in sizes])
 
     def times(position: int) -> Floats | None:
         planes = {axis: size for axis, size in sizes.items() if axis not in ("Y", "X", "S")}
-        if "T" not in planes or len(stamps := image.timestamps) != np.prod([*planes.values()]):
+        stamps = image.timestamps
+        if "T" not in planes or stamps is None or len(stamps) != np.prod([*planes.values()]):
             return None
         index = tuple({"T": slice(None), "P": position}.get(axis, 0) for axis in planes)
         own = stamps.reshape([*planes.values()])[index]
@@ -59,7 +62,7 @@ def _stack(file: _File, image: Any, path: Path) -> Stack:
     }
     if len(coords.get("T", ())) > 1:
         steps["T"] = float(np.diff(coords["T"][:2])[0]), "s"
-    stack = PlaneStack(path, sizes, image.dtype, locked(read, file.lock), steps, times)
+    stack = PlaneStack(path, sizes, image.dtype, read, steps, times)
     stack.name = image.path
     names = tuple(one.get("LUTName", "") for one in image.xml_element.iter("ChannelDescription"))
     stack.channel_names = names if len(names) == sizes.get("C") else ()

@@ -8,12 +8,17 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from itertools import product
 from typing import NamedTuple
 
+import numpy as np
+
 _NUMBER = re.compile(r"([0-9]+)")
-_DAY = r"(?:19|20)\d\d(?P<mark>[-_.]?)[01]\d(?P=mark)[0-3]\d|\d\d?[-_.]\d\d?[-_.](?:19|20)\d\d"
+_YEAR_FIRST = r"(?:19|20)\d\d(?P<mark>[-_.]?)[01]\d(?P=mark)[0-3]\d"
+_YEAR_LAST = r"\d\d?[-_.]\d\d?[-_.](?:19|20)\d\d(?!y|(?<=_\d{4})-[01]\d-[0-3]\d)"
+"""In B2_1_2024y12m09d or B2_1_2024-12-09, the year begins a date and does not end one."""
 _HOUR = r"(?:\d\d?(?:[-_.:h]\d\d){1,2}(?:[.,]\d+)?|\d{6}|\d{4})(?![0-9])(?:\s?[ap]m)?"
-_DATE = rf"(?:{_DAY})(?![0-9])(?:(?:[-_ t]| at ){_HOUR})?"
+_DATE = rf"(?:{_YEAR_FIRST}|{_YEAR_LAST})(?![0-9])(?:(?:[-_ t]| at ){_HOUR})?"
 """As in 2024-01-31_12-30-00, 20240131 or 31.01.2024 at 1.05.00 PM."""
 _CLOCK = r"(?:\d+(?:y|d|h|min|ms|m|s)_?){1,6}\d+(?:d|h|min|ms|m|s)(?![a-z])|\d\d?:\d\d(?::\d\d)?"
 """As in 00d04h30m or 4:30."""
@@ -30,6 +35,8 @@ _OTHER_WORDS = {
 _CLEARLY = 3
 """Of numbers without words, one is taken for time if it has so many times the values of any
 other."""
+_BASES, _UNEVEN = (24, 60, 100, 1000), 2.5
+"""What a clock's numbers run up to, and how many times its usual step the longest may be."""
 
 
 class AmbiguousNamesError(ValueError):
@@ -113,18 +120,26 @@ def _likely_times(fields: list[_Field]) -> list[_Field]:
     )
     most = max(reversed(range(len(fields))), key=counts.__getitem__)
     others = [count for i, count in enumerate(counts) if i != most]
+    if others and not any(one.has_word for one in fields[1:]) and _runs_like_a_clock(rows):
+        return fields
     if not others or counts[most] == len({*rows}):
         return [fields[most]]
     if not fields[-1].has_word and all(one.has_word for one in fields[:-1]):
         return fields[-1:]
-    starts: dict[object, object] = {}
-    for *outer, inner in sorted(rows):
-        starts.setdefault(tuple(outer), inner)
-    if len({*starts.values()}) > 1 and not any(one.has_word for one in fields[1:]):
-        return fields  # The last number runs over into the one before, as on a clock.
     if counts[most] >= _CLEARLY * max(others):
         return [fields[most]]
     raise AmbiguousNamesError
+
+
+def _runs_like_a_clock(rows: list[tuple[tuple[float, ...], ...]]) -> bool:
+    """Tell whether numbers carry over into those before them, in steps that are about even."""
+    digits = np.array([[value[0] for value in row] for row in sorted({*rows})])
+    for bases in product(_BASES, repeat=min(digits.shape[1] - 1, 3)):
+        if (digits[:, -len(bases) :] < bases).all():
+            steps = np.diff(digits[:, -len(bases) - 1 :] @ np.cumprod([1, *bases[::-1]])[::-1])
+            if steps.min() > 0 and steps.max() <= _UNEVEN * np.median(steps):
+                return True
+    return False
 
 
 def _changing_fields(names: Sequence[str]) -> list[_Field]:

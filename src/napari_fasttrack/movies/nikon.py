@@ -10,8 +10,8 @@ import nd2
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
-from napari_fasttrack.movies.planes import PlaneStack, locked, opening
-from napari_fasttrack.movies.stack import Stack, check_frame_size, from_first
+from napari_fasttrack.movies.planes import PlaneStack, check_sizes, opening
+from napari_fasttrack.movies.stack import Stack, from_first
 
 
 class _Unmapped(io.BufferedReader):
@@ -32,7 +32,7 @@ def open_series(path: Path) -> list[Stack]:
 
 def _stack(file: nd2.ND2File, path: Path) -> Stack:
     sizes = {"Y": 1, "X": 1} | dict(file.sizes)
-    check_frame_size(sizes["Y"], sizes["X"], path)
+    check_sizes(sizes, path)
     loops = {axis: size for axis, size in sizes.items() if axis not in ("C", "Y", "X", "S")}
     lock = threading.Lock()
 
@@ -44,7 +44,8 @@ def _stack(file: nd2.ND2File, path: Path) -> Stack:
         )
 
     def read(index: dict[str, int]) -> Image:
-        channels = file.read_frame(number(index)).reshape(sizes.get("C", 1), -1)
+        with lock:
+            channels = file.read_frame(number(index)).reshape(sizes.get("C", 1), -1)
         return np.asarray(channels[index.get("C", 0)])
 
     def times(position: int) -> Floats | None:
@@ -67,7 +68,7 @@ def _stack(file: nd2.ND2File, path: Path) -> Stack:
         for a, step, known in zip("XYZ", file.voxel_size(), is_calibrated, strict=True)
         if known
     }
-    stack = PlaneStack(path, sizes, file.dtype, locked(read, lock), steps, times)
+    stack = PlaneStack(path, sizes, file.dtype, read, steps, times)
     stack.channel_names = tuple(one.channel.name for one in channels)
     if (stored := file.attributes.sequenceCount) < np.prod([*loops.values()]):
         stack.problems = (

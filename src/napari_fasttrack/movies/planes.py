@@ -1,7 +1,6 @@
 """Stacks whose files name their axes, and give out one plane at a time."""
 
 import math
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,8 +18,15 @@ from napari_fasttrack.movies.stack import (
     check_frame_size,
 )
 
-_MOST_PLANES = 10**8
-"""A header that claims more is damaged."""
+_MOST_PLANES = 10**7
+
+
+def check_sizes(sizes: Mapping[str, int], path: Path) -> None:
+    """Refuse what a header claims, before anything is made in its size."""
+    check_frame_size(sizes["Y"], sizes["X"], path)
+    planes = math.prod(int(size) for axis, size in sizes.items() if axis not in ("Y", "X", "S"))
+    if planes > _MOST_PLANES:
+        raise FastTrackError(f"{path} claims {planes:,} planes; the limit is {_MOST_PLANES:,}")
 
 
 class PlaneStack(Stack):
@@ -54,17 +60,13 @@ class PlaneStack(Stack):
         self.labels = "".join(axis if axis in ("P", "T", "Z", "C") else "?" for axis in self._axes)
         self.dtype, self.rgb = np.dtype(dtype), sizes.get("S", 1) > 1
         self.shape = tuple(int(sizes[axis]) for axis in (*self._axes, "Y", "X", *"S" * self.rgb))
-        check_frame_size(sizes["Y"], sizes["X"], path)
+        check_sizes(sizes, path)
         if (
             self.dtype.kind not in "buif"
             or sizes.get("S", 1) not in (1, 3, 4)
             or min(self.shape) < 1
         ):
             raise FastTrackError(f"{path} holds no grey or RGB pictures of real numbers")
-        if math.prod(self.leading) > _MOST_PLANES:
-            raise FastTrackError(
-                f"{path} claims {math.prod(self.leading):,} planes, so it is damaged"
-            )
         self.times = times(0)
         if self.times is not None:
             steps = {**steps, "T": (float(np.median(np.diff(self.times))), "s")}
@@ -132,18 +134,6 @@ def axis_letters(names: Sequence[str]) -> list[str] | None:
     return letters if {"Y", "X"} <= {*letters} and len({*letters}) == len(letters) else None
 
 
-def locked(
-    read: Callable[[dict[str, int]], Image], lock: threading.Lock
-) -> Callable[[dict[str, int]], Image]:
-    """Let one thread at a time use a file."""
-
-    def read_alone(index: dict[str, int]) -> Image:
-        with lock:
-            return read(index)
-
-    return read_alone
-
-
 @contextmanager
 def opening(path: Path, kind: str, program: str) -> Iterator[None]:
     """Turn whatever a damaged header leads a library to into an error that names the way out."""
@@ -153,7 +143,6 @@ def opening(path: Path, kind: str, program: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise FastTrackError(
-            f"{path} is not a readable {kind} file ({error or type(error).__name__}); if {program} "
-            "or Fiji "
-            "opens it, save it from there as TIFF"
+            f"{path} is not a readable {kind} file ({str(error) or type(error).__name__}); "
+            f"if {program} or Fiji opens it, save it from there as TIFF"
         ) from error

@@ -111,8 +111,7 @@ def build_index(path: Path) -> VideoIndex:
         duration = stream.metadata.get("DURATION", "")
         reorders = stream.codec_context.has_b_frames
         aspect = float(stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio or 1)
-        # An MP4 that was trimmed without loss keeps its count of frames, but has a shorter
-        # duration.
+        # An MP4 trimmed without loss keeps its count of frames, but has a shorter duration.
         shown_for = (stream.duration or 0) * tick if "mp4" in container.format.name else 0
         listed = [
             (p.pts, p.dts, p.pos, p.is_keyframe, p.is_discard) for p in packets(container, stream)

@@ -11,7 +11,7 @@ import imagecodecs
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
-from napari_fasttrack.movies.planes import PlaneStack, opening
+from napari_fasttrack.movies.planes import PlaneStack, check_sizes, opening
 from napari_fasttrack.movies.stack import LostFrameError, Stack, Steps, from_first
 
 _WITHIN = "YX0"
@@ -68,6 +68,8 @@ def _stack(file: _File, entries: list[Any], steps: Steps, path: Path) -> Stack:
         )
     )
     outer = [axis for axis in axes if axis not in _WITHIN + _SCENE]
+    sizes = {axis: extent[axis] for axis in (*outer, "Y", "X")} | {"S": extent["0"]}
+    check_sizes(sizes, path)
     tiles = defaultdict(list)
     for entry, start in sorted(
         zip(entries, starts - origin, strict=True), key=lambda one: one[0].mosaic_index or 0
@@ -94,7 +96,6 @@ def _stack(file: _File, entries: list[Any], steps: Steps, path: Path) -> Stack:
         seconds = next((one.data_segment().data() for one in stamps), ())
         return from_first(seconds) if len(seconds) == extent.get("T") else None
 
-    sizes = {axis: extent[axis] for axis in (*outer, "Y", "X")} | {"S": extent["0"]}
     return PlaneStack(path, sizes, dtype, read, steps, times)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.alternatives import Weighed, weigh_alternatives
+from napari_fasttrack.linking.densities import ENOUGH
 from napari_fasttrack.linking.links import NONE
 from napari_fasttrack.linking.rearrangements import Rearrangements, rearrangements
 from napari_fasttrack.review.fixes import Fix
@@ -52,6 +53,8 @@ def link_signs(tracks: Examined, weighed: Weighed, rows: Integers) -> Iterator[S
     odds = _odds(tracks, members, found)
     is_open = ~np.r_[tracks.is_settled, False][members[:, 1:]].any(axis=1)
     odds *= is_open[found.made].all(axis=1) & is_open[found.broken].all(axis=1)
+    if len(rows) < ENOUGH:  # So few rows do not show how often tracks end.
+        odds *= found.made[:, 0] != NONE
     for i in strongest(odds):
         made, broken = (
             [

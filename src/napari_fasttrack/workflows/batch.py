@@ -42,9 +42,10 @@ from napari_fasttrack.workflows.workers import workers
 TRACKED, EARLIER, CORRECTED, FAILED = "tracked", "tracked earlier", "kept, corrected", "failed"
 _AT_ONCE = 3
 """Movies on one computer. Each uses all cores to detect; the others fill in while it links."""
-_STAMP, _SAMPLES, _BLOCK = 16, 16, 2**16
-"""The digits in each half of a stamp; the files, and the blocks of each, that are sampled; their
-bytes."""
+_STAMP = 16
+"""The digits in each half of a job's stamp: the request, and the movie's fingerprint."""
+_SAMPLES, _BLOCK = 16, 2**16
+"""A fingerprint reads so many of a movie's files, and so many blocks of so many bytes in each."""
 
 
 @dataclass(frozen=True)

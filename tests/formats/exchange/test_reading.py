@@ -223,6 +223,7 @@ def test_headers_in_capitals_and_parents_that_are_no_numbers(tmp_path):
 @pytest.mark.parametrize(
     "line", ["2;3;10,5;20;4;6;", '"2","3","10.5","20","4","6"', "2.0\t3.0\t10.5\t20\t4\t6"]
 )
+@pytest.mark.filterwarnings("ignore:a table without a header")
 def test_boxes_after_a_spreadsheet(tmp_path, line):
     (path := tmp_path / "a.txt").write_text(f"{line}\n,,,,,\n")
     table = ft.import_tracks(path).table

@@ -86,7 +86,10 @@ def test_older_results_are_archived(tmp_path, result):
     result.save(tmp_path / "r")
     (tmp_path / "r/mine.txt").write_text("keep")
     before = contents(tmp_path / "r")
-    result.save(tmp_path / "r")
+    with pytest.warns(
+        ft.FastTrackWarning, match="your mine.txt went with the earlier result to .*Archive"
+    ):
+        result.save(tmp_path / "r")
     result.save(tmp_path / "r")
     _, oldest, _ = sorted(tmp_path.iterdir())
     assert re.fullmatch(r"r_Archive-\d\d-[A-Z][a-z]{2}-\d{4}(-\d\d){3}", oldest.name)

@@ -20,6 +20,7 @@ from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.tables.places import Columns
 from napari_fasttrack.formats.tables.tracks import tracks_of
 from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.opening import file_and_number
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
 from napari_fasttrack.tracks.outlines import keys_of
@@ -92,7 +93,7 @@ def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
     frames = len(movie) if movie else int(table[FRAME].max(initial=0)) + 1
     shape = movie.shape if movie else (tracking.movie_shape or ())[1:]
     tall, wide = shape or (int(table[f"{a}Body"].max(initial=0)) + 1 for a in "yx")
-    source = tracking.movie_path
+    source = tracking.movie_path and file_and_number(tracking.movie_path)[0]
     image = {"filename": source.name if source else "", "folder": source.parent if source else ""}
     sizes = {"width": wide, "height": tall, "nslices": 1, "nframes": frames}
     steps = {"pixelwidth": width, "pixelheight": height, "voxeldepth": 1, "timeinterval": interval}

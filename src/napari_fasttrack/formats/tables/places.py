@@ -127,8 +127,8 @@ def frames_at(times: Floats, second: float | None, name: str) -> tuple[Floats, U
     if not second:
         warn(
             f"the column {name} goes in steps of {usual:g}, so it is taken for a time, with a "
-            "frame at each step. "
-            f"If it numbers the frames, call it frame; if it is in seconds, call it “{name} [s]”"
+            "frame at each step. If it numbers the frames, call it frame; if it is in seconds, "
+            f"call it “{name} [s]”"
         )
     units = _timing(frames, times * (second or 1))
     return frames, units if second else replace(units, interval=None)
