@@ -127,6 +127,8 @@ def fold(title: str, *rows: Any) -> QCollapsible:
     """Make a section that starts folded away."""
     section = QCollapsible(title, expandedIcon=_arrow(down=True), collapsedIcon=_arrow(down=False))
     section.setDuration(0)
+    # Slim, so that all the folds of a widget fit a laptop's screen.
+    section.toggleButton().setStyleSheet("text-align: left; padding: 0 4px; min-height: 16px")
     for layout in (section.layout(), section.content().layout()):
         assert layout is not None
         layout.setContentsMargins(0, 0, 0, 0)

@@ -100,6 +100,14 @@ def bind_keys(layer: Layer, commands: "Commands") -> None:
 
     for key, name in keys.items():
         layer.bind_key(native_key(key), press(name), overwrite=True)
+    if isinstance(layer, Labels):
+
+        def share_enter() -> None:
+            """While a polygon is drawn, Enter is napari's key for closing it."""
+            action = None if layer.mode == "polygon" else press(KEYS["Enter"])
+            layer.bind_key("Enter", action, overwrite=True)
+
+        layer.events.mode.connect(share_enter)
 
 
 def native_key(key: str) -> str:
