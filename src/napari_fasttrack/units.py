@@ -103,5 +103,5 @@ def converted(step: float, unit: str, wanted: str) -> float | None:
     try:
         registry = pint.get_application_registry()  # type: ignore[no-untyped-call]
         return abs(float(registry.Quantity(step, unit).to(wanted).magnitude))
-    except (pint.PintError, AttributeError):
+    except (pint.PintError, AttributeError, ValueError):
         return None

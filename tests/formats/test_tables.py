@@ -202,3 +202,40 @@ def test_a_binary_mask_and_a_list_of_points_are_linked_as_objects():
     with pytest.warns(ft.FastTrackWarning, match="each connected patch"):
         assert ft.link(discs() < 100).table.id.value_counts().tolist() == [12] * 3
     assert ft.link([[(5, 1)], [(5, 2), (40, 40)]]).table.xBody.tolist() == [1, 2, 40]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        'a b,0,10.5,2\na\xa0b,1,"1,200.5",2',
+        "a;0;10,5;2\na;1;1.200,5;2",
+        "a;0;10,5;2\na;1;1\u202f200,5;2",
+        "Max,0,10.5,2\nMax,1,1'200.5,2",
+    ],
+)
+def test_separators_that_cannot_be_mistaken_are_read(tmp_path, rows):
+    header = (";" if ";" in rows else ",").join(["track", "frame", "x", "y"])
+    (tmp_path / "a.csv").write_text(f"{header}\n{rows}\n", encoding="utf-8")
+    table = ft.import_tracks(tmp_path / "a.csv").table
+    assert table[["id", "xBody"]].to_numpy().tolist() == [[0, 10.5], [0, 1200.5]]
+
+
+def test_rows_that_sum_up_a_table_are_no_objects(tmp_path):
+    rows = " ,Label,X,Y,Slice,Track\n1,a,1,5,1,1\n2,a,3,5,3,1\n3,Mean,2,5,2,1\n4,Max,3,5,3,1\n"
+    (tmp_path / "a.csv").write_text(rows)
+    with pytest.warns(ft.FastTrackWarning, match="what follows line 3 sums up"):
+        assert ft.import_tracks(tmp_path / "a.csv").table.xBody.tolist() == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "xs"),
+    [
+        ("track,frame_idx,head.x,head.y\n", []),
+        ("track,Frame Idx,head.x,head.y\na,0,3,4\n", [3]),
+        ("scorer,D,D,me\nbodyparts,head,head,me\ncoords,x,y,note\n0,3,4,checked\n", [3]),
+        ("Position X,Position Y,Unit,Time,TrackID\n3,4,,1,7\n", [3]),
+    ],
+)
+def test_tables_that_were_changed_in_a_spreadsheet(tmp_path, text, xs):
+    (tmp_path / "a.csv").write_text(text)
+    assert ft.import_tracks(tmp_path / "a.csv").table.xBody.tolist() == xs

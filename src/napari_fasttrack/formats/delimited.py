@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.tracks.table import Table
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -18,6 +18,14 @@ _HEADER_WITHIN = 50
 _MOST_CAPTIONS = 8
 """TrackMate has names, short names and units under its header, and blank lines may part them."""
 _BLANKS = ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null")
+_SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "min", "max")
+"""The words that begin the rows which a spreadsheet or ImageJ's Summarize adds under a table."""
+_SPACE = "[ '’\xa0\u202f]"
+_GROUPED = (
+    r"[-−]?[1-9]\d{0,2}"
+    rf"(?:(?:,\d{{3}})+\.\d+|(?:\.\d{{3}})+,\d+|(?:{_SPACE}\d{{3}})+(?:[.,]\d+)?)"
+)
+"""Numbers whose thousands separators cannot be decimal marks, such as 1,200.5 and 1 200."""
 
 
 def read_delimited(
@@ -85,7 +93,8 @@ def read_delimited(
 
     cells = parse(whole)
     if any(cells[name].dtype.kind not in "fi" for name in cells if name not in whole):
-        cells = parse(header)
+        cells = _without_summaries(parse(header), path)
+        cells = cells.assign(**{name: _ungrouped(cells[name]) for name in numeric if name in cells})
     worded = [name for name in cells if name in numeric and cells[name].dtype.kind not in "fi"]
     commas = any(_has_comma(cells[name]) for name in worded if name not in whole)
     table: Table = {}
@@ -102,6 +111,29 @@ def read_delimited(
             raise FastTrackError(f"{path}, line {values.isna().idxmax()}: {name} has no value")
         table[str(name)] = values.to_numpy(np.float64)
     return table
+
+
+def _without_summaries(cells: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Leave out totals and means under the table, which would pass for further objects."""
+    whole = len(cells)
+    while len(cells) > 1:
+        # The word may follow a row's number. One that names an object stands in other rows too.
+        is_summary = any(
+            str(word).strip(": ").lower() in _SUMMARIES and (cells[name] == word).sum() == 1
+            for name, word in cells.iloc[-1, :2].items()
+        )
+        if not is_summary:
+            break
+        cells = cells.iloc[:-1]
+    if len(cells) < whole:
+        warn(f"{path.name}: what follows line {cells.index[-1]} sums up the table, and is left out")
+    return cells
+
+
+def _ungrouped(column: "pd.Series[str]") -> "pd.Series[str]":
+    is_grouped = column.str.strip().str.fullmatch(_GROUPED, na=False)
+    plain = column[is_grouped].str.replace(rf"{_SPACE}|[.,](?=.*[.,])", "", regex=True)
+    return column.mask(is_grouped, plain)
 
 
 def _has_comma(column: "pd.Series[str]") -> bool:

@@ -13,6 +13,7 @@ from napari_fasttrack.tracks.table import FRAME, Table, stacked, take
 
 _LIKELY = 0.1
 """DeepLabCut places every part in every frame. One that is less likely than this is not seen."""
+_COORDS = ("x", "y", "likelihood")
 
 
 def pose_columns(text: str, path: Path) -> Table | None:
@@ -32,7 +33,14 @@ def pose_columns(text: str, path: Path) -> Table | None:
 
 def _sleap(text: str, path: Path, parts: list[str]) -> Table:
     numeric = ["frame_idx", *(f"{part}.{axis}" for part in parts for axis in "xy")]
-    table = read_delimited(text, path, numeric=numeric, required=numeric[:1], whole=numeric[:1])
+    table = read_delimited(
+        text,
+        path,
+        numeric=numeric,
+        required=numeric[:1],
+        whole=numeric[:1],
+        rename=lambda header: [numeric[0] if bare(one) == "frameidx" else one for one in header],
+    )
     if missing := [name for name in numeric if name not in table]:
         raise FastTrackError(f"{path} has no column named {missing[0]}")
     return _centred(table, parts)
@@ -46,7 +54,8 @@ def _deeplabcut(
     names = [f"column{number}" for number, coord in enumerate(coords) if coord]
     lines = text.split("\n", last + 1)
     flat = "\n" * last + delimiter.join([FRAME, *names]) + "\n" + "".join(lines[last + 1 :])
-    table = read_delimited(flat, path, numeric=[FRAME, *names], required=[FRAME], whole=[FRAME])
+    numeric = [name for name, coord in zip(names, coords, strict=False) if coord in _COORDS]
+    table = read_delimited(flat, path, numeric=[FRAME, *numeric], required=[FRAME], whole=[FRAME])
     each: dict[str, Table] = defaultdict(dict)
     for name, animal, part, coord in zip(names, animals, parts, coords, strict=False):
         each[animal.strip()][f"{part.strip()}.{coord}"] = table[name]
@@ -61,12 +70,10 @@ def _deeplabcut(
 
 def _centred(table: Table, parts: list[str]) -> Table:
     count = len(next(iter(table.values())))
-    places = np.array([table[f"{part}.x"] + 1j * table[f"{part}.y"] for part in parts]).reshape(
-        -1, count
-    )
-    likelihoods = np.array(
-        [table.get(f"{part}.likelihood", np.ones(count)) for part in parts]
-    ).reshape(-1, count)
+    places, likelihoods = np.empty((len(parts), count), complex), np.empty((len(parts), count))
+    for number, part in enumerate(parts):
+        places[number] = table[f"{part}.x"] + 1j * table[f"{part}.y"]
+        likelihoods[number] = table.get(f"{part}.likelihood", 1)
     is_seen = np.isfinite(places) & ~(likelihoods < _LIKELY)
     centres = np.where(is_seen, places, 0).sum(axis=0) / is_seen.sum(axis=0).clip(1)
     # A part may be called "position", say, and its columns must not be taken for the animal's.

@@ -69,7 +69,8 @@ def _numbered(stated: Any, *, may_lack: bool) -> tuple[Floats, dict[str, int]]:
 
 
 def _word(value: object) -> str:
-    return "" if str(value).strip().lower() in _NO_ID else str(value).strip()
+    word = " ".join(str(value).split())
+    return "" if word.lower() in _NO_ID else word
 
 
 def _references(values: Any, numbers: dict[str, int]) -> Floats:
