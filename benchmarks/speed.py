@@ -170,7 +170,7 @@ def scaling(options: argparse.Namespace) -> None:
 
 def starting(options: argparse.Namespace) -> None:
     """Start, with and without compiled kernels."""
-    warm = "from napari_fasttrack.workflows.warming import warm_up; warm_up()"
+    warm = "from napari_fasttrack.compiling import warm_up; warm_up()"
 
     def compiling() -> Cost:
         with tempfile.TemporaryDirectory() as cache:
@@ -203,7 +203,7 @@ if __name__ == "__main__":
         parser.error(f"{chosen.fasttrack} is not an executable")
     # As pip leaves an installation, and as it is after its first run.
     compileall.compile_dir(Path(napari_fasttrack.__file__).parent, quiet=1)
-    run(sys.executable, "-c", "from napari_fasttrack.workflows.warming import warm_up; warm_up()")
+    run(sys.executable, "-c", "from napari_fasttrack.compiling import warm_up; warm_up()")
     with tempfile.TemporaryDirectory() as scratch:
         chosen.home = Path(chosen.home or scratch).absolute()
         for part in chosen.parts or parts:

@@ -10,6 +10,7 @@ import pytest
 from scenes import DISCS, discs, write_images
 
 import napari_fasttrack as ft
+from napari_fasttrack.compiling import KERNEL_LIST
 
 FORMAT = """
 import numpy as np
@@ -19,24 +20,14 @@ print(sum(numbers._format.stats.cache_misses.values()))
 """
 
 ELSEWHERE = """
-import functools, subprocess, sys, warnings
-from napari_fasttrack import jit
+import sys, warnings
+from napari_fasttrack import compiling
 from napari_fasttrack.formats.fasttrack import numbers
-start = functools.partial(subprocess.Popen, stdout=subprocess.DEVNULL)
-jit.compile_in(functools.cache(lambda: start([sys.executable, "-c", sys.argv[1]])))
+compiling.share_compiling()
+if sys.argv[1] == "fails":
+    compiling.help_compile = sys.exit
 swaps, enter = [], warnings.catch_warnings.__enter__
 warnings.catch_warnings.__enter__ = lambda self: swaps.append(1) or enter(self)
-"""
-
-WARM = """
-import gc, importlib, pkgutil, numba, napari_fasttrack as ft
-for module in pkgutil.walk_packages(ft.__path__, "napari_fasttrack."):
-    if ".gui." not in module.name:
-        importlib.import_module(module.name)
-ft.workflows.warming.warm_up()
-for one in gc.get_objects():
-    if type(one) is numba.core.registry.CPUDispatcher and one.__module__.startswith(ft.__name__):
-        print(one.__name__, bool(one.signatures))
 """
 
 CORRECT = """
@@ -122,18 +113,17 @@ def test_a_read_only_installation_uses_the_users_cache_if_there_is_one(tmp_path,
     assert python(FORMAT, **places) == [*answer, "0" if has_home else "1"]
 
 
-@pytest.mark.parametrize(
-    ("helper", "misses"), [(FORMAT, "0"), ("1 / 0", "1")], ids=["works", "fails"]
-)
+@pytest.mark.parametrize(("helper", "misses"), [("works", "0"), ("fails", "1")])
 def test_compiling_elsewhere_spares_the_warning_filters_unless_it_fails(tmp_path, helper, misses):
     words = python(f"{ELSEWHERE}{FORMAT}print(bool(swaps))", helper, NUMBA_CACHE_DIR=str(tmp_path))
     assert words[1:] == ["0.5", misses, str(misses == "1")]
 
 
-def test_warming_up_reaches_every_kernel():
-    words = python(WARM)
-    assert len(words) > 20
-    assert [name for name, done in zip(*[iter(words)] * 2, strict=True) if done != "True"] == []
+def test_the_list_has_every_kernel_with_the_types_that_runs_give_it():
+    command = [sys.executable, Path(__file__).with_name("kernel_list.py"), "--print"]
+    lines = subprocess.check_output(command, text=True).splitlines()
+    assert len(lines) > 20
+    assert sorted(lines) == sorted(KERNEL_LIST.read_text().splitlines())
 
 
 def test_the_gui_thread_never_compiles_and_stays_alive_meanwhile(tmp_path):

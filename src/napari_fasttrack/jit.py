@@ -6,17 +6,17 @@ and most of NumPy. So kernels are plain loops, and their callers allocate what t
 
 import operator
 import sys
-import time
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from subprocess import Popen
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
+
+from napari_fasttrack.compiling import wait_for_helpers
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,13 +24,11 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _KNOWN_NUMBA = (0, 68)
 """The latest version with which `_load_directly` has been tried."""
 _runner: Callable[[Callable[[], Any]], Any] = operator.call
-_compile_elsewhere: Callable[[], "Popen[bytes]"] | None = None
-_POLL_EVERY = 0.1
-"""Seconds between looks into the cache, while another process fills it."""
 
 
 def kernel(function: F) -> F:
     """Compile a function on first use, to run without the GIL."""
+    name = f"{function.__module__.partition('.')[2]}.{function.__name__}"
     # Numba renews a cached kernel when its own file changes, but not when a file that it calls into
     # does. The name of the cache is taken from this one.
     function.__qualname__ += f"_{sum(map(_checksum, _modules(function))):x}"
@@ -39,7 +37,7 @@ def kernel(function: F) -> F:
         compiled.enable_caching()
         if numba.version_info.short <= _KNOWN_NUMBA:
             _load_directly(compiled._cache)
-        compiled._cache.load_overload = partial(_load_or_await, compiled._cache.load_overload)
+        compiled._cache.load_overload = partial(_load_or_await, name, compiled._cache.load_overload)
     build = compiled.compile
     compiled.compile = lambda signature: _runner(partial(build, signature))
     return cast("F", compiled)
@@ -49,17 +47,6 @@ def compile_through(runner: Callable[[Callable[[], Any]], Any]) -> None:
     """Have every kernel compiled, or loaded, by ``runner(work)``, which returns ``work()``."""
     global _runner
     _runner = runner
-
-
-def compile_in(process: Callable[[], "Popen[bytes]"]) -> None:
-    """Leave kernels that are not yet cached to another process, which `process` starts once.
-
-    Numba swaps the whole process's warning filters and handler while it compiles. On a worker
-    thread that swallows the warnings of other threads, or shows those that they had silenced. A
-    kernel that the other process does not cache is still compiled here.
-    """
-    global _compile_elsewhere
-    _compile_elsewhere = process
 
 
 def part(function: F) -> F:
@@ -85,12 +72,10 @@ def _checksum(module: str) -> int:
     return zlib.crc32(spec.loader.get_data(spec.origin))
 
 
-def _load_or_await(load: Callable[..., Any], signature: Any, context: Any) -> Any:
-    while (code := load(signature, context)) is None and _compile_elsewhere is not None:
-        if _compile_elsewhere().poll() is not None:
-            return load(signature, context)
-        time.sleep(_POLL_EVERY)
-    return code
+def _load_or_await(name: str, load: Callable[..., Any], signature: Any, context: Any) -> Any:
+    if (code := load(signature, context)) is None:
+        wait_for_helpers(name)
+    return code or load(signature, context)
 
 
 def _load_directly(store: Any) -> None:

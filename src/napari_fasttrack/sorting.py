@@ -41,3 +41,9 @@ def repeat_indices(counts: Integers) -> tuple[Integers, Integers]:
     """For counts (2, 3), return (0, 0, 1, 1, 1) and (0, 1, 0, 1, 2)."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) - np.repeat(counts.cumsum() - counts, counts)
+
+
+def distinct(values: Integers) -> Integers:
+    """List the values in order, once each. `np.unique` hashes them, which takes much longer."""
+    ordered = np.sort(values)
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]

@@ -16,10 +16,12 @@ from napari_fasttrack.cli.export import export
 from napari_fasttrack.cli.review import review
 from napari_fasttrack.cli.track import fasttrack_form, link, track
 from napari_fasttrack.cli.viewer import demo, gui
+from napari_fasttrack.compiling import share_compiling
 from napari_fasttrack.errors import FastTrackError, FastTrackWarning, describe
 from napari_fasttrack.version import __version__
 
 _NAME = "napari-fasttrack"
+_LARGE_BLOCK = 30 * 2**20
 
 
 @click.group(
@@ -68,19 +70,21 @@ def main() -> NoReturn:
     # These libraries would add lines of their own to our message about a damaged file.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
-    for stream in (
-        sys.stdout,
-        sys.stderr,
-    ):  # Redirected on Windows, they have a code page without τ.
+    # Redirected on Windows, these have a code page without τ.
+    for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:]
-    if arguments[:1] not in (["gui"], ["demo"]):
+    if arguments[:1] not in (["gui"], ["demo"]) or "--no-viewer" in arguments:
         # Each copy of OpenBLAS would start threads that spin, for matrices that are all tiny.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # OpenCV's own threads would spin on the cores that ours need.
         os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
         gc.set_threshold(200_000)  # Imports make many objects, and no garbage.
+        # Once it has freed one large block, glibc keeps smaller ones for reuse, and does not have
+        # the system clear new pages for every frame.
+        bytes(_LARGE_BLOCK)
+        share_compiling()
     status = run(arguments)
     gc.freeze()  # Or Python would spend a good part of a second on collecting them as it ends.
     sys.exit(status)

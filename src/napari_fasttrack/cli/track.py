@@ -51,8 +51,8 @@ def track(
     """Track a video, a microscope's file, a stack or an image sequence.
 
     A sequence is given by its folder or by any one of its images, and one of a file's several
-    series as FILE#N. A flag wins over the file given
-    with --cfg. What is left unset is estimated from the movie or takes its default.
+    series as FILE#N. A flag wins over the file given with --cfg. What is left unset is estimated
+    from the movie or takes its default.
     """
     _run(movie, chosen_parameters(cfg, flags), output, threads, examples)
 

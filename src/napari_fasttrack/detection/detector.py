@@ -1,5 +1,6 @@
 """What every detector is: a frame in, and its objects' outlines out."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,9 @@ from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.contours import Contours, trace
+
+_MOST_IN_BATCH = 16
+"""Frames. More would gain nothing, and make progress jerky."""
 
 
 class Frame(NamedTuple):
@@ -52,6 +56,11 @@ class Detector(ABC):
     def __init__(self, parameters: Parameters, background: Background) -> None:
         self.parameters, self.background = parameters, background
         self.region = region_mask(parameters, background.image.shape)
+
+    @classmethod
+    def batch_size(cls, shape: Sequence[int]) -> int:
+        """Say how many frames of (Y, X) go to a thread at a time."""
+        return min(max(cls.batch_pixels // math.prod(shape), 1), _MOST_IN_BATCH)
 
     @abstractmethod
     def respond(self, frames: Sequence[Frame]) -> Response:

@@ -1,9 +1,5 @@
 """Keep the compiler out of napari's process, and the wait for it off the GUI thread."""
 
-import atexit
-import os
-import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -18,8 +14,8 @@ from qtpy.QtCore import QEventLoop, Qt
 from qtpy.QtWidgets import QApplication
 
 from napari_fasttrack import jit
+from napari_fasttrack.compiling import has_helpers, share_compiling, start_process, warm_up
 from napari_fasttrack.gui.background_work import holding_results
-from napari_fasttrack.workflows.warming import warm_up
 
 _REPAINT_EVERY = 0.1
 """Seconds."""
@@ -29,7 +25,7 @@ _REPAINT_EVERY = 0.1
 def compile_in_background() -> None:
     """Start on all kernels, so that they are usually ready before they are needed."""
     jit.compile_through(_aside)
-    jit.compile_in(_compiler)
+    share_compiling()
     threading.Thread(target=_warm_up).start()
 
 
@@ -40,39 +36,18 @@ def warm_up_napari() -> None:
         warm_up_shapes()
 
 
-def warm_up_labels() -> None:
-    """Prepare the kernel with which napari colours labels of more than 16 bits.
-
-    It runs on numba's own threads, so only the compiling process calls this.
-    """
+def fill_naparis_cache() -> None:
+    """Compile those of napari's kernels that our layers need, in a process of its own."""
+    warm_up_napari()
+    # This one colours labels of more than 16 bits. It runs on numba's own threads.
     CyclicLabelColormap(colors=["black", "red", "blue"]).map(np.zeros((2, 2), np.uint32))
 
 
-@cache
-def _compiler() -> "subprocess.Popen[bytes]":
-    """Start a process that fills the caches, ours first and then napari's."""
-    program = (
-        f"from {warm_up.__module__} import warm_up; warm_up(); "
-        f"from {__name__} import warm_up_napari, warm_up_labels; warm_up_napari(); warm_up_labels()"
-    )
-    process = subprocess.Popen(
-        [sys.executable, "-c", program],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,  # If it fails, we compile, and meet the same error here.
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
-    atexit.register(process.wait)
-    atexit.register(process.kill)
-    return process
-
-
 def _warm_up() -> None:
-    with suppress(RuntimeError):  # Python refuses new pools of threads once the user has quit.
+    with suppress(RuntimeError):  # Python refuses new threads and processes once the user has quit.
         warm_up()
-        if _compiler.cache_info().currsize:
-            _compiler().wait()
+        if has_helpers():
+            start_process(fill_naparis_cache).wait()
         warm_up_napari()
 
 

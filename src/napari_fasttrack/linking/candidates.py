@@ -15,7 +15,7 @@ from napari_fasttrack.linking.motion_model import BLOCK, MotionModel
 from napari_fasttrack.linking.odds import LinkOdds
 from napari_fasttrack.linking.overlap import OverlapModel
 from napari_fasttrack.parallel import in_blocks
-from napari_fasttrack.sorting import repeat_indices
+from napari_fasttrack.sorting import distinct, repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
 
 # The constants were chosen by trial, on the masks and movies of docs/figures.md.
@@ -95,10 +95,10 @@ def propose(
     crossed = (lags > 0) & (lags <= longest)
     earlier, later = np.r_[earlier, before[crossed]], np.r_[later, after[crossed]]
     mother, one, other = odds.divisions
-    linked = np.unique(np.r_[earlier, later - 1])
+    linked = distinct(np.r_[earlier, later - 1])
     linked = linked[(linked >= 0) & (linked < model.last[linked])]
     earlier, later = np.r_[earlier, linked, mother, mother], np.r_[later, linked + 1, one, other]
-    earlier, later = np.divmod(np.unique(earlier * count + later), count)
+    earlier, later = np.divmod(distinct(earlier * count + later), count)
     is_allowed = links.allows(odds.rows[earlier], odds.rows[later]) & odds.allows(
         earlier, later, slack
     )
@@ -164,7 +164,7 @@ def _nearby(
     # A short one may also take a row from another track, which then has the gap instead.
     loose, short = forward[is_loose[forward]], min(longest, _SHORT_GAP)
     pairs += [ahead(loose, longest, fresh, _NEAREST_AFTER_GAP), ahead(loose, short, news, 1)]
-    robbed = np.unique(pairs[-1][1] - 1)
+    robbed = distinct(pairs[-1][1] - 1)
     pairs.append(ahead(robbed[~is_loose[robbed]], short, fresh, _NEAREST_AFTER_GAP))
     earlier, later = map(np.concatenate, zip(*pairs, strict=True))
     return earlier, later

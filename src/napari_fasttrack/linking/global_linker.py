@@ -23,7 +23,7 @@ from napari_fasttrack.linking.stage_jumps import without_jumps
 from napari_fasttrack.linking.sweeps import Sweeps
 from napari_fasttrack.parallel import Progress, in_blocks
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.sorting import repeat_indices
+from napari_fasttrack.sorting import distinct, repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import FRAME, SHARED, Table, X, Y, row_count, take
@@ -213,7 +213,7 @@ class _Rounds:
         self._current = None
         odds = self._odds(LONGEST_LAG)
         model, frames = odds.model, odds.model.frames
-        firsts = np.unique(model.first)
+        firsts = distinct(model.first)
         lasts, present, solid = model.last[firsts], np.zeros(frames.max() + 1, int), []
         for track in np.argsort(firsts - lasts, kind="stable").tolist():
             span = present[frames[firsts[track]] : frames[lasts[track]] + 1]
@@ -222,7 +222,7 @@ class _Rounds:
                 solid.append(track)
         # In order of time, each start takes the likeliest of the objects that are missing.
         starts, missing, identities = firsts[solid], np.empty(0, np.int64), 0
-        for frame in np.unique(frames[starts]).tolist():
+        for frame in distinct(frames[starts]).tolist():
             here, free = starts[frames[starts] == frame], missing[frames[missing] < frame]
             earlier, later = np.repeat(free, len(here)), np.tile(here, len(free))
             allowed = self.links.allows(odds.rows[earlier], odds.rows[later])

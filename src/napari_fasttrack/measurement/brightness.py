@@ -30,8 +30,11 @@ def _measure(rois: Rois) -> Table:
     pixels, (height, width) = rois.pixels, rois.pictures[0][0].shape
     inside = pixels.places(width)
     taken = np.zeros((len(rois.pictures), height * width), np.uint8)
-    if rois.neighbours is not None:
-        taken[0, rois.neighbours.places(width)] = 1
+    if (others := rois.neighbours) is not None:
+        places = others.places(width)
+        if rois.neighbours_frames is not None:
+            places += (rois.neighbours_frames * height * width).repeat(others.counts)
+        taken.reshape(-1)[places] = 1
     around, around_bounds = _surroundings(rois, inside, taken, width)
     table: Table = {}
     for channel in range(len(rois.pictures[0])):

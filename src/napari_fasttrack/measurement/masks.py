@@ -8,8 +8,6 @@ from itertools import repeat
 
 import cv2
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import KDTree
 
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.detection.detector import Frame
@@ -117,6 +115,8 @@ class Painter:
 
 def _paint_blobs(image: Image, places: Image, outlines: list[Image], centres: Image) -> None:
     """Give each blob to the rows on it, pixel by pixel to the nearest."""
+    from scipy.spatial import KDTree  # SciPy takes longer to import than a small movie to track.
+
     if not outlines:
         return
     blobs = np.zeros_like(image)
@@ -139,6 +139,8 @@ def _paint_blobs(image: Image, places: Image, outlines: list[Image], centres: Im
 
 def _paint_labels(image: Image, places: Image, linked: Image, source: Image) -> None:
     """Give rows the labels that they were linked from, if they still lie at their centres."""
+    from scipy import ndimage
+
     pixels = ndimage.value_indices(np.nan_to_num(source).astype(np.int64), ignore_value=0)
     for row, label in enumerate(linked.tolist()):
         if label in pixels:

@@ -22,7 +22,9 @@ class Rois:
     frame_bounds: Integers
     """The objects of frame i are those from ``frame_bounds[i]`` to ``frame_bounds[i + 1]``."""
     neighbours: Pixels | None = None
-    """If there is one frame: its other objects, which are not measured and not background."""
+    """The frames' other objects, which are not measured and not background."""
+    neighbours_frames: Integers | None = None
+    """Which of the frames each of those is in; by default the first."""
 
     @classmethod
     def in_frame(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,10 +35,13 @@ class Channels:
     """
 
     def __init__(self, movie: Movie, layers: Sequence[Stack] = ()) -> None:
-        self.movie = movie
-        axes = ",".join(movie.roles)
-        self._views = [view for one in layers or [movie.stack] for view in _views_of(one, axes)]
-        self._are_colours = len(layers) < 2 and self._views[0].color != "grey"
+        self.movie, self._stacks = movie, layers or [movie.stack]
+
+    @cached_property
+    def _views(self) -> list[Movie]:
+        """Found only when needed, since that takes a look at some frames."""
+        axes = ",".join(self.movie.roles)
+        return [view for one in self._stacks for view in _views_of(one, axes)]
 
     def __len__(self) -> int:
         return len(self._views)
@@ -49,7 +52,8 @@ class Channels:
 
     def loaders(self, frames: Sequence[int]) -> Iterator[Callable[[], Pictures]]:
         """Go through frames in order, as `Movie.loaders` does."""
-        if self._are_colours and len(self.movie.roles) == 1:  # One decoding serves them all.
+        are_colours = self._views[0].color != "grey" and len(self._stacks) == 1
+        if are_colours and len(self.movie.roles) == 1:  # One decoding serves them all.
             loaders = self.movie.stack.loaders(frames, grey=False)
             return (partial(self._in_colours, load) for load in loaders)
         numbered = zip(frames, self.movie.loaders(frames), strict=True)

@@ -17,7 +17,7 @@ class Shortcut:
 
     def __init__(self, to_grey: Callable[[av.VideoFrame], Image]) -> None:
         self._to_grey = to_grey
-        self._tables: dict[tuple[object, ...], Image | None] = {}
+        self._tables: dict[tuple[object, ...], Callable[[Image], Image] | None] = {}
 
     def __call__(self, frame: av.VideoFrame) -> Image:
         """Convert a frame, by a table if it has one tint all over."""
@@ -28,11 +28,11 @@ class Shortcut:
                 key = u, v, frame.format.name, frame.colorspace, frame.color_range
                 if key not in self._tables and len(self._tables) < _MOST_TINTS:
                     self._tables[key] = self._table(frame, u, v)
-                if (table := self._tables.get(key)) is not None:
-                    return cv2.LUT(luma, table)
+                if (look_up := self._tables.get(key)) is not None:
+                    return look_up(luma)
         return self._to_grey(frame)
 
-    def _table(self, like: av.VideoFrame, u: float, v: float) -> Image | None:
+    def _table(self, like: av.VideoFrame, u: float, v: float) -> Callable[[Image], Image] | None:
         """Convert every level the long way. None if the result depends on the place."""
         ramp = av.VideoFrame(like.width, like.height, like.format.name)
         ramp.colorspace, ramp.color_range = like.colorspace, like.color_range
@@ -44,7 +44,27 @@ class Shortcut:
         grey, table = self._to_grey(ramp), np.zeros(256, np.uint8)
         table[luma] = grey
         whole = like.width + like.height > len(table)
-        return table if whole and np.array_equal(cv2.LUT(luma, table), grey) else None
+        return _quickest(table) if whole and np.array_equal(cv2.LUT(luma, table), grey) else None
+
+
+def _quickest(table: Image) -> Callable[[Image], Image]:
+    """Find a straight line that gives a table's levels exactly, since that is far quicker."""
+    levels = np.arange(len(table), dtype=np.uint8)[None]
+    unclipped = np.flatnonzero((table > 0) & (table < 255))
+    if len(unclipped) > 1:
+        fitted = np.polyfit(unclipped, table[unclipped], 1)[0]
+        # The best slope is the one about which the levels scatter least.
+        slopes = fitted + np.linspace(-0.002, 0.002, 401)
+        offsets = table[unclipped] - slopes[:, None] * unclipped
+        best = np.ptp(offsets, axis=1).argmin()
+        slope, offset = slopes[best], (offsets[best].min() + offsets[best].max()) / 2
+
+        def line(luma: Image) -> Image:
+            return cv2.addWeighted(luma, slope, luma, 0, offset)
+
+        if np.array_equal(line(levels)[0], table):
+            return line
+    return lambda luma: cv2.LUT(luma, table)
 
 
 def _planes(frame: av.VideoFrame) -> list[Image]:

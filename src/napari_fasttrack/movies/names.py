@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -143,6 +144,11 @@ def _runs_like_a_clock(rows: list[tuple[tuple[float, ...], ...]]) -> bool:
 
 
 def _changing_fields(names: Sequence[str]) -> list[_Field]:
+    return _fields_of(tuple(names))
+
+
+@lru_cache(1)  # One long series is asked about several times in a row.
+def _fields_of(names: tuple[str, ...]) -> list[_Field]:
     lowered = [name.lower() for name in names]
     fields = []
     for found in zip(*(_FIELD.finditer(name) for name in lowered), strict=False):

@@ -115,8 +115,7 @@ def _problems(index: VideoIndex, first: av.VideoFrame, path: Path) -> Iterator[s
     if index.aspect != 1:
         yield (
             f"{path.name} is meant to be shown with pixels {index.aspect:.3g} times as wide as "
-            "high; "
-            "it is tracked as stored, so multiply x by that"
+            "high; it is tracked as stored, so multiply x by that"
         )
     if first.interlaced_frame:
         yield f"{path.name} is interlaced: the two fields of each frame are tracked as one picture"

@@ -49,7 +49,7 @@ class Outlines:
     def _codes(self, keys: Integers) -> tuple[Bytes, Integers, Integers]:
         starts, sizes = np.zeros((2, len(keys)), np.int64)
         homes, data, offset = np.searchsorted(self._first_keys, keys, "right") - 1, [], 0
-        for home in np.unique(homes[homes >= 0]).tolist():
+        for home in np.flatnonzero(np.bincount(homes[homes >= 0])).tolist():
             first_key, length, read = self.blocks[home]
             if (codes := read()) is not None:
                 asked = np.flatnonzero((homes == home) & (keys < first_key + length))

@@ -32,8 +32,6 @@ _ROW_BYTES = 400
 _MEMORY = psutil.virtual_memory().total
 _SAMPLE = 20
 """Frames from which the number of rows in the whole movie is foreseen."""
-_MOST_IN_BATCH = 16
-"""Frames. More would gain nothing, and make progress jerky."""
 
 
 def finder_for(parameters: Parameters, background: Background) -> ObjectFinder:
@@ -101,8 +99,7 @@ def detect_movie(
 
     levels = np.full((2, len(movie)), np.nan)
     lost, transform = [], np.eye(2, 3)
-    size = min(finder.detector.batch_pixels // math.prod(movie.shape), _MOST_IN_BATCH)
-    size = 1 if drift else max(size, 1)
+    size = 1 if drift else finder.detector.batch_size(movie.shape)
     most = max(finder.detector.pixels_at_once // math.prod(movie.shape), 1)
     threads = min(core_count() if threads is None else threads, most)
     unmeasured = (partial(_alone, load) for load in movie.loaders(frames))

@@ -1,28 +1,31 @@
 """Go back to the frames in which outlines were made after detection, and measure those."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 
-from napari_fasttrack.arrays import Integers
+from napari_fasttrack.arrays import Booleans, Image, Integers
+from napari_fasttrack.detection.detector import Detector
 from napari_fasttrack.measurement.masks import Painter
 from napari_fasttrack.measurement.registry import measure_rois
 from napari_fasttrack.measurement.rois import Rois
 from napari_fasttrack.movies.channels import Channels, Pictures
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map
+from napari_fasttrack.sorting import distinct, repeat_indices
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.editing.rows import INTERPOLATED
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.pixels import Pixels
 from napari_fasttrack.tracks.run_lengths import Codes, encode
-from napari_fasttrack.tracks.table import EDITED, FRAME, OUTLINE, Table, rows_in, take
+from napari_fasttrack.tracks.table import EDITED, FRAME, OUTLINE, Table, take
 from napari_fasttrack.tracks.tracking import Tracking
 
-_Outliner = Callable[[int, slice], tuple[Integers, Pixels, Pixels]]
-"""Given a frame and its rows: which of those get new outlines, these, and the others' outlines."""
+_Outliner = Callable[[Integers], tuple[Booleans, Pixels, Pixels]]
+"""Given all rows of some frames: which get new outlines, these, and the others' outlines."""
 
 
 def measure_drafts(
@@ -33,15 +36,16 @@ def measure_drafts(
     if OUTLINE not in table:
         return detections
 
-    def outline(frame: int, rows: slice) -> tuple[Integers, Pixels, Pixels]:
+    def outline(rows: Integers) -> tuple[Booleans, Pixels, Pixels]:
         keys = table[OUTLINE][rows]
         pixels = detections.drafts.pixels(-keys[keys < 0])
         if drift is not None:
-            pixels = pixels.warped(drift.at(frame), channels.movie.shape)
-        return np.flatnonzero(keys < 0), pixels, detections.outlines.pixels(keys[keys > 0])
+            pixels = pixels.warped(drift.at(table[FRAME][rows[0]]), channels.movie.shape)
+        return keys < 0, pixels, detections.outlines.pixels(keys[keys >= 0])
 
-    frames = table[FRAME][table[OUTLINE] < 0]
-    outlines = _remeasure(table, detections.outlines, frames, outline, channels, threads, progress)
+    size = 1 if drift else Detector.batch_size(channels.movie.shape)
+    batches = _batches(table[FRAME][table[OUTLINE] < 0], size)
+    outlines = _remeasure(table, detections.outlines, batches, outline, channels, threads, progress)
     return replace(detections, outlines=outlines, drafts=Outlines())
 
 
@@ -53,49 +57,60 @@ def outline_interpolated(
     if not {OUTLINE, EDITED} <= table.keys():
         return tracking
 
-    def outline(frame: int, rows: slice) -> tuple[Integers, Pixels, Pixels]:
-        pixels = painter.pixels(frame, take(table, rows), tracking.outlines)
+    def outline(rows: Integers) -> tuple[Booleans, Pixels, Pixels]:
+        pixels = painter.pixels(int(table[FRAME][rows[0]]), take(table, rows), tracking.outlines)
         is_new = pixels.counts != tracking.outlines.pixels(table[OUTLINE][rows]).counts
         is_new &= (table[OUTLINE][rows] > 0) | (table[EDITED][rows] == INTERPOLATED)
-        new = np.flatnonzero(is_new)
-        return new, pixels.take(new), pixels.take(np.flatnonzero(~is_new))
+        return is_new, pixels.take(np.flatnonzero(is_new)), pixels.take(np.flatnonzero(~is_new))
 
-    frames = table[FRAME][table[EDITED] == INTERPOLATED]
-    outlines = _remeasure(table, tracking.outlines, frames, outline, channels, threads, progress)
+    batches = _batches(table[FRAME][table[EDITED] == INTERPOLATED], 1)
+    outlines = _remeasure(table, tracking.outlines, batches, outline, channels, threads, progress)
     return replace(tracking, outlines=outlines)
+
+
+def _batches(frames: Integers, size: int) -> list[list[int]]:
+    numbers = distinct(frames).tolist()
+    return [numbers[start : start + size] for start in range(0, len(numbers), size)]
 
 
 def _remeasure(
     table: Table,
     outlines: Outlines,
-    frames: Integers,
+    batches: list[list[int]],
     outline: _Outliner,
     channels: Channels,
     threads: int | None,
     progress: Progress,
 ) -> Outlines:
     """Write new outlines' keys and measurements into a table, and return all the outlines."""
-    if not (numbers := np.unique(frames).tolist()):
+    if not (numbers := [*chain.from_iterable(batches)]):
         return outlines
 
-    def work(item: tuple[int, Callable[[], Pictures]]) -> tuple[Integers, Codes, Table]:
-        frame, load = item
-        rows = rows_in(table, frame)
-        new, pixels, neighbours = outline(frame, rows)
+    def pictures(load: Callable[[], Pictures]) -> Sequence[Image]:
         try:
-            pictures = load().channels
+            return load().channels
         except LostFrameError:
-            pictures = [np.full(channels.movie.shape, np.nan, np.float32)] * len(channels)
-        columns = measure_rois(Rois.in_frame(pixels, pictures, neighbours))
-        return rows.start + new, encode(pixels), columns
+            return [np.full(channels.movie.shape, np.nan, np.float32)] * len(channels)
 
-    found, key = [], outlines.next_key
-    loaders = zip(numbers, channels.loaders(numbers), strict=True)
-    with closing(ordered_map(work, loaders, threads=threads)) as results:
-        for done, (rows, codes, columns) in enumerate(results, 1):
+    def work(
+        batch: tuple[list[int], list[Callable[[], Pictures]]],
+    ) -> tuple[Integers, Codes, Table]:
+        frames, loads = batch
+        starts, stops = (np.searchsorted(table[FRAME], frames, side) for side in ("left", "right"))
+        places, within = repeat_indices(stops - starts)
+        rows = starts[places] + within
+        is_new, pixels, neighbours = outline(rows)
+        bounds = np.searchsorted(places[is_new], np.arange(len(frames) + 1))
+        rois = Rois(pixels, [*map(pictures, loads)], bounds, neighbours, places[~is_new])
+        return rows[is_new], encode(pixels), measure_rois(rois)
+
+    found, key, done, loaders = [], outlines.next_key, 0, channels.loaders(numbers)
+    loaded = ((frames, [*islice(loaders, len(frames))]) for frames in batches)
+    with closing(ordered_map(work, loaded, threads=threads)) as results:
+        for frames, (rows, codes, columns) in zip(batches, results, strict=True):
             for name, values in (columns | {OUTLINE: key + np.arange(len(rows))}).items():
                 table[name][rows] = values
             found.append(codes)
-            key += len(rows)
+            key, done = key + len(rows), done + len(frames)
             progress("Measuring", done, len(numbers))
     return outlines.extended(Codes(*map(np.concatenate, zip(*found, strict=True))))

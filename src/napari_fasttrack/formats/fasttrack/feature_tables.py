@@ -8,8 +8,22 @@ import sqlite3
 from collections.abc import Iterable
 from itertools import count, takewhile
 
+import numpy as np
+
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.formats.fasttrack import sql
-from napari_fasttrack.tracks.table import FRAME, X, Y
+from napari_fasttrack.sorting import match_rows
+from napari_fasttrack.tracks.table import (
+    EDITED,
+    FRAME,
+    OUTLINE,
+    UNEDITED,
+    Table,
+    X,
+    Y,
+    blank_column,
+    outline_keys,
+)
 
 FEATURE_KEY = (FRAME, X, Y)
 """Further columns go by place, not by id, so that they stay true when any program swaps ids."""
@@ -37,3 +51,41 @@ def with_columns(tables: dict[str, list[str]], names: Iterable[str]) -> dict[str
 
 def _name(number: int) -> str:
     return "feature" if number == 1 else f"feature_{number}"
+
+
+def matched_features(
+    own_rowids: Integers, features: Table, rowids: Integers, table: Table
+) -> Table:
+    """Match further columns to the rows: by rowid, or by place where another program changed it."""
+    is_in_step = np.array_equal(own_rowids, rowids) and all(
+        np.array_equal(features[name], table[name]) for name in FEATURE_KEY
+    )
+    source = None if is_in_step else _sources(own_rowids, features, rowids, table)
+    found = {}
+    for name, values in features.items():
+        if name not in FEATURE_KEY:
+            blank = blank_column(name, values.dtype, 1)
+            if values.dtype == object:
+                values = np.where(np.equal(values, np.array(None)), blank, values)
+            found[name] = values if source is None else np.concatenate([values, blank])[source]
+    if EDITED in found and (found[EDITED] == UNEDITED).all():
+        del found[EDITED]
+    if OUTLINE in found:  # Rows that were there before the column have NULL.
+        found[OUTLINE] = outline_keys(found[OUTLINE])
+    return found
+
+
+def _sources(own_rowids: Integers, features: Table, rowids: Integers, table: Table) -> Integers:
+    """Find each row's features, or -1."""
+    source = np.searchsorted(own_rowids, rowids)
+    agrees = np.append(own_rowids, 0)[source] == rowids
+    for name in FEATURE_KEY:
+        agrees &= np.append(features[name], np.nan)[source] == table[name]
+    source[~agrees] = -1
+    if len(spare := np.setdiff1d(np.arange(len(own_rowids)), source, assume_unique=True)):
+        lost, left = (
+            [one[name][rows] for name in FEATURE_KEY]
+            for one, rows in ((table, ~agrees), (features, spare))
+        )
+        source[~agrees] = np.append(spare, -1)[match_rows(lost, left)]
+    return source

@@ -49,7 +49,7 @@ def create(db: sqlite3.Connection, name: str, table: Table, rowids: Integers | N
     count, width, names = row_count(table), len(table), ", ".join(map(_quoted, table))
     # Many rows to a statement take half the time. Any SQLite allows 999 values in one.
     group, slots = max(999 // width, 1), f"({', '.join('?' * width)})"
-    exact = all(v.dtype.kind in "bf" or _fits_a_float(v) for v in table.values())
+    exact = fits_floats(table)
     for start in range(0, count, _GROUPS * group):
         # A column of integers turns whole floats back into integers.
         block = np.empty((min(count - start, _GROUPS * group), width), float if exact else object)
@@ -60,28 +60,44 @@ def create(db: sqlite3.Connection, name: str, table: Table, rowids: Integers | N
         db.executemany(statement, map(np.ndarray.tolist, block.reshape(-1, size * width)))
 
 
-def _fits_a_float(values: np.ndarray) -> bool:
-    return values.dtype.kind in "iu" and bool(((values < 2**53) & (values > -(2**53))).all())
+def fits_floats(table: Table) -> bool:
+    """Tell whether all values are numbers that a float holds exactly."""
+    return all(
+        values.dtype.kind in "bf"
+        or (values.dtype.kind in "iu" and ((values < 2**53) & (values > -(2**53))).all())
+        for values in table.values()
+    )
 
 
-def read(db: sqlite3.Connection, name: str) -> tuple[Integers, Table]:
-    """Return a table's rowids and its columns."""
-    kinds = column_types(db, name)
-    texts = "TEXT" in kinds.values()
-    query, width = f"SELECT _rowid_, * FROM {name} ORDER BY _rowid_", len(kinds) + 1
-    try:
-        cells = np.fromiter(chain.from_iterable(db.execute(query)), object if texts else float)
-    except ValueError:  # SQLite lets any column hold text.
-        cells = np.fromiter(chain.from_iterable(db.execute(query)), object)
-    rowids, *columns = cells.reshape(-1, width).T
-    table = dict(zip(kinds, columns, strict=True))
+def read(
+    db: sqlite3.Connection, name: str, rowids: Integers | None = None, known: Table | None = None
+) -> tuple[Integers, Table]:
+    """Return a table's rowids and its columns, given any that have been read already."""
+    kinds, table = column_types(db, name), dict(known or {})
+    wanted = [column for column in kinds if column not in table or kinds[column] == "TEXT"]
+    if wanted or rowids is None:
+        texts, names = "TEXT" in kinds.values(), ", ".join(map(_quoted, wanted))
+        query = f"SELECT _rowid_, {names} FROM {name} ORDER BY _rowid_"
+        try:
+            cells = np.fromiter(chain.from_iterable(db.execute(query)), object if texts else float)
+        except ValueError:  # SQLite lets any column hold text.
+            cells = np.fromiter(chain.from_iterable(db.execute(query)), object)
+        numbers, *columns = cells.reshape(-1, len(wanted) + 1).T
+        rowids = numbers.astype(np.int64)
+        table |= dict(zip(wanted, columns, strict=True))
     for column, values in table.items():
         if kinds[column] != "TEXT":
             with suppress(ValueError):
                 table[column] = values = values.astype(float, copy=False)
                 if kinds[column] == "INTEGER" and np.array_equal(values, np.rint(values)):
                     table[column] = values.astype(np.int64)
-    return rowids.astype(np.int64), table
+    return rowids, {column: table[column] for column in kinds}
+
+
+def root_page(db: sqlite3.Connection, name: str) -> int:
+    """Return the number of the page at which a table begins; 0 if it has none."""
+    query = "SELECT rootpage FROM sqlite_master WHERE type = 'table' AND name = ?"
+    return int((db.execute(query, (name,)).fetchone() or (0,))[0])
 
 
 def _quoted(name: str) -> str:

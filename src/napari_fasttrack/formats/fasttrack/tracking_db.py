@@ -1,6 +1,7 @@
 """tracking.db: FastTrack's SQLite tables, and ours beside them."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -15,31 +16,27 @@ from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.files.version import FORMAT_VERSION, check_version
 from napari_fasttrack.formats.fasttrack import sql
 from napari_fasttrack.formats.fasttrack.feature_tables import (
-    FEATURE_KEY,
     feature_tables,
+    matched_features,
     with_columns,
 )
 from napari_fasttrack.formats.fasttrack.history import edit_json, read_edit
 from napari_fasttrack.formats.fasttrack.outline_table import read_outlines, write_outlines
+from napari_fasttrack.formats.fasttrack.pages.reading import read_numbers
+from napari_fasttrack.formats.fasttrack.pages.writing import PRAGMAS, fill_table, suits_pages
 from napari_fasttrack.formats.fasttrack.row_order import first_rowids
 from napari_fasttrack.movies.opening import is_there
 from napari_fasttrack.parameters.cfg import fasttrack_values, relative_path
-from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.editing.edit import History
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.table import (
     COLUMNS,
-    EDITED,
     FRAME,
-    OUTLINE,
-    UNEDITED,
     Table,
-    blank_column,
     checked_table,
     frame_order,
-    outline_keys,
     take,
 )
 from napari_fasttrack.tracks.tracking import Tracking
@@ -73,16 +70,21 @@ def write_tracking_db(
 ) -> Stored:
     """Write a new database, for a result in `folder`. `checksum` waits for tracking.txt's."""
     table, history = uncalibrated(tracking.table), tracking.history
-    rowids = first_rowids(table[FRAME])
+    rowids, to_fill = first_rowids(table[FRAME]), {}
     with closing(sqlite3.connect(path)) as db, db:
         # The file is not in place until it is whole, so a journal would protect nothing.
-        db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
-        sql.create(db, "tracking", {name: table[name] for name in COLUMNS}, rowids)
+        db.executescript(f"{PRAGMAS}; PRAGMA synchronous = OFF")
+        homes = {"tracking": COLUMNS} | with_columns({}, (x for x in table if x not in COLUMNS))
+        for home, names in homes.items():
+            columns = {name: table[name] for name in names}
+            if suits_pages(columns, rowids):
+                sql.create(db, home, take(columns, slice(0)))
+                to_fill[sql.root_page(db, home)] = columns
+            else:
+                sql.create(db, home, columns, rowids)
         values = fasttrack_values(tracking.parameters) if tracking.parameters else {}
         db.execute("CREATE TABLE parameter (parameter TEXT, value REAL)")
         sql.insert(db, "parameter", ("parameter", "value"), values.items())
-        for home, names in with_columns({}, (one for one in table if one not in COLUMNS)).items():
-            sql.create(db, home, {name: table[name] for name in names}, rowids)
         if drift := tracking.drift:
             steps = {FRAME: np.arange(len(drift.registered)), "registered": drift.registered}
             matrices = dict(zip(_MATRIX, drift.transforms.reshape(-1, 6).T, strict=True))
@@ -98,6 +100,9 @@ def write_tracking_db(
         write_about(db, revision=revision, editsDone=history.done)
         if text is not None:
             write_about(db, textRevision=revision, textChecksums=[text])
+    with path.open("r+b") as file:
+        for root, columns in to_fill.items():
+            fill_table(file, root, columns, rowids)
     return Stored(folder, rowids, revision)
 
 
@@ -154,17 +159,24 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 
 def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
     """Read a database, ours or FastTrack's, in order of frame and id."""
-    with reading(path) as db:
+    # Closing any handle of a file drops the process's locks on it, so ours outlasts SQLite's.
+    with path.open("rb") as file, reading(path) as db:
+
+        def read(name: str) -> tuple[Integers, Table]:
+            if not os.path.samestat(os.fstat(file.fileno()), path.stat()):  # Just replaced.
+                return sql.read(db, name)
+            return sql.read(db, name, *read_numbers(db, file, name))
+
         about = read_about(db, path)
         if not sql.column_types(db, "tracking"):
             raise FastTrackError(f"{path} has no table named tracking")
-        rowids, columns = sql.read(db, "tracking")
+        rowids, columns = read("tracking")
         try:
             table = checked_table(columns)
         except FastTrackError as error:
             raise FastTrackError(f"{path}: {error}") from None
         for name in feature_tables(db):
-            table |= _features(*sql.read(db, name), rowids, table)
+            table |= matched_features(*read(name), rowids, table)
         drift = None
         if sql.column_types(db, "registration"):
             _, steps = sql.read(db, "registration")
@@ -179,7 +191,7 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
         outlines = read_outlines(db, path)
     order = frame_order(table)
     tracking = Tracking(
-        take(table, order),
+        table if (np.diff(order) > 0).all() else take(table, order),
         drift=drift,
         movie_path=_movie(about, path),
         problems=tuple(about.get("problems", ())),
@@ -231,30 +243,3 @@ def read_state(path: Path) -> State:
         corrected = bool(about.get("editsDone") or sql.column_types(db, "deleted"))
         job, problems = about.get("batchJob", ""), tuple(about.get("problems", ()))
         return State(tracks, rows, corrected, job, problems, about.get("verdict", ""))
-
-
-def _features(own_rowids: Integers, features: Table, rowids: Integers, table: Table) -> Table:
-    """Match further columns to the rows: by rowid, or by place where another program changed it."""
-    source = np.searchsorted(own_rowids, rowids)
-    agrees = np.append(own_rowids, 0)[source] == rowids
-    for name in FEATURE_KEY:
-        agrees &= np.append(features[name], np.nan)[source] == table[name]
-    source[~agrees] = -1
-    if len(spare := np.setdiff1d(np.arange(len(own_rowids)), source, assume_unique=True)):
-        lost, left = (
-            [one[name][rows] for name in FEATURE_KEY]
-            for one, rows in ((table, ~agrees), (features, spare))
-        )
-        source[~agrees] = np.append(spare, -1)[match_rows(lost, left)]
-    found = {}
-    for name, values in features.items():
-        if name not in FEATURE_KEY:
-            blank = blank_column(name, values.dtype, 1)
-            if values.dtype == object:
-                values = np.where(np.equal(values, np.array(None)), blank, values)
-            found[name] = np.concatenate([values, blank])[source]
-    if EDITED in found and (found[EDITED] == UNEDITED).all():
-        del found[EDITED]
-    if OUTLINE in found:  # Rows that were there before the column have NULL.
-        found[OUTLINE] = outline_keys(found[OUTLINE])
-    return found
