@@ -3,6 +3,7 @@ import random
 import shutil
 import signal
 import sqlite3
+import threading
 import time
 from contextlib import closing, suppress
 
@@ -14,6 +15,7 @@ import tifffile
 from scenes import all_labels, disc_at, reporter_discs, result_of, tracks_of
 
 import napari_fasttrack as ft
+from napari_fasttrack.workflows import copying, correction
 from napari_fasttrack.workflows.storage import kept_results
 
 TRACKS = dict.fromkeys(range(6), range(12))
@@ -232,6 +234,56 @@ def test_work_that_cannot_be_saved_in_place_goes_to_the_data_folder(folder, mish
     assert set(ft.read_result(kept).table.id) == {2, 3, 4, 5}
     if mishap == "read-only":
         assert len(ft.read_result(folder).table) == 72
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_edits_go_on_while_a_large_result_moves_and_all_arrive(either, monkeypatch, has_room):
+    gate, write = threading.Event(), copying.write_result
+
+    def slowly(*arguments):
+        assert gate.wait(60)
+        if not has_room:
+            raise OSError(28, "No space left on device")
+        return write(*arguments)
+
+    monkeypatch.setattr(copying, "write_result", slowly)
+    monkeypatch.setattr(correction, "_LARGE", 0)
+    result, rng = ft.edit_result(either), random.Random(0)
+    own = result._correction()
+    own.in_background = True
+    either.chmod(0o555)
+    for turn in range(25):
+        with suppress(ft.FastTrackError):
+            result.undo() if turn % 4 == 3 else random_edit(result, rng)
+    assert own.is_moving
+    assert own.editor.done > 4
+    gate.set()
+    with pytest.warns(ft.FastTrackWarning, match="are kept in" if has_room else "NOT SAVED"):
+        own.flush()
+    assert own.is_saved == has_room
+    if has_room:
+        result.delete(result.table.id.iloc[0])
+        own.flush()
+        (kept,) = kept_results(either)
+        assert len(text_of(kept)) == len(result.table)
+        with ft.edit_result(kept) as again:
+            assert state(again) == state(result)
+            for _ in range(own.editor.done):
+                again.undo()
+            assert state(again)[1:] == state(ft.read_result(either))[1:]
+
+
+def test_a_result_of_many_pages_is_edited_and_read_by_fastanalysis(tmp_path):
+    result = result_of(dict.fromkeys(range(30), range(800)), shine=np.arange(24_000) / 7)
+    result.save(tmp_path / "r")
+    assert ft.read_result(tmp_path / "r").table.equals(result.table)
+    with ft.edit_result(tmp_path / "r") as result:
+        result.swap(0, 1, 100)
+        result.delete(2, 50, 700)
+        result.fill_gaps(2)
+    assert ft.read_result(tmp_path / "r").table.equals(result.table)
+    theirs = fastanalysis.Load(str(tmp_path / "r/tracking.db")).getDataframe()
+    assert tracks_of(theirs) == tracks_of(result.table)
 
 
 def test_repeated_ids_get_new_ones_and_the_original_is_left_alone(tmp_path):

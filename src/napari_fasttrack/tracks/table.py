@@ -81,7 +81,9 @@ def blank_column(name: str, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
     """Make the values of rows that have none."""
     if dtype.kind in "biuf":
         return np.full(count, np.nan if dtype.kind == "f" else 0, dtype)
-    return np.full(count, UNEDITED if name == EDITED else "", object)
+    words = np.empty(count, object)
+    words.fill(UNEDITED if name == EDITED else "")  # `np.full` would make a string for each row.
+    return words
 
 
 def frame_order(table: Table) -> Integers:

@@ -5,6 +5,7 @@ import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,10 +27,30 @@ from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.editing.editor import Editor, Step
 from napari_fasttrack.tracks.outlines import blocks_of
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, row_count, rows
+from napari_fasttrack.tracks.tracking import Tracking
 
 
 class ChangedElsewhereError(FastTrackError):
     """The database is no longer as it was read."""
+
+
+class Entry(NamedTuple):
+    """What is to be recorded of a step. Later steps leave it as it is."""
+
+    step: Step
+    added: Table
+    """The rows that it has added, as they are stored."""
+    frames: Integers
+    """Of all the store's rows."""
+    next_key: int
+    done: int
+    about: Tracking
+
+    @classmethod
+    def of(cls, step: Step, editor: Editor) -> "Entry":
+        """Describe the step that an editor has just taken."""
+        added, frames = uncalibrated(editor.store.take(step.rows.added)), editor.store[FRAME]
+        return cls(step, added, frames, editor.outlines.next_key, editor.done, editor.about)
 
 
 class Journal:
@@ -62,22 +83,19 @@ class Journal:
             db.execute("COMMIT")
             self.revision = revision
 
-    def commit(self, step: Step, editor: Editor) -> None:
-        """Record a step that the editor has just taken."""
-        edit = step.edit
+    def commit(self, entry: Entry) -> None:
+        """Record the next step."""
+        step, edit = entry.step, entry.step.edit
         with self.transaction() as db:
             if self.revision is None:
-                add_our_tables(db, editor.about, self.path.parent)
+                add_our_tables(db, entry.about, self.path.parent)
             self._change_rows(db, step)
             if row_count(edit.added):
-                added = uncalibrated(editor.store.take(step.rows.added))
-                known = min(len(self._rowids), editor.store.size)
-                self._rowids[:known] = make_room(
-                    db, self._rowids[:known], editor.store[FRAME][:known]
-                )
-                self._link(step.rows.added, _insert_rows(db, added))
+                known = slice(min(len(self._rowids), len(entry.frames)))
+                self._rowids[known] = make_room(db, self._rowids[known], entry.frames[known])
+                self._link(step.rows.added, _insert_rows(db, entry.added))
             if edit.outlines is not None:
-                first_key = editor.outlines.next_key - len(edit.outlines.sizes)
+                first_key = entry.next_key - len(edit.outlines.sizes)
                 write_outlines(db, blocks_of(edit.outlines, first_key))
             db.executemany("DELETE FROM lineage WHERE id = ?", [(one,) for one in edit.parents])
             links = [(one, new) for one, (_, new) in edit.parents.items() if new is not None]
@@ -87,11 +105,11 @@ class Journal:
             )
             sql.insert(db, "checked", (FRAME, "x", "y"), edit.checked)
             if step.is_new:
-                db.execute("DELETE FROM history WHERE step >= ?", (editor.done,))
-                entry = editor.done, edit.label, edit_json(edit)
-                sql.insert(db, "history", ("step", "label", "edit"), [entry])
+                db.execute("DELETE FROM history WHERE step >= ?", (entry.done,))
+                row = entry.done, edit.label, edit_json(edit)
+                sql.insert(db, "history", ("step", "label", "edit"), [row])
             write_about(
-                db, formatVersion=FORMAT_VERSION, revision=uuid.uuid4().hex, editsDone=editor.done
+                db, formatVersion=FORMAT_VERSION, revision=uuid.uuid4().hex, editsDone=entry.done
             )
 
     def _change_rows(self, db: sqlite3.Connection, step: Step) -> None:

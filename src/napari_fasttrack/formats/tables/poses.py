@@ -81,4 +81,4 @@ def _centred(table: Table, parts: list[str]) -> Table:
         re.sub(r"^(?=.+\.(x|y|score|likelihood)$)(?!instance)", "part_", name): values
         for name, values in table.items()
     }
-    return take({"x": centres.real, "y": centres.imag} | table, is_seen.any(axis=0))
+    return take({"x": centres.real, "y": centres.imag} | table, np.flatnonzero(is_seen.any(axis=0)))

@@ -62,7 +62,7 @@ class Corrector:
         view.leaving.connect(self.read_layers)
         view.closed.connect(self._close)
         self._timer = QTimer()
-        self._timer.timeout.connect(self.read_layers)
+        self._timer.timeout.connect(self._poll)
         if QCoreApplication.instance() is not None:
             self._timer.start(_POLL)
 
@@ -103,6 +103,11 @@ class Corrector:
                 drawn := graph(view.tracks.table, view.correction.editor.parents)
             ):
                 self._perform(self._graph_edit(drawn, tracks.graph))
+
+    def _poll(self) -> None:
+        self.read_layers()
+        if self._listening() and not self._changing:
+            self.view.correction.poll()
 
     def _listening(self) -> bool:
         return not (self._busy or self.view.layers.drawing or self.view.viewer is None)

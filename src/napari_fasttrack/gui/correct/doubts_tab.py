@@ -42,6 +42,7 @@ class DoubtsTab(Tab):
 
     def __init__(self, buttons: Callable[..., QWidget]) -> None:
         self._doubts: list[Doubt] = []
+        self._left, self._percents, self._frames = "", np.empty(0), list[int]()
         self._shown: object = None
         self._pictured: object = None
         self.count, self.fix = note(), note()
@@ -73,17 +74,18 @@ class DoubtsTab(Tab):
         if self._shown == (review, review.version):
             return
         self._shown, found, here = (review, review.version), review.found, review.current
-        self._doubts = doubts = found[review.of_divisions] if found else []
-        percents = np.rint(100 * np.array([doubt.probability for doubt in doubts]))
-        self.table.fill(percents, [doubt.frame for doubt in doubts], _Reasons(doubts, view))
+        doubts = found[review.of_divisions] if found else []
+        if doubts is not self._doubts:
+            self._doubts, self._left = doubts, sentence(errors_left(doubts))
+            self._percents = np.rint(100 * np.array([doubt.probability for doubt in doubts]))
+            self._frames = [doubt.frame for doubt in doubts]
+        self.table.fill(self._percents, self._frames, _Reasons(doubts, view))
         same = (
             i for i, doubt in enumerate(doubts) if here and not doubt.places.isdisjoint(here.places)
         )
         self.table.point_at(next(same, None))
         what = "division" if review.of_divisions else "place"
-        count = (
-            f"{sentence(errors_left(doubts))}, in {len(doubts):,} {what}{'s' * (len(doubts) != 1)}"
-        )
+        count = f"{self._left}, in {len(doubts):,} {what}{'s' * (len(doubts) != 1)}"
         say(self.count, count if found else "Looking for doubtful places…")
         with self.divisions.changed.blocked():
             self.divisions.value = review.of_divisions

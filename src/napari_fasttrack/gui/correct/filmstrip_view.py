@@ -57,7 +57,11 @@ class FilmstripView(QWidget):
                 self._clicked(shot.frame)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:  # noqa: N802
-        painter, centred = QPainter(self), Qt.AlignmentFlag.AlignCenter
+        with QPainter(self) as painter:  # Left open by an error, it would crash Qt.
+            self._paint_strip(painter)
+
+    def _paint_strip(self, painter: QPainter) -> None:
+        centred = Qt.AlignmentFlag.AlignCenter
         painter.setRenderHints(
             QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
         )

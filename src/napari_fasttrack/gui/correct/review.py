@@ -65,12 +65,14 @@ class Review:
     @property
     def found(self) -> Doubts | None:
         """Both queues, without what has been answered; None until they have been looked for."""
-        checked, ids = self._editor.checked, self._editor.store[ID]
+        checked, store = self._editor.checked, self._editor.store
+        ids = store[ID]
 
         def is_open(doubt: Doubt) -> bool:
             return checked.isdisjoint(doubt.places) and ids.item(doubt.signs[0].rows[0]) >= 0
 
-        if self._open[0] != (state := (self._listed, self._view.correction.version)):
+        # A removed row never comes back, so their number says whether any more have gone.
+        if self._open[0] != (state := (self._listed, checked, store.size - store.count)):
             self._open = (
                 state,
                 self._all and Doubts(*([*filter(is_open, queue)] for queue in self._all)),

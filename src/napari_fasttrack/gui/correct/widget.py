@@ -198,7 +198,9 @@ class CorrectWidget(Dock):
         lead = ""
         if view.windows.needed:
             lead = f"With {view.store.count:,} rows, the layers hold only the frames on view. "
-        if not correction.is_saved:
+        if correction.is_moving:
+            say(self.saved, f"{lead}Copying the result to your data folder, with every edit…")
+        elif not correction.is_saved:
             say(self.saved, f"{lead}The corrections are NOT SAVED. Use File > Save.")
         elif correction.folder is not None and correction.can_write():
             link_to_folder(self.saved, f"{lead}Every edit is saved in", correction.folder)

@@ -114,7 +114,8 @@ class TreeCanvas(QWidget):
 
     def paintEvent(self, event: QPaintEvent | None) -> None:  # noqa: N802
         if self.scene is not None:
-            _paint(QPainter(self), self.size(), self.viewport, self.scene)
+            with QPainter(self) as painter:
+                _paint(painter, self.size(), self.viewport, self.scene)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:  # noqa: N802
         self._grip = (event.position(), self.viewport) if event else None

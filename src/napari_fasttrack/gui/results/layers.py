@@ -1,7 +1,7 @@
 """The layers of one result. They draw what they are given, and own nothing."""
 
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -217,6 +217,14 @@ class ResultLayers:
         """Take all the layers out of the viewer."""
         for layer in (self.vectors, self.outlines, self.tracks, self.points):
             discard(self._viewer, layer)
+
+    @contextmanager
+    def keeping_range(self) -> Iterator[None]:
+        """Change the data without napari working out its sliders anew, and slicing every layer."""
+        with ExitStack() as blocked:
+            for layer in filter(None, (self.points, self.tracks)):
+                blocked.enter_context(layer.events.data.blocker())
+            yield
 
     @contextmanager
     def redrawing(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """A result in a viewer: its table, and the layers that show it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -280,7 +280,7 @@ class ResultView:
             self.frame_changed.emit()
 
     def _set(self, correction: Correction) -> None:
-        self.correction = correction
+        self.correction, correction.in_background = correction, True
         correction.changed.connect(self._changed)
         self._start_afresh()
 
@@ -335,7 +335,8 @@ class ResultView:
         if self._puts_off("rows"):
             return
         layers = self.layers
-        with layers.redrawing():
+        # Layers that hold a window have a movie beside them, which gives the sliders their range.
+        with layers.redrawing(), layers.keeping_range() if self.windows.needed else nullcontext():
             self.points = self._points_in(points, self.points.rows)
             self.tracks = self._tracks_in(tracks)
             layers.show_points(self.points.table, self._features())

@@ -37,34 +37,35 @@ class Histogram(QWidget):
         self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:  # noqa: N802
-        painter = QPainter(self)
-        ink = self.palette().color(self.foregroundRole())
-        faint = QColor(ink)
-        faint.setAlpha(22)
-        width, floor = self.width(), self.height() - 14
-        painter.fillRect(QRectF(0, 0, width, floor), faint)
-        low, high = (self._share(limit) for limit in self.limits)
-        heights = np.log1p(self.counts) / max(np.log1p(self.counts.max()), 1) * (floor - 2)
-        for i, height in enumerate(heights.tolist()):
-            color = QColor(KEPT) if low < (i + 0.5) / _BINS < high else self._outside
-            bar = QRectF(i * width / _BINS, floor - height, width / _BINS - 1, height)
-            painter.fillRect(bar, color)
-        painter.setPen(QPen(ink, 2))
-        for share in (low, high):
-            if share <= 1:
-                x = min(max(round(share * width), 1), width - 1)
-                painter.drawLine(x, 0, x, floor)
-        font = painter.font()
-        font.setPixelSize(11)
-        painter.setFont(font)
-        captions = {
-            Qt.AlignmentFlag.AlignLeft: "0",
-            Qt.AlignmentFlag.AlignHCenter: self._title,
-            Qt.AlignmentFlag.AlignRight: f"{self.top:,.0f}" if self.top > 99 else f"{self.top:.3g}",
-        }
-        for side, text in captions.items():
-            painter.drawText(QRectF(0, floor, width, 14), side, text)
-        painter.end()
+        with QPainter(self) as painter:
+            ink = self.palette().color(self.foregroundRole())
+            faint = QColor(ink)
+            faint.setAlpha(22)
+            width, floor = self.width(), self.height() - 14
+            painter.fillRect(QRectF(0, 0, width, floor), faint)
+            low, high = (self._share(limit) for limit in self.limits)
+            heights = np.log1p(self.counts) / max(np.log1p(self.counts.max()), 1) * (floor - 2)
+            for i, height in enumerate(heights.tolist()):
+                color = QColor(KEPT) if low < (i + 0.5) / _BINS < high else self._outside
+                bar = QRectF(i * width / _BINS, floor - height, width / _BINS - 1, height)
+                painter.fillRect(bar, color)
+            painter.setPen(QPen(ink, 2))
+            for share in (low, high):
+                if share <= 1:
+                    x = min(max(round(share * width), 1), width - 1)
+                    painter.drawLine(x, 0, x, floor)
+            font = painter.font()
+            font.setPixelSize(11)
+            painter.setFont(font)
+            captions = {
+                Qt.AlignmentFlag.AlignLeft: "0",
+                Qt.AlignmentFlag.AlignHCenter: self._title,
+                Qt.AlignmentFlag.AlignRight: f"{self.top:,.0f}"
+                if self.top > 99
+                else f"{self.top:.3g}",
+            }
+            for side, text in captions.items():
+                painter.drawText(QRectF(0, floor, width, 14), side, text)
 
     def _share(self, value: float) -> float:
         value = max(value, 0)

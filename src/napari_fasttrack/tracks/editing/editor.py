@@ -1,15 +1,17 @@
 """A result's table with its corrections, and undo and redo."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.calibration import calibrated
 from napari_fasttrack.tracks.editing.edit import Edit, History
 from napari_fasttrack.tracks.editing.parents import follow_rows
-from napari_fasttrack.tracks.editing.store import Applied, Store
+from napari_fasttrack.tracks.editing.store import Applied, Store, live_rows, table_of
 from napari_fasttrack.tracks.tracking import Tracking
 
 
@@ -43,15 +45,25 @@ class Editor:
 
     def tracking(self) -> Tracking:
         """Copy the result as it now stands."""
-        return replace(
+        return self.frozen()()[0]
+
+    def frozen(self) -> Callable[[], tuple[Tracking, Integers]]:
+        """Prepare to do that later, on any thread. Also gives the store's row for each row."""
+        columns = self.store.frozen()
+        rest = replace(
             self.about,
-            table=self.store.table(),
             parents=dict(self.parents),
             checked=frozenset(self.checked),
             notes=dict(self.notes),
             history=History(tuple(self.edits), self.done),
             outlines=self.outlines,
         )
+
+        def copy() -> tuple[Tracking, Integers]:
+            rows = live_rows(columns)
+            return replace(rest, table=table_of(columns, rows)), rows
+
+        return copy
 
     def perform(self, edit: Edit) -> Step:
         """Make a new edit, after which nothing is left to redo."""

@@ -68,10 +68,7 @@ class Store:
 
     def table(self) -> Table:
         """Copy the table, in order of frame and id."""
-        table = self.take(live_rows(self.frozen()))
-        if EDITED in table and (table[EDITED] == UNEDITED).all():
-            del table[EDITED]
-        return table
+        return table_of(columns := self.frozen(), live_rows(columns))
 
     def select(
         self, ids: ArrayLike | None = None, start: int = 0, stop: float = np.inf
@@ -148,3 +145,11 @@ def live_rows(frozen: Table) -> Integers:
     """List the rows of `Store.frozen` that are not removed, in order of frame and id."""
     order = frame_order(frozen)
     return order[frozen[ID][order] >= 0]
+
+
+def table_of(frozen: Table, rows: Integers) -> Table:
+    """Copy some rows, with the column `EDITED` only if it marks any."""
+    table = take(frozen, rows)
+    if EDITED in table and (table[EDITED] == UNEDITED).all():
+        del table[EDITED]
+    return table

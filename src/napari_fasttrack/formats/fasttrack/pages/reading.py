@@ -142,7 +142,7 @@ def _decode(
             if end > usable or size > usable - _SPILLS_WITHIN or not code_at <= at <= end:
                 return False
             for column in range(len(values)):
-                code = np.int64(NULL)  # A column that was added later is not in the record.
+                code = NULL  # A column that was added later is not in the record.
                 if code_at < record + header:
                     code, code_at = _read_number(page, code_at, record + header)
                 width = WIDTHS[code] if code <= ONE else max(code - _FIRST_BLOB, 0) >> 1
@@ -156,7 +156,7 @@ def _decode(
                 elif code == NULL:
                     values[column, row] = np.nan
                 elif code < FLOAT:
-                    value = np.int64(np.int8(page[at]))
+                    value = page[at] - 256 * (page[at] >= 128)
                     for i in range(1, width):
                         value = value << 8 | page[at + i]
                     values[column, row] = value
