@@ -12,8 +12,11 @@ from measuring import milliseconds, print_table
 from processes import US, run
 
 import napari_fasttrack as ft
+from napari_fasttrack.detection.learned.inputs import network_inputs, normalised
+from napari_fasttrack.detection.learned.network import OUTPUTS, forward
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.parallel import ordered_map
 from napari_fasttrack.samples.phase import simulate_phase_contrast
 from napari_fasttrack.workflows.detecting import detect_movie, finder_for
 from napari_fasttrack.workflows.setup import set_up
@@ -29,10 +32,14 @@ def rows() -> Iterator[tuple[str, str]]:
     movie = Movie(open_stack(small))
     setup = set_up(movie, AS_IT_IS)
     detect = partial(detect_movie, movie, finder_for(setup.parameters, setup.background))
-    yield (
-        "Detecting, 512²",
-        f"{1000 * len(small) / np.median([milliseconds(detect) for _ in range(3)]):.1f} frames/s",
-    )
+    inputs = network_inputs(normalised(small[0]))
+
+    def network_alone() -> None:
+        list(ordered_map(lambda _: forward(inputs, [OUTPUTS]), small))
+
+    whole, alone = np.array([[*map(milliseconds, (detect, network_alone))] for _ in range(5)]).T
+    yield "Detecting, 512²", f"{1000 * len(small) / np.median(whole):.1f} frames/s"
+    yield "Over the network alone", f"{np.median(whole / alone):.2f}×"
     for frames in (small[:8], large):
         choose = partial(set_up, Movie(open_stack(frames)), ft.Parameters())
         yield f"Choosing, {frames.shape[1]}²", f"{milliseconds(choose) / 1000:.1f} s"

@@ -108,14 +108,15 @@ def movies(options: argparse.Namespace) -> None:
                 peer = median(costs["theirs"]), ratio(costs["theirs"], ours), same
             peak = memory(default, work.folder / "repeated")
             times = (f"{cost.seconds:.2f} s" for cost in (median(default), estimating))
-            defaults.append((name, *times, ratio(default, ours), peak))
+            over_peer = ratio(default, costs["theirs"]) if options.fasttrack else "not run"
+            defaults.append((name, *times, ratio(default, ours), over_peer, peak))
             rate = f"{work.frames / median(ours).seconds:,.0f}"
             yield name, median(ours), rate, ratio(ours, costs["floor"]), *peer
 
     peer = "FastTrack", "FastTrack over us", "In common"
     print_table(("Movie", "We", "Frames/s", "We over the floor", *peer), rows())
-    header = "Movie", "Default run", "With estimation", "Over FastTrack's mode", "Memory, of limit"
-    print_table(header, defaults)
+    ratios = "Over FastTrack's mode", "Over FastTrack"
+    print_table(("Movie", "Default run", "With estimation", *ratios, "Memory, of limit"), defaults)
 
 
 def linking(options: argparse.Namespace) -> None:
@@ -170,21 +171,25 @@ def scaling(options: argparse.Namespace) -> None:
 
 def starting(options: argparse.Namespace) -> None:
     """Start, with and without compiled kernels."""
-    warm = "from napari_fasttrack.compiling import warm_up; warm_up()"
+    cache = options.home / "kernels"
 
-    def compiling() -> Cost:
-        with tempfile.TemporaryDirectory() as cache:
-            return run(sys.executable, "-c", warm, env={"NUMBA_CACHE_DIR": cache})
+    def demo(*, is_first: bool) -> Cost:
+        for folder in (options.home / "demo", *[cache] * is_first):
+            shutil.rmtree(folder, ignore_errors=True)
+        arguments = "demo", "--no-viewer", "--output", options.home / "demo"
+        return run(*US, *arguments, env={"NUMBA_CACHE_DIR": str(cache)})
 
     contenders = {
         "`import napari_fasttrack`": partial(run, sys.executable, "-c", "import napari_fasttrack"),
         "`--help`": partial(run, *US, "--help"),
         "Tracking 10 small frames": partial(fasttrack_form, US, TINY.workload(options.home)),
-        "Compiling every kernel": compiling,
+        "The first `demo --no-viewer`": partial(demo, is_first=True),
+        "The second": partial(demo, is_first=False),
     }
     costs = in_turn(contenders, options.rounds)
     times = ((name, median(one), f"{max(one).seconds:.2f} s") for name, one in costs.items())
     print_table(("Process", "Median", "Slowest"), times)
+    print("The first demo over the second:", ratio(*[*costs.values()][-2:]))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """What the network is given in place of grey levels. Training uses the same functions."""
 
+import math
+
 import cv2
 import numpy as np
 
@@ -31,8 +33,15 @@ def network_inputs(image: Image) -> Image:
     """Turn a `normalised` (Y, X) image into (3, Y, X): two compressions, and the local contrast."""
     detail = image - _local_mean(image)
     contrast = detail / np.sqrt(np.maximum(_local_mean(detail * detail), 0) + _FLAT**2)
-    coarse, fine = (np.arcsinh(gain * image) for gain in (_COARSE_GAIN, _FINE_GAIN))
-    return np.stack([coarse, fine / np.log(_FINE_GAIN), contrast / 2], dtype=np.float32)
+    coarse, fine = (_arcsinh(gain * image) for gain in (_COARSE_GAIN, _FINE_GAIN))
+    return np.stack([coarse, fine / math.log(_FINE_GAIN), contrast / 2], dtype=np.float32)
+
+
+def _arcsinh(image: Image) -> Image:
+    """NumPy's own takes five times as long."""
+    return np.asarray(
+        np.copysign(cv2.log(cv2.magnitude(image, np.ones_like(image)) + abs(image)), image)
+    )
 
 
 def _local_mean(image: Image) -> Image:

@@ -40,21 +40,29 @@ def predict(image: Image, head: Head | None = None) -> Prediction:
     blocks, *features = run_network(image, with_features=head is not None)
     if head is not None:
         blocks = blocks + head.corrections(features)
-    outputs = blocks.reshape(-1, 2, 2, *blocks.shape[1:]).transpose(0, 3, 1, 4, 2)
+    outputs = np.empty((len(Prediction._fields), *image.shape), np.float32)
+    for place in range(4):
+        outputs[:, place // 2 :: 2, place % 2 :: 2] = blocks[place::4]
     # The four pixels of a block come from separate channels, which leaves a faint chequerboard.
-    return Prediction(*(cv2.GaussianBlur(one.reshape(image.shape), (3, 3), 0) for one in outputs))
+    return Prediction(*(cv2.GaussianBlur(one, (3, 3), 0) for one in outputs))
 
 
 def run_network(image: Image, *, with_features: bool) -> list[Image]:
     """Return (12, Y / 2, X / 2), a `Prediction` for each 2×2 block, and then the `FEATURES`."""
+    names = [OUTPUTS, *(FEATURES if with_features else ())]
+    outputs, *features = forward(network_inputs(image), names)
+    # The last output, depth, only helps it to learn.
+    return [outputs[: 4 * len(Prediction._fields)], *features]
+
+
+def forward(inputs: Image, layers: list[str]) -> list[Image]:
+    """Take (3, Y, X) `network_inputs` through the network, and return some of its layers."""
     try:
         network = _idle.get_nowait()
     except Empty:
         network = cv2.dnn.readNetFromONNX(_weights())
-    network.setInput(network_inputs(image)[None])
-    outputs, *features = network.forward([OUTPUTS, *(FEATURES if with_features else ())])
-    # The last output, depth, only helps it to learn.
-    found = [outputs[0, : 4 * len(Prediction._fields)].copy(), *(one[0].copy() for one in features)]
+    network.setInput(inputs[None])
+    found = [layer[0].copy() for layer in network.forward(layers)]
     _idle.put(network)
     return found
 

@@ -64,9 +64,10 @@ class TextFollower:
             with self._writing:
                 with reading(journal.path) as db:
                     about = read_about(db, journal.path)
+                if about.get("revision") != revision:
+                    return
                 ours, present = about.get("textChecksums", []), path.exists() and checksum(path)
-                current = about.get("textRevision") == revision and ours[0] == present
-                if current or about.get("revision") != revision:
+                if about.get("textRevision") == revision and ours[0] == present:
                     return
                 if path.exists() and present not in ours:  # It may hold someone's own changes.
                     shutil.copy2(path, archive_name(path.with_suffix(""), ".txt"))
