@@ -1,7 +1,7 @@
 name: napari-fasttrack
 display_name: FastTrack
 visibility: public
-categories: [Image Processing, Measurement]
+categories: [Segmentation, Measurement, Annotation, Image Processing, IO]
 contributions:
   commands:
     - id: napari-fasttrack.track
@@ -43,6 +43,9 @@ contributions:
     - id: napari-fasttrack.sample_phase_contrast
       title: Simulate a movie of cells in phase contrast
       python_name: napari_fasttrack.gui.readers:sample_phase_contrast
+    - id: napari-fasttrack.sample_reporter
+      title: Simulate the tutorial's movie
+      python_name: napari_fasttrack.gui.readers:sample_reporter
   widgets:
     - command: napari-fasttrack.track
       display_name: Track
@@ -94,6 +97,9 @@ contributions:
     - command: napari-fasttrack.sample_phase_contrast
       key: phase-contrast
       display_name: Simulated cells in phase contrast
+    - command: napari-fasttrack.sample_reporter
+      key: reporter
+      display_name: Simulated nuclei with a reporter (tutorial)
   menus:
     napari/layers/track:
       - command: napari-fasttrack.track

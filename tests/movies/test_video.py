@@ -1,3 +1,4 @@
+import os
 import struct
 from fractions import Fraction
 
@@ -40,7 +41,7 @@ def number_of(frame):
         ("a.avi", "mpeg4", {"bf": "2", "g": "30"}),
         ("a.mpg", "mpeg2video", {"bf": "2", "g": "30"}),
         ("a.webm", "libvpx-vp9", {"g": "40"}),
-        ("a:b é.avi", "mjpeg", {"strict": "unofficial"}),
+        ("a b é.avi" if os.name == "nt" else "a:b é.avi", "mjpeg", {"strict": "unofficial"}),
     ],
 )
 def test_every_frame_is_the_right_one_in_any_order(tmp_path, name, codec, options):

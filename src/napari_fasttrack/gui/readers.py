@@ -19,6 +19,7 @@ from napari_fasttrack.movies.zarr_store import is_zarr
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
 from napari_fasttrack.samples.phase import simulate_phase_contrast
+from napari_fasttrack.samples.reporter import simulate_reporter
 
 Reader = Callable[[str], list[LayerData]]
 
@@ -53,6 +54,16 @@ def sample_phase_contrast() -> list[LayerData]:
     """Simulate a movie of cells in phase contrast."""
     options = {"name": "phase contrast", "axis_labels": ("time", "y", "x")}
     return [(simulate_phase_contrast().movie, options, "image")]
+
+
+def sample_reporter() -> list[LayerData]:
+    """Simulate the tutorial's two channels."""
+    movie, options = simulate_reporter().movie, {"axis_labels": ("time", "y", "x")}
+    green = {"name": "reporter", "colormap": "green", "blending": "additive", "visible": False}
+    return [
+        (movie[:, 0], options | {"name": "nuclei", "contrast_limits": (350, 900)}, "image"),
+        (movie[:, 1], options | green | {"contrast_limits": (200, 700)}, "image"),
+    ]
 
 
 def read_layers(path: str) -> list[LayerData]:

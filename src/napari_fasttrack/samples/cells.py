@@ -18,6 +18,7 @@ class _Cell:
     brightness: float
     angle: float
     texture: Image
+    is_alive: bool = True
 
 
 def simulate_cells(
@@ -25,9 +26,11 @@ def simulate_cells(
     frames: int = 40,
     side: int = 320,
     count: int = 30,
+    dead: int = 0,
     radius: float = 10,
     unevenness: float = 6,
     dividing: float = 0.006,
+    wandering: float = 0.1,
     noise: float = 12,
     bleaching: float = 0.2,
     seed: int = 0,
@@ -36,10 +39,14 @@ def simulate_cells(
 
     Parameters
     ----------
+    dead
+        How many of the `count` are dead. They have broken into specks, and are not in the truth.
     unevenness
         How many times brighter than the dimmest nucleus, at 100 grey levels, the brightest may be.
     dividing
         The chance that a grown nucleus divides in a given frame.
+    wandering
+        The deviation of a step along each axis, in radii.
     bleaching
         The share of the fluorescence that is lost by the end.
     """
@@ -55,6 +62,9 @@ def simulate_cells(
         cells.append(
             make(complex(x, y), radius * rng.uniform(0.85, 1.15), 100 * unevenness ** rng.random())
         )
+    for cell in cells[:dead]:
+        specks = cv2.GaussianBlur((rng.random((48, 48)) < 0.025).astype(np.float32), (0, 0), 2)
+        cell.texture, cell.radius, cell.is_alive = 40 * specks, 0.75 * radius, False
     for _ in range(20):
         _jostle(cells, side)
     ys, xs = np.mgrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
@@ -65,15 +75,16 @@ def simulate_cells(
         light = np.zeros((side, side), np.float32)
         for cell in cells:
             _draw(light, cell)
-            truth.append((frame, cell.number, cell.place.real, cell.place.imag, cell.parent))
+            if cell.is_alive:
+                truth.append((frame, cell.number, cell.place.real, cell.place.imag, cell.parent))
         light = cv2.GaussianBlur(light, (0, 0), 1) * np.float32(1 - bleaching * frame / frames)
         grain = np.sqrt(noise**2 + light) * rng.standard_normal(light.shape)
         movie[frame] = np.clip(floor + light + grain, 0, 65535)
 
         for cell in list(cells):
-            cell.place += complex(*rng.normal(0, radius / 10, 2))
+            cell.place += complex(*rng.normal(0, radius * wandering, 2))
             cell.angle += rng.normal(0, 0.05)
-            cell.radius += 0.015 * max(radius - cell.radius, 0)
+            cell.radius += 0.015 * max(radius - cell.radius, 0) * cell.is_alive
             if cell.radius > 0.85 * radius and 2 < frame < frames - 5 and rng.random() < dividing:
                 cells.remove(cell)
                 offset = 1.1 * radius * np.exp(1j * rng.uniform(0, np.pi))

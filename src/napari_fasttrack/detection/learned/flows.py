@@ -18,14 +18,12 @@ def basins(prediction: Prediction, candidates: Image) -> tuple[Image, Floats]:
     Returns (Y, X) labels, with 0 for pixels that reach none, and each label's centre as x and y.
     """
     height, width = candidates.shape
-    to_x: Image = _STEP * prediction.flow_x + np.arange(width, dtype=np.float32)
-    to_y: Image = _STEP * prediction.flow_y + np.arange(height, dtype=np.float32)[:, None]
+    ends: Image = np.empty((height, width, 2), np.float32)
+    ends[..., 0] = _STEP * prediction.flow_x + np.arange(width, dtype=np.float32)
+    ends[..., 1] = _STEP * prediction.flow_y + np.arange(height, dtype=np.float32)[:, None]
     for _ in range(_DOUBLINGS):  # To go twice as far, go on as the pixel that was reached does.
-        to_x, to_y = [
-            cv2.remap(one, to_x, to_y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-            for one in (to_x, to_y)
-        ]
-    xs, ys = (np.rint(one[candidates]).astype(np.intp) for one in (to_x, to_y))
+        ends = cv2.remap(ends, ends, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    xs, ys = (np.rint(ends[..., axis][candidates]).astype(np.intp) for axis in (0, 1))
     arrivals = ys.clip(0, height - 1) * width + xs.clip(0, width - 1)
     is_centre = np.bincount(arrivals, minlength=height * width) >= _LEAST_ARRIVALS
     cores = cv2.dilate(is_centre.view(np.uint8).reshape(height, width), np.ones((3, 3), np.uint8))

@@ -213,7 +213,7 @@ class TrackWidget(Dock):
         with self.movie.changed.blocked():
             self.movie.reset_choices()
             movies = [layer for layer in self.movie.choices if is_movie(layer)]
-            movies.sort(key=lambda layer: isinstance(layer, Image))
+            movies.sort(key=lambda layer: (isinstance(layer, Image), layer and layer.visible))
             keep = self._layer in self.movie.choices and (self._layer in movies or not movies)
             if keep or movies:
                 self.movie.value = self._layer if keep else movies[-1]

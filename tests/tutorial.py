@@ -1,0 +1,104 @@
+"""The steps of docs/tutorial.md in a real viewer, for its test and for taking its pictures."""
+
+import numpy as np
+import pandas as pd
+from driving import drag, hit, open_widget, press
+from qtpy.QtTest import QTest
+from scipy.spatial import KDTree
+
+from napari_fasttrack.gui.results.showing import results_in
+from napari_fasttrack.samples.reporter import simulate_reporter
+
+TRUTH = pd.DataFrame(simulate_reporter().truth)
+_POLL, _PATIENCE = 50, 180_000
+"""Milliseconds."""
+
+
+def wait_while(is_busy):
+    for _ in range(_PATIENCE // _POLL):
+        QTest.qWait(_POLL)
+        if not is_busy():
+            return
+    raise TimeoutError
+
+
+def true_ids(table):
+    """Name the living nucleus under each row, or -1. This stands in for the reader's eye."""
+    true, own = (
+        np.column_stack([100 * one[frame], one[x], one[y]])
+        for one, (frame, x, y) in (
+            (TRUTH, ("frame", "x", "y")),
+            (table, ("imageNumber", "xBody", "yBody")),
+        )
+    )
+    distance, nearest = KDTree(true).query(own)
+    return np.where(distance < 5, TRUTH.id.to_numpy()[nearest], -1)
+
+
+def switches(view):
+    """Count the places where a track goes over from one nucleus to another."""
+    table = pd.DataFrame(view.store.table())
+    table = table.assign(true=true_ids(table)).query("true >= 0")
+    return int((table.groupby("id").true.diff().fillna(0) != 0).sum())
+
+
+def follow(viewer, folder):
+    """Yield the name of each step once it is done, with its widget and the result's view."""
+    viewer.open_sample("napari-fasttrack", "reporter")
+    widget = open_widget(viewer, "Track")
+
+    def settle():
+        wait_while(lambda: widget.run.busy or widget.teach.lane.busy or widget.tuning.busy)
+
+    settle()
+    yield "open", widget, None
+
+    press(widget, "Track")
+    settle()
+    (view,) = results_in(viewer)
+    yield "track", widget, view
+
+    view.go_to(0)
+    first = view.store.take(view.store.select(None, 0, 1))
+    for place in np.column_stack([first["yBody"], first["xBody"]])[true_ids(first) < 0]:
+        drag(viewer, place)
+        hit(viewer, "F")
+    widget.teach.widget.expand(animate=False)
+    press(widget, "Mark this frame")
+    press(widget, "Teach")
+    settle()
+    yield "teach", widget, view
+
+    press(widget, "Track")
+    settle()
+    press(widget, "3 Review")
+    correct, review = open_widget(viewer, "Correct"), view.corrector.review
+    wait_while(lambda: review.busy)
+    press(correct, "Next")
+    yield "doubt", correct, view
+
+    while review.current is not None:
+        made = review.proposal.fix.made if review.proposal else ()
+        ends = [true_ids(view.store.take(np.array(link))) for link in made]
+        is_right = bool(ends) and all(len(link) == 2 and link[0] == link[1] for link in ends)
+        hit(viewer, "Return" if is_right else "Y")
+        wait_while(lambda: review.busy)
+    yield "settled", correct, view
+
+    viewer.reset_view()
+    viewer.layers["reporter"].visible = True
+    view.go_to(30)
+    press(correct, "4 Measure")
+    analyse = open_widget(viewer, "Analyse")
+    wait_while(lambda: analyse.plots.measures is None)
+    analyse.plots.y.value, analyse.plots.family.value = "mean_c1", True
+    daughter = TRUTH.query("frame == 30 and responds and parent >= 0").iloc[0]
+    drag(viewer, (daughter.y, daughter.x))
+    wait_while(lambda: not analyse.plots.chart.chosen.any())
+    yield "plot", analyse, view
+
+    press(analyse, "5 Export")
+    export = open_widget(viewer, "Export")
+    export.export(folder / "nuclei_tracks.csv")  # As the dialog of "Export…" does.
+    wait_while(lambda: export.lane.busy)
+    yield "export", export, view
