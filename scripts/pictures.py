@@ -27,6 +27,7 @@ def film(viewer: napari.Viewer, view) -> None:
     view.select([])
     view.layers.points.visible, view.layers.tracks.tail_length = False, FILM_TAIL
     view.layers.tracks.tail_width, viewer.layers["reporter"].visible = 6, False
+    viewer.layers["examples"].visible, view.layers.outlines.visible = False, True
     frames = []
     for frame in range(len(view.movie_layer.data)):
         view.go_to(frame)

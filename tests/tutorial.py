@@ -6,6 +6,7 @@ from driving import drag, hit, open_widget, press
 from qtpy.QtTest import QTest
 from scipy.spatial import KDTree
 
+from napari_fasttrack.gui import steps
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.samples.reporter import simulate_reporter
 
@@ -36,16 +37,16 @@ def true_ids(table):
 
 
 def switches(view):
-    """Count the places where a track goes over from one nucleus to another."""
+    """Count the places where a nucleus goes over from one track to another."""
     table = pd.DataFrame(view.store.table())
     table = table.assign(true=true_ids(table)).query("true >= 0")
-    return int((table.groupby("id").true.diff().fillna(0) != 0).sum())
+    return int((table.groupby("true").id.diff().fillna(0) != 0).sum())
 
 
 def follow(viewer, folder):
     """Yield the name of each step once it is done, with its widget and the result's view."""
     viewer.open_sample("napari-fasttrack", "reporter")
-    widget = open_widget(viewer, "Track")
+    widget = steps.open_widget(viewer, "Track")  # As `napari-fasttrack gui` does.
 
     def settle():
         wait_while(lambda: widget.run.busy or widget.teach.lane.busy or widget.tuning.busy)
@@ -85,8 +86,7 @@ def follow(viewer, folder):
         wait_while(lambda: review.busy)
     yield "settled", correct, view
 
-    viewer.reset_view()
-    viewer.layers["reporter"].visible = True
+    viewer.layers["reporter"].visible, viewer.layers["nuclei outlines"].visible = True, False
     view.go_to(30)
     press(correct, "4 Measure")
     analyse = open_widget(viewer, "Analyse")

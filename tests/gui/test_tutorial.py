@@ -30,10 +30,11 @@ def test_the_tutorial_leads_to_the_true_lineages_and_the_reporters_course(viewer
 
     widget, view = step("doubt")
     assert (true_ids(view.store.table()) < 0).sum() < 5
-    assert switches(view) > 0
-    assert "swap from frame" in widget.doubts.fix.text()
+    assert switches(view) == 1
+    assert "in frame 22" in widget.doubts.fix.text()
 
-    _, view = step("settled")
+    widget, view = step("settled")
+    assert widget.doubts.count.text() in PAGE
     assert switches(view) == 0
 
     widget, _ = step("plot")

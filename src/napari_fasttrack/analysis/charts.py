@@ -1,6 +1,9 @@
 """Plots of any measurement, in which a click finds the detection that is meant."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -93,10 +96,14 @@ class Chart:
         axes.plot(xs, ys, color=_GREY, lw=0.5, alpha=0.2 if self.chosen.any() else 0.6)
         own = np.flatnonzero(self.chosen)
         tracks = rows_by_track(self.frames, self.ids, own)
-        for (one, rows), color in zip(
-            tracks.items(), id_colors(np.array([*tracks], np.int64)), strict=True
-        ):
-            axes.plot(self.xs[rows], self.ys[rows], ".-", ms=3, lw=1.2, color=color, label=str(one))
+        # There are only so many colours, so tracks that share one differ in their markers.
+        markers: dict[bytes, Iterator[str]] = defaultdict(lambda: cycle(".^sx"))
+        colors = id_colors(np.array([*tracks], np.int64))
+        for (one, rows), color in zip(tracks.items(), colors, strict=True):
+            style = f"{next(markers[color.tobytes()])}-"
+            axes.plot(
+                self.xs[rows], self.ys[rows], style, ms=3, lw=1.2, color=color, label=str(one)
+            )
             mother = tracks.get(self.parents.get(one, -1), own[:0])
             birth = np.r_[mother[self.frames[mother] < self.frames[rows[0]]][-1:], rows[0]]
             axes.plot(self.xs[birth], self.ys[birth], ":", lw=1, color=color)

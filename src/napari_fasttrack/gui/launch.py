@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 
 _PROBE = "from qtpy.QtWidgets import QApplication; QApplication([])"
+_SETTLING = 3000
+"""Milliseconds after the start."""
 
 
 def why_no_viewer() -> str | None:
@@ -42,6 +44,10 @@ def launch(path: Path | None) -> None:
     viewer = napari.Viewer(title="napari-fasttrack")
     for data, options, kind in layers:
         getattr(viewer, f"add_{kind}")(data, **options)
+
+    def stop_fitting() -> None:
+        viewer.canvas.events.size.disconnect(fit)
+
     widget = open_widget(viewer, "Track")
     if path is not None and results_in(viewer):
         open_widget(viewer, "Correct")
@@ -51,5 +57,7 @@ def launch(path: Path | None) -> None:
         widget.window().showMaximized()
     elif viewer.window.geometry()[2] < 1200:  # Too narrow for a movie beside a dock.
         viewer.window.resize(1500, 950)
-    QTimer.singleShot(300, viewer.reset_view)  # Once the dock has taken its share of the window.
+    # The window and the docks take their sizes one after the other, and the movie follows.
+    viewer.canvas.events.size.connect(fit := lambda: viewer.reset_view())
+    QTimer.singleShot(0, lambda: QTimer.singleShot(_SETTLING, stop_fitting))
     napari.run()

@@ -89,7 +89,8 @@ def _programme(members: Integers, gains: Floats) -> Booleans:
 
     sides, candidates = np.nonzero(members != NONE)
     _, rows = np.unique(members[sides, candidates], return_inverse=True)
-    once = LinearConstraint(csc_array((np.ones(len(rows)), (rows, candidates))), ub=1)
+    places = rows.astype(np.int32), candidates.astype(np.int32)  # SciPy 1.14 takes no wider ones.
+    once = LinearConstraint(csc_array((np.ones(len(rows)), places)), ub=1)
     solve = partial(milp, -gains, bounds=Bounds(0, 1), constraints=once)
     shares = np.asarray(solve().x)  # The relaxation is far quicker, and nearly always whole.
     if not np.allclose(shares, np.rint(shares)):

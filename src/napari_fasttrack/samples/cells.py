@@ -27,6 +27,7 @@ def simulate_cells(
     side: int = 320,
     count: int = 30,
     dead: int = 0,
+    out_of_focus: range = range(0),
     radius: float = 10,
     unevenness: float = 6,
     dividing: float = 0.006,
@@ -41,6 +42,8 @@ def simulate_cells(
     ----------
     dead
         How many of the `count` are dead. They have broken into specks, and are not in the truth.
+    out_of_focus
+        Frames in which the loneliest nucleus is neither in the movie nor in the truth.
     unevenness
         How many times brighter than the dimmest nucleus, at 100 grey levels, the brightest may be.
     dividing
@@ -67,6 +70,11 @@ def simulate_cells(
         cell.texture, cell.radius, cell.is_alive = 40 * specks, 0.75 * radius, False
     for _ in range(20):
         _jostle(cells, side)
+    lonely = max(
+        cells[dead:],
+        key=lambda one: sorted(abs(one.place - c.place) for c in cells)[:2],
+        default=None,
+    )
     ys, xs = np.mgrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
     floor = 500 + 60 * xs - 50 * (xs**2 + ys**2)
 
@@ -74,6 +82,8 @@ def simulate_cells(
     for frame in range(frames):
         light = np.zeros((side, side), np.float32)
         for cell in cells:
+            if cell is lonely and frame in out_of_focus:
+                continue
             _draw(light, cell)
             if cell.is_alive:
                 truth.append((frame, cell.number, cell.place.real, cell.place.imag, cell.parent))
@@ -85,6 +95,8 @@ def simulate_cells(
             cell.place += complex(*rng.normal(0, radius * wandering, 2))
             cell.angle += rng.normal(0, 0.05)
             cell.radius += 0.015 * max(radius - cell.radius, 0) * cell.is_alive
+            if cell is lonely and out_of_focus:
+                continue
             if cell.radius > 0.85 * radius and 2 < frame < frames - 5 and rng.random() < dividing:
                 cells.remove(cell)
                 offset = 1.1 * radius * np.exp(1j * rng.uniform(0, np.pi))

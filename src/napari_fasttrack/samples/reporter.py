@@ -10,13 +10,14 @@ from napari_fasttrack.samples.fish import Sample
 STIMULUS = 12
 """The frame from which the reporter rises, in the families of even-numbered founders."""
 _RADIUS = 9
+_OUT_OF_FOCUS = range(10, 22)
+"""One nucleus is lost for longer than the linker remembers, so that its track is broken."""
 
 
-def simulate_reporter(*, frames: int = 36, side: int = 288, seed: int = 7) -> Sample:
+def simulate_reporter(*, frames: int = 36, side: int = 288, seed: int = 0) -> Sample:
     """Simulate a 16-bit movie of (T, 2, Y, X): a nuclear marker, and the reporter.
 
-    The truth has the living cells, with the columns `parent` and `responds`. The default seed
-    leaves the tutorial something to teach, and something to correct.
+    The truth has the living cells, with the columns `parent` and `responds`.
     """
     rng = np.random.default_rng(seed)
     cells = simulate_cells(
@@ -27,7 +28,8 @@ def simulate_reporter(*, frames: int = 36, side: int = 288, seed: int = 7) -> Sa
         radius=_RADIUS,
         unevenness=2.5,
         dividing=0.014,
-        wandering=0.5,
+        out_of_focus=_OUT_OF_FOCUS,
+        wandering=0.3,
         seed=seed,
     )
     truth, founders = cells.truth, dict[int, int]()

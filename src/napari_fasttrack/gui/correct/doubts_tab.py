@@ -85,8 +85,11 @@ class DoubtsTab(Tab):
         )
         self.table.point_at(next(same, None))
         what = "division" if review.of_divisions else "place"
-        count = f"{self._left}, in {len(doubts):,} {what}{'s' * (len(doubts) != 1)}"
+        count = f"{self._left}; {len(doubts):,} to check"
+        count = count if doubts else f"No {what} is left to check"
         say(self.count, count if found else "Looking for doubtful places…")
+        self.filmstrip.hint = "Press Next (N) to see the first." * bool(doubts)
+        self.filmstrip.update()
         with self.divisions.changed.blocked():
             self.divisions.value = review.of_divisions
         self.divisions.native.setVisible(

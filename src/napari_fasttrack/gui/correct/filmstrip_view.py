@@ -24,6 +24,8 @@ class FilmstripView(QWidget):
         super().__init__()
         self._clicked = clicked
         self.strip: Filmstrip | None = None
+        self.hint = ""
+        """What is written where there is no strip."""
         self._colors: dict[int, QColor] = {}
         self._has_proposal, self._frame = False, -1
         self.setFixedHeight(_CAPTION + 2 * (_SIDE + _GAP))
@@ -67,7 +69,7 @@ class FilmstripView(QWidget):
         )
         font = painter.font()
         if self.strip is None:
-            painter.drawText(self.rect(), centred, "Press Next (N) to see the first.")
+            painter.drawText(self.rect(), centred, self.hint)
             return
         for column, shot in enumerate(self.strip.shots):
             font.setUnderline(shot.frame == self._frame)

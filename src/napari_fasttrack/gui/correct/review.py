@@ -137,6 +137,8 @@ class Review:
             raise FastTrackError("still looking for doubtful places; try again in a moment")
         self.leave()
         self._seen.clear()
+        if self._view.viewer is not None:
+            self._view.viewer.reset_view()
         what = "divisions" if self.of_divisions else "doubtful places"
         if doubts:
             return f"You have seen all {len(doubts):,} {what}. Next starts over."
