@@ -96,7 +96,7 @@ def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells,
     steps = ft.read_result(folder).table.groupby("id")[["xBody", "yBody"]].diff()
     assert np.hypot(steps.xBody, steps.yBody).max() < 5
     wait(qtbot, widget)
-    assert widget.doubts.count.text().startswith("Probably no error left")
+    assert widget.doubts.count.text() == "No place is left to check"
     hit(viewer, "Ctrl+Z")
     wait(qtbot, widget)
     assert widget.doubts.count.text().startswith("About 1 error left")
@@ -115,9 +115,9 @@ def test_divisions_are_a_queue_of_their_own_and_are_marked_in_the_viewer(
     assert np.isclose(ends, np.sort(sisters["xBody"])).all(axis=1).any()
     wait(qtbot, widget)
     hit(viewer, "Shift+N")
-    assert widget.doubts.count.text().endswith("in 16 divisions")
+    assert widget.doubts.count.text().endswith("16 divisions to check")
     hit(viewer, "Y")
-    assert widget.doubts.count.text().endswith("in 15 divisions")
+    assert widget.doubts.count.text().endswith("15 divisions to check")
 
 
 def test_the_steps_lead_from_a_movie_to_its_export_and_a_key_follows_an_object(

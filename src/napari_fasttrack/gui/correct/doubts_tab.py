@@ -85,7 +85,7 @@ class DoubtsTab(Tab):
         )
         self.table.point_at(next(same, None))
         what = "division" if review.of_divisions else "place"
-        count = f"{self._left}; {len(doubts):,} to check"
+        count = f"{self._left}; {len(doubts):,} {what}{'s' * (len(doubts) != 1)} to check"
         count = count if doubts else f"No {what} is left to check"
         say(self.count, count if found else "Looking for doubtful places…")
         self.filmstrip.hint = "Press Next (N) to see the first." * bool(doubts)
