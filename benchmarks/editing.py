@@ -1,6 +1,7 @@
 """Time edits, doubts and the lineage tree on 2,000 objects in 1,000 frames. Needs a screen."""
 
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from napari_fasttrack.tracks.table import SHAPE_COLUMNS, checked_table
 from napari_fasttrack.tracks.tracking import Tracking
 
 OBJECTS, FRAMES, SIDE = 2000, 1000, 1536
+LOOKING = 0.3
+"""Seconds that a hasty user looks at a doubt."""
 
 
 def write_large_result(folder: Path) -> None:
@@ -65,10 +68,15 @@ def main(folder: Path) -> None:
         run(command)
         correct.doubts.filmstrip.grab()
 
+    while review.busy:
+        milliseconds(partial(time.sleep, LOOKING))
     for command in ("next_doubt", "accept", "mark_fine"):
         name = f"{COMMANDS[command].text}, until the next filmstrip is painted"
         times[name] = [milliseconds(partial(answer, command)) for _ in range(20)]
-    review.close()
+    meanwhile = times["Next, while the list is made again"] = []
+    while review.busy:
+        meanwhile.append(milliseconds(partial(answer, "next_doubt")))
+        time.sleep(LOOKING)
     lineage = open_widget(viewer, "Lineage")
     milliseconds(review.close, lambda: not (lineage.lane.busy or review.busy))
     for name in ("Painting the lineage tree", "The same, with all 10,000 tracks in view"):

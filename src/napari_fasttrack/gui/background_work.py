@@ -110,6 +110,9 @@ class Lane:
             nonlocal reported
             if stop.is_set():
                 raise _StoppedError
+            # The GUI thread gives up the GIL hundreds of times in one redraw. Unless a loop in
+            # Python hands it back, it waits 5 ms each time.
+            time.sleep(0)
             if count == 0 or time.monotonic() - reported > _REPORT_EVERY:
                 reported = time.monotonic()
                 self._post(partial(report, stage, count, total))

@@ -4,12 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking.constraints import checked_rows
 from napari_fasttrack.measurement.retouching import Retoucher
+from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.review.detection_signs import detection_signs, merged_blobs
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.review.link_signs import link_signs, weigh
@@ -118,11 +120,14 @@ def _places_of(table: Table | Store, rows: Iterable[int]) -> frozenset[Place]:
     )
 
 
-def doubts_of(editor: Editor) -> Callable[[], Doubts]:
-    """Take the result as it stands, and return the work of finding its doubts, for any thread."""
+def doubts_of(editor: Editor) -> Callable[..., Doubts]:
+    """Take the result as it stands, and return the work of finding its doubts, for any thread.
+
+    The work may be given a `Progress`.
+    """
     frozen, parents, checked = editor.store.frozen(), dict(editor.parents), set(editor.checked)
     about = replace(editor.about, outlines=editor.outlines)
-    return lambda: _find(frozen, parents, checked, about)
+    return partial(_find, frozen, parents, checked, about)
 
 
 def listed_doubts(editor: Editor, doubts: Iterable[Doubt]) -> list[dict[str, Any]]:
@@ -137,7 +142,13 @@ def errors_left(doubts: Iterable[Doubt]) -> str:
     return f"about {count:,} error{'s' * (count != 1)} left" if count else "probably no error left"
 
 
-def _find(frozen: Table, parents: Parents, checked: Collection[Place], about: Tracking) -> Doubts:
+def _find(
+    frozen: Table,
+    parents: Parents,
+    checked: Collection[Place],
+    about: Tracking,
+    progress: Progress = silent,
+) -> Doubts:
     if not (frozen[ID] >= 0).any():
         return Doubts([], [])
     tracks = Examined(frozen, parents, about)
@@ -151,20 +162,25 @@ def _find(frozen: Table, parents: Parents, checked: Collection[Place], about: Tr
         is_hidden |= tracks.table[SHARED] == 1
     is_hidden[tracks.firsts] = is_hidden[tracks.lasts] = False
     weighed, rows = weigh(tracks, is_hidden)
-    signs = [
-        *link_signs(tracks, weighed, rows),
-        *detection_signs(tracks, blobs, weighed.odds.model, rows),
-    ]
+    signs: list[Sign] = []
+    for sign in chain(
+        link_signs(tracks, weighed, rows), detection_signs(tracks, blobs, weighed.odds.model, rows)
+    ):
+        signs.append(sign)
+        progress("Looking for doubts", len(signs), len(tracks.rows))
     signs.sort(key=lambda sign: -sign.odds)
+    return _grouped(signs, frozen, tracks.size, progress)
 
+
+def _grouped(signs: list[Sign], table: Table, size: float, progress: Progress) -> Doubts:
+    """Gather the signs, which come strongest first, into one doubt for each event."""
     places: list[Doubt] = []
     divisions: dict[int, Doubt] = {}
     by_track: dict[int, list[Doubt]] = defaultdict(list)
-    for sign in signs:
-        fresh, ids = (
-            _doubt_at(frozen, sign, tracks.size),
-            {*frozen[ID][[*sign.rows, *sign.reason.rows]].tolist()},
-        )
+    for done, sign in enumerate(signs):
+        progress("Ranking doubts", done, len(signs))
+        fresh = _doubt_at(table, sign, size)
+        ids = {*table[ID][[*sign.rows, *sign.reason.rows]].tolist()}
         same = (
             doubt
             for one in sorted(ids)

@@ -269,8 +269,9 @@ class Review:
             self._player.stop()
 
     def _start(self) -> None:
-        work = doubts_of(self._editor)
-        self._lane.submit(lambda _: work(), partial(self._take, self._view.correction.version))
+        self._lane.submit(
+            doubts_of(self._editor), partial(self._take, self._view.correction.version)
+        )
 
     def _start_afresh(self) -> None:
         """Forget all that is known by rows of another table."""
