@@ -88,3 +88,9 @@ def test_a_pgm_whose_first_pixels_look_like_its_header(tmp_path, header):
     for name in ("1.pgm", "2.pgm"):
         (tmp_path / name).write_bytes(header + b"\n 5#\0\xff")
     assert frames_of(tmp_path).tolist() == [[[10, 32, 53], [35, 0, 255]]] * 2
+
+
+def test_images_are_read_without_the_calls_that_windows_lacks(tmp_path, monkeypatch):
+    monkeypatch.delattr("os.readv", raising=False)
+    write_images(tmp_path, discs(3), "f{}.png")
+    assert np.array_equal(frames_of(tmp_path), discs(3))

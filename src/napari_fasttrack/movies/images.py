@@ -1,5 +1,6 @@
 """Single image files."""
 
+import io
 import os
 import re
 from pathlib import Path
@@ -44,12 +45,24 @@ def read_image(path: Path) -> Image:
 
 def _read_bytes(path: Path) -> Bytes:
     """Read a file in few system calls, since each makes the threads trade the GIL."""
-    with path.open("rb", buffering=0) as file:
-        data = np.empty(os.fstat(file.fileno()).st_size, np.uint8)
+    descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+    try:
+        data = np.empty(os.fstat(descriptor).st_size, np.uint8)
         filled = 0
-        while filled < len(data) and (count := file.readinto(data[filled:].data)):
+        while filled < len(data) and (count := _read_into(descriptor, data[filled:].data)):
             filled += count
+    except OSError as error:
+        error.filename = str(path)
+        raise
+    finally:
+        os.close(descriptor)
     return data[:filled]
+
+
+def _read_into(descriptor: int, buffer: memoryview) -> int:
+    if hasattr(os, "readv"):  # Windows has none.
+        return os.readv(descriptor, [buffer])
+    return io.FileIO(descriptor, closefd=False).readinto(buffer)
 
 
 def _read_sun_raster(path: Path) -> Image:

@@ -25,7 +25,7 @@ _CLOCK = r"(?:\d+(?:y|d|h|min|ms|m|s)_?){1,6}\d+(?:d|h|min|ms|m|s)(?![a-z])|\d\d
 """As in 00d04h30m or 4:30."""
 _DECIMAL = r"(?<![0-9]\.)\d+\.\d+(?![0-9]|\.[0-9])"
 _FIELD = re.compile(
-    rf"(?<![0-9])(?:(?P<date>{_DATE})|(?P<clock>{_CLOCK})|(?P<decimal>{_DECIMAL})|\d+)"
+    rf"(?=\d)(?<![0-9])(?:(?P<date>{_DATE})|(?P<clock>{_CLOCK})|(?P<decimal>{_DECIMAL})|\d+)"
 )
 _TIME_WORDS = {"t", "tp", "tm", "time", "timepoint", "frame", "fr", "sk", "day", "cycle"}
 _TIME_UNITS = {"ms", "s", "sec", "min", "h", "hr"}

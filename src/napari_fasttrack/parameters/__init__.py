@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+from pydantic import ConfigDict
+
 from napari_fasttrack.parameters.cfg import read_cfg, write_cfg
 from napari_fasttrack.parameters.model import (
     LINKING,
@@ -51,6 +53,8 @@ class Parameters(ParameterModel):
     >>> ft.Parameters(thresh=60, spot=0) == ft.Parameters(threshold=60, part="head")
     True
     """
+
+    model_config = ConfigDict(defer_build=False)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Parameters":

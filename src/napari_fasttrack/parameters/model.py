@@ -76,7 +76,8 @@ _Scale = Annotated[float, Field(ge=0), AfterValidator(lambda s: 0.0 if s == math
 class ParameterModel(BaseModel):
     """The fields of `Parameters` and their checks, without its files."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    # Only the subclass is ever made, so start-up is spared building a validator for this one.
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     axes: Annotated[
         str,

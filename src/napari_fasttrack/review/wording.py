@@ -18,13 +18,15 @@ def describe(tracks: Examined, made: Sequence[Link], broken: Sequence[Link]) -> 
             swap = f"{{}} and {{}} swap from frame {min(frames[b], frames[d])}"
             return tracks.words("{} and {} may be swapped", a, c), tracks.words(swap, a, c)
 
+    taken = {row for link in made for row in link[1:]}
+    named = earlier | {row for link in broken for row in link[1:] if row not in taken}
+
     def track(row: int) -> str:
-        """An id that is cut earlier on stays with what comes before the cut."""
-        is_cut = any(
-            len(link) == 2 and ids[link[0]] == ids[row] and link[0] < row for link in broken
-        )
-        is_elsewhere = any(ids[other] == ids[row] and other < row for other in earlier)
-        return "the rest of {}" if is_cut and is_elsewhere else "{}"
+        """Tell apart two stretches of one id. It stays with what comes before the cut."""
+        cuts = [link[0] for link in broken if len(link) == 2 and ids[link[0]] == ids[row]]
+        before = [other for other in named if ids[other] == ids[row]]
+        is_rest = any(other <= cut < row for cut in cuts for other in before)
+        return "the rest of {}" if is_rest else "{}"
 
     clauses: list[tuple[str, tuple[int, ...]]] = []
     for first, *rest in sorted(made, key=lambda link: (-len(link), frames[link[0]])):
@@ -33,16 +35,15 @@ def describe(tracks: Examined, made: Sequence[Link], broken: Sequence[Link]) -> 
             [row for row in rest if ids[row] != ids[first]],
         )
         if len(others) == 2:
-            text = f"divides {when} into {{}} and {{}}"
+            text = f"divides {when} into {track(others[0])} and {track(others[1])}"
         elif len(rest) == 2:
-            text = f"divides {when}, and {{}} is a daughter"
+            text = f"divides {when}, and {track(others[0])} is a daughter"
         elif not others:
             text = f"is next seen {when}"
         else:
             is_undone = not gained and any(first == link[0] for link in lost)
-            text = "does not divide, but " * is_undone + f"goes on as {{}} {when}"
+            text = "does not divide, but " * is_undone + f"goes on as {track(others[0])} {when}"
         clauses.append((f"{track(first)} {text}", (first, *others)))
-    taken = {row for link in made for row in link[1:]}
     for _, *rest in broken:
         for row in sorted({*rest} - taken):
             what = "has no mother" if len(rest) > 1 else f"is a new object from frame {frames[row]}"
