@@ -12,6 +12,7 @@ from scenes import DISCS, discs, write_images
 
 import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
+from napari_fasttrack.formats.jobs import collect_jobs
 from napari_fasttrack.workflows import batch
 
 
@@ -101,6 +102,7 @@ def test_a_jobs_file_gives_shared_and_own_parameters_and_backgrounds(movies):
         ("[[job]]\nmovi = 'a'", "unknown key movi"),
         ('[[job]]\nmovie = "C:\\data"', "single quotes"),
         ('[[job]]\nmovie = "a\\tb"', "single quotes"),
+        ("[[job]]\nmovie = 'a'\noutput = ''", "output is empty"),
         ("[[job]]\nmovie = 'a'\nparameters.tresh = 1", "did you mean thresh"),
     ],
 )
@@ -108,6 +110,13 @@ def test_a_bad_jobs_file_is_named(tmp_path, text, cause):
     (tmp_path / "jobs.toml").write_text(text)
     with pytest.raises(ft.FastTrackError, match=f"jobs.toml.*{cause}"):
         ft.batch(tmp_path / "jobs.toml")
+
+
+def test_a_jobs_file_may_be_pasted_from_a_web_page(tmp_path):
+    text = "```toml\n[[job]]\nmovie\xa0=\xa0'a\xa0b.avi'\n```\n"
+    (tmp_path / "jobs.toml").write_text(text, "utf-8")
+    (job,) = collect_jobs([tmp_path / "jobs.toml"], None, {})
+    assert job.movie == tmp_path / "a\xa0b.avi"
 
 
 def test_fasttracks_parameters_and_background_are_picked_up(tmp_path):

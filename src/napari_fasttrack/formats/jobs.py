@@ -16,6 +16,8 @@ from napari_fasttrack.movies.opening import file_and_number
 from napari_fasttrack.parameters import Parameters, field_name, given
 
 _KEYS = ("cfg", "background", "parameters")
+_PASTED = re.compile(r"""(?P<quoted>"(?:\\.|[^"\\\n])*"|'[^'\n]*')|\xa0|^```\w*""", re.MULTILINE)
+"""What comes along when a file is copied from a web page: no-break spaces and code fences."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def _expanded(job: Job, movie: Path) -> list[Job]:
 def _read_jobs(path: Path, shared: Job) -> list[Job]:
     text = read_text(path, LARGEST_SETTINGS)
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(_PASTED.sub(lambda found: found["quoted"] or " ", text))
     except RecursionError:
         raise FastTrackError(f"{path} is nested too deeply") from None
     except ValueError as error:
@@ -87,6 +89,8 @@ def _with(job: Job, entry: dict[str, Any], keys: tuple[str, ...], folder: Path) 
             raise FastTrackError(f"unknown key {key}; expected {', '.join(keys)}")
         if not isinstance(value, dict if key == "parameters" else str):
             raise FastTrackError(f"{key} must be {'a table' if key == 'parameters' else 'a path'}")
+        if value == "":
+            raise FastTrackError(f"{key} is empty; give a path, or leave the line out")
         if key != "parameters" and re.search(r"[\x00-\x1f]", str(value)):  # "a\nb" is not a\nb.
             raise FastTrackError(f"write the path {value!r} in 'single quotes'")
     paths: dict[str, Any] = {
