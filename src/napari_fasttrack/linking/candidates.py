@@ -44,19 +44,26 @@ def lags_after(model: MotionModel) -> Integers:
 
 def contested(odds: LinkOdds) -> tuple[Booleans, Booleans]:
     """Tell at which rows it is in doubt what comes after, and what came before."""
-    model, lags = odds.model, lags_after(odds.model)
-    steps = np.flatnonzero(lags == 1)
-    expected, _ = model.predict(steps, np.ones_like(steps))
-    asked, found = nearest(model.places, model.frames, expected, model.frames[steps] + 1, 2)
-    reach = _CLEARLY * np.maximum(
-        abs(model.places[steps + 1] - expected), model.scales.spread[1, 0]
-    )
-    is_rival = (found != steps[asked] + 1) & (
-        abs(model.places[found] - expected[asked]) < reach[asked]
-    )
-    after, changes = lags != 1, odds.area_change(steps, steps + 1)
-    after[steps[asked[is_rival]]] = True
-    after[steps[abs(changes - median_or(changes, 0)) > _STEADY]] = True
+    model, is_step = odds.model, lags_after(odds.model) == 1
+    places, frames = odds.inputs.features.places, odds.inputs.features.frames
+    after, changes = ~is_step, np.full(len(is_step), np.nan)
+
+    def examine(block: slice) -> None:
+        """Look at the steps from a block of the table's rows, which span only a few frames."""
+        steps = odds.from_table[:-1][block]
+        steps = steps[is_step[steps]]
+        among = slice(*np.searchsorted(frames, [frames[block][0] + 1, frames[block][-1] + 2]))
+        expected, _ = model.predict(steps, np.ones_like(steps))
+        asked, found = nearest(places[among], frames[among], expected, model.frames[steps] + 1, 2)
+        found = odds.from_table[among][found]
+        misses = abs(model.places[steps + 1] - expected)
+        reach = _CLEARLY * np.maximum(misses, model.scales.spread[1, 0])
+        is_near = abs(model.places[found] - expected[asked]) < reach[asked]
+        after[steps[asked[is_near & (found != steps[asked] + 1)]]] = True
+        changes[steps] = odds.area_change(steps, steps + 1)
+
+    in_blocks(examine, len(frames), 3 * BLOCK)
+    after |= abs(changes - median_or(changes, 0)) > _STEADY
     return after, np.roll(after, 1)
 
 

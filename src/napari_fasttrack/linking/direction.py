@@ -17,6 +17,8 @@ from napari_fasttrack.tracks.table import (
     track_order,
 )
 
+_BLOCK = 50_000
+"""Rows that are flipped at a time, so that the table is not copied."""
 # The constants were chosen by trial, on the fish and the flies of docs/figures.md.
 _STEADY = 6.0
 """The cost of turning round in one frame, in log-odds."""
@@ -61,8 +63,10 @@ def orient(table: Table) -> None:
     agreement = (weights[~flips].sum() + _PRIOR_AGREED) / (weights.sum() + _PRIOR_STEPS)
     shape = np.clip(_SHAPE * np.log(agreement / (1 - agreement)), *_SHAPE_RANGE)
     rows: Integers = order[_best_flips(motion + shape * pointed * alone, steady)]
-    for name, values in flipped(take({name: table[name] for name in SHAPE_COLUMNS}, rows)).items():
-        table[name][rows] = values
+    shapes = {name: table[name] for name in SHAPE_COLUMNS}
+    for some in np.array_split(np.sort(rows), len(rows) // _BLOCK + 1):
+        for name, values in flipped(take(shapes, some)).items():
+            table[name][some] = values
 
 
 def _best_flips(against: Floats, steady: Floats) -> Booleans:

@@ -48,7 +48,9 @@ def improved_packing(
 
 def best_packing(earlier: Integers, later: Integers, sister: Integers, gains: Floats) -> Booleans:
     """Choose candidates with the greatest sum of gains. A move has `NONE` as its sister."""
-    members, count = _members(earlier, later, sister)
+    # Only the rows that take part are numbered, since they are few beside those of a movie.
+    ranks = np.unique(np.r_[NONE, earlier, later, sister], return_inverse=True)[1][1:] + NONE
+    members, count = _members(*ranks.reshape(3, -1))
     chosen, left = np.zeros(len(gains), bool), np.flatnonzero(gains > 0)
     while len(left):
         # One that gains more than all that it could displace is in every best solution.

@@ -36,30 +36,35 @@ class Sweeps:
         self._is_bold = dividing
         self._after, self._before = np.zeros((2, len(links.after)), bool)
         """The table's rows at which it is still to be weighed what follows, and what precedes."""
+        self._odds: LinkOdds
 
     def run(self, scales: Scales | None, report: Callable[[], None]) -> None:
         """Sweep until nothing changes, given the motion model's scales if they are known."""
-        odds, unlearnt = self._learn(scales), 0
-        contested_count = np.count_nonzero(self._after)
+        self._learn(scales)
+        contested_count, unlearnt = np.count_nonzero(self._after), 0
         for _ in range(_MOST_ROUNDS):
             changes, asked = 0, np.array([self._after, self._before])
             self._after[:] = self._before[:] = False
             for parity in (0, 1):
                 report()
-                if changed := self._sweep(odds, asked, parity):
-                    odds = LinkOdds(self._inputs, self._links, self._longest, odds.model.scales)
+                if changed := self._sweep(asked, parity):
+                    scales = self._odds.model.scales
+                    del self._odds  # Two would take twice the memory.
+                    self._odds = LinkOdds(self._inputs, self._links, self._longest, scales)
                 changes += changed
             was_bold, self._is_bold, unlearnt = self._is_bold, False, unlearnt + changes
-            if not changes or (changes <= _NEGLIGIBLE * len(odds.rows) and not was_bold):
+            if not changes or (changes <= _NEGLIGIBLE * len(self._odds.rows) and not was_bold):
                 break
             if was_bold or unlearnt > _RELEARN_AFTER * contested_count:
-                odds, unlearnt = self._learn(None), 0
+                del self._odds
+                self._learn(None)
+                unlearnt = 0
 
-    def _learn(self, scales: Scales | None) -> LinkOdds:
+    def _learn(self, scales: Scales | None) -> None:
         flow = self._inputs.features.flow = find_flow(self._inputs.features, self._links)
         odds = LinkOdds(self._inputs, self._links, self._longest, scales if flow is None else None)
         self._after[odds.rows], self._before[odds.rows] = contested(odds)
-        return odds
+        self._odds = odds
 
     def _propose(
         self, odds: LinkOdds, asking: tuple[Integers, Integers], is_open: Booleans
@@ -75,9 +80,9 @@ class Sweeps:
             divisions=DivisionModel(odds, cautious=not self._is_bold) if self._dividing else None,
         )
 
-    def _sweep(self, odds: LinkOdds, asked: Booleans, parity: int) -> int:
+    def _sweep(self, asked: Booleans, parity: int) -> int:
         """Return the number of moves and divisions that are new, or else taken back."""
-        links, rows = self._links, odds.rows
+        links, odds, rows = self._links, self._odds, self._odds.rows
         is_open = (odds.model.frames % 2 == parity) | (lags_after(odds.model) != 1)
         forward = np.flatnonzero((asked[0] | self._after)[rows] & is_open)
         backward = np.flatnonzero((asked[1] | self._before)[rows] & np.roll(is_open, 1))

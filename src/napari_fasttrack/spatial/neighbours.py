@@ -7,7 +7,7 @@ import numpy as np
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.parallel import in_blocks
-from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.sorting import distinct, ordered_by
 from napari_fasttrack.spatial.grid import cell, make_grid
 
 _BLOCK = 50_000
@@ -18,16 +18,19 @@ def nearest(
 ) -> tuple[Integers, Integers]:
     """Pair each of `to` with up to `count` of the nearest `places` in its own frame, in order."""
     among, asking = ordered_by(frames), ordered_by(when)
-    points, frames = _rows(places, among), frames[among].astype(np.int64, copy=False)
     found = np.full((len(to), count), -1)
+    # A block has only so many rows of either side, or one frame's, so neither is copied whole.
+    crowded = np.searchsorted(when, frames[among[::_BLOCK]], sorter=asking)
+    bounds = distinct(np.r_[0 : len(to) : _BLOCK, crowded[1:], len(to)])
 
     def search(block: slice) -> None:
-        rows = asking[block]
+        rows = asking[bounds[block.start] : bounds[block.stop]]
         times = when[rows].astype(np.int64, copy=False)
-        first = int(np.searchsorted(frames, times[0]))
-        _search(points[first:], frames[first:], among[first:], _rows(to, rows), times, rows, found)
+        names = among[slice(*np.searchsorted(frames, [times[0], times[-1] + 1], sorter=among))]
+        own_times = frames[names].astype(np.int64, copy=False)
+        _search(_rows(places, names), own_times, names, _rows(to, rows), times, rows, found)
 
-    in_blocks(search, len(to), _BLOCK)
+    in_blocks(search, len(bounds) - 1, 1)
     hits = np.flatnonzero(found >= 0)
     return hits // count, found.take(hits)
 
