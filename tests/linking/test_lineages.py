@@ -54,6 +54,14 @@ def test_the_whole_lineage_is_found_with_no_parameter(colony):
     assert_is_the_lineage(ft.link(labels), truth)
 
 
+@pytest.mark.parametrize("colony", [lambda: round_cells(0.5, flow=9), sheared_sheet])
+def test_blocks_that_end_in_mid_frame_leave_the_lineage_whole(colony, monkeypatch):
+    for module in ("candidates", "flow"):
+        monkeypatch.setattr(f"napari_fasttrack.linking.{module}.BLOCK", 37)
+    labels, truth = colony()
+    assert_is_the_lineage(ft.link(labels), truth)
+
+
 def test_divisions_outlast_lost_frames():
     labels, truth = round_cells(0.5)
     labels[[9, 14, 19]] = 0

@@ -140,6 +140,15 @@ def test_a_threshold_in_the_noise_is_refused_at_once():
         ft.track(movie, DISCS.replace(min_area=-1), background=background)
 
 
+def test_rows_that_would_not_fit_in_memory_are_refused_and_outlines_count(monkeypatch):
+    movie = discs(20)
+    rows = len(ft.track(movie, DISCS).table)
+    monkeypatch.setattr("napari_fasttrack.workflows.detecting._MEMORY", 450 * rows)
+    assert len(ft.track(movie, DISCS.replace(keep_outlines="no")).table) == rows
+    with pytest.raises(ft.FastTrackError, match=r"some \d+ rows, more than this computer"):
+        ft.track(movie, DISCS.replace(keep_outlines="yes"))
+
+
 def test_the_frames_of_a_long_movie_are_not_kept(tmp_path):
     def peak(count):
         movie = np.pad(discs(), ((0, 0), (0, 192), (0, 160)), "edge")

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.path import Path
 
 import napari_fasttrack as ft
-from napari_fasttrack.tracks.outlines import Outlines
+from napari_fasttrack.tracks.outlines import Block, Outlines
 from napari_fasttrack.tracks.pixels import labelled
 from napari_fasttrack.tracks.polygons import edge_polygons
 from napari_fasttrack.tracks.run_lengths import decode, encode
@@ -26,6 +26,17 @@ def test_any_labels_come_back_exactly_and_in_any_order(seed):
     order = np.random.default_rng(seed).permutation(len(labels))
     found = outlines.pixels(np.r_[0, order + 1, outlines.next_key])
     np.testing.assert_array_equal(found.image(image.shape, np.r_[7, labels[order], 7]), image)
+
+
+def test_keys_between_blocks_or_in_an_unreadable_one_have_no_pixels():
+    def block(first_key, *lengths):
+        labels = (np.arange(9) < np.c_[list(lengths)]) * np.c_[1 : len(lengths) + 1]
+        return Block(first_key, len(lengths), lambda: encode(labelled(labels)[0]))
+
+    outlines = Outlines((block(2, 3, 4), Block(4, 2, lambda: None), block(8, 5, 6, 7)), 11)
+    keys = np.array([10, -1, 0, 3, 4, 5, 6, 2, 8, 11, 3, 9])
+    assert outlines.pixels(keys).counts.tolist() == [7, 0, 0, 4, 0, 0, 0, 3, 5, 0, 4, 6]
+    assert Outlines().pixels(keys).counts.tolist() == [0] * len(keys)
 
 
 def test_a_disc_20_px_across_takes_under_50_bytes():

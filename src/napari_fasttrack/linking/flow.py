@@ -6,6 +6,8 @@ from napari_fasttrack.arrays import Complex, Integers
 from napari_fasttrack.linking.appearance import Features
 from napari_fasttrack.linking.densities import ENOUGH, regress, sample_of
 from napari_fasttrack.linking.links import NONE, Links
+from napari_fasttrack.linking.motion_model import BLOCK
+from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.spatial.neighbours import nearest
 
 _NEIGHBOURS = 6
@@ -28,11 +30,14 @@ def find_flow(features: Features, links: Links) -> Complex | None:
         return None
 
     def around(rows: Integers) -> Complex:
+        """Average the neighbours' moves, for some rows in order."""
+        span = np.searchsorted(frames, [frames[rows[0]], frames[rows[-1]] + 1])
+        among = known[slice(*np.searchsorted(known, span))]
         asked, found = nearest(
-            places[known], frames[known], places[rows], frames[rows], _NEIGHBOURS + 1
+            places[among], frames[among], places[rows], frames[rows], _NEIGHBOURS + 1
         )
-        others = known[found] != rows[asked]
-        asked, found = asked[others], known[found[others]]
+        others = among[found] != rows[asked]
+        asked, found = asked[others], among[found[others]]
         weights = 1 / (abs(places[found] - places[rows[asked]]) + features.size / 2 + 1)
         weights /= 1 + (abs(moves[found]) / fast) ** 2  # A wrong link is often a long one.
         weights *= abs(moves[found]) < _WILD * fast
@@ -47,7 +52,8 @@ def find_flow(features: Features, links: Links) -> Complex | None:
     (gain,), left = regress(moves[sample], [np.nan_to_num(around(sample))], usual)
     if gain <= 0 or np.median(left) > _WORTH_WHILE * usual:
         return None
-    flow = gain * around(np.arange(len(places)))
+    everyone = np.arange(len(places))
+    flow = gain * np.concatenate(in_blocks(lambda some: around(everyone[some]), len(places), BLOCK))
     # Where no neighbour goes on, as before a lost frame, it is as in the frames before.
     lacking, having = np.flatnonzero(np.isnan(flow.real)), np.flatnonzero(~np.isnan(flow.real))
     when = frames[having[(np.searchsorted(having, lacking) - 1).clip(0)]]

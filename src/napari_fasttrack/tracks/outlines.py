@@ -47,18 +47,19 @@ class Outlines:
         return decode_runs(*self._codes(keys))
 
     def _codes(self, keys: Integers) -> tuple[Bytes, Integers, Integers]:
-        starts, sizes = np.zeros((2, len(keys)), np.int64)
-        homes, data, offset = np.searchsorted(self._first_keys, keys, "right") - 1, [], 0
+        """Read the blocks that hold some keys, and find where each one's code starts in them."""
+        homes = np.searchsorted(self._first_keys, keys, "right") - 1
+        firsts, lengths = np.zeros((2, len(self.blocks) + 1), np.int64)
+        read = [Codes(np.zeros(1, np.int64), np.empty(0, np.uint8))]  # For keys without an outline.
         for home in np.flatnonzero(np.bincount(homes[homes >= 0])).tolist():
-            first_key, length, read = self.blocks[home]
-            if (codes := read()) is not None:
-                asked = np.flatnonzero((homes == home) & (keys < first_key + length))
-                places = keys[asked] - first_key
-                sizes[asked] = codes.sizes[places]
-                starts[asked] = offset + codes.sizes.cumsum()[places] - sizes[asked]
-                data.append(codes.data)
-                offset += len(codes.data)
-        return np.concatenate([np.empty(0, np.uint8), *data]), starts, sizes
+            if (codes := self.blocks[home].read()) is not None:
+                firsts[home], lengths[home] = self.blocks[home].first_key, len(codes.sizes)
+                read.append(codes)
+        sizes, data = map(np.concatenate, zip(*read, strict=True))
+        within = keys - firsts[homes]
+        is_there = (within >= 0) & (within < lengths[homes])
+        places = is_there * ((lengths.cumsum() - lengths)[homes] + within + 1)
+        return data, sizes.cumsum()[places] - sizes[places], sizes[places]
 
     def keys_for(self, count: int) -> Integers:
         """List the keys that so many further outlines will get."""

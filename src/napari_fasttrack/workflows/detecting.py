@@ -10,7 +10,7 @@ from itertools import compress, islice
 import numpy as np
 import psutil
 
-from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.arrays import Floats
 from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.detector import Frame
 from napari_fasttrack.detection.odd_frames import Light, light_of, odd_and_steps, unusable
@@ -28,7 +28,8 @@ from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.table import FRAME
 
 _MOST_OBJECTS = 200_000
-_ROW_BYTES = 400
+_PEAK_OVER_ROWS = 2
+"""Linking needs about as much memory again as the rows and their outlines take."""
 _MEMORY = psutil.virtual_memory().total
 _SAMPLE = 20
 """Frames from which the number of rows in the whole movie is foreseen."""
@@ -118,8 +119,7 @@ def detect_movie(
             if batch.light is not None:
                 levels[:, batch.lit] = batch.light
             if (objects := batch.objects) is not None:
-                count = found.count + len(objects.table[FRAME])
-                _check_count(objects.table[FRAME], count * len(frames) // max(done, _SAMPLE))
+                _check_count(objects, found.count, len(frames) / max(done, _SAMPLE))
                 found.add(objects.table, done / len(frames), objects.outlines)
                 if keep_chains:
                     found.add_chains(objects.traced.chains.where(objects.kept), done / len(frames))
@@ -143,12 +143,16 @@ def _alone(load: Loader) -> Pictures:
     return Pictures(load())
 
 
-def _check_count(frames: Integers, expected: int) -> None:
-    """Stop early when noise is taken for objects, given the frames of the latest objects."""
+def _check_count(latest: Objects, earlier: int, growth: float) -> None:
+    """Stop early when noise is taken for objects, given by what factor their number will grow."""
+    frames = latest.table[FRAME]
+    expected = int((earlier + len(frames)) * growth)
+    size = sum(values.nbytes for values in latest.table.values())
+    size += 0 if latest.outlines is None else sum(part.nbytes for part in latest.outlines)
     if len(frames) > _MOST_OBJECTS and (counts := np.bincount(frames)).max() > _MOST_OBJECTS:
         frame, here = counts.argmax(), counts.max()
         cause = f"frame {frame} has {here:,} objects, where the limit is {_MOST_OBJECTS:,}"
-    elif expected * _ROW_BYTES > _MEMORY:
+    elif _PEAK_OVER_ROWS * expected * size > _MEMORY * len(frames):
         cause = f"the movie would give some {expected:,} rows, more than this computer can hold"
     else:
         return
