@@ -40,10 +40,7 @@ def orient(table: Table) -> None:
     The wide end counts too, as far as it agrees with those over the whole movie.
     """
     order = track_order(table)
-    headings = np.exp(-1j * table[HEADING][order])
-    if np.isnan(headings).all():
-        return
-    headings, places = np.nan_to_num(headings), positions(table)[order]
+    headings, places = np.nan_to_num(np.exp(-1j * table[HEADING][order])), positions(table)[order]
     major, minor = (table[f"body{axis}AxisLength"][order] for axis in ("Major", "Minor"))
     major, pointed = np.nan_to_num(major, nan=1), np.nan_to_num(1 - minor / (major + 1e-9), nan=1)
     lags = np.where(

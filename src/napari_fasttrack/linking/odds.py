@@ -24,6 +24,7 @@ from napari_fasttrack.tracks.table import (
     X,
     Y,
     pose_columns,
+    unmeasured,
 )
 
 _USED = (
@@ -59,7 +60,7 @@ def linking_view(table: Table, parameters: Parameters) -> Table:
     for body, part in zip(pose_columns("body"), pose_columns(parameters.part), strict=True):
         unknown = np.isnan(table[part])
         view[body] = np.where(unknown, table[body], table[part]) if unknown.any() else table[part]
-    blank = np.broadcast_to(np.nan, len(table[FRAME]))
+    blank = unmeasured(len(table[FRAME]))
     if not parameters.angle_scale:
         view[HEADING] = blank
     if not parameters.area_scale:
@@ -77,7 +78,8 @@ class LinkInputs:
         self.table, self.outlines, self.areas = table, outlines, view[AREA]
         xs, ys, sizes = view[X], view[Y], view[AREA]
         self.sides = np.array([np.ptp(xs), np.ptp(ys)])
-        self.inset = np.minimum.reduce((xs - xs.min(), xs.max() - xs, ys - ys.min(), ys.max() - ys))
+        self.inset = np.minimum(xs - xs.min(), xs.max() - xs)
+        np.minimum(self.inset, np.minimum(ys - ys.min(), ys.max() - ys), out=self.inset)
         self.small = sizes < (_FRAGMENT * np.nanmedian(sizes) if np.isfinite(sizes).any() else 0)
 
 
@@ -100,8 +102,8 @@ class LinkOdds:
         """For each of the table's rows, and for `NONE`, the model's."""
         self.from_table[self.rows] = np.arange(len(frames))
         self.divisions = Trios(*self.from_table[np.array(links.divisions())])
-        self.newcomers = np.setdiff1d(self.starts, self.divisions[1:])
-        self.leavers = np.setdiff1d(self.ends, self.divisions.mother)
+        self.newcomers = self.starts[~np.isin(self.starts, self.divisions[1:])]
+        self.leavers = self.ends[~np.isin(self.ends, self.divisions.mother)]
         """The starts and the ends that no division explains."""
 
         margin = model.size / 2 + _BORDER_STEPS * model.step

@@ -22,6 +22,7 @@ from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import (
     AREA,
     FRAME,
+    HEADING,
     ID,
     INTENSITY,
     OUTLINE,
@@ -30,6 +31,7 @@ from napari_fasttrack.tracks.table import (
     Table,
     X,
     Y,
+    reordered,
     row_count,
     take,
 )
@@ -83,7 +85,8 @@ def link_detections(
         if any_order and linker_for(asked.replace(**estimated)).weighs_steps
         else None
     )
-    ordered = table if order is None else take({n: table[n] for n in _WEIGHED if n in table}, order)
+    weighed = {name: table[name] for name in _WEIGHED if name in table}
+    ordered = table if order is None else reordered(weighed, order)
     stretch, length = estimation.stretch_of(ordered), int(np.ptp(table[FRAME])) + 1
     if not {"part", "max_distance", "memory"} <= given(asked).keys():
         estimated |= estimation.estimate_limits(stretch, asked.replace(**estimated), length)
@@ -102,9 +105,9 @@ def link_detections(
     ids, parents, jumps = linkage if order is None else linkage.reordered(order)
     advice = _advice(ids, parents, parameters.object_count) if estimated else ()
     table = table | {ID: ids}
-    if linker.orients:
+    if linker.orients and not np.isnan(table[HEADING]).all():
         if not in_place:
-            table = {n: v.copy() if v is detections.table.get(n) else v for n, v in table.items()}
+            table |= {name: table[name].copy() for name in SHAPE_COLUMNS}
         orient(table)
     if parameters.flicker:
         table = with_gaps_filled(table, parameters.flicker)

@@ -86,6 +86,18 @@ def blank_column(name: str, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
     return words
 
 
+def unmeasured(count: int) -> Floats:
+    """Make a column of NaN that takes no memory, and cannot be written to."""
+    return np.broadcast_to(np.nan, count)
+
+
+def reordered(table: Table, order: Integers) -> Table:
+    """Put all rows in another order, leaving `unmeasured` columns as they are."""
+    return {
+        name: values if values.strides == (0,) else values[order] for name, values in table.items()
+    }
+
+
 def frame_order(table: Table) -> Integers:
     """List the rows in order of frame, and within a frame of id."""
     return ordered_by(table[FRAME], table[ID])

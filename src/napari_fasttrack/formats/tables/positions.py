@@ -10,7 +10,16 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.tables.files import read_columns, table_text
 from napari_fasttrack.formats.tables.places import Columns, placed
 from napari_fasttrack.tracks.lineage import PARENT
-from napari_fasttrack.tracks.table import FRAME, ID, Table, checked_table, take
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    ID,
+    REQUIRED,
+    SHAPE_COLUMNS,
+    Table,
+    checked_table,
+    reordered,
+    unmeasured,
+)
 from napari_fasttrack.units import Units
 
 
@@ -42,11 +51,8 @@ def _positions(source: Columns) -> Positions:
     if len(set(names)) < len(names):
         raise FastTrackError(f"the columns {', '.join(source.values)} name one thing twice")
     named = dict(zip(names, columns.values(), strict=True))
-    table = checked_table(named | {ID: np.zeros(len(named[FRAME]))})
+    count = len(named[FRAME])
+    blanks = {name: unmeasured(count) for name in SHAPE_COLUMNS if name not in REQUIRED}
+    table = checked_table(blanks | named | {ID: np.zeros(count)})
     del table[ID]
-    given = {
-        name: values
-        for name, values in table.items()
-        if name in named or name.startswith("source_")
-    }
-    return Positions(table | take(given, np.argsort(table[FRAME], kind="stable")), units)
+    return Positions(reordered(table, np.argsort(table[FRAME], kind="stable")), units)
