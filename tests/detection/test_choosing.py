@@ -10,8 +10,11 @@ import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
 from napari_fasttrack.detection.choosing import possible_detectors
 from napari_fasttrack.detection.learned import tiles
+from napari_fasttrack.detection.sample import Sample
+from napari_fasttrack.detection.threshold.estimation import ThresholdProposer
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import pinned
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
@@ -122,6 +125,17 @@ def test_fish_in_a_shrunken_wide_tank_are_preferred_to_its_scenery(scorer, data)
     found[["x", "y"]] /= 0.6
     assert scorer.score(pd.read_csv(data / "wide-tank/truth.csv"), found, 25)["link_f1"] > 0.95
     assert not result.problems
+
+
+def test_a_frame_far_larger_than_the_usual_window_still_shows_enough_fish(data, monkeypatch):
+    """The usual window is to this frame as it would be to one of 7424²."""
+    monkeypatch.setattr("napari_fasttrack.detection.threshold.estimation._WINDOW_PIXELS", 250_000)
+    video, asked = Movie(open_stack(data / "wide-tank/movie.mp4")), ft.Parameters()
+    sample = Sample(video, asked, silent)
+    proposer = ThresholdProposer(sample, asked, None, threads=None, progress=silent)
+    evidence = proposer.weighed(proposer.propose()).evidence
+    assert 5 <= evidence.objects <= 10  # The tank has ten.
+    assert evidence.persistence > 0.85
 
 
 def test_dim_branched_cells_are_not_called_sound(data):

@@ -29,6 +29,8 @@ _OUTLINE_PIXELS, _OUTLINE_FRAMES = 5_000_000, (3, 10)
 """Outlines are estimated from about so many pixels, which takes a second, in so many frames."""
 _LARGE_FRAME, _WINDOW_PIXELS = 2_500_000, 1_000_000
 """A frame of more pixels than the first is judged by a window of the second."""
+_LEAST_WINDOW_SHARE = 1 / 16
+"""A sharper camera shows no more objects, so a window spans at least a quarter of each side."""
 _LONGEST_WINDOW = 2000
 """Frames. A rolling background's window is half the movie, but no longer than this."""
 
@@ -50,8 +52,8 @@ class ThresholdProposer:
         progress: Progress,
     ) -> None:
         self._threads, self._progress = threads, progress
-        if math.prod(sample.movie.shape) > _LARGE_FRAME:
-            window = sample.busiest(_WINDOW_PIXELS)
+        if (pixels := math.prod(sample.movie.shape)) > _LARGE_FRAME:
+            window = sample.busiest(max(_WINDOW_PIXELS, _LEAST_WINDOW_SHARE * pixels))
             parameters = seen_from(parameters, window)
             sample = sample.within(window, parameters)
             if background is not None:
