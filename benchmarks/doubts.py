@@ -31,6 +31,8 @@ CASES = {
 """From the movie, and from the masks of every so many frames."""
 NEARBY = 12
 """In radii. A fix is judged by the links so near, since scoring the whole takes long."""
+MOST_ERRORS = 100
+"""With more, the stand-in takes too long, and is left out."""
 
 
 def tracks_of(result: ft.Result) -> pd.DataFrame:
@@ -83,8 +85,9 @@ def rows(names: list[str]) -> Iterator[tuple[object, ...]]:
                 truth = whole[whole.frame % source == 0].assign(frame=whole.frame // source)
             scores = scorer["score_doubts"](truth, tracks_of(result), radius, result.doubts())
             shares = (f"{scores[kind]:.0%}" for kind in ("real", "found"))
-            curve = stand_in(result, truth, radius, scores["errors"])
-            yield name, source, scores["errors"], scores["expected"], *shares, *curve
+            count = scores["errors"]
+            curve = stand_in(result, truth, radius, count) if count <= MOST_ERRORS else [""] * 3
+            yield name, source, count, scores["expected"], *shares, *curve
 
 
 if __name__ == "__main__":
