@@ -17,6 +17,7 @@ from napari_fasttrack.linking.overlap import OverlapModel
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.sorting import distinct, repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
+from napari_fasttrack.tracks.table import rows_between
 
 # The constants were chosen by trial, on the masks and movies of docs/figures.md.
 _NEAREST, _NEAREST_AFTER_GAP = 4, 2
@@ -52,7 +53,7 @@ def contested(odds: LinkOdds) -> tuple[Booleans, Booleans]:
         """Look at the steps from a block of the table's rows, which span only a few frames."""
         steps = odds.from_table[:-1][block]
         steps = steps[is_step[steps]]
-        among = slice(*np.searchsorted(frames, [frames[block][0] + 1, frames[block][-1] + 2]))
+        among = rows_between(frames, frames[block][0] + 1, frames[block][-1] + 1)
         expected, _ = model.predict(steps, np.ones_like(steps))
         asked, found = nearest(places[among], frames[among], expected, model.frames[steps] + 1, 2)
         found = odds.from_table[among][found]

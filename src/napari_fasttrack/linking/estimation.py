@@ -22,6 +22,7 @@ from napari_fasttrack.tracks.table import (
     pose_columns,
     positions,
     row_count,
+    rows_between,
     take,
 )
 
@@ -68,9 +69,7 @@ def stretch_of(table: Table) -> Table:
         return table
     first, last = frames[(count - _ROWS) // 2], frames[(count + _ROWS) // 2]
     first = max(min(first, frames[-1] + 1 - _LEAST_FRAMES), 0)
-    return take(
-        table, slice(*np.searchsorted(frames, [first, max(last + 1, first + _LEAST_FRAMES)]))
-    )
+    return take(table, rows_between(frames, first, max(last, first + _LEAST_FRAMES - 1)))
 
 
 def estimate_limits(table: Table, parameters: Parameters, length: int) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from napari_fasttrack.linking.odds import LinkInputs, LinkOdds
 from napari_fasttrack.linking.packing import improved_packing
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.outlines import Outlines
-from napari_fasttrack.tracks.table import AREA, FRAME, Table, take
+from napari_fasttrack.tracks.table import AREA, FRAME, Table, rows_between, take
 
 _ROWS, _LEAST_FRAMES = 50_000, 10
 """Of a larger movie, so much from the middle is looked at."""
@@ -41,11 +41,11 @@ def divides(table: Table, links: Links, parameters: Parameters) -> bool:
         [max(len(frames) - _ROWS, 0) // 2, (min(_ROWS, len(frames)) + len(frames)) // 2 - 1]
     ]
     first = min(first, frames[-1] + 1 - _LEAST_FRAMES)
-    start, stop = np.searchsorted(frames, [first, max(last + 1, first + _LEAST_FRAMES)])
-    part = take(table, slice(start, stop))
+    span = rows_between(frames, first, max(last, first + _LEAST_FRAMES - 1))
+    part, start, stop = take(table, span), span.start, span.stop
     if np.isnan(part[AREA]).all():
         return False
-    after = links.after[start:stop]
+    after = links.after[span]
     steps = np.flatnonzero((after != NONE) & (after < stop))
     pairs = np.array([steps, after[steps] - start])
     forward, small = _count(part, pairs, parameters)
@@ -54,7 +54,7 @@ def divides(table: Table, links: Links, parameters: Parameters) -> bool:
     part = take(part, slice(None, None, -1))
     part[FRAME] = part[FRAME][0] - part[FRAME]
     backward, small_backward = _count(part, stop - start - 1 - pairs[::-1], parameters)
-    counts = np.unique(frames[start:stop], return_counts=True)[1]
+    counts = np.unique(frames[span], return_counts=True)[1]
     edge = max(round(_EDGE * len(counts)), 1)
     at_first = np.median(counts[:edge])
     growth = np.median(counts[-edge:]) - at_first

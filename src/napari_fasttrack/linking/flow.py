@@ -9,6 +9,7 @@ from napari_fasttrack.linking.links import NONE, Links
 from napari_fasttrack.linking.motion_model import BLOCK
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.spatial.neighbours import nearest
+from napari_fasttrack.tracks.table import rows_between
 
 _NEIGHBOURS = 6
 """About as many as touch a cell in a sheet."""
@@ -28,11 +29,11 @@ def find_flow(features: Features, links: Links) -> Complex | None:
     known = np.flatnonzero(~np.isnan(moves.real))
     if len(known) < ENOUGH:
         return None
+    known_frames = frames[known]
 
     def around(rows: Integers) -> Complex:
         """Average the neighbours' moves, for some rows in order."""
-        span = np.searchsorted(frames, [frames[rows[0]], frames[rows[-1]] + 1])
-        among = known[slice(*np.searchsorted(known, span))]
+        among = known[rows_between(known_frames, frames[rows[0]], frames[rows[-1]])]
         asked, found = nearest(
             places[among], frames[among], places[rows], frames[rows], _NEIGHBOURS + 1
         )

@@ -74,7 +74,12 @@ def take(table: Table, which: NDArray[Any] | slice) -> Table:
 
 def rows_in(table: Table, frame: int) -> slice:
     """Find one frame's rows in a table that is in order of frame."""
-    return slice(*np.searchsorted(table[FRAME], [frame, frame + 1]).tolist())
+    return rows_between(table[FRAME], frame, frame)
+
+
+def rows_between(frames: Integers, first: int, last: int) -> slice:
+    """Find the rows from one frame to another, both included, among frames that are in order."""
+    return slice(*np.searchsorted(frames, [first, last + 1]).tolist())
 
 
 def blank_column(name: str, dtype: np.dtype[Any], count: int) -> NDArray[Any]:

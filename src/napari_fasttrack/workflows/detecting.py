@@ -119,7 +119,8 @@ def detect_movie(
             if batch.light is not None:
                 levels[:, batch.lit] = batch.light
             if (objects := batch.objects) is not None:
-                _check_count(objects, found.count, len(frames) / max(done, _SAMPLE))
+                count = found.count + len(objects.table[FRAME])
+                _check_count(objects, count * len(frames) // max(done, _SAMPLE))
                 found.add(objects.table, done / len(frames), objects.outlines)
                 if keep_chains:
                     found.add_chains(objects.traced.chains.where(objects.kept), done / len(frames))
@@ -143,16 +144,18 @@ def _alone(load: Loader) -> Pictures:
     return Pictures(load())
 
 
-def _check_count(latest: Objects, earlier: int, growth: float) -> None:
-    """Stop early when noise is taken for objects, given by what factor their number will grow."""
+def _bytes_per_row(objects: Objects) -> float:
+    arrays = (*objects.table.values(), *(objects.outlines or ()))
+    return sum(array.nbytes for array in arrays) / max(len(objects.table[FRAME]), 1)
+
+
+def _check_count(latest: Objects, expected: int) -> None:
+    """Stop early when noise is taken for objects, given the rows expected of the whole movie."""
     frames = latest.table[FRAME]
-    expected = int((earlier + len(frames)) * growth)
-    size = sum(values.nbytes for values in latest.table.values())
-    size += 0 if latest.outlines is None else sum(part.nbytes for part in latest.outlines)
     if len(frames) > _MOST_OBJECTS and (counts := np.bincount(frames)).max() > _MOST_OBJECTS:
         frame, here = counts.argmax(), counts.max()
         cause = f"frame {frame} has {here:,} objects, where the limit is {_MOST_OBJECTS:,}"
-    elif _PEAK_OVER_ROWS * expected * size > _MEMORY * len(frames):
+    elif _PEAK_OVER_ROWS * expected * _bytes_per_row(latest) > _MEMORY:
         cause = f"the movie would give some {expected:,} rows, more than this computer can hold"
     else:
         return

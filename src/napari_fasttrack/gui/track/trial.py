@@ -1,5 +1,6 @@
 """Trial tracks on a range of frames, for a movie or for a layer of precomputed detections."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -44,7 +45,7 @@ class Request:
     """The frames to link, if any."""
 
 
-class Trial:
+class Trial(ABC):
     """What the Track widget works on: a layer, and the latest trial tracks that it can compute."""
 
     linked = Signal(object)
@@ -66,10 +67,11 @@ class Trial:
         """Whether a preview is on its way."""
         return self._linking.busy or self._glimpse.busy
 
+    @abstractmethod
     def request(self, request: Request) -> None:
         """Ask for a preview, in place of any that has not begun."""
-        raise NotImplementedError
 
+    @abstractmethod
     def job(
         self, parameters: Parameters, channels: Sequence[Layer], earlier: Tracking | None
     ) -> Callable[[Progress], Tracking]:
@@ -77,7 +79,6 @@ class Trial:
 
         It measures in some layers, if any are given, and keeps an earlier result's corrections.
         """
-        raise NotImplementedError
 
     def setup_for(self, parameters: Parameters) -> Setup | None:
         """Return the background and the estimates on screen, if they are for these parameters."""
