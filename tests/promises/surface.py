@@ -20,6 +20,7 @@ from npe2 import PluginManifest
 
 import napari_fasttrack as ft
 from napari_fasttrack.cli.main import commands, fasttrack_form
+from napari_fasttrack.formats.exchange.registry import FORMATS, ONLY_READ
 from napari_fasttrack.parameters import SPECS, choices
 
 LISTING = Path(__file__).with_name("surface.txt")
@@ -32,7 +33,8 @@ def recorded():
 
 def current(scratch):
     with warnings.catch_warnings(action="ignore", category=ft.FastTrackWarning):
-        return {*python(), *command_line(), *manifest(), *returned(), *written(scratch)}
+        files = {*written(scratch), *learned(scratch), *batch_summary(scratch)}
+        return {*python(), *command_line(), *manifest(), *returned(), *files}
 
 
 def python():
@@ -151,13 +153,36 @@ def written(scratch):
         yield from (f"tracking.db edit key {key}" for key in json.loads(edit))
     printed = click.testing.CliRunner().invoke(commands, ["review", str(folder), "--json"]).stdout
     yield from (f"review key {key}" for key in json.loads(printed)[0])
-    for name in ("csv", "trackmate", "geff", "ctc", "mot", "mp4", "avi", "fasttrack"):
+    for name, kind in FORMATS.items():
         ft.export(result, scratch / name, name)
         yield f"export {name}"
+        yield f"export {name} has the suffix {kind.suffix!r}"
+    readable = [*(one for one in FORMATS.values() if one.reads), *ONLY_READ]
+    yield from (f"import {one.title}" for one in readable)
     yield from (f"export csv column {column}" for column in pd.read_csv(scratch / "csv"))
     features = re.findall(r'<Feature feature="(\w+)"', (scratch / "trackmate").read_text())
     yield from (f"export trackmate feature {feature}" for feature in features)
     yield from (f"export geff property {p.name}" for p in scratch.glob("geff/nodes/props/*/"))
+
+
+def learned(scratch):
+    """Teach the learned detector, whose results have further columns and a further file."""
+    movie = STORED / "movie.tif"
+    first = ft.track(movie, ft.Parameters(detector="learned"))
+    examples = np.array([first.labels(frame) * (frame == 5) for frame in range(12)])
+    (result := ft.track(movie, examples=examples)).save(folder := scratch / "taught")
+    yield from (f"table column {column}" for column in result.table)
+    for section, keys in tomllib.loads((folder / "cfg.toml").read_text()).items():
+        yield from (f"cfg.toml {section} {key}" for key in keys if isinstance(keys, dict))
+    with np.load(next(folder.glob("taught-*.npz"))) as arrays:
+        yield from (f"taught file array {name}" for name in arrays)
+
+
+def batch_summary(scratch):
+    arguments = ["batch", str(scratch / "no such movie.tif"), "--output", str(scratch / "batch")]
+    click.testing.CliRunner().invoke(commands, arguments)
+    columns = pd.read_csv(scratch / "batch/summary.csv").columns
+    yield from (f"summary.csv column {i} is {name}" for i, name in enumerate(columns))
 
 
 if __name__ == "__main__":
