@@ -72,8 +72,8 @@ def write_images(folder, movie, name="frame_{:03d}.png", start=0):
 def write_video(path, movie, codec="ffv1", pixels="gray", options=None, times=None):
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, rate=25, options=options or {})
-        stream.height, stream.width = movie.shape[1:3]
-        stream.pix_fmt = pixels
+        stream.codec_context.height, stream.codec_context.width = movie.shape[1:3]
+        stream.codec_context.pix_fmt = pixels
         source = "rgb24" if movie.ndim == 4 else "gray" if movie.itemsize == 1 else pixels
         for number, picture in enumerate(movie):
             frame = av.VideoFrame.from_ndarray(picture, format=source)

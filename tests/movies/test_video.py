@@ -160,3 +160,18 @@ def test_an_interlaced_video_has_one_frame_for_each_pair_of_fields(tmp_path):
         open_stack(write_video(tmp_path / "a.ts", numbered(), "libx264", "yuv420p", options))
     )
     assert [number_of(movie.frame(i)) for i in (len(movie) - 1, 41, 2)] == [COUNT - 1, 41, 2]
+
+
+@pytest.mark.parametrize("name", ["a.avi", "a.mkv"])
+def test_metadata_that_is_not_utf8_does_not_keep_a_video_from_opening(tmp_path, name):
+    with av.open(str(path := tmp_path / name), "w") as container:
+        stream = container.add_stream("ffv1", 10)
+        container.metadata["title"] = stream.metadata["title"] = "10 _m scale"
+        encoder = stream.codec_context
+        encoder.height, encoder.width, encoder.pix_fmt = 64, 96, "gray"
+        for frame in discs():
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, "gray")))
+        container.mux(stream.encode())
+    assert b"10 _m" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"10 _m", "10 µm".encode("latin-1")))
+    np.testing.assert_array_equal(open_stack(path), discs())

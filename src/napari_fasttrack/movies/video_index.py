@@ -54,11 +54,7 @@ class VideoIndex:
 def open_video(path: Path, *, threaded: bool = True) -> tuple[InputContainer, VideoStream]:
     """Open a file's main video stream."""
     try:
-        container = av.open(
-            # The prefix keeps a colon in a name from being read as a protocol.
-            f"file:{path}",
-            metadata_errors="ignore",
-        )
+        container = _open_container(path)
     except OSError:
         raise
     except av.FFmpegError as error:
@@ -72,8 +68,18 @@ def open_video(path: Path, *, threaded: bool = True) -> tuple[InputContainer, Vi
     ):
         container.close()
         raise FastTrackError(f"{path} holds no video that can be decoded")
-    stream.thread_type = "AUTO" if threaded else "NONE"
+    stream.codec_context.thread_type = "AUTO" if threaded else "NONE"
     return container, stream
+
+
+def _open_container(path: Path) -> InputContainer:
+    """Open a file whatever the encoding of its metadata, which cameras often write in Latin-1."""
+    address = f"file:{path}"  # The prefix keeps a colon in a name from being read as a protocol.
+    try:
+        return av.open(address)
+    except UnicodeDecodeError:
+        # Only PyAV 18 decodes strictly. Later releases are lenient, and lack this argument.
+        return av.open(address, metadata_errors="ignore")
 
 
 def packets(container: InputContainer, stream: VideoStream) -> Iterator["av.Packet[VideoStream]"]:

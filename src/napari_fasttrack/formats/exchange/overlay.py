@@ -51,7 +51,8 @@ def write(export: Export) -> None:
     with replacing(path) as draft, av.open(f"file:{draft}", "w", kind) as container:
         stream = container.add_stream(codec, rate, options)
         assert isinstance(stream, av.VideoStream)
-        (stream.height, stream.width), stream.pix_fmt = artist.shape, pixels
+        encoder = stream.codec_context
+        (encoder.height, encoder.width), encoder.pix_fmt = artist.shape, pixels
         pictures = ordered_map(artist.draw, zip(frames, movie.loaders(frames), strict=True))
         for done, picture in enumerate(pictures, 1):
             container.mux(stream.encode(av.VideoFrame.from_ndarray(picture, format="rgb24")))
