@@ -10,24 +10,42 @@ import pytest
 from scenes import DISCS, discs, write_images
 
 import napari_fasttrack as ft
-from napari_fasttrack.compiling import KERNEL_LIST
 
-FORMAT = """
+COUNTING = """
+from numba.core import event
+compiled = event.RecordingListener()
+event.register("numba:compile", compiled)
+"""
+
+FORMAT = f"""{COUNTING}
 import numpy as np
 from napari_fasttrack.formats.fasttrack import numbers
 print(numbers.__file__, numbers.format_rows(np.array([[0.5]]), 1, [""], np.array([0])).decode())
-print(sum(numbers._format.stats.cache_misses.values()))
+print(bool(compiled.buffer))
 """
 
-ELSEWHERE = """
-import sys, warnings
-from napari_fasttrack import compiling
-from napari_fasttrack.formats.fasttrack import numbers
-compiling.share_compiling()
-if sys.argv[1] == "fails":
-    compiling.help_compile = sys.exit
-swaps, enter = [], warnings.catch_warnings.__enter__
-warnings.catch_warnings.__enter__ = lambda self: swaps.append(1) or enter(self)
+CHAIN = {
+    "scale.py": "FACTOR = 2",
+    "inner.py": "from napari_fasttrack.jit import part\nfrom scale import FACTOR\n"
+    "@part\ndef inner(x): return FACTOR * x",
+    "middle.py": "from napari_fasttrack.jit import kernel\nfrom inner import inner\n"
+    "@kernel\ndef middle(x): return inner(x) + 100",
+    "outer.py": "from napari_fasttrack.jit import kernel\nfrom middle import middle\n"
+    "@kernel\ndef outer(x): return middle(x) + 1000",
+}
+
+WARM = """
+import sys
+import napari_fasttrack as ft
+from napari_fasttrack import compiling, jit
+first_calls = []
+jit.run_first_calls_with(lambda call: first_calls.append(call.func) or call())
+compiling.warm_up()
+warm = [len(one.signatures) for one in first_calls]
+for detector in ("threshold", "learned"):
+    ft.track(sys.argv[1], ft.Parameters(detector=detector)).save(f"{sys.argv[1]}_{detector}")
+ft.export(f"{sys.argv[1]}_threshold", f"{sys.argv[1]}.zip")
+print(len(warm), [len(one.signatures) for one in first_calls] == warm)
 """
 
 CORRECT = """
@@ -48,7 +66,7 @@ class Watch(event.Listener):  # Numba takes its lock to compile, and to load fro
         time.sleep(0.3 if not ticks else 0)
     def on_end(self, _): ...
 
-compiling.warm_up = lambda: None  # The user is quicker.
+compiling.warm_up = compiling.run_in_process = lambda *_: None  # The user is quicker.
 app, viewer, timer = QApplication([]), ViewerModel(), QTimer()
 open_result(viewer, pathlib.Path(sys.argv[1]))
 (view,) = results_in(viewer)
@@ -109,21 +127,29 @@ def test_a_read_only_installation_uses_the_users_cache_if_there_is_one(tmp_path,
     home = str(tmp_path if has_home else package / "jit.py")
     places = {"PYTHONPATH": str(package.parent), "HOME": home, "XDG_CACHE_HOME": home}
     answer = [str(package / "formats/fasttrack/numbers.py"), "0.5"]
-    assert python(FORMAT, **places) == [*answer, "1"]
-    assert python(FORMAT, **places) == [*answer, "0" if has_home else "1"]
+    assert python(FORMAT, **places) == [*answer, "True"]
+    assert python(FORMAT, **places) == [*answer, str(not has_home)]
 
 
-@pytest.mark.parametrize(("helper", "misses"), [("works", "0"), ("fails", "1")])
-def test_compiling_elsewhere_spares_the_warning_filters_unless_it_fails(tmp_path, helper, misses):
-    words = python(f"{ELSEWHERE}{FORMAT}print(bool(swaps))", helper, NUMBA_CACHE_DIR=str(tmp_path))
-    assert words[1:] == ["0.5", misses, str(misses == "1")]
+def test_a_cached_kernel_is_renewed_when_anything_that_it_imports_changes(tmp_path):
+    def run():
+        code = f"{COUNTING}from outer import outer; print(outer(1), bool(compiled.buffer))"
+        path = os.pathsep.join([str(tmp_path), *sys.path])
+        return python(code, PYTHONPATH=path, PYTHONDONTWRITEBYTECODE="1")
+
+    for name, source in CHAIN.items():
+        (tmp_path / name).write_text(source)
+    assert [run(), run()] == [["1102", "True"], ["1102", "False"]]
+    (tmp_path / "scale.py").write_text("FACTOR = 3")
+    assert run() == ["1103", "True"]
+    (tmp_path / "inner.py").write_text(CHAIN["inner.py"] + " + 10")
+    assert run() == ["1113", "True"]
 
 
-def test_the_list_has_every_kernel_with_the_types_that_runs_give_it():
-    command = [sys.executable, Path(__file__).with_name("kernel_list.py"), "--print"]
-    lines = subprocess.check_output(command, text=True).splitlines()
-    assert len(lines) > 20
-    assert sorted(lines) == sorted(KERNEL_LIST.read_text().splitlines())
+def test_warming_up_calls_every_kernel_with_the_types_that_runs_give_it(tmp_path):
+    sources = (file.read_text("utf-8") for file in Path(ft.__file__).parent.rglob("*.py"))
+    count = sum(source.count("\n@kernel\n") for source in sources)
+    assert python(WARM, write_images(tmp_path / "a", discs())) == [str(count), "True"]
 
 
 def test_the_gui_thread_never_compiles_and_stays_alive_meanwhile(tmp_path):

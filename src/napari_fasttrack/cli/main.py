@@ -16,7 +16,6 @@ from napari_fasttrack.cli.export import export
 from napari_fasttrack.cli.review import review
 from napari_fasttrack.cli.track import fasttrack_form, link, track
 from napari_fasttrack.cli.viewer import demo, gui
-from napari_fasttrack.compiling import share_compiling
 from napari_fasttrack.errors import FastTrackError, FastTrackWarning, describe
 from napari_fasttrack.version import __version__
 
@@ -84,7 +83,6 @@ def main() -> NoReturn:
         # Once it has freed one large block, glibc keeps smaller ones for reuse, and does not have
         # the system clear new pages for every frame.
         bytes(_LARGE_BLOCK)
-        share_compiling()
     status = run(arguments)
     gc.freeze()  # Or Python would spend a good part of a second on collecting them as it ends.
     sys.exit(status)

@@ -14,7 +14,7 @@ from qtpy.QtCore import QEventLoop, Qt
 from qtpy.QtWidgets import QApplication
 
 from napari_fasttrack import jit
-from napari_fasttrack.compiling import has_helpers, share_compiling, start_process, warm_up
+from napari_fasttrack.compiling import run_in_process, warm_up
 from napari_fasttrack.gui.background_work import holding_results
 
 _REPAINT_EVERY = 0.1
@@ -24,8 +24,7 @@ _REPAINT_EVERY = 0.1
 @cache
 def compile_in_background() -> None:
     """Start on all kernels, so that they are usually ready before they are needed."""
-    jit.compile_through(_aside)
-    share_compiling()
+    jit.run_first_calls_with(_aside)
     threading.Thread(target=_warm_up).start()
 
 
@@ -36,19 +35,22 @@ def warm_up_napari() -> None:
         warm_up_shapes()
 
 
-def fill_naparis_cache() -> None:
-    """Compile those of napari's kernels that our layers need, in a process of its own."""
+def fill_caches() -> None:
+    """Compile our kernels, and those of napari's that our layers need."""
+    warm_up()
     warm_up_napari()
     # This one colours labels of more than 16 bits. It runs on numba's own threads.
     CyclicLabelColormap(colors=["black", "red", "blue"]).map(np.zeros((2, 2), np.uint32))
 
 
 def _warm_up() -> None:
-    with suppress(RuntimeError):  # Python refuses new threads and processes once the user has quit.
-        warm_up()
-        if has_helpers():
-            start_process(fill_naparis_cache).wait()
-        warm_up_napari()
+    """Compile in another process, since the compiler would hold the GIL here. Then load."""
+    # There may be no room for another process, and Python refuses threads once the user has quit.
+    with suppress(OSError, RuntimeError):
+        run_in_process(fill_caches)
+        if threading.main_thread().is_alive():
+            warm_up()
+            warm_up_napari()
 
 
 def _aside(work: Callable[[], Any]) -> Any:
