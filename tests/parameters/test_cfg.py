@@ -24,7 +24,7 @@ def path(tmp_path):
 @pytest.mark.parametrize("parameters", [ft.Parameters(), UNUSUAL, pinned(UNUSUAL)])
 def test_what_is_saved_comes_back_and_what_is_unset_stays_unset(path, parameters):
     parameters.save(path)
-    assert tomllib.loads(path.read_text())["napari-fasttrack"]["formatVersion"] == 2
+    assert tomllib.loads(path.read_text())["napari-fasttrack"]["formatVersion"] == 3
     assert given(ft.Parameters.load(path)) == given(parameters)
 
 

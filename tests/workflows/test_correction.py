@@ -273,7 +273,7 @@ def test_edits_go_on_while_a_large_result_moves_and_all_arrive(either, monkeypat
             assert state(again)[1:] == state(ft.read_result(either))[1:]
 
 
-def test_a_result_of_many_pages_is_edited_and_read_by_fastanalysis(tmp_path):
+def test_a_large_result_is_edited_and_read_by_fastanalysis(tmp_path):
     result = result_of(dict.fromkeys(range(30), range(800)), shine=np.arange(24_000) / 7)
     result.save(tmp_path / "r")
     assert ft.read_result(tmp_path / "r").table.equals(result.table)

@@ -52,6 +52,27 @@ def test_a_folder_with_notes_named_tracking_is_no_result():
         result_of({0: range(3)}).save("project")
 
 
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda: ft.read_result("r"),
+        lambda: ft.read_result("r/tracking.txt"),
+        lambda: ft.import_tracks("r/tracking.db"),
+        lambda: ft.export("r", "tracks.csv"),
+        lambda: staging.check_destination(Path("r")),
+    ],
+)
+def test_reading_a_result_keeps_this_processs_locks_on_it(work):
+    result_of({0: range(3)}).save("r")
+    Path("r/protocol.docx").touch()
+    rival = "import sqlite3; sqlite3.connect('r/tracking.db', timeout=0).execute('BEGIN IMMEDIATE')"
+    with closing(sqlite3.connect("r/tracking.db", isolation_level=None)) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        work()
+        said = subprocess.run([sys.executable, "-c", rival], capture_output=True, text=True).stderr
+    assert "database is locked" in said
+
+
 def rows_of(*arguments, **options):
     return [
         (row["status"], row["rows"], Path(row["result"]).name)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class NewerFormatError(FastTrackError):

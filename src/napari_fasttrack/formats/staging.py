@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sqlite3
 import sys
 import uuid
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import flush
+from napari_fasttrack.formats.fasttrack import sql
 
 TABLE_FILES = ("tracking.db", "tracking.txt")
 _OWN = re.compile(
@@ -48,12 +50,14 @@ def is_writable(path: Path) -> bool:
 
 def _holds_tracks(folder: Path) -> bool:
     """Tell a result from a folder in which some other file happens to be named like its tables."""
-    starts = []
-    for name in TABLE_FILES:
-        with suppress(OSError), (folder / name).open("rb") as file:
-            starts.append(file.read(_HEADER_BYTES).replace(b"\0", b"").lower())
-    has_nothing_else = not foreign_entries(folder)
-    return has_nothing_else or any(b"sqlite format" in one or b"xbody" in one for one in starts)
+    if not foreign_entries(folder):
+        return True
+    with suppress(sqlite3.Error), sql.connect(folder / "tracking.db", "ro") as db:
+        if sql.column_types(db, "tracking"):
+            return True
+    with suppress(OSError), (folder / "tracking.txt").open("rb") as file:
+        return b"xbody" in file.read(_HEADER_BYTES).replace(b"\0", b"").lower()
+    return False
 
 
 def foreign_entries(folder: Path) -> list[str]:

@@ -21,3 +21,22 @@ def test_every_value_is_stored_exactly_and_in_order(count, largest):
         stored = db.execute("SELECT rowid - 1, *, typeof(imageNumber), typeof(c) FROM t").fetchall()
     rows = zip(range(count), *(values.tolist() for values in table.values()), strict=True)
     assert stored == [(*row, "integer", "integer") for row in rows]
+
+
+@pytest.mark.parametrize("count", [1, 30_001])
+def test_every_kind_of_column_reads_back_as_it_was(count):
+    rng = np.random.default_rng(0)
+    table = {
+        "imageNumber": np.arange(count),
+        "nanoseconds": 1_700_000_000_000_000_001 + np.arange(count),
+        "odd": rng.choice([np.nan, np.inf, -np.inf, 0, 0.1, 1e-310, -(2.0**63)], count),
+        "unmeasured": np.full(count, np.nan),
+        "flag": rng.random(count) < 0.5,
+        "text": rng.choice(np.array(["007", "", "1e3", "é"], object), count),
+    }
+    rowids = np.arange(count) * 2**30 + 1
+    with closing(sqlite3.connect(":memory:")) as db:
+        sql.create(db, "t", table, rowids)
+        found_rowids, found = sql.read(db, "t")
+    np.testing.assert_equal((found_rowids, found), (rowids, table))
+    assert [one.dtype for one in found.values()] == [one.dtype for one in table.values()]

@@ -1,4 +1,8 @@
-"""Columns into and out of SQLite."""
+"""Columns into and out of SQLite.
+
+A database is opened through `sqlite3` alone. On POSIX systems, closing any other handle of the file
+would release all of this process's locks on it, and two writers could then corrupt it.
+"""
 
 import re
 import sqlite3
@@ -13,8 +17,14 @@ import numpy as np
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.tracks.table import Table, row_count
 
-_GROUPS = 40
-_KINDS = {"f": "REAL", "i": "INTEGER", "u": "INTEGER", "b": "INTEGER"}
+_KINDS = {"f": "REAL", "i": "INTEGER", "u": "INTEGER", "b": "BOOLEAN"}
+"""SQLite's declared type for each of NumPy's kinds of number."""
+_VALUES_PER_STATEMENT = 999
+"""The most that every build of SQLite allows."""
+_STATEMENTS_PER_BLOCK = 40
+"""Rows are converted in blocks of this many statements, which fit the processor's cache."""
+_LARGEST_EXACT = 2**53
+"""A float holds every whole number below this exactly."""
 
 
 def connect(path: Path, mode: str) -> "closing[sqlite3.Connection]":
@@ -45,59 +55,69 @@ def insert(
 def create(db: sqlite3.Connection, name: str, table: Table, rowids: Integers | None = None) -> None:
     """Store columns as a new table, whose rowids count from 1 unless they are given."""
     db.execute(f"CREATE TABLE {name} ({', '.join(declare(*item) for item in table.items())})")
-    table = table if rowids is None else {"_rowid_": rowids} | table
-    count, width, names = row_count(table), len(table), ", ".join(map(_quoted, table))
-    # Many rows to a statement take half the time. Any SQLite allows 999 values in one.
-    group, slots = max(999 // width, 1), f"({', '.join('?' * width)})"
-    exact = fits_floats(table)
-    for start in range(0, count, _GROUPS * group):
-        # A column of integers turns whole floats back into integers.
-        block = np.empty((min(count - start, _GROUPS * group), width), float if exact else object)
-        for column, values in zip(block.T, table.values(), strict=True):
-            column[:] = values[start : start + len(block)]
-        size = group if len(block) % group == 0 else 1
+    count = row_count(table)
+    # SQLite stores NaN as NULL, which is also what a column gets that a statement leaves out.
+    columns = {"_rowid_": np.arange(1, count + 1) if rowids is None else rowids} | {
+        column: values
+        for column, values in table.items()
+        if not (values.dtype.kind == "f" and np.isnan(values).all())
+    }
+    width, names = len(columns), ", ".join(map(_quoted, columns))
+    slots, rows_per_statement = f"({', '.join('?' * width)})", _VALUES_PER_STATEMENT // width
+    # Floats are converted fastest, and a column of integers turns whole ones back into integers.
+    kind = float if all(map(_fits_floats, columns.values())) else object
+    step = _STATEMENTS_PER_BLOCK * rows_per_statement
+    for start in range(0, count, step):
+        block = np.empty((min(count - start, step), width), kind)
+        for cells, values in zip(block.T, columns.values(), strict=True):
+            cells[:] = values[start : start + step]
+        size = rows_per_statement if len(block) == step else 1
         statement = f"INSERT INTO {name} ({names}) VALUES {', '.join([slots] * size)}"
         db.executemany(statement, map(np.ndarray.tolist, block.reshape(-1, size * width)))
 
 
-def fits_floats(table: Table) -> bool:
-    """Tell whether all values are numbers that a float holds exactly."""
-    return all(
-        values.dtype.kind in "bf"
-        or (values.dtype.kind in "iu" and ((values < 2**53) & (values > -(2**53))).all())
-        for values in table.values()
-    )
-
-
 def read(
-    db: sqlite3.Connection, name: str, rowids: Integers | None = None, known: Table | None = None
+    db: sqlite3.Connection, name: str, columns: Iterable[str] | None = None
 ) -> tuple[Integers, Table]:
-    """Return a table's rowids and its columns, given any that have been read already."""
-    kinds, table = column_types(db, name), dict(known or {})
-    wanted = [column for column in kinds if column not in table or kinds[column] == "TEXT"]
-    if wanted or rowids is None:
-        texts, names = "TEXT" in kinds.values(), ", ".join(map(_quoted, wanted))
-        query = f"SELECT _rowid_, {names} FROM {name} ORDER BY _rowid_"
-        try:
-            cells = np.fromiter(chain.from_iterable(db.execute(query)), object if texts else float)
-        except ValueError:  # SQLite lets any column hold text.
-            cells = np.fromiter(chain.from_iterable(db.execute(query)), object)
-        numbers, *columns = cells.reshape(-1, len(wanted) + 1).T
-        rowids = numbers.astype(np.int64)
-        table |= dict(zip(wanted, columns, strict=True))
-    for column, values in table.items():
-        if kinds[column] != "TEXT":
-            with suppress(ValueError):
-                table[column] = values = values.astype(float, copy=False)
-                if kinds[column] == "INTEGER" and np.array_equal(values, np.rint(values)):
-                    table[column] = values.astype(np.int64)
-    return rowids, {column: table[column] for column in kinds}
+    """Return a table's rowids, and some of its columns or all. A NULL among numbers becomes NaN."""
+    kinds = column_types(db, name)
+    wanted = [*(kinds if columns is None else columns)]
+    numeric = [column for column in wanted if kinds[column] != "TEXT"]
+    try:
+        rowids, *numbers = _select(db, name, ["_rowid_", *numeric], float)
+    except ValueError:  # SQLite lets any column hold text.
+        rowids, *numbers = _select(db, name, ["_rowid_", *numeric], object)
+    found = dict(zip(numeric, numbers, strict=True))
+    for column in wanted:
+        if column not in found:
+            (found[column],) = _select(db, name, [column], object)
+            continue
+        with suppress(ValueError):
+            found[column] = values = found[column].astype(float, copy=False)
+            if kinds[column] == "BOOLEAN" and np.isin(values, (0, 1)).all():
+                found[column] = values.astype(bool)
+            elif kinds[column] == "INTEGER" and _is_whole(values):
+                if abs(values).max(initial=0) >= _LARGEST_EXACT:
+                    (values,) = _select(db, name, [column], np.int64)
+                found[column] = values.astype(np.int64)
+    return rowids.astype(np.int64), {column: found[column] for column in wanted}
 
 
-def root_page(db: sqlite3.Connection, name: str) -> int:
-    """Return the number of the page at which a table begins; 0 if it has none."""
-    query = "SELECT rootpage FROM sqlite_master WHERE type = 'table' AND name = ?"
-    return int((db.execute(query, (name,)).fetchone() or (0,))[0])
+def _select(db: sqlite3.Connection, name: str, columns: list[str], kind: type) -> np.ndarray:
+    """Return some columns as a (columns, rows) array, in order of rowid."""
+    query = f"SELECT {', '.join(map(_quoted, columns))} FROM {name} ORDER BY _rowid_"
+    return np.fromiter(chain.from_iterable(db.execute(query)), kind).reshape(-1, len(columns)).T
+
+
+def _is_whole(values: np.ndarray) -> bool:
+    return bool(((values == np.rint(values)) & (abs(values) < 2**63)).all())
+
+
+def _fits_floats(values: np.ndarray) -> bool:
+    """Tell whether all values are numbers that a float holds exactly."""
+    if values.dtype.kind in "iu":
+        return bool(((values < _LARGEST_EXACT) & (values > -_LARGEST_EXACT)).all())
+    return values.dtype.kind in "bf"
 
 
 def _quoted(name: str) -> str:

@@ -1,7 +1,6 @@
 """tracking.db: FastTrack's SQLite tables, and ours beside them."""
 
 import json
-import os
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -22,8 +21,6 @@ from napari_fasttrack.formats.fasttrack.feature_tables import (
 )
 from napari_fasttrack.formats.fasttrack.history import edit_json, read_edit
 from napari_fasttrack.formats.fasttrack.outline_table import read_outlines, write_outlines
-from napari_fasttrack.formats.fasttrack.pages.reading import read_numbers
-from napari_fasttrack.formats.fasttrack.pages.writing import PRAGMAS, fill_table, suits_pages
 from napari_fasttrack.formats.fasttrack.row_order import first_rowids
 from napari_fasttrack.movies.opening import is_there
 from napari_fasttrack.parameters.cfg import fasttrack_values, relative_path
@@ -34,7 +31,6 @@ from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.table import (
     COLUMNS,
     FRAME,
-    Table,
     checked_table,
     frame_order,
     take,
@@ -70,23 +66,19 @@ def write_tracking_db(
 ) -> Stored:
     """Write a new database, for a result in `folder`. `checksum` waits for tracking.txt's."""
     table, history = uncalibrated(tracking.table), tracking.history
-    rowids, to_fill = first_rowids(table[FRAME]), {}
+    rowids = first_rowids(table[FRAME])
     with closing(sqlite3.connect(path)) as db, db:
         # The file is not in place until it is whole, so a journal would protect nothing.
-        db.executescript(f"{PRAGMAS}; PRAGMA synchronous = OFF")
+        db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
         homes = {"tracking": COLUMNS} | with_columns({}, (x for x in table if x not in COLUMNS))
         for home, names in homes.items():
-            columns = {name: table[name] for name in names}
-            if suits_pages(columns, rowids):
-                sql.create(db, home, take(columns, slice(0)))
-                to_fill[sql.root_page(db, home)] = columns
-            else:
-                sql.create(db, home, columns, rowids)
+            sql.create(db, home, {name: table[name] for name in names}, rowids)
         values = fasttrack_values(tracking.parameters) if tracking.parameters else {}
         db.execute("CREATE TABLE parameter (parameter TEXT, value REAL)")
         sql.insert(db, "parameter", ("parameter", "value"), values.items())
         if drift := tracking.drift:
-            steps = {FRAME: np.arange(len(drift.registered)), "registered": drift.registered}
+            registered = drift.registered.astype(np.int64)
+            steps = {FRAME: np.arange(len(registered)), "registered": registered}
             matrices = dict(zip(_MATRIX, drift.transforms.reshape(-1, 6).T, strict=True))
             sql.create(db, "registration", steps | matrices)
         add_our_tables(db, tracking, folder)
@@ -100,9 +92,6 @@ def write_tracking_db(
         write_about(db, revision=revision, editsDone=history.done)
         if text is not None:
             write_about(db, textRevision=revision, textChecksums=[text])
-    with path.open("r+b") as file:
-        for root, columns in to_fill.items():
-            fill_table(file, root, columns, rowids)
     return Stored(folder, rowids, revision)
 
 
@@ -159,24 +148,17 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 
 def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
     """Read a database, ours or FastTrack's, in order of frame and id."""
-    # Closing any handle of a file drops the process's locks on it, so ours outlasts SQLite's.
-    with path.open("rb") as file, reading(path) as db:
-
-        def read(name: str) -> tuple[Integers, Table]:
-            if not os.path.samestat(os.fstat(file.fileno()), path.stat()):  # Just replaced.
-                return sql.read(db, name)
-            return sql.read(db, name, *read_numbers(db, file, name))
-
+    with reading(path) as db:
         about = read_about(db, path)
         if not sql.column_types(db, "tracking"):
             raise FastTrackError(f"{path} has no table named tracking")
-        rowids, columns = read("tracking")
+        rowids, columns = sql.read(db, "tracking")
         try:
             table = checked_table(columns)
         except FastTrackError as error:
             raise FastTrackError(f"{path}: {error}") from None
         for name in feature_tables(db):
-            table |= matched_features(*read(name), rowids, table)
+            table |= matched_features(*sql.read(db, name), rowids, table)
         drift = None
         if sql.column_types(db, "registration"):
             _, steps = sql.read(db, "registration")
