@@ -16,6 +16,7 @@ from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.editing import operations
 from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.editing.editor import check_frames
 from napari_fasttrack.tracks.editing.rows import moved, placed
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
@@ -108,7 +109,7 @@ class Result(OutlineEdits, Reviewing):
         >>> result.parents
         {1: 0}
         """
-        source = self._source
+        source = self._correction() if self._has_new_keys() else self._source
         return dict((source if isinstance(source, Tracking) else source.editor).parents)
 
     @property
@@ -381,7 +382,10 @@ class Result(OutlineEdits, Reviewing):
         track = editor.store.next_id if track is None else whole_number(track)
         row = placed(np.array([whole_number(frame)]), np.array([track]), *position(x, y))
         edit = Edit(f"Add a point to {track} in frame {frame}", added=row)
-        self._perform(self._retoucher().on_blobs(edit))
+        retoucher = self._retoucher()
+        if retoucher.movie is not None:  # FastTrack's results do not record the movie's length.
+            check_frames(edit, len(retoucher.movie))
+        self._perform(retoucher.on_blobs(edit))
         return track
 
     def move(self, track: int, frame: int, x: float, y: float) -> None:
@@ -494,7 +498,9 @@ class Result(OutlineEdits, Reviewing):
 def tracking_of(result: Result) -> Tracking:
     """Return a result as it stands, with the user's changes to its table."""
     source = result._source
-    if isinstance(source, Tracking) and not source.history.edits:
+    if isinstance(source, Tracking) and not (
+        source.history.edits or (source.parents and result._has_new_keys())
+    ):
         return source if result._table is None else source.with_table(result._columns())
     result._correction().flush()
     return result._correction().editor.tracking()

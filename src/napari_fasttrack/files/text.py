@@ -20,8 +20,11 @@ LARGEST_SETTINGS = 2**24
 """Bytes, for parameters and jobs."""
 
 
-def read_text(path: Path, largest: int = 2**33) -> str:
-    """Read a file in UTF-8, UTF-16, UTF-32 or a Western code page, with any line ending."""
+def read_text(path: Path, largest: int = 2**33, *, without_nul: bool = False) -> str:
+    """Read a file in UTF-8, UTF-16, UTF-32 or a Western code page, with any line ending.
+
+    A NUL character marks the file as binary, unless `without_nul` says to drop those.
+    """
     if not path.is_file():
         raise FastTrackError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
     if (size := path.stat().st_size) > largest:
@@ -36,7 +39,9 @@ def read_text(path: Path, largest: int = 2**33) -> str:
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:
             warn(f"{path} is not in UTF-8; its accented letters were read as Windows-1252")
-    if "\0" in text:
+    if without_nul:
+        text = text.replace("\0", "")
+    elif "\0" in text:
         raise FastTrackError(f"{path} is not a text file")
     # Ctrl+Z is the end-of-file mark that some Windows tools still append.
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")

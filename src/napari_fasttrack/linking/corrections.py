@@ -57,7 +57,7 @@ class Corrections:
 
     def constraints(self, table: Table) -> Constraints:
         """Say which links between new rows the user has made or broken."""
-        rows = self._new_rows(table)
+        rows = self.new_rows(table)
         made, broken, born = (
             pairs[(pairs >= 0).all(axis=1)]
             for pairs in (rows[self._fixes.made], rows[self._fixes.broken], rows[self._births()])
@@ -67,7 +67,7 @@ class Corrections:
 
     def ids(self, table: Table, unused: int) -> Integers:
         """Give each new track the id that its earliest known row had, or one from `unused` on."""
-        rows = self._new_rows(table)
+        rows = self.new_rows(table)
         new, old = table[ID][rows[rows >= 0]], self._table[ID][rows >= 0]
         firsts = np.sort(np.unique(new, return_index=True)[1])
         firsts = firsts[np.unique(old[firsts], return_index=True)[1]]
@@ -78,7 +78,7 @@ class Corrections:
 
     def parents(self, table: Table, found: Parents) -> Parents:
         """Overrule a new lineage where the user has set a parent or cleared one."""
-        ids, tracks = np.append(table[ID], -1)[self._new_rows(table)], track_rows(self._table)
+        ids, tracks = np.append(table[ID], -1)[self.new_rows(table)], track_rows(self._table)
         cleared = {
             int(ids[tracks[child][0]])
             for child in self._chosen_parents() - self.earlier.parents.keys()
@@ -114,7 +114,7 @@ class Corrections:
             births.append((own[frames[own].searchsorted(frames[first]) - 1], first))
         return np.array(births, np.int64).reshape(-1, 2)
 
-    def _new_rows(self, table: Table) -> Integers:
+    def new_rows(self, table: Table) -> Integers:
         """For each earlier row, find the new one that is the same object and no other's; or -1."""
         onward, back = same_objects(self._table, table), same_objects(table, self._table)
         return np.where(np.append(back, -1)[onward] == np.arange(len(onward)), onward, -1)

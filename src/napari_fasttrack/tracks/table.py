@@ -43,6 +43,8 @@ PIXEL_AREA, PHYSICAL_AREA = "area", "area_um2"
 CIRCULARITY, SOLIDITY = "circularity", "solidity"
 """The columns that describe a stored outline."""
 _MEASURED = (INTENSITY, CONFIDENCE, SHARED, PIXEL_AREA, CIRCULARITY, SOLIDITY)
+_ZERO_FOR_NONE = (FRAME, ID, SHARED, LABEL, OUTLINE)
+"""Our own columns of whole numbers, in which a blank row has 0."""
 EDITED, UNEDITED = "edited", "no"
 """The column that says how a row was made by hand, and its value in all other rows."""
 
@@ -83,12 +85,26 @@ def rows_between(frames: Integers, first: int, last: int) -> slice:
 
 
 def blank_column(name: str, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
-    """Make the values of rows that have none."""
+    """Make the values of rows that have none.
+
+    A missing number is NaN, also among a user's integers or booleans, where 0 would be an answer.
+    """
+    if dtype.kind in "biu" and (name in _ZERO_FOR_NONE or not count):
+        return np.zeros(count, dtype)
     if dtype.kind in "biuf":
-        return np.full(count, np.nan if dtype.kind == "f" else 0, dtype)
+        return np.full(count, np.nan, dtype if dtype.kind == "f" else float)
     words = np.empty(count, object)
     words.fill(UNEDITED if name == EDITED else "")  # `np.full` would make a string for each row.
     return words
+
+
+def take_or_blank(table: Table, which: Integers) -> Table:
+    """Select rows, with a blank one wherever the index is -1."""
+    blanks = int((which < 0).any())
+    return {
+        name: np.concatenate([values, blank_column(name, values.dtype, blanks)])[which]
+        for name, values in table.items()
+    }
 
 
 def unmeasured(count: int) -> Floats:
@@ -194,6 +210,8 @@ def _as_text(values: NDArray[Any], name: str) -> NDArray[Any]:
         is_missing = not isinstance(value, str) and str(value) in ("nan", "None", "<NA>", "NaT")
         return blank if is_missing else str(value)
 
+    if values.dtype.kind in "mM":  # As Python values, dates and durations would be bare integers.
+        values = np.where(np.isnat(values), blank, values.astype(str))
     return np.array([text(value) for value in values.tolist()], object)
 
 

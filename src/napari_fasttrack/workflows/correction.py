@@ -3,7 +3,6 @@
 import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from psygnal import Signal
 
 from napari_fasttrack.errors import FastTrackError, describe, warn
 from napari_fasttrack.files.text import replacing
-from napari_fasttrack.formats.fasttrack.annotation import annotation_text, read_annotation
+from napari_fasttrack.formats.fasttrack.annotation import Notes, change_notes, storable
 from napari_fasttrack.formats.fasttrack.journal import ChangedElsewhereError, Entry, Journal
 from napari_fasttrack.formats.fasttrack.result_folder import read_result
 from napari_fasttrack.formats.fasttrack.text_follower import TextFollower
@@ -31,6 +30,8 @@ _LARGE = 100_000
 
 class Correction:
     """An `Editor` and its files. Where they cannot be written, it moves to the data folder.
+
+    If that fails too, the changes wait in memory, and each later one tries both places again.
 
     Parameters
     ----------
@@ -70,10 +71,7 @@ class Correction:
 
     def can_write(self) -> bool:
         """Tell whether the next edit will go into `folder`."""
-        if self.folder is None or self._unsaved:
-            return False
-        database = self.folder / "tracking.db"
-        return is_writable(self.folder) and (not database.exists() or is_writable(database))
+        return not self._unsaved and self.folder is not None and _is_writable_result(self.folder)
 
     def perform(self, edit: Edit) -> Step:
         """Make an edit."""
@@ -92,23 +90,17 @@ class Correction:
     def set_note(self, frame: int, text: str) -> None:
         """Write a frame's note; an empty one is removed."""
         self._arrive()
-        notes = self.editor.notes
-        try:
-            path = self._writable_folder() / "annotation.txt"
-            if path.exists():  # Another viewer's notes on other frames stay.
-                notes = read_annotation(path)
-            with replacing(path) as draft:
-                draft.write_text(annotation_text(notes | {frame: text}), "utf-8", newline="\n")
-            failure = None
-        except _WRITE_ERRORS as error:
-            failure = error
-        self.editor.notes = {at: note for at, note in (notes | {frame: text}).items() if note}
-        if failure:
-            self._move(failure)
+        self._waiting_notes[frame] = text = storable(text)
+        notes = self.editor.notes | {frame: text}
+        self.editor.notes = {at: note for at, note in notes.items() if note}
+        self._save(self._write_waiting)
         self._announce()
 
     def flush(self) -> None:
         """Wait for all files to catch up."""
+        if self._unsaved and self._moving is None:
+            self._save(self._write_waiting)
+            self._announce()
         self._arrive()
         if self._text is not None:
             self._text.flush()
@@ -127,6 +119,8 @@ class Correction:
             warn(f"{len(twice)} rows that repeat an id within their frame were given new ids")
         self.editor = Editor(tracking)
         self._unsaved = False
+        self._waiting_steps: list[Entry] = []
+        self._waiting_notes: Notes = {}
         self.folder: Path | None = stored.folder if stored else None
         rows = np.arange(row_count(tracking.table))
         self._attach(Journal(stored, rows) if stored and stored.rowids is not None else None)
@@ -139,48 +133,64 @@ class Correction:
     def _keep(self, step: Step) -> Step:
         entry = Entry.of(step, self.editor)
         if self._moving is not None and self._moving[0].take(entry):
+            self._waiting_steps.append(entry)  # It is needed again if the move fails.
             self._announce()
             return step
         self._arrive()
+        self._waiting_steps.append(entry)
         if not (self.in_background and self._journal and self.can_write()):
-            self._save(partial(self._commit, entry))
+            self._save(self._write_waiting)
             self._announce()
             return step
         with ThreadPoolExecutor(1) as pool:  # The layers are redrawn while the disk is at work.
-            committed = pool.submit(self._commit, entry)
+            written = pool.submit(self._write_waiting)
             self._announce()
-        if committed.exception():
-            self._save(committed.result)
+        if written.exception():
+            self._save(written.result)
             self._announce()
         return step
 
-    def _save(self, commit: Callable[[], None]) -> None:
+    def _save(self, write: Callable[[], None]) -> None:
+        """Write the waiting changes, and fall back on the data folder."""
         try:
-            commit()
+            write()
         except ChangedElsewhereError:
-            self._reload()
+            if self._unsaved:  # Reading the result again would discard more than the last edit.
+                self._move(FastTrackError(f"{self.folder} was changed elsewhere meanwhile"))
+            else:
+                self._reload()
         except _WRITE_ERRORS as error:
             self._move(error)
+        else:
+            if self._unsaved:
+                self._unsaved = False
+                warn(f"All your corrections are now saved in {self.folder}")
 
-    def _commit(self, entry: Entry) -> None:
-        folder = self._writable_folder()
-        path = folder / "tracking.db"
-        if self._journal is not None:
-            self._journal.commit(entry)
-        elif path.exists():
-            raise ChangedElsewhereError
-        else:  # An old FastTrack's result has only the text.
+    def _write_waiting(self) -> None:
+        """Write the steps and the notes that are not yet in the result's own folder."""
+        folder, steps = self._writable_folder(), self._waiting_steps
+        path, has_steps = folder / "tracking.db", bool(steps)
+        if self._journal is None and not path.exists():  # An old FastTrack's has only the text.
             tracking, rows = self.editor.frozen()()
             with replacing(path) as draft:
                 stored = write_tracking_db(tracking, draft, folder, lambda: None)
             self._attach(Journal(stored, rows))
-        assert self._text is not None
-        self._text.follow(self.editor)
+            steps.clear()
+        while steps:
+            if self._journal is None:
+                raise ChangedElsewhereError
+            self._journal.commit(steps[0])
+            del steps[0]
+        if has_steps and self._text is not None:
+            self._text.follow(self.editor)
+        if self._waiting_notes:
+            self.editor.notes = change_notes(folder, self._waiting_notes)
+            self._waiting_notes = {}
 
     def _writable_folder(self) -> Path:
-        if self.folder is None or self._unsaved:
+        if self.folder is None:
             raise FastTrackError("these tracks have no result folder of their own")
-        if not self.can_write():
+        if not _is_writable_result(self.folder):
             state = "read-only" if self.folder.exists() else "gone"
             raise FastTrackError(f"{self.folder} is {state}")
         return self.folder
@@ -200,6 +210,7 @@ class Correction:
 
     def _move(self, reason: Exception) -> None:
         if self.origin is None:
+            self._waiting_steps, self._waiting_notes = [], {}
             return
         folder = folder_to_keep(self.folder or self.origin, self._name)
         self._moving = Copy(self.editor, folder), reason
@@ -218,6 +229,7 @@ class Correction:
             warn(f"Your corrections are NOT SAVED: {describe(reason)}, and {describe(error)}")
             return
         self._unsaved, self.folder = False, journal.path.parent
+        self._waiting_steps, self._waiting_notes = [], {}
         self._attach(journal)
         if copy.has_later_steps:
             assert self._text is not None
@@ -227,3 +239,8 @@ class Correction:
     def _announce(self) -> None:
         self.version += 1
         self.changed.emit()
+
+
+def _is_writable_result(folder: Path) -> bool:
+    database = folder / "tracking.db"
+    return is_writable(folder) and (not database.exists() or is_writable(database))

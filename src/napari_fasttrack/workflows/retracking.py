@@ -11,10 +11,11 @@ from napari_fasttrack.linking.corrections import Corrections
 from napari_fasttrack.measurement.drawn import measure_drawn
 from napari_fasttrack.measurement.finder import ObjectFinder
 from napari_fasttrack.measurement.masks import extent
+from napari_fasttrack.measurement.registry import is_measured
 from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError
-from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.sorting import match_rows, ordered_by
 from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.drift import Drift
@@ -25,13 +26,16 @@ from napari_fasttrack.tracks.outlines import keys_of
 from napari_fasttrack.tracks.pixels import joined
 from napari_fasttrack.tracks.run_lengths import encode
 from napari_fasttrack.tracks.table import (
+    COLUMNS,
     CONFIDENCE,
     EDITED,
     FRAME,
     ID,
+    LABEL,
     NO_OUTLINE,
     OUTLINE,
     SHAPE_COLUMNS,
+    SHARED,
     UNEDITED,
     Table,
     X,
@@ -40,6 +44,7 @@ from napari_fasttrack.tracks.table import (
     rows_in,
     stacked,
     take,
+    take_or_blank,
     without,
 )
 from napari_fasttrack.tracks.tracking import Tracking
@@ -132,6 +137,42 @@ def with_choices(tracking: Tracking, corrections: Corrections) -> Tracking:
     if EDITED in table and (table[EDITED] == UNEDITED).all():
         del table[EDITED]
     return replace(tracking, parents=parents, notes=earlier.notes).with_table(table)
+
+
+def own_columns(tracking: Tracking) -> list[str]:
+    """Name the columns that a run does not make, and that must therefore be the user's."""
+    ours = {*COLUMNS, EDITED, OUTLINE, SHARED}
+    if tracking.background is None:  # Its objects may have come from label images.
+        ours.add(LABEL)
+    return [name for name in tracking.table if not (name in ours or is_measured(name))]
+
+
+def with_own_columns(tracking: Tracking, corrections: Corrections) -> Tracking:
+    """Carry the columns that the user has added over to the same objects in a new run.
+
+    A new object takes its track's value if the track had only one, as with a genotype. Otherwise it
+    has none. The user is told of values whose objects were not found again.
+    """
+    table, earlier = tracking.table, corrections.earlier.table
+    own = {name: earlier[name] for name in own_columns(corrections.earlier)}
+    if not own:
+        return tracking
+    new_rows = corrections.new_rows(tracking.on_raw_frames(table))
+    source = np.full(row_count(table), -1)
+    source[new_rows[new_rows >= 0]] = np.flatnonzero(new_rows >= 0)
+    track_starts = match_rows([earlier[ID]], [earlier[ID]])
+    same_track = match_rows([table[ID]], [earlier[ID]])
+    for name, values in own.items():
+        varying = earlier[ID][values != values[track_starts]]
+        fallback = np.where(np.isin(table[ID], varying), -1, same_track)
+        table = table | take_or_blank({name: values}, np.where(source < 0, fallback, source))
+    problems = tracking.problems
+    if lost := np.count_nonzero(new_rows < 0):
+        problems += (
+            f"{lost:,} of the earlier rows were not found again, so their values in your own "
+            f"columns ({', '.join(own)}) are in the earlier result alone",
+        )
+    return replace(tracking, table=table, problems=problems)
 
 
 def with_history(tracking: Tracking, earlier: Tracking) -> Tracking:

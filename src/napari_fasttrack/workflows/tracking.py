@@ -64,9 +64,13 @@ def track_movie(
         tracking = retracking.with_choices(tracking, corrections)
     if measured is not None:
         tracking = outline_interpolated(tracking, measured, threads, progress)
-    if earlier is not None:
-        tracking = retracking.with_history(tracking, earlier)
-    return tracking.with_units(units_of(movie))
+    units = units_of(movie)
+    if corrections is not None:
+        tracking = retracking.with_own_columns(tracking, corrections)
+        tracking = retracking.with_history(tracking, corrections.earlier)
+        if not corrections.earlier.units.are_physical:
+            units = corrections.earlier.units.over(units)
+    return tracking.with_units(units)
 
 
 def _with_jumps_registered(

@@ -23,6 +23,9 @@ from napari_fasttrack.tracks.table import (
     Y,
     blank_column,
     outline_keys,
+    take,
+    take_or_blank,
+    without,
 )
 
 FEATURE_KEY = (FRAME, X, Y)
@@ -57,22 +60,49 @@ def matched_features(
     own_rowids: Integers, features: Table, rowids: Integers, table: Table
 ) -> Table:
     """Match further columns to the rows: by rowid, or by place where another program changed it."""
+    found = without(features, *FEATURE_KEY)
+    for name, values in found.items():
+        if values.dtype == object:
+            blank = blank_column(name, values.dtype, 1)
+            found[name] = np.where(np.equal(values, np.array(None)), blank, values)
     is_in_step = np.array_equal(own_rowids, rowids) and all(
         np.array_equal(features[name], table[name]) for name in FEATURE_KEY
     )
-    source = None if is_in_step else _sources(own_rowids, features, rowids, table)
-    found = {}
-    for name, values in features.items():
-        if name not in FEATURE_KEY:
-            blank = blank_column(name, values.dtype, 1)
-            if values.dtype == object:
-                values = np.where(np.equal(values, np.array(None)), blank, values)
-            found[name] = values if source is None else np.concatenate([values, blank])[source]
+    if not is_in_step:
+        found = take_or_blank(found, _sources(own_rowids, features, rowids, table))
     if EDITED in found and (found[EDITED] == UNEDITED).all():
         del found[EDITED]
     if OUTLINE in found:  # Rows that were there before the column have NULL.
         found[OUTLINE] = outline_keys(found[OUTLINE])
     return found
+
+
+def delete_features(db: sqlite3.Connection, name: str, rowids: str) -> None:
+    """Delete from one table the features of some rows that are still in `tracking`.
+
+    Another program may have given one of their rowids, a list in SQL, to a row elsewhere.
+    """
+    db.execute(f"DELETE FROM {name} WHERE _rowid_ IN ({rowids}) AND {_has_own_row(name)}")
+
+
+def realign_features(db: sqlite3.Connection) -> None:
+    """Give the features the rowids of their rows again, after another program has renumbered those.
+
+    SQLite's VACUUM does so: it numbers the rows of each table anew, from 1.
+    """
+    for name in feature_tables(db):
+        if db.execute(f"SELECT 1 FROM {name} WHERE NOT {_has_own_row(name)} LIMIT 1").fetchone():
+            rowids, places = sql.read(db, "tracking", FEATURE_KEY)
+            own_rowids, features = sql.read(db, name)
+            source = _sources(own_rowids, features, rowids, places)
+            db.execute(f"DROP TABLE {name}")
+            sql.create(db, name, take(features, source[source >= 0]), rowids[source >= 0])
+
+
+def _has_own_row(name: str) -> str:
+    """Spell the condition that `tracking` has a row with a feature's rowid, at its place."""
+    same = " AND ".join(f"tracking.{key} = {name}.{key}" for key in ("_rowid_", *FEATURE_KEY))
+    return f"EXISTS (SELECT 1 FROM tracking WHERE {same})"
 
 
 def _sources(own_rowids: Integers, features: Table, rowids: Integers, table: Table) -> Integers:

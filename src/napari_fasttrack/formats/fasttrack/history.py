@@ -24,6 +24,7 @@ def edit_json(edit: Edit) -> str:
             "checked": edit.checked,
             "unchecked": edit.unchecked,
             "automatic": edit.automatic,
+            "setsColumns": edit.sets_columns,
         },
         separators=(",", ":"),
         default=str,
@@ -42,6 +43,7 @@ def read_edit(label: str, text: str) -> Edit:
         checked=tuple(map(tuple, parts["checked"])),
         unchecked=tuple(map(tuple, parts["unchecked"])),
         automatic=parts["automatic"],
+        sets_columns=parts.get("setsColumns", False),
     )
 
 

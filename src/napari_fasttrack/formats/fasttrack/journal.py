@@ -13,7 +13,11 @@ from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.version import FORMAT_VERSION
 from napari_fasttrack.formats.fasttrack import sql
-from napari_fasttrack.formats.fasttrack.feature_tables import feature_tables, with_columns
+from napari_fasttrack.formats.fasttrack.feature_tables import (
+    delete_features,
+    feature_tables,
+    with_columns,
+)
 from napari_fasttrack.formats.fasttrack.history import edit_json
 from napari_fasttrack.formats.fasttrack.outline_table import write_outlines
 from napari_fasttrack.formats.fasttrack.row_order import further_rowids, make_room
@@ -86,14 +90,17 @@ class Journal:
     def commit(self, entry: Entry) -> None:
         """Record the next step."""
         step, edit = entry.step, entry.step.edit
+        known = slice(min(len(self._rowids), len(entry.frames)))
+        rowids = before = self._rowids[known]
+        added = np.empty(0, np.int64)
         with self.transaction() as db:
             if self.revision is None:
                 add_our_tables(db, entry.about, self.path.parent)
-            self._change_rows(db, step)
+            if row_count(edit.added) or (row_count(edit.removed) and feature_tables(db)):
+                rowids = make_room(db, before, entry.frames[known])
+            _change_rows(db, step, rowids)
             if row_count(edit.added):
-                known = slice(min(len(self._rowids), len(entry.frames)))
-                self._rowids[known] = make_room(db, self._rowids[known], entry.frames[known])
-                self._link(step.rows.added, _insert_rows(db, entry.added))
+                added = _insert_rows(db, entry.added)
             if edit.outlines is not None:
                 first_key = entry.next_key - len(edit.outlines.sizes)
                 write_outlines(db, blocks_of(edit.outlines, first_key))
@@ -111,17 +118,10 @@ class Journal:
             write_about(
                 db, formatVersion=FORMAT_VERSION, revision=uuid.uuid4().hex, editsDone=entry.done
             )
-
-    def _change_rows(self, db: sqlite3.Connection, step: Step) -> None:
-        edit = step.edit
-        features = feature_tables(db)
-        for (one,), rowids in _grouped(self._rowids[step.rows.removed], edit.removed[ID][:, None]):
-            _change(db, "DELETE FROM tracking", one, rowids)
-            for name in features:
-                db.execute(f"DELETE FROM {name} WHERE _rowid_ IN ({_listed(rowids)})")
-        changed = self._rowids[step.rows.relabelled]
-        for (old, new), rowids in _grouped(changed, edit.relabelled[:, 1:]):
-            _change(db, f"UPDATE tracking SET id = {new}", old, rowids)
+        # Only now, so that a step that could not be written can be tried again.
+        if rowids is not before:
+            self._rowids[known] = rowids
+        self._link(step.rows.added, added)
 
     def _link(self, rows: Integers, rowids: Integers) -> None:
         if (missing := rows.max(initial=-1) + 1 - len(self._rowids)) > 0:
@@ -129,21 +129,48 @@ class Journal:
         self._rowids[rows] = rowids
 
 
-def _grouped(rowids: Integers, keys: Integers) -> Iterator[tuple[list[int], Integers]]:
-    """Gather rows by (N, K) keys, so that one statement changes a whole stretch of track."""
-    distinct, group, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
-    groups = np.split(rowids[np.argsort(group.ravel())], counts.cumsum())
-    return zip(distinct.tolist(), groups, strict=False)
+def _change_rows(db: sqlite3.Connection, step: Step, rowids: Integers) -> None:
+    """Remove and relabel a step's rows, given the rowid of each of the store's."""
+    edit, features = step.edit, feature_tables(db)
+    removed = np.column_stack([edit.removed[FRAME], edit.removed[ID]])
+    for _, listed in _stretches(db, rowids[step.rows.removed], removed):
+        for name in features:
+            delete_features(db, name, listed)
+        db.execute(f"DELETE FROM tracking WHERE _rowid_ IN ({listed})")
+    for (_, new), listed in _stretches(db, rowids[step.rows.relabelled], edit.relabelled):
+        db.execute(f"UPDATE tracking SET id = {new} WHERE _rowid_ IN ({listed})")
+    if edit.sets_columns:
+        for name in features:
+            db.execute(f"DROP TABLE {name}")
 
 
-def _listed(rowids: Integers) -> str:
-    return ",".join(map(str, rowids.tolist()))
+def _stretches(
+    db: sqlite3.Connection, rowids: Integers, keys: Integers
+) -> Iterator[tuple[list[int], str]]:
+    """Group rows by their ids, so that one statement changes a whole stretch of track.
 
+    Parameters
+    ----------
+    keys : (N, K) array
+        Each row's frame, its id, and any further ids to group by.
 
-def _change(db: sqlite3.Connection, statement: str, one: int, rowids: Integers) -> None:
-    cursor = db.execute(f"{statement} WHERE id = {one} AND _rowid_ IN ({_listed(rowids)})")
-    if cursor.rowcount != len(rowids):  # FastTrack edits without a new revision.
-        raise ChangedElsewhereError
+    Yields
+    ------
+    A group's ids, and its rowids as a list in SQL.
+
+    Raises
+    ------
+    ChangedElsewhereError
+        If the rowids are not those rows'. Other programs edit without making a new revision.
+    """
+    ids, group, counts = np.unique(keys[:, 1:], axis=0, return_inverse=True, return_counts=True)
+    members = np.split(np.argsort(group.ravel()), counts.cumsum())
+    for own, which in zip(ids.tolist(), members, strict=False):
+        listed = ",".join(map(str, rowids[which].tolist()))
+        query = f"SELECT {FRAME} FROM tracking WHERE id = {own[0]} AND _rowid_ IN ({listed})"
+        if sorted(frame for (frame,) in db.execute(query)) != sorted(keys[which, 0].tolist()):
+            raise ChangedElsewhereError
+        yield own, listed
 
 
 def _insert_rows(db: sqlite3.Connection, table: Table) -> Integers:

@@ -9,7 +9,7 @@ import sqlite3
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.formats.fasttrack.feature_tables import feature_tables
+from napari_fasttrack.formats.fasttrack.feature_tables import feature_tables, realign_features
 from napari_fasttrack.tracks.table import FRAME
 
 _ROOM = 2**22
@@ -29,22 +29,33 @@ def first_rowids(frames: Integers) -> Integers:
 def further_rowids(db: sqlite3.Connection, frames: Integers) -> Integers:
     """Number rows that are to be added."""
     ranges, which = np.unique(_ranges(frames), return_inverse=True)
-    query = "SELECT max(_rowid_) FROM tracking WHERE _rowid_ >= ? AND _rowid_ < ?"
-    lasts = [
-        db.execute(query, (one, one + _ROOM)).fetchone()[0] or one - 1 for one in ranges.tolist()
-    ]
-    return np.asarray(first_rowids(frames) + (np.array(lasts) + 1 - ranges)[which])
+    lasts = ranges - 1
+    for name in ("tracking", *feature_tables(db)):
+        query = f"SELECT max(_rowid_) FROM {name} WHERE _rowid_ >= ? AND _rowid_ < ?"
+        used = [db.execute(query, (one, one + _ROOM)).fetchone()[0] or 0 for one in ranges.tolist()]
+        lasts = np.maximum(lasts, used)
+    return np.asarray(first_rowids(frames) + (lasts + 1 - ranges)[which])
 
 
 def make_room(db: sqlite3.Connection, rowids: Integers, frames: Integers) -> Integers:
-    """Spread out the rowids of FastTrack's file, or of an older one of ours. Return some anew."""
-    (lowest,) = db.execute("SELECT min(_rowid_) FROM tracking").fetchone()
-    if lowest is None or lowest >= _ROOM:
+    """Spread out rowids that count from 1: FastTrack's, format 1's, or those after a VACUUM.
+
+    Returns the new rowids of some rows, given with their frames; or `rowids` itself if none change.
+    """
+    tables = ("tracking", *feature_tables(db))
+    compact = [name for name in tables if _has_compact_rowids(db, name)]
+    if compact:
+        realign_features(db)
+    if "tracking" not in compact:
         return rowids
     spread = f"(min(CAST({FRAME} AS INTEGER), {_LAST_RANGE}) + 1) * {_ROOM} + _rowid_ % {_ROOM}"
-    for name in ("tracking", *feature_tables(db)):
+    for name in tables:
         db.execute(f"UPDATE {name} SET _rowid_ = {spread}")
     return np.asarray(_ranges(frames) + rowids % _ROOM)
+
+
+def _has_compact_rowids(db: sqlite3.Connection, name: str) -> bool:
+    return bool(db.execute(f"SELECT 1 FROM {name} WHERE _rowid_ < {_ROOM} LIMIT 1").fetchone())
 
 
 def _ranges(frames: Integers) -> Integers:

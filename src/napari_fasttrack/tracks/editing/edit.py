@@ -32,7 +32,9 @@ class Edit:
     unchecked: tuple[Place, ...] = ()
     """Places that become marked as fine, and that cease to be."""
     automatic: bool = False
-    """Whether a linker made it, so that it says nothing about what the user knows."""
+    """Whether it says nothing about what the user knows of the tracks, as when a linker made it."""
+    sets_columns: bool = False
+    """Whether it replaces every row, and gives the table exactly the columns of those it adds."""
     outlines: Codes | None = None
     """The new outlines of added rows, which take the next free keys. They are stored when the edit
     is first made, and the history does not hold them."""
@@ -60,6 +62,7 @@ class Edit:
             checked=self.unchecked,
             unchecked=self.checked,
             automatic=self.automatic,
+            sets_columns=self.sets_columns,
         )
 
 

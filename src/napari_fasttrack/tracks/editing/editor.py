@@ -12,6 +12,7 @@ from napari_fasttrack.tracks.calibration import calibrated
 from napari_fasttrack.tracks.editing.edit import Edit, History
 from napari_fasttrack.tracks.editing.parents import follow_rows
 from napari_fasttrack.tracks.editing.store import Applied, Store, live_rows, table_of
+from napari_fasttrack.tracks.table import FRAME
 from napari_fasttrack.tracks.tracking import Tracking
 
 
@@ -23,6 +24,13 @@ class Step(NamedTuple):
     rows: Applied
     is_new: bool
     """False for an undo or a redo."""
+
+
+def check_frames(edit: Edit, length: int) -> None:
+    """Refuse an edit that puts a row into a frame that a movie of some length does not have."""
+    frames = edit.added[FRAME]
+    if len(beyond := np.setdiff1d(frames[frames >= length], edit.removed[FRAME])):
+        raise FastTrackError(f"there is no frame {beyond[0]}: the last is {length - 1}")
 
 
 class Editor:
@@ -67,6 +75,8 @@ class Editor:
 
     def perform(self, edit: Edit) -> Step:
         """Make a new edit, after which nothing is left to redo."""
+        if self.about.movie_shape is not None:
+            check_frames(edit, self.about.movie_shape[0])
         mended = follow_rows(self.store, self.parents, edit)
         rows = self._apply(edit)
         if edit.outlines is not None:

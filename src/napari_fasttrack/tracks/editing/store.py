@@ -1,6 +1,6 @@
 """The table while it is edited: an edit costs what it touches, not what the table holds."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -114,19 +114,33 @@ class Store:
             raise FastTrackError(f"id {one} would be twice in frame {frame}")
 
         removed, relabelled = np.split(rows, [row_count(edit.removed)])
+        if edit.sets_columns:
+            self._set_columns(edit.added)
         added = self._append(edit.added)
         self[ID][removed], self[ID][relabelled] = _GONE, new
         self.count += len(added) - len(removed)
         self.next_id = max(self.next_id, int(coming[1].max(initial=-1)) + 1)
         return Applied(removed, relabelled, added)
 
+    def _set_columns(self, table: Table) -> None:
+        """Take on a table's columns and their types, for an edit that removes every row."""
+        room, old = row_count(self._columns), self._columns
+        self._columns = {
+            name: old[name]
+            if name in old and old[name].dtype == values.dtype
+            else _unused_rows(name, values.dtype, room)
+            for name, values in table.items()
+        }
+
     def _append(self, table: Table) -> Integers:
         rows = self.size + np.arange(row_count(table))
         if self.size + len(rows) > row_count(self._columns):
             self._make_room(len(rows))
-        for name, values in table.items():
+        for name, values in (self._columns | table).items():
             if name not in self._columns:
                 self._columns[name] = blank_column(name, values.dtype, row_count(self._columns))
+            if name not in table:
+                values = blank_column(name, values.dtype, len(rows))
             column = self._columns[name]
             self._columns[name] = column.astype(np.result_type(column, values), copy=False)
             self._columns[name][rows] = values
@@ -136,9 +150,14 @@ class Store:
     def _make_room(self, count: int) -> None:
         spare = count + self.size // 16 + 1000
         self._columns = {
-            name: np.concatenate([self[name], blank_column(name, values.dtype, spare)])
+            name: np.concatenate([self[name], _unused_rows(name, values.dtype, spare)])
             for name, values in self._columns.items()
         }
+
+
+def _unused_rows(name: str, dtype: np.dtype[Any], count: int) -> np.ndarray:
+    """Make room in a column without changing its type, as blanks among integers would."""
+    return np.zeros(count, dtype) if dtype.kind in "biu" else blank_column(name, dtype, count)
 
 
 def live_rows(frozen: Table) -> Integers:
