@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 import av
 import cv2
@@ -20,11 +21,23 @@ from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.table import FRAME, HEADING, ID, X, Y, take
 from napari_fasttrack.tracks.tracking import Tracking
 
+
+class _Encoding(NamedTuple):
+    codec: str
+    pixel_format: str
+    options: dict[str, str]
+    longest_side: int
+    """The encoder refuses frames that are wider or higher than so many pixels."""
+
+
 _ENCODINGS = {
-    "mp4": ("libx264", "yuv420p", {"crf": "18"}),
-    "avi": ("mjpeg", "yuvj420p", {"qmin": "2", "qmax": "2"}),
+    "mp4": _Encoding("libx264", "yuv420p", {"crf": "18"}, 16_384),
+    "avi": _Encoding("mjpeg", "yuvj420p", {"qmin": "2", "qmax": "2"}, 65_500),
 }
 """H.264 is what browsers and slides play, and Motion JPEG what ImageJ opens."""
+_MOST_PIXELS = 2**28
+_FFMPEG_MARGIN = 128
+"""FFmpeg takes only frames below `_MOST_PIXELS`, counted with so many more rows and columns."""
 _SHIFT = 4
 """OpenCV's bits of sub-pixel precision."""
 _SMALLEST = 480
@@ -45,8 +58,9 @@ def write(export: Export) -> None:
         raise FastTrackError(f"the range has none of the movie's frames, 0 to {count - 1}")
     if not 0.1 <= style.fps <= 1000 or style.tail < 0:
         raise FastTrackError("the frame rate must be from 0.1 to 1000, and the tail at least 0")
+    _check_size(_canvas(movie.shape)[1], kind)
     artist = _Artist(tracking, movie, style, frames)
-    codec, pixels, options = _ENCODINGS[kind]
+    codec, pixels, options, _ = _ENCODINGS[kind]
     rate = Fraction(style.fps).limit_denominator(1001)
     with replacing(path) as draft, av.open(f"file:{draft}", "w", kind) as container:
         stream = container.add_stream(codec, rate, options)
@@ -60,12 +74,31 @@ def write(export: Export) -> None:
         container.mux(stream.encode())
 
 
+def _canvas(shape: tuple[int, ...]) -> tuple[int, tuple[int, int]]:
+    """Choose the zoom, and the height and width of the video, which the codecs need to be even."""
+    zoom = math.ceil(_SMALLEST / max(shape))
+    height, width = (side * zoom for side in shape)
+    return zoom, (height + height % 2, width + width % 2)
+
+
+def _check_size(shape: tuple[int, int], kind: str) -> None:
+    """Refuse frames that the encoder cannot take, before any is read."""
+    size = f"the overlay would be {shape[1]:,} by {shape[0]:,} pixels"
+    if math.prod(side + _FFMPEG_MARGIN for side in shape) >= _MOST_PIXELS:
+        side = math.isqrt(_MOST_PIXELS) - _FFMPEG_MARGIN
+        raise FastTrackError(
+            f"{size}; the limit for a video is the area of {side:,} by {side:,}, so crop the movie"
+        )
+    if max(shape) > (limit := _ENCODINGS[kind].longest_side):
+        others = [name for name, one in _ENCODINGS.items() if max(shape) <= one.longest_side]
+        way_out = f"export it as {others[0]}" if others else "crop the movie"
+        raise FastTrackError(f"{size}; the limit for {kind} is {limit:,} a side, so {way_out}")
+
+
 class _Artist:
     def __init__(self, tracking: Tracking, movie: Movie, style: Style, frames: range) -> None:
         self._table, self._drift, self._style = tracking.table, tracking.drift, style
-        self._zoom = math.ceil(_SMALLEST / max(movie.shape))
-        height, width = (side * self._zoom for side in movie.shape)
-        self.shape = height + height % 2, width + width % 2  # The codecs need even sides.
+        self._zoom, self.shape = _canvas(movie.shape)
         self._pen = max(1, round(max(self.shape) / 800))
         self._levels = _levels(movie, frames)
 
