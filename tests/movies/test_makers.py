@@ -52,7 +52,7 @@ def test_real_files_give_what_their_libraries_give(data, name, read, labels, pix
     assert stack.calibration.scale[0] == pytest.approx(interval, rel=1e-3)
 
 
-@pytest.mark.parametrize("compression", [0, 5, 6])
+@pytest.mark.parametrize("compression", [0, 2, 4, 5, 6])
 def test_a_czis_scenes_are_put_together_from_their_tiles(tmp_path, compression):
     movies = discs().astype(np.uint16) * 7, discs()[:, :40].astype(np.uint16)
     blocks = [
@@ -108,7 +108,7 @@ def test_the_one_series_with_time_is_taken_and_named(tmp_path):
 )
 def test_a_header_that_claims_too_much_is_refused(tmp_path, claimed, words):
     with pytest.raises(ft.FastTrackError, match=f"{words}; the limit"):
-        open_stack(write_lif(tmp_path / "a.lif", {"a": discs()}, claimed))
+        open_stack(write_lif(tmp_path / "a.lif", {"a": discs()}, {"a": claimed}))
 
 
 @pytest.mark.parametrize("name", ["a.nd2", "a.czi", "a.lif"])
@@ -160,7 +160,6 @@ def write_ome_set(folder, homes, planned):
                 file.write(np.full((8, 8), value, np.uint8), description=text, metadata=None)
 
 
-@pytest.mark.filterwarnings("ignore:.*closed file")
 def test_each_file_of_an_ome_set_stands_for_its_own_position_and_all_its_times(tmp_path):
     names = ["a.ome.tif"] * 2 + ["a_1.ome.tif"], ["b.ome.tif"] * 3
     write_ome_set(
@@ -197,7 +196,8 @@ def test_a_sequence_keeps_its_calibration_and_may_be_a_list(tmp_path):
 
 def test_the_manual_and_the_manifest_list_every_kind_of_movie():
     manual = (Path(__file__).parents[2] / "docs/formats.md").read_text(encoding="utf-8")
-    patterns = PluginManifest.from_distribution("napari-fasttrack").contributions.readers
+    manifest = PluginManifest.from_file(Path(ft.__file__).with_name("napari.yaml"))
+    patterns = manifest.contributions.readers
     patterns = {pattern for reader in patterns for pattern in reader.filename_patterns}
     for kind in KINDS:
         assert f"| {kind.title} | {' '.join(f'`{one}`' for one in kind.suffixes)} |" in manual

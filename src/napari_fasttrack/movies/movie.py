@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
@@ -11,7 +12,13 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.movies.stack import Loader, Stack, check_frame_size
+from napari_fasttrack.movies.stack import (
+    Loader,
+    NotRecordedError,
+    Stack,
+    check_frame_size,
+    is_placeholder,
+)
 
 _REMEMBERED_BYTES = 400_000_000
 _CHANNELS = {"red": 0, "green": 1, "blue": 2}
@@ -52,7 +59,13 @@ class Movie:
         is_time = (
             len(self.roles) == 1 or self.stack.labels[self.time_axis : self.time_axis + 1] == "T"
         )
-        return times if is_time and times is not None and len(times) == len(self) else None
+        if not is_time or times is None:
+            return None
+        # A position that an acquisition left early has no times for its last, empty frames.
+        later = np.arange(1, len(self) - len(times) + 1)
+        if later.size:
+            return np.append(times, times[-1] + later * np.median(np.diff(times)))
+        return times[: len(self)]
 
     def viewed(self, *, axes: str, color: str) -> "Movie":
         """Return the same stack with another choice of axes or colour."""
@@ -94,13 +107,29 @@ class Movie:
         role = self.roles[len(index)]
         if role == "t" or role.isdecimal():
             return self._project(time, (*index, time if role == "t" else int(role)))
-        count = self.stack.leading[len(index)]
         combine = {"max": np.fmax, "min": np.fmin, "mean": np.add}[role]
-        total = self._project(time, (*index, 0))
-        total = total.astype(np.float64 if role == "mean" else self.dtype)
-        for plane in range(1, count):
-            combine(total, self._project(time, (*index, plane)), out=total)
+        planes = self._recorded_planes(time, index)
+        total, count = next(planes).astype(np.float64 if role == "mean" else self.dtype), 1
+        for plane in planes:
+            combine(total, plane, out=total)
+            count += 1
         return to_depth(total / count, self.dtype) if role == "mean" else total
+
+    def _recorded_planes(self, time: int, index: tuple[int, ...]) -> Iterator[Image]:
+        """Yield the planes to project, of which there is at least one.
+
+        A channel may have been taken in only one plane of a z-stack. Its other planes are absent or
+        zeros, and take no part.
+        """
+        is_any_recorded = False
+        for number in range(self.stack.leading[len(index)]):
+            with suppress(NotRecordedError):
+                plane = self._project(time, (*index, number))
+                if not ("C" in self.stack.labels and is_placeholder(plane)):
+                    is_any_recorded = True
+                    yield plane
+        if not is_any_recorded:
+            yield self._project(time, (*index, 0))  # This gives zeros, or raises.
 
 
 def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:

@@ -18,6 +18,7 @@ from napari_fasttrack.movies.movie import Movie, channel_views, described_axes
 from napari_fasttrack.movies.planes import PositionStack, axis_letters, named_array
 from napari_fasttrack.movies.registry import kind_of
 from napari_fasttrack.movies.sequence import SequenceStack, image_names
+from napari_fasttrack.movies.series import UnreadableSeries
 from napari_fasttrack.movies.stack import ArrayStack, Stack
 from napari_fasttrack.movies.zarr_store import is_zarr
 from napari_fasttrack.parameters import Parameters, given
@@ -86,7 +87,9 @@ def movies_in(path: Path) -> list[Stack]:
         return stacks
     if stacks[0].own_position is not None:
         return [each[stacks[0].own_position]]
-    return [one for one in each if _has_time(one)] or each
+    _warn_of_unreadable(each)
+    readable = [one for one in each if not isinstance(one, UnreadableSeries)]
+    return [one for one in readable if _has_time(one)] or readable
 
 
 def is_sequence(path: Path) -> bool:
@@ -117,6 +120,7 @@ def _open_path(path: Path) -> Stack:
     timed = [one for one in each if _has_time(one)]
     if number is None and len(timed) == 1:
         warn(f"{file.name} holds {len(each)} series; only {_listed(timed)} has time, and is read")
+        _warn_of_unreadable(each)
         return timed[0]
     if number is None or number >= len(each):
         raise FastTrackError(
@@ -124,7 +128,14 @@ def _open_path(path: Path) -> Stack:
             f"{numbered(file, each.index(timed[0]) if timed else 0).name}, or track them all as a "
             "batch"
         )
-    return each[number]
+    if isinstance(chosen := each[number], UnreadableSeries):
+        raise FastTrackError(f"series {_listed([chosen])}: {chosen.reason}")
+    return chosen
+
+
+def _warn_of_unreadable(stacks: Sequence[Stack]) -> None:
+    if unreadable := [one for one in stacks if isinstance(one, UnreadableSeries)]:
+        warn(f"left out series {_listed(unreadable)}: {unreadable[0].reason}")
 
 
 def _series(file: Path) -> list[Stack]:
@@ -167,6 +178,7 @@ def _listed(stacks: Sequence[Stack]) -> str:
     def entry(stack: Stack) -> str:
         assert stack.path is not None
         name, axes = f" “{stack.name}”" * bool(stack.name), described_axes(stack) or "one picture"
+        axes = "unreadable" if isinstance(stack, UnreadableSeries) else axes
         return f"#{file_and_number(stack.path)[1] or 0}{name} ({axes})"
 
     return ", ".join(map(entry, stacks[:_MOST_LISTED])) + " and more" * (len(stacks) > _MOST_LISTED)

@@ -1,22 +1,23 @@
 """Stacks whose files name their axes, and give out one plane at a time."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.arrays import Floats, Image
+from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.stack import (
     Calibration,
+    NotRecordedError,
     Stack,
     Steps,
     calibration_of,
     check_frame_size,
 )
+from napari_fasttrack.movies.stopped_early import frames_reached, shortfall
 
 _MOST_PLANES = 10**7
 
@@ -40,6 +41,9 @@ class PlaneStack(Stack):
         Returns the (Y, X) or (Y, X, S) picture at an index along each other axis.
     steps, times
         The calibration, and what gives the times of a position. Those set the step along T.
+    stored
+        Which planes are in the file, along the axes of `sizes` but Y, X and S; by default all.
+        The frames that an acquisition did not reach are left out.
     """
 
     has_sure_labels = True
@@ -52,29 +56,41 @@ class PlaneStack(Stack):
         read: Callable[[dict[str, int]], Image],
         steps: Steps,
         times: Callable[[int], Floats | None] = lambda _: None,
+        stored: Booleans | None = None,
     ) -> None:
+        check_sizes(sizes, path)
         self.path, self._read, self._times = path, read, times
         self._lone = {axis: 0 for axis in sizes if axis not in ("Y", "X", "S")}
+        planned = [sizes[axis] for axis in self._lone]
+        self._stored = np.broadcast_to(True if stored is None else stored, planned)
+        if stored is not None and not stored.any():
+            raise FastTrackError(f"{path} was stopped or cut off before this series' first plane")
+        if stored is not None and "T" in sizes:
+            self.position_lengths = frames_reached(self._stored, [*self._lone])
+            self.problems = shortfall(path, max(self.position_lengths), sizes["T"])
+            sizes = {**sizes, "T": max(self.position_lengths)}
         order = {"P": 0, "T": 1}
         self._axes = sorted((a for a in self._lone if sizes[a] > 1), key=lambda a: order.get(a, 2))
         self.labels = "".join(axis if axis in ("P", "T", "Z", "C") else "?" for axis in self._axes)
         self.dtype, self.rgb = np.dtype(dtype), sizes.get("S", 1) > 1
         self.shape = tuple(int(sizes[axis]) for axis in (*self._axes, "Y", "X", *"S" * self.rgb))
-        check_sizes(sizes, path)
         if (
             self.dtype.kind not in "buif"
             or sizes.get("S", 1) not in (1, 3, 4)
             or min(self.shape) < 1
         ):
             raise FastTrackError(f"{path} holds no grey or RGB pictures of real numbers")
-        self.times = times(0)
+        self.times = self.times_at(0)
         if self.times is not None:
             steps = {**steps, "T": (float(np.median(np.diff(self.times))), "s")}
         self.calibration = calibration_of(steps, self.labels)
 
     def picture(self, index: tuple[int, ...]) -> Image:
+        plane = self._lone | dict(zip(self._axes, index, strict=True))
+        if not self._stored[tuple(plane.values())]:
+            raise NotRecordedError(f"the plane {index} of {self.path} was never recorded")
         try:
-            picture = self._read(self._lone | dict(zip(self._axes, index, strict=True)))
+            picture = self._read(plane)
             return np.asarray(picture, self.dtype).reshape(self.shape[len(index) :])
         except (FastTrackError, OSError):
             raise
@@ -84,7 +100,9 @@ class PlaneStack(Stack):
             ) from error
 
     def times_at(self, position: int) -> Floats | None:
-        return self._times(position)
+        times = self._times(position)
+        length = self.shape[self.labels.index("T")] if "T" in self.labels else 0
+        return None if times is None or length < 2 else times[:length]
 
 
 class PositionStack(Stack):
@@ -97,6 +115,12 @@ class PositionStack(Stack):
         self.has_sure_labels, self.channel_names = stack.has_sure_labels, stack.channel_names
         self.name, self.problems = f"{stack.name} position {position}".strip(), stack.problems
         self.times = stack.times_at(position)
+        if stack.position_lengths and "T" in self.labels:
+            time, length = self.labels.index("T"), stack.position_lengths[position]
+            if self.path is not None and not self.problems:
+                self.problems = shortfall(self.path, length, self.shape[time])
+            # An axis cannot be empty, so a position that was never reached has one lost frame.
+            self.shape = (*self.shape[:time], max(length, 1), *self.shape[time + 1 :])
         if whole := stack.calibration:
             self.calibration = Calibration(self._others(whole.scale), self._others(whole.units))
 
@@ -118,6 +142,12 @@ def named_array(path: Path, array: Any, names: Sequence[str], steps: Steps) -> P
     return PlaneStack(path, dict(zip(names, array.shape, strict=True)), array.dtype, read, steps)
 
 
+def first_planes(numbers: Integers, axes: Sequence[str], position: int) -> Integers:
+    """Of the planes' numbers along some axes, take the first in each frame of one position."""
+    chosen: dict[str, slice | int] = {"T": slice(None), "P": position}
+    return numbers[tuple(chosen.get(axis, 0) for axis in axes)]
+
+
 def axis_letters(names: Sequence[str]) -> list[str] | None:
     """Turn names such as "time" into letters that differ. None unless y and x are among them."""
     known = {
@@ -132,17 +162,3 @@ def axis_letters(names: Sequence[str]) -> list[str] | None:
     known |= {"z": "Z", "y": "Y", "x": "X", "row": "Y", "col": "X", "rgb": "S"}
     letters = [known.get(str(name).lower(), f"axis {i}") for i, name in enumerate(names)]
     return letters if {"Y", "X"} <= {*letters} and len({*letters}) == len(letters) else None
-
-
-@contextmanager
-def opening(path: Path, kind: str, program: str) -> Iterator[None]:
-    """Turn whatever a damaged header leads a library to into an error that names the way out."""
-    try:
-        yield
-    except (FastTrackError, PermissionError):
-        raise
-    except Exception as error:
-        raise FastTrackError(
-            f"{path} is not a readable {kind} file ({str(error) or type(error).__name__}); "
-            f"if {program} or Fiji opens it, save it from there as TIFF"
-        ) from error

@@ -25,6 +25,16 @@ class LostFrameError(FastTrackError):
     """One frame cannot be decoded, though the movie goes on after it."""
 
 
+class NotRecordedError(LostFrameError):
+    """One frame was never taken, as in a channel that is taken less often than the others."""
+
+
+def is_placeholder(picture: Image) -> bool:
+    """Tell whether a picture is all zeros, which is what files hold for one that was not taken."""
+    # The middle row nearly always settles it.
+    return not (picture[len(picture) // 2].any() or picture.any())
+
+
 @dataclass(frozen=True)
 class Calibration:
     """The step along each axis but colour, and its unit ("pixel" where it is unknown)."""
@@ -76,7 +86,7 @@ class Stack(ABC):
     path
         What opens the same stack again.
     times
-        When the frames along T were taken, in seconds from the first.
+        When the frames along T were taken, in seconds from the first. The last may be missing.
     problems
         What is amiss with the file, without keeping it from being tracked.
     """
@@ -92,6 +102,8 @@ class Stack(ABC):
     """By how many seconds the file's `times` may be off through rounding."""
     own_position: int | None = None
     """Along P, the only one that is in the very file that was opened."""
+    position_lengths: tuple[int, ...] = ()
+    """How many frames each position along P has, where an acquisition may have stopped early."""
     path: Path | None = None
     calibration: Calibration | None = None
     times: Floats | None = None

@@ -4,6 +4,7 @@ import math
 import struct
 import threading
 import weakref
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,16 @@ import tifffile
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies import tiff_metadata
+from napari_fasttrack.movies.library_logs import muted_libraries
+from napari_fasttrack.movies.series import SeriesFile
 from napari_fasttrack.movies.stack import (
-    LostFrameError,
+    NotRecordedError,
     Stack,
     Steps,
     calibration_of,
     check_frame_size,
 )
+from napari_fasttrack.movies.stopped_early import frames_reached, shortfall
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 _LABELS = {"T": "T", "Z": "Z", "C": "C", "R": "P", "P": "P"}
@@ -37,7 +41,8 @@ class _File:
 
 def open_series(path: Path, *, alone: bool = False) -> list[Stack]:
     """Open a file's series. Unless it is read `alone`, those may go on in other files."""
-    try:
+    opener = SeriesFile(path, "TIFF")
+    with opener.opening():
         file = _File(path, alone=alone)
         every, about = file.tiff.series, tiff_metadata.describe(file.tiff)
         page = every[0].keyframe
@@ -48,26 +53,43 @@ def open_series(path: Path, *, alone: bool = False) -> list[Stack]:
             and len({(one.keyframe.shape, one.dtype) for one in every}) == 1
         ):
             return [TiffStack(path, file, every, about)]  # It was appended to frame by frame.
-        own = [[one] for one in about] if len(about) == len(every) else [about] * len(every)
-        found = [*zip(every, own, strict=True)]
+        found = [*zip(every, _descriptions(every, about), strict=True)]
         # Each file of a set describes all of its positions, but stands for its own.
         here = [pair for pair in found if _has_pages_in(pair[0], file.tiff)]
-        return [TiffStack(path, file, [series], one) for series, one in here or found]
-    except (FastTrackError, OSError):
-        raise
-    except Exception as error:  # tifffile passes on whatever a damaged header leads to.
-        raise FastTrackError(f"{path} is not a readable TIFF file ({error})") from error
+        return opener.open_each(
+            (series.name or "", partial(TiffStack, path, file, [series], own))
+            for series, own in here or found
+        )
+
+
+def _descriptions(
+    every: list[Any], about: list[tiff_metadata.About]
+) -> list[list[tiff_metadata.About]]:
+    """Give each series its own description, or those of all the positions that it holds."""
+    if len(about) == len(every):
+        return [[one] for one in about]
+    # tifffile leaves out an OME image whose pages are missing, so the rest are known by name.
+    named = (
+        [one for one in about if series.kind == "ome" and one.name == series.name]
+        for series in every
+    )
+    return [own if len(own) == 1 else about for own in named]
 
 
 def steps_of(path: Path) -> Steps:
     """Read the calibration of one readable image."""
-    with tifffile.TiffFile(path) as file:
+    with muted_libraries(), tifffile.TiffFile(path) as file:
         return tiff_metadata.describe(file)[0].steps
 
 
 def _has_pages_in(series: Any, file: tifffile.TiffFile) -> bool:
     pages = series if series.is_multifile else [series.keyframe]
     return any(page is not None and page.parent is file for page in pages)
+
+
+def _has_pixels(page: Any) -> bool:
+    """Tell a page from tifffile's stand-ins for one that is absent, or past the end of the file."""
+    return page is not None and any(page.databytecounts)
 
 
 class TiffStack(Stack):
@@ -83,8 +105,9 @@ class TiffStack(Stack):
     def picture(self, index: tuple[int, ...]) -> Image:
         number = int(np.ravel_multi_index(index, self._planned)) if index else 0
         try:
-            data = self._read_page(number // self._planes).reshape(self._page_shape)
-        except LostFrameError:
+            with muted_libraries():
+                data = self._read_page(number // self._planes).reshape(self._page_shape)
+        except NotRecordedError:
             raise
         except Exception as error:  # Each codec has an error type of its own.
             raise FastTrackError(f"cannot read image {number} of {self.path} ({error})") from error
@@ -102,7 +125,7 @@ class TiffStack(Stack):
                 return self._file.filehandle.read_array(self._stored, count)
         with self._lock:
             if (page := self._pages[number]) is None:
-                raise LostFrameError(f"image {number} of {self.path} was never recorded")
+                raise NotRecordedError(f"image {number} of {self.path} was never recorded")
             if page.parent is not self._file:  # tifffile keeps the other files of a set closed.
                 page.parent.filehandle.open()
                 try:
@@ -155,6 +178,8 @@ class TiffStack(Stack):
         self.labels = "".join(_LABELS.get(a, "?") for a, _ in leading)
         self._planned = tuple(n for _, n in leading)
         self.shape = (*self._recorded(), *picture)
+        if series.kind == "mmstack" and "T" in self.labels and not self.problems:
+            self._check_micromanagers_plan()
         self._calibrate()
 
         # ImageJ's palettes only tint the display: the stored values are the measurements.
@@ -176,6 +201,12 @@ class TiffStack(Stack):
                 f"{self.path.name} is cut off after {count:,} images, which were tracked",
             )
 
+    def _check_micromanagers_plan(self) -> None:
+        """Report the frames that tifffile leaves out of a stack that was stopped early."""
+        assert self.path is not None
+        planned = (self._file.micromanager_metadata or {}).get("Summary", {}).get("Frames", 0)
+        self.problems = shortfall(self.path, self.shape[self.labels.index("T")], int(planned))
+
     def _recorded(self) -> tuple[int, ...]:
         """Leave out the times that an acquisition did not reach, and see which position is here."""
         sizes = list(self._planned)
@@ -184,7 +215,7 @@ class TiffStack(Stack):
         if not (self._file.is_ome or self._file.is_micromanager):
             return self._planned
         homes = np.array(
-            [-1 if page is None else page.parent is self._file for page in self._pages]
+            [page.parent is self._file if _has_pixels(page) else -1 for page in self._pages]
         ).reshape(sizes)
         if (
             "P" in self.labels
@@ -193,19 +224,16 @@ class TiffStack(Stack):
             self.own_position = int(own[0])
         if "T" in self.labels and (homes < 0).any():
             time = self.labels.index("T")
-            planned, sizes[time] = sizes[time], int(np.nonzero(homes >= 0)[time].max(initial=0)) + 1
-            if sizes[time] < planned:
-                assert self.path is not None
-                self.problems = (
-                    f"{self.path.name} has {sizes[time]:,} of its {planned:,} planned frames: it "
-                    "was stopped early, or files of it are missing",
-                )
+            self.position_lengths = frames_reached(homes >= 0, self.labels)
+            sizes[time] = max(*self.position_lengths, 1)
+            assert self.path is not None
+            self.problems = shortfall(self.path, sizes[time], self._planned[time])
         return tuple(sizes)
 
     def _calibrate(self) -> None:
         # ImageJ calls a plain stack's axis Z, though in a movie it is time.
         labels = "T" if len(self.labels) == 1 else self.labels
-        steps, _, names = self._about[0]
+        steps, names = self._about[0].steps, self._about[0].channel_names
         self._length = self.shape[labels.index("T")] if "T" in labels else 0
         self.times, self.channel_names = self.times_at(0), names if any(names) else ()
         if self.times is not None:
@@ -214,6 +242,6 @@ class TiffStack(Stack):
 
     def times_at(self, position: int) -> Floats | None:
         times = self._about[min(position, len(self._about) - 1)].times
-        return (
-            times[: self._length] if times is not None and 1 < self._length <= len(times) else None
-        )
+        lengths = self.position_lengths
+        length = lengths[position] if position < len(lengths) else self._length
+        return times[:length] if times is not None and 1 < length <= len(times) else None

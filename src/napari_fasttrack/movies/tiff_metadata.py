@@ -18,11 +18,12 @@ class About(NamedTuple):
     steps: dict[str, tuple[float, str]]
     times: Floats | None = None
     channel_names: tuple[str, ...] = ()
+    name: str = ""
 
 
 def describe(file: tifffile.TiffFile) -> list[About]:
     """Describe each of the file's images; there is at least one."""
-    found = [*map(_ome_image, _ome_pixels(file))]
+    found = [*map(_ome_image, _ome_images(file))]
     if file.is_micromanager:
         summary = (file.micromanager_metadata or {}).get("Summary", {})
         steps = dict.fromkeys("XY", (float(summary.get("PixelSize_um") or 0), "µm"))
@@ -37,19 +38,19 @@ def describe(file: tifffile.TiffFile) -> list[About]:
     return found or [About(_imagej_steps(file.imagej_metadata or {}, file.pages.first))]
 
 
-def _ome_pixels(file: tifffile.TiffFile) -> list[ElementTree.Element]:
+def _ome_images(file: tifffile.TiffFile) -> list[ElementTree.Element]:
+    """List the images that have pixels in a TIFF, since tifffile makes no series of the others."""
     text = file.ome_metadata or ""
     try:
-        return (
-            []
-            if "<!DOCTYPE" in text
-            else ElementTree.fromstring(text).findall("{*}Image/{*}Pixels")
-        )
+        images = [] if "<!DOCTYPE" in text else ElementTree.fromstring(text).findall("{*}Image")
     except ElementTree.ParseError:
         return []
+    return [one for one in images if one.find("{*}Pixels/{*}TiffData") is not None] or images
 
 
-def _ome_image(pixels: ElementTree.Element) -> About:
+def _ome_image(image: ElementTree.Element) -> About:
+    if (pixels := image.find("{*}Pixels")) is None:
+        return About({})
     names = {"T": "TimeIncrement"} | {axis: f"PhysicalSize{axis}" for axis in "XYZ"}
     steps = {
         axis: (step, pixels.get(f"{name}Unit", "s" if axis == "T" else "µm"))
@@ -65,7 +66,8 @@ def _ome_image(pixels: ElementTree.Element) -> About:
         firsts[frame] = min(seconds, firsts.get(frame, seconds))
     is_whole = sorted(firsts) == [*range(len(firsts))]
     times = from_first(firsts[frame] for frame in sorted(firsts)) if is_whole else None
-    return About(steps, times, tuple(one.get("Name", "") for one in pixels.iterfind("{*}Channel")))
+    channels = tuple(one.get("Name", "") for one in pixels.iterfind("{*}Channel"))
+    return About(steps, times, channels, image.get("Name", ""))
 
 
 def _metamorph(about: dict[str, Any]) -> About:

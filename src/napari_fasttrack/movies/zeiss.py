@@ -1,119 +1,110 @@
 """Zeiss's CZI, whose planes are put together from the subblocks that cover them."""
 
-import weakref
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 from xml.etree import ElementTree
 
-import czifile
-import imagecodecs
 import numpy as np
 
-from napari_fasttrack.arrays import Floats, Image
-from napari_fasttrack.movies.planes import PlaneStack, check_sizes, opening
-from napari_fasttrack.movies.stack import LostFrameError, Stack, Steps, from_first
+from napari_fasttrack.arrays import Image
+from napari_fasttrack.movies.planes import PlaneStack, check_sizes
+from napari_fasttrack.movies.series import SeriesFile
+from napari_fasttrack.movies.stack import Stack, Steps, from_first
+from napari_fasttrack.movies.stopped_early import shortfall
+from napari_fasttrack.movies.zeiss_file import CziFile, Subblock, open_czi
 
-_WITHIN = "YX0"
-_SCENE = "S"
-_LZW, _ZSTD, _ZSTD_WITH_HEADER = 2, 5, 6
-"""The compressions that czifile does not decode."""
+_WITHIN = ("Y", "X", "S")
 _PER_METRE = 1e6
 
 
-class _File:
-    """Closes the file once none of its scenes is in use."""
+class _Acquisition(NamedTuple):
+    """What the scenes of a file share."""
 
-    def __init__(self, path: Path) -> None:
-        self.czi = czifile.CziFile(str(path))
-        weakref.finalize(self, self.czi.close)
-        self.czi._fh.lock = True  # The threads share one place in the file.
+    steps: Steps
+    channel_names: tuple[str, ...]
+    seconds: dict[int, float]
+    """By the file's index along T."""
+    problems: tuple[str, ...]
 
 
 def open_series(path: Path) -> list[Stack]:
     """Open each scene at its full resolution."""
-    with opening(path, "CZI", "ZEN"):
-        file, scenes = _File(path), defaultdict(list)
-        for entry in file.czi.subblock_directory:
-            if entry.stored_shape == entry.shape:  # The others are reduced copies.
-                scenes[dict(zip(entry.axes, entry.start, strict=True)).get(_SCENE, 0)].append(entry)
-        if not scenes:
+    series = SeriesFile(path, "CZI", "ZEN")
+    with series.opening():
+        file, scenes = open_czi(path), defaultdict(list)
+        if not (subblocks := file.subblocks()):
             raise ValueError("it has no pictures")
-        about = ElementTree.fromstring(file.czi.metadata() or "<nothing/>")
-        steps = {
-            one.get("Id", ""): (float(one.findtext("Value") or 0) * _PER_METRE, "µm")
-            for one in about.iterfind(".//Scaling/Items/Distance")
-        }
-        if interval := about.findtext(".//Dimensions/T/Positions/Interval/Increment"):
-            steps["T"] = float(interval), "s"
-        stacks = [_stack(file, scenes[scene], steps, path) for scene in sorted(scenes)]
+        for subblock in subblocks:
+            scenes[subblock.scene].append(subblock)
+        about = ElementTree.fromstring(file.metadata() or "<nothing/>")
+        acquisition = _acquisition(file, about, _span(subblocks, "T"), path)
     titles = {one.get("Index"): one.get("Name", "") for one in about.iterfind(".//Scenes/Scene")}
-    for scene, stack in zip(sorted(scenes), stacks, strict=True):
-        stack.name = titles.get(str(scene), "")
-        stack.channel_names = tuple(
-            one.get("Name", "") for one in about.iterfind(".//Dimensions/Channels/Channel")
-        )
-    return stacks
-
-
-def _stack(file: _File, entries: list[Any], steps: Steps, path: Path) -> Stack:
-    axes = entries[0].axes
-    starts = np.array([entry.start for entry in entries], np.int64)
-    origin = starts.min(axis=0)
-    extent = dict(
-        zip(
-            axes,
-            ((starts + [entry.shape for entry in entries]).max(axis=0) - origin).tolist(),
-            strict=True,
-        )
+    return series.open_each(
+        (titles.get(str(scene), ""), partial(_stack, file, scenes[scene], acquisition, path))
+        for scene in sorted(scenes)
     )
-    outer = [axis for axis in axes if axis not in _WITHIN + _SCENE]
-    sizes = {axis: extent[axis] for axis in (*outer, "Y", "X")} | {"S": extent["0"]}
+
+
+def _acquisition(
+    file: CziFile, about: ElementTree.Element, frames: range, path: Path
+) -> _Acquisition:
+    steps = {
+        one.get("Id", ""): (float(one.findtext("Value") or 0) * _PER_METRE, "µm")
+        for one in about.iterfind(".//Scaling/Items/Distance")
+    }
+    if interval := about.findtext(".//Dimensions/T/Positions/Interval/Increment"):
+        steps["T"] = float(interval), "s"
+    names = tuple(one.get("Name", "") for one in about.iterfind(".//Dimensions/Channels/Channel"))
+    planned = int(about.findtext(".//Information/Image/SizeT") or 0)
+    stamps = file.time_stamps()
+    are_of_frames = len(frames) <= len(stamps) <= max(planned, len(frames))
+    problems = shortfall(path, len(frames), planned)
+    if not (problems or file.is_complete):
+        problems = (f"{path.name} was stopped early or is cut off; the planes it has were read",)
+    seconds = dict(zip(frames, stamps, strict=False)) if are_of_frames else {}
+    return _Acquisition(steps, names, seconds, problems)
+
+
+def _span(subblocks: list[Subblock], axis: str) -> range:
+    """Find the indices that some subblocks cover along an axis."""
+    return range(
+        min(one.start.get(axis, 0) for one in subblocks),
+        max(one.start.get(axis, 0) + one.sizes.get(axis, 1) for one in subblocks),
+    )
+
+
+def _stack(file: CziFile, subblocks: list[Subblock], about: _Acquisition, path: Path) -> Stack:
+    axes = dict.fromkeys(axis for one in subblocks for axis in one.sizes)
+    outer = [axis for axis in axes if axis not in _WITHIN]
+    spans = {axis: _span(subblocks, axis) for axis in (*outer, *_WITHIN)}
+    sizes = {axis: len(span) for axis, span in spans.items()}
     check_sizes(sizes, path)
-    tiles = defaultdict(list)
-    for entry, start in sorted(
-        zip(entries, starts - origin, strict=True), key=lambda one: one[0].mosaic_index or 0
-    ):
-        corner = dict(zip(axes, start.tolist(), strict=True))
+    tiles, stored = defaultdict(list), np.zeros([sizes[axis] for axis in outer], bool)
+    for one in sorted(subblocks, key=lambda one: one.mosaic_index):
+        corner = {axis: one.start.get(axis, 0) - span.start for axis, span in spans.items()}
         # A subblock is nearly always one plane, but a spectral one has all its channels.
-        for within in np.ndindex(*(entry.shape[axes.index(axis)] for axis in outer)):
+        for within in np.ndindex(*(one.sizes.get(axis, 1) for axis in outer)):
             plane = tuple(corner[axis] + step for axis, step in zip(outer, within, strict=True))
-            tiles[plane].append((entry, within, corner["Y"], corner["X"]))
-    dtype = np.result_type(*{np.dtype(entry.dtype).base for entry in entries})
+            tiles[plane].append((one, within, corner["Y"], corner["X"]))
+            stored[plane] = True
+    dtype = np.result_type(*{one.dtype for one in subblocks})
 
     def read(index: dict[str, int]) -> Image:
-        if not (own := tiles.get(tuple(index[axis] for axis in outer))):
-            raise LostFrameError(f"{path} lacks the plane {index}")
-        picture = np.zeros([extent[axis] for axis in _WITHIN], dtype)
-        for entry, within, top, left in own:
-            chosen = dict(zip(outer, within, strict=True)) | {_SCENE: 0}
-            tile = _pixels(entry)[tuple(chosen.get(axis, slice(None)) for axis in axes)]
+        picture = np.zeros([sizes[axis] for axis in _WITHIN], dtype)
+        for one, within, top, left in tiles[tuple(index[axis] for axis in outer)]:
+            chosen = dict(zip(outer, within, strict=True))
+            tile = file.pixels(one)[tuple(chosen.get(axis, slice(None)) for axis in one.sizes)]
+            own = [axis for axis in one.sizes if axis in _WITHIN]
+            tile = tile.transpose([own.index(axis) for axis in _WITHIN])
             picture[top : top + tile.shape[0], left : left + tile.shape[1]] = tile
         return picture
 
-    def times(_: int) -> Floats | None:
-        stamps = (one for one in file.czi.attachment_directory if one.content_file_type == "CZTIMS")
-        seconds = next((one.data_segment().data() for one in stamps), ())
-        return from_first(seconds) if len(seconds) == extent.get("T") else None
-
-    return PlaneStack(path, sizes, dtype, read, steps, times)
-
-
-def _pixels(entry: Any) -> Image:
-    segment = entry.data_segment()
-    if entry.compression not in (_LZW, _ZSTD, _ZSTD_WITH_HEADER):
-        return np.asarray(segment.data(resize=False))
-    data, dtype, are_bytes_apart = segment.data(raw=True), np.dtype(entry.dtype).base, False
-    if (
-        entry.compression == _ZSTD_WITH_HEADER
-    ):  # Its length, and perhaps that all low bytes come first.
-        header, data = data[: data[0]], data[data[0] :]
-        are_bytes_apart = header[1:2] == b"\x01" and bool(header[2] & 1) and dtype.itemsize == 2
-    decode: Any = imagecodecs.lzw_decode if entry.compression == _LZW else imagecodecs.zstd_decode
-    flat = np.frombuffer(
-        decode(data, out=int(np.prod(entry.stored_shape)) * dtype.itemsize), np.uint8
-    )
-    flat = flat.reshape(2, -1).T.ravel() if are_bytes_apart else flat
-    pixels = flat.view(dtype).reshape(entry.stored_shape)
-    order = [2, 1, 0, 3][: pixels.shape[-1]] if pixels.shape[-1] > 2 else [0]  # From BGR.
-    return np.asarray(pixels[..., order])
+    times = from_first(about.seconds[t] for t in spans.get("T", ()) if t in about.seconds)
+    stack = PlaneStack(path, sizes, dtype, read, about.steps, lambda _: times, stored)
+    channels, names = spans.get("C", range(1)), about.channel_names
+    stack.channel_names = names if len(names) == len(channels) else names[channels.start :]
+    stack.channel_names = stack.channel_names[: len(channels)]
+    stack.problems = about.problems or stack.problems
+    return stack
