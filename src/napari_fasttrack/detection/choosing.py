@@ -19,6 +19,7 @@ from napari_fasttrack.detection.learned.estimation import LearnedProposer
 from napari_fasttrack.detection.sample import Sample
 from napari_fasttrack.detection.threshold.estimation import ThresholdProposer
 from napari_fasttrack.movies.movie import Movie, channel_views, to_grey
+from napari_fasttrack.movies.recording import most_often_recorded, without_placeholders
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, choices, given
 
@@ -110,7 +111,7 @@ def views_to_try(
     """List the channels or colours to try. A user who tunes a detector is looking at the grey."""
     chosen, stack = given(parameters), movie.stack
     if "axes" not in chosen and (channels := channel_views(stack)):
-        return [{"axes": axes} for axes in channels]
+        return [{"axes": axes} for axes in most_often_recorded(movie, channels)]
     is_free = len(possible_detectors(parameters, has_background=has_background)) > 1
     if "color" in chosen or not stack.rgb or not is_free:
         return [{}]
@@ -166,7 +167,8 @@ class _Contest:
         self._detectors = possible_detectors(asked, has_background=picture is not None)
         self._values: dict[str, Any] = self._unset(view | {"skip_odd_frames": "yes"})
         known = asked.replace(**self._values)
-        sample = Sample(movie.viewed(axes=known.axes, color=known.color), known, progress)
+        viewed = movie.viewed(axes=known.axes, color=known.color)
+        sample = Sample(without_placeholders(viewed), known, progress)
         if "fill_margins" not in given(asked) and any(sample.margins):
             self._values["fill_margins"] = "yes"
             sample = sample.with_parameters(known := asked.replace(**self._values))

@@ -9,7 +9,13 @@ import numpy as np
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.movies.movie import Movie, to_grey
-from napari_fasttrack.movies.stack import Loader, LostFrameError, Stack
+from napari_fasttrack.movies.stack import (
+    Loader,
+    LostFrameError,
+    NotRecordedError,
+    Stack,
+    is_placeholder,
+)
 
 _MOST_UNNAMED = 16
 """An axis that the file does not name is not taken for channels if it is longer than this."""
@@ -21,6 +27,7 @@ class Pictures(NamedTuple):
 
     tracked: Image
     channels: Sequence[Image] = ()
+    """A channel that was not recorded in this frame is NaN all over."""
 
 
 class Channels:
@@ -32,10 +39,16 @@ class Channels:
         As it is tracked.
     layers
         Where the channels are separate stacks of one shape: all of them in order.
+    needs_tracked
+        Whether to raise `NotRecordedError` for a frame that the tracked channel lacks. Otherwise
+        that is black, and the other channels can still be measured.
     """
 
-    def __init__(self, movie: Movie, layers: Sequence[Stack] = ()) -> None:
+    def __init__(
+        self, movie: Movie, layers: Sequence[Stack] = (), *, needs_tracked: bool = False
+    ) -> None:
         self.movie, self._stacks = movie, layers or [movie.stack]
+        self._needs_tracked = needs_tracked
 
     @cached_property
     def _views(self) -> list[Movie]:
@@ -60,18 +73,29 @@ class Channels:
         return (partial(self._with_channels, *one) for one in numbered)
 
     def _with_channels(self, frame: int, load: Loader) -> Pictures:
-        tracked, movie = load(), self.movie
+        movie = self.movie
+        try:
+            tracked = load()
+        except NotRecordedError:
+            if self._needs_tracked:
+                raise
+            tracked = np.zeros(movie.shape, movie.dtype)
 
         def is_tracked(view: Movie) -> bool:
             is_same = view.stack is movie.stack and view.roles == movie.roles
             return is_same and (view.color == movie.color or not view.stack.rgb)
 
-        channels = [tracked if is_tracked(view) else view.frame(frame) for view in self._views]
-        return Pictures(tracked, channels)
+        def channel(view: Movie) -> Image:
+            try:
+                return _measurable(tracked if is_tracked(view) else view.frame(frame))
+            except LostFrameError:
+                return unmeasurable(view.shape)
+
+        return Pictures(tracked, [channel(view) for view in self._views])
 
     def _in_colours(self, load: Loader) -> Pictures:
         picture = load()
-        colours = [picture[..., index] for index in range(len(_COLOURS))]
+        colours = [_measurable(picture[..., index]) for index in range(len(_COLOURS))]
         return Pictures(to_grey(picture, self.movie.color), colours)
 
 
@@ -91,6 +115,15 @@ def channel_axis(stack: Stack, roles: Sequence[str]) -> int | None:
         if name == "?" and role.isdecimal() and 1 < size <= _MOST_UNNAMED
     ]
     return axes[-1] if axes else None
+
+
+def unmeasurable(shape: tuple[int, ...]) -> Image:
+    """Make the picture of a channel that is missing from a frame, in which all measures are NaN."""
+    return np.broadcast_to(np.float32(np.nan), shape)
+
+
+def _measurable(picture: Image) -> Image:
+    return unmeasurable(picture.shape) if is_placeholder(picture) else picture
 
 
 def _views_of(stack: Stack, axes: str) -> list[Movie]:

@@ -38,6 +38,8 @@ _CLEARLY = 3
 other."""
 _BASES, _UNEVEN = (24, 60, 100, 1000), 2.5
 """What a clock's numbers run up to, and how many times its usual step the longest may be."""
+_SHORTEST_STEP = 0.1
+"""Of a clock's usual step. Shorter ones are those to a second channel that only some times have."""
 
 
 class AmbiguousNamesError(ValueError):
@@ -138,7 +140,8 @@ def _runs_like_a_clock(rows: list[tuple[tuple[float, ...], ...]]) -> bool:
     for bases in product(_BASES, repeat=min(digits.shape[1] - 1, 3)):
         if (digits[:, -len(bases) :] < bases).all():
             steps = np.diff(digits[:, -len(bases) - 1 :] @ np.cumprod([1, *bases[::-1]])[::-1])
-            if steps.min() > 0 and steps.max() <= _UNEVEN * np.median(steps):
+            usual = np.median(steps)
+            if steps.min() > _SHORTEST_STEP * usual and steps.max() <= _UNEVEN * usual:
                 return True
     return False
 

@@ -1,5 +1,6 @@
 """Say whether the tracks look sound and, if they do not, where they are worst and what to try."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,12 +64,16 @@ class Faults(NamedTuple):
 
 
 def complaints(
-    table: Table, parents: Parents, shape: tuple[int, ...] | None, detector: str | None
+    table: Table,
+    parents: Parents,
+    shape: tuple[int, ...] | None,
+    detector: str | None,
+    unseen: Sequence[int] = (),
 ) -> tuple[str, ...]:
     """Say why tracks look wrong, if they do. `detector` is None for precomputed objects."""
     if not (count := row_count(table)):
         return ()
-    faults = find_faults(table, parents, shape)
+    faults = find_faults(table, parents, shape, unseen)
     rows = np.concatenate(faults)
     if len(rows) > max(_MOST_FAULTS * count, _FEWEST_FAULTS):
         breaks, gaps, jumps, leaps = (f"{100 * len(kind) / count:.0f}" for kind in faults)
@@ -85,8 +90,13 @@ def complaints(
     return (f"the tracks do not look sound: {trouble}; {_REMEDIES.get(detector, _REMEDIES[None])}",)
 
 
-def find_faults(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> Faults:
-    """Examine a table from a movie whose frames have `shape`, if that is known."""
+def find_faults(
+    table: Table, parents: Parents, shape: tuple[int, ...] | None, unseen: Sequence[int] = ()
+) -> Faults:
+    """Examine a table from a movie whose frames have `shape`, if that is known.
+
+    The frames `unseen` had no usable picture, so a track that skips only those has no gap.
+    """
     order = track_order(table)
     ids, frames = table[ID][order], table[FRAME][order]
     goes_on = np.diff(ids) == 0
@@ -96,9 +106,11 @@ def find_faults(table: Table, parents: Parents, shape: tuple[int, ...] | None) -
         (table[FRAME][ends] < frames.max()) & ~np.isin(table[ID][ends], [*parents.values()])
     ]
     loose = np.r_[starts, ends]
-    gaps = order[1:][goes_on & (np.diff(frames) > 1)]
+    seen_before = frames - np.searchsorted(np.sort(unseen), frames)
+    gaps = order[1:][goes_on & (np.diff(seen_before) > 1)]
     if EDITED in table:
-        gaps = np.r_[gaps, np.flatnonzero(table[EDITED] == INTERPOLATED)]
+        filled = np.flatnonzero(table[EDITED] == INTERPOLATED)
+        gaps = np.r_[gaps, filled[~np.isin(table[FRAME][filled], unseen)]]
     jumps = order[1:][goes_on & (abs(np.diff(np.log(pixel_counts(table)[order]))) > np.log(_JUMP))]
     return Faults(
         loose[in_mid_field(table, loose, shape)], gaps, jumps, _leaps(table, order, goes_on)

@@ -12,7 +12,7 @@ from napari_fasttrack.detection.detector import Detector
 from napari_fasttrack.measurement.masks import Painter
 from napari_fasttrack.measurement.registry import measure_rois
 from napari_fasttrack.measurement.rois import Rois
-from napari_fasttrack.movies.channels import Channels, Pictures
+from napari_fasttrack.movies.channels import Channels, Pictures, unmeasurable
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map
 from napari_fasttrack.sorting import distinct, repeat_indices
@@ -90,7 +90,7 @@ def _remeasure(
         try:
             return load().channels
         except LostFrameError:
-            return [np.full(channels.movie.shape, np.nan, np.float32)] * len(channels)
+            return [unmeasurable(channels.movie.shape)] * len(channels)
 
     def work(
         batch: tuple[list[int], list[Callable[[], Pictures]]],

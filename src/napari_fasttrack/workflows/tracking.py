@@ -11,12 +11,13 @@ from napari_fasttrack.linking.pipeline import Linked, link_detections, repair_de
 from napari_fasttrack.linking.stage_jumps import report, taken_out, total_shifts
 from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.recording import is_recorded, without_placeholders
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.review.verdict import POOR, SOUND, complaints
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.drift import Drift
-from napari_fasttrack.tracks.table import COLUMNS, PARTS, Table, frame_order, row_count
+from napari_fasttrack.tracks.table import COLUMNS, FRAME, PARTS, Table, frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows import retracking
@@ -47,7 +48,14 @@ def track_movie(
     corrections = None if earlier is None else retracking.corrections_of(earlier, movie)
     channels = Channels(movie, layers)
     measured = channels if setup.parameters.keep_outlines == "yes" else None
-    detections = detect_movie(movie, finder, channels=measured, threads=threads, progress=progress)
+    recorded = without_placeholders(movie)
+    detections = detect_movie(
+        recorded,
+        finder,
+        channels=None if measured is None else Channels(recorded, layers, needs_tracked=True),
+        threads=threads,
+        progress=progress,
+    )
     # This comes first so that the contours are freed before linking.
     detections = repair_detections(detections, setup.known, progress, in_place=True)
     detections, constraints = measure_drafts(detections, channels, threads, progress), None
@@ -96,8 +104,9 @@ def _result(
     for column in table.values():  # In place and one at a time, so as not to hold two tables.
         column[:] = column[order]
     misgivings = (*_nothing_found(setup, table), *setup.advice, *linked.advice)
-    misgivings += complaints(table, linked.parents, movie.shape, setup.parameters.detector)
-    problems = movie.stack.problems + _problems(setup, detections) + report(linked.jumps)
+    unseen = (*detections.lost, *np.setdiff1d(detections.odd, table[FRAME]).tolist())
+    misgivings += complaints(table, linked.parents, movie.shape, setup.parameters.detector, unseen)
+    problems = movie.stack.problems + _problems(movie, setup, detections) + report(linked.jumps)
     has_fixes = constraints is not None and len(constraints.linked) + len(constraints.parted)
     if has_fixes and not linker_for(setup.parameters).keeps_constraints:
         problems += ("the links that you corrected were not kept, which takes the global linker",)
@@ -126,15 +135,17 @@ def units_of(movie: Movie) -> Units:
     return units if times is None else units.timed(times, movie.stack.jitter)
 
 
-def _problems(setup: Setup, detections: Detections) -> tuple[str, ...]:
+def _problems(movie: Movie, setup: Setup, detections: Detections) -> tuple[str, ...]:
     drift, lost = detections.drift, detections.lost
     adrift = (
         sorted({*np.flatnonzero(~drift.registered).tolist()} - {*lost, *detections.odd})
         if drift
         else []
     )
+    is_damaged = not lost or is_recorded(movie, lost[0])
+    fate = "could not be decoded" if is_damaged else "had no picture in the tracked channel"
     reports = (
-        (lost, "could not be decoded, so nothing was tracked there"),
+        (lost, f"{fate}, so nothing was tracked there"),
         (adrift, "could not be registered, so the last good alignment was used"),
         (setup.background.left_out, "could not be registered for the background"),
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -15,7 +16,7 @@ from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.images import read_image
 from napari_fasttrack.movies.movie import Movie, to_depth, to_grey
-from napari_fasttrack.movies.stack import LostFrameError
+from napari_fasttrack.movies.stack import LostFrameError, NotRecordedError
 from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.registration.registrars import make_registrar
@@ -155,11 +156,18 @@ def _projection(
     real = np.result_type(movie.dtype, np.float32)
     left_out = set()
 
+    ends = dict(pairwise([*indices, indices[-1] + 1]))
+
     def read(index: int) -> Image | None:
-        try:
-            return movie.frame(index)
-        except LostFrameError:  # Reported when the frame is tracked.
-            return None
+        """Read a frame, or if that was not recorded, the next that was and is no other sample."""
+        for number in range(index, ends[index]):
+            try:
+                return movie.frame(number)
+            except NotRecordedError:
+                continue
+            except LostFrameError:  # Reported when the frame is tracked.
+                break
+        return None
 
     def prepare(rows: slice, item: tuple[int, Image | None]) -> Image:
         """Return a band of a frame as floats, with NaN where it has nothing to say."""
