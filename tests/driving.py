@@ -1,13 +1,74 @@
 """Work a real viewer as a user does."""
 
-import numpy as np
-from qtpy.QtCore import QPoint, Qt
-from qtpy.QtGui import QKeySequence
-from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QPushButton
+import time
+from contextlib import contextmanager
 
-PATIENCE = 60_000
-"""Milliseconds, enough to compile the kernels."""
+import numpy as np
+from patience import PATIENCE, PATIENCE_SECONDS
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
+from qtpy.QtGui import QKeySequence, QMouseEvent
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QPushButton, QWidget
+
+_POLL = 10
+"""Milliseconds between looks at a condition."""
+
+
+def wait_until(condition):
+    """Handle events until a condition holds."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    QApplication.processEvents()
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        QApplication.processEvents()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        time.sleep(_POLL / 1000)  # Unlike QTest.qWait, this lets the workers have the GIL.
+
+
+def wait_for_layout(window):
+    """Wait until a round trip to the window system moves none of a window's widgets."""
+    seen = []
+
+    def is_steady():
+        QApplication.sync()
+        seen.append([one.geometry() for one in (window, *window.findChildren(QWidget))])
+        return seen[-2:-1] == seen[-1:]
+
+    wait_until(is_steady)
+
+
+@contextmanager
+def answering(answer):
+    """Call `answer` with the modal dialog that the block opens, whenever that appears."""
+    errors, timer = [], QTimer()
+
+    def look():
+        if (dialog := QApplication.activeModalWidget()) is not None:
+            timer.stop()
+            try:
+                answer(dialog)
+            except Exception as error:  # An error that escapes a slot aborts the process.
+                errors.append(error)
+                dialog.reject()
+
+    timer.timeout.connect(look)
+    timer.start(_POLL)
+    try:
+        yield
+        assert not timer.isActive(), "no dialog appeared"
+    finally:
+        timer.stop()
+    if errors:
+        raise errors[0]
+
+
+def focus(widget):
+    """Give a widget the keyboard."""
+    widget.window().activateWindow()
+    wait_until(widget.window().isActiveWindow)
+    widget.setFocus()
+    assert widget.hasFocus()
 
 
 def open_widget(viewer, name):
@@ -52,21 +113,40 @@ def pixel(viewer, world_yx):
 def drag(viewer, start, end=None, modifier=Qt.KeyboardModifier.NoModifier):
     """Press the mouse at a world (y, x), and let go there or at another."""
     target, left = canvas(viewer), Qt.MouseButton.LeftButton
-    QTest.mouseMove(target, pixel(viewer, start))
+    _move_mouse(viewer, start, Qt.MouseButton.NoButton, modifier)
     QTest.mousePress(target, left, modifier, pixel(viewer, start))
     for place in () if end is None else np.linspace(start, end, 4)[1:]:
-        QTest.qWait(25)  # napari throttles moves.
-        QTest.mouseMove(target, pixel(viewer, place))
-    QTest.qWait(25)
+        _move_mouse(viewer, place, left, modifier)
     QTest.mouseRelease(target, left, modifier, pixel(viewer, start if end is None else end))
     QApplication.processEvents()
 
 
+def _move_mouse(viewer, world_yx, buttons, modifier):
+    """Move the mouse, and wait until napari has seen it, since it drops or delays quick moves."""
+    target, place = canvas(viewer), QPointF(pixel(viewer, world_yx))
+    on_screen, no_button = target.mapToGlobal(place), Qt.MouseButton.NoButton
+    viewer.cursor.position = nowhere = (-1e6,) * viewer.dims.ndim
+
+    def has_arrived():
+        if tuple(viewer.cursor.position) == nowhere:
+            move = QMouseEvent(
+                QEvent.Type.MouseMove, place, on_screen, no_button, buttons, modifier
+            )
+            QApplication.sendEvent(target, move)
+        return tuple(viewer.cursor.position) != nowhere
+
+    wait_until(has_arrived)
+
+
 def hit(viewer, *keys):
     """Press keys, such as "Shift+W", with the focus on the canvas."""
+    type_into(canvas(viewer), *keys)
+
+
+def type_into(widget, *keys):
     for key in keys:
         combination = QKeySequence(key)[0]
-        QTest.keyClick(canvas(viewer), combination.key(), combination.keyboardModifiers())
+        QTest.keyClick(widget, combination.key(), combination.keyboardModifiers())
         QApplication.processEvents()
 
 

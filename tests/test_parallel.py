@@ -2,6 +2,7 @@ import threading
 from itertools import count
 
 import cv2
+from patience import PATIENCE_SECONDS
 from scenes import discs
 
 import napari_fasttrack as ft
@@ -13,7 +14,7 @@ def test_results_keep_their_order_when_a_later_one_finishes_first():
 
     def work(item):
         if item == 0:
-            assert second_done.wait(10)
+            assert second_done.wait(PATIENCE_SECONDS)
         second_done.set()
         return item * 2
 

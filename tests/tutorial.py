@@ -2,8 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from driving import drag, hit, open_widget, press
-from qtpy.QtTest import QTest
+from driving import drag, hit, open_widget, press, wait_until
 from scipy.spatial import KDTree
 
 from napari_fasttrack.gui import steps
@@ -11,16 +10,10 @@ from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.samples.reporter import simulate_reporter
 
 TRUTH = pd.DataFrame(simulate_reporter().truth)
-_POLL, _PATIENCE = 50, 180_000
-"""Milliseconds."""
 
 
 def wait_while(is_busy):
-    for _ in range(_PATIENCE // _POLL):
-        QTest.qWait(_POLL)
-        if not is_busy():
-            return
-    raise TimeoutError
+    wait_until(lambda: not is_busy())
 
 
 def true_ids(table):

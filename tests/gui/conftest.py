@@ -7,6 +7,7 @@ import pytest
 from napari.settings import get_settings
 from napari.utils.notifications import notification_manager
 from npe2 import PluginManager, PluginManifest
+from patience import PATIENCE
 from qtpy.QtCore import QEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
@@ -31,7 +32,7 @@ def shared_viewer(qapp, screen):
     # This thread would read the layers at any moment. Tests ask for the status themselves.
     with patch("napari._qt.threads.status_checker.StatusChecker.start"):
         viewer = napari.Viewer(show_welcome_screen=False)
-        assert QTest.qWaitForWindowExposed(viewer.window._qt_window)
+        assert QTest.qWaitForWindowExposed(viewer.window._qt_window, PATIENCE)
         yield viewer
         viewer.close()
 

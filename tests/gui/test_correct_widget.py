@@ -5,12 +5,23 @@ import pandas as pd
 import pytest
 from app_model.types import KeyBinding
 from app_model.types._constants import OperatingSystem
-from driving import PATIENCE, click_row, hit, names, open_widget, press, settle, track
+from driving import (
+    PATIENCE,
+    answering,
+    click_row,
+    hit,
+    names,
+    open_widget,
+    press,
+    settle,
+    track,
+    wait_for_layout,
+)
 from napari.layers import Points
 from napari.utils.notifications import notification_manager
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QInputDialog
+from qtpy.QtWidgets import QInputDialog, QSpinBox
 from scenes import DISCS, discs, result_of, tracks_of, write_images
 
 import napari_fasttrack as ft
@@ -31,14 +42,16 @@ def folder(tmp_path):
 def widget(viewer, qtbot):
     widget = open_widget(viewer, "Correct")
     yield widget
-    qtbot.waitUntil(lambda: not (widget.view and widget.view.corrector.review.busy))
+    qtbot.waitUntil(
+        lambda: not (widget.view and widget.view.corrector.review.busy), timeout=PATIENCE
+    )
 
 
-def test_every_operation_has_a_button_and_the_widget_fits_a_laptop(viewer, widget, folder, qtbot):
+def test_every_operation_has_a_button_and_the_widget_fits_a_laptop(viewer, widget, folder):
     assert widget.welcome.isVisible()
     viewer.open(folder, plugin="napari-fasttrack")
     viewer.window.resize(1366, 730)
-    qtbot.wait(100)
+    wait_for_layout(widget.window())
     keys_alone = {
         "ask_n",
         "deselect",
@@ -82,16 +95,15 @@ def test_the_table_of_tracks_sorts_and_jumps(viewer, widget, folder, qtbot):
     viewer.open(folder, plugin="napari-fasttrack")
     widget.view.go_to(30)
     widget.pages.setCurrentWidget(table := widget.tracks.table)
-    qtbot.waitUntil(lambda: table.model().rowCount() == 6)
+    qtbot.waitUntil(lambda: table.model().rowCount() == 6, timeout=PATIENCE)
     table.sortByColumn(4, Qt.SortOrder.DescendingOrder)
     click_row(table, 0)
     assert (widget.view.selected, viewer.dims.point[0]) == ([4], 29)
 
 
 def test_n_and_a_new_id_are_asked_for(viewer, widget, folder, monkeypatch):
-    def answer():
-        dialog = QApplication.activeModalWidget()
-        QTest.keyClicks(dialog.focusWidget(), "17")
+    def answer(dialog):
+        QTest.keyClicks(dialog.findChild(QSpinBox), "17")
         dialog.accept()
 
     viewer.open(folder, plugin="napari-fasttrack")
@@ -99,8 +111,8 @@ def test_n_and_a_new_id_are_asked_for(viewer, widget, folder, monkeypatch):
     widget.view.select([0])
     monkeypatch.setattr(QInputDialog, "getInt", lambda *_: (2, True))
     hit(viewer, "C", "G", "A")
-    QTimer.singleShot(200, answer)
-    press(widget, "Change id…")
+    with answering(answer):
+        press(widget, "Change id…")
     found = tracks_of(ft.read_result(folder).table)
     assert (widget.n.value, found[0][:3], found[17]) == (2, [0, 1, 5], [2])
     press(widget, "Drop shorter than n")
@@ -149,7 +161,7 @@ def test_work_on_a_layer_without_a_file_is_offered_back(viewer, qtbot):
     press(widget, "Correct…")
     correct = open_widget(viewer, "Correct")
     assert correct.view.movie_layer is viewer.layers["b"]
-    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy)
+    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy, timeout=PATIENCE)
     settle(qtbot, widget)
 
 
@@ -166,7 +178,7 @@ def test_going_to_correct_hands_the_keys_to_the_result(viewer, qtbot, way):
         press(widget, "Correct…")
     correct = open_widget(viewer, "Correct")
     assert viewer.layers.selection.active.name == "a points"
-    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy)
+    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy, timeout=PATIENCE)
     settle(qtbot, widget)
 
 

@@ -1,5 +1,5 @@
 import pytest
-from driving import press, settle, track
+from driving import PATIENCE, press, settle, track
 from napari._app_model import get_app_model
 from napari._qt._qplugins._qnpe2 import _build_widgets_submenu_actions
 from npe2 import PluginManifest
@@ -33,11 +33,12 @@ def test_widgets_from_the_menu_share_the_dock_as_tabs(viewer, choose, qtbot):
             widgets[0].load(DISCS)
             track(qtbot, widgets[0])
         qtbot.waitUntil(
-            lambda: [w for w in widgets if w.visibleRegion().boundingRect()] == widgets[-1:]
+            lambda: [w for w in widgets if w.visibleRegion().boundingRect()] == widgets[-1:],
+            timeout=PATIENCE,
         )
     assert len(widgets[0].window().tabifiedDockWidgets(widgets[0].parent())) == 4
     assert viewer.window.geometry()[3] == 720
-    qtbot.waitUntil(lambda: not widgets[-1].view.corrector.review.busy)
+    qtbot.waitUntil(lambda: not widgets[-1].view.corrector.review.busy, timeout=PATIENCE)
     settle(qtbot, widgets[0])
 
 
@@ -53,12 +54,12 @@ def test_the_menu_and_the_button_lead_to_one_correct_widget(viewer, choose, qtbo
     press(widget, "Correct…")
     assert widget.window().findChildren(CorrectWidget) == [correct]
     assert correct.isVisible()
-    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy)
+    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy, timeout=PATIENCE)
     settle(qtbot, widget)
 
 
 def test_the_menu_leads_to_the_widget_that_the_command_line_opened(viewer, choose, qtbot):
     _, first = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
     choose("Track")
-    qtbot.waitUntil(lambda: [*viewer.window.dock_widgets.values()] == [first])
+    qtbot.waitUntil(lambda: [*viewer.window.dock_widgets.values()] == [first], timeout=PATIENCE)
     assert first.isVisible()

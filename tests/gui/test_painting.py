@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from driving import PATIENCE, drag, hit, names, open_widget, press, settle, track
+from driving import PATIENCE, drag, hit, names, open_widget, press, settle, track, wait_until
 from qtpy.QtCore import Qt
-from qtpy.QtTest import QTest
 from scenes import all_labels, disc_at, disc_positions, discs, reporter_discs, tracks_of
 
 import napari_fasttrack as ft
@@ -35,7 +34,12 @@ def view(viewer, tmp_path):
 
 def stroke(viewer, start, end=None):
     drag(viewer, start, end)
-    QTest.qWait(20)
+    wait_for_edit(viewer)
+
+
+def wait_for_edit(viewer):
+    (view,) = results_in(viewer)
+    wait_until(lambda: not view.outlines.stack.drafts)
 
 
 def disc(one, down=0, right=0):
@@ -86,7 +90,7 @@ def test_the_eraser_removes_an_object_and_the_polygon_gives_it_back_to_its_track
     for corner in ((-4, -4), (-4, 4), (4, 4), (4, -4)):
         stroke(viewer, disc(1, *corner))
     hit(viewer, "Return")
-    QTest.qWait(20)
+    wait_for_edit(viewer)
     row = saved(view).table.query("imageNumber == 4 and id == 1")
     assert row[["area", "min_c0", "max_c0"]].to_numpy().tolist() == [[81, 60, 200]]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from driving import PATIENCE, drag, hit, open_widget, press
+from driving import PATIENCE, drag, hit, open_widget, press, wait_for_layout
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
@@ -30,8 +30,8 @@ def page(viewer, qtbot, tmp_path):
 
 
 def wait(qtbot, page):
-    qtbot.waitUntil(lambda: not page.lane.busy, timeout=PATIENCE)
-    qtbot.wait(150)
+    qtbot.waitUntil(lambda: not (page.lane.busy or page._pause.isActive()), timeout=PATIENCE)
+    wait_for_layout(page.widget.window())
 
 
 def click(page, x, y):

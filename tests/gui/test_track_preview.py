@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 import tifffile
-from driving import drag, names, open_widget, press, settle
+from driving import drag, names, open_widget, press, settle, wait_for_layout
 from qtpy.QtWidgets import QFileDialog, QScrollArea
 from scenes import DISCS, disc_positions, discs, texture
 
@@ -40,16 +40,16 @@ def test_every_parameter_has_a_control(widget):
 
 
 @pytest.mark.parametrize("theme", ["dark", "light"])
-def test_the_first_screen_fits_a_laptop(viewer, widget, qtbot, theme):
+def test_the_first_screen_fits_a_laptop(viewer, widget, theme):
     viewer.theme = theme
     viewer.window.resize(1366, 730)
-    qtbot.wait(100)
+    wait_for_layout(widget.window())
     area = widget.findChild(QScrollArea)
     assert widget.width() <= 400
     assert area.verticalScrollBar().maximum() == 0
     for section in widget.findChildren(type(widget.linking.widget)):
         section.expand(animate=False)
-    qtbot.wait(100)
+    wait_for_layout(widget.window())
     assert area.widget().width() <= area.viewport().width()
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from driving import PATIENCE, names, open_widget, pixel, press, settle, track
+from patience import PATIENCE_SECONDS
 from qtpy.QtWidgets import QMessageBox
 from scenes import DISCS, assert_is_fasttracks_answer, disc_positions, discs, texture, write_images
 
@@ -36,7 +37,7 @@ class Gated:
     def __getitem__(self, key):
         if threading.current_thread() is not threading.main_thread():
             self.reads += 1
-            assert self.gate.wait(60)
+            assert self.gate.wait(PATIENCE_SECONDS)
             if self.error:
                 raise self.error
         return np.resize(discs(), self.shape)[key]

@@ -1,13 +1,14 @@
 import os
 import signal
 import threading
-import time
 
+import dask
 import distributed
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from patience import PATIENCE_SECONDS
 from scenes import DISCS, discs, write_images
 
 import napari_fasttrack as ft
@@ -139,26 +140,30 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path):
         )
     local = ft.batch(tmp_path / "*.tif", DISCS, output=tmp_path / "local").tables["movies"]
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    timeouts = {f"distributed.comm.timeouts.{one}": PATIENCE_SECONDS for one in ("connect", "tcp")}
     with (
+        dask.config.set(timeouts),
         distributed.LocalCluster(n_workers=2, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,  # A user has no default one.
     ):
-        victim = next(iter(cluster.workers.values()))
-        pid, address, killed = victim.pid, victim.worker_address, []
+        pids = {one.worker_address: one.pid for one in cluster.workers.values()}
+        killed, finished = [], threading.Event()
 
         def kill():
-            """Wait for a result, and then for the victim to be at work."""
-            deadline = time.monotonic() + 120
-            while time.monotonic() < deadline and not killed:
-                if list(tmp_path.glob("far/*/tracking.db")) and client.processing().get(address):
-                    os.kill(pid, signal.SIGKILL)
-                    killed.append(pid)
-                time.sleep(0.005)
+            """Wait for a result, and then for either worker to be at work."""
+            while not (killed or finished.wait(0.005)):
+                busy = [address for address, tasks in client.processing().items() if tasks]
+                if busy and list(tmp_path.glob("far/*/tracking.db")):
+                    os.kill(pids[busy[0]], signal.SIGKILL)
+                    killed.append(busy[0])
 
         (killer := threading.Thread(target=kill)).start()
         at = cluster.scheduler_address
-        far = ft.batch(tmp_path / "*.tif", DISCS, output=tmp_path / "far", scheduler=at)
-        killer.join()
+        try:
+            far = ft.batch(tmp_path / "*.tif", DISCS, output=tmp_path / "far", scheduler=at)
+        finally:
+            finished.set()
+            killer.join()
         truth, short = ft.track(discs(), DISCS), DISCS.replace(max_distance=4.5)
         here, there = (
             ft.optimize(discs(), truth, short, trials=60, scheduler=s) for s in (None, at)

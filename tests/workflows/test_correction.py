@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from patience import PATIENCE_SECONDS
 from scenes import all_labels, disc_at, reporter_discs, result_of, tracks_of
 
 import napari_fasttrack as ft
@@ -241,7 +242,7 @@ def test_edits_go_on_while_a_large_result_moves_and_all_arrive(either, monkeypat
     gate, write = threading.Event(), copying.write_result
 
     def slowly(*arguments):
-        assert gate.wait(60)
+        assert gate.wait(PATIENCE_SECONDS)
         if not has_room:
             raise OSError(28, "No space left on device")
         return write(*arguments)
