@@ -111,3 +111,26 @@ def test_a_batch_shows_each_status_and_opens_a_result(viewer, qtbot, tmp_path):
     press(widget, "Open its result")
     assert names(viewer) == ["a", "a tracks", "a points"]
     assert widget.width() <= 400
+
+
+def test_a_batch_takes_a_folder_lists_each_series_and_writes_its_summary(
+    viewer, qtbot, tmp_path, monkeypatch
+):
+    (folder := tmp_path / "movies").mkdir()
+    with tifffile.TiffWriter(folder / "a.ome.tif") as file:
+        for frames in (12, 10):
+            file.write(discs(frames), metadata={"axes": "TYX"})
+    tifffile.imwrite(folder / "b.tif", discs(8))
+    DISCS.save(tmp_path / "cfg.toml")
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(folder))
+    widget = open_widget(viewer, "Batch")
+    press(widget, "Add folder…")
+    assert widget.table.columns["Movie"] == ["movies/a.ome.tif", "movies/b.tif"]
+    widget.cfg.value, widget.output.value = tmp_path / "cfg.toml", tmp_path / "out"
+    press(widget, "Track all")
+    qtbot.waitUntil(lambda: not widget.lane.busy, timeout=PATIENCE)
+    assert widget.table.columns["Status"] == ["3 tracks"] * 3
+    assert pd.read_csv(tmp_path / "out/summary.csv").rows.tolist() == [36, 30, 24]
+    click_row(widget.table, 2)
+    press(widget, "Open its result")
+    assert len(viewer.layers["b points"].data) == 24

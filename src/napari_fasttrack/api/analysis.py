@@ -211,11 +211,11 @@ def batch(
     Parameters
     ----------
     movies : path or iterable of paths
-        Movies, patterns, or TOML files of jobs.
+        Movies, folders of movies, patterns, or TOML files of jobs.
     parameters : Parameters, optional
         Those that are set apply to all. The rest come from a movie's existing result, if any.
     output : path, optional
-        A folder for all the results; by default each goes beside its movie.
+        A folder for all the results and ``summary.csv``; by default each goes beside its movie.
     again : bool
         Whether to track even what the same request has finished before.
     replace_corrected : bool
@@ -246,14 +246,18 @@ def batch(
     if len(paths := paths_among(*sources)) < len(sources):
         raise FastTrackError("a batch takes the paths of movies; give an array to track() instead")
     changes = given(with_background(parameters, None)[0])
-    jobs = planned(
-        collect_jobs(paths, None, changes), Path(output).expanduser() if output else None
-    )
+    folder = Path(output).expanduser() if output else None
+    jobs = planned(collect_jobs(paths, None, changes), folder)
     with (
         batch_bars([job.movie for job in jobs])
         if progress
         else nullcontext(lambda *_: None) as listen
     ):
         return run_batch(
-            jobs, listen, again=again, replace_corrected=replace_corrected, scheduler=scheduler
+            jobs,
+            listen,
+            output=folder,
+            again=again,
+            replace_corrected=replace_corrected,
+            scheduler=scheduler,
         )

@@ -136,6 +136,7 @@ def batch(
 ) -> "Report":
     """Track many movies. Run it again to resume.
 
+    A folder stands for all the movies in it and below it.
     Without --cfg, a movie takes the parameters of its existing result, if it has one.
     """
     from napari_fasttrack.formats.jobs import collect_jobs
@@ -145,8 +146,4 @@ def batch(
     own = {name: options.pop(name) for name in ("again", "replace_corrected", "scheduler")}
     jobs = planned(collect_jobs(movies, cfg, given_flags(options)), output)
     with batch_bars([job.movie for job in jobs]) as listen:
-        report = run_batch(jobs, listen, **own)
-    if output is not None:
-        output.mkdir(parents=True, exist_ok=True)
-        report.save(output / "summary.csv")
-    return report
+        return run_batch(jobs, listen, output=output, **own)

@@ -34,6 +34,7 @@ from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.parameters.cfg import read_stated
 from napari_fasttrack.review.verdict import POOR
 from napari_fasttrack.tracks.table import ID
+from napari_fasttrack.workflows.finding_movies import movies_under
 from napari_fasttrack.workflows.report import Report
 from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.tracking import track_movie
@@ -65,17 +66,13 @@ Listener = Callable[[int, Outcome | tuple[str, int, int] | None], None]
 
 
 def planned(jobs: Sequence[Job], output: Path | None) -> list[Job]:
-    """Drop repeats, and give each job a result folder of its own."""
-    jobs = [one for job in distinct(jobs) for one in _each_series(job)]
+    """Make a job of each movie and each series, with a result folder of its own."""
+    jobs = [one for job in each_movie(jobs) for one in each_series(job)]
     if not jobs:
         raise FastTrackError("there are no movies to track")
     movies = [job.movie for job in jobs]
     folders = [*map(_beside, movies)] if output is None else _within(output.absolute(), movies)
-    # Windows and macOS take names that differ in case for the same.
-    counts = Counter(str(folder).lower() for folder in folders)
-    for i, (job, folder) in enumerate(zip(jobs, folders, strict=True)):
-        if counts[str(folder).lower()] > 1:
-            folder = folder.with_name(f"{folder.name}_{job.movie.name.replace('.', '_')}")
+    for i, (job, folder) in enumerate(zip(jobs, _distinguished(folders, movies), strict=True)):
         qualified = folder.with_name(f"{job.movie.parent.name}_{folder.name}")
         folders[i] = job.output or folder_of(Path(job.movie), folder, qualified)
     if len(set(folders)) < len(folders):
@@ -87,11 +84,15 @@ def run_batch(
     jobs: Sequence[Job],
     listen: Listener,
     *,
+    output: Path | None = None,
     again: bool = False,
     replace_corrected: bool = False,
     scheduler: str | None = None,
 ) -> Report:
-    """Run `planned` jobs. One that this same request has already finished is not run `again`."""
+    """Run `planned` jobs. One that this same request has already finished is not run `again`.
+
+    The folder `output`, for which they were planned, gets the summary.
+    """
     outcomes: dict[int, Outcome] = {}
 
     def watch(latest: dict[int, tuple[str, int, int]]) -> None:
@@ -119,7 +120,11 @@ def run_batch(
     text = ", ".join(f"{count} {status}" for status, count in counts.items()) + "."
     if poor := sum(row["verdict"] == POOR for row in rows):
         text += f" The tracks of {poor} do not look sound."
-    return Report({"failed": counts[FAILED], "movies": rows}, text, {"movies": table})
+    report = Report({"failed": counts[FAILED], "movies": rows}, text, {"movies": table})
+    if output is not None:
+        output.mkdir(parents=True, exist_ok=True)
+        report.save(output / "summary.csv")
+    return report
 
 
 def _run_job(
@@ -216,7 +221,24 @@ def _fingerprint(movie: Path) -> str:
     return digest.hexdigest()[:_STAMP]
 
 
-def distinct(jobs: Sequence[Job]) -> list[Job]:
+def each_movie(jobs: Sequence[Job]) -> list[Job]:
+    """Make a job of each movie in the jobs' folders, and drop repeats."""
+    return _distinct([one for job in jobs for one in _in_folder(job)])
+
+
+def _in_folder(job: Job) -> list[Job]:
+    if not job.movie.is_dir():
+        return [job]
+    movies = movies_under(job.movie)
+    if job.output is None:
+        return [replace(job, movie=movie) for movie in movies]
+    if job.movie in movies:  # The output is this sequence's result, which can hold no others.
+        return [job]
+    outputs = _distinguished(_within(job.output, movies), movies)
+    return [replace(job, movie=m, output=out) for m, out in zip(movies, outputs, strict=True)]
+
+
+def _distinct(jobs: Sequence[Job]) -> list[Job]:
     """Keep one job for each movie and output, though a pattern may name every image of one."""
     kept, covered = [], set()
     for job in jobs:
@@ -229,7 +251,7 @@ def distinct(jobs: Sequence[Job]) -> list[Job]:
     return kept
 
 
-def _each_series(job: Job) -> list[Job]:
+def each_series(job: Job) -> list[Job]:
     """Make a job of each series or position in a file, unless its axes choose among those."""
     with (
         suppress(FastTrackError, OSError),
@@ -254,6 +276,18 @@ def _within(output: Path, movies: list[Path]) -> list[Path]:
     shared = len([*takewhile(lambda names: len({*names}) == 1, levels)])
     names = ("_".join([*movie.parent.parts[shared:], _stem(movie)]) for movie in movies)
     return [output / re.sub(r'[:\\/*?"<>|]+', "", name) for name in names]
+
+
+def _distinguished(folders: list[Path], movies: list[Path]) -> list[Path]:
+    """Add the movie's whole name to each result folder that several movies would share."""
+    # Windows and macOS take names that differ in case for the same.
+    counts = Counter(str(folder).lower() for folder in folders)
+    return [
+        folder.with_name(f"{folder.name}_{movie.name.replace('.', '_')}")
+        if counts[str(folder).lower()] > 1
+        else folder
+        for folder, movie in zip(folders, movies, strict=True)
+    ]
 
 
 def _stem(movie: Path) -> str:

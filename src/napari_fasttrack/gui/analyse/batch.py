@@ -18,7 +18,7 @@ from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import ask_where, button, form, note, row, say
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.review.verdict import POOR
-from napari_fasttrack.workflows.batch import Outcome, distinct, planned, run_batch
+from napari_fasttrack.workflows.batch import Outcome, each_movie, each_series, planned, run_batch
 from napari_fasttrack.workflows.report import Report
 
 
@@ -44,7 +44,7 @@ class BatchWidget(Dock):
             text="Redo finished", tooltip="Track even what this batch has finished"
         )
         self.replace_corrected = CheckBox(text="Replace corrected", tooltip="They are archived")
-        self.message = note("Add movies, folders of images, or a jobs file.")
+        self.message = note("Add movies, folders of them, or a jobs file.")
         self.run_button, self.cancel_button = (
             button("Track all", self._run),
             button("Cancel", self._cancel),
@@ -53,7 +53,7 @@ class BatchWidget(Dock):
             button(
                 "Add files…", self._add_files, "Videos, stacks, an image of a sequence, or jobs"
             ),
-            button("Add folder…", self._add_folder, "A folder of images"),
+            button("Add folder…", self._add_folder, "All the movies in a folder and below it"),
             button("Clear", lambda: self._set_jobs([])),
         )
         self._one = row(
@@ -86,7 +86,7 @@ class BatchWidget(Dock):
 
     def add(self, *paths: Path) -> None:
         """List more movies."""
-        self._set_jobs(distinct([*self.jobs, *collect_jobs(paths, None, {})]))
+        self._set_jobs(each_movie([*self.jobs, *collect_jobs(paths, None, {})]))
 
     def shut_down(self) -> None:
         self.lane.cancel()
@@ -99,7 +99,7 @@ class BatchWidget(Dock):
         self.add(*map(Path, QFileDialog.getOpenFileNames(self, "Movies or jobs")[0]))
 
     def _add_folder(self) -> None:
-        if name := QFileDialog.getExistingDirectory(self, "A folder of images"):
+        if name := QFileDialog.getExistingDirectory(self, "A folder of movies or of images"):
             self.add(Path(name))
 
     def _give(self, parameters: str) -> None:
@@ -121,8 +121,20 @@ class BatchWidget(Dock):
     def _run(self) -> None:
         cfg, background, output = map(_path_in, (self.cfg, self.background, self.output))
         shared = {"background_file": background} if background else {}
-        jobs = [replace(job, cfg=job.cfg or cfg, changes=shared | job.changes) for job in self.jobs]
-        jobs, scheduler = planned(jobs, output), self.scheduler.value.strip()
+
+        def with_shared(job: Job) -> Job:
+            return replace(job, cfg=job.cfg or cfg, changes=shared | job.changes)
+
+        # The list needs a row for each outcome, and the parameters decide which series are movies.
+        rows = [
+            replace(job, movie=one.movie, output=one.output)
+            for job in self.jobs
+            for one in each_series(with_shared(job))
+        ]
+        if len(rows) != len(self.jobs):
+            self._set_jobs(each_movie(rows))
+        jobs = planned([*map(with_shared, self.jobs)], output)
+        scheduler = self.scheduler.value.strip()
         options = {"again": self.again.value, "replace_corrected": self.replace_corrected.value}
         news: dict[int, Any] = {}
 
@@ -131,7 +143,7 @@ class BatchWidget(Dock):
                 news[number] = what
                 progress("Batch", 1, 1)
 
-            return run_batch(jobs, listen, scheduler=scheduler, **options)
+            return run_batch(jobs, listen, output=output, scheduler=scheduler, **options)
 
         self._news, self._folders, self.report = news, [job.output for job in jobs], None
         self._set_running(True, "Tracking…")
