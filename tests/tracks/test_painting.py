@@ -69,7 +69,8 @@ def test_merging_closes_the_line_between_two_objects():
 
 def test_points_and_ids_change_without_touching_outlines(result):
     before = all_labels(result, 12)
-    result.move(0, 3, 70, 5)
+    row = result.table.query("imageNumber == 3 and id == 0").iloc[0]
+    result.move(0, 3, row.xBody + 2, row.yBody - 1)
     result.flip(1)
     result.join(2, result.split(2, 6))
     np.testing.assert_array_equal(all_labels(result, 12), before)

@@ -12,6 +12,7 @@ from napari_fasttrack.api.reviewing import Reviewing
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.formats.fasttrack import result_folder
 from napari_fasttrack.linking.relinking import plan_relinking
+from napari_fasttrack.measurement.moving import settle_moved
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.editing import operations
@@ -389,7 +390,11 @@ class Result(OutlineEdits, Reviewing):
         return track
 
     def move(self, track: int, frame: int, x: float, y: float) -> None:
-        """Move a point's body, and its head and tail with it. Its outline stays where it is.
+        """Move a point's body, and its head and tail with it.
+
+        Within its own outline it keeps that outline and its measurements. Elsewhere it takes those
+        of the blob under it, if the movie can be found. On the background it has none, and neither
+        on an object of another track, which stays as it is. Columns of your own are kept.
 
         Parameters
         ----------
@@ -412,7 +417,8 @@ class Result(OutlineEdits, Reviewing):
             self._store, [whole_number(track)], *frame_span(frame, frame + 1)
         ).removed
         label = f"Move {track} in frame {frame}"
-        self._perform(Edit(label, removed=row, added=moved(row, *position(x, y))))
+        edit = Edit(label, removed=row, added=moved(row, *position(x, y)))
+        self._perform(settle_moved(self._retoucher(), edit, len(row[ID])))
 
     def relink(self, parameters: Parameters | None = None) -> None:
         """Link the points again with the global linker, keeping all that you have corrected.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import cv2
 import numpy as np
@@ -58,15 +58,19 @@ class Retoucher:
         self._channels, movie = channels, channels.movie if channels else None
         self.movie = movie
         self._finder = finder_of(about, movie)
-        self.painter = Painter(replace(about, table=table), movie)
+        self._tracking = replace(about, table=table)
+
+    @cached_property
+    def painter(self) -> Painter:
+        """What gives rows their pixels. Positions too far apart for an image have none."""
+        return Painter(self._tracking, self.movie)
 
     def sheet(self, frame: int) -> Sheet:
         """Return a frame's objects as they now are."""
-        editor, (length, *shape) = self.editor, self.painter.shape
+        store, length = self.editor.store, self.painter.shape[0]
         if not 0 <= frame < length:
             raise FastTrackError(f"there is no frame {frame}: the last is {length - 1}")
-        rows = editor.store.take(editor.store.select(None, frame, frame + 1))
-        return Sheet(frame, tuple(shape), rows, self.painter.pixels(frame, rows, editor.outlines))
+        return self._sheet_of(frame, store.take(store.select(None, frame, frame + 1)))
 
     def redraw(self, sheet: Sheet, redrawn: Redrawn, verb: str = "") -> Edit:
         """Replace the rows of the objects that have changed. They keep their further columns."""
@@ -123,20 +127,21 @@ class Retoucher:
         rows[OUTLINE] = np.where(pixels.counts, self.editor.outlines.keys_for(count), NO_OUTLINE)
         return Edit(label, added=rows, outlines=encode(pixels))
 
-    def on_blobs(self, edit: Edit, first: int = 0) -> Edit:
-        """Give an edit's added rows, from `first` on, the blobs that they lie on, of any area.
+    def on_blobs(self, edit: Edit, seekers: Integers | None = None) -> Edit:
+        """Give some of an edit's added rows, by default all, the blobs under them, of any area.
 
         A blob that already has a point is several objects in one, so a row on it stays as it is.
         """
-        if self._finder is None or first == row_count(edit.added):
-            return edit
         count, frames = row_count(edit.added), edit.added[FRAME]
+        seekers = np.arange(count) if seekers is None else seekers
+        if self._finder is None or not len(seekers):
+            return edit
         table = {name: values.copy() for name, values in edit.added.items()}
         outlined, parts = [], []
-        for number in np.unique(frames[first:]).tolist():
+        for number in np.unique(frames[seekers]).tolist():
             if number < self.painter.shape[0] and (frame := self._read(number)) is not None:
-                rows = np.flatnonzero(frames == number)
-                rows, pixels, found = self._blobs_under(frame, edit, rows[rows >= first])
+                here = seekers[frames[seekers] == number]
+                rows, pixels, found = self._blobs_under(frame, edit, here)
                 for name, values in found.items():
                     table.setdefault(name, np.full(count, np.nan))[rows] = values
                 outlined += rows.tolist()
@@ -147,14 +152,32 @@ class Retoucher:
         keys[outlined] = self.editor.outlines.keys_for(len(outlined))
         return replace(edit, added=table, outlines=encode(joined(parts)))
 
+    def measured_names(self) -> list[str]:
+        """Name the columns of our measurements. Another tool's of the same names are not ours."""
+        about = self.editor.about
+        are_ours = about.keeps_outlines or about.background is not None
+        return [name for name in self.editor.store.names if are_ours and is_measured(name)]
+
+    def _sheet_of(self, frame: int, rows: Table) -> Sheet:
+        pixels = self.painter.pixels(frame, rows, self.editor.outlines)
+        return Sheet(frame, self.painter.shape[1:], rows, pixels)
+
+    def _other_rows(self, frame: int, edit: Edit, seekers: Integers) -> Table:
+        """Return the rows that a frame has after an edit, without some of the added ones."""
+        store = self.editor.store
+        rows = store.select(None, frame, frame + 1)
+        is_removed = np.isin(store[ID][rows], edit.removed[ID][edit.removed[FRAME] == frame])
+        added = np.setdiff1d(np.flatnonzero(edit.added[FRAME] == frame), seekers)
+        return stacked(store.take(rows[~is_removed]), take(edit.added, added))
+
     def _blobs_under(
         self, frame: Frame, edit: Edit, rows: Integers
     ) -> tuple[Integers, Pixels, Table]:
         """Return those of some added rows that lie on a free blob, its pixels and its columns."""
         assert self._finder is not None
         store, shape = self.editor.store, frame.pixels.shape
-        others = store.select(None, frame.number, frame.number + 1)
-        places = np.column_stack([np.r_[edit.added[c][rows], store[c][others]] for c in (X, Y)])
+        others = self._other_rows(frame.number, edit, rows)
+        places = np.column_stack([np.r_[edit.added[c][rows], others[c]] for c in (X, Y)])
         blobs = self._finder.find([frame._replace(channels=())])
         under = np.array([_free_blob(blobs, places, i) for i in range(len(rows))], np.int64)
         rows, under = rows[under >= 0], under[under >= 0]
@@ -162,7 +185,7 @@ class Retoucher:
         if not (len(rows) and self.editor.about.keeps_outlines):
             names = blobs.table.keys() & set(store.names) - {FRAME}
             return rows, pixels, {name: blobs.table[name][under] for name in names}
-        sheet = self.sheet(frame.number)
+        sheet = self._sheet_of(frame.number, others)
         pixels = _free(
             sheet, pixels if frame.transform is None else pixels.warped(frame.transform, shape)
         )
@@ -185,10 +208,8 @@ class Retoucher:
         return self._unmeasured(len(pixels)) | {n: v for n, v in found.items() if n in names}
 
     def _unmeasured(self, count: int) -> Table:
-        """Blank our measurements but the shape. Another tool's of the same names are left alone."""
-        about, store = self.editor.about, self.editor.store
-        are_ours = about.keeps_outlines or about.background is not None
-        names = [name for name in store.names if are_ours and is_measured(name)]
+        """Blank our measurements but the shape."""
+        names = self.measured_names()
         return {name: np.full(count, np.nan) for name in names if name not in SHAPE_COLUMNS}
 
     def _read(self, number: int) -> Frame | None:
