@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from driving import drag, hit, names
+from driving import PATIENCE, drag, hit, names
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTableView
 from scenes import DISCS, disc_positions, discs, result_of, tracks_of, write_images
@@ -104,6 +104,23 @@ def test_deleting_adding_and_dragging_with_naparis_tools(viewer, points):
     assert len(view_of(points).correction.editor.edits) == 4
 
 
+def test_dragged_points_take_the_objects_that_they_come_to_lie_on(viewer, points):
+    before, view = agreed(points), view_of(points)
+    points.mode = "select"
+    view.select([0, 2])
+    drag(viewer, disc(0), disc(1))
+    table = agreed(points)
+    assert [np.isnan(row(table, one).areaBody) for one in range(3)] == [True, False, True]
+    assert row(table, 1).drop("edited").tolist() == row(before, 1).tolist()
+    hit(viewer, "Ctrl+Z", "Escape")
+
+    view.select([1])
+    hit(viewer, "F")
+    points.mode = "select"
+    drag(viewer, disc(0), disc(1))
+    assert row(agreed(points), 0).areaBody == row(before, 1).areaBody
+
+
 def test_a_point_goes_on_the_selected_track_in_a_later_frame(viewer, points):
     drag(viewer, disc(2))
     hit(viewer, "D", "F", "A", "2", "D")
@@ -145,7 +162,7 @@ def test_ids_changed_in_features_and_in_naparis_table(viewer, points, qtbot):
     widget.toggle.setChecked(True)
     model = widget.findChild(QTableView).model()
     model.setData(model.index(0, 1), 8)
-    qtbot.waitUntil(lambda: 8 in view_of(points).store["id"])
+    qtbot.waitUntil(lambda: 8 in view_of(points).store["id"], timeout=PATIENCE)
     assert tracks_of(agreed(points))[8] == [0]
     assert points.features.mine.tolist() == list(range(36))
 
@@ -176,7 +193,7 @@ def test_assigning_the_tracks_and_their_graph_is_an_edit(viewer, points, qtbot):
     data[-1, 3] += 2
     tracks.data = np.vstack([data[1:], [6, 3, 40, 40]]).astype(np.float32)
     tracks.graph = {5: [0]}
-    qtbot.waitUntil(lambda: view_of(points).correction.editor.parents == {5: 0})
+    qtbot.waitUntil(lambda: view_of(points).correction.editor.parents == {5: 0}, timeout=PATIENCE)
     table = agreed(points)
     assert [tracks_of(table)[one] for one in (0, 5, 6)] == [[1, 2, 3, 4, 5], [*range(6, 12)], [3]]
     assert table.edited.value_counts().to_dict() == {"no": 34, "moved": 1, "added": 1}

@@ -3,13 +3,14 @@
 from typing import Any, ClassVar
 
 from magicgui.widgets import Widget
-from qtpy.QtCore import QEvent, QTimer
+from qtpy.QtCore import QEvent, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_fasttrack.gui.compiling import compile_in_background
 from napari_fasttrack.gui.parts import native
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.steps import menu_title, step_bar
+from napari_fasttrack.gui.tools import put_away_tools
 
 
 class Dock(QWidget):
@@ -28,6 +29,8 @@ class Dock(QWidget):
         self._docked.timeout.connect(self._become_tab)
         self.setMinimumSize(390, 1)  # So as not to stretch the window before it becomes a tab.
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        # A click on a button or a list that takes no focus must still take it from a field.
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
 
     def fill(self, *widgets: Widget | QWidget) -> None:
         """Stack the widget's contents."""
@@ -40,6 +43,10 @@ class Dock(QWidget):
     def begin(self, step: str) -> None:
         """Make ready for one of the steps that this widget serves."""
 
+    def turn_page(self) -> None:
+        """Put away the tools when a page comes or goes, since the next may ask for clicks."""
+        put_away_tools(self._viewer)
+
     def shut_down(self) -> None:
         """Stop all work and disconnect from the viewer."""
         raise NotImplementedError
@@ -50,9 +57,12 @@ class Dock(QWidget):
         orphaned = kind == QEvent.Type.ParentChange and self.parent() is None
         if (orphaned or kind == QEvent.Type.Close) and self._open:
             self._open = False
+            self.turn_page()
             self.shut_down()
         elif kind == QEvent.Type.ParentChange:
             self._docked.start()
+            if isinstance(dock := self.parent(), QDockWidget):
+                dock.visibilityChanged.connect(self.turn_page)
         return super().event(event)
 
     def _become_tab(self) -> None:

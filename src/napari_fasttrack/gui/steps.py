@@ -8,6 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from napari_fasttrack.gui.parts import button, row
+from napari_fasttrack.gui.tools import put_away_tools
 
 STEPS = {
     "Detect": ("Track", "Choose a movie, and see that its objects are found"),
@@ -49,6 +50,7 @@ def step_bar(viewer: Any, here: str) -> QWidget:
     """Make the row for a widget, in which its own steps stand out."""
 
     def take(step: str) -> None:
+        put_away_tools(viewer)
         open_widget(viewer, STEPS[step][0]).begin(step)
 
     buttons = []

@@ -29,11 +29,16 @@ class AnalyseWidget(Dock):
         self.tabs = QTabWidget()
         for page in self.pages:
             self.tabs.addTab(page.widget, page.title)
+        self.tabs.currentChanged.connect(self.turn_page)
         self.welcome = note("Track a movie, or drop a result's folder onto the viewer.")
         self._chooser = ResultChooser(viewer, self._follow)
         self.fill(self._chooser.widget, self.welcome, self.tabs)
         viewer.events.theme.connect(self._redraw)
         self._chooser.refresh()
+
+    def begin(self, step: str) -> None:
+        if self.view is not None:
+            self.view.layers.activate()  # The plots ask for a click on a track.
 
     def shut_down(self) -> None:
         self._viewer.events.theme.disconnect(self._redraw)

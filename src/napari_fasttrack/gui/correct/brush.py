@@ -63,7 +63,7 @@ class Brush:
         if before is not None and self.layer is not None:
             self.layer.mode, self.layer.brush_size = before
 
-    def put_down(self) -> None:
+    def start_over(self) -> None:
         """Give up a cut, or a polygon that is not yet closed."""
         self.stop_cutting()
         if self.layer is not None and self.layer.mode == "polygon":

@@ -75,7 +75,7 @@ COMMANDS = {
     "merge": Command("Merge", ("U",), "Make one object of the selected ones in this frame"),
     "toggle_only": Command("Only selected", ("O",), "Hide all but the selected tracks, or not"),
     "relink": Command("Relink", ("L",), "Link all tracks again, keeping what you have corrected"),
-    "deselect": Command("Deselect", ("Escape",), "Select nothing"),
+    "deselect": Command("Deselect", ("Escape",), "Put away the tools, and select nothing"),
     "frame_back": Command("Frame back", ("A", "Q"), "Go to the previous frame"),
     "frame_ahead": Command("Frame ahead", ("D",), "Go to the next frame"),
     "copy": Command("Copy", ("Ctrl+C",), "Copy the selected tracks' points in this frame"),
@@ -93,7 +93,7 @@ def bind_keys(layer: Layer, commands: "Commands") -> None:
     if isinstance(layer, Tracks):
         keys |= {"Delete": "delete_here", "Backspace": "delete_here"}
     if isinstance(layer, Labels):  # There, M is napari's key for a new label.
-        keys = {key: keys[key] for key in keys if key not in _PAINTING_KEYS} | {"M": "deselect"}
+        keys = {key: keys[key] for key in keys if key not in _PAINTING_KEYS} | {"M": "new_object"}
 
     def press(name: str) -> Callable[[Layer], None]:
         return lambda _: commands.run(name)
@@ -260,8 +260,13 @@ class Commands:
         return None
 
     def deselect(self) -> Outcome:
+        self._view.layers.put_away_tools()
+        return self.new_object()
+
+    def new_object(self) -> Outcome:
+        """Select nothing but keep the tool, so that the next stroke paints a new object."""
         self._view.select(())
-        self._brush.put_down()
+        self._brush.start_over()
         self._review.leave()
         return None
 

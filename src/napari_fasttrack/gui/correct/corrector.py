@@ -22,11 +22,13 @@ from napari_fasttrack.gui.correct.differences import (
     points_version,
     tracks_version,
 )
+from napari_fasttrack.gui.correct.field_guard import FieldGuard
 from napari_fasttrack.gui.correct.picking import Picker
 from napari_fasttrack.gui.correct.review import Review
 from napari_fasttrack.gui.results.layer_data import features, points_data
 from napari_fasttrack.gui.results.layers import graph
 from napari_fasttrack.gui.results.view import Drawn, ResultView
+from napari_fasttrack.measurement.moving import settle_moved
 from napari_fasttrack.tracks.editing import operations
 from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.editing.revision import revise
@@ -51,6 +53,7 @@ class Corrector:
         self.brush = Brush(view, self.read_layers)
         self.commands = Commands(view, self.review, self.brush, self.attempt)
         self._picker = Picker(view)
+        self._field_guard = FieldGuard(self._has_keys)
         self._tracks: Tracks | None = None
         self._busy = self._changing = False
         points = view.layers.points
@@ -112,6 +115,12 @@ class Corrector:
     def _listening(self) -> bool:
         return not (self._busy or self.view.layers.drawing or self.view.viewer is None)
 
+    def _has_keys(self) -> bool:
+        view = self.view
+        return (
+            view.viewer is not None and view.viewer.layers.selection.active in view.layers.editable
+        )
+
     def _equip(self, layer: Layer) -> None:
         bind_keys(layer, self.commands)
         layer.mouse_drag_callbacks.append(self._picker.on_click)
@@ -158,8 +167,10 @@ class Corrector:
             wanted[name] = np.where(still, view.store[name][rows], values)
         added = placed(new[FRAME], self._ids_for(new), *self._registered(new))
         edit = revise(view.store, np.delete(drawn.rows, sources[old]), rows, wanted, added)
-        if len(added[ID]):
-            edit = view.outlines.retoucher().on_blobs(edit, len(edit.added[ID]) - len(added[ID]))
+        if len(edit.added[ID]):
+            edit = settle_moved(
+                view.outlines.retoucher(), edit, len(edit.added[ID]) - len(added[ID])
+            )
         if edit and drawn is view.points:
             order = np.empty(len(sources), np.int64)
             order[old] = rows
@@ -229,6 +240,7 @@ class Corrector:
     def _close(self) -> None:
         self.read_layers()
         self._timer.stop()
+        self._field_guard.close()
         self.review.close()
         self.commands.lane.cancel()
         assert self.view.viewer is not None

@@ -82,6 +82,7 @@ class CorrectWidget(Dock):
         self.pages.insertTab(1, by_hand, "By hand")
         self.pages.addTab(form(*self.display.rows, note(_LEGEND)), "Display")
         self.pages.currentChanged.connect(self._refresh)
+        self.pages.currentChanged.connect(self.turn_page)
         lineage = button(
             "Lineage…", partial(open_widget, viewer, "Lineage"), "Show the lineage tree"
         )

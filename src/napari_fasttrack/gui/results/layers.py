@@ -27,6 +27,8 @@ from napari_fasttrack.tracks.table import ID, Table, row_count
 
 RESULT = "napari-fasttrack"
 """The key in a layer's metadata under which its `ResultView` is kept."""
+NO_TOOL = "pan_zoom"
+"""The mode of a layer in which the mouse changes nothing."""
 
 _BORDERS = np.array([[0, 0, 0, 1], [1, 1, 1, 1]], float)
 _BORDER_WIDTHS = np.array([0.12, 0.3])
@@ -84,6 +86,11 @@ class ResultLayers:
         self._tinted = False
         self.drawing = False
         """True while the layers are being redrawn, so that their events are not the user's."""
+
+    @property
+    def editable(self) -> list[Layer]:
+        """The layers whose keys and tools edit the result."""
+        return [one for one in (self.points, self.tracks, self.outlines) if one is not None]
 
     def show_points(self, table: Table, columns: pd.DataFrame) -> None:
         """Replace the points and their features. Then call `emphasise_points`."""
@@ -212,6 +219,19 @@ class ResultLayers:
             layer = self.points
         if layer is not None and layer in layers:
             layers.selection.active = layer
+
+    def put_away_tools(self) -> None:
+        """Leave no tool in hand, and drop any polygon or cut that is not finished.
+
+        The points then take the keys from the outlines, where E and F would take up a tool again.
+        """
+        active = self._viewer.layers.selection.active
+        outlines = self.outlines
+        was_painting = outlines is not None and outlines is active and outlines.mode != NO_TOOL
+        for layer in self.editable:
+            layer.mode = NO_TOOL
+        if was_painting:
+            self.activate(self.points)
 
     def remove(self) -> None:
         """Take all the layers out of the viewer."""

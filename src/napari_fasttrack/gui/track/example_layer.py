@@ -8,6 +8,7 @@ from napari_fasttrack.arrays import Booleans
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.gui.layer_list import discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
+from napari_fasttrack.gui.tools import DRAWING
 from napari_fasttrack.gui.track.region_layer import KINDS
 from napari_fasttrack.parameters import Parameters, RegionShape
 
@@ -55,7 +56,11 @@ class ExampleLayer:
         if self.layer is None or self.layer not in self._viewer.layers:
             placement = self._placement
             layer = self.layer = Shapes(
-                ndim=placement.ndim, name="examples", opacity=1, **placement.options
+                ndim=placement.ndim,
+                name="examples",
+                metadata={DRAWING: True},
+                opacity=1,
+                **placement.options,
             )
             layer.current_face_color, layer.current_edge_color = "transparent", _COLOR
             layer.current_edge_width = max(*self._shape, 300) / 300

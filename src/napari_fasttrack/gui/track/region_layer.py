@@ -10,6 +10,7 @@ from napari.utils.notifications import show_warning
 
 from napari_fasttrack.gui.layer_list import discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
+from napari_fasttrack.gui.tools import DRAWING
 from napari_fasttrack.parameters import RegionShape
 
 KINDS = ("rectangle", "ellipse", "polygon")
@@ -58,6 +59,7 @@ class RegionLayer:
             [np.array(shape.points)[:, ::-1] for shape in shapes],
             ndim=2,
             name="region",
+            metadata={DRAWING: True},
             shape_type=[shape.kind for shape in shapes] or "rectangle",
             features={"exclude": np.array([shape.exclude for shape in shapes], bool)},
             feature_defaults={"exclude": False},

@@ -1,0 +1,179 @@
+"""Keys that are typed into fields, and tools that were left in hand, must not edit tracks."""
+
+import pytest
+import tifffile
+from driving import (
+    canvas,
+    click_row,
+    drag,
+    focus,
+    hit,
+    open_widget,
+    press,
+    settle,
+    type_into,
+    wait_for_layout,
+    wait_until,
+)
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import (
+    QApplication,
+    QComboBox,
+    QLineEdit,
+    QPlainTextEdit,
+    QSlider,
+    QTabBar,
+    QTableView,
+    QVBoxLayout,
+    QWidget,
+)
+from scenes import disc_positions, discs
+
+import napari_fasttrack as ft
+from napari_fasttrack.gui import steps
+
+PLAIN = ft.Parameters(threshold=50, background_tone="light", max_distance=12, smoothing=0)
+EDITING_KEYS = ("Return", "Enter", "Delete", "Backspace", "1", "Y", "F", "X", "H", "Ctrl+Z")
+
+pytestmark = pytest.mark.filterwarnings("ignore:the tracks do not look sound")
+
+
+@pytest.fixture
+def correct(viewer, tmp_path):
+    """Three discs, numbered from the top. The gap in track 1 is the doubt on show."""
+    tifffile.imwrite(tmp_path / "a.tif", discs())
+    result = ft.track(tmp_path / "a.tif", PLAIN)
+    result.table["id"] = (result.table.yBody // 20).astype(int)
+    result.delete(1, 5, 7)
+    result.save(tmp_path / "r")
+    widget = open_widget(viewer, "Correct")
+    viewer.open(tmp_path / "r", plugin="napari-fasttrack")
+    review = widget.view.corrector.review
+    wait_until(lambda: not review.busy)
+    hit(viewer, "N")
+    assert review.proposal is not None
+    yield widget
+    wait_until(lambda: not review.busy)
+
+
+def edits(widget):
+    editor = widget.view.correction.editor
+    return editor.done, len(editor.edits)
+
+
+def click(widget):
+    """Click through the window, which then moves the focus as it does for a user."""
+    window = widget.window()
+    place = widget.mapTo(window, widget.rect().center())
+    QTest.mouseClick(window.windowHandle(), Qt.MouseButton.LeftButton, pos=place)
+
+
+@pytest.mark.parametrize("kind", [QLineEdit, QPlainTextEdit, QComboBox, QSlider, QTableView])
+def test_no_key_in_any_plugins_field_edits(viewer, correct, kind):
+    holder, before = QWidget(), edits(correct)
+    QVBoxLayout(holder).addWidget(field := kind())
+    viewer.window.add_dock_widget(holder, name="other", area="left")
+    focus(field)
+    for key in EDITING_KEYS:
+        type_into(field, key)
+        assert edits(correct) == before, key
+    hit(viewer, "Return")
+    assert edits(correct)[0] == before[0] + 1
+
+
+def test_enter_gives_a_field_its_value_and_accepts_no_fix(viewer, correct, qtbot):
+    track, before = steps.open_widget(viewer, "Track"), edits(correct)
+    settle(qtbot, track)
+    correct.view.layers.activate()
+    threshold = track.controls.widgets["threshold"]
+    focus(box := threshold.native)
+    type_into(box, "Ctrl+A", "4", "2", "Return")
+    settle(qtbot, track)
+    assert (threshold.value, edits(correct)) == (42, before)
+
+
+def test_naparis_frame_number_edits_nothing_though_it_gives_up_the_focus(viewer, correct):
+    before = edits(correct)
+    focus(number := viewer.window._qt_viewer.dims.slider_widgets[0].curslice_label)
+    type_into(number, "Ctrl+A", "3", "Return")
+    assert (viewer.dims.point[0], edits(correct)) == (3, before)
+
+
+@pytest.mark.parametrize("is_floating", [False, True])
+@pytest.mark.parametrize("target", ["button", "list"])
+def test_the_keys_work_again_after_a_click_in_the_widget(viewer, correct, target, is_floating):
+    before = edits(correct)
+    correct.layout().addWidget(field := QLineEdit())
+    correct.parent().setFloating(is_floating)
+    wait_for_layout(correct.window())
+    focus(field)
+    click(correct.buttons["replay"].native if target == "button" else correct.doubts.table)
+    click_row(correct.doubts.table, 0)
+    type_into(QApplication.focusWidget(), "Return")
+    assert edits(correct)[0] == before[0] + 1
+
+
+def leave(viewer, correct, way):
+    if way == "Escape":
+        hit(viewer, "Escape")
+    elif way == "step":
+        press(correct, "4 Measure")
+    elif way == "menu":
+        open_widget(viewer, "Analyse")
+    elif way == "page":
+        correct.pages.setCurrentIndex(1)
+    else:
+        viewer.window.remove_dock_widget(correct)
+    wait_for_layout(canvas(viewer).window())
+
+
+@pytest.mark.parametrize(
+    ("keys", "way"),
+    [
+        *((["Shift+P"], way) for way in ("Escape", "step", "menu", "page", "close")),
+        *((["Shift+P", key], "Escape") for key in ("E", "F", "3", "T")),
+        (["2"], "Escape"),
+        (["3"], "step"),
+    ],
+)
+def test_clicks_only_select_once_the_tools_are_put_away(viewer, correct, keys, way):
+    view, before = correct.view, edits(correct)
+    view.go_to(4)
+    hit(viewer, *keys)
+    assert viewer.layers.selection.active.mode != "pan_zoom"
+    leave(viewer, correct, way)
+    viewer.reset_view()
+    for one in (0, 2):
+        drag(viewer, disc_positions()[4, one, ::-1])
+        assert view.selected == [one]
+    view.corrector.read_layers()
+    assert view.correction.editor.done == before[0]
+    assert {layer.mode for layer in viewer.layers} == {"pan_zoom"}
+    assert view.layers.outlines.brush_size == 5
+
+
+def test_the_tab_of_another_widget_puts_away_our_tools_alone(viewer, correct, qtbot):
+    track = steps.open_widget(viewer, "Track")
+    settle(qtbot, track)
+    theirs = viewer.add_shapes()
+    theirs.mode = "add_line"
+    press(track, "Mark a part…")
+    ours = viewer.layers["examples"]
+    wait_for_layout(track.window())
+    assert ours.mode == "add_rectangle"
+    (bar,) = (
+        bar
+        for bar in track.window().findChildren(QTabBar)
+        if bar.isVisible() and "Correct" in bar.tabText(0)
+    )
+    QTest.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(0).center())
+    wait_until(lambda: ours.mode == "pan_zoom")
+    assert theirs.mode == "add_line"
+
+
+def test_a_tool_that_is_taken_up_as_a_widget_opens_stays_in_hand(viewer, correct):
+    steps.open_widget(viewer, "Export")
+    hit(viewer, "Shift+P")
+    wait_for_layout(correct.window())
+    assert correct.view.layers.outlines.mode == "paint"
