@@ -90,3 +90,13 @@ def test_too_many_candidates_are_refused():
 def test_unusable_detections_are_refused(frame, values, cause):
     with pytest.raises(ft.FastTrackError, match=cause):
         ids_of([frame], **values)
+
+
+@pytest.mark.parametrize(("jitter", "shift"), [(0, 0), (0.01, 0), (0.01, 5)])
+def test_a_heap_of_points_is_refused_and_a_live_tracker_goes_on(jitter, shift):
+    heap = 50 + np.random.default_rng(0).normal(0, jitter, (400, 2))
+    tracker = ft.LiveTracker(ft.Parameters(max_distance=10))
+    tracker.push_detections(np.r_[heap, [[300, 300]]])
+    with pytest.raises(ft.FastTrackError, match="within a pixel of each other"):
+        tracker.push_detections(heap + shift)
+    assert tracker.push_detections([(301, 300), (700, 700)]).tolist() == [400, 401]

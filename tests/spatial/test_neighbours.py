@@ -43,3 +43,22 @@ def test_nearest_of_nothing_or_of_unknown_places():
 def test_rows_are_ordered_as_lexsort_orders_them(rows, span):
     first, second = np.random.default_rng(0).integers(-span, span, (2, rows))
     np.testing.assert_array_equal(ordered_by(first, second), np.lexsort((second, first)))
+
+
+@pytest.mark.parametrize("count", [1, 4])
+@pytest.mark.parametrize(("jitter", "shift"), [(0, 0), (1e-4, 0), (1e-4, 3)])
+def test_a_heap_of_points_goes_to_the_tree(jitter, shift, count, monkeypatch):
+    rng, frames = np.random.default_rng(0), np.repeat([0, 1], [1500, 3])
+    places = 50 + jitter * rng.normal(0, 1, 2 * 1503).view(complex)
+    places[:2] = 900, np.nan
+    to, sizes = places[::-1] + shift, []
+    search = neighbours._search_tree
+    monkeypatch.setattr(
+        neighbours, "_search_tree", lambda *a: sizes.append(len(a[0])) or search(*a)
+    )
+    asked, found = neighbours.nearest(places, frames, to, frames, count)
+    assert sizes == [1500]
+    apart = np.where(frames[:, None] == frames, abs(to[:, None] - places), np.nan)
+    expected = np.sort(apart, axis=1)[:, :count]
+    np.testing.assert_allclose(abs(places[found] - to[asked]), expected[np.isfinite(expected)])
+    assert len(set(zip(asked, found, strict=True))) == len(found)

@@ -16,6 +16,11 @@ from napari_fasttrack.tracks.table import AREA, PERIMETER, X, Y, pose_columns
 
 MAX_PAIRS = 20_000_000
 """The most allowed pairs in one frame: 320 MB."""
+MAX_COINCIDENT = 250
+"""The most candidates for one object that may lie within a pixel of the candidate before them.
+Position cannot tell so many apart, and the assignment among them takes cubic time."""
+_FILLED, _TOO_MANY_PAIRS, _TOO_MANY_COINCIDENT = 0, -1, -2
+"""How a search for pairs ends."""
 _USUAL_PAIRS = 6
 """Room is first made for so many pairs to an object, and quadrupled whenever it runs out."""
 
@@ -77,7 +82,7 @@ class CostModel:
         """List the pairs within every hard limit, with a row for each of `new`."""
         pairs = Pairs(*find_pairs(new, old, self.weights, self.limits))
         if pairs.starts[-1] < 0:
-            raise too_many_pairs(len(new))
+            raise unlinkable(int(pairs.starts[-1]), len(new))
         return pairs
 
     def _require(self, table: Mapping[str, Any]) -> None:
@@ -85,8 +90,13 @@ class CostModel:
             raise FastTrackError(f"these parameters need the column {missing[0]}")
 
 
-def too_many_pairs(objects: int) -> FastTrackError:
-    """Explain that a frame cannot be linked."""
+def unlinkable(failure: int, objects: int) -> FastTrackError:
+    """Explain why a frame cannot be linked, given the failure that `find_pairs` reported."""
+    if failure == _TOO_MANY_COINCIDENT:
+        return FastTrackError(
+            f"over {MAX_COINCIDENT:,} objects in one frame lie within a pixel of each other, and "
+            "cannot be told apart; remove repeated rows, or lower maxDist if the unit is not pixels"
+        )
     return FastTrackError(
         f"{objects:,} objects in one frame have over {MAX_PAIRS:,} possible links; "
         "lower maxDist or maxTime, or raise thresh or minArea if they are noise"
@@ -121,15 +131,17 @@ def _costs(
 def find_pairs(
     new: Floats, old: Floats, weights: Floats, limits: Floats
 ) -> tuple[Integers, Integers, Floats]:
-    """Search a grid over `old`. The last start is -1 if there are more than `MAX_PAIRS`."""
+    """Search a grid over `old`. If that fails, the last start is a negative code for why."""
     starts, room = np.full(len(new) + 1, 0), _USUAL_PAIRS * len(new) + 64
     while True:
         columns, costs = np.full(room, 0), np.zeros(room)
-        if len(old) and not _fill_pairs(new, old, weights, limits, starts, columns, costs):
-            if room < MAX_PAIRS:
+        if len(old):
+            outcome = _fill_pairs(new, old, weights, limits, starts, columns, costs)
+            if outcome == _TOO_MANY_PAIRS and room < MAX_PAIRS:
                 room = min(4 * room, MAX_PAIRS)
                 continue
-            starts[-1] = -1
+            if outcome != _FILLED:
+                starts[-1] = outcome
         return starts, columns[: starts[-1]], costs[: starts[-1]]
 
 
@@ -142,12 +154,12 @@ def _fill_pairs(
     starts: Integers,
     columns: Integers,
     costs: Floats,
-) -> bool:
-    """Tell whether there was room."""
+) -> int:
+    """Fill `starts`, `columns` and `costs`, and return how the search ended."""
     count, reach = 0, limits[0]
     left, top, side, width, height, cells, members = make_grid(old, reach)
     for row in range(len(new)):
-        x, y = new[row, 0], new[row, 1]
+        x, y, coincident, previous = new[row, 0], new[row, 1], 0, -1
         first, last = cell(x - reach - left, side, width), cell(x + reach - left, side, width)
         high, low = cell(y - reach - top, side, height), cell(y + reach - top, side, height)
         for band in range(high, low + 1):
@@ -155,17 +167,23 @@ def _fill_pairs(
                 one = members[i]
                 dx, dy = x - old[one, 0], y - old[one, 1]
                 distance = math.sqrt(dx * dx + dy * dy)
+                if previous >= 0:
+                    across, down = old[one, 0] - old[previous, 0], old[one, 1] - old[previous, 1]
+                    coincident += across * across + down * down < 1
+                previous = one
+                if coincident > MAX_COINCIDENT:
+                    return _TOO_MANY_COINCIDENT
                 if distance < reach:
                     cost = distance * weights[0]
                     cost += _term(_turn(new[row, 2], old[one, 2]), weights[1], limits[1])
                     cost += _term(abs(new[row, 3] - old[one, 3]), weights[2], limits[2])
                     cost += _term(abs(new[row, 4] - old[one, 4]), weights[3], limits[3])
                     if count == len(columns):
-                        return False
+                        return _TOO_MANY_PAIRS
                     columns[count], costs[count] = one, cost
                     count += cost < math.inf
         starts[row + 1] = count
-    return True
+    return _FILLED
 
 
 @part

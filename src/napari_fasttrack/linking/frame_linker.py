@@ -8,7 +8,7 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.jit import kernel
 from napari_fasttrack.linking.assignment import assign_sparse
-from napari_fasttrack.linking.costs import CostModel, find_pairs, too_many_pairs
+from napari_fasttrack.linking.costs import CostModel, find_pairs, unlinkable
 from napari_fasttrack.linking.linker import Linkage, Linker
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.parallel import Progress, silent
@@ -42,7 +42,7 @@ class FrameLinker:
     def push_frames(self, frames: Integers, bounds: Integers, compared: Floats) -> Integers:
         """The same for several frames, whose rows lie between consecutive `bounds`."""
         ids, costs = np.empty(len(compared), np.int64), self._costs
-        self._last_seen, self._tracks, self._next_id = _link(
+        last_seen, tracks, next_id = _link(
             frames,
             bounds,
             compared,
@@ -54,8 +54,9 @@ class FrameLinker:
             costs.weights,
             costs.limits,
         )
-        if self._next_id < 0:
-            raise too_many_pairs(int(np.diff(bounds).max()))
+        if next_id < 0:  # The state is kept, so that a live tracker can go on with another frame.
+            raise unlinkable(next_id, int(np.diff(bounds).max()))
+        self._last_seen, self._tracks, self._next_id = last_seen, tracks, next_id
         return ids
 
 
@@ -97,7 +98,7 @@ def _link(
     weights: Floats,
     limits: Floats,
 ) -> tuple[Floats, Integers, int]:
-    """Fill `ids`, and return the new state; the next id is -1 if there are too many pairs."""
+    """Fill `ids`, and return the new state; a negative next id is a failure of `find_pairs`."""
     count = len(tracks)
     for step in range(len(frames)):
         new = compared[bounds[step] : bounds[step + 1]]
@@ -113,7 +114,7 @@ def _link(
         waiting = last[:alive]
         starts, columns, costs = find_pairs(new, waiting, weights, limits)
         if starts[-1] < 0:
-            return last, tracks, -1
+            return last, tracks, starts[-1]
         matches, count = assign_sparse(starts, columns, costs, len(waiting)), alive
         for row in range(len(new)):
             track = matches[row]

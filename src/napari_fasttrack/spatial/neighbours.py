@@ -1,16 +1,23 @@
-"""The nearest detections in a given frame, for all frames at once."""
+"""The nearest detections in a given frame, for all frames at once.
+
+A uniform grid answers in constant time where points are spread evenly. Where they are heaped in a
+few cells it takes quadratic time, so such a frame is handed to a k-d tree.
+"""
 
 import math
 
 import numpy as np
 
-from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.arrays import Booleans, Complex, Floats, Integers
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.sorting import distinct, ordered_by
 from napari_fasttrack.spatial.grid import cell, make_grid
 
 _BLOCK = 50_000
+_VISITS_PER_QUERY, _VISITS_PER_FRAME = 200, 200_000
+"""The grid gives a frame up after visiting so many points for each query, and so many besides.
+These take about as long as a query of the k-d tree, and as setting one up."""
 
 
 def nearest(
@@ -28,7 +35,11 @@ def nearest(
         times = when[rows].astype(np.int64, copy=False)
         names = among[slice(*np.searchsorted(frames, [times[0], times[-1] + 1], sorter=among))]
         own_times = frames[names].astype(np.int64, copy=False)
-        _search(_rows(places, names), own_times, names, _rows(to, rows), times, rows, found)
+        points, queries = _rows(places, names), _rows(to, rows)
+        given_up = _search(points, own_times, names, queries, times, rows, found)
+        for frame in distinct(times[given_up]):
+            own, asked = (slice(*t.searchsorted([frame, frame + 1])) for t in (own_times, times))
+            found[rows[asked]] = _search_tree(points[own], names[own], queries[asked], count)
 
     in_blocks(search, len(bounds) - 1, 1)
     hits = np.flatnonzero(found >= 0)
@@ -37,6 +48,21 @@ def nearest(
 
 def _rows(places: Complex, which: Integers) -> Floats:
     return np.asarray(places.take(which), complex).view(float).reshape(-1, 2)
+
+
+def _search_tree(points: Floats, names: Integers, to: Floats, count: int) -> Integers:
+    """Return the names of the `count` nearest points to each of `to`, or -1 where they run out."""
+    from scipy.spatial import KDTree  # Tracking starts faster without SciPy.
+
+    # A tree cannot split coincident points, and no query needs more than `count` of them.
+    order = np.lexsort(points.T)
+    is_spare = np.zeros(len(order), bool)
+    is_spare[count:] = (points[order[count:]] == points[order[:-count]]).all(axis=1)
+    kept = order[~is_spare & np.isfinite(points[order]).all(axis=1)]
+    is_known, found = np.isfinite(to).all(axis=1), np.full((len(to), count), -1)
+    _, ranked = KDTree(points[kept]).query(to[is_known], list(range(1, count + 1)))
+    found[is_known] = np.append(names[kept], -1)[ranked]
+    return found
 
 
 @kernel
@@ -48,8 +74,12 @@ def _search(
     when: Integers,
     rows: Integers,
     found: Integers,
-) -> None:
-    """Put the `names` of the nearest points into some rows of `found`. Both sides are in order."""
+) -> Booleans:
+    """Put the `names` of the nearest points into some rows of `found`. Both sides are in order.
+
+    The result marks the first query of each frame that was given up.
+    """
+    given_up = np.full(len(to), False)
     start = asked = 0
     while start < len(points) and asked < len(to):
         if frames[start] != when[asked]:
@@ -63,17 +93,19 @@ def _search(
             stop += 1
         while last < len(to) and when[last] == when[asked]:
             last += 1
-        _search_frame(
+        given_up[asked] = not _search_frame(
             points[start:stop], names[start:stop], to[asked:last], rows[asked:last], found
         )
         start, asked = stop, last
+    return given_up
 
 
 @part
 def _search_frame(
     points: Floats, names: Integers, to: Floats, rows: Integers, found: Integers
-) -> None:
-    """Look in ever larger squares of cells, until one must hold the nearest."""
+) -> bool:
+    """Look in ever larger squares of cells, until one must hold the nearest. False gives up."""
+    visits_left = _VISITS_PER_FRAME + _VISITS_PER_QUERY * len(to)
     left, top, side, width, height, starts, members = make_grid(points, 1e-9)
     worst = found.shape[1] - 1
     squares, best = np.zeros(worst + 1), np.full(worst + 1, 0)
@@ -85,7 +117,9 @@ def _search_frame(
             first, last = cell(x - reach - left, side, width), cell(x + reach - left, side, width)
             high, low = cell(y - reach - top, side, height), cell(y + reach - top, side, height)
             for band in range(high, low + 1):
-                for i in range(starts[band * width + first], starts[band * width + last + 1]):
+                begin, end = starts[band * width + first], starts[band * width + last + 1]
+                visits_left -= 1 + end - begin
+                for i in range(begin, end):
                     one = members[i]
                     dx, dy = points[one, 0] - x, points[one, 1] - y
                     square, rank = dx * dx + dy * dy, worst
@@ -94,6 +128,8 @@ def _search_frame(
                             squares[rank], best[rank] = squares[rank - 1], best[rank - 1]
                             rank -= 1
                         squares[rank], best[rank] = square, one
+            if visits_left < 0:
+                return False
             farthest = math.sqrt(squares[worst])
             everywhere = (last - first + 1) * (low - high + 1) == width * height
             if farthest <= reach or everywhere or not math.isfinite(x + y):
@@ -102,6 +138,7 @@ def _search_frame(
         for rank in range(worst + 1):
             if squares[rank] < math.inf:
                 found[rows[asked], rank] = names[best[rank]]
+    return True
 
 
 def within(
