@@ -192,7 +192,8 @@ def test_any_names_and_number_of_columns_are_stored_and_edited(tmp_path):
         result.move(0, 1, 2, 2)
     table = ft.read_result(tmp_path / "r").table.rename(columns={"source_intensity": "intensity"})
     assert {name: table[name].tolist() for name in extra} == extra
-    ft.export(tmp_path / "r", tmp_path / "a.xml")
+    with pytest.warns(ft.FastTrackWarning, match="the text in source_intensity is left out"):
+        ft.export(tmp_path / "r", tmp_path / "a.xml")
     assert ft.import_tracks(tmp_path / "a.xml").table[["面积", "周长", "size"]].iloc[
         0
     ].tolist() == [5, 7, 3]

@@ -50,3 +50,10 @@ def test_calibration_becomes_scale_and_units(viewer, data):
 
 def test_other_folders_are_left_to_other_readers(tmp_path):
     assert get_movie_reader(str(tmp_path)) is None
+
+
+def test_tracks_that_miss_the_open_movie_are_reported(viewer, tmp_path):
+    viewer.add_image(discs(), name="dish")
+    (tmp_path / "a.csv").write_text("frame,track,x,y\n0,1,5000,20\n1,1,5001,20\n")
+    with pytest.warns(ft.FastTrackWarning, match="lie outside “dish”"):
+        viewer.open(tmp_path / "a.csv", plugin="napari-fasttrack")

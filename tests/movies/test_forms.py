@@ -143,7 +143,7 @@ def test_a_threshold_in_the_noise_is_refused_at_once():
 def test_rows_that_would_not_fit_in_memory_are_refused_and_outlines_count(monkeypatch):
     movie = discs(20)
     rows = len(ft.track(movie, DISCS).table)
-    monkeypatch.setattr("napari_fasttrack.workflows.detecting._MEMORY", 450 * rows)
+    monkeypatch.setattr("napari_fasttrack.tracks.detections.usable_memory", lambda: 450 * rows)
     assert len(ft.track(movie, DISCS.replace(keep_outlines="no")).table) == rows
     with pytest.raises(ft.FastTrackError, match=r"some \d+ rows, more than this computer"):
         ft.track(movie, DISCS.replace(keep_outlines="yes"))

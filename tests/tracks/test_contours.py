@@ -32,10 +32,11 @@ def test_outlines_are_opencvs_point_for_point_and_in_its_order(seeds):
 
 @pytest.mark.parametrize("seed", range(9))
 def test_outlines_that_are_thinned_out_and_joined_fill_as_opencv_fills_them(seed):
-    masks, found, expected = random_masks(seed), DetectionsBuilder(), []
+    masks, found, expected = random_masks(seed), DetectionsBuilder(1, ""), []
     for mask in masks:
         contours = contours_of(mask)
-        found.add_chains(trace(mask[None].copy()).chains.where(np.arange(len(contours)) % 2 == 0))
+        kept = np.arange(len(contours)) % 2 == 0
+        found.add_chains(trace(mask[None].copy()).chains.where(kept), done=1)
         expected += [
             np.argwhere(cv2.drawContours(0 * mask, [one], 0, 1, cv2.FILLED)).tolist()
             for one in contours[::2]

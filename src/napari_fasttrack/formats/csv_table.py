@@ -1,14 +1,19 @@
 """The whole table as CSV."""
 
-import csv
+import operator
+import re
 from pathlib import Path
 
-import numpy as np
-
+from napari_fasttrack.errors import warn
 from napari_fasttrack.files.text import replacing
+from napari_fasttrack.formats.cell_text import guarded, quoted
 from napari_fasttrack.tracks.lineage import PARENT, parent_column
 from napari_fasttrack.tracks.table import ID, OUTLINE, Table, rows, without
 from napari_fasttrack.tracks.tracking import Tracking
+
+_UNWRITABLE = re.compile("[\0\ud800-\udfff]")
+"""NUL marks a file as binary, and UTF-8 has no lone surrogates."""
+_NEEDS_QUOTES = re.compile(r'^\s|\s$|[",;\x00-\x1f\ud800-\udfff]')
 
 
 def write_csv(tracking: Tracking, path: Path) -> None:
@@ -18,17 +23,19 @@ def write_csv(tracking: Tracking, path: Path) -> None:
 
 
 def write_columns(table: Table, path: Path) -> None:
-    """Write any columns."""
-    table = {
-        name: np.array([*map(_as_text, values)], object) if values.dtype == object else values
-        for name, values in table.items()
-    }
+    """Write any columns. Text is always quoted, which tells "007" and "nan" from numbers."""
+    header = [_text_cell(name) if _NEEDS_QUOTES.search(name) else guarded(name) for name in table]
+    spellers = [_text_cell if values.dtype.kind in "OU" else str for values in table.values()]
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(_as_text, table))
-        writer.writerows(rows(table, list(table)))
+        file.write(",".join(header) + "\r\n")
+        for row in rows(table, list(table)):
+            file.write(",".join(map(operator.call, spellers, row)) + "\r\n")
 
 
-def _as_text(text: str) -> str:
-    """Keep a spreadsheet from running text as a formula."""
-    return f"'{text}" if str(text).startswith(("=", "+", "-", "@", "\t", "\r")) else text
+def _text_cell(value: object) -> str:
+    if not isinstance(value, str):  # A report's column may mix words, numbers and blanks.
+        return "" if value is None else str(value)
+    text, replaced = _UNWRITABLE.subn("\ufffd", value)
+    if replaced:
+        warn(f"a CSV cannot hold all the characters of {value!r}, so it has {text!r}")
+    return quoted(guarded(text))

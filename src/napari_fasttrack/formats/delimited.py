@@ -1,22 +1,20 @@
 """Tables of numbers in text files, however a spreadsheet saved them."""
 
-import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.cell_text import unguarded
+from napari_fasttrack.formats.header import Row
 from napari_fasttrack.tracks.table import Table
 
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-_HEADER_WITHIN = 50
-"""Lines: titles and comments may stand above the header."""
-_MOST_CAPTIONS = 8
-"""TrackMate has names, short names and units under its header, and blank lines may part them."""
 _BLANKS = ("", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null")
 _SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "min", "max")
 """The words that begin the rows which a spreadsheet or ImageJ's Summarize adds under a table."""
@@ -26,91 +24,138 @@ _GROUPED = (
     rf"(?:(?:,\d{{3}})+\.\d+|(?:\.\d{{3}})+,\d+|(?:{_SPACE}\d{{3}})+(?:[.,]\d+)?)"
 )
 """Numbers whose thousands separators cannot be decimal marks, such as 1,200.5 and 1 200."""
+_ZERO_PADDED = r"0\d+"
+"""A well or a sample such as 007, which would not be the same as a number."""
+_QUOTE, _COMMA = "\0", "\1"
+"""Stand-ins for a quoted cell, and for one with a comma in it."""
 
 
-def read_delimited(
+def read_rows(
     text: str,
+    header: Row,
     path: Path,
     *,
     numeric: Collection[str],
     required: Collection[str],
     whole: Collection[str],
-    rename: Callable[[list[str]], list[str]] = list,
-    caption: Callable[[list[str], list[str]], None] | None = None,
 ) -> Table:
-    """Parse a table under a header row. `path` names its file in messages.
+    """Parse the rows under a header. `path` names the file in messages.
+
+    A column without a name is left out. Any other that need not hold numbers is text if one of its
+    cells is no number or has leading zeros, or if its cells are quoted where numbers are not.
 
     Parameters
     ----------
     numeric
-        Columns that must hold numbers. They are recognised in any letter case, and renamed.
+        Columns that must hold numbers.
     required
-        Those of them that must be there, with a value in every row.
+        Those of them that must have a value in every row.
     whole
-        Those of them that hold counts, in which a separator cannot be a decimal one.
-    rename
-        Translates a row of names, for tables that have their own words for those columns.
-    caption
-        Is given the header and the cells of each row of words under it, such as one of units.
+        Columns that hold counts, in which a separator cannot be a decimal one.
     """
-    *top, rest = text.split("\n", _HEADER_WITHIN)
-    lines = [*top, rest]
-    at, delimiter, header = _find_header(lines[:_HEADER_WITHIN], numeric, required, rename, path)
-    if repeated := [name for name in header if name and header.count(name) > 1]:
+    names, delimiter = header.cells, header.delimiter
+    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise FastTrackError(f"{path} has two columns named {repeated[0]}")
-    for line in lines[at + 1 : -1][:_MOST_CAPTIONS]:
-        if caption is None or not _is_caption(words := _cells(line, delimiter)):
-            break
-        caption(header, words)
-        at += 1
-    body = "\n".join(lines[at + 1 :])
-
-    def parse(as_text: Collection[str]) -> pd.DataFrame:
-        # The blank first row fixes the number of columns, with one spare for a final delimiter.
-        width = len(header) + 1
-        try:
-            cells = pd.read_csv(
-                io.StringIO('""' + (delimiter + '""') * (width - 1) + "\n" + body),
-                sep=r"\s+" if delimiter == " " else delimiter,
-                header=None,
-                dtype={i: str for i, name in enumerate([*header, ""]) if name in as_text},
-                keep_default_na=False,
-                na_values=[""],
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-            )
-        except pd.errors.ParserError as error:
-            found = re.search(r"fields in line (\d+)", str(error))
-            cause = f"line {int(found[1]) + at} has more cells than the header" if found else error
-            raise FastTrackError(f"{path}: {cause}") from None
-        cells.index += at + 1  # Now the line's number in the file.
-        cells = cells.dropna(how="all")
-        if (spilled := cells[width - 1].notna()).any():
-            raise FastTrackError(f"{path}: line {spilled.idxmax()} has more cells than the header")
-        named = {i: name for i, name in enumerate(header) if name}
-        return cells[list(named)].rename(columns=named)
-
-    cells = parse(whole)
-    if any(cells[name].dtype.kind not in "fi" for name in cells if name not in whole):
-        cells = _without_summaries(parse(header), path)
+    body = "".join(text.split("\n", header.stop)[header.stop :])
+    free = [name for name in names if name and name not in numeric and name not in whole]
+    cells = _parse(body, header, path, as_text=whole)
+    is_numbers = all(cells[name].dtype.kind in "fi" for name in cells if name not in whole)
+    words = _quoted_columns(body, header, free)
+    if not is_numbers or words or (free and _has_leading_zeros(body, delimiter)):
+        cells = _without_summaries(_parse(body, header, path, as_text=names), path)
         cells = cells.assign(**{name: _ungrouped(cells[name]) for name in numeric if name in cells})
-    worded = [name for name in cells if name in numeric and cells[name].dtype.kind not in "fi"]
-    commas = any(_has_comma(cells[name]) for name in worded if name not in whole)
+        words |= {name for name in free if cells[name].str.fullmatch(_ZERO_PADDED, na=False).any()}
+    commas = any(_has_comma(cells[name]) for name in cells if name in numeric and name not in whole)
     table: Table = {}
     for name, column in cells.items():
+        if name in words:
+            table[str(name)] = _to_text(column)
+            continue
         try:
             own = delimiter == ";" and name not in numeric and _has_comma(column)
             values = _to_numbers(column, decimal_comma=commas or own, whole=name in whole)
         except FastTrackError as error:
             if name in numeric:
                 raise FastTrackError(f"{path}, {error}") from None
-            table[str(name)] = column.fillna("").to_numpy(object)
+            table[str(name)] = _to_text(column)
             continue
         if name in required and values.isna().any():
             raise FastTrackError(f"{path}, line {values.isna().idxmax()}: {name} has no value")
         table[str(name)] = values.to_numpy(np.float64)
     return table
+
+
+def _parse(body: str, header: Row, path: Path, as_text: Collection[str]) -> pd.DataFrame:
+    """Cut the rows that are not blank into cells, and index them by their line in the file."""
+    # The blank first row fixes the number of columns, with one spare for a final delimiter.
+    names, delimiter = header.cells, header.delimiter
+    first = delimiter.join(['""'] * (len(names) + 1)) + "\n"
+    try:
+        cells = pd.read_csv(
+            io.BytesIO(first.encode() + body.encode()),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            header=None,
+            dtype={i: str for i, name in enumerate([*names, ""]) if name in as_text},
+            keep_default_na=False,
+            na_values=[""],
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        cause = str(error)
+        if "out of memory" in cause:
+            raise MemoryError from None
+        if found := re.search(r"fields in line (\d+)", cause):
+            cause = f"line {int(found[1]) + header.stop - 1} has more cells than the header"
+        elif found := re.search(r"inside string starting at row (\d+)", cause):
+            cause = f"line {int(found[1]) + header.stop} opens a quotation that is never closed"
+        raise FastTrackError(f"{path}: {cause}") from None
+    cells.index += header.stop
+    cells = cells.dropna(how="all")
+    if (spilled := cells[len(names)].notna()).any():
+        raise FastTrackError(f"{path}: line {spilled.idxmax()} has more cells than the header")
+    named = {i: name for i, name in enumerate(names) if name}
+    return cells[list(named)].rename(columns=named)
+
+
+def _has_leading_zeros(body: str, delimiter: str) -> bool:
+    """Tell quickly whether any cell may be `_ZERO_PADDED`."""
+    start = r' ?"?0\d'
+    return bool(
+        re.match(start, body)
+        or any(re.search(re.escape(before) + start, body) for before in ("\n", delimiter))
+    )
+
+
+def _quoted_columns(body: str, header: Row, names: Collection[str]) -> set[str]:
+    """Find the columns that a writer marked as text, as we and R do, by quoting every cell.
+
+    Quotes say nothing in a row where all cells have them, nor around a number's comma.
+    """
+    if '"' not in body or not names:
+        return set()
+    masked = re.sub(r'"[^"]*"', lambda cell: _COMMA if "," in cell[0] else _QUOTE, body)
+    candidates = {at: name for at, name in enumerate(header.cells) if name in names}
+    marked: set[int] = set()
+    for line in filter(None, masked.split("\n")):
+        cells = line.split(header.delimiter)
+        if any(cells):
+            if all(cell[:1] in (_QUOTE, _COMMA, "") for cell in cells):
+                return set()
+            candidates = {
+                at: name
+                for at, name in candidates.items()
+                if at < len(cells) and cells[at][:1] in (_QUOTE, _COMMA)
+            }
+            if not candidates:
+                return set()
+            marked.update(at for at in candidates if cells[at][0] == _QUOTE)
+    return {name for at, name in candidates.items() if at in marked}
+
+
+def _to_text(column: "pd.Series[str]") -> NDArray[np.object_]:
+    return np.array([unguarded(cell) for cell in column.fillna("").tolist()], object)
 
 
 def _without_summaries(cells: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -138,45 +183,6 @@ def _ungrouped(column: "pd.Series[str]") -> "pd.Series[str]":
 
 def _has_comma(column: "pd.Series[str]") -> bool:
     return column.dtype.kind not in "fi" and bool(column.str.contains(",").any())
-
-
-def _is_caption(cells: list[str]) -> bool:
-    return not any(re.match(r"[^\w(]*\d", cell) for cell in cells)
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    tidied = " ".join(line.split()) if delimiter == " " else line
-    try:
-        return next(csv.reader([tidied], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return []
-
-
-def header_rows(text: str) -> Iterator[tuple[str, list[list[str]]]]:
-    """Cut the first lines into cells, by each delimiter in turn."""
-    lines = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
-    return ((delimiter, [_cells(line, delimiter) for line in lines]) for delimiter in _DELIMITERS)
-
-
-def _find_header(
-    lines: list[str],
-    numeric: Collection[str],
-    required: Collection[str],
-    rename: Callable[[list[str]], list[str]],
-    path: Path,
-) -> tuple[int, str, list[str]]:
-    known = {name.lower(): name for name in numeric}
-    fewest = list(required)
-    for at, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            cells = _cells(line, delimiter)
-            header = [known.get(cell.strip("# \t\xa0").lower(), cell.strip()) for cell in cells]
-            header = rename(header)
-            missing = [name for name in required if name not in header]
-            if not missing:
-                return at, delimiter, header
-            fewest = min(fewest, missing, key=len)
-    raise FastTrackError(f"{path} has no column named {', '.join(fewest)}")
 
 
 def _to_numbers(

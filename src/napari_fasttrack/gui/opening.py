@@ -57,6 +57,8 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
             movie,
             axes.index("t") if fits else int(np.argmax(movie.level_shapes[0][: movie.ndim - 2])),
         )
+    if isinstance(movie, Image) and not is_result(path):
+        _warn_if_beside(tracking, movie)
     name = movie.name if movie else name_of(origin)
     tracking = tracking.with_units(placement.units().over(tracking.units))
     view = ResultView(Correction(tracking, stored, origin, name), placement, name)
@@ -67,6 +69,18 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
     elif view.windows.needed:
         layers = [_time_line(tracking)]
     return [*layers, *view.describe()]
+
+
+def _warn_if_beside(tracking: Tracking, movie: Image) -> None:
+    """Say so if another tool's tracks miss the movie, as Imaris's stage coordinates do."""
+    height, width = movie.level_shapes[0][-2:]
+    xs, ys = tracking.table[X], tracking.table[Y]
+    is_outside = (xs < -1) | (xs > width) | (ys < -1) | (ys > height)
+    if 2 * is_outside.sum() > len(xs):
+        warn(
+            f"Most of these tracks lie outside “{movie.name}”; they may be of another movie, or "
+            "have another pixel size or origin"
+        )
 
 
 def result_origin(path: Path) -> Path:

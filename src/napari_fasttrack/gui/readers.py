@@ -1,20 +1,23 @@
 """The manifest's readers and sample."""
 
+import math
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import napari
 
-from napari_fasttrack.formats.exchange.reading import is_foreign
-from napari_fasttrack.formats.exchange.registry import TRACK_SUFFIXES
-from napari_fasttrack.formats.fasttrack.result_folder import is_result
+from napari_fasttrack.errors import FastTrackError, FastTrackWarning
+from napari_fasttrack.formats.exchange.reading import holds_tracks
 from napari_fasttrack.gui.kept import offer
 from napari_fasttrack.gui.opening import movie_layer, result_layers, result_origin
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.showing import await_results
-from napari_fasttrack.movies.opening import movies_in
+from napari_fasttrack.movies.images import IMAGE_SUFFIXES
+from napari_fasttrack.movies.opening import is_there, movies_in
 from napari_fasttrack.movies.sequence import image_names
+from napari_fasttrack.movies.tiff import TIFF_SUFFIXES
 from napari_fasttrack.movies.zarr_store import is_zarr
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
@@ -25,17 +28,30 @@ Reader = Callable[[str], list[LayerData]]
 
 
 def get_movie_reader(path: str | list[str]) -> Reader | None:
-    """Offer to read a video, a TIFF stack, an image sequence, or a result's folder."""
+    """Offer to read a video, a stack, an image sequence, or a folder of tracks."""
     if not isinstance(path, str):  # Several files opened as one stack are napari's own business.
         return None
-    folder = Path(path)
-    known = not folder.is_dir() or _holds_tracks(folder) or is_zarr(folder) or image_names(folder)
-    return read_layers if known else None
+    return read_layers if holds_tracks(Path(path)) or _is_movie(Path(path).absolute()) else None
 
 
 def get_result_reader(path: str | list[str]) -> Reader | None:
-    """Offer to read a tracking.txt, a tracking.db, or another tool's tracks."""
-    return read_layers if isinstance(path, str) else None
+    """Offer to read a file that holds tracks. Points and other tables are left to other readers."""
+    return read_layers if isinstance(path, str) and holds_tracks(Path(path)) else None
+
+
+def _is_movie(path: Path) -> bool:
+    """Tell a movie from a lone picture, a folder of other files, or an address on the web."""
+    if not is_there(path):
+        return False
+    has_pictures = path.is_dir() and not is_zarr(path) and bool(image_names(path))
+    if not (path.is_dir() or path.suffix.lower() in IMAGE_SUFFIXES):
+        return True  # A video, or a microscope's file.
+    try:
+        with warnings.catch_warnings(action="ignore", category=FastTrackWarning):
+            return any(math.prod(stack.leading) > 1 for stack in movies_in(path))
+    except (FastTrackError, OSError):
+        # Reading says what is wrong with a stack or a sequence; napari can open a picture alone.
+        return has_pictures or path.suffix.lower() in TIFF_SUFFIXES
 
 
 def sample_fish() -> list[LayerData]:
@@ -68,7 +84,7 @@ def sample_reporter() -> list[LayerData]:
 
 def read_layers(path: str) -> list[LayerData]:
     """Read a file's movies lazily, or tracks in any format with their movie."""
-    if not _holds_tracks(Path(path)):
+    if not holds_tracks(Path(path)):
         stacks = movies_in(Path(path).absolute())
         layers = [movie_layer(stack) for stack in stacks]
         for _, options, _ in layers[1:]:  # They would hide each other.
@@ -80,9 +96,3 @@ def read_layers(path: str) -> list[LayerData]:
         await_results(viewer)
         offer(viewer, result_origin(Path(path)))
     return layers
-
-
-def _holds_tracks(path: Path) -> bool:
-    if path.is_dir():
-        return is_result(path) or is_foreign(path)
-    return is_result(path) or path.suffix.lower() in TRACK_SUFFIXES

@@ -19,6 +19,7 @@ from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.contours import CHAIN
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.table import (
     AREA,
     FRAME,
@@ -61,6 +62,7 @@ def default_linking(parameters: Parameters) -> dict[str, Any]:
     return {name: value for name, value in defaults.items() if name not in chosen}
 
 
+@reporting_exhausted_memory()
 def link_detections(
     detections: Detections,
     asked: Parameters,

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.tracks.contours import START, Chains
 from napari_fasttrack.tracks.drift import Drift
+from napari_fasttrack.tracks.limits import check_objects_per_frame, check_row_count
+from napari_fasttrack.tracks.memory import usable_memory
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.run_lengths import Codes
 from napari_fasttrack.tracks.table import FRAME, OUTLINE, SHAPE_COLUMNS, Table, row_count, take
@@ -16,6 +18,9 @@ from napari_fasttrack.tracks.table import FRAME, OUTLINE, SHAPE_COLUMNS, Table, 
 _SPARE_ROOM, _LEAST_SHARE = 1.5, 0.1
 """A column gets this many times the room that the frames so far foretell. The first few frames
 foretell badly, so they count as at least this share of the movie."""
+_LEAST_SAMPLE = 20
+"""The rows of a whole movie are extrapolated as if at least this many frames had been seen, so that
+one noisy frame at the start does not get the movie refused."""
 
 
 @dataclass(frozen=True)
@@ -48,10 +53,22 @@ class Detections:
 
 
 class DetectionsBuilder:
-    """Collects rows as they are found, each column in an array of its own."""
+    """Collects rows as they are found, each column in an array of its own.
 
-    def __init__(self) -> None:
+    It refuses a frame with too many objects, and a movie whose rows would not fit in memory, as
+    soon as that can be foreseen.
+
+    Parameters
+    ----------
+    frame_count
+        The number of frames that will be gone through.
+    advice
+        What a refusal tells the user to change.
+    """
+
+    def __init__(self, frame_count: int, advice: str) -> None:
         self.count = 0
+        self._frame_count, self._advice, self._memory = frame_count, advice, usable_memory()
         self._columns: dict[str, _GrowingArray] = {}
         self._chains: tuple[_GrowingArray, _GrowingArray] | None = None
         self._sizes, self._runs = (
@@ -59,8 +76,13 @@ class DetectionsBuilder:
             _GrowingArray(np.empty(0, np.uint8)),
         )
 
-    def add(self, rows: Table, share: float = 1, codes: Codes | None = None) -> None:
-        """Add rows and perhaps their outlines, after which some `share` of the movie is done."""
+    def add(self, rows: Table, done: int, codes: Codes | None = None) -> None:
+        """Add the rows of whole frames and perhaps their outlines; `done` frames are then in."""
+        check_objects_per_frame(rows[FRAME], self._advice)
+        count, share = row_count(rows), done / self._frame_count
+        size = sum(array.nbytes for array in (*rows.values(), *(codes or ())))
+        expected = (self.count + count) * self._frame_count // max(done, _LEAST_SAMPLE)
+        check_row_count(expected, size / max(count, 1), self._memory, self._advice)
         if codes is not None:
             rows = rows | {OUTLINE: Outlines().keys_for(row_count(rows)) + self.count}
             self._sizes.add(codes.sizes, share)
@@ -70,8 +92,9 @@ class DetectionsBuilder:
         for name, values in rows.items():
             self._columns[name].add(values, share)
 
-    def add_chains(self, chains: Chains, share: float = 1) -> None:
+    def add_chains(self, chains: Chains, done: int) -> None:
         """Add those rows' contours."""
+        share = done / self._frame_count
         heads, steps = self._chains = self._chains or (
             _GrowingArray(chains.heads),
             _GrowingArray(chains.steps),

@@ -8,13 +8,11 @@ from functools import partial
 from itertools import compress, islice
 
 import numpy as np
-import psutil
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.detector import Frame
 from napari_fasttrack.detection.odd_frames import Light, light_of, odd_and_steps, unusable
-from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.measurement.finder import ObjectFinder, Objects
 from napari_fasttrack.movies.channels import Channels, Pictures
@@ -25,14 +23,11 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.registration.registrars import make_registrar
 from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
 from napari_fasttrack.tracks.drift import Drift
+from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.table import FRAME
 
-_MOST_OBJECTS = 200_000
-_PEAK_OVER_ROWS = 2
-"""Linking needs about as much memory again as the rows and their outlines take."""
-_MEMORY = psutil.virtual_memory().total
-_SAMPLE = 20
-"""Frames from which the number of rows in the whole movie is foreseen."""
+FEWER_DETECTIONS = "raise the threshold (or the object size), or the minimum area"
+"""The advice when there are too many objects, which means that noise was taken for them."""
 
 
 def finder_for(parameters: Parameters, background: Background) -> ObjectFinder:
@@ -54,6 +49,7 @@ class _Batch:
     """That of the frames `lit`, if odd frames are skipped."""
 
 
+@reporting_exhausted_memory()
 def detect_movie(
     movie: Movie,
     finder: ObjectFinder,
@@ -70,7 +66,7 @@ def detect_movie(
     kept if that is asked for, or if the detections are to be repaired.
     """
     frames = range(len(movie)) if frames is None else frames
-    parameters, found = finder.parameters, DetectionsBuilder()
+    parameters, found = finder.parameters, DetectionsBuilder(len(frames), FEWER_DETECTIONS)
     keep_chains = keep_chains or parameters.split_by_tracks == "yes" or parameters.flicker > 0
     registrar = make_registrar(parameters.registration, finder.detector.background.reference)
     drift = None
@@ -119,11 +115,9 @@ def detect_movie(
             if batch.light is not None:
                 levels[:, batch.lit] = batch.light
             if (objects := batch.objects) is not None:
-                count = found.count + len(objects.table[FRAME])
-                _check_count(objects, count * len(frames) // max(done, _SAMPLE))
-                found.add(objects.table, done / len(frames), objects.outlines)
+                found.add(objects.table, done, objects.outlines)
                 if keep_chains:
-                    found.add_chains(objects.traced.chains.where(objects.kept), done / len(frames))
+                    found.add_chains(objects.traced.chains.where(objects.kept), done)
             progress("Detecting", done, len(frames))
     detections = Detections(
         found.table(), drift, tuple(lost), found.chains(), outlines=found.outlines()
@@ -142,21 +136,3 @@ def detect_movie(
 
 def _alone(load: Loader) -> Pictures:
     return Pictures(load())
-
-
-def _bytes_per_row(objects: Objects) -> float:
-    arrays = (*objects.table.values(), *(objects.outlines or ()))
-    return sum(array.nbytes for array in arrays) / max(len(objects.table[FRAME]), 1)
-
-
-def _check_count(latest: Objects, expected: int) -> None:
-    """Stop early when noise is taken for objects, given the rows expected of the whole movie."""
-    frames = latest.table[FRAME]
-    if len(frames) > _MOST_OBJECTS and (counts := np.bincount(frames)).max() > _MOST_OBJECTS:
-        frame, here = counts.argmax(), counts.max()
-        cause = f"frame {frame} has {here:,} objects, where the limit is {_MOST_OBJECTS:,}"
-    elif _PEAK_OVER_ROWS * expected * _bytes_per_row(latest) > _MEMORY:
-        cause = f"the movie would give some {expected:,} rows, more than this computer can hold"
-    else:
-        return
-    raise FastTrackError(f"{cause}; raise the threshold (or the object size), or the minimum area")

@@ -19,8 +19,10 @@ from napari_fasttrack.measurement.finder import ObjectFinder
 from napari_fasttrack.movies.movie import to_grey
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.registration.registrars import Registrar, make_registrar
-from napari_fasttrack.tracks.table import ID, Table, take
-from napari_fasttrack.workflows.detecting import finder_for
+from napari_fasttrack.tracks.limits import check_object_count
+from napari_fasttrack.tracks.memory import reporting_exhausted_memory
+from napari_fasttrack.tracks.table import ID, Table, row_count, take
+from napari_fasttrack.workflows.detecting import FEWER_DETECTIONS, finder_for
 
 
 class Stream:
@@ -35,6 +37,7 @@ class Stream:
         self._transform = np.eye(2, 3)
         self._count = 0
 
+    @reporting_exhausted_memory()
     def push_image(self, picture: Image) -> Table:
         """Detect and link the objects of the next frame."""
         if picture.ndim < 2 or picture.shape[2:] not in ((), (3,), (4,)) or not picture.size:
@@ -57,12 +60,16 @@ class Stream:
                 self._transform = transform
         transform = self._transform if self._registrar else None
         table = self._finder.find([Frame(self._count, frame, transform)]).table
+        check_object_count(row_count(table), self._count, FEWER_DETECTIONS)
         table[ID] = self.push_detections(table)
         return take(table, np.argsort(table[ID]))
 
+    @reporting_exhausted_memory()
     def push_detections(self, table: Mapping[str, Any]) -> Integers:
         """Link the objects of the next frame."""
-        ids = self._linker.push(self._count, self._linker.compared(table))
+        compared = self._linker.compared(table)
+        check_object_count(len(compared), self._count, "push one frame's objects at a time")
+        ids = self._linker.push(self._count, compared)
         self._count += 1
         return ids
 

@@ -27,6 +27,8 @@ from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters, pinned
 from napari_fasttrack.review.verdict import POOR, SOUND, complaints
 from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
+from napari_fasttrack.tracks.limits import check_object_count
+from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.run_lengths import Codes, encode
 from napari_fasttrack.tracks.table import FRAME, LABEL, OUTLINE, Table, row_count, take, without
 from napari_fasttrack.tracks.tracking import Tracking
@@ -35,8 +37,10 @@ from napari_fasttrack.workflows.tracking import units_of
 Precomputed = Movie | Positions
 """Label images, or positions."""
 _SAMPLED = 5
+_FEWER_LABELS = "check that these are labels and not a movie's grey levels, and remove any specks"
 
 
+@reporting_exhausted_memory()
 def open_precomputed(
     source: Any, parameters: Parameters, movie: Any = None
 ) -> tuple[Precomputed, Channels | None]:
@@ -60,6 +64,7 @@ def open_precomputed(
     return labels, Channels(Movie(stack, axes=axes))
 
 
+@reporting_exhausted_memory()
 def precomputed_detections(
     objects: Precomputed,
     frames: range | None,
@@ -71,13 +76,15 @@ def precomputed_detections(
         table = objects.table
         ends = np.searchsorted(table[FRAME], [frames.start, frames.stop]) if frames else [None]
         return Detections(without(take(table, slice(*ends)), OUTLINE), None, ())
-    frames, found = frames or range(len(objects)), DetectionsBuilder()
+    frames = frames or range(len(objects))
+    found = DetectionsBuilder(len(frames), _FEWER_LABELS)
     is_mask = _is_mask(objects)
 
     def measured(
         number: int, load: Loader, read: Callable[[], Pictures] | None
     ) -> tuple[Table, Codes]:
         regions, labels = label_regions(components(load()) if is_mask else load())
+        check_object_count(len(labels), number, _FEWER_LABELS)  # Measuring them would take long.
         table = measure(regions, Parameters()) | {
             FRAME: np.full(len(labels), number),
             LABEL: labels,
@@ -90,11 +97,12 @@ def precomputed_detections(
     results = ordered_map(lambda item: measured(*item), loaders)
     with closing(results):
         for done, (rows, codes) in enumerate(results, 1):
-            found.add(rows, done / len(frames), codes)
+            found.add(rows, done, codes)
             progress("Measuring", done, len(frames))
     return Detections(found.table(), None, (), outlines=found.outlines())
 
 
+@reporting_exhausted_memory()
 def link_precomputed(
     objects: Precomputed,
     parameters: Parameters,

@@ -78,21 +78,26 @@ def test_pandas_reads_the_csv_with_no_options(result, tmp_path):
     assert table.iloc[-1, :8].tolist() == [5, 3, 25, 60, 2, 12.5, 15, 150]
 
 
-def test_geff_and_funtracks_read_the_graph(result, tmp_path):
+def test_geff_reads_the_graph(result, tmp_path):
     path = exported(result, tmp_path, "geff")
     with quietly():
         import geff
-        from funtracks.import_export import import_from_geff
 
         graph, metadata = geff.read(path)
-        tracks = import_from_geff(path)
-        theirs, place = tracks.graph_solution, list(tracks.get_position(13))
     assert links_of(graph.edges, graph.nodes, "t", "y") == LINKS
     assert [(a.type, a.scale) for a in metadata.axes] == [
         ("time", 30),
         ("space", 0.25),
         ("space", 0.5),
     ]
+
+
+def test_funtracks_reads_the_graph(result, tmp_path):
+    result.move(1, 0, 11, 20)  # This adds a column of text.
+    with quietly():
+        reading = pytest.importorskip("funtracks.import_export")
+        tracks = reading.import_from_geff(exported(result, tmp_path, "geff"))
+        theirs, place = tracks.graph_solution, list(tracks.get_position(13))
     assert (theirs.num_nodes(), theirs.num_edges()) == (13, len(LINKS))
     assert place == [60 * 0.25, 25 * 0.5]
 
@@ -112,15 +117,13 @@ def test_geffs_converter_reads_the_trackmate_file_and_we_read_its_graph(result, 
 
 def test_traccuracy_reads_the_challenge_folder(result, tmp_path):
     with quietly():
-        from traccuracy.loaders import load_ctc_data
-
+        load_ctc_data = pytest.importorskip("traccuracy.loaders").load_ctc_data
         graph = load_ctc_data(str(exported(result, tmp_path, "ctc")), run_checks=True).graph
     assert links_of(graph.edges, graph.nodes, "t", "y") == LINKS
 
 
 def test_motmetrics_reads_the_boxes(tmp_path):
-    import motmetrics
-
+    motmetrics = pytest.importorskip("motmetrics")
     result = result_of(
         {0: [0]}, bodyMajorAxisLength=[6], bodyMinorAxisLength=[2], tBody=[np.pi / 2]
     )
@@ -166,8 +169,7 @@ def test_imagejs_manual_tracking(data):
 
 
 def test_trackpys_table(tmp_path):
-    import trackpy
-
+    trackpy = pytest.importorskip("trackpy")
     trackpy.quiet()
     spots = pd.DataFrame({"y": [1.0, 9, 2, 9], "x": 5.0, "mass": 3.0, "frame": [0, 0, 1, 1]})
     with quietly():

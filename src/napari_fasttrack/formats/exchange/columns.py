@@ -20,12 +20,13 @@ def measurements(table: Table, *, text: bool = False) -> Table:
     }
 
 
-def plain_names(names: Iterable[str], flags: int = 0) -> list[str]:
+def plain_names(names: Iterable[str], flags: int = 0, reserved: Iterable[str] = ()) -> list[str]:
     """Spell names in letters, digits and underscores, and keep them apart even in another case."""
-    plain: dict[str, str] = {}
+    taken, plain = {name.lower() for name in reserved}, []
     for name in names:
-        stem = re.sub(r"\W", "_", name, flags=flags)
+        stem = re.sub(r"\W", "_", name, flags=flags) or "_"
         options = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
-        free = next(one for one in options if one.lower() not in plain)
-        plain[free.lower()] = free
-    return [*plain.values()]
+        free = next(one for one in options if one.lower() not in taken)
+        taken.add(free.lower())
+        plain.append(free)
+    return plain

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from napari_fasttrack.formats.tables.files import table_text
+from napari_fasttrack.formats.tables.files import table_preview, table_text
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.tracks.tracking import Tracking
@@ -41,11 +41,13 @@ class Source:
     """A file or a folder that holds tracks. Its text is read once, however many formats ask."""
 
     path: Path
+    is_preview: bool = False
+    """Whether only the start of the file is read, to see what it holds."""
 
     @cached_property
     def text(self) -> str:
-        """The whole of a text file, or of a workbook's table."""
-        return table_text(self.path)
+        """That of a text file, or of a workbook's table."""
+        return table_preview(self.path) if self.is_preview else table_text(self.path)
 
     @cached_property
     def lines(self) -> list[str]:

@@ -84,11 +84,12 @@ def read(source: Source) -> Imported:
     """Read outlines, centres and areas. An only child after a gap is its parent's track."""
     folder = source.path if source.path.is_dir() else source.path.parent
     lines = _lines(next(folder / name for name in LISTS if (folder / name).is_file()))
-    found, shape = DetectionsBuilder(), None
-    for file in sorted(folder.iterdir()):
-        if numbered := re.fullmatch(_MASK, file.name, re.IGNORECASE):
-            rows, codes, shape = _measure(file, int(numbered[1]))
-            found.add(rows, codes=codes)
+    names = (re.fullmatch(_MASK, file.name, re.IGNORECASE) for file in sorted(folder.iterdir()))
+    masks = [name for name in names if name]
+    found, shape = DetectionsBuilder(len(masks), "check that the masks hold labels"), None
+    for done, name in enumerate(masks, 1):
+        rows, codes, shape = _measure(folder / name[0], int(name[1]))
+        found.add(rows, done, codes)
     table = found.table()
     if _DEPTH in table:
         warn(

@@ -25,7 +25,7 @@ _TRACK, _FAMILY = "fasttrack_id", "lineage_id"
 def write(export: Export) -> None:
     """Write frames and pixels, with their scales in the axes."""
     from geff.core_io import write_arrays
-    from geff_spec import Axis, DisplayHint, GeffMetadata
+    from geff_spec import Axis, DisplayHint, GeffMetadata, PropMetadata
     from zarr.storage import MemoryStore
 
     tracking, path = export.tracking, export.path
@@ -39,14 +39,24 @@ def write(export: Export) -> None:
             ("x", "space", "pixel", width, "micrometer"),
         )
     ]
-    measured = measurements(table)
-    columns = dict(zip(plain_names(measured), measured.values(), strict=True))
+    measured = measurements(table, text=True)
+    keys = plain_names(measured, reserved=("t", "y", "x", _TRACK, _FAMILY))
+    columns = {
+        key: values.astype(str) if values.dtype == object else values
+        for key, values in zip(keys, measured.values(), strict=True)
+    }
+    # A key is the name of a folder, so a column's own name goes into the metadata.
+    renamed = {
+        key: PropMetadata(identifier=key, dtype=columns[key].dtype, name=name)
+        for key, name in zip(keys, measured, strict=True)
+        if key != name
+    }
     columns |= {"t": table[FRAME], "y": table[Y], "x": table[X], _TRACK: table[ID]}
     columns[_FAMILY] = families(table[ID], tracking.parents) + 1
     metadata = GeffMetadata(
         directed=True,
         axes=axes,
-        node_props_metadata={},
+        node_props_metadata=renamed,
         edge_props_metadata={},
         track_node_props={"lineage": _FAMILY},
         display_hints=DisplayHint(display_horizontal="x", display_vertical="y", display_time="t"),
@@ -76,6 +86,8 @@ def read(source: Source) -> Imported:
 
     try:
         graph = read_to_memory(source.path)
+    except MemoryError:
+        raise
     except Exception as error:  # Zarr, its codecs and pydantic each have their own.
         raise FastTrackError(f"it cannot be read as GEFF ({error})") from error
     metadata = graph["metadata"]
@@ -87,9 +99,15 @@ def read(source: Source) -> Imported:
     columns = {
         name: prop["values"] if prop["missing"] is None else _blanked(prop)
         for name, prop in graph["node_props"].items()
-        if prop["values"].ndim == 1 and prop["values"].dtype.kind in "biuf"
+        if prop["values"].ndim == 1
+        and not metadata.node_props_metadata[name].varlength
+        and prop["values"].dtype.kind in "biufUTO"
     }
-    if missing := [axis.name for axis in chosen if axis.name not in columns]:
+    if missing := [
+        axis.name
+        for axis in chosen
+        if axis.name not in columns or columns[axis.name].dtype.kind not in "biuf"
+    ]:
         raise FastTrackError(f"its nodes have no number for the axis {missing[0]}")
     if len(space) > 2:
         warn("The graph is in 3D; it is shown from above, with its depth as a column")
@@ -114,15 +132,26 @@ def read(source: Source) -> Imported:
     if ID in columns:
         columns["source_id"] = columns.pop(ID)
     tracklet = (metadata.track_node_props or {}).get("tracklet")
-    if ids := next((name for name in (_TRACK, tracklet) if name in columns), None):
+    if ids := next(
+        (
+            name
+            for name in (_TRACK, tracklet)
+            if name in columns and columns[name].dtype.kind in "iuf"
+        ),
+        None,
+    ):
         columns[ID] = columns.pop(ids)
+    if ids == _TRACK:
+        about = metadata.node_props_metadata
+        columns = {(key in about and about[key].name) or key: one for key, one in columns.items()}
     columns |= {FRAME: t, Y: y, X: x}
     tracking = tracking_from_graph(columns, graph["node_ids"], graph["edge_ids"])
     return Imported(replace(tracking, units=units))
 
 
 def _blanked(prop: Any) -> np.ndarray:
-    return np.where(prop["missing"], np.nan, prop["values"])
+    blank = np.nan if prop["values"].dtype.kind in "biuf" else ""
+    return np.where(prop["missing"], blank, prop["values"])
 
 
 def _plane(space: list[Any], hints: Any) -> list[Any]:

@@ -13,6 +13,8 @@ from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 
 _BOX = ("boxWidth", "boxHeight")
+_FULL_WIDTHS = (9, 10)
+"""The columns of a truth, and of a tracker's result."""
 _SLIMMEST = 50
 """Most boxes are less than so many times as long as wide."""
 
@@ -52,15 +54,25 @@ def _cells(line: str) -> list[str]:
     return [cell.strip() for cell in line.split(",")] if line else []
 
 
+def holds_tracks(source: Source) -> bool:
+    """Tell boxes from other numbers without a header. Only the full form is unmistakable."""
+    cells = _numbers(source)
+    return cells.shape[1] in _FULL_WIDTHS and _are_boxes(cells)
+
+
 def read(source: Source) -> Imported:
     """Take the centres of the boxes, and count from 0."""
-    try:
-        cells = np.loadtxt(
-            [",".join(_cells(line)) for line in source.lines], delimiter=",", ndmin=2
+    cells = _numbers(source)
+    if not _are_boxes(cells):
+        raise FastTrackError(
+            "it has no header, and its numbers are not MOTChallenge's boxes; add a first line that "
+            "names its columns frame, id, x and y"
         )
-    except ValueError as error:
-        raise FastTrackError(f"it begins as a MOTChallenge file, but: {error}") from None
-    _check_boxes(cells)
+    if cells.shape[1] not in _FULL_WIDTHS:
+        warn(
+            "a table without a header is taken as MOTChallenge's: frame, id, left, top, width, "
+            "height"
+        )
     # A truth flags each box with 1, or with 0 to be ignored. A tracker gives its confidence there.
     if cells.shape[1] > 6 and {*cells[:, 6].tolist()} == {0, 1}:
         cells = cells[cells[:, 6] != 0]
@@ -71,18 +83,16 @@ def read(source: Source) -> Imported:
     return Imported(tracks_from({FRAME: frames, ID: ids, **place, _BOX[0]: width, _BOX[1]: height}))
 
 
-def _check_boxes(cells: Floats) -> None:
+def _numbers(source: Source) -> Floats:
+    lines = [",".join(_cells(line)) for line in source.lines]
+    try:
+        return np.loadtxt(lines, delimiter=",", ndmin=2)
+    except ValueError as error:
+        raise FastTrackError(f"it begins as a MOTChallenge file, but: {error}") from None
+
+
+def _are_boxes(cells: Floats) -> bool:
     """Any table without a header may begin with two counts, so see that the rest makes sense."""
-    sizes, is_full = cells[:, 4:6], cells.shape[1] in (9, 10)
-    are_boxes = (sizes >= 0).all() and (is_full or (sizes > 1).all())
+    sizes, is_full = cells[:, 4:6], cells.shape[1] in _FULL_WIDTHS
     is_slim = sizes.max(axis=1) > _SLIMMEST * sizes.min(axis=1)
-    if not are_boxes or is_slim.mean() > 0.5:
-        raise FastTrackError(
-            "it has no header, and its numbers are not MOTChallenge's boxes; add a first line that "
-            "names its columns frame, id, x and y"
-        )
-    if not is_full:
-        warn(
-            "a table without a header is taken as MOTChallenge's: frame, id, left, top, width, "
-            "height"
-        )
+    return bool((sizes >= 0).all() and (is_full or (sizes > 1).all()) and is_slim.mean() <= 0.5)

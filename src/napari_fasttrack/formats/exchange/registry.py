@@ -1,7 +1,9 @@
 """The formats of tracks. The command line, the widgets and the manual all list them from here.
 
 A format's module has ``write(export)`` and, if it `reads`, ``recognise(source)`` and
-``read(source)``; `contract` has their types. It is imported only when it is needed.
+``read(source)``; `contract` has their types. It is imported only when it is needed. If
+``recognise`` also takes files that may hold something else, so that reading can say what is wrong
+with them, ``holds_tracks(source)`` tells which of those napari should be offered.
 """
 
 from importlib import import_module

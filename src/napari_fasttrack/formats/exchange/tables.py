@@ -6,7 +6,6 @@ from typing import Any
 from napari_fasttrack.formats.csv_table import write_columns
 from napari_fasttrack.formats.exchange.columns import measurements
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
-from napari_fasttrack.formats.tables.files import read_columns
 from napari_fasttrack.formats.tables.places import Columns
 from napari_fasttrack.formats.tables.tracks import tracks_of
 from napari_fasttrack.tracks.lineage import PARENT, parent_column
@@ -29,7 +28,10 @@ def write(export: Export) -> None:
     if units.interval:
         columns["t_s"] = units.times(table[FRAME])
     for name, values in measurements(table, text=True).items():
-        columns[f"source_{name}" if name in (*columns, *_PHYSICAL) else name] = values
+        free = name
+        while free in columns or free in _PHYSICAL:
+            free = f"source_{free}"
+        columns[free] = values
     write_columns(columns, export.path)
 
 
@@ -38,8 +40,17 @@ def recognise(source: Source) -> bool:
     return source.path.is_file()
 
 
+def holds_tracks(source: Source) -> bool:
+    """Tell whether the header names a time, a position and a track."""
+    from napari_fasttrack.formats.tables.layouts import names_tracks
+
+    return names_tracks(source.text, source.path)
+
+
 def read(source: Source) -> Imported:
     """Read tracks under a header."""
+    from napari_fasttrack.formats.tables.layouts import read_columns  # Writing needs no pandas.
+
     return Imported(tracks_of(read_columns(source.text, source.path)))
 
 

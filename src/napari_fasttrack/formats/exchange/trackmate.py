@@ -1,6 +1,7 @@
 """TrackMate's XML: spots in physical units, and edges grouped by family."""
 
 import math
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,6 +18,7 @@ from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.exchange.columns import measurements, plain_names
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
+from napari_fasttrack.formats.exchange.imagej_scale import Scale, scale_for_imagej
 from napari_fasttrack.formats.tables.places import Columns
 from napari_fasttrack.formats.tables.tracks import tracks_of
 from napari_fasttrack.movies.movie import Movie
@@ -25,7 +27,7 @@ from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
 from napari_fasttrack.tracks.outlines import keys_of
 from napari_fasttrack.tracks.polygons import edge_polygons
-from napari_fasttrack.tracks.table import FRAME, ID, X, Y, rows, rows_in, take
+from napari_fasttrack.tracks.table import EDITED, FRAME, ID, X, Y, rows, rows_in, take
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units, converted, unit_name
 
@@ -49,20 +51,24 @@ _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 def write(export: Export) -> None:
     """Write a file that TrackMate loads with its movie."""
+    tracking, movie = export.tracking, export.movie
+    if words := [n for n, one in tracking.table.items() if one.dtype == object and n != EDITED]:
+        warn(f"TrackMate's features are numbers, so the text in {', '.join(words)} is left out")
+    scale = scale_for_imagej(tracking, movie)
     with replacing(export.path) as draft, draft.open("w", encoding="utf-8") as file:
-        file.writelines(line + "\n" for line in _document(export.tracking, export.movie))
+        file.writelines(line + "\n" for line in _document(tracking, movie, scale))
 
 
-def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
+def _document(tracking: Tracking, movie: Movie | None, scale: Scale) -> Iterator[str]:
     table, units = tracking.table, tracking.units
-    (width, height), interval = units.pixel or (1.0, 1.0), units.interval or 1.0
+    (width, height, space), interval = scale, units.interval or 1.0
     columns = {ID: table[ID]} | measurements(table)
     titles = dict(
         zip((_OURS + key for key in plain_names(columns, re.ASCII)), columns, strict=True)
     )
     extras = {key: columns[name] * 1 for key, name in titles.items()}
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<TrackMate version="7.11.1">'
-    space, time = "micron" if units.pixel else "pixel", "sec" if units.interval else "frame"
+    time = "sec" if units.interval else "frame"
     yield _tag("Model", {"spatialunits": space, "timeunits": time}, ">")
     yield from _declarations(extras, titles)
 
@@ -84,7 +90,9 @@ def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
     attributes = (dict(zip(spots, row, strict=True)) for row in rows(spots, list(spots)))
     for frame in np.unique(table[FRAME]).tolist():
         yield _tag("SpotsInFrame", {"frame": frame}, ">")
-        yield from (_spot(next(attributes), contour) for contour in _contours(tracking, frame))
+        yield from (
+            _spot(next(attributes), contour) for contour in _contours(tracking, frame, scale)
+        )
         yield "</SpotsInFrame>"
     yield "</AllSpots>"
     yield from _tracks(tracking)
@@ -110,7 +118,7 @@ def _document(tracking: Tracking, movie: Movie | None) -> Iterator[str]:
     yield '<DisplaySettings>{"name": "CurrentDisplaySettings"}</DisplaySettings>\n</TrackMate>'
 
 
-def _contours(tracking: Tracking, frame: int) -> Iterator[Floats | None]:
+def _contours(tracking: Tracking, frame: int, scale: Scale) -> Iterator[Floats | None]:
     """Yield the stored outlines of a frame's rows, from each row's position and in physical units.
 
     TrackMate has one polygon for a spot, so it gets the outside of the largest part.
@@ -121,7 +129,7 @@ def _contours(tracking: Tracking, frame: int) -> Iterator[Floats | None]:
         pixels = pixels.warped(cv2.invertAffineTransform(tracking.drift.at(frame)), None)
     for rings, x, y in zip(edge_polygons(pixels), here[X], here[Y], strict=True):
         # TrackMate's coordinates, like ours, are whole at the centres of pixels.
-        yield (rings[0] - 0.5 - (x, y)) * (tracking.units.pixel or 1) if rings else None
+        yield (rings[0] - 0.5 - (x, y)) * (scale.width, scale.height) if rings else None
 
 
 def _spot(attributes: dict[str, Any], contour: Floats | None) -> str:
@@ -177,13 +185,21 @@ def recognise(source: Source) -> bool:
         return source.path.suffix.lower() == ".xml" or b"<?xml" in file.read(16)
 
 
+def holds_tracks(source: Source) -> bool:
+    """Know TrackMate's two forms by their root elements."""
+    root = re.search(r"<(?![?!])[^>]*", re.sub(r"(?s)<!--.*?-->", "", source.text))
+    return bool(root and re.match(r"<(TrackMate\b|Tracks\s[^>]*\bnTracks=)", root[0]))
+
+
 def read(source: Source) -> Imported:
     """Read what TrackMate shows: the spots and tracks that its filters let through."""
     found = _elements(source.path)
     if not (found["Model"] or found["Tracks"]):
         raise FastTrackError("it is not a file from TrackMate, as it has neither Model nor Tracks")
     try:
-        return Imported(_tracking(found) if found["Model"] else _exported_tracks(found))
+        return Imported(
+            _tracking(found, source.path.parent) if found["Model"] else _exported_tracks(found)
+        )
     except KeyError as error:
         raise FastTrackError(f"a spot or an edge has no {error}") from None
     except (ValueError, OverflowError) as error:
@@ -225,7 +241,7 @@ def _elements(path: Path) -> dict[str, list[dict[str, str]]]:
     return found
 
 
-def _tracking(found: dict[str, list[dict[str, str]]]) -> Tracking:
+def _tracking(found: dict[str, list[dict[str, str]]], home: Path) -> Tracking:
     ends = ("SPOT_SOURCE_ID", "SPOT_TARGET_ID")
     edges = np.array([[int(e[end]) for end in ends] for e in found["Edge"]], np.int64).reshape(
         -1, 2
@@ -267,10 +283,16 @@ def _tracking(found: dict[str, list[dict[str, str]]]) -> Tracking:
         if name not in (*_FEATURES["Spot"], "ID", "name", "ROI_N_POINTS"):
             values = np.array([float(spot.get(name, "nan")) for spot in spots])
             columns.setdefault(titles.get(name) or name.removeprefix(_OURS), values)
+    names = [spot.get("name", "") for spot in spots]
+    if not all(re.fullmatch(r"(ID\d+)?", name) for name in names):  # The user has named some.
+        columns.setdefault("name", np.array(names, object))
     tracking = tracking_from_graph(
         columns, np.array([int(s["ID"]) for s in spots], np.int64), edges
     )
-    movie = Path(image.get("folder", ""), name) if (name := image.get("filename", "")) else None
+    movie = None
+    if name := image.get("filename", ""):  # Like TrackMate, look beside the XML if it has moved.
+        stated, beside = home / image.get("folder", "") / name, home / name
+        movie = beside if os.path.lexists(beside) and not os.path.lexists(stated) else stated
     units = Units.of(steps, (time, space, space), 0)
     units = replace(units, are_physical=bool(units.pixel) and "pixelwidth" not in image)
     return replace(tracking, units=units, movie_path=movie)

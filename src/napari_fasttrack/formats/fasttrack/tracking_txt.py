@@ -8,9 +8,12 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.files.text import read_text
+from napari_fasttrack.formats.cell_text import guarded, quoted
 from napari_fasttrack.formats.fasttrack.numbers import format_rows
+from napari_fasttrack.formats.header import TableTop, with_spellings
+from napari_fasttrack.formats.tables.files import table_text
 from napari_fasttrack.tracks.lineage import PARENT, Parents, parent_column, valid_parents
+from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.table import (
     COLUMNS,
     EDITED,
@@ -46,8 +49,14 @@ def text_blocks(table: Table, parents: Parents, rows: Integers | None = None) ->
         endings, which = ["\n"], np.zeros(len(block), np.int64)
         if marked:
             words, which = np.unique(table[EDITED][block].astype(str), return_inverse=True)
-            endings = [f"\t{' '.join(word.split())}\n" for word in words]
+            endings = [f"\t{_mark(word)}\n" for word in words]
         yield format_rows(np.column_stack(columns), len(SHAPE_COLUMNS), endings, which)
+
+
+def _mark(text: str) -> str:
+    """Spell a row's mark, which may be a user's text, on one line as FastTrack needs it."""
+    text = guarded(" ".join(text.split()))
+    return quoted(text) if '"' in text else text
 
 
 def write_blocks(blocks: Iterable[bytes], path: Path) -> int:
@@ -69,13 +78,17 @@ def checksum(path: Path) -> int:
     return total
 
 
+@reporting_exhausted_memory()
 def read_tracking_txt(path: Path) -> Tracking:
     """Read the table of any FastTrack, also after a trip through a spreadsheet."""
-    from napari_fasttrack.formats.delimited import read_delimited  # Writing needs no pandas.
+    from napari_fasttrack.formats.delimited import read_rows  # Writing needs no pandas.
 
-    columns = read_delimited(
-        read_text(path), path, numeric=COLUMNS, required=REQUIRED, whole=(FRAME, ID)
-    )
+    def missing(cells: list[str]) -> list[str]:
+        return [name for name in REQUIRED if name not in with_spellings(cells, REQUIRED)]
+
+    header = TableTop(text := table_text(path)).header(missing, path)
+    header = header._replace(cells=with_spellings(header.cells, (*COLUMNS, PARENT, EDITED)))
+    columns = read_rows(text, header, path, numeric=COLUMNS, required=REQUIRED, whole=(FRAME, ID))
     try:
         table = checked_table(columns)
     except FastTrackError as error:

@@ -1,70 +1,83 @@
-"""The columns of a table in a text file or a workbook."""
+"""The text of a table in a text file or a workbook."""
 
+import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.text import read_text
-from napari_fasttrack.formats.tables.meanings import TIME, meanings_of
-from napari_fasttrack.formats.tables.places import Columns
-from napari_fasttrack.tracks.table import FRAME, ID, SHAPE_COLUMNS, X, Y
+from napari_fasttrack.tracks.memory import gigabytes, usable_memory
 
-_PLAIN = {FRAME: "frame", X: "x", Y: "y"}
+_WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+"""The first bytes of a ZIP archive, and of a compound document."""
+_PEAK_OVER_SIZE = 4
+"""Parsing holds a file's text several times over, and then its numbers."""
+_PREVIEW = 2**20
+"""Bytes that hold the header of even a very wide table, and some rows."""
+_QUOTED_OR_RETURN = re.compile(r'((?<![^,;\t\n\r])"(?:[^"]|"")*+")|\r\n?')
 
 
 def table_text(path: Path) -> str:
     """Read a text file, or a workbook's sheet of positions as if it had been saved as text."""
-    if path.is_file():
-        with path.open("rb") as file:
-            start = file.read(4)
-        if start == b"PK\x03\x04":
-            from napari_fasttrack.formats.tables.workbook import sheet_text
+    start = _first_bytes(path, len(_WORKBOOK))
+    if start == _WORKBOOK:
+        from napari_fasttrack.formats.tables.workbook import sheet_text
 
-            return sheet_text(path)
-        if start == b"\xd0\xcf\x11\xe0":
-            raise FastTrackError(
-                f"{path} is a workbook of the old kind; save it as .xlsx or as CSV"
-            )
-    return read_text(path)
-
-
-def read_columns(text: str, path: Path) -> Columns:
-    """Parse a table that has a time, x and y, or the parts of animals that make those."""
-    from napari_fasttrack.formats.delimited import read_delimited
-    from napari_fasttrack.formats.tables.poses import pose_columns
-
-    if (poses := pose_columns(text, path)) is not None:
-        return Columns(poses)
-    own_names: dict[str, str] = {}
-    units: dict[str, str] = {}
-
-    def rename(header: list[str]) -> list[str]:
-        """Say which columns must be numbers, by giving them our names for a while."""
-        roles = meanings_of(header).roles
-        ours = {roles[role].name: role for role in (X, Y) if role in roles}
-        if time := roles.get(FRAME) or roles.get(TIME):
-            ours[time.name] = FRAME
-        own_names.clear()
-        own_names.update({role: name for name, role in ours.items()})
-        return [ours.get(name, name) for name in header]
-
-    def caption(header: list[str], cells: list[str]) -> None:
-        for name, cell in zip(header, cells, strict=False):
-            if unit := re.fullmatch(r"\((.*)\)", cell.strip()):
-                units[own_names.get(name, name)] = unit[1]
-
-    try:
-        columns = read_delimited(
-            text,
-            path,
-            numeric=(*SHAPE_COLUMNS, FRAME),
-            required=_PLAIN,
-            whole=(FRAME, ID),
-            rename=rename,
-            caption=caption,
+        return sheet_text(path)
+    if start == _OLD_WORKBOOK:
+        raise FastTrackError(f"{path} is a workbook of the old kind; save it as .xlsx or as CSV")
+    if start and _PEAK_OVER_SIZE * (size := path.stat().st_size) > (memory := usable_memory()):
+        raise FastTrackError(
+            f"{path} has {gigabytes(size)}, too much to read with the {gigabytes(memory)} of "
+            "memory that this process may use; split it, or delete columns"
         )
+    return _with_returns_in_cells(read_text(path), path)
+
+
+def table_preview(path: Path) -> str:
+    """Read the first lines of a table quickly and quietly. Accented letters may be garbled."""
+    data = _first_bytes(path, _PREVIEW)
+    if data.startswith(_WORKBOOK):
+        from napari_fasttrack.formats.tables.workbook import sheet_text
+
+        return sheet_text(path, is_preview=True)
+    encoding = "utf-8"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith(codecs.BOM_UTF16_BE) or data[:1] == b"\0":
+        encoding = "utf-16-be"
+    elif data.startswith(codecs.BOM_UTF16_LE) or data[1:2] == b"\0":
+        encoding = "utf-16-le"
+    text = re.sub(r"\r\n?", "\n", data.decode(encoding, errors="replace").lstrip("\ufeff"))
+    return text.removesuffix("\x1a") if len(data) < _PREVIEW else text.rpartition("\n")[0]
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put a file's name before any refusal that does not have it yet."""
+    try:
+        yield
     except FastTrackError as error:
-        start = len(str(path))
-        cause = re.sub("|".join(_PLAIN), lambda found: _PLAIN[found[0]], str(error)[start:])
-        raise FastTrackError(str(error)[:start] + cause) from None
-    return Columns({own_names.get(name, name): values for name, values in columns.items()}, units)
+        raise FastTrackError(
+            str(error) if str(path) in str(error) else f"{path}: {error}"
+        ) from None
+
+
+def _first_bytes(path: Path, count: int) -> bytes:
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(count)
+
+
+def _with_returns_in_cells(text: str, path: Path) -> str:
+    """Restore the carriage returns within quoted cells, which `read_text` made into line feeds."""
+    if '"' in text and any(line.count('"') % 2 for line in text.split("\n")):
+        with suppress(UnicodeDecodeError):  # Our own files are in UTF-8.
+            if "\0" not in (written := path.read_bytes().decode("utf-8-sig")):
+                return _QUOTED_OR_RETURN.sub(
+                    lambda one: one[1] or "\n", written.removesuffix("\x1a")
+                )
+    return text

@@ -5,12 +5,22 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from napari_fasttrack.tracks.lineage import PARENT
-from napari_fasttrack.tracks.table import FRAME, ID, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, REQUIRED, X, Y
 from napari_fasttrack.units import converted, unit_name
 
 TIME, DEPTH, POINT = "time", "z", "point"
 """Roles beside our own columns: a time that is not a frame's number, z, and a row's own id."""
 PHYSICAL_X, PHYSICAL_Y, PARENT_POINT = "x_um", "y_um", "parent point"
+GROUP = "group"
+"""The role of a column within whose values the tracks are numbered anew: MTrackJ's clusters, and
+the objects of Imaris's scene."""
+
+OURS = "napari-fasttrack"
+"""The tool of our own tables, in which a user's column never takes a role from one of ours."""
+OWN_TIME = "t_s"
+_OWN_EXPORT = {FRAME: "frame", ID: ID, X: "x", Y: "y", PARENT: PARENT}
+"""The first columns of the export, in order."""
+_OWN_EXTRAS = {PARENT: PARENT, PHYSICAL_X: "x_um", PHYSICAL_Y: "y_um", TIME: OWN_TIME, DEPTH: "z"}
 
 _FROM_ONE = ("slice", "slicen")
 """ImageJ counts its slices from 1."""
@@ -35,6 +45,17 @@ _WORDS = {
     PARENT: ("parenttrackid", "parenttrack", "parent", "parentid"),
 }
 """In order of preference, in lower case and without punctuation."""
+_IMARIS_WORDS = {
+    FRAME: ("timeindex", "frame"),
+    TIME: ("time", "birth"),
+    X: ("positionx", "positionxreferenceframe"),
+    Y: ("positiony", "positionyreferenceframe"),
+    DEPTH: ("positionz", "positionzreferenceframe"),
+    ID: ("trackid", "parent", "group", "track"),
+    PARENT: ("parenttrackid", "parenttrack"),
+}
+_NO_TRACK = ("", "none", "nan", "na", "<na>", "null")
+_GROUP_WORDS = ("cid", "originalcomponentname", "surpassobject")
 _POINT_WORDS = ("id", "nodeid", "spotid")
 _SUFFIXES = "px|pixels?|[nuµμm]m|microns?|m?s|sec|seconds|min|h|hours"
 _UNIT = re.compile(rf"(.+?)\s*(?:[\[(]\s*([^\])]*?)\s*[\])]|[_ ](?:in[_ ])?({_SUFFIXES}))")
@@ -72,6 +93,13 @@ def bare(name: str) -> str:
     return re.sub(r"(?<= n)[^ -~]+$|[\W_]", "", name.lower())
 
 
+def track_name(cell: object) -> str:
+    """Spell a cell that names a track in one way; empty if it stands for no track."""
+    word = " ".join(str(cell).split())
+    word = word.removesuffix(".0") if isinstance(cell, float) else word
+    return "" if word.lower() in _NO_TRACK else word
+
+
 def meanings_of(header: Sequence[str]) -> Meanings:
     """Find the roles of some columns."""
     found: dict[str, list[Column]] = {}
@@ -80,45 +108,80 @@ def meanings_of(header: Sequence[str]) -> Meanings:
         stem, unit = (parts[1], unit_name(parts[2] or parts[3] or "")) if parts else (name, "")
         word = re.sub(r"(?<=^trackobjectslabel)\d+$", "", bare(stem))
         found.setdefault(word, []).append(Column(name, unit))
+    if own := _own_roles(header, found):
+        return Meanings(own, tool=OURS)
+    tool = _tool(found)
+    roles = _roles(found, _words_of(tool))
+    count = next((one for one in found.get("time", ()) if not one.unit), None)
+    if tool == "Imaris" and FRAME not in roles and count:
+        roles = {role: one for role, one in roles.items() if one != count} | {FRAME: count}
+    frame_word = bare(roles[FRAME].name) if FRAME in roles else ""
+    from_one = frame_word in _FROM_ONE or (tool, frame_word) in (
+        ("Imaris", "time"),
+        ("Imaris", "timeindex"),
+        ("CellProfiler", "imagenumber"),
+    )
+    return Meanings(roles, int(from_one and "xbody" not in found), tool)
 
+
+def _own_roles(header: Sequence[str], found: dict[str, list[Column]]) -> dict[str, Column]:
+    """Return the roles in our export or in FastTrack's columns; none for another table."""
+    if [*header[: len(_OWN_EXPORT)]] == [*_OWN_EXPORT.values()]:
+        names = _OWN_EXPORT | _OWN_EXTRAS
+    elif {*REQUIRED} <= {*header}:
+        names = {name: name for name in REQUIRED} | _OWN_EXTRAS
+    else:
+        return {}
+    columns = {one.name: one for same in found.values() for one in same}
+    roles = {role: columns[name] for role, name in names.items() if name in columns}
+    times = (one for word in _WORDS[TIME] for one in found.get(word, ()) if is_duration(one.unit))
+    return {TIME: time} | roles if (time := next(times, None)) else roles
+
+
+def _tool(found: dict[str, list[Column]]) -> str:
+    words = found.keys()
+    if words & {*_IMARIS_WORDS[X]} and (
+        "collection" in words or ("unit" in words and words & {"time", "timeindex", "birth"})
+    ):
+        return "Imaris"
+    if "positionx" in words and "positiont" in words:
+        return "TrackMate"
+    if "xbody" not in words and words & {"objectnumber", "locationcenterx", "areashapecenterx"}:
+        return "CellProfiler"
+    return ""
+
+
+def _words_of(tool: str) -> dict[str, tuple[str, ...]]:
+    """List the names for each role. In Imaris's and TrackMate's tables, ID numbers the points."""
+    if tool == "TrackMate":
+        return _WORDS | {ID: tuple(word for word in _WORDS[ID] if word != "id")}
+    return _IMARIS_WORDS if tool == "Imaris" else _WORDS
+
+
+def _roles(found: dict[str, list[Column]], names: dict[str, tuple[str, ...]]) -> dict[str, Column]:
     def first(words: Sequence[str], physical: bool | None = None) -> Column | None:
         columns = (one for word in words for one in found.get(word, ()))
         return next((one for one in columns if physical in (None, is_length(one.unit))), None)
 
-    chosen = {role: first(words) for role, words in _WORDS.items()}
+    chosen = {role: first(words) for role, words in names.items()}
     for role, twin in ((X, PHYSICAL_X), (Y, PHYSICAL_Y)):
-        pixels, physical = first(_WORDS[role], False), first(_WORDS[role], True)
+        pixels, physical = first(names[role], False), first(names[role], True)
         chosen[role], chosen[twin] = pixels or physical, pixels and physical
     chosen[TIME] = next(
-        (one for word in _WORDS[TIME] for one in found.get(word, ()) if is_duration(one.unit)),
+        (one for word in names[TIME] for one in found.get(word, ()) if is_duration(one.unit)),
         chosen[TIME],
     )
     for role, column in _numbered_axes(found).items():
         chosen[role] = chosen[role] or column
-    # In our own tables, any other ids are those that the rows had before they were linked.
-    if "id" in found and ("xbody" in found or [*header[:5]] == ["frame", ID, "x", "y", PARENT]):
+    # In FastTrack's columns, any other ids are those that the rows had before they were linked.
+    if "id" in found and "xbody" in found:
         chosen[ID] = found["id"][0]
     if (point := first(_POINT_WORDS)) != chosen[ID]:
         chosen[POINT] = point
     if chosen[PARENT] != (by_point := first(["parentid"])):
         chosen[PARENT_POINT] = by_point
-
-    roles = {role: column for role, column in chosen.items() if column}
-    tool = ""
-    if {"positionx", "collection"} <= found.keys() or {"positionx", "unit", "time"} <= found.keys():
-        tool = "Imaris"
-        if FRAME not in roles and TIME in roles and not roles[TIME].unit:
-            roles[FRAME] = roles.pop(TIME)
-    elif "positionx" in found and "positiont" in found:
-        tool = "TrackMate"
-    elif "objectnumber" in found or "locationcenterx" in found or "areashapecenterx" in found:
-        tool = "CellProfiler"
-    frame = bare(roles[FRAME].name) if FRAME in roles else ""
-    from_one = frame in _FROM_ONE or (tool, frame) in (
-        ("Imaris", "time"),
-        ("CellProfiler", "imagenumber"),
-    )
-    return Meanings(roles, int(from_one and "xbody" not in found), tool)
+    chosen[GROUP] = first(_GROUP_WORDS)
+    return {role: column for role, column in chosen.items() if column}
 
 
 def is_length(unit: str) -> bool:

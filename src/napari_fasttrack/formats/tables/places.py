@@ -1,6 +1,6 @@
 """When and where the rows of another tool's table are, in our frames and pixels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,8 +8,11 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.tables import cellprofiler, imaris
 from napari_fasttrack.formats.tables.meanings import (
     DEPTH,
+    OURS,
+    OWN_TIME,
     PHYSICAL_X,
     PHYSICAL_Y,
     TIME,
@@ -17,6 +20,7 @@ from napari_fasttrack.formats.tables.meanings import (
     bare,
     meanings_of,
 )
+from napari_fasttrack.tracks.limits import check_objects_per_frame
 from napari_fasttrack.tracks.table import FRAME, X, Y
 from napari_fasttrack.units import Units, converted, unit_name
 
@@ -46,9 +50,18 @@ class Placed(NamedTuple):
 def placed(table: Columns) -> Placed:
     """Work out each row's frame and position, and the units."""
     columns = {str(name): values for name, values in table.values.items()}
+    _check_lengths(columns)
     meanings = meanings_of([*columns])
     if missing := meanings.missing():
         raise FastTrackError(f"the table has no column named {', '.join(missing)}")
+    if meanings.tool == "CellProfiler":
+        columns = cellprofiler.tidied(columns, meanings)
+    elif meanings.tool == "Imaris":
+        columns = imaris.tidied(columns)
+    # A user's column of times in one of our tables is kept, and gives the interval if it can.
+    is_users_time = meanings.tool == OURS and meanings.name(TIME) not in (None, OWN_TIME)
+    if is_users_time and np.asarray(columns[meanings.roles[TIME].name]).dtype.kind not in "iuf":
+        del meanings.roles[TIME]
 
     def unit_of(role: str) -> str:
         column = meanings.roles[role]
@@ -69,17 +82,11 @@ def placed(table: Columns) -> Placed:
         units = _timing(frames, numbers(TIME) * second) if second else Units()
     else:
         frames, units = frames_at(numbers(TIME), converted(1, unit_of(TIME), "s"), roles[TIME].name)
+    check_objects_per_frame(frames)
 
     unit = unit_of(X)
     if meanings.tool == "Imaris":
-        unit = next(
-            (
-                unit_name(str(np.asarray(v)[0]))
-                for n, v in columns.items()
-                if bare(n) == "unit" and len(v)
-            ),
-            unit,
-        )
+        unit = unit_name(imaris.stated_unit(columns) or unit)
     elif meanings.tool == "TrackMate" and not table.units and not roles[X].unit:
         unit = _unit_of_old_trackmate(columns, frames, numbers(TIME))
     if size := converted(1, unit, "µm"):
@@ -98,12 +105,22 @@ def placed(table: Columns) -> Placed:
         )
 
     used = [FRAME if FRAME in roles else TIME, X, Y, PHYSICAL_X, PHYSICAL_Y]
-    used += [TIME] * (TIME in roles and bool(roles[TIME].unit))
+    used += [TIME] * (TIME in roles and bool(roles[TIME].unit) and not is_users_time)
     for role in used:
         columns.pop(meanings.name(role) or "", None)
     if clash := sorted(columns.keys() & {FRAME, X, Y}):
         raise FastTrackError(f"the column {clash[0]} and another name one thing twice")
     return Placed({FRAME: frames, X: xs, Y: ys} | columns, units, meanings)
+
+
+def _check_lengths(columns: Mapping[str, Any]) -> None:
+    lengths = {name: len(one) if isinstance(one, Sized) else 1 for name, one in columns.items()}
+    shortest, longest = (pick(lengths, key=lengths.__getitem__, default="") for pick in (min, max))
+    if lengths.get(shortest) != lengths.get(longest):
+        raise FastTrackError(
+            f"the column {longest} has {lengths[longest]:,} rows, but {shortest} has "
+            f"{lengths[shortest]:,}"
+        )
 
 
 def frames_at(times: Floats, second: float | None, name: str) -> tuple[Floats, Units]:

@@ -1,16 +1,19 @@
 """Tables of positions that are to be linked."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.formats.tables.files import read_columns, table_text
+from napari_fasttrack.formats.tables.files import naming, table_text
 from napari_fasttrack.formats.tables.places import Columns, placed
+from napari_fasttrack.tracks.limits import check_row_count
 from napari_fasttrack.tracks.lineage import PARENT
+from napari_fasttrack.tracks.memory import usable_memory
 from napari_fasttrack.tracks.table import (
+    COLUMNS,
     FRAME,
     ID,
     REQUIRED,
@@ -22,6 +25,9 @@ from napari_fasttrack.tracks.table import (
 )
 from napari_fasttrack.units import Units
 
+_LEAST_ROW_BYTES = 8 * len(COLUMNS)
+"""However few columns come in, the result has all of FastTrack's."""
+
 
 class Positions(NamedTuple):
     """In order of frame."""
@@ -32,11 +38,10 @@ class Positions(NamedTuple):
 
 def read_positions(path: Path) -> Positions:
     """Read a text file or a workbook."""
-    columns = read_columns(table_text(path), path)
-    try:
-        return _positions(columns)
-    except FastTrackError as error:
-        raise FastTrackError(f"{path}: {error}") from None
+    from napari_fasttrack.formats.tables.layouts import read_columns  # It loads pandas.
+
+    with naming(path):
+        return _positions(read_columns(table_text(path), path))
 
 
 def checked_positions(columns: Mapping[str, Any]) -> Positions:
@@ -46,6 +51,8 @@ def checked_positions(columns: Mapping[str, Any]) -> Positions:
 
 def _positions(source: Columns) -> Positions:
     """Any ids and parents are those of other tracks, and are kept as `source_…`."""
+    longest = max((len(one) for one in source.values.values() if isinstance(one, Sized)), default=0)
+    check_row_count(longest, _LEAST_ROW_BYTES, usable_memory(), "link fewer frames at a time")
     columns, units, _ = placed(source)
     names = [f"source_{name.lower()}" if name.lower() in (ID, PARENT) else name for name in columns]
     if len(set(names)) < len(names):

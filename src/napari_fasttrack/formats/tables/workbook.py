@@ -13,15 +13,18 @@ from typing import Any
 import openpyxl
 
 from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.header import HEADER_WITHIN
 from napari_fasttrack.formats.tables.meanings import meanings_of
 
 _LARGEST, _MOST_CELLS = 2**28, 2 * 10**7
 """Bytes when unpacked, and cells of the sheet, blank ones included."""
-_HEADER_WITHIN = 50
 
 
-def sheet_text(path: Path) -> str:
-    """Spell the first sheet that has positions, or else the very first, with tabs between cells."""
+def sheet_text(path: Path, *, is_preview: bool = False) -> str:
+    """Spell the first sheet that has positions, or else the very first, with tabs between cells.
+
+    A preview has only the rows in which a header may be.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             if (size := sum(entry.file_size for entry in archive.infolist())) > _LARGEST:
@@ -36,14 +39,15 @@ def sheet_text(path: Path) -> str:
             closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
         ):
             fitting = [sheet for sheet in book.worksheets if _has_positions(sheet)]
-            text = _text(_rows((fitting or book.worksheets)[0]), path)
-    except (FastTrackError, OSError):
+            rows = _rows((fitting or book.worksheets)[0])
+            text = _text(islice(rows, HEADER_WITHIN) if is_preview else rows, path)
+    except (FastTrackError, OSError, MemoryError):
         raise
     except Exception as error:  # The archive and its XML can be wrong in any way.
         raise FastTrackError(
             f"{path} is not a readable .xlsx workbook ({error}); save its table as CSV"
         ) from error
-    if len(fitting) > 1:
+    if len(fitting) > 1 and not is_preview:
         warn(
             f"{path.name} has positions on {len(fitting)} sheets; only “{fitting[0].title}” is read"
         )
@@ -57,7 +61,7 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _has_positions(sheet: Any) -> bool:
-    rows = islice(_rows(sheet), _HEADER_WITHIN)
+    rows = islice(_rows(sheet), HEADER_WITHIN)
     return any(
         not meanings_of([cell for cell in row if isinstance(cell, str)]).missing() for row in rows
     )
