@@ -5,7 +5,6 @@ import sqlite3
 from contextlib import closing
 from xml.etree import ElementTree
 
-import fastanalysis
 import numpy as np
 import pytest
 import roifile
@@ -56,7 +55,9 @@ def test_they_pass_through_a_challenge_folder_and_a_label_stack(labels, folder, 
     with tifffile.TiffFile(tmp_path / "stack.tif") as file:
         assert_same_objects(file.asarray(), labels)
         assert (file.imagej_metadata["finterval"], file.pages[0].resolution) == (30, (2, 2))
-    assert fastanalysis.Load(str(folder / "tracking.db")).getObjectNumber() == 3
+    assert (
+        pytest.importorskip("fastanalysis").Load(str(folder / "tracking.db")).getObjectNumber() == 3
+    )
 
 
 def test_a_label_stack_holds_large_ids(folder, tmp_path):

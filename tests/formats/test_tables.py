@@ -240,3 +240,25 @@ def test_rows_that_sum_up_a_table_are_no_objects(tmp_path):
 def test_tables_that_were_changed_in_a_spreadsheet(tmp_path, text, xs):
     (tmp_path / "a.csv").write_text(text)
     assert ft.import_tracks(tmp_path / "a.csv").table.xBody.tolist() == xs
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'frame,id,x,y,mass\n0,0,1.5,2,20\n1,0,2.5,2,"1,300"',
+        "frame;id;x;y;mass\n0;0;1.5;2;20\n1;0;2.5;2;1,300",
+        "frame;id;x;y;mass\n0;0;1,5;2;20\n1;0;2,5;2;1.300",
+        "frame;id;x;y;mass\n0;0;1,5;2;20\n1;0;2,5;2;1\xa0300",
+        "```csv\nframe,id,x,y,mass\n0,0,1.5,2,20\n1,0,2.5,2,1300\n```\n",
+    ],
+)
+def test_the_positions_decimal_mark_settles_a_measurements_separators(tmp_path, text):
+    assert imported(tmp_path, text).table.mass.tolist() == [20, 1300]
+
+
+def test_a_row_of_units_and_respelt_names_in_our_own_tables(tmp_path):
+    (tmp_path / "tracking.txt").write_text("xBody,yBody,imageNumber,id\n(px),(px),-,-\n3,4,0,1\n")
+    assert ft.read_result(tmp_path).table.xBody.tolist() == [3]
+    text = "frame,id,x,y,parent,X Um,Y Um,time [min]\n0,0,2,4,-1,1,2,0\n1,0,2,4,-1,1,2,1\n"
+    units = tracking_of(imported(tmp_path, text)).units
+    assert (units.pixel, units.interval) == ((0.5, 0.5), 60)

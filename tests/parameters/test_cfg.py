@@ -115,3 +115,9 @@ def test_a_misspelt_name_among_the_estimates_is_refused(path):
     path.write_text('formatVersion = 1\nestimate = ["detektor"]\n')
     with pytest.raises(ft.FastTrackError, match="estimate lists detektor"):
         ft.Parameters.load(path)
+
+
+def test_a_file_pasted_from_a_web_page_with_its_numbers_in_quotes(tmp_path):
+    (tmp_path / "a.toml").write_text('```toml\nmaxArea = "2147483647"\nspot = "1"\n```\n')
+    parameters = ft.Parameters.load(tmp_path / "a.toml")
+    assert (parameters.max_area, parameters.part) == (float("inf"), "tail")

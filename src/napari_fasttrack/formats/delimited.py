@@ -57,23 +57,28 @@ def read_rows(
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise FastTrackError(f"{path} has two columns named {repeated[0]}")
     body = "".join(text.split("\n", header.stop)[header.stop :])
+    body = body.rstrip("\n").removesuffix("```")  # A table pasted from a web page ends in a fence.
     free = [name for name in names if name and name not in numeric and name not in whole]
     cells = _parse(body, header, path, as_text=whole)
     is_numbers = all(cells[name].dtype.kind in "fi" for name in cells if name not in whole)
-    words = _quoted_columns(body, header, free)
+    quoted = _quoted_columns(body, header, free)
+    words = {name for name, is_needless in quoted.items() if is_needless}
     if not is_numbers or words or (free and _has_leading_zeros(body, delimiter)):
         cells = _without_summaries(_parse(body, header, path, as_text=names), path)
         cells = cells.assign(**{name: _ungrouped(cells[name]) for name in numeric if name in cells})
         words |= {name for name in free if cells[name].str.fullmatch(_ZERO_PADDED, na=False).any()}
-    commas = any(_has_comma(cells[name]) for name in cells if name in numeric and name not in whole)
+    measured = [cells[name] for name in cells if name in numeric and name not in whole]
+    commas = any(map(_has_comma, measured))
+    points = not commas and any(map(_has_point, measured))
     table: Table = {}
     for name, column in cells.items():
-        if name in words:
+        if name in words or (name in quoted and not commas):
             table[str(name)] = _to_text(column)
             continue
         try:
-            own = delimiter == ";" and name not in numeric and _has_comma(column)
-            values = _to_numbers(column, decimal_comma=commas or own, whole=name in whole)
+            plain = column if name in numeric else _ungrouped(column, "." * commas + "," * points)
+            own = delimiter == ";" and name not in numeric and _has_comma(plain)
+            values = _to_numbers(plain, decimal_comma=commas or own, whole=name in whole)
         except FastTrackError as error:
             if name in numeric:
                 raise FastTrackError(f"{path}, {error}") from None
@@ -128,13 +133,14 @@ def _has_leading_zeros(body: str, delimiter: str) -> bool:
     )
 
 
-def _quoted_columns(body: str, header: Row, names: Collection[str]) -> set[str]:
+def _quoted_columns(body: str, header: Row, names: Collection[str]) -> dict[str, bool]:
     """Find the columns that a writer marked as text, as we and R do, by quoting every cell.
 
-    Quotes say nothing in a row where all cells have them, nor around a number's comma.
+    Quotes say nothing in a row where all cells have them. Nor do they around a number's comma, so
+    each column is mapped to whether any of its cells was quoted without need.
     """
     if '"' not in body or not names:
-        return set()
+        return {}
     masked = re.sub(r'"[^"]*"', lambda cell: _COMMA if "," in cell[0] else _QUOTE, body)
     candidates = {at: name for at, name in enumerate(header.cells) if name in names}
     marked: set[int] = set()
@@ -142,16 +148,16 @@ def _quoted_columns(body: str, header: Row, names: Collection[str]) -> set[str]:
         cells = line.split(header.delimiter)
         if any(cells):
             if all(cell[:1] in (_QUOTE, _COMMA, "") for cell in cells):
-                return set()
+                return {}
             candidates = {
                 at: name
                 for at, name in candidates.items()
                 if at < len(cells) and cells[at][:1] in (_QUOTE, _COMMA)
             }
             if not candidates:
-                return set()
+                return {}
             marked.update(at for at in candidates if cells[at][0] == _QUOTE)
-    return {name for at, name in candidates.items() if at in marked}
+    return {name: at in marked for at, name in candidates.items()}
 
 
 def _to_text(column: "pd.Series[str]") -> NDArray[np.object_]:
@@ -175,10 +181,22 @@ def _without_summaries(cells: pd.DataFrame, path: Path) -> pd.DataFrame:
     return cells
 
 
-def _ungrouped(column: "pd.Series[str]") -> "pd.Series[str]":
+def _ungrouped(column: "pd.Series[str]", separator: str = "") -> "pd.Series[str]":
+    """Remove thousands separators. `separator` is the mark that is known not to be decimal."""
+    if column.dtype.kind in "fi" or not column.str.contains(f"[.,]|{_SPACE}", na=False).any():
+        return column
     is_grouped = column.str.strip().str.fullmatch(_GROUPED, na=False)
     plain = column[is_grouped].str.replace(rf"{_SPACE}|[.,](?=.*[.,])", "", regex=True)
-    return column.mask(is_grouped, plain)
+    column = column.mask(is_grouped, plain)
+    if separator and (marked := column.str.contains(separator, regex=False, na=False)).any():
+        grouped = rf"\s*[-−]?[1-9]\d{{0,2}}(?:\{separator}\d{{3}})+\s*"
+        if column[marked].str.fullmatch(grouped).all():
+            return column.str.replace(separator, "", regex=False)
+    return column
+
+
+def _has_point(column: "pd.Series[str]") -> bool:
+    return column.dtype.kind not in "fi" and bool(column.str.contains(".", regex=False).any())
 
 
 def _has_comma(column: "pd.Series[str]") -> bool:

@@ -1,7 +1,9 @@
 """The row that names a table's columns: where it is, and which delimiter parts its cells."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +12,8 @@ from napari_fasttrack.formats.cell_text import quoted, unguarded
 
 HEADER_WITHIN = 50
 """Lines: titles and comments may stand above the header."""
+_MOST_CAPTIONS = 8
+"""TrackMate has names, short names and units under its header, and blank lines may part them."""
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 
 
@@ -31,7 +35,7 @@ class TableTop:
         self._lines: list[str] = []
         start = 0
         # Room is left for rows of units under the lowest header. The rest is not copied.
-        while start < len(text) and len(self._lines) < 2 * HEADER_WITHIN:
+        while start < len(text) and len(self._lines) < HEADER_WITHIN + _MOST_CAPTIONS:
             stop = text.find("\n", start) + 1 or len(text)
             self._lines.append(text[start:stop])
             start = stop
@@ -68,6 +72,14 @@ class TableTop:
         while row.stop < len(self._lines):
             yield (row := self.row(row.stop, row.delimiter))
 
+    def captions(self, header: Row) -> list[Row]:
+        """List the rows without numbers that stand under a header, such as one of units."""
+        return [*takewhile(_is_caption, islice(self.below(header), _MOST_CAPTIONS))]
+
+    def with_captions(self, header: Row) -> Row:
+        """Extend a header over its captions, so that the table's rows follow it."""
+        return header._replace(stop=[header, *self.captions(header)][-1].stop)
+
     def header(self, missing: Callable[[list[str]], Sequence[str]], path: Path) -> Row:
         """Find the first row in which no column is `missing`, or say what the best row lacks."""
         fewest = missing([])
@@ -78,7 +90,11 @@ class TableTop:
         raise FastTrackError(f"{path} has no column named {', '.join(fewest)}")
 
 
+def _is_caption(row: Row) -> bool:
+    return not any(re.match(r"[^\w(]*\d", cell) for cell in row.cells)
+
+
 def with_spellings(cells: Sequence[str], names: Sequence[str]) -> list[str]:
     """Respell the cells that are one of some names in another letter case, or after a `#`."""
-    absent = {name.lower(): name for name in names if name not in cells}
-    return [absent.get(cell.strip("# \t\xa0").lower(), cell) for cell in cells]
+    known = {name.lower(): name for name in names}
+    return [known.get(cell.strip("# \t\xa0").lower(), cell) for cell in cells]

@@ -200,7 +200,7 @@ def _entries(text: str, path: Path) -> Iterator[tuple[str, Any]]:
 
 def _entries_by_line(text: str, path: Path) -> Iterator[tuple[str, Any]]:
     for number, line in enumerate((line.strip() for line in text.split("\n")), 1):
-        if not line or line.startswith(("#", ";", "[")):
+        if not line or line.startswith(("#", ";", "[", "```")):
             continue
         key, equals, value = (part.strip() for part in line.partition("="))
         if not equals:
@@ -242,6 +242,9 @@ def _find_back_path(text: str, cfg: Path) -> Path | None:
 
 
 def _from_fasttrack(name: str, value: Any) -> Any:
+    is_code = name == "max_area" or choices(name)
+    if is_code and isinstance(value, str) and re.fullmatch(r"[0-9]{1,10}", value):
+        value = int(value)  # A number in quotes means the same.
     if name == "max_area" and value == _LARGEST:
         return math.inf
     if type(value) is int and 0 <= value < len(choices(name)):

@@ -86,7 +86,8 @@ def read_tracking_txt(path: Path) -> Tracking:
     def missing(cells: list[str]) -> list[str]:
         return [name for name in REQUIRED if name not in with_spellings(cells, REQUIRED)]
 
-    header = TableTop(text := table_text(path)).header(missing, path)
+    top = TableTop(text := table_text(path))
+    header = top.with_captions(top.header(missing, path))
     header = header._replace(cells=with_spellings(header.cells, (*COLUMNS, PARENT, EDITED)))
     columns = read_rows(text, header, path, numeric=COLUMNS, required=REQUIRED, whole=(FRAME, ID))
     try:

@@ -78,6 +78,10 @@ def _kinds_by_row(top: TableTop, row: Row) -> list[tuple[str, str]]:
 def tidied(columns: dict[str, Any], meanings: Meanings) -> dict[str, Any]:
     """Drop the rows that pad the table, check that it is of one movie, and count from its start."""
     is_placed = ~np.isnan(sum(_numbers(columns, meanings.roles[axis].name) for axis in (X, Y)))
+    if ID in meanings.roles:
+        labels = _numbers(columns, meanings.roles[ID].name)
+        if lost := np.count_nonzero(~is_placed & ~np.isnan(labels)):
+            warn(f"{lost} of CellProfiler's tracked objects have no position, and were left out")
     columns = {name: np.asarray(values)[is_placed] for name, values in columns.items()}
     name = meanings.name(FRAME) or ""
     if bare(name) != _IMAGE or not len(images := _numbers(columns, name)):

@@ -1,7 +1,6 @@
 """The columns of a table of positions, in whichever tool's layout its text is."""
 
 import re
-from itertools import islice, takewhile
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError, warn
@@ -11,9 +10,6 @@ from napari_fasttrack.formats.tables import cellprofiler, deeplabcut, sleap
 from napari_fasttrack.formats.tables.meanings import OURS, TIME, bare, meanings_of
 from napari_fasttrack.formats.tables.places import Columns
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, SHAPE_COLUMNS, X, Y
-
-_MOST_CAPTIONS = 8
-"""TrackMate has names, short names and units under its header, and blank lines may part them."""
 
 
 def read_columns(text: str, path: Path) -> Columns:
@@ -30,16 +26,15 @@ def read_columns(text: str, path: Path) -> Columns:
     meanings = meanings_of(header.cells)
     time = (meanings.roles.get(FRAME) or meanings.roles[TIME]).name
     place = [meanings.roles[axis].name for axis in (X, Y)]
-    captions = [*takewhile(_is_caption, islice(top.below(header), _MOST_CAPTIONS))]
     units = {
         name: unit[1]
-        for row in captions
+        for row in top.captions(header)
         for name, cell in zip(header.cells, row.cells, strict=False)
         if (unit := re.fullmatch(r"\((.*)\)", cell))
     }
     columns = read_rows(
         text,
-        header._replace(stop=(captions or [header])[-1].stop),
+        top.with_captions(header),
         path,
         numeric=(*SHAPE_COLUMNS, time, *place),
         # CellProfiler pads its tables with rows that have no position.
@@ -73,7 +68,3 @@ def _header(top: TableTop, path: Path) -> tuple[Row, list[str]]:
     if meanings_of(header.cells).tool != OURS:
         header = header._replace(cells=with_spellings(header.cells, COLUMNS))
     return header, []
-
-
-def _is_caption(row: Row) -> bool:
-    return not any(re.match(r"[^\w(]*\d", cell) for cell in row.cells)

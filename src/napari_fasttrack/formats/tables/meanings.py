@@ -134,6 +134,9 @@ def _own_roles(header: Sequence[str], found: dict[str, list[Column]]) -> dict[st
         return {}
     columns = {one.name: one for same in found.values() for one in same}
     roles = {role: columns[name] for role, name in names.items() if name in columns}
+    for role, axis in ((PHYSICAL_X, "x"), (PHYSICAL_Y, "y")):  # They may have been respelt.
+        if role not in roles and (same := [c for c in found.get(axis, ()) if is_length(c.unit)]):
+            roles[role] = same[0]
     times = (one for word in _WORDS[TIME] for one in found.get(word, ()) if is_duration(one.unit))
     return {TIME: time} | roles if (time := next(times, None)) else roles
 

@@ -34,7 +34,7 @@ def find_header(top: TableTop) -> Row | None:
         names = [_spelled(cell) for cell in row.cells]
         has_points = {_NODE, "x", "y"} <= {*names}
         if _FRAME in names and (has_points or (parts_among(names) and "x" not in names)):
-            return row._replace(cells=names)
+            return top.with_captions(row._replace(cells=names))
         if not meanings_of(row.cells).missing():
             break
     return None
