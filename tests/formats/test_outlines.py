@@ -55,9 +55,11 @@ def test_they_pass_through_a_challenge_folder_and_a_label_stack(labels, folder, 
     with tifffile.TiffFile(tmp_path / "stack.tif") as file:
         assert_same_objects(file.asarray(), labels)
         assert (file.imagej_metadata["finterval"], file.pages[0].resolution) == (30, (2, 2))
-    assert (
-        pytest.importorskip("fastanalysis").Load(str(folder / "tracking.db")).getObjectNumber() == 3
-    )
+
+
+def test_fastanalysis_reads_a_result_with_outlines(folder):
+    fastanalysis = pytest.importorskip("fastanalysis")
+    assert fastanalysis.Load(str(folder / "tracking.db")).getObjectNumber() == 3
 
 
 def test_a_label_stack_holds_large_ids(folder, tmp_path):

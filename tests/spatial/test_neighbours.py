@@ -62,3 +62,15 @@ def test_a_heap_of_points_goes_to_the_tree(jitter, shift, count, monkeypatch):
     expected = np.sort(apart, axis=1)[:, :count]
     np.testing.assert_allclose(abs(places[found] - to[asked]), expected[np.isfinite(expected)])
     assert len(set(zip(asked, found, strict=True))) == len(found)
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_the_tree_settles_ties_as_the_grid_does(count, monkeypatch):
+    # A colony on whole pixels fills one cell, since a single object is far away.
+    places = np.rint(np.random.default_rng(0).normal(0, 15, 2 * 1500)).view(complex)
+    places[0], frames = 1e5, np.zeros(1500, int)
+    by_tree = neighbours.nearest(places, frames, places + 0.5, frames, count)[1]
+    monkeypatch.setattr(neighbours, "_BLOCK", 50)  # So few queries at once never exhaust the grid.
+    monkeypatch.setattr(neighbours, "_search_tree", None)
+    by_grid = neighbours.nearest(places, frames, places + 0.5, frames, count)[1]
+    np.testing.assert_array_equal(by_tree, by_grid)

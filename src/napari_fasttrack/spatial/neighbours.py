@@ -18,6 +18,8 @@ _BLOCK = 50_000
 _VISITS_PER_QUERY, _VISITS_PER_FRAME = 200, 200_000
 """The grid gives a frame up after visiting so many points for each query, and so many besides.
 These take about as long as a query of the k-d tree, and as setting one up."""
+_TIE_ROOMS = (1, 8, 64)
+"""How many further neighbours the tree is asked for, in turn, until it has all that tie."""
 
 
 def nearest(
@@ -36,10 +38,11 @@ def nearest(
         names = among[slice(*np.searchsorted(frames, [times[0], times[-1] + 1], sorter=among))]
         own_times = frames[names].astype(np.int64, copy=False)
         points, queries = _rows(places, names), _rows(to, rows)
-        given_up = _search(points, own_times, names, queries, times, rows, found)
+        given_up, scanned = _search(points, own_times, names, queries, times, rows, found)
         for frame in distinct(times[given_up]):
             own, asked = (slice(*t.searchsorted([frame, frame + 1])) for t in (own_times, times))
-            found[rows[asked]] = _search_tree(points[own], names[own], queries[asked], count)
+            order = own.start + scanned[own]
+            found[rows[asked]] = _search_tree(points[order], names[order], queries[asked], count)
 
     in_blocks(search, len(bounds) - 1, 1)
     hits = np.flatnonzero(found >= 0)
@@ -51,7 +54,10 @@ def _rows(places: Complex, which: Integers) -> Floats:
 
 
 def _search_tree(points: Floats, names: Integers, to: Floats, count: int) -> Integers:
-    """Return the names of the `count` nearest points to each of `to`, or -1 where they run out."""
+    """Return the names of the `count` nearest points to each of `to`, or -1 where they run out.
+
+    Of equally near points the earlier is taken, as in the grid, so that both find the same.
+    """
     from scipy.spatial import KDTree  # Tracking starts faster without SciPy.
 
     # A tree cannot split coincident points, and no query needs more than `count` of them.
@@ -59,9 +65,17 @@ def _search_tree(points: Floats, names: Integers, to: Floats, count: int) -> Int
     is_spare = np.zeros(len(order), bool)
     is_spare[count:] = (points[order[count:]] == points[order[:-count]]).all(axis=1)
     kept = order[~is_spare & np.isfinite(points[order]).all(axis=1)]
-    is_known, found = np.isfinite(to).all(axis=1), np.full((len(to), count), -1)
-    _, ranked = KDTree(points[kept]).query(to[is_known], list(range(1, count + 1)))
-    found[is_known] = np.append(names[kept], -1)[ranked]
+    tree, found = KDTree(points[kept]), np.full((len(to), count), -1)
+    # The tree's index for a neighbour that is missing leads to a last point, at infinity.
+    places, kept = np.r_[points[kept], [[np.inf, np.inf]]], np.append(kept, len(points))
+    names, asked = np.append(names, -1), np.flatnonzero(np.isfinite(to).all(axis=1))
+    for room in _TIE_ROOMS:
+        near = np.asarray(tree.query(to[asked], count + room)[1])
+        squares = ((places[near] - to[asked, None]) ** 2).sum(axis=2)
+        ranks = np.lexsort((kept[near], squares))
+        found[asked] = names[kept[np.take_along_axis(near, ranks[:, :count], axis=1)]]
+        squares.sort()
+        asked = asked[(squares[:, count - 1] == squares[:, -1]) & np.isfinite(squares[:, -1])]
     return found
 
 
@@ -74,12 +88,13 @@ def _search(
     when: Integers,
     rows: Integers,
     found: Integers,
-) -> Booleans:
+) -> tuple[Booleans, Integers]:
     """Put the `names` of the nearest points into some rows of `found`. Both sides are in order.
 
-    The result marks the first query of each frame that was given up.
+    Returns a mark on the first query of each frame that was given up, and the order in which the
+    grid scans the points of such a frame.
     """
-    given_up = np.full(len(to), False)
+    given_up, scanned = np.full(len(to), False), np.full(len(points), 0)
     start = asked = 0
     while start < len(points) and asked < len(to):
         if frames[start] != when[asked]:
@@ -94,15 +109,20 @@ def _search(
         while last < len(to) and when[last] == when[asked]:
             last += 1
         given_up[asked] = not _search_frame(
-            points[start:stop], names[start:stop], to[asked:last], rows[asked:last], found
+            points[start:stop],
+            names[start:stop],
+            to[asked:last],
+            rows[asked:last],
+            found,
+            scanned[start:stop],
         )
         start, asked = stop, last
-    return given_up
+    return given_up, scanned
 
 
 @part
 def _search_frame(
-    points: Floats, names: Integers, to: Floats, rows: Integers, found: Integers
+    points: Floats, names: Integers, to: Floats, rows: Integers, found: Integers, scanned: Integers
 ) -> bool:
     """Look in ever larger squares of cells, until one must hold the nearest. False gives up."""
     visits_left = _VISITS_PER_FRAME + _VISITS_PER_QUERY * len(to)
@@ -129,6 +149,8 @@ def _search_frame(
                             rank -= 1
                         squares[rank], best[rank] = square, one
             if visits_left < 0:
+                for i in range(len(points)):
+                    scanned[i] = members[i]
                 return False
             farthest = math.sqrt(squares[worst])
             everywhere = (last - first + 1) * (low - high + 1) == width * height
