@@ -5,6 +5,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 from driving import PATIENCE, names, open_widget, pixel, press, settle, track
 from patience import PATIENCE_SECONDS
 from qtpy.QtWidgets import QMessageBox
@@ -192,6 +193,19 @@ def test_corrections_are_not_discarded_unasked(viewer, widget, qtbot, monkeypatc
         monkeypatch.setattr(QMessageBox, "question", lambda *_, answer=answer: answer)
         track(qtbot, widget)
         assert len(points.data) == count
+
+
+def test_notes_and_the_users_columns_count_as_corrections(viewer, widget, qtbot, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", discs())
+    result = ft.track(tmp_path / "a.tif", DISCS)
+    result.table["dose"] = result.table.imageNumber
+    result.save(folder := tmp_path / "Tracking_Result_a")
+    (folder / "annotation.txt").write_text("2\t\n\tdrug\n\t\n")
+    viewer.open(folder, plugin="napari-fasttrack")
+    track(qtbot, widget)
+    assert len([*tmp_path.glob("*_Archive-*")]) == 1
+    again = ft.read_result(folder)
+    assert (again.notes, again.table.dose.tolist()) == ({2: "drug"}, result.table.dose.tolist())
 
 
 def test_nothing_detected_and_then_something(viewer, widget, qtbot, messages):

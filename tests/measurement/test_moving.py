@@ -94,6 +94,13 @@ def test_elsewhere_a_point_has_no_measurements_and_other_tracks_stay(result, pla
     assert row(result, 0).mean_c0 == 150
 
 
+def test_a_point_on_another_tracks_object_costs_that_nothing_in_a_new_run(result):
+    result.move(0, 1, 61, 20)
+    for one in (result, ft.track(cells(), PLAIN, corrections=result)):
+        np.testing.assert_array_equal(one.labels(1) == 2, disc_at(60, 20, 6))
+        assert row(one, 0)[["xBody", "yBody"]].tolist() == [61, 20]
+
+
 @pytest.mark.parametrize(
     ("places", "means"),
     [

@@ -8,7 +8,9 @@ from makers import write_czi, write_lif, write_ome_tiff
 from scenes import discs
 
 import napari_fasttrack as ft
+from napari_fasttrack.formats.jobs import Job
 from napari_fasttrack.movies.opening import movies_in, open_stack
+from napari_fasttrack.workflows.batch import each_series
 
 
 def lif_with_an_overview(folder):
@@ -76,6 +78,13 @@ def test_the_others_keep_their_numbers_and_the_odd_one_says_why(tmp_path, write,
         assert [one.path.name for one in movies_in(path)] == [f"{path.name}#1"]
     with pytest.warns(ft.FastTrackWarning, match="only #1|left out series #0"):
         np.testing.assert_array_equal(open_stack(path), discs())
+
+
+def test_a_batch_says_which_series_it_leaves_out(tmp_path):
+    series = {"odd": discs().astype("c16"), "one": discs(), "two": discs()}
+    with pytest.warns(ft.FastTrackWarning, match="left out series #0"):
+        jobs = each_series(Job(write_lif(tmp_path / "a.lif", series)))
+    assert [job.movie.name for job in jobs] == ["a.lif#1", "a.lif#2"]
 
 
 def test_an_ome_image_without_planes_does_not_lend_its_calibration(tmp_path):

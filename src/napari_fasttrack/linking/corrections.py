@@ -14,11 +14,13 @@ from napari_fasttrack.linking.matching import same_objects
 from napari_fasttrack.tracks.editing.rows import ADDED, MOVED, PAINTED, facing
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.outlines import keys_of
 from napari_fasttrack.tracks.table import (
     EDITED,
     FRAME,
     HEADING,
     ID,
+    NO_OUTLINE,
     Table,
     X,
     row_count,
@@ -44,6 +46,9 @@ class Corrections:
         by_hand = np.isin(marks, [ADDED, MOVED, PAINTED])
         self.hand_made = take(self._table, by_hand)
         """The rows that the user has painted, added or moved."""
+        is_alone = same_objects(self.hand_made, take(self._table, ~by_hand)) < 0
+        self._replacing = take(self.hand_made, is_alone | (keys_of(self.hand_made) != NO_OUTLINE))
+        """Those that stand for a detection. A point put on another track's object does not."""
         removed = self._on_raw_frames([edit.removed for edit in self._manual])
         remaining = same_objects(removed, take(self._table, ~by_hand), size_ratio=_SAME_SIZE)
         self._deleted = take(removed, remaining < 0)
@@ -52,7 +57,7 @@ class Corrections:
         """Tell which new rows the user has deleted, or has made a row of their own for."""
         deleted = same_objects(self._deleted, table, size_ratio=_SAME_SIZE)
         return np.isin(
-            np.arange(row_count(table)), np.r_[deleted, same_objects(self.hand_made, table)]
+            np.arange(row_count(table)), np.r_[deleted, same_objects(self._replacing, table)]
         )
 
     def constraints(self, table: Table) -> Constraints:

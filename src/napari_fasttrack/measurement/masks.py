@@ -86,7 +86,7 @@ class Painter:
         if self._drift is not None:
             places = self._drift.to_raw_frame(frame, places)
         for i in _absent(image, len(stored)).tolist():
-            _claim_pixel(image, places[i], i + 1)
+            _claim_pixel(image, places[i], i + 1, np.r_[False, stored.counts > 0])
         return labelled(image)[0]
 
     def _guessed(
@@ -153,10 +153,12 @@ def _absent(image: Image, count: int) -> Integers:
     return np.flatnonzero(np.bincount(image[image > 0], minlength=count + 1)[1:] == 0)
 
 
-def _claim_pixel(image: Image, place: Image, number: int) -> None:
-    """Take the nearest pixel that is not another row's last."""
+def _claim_pixel(image: Image, place: Image, number: int, is_stored: Image) -> None:
+    """Take the nearest pixel that is not another row's last, sparing stored outlines if it can."""
     sizes = np.bincount(image.ravel())
-    ys, xs = np.nonzero((image == 0) | (sizes[image] > 1))
+    is_spare = (image == 0) | (sizes[image] > 1)
+    is_free = is_spare & ~is_stored[image]
+    ys, xs = np.nonzero(is_free if is_free.any() else is_spare)
     if not len(ys):
         raise FastTrackError("a frame has more objects than pixels")
     nearest = np.argmin(np.hypot(xs - place[0], ys - place[1]))

@@ -38,10 +38,10 @@ from napari_fasttrack.tracks.table import (
     Table,
     X,
     Y,
-    blank_column,
     row_count,
     stacked,
     take,
+    take_or_blank,
 )
 
 
@@ -53,7 +53,8 @@ class Retoucher:
         table = {name: editor.store[name] for name in editor.store.names}
         if channels is not None:
             shape = len(channels.movie), *channels.movie.shape
-            if shape != (about.movie_shape or shape) or table[FRAME].max(initial=0) >= shape[0]:
+            is_too_short = not about.keeps_outlines and table[FRAME].max(initial=0) >= shape[0]
+            if shape != (about.movie_shape or shape) or is_too_short:
                 channels = None  # It is another movie.
         self._channels, movie = channels, channels.movie if channels else None
         self.movie = movie
@@ -81,11 +82,7 @@ class Retoucher:
         label = f"{verb} {listed(sorted(redrawn)) if redrawn else 'nothing'} in frame {sheet.frame}"
         if not len(ids):
             return Edit(label, removed=removed)
-        source = match_rows([ids], [removed[ID]])
-        before = {
-            name: np.concatenate([values, blank_column(name, values.dtype, 1)])[source]
-            for name, values in removed.items()
-        }
+        before = take_or_blank(removed, match_rows([ids], [removed[ID]]))
         pixels = at_places([redrawn[one] for one in ids.tolist()], sheet.shape[1])
         neighbours = sheet.pixels.take(np.flatnonzero(~is_changed))
         found = self._measure(sheet.frame, pixels, neighbours, self._read(sheet.frame))

@@ -253,10 +253,7 @@ def _distinct(jobs: Sequence[Job]) -> list[Job]:
 
 def each_series(job: Job) -> list[Job]:
     """Make a job of each series or position in a file, unless its axes choose among those."""
-    with (
-        suppress(FastTrackError, OSError),
-        warnings.catch_warnings(action="ignore", category=FastTrackWarning),
-    ):
+    with suppress(FastTrackError, OSError):  # The job will report it.
         movie = Path(job.movie)
         if movie.exists() and not is_sequence(movie) and kind_of(movie) != VIDEO:
             stacks = movies_in(movie)

@@ -1,5 +1,6 @@
 """Track a movie again, keeping what the user has corrected."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import reduce
 
@@ -139,12 +140,12 @@ def with_choices(tracking: Tracking, corrections: Corrections) -> Tracking:
     return replace(tracking, parents=parents, notes=earlier.notes).with_table(table)
 
 
-def own_columns(tracking: Tracking) -> list[str]:
-    """Name the columns that a run does not make, and that must therefore be the user's."""
+def own_columns(names: Iterable[str], tracking: Tracking) -> list[str]:
+    """Pick those of a result's columns that no run makes, and that must therefore be the user's."""
     ours = {*COLUMNS, EDITED, OUTLINE, SHARED}
     if tracking.background is None:  # Its objects may have come from label images.
         ours.add(LABEL)
-    return [name for name in tracking.table if not (name in ours or is_measured(name))]
+    return [name for name in names if not (name in ours or is_measured(name))]
 
 
 def with_own_columns(tracking: Tracking, corrections: Corrections) -> Tracking:
@@ -154,7 +155,7 @@ def with_own_columns(tracking: Tracking, corrections: Corrections) -> Tracking:
     has none. The user is told of values whose objects were not found again.
     """
     table, earlier = tracking.table, corrections.earlier.table
-    own = {name: earlier[name] for name in own_columns(corrections.earlier)}
+    own = {name: earlier[name] for name in own_columns(earlier, corrections.earlier)}
     if not own:
         return tracking
     new_rows = corrections.new_rows(tracking.on_raw_frames(table))

@@ -32,6 +32,7 @@ from napari_fasttrack.review.verdict import SOUND
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
+from napari_fasttrack.workflows.retracking import own_columns
 from napari_fasttrack.workflows.storage import Origin, earlier_result, folder_for, last_changed
 from napari_fasttrack.workflows.teaching import painted_frames
 
@@ -210,8 +211,11 @@ class Run:
 
 
 def _is_corrected(view: ResultView) -> bool:
+    """Tell whether a result holds any work of the user's: edits, notes or columns."""
     view.corrector.read_layers()
-    return bool(view.correction.editor.done or painted_frames(view.correction.editor))
+    editor = view.correction.editor
+    columns = own_columns(editor.store.names, editor.about)
+    return bool(editor.done or editor.notes or columns or painted_frames(editor))
 
 
 def _save(tracking: Tracking, origin: Origin, name: str) -> Stored | FastTrackError:
