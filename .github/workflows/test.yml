@@ -21,7 +21,10 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: ${{ matrix.python }}
+          # The last is the default. .ci/newest takes the newest that napari supports.
+          python-version: |
+            3.14
+            ${{ matrix.python }}
       - run: .ci/run
 
   others:

@@ -14,6 +14,7 @@ from napari_fasttrack.formats.jobs import collect_jobs
 from napari_fasttrack.movies.opening import open_for_tracking
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.workflows import analyses
 from napari_fasttrack.workflows.batch import planned, run_batch
 from napari_fasttrack.workflows.optimising import optimise
@@ -23,6 +24,7 @@ from napari_fasttrack.workflows.report import Report, made_from
 PathLike = str | os.PathLike[str]
 
 
+@reporting_exhausted_memory()
 def trackability(
     tracks: Any, *, frame_interval: float | None = None, fit_below_one: bool = False
 ) -> Report:
@@ -62,6 +64,7 @@ def trackability(
     )
 
 
+@reporting_exhausted_memory()
 def evaluate(tracks: Any, truth: Any = None, *, radius: float | None = None) -> Report:
     """Score tracks against the truth.
 
@@ -94,6 +97,7 @@ def evaluate(tracks: Any, truth: Any = None, *, radius: float | None = None) -> 
     return made_from(analyses.accuracy_report(found, right, radius), tracks, truth)
 
 
+@reporting_exhausted_memory()
 def motion(
     tracks: Any,
     *,
@@ -128,6 +132,7 @@ def motion(
     return made_from(analyses.motion_report(tracking.with_units(units), max_lag)[0], tracks)
 
 
+@reporting_exhausted_memory()
 def optimize(
     movie: Any,
     truth: Any,

@@ -13,6 +13,7 @@ from napari_fasttrack.formats.exchange.contract import Style
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.formats.exchange.tables import tracks_from
 from napari_fasttrack.parallel import silent
+from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.exporting import export_tracks
 from napari_fasttrack.workflows.progress_bar import progress_bar
@@ -44,6 +45,7 @@ def import_tracks(source: Any, *, pixel_size: float | None = None) -> Result:
     return Result(any_tracking(source, pixel_size))
 
 
+@reporting_exhausted_memory()
 def export(
     result: Any,
     output: str | os.PathLike[str],

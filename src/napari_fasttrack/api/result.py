@@ -19,6 +19,7 @@ from napari_fasttrack.tracks.editing import operations
 from napari_fasttrack.tracks.editing.edit import Edit
 from napari_fasttrack.tracks.editing.editor import check_frames
 from napari_fasttrack.tracks.editing.rows import moved, placed
+from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.correction import Correction
@@ -512,6 +513,7 @@ def tracking_of(result: Result) -> Tracking:
     return result._correction().editor.tracking()
 
 
+@reporting_exhausted_memory()
 def read_result(path: str | os.PathLike[str]) -> Result:
     """Read a result.
 
@@ -536,6 +538,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     return Result(result_folder.read_result(Path(path))[0])
 
 
+@reporting_exhausted_memory()
 def edit_result(path: str | os.PathLike[str]) -> Result:
     """Open a result so that each correction is written into it at once, as in the viewer.
 

@@ -16,6 +16,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_for_tracking
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.table import pose_columns
 from napari_fasttrack.workflows.live import Stream
 from napari_fasttrack.workflows.precomputed import link_precomputed, open_precomputed
@@ -25,6 +26,7 @@ from napari_fasttrack.workflows.teaching import examples_from, taught
 from napari_fasttrack.workflows.tracking import track_movie
 
 
+@reporting_exhausted_memory()
 def track(
     movie: Any,
     parameters: Parameters | None = None,
@@ -98,6 +100,7 @@ def track(
     return Result(tracking, None if frames.stack.path else frames.stack)
 
 
+@reporting_exhausted_memory()
 def link(
     objects: Any, parameters: Parameters | None = None, *, movie: Any = None, progress: bool = False
 ) -> Result:
