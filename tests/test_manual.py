@@ -27,7 +27,11 @@ def test_a_command_is_understood(line):
 
 def test_the_controls_that_the_tutorial_and_the_how_to_pages_name_are_in_the_code():
     package = ROOT / "src/napari_fasttrack"
-    files = [*package.glob("gui/**/*.py"), package / "parameters/model.py", package / "napari.yaml"]
+    files = [
+        *package.glob("gui/**/*.py"),
+        *package.glob("parameters/fields/*.py"),
+        package / "napari.yaml",
+    ]
     pages = [ROOT / "docs/tutorial.md", *(ROOT / "docs/how-to").iterdir()]
     code, text = ("".join(file.read_text("utf-8") for file in some) for some in (files, pages))
     names = re.findall(r"\*\*(?:\d )?(.+?)\*\*", " ".join(text.split()))

@@ -48,8 +48,8 @@ def test_the_manuals_examples_reach_runs_previews_live_tracking_edits_and_files(
     for name, code in re.findall(r"```python\n# (\S+)\n(.*?)```", manual, re.DOTALL):
         (package / name).write_text(code)
     for name, old, new in (
-        ("parameters/model.py", 'Literal["threshold"', 'Literal["otsu", "threshold"'),
-        ("parameters/model.py", 'Literal["frame"', 'Literal["ranked", "frame"'),
+        ("parameters/fields/detection.py", 'Literal["threshold"', 'Literal["otsu", "threshold"'),
+        ("parameters/fields/linking.py", 'Literal["frame"', 'Literal["ranked", "frame"'),
         ("measurement/registry.py", "measurement import ", "measurement import width, "),
         ("measurement/registry.py", "shape.SHAPE,", "shape.SHAPE, width.WIDTH,"),
         (

@@ -1,4 +1,4 @@
-"""Everything that decides a tracking: `model` has the fields, and `cfg` their file."""
+"""Everything that decides a tracking: `fields` declares it, `model` checks it, and `cfg` stores it."""
 
 import os
 from pathlib import Path
@@ -6,12 +6,12 @@ from pathlib import Path
 from pydantic import ConfigDict
 
 from napari_fasttrack.parameters.cfg import read_cfg, write_cfg
+from napari_fasttrack.parameters.fields.detection import RegionShape
+from napari_fasttrack.parameters.fields.scene import Projection
 from napari_fasttrack.parameters.model import (
     LINKING,
     SPECS,
     ParameterModel,
-    Projection,
-    RegionShape,
     choices,
     field_name,
     given,

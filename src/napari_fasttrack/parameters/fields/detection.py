@@ -1,0 +1,262 @@
+"""How objects are found in a frame, and which of them are kept."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, Field, model_validator
+
+from napari_fasttrack.parameters.fields.spec import (
+    Amount,
+    Count,
+    Fields,
+    Limit,
+    Share,
+    Spec,
+    Switch,
+)
+from napari_fasttrack.parameters.lesson import Lesson
+
+
+class RegionShape(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    """A drawn part of the region. A rectangle or an ellipse is its box's four corners in turn."""
+
+    kind: Literal["rectangle", "ellipse", "polygon"]
+    points: tuple[tuple[float, float], ...] = Field(min_length=3)
+    """Vertices as (x, y), in pixels."""
+    exclude: bool = False
+
+    @model_validator(mode="after")
+    def _check_corners(self) -> Self:
+        if self.kind != "polygon" and len(self.points) != 4:
+            raise ValueError(f"a {self.kind} needs the four corners of its box")
+        return self
+
+
+class DetectionFields(Fields):
+    """The parameters of detection and measurement."""
+
+    detector: Annotated[
+        Literal["threshold", "learned"],
+        Spec(
+            "detection",
+            "detector",
+            "Detector",
+            "A threshold suits animals and spots, and is fast. The learned detector outlines "
+            "cells, also in phase contrast, DIC and bright field.",
+            is_addition=True,
+        ),
+    ] = "threshold"
+    object_size: Annotated[
+        Amount,
+        Field(ge=4, le=2000),
+        Spec(
+            "detection",
+            "objectSize",
+            "Object size",
+            "For the learned detector, the width of a disc as large as a typical object.",
+            "px",
+            is_addition=True,
+        ),
+    ] = 20
+    sensitivity: Annotated[
+        Amount,
+        Field(le=1),
+        Spec(
+            "detection",
+            "sensitivity",
+            "Sensitivity",
+            "From 0 to 1. The higher, the less sure of an object the learned detector need be.",
+            is_addition=True,
+        ),
+    ] = 0.5
+    invert: Annotated[
+        Switch,
+        Spec(
+            "detection",
+            "invert",
+            "Invert",
+            "Shows the learned detector the negative of each frame.",
+            is_addition=True,
+        ),
+    ] = "no"
+    taught: Annotated[
+        Lesson | None,
+        Spec(
+            "detection",
+            "taught",
+            "Taught",
+            "The file of what the learned detector was taught by example, if it was.",
+            is_addition=True,
+        ),
+    ] = None
+    threshold: Annotated[
+        Amount,
+        Spec(
+            "detection",
+            "thresh",
+            "Threshold",
+            "A pixel belongs to an object if it differs from the background by more than this, "
+            "in the movie's own grey levels.",
+        ),
+    ] = 50
+    smoothing: Annotated[
+        Amount,
+        Field(le=100),
+        Spec(
+            "detection",
+            "smooth",
+            "Smoothing",
+            "The σ of a Gaussian blur against noise; 0 is off.",
+            "px",
+        ),
+    ] = 0
+    local_threshold: Annotated[
+        Share,
+        Spec(
+            "detection",
+            "localThresh",
+            "Local threshold",
+            "Outlines each object at this share of its own contrast, so that dim and bright ones "
+            "both get their true size; 0 is off.",
+        ),
+    ] = 0
+    fill_holes: Annotated[
+        Switch,
+        Spec(
+            "detection",
+            "fillHoles",
+            "Fill holes",
+            "Fills the mask's holes, which would mislead splitting.",
+        ),
+    ] = "no"
+    split_dip: Annotated[
+        Share,
+        Spec(
+            "detection",
+            "splitDip",
+            "At dips below",
+            "Cuts a blob where its contrast dips below this share of the dimmer side's; 0 is off.",
+        ),
+    ] = 0
+    split_neck: Annotated[
+        Share,
+        Spec(
+            "detection",
+            "splitNeck",
+            "At necks below",
+            "Cuts a blob where it narrows to less than this share of the thinner side; 0 is off.",
+        ),
+    ] = 0
+    centre: Annotated[
+        Literal["outline", "intensity"],
+        Spec(
+            "measurement",
+            "centre",
+            "Centre of",
+            "Weighting by intensity locates small spots more finely.",
+        ),
+    ] = "outline"
+    keep_outlines: Annotated[
+        Switch,
+        Spec(
+            "measurement",
+            "outlines",
+            "Keep outlines",
+            "Stores each object's pixels with the result, and measures them in every channel.",
+        ),
+    ] = "no"
+    drop_border: Annotated[
+        Switch,
+        Spec(
+            "detection",
+            "dropBorder",
+            "Drop at the border",
+            "Rejects objects cut by the frame's edge.",
+        ),
+    ] = "no"
+
+    morphology: Annotated[
+        Literal[
+            "erode",
+            "dilate",
+            "open",
+            "close",
+            "gradient",
+            "top-hat",
+            "black-hat",
+            "hit-miss",
+            "none",
+        ],
+        Spec(
+            "detection",
+            "morph",
+            "Operation",
+            "Cleans the mask: open removes specks, close mends cracks.",
+        ),
+    ] = "none"
+    kernel_radius: Annotated[
+        int,
+        Field(ge=0, le=500),
+        Spec(
+            "detection",
+            "morphSize",
+            "Radius",
+            "The kernel's side is twice this plus one; 0 is off.",
+            "px",
+        ),
+    ] = 1
+    kernel_shape: Annotated[
+        Literal["rectangle", "cross", "ellipse"],
+        Spec("detection", "morphType", "Kernel", "The shape of the operation's kernel."),
+    ] = "ellipse"
+
+    region_left: Annotated[
+        Count,
+        Spec(
+            "detection",
+            "xTop",
+            "Left",
+            "The region's first column. With all four sides 0, it is the whole frame.",
+            "px",
+        ),
+    ] = 0
+    region_top: Annotated[
+        Count, Spec("detection", "yTop", "Top", "The region's first row.", "px")
+    ] = 0
+    region_right: Annotated[
+        Count, Spec("detection", "xBottom", "Right", "The column after the region's last.", "px")
+    ] = 0
+    region_bottom: Annotated[
+        Count, Spec("detection", "yBottom", "Bottom", "The row after the region's last.", "px")
+    ] = 0
+    region_shapes: Annotated[
+        tuple[RegionShape, ...],
+        Spec(
+            "detection",
+            "regionShapes",
+            "Shapes",
+            "Drawn areas to search in, and areas to leave out.",
+        ),
+    ] = ()
+
+    min_area: Annotated[
+        int,
+        Field(ge=-1, le=2**31 - 1),
+        Spec(
+            "detection",
+            "minArea",
+            "Smallest area",
+            "An object's outline must enclose more than this.",
+            "px²",
+        ),
+    ] = 3
+    max_area: Annotated[
+        Limit,
+        Spec(
+            "detection",
+            "maxArea",
+            "Largest area",
+            "An object's outline must enclose less than this.",
+            "px²",
+        ),
+    ] = math.inf
