@@ -1,11 +1,14 @@
 import os
+import re
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+from napari_fasttrack.detection import registry
 from napari_fasttrack.workflows import storage
 
 os.environ["NAPARI_CONFIG"] = ""  # Neither read nor write the user's own settings.
@@ -42,3 +45,30 @@ def data_folder(tmp_path_factory, monkeypatch):
 def scorer(data):
     """The scorer that comes with the data, which shares no code with the plugin."""
     return SimpleNamespace(**runpy.run_path(data.parent / "score.py"))
+
+
+@pytest.fixture(scope="session")
+def basins_site(tmp_path_factory):
+    """A folder into which pip has installed the manual's example of another package's detector."""
+    source, site = tmp_path_factory.mktemp("basins"), tmp_path_factory.mktemp("site")
+    manual = (Path(__file__).parents[1] / "docs/other-detectors.md").read_text("utf-8")
+    for name, text in re.findall(r"```\w+\n# (\S+)\n(.*?)```", manual, re.DOTALL):
+        (source / name).write_text(text)
+    offline = "--quiet", "--no-deps", "--no-index", "--no-build-isolation"
+    command = [sys.executable, "-m", "pip", "install", *offline, "--target", site, source]
+    subprocess.run(command, check=True, capture_output=True)
+    return site
+
+
+@pytest.fixture
+def basins(basins_site):
+    """Have that package installed in this process, until `uninstall` or the end of the test."""
+
+    def uninstall():
+        sys.path[:] = [one for one in sys.path if one != str(basins_site)]
+        registry.registered.cache_clear()
+
+    sys.path.append(str(basins_site))
+    registry.registered.cache_clear()
+    yield SimpleNamespace(uninstall=uninstall)
+    uninstall()

@@ -114,3 +114,12 @@ def disc_at(x, y, radius=4, shape=(64, 96)):
 
 def all_labels(result, frames):
     return np.array([result.labels(frame) for frame in range(frames)])
+
+
+def touching_discs(frames=8):
+    """Two faint discs of radius 9 that overlap a little, and move to the right together."""
+    movie = np.full((frames, 48, 80), 20, np.uint8)
+    for t, frame in enumerate(movie):
+        for x in (15, 32):
+            cv2.circle(frame, (x + 2 * t, 24), 9, 40, -1)
+    return movie

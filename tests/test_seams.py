@@ -1,4 +1,4 @@
-"""A new detector, measurement, linker or format needs nothing but what docs/development.md says."""
+"""A new measurement, linker or format needs nothing but what docs/development.md says."""
 
 import json
 import re
@@ -24,7 +24,7 @@ from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.workflows.preview import Previewer
 
-flags = ["--detector", "otsu", "--linker", "ranked"]
+flags = ["--linker", "ranked"]
 assert run(["track", "movie.tif", *flags, "--output", "out"]) == 0
 assert run(["export", "out", "--output", "tracks.npz"]) == 0
 result = ft.read_result("out")
@@ -48,7 +48,6 @@ def test_the_manuals_examples_reach_runs_previews_live_tracking_edits_and_files(
     for name, code in re.findall(r"```python\n# (\S+)\n(.*?)```", manual, re.DOTALL):
         (package / name).write_text(code)
     for name, old, new in (
-        ("parameters/fields/detection.py", 'Literal["threshold"', 'Literal["otsu", "threshold"'),
         ("parameters/fields/linking.py", 'Literal["frame"', 'Literal["ranked", "frame"'),
         ("measurement/registry.py", "measurement import ", "measurement import width, "),
         ("measurement/registry.py", "shape.SHAPE,", "shape.SHAPE, width.WIDTH,"),

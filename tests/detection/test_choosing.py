@@ -8,7 +8,6 @@ from truth import link_f1
 
 import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
-from napari_fasttrack.detection.choosing import possible_detectors
 from napari_fasttrack.detection.learned import tiles
 from napari_fasttrack.detection.sample import Sample
 from napari_fasttrack.detection.threshold.estimation import ThresholdProposer
@@ -16,6 +15,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import pinned
+from napari_fasttrack.parameters.merging import possible_detectors
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
 from napari_fasttrack.samples.phase import simulate_phase_contrast

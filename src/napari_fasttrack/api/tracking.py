@@ -1,6 +1,7 @@
 """Tracking a movie, or frames as they arrive."""
 
 import os
+from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_for_tracking
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.parameters.merging import overridden
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.table import pose_columns
 from napari_fasttrack.workflows.live import Stream
@@ -31,6 +33,7 @@ def track(
     movie: Any,
     parameters: Parameters | None = None,
     *,
+    detector: str | Callable[..., Any] | None = None,
     background: ArrayLike | str | os.PathLike[str] | None = None,
     examples: Any = None,
     corrections: Result | None = None,
@@ -46,6 +49,9 @@ def track(
         zarr) of (T, Y, X), or of (T, Y, X, 3 or 4) for colour.
     parameters : Parameters, optional
         Those that are left unset are estimated from the movie or take their defaults.
+    detector : str or callable, optional
+        The name of a detector, such as "cellpose", or any function from a (Y, X) frame to labels of
+        that shape, with 0 for the background. Its objects may touch, and are kept pixel for pixel.
     background : path or (Y, X) array, optional
         The scene without its objects, in the movie's grey levels, in place of a computed one.
     examples : path or (T, Y, X) array, optional
@@ -82,8 +88,12 @@ def track(
     <Result: 1 tracks, 8 rows>
     >>> result.table.xBody.round().tolist()
     [6.0, 12.0, 18.0, 24.0, 30.0, 36.0, 42.0, 48.0]
+    >>> ft.track(movie, detector=lambda frame: frame < 100).table.area.tolist()[0]
+    49.0
     """
     parameters, picture = with_background(parameters, background)
+    if detector is not None:
+        parameters = overridden(parameters, {"detector": detector})
     if not isinstance(corrections, Result | None):
         raise FastTrackError("corrections must be a Result, as from read_result(path)")
     earlier = None if corrections is None else tracking_of(corrections)

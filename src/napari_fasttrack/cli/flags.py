@@ -7,13 +7,31 @@ from typing import Any, TypeVar
 import click
 
 from napari_fasttrack.parameters import LINKING, SPECS, Parameters, choices
+from napari_fasttrack.parameters.merging import overridden
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_FLAGS = {name: spec.key for name, spec in SPECS.items() if name != "region_shapes"}
+_IN_FILES_ALONE = ("region_shapes", "detector_package")
+_FLAGS = {name: spec.key for name, spec in SPECS.items() if name not in _IN_FILES_ALONE}
 _FLAGS["background_file"] = "backPath"
 _NEED_OUTLINES = ("split_by_tracks", "flicker")
-_PLACEHOLDERS = {"background_file": "IMAGE", "axes": "AXES", "taught": "FILE"}
+_PLACEHOLDERS = {
+    "background_file": "IMAGE",
+    "axes": "AXES",
+    "taught": "FILE",
+    "detector_settings": "NAME=VALUE,...",
+}
+
+
+class _DetectorOption(click.Option):
+    """Looks for other packages' detectors only when the help is shown."""
+
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        from napari_fasttrack.detection.registry import detector_names
+
+        record = super().get_help_record(ctx)
+        others = ", ".join(detector_names()[len(choices("detector")) :])
+        return record and (record[0], f"{record[1].removesuffix(']')}, {others}]")
 
 
 def parameter_flags(command: F) -> F:
@@ -33,7 +51,8 @@ def _add(command: F, names: list[str]) -> F:
         if options := choices(name):
             text += " [" + ", ".join(f"{code} {word}" for code, word in enumerate(options)) + "]"
         placeholder = _PLACEHOLDERS.get(name, "CHOICE" if options else "N")
-        command = click.option(f"--{key}", name, metavar=placeholder, help=text)(command)
+        kind = _DetectorOption if name == "detector" else click.Option
+        command = click.option(f"--{key}", name, metavar=placeholder, help=text, cls=kind)(command)
     return command
 
 
@@ -47,12 +66,7 @@ def chosen_parameters(cfg: Path | None, flags: Mapping[str, str | None]) -> Para
     changes = given_flags(flags)
     if "background_method" in changes:
         changes.setdefault("background_file", "")
-    if cfg is None:
-        parameters = Parameters(**changes)
-    else:
-        from napari_fasttrack.detection.choosing import overridden  # Slow, for --help.
-
-        parameters = overridden(Parameters.load(cfg), changes)
+    parameters = overridden(Parameters.load(cfg) if cfg else Parameters(), changes)
     if file := parameters.background_file:
         parameters = parameters.replace(background_file=file.expanduser().absolute())
     return parameters

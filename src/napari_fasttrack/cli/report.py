@@ -1,5 +1,6 @@
 """What a command says when it has tracked a movie."""
 
+import shlex
 from typing import Any
 
 import click
@@ -24,6 +25,8 @@ def summarise(tracking: Tracking, stored: Stored, seconds: float) -> None:
 
 def show_estimates(purpose: str, estimated: dict[str, Any]) -> None:
     """Print estimates on stderr, as the flags that would set them."""
-    if estimated:
-        flags = " ".join(f"--{SPECS[name].key} {value}" for name, value in estimated.items())
+    shown = ((name, str(value)) for name, value in estimated.items() if name != "detector_package")
+    if flags := " ".join(
+        f"--{SPECS[name].key} {shlex.quote(text)}" for name, text in shown if text
+    ):
         click.echo(f"Estimated {purpose}: {flags}", err=True)

@@ -14,7 +14,6 @@ from napari_fasttrack.detection.background.projection import (
 )
 from napari_fasttrack.detection.blobs import thinned
 from napari_fasttrack.detection.candidate import Candidate
-from napari_fasttrack.detection.detector import detector_class
 from napari_fasttrack.detection.learned.estimation import LearnedProposer
 from napari_fasttrack.detection.sample import Sample
 from napari_fasttrack.detection.threshold.estimation import ThresholdProposer
@@ -22,6 +21,7 @@ from napari_fasttrack.movies.movie import Movie, channel_views, to_grey
 from napari_fasttrack.movies.recording import most_often_recorded, without_placeholders
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, choices, given
+from napari_fasttrack.parameters.merging import possible_detectors
 
 # These scores were read off the movies and simulations of docs/figures.md.
 _FLAWLESS = 0.93
@@ -57,38 +57,6 @@ class Choice(NamedTuple):
     """Why the estimates may be poor, and what to try."""
     reason: str
     """What was chosen and why, if there was a choice."""
-
-
-def possible_detectors(parameters: Parameters, *, has_background: bool) -> tuple[str, ...]:
-    """List the detectors that are left open. To set a parameter of one is to choose it."""
-    chosen = {name: value for name, value in given(parameters).items() if value is not None}
-    if "detector" in chosen:
-        return (parameters.detector,)
-    if parameters.taught:
-        return ("learned",)
-    if has_background or parameters.background_file:
-        return ("threshold",)
-    both = "threshold", "learned"
-    meant = [name for name in both if chosen.keys() & detector_class(name).parameters_used]
-    return tuple(meant[:1]) or both
-
-
-def overridden(stored: Parameters, changes: dict[str, Any]) -> Parameters:
-    """Apply a user's changes to parameters from a file, which may name another detector.
-
-    What the file says for that detector, or estimated with it, is then left to estimates again.
-    """
-    meant = possible_detectors(Parameters().replace(**_of_detectors(changes)), has_background=False)
-    if "detector" not in given(stored) or stored.detector in meant:
-        return stored.replace(**changes)
-    dropped = {*_of_detectors(given(stored)), "min_area", "max_area", "flicker"}
-    kept = {name: value for name, value in given(stored).items() if name not in dropped}
-    return Parameters(**kept).replace(**changes)
-
-
-def _of_detectors(values: dict[str, Any]) -> dict[str, Any]:
-    own = {name for one in choices("detector") for name in detector_class(one).parameters_used}
-    return {name: value for name, value in values.items() if name in own or name == "detector"}
 
 
 def choose_detection(

@@ -1,4 +1,8 @@
-"""What every detector is: a frame in, and its objects' outlines out."""
+"""What every detector is: a frame in, and a label image out, in which objects may touch.
+
+A detector works in two steps. `Detector.respond` is the slow one, and `Detector.segment` turns its
+response into labels, so that a preview repeats only the second when a threshold changes.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,11 +11,18 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import ClassVar, NamedTuple
 
+import cv2
+
 from napari_fasttrack.arrays import Booleans, Floats, Image
 from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.region import region_mask
+from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.parameters.fields.detection import EXTERNAL
+from napari_fasttrack.parameters.merging import is_external
+from napari_fasttrack.registration.resampling import warp
 from napari_fasttrack.tracks.contours import Contours, trace
+from napari_fasttrack.tracks.label_contours import trace_labels
 
 _MOST_IN_BATCH = 16
 """Frames. More would gain nothing, and make progress jerky."""
@@ -41,12 +52,10 @@ class Response:
 
 
 class Detector(ABC):
-    """Finds objects in two steps, so that a preview need not repeat the slow one. Thread-safe."""
+    """Finds the objects of frames. Several threads may use one detector at once."""
 
     response_parameters: ClassVar[tuple[str, ...]] = ()
     """The parameters of the stage "detection" on which `respond` depends."""
-    parameters_used: ClassVar[tuple[str, ...]] = ()
-    """The parameters that are its own. A user who sets one has chosen this detector."""
     batch_pixels: ClassVar[int] = 2_000_000
     """Small frames go to the threads in batches of about this size, to spread what Python costs,
     and so that the threads seldom wait for the GIL."""
@@ -72,23 +81,41 @@ class Detector(ABC):
 
     @abstractmethod
     def segment(self, response: Response) -> Image:
-        """Return (N, Y, X) masks of 0 and 255, within `region`, in which no two objects touch."""
+        """Return (N, Y, X) label images, with 0 for the background and outside `region`."""
 
-    def outline(self, masks: Image) -> tuple[Contours, Booleans]:
-        """Trace the blobs of masks, which get marked on the way, and tell which are objects."""
-        traced, parameters = trace(masks), self.parameters
+    def outline(self, labels: Image) -> tuple[Contours, Booleans]:
+        """Trace the result of `segment`, which may be changed, and tell which objects are kept."""
+        traced, parameters = self._trace(labels), self.parameters
         kept = (traced.areas > parameters.min_area) & (traced.areas < parameters.max_area)
         if parameters.drop_border == "yes":
             kept &= ~traced.cut
         return traced, kept
 
+    def _trace(self, labels: Image) -> Contours:
+        return trace_labels(labels)
 
-def detector_class(name: str) -> type[Detector]:
-    """Find a detector: the `DETECTOR` of the module in this package that has its name."""
-    kind: type[Detector] = import_module(f"{__package__}.{name}").DETECTOR
-    return kind
+
+class MaskDetector(Detector):
+    """A detector whose objects never touch, so that `segment` can give them all the label 255.
+
+    Each connected blob is then an object, with its holes filled, as in FastTrack. A mask of bytes
+    is traced many times faster than labels are.
+    """
+
+    def _trace(self, labels: Image) -> Contours:
+        return trace(labels)
 
 
 def make_detector(parameters: Parameters, background: Background) -> Detector:
-    """Build the chosen detector."""
-    return detector_class(parameters.detector)(parameters, background)
+    """Build the chosen detector: the `DETECTOR` of the package here that is named after it."""
+    name = EXTERNAL if is_external(parameters.detector) else str(parameters.detector)
+    kind: type[Detector] = import_module(f"{__package__}.{name}").DETECTOR
+    return kind(parameters, background)
+
+
+def aligned(frame: Frame) -> Image:
+    """Lay a frame onto the registered scene, as float32."""
+    pixels = smoothed(frame.pixels, 0)
+    if frame.transform is None:
+        return pixels
+    return warp(pixels, frame.transform, cv2.BORDER_REPLICATE)

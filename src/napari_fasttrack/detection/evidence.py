@@ -16,7 +16,6 @@ from napari_fasttrack.detection.detector import Detector, Frame
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.robust import SIGMA_PER_MAD
 from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.contours import pixels_of
 
 _CHANGE_SIGMA, _CHANGE_NOISE = 1.5, 4
 """A change counts, after so many pixels of smoothing, by what exceeds so many deviations of
@@ -109,7 +108,7 @@ def _find(detector: Detector, pixels: Image, region: Image | None, change: Image
     response = detector.respond([Frame(0, pixels)])
     masks = detector.segment(response)
     outlines, kept = detector.outline(masks if region is None else masks * (region > 0))
-    inside = pixels_of(outlines.chains.heads[kept], outlines.chains.steps)
+    inside = outlines.pixels(kept)
     xs, ys, areas = inside.xs, inside.ys, inside.counts
     points = xs + 1j * ys
 

@@ -66,9 +66,9 @@ class ObjectFinder:
         """Give the contrast of a frame whose objects are known."""
         return self.detector.respond_given(self._prepared(frame), objects)
 
-    def objects_in(self, masks: Image, response: Response) -> Objects:
-        """Measure the blobs of a response's masks, which get marked on the way."""
-        traced, kept = self.detector.outline(masks)
+    def objects_in(self, labels: Image, response: Response) -> Objects:
+        """Measure the objects in a response's (N, Y, X) labels, which may be changed."""
+        traced, kept = self.detector.outline(labels)
         regions, frames = Regions.within(traced, kept, response), response.frames
         table = measure(regions, self.parameters, shape_only=self._shape_only)
         table[FRAME] = np.array([frame.number for frame in frames], np.int64)[traced.masks[kept]]

@@ -95,7 +95,7 @@ class Painter:
         """Paint the rows that have no outline with their numbers, from 1."""
         image = np.zeros(self.shape[1:], np.int32)
         transform = self._drift.at(frame) if self._drift else None
-        with suppress(LostFrameError):
+        with suppress(LostFrameError, FastTrackError):  # The detector may be missing too.
             if load and self._finder:
                 blobs = self._finder.find([Frame(frame, load(), transform)])
                 _paint_blobs(image, places, blobs.contours, blobs.centres)

@@ -10,7 +10,7 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
 from napari_fasttrack.detection.detector import Response
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.contours import Contours, pixels_of
+from napari_fasttrack.tracks.contours import Contours
 from napari_fasttrack.tracks.pixels import Pixels
 from napari_fasttrack.tracks.table import Table
 
@@ -28,7 +28,7 @@ class Regions(Pixels):
     @classmethod
     def within(cls, traced: Contours, kept: Booleans, response: Response) -> "Regions":
         """Fill some of the contours that were found in a detector's response."""
-        pixels = pixels_of(traced.chains.heads[kept], traced.chains.steps)
+        pixels = traced.pixels(kept)
         sizes, source = (
             (traced.areas[kept], traced.perimeters[kept]),
             (response, traced.masks[kept]),

@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property, reduce
 
-import cv2
 import numpy as np
 
-from napari_fasttrack.arrays import Floats, Image, Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.detection.detector import Frame
 from napari_fasttrack.errors import FastTrackError, describe, warn
 from napari_fasttrack.measurement.brightness import channel_count
@@ -17,7 +16,6 @@ from napari_fasttrack.measurement.masks import Painter
 from napari_fasttrack.measurement.registry import is_measured
 from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.sorting import match_rows
-from napari_fasttrack.tracks.contours import pixels_of
 from napari_fasttrack.tracks.editing.edit import Edit, no_rows
 from napari_fasttrack.tracks.editing.editor import Editor
 from napari_fasttrack.tracks.editing.operations import listed
@@ -175,10 +173,14 @@ class Retoucher:
         store, shape = self.editor.store, frame.pixels.shape
         others = self._other_rows(frame.number, edit, rows)
         places = np.column_stack([np.r_[edit.added[c][rows], others[c]] for c in (X, Y)])
-        blobs = self._finder.find([frame._replace(channels=())])
-        under = np.array([_free_blob(blobs, places, i) for i in range(len(rows))], np.int64)
+        try:
+            blobs = self._finder.find([frame._replace(channels=())])
+        except FastTrackError as error:  # The detector may be missing from this computer.
+            warn(f"The point is not outlined: {describe(error)}")
+            return rows[:0], joined([]), {}
+        under = _free_blobs(blobs, places, len(rows))
         rows, under = rows[under >= 0], under[under >= 0]
-        pixels = pixels_of(blobs.traced.chains.heads[under], blobs.traced.chains.steps)
+        pixels = blobs.traced.pixels(under)
         if not (len(rows) and self.editor.about.keeps_outlines):
             names = blobs.table.keys() & set(store.names) - {FRAME}
             return rows, pixels, {name: blobs.table[name][under] for name in names}
@@ -229,15 +231,15 @@ def _free(sheet: Sheet, pixels: Pixels) -> Pixels:
     return pixels.where(sheet.ids_at(pixels.places(sheet.shape[1])) == NOBODY)
 
 
-def _free_blob(blobs: Objects, places: Floats, index: int) -> int:
-    """Find the blob under one of some places; -1 if there is none, or another place is on it."""
-    others = np.delete(places, index, axis=0)
-    for blob, (contour, centre) in enumerate(zip(blobs.contours, blobs.centres, strict=True)):
-        if _covers(contour, places[index]):
-            is_taken = any(_covers(contour, at) or abs(at - centre).max() < 1 for at in others)
-            return -1 if is_taken else blob
-    return -1
+def _free_blobs(blobs: Objects, places: Floats, count: int) -> Integers:
+    """Find the blob under each of the first `count` of (N, 2) places, as x and y.
 
-
-def _covers(contour: Image, place: Floats) -> bool:
-    return bool(cv2.pointPolygonTest(contour, np.rint(place).tolist(), measureDist=False) >= 0)
+    It is -1 where there is no blob, or where another of the places has that blob too.
+    """
+    pixels = blobs.traced.pixels(blobs.kept)
+    under = np.append(pixels.owners, -1)[match_rows([*np.rint(places).T], [pixels.xs, pixels.ys])]
+    claims = [under[under >= 0]]
+    for place in places[under < 0]:  # The centre of a bent body lies beside it.
+        claims.append(np.flatnonzero(abs(blobs.centres - place).max(axis=1, initial=0) < 1))
+    counts = np.bincount(np.concatenate(claims), minlength=len(pixels) + 1)
+    return np.where(counts[under[:count]] == 1, under[:count], -1)

@@ -1,4 +1,4 @@
-"""Everything that decides a tracking: `fields` declares it, `model` checks it, and `cfg` stores it."""
+"""Everything that decides a tracking: `fields` declares it, and `cfg` stores it."""
 
 import os
 from pathlib import Path
@@ -6,7 +6,8 @@ from pathlib import Path
 from pydantic import ConfigDict
 
 from napari_fasttrack.parameters.cfg import read_cfg, write_cfg
-from napari_fasttrack.parameters.fields.detection import RegionShape
+from napari_fasttrack.parameters.detector_settings import DetectorSettings, Setting
+from napari_fasttrack.parameters.fields.detection import FUNCTION, RegionShape
 from napari_fasttrack.parameters.fields.scene import Projection
 from napari_fasttrack.parameters.model import (
     LINKING,
@@ -20,11 +21,14 @@ from napari_fasttrack.parameters.model import (
 )
 
 __all__ = [
+    "FUNCTION",
     "LINKING",
     "SPECS",
+    "DetectorSettings",
     "Parameters",
     "Projection",
     "RegionShape",
+    "Setting",
     "choices",
     "field_name",
     "given",

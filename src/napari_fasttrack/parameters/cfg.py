@@ -17,6 +17,7 @@ from typing import Any
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import LARGEST_SETTINGS, read_text, replacing
 from napari_fasttrack.files.version import FORMAT_VERSION, check_version
+from napari_fasttrack.parameters.fields.detection import FUNCTION
 from napari_fasttrack.parameters.model import (
     SPECS,
     Model,
@@ -90,6 +91,10 @@ def cfg_text(parameters: ParameterModel, folder: Path) -> str:
             own[key] = relative_path(value, folder) if value else ""
         elif name == "taught":
             own[key] = value.name if value else ""
+        elif name == "detector":
+            own[key] = FUNCTION if callable(value) else value
+        elif name == "detector_settings":
+            own[key] = dict(value)
         elif name == "region_shapes":
             own[key] = [shape.model_dump() for shape in value]
         elif key not in shared:
@@ -195,7 +200,8 @@ def _entries(text: str, path: Path) -> Iterator[tuple[str, Any]]:
         yield from _entries_by_line(text, path)
         return
     for key, value in document.items():
-        yield from value.items() if isinstance(value, dict) else [(key, value)]
+        is_section = isinstance(value, dict) and field_name(key) != "detector_settings"
+        yield from value.items() if is_section else [(key, value)]
 
 
 def _entries_by_line(text: str, path: Path) -> Iterator[tuple[str, Any]]:

@@ -52,6 +52,8 @@ class ParameterModel(LinkingFields, DetectionFields, SceneFields):
     @field_validator("*", mode="before")
     @classmethod
     def _decode(cls, value: Any, info: Any) -> Any:
+        if info.field_name == "detector" and callable(value):
+            return value
         if choices(info.field_name)[:2] == ("no", "yes"):
             value = {"true": "yes", "false": "no"}.get(str(value).lower(), value)
         if isinstance(value, bool):  # lightBack = true would mean the opposite of what it says.
@@ -94,7 +96,8 @@ _NAMES = {word.lower(): name for name, spec in SPECS.items() for word in (name, 
 def choices(name: str) -> tuple[str, ...]:
     """List a parameter's choices in the order of their numbers; none if it is not a choice."""
     annotation = ParameterModel.model_fields[name].annotation
-    return get_args(annotation) if get_origin(annotation) is Literal else ()
+    literals = (one for one in (annotation, *get_args(annotation)) if get_origin(one) is Literal)
+    return get_args(next(literals, None))
 
 
 def field_name(word: str) -> str | None:

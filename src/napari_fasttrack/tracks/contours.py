@@ -73,6 +73,14 @@ class Contours(NamedTuple):
     perimeters: Floats
     cut: Booleans
     """Whether it touches the frame's edge."""
+    labelled: Pixels | None = None
+    """The objects' own pixels, if they were labels, which need not fill their contours."""
+
+    def pixels(self, which: Booleans | Integers) -> Pixels:
+        """List the pixels of some of the objects."""
+        if self.labelled is None:
+            return pixels_of(self.chains.heads[which], self.chains.steps)
+        return self.labelled.take(np.arange(len(self.labelled))[which])
 
 
 def trace(masks: Image) -> Contours:

@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 
 from napari_fasttrack.detection.background.projection import sample_frames
-from napari_fasttrack.detection.choosing import overridden
 from napari_fasttrack.errors import FastTrackError, FastTrackWarning, describe
 from napari_fasttrack.formats.fasttrack.result_folder import default_folder, folder_of, write_result
 from napari_fasttrack.formats.fasttrack.tracking_db import read_state
@@ -32,6 +31,7 @@ from napari_fasttrack.movies.sequence import series_of
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.parameters.cfg import read_stated
+from napari_fasttrack.parameters.merging import overridden
 from napari_fasttrack.review.verdict import POOR
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.workflows.finding_movies import movies_under

@@ -13,11 +13,13 @@ from napari_fasttrack.detection.background.projection import (
     spatial_start,
 )
 from napari_fasttrack.detection.detector import Frame
+from napari_fasttrack.detection.external.estimation import AS_LABELLED
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.linking.frame_linker import FrameLinker
 from napari_fasttrack.measurement.finder import ObjectFinder
 from napari_fasttrack.movies.movie import to_grey
-from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.parameters.merging import is_external
 from napari_fasttrack.registration.registrars import Registrar, make_registrar
 from napari_fasttrack.tracks.limits import check_object_count
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
@@ -29,6 +31,8 @@ class Stream:
     """Detection and linking, one frame at a time."""
 
     def __init__(self, parameters: Parameters, background: Any) -> None:
+        if is_external(parameters.detector):
+            parameters = Parameters(**AS_LABELLED | given(parameters))
         self._parameters = parameters
         self._background = background
         self._linker = FrameLinker(parameters)

@@ -10,7 +10,6 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.detection.background.projection import Background
-from napari_fasttrack.detection.choosing import possible_detectors
 from napari_fasttrack.detection.detector import Frame, Response
 from napari_fasttrack.linking.pipeline import (
     Linked,
@@ -22,6 +21,7 @@ from napari_fasttrack.measurement.finder import ObjectFinder, Objects
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import LINKING, SPECS, Parameters, given
+from napari_fasttrack.parameters.merging import possible_detectors
 from napari_fasttrack.registration.registrars import Registrar, make_registrar
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.workflows.detecting import detect_movie
@@ -127,6 +127,9 @@ class Previewer:
         own = setup.estimated.items() - default_linking(setup.asked).items()
         estimated = default_linking(parameters) | dict(sorted(own))
         estimated = {name: value for name, value in estimated.items() if name not in chosen}
+        if "detector_settings" in setup.estimated:  # They are estimated, and chosen, one by one.
+            settings = setup.estimated["detector_settings"] | parameters.detector_settings
+            estimated["detector_settings"] = settings
         # An estimated limit gives way to a chosen one, as the handles of one slider do.
         low, high = ((estimated | chosen).get(name) for name in ("min_area", "max_area"))
         if low is not None and high is not None and low >= high:
@@ -152,8 +155,9 @@ class Previewer:
         settings = [getattr(parameters, name) for name in detector.response_parameters]
         key = scene, index, parameters.detector, *settings
         response = self._response.get(key, lambda: finder.respond([frame]))
-        masks = detector.segment(response)
-        objects = finder.objects_in(masks.copy(), response)
+        labels = detector.segment(response)
+        mask = labels[0] if labels.dtype == np.uint8 else (labels[0] > 0) * np.uint8(255)
+        objects = finder.objects_in(labels.copy(), response)
         return FramePreview(
             setup,
             index,
@@ -161,7 +165,7 @@ class Previewer:
             frame.transform,
             response,
             detector.region,
-            masks[0],
+            mask,
             objects,
         )
 

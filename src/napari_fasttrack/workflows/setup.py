@@ -6,10 +6,13 @@ from typing import Any
 
 from napari_fasttrack.detection.background.projection import Background
 from napari_fasttrack.detection.choosing import choose_detection
+from napari_fasttrack.detection.external.estimation import external_choice
+from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.pipeline import default_linking
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given, pinned
+from napari_fasttrack.parameters.merging import is_external
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,12 @@ def set_up(
     progress: Progress = silent,
 ) -> Setup:
     """Find the background, from `picture` if there is one, and estimate how to detect."""
-    found = choose_detection(movie, parameters, picture, threads=threads, progress=progress)
+    if is_external(parameters.detector):
+        found = external_choice(movie, parameters, picture)
+    elif parameters.detector_settings:
+        raise FastTrackError("detectorSettings are for another package's detector; name that too")
+    else:
+        found = choose_detection(movie, parameters, picture, threads=threads, progress=progress)
     # The model's own default is FastTrack's way, which has no outlines.
     outlines = {} if "keep_outlines" in given(parameters) else {"keep_outlines": "yes"}
     return Setup(

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Image
 from napari_fasttrack.detection.background.projection import sample_frames
-from napari_fasttrack.detection.choosing import overridden, possible_detectors, views_to_try
+from napari_fasttrack.detection.choosing import views_to_try
 from napari_fasttrack.detection.learned.teaching import UNKNOWN, Examples, teach
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.measurement.retouching import Retoucher
@@ -16,6 +16,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.parameters.merging import overridden, possible_detectors
 from napari_fasttrack.tracks.editing.editor import Editor
 from napari_fasttrack.tracks.editing.rows import INTERPOLATED, PAINTED
 from napari_fasttrack.tracks.outlines import keys_of
@@ -36,9 +37,9 @@ def taught(
     progress: Progress = silent,
 ) -> Parameters:
     """Return the parameters with the learned detector, and with what the examples teach it."""
-    if possible_detectors(parameters, has_background=False) == ("threshold",):
-        # What was set for the threshold, or estimated with it, would spoil the lesson.
-        parameters = overridden(parameters.replace(detector="threshold"), {"detector": "learned"})
+    if "learned" not in (possible := possible_detectors(parameters, has_background=False)):
+        # What was set for another detector, or estimated with it, would spoil the lesson.
+        parameters = overridden(parameters.replace(detector=possible[0]), {"detector": "learned"})
     choices = views_to_try(movie, parameters, has_background=False)
     settings = [parameters.replace(**view, detector="learned") for view in choices]
     views = [movie.viewed(axes=one.axes, color=one.color) for one in settings]

@@ -14,6 +14,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.recording import is_recorded, without_placeholders
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.parameters.merging import is_external
 from napari_fasttrack.review.verdict import POOR, SOUND, complaints
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.drift import Drift
@@ -105,7 +106,8 @@ def _result(
         column[:] = column[order]
     misgivings = (*_nothing_found(setup, table), *setup.advice, *linked.advice)
     unseen = (*detections.lost, *np.setdiff1d(detections.odd, table[FRAME]).tolist())
-    misgivings += complaints(table, linked.parents, movie.shape, setup.parameters.detector, unseen)
+    detector = str(setup.parameters.detector)
+    misgivings += complaints(table, linked.parents, movie.shape, detector, unseen)
     problems = movie.stack.problems + _problems(movie, setup, detections) + report(linked.jumps)
     has_fixes = constraints is not None and len(constraints.linked) + len(constraints.parted)
     if has_fixes and not linker_for(setup.parameters).keeps_constraints:
@@ -163,6 +165,8 @@ def _nothing_found(setup: Setup, table: Table) -> tuple[str, ...]:
         return ()
     p = setup.parameters
     areas = f"areas between {p.min_area} and {p.max_area:g}"
+    if is_external(p.detector):
+        return ("no objects were found; look at the detector's labels in the preview",)
     if p.detector == "learned":
         return (
             f"no objects were found of about {p.object_size:g} px with {areas}; try another "

@@ -7,13 +7,12 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Image
-from napari_fasttrack.detection.detector import Detector, Frame, Response
+from napari_fasttrack.detection.detector import Frame, MaskDetector, Response, aligned
 from napari_fasttrack.detection.learned.inputs import normalised
 from napari_fasttrack.detection.learned.lessons import head_of
 from napari_fasttrack.detection.learned.network import OBJECT_SIZE
 from napari_fasttrack.detection.learned.tiles import LEAST_PROBABILITY, Maps, map_frame
-from napari_fasttrack.detection.smoothing import smooth_fill, smoothed
-from napari_fasttrack.registration.resampling import warp
+from napari_fasttrack.detection.smoothing import smooth_fill
 
 _STRICTEST = 0.6
 """The confidence that an object needs at a sensitivity of 0. At a sensitivity of 1 it needs
@@ -29,11 +28,10 @@ class _NetworkResponse(Response):
     maps: Sequence[Maps] = ()
 
 
-class LearnedDetector(Detector):
+class LearnedDetector(MaskDetector):
     """Objects are what the network takes for cells of about the given size."""
 
     response_parameters = ("object_size", "invert", "taught")
-    parameters_used = (*response_parameters, "sensitivity")
     batch_pixels = 0
     pixels_at_once = 20_000_000  # About 600 MB, beside the networks.
 
@@ -81,14 +79,6 @@ class LearnedDetector(Detector):
         np.maximum.at(largest, owners, areas)
         kept &= areas == largest[owners]
         return np.asarray((kept * np.uint8(255))[pieces])
-
-
-def aligned(frame: Frame) -> Image:
-    """Lay a frame onto the registered scene, as float32."""
-    pixels = smoothed(frame.pixels, 0)
-    return (
-        pixels if frame.transform is None else warp(pixels, frame.transform, cv2.BORDER_REPLICATE)
-    )
 
 
 def _part_labels(mask: Image, labels: Image) -> None:

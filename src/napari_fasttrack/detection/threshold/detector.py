@@ -7,7 +7,7 @@ import numpy as np
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.background.changing import rolling_background, spatial_background
 from napari_fasttrack.detection.background.projection import Background
-from napari_fasttrack.detection.detector import Detector, Frame, Response
+from napari_fasttrack.detection.detector import Frame, MaskDetector, Response
 from napari_fasttrack.detection.odd_frames import Light, light_of, relit
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.detection.threshold.mask import difference, foregrounds
@@ -15,22 +15,10 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.registration.resampling import align
 
 
-class ThresholdDetector(Detector):
+class ThresholdDetector(MaskDetector):
     """Objects are where a frame differs enough from its background."""
 
     response_parameters = ("smoothing", "background_radius")
-    parameters_used = (
-        *("background_method", "background_frames", "background_radius", "background_window"),
-        *(
-            "background_file",
-            "background_tone",
-            "background_registration",
-            "threshold",
-            "smoothing",
-        ),
-        *("local_threshold", "fill_holes", "split_dip", "split_neck"),
-        *("morphology", "kernel_radius", "kernel_shape"),
-    )
 
     def __init__(self, parameters: Parameters, background: Background) -> None:
         super().__init__(parameters, background)

@@ -8,10 +8,20 @@ from magicgui.widgets import ComboBox, FloatSpinBox, Slider
 from psygnal import Signal
 from qtpy.QtWidgets import QFormLayout, QLabel, QSlider, QWidget
 
-from napari_fasttrack.detection.detector import detector_class
+from napari_fasttrack.detection.registry import detector_names
 from napari_fasttrack.gui.parts import row
+from napari_fasttrack.gui.track.settings_form import SettingsForm
 from napari_fasttrack.linking.linker import linker_for
-from napari_fasttrack.parameters import LINKING, SPECS, Parameters, choices, given
+from napari_fasttrack.parameters import (
+    FUNCTION,
+    LINKING,
+    SPECS,
+    Parameters,
+    Setting,
+    choices,
+    given,
+)
+from napari_fasttrack.parameters.merging import applies, is_external, overridden
 
 _WORDS = {
     "phase": "phase correlation",
@@ -46,6 +56,7 @@ class Controls:
         self._labels: dict[str, QLabel] = {}
         self._fields: dict[str, QWidget] = {}
         self._sliders: dict[str, _Slider] = {}
+        self.settings = SettingsForm(self._setting_edited)
 
     def row(self, name: str, *, slider: bool = False) -> tuple[QLabel, QWidget]:
         """Make a parameter's label and control."""
@@ -63,8 +74,7 @@ class Controls:
 
     def applies(self, name: str) -> bool:
         """Tell whether a parameter means anything to the detector in use."""
-        owners = [one for one in choices("detector") if name in detector_class(one).parameters_used]
-        return not owners or self.value("detector") in owners
+        return applies(name, self.value("detector"))
 
     def parameters(self) -> Parameters:
         """Return what the user chose, with the rest unset."""
@@ -78,6 +88,10 @@ class Controls:
 
     def choose(self, name: str, value: Any) -> None:
         """Set a parameter as if the user had."""
+        if name == "detector" and (is_external(value) or is_external(self.value(name))):
+            # What suits one package's detector means nothing to another, or spoils its labels.
+            before = Parameters(**self.chosen | {name: self.value(name)})
+            self.chosen, self._estimated = given(overridden(before, {name: value})), {}
         self.chosen[name] = value
         # Like the two handles of one slider, each area limit pushes the other along.
         if name == "min_area" and value >= self.value("max_area"):
@@ -127,6 +141,9 @@ class Controls:
             value = math.inf
         self.choose(name, int(value) if _is_whole(name) else value)
 
+    def _setting_edited(self, name: str, value: Setting) -> None:
+        self.choose("detector_settings", self.parameters().detector_settings | {name: value})
+
     def _is_enabled(self, name: str) -> bool:
         if name in LINKING:
             return name not in linker_for(Parameters(linker=self.value("linker"))).ignores
@@ -138,10 +155,19 @@ class Controls:
     def _show_all(self) -> None:
         for name in self.widgets:
             self._show(name)
+        settings = {
+            **self._estimated.get("detector_settings", {}),
+            **self.value("detector_settings"),
+        }
+        self.settings.show(self.value("detector"), settings)
 
     def _show(self, name: str) -> None:
         widget, value = self.widgets[name], self.value(name)
         with widget.changed.blocked():
+            if name == "detector":  # A file may name one that is not installed.
+                value = FUNCTION if callable(value) else value
+                if widget.choices != (names := tuple(dict.fromkeys([*detector_names(), value]))):
+                    widget.choices = names
             if isinstance(widget, FloatSpinBox):
                 coarse = _is_whole(name) or name in ("threshold", "max_area")
                 decimals = _decimals(value, widget.step or 1, 0 if coarse else 1)

@@ -25,7 +25,11 @@ def draw_objects(preview: FramePreview, *, reach: float | None) -> Image:
     if preview.region is not None:
         labels |= ~preview.region & np.uint8(OUTSIDE)
     kept = preview.outlines(kept=True)
-    cv2.drawContours(labels, kept, -1, KEPT_FILL, cv2.FILLED)
+    if (traced := preview.objects.traced).labelled is None:
+        cv2.drawContours(labels, kept, -1, KEPT_FILL, cv2.FILLED)
+    else:  # A label can have holes, and further pieces.
+        pixels = traced.pixels(preview.objects.kept)
+        labels[pixels.ys, pixels.xs] = KEPT_FILL
     cv2.drawContours(labels, kept, -1, KEPT_EDGE)
     cv2.drawContours(labels, preview.outlines(kept=False), -1, REJECTED_EDGE)
     if reach:

@@ -59,6 +59,7 @@ class DetectionSection:
             self.count,
             self.status,
             controls.row("detector"),
+            controls.settings.widget,
             controls.row("background_tone"),
             controls.row("threshold", slider=True),
             self.differences,

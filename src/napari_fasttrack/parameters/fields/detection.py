@@ -1,10 +1,12 @@
 """How objects are found in a frame, and which of them are kept."""
 
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, PlainSerializer, PlainValidator, model_validator
 
+from napari_fasttrack.parameters.detector_settings import DetectorSettings, Setting
 from napari_fasttrack.parameters.fields.spec import (
     Amount,
     Count,
@@ -15,6 +17,24 @@ from napari_fasttrack.parameters.fields.spec import (
     Switch,
 )
 from napari_fasttrack.parameters.lesson import Lesson
+
+FUNCTION = "function"
+"""The name that a file gives to a detector that was a function of the user's own."""
+EXTERNAL = "external"
+OWN_PARAMETERS = {
+    "threshold": {
+        *("background_method", "background_frames", "background_radius", "background_window"),
+        *("background_file", "background_tone", "background_registration"),
+        *("threshold", "smoothing", "local_threshold", "fill_holes", "split_dip", "split_neck"),
+        *("morphology", "kernel_radius", "kernel_shape"),
+    },
+    "learned": {"object_size", "invert", "taught", "sensitivity"},
+    EXTERNAL: {"detector_settings", "detector_package"},
+}
+"""The parameters that mean something to one kind of detector alone."""
+
+# Any name is valid here, so that a result still opens where its detector is not installed.
+_RegisteredName = Annotated[str, Field(pattern=r"^[a-z][\w-]*$")]
 
 
 class RegionShape(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -36,16 +56,38 @@ class DetectionFields(Fields):
     """The parameters of detection and measurement."""
 
     detector: Annotated[
-        Literal["threshold", "learned"],
+        Literal["threshold", "learned"] | _RegisteredName | Callable[..., Any],
         Spec(
             "detection",
             "detector",
             "Detector",
             "A threshold suits animals and spots, and is fast. The learned detector outlines "
-            "cells, also in phase contrast, DIC and bright field.",
+            "cells, also in phase contrast, DIC and bright field. Other packages can add more.",
             is_addition=True,
         ),
     ] = "threshold"
+    detector_settings: Annotated[
+        DetectorSettings,
+        PlainValidator(DetectorSettings, json_schema_input_type=dict[str, Setting]),
+        PlainSerializer(dict),
+        Spec(
+            "detection",
+            "detectorSettings",
+            "Settings",
+            "The settings of another package's detector, as in diameter=30,model=nuclei.",
+        ),
+    ] = DetectorSettings()
+    detector_package: Annotated[
+        str,
+        Field(pattern=r"^[\w.-]*$"),
+        Spec(
+            "detection",
+            "detectorPackage",
+            "Package",
+            "The package that the detector came from. A run records it, so that another computer "
+            "can say what to install.",
+        ),
+    ] = ""
     object_size: Annotated[
         Amount,
         Field(ge=4, le=2000),
