@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.linking.assignment import Pairs, assign, best_matching
+from napari_fasttrack.linking.solvers.assignment import Pairs, assign, best_matching
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest, within
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, body_length, positions, row_count

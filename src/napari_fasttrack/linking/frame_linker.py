@@ -7,10 +7,10 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.jit import kernel
-from napari_fasttrack.linking.assignment import assign_sparse
-from napari_fasttrack.linking.costs import CostModel, find_pairs, unlinkable
 from napari_fasttrack.linking.linker import Linkage, Linker
 from napari_fasttrack.linking.links import Constraints
+from napari_fasttrack.linking.models.costs import CostModel, find_pairs, unlinkable
+from napari_fasttrack.linking.solvers.assignment import assign_sparse
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.outlines import Outlines

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking.links import Constraints
-from napari_fasttrack.linking.stage_jumps import Jump
+from napari_fasttrack.linking.repair.stage_jumps import Jump
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.lineage import Parents

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.linking.alternatives import LONGEST_GAP
-from napari_fasttrack.linking.motion_model import MotionModel
+from napari_fasttrack.linking.global_linker.alternatives import LONGEST_GAP
+from napari_fasttrack.linking.models.motion import MotionModel
 from napari_fasttrack.review import fixes
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.review.signs import Examined, Sign, frames_in_words, strongest

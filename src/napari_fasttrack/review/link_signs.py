@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.linking.alternatives import Weighed, weigh_alternatives
-from napari_fasttrack.linking.densities import ENOUGH
+from napari_fasttrack.linking.global_linker.alternatives import Weighed, weigh_alternatives
+from napari_fasttrack.linking.global_linker.rearrangements import Rearrangements, rearrangements
 from napari_fasttrack.linking.links import NONE
-from napari_fasttrack.linking.rearrangements import Rearrangements, rearrangements
+from napari_fasttrack.linking.models.densities import ENOUGH
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.review.signs import LEAST_ODDS, Examined, Sign, strongest
 from napari_fasttrack.review.wording import describe

@@ -13,7 +13,7 @@ from napari_fasttrack.detection.background.projection import sample_frames
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.tables.positions import Positions, checked_positions, read_positions
 from napari_fasttrack.linking.pipeline import link_detections
-from napari_fasttrack.linking.stage_jumps import report
+from napari_fasttrack.linking.repair.stage_jumps import report
 from napari_fasttrack.measurement.labels import components, label_regions
 from napari_fasttrack.measurement.registry import measure, measure_rois
 from napari_fasttrack.measurement.rois import Rois

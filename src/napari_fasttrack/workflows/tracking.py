@@ -8,7 +8,7 @@ import numpy as np
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.pipeline import Linked, link_detections, repair_detections
-from napari_fasttrack.linking.stage_jumps import report, taken_out, total_shifts
+from napari_fasttrack.linking.repair.stage_jumps import report, taken_out, total_shifts
 from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.recording import is_recorded, without_placeholders

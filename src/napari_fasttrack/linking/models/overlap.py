@@ -4,9 +4,9 @@ import numpy as np
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.jit import kernel
-from napari_fasttrack.linking.densities import sample_of
-from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG
-from napari_fasttrack.linking.odds import LinkOdds
+from napari_fasttrack.linking.models.densities import sample_of
+from napari_fasttrack.linking.models.motion import BLOCK, LONGEST_LAG
+from napari_fasttrack.linking.models.odds import LinkOdds
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.outlines import Outlines

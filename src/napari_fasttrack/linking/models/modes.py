@@ -8,7 +8,7 @@ are in typical steps.
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.linking.densities import student
+from napari_fasttrack.linking.models.densities import student
 
 _SPEEDS = 2.0 ** np.array([-5, -3, -1, 0, 1, 2])
 """The bounds between the classes of speed. One more class is for an unknown speed."""

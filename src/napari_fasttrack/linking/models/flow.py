@@ -3,10 +3,10 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Complex, Integers
-from napari_fasttrack.linking.appearance import Features
-from napari_fasttrack.linking.densities import ENOUGH, regress, sample_of
 from napari_fasttrack.linking.links import NONE, Links
-from napari_fasttrack.linking.motion_model import BLOCK
+from napari_fasttrack.linking.models.appearance import Features
+from napari_fasttrack.linking.models.densities import ENOUGH, regress, sample_of
+from napari_fasttrack.linking.models.motion import BLOCK
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import rows_between

@@ -11,16 +11,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.linking.appearance import Features
-from napari_fasttrack.linking.assignment import best_matching
-from napari_fasttrack.linking.fertility import divides
+from napari_fasttrack.linking.global_linker.division_test import divides
+from napari_fasttrack.linking.global_linker.sweeps import Sweeps
 from napari_fasttrack.linking.linker import Linkage, Linker
 from napari_fasttrack.linking.links import NONE, Constraints, Links
-from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG, MotionModel, Scales
-from napari_fasttrack.linking.odds import LinkInputs, LinkOdds, linking_view
-from napari_fasttrack.linking.packing import rivals
-from napari_fasttrack.linking.stage_jumps import without_jumps
-from napari_fasttrack.linking.sweeps import Sweeps
+from napari_fasttrack.linking.models.appearance import Features
+from napari_fasttrack.linking.models.motion import BLOCK, LONGEST_LAG, MotionModel, Scales
+from napari_fasttrack.linking.models.odds import LinkInputs, LinkOdds, linking_view
+from napari_fasttrack.linking.repair.stage_jumps import without_jumps
+from napari_fasttrack.linking.solvers.assignment import best_matching
+from napari_fasttrack.linking.solvers.packing import rivals
 from napari_fasttrack.parallel import Progress, in_blocks
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.sorting import distinct, repeat_indices

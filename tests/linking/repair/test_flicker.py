@@ -4,7 +4,7 @@ import pytest
 from scenes import DISCS
 
 import napari_fasttrack as ft
-from napari_fasttrack.linking.flicker import credible
+from napari_fasttrack.linking.repair.flicker import credible
 
 SETTLING = DISCS.replace(
     background_method="none", threshold=100, linker="global", divisions="yes", flicker=3, memory=5

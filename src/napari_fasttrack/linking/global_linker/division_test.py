@@ -7,12 +7,12 @@ do not, so the model is asked for them both ways.
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.linking.candidates import propose
-from napari_fasttrack.linking.densities import median_or, sample_of
-from napari_fasttrack.linking.divisions import DivisionModel
+from napari_fasttrack.linking.global_linker.candidates import propose
 from napari_fasttrack.linking.links import NONE, Constraints, Links, Trios
-from napari_fasttrack.linking.odds import LinkInputs, LinkOdds
-from napari_fasttrack.linking.packing import improved_packing
+from napari_fasttrack.linking.models.densities import median_or, sample_of
+from napari_fasttrack.linking.models.divisions import DivisionModel
+from napari_fasttrack.linking.models.odds import LinkInputs, LinkOdds
+from napari_fasttrack.linking.solvers.packing import improved_packing
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import AREA, FRAME, Table, rows_between, take

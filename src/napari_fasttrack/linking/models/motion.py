@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
-from napari_fasttrack.linking.appearance import Features
-from napari_fasttrack.linking.densities import (
+from napari_fasttrack.linking.models.appearance import Features
+from napari_fasttrack.linking.models.densities import (
     ENOUGH,
     OUTLIERS,
     median_or,
@@ -22,7 +22,7 @@ from napari_fasttrack.linking.densities import (
     sample_of,
     student,
 )
-from napari_fasttrack.linking.modes import (
+from napari_fasttrack.linking.models.modes import (
     UNKNOWN_SPEED,
     Modes,
     assumed_modes,

@@ -3,11 +3,11 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.linking.appearance import Features
-from napari_fasttrack.linking.costs import CostModel
-from napari_fasttrack.linking.densities import ENOUGH, median_or, sample_of, student
 from napari_fasttrack.linking.links import NONE, Links, Trios
-from napari_fasttrack.linking.motion_model import BLOCK, LONGEST_LAG, MotionModel, Scales
+from napari_fasttrack.linking.models.appearance import Features
+from napari_fasttrack.linking.models.costs import CostModel
+from napari_fasttrack.linking.models.densities import ENOUGH, median_or, sample_of, student
+from napari_fasttrack.linking.models.motion import BLOCK, LONGEST_LAG, MotionModel, Scales
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.outlines import Outlines

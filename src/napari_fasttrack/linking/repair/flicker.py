@@ -7,7 +7,7 @@ is interpolated. Two that are fused are parted by `merged_blobs`.
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.linking.drafts import Drafts
+from napari_fasttrack.linking.repair.drafts import Drafts
 from napari_fasttrack.measurement.regions import Regions
 from napari_fasttrack.measurement.shape import shapes_of
 from napari_fasttrack.sorting import ordered_by

@@ -9,14 +9,14 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Integers
-from napari_fasttrack.linking.candidates import contested, lags_after, propose
-from napari_fasttrack.linking.divisions import DivisionModel
-from napari_fasttrack.linking.flow import find_flow
+from napari_fasttrack.linking.global_linker.candidates import contested, lags_after, propose
 from napari_fasttrack.linking.links import NONE, Candidates, Links
-from napari_fasttrack.linking.motion_model import Scales
-from napari_fasttrack.linking.odds import LinkInputs, LinkOdds
-from napari_fasttrack.linking.overlap import OverlapModel
-from napari_fasttrack.linking.packing import improved_packing
+from napari_fasttrack.linking.models.divisions import DivisionModel
+from napari_fasttrack.linking.models.flow import find_flow
+from napari_fasttrack.linking.models.motion import Scales
+from napari_fasttrack.linking.models.odds import LinkInputs, LinkOdds
+from napari_fasttrack.linking.models.overlap import OverlapModel
+from napari_fasttrack.linking.solvers.packing import improved_packing
 from napari_fasttrack.tracks.table import OUTLINE
 
 _MOST_ROUNDS = 6

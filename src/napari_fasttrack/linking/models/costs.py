@@ -9,7 +9,7 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.jit import kernel, part
-from napari_fasttrack.linking.assignment import Pairs
+from napari_fasttrack.linking.solvers.assignment import Pairs
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.spatial.grid import cell, make_grid
 from napari_fasttrack.tracks.table import AREA, PERIMETER, X, Y, pose_columns

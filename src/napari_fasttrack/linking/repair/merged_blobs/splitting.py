@@ -11,11 +11,11 @@ from itertools import pairwise
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.linking.assignment import Pairs, assign
-from napari_fasttrack.linking.costs import CostModel
-from napari_fasttrack.linking.drafts import Drafts
 from napari_fasttrack.linking.estimation import estimate_reach, stretch_of
-from napari_fasttrack.linking.merged_blobs.fitting import STATE, follow_frame
+from napari_fasttrack.linking.models.costs import CostModel
+from napari_fasttrack.linking.repair.drafts import Drafts
+from napari_fasttrack.linking.repair.merged_blobs.fitting import STATE, follow_frame
+from napari_fasttrack.linking.solvers.assignment import Pairs, assign
 from napari_fasttrack.measurement.regions import Regions
 from napari_fasttrack.measurement.shape import shapes_of
 from napari_fasttrack.parallel import Progress, silent

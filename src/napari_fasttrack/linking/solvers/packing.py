@@ -10,8 +10,8 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.jit import kernel, part
-from napari_fasttrack.linking.assignment import best_matching
 from napari_fasttrack.linking.links import NONE
+from napari_fasttrack.linking.solvers.assignment import best_matching
 
 _HOPELESS = 10
 """A candidate is left out if its log-odds fall short of its rows' prices by so much."""

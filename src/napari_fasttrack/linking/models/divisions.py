@@ -11,11 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.linking.appearance import HALF_PIXEL
-from napari_fasttrack.linking.densities import OUTLIERS, median_or, rayleigh, sample_of, student
 from napari_fasttrack.linking.links import Trios
-from napari_fasttrack.linking.motion_model import LONGEST_LAG
-from napari_fasttrack.linking.odds import LinkOdds
+from napari_fasttrack.linking.models.appearance import HALF_PIXEL
+from napari_fasttrack.linking.models.densities import (
+    OUTLIERS,
+    median_or,
+    rayleigh,
+    sample_of,
+    student,
+)
+from napari_fasttrack.linking.models.motion import LONGEST_LAG
+from napari_fasttrack.linking.models.odds import LinkOdds
 from napari_fasttrack.robust import SIGMA_PER_MAD
 from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest

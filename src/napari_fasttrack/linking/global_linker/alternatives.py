@@ -10,14 +10,14 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans
 from napari_fasttrack.linking import estimation
-from napari_fasttrack.linking.candidates import contested, propose
-from napari_fasttrack.linking.divisions import DivisionModel
-from napari_fasttrack.linking.flow import find_flow
+from napari_fasttrack.linking.global_linker.candidates import contested, propose
 from napari_fasttrack.linking.links import NONE, Candidates, Constraints, Links
-from napari_fasttrack.linking.odds import LinkInputs, LinkOdds
-from napari_fasttrack.linking.overlap import OverlapModel
+from napari_fasttrack.linking.models.divisions import DivisionModel
+from napari_fasttrack.linking.models.flow import find_flow
+from napari_fasttrack.linking.models.odds import LinkInputs, LinkOdds
+from napari_fasttrack.linking.models.overlap import OverlapModel
 from napari_fasttrack.linking.pipeline import BEST_LINKER
-from napari_fasttrack.linking.stage_jumps import without_jumps
+from napari_fasttrack.linking.repair.stage_jumps import without_jumps
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.outlines import Outlines

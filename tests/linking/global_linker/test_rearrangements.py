@@ -3,9 +3,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from napari_fasttrack.linking.global_linker.rearrangements import rearrangements
 from napari_fasttrack.linking.links import NONE, Candidates
-from napari_fasttrack.linking.packing import best_packing
-from napari_fasttrack.linking.rearrangements import rearrangements
+from napari_fasttrack.linking.solvers.packing import best_packing
 
 
 def sides(found, chosen):

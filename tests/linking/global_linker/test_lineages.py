@@ -7,7 +7,7 @@ from colonies import rods_in_lanes, round_cells, sheared_sheet, stop_and_go
 from scenes import disc_at
 
 import napari_fasttrack as ft
-from napari_fasttrack.linking.alternatives import weigh_alternatives
+from napari_fasttrack.linking.global_linker.alternatives import weigh_alternatives
 from napari_fasttrack.linking.links import NONE
 from napari_fasttrack.linking.pipeline import link_detections
 from napari_fasttrack.movies.movie import Movie

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.linking.densities import median_or
-from napari_fasttrack.linking.divisions import DivisionModel
 from napari_fasttrack.linking.links import NONE, Candidates, Links, Trios
-from napari_fasttrack.linking.motion_model import BLOCK, MotionModel
-from napari_fasttrack.linking.odds import LinkOdds
-from napari_fasttrack.linking.overlap import OverlapModel
+from napari_fasttrack.linking.models.densities import median_or
+from napari_fasttrack.linking.models.divisions import DivisionModel
+from napari_fasttrack.linking.models.motion import BLOCK, MotionModel
+from napari_fasttrack.linking.models.odds import LinkOdds
+from napari_fasttrack.linking.models.overlap import OverlapModel
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.sorting import distinct, repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from napari_fasttrack.linking.links import NONE
-from napari_fasttrack.linking.overlap import shared_pixels
-from napari_fasttrack.linking.packing import best_packing, improved_packing
+from napari_fasttrack.linking.models.overlap import shared_pixels
+from napari_fasttrack.linking.solvers.packing import best_packing, improved_packing
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.pixels import labelled
 from napari_fasttrack.tracks.run_lengths import encode

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 
-from napari_fasttrack.linking.assignment import Pairs, assign
+from napari_fasttrack.linking.solvers.assignment import Pairs, assign
 
 
 @pytest.mark.parametrize("seed", range(20))

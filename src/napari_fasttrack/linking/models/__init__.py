@@ -1,0 +1,1 @@
+"""The evidence for a link or a division: motion, appearance, flow and overlap."""

@@ -1,0 +1,1 @@
+"""Repairs before and after linking: flicker, merged blobs, jumps of the stage and directions."""

@@ -1,0 +1,1 @@
+"""Assignment and set packing, which know nothing of cells."""
