@@ -6,9 +6,9 @@ from scenes import DISCS, assert_follows_discs, discs
 
 import napari_fasttrack as ft
 from napari_fasttrack.api.result import tracking_of
+from napari_fasttrack.editing import operations
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.editing import operations
 from napari_fasttrack.units import Units
 
 

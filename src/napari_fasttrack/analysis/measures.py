@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.editing.store import live_rows
 from napari_fasttrack.measurement.registry import unit_of
-from napari_fasttrack.tracks.editing.store import live_rows
 from napari_fasttrack.tracks.graph import families
 from napari_fasttrack.tracks.summary import CYCLE, GENERATION, summarise_tracks
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, LABEL, OUTLINE, Table

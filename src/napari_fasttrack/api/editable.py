@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing.retouching import Retoucher
+from napari_fasttrack.editing.revision import change_ids, replace_table
+from napari_fasttrack.editing.store import Store
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.measurement.retouching import Retoucher
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.revision import change_ids, replace_table
-from napari_fasttrack.tracks.editing.store import Store
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import FRAME, ID, Table, checked_table, repeated_rows
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.correction import Correction
+from napari_fasttrack.workflows.document import Correction
 from napari_fasttrack.workflows.source import channels_of
 
 

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from napari_fasttrack.api.arguments import whole_number
 from napari_fasttrack.api.editable import Editable
 from napari_fasttrack.arrays import Image, Integers
+from napari_fasttrack.editing import painting
+from napari_fasttrack.editing.painting import NOBODY, Sheet
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.tracks.editing import painting
-from napari_fasttrack.tracks.editing.painting import NOBODY, Sheet
 from napari_fasttrack.tracks.table import ID
 
 

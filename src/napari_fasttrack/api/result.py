@@ -10,19 +10,19 @@ from napari_fasttrack.api.arguments import frame_span, position, whole_number
 from napari_fasttrack.api.outline_edits import OutlineEdits
 from napari_fasttrack.api.reviewing import Reviewing
 from napari_fasttrack.arrays import Floats, Image
+from napari_fasttrack.editing import operations
+from napari_fasttrack.editing.editor import check_frames
+from napari_fasttrack.editing.moving import settle_moved
+from napari_fasttrack.editing.relinking import plan_relinking
 from napari_fasttrack.formats.fasttrack import result_folder
-from napari_fasttrack.linking.relinking import plan_relinking
-from napari_fasttrack.measurement.moving import settle_moved
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.editing import operations
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.editor import check_frames
-from napari_fasttrack.tracks.editing.rows import moved, placed
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
+from napari_fasttrack.tracks.rows import moved, placed
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.correction import Correction
+from napari_fasttrack.workflows.document import Correction
 
 
 class Result(OutlineEdits, Reviewing):

@@ -6,8 +6,8 @@ import pandas as pd
 
 from napari_fasttrack.api.arguments import whole_number
 from napari_fasttrack.api.editable import Editable
+from napari_fasttrack.editing.following import follow
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.measurement.following import follow
 from napari_fasttrack.review.doubts import (
     COLUMNS,
     Doubt,

@@ -21,7 +21,7 @@ from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.tracks.table import FRAME, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.correction import Correction
+from napari_fasttrack.workflows.document import Correction
 from napari_fasttrack.workflows.storage import kept_results, name_of
 
 

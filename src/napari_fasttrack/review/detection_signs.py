@@ -18,7 +18,7 @@ from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.review.signs import Examined, Sign, frames_in_words, strongest
 from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import CONFIDENCE, MAJOR, MINOR, SHARED, X, Y
 
 # The odds were chosen by trial, on the masks, movies and positions of docs/figures.md.

@@ -9,16 +9,16 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.linking.constraints import checked_rows
-from napari_fasttrack.measurement.retouching import Retoucher
+from napari_fasttrack.editing.editor import Editor
+from napari_fasttrack.editing.retouching import Retoucher
+from napari_fasttrack.editing.store import Store
+from napari_fasttrack.editing.user_links import checked_rows
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.review.detection_signs import detection_signs, merged_blobs
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.review.link_signs import link_signs, weigh
 from napari_fasttrack.review.signs import Examined, Sign
-from napari_fasttrack.tracks.editing.edit import Edit, Place
-from napari_fasttrack.tracks.editing.editor import Editor
-from napari_fasttrack.tracks.editing.store import Store
+from napari_fasttrack.tracks.edit import Edit, Place
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import FRAME, ID, SHARED, Table, X, Y
 from napari_fasttrack.tracks.tracking import Tracking

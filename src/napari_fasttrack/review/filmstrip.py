@@ -8,12 +8,12 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
+from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.review.doubts import Doubt
 from napari_fasttrack.sorting import match_rows
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.editor import Editor
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.lineage import NO_PARENT, Parents
 from napari_fasttrack.tracks.outlines import Outlines, keys_of

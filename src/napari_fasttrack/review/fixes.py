@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.measurement.following import follow
-from napari_fasttrack.measurement.retouching import Retoucher
-from napari_fasttrack.tracks.editing import operations, painting
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.painting import Redrawn, Sheet
-from napari_fasttrack.tracks.editing.rewiring import Link, OutdatedError, rewire
+from napari_fasttrack.editing import operations, painting
+from napari_fasttrack.editing.following import follow
+from napari_fasttrack.editing.painting import Redrawn, Sheet
+from napari_fasttrack.editing.retouching import Retoucher
+from napari_fasttrack.editing.rewiring import Link, OutdatedError, rewire
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import FRAME, ID, pixel_counts, positions
 
 _MOST_FOLLOWED = 30

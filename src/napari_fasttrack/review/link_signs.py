@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.editing.rewiring import Link
 from napari_fasttrack.linking.global_linker.alternatives import Weighed, weigh_alternatives
 from napari_fasttrack.linking.global_linker.rearrangements import Rearrangements, rearrangements
 from napari_fasttrack.linking.links import NONE
@@ -12,7 +13,6 @@ from napari_fasttrack.linking.models.densities import ENOUGH
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.review.signs import LEAST_ODDS, Examined, Sign, strongest
 from napari_fasttrack.review.wording import describe
-from napari_fasttrack.tracks.editing.rewiring import Link
 from napari_fasttrack.tracks.table import CONFIDENCE, SHARED, frame_order, take
 
 # The constants were chosen by trial, on the masks, movies and positions of docs/figures.md.

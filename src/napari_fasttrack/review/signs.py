@@ -6,8 +6,8 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.review.fixes import Fix, Words
-from napari_fasttrack.tracks.editing.rows import INTERPOLATED
 from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.rows import INTERPOLATED
 from napari_fasttrack.tracks.table import (
     AREA,
     CONFIDENCE,

@@ -7,8 +7,8 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Integers
 from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.editing.rows import INTERPOLATED
 from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.rows import INTERPOLATED
 from napari_fasttrack.tracks.summary import in_mid_field
 from napari_fasttrack.tracks.table import (
     CONFIDENCE,

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from napari_fasttrack.editing.rewiring import Link
 from napari_fasttrack.review.fixes import Words
 from napari_fasttrack.review.signs import Examined
-from napari_fasttrack.tracks.editing.rewiring import Link
 
 
 def describe(tracks: Examined, made: Sequence[Link], broken: Sequence[Link]) -> tuple[Words, Words]:

@@ -8,7 +8,7 @@ from napari_fasttrack.arrays import Image
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.calibration import calibrated
 from napari_fasttrack.tracks.drift import Drift
-from napari_fasttrack.tracks.editing.edit import History, Place
+from napari_fasttrack.tracks.edit import History, Place
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import Table, X, Y, frame_order, take

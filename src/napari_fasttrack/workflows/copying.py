@@ -5,9 +5,9 @@ from collections import deque
 from concurrent.futures import Future
 from pathlib import Path
 
+from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.formats.fasttrack.journal import Entry, Journal
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
-from napari_fasttrack.tracks.editing.editor import Editor
 
 
 class Copy:

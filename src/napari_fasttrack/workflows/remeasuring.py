@@ -17,9 +17,9 @@ from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map
 from napari_fasttrack.sorting import distinct, repeat_indices
 from napari_fasttrack.tracks.detections import Detections
-from napari_fasttrack.tracks.editing.rows import INTERPOLATED
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.pixels import Pixels
+from napari_fasttrack.tracks.rows import INTERPOLATED
 from napari_fasttrack.tracks.run_lengths import Codes, encode
 from napari_fasttrack.tracks.table import EDITED, FRAME, OUTLINE, Table, take
 from napari_fasttrack.tracks.tracking import Tracking

@@ -10,16 +10,16 @@ from napari_fasttrack.arrays import Booleans, Image
 from napari_fasttrack.detection.background.projection import sample_frames
 from napari_fasttrack.detection.choosing import views_to_try
 from napari_fasttrack.detection.learned.teaching import UNKNOWN, Examples, teach
+from napari_fasttrack.editing.editor import Editor
+from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.measurement.retouching import Retoucher
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.parameters.merging import overridden, possible_detectors
-from napari_fasttrack.tracks.editing.editor import Editor
-from napari_fasttrack.tracks.editing.rows import INTERPOLATED, PAINTED
 from napari_fasttrack.tracks.outlines import keys_of
+from napari_fasttrack.tracks.rows import INTERPOLATED, PAINTED
 from napari_fasttrack.tracks.table import EDITED, FRAME, ID
 
 _MOST_FRAMES = 32

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_fasttrack.editing import retracking
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.pipeline import Linked, link_detections, repair_detections
@@ -21,7 +22,6 @@ from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, PARTS, Table, frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
-from napari_fasttrack.workflows import retracking
 from napari_fasttrack.workflows.detecting import detect_movie, finder_for
 from napari_fasttrack.workflows.remeasuring import measure_drafts, outline_interpolated
 from napari_fasttrack.workflows.setup import Setup

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import Table
 
 _MOST_SPELLED = 1000

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing.editor import Editor, Step
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.version import FORMAT_VERSION
 from napari_fasttrack.formats.fasttrack import sql
@@ -28,7 +29,6 @@ from napari_fasttrack.formats.fasttrack.tracking_db import (
     write_about,
 )
 from napari_fasttrack.tracks.calibration import uncalibrated
-from napari_fasttrack.tracks.editing.editor import Editor, Step
 from napari_fasttrack.tracks.outlines import blocks_of
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, row_count, rows
 from napari_fasttrack.tracks.tracking import Tracking

@@ -5,14 +5,14 @@ import sqlite3
 import threading
 from collections.abc import Iterator
 
+from napari_fasttrack.editing.editor import Editor
+from napari_fasttrack.editing.store import live_rows
 from napari_fasttrack.errors import FastTrackError, describe, warn
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.fasttrack.journal import ChangedElsewhereError, Journal
 from napari_fasttrack.formats.fasttrack.tracking_db import read_about, reading, write_about
 from napari_fasttrack.formats.fasttrack.tracking_txt import checksum, text_blocks, write_blocks
 from napari_fasttrack.formats.staging import archive_name
-from napari_fasttrack.tracks.editing.editor import Editor
-from napari_fasttrack.tracks.editing.store import live_rows
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import Table
 

@@ -26,7 +26,7 @@ from napari_fasttrack.movies.opening import is_there
 from napari_fasttrack.parameters.cfg import fasttrack_values, relative_path
 from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.drift import Drift
-from napari_fasttrack.tracks.editing.edit import History
+from napari_fasttrack.tracks.edit import History
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.table import (
     COLUMNS,

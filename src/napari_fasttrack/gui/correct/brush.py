@@ -8,10 +8,10 @@ from napari.layers import Labels
 from qtpy.QtCore import QTimer
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing import painting
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.tracks.editing import painting
-from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import ID
 
 _BRUSH, _KNIFE = 5, 1

@@ -11,6 +11,9 @@ from napari.layers import Labels, Layer, Tracks
 from psygnal import Signal
 from qtpy.QtWidgets import QApplication, QInputDialog
 
+from napari_fasttrack.editing import operations, painting
+from napari_fasttrack.editing.following import follow
+from napari_fasttrack.editing.relinking import plan_relinking
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.correct.brush import Brush
@@ -19,12 +22,9 @@ from napari_fasttrack.gui.correct.review import Review
 from napari_fasttrack.gui.parts import notify
 from napari_fasttrack.gui.results.layer_data import MAX_ID
 from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.linking.relinking import plan_relinking
-from napari_fasttrack.measurement.following import follow
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.editing import operations, painting
-from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import FRAME, ID, Table
 
 Outcome = Edit | str | None

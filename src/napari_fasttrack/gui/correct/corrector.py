@@ -11,6 +11,9 @@ from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing import operations
+from napari_fasttrack.editing.moving import settle_moved
+from napari_fasttrack.editing.revision import revise
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.gui.compiling import compile_in_background
 from napari_fasttrack.gui.correct.brush import Brush
@@ -28,11 +31,8 @@ from napari_fasttrack.gui.correct.review import Review
 from napari_fasttrack.gui.results.layer_data import features, points_data
 from napari_fasttrack.gui.results.layers import graph
 from napari_fasttrack.gui.results.view import Drawn, ResultView
-from napari_fasttrack.measurement.moving import settle_moved
-from napari_fasttrack.tracks.editing import operations
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.revision import revise
-from napari_fasttrack.tracks.editing.rows import placed
+from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.rows import placed
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take
 
 _POLL = 250

@@ -13,7 +13,7 @@ from napari_fasttrack.gui.results.layer_data import read_ids, read_points
 from napari_fasttrack.gui.results.showing import show_result
 from napari_fasttrack.tracks.table import ID, checked_table
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.correction import Correction
+from napari_fasttrack.workflows.document import Correction
 
 
 def tracking_of(data: Any, features: Any, graph: dict[int, list[int]] | None) -> Tracking:

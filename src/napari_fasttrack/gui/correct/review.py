@@ -8,6 +8,7 @@ from napari.utils.notifications import show_error
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
+from napari_fasttrack.editing.rewiring import OutdatedError
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.results.marks import fix_segments
@@ -15,8 +16,7 @@ from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.review.doubts import Doubt, Doubts, acceptance, doubts_of
 from napari_fasttrack.review.filmstrip import Filmstrip, filmstrip
 from napari_fasttrack.review.fixes import Fix
-from napari_fasttrack.tracks.editing.edit import Edit, Place
-from napari_fasttrack.tracks.editing.rewiring import OutdatedError
+from napari_fasttrack.tracks.edit import Edit, Place
 from napari_fasttrack.tracks.table import ID
 
 _QUICK_ROWS = 30_000

@@ -9,6 +9,7 @@ from napari.layers import Tracks
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 
+from napari_fasttrack.editing.operations import listed
 from napari_fasttrack.gui.correct.commands import COMMANDS, native_key
 from napari_fasttrack.gui.correct.doubts_tab import DoubtsTab
 from napari_fasttrack.gui.correct.foreign import adopt
@@ -31,7 +32,6 @@ from napari_fasttrack.gui.results.showing import view_of
 from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.gui.steps import open_widget
 from napari_fasttrack.gui.track.preview_layers import PREVIEW
-from napari_fasttrack.tracks.editing.operations import listed
 
 _WELCOME = "Track a movie, or drop a result's folder onto the viewer, to correct its tracks."
 _HINT = "Click a track to select it; Shift adds one."

@@ -8,7 +8,7 @@ from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.editing.rows import ADDED, INTERPOLATED, MOVED, PAINTED
+from napari_fasttrack.tracks.rows import ADDED, INTERPOLATED, MOVED, PAINTED
 from napari_fasttrack.tracks.table import (
     AREA,
     EDITED,

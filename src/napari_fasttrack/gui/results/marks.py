@@ -5,11 +5,11 @@ from collections.abc import Collection
 import numpy as np
 
 from napari_fasttrack.arrays import Floats
+from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.gui.results.layer_data import by_track
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.editor import Editor
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.lineage import NO_PARENT, parent_column
 from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, Table, X, pose_columns, take
 

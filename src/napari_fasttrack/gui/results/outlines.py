@@ -7,16 +7,16 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing.painting import Sheet
+from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.gui.layer_list import insert_below
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.layer_data import LayerData
 from napari_fasttrack.gui.results.layers import RESULT
 from napari_fasttrack.gui.results.outline_stack import OutlineStack
-from napari_fasttrack.measurement.retouching import Retoucher
 from napari_fasttrack.movies.channels import Channels, is_alike
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.colors import PALETTE
-from napari_fasttrack.tracks.editing.painting import Sheet
 from napari_fasttrack.tracks.table import HEADING, ID, OUTLINE, X, Y
 from napari_fasttrack.workflows.source import movie_of
 

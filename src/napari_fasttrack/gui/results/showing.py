@@ -9,7 +9,7 @@ from napari_fasttrack.gui.correct.corrector import Corrector
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layers import RESULT
 from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.workflows.correction import Correction
+from napari_fasttrack.workflows.document import Correction
 
 _awaiting: "weakref.WeakSet[ViewerModel]" = weakref.WeakSet()
 

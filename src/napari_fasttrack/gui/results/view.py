@@ -12,6 +12,7 @@ from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.editing.store import Store
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layer_data import LayerData, features, fits_tracks_layer
 from napari_fasttrack.gui.results.layers import (
@@ -26,12 +27,11 @@ from napari_fasttrack.gui.results.window import Window, Windows
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.editing.rows import placed
-from napari_fasttrack.tracks.editing.store import Store
 from napari_fasttrack.tracks.lineage import relatives
+from napari_fasttrack.tracks.rows import placed
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take, track_order
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.correction import Correction
+from napari_fasttrack.workflows.document import Correction
 
 _MOST_MARKED = 500
 """Objects in a frame that get arrows and ellipses: more would only slow the viewer."""

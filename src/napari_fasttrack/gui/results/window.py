@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from napari_fasttrack.tracks.editing.store import Store
+from napari_fasttrack.editing.store import Store
 from napari_fasttrack.tracks.table import FRAME
 
 MOST_ROWS = 100_000

@@ -14,6 +14,7 @@ from napari.layers import Image
 from napari.utils.notifications import show_error, show_warning
 from qtpy.QtWidgets import QMessageBox
 
+from napari_fasttrack.editing.retracking import own_columns
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored
@@ -31,8 +32,7 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.review.verdict import SOUND
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.correction import Correction
-from napari_fasttrack.workflows.retracking import own_columns
+from napari_fasttrack.workflows.document import Correction
 from napari_fasttrack.workflows.storage import Origin, earlier_result, folder_for, last_changed
 from napari_fasttrack.workflows.teaching import painted_frames
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.jit import kernel
-from napari_fasttrack.tracks.editing.rows import flipped
+from napari_fasttrack.tracks.rows import flipped
 from napari_fasttrack.tracks.table import (
     FRAME,
     HEADING,

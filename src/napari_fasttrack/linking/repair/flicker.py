@@ -13,8 +13,8 @@ from napari_fasttrack.measurement.shape import shapes_of
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.contours import CHAIN, Chains, pixels_of
-from napari_fasttrack.tracks.editing.rows import interpolated
 from napari_fasttrack.tracks.pixels import gathered
+from napari_fasttrack.tracks.rows import interpolated
 from napari_fasttrack.tracks.table import (
     AREA,
     CONFIDENCE,

@@ -11,15 +11,15 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.measurement.retouching import Retoucher
+from napari_fasttrack.editing.editor import Editor
+from napari_fasttrack.editing.operations import listed
+from napari_fasttrack.editing.painting import NOBODY
+from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.sorting import match_rows
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.editor import Editor
-from napari_fasttrack.tracks.editing.operations import listed
-from napari_fasttrack.tracks.editing.painting import NOBODY
-from napari_fasttrack.tracks.editing.rows import facing, moved
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.outlines import keys_of
+from napari_fasttrack.tracks.rows import facing, moved
 from napari_fasttrack.tracks.table import (
     AREA,
     FRAME,

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from psygnal import Signal
 
+from napari_fasttrack.editing.editor import Editor, Step
 from napari_fasttrack.errors import FastTrackError, describe, warn
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.fasttrack.annotation import Notes, change_notes, storable
@@ -16,8 +17,7 @@ from napari_fasttrack.formats.fasttrack.result_folder import read_result
 from napari_fasttrack.formats.fasttrack.text_follower import TextFollower
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored, write_tracking_db
 from napari_fasttrack.formats.staging import is_writable
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.editor import Editor, Step
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import ID, repeated_rows, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.copying import Copy

@@ -8,9 +8,9 @@ import tifffile
 from scenes import DISCS, disc_at, texture
 
 import napari_fasttrack as ft
-from napari_fasttrack.measurement.moving import settle_moved
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.rows import moved
+from napari_fasttrack.editing.moving import settle_moved
+from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.rows import moved
 
 PLAIN = ft.Parameters(
     threshold=50, background_tone="dark", background_method="none", max_distance=12, smoothing=0

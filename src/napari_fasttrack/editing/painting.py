@@ -12,10 +12,10 @@ from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
 
 from napari_fasttrack.arrays import Booleans, Integers
+from napari_fasttrack.editing.editor import Editor
+from napari_fasttrack.editing.operations import listed
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.sorting import ordered_by
-from napari_fasttrack.tracks.editing.editor import Editor
-from napari_fasttrack.tracks.editing.operations import listed
 from napari_fasttrack.tracks.pixels import Pixels
 from napari_fasttrack.tracks.table import FRAME, ID, Table, positions, take
 

@@ -7,8 +7,9 @@ from functools import reduce
 import numpy as np
 
 from napari_fasttrack.detection.detector import Frame
+from napari_fasttrack.editing.earlier_work import Corrections
+from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.linking.corrections import Corrections
 from napari_fasttrack.measurement.drawn import measure_drawn
 from napari_fasttrack.measurement.finder import ObjectFinder
 from napari_fasttrack.measurement.masks import extent
@@ -20,11 +21,10 @@ from napari_fasttrack.sorting import match_rows, ordered_by
 from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.drift import Drift
-from napari_fasttrack.tracks.editing.edit import Edit, History
-from napari_fasttrack.tracks.editing.editor import Editor
-from napari_fasttrack.tracks.editing.rows import INTERPOLATED, PAINTED, moved
+from napari_fasttrack.tracks.edit import Edit, History
 from napari_fasttrack.tracks.outlines import keys_of
 from napari_fasttrack.tracks.pixels import joined
+from napari_fasttrack.tracks.rows import INTERPOLATED, PAINTED, moved
 from napari_fasttrack.tracks.run_lengths import encode
 from napari_fasttrack.tracks.table import (
     COLUMNS,

@@ -8,13 +8,13 @@ from functools import reduce
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Integers
-from napari_fasttrack.linking.constraints import user_fixes
+from napari_fasttrack.editing.matching import same_objects
+from napari_fasttrack.editing.user_links import user_fixes
 from napari_fasttrack.linking.links import Constraints
-from napari_fasttrack.linking.matching import same_objects
-from napari_fasttrack.tracks.editing.rows import ADDED, MOVED, PAINTED, facing
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.outlines import keys_of
+from napari_fasttrack.tracks.rows import ADDED, MOVED, PAINTED, facing
 from napari_fasttrack.tracks.table import (
     EDITED,
     FRAME,

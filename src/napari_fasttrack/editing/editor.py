@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing.parents import follow_rows
+from napari_fasttrack.editing.store import Applied, Store, live_rows, table_of
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.calibration import calibrated
-from napari_fasttrack.tracks.editing.edit import Edit, History
-from napari_fasttrack.tracks.editing.parents import follow_rows
-from napari_fasttrack.tracks.editing.store import Applied, Store, live_rows, table_of
+from napari_fasttrack.tracks.edit import Edit, History
 from napari_fasttrack.tracks.table import FRAME
 from napari_fasttrack.tracks.tracking import Tracking
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing.matching import same_objects
+from napari_fasttrack.editing.store import Store
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.linking.matching import same_objects
 from napari_fasttrack.sorting import match_rows, ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.editing.edit import Edit, Place
-from napari_fasttrack.tracks.editing.rows import PAINTED
-from napari_fasttrack.tracks.editing.store import Store
+from napari_fasttrack.tracks.edit import Edit, Place
+from napari_fasttrack.tracks.rows import PAINTED
 from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table, X, Y, positions
 
 _KEY = (FRAME, X, Y)

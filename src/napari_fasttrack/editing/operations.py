@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing.store import Store
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.rows import flipped, interpolated
-from napari_fasttrack.tracks.editing.store import Store
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.rows import flipped, interpolated
 from napari_fasttrack.tracks.table import FRAME, HEADING, ID
 
 

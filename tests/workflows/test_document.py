@@ -16,7 +16,8 @@ from patience import PATIENCE_SECONDS
 from scenes import all_labels, disc_at, reporter_discs, result_of, tracks_of
 
 import napari_fasttrack as ft
-from napari_fasttrack.workflows import copying, correction
+from napari_fasttrack.workflows import copying
+from napari_fasttrack.workflows import document as correction
 from napari_fasttrack.workflows.storage import kept_results
 
 TRACKS = dict.fromkeys(range(6), range(12))

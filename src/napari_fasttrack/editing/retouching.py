@@ -8,6 +8,9 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.detection.detector import Frame
+from napari_fasttrack.editing.editor import Editor
+from napari_fasttrack.editing.operations import listed
+from napari_fasttrack.editing.painting import NOBODY, Redrawn, Sheet
 from napari_fasttrack.errors import FastTrackError, describe, warn
 from napari_fasttrack.measurement.brightness import channel_count
 from napari_fasttrack.measurement.drawn import measure_drawn
@@ -16,12 +19,9 @@ from napari_fasttrack.measurement.masks import Painter
 from napari_fasttrack.measurement.registry import is_measured
 from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.sorting import match_rows
-from napari_fasttrack.tracks.editing.edit import Edit, no_rows
-from napari_fasttrack.tracks.editing.editor import Editor
-from napari_fasttrack.tracks.editing.operations import listed
-from napari_fasttrack.tracks.editing.painting import NOBODY, Redrawn, Sheet
-from napari_fasttrack.tracks.editing.rows import ADDED, PAINTED, facing
+from napari_fasttrack.tracks.edit import Edit, no_rows
 from napari_fasttrack.tracks.pixels import Pixels, at_places, joined
+from napari_fasttrack.tracks.rows import ADDED, PAINTED, facing
 from napari_fasttrack.tracks.run_lengths import Codes, encode
 from napari_fasttrack.tracks.table import (
     CONFIDENCE,

@@ -5,16 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing.editor import Editor
+from napari_fasttrack.editing.store import live_rows
+from napari_fasttrack.editing.user_links import user_fixes
 from napari_fasttrack.linking import estimation
-from napari_fasttrack.linking.constraints import user_fixes
 from napari_fasttrack.linking.linker import link_rows, linker_for
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.pipeline import BEST_LINKER
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import LINKING, Parameters, given
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.editor import Editor
-from napari_fasttrack.tracks.editing.store import live_rows
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, take
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.store import Store
+from napari_fasttrack.editing.store import Store
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.lineage import Parents, rows_by_track
 from napari_fasttrack.tracks.table import FRAME, ID
 

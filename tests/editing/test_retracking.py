@@ -6,8 +6,8 @@ import pytest
 from scenes import all_labels, disc_at, discs, tracks_of
 
 import napari_fasttrack as ft
+from napari_fasttrack.editing import retracking
 from napari_fasttrack.formats.fasttrack import history
-from napari_fasttrack.workflows import retracking
 
 FIRST = ft.Parameters(threshold=50, background_tone="light", max_distance=12, smoothing=0)
 SECOND = FIRST.replace(morphology="dilate", flicker=2)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.sorting import match_rows
-from napari_fasttrack.tracks.editing.edit import Edit
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import (
     EDITED,
     FRAME,

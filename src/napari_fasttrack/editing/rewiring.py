@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing.editor import Editor
+from napari_fasttrack.editing.operations import relabelling
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.editor import Editor
-from napari_fasttrack.tracks.editing.operations import relabelling
-from napari_fasttrack.tracks.editing.rows import INTERPOLATED, interpolated
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.lineage import rows_by_track
+from napari_fasttrack.tracks.rows import INTERPOLATED, interpolated
 from napari_fasttrack.tracks.table import EDITED, FRAME, ID, stacked
 
 Link = tuple[int, ...]

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing.operations import listed, relabelling
+from napari_fasttrack.editing.store import Store
 from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.calibration import uncalibrated
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.operations import listed, relabelling
-from napari_fasttrack.tracks.editing.rows import moved
-from napari_fasttrack.tracks.editing.store import Store
+from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.rows import moved
 from napari_fasttrack.tracks.table import (
     COLUMNS,
     EDITED,

@@ -13,14 +13,14 @@ import numpy as np
 from scipy import ndimage
 
 from napari_fasttrack.arrays import Booleans, Image, Integers
+from napari_fasttrack.editing.operations import relabelling, rows_of
+from napari_fasttrack.editing.painting import NOBODY, Redrawn, Sheet
+from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.measurement.retouching import Retoucher
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, silent
-from napari_fasttrack.tracks.editing.edit import Edit
-from napari_fasttrack.tracks.editing.operations import relabelling, rows_of
-from napari_fasttrack.tracks.editing.painting import NOBODY, Redrawn, Sheet
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import FRAME, ID, positions
 
 _MARGIN, _LEAST_MARGIN = 0.3, 4

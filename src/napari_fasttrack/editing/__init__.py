@@ -1,0 +1,1 @@
+"""Every edit, the history, and what a new run must keep of them."""

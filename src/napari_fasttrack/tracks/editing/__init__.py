@@ -1,1 +1,0 @@
-"""Edits of a table of tracks, and their history."""
