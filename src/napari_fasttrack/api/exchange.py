@@ -8,8 +8,8 @@ from typing import Any
 
 from napari_fasttrack.api.result import Result, tracking_of
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.figures.overlay import Style
 from napari_fasttrack.files.text import paths_among, refuse_to_overwrite
-from napari_fasttrack.formats.exchange.contract import Style
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.formats.exchange.tables import tracks_from
 from napari_fasttrack.parallel import silent

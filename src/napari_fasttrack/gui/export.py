@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from qtpy.QtWidgets import QVBoxLayout
 
 from napari_fasttrack.errors import describe, sentence
-from napari_fasttrack.formats.exchange.contract import MARKS, Style
+from napari_fasttrack.figures.overlay import MARKS, Style
 from napari_fasttrack.formats.exchange.registry import FORMATS
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.docks import Dock

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from napari_fasttrack.analysis import plots
 from napari_fasttrack.analysis.accuracy import Comparison, default_radius
 from napari_fasttrack.analysis.motion import Motion, measure_motion
 from napari_fasttrack.analysis.trackability import RHO, measure_trackability
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.figures import plots
 from napari_fasttrack.tracks.lineage import PARENT
 from napari_fasttrack.tracks.summary import CYCLE, FATE, GENERATION, summarise_tracks
 from napari_fasttrack.tracks.table import ID, Table

@@ -4,8 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.figures.overlay import Style
 from napari_fasttrack.files.text import is_same_file
-from napari_fasttrack.formats.exchange.contract import Export, Style
+from napari_fasttrack.formats.exchange.contract import Export
 from napari_fasttrack.formats.exchange.registry import FORMATS, NATIVE, format_name
 from napari_fasttrack.formats.fasttrack.result_folder import is_result
 from napari_fasttrack.movies.movie import Movie

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.analysis.accuracy import Comparison, default_radius
-from napari_fasttrack.analysis.plots import plot_sweep
+from napari_fasttrack.analysis.search import SEARCHED, Score, Trial, evolve, natural_scales, sweep
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.figures.plots import plot_sweep
 from napari_fasttrack.linking.linker import link_rows
 from napari_fasttrack.linking.pipeline import link_detections, repair_detections
-from napari_fasttrack.linking.search import SEARCHED, Score, Trial, evolve, natural_scales, sweep
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import SPECS, Parameters, field_name, pinned

@@ -1,28 +1,15 @@
 """What a format's module is given, and what it returns."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from napari_fasttrack.figures.overlay import Style
 from napari_fasttrack.formats.tables.files import table_preview, table_text
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.tracks.tracking import Tracking
-
-MARKS = ("ids", "tails", "arrows", "ellipses")
-
-
-@dataclass(frozen=True)
-class Style:
-    """What an overlay shows."""
-
-    marks: Collection[str] = ("ids", "tails")
-    tail: int = 30
-    start: int = 0
-    stop: int | None = None
-    fps: float = 25
 
 
 class Export(NamedTuple):

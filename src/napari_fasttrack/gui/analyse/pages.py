@@ -8,6 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
+from napari_fasttrack.analysis.search import SEARCHED
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.gui.analyse.motion_page import amount
@@ -15,7 +16,6 @@ from napari_fasttrack.gui.analyse.page import Page
 from napari_fasttrack.gui.correct.tables import ListTable
 from napari_fasttrack.gui.parts import ask_where, button, note, row
 from napari_fasttrack.gui.placement import stack_of
-from napari_fasttrack.linking.search import SEARCHED
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import SPECS
 from napari_fasttrack.tracks.table import Table

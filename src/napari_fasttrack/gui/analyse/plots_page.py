@@ -9,9 +9,9 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QLabel
 
-from napari_fasttrack.analysis.charts import HISTOGRAM, KINDS, OVER_TIME, SCATTER, Chart
 from napari_fasttrack.analysis.measures import TIME, Measure, Measures
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.figures.charts import HISTOGRAM, KINDS, OVER_TIME, SCATTER, Chart
 from napari_fasttrack.gui.analyse.filters import RangeFilter
 from napari_fasttrack.gui.analyse.page import Page
 from napari_fasttrack.gui.parts import button, column, note, row, say, scrolling

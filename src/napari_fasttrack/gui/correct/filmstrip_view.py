@@ -7,7 +7,7 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from napari_fasttrack.review.filmstrip import Figure, Filmstrip, Shot
+from napari_fasttrack.figures.filmstrip import Figure, Filmstrip, Shot
 from napari_fasttrack.tracks.colors import PALETTE
 from napari_fasttrack.tracks.lineage import NO_PARENT
 

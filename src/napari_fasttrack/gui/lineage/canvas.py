@@ -18,8 +18,8 @@ from qtpy.QtGui import (
 )
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from napari_fasttrack.analysis.lineage_tree import NOBODY, LineageTree, Viewport
 from napari_fasttrack.arrays import Floats, Image
+from napari_fasttrack.figures.lineage_tree import NOBODY, LineageTree, Viewport
 
 _LEFT, _TOP, _RIGHT = 40, 18, 6
 """Pixels: the room for the ids, and for the frames' numbers."""

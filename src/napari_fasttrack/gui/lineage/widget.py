@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib import colormaps
 from napari.components import ViewerModel
 
-from napari_fasttrack.analysis.lineage_tree import NOBODY, LineageTree
 from napari_fasttrack.analysis.measures import Measure, Measures
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.figures.lineage_tree import NOBODY, LineageTree
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.correct.commands import KEYS
 from napari_fasttrack.gui.docks import Dock
