@@ -62,7 +62,7 @@ def main(folder: Path) -> None:
         view.select([turn, turn + 1000])
         for name, action in actions.items():
             times[name].append(milliseconds(action))
-    assert (view.frame, view.correction.version) == (120, 80)
+    assert (view.frame, view.document.version) == (120, 80)
 
     def answer(command: str) -> None:
         run(command)

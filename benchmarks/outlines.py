@@ -69,7 +69,7 @@ def rows(home: Path) -> Iterator[tuple[str, str]]:
     (view,) = results_in(viewer)
     milliseconds(view.corrector.review.update, lambda: not view.corrector.review.busy)
     layer, times, begun, saved = view.layers.outlines, [], [], []
-    view.correction.changed.connect(lambda: saved.append(time.perf_counter()), priority=1)
+    view.document.changed.connect(lambda: saved.append(time.perf_counter()), priority=1)
 
     def stroke(frame: int, y: int, x: int) -> None:
         layer.paint((frame, y, x), layer.data[frame][y, x])
@@ -79,7 +79,7 @@ def rows(home: Path) -> Iterator[tuple[str, str]]:
     for frame in range(FRAMES // 2, FRAMES // 2 + 20):
         milliseconds(partial(view.go_to, frame))
         times.append(milliseconds(partial(stroke, frame, *np.argwhere(layer.data[frame])[0])))
-    assert view.correction.editor.done == len(times)
+    assert view.document.editor.done == len(times)
     yield (
         "A stroke, from its end until it is saved",
         ", at most ".join(spread(1000 * np.subtract(saved, begun))),

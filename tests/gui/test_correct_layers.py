@@ -50,13 +50,13 @@ def disc(one, frame=4):
 def agreed(points, *, text=True):
     """Check that the layers, the table and the files say the same, and return the table."""
     view = view_of(points)
-    table, folder = pd.DataFrame(view.store.table()), view.correction.folder
+    table, folder = pd.DataFrame(view.store.table()), view.document.folder
     saved = ft.read_result(folder)
     pd.testing.assert_frame_equal(saved.table, table, check_exact=True, check_like=True)
     assert not table.duplicated(["imageNumber", "id"]).any()
     columns = ["id", "imageNumber", "yBody", "xBody", "areaBody"]
     if text:
-        view.correction.flush()
+        view.document.flush()
         written = pd.read_csv(folder / "tracking.txt", sep="\t")
         np.testing.assert_allclose(written[columns].astype(float), table[columns], rtol=1e-5)
     tracks = view.layers.tracks
@@ -101,7 +101,7 @@ def test_deleting_adding_and_dragging_with_naparis_tools(viewer, points):
     assert np.hypot(moved.xHead - moved.xBody, moved.yHead - moved.yBody) < 3
     marks = dict(zip(points.features.edited, map(str, points.symbol), strict=True))
     assert marks == {"no": "disc", "added": "square", "moved": "diamond"}
-    assert len(view_of(points).correction.editor.edits) == 4
+    assert len(view_of(points).document.editor.edits) == 4
 
 
 def test_dragged_points_take_the_objects_that_they_come_to_lie_on(viewer, points):
@@ -193,7 +193,7 @@ def test_assigning_the_tracks_and_their_graph_is_an_edit(viewer, points, qtbot):
     data[-1, 3] += 2
     tracks.data = np.vstack([data[1:], [6, 3, 40, 40]]).astype(np.float32)
     tracks.graph = {5: [0]}
-    qtbot.waitUntil(lambda: view_of(points).correction.editor.parents == {5: 0}, timeout=PATIENCE)
+    qtbot.waitUntil(lambda: view_of(points).document.editor.parents == {5: 0}, timeout=PATIENCE)
     table = agreed(points)
     assert [tracks_of(table)[one] for one in (0, 5, 6)] == [[1, 2, 3, 4, 5], [*range(6, 12)], [3]]
     assert table.edited.value_counts().to_dict() == {"no": 34, "moved": 1, "added": 1}
@@ -278,11 +278,11 @@ def test_any_sequence_of_edits_undos_and_reopenings(viewer, folder, monkeypatch,
         ids = sorted(set(view.store.table()["id"]))
         view.select(rng.sample(ids, min(rng.randint(1, 2), len(ids))))
         some = [rng.randrange(len(points.data))] if len(points.data) else []
-        edits = list(view.correction.editor.edits)
+        edits = list(view.document.editor.edits)
         if chance < 0.04:
             view.layers.remove()
             points = show(viewer, folder)
-            edits = list(view_of(points).correction.editor.edits)
+            edits = list(view_of(points).document.editor.edits)
         elif chance < 0.25:
             hit(viewer, rng.choice(["Ctrl+Z", "Ctrl+Z", "Ctrl+Shift+Z"]))
         elif chance < 0.32:
@@ -296,7 +296,7 @@ def test_any_sequence_of_edits_undos_and_reopenings(viewer, folder, monkeypatch,
             view.corrector.read_layers()
         else:
             hit(viewer, rng.choice(keys))
-        table, editor = agreed(points, text=rng.random() < 0.2), view_of(points).correction.editor
+        table, editor = agreed(points, text=rng.random() < 0.2), view_of(points).document.editor
         if list(map(id, editor.edits)) != list(map(id, edits)):
             states[editor.done] = table
         pd.testing.assert_frame_equal(table, states[editor.done], check_like=True)

@@ -30,8 +30,8 @@ def test_tracks_are_imported_onto_the_movie_corrected_and_exported(
     np.testing.assert_array_equal(viewer.layers[-1].scale, movie.scale)
     widget, (view,) = open_widget(viewer, "Export"), results_in(viewer)
     with pytest.warns(ft.FastTrackWarning, match="Your corrections are kept in"):
-        view.correction.perform(operations.reassign(view.store, 0, 9, 0, np.inf))
-    assert_follows_discs(ft.read_result(view.correction.folder).table, atol=1e-3)
+        view.document.perform(operations.reassign(view.store, 0, 9, 0, np.inf))
+    assert_follows_discs(ft.read_result(view.document.folder).table, atol=1e-3)
 
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "out"), ""))
     press(widget, "Export…")
@@ -51,7 +51,7 @@ def test_masks_have_their_tracks_colours_and_follow_edits(viewer, movie, qtbot, 
     masks = viewer.layers[1]
     np.testing.assert_array_equal(np.asarray(masks.data) > 0, discs() == 60)
     track = int(masks.data[0][12, 10]) - 1
-    view.correction.perform(operations.reassign(view.store, track, 9, 0, np.inf))
+    view.document.perform(operations.reassign(view.store, track, 9, 0, np.inf))
     assert masks.data[0][12, 10] == 10
     np.testing.assert_allclose(masks.get_color(10), id_colors(np.array([9]))[0], atol=1e-6)
 

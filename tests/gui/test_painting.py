@@ -48,7 +48,7 @@ def disc(one, down=0, right=0):
 
 def saved(view):
     """Check that the Labels and Points layers show what is on disk, and return that."""
-    result, frame = ft.read_result(view.correction.folder), view.frame
+    result, frame = ft.read_result(view.document.folder), view.frame
     labels = result.labels(frame)
     np.testing.assert_array_equal(view.layers.outlines.data[frame], labels)
     np.testing.assert_array_equal(view.layers.outlines._slice.image.raw, labels)
@@ -180,7 +180,7 @@ def test_cut_paint_teach_run_again_reopen_and_undo_it_all(viewer, qtbot, tmp_pat
     assert list(tracks_of(second.table).values()) == [list(range(6))] * 7
     np.testing.assert_array_equal(second.labels(2)[90:, 70:] > 0, corrected[90:, 70:] > 0)
 
-    folder = view.correction.folder
+    folder = view.document.folder
     viewer.window.remove_dock_widget(widget)
     viewer.layers.clear()
     viewer.open(folder, plugin="napari-fasttrack")

@@ -75,14 +75,14 @@ def test_a_click_in_a_plot_selects_in_the_viewer(viewer, page, kind, place, fram
 def test_hiding_is_free_and_deleting_is_one_edit(viewer, page, qtbot, tmp_path):
     (view,) = results_in(viewer)
     view.go_to(5)
-    edits = view.correction.editor.done
+    edits = view.document.editor.done
     page.y.value = "area"
     press(page.widget, "Filter by this")
     page.filters[0].slider.setValue((200, 1000))
     assert "12 of 20 detections, in 2 of 4 tracks" in page.kept.text()
     assert np.unique(view.layers.outlines.data[5]).tolist() == [0, 2]
     assert set(view.layers.points.features.id[view.layers.points.shown]) == {0, 1}
-    assert view.correction.editor.done == edits
+    assert view.document.editor.done == edits
     press(page.widget, "Delete hidden")
     wait(qtbot, page)
     assert set(ft.read_result(tmp_path / "r").table.id) == {0, 1}

@@ -68,7 +68,7 @@ def test_fasttracks_zebrafish_are_put_right_within_forty_keys(
         keys.append("Return" if review.proposal and wrong(review.proposal.edit) < wrong() else "Y")
         hit(viewer, keys[-1])
     assert len(switches(truth, ft.read_result(folder).table, 8)) == 0
-    assert widget.view.correction.editor.done == len(keys) - 1
+    assert widget.view.document.editor.done == len(keys) - 1
 
 
 def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells, qtbot):
@@ -134,12 +134,12 @@ def test_the_steps_lead_from_a_movie_to_its_export_and_a_key_follows_an_object(
         press(widget, step)
         widget = viewer.window.dock_widgets[f"{name} (FastTrack)"]
         assert widget.view.name == "a"
-    view, before = widget.view, ft.read_result(widget.view.correction.folder).table
+    view, before = widget.view, ft.read_result(widget.view.document.folder).table
     view.go_to(7)
     view.select([1])
     hit(viewer, "G", "Shift+F")
     qtbot.waitUntil(lambda: widget.message.text() == "Follow 1 to frame 11", timeout=PATIENCE)
-    after = ft.read_result(view.correction.folder).table
+    after = ft.read_result(view.document.folder).table
     np.testing.assert_allclose(after[["xBody", "yBody"]], before[["xBody", "yBody"]], atol=0.6)
     wait(qtbot, widget)
     settle(qtbot, first)

@@ -58,7 +58,7 @@ def correct(viewer, tmp_path):
 
 
 def edits(widget):
-    editor = widget.view.correction.editor
+    editor = widget.view.document.editor
     return editor.done, len(editor.edits)
 
 
@@ -148,7 +148,7 @@ def test_clicks_only_select_once_the_tools_are_put_away(viewer, correct, keys, w
         drag(viewer, disc_positions()[4, one, ::-1])
         assert view.selected == [one]
     view.corrector.read_layers()
-    assert view.correction.editor.done == before[0]
+    assert view.document.editor.done == before[0]
     assert {layer.mode for layer in viewer.layers} == {"pan_zoom"}
     assert view.layers.outlines.brush_size == 5
 

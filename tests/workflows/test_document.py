@@ -17,7 +17,7 @@ from scenes import all_labels, disc_at, reporter_discs, result_of, tracks_of
 
 import napari_fasttrack as ft
 from napari_fasttrack.workflows import copying
-from napari_fasttrack.workflows import document as correction
+from napari_fasttrack.workflows import document as document
 from napari_fasttrack.workflows.storage import kept_results
 
 TRACKS = dict.fromkeys(range(6), range(12))
@@ -249,9 +249,9 @@ def test_edits_go_on_while_a_large_result_moves_and_all_arrive(either, monkeypat
         return write(*arguments)
 
     monkeypatch.setattr(copying, "write_result", slowly)
-    monkeypatch.setattr(correction, "_LARGE", 0)
+    monkeypatch.setattr(document, "_LARGE", 0)
     result, rng = ft.edit_result(either), random.Random(0)
-    own = result._correction()
+    own = result._document()
     own.in_background = True
     either.chmod(0o555)
     for turn in range(25):

@@ -11,14 +11,14 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import FRAME, ID, Table, checked_table, repeated_rows
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.document import Correction
+from napari_fasttrack.workflows.document import Document
 from napari_fasttrack.workflows.source import channels_of
 
 
 class Editable:
     """Keeps the DataFrame that the user sees in step with the corrections."""
 
-    def __init__(self, source: Tracking | Correction, movie: object = None) -> None:
+    def __init__(self, source: Tracking | Document, movie: object = None) -> None:
         self._source, self._movie = source, movie
         self._table: pd.DataFrame | None = None
         self._keys = pd.DataFrame()
@@ -52,37 +52,37 @@ class Editable:
 
     @property
     def _store(self) -> Store:
-        return self._correction().editor.store
+        return self._document().editor.store
 
     def _retoucher(self) -> Retoucher:
-        editor = self._correction().editor
+        editor = self._document().editor
         return Retoucher(editor, channels_of(editor.about, self._movie))
 
     def _columns(self) -> Table:
         return checked_table({str(name): values for name, values in self.table.items()})
 
-    def _correction(self) -> Correction:
+    def _document(self) -> Document:
         """Begin correcting, and take what the user has changed in `table` as an edit."""
         if isinstance(self._source, Tracking):
             tracking = self._source
             if len(repeated_rows(tracking.table)):  # Their ids are about to be changed.
                 tracking, self._table = tracking.with_table(self._columns()), None
-            self._source = Correction(tracking, None, None)
+            self._source = Document(tracking, None, None)
         if self._table is not None:
             self._take_in_table(self._source)
         return self._source
 
-    def _take_in_table(self, correction: Correction) -> None:
+    def _take_in_table(self, document: Document) -> None:
         columns = self._columns()
         if self._has_new_keys():
             if len(twice := repeated_rows(columns)):
                 frame, one = columns[FRAME][twice[0]], columns[ID][twice[0]]
                 raise FastTrackError(f"id {one} would be twice in frame {frame}")
-            if edit := change_ids(correction.editor.store, columns, self._former_ids(columns)):
-                correction.perform(edit)
+            if edit := change_ids(document.editor.store, columns, self._former_ids(columns)):
+                document.perform(edit)
             self._keys = self.table[[FRAME, ID]]
-        if edit := replace_table(correction.editor.store, columns):
-            correction.perform(edit)
+        if edit := replace_table(document.editor.store, columns):
+            document.perform(edit)
 
     def _has_new_keys(self) -> bool:
         """Tell whether the user has changed the frames or ids in `table`, or their order."""
@@ -100,7 +100,7 @@ class Editable:
         return columns[ID]
 
     def _perform(self, edit: Edit) -> None:
-        assert isinstance(self._source, Correction)
+        assert isinstance(self._source, Document)
         if edit:
             self._table = None
             self._source.perform(edit)

@@ -22,7 +22,7 @@ from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.rows import moved, placed
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.document import Correction
+from napari_fasttrack.workflows.document import Document
 
 
 class Result(OutlineEdits, Reviewing):
@@ -111,7 +111,7 @@ class Result(OutlineEdits, Reviewing):
         >>> result.parents
         {1: 0}
         """
-        source = self._correction() if self._has_new_keys() else self._source
+        source = self._document() if self._has_new_keys() else self._source
         return dict((source if isinstance(source, Tracking) else source.editor).parents)
 
     @property
@@ -380,7 +380,7 @@ class Result(OutlineEdits, Reviewing):
         >>> result.add(3, x=9, y=12, track=0)
         0
         """
-        editor = self._correction().editor
+        editor = self._document().editor
         track = editor.store.next_id if track is None else whole_number(track)
         row = placed(np.array([whole_number(frame)]), np.array([track]), *position(x, y))
         edit = Edit(f"Add a point to {track} in frame {frame}", added=row)
@@ -438,7 +438,7 @@ class Result(OutlineEdits, Reviewing):
         >>> result
         <Result: 2 tracks, 9 rows>
         """
-        self._perform(plan_relinking(self._correction().editor, parameters)(silent))
+        self._perform(plan_relinking(self._document().editor, parameters)(silent))
 
     def set_note(self, frame: int, text: str) -> None:
         """Write a frame's note. Notes are not part of `undo`.
@@ -458,7 +458,7 @@ class Result(OutlineEdits, Reviewing):
         >>> result.notes
         {2: 'drug added'}
         """
-        self._correction().set_note(whole_number(frame), str(text))
+        self._document().set_note(whole_number(frame), str(text))
 
     def undo(self) -> None:
         """Take back the last correction, even one made before the result was last opened.
@@ -472,8 +472,8 @@ class Result(OutlineEdits, Reviewing):
         >>> result
         <Result: 1 tracks, 3 rows>
         """
-        correction, self._table = self._correction(), None
-        correction.undo()
+        document, self._table = self._document(), None
+        document.undo()
 
     def redo(self) -> None:
         """Make again the correction that was last undone.
@@ -488,15 +488,15 @@ class Result(OutlineEdits, Reviewing):
         >>> result
         <Result: 0 tracks, 0 rows>
         """
-        correction, self._table = self._correction(), None
-        correction.redo()
+        document, self._table = self._document(), None
+        document.redo()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if isinstance(self._source, Correction):
-            self._correction().flush()
+        if isinstance(self._source, Document):
+            self._document().flush()
 
     def __repr__(self) -> str:
         return f"<Result: {self.table[ID].nunique()} tracks, {len(self.table[FRAME])} rows>"
@@ -509,8 +509,8 @@ def tracking_of(result: Result) -> Tracking:
         source.history.edits or (source.parents and result._has_new_keys())
     ):
         return source if result._table is None else source.with_table(result._columns())
-    result._correction().flush()
-    return result._correction().editor.tracking()
+    result._document().flush()
+    return result._document().editor.tracking()
 
 
 @reporting_exhausted_memory()
@@ -563,4 +563,4 @@ def edit_result(path: str | os.PathLike[str]) -> Result:
     <Result: 1 tracks, 2 rows>
     """
     file = Path(path).expanduser().absolute()
-    return Result(Correction(*result_folder.read_result(file), file, file.stem))
+    return Result(Document(*result_folder.read_result(file), file, file.stem))

@@ -48,7 +48,7 @@ class Reviewing(Editable):
         """
         found = self._doubts()
         queue = found.divisions if divisions else found.places
-        return pd.DataFrame(listed_doubts(self._correction().editor, queue), columns=list(COLUMNS))
+        return pd.DataFrame(listed_doubts(self._document().editor, queue), columns=list(COLUMNS))
 
     def apply_fix(
         self, frame: int, x: float, y: float, *, alternative: int = 0, divisions: bool = False
@@ -103,7 +103,7 @@ class Reviewing(Editable):
         >>> len(result.doubts())
         0
         """
-        self._perform(self._doubt_at(frame, x, y, divisions).dismissal(self._correction().editor))
+        self._perform(self._doubt_at(frame, x, y, divisions).dismissal(self._document().editor))
 
     def follow(self, track: int, start: int = 0) -> None:
         """Follow a lost object through the movie, for as long as it can be told for sure.
@@ -129,7 +129,7 @@ class Reviewing(Editable):
         self._perform(follow(self._retoucher(), whole_number(track), whole_number(start)))
 
     def _doubts(self) -> Doubts:
-        editor = self._correction().editor
+        editor = self._document().editor
         # An edit that is made and undone leaves all as it was, unless it has renumbered rows.
         state = editor, editor.store.size, editor.done
         last = editor.edits[editor.done - 1] if editor.done else None

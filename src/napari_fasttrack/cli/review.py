@@ -14,9 +14,9 @@ def review(result: Path, as_json: bool, divisions: bool) -> None:
     """List the places where tracks may be wrong, the most doubtful first."""
     from napari_fasttrack.formats.exchange.reading import read_tracks
     from napari_fasttrack.review.doubts import doubts_of, errors_left, listed_doubts
-    from napari_fasttrack.workflows.document import Correction
+    from napari_fasttrack.workflows.document import Document
 
-    editor = Correction(read_tracks(result), None, None).editor
+    editor = Document(read_tracks(result), None, None).editor
     found = doubts_of(editor)()
     queue = found.divisions if divisions else found.places
     doubts = listed_doubts(editor, queue)

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Integers
 from napari_fasttrack.editing.matching import same_objects
-from napari_fasttrack.editing.user_links import user_fixes
+from napari_fasttrack.editing.user_links import user_links
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.lineage import Parents
@@ -34,14 +34,14 @@ _SAME_SIZE = 2
 cell that is now found whole does not go the way of one of its pieces."""
 
 
-class Corrections:
+class EarlierWork:
     """All tables that its methods take lie on the raw frames, and are in order of frame."""
 
     def __init__(self, earlier: Tracking) -> None:
         self.earlier, self._table = earlier, earlier.on_raw_frames(earlier.table)
         edits = earlier.history.edits[: earlier.history.done]
         self._manual = [edit for edit in edits if not edit.automatic]
-        self._fixes = user_fixes(earlier.table, edits, earlier.checked)
+        self._fixes = user_links(earlier.table, edits, earlier.checked)
         marks = self._table.get(EDITED, np.full(row_count(self._table), ""))
         by_hand = np.isin(marks, [ADDED, MOVED, PAINTED])
         self.hand_made = take(self._table, by_hand)

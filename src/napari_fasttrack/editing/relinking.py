@@ -7,7 +7,7 @@ import numpy as np
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.editing.store import live_rows
-from napari_fasttrack.editing.user_links import user_fixes
+from napari_fasttrack.editing.user_links import user_links
 from napari_fasttrack.linking import estimation
 from napari_fasttrack.linking.linker import link_rows, linker_for
 from napari_fasttrack.linking.links import Constraints
@@ -44,7 +44,7 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
         known = parameters.replace(**estimation.estimate_limits(stretch, parameters, length))
         fitted = estimation.fit_increments(stretch, stretch[ID], known.part)
         known = Parameters(**fitted | given(known))
-        fixes = user_fixes(table, edits, checked)
+        fixes = user_links(table, edits, checked)
         starts, ends = _divisions(table, parents)
         constraints = Constraints(
             fixes.made, fixes.broken, np.r_[fixes.starts, starts], np.r_[fixes.ends, ends]

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from napari_fasttrack.detection.detector import Frame
-from napari_fasttrack.editing.earlier_work import Corrections
+from napari_fasttrack.editing.earlier_work import EarlierWork
 from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.measurement.drawn import measure_drawn
@@ -55,7 +55,7 @@ _MOST_UNDONE_ROWS = 400_000
 history holds both, at about 400 bytes a row, and is read whenever the result is opened."""
 
 
-def corrections_of(earlier: Tracking, movie: Movie) -> Corrections:
+def earlier_work_of(earlier: Tracking, movie: Movie) -> EarlierWork:
     """Check that a result is of this movie, as far as can be told, and read its corrections."""
     length, *shape = extent(earlier, None)
     is_sized = earlier.movie_shape is not None or earlier.background is not None
@@ -64,28 +64,28 @@ def corrections_of(earlier: Tracking, movie: Movie) -> Corrections:
             f"the corrections are of a movie of {length} frames of {shape[1]}×{shape[0]} px, "
             f"and this one has {len(movie)} of {movie.shape[1]}×{movie.shape[0]}"
         )
-    return Corrections(earlier)
+    return EarlierWork(earlier)
 
 
 def on_raw_frames(detections: Detections) -> Table:
-    """Return the table as `Corrections` takes it."""
+    """Return the table as `EarlierWork` takes it."""
     table, drift = detections.table, detections.drift
     return drift.on_raw_frames(table) if drift else table
 
 
 def with_hand_made(
-    detections: Detections, corrections: Corrections, finder: ObjectFinder, channels: Channels
+    detections: Detections, work: EarlierWork, finder: ObjectFinder, channels: Channels
 ) -> Detections:
     """Put the user's own objects in place of the detections there, and drop the deleted ones.
 
     A detection that a painted object covers in part keeps the rest, if that is most of it.
     """
-    table = take(detections.table, ~corrections.superseded(on_raw_frames(detections)))
-    hand_made, outlines, drift = corrections.hand_made, detections.outlines, detections.drift
+    table = take(detections.table, ~work.superseded(on_raw_frames(detections)))
+    hand_made, outlines, drift = work.hand_made, detections.outlines, detections.drift
     gone, parts = np.zeros(row_count(table), bool), []
     for frame in np.unique(hand_made[FRAME]).tolist():
         rows, own = rows_in(table, frame), take(hand_made, rows_in(hand_made, frame))
-        drawn = corrections.earlier.outlines.pixels(keys_of(own))
+        drawn = work.earlier.outlines.pixels(keys_of(own))
         found = outlines.pixels(keys_of(table)[rows])
         covered = drawn.image(channels.movie.shape, np.ones(len(drawn), bool))
         free = found.where(~covered[found.ys, found.xs])
@@ -123,18 +123,18 @@ def _in_place(own: Table, columns: Table, drift: Drift | None) -> Table:
     return moved(columns, xs, ys) | {EDITED: own[EDITED]}
 
 
-def with_choices(tracking: Tracking, corrections: Corrections) -> Tracking:
+def with_choices(tracking: Tracking, work: EarlierWork) -> Tracking:
     """Give new tracks their earlier ids, and the parents and directions that the user chose."""
-    table, earlier = tracking.table, corrections.earlier
+    table, earlier = tracking.table, work.earlier
     if EDITED in table:  # What the user has deleted must not come back by interpolation.
         filled = np.flatnonzero(table[EDITED] == INTERPOLATED)
-        unwanted = filled[corrections.superseded(tracking.on_raw_frames(take(table, filled)))]
+        unwanted = filled[work.superseded(tracking.on_raw_frames(take(table, filled)))]
         table = take(table, np.delete(np.arange(row_count(table)), unwanted))
     raw = tracking.on_raw_frames(table)
-    names = corrections.ids(raw, Editor(earlier).store.next_id)
-    parents = corrections.parents(raw, tracking.parents)
+    names = work.ids(raw, Editor(earlier).store.next_id)
+    parents = work.parents(raw, tracking.parents)
     parents = {int(names[c]): int(names[p]) for c, p in parents.items() if min(c, p) >= 0}
-    table = corrections.with_flips(table, raw) | {ID: names[table[ID]]}
+    table = work.with_flips(table, raw) | {ID: names[table[ID]]}
     if EDITED in table and (table[EDITED] == UNEDITED).all():
         del table[EDITED]
     return replace(tracking, parents=parents, notes=earlier.notes).with_table(table)
@@ -148,17 +148,17 @@ def own_columns(names: Iterable[str], tracking: Tracking) -> list[str]:
     return [name for name in names if not (name in ours or is_measured(name))]
 
 
-def with_own_columns(tracking: Tracking, corrections: Corrections) -> Tracking:
+def with_own_columns(tracking: Tracking, work: EarlierWork) -> Tracking:
     """Carry the columns that the user has added over to the same objects in a new run.
 
     A new object takes its track's value if the track had only one, as with a genotype. Otherwise it
     has none. The user is told of values whose objects were not found again.
     """
-    table, earlier = tracking.table, corrections.earlier.table
-    own = {name: earlier[name] for name in own_columns(earlier, corrections.earlier)}
+    table, earlier = tracking.table, work.earlier.table
+    own = {name: earlier[name] for name in own_columns(earlier, work.earlier)}
     if not own:
         return tracking
-    new_rows = corrections.new_rows(tracking.on_raw_frames(table))
+    new_rows = work.new_rows(tracking.on_raw_frames(table))
     source = np.full(row_count(table), -1)
     source[new_rows[new_rows >= 0]] = np.flatnonzero(new_rows >= 0)
     track_starts = match_rows([earlier[ID]], [earlier[ID]])

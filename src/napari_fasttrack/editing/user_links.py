@@ -22,7 +22,7 @@ _ROUNDING = 0.02
 """Pixels. A place is stored to a hundredth."""
 
 
-class Fixes(NamedTuple):
+class UserLinks(NamedTuple):
     """What the user has decided, in the rows of a table."""
 
     made: Integers
@@ -33,7 +33,7 @@ class Fixes(NamedTuple):
     """The rows at which the user has confirmed that a track starts, and that one ends."""
 
 
-def user_fixes(table: Table, edits: Sequence[Edit], checked: Collection[Place]) -> Fixes:
+def user_links(table: Table, edits: Sequence[Edit], checked: Collection[Place]) -> UserLinks:
     """Find what of the user's work still stands in a table, given the edits that led to it."""
     store, count = Store(table), len(table[ID])
     made, broken = [np.empty((0, 2), np.int64)], [np.empty((0, 2), np.int64)]
@@ -61,7 +61,7 @@ def user_fixes(table: Table, edits: Sequence[Edit], checked: Collection[Place]) 
     stands = match_rows(list(links.T), list(wanted.T)) >= 0
     gone = (unwanted >= 0).all(axis=1) & (match_rows(list(unwanted.T), list(links.T)) < 0)
     settled = checked_rows(table, checked)
-    return Fixes(
+    return UserLinks(
         links[stands | _confirmed(table, links, settled)],
         unwanted[gone],
         np.setdiff1d(settled, links[:, 1]),

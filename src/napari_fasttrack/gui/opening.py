@@ -21,7 +21,7 @@ from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.tracks.table import FRAME, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.document import Correction
+from napari_fasttrack.workflows.document import Document
 from napari_fasttrack.workflows.storage import kept_results, name_of
 
 
@@ -29,7 +29,7 @@ def open_result(viewer: ViewerModel, path: Path) -> None:
     """Add a result to a viewer, in place of the one that it is a corrected copy of."""
     layers = result_layers(path, viewer)
     for view in results_in(viewer):
-        if view.correction.origin and path in kept_results(view.correction.origin):
+        if view.document.origin and path in kept_results(view.document.origin):
             view.layers.remove()
     for data in layers:
         viewer.add_layer(Layer.create(*data))
@@ -61,7 +61,7 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
         _warn_if_beside(tracking, movie)
     name = movie.name if movie else name_of(origin)
     tracking = tracking.with_units(placement.units().over(tracking.units))
-    view = ResultView(Correction(tracking, stored, origin, name), placement, name)
+    view = ResultView(Document(tracking, stored, origin, name), placement, name)
     if layers:
         layers[0][1]["metadata"] = {RESULT: view}
     elif movie is not None:

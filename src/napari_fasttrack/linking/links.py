@@ -23,7 +23,7 @@ class Constraints:
     """Rows that must begin a track, and that must end one."""
 
 
-class Trios(NamedTuple):
+class Divisions(NamedTuple):
     """Divisions, as rows: a mother's last, and her two daughters' first."""
 
     mother: Integers
@@ -77,11 +77,11 @@ class Links:
         self.before[self.after[earlier]] = NONE
         self.after[earlier] = NONE
 
-    def divisions(self) -> Trios:
+    def divisions(self) -> Divisions:
         """List the divisions."""
         daughters = np.flatnonzero(self.mother != NONE)
         daughters = daughters[np.argsort(self.mother[daughters], kind="stable")]
-        return Trios(self.mother[daughters[::2]], daughters[::2], daughters[1::2])
+        return Divisions(self.mother[daughters[::2]], daughters[::2], daughters[1::2])
 
     def parents(self, ids: Integers) -> Parents:
         """Name each daughter's mother, given the rows' ids."""

@@ -28,7 +28,7 @@ _LARGE = 100_000
 """Rows. A smaller result is written in a moment."""
 
 
-class Correction:
+class Document:
     """An `Editor` and its files. Where they cannot be written, it moves to the data folder.
 
     If that fails too, the changes wait in memory, and each later one tries both places again.

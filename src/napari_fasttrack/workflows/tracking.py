@@ -46,7 +46,7 @@ def track_movie(
         A result of the same movie, whose corrections are to be kept.
     """
     movie, finder = setup.view_of(movie), finder_for(setup.parameters, setup.background)
-    corrections = None if earlier is None else retracking.corrections_of(earlier, movie)
+    work = None if earlier is None else retracking.earlier_work_of(earlier, movie)
     channels = Channels(movie, layers)
     measured = channels if setup.parameters.keep_outlines == "yes" else None
     recorded = without_placeholders(movie)
@@ -60,25 +60,25 @@ def track_movie(
     # This comes first so that the contours are freed before linking.
     detections = repair_detections(detections, setup.known, progress, in_place=True)
     detections, constraints = measure_drafts(detections, channels, threads, progress), None
-    if corrections is not None:
-        detections = retracking.with_hand_made(detections, corrections, finder, channels)
-        constraints = corrections.constraints(retracking.on_raw_frames(detections))
+    if work is not None:
+        detections = retracking.with_hand_made(detections, work, finder, channels)
+        constraints = work.constraints(retracking.on_raw_frames(detections))
     linked = link_detections(
         detections, setup.known, progress, in_place=True, constraints=constraints
     )
     if linked.jumps and detections.drift is not None:
         detections, linked = _with_jumps_registered(detections, detections.drift, linked)
     tracking = _result(movie, setup, detections, linked, constraints)
-    if corrections is not None:
-        tracking = retracking.with_choices(tracking, corrections)
+    if work is not None:
+        tracking = retracking.with_choices(tracking, work)
     if measured is not None:
         tracking = outline_interpolated(tracking, measured, threads, progress)
     units = units_of(movie)
-    if corrections is not None:
-        tracking = retracking.with_own_columns(tracking, corrections)
-        tracking = retracking.with_history(tracking, corrections.earlier)
-        if not corrections.earlier.units.are_physical:
-            units = corrections.earlier.units.over(units)
+    if work is not None:
+        tracking = retracking.with_own_columns(tracking, work)
+        tracking = retracking.with_history(tracking, work.earlier)
+        if not work.earlier.units.are_physical:
+            units = work.earlier.units.over(units)
     return tracking.with_units(units)
 
 

@@ -95,7 +95,7 @@ class MotionPage(Page):
     def measure(self, *, keep_limits: bool = False) -> None:
         """Start measuring."""
         view, lag = self.result(), self.lag.value
-        editor = view.correction.editor
+        editor = view.document.editor
         units = editor.about.units.overridden(self.pixel.value or None, self.interval.value or None)
         about = replace(editor.about, parents=dict(editor.parents), units=units)
         frozen, found = view.store.frozen(), []

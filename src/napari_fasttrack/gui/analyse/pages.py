@@ -46,7 +46,7 @@ class TrackabilityPage(Page):
 
     def _assess(self) -> None:
         view, below = self.result(), self.below.value
-        tracking, units = view.correction.editor.tracking(), view.correction.editor.about.units
+        tracking, units = view.document.editor.tracking(), view.document.editor.about.units
         self.start(lambda _: trackability_report(tracking, units, fit_below_one=below))
 
 
@@ -74,7 +74,7 @@ class AccuracyPage(Page):
         self.start(lambda _: accuracy_report(table, read_tracks(truth).table, radius), self._list)
 
     def _compare_with_first(self) -> None:
-        now, radius = self.result().correction.editor.tracking(), self.radius.value or None
+        now, radius = self.result().document.editor.tracking(), self.radius.value or None
         self.start(
             lambda _: accuracy_report(before_corrections(now), now.table, radius), self._list
         )
@@ -128,7 +128,7 @@ class OptimisePage(Page):
 
     def _optimise(self) -> None:
         view = self.result()
-        truth, layer = view.correction.editor.tracking(), view.movie_layer
+        truth, layer = view.document.editor.tracking(), view.movie_layer
         if (parameters := truth.parameters) is None or not isinstance(layer, Image):
             raise FastTrackError("optimising needs the result's movie and its parameters")
         movie = Movie(stack_of(layer), axes=parameters.axes, color=parameters.color)

@@ -80,7 +80,7 @@ class PlotsPage(Page):
 
     def tracks_changed(self) -> None:
         assert self.view is not None
-        editor = self.view.correction.editor
+        editor = self.view.document.editor
         tracking = replace(editor.about, table=editor.store.frozen(), parents=dict(editor.parents))
         self.lane.cancel()
         self.lane.submit(lambda _: Measures(tracking).prepared(), self._measured)

@@ -60,7 +60,7 @@ class AnalyseWidget(Dock):
             view.redrawn.connect(self._edited)
 
     def _present_state(self) -> object:
-        return self.view and (editor := self.view.correction.editor, editor.table_version)
+        return self.view and (editor := self.view.document.editor, editor.table_version)
 
     def _edited(self) -> None:
         before, self._state = self._state, self._present_state()

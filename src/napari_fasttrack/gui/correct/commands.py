@@ -195,7 +195,7 @@ class Commands:
             return None
         new, onward = answer
         edit = operations.reassign(view.store, one, new, *self._here(math.inf if onward else 1))
-        view.correction.perform(edit)
+        view.document.perform(edit)
         view.select([new])
         return edit.label
 
@@ -210,10 +210,10 @@ class Commands:
         if len(ids) < 2:
             raise FastTrackError("select the parent and its children, with Shift and a click")
         parent, *children = sorted(ids, key=lambda one: store[FRAME][store.track(one)[0]])
-        return operations.set_parent(store, self._view.correction.editor.parents, children, parent)
+        return operations.set_parent(store, self._view.document.editor.parents, children, parent)
 
     def clear_parent(self) -> Outcome:
-        parents = self._view.correction.editor.parents
+        parents = self._view.document.editor.parents
         edit = operations.set_parent(self._view.store, parents, self._some(), None)
         return edit or "The selected tracks have no parent."
 
@@ -236,7 +236,7 @@ class Commands:
         )
 
     def relink(self, parameters: Parameters | None = None) -> Outcome:
-        work = plan_relinking(self._view.correction.editor, parameters)
+        work = plan_relinking(self._view.document.editor, parameters)
         self._in_background(work, "relink", lambda edit: edit or "Relinking changes nothing.")
         return "Relinking…"
 
@@ -245,7 +245,7 @@ class Commands:
         retoucher, start = view.outlines.retoucher(), view.frame
 
         def finish(edit: Edit) -> Outcome:
-            view.correction.perform(edit)
+            view.document.perform(edit)
             view.look_at_track(one, np.r_[edit.added[FRAME], edit.relabelled[:, 0]].max())
             return edit.label
 
@@ -293,7 +293,7 @@ class Commands:
         edit = self._view.outlines.retoucher().paste(
             self._copied | {ID: ids}, self._view.frame, label
         )
-        self._view.correction.perform(edit)
+        self._view.document.perform(edit)
         self._view.select(ids)
         return edit.label
 
@@ -301,11 +301,11 @@ class Commands:
         self, work: Callable[[Progress], Edit], verb: str, finish: Callable[[Edit], Outcome]
     ) -> None:
         """Plan an edit off the GUI thread, and drop it if the tracks change meanwhile."""
-        correction = self._view.correction
-        version = correction.version
+        document = self._view.document
+        version = document.version
 
         def checked(edit: Edit) -> Outcome:
-            if self._view.correction is not correction or correction.version != version:
+            if self._view.document is not document or document.version != version:
                 raise FastTrackError(f"the tracks were edited while being {verb}ed; {verb} again")
             return finish(edit)
 

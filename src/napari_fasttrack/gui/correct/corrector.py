@@ -75,7 +75,7 @@ class Corrector:
         with self._refusing():
             outcome = action()
             if isinstance(outcome, Edit):
-                self.view.correction.perform(outcome)
+                self.view.document.perform(outcome)
                 outcome = outcome.label
             if outcome:
                 self._say(outcome)
@@ -102,15 +102,13 @@ class Corrector:
                 return
             if version := features_version(view.tracks.table, tracks.features):
                 self._take(view.tracks, version)
-            elif tracks.graph != (
-                drawn := graph(view.tracks.table, view.correction.editor.parents)
-            ):
+            elif tracks.graph != (drawn := graph(view.tracks.table, view.document.editor.parents)):
                 self._perform(self._graph_edit(drawn, tracks.graph))
 
     def _poll(self) -> None:
         self.read_layers()
         if self._listening() and not self._changing:
-            self.view.correction.poll()
+            self.view.document.poll()
 
     def _listening(self) -> bool:
         return not (self._busy or self.view.layers.drawing or self.view.viewer is None)
@@ -186,7 +184,7 @@ class Corrector:
             return
         if order is not None:
             self.view.keep_order(order)
-        self.view.correction.perform(edit)
+        self.view.document.perform(edit)
         self._say(edit.label)
 
     def _ids_for(self, new: Table) -> Integers:
@@ -206,12 +204,12 @@ class Corrector:
             parents = [int(parent) for parent in now.get(child, ())]
             if len(parents) > 1:
                 raise FastTrackError(f"track {child} can have only one parent")
-            parent, lineage = parents[0] if parents else None, view.correction.editor.parents
+            parent, lineage = parents[0] if parents else None, view.document.editor.parents
             changes |= operations.set_parent(view.store, lineage, [int(child)], parent).parents
         return Edit("Change the lineage", parents=changes)
 
     def _registered(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
-        drift, xs, ys = self.view.correction.editor.about.drift, table[X], table[Y]
+        drift, xs, ys = self.view.document.editor.about.drift, table[X], table[Y]
         return drift.from_raw_frames(table[FRAME], xs, ys) if drift else (xs, ys)
 
     def _check_frames(self, frames: Integers) -> None:

@@ -92,10 +92,8 @@ class DoubtsTab(Tab):
         self.filmstrip.update()
         with self.divisions.changed.blocked():
             self.divisions.value = review.of_divisions
-        self.divisions.native.setVisible(
-            bool(view.correction.editor.parents) or review.of_divisions
-        )
-        if (state := (here, id(review.proposal), view.correction.version)) != self._pictured:
+        self.divisions.native.setVisible(bool(view.document.editor.parents) or review.of_divisions)
+        if (state := (here, id(review.proposal), view.document.version)) != self._pictured:
             self._pictured = state
             self._picture(review)
 

@@ -13,7 +13,7 @@ from napari_fasttrack.gui.results.layer_data import read_ids, read_points
 from napari_fasttrack.gui.results.showing import show_result
 from napari_fasttrack.tracks.table import ID, checked_table
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.document import Correction
+from napari_fasttrack.workflows.document import Document
 
 
 def tracking_of(data: Any, features: Any, graph: dict[int, list[int]] | None) -> Tracking:
@@ -34,7 +34,7 @@ def adopt(viewer: ViewerModel, layer: Tracks) -> None:
     """Show a copy of a layer that can be corrected, and hide the original."""
     tracking, origin = tracking_of(layer.data, layer.features, layer.graph), layer.data.tobytes()
     placement = Placement.of(layer, 0)
-    correction = Correction(tracking.with_units(placement.units()), None, origin, layer.name)
-    show_result(viewer, correction, placement, layer.name, None)
+    document = Document(tracking.with_units(placement.units()), None, origin, layer.name)
+    show_result(viewer, document, placement, layer.name, None)
     layer.visible = False
     offer(viewer, origin)

@@ -107,7 +107,7 @@ class Review:
 
     def update(self) -> None:
         """Start making the list, unless it is up to date. A long job waits for edits to pause."""
-        if (version := self._view.correction.version) != self._made_for:
+        if (version := self._view.document.version) != self._made_for:
             is_first, self._made_for = self._made_for is None, version
             if is_first or self._view.store.count <= _QUICK_ROWS:
                 self._start()
@@ -130,7 +130,7 @@ class Review:
             return words
         if self._view.store.count <= _QUICK_ROWS and self._is_behind():
             self.close()
-            self._take(self._view.correction.version, doubts_of(self._editor)())
+            self._take(self._view.document.version, doubts_of(self._editor)())
             if words := self._visit_next():
                 return words
         if (doubts := self.doubts) is None or (self._is_behind() and not doubts):
@@ -200,7 +200,7 @@ class Review:
             self._is_answering = True
             try:
                 if edit:
-                    self._view.correction.perform(edit)
+                    self._view.document.perform(edit)
             finally:
                 self._is_answering = False
             try:
@@ -269,37 +269,35 @@ class Review:
             self._player.stop()
 
     def _start(self) -> None:
-        self._lane.submit(
-            doubts_of(self._editor), partial(self._take, self._view.correction.version)
-        )
+        self._lane.submit(doubts_of(self._editor), partial(self._take, self._view.document.version))
 
     def _start_afresh(self) -> None:
         """Forget all that is known by rows of another table."""
         self.close()
-        self._editor, self._is_answering = self._view.correction.editor, False
-        self._followed = self._view.correction.version
+        self._editor, self._is_answering = self._view.document.editor, False
+        self._followed = self._view.document.version
         self._all, self._listed, self._open = None, -1, (None, None)
         self._trail: list[Doubt] = []
         self._seen: set[Place] = set()
         self.proposal = None
 
     def _follow(self) -> None:
-        correction, was_wanted = self._view.correction, self._made_for is not None
-        if correction.editor is not self._editor:
+        document, was_wanted = self._view.document, self._made_for is not None
+        if document.editor is not self._editor:
             self._start_afresh()
             self._made_for = None
             self.leave()
-        elif correction.version != self._followed and not self._is_answering:
+        elif document.version != self._followed and not self._is_answering:
             # The edit may have put it right, or have taken its answer back.
             doubt = self.current
             is_open = doubt is not None and self._editor.checked.isdisjoint(doubt.places)
             self._propose(next(self._proposals(doubt), None) if doubt and is_open else None)
-        self._followed = correction.version
+        self._followed = document.version
         if was_wanted:
             self.update()
 
     def _is_behind(self) -> bool:
-        return self._listed != self._view.correction.version
+        return self._listed != self._view.document.version
 
     def _take(self, version: int, doubts: Doubts) -> None:
         self._all, self._listed = doubts, version

@@ -45,7 +45,7 @@ class TracksTab(Tab):
         self.table.fill(*([] for _ in SUMMARY))
 
     def refresh(self, view: ResultView) -> None:
-        editor = view.correction.editor
+        editor = view.document.editor
         if (state := (editor, editor.table_version)) != self._made_for:
             self._made_for, frozen, parents = state, editor.store.frozen(), dict(editor.parents)
             shape = editor.about.movie_shape
@@ -100,11 +100,11 @@ class NotesTab(Tab):
         if self.view is not None and text != self._shown:
             self._shown = text
             with notifying():
-                self.view.correction.set_note(self._frame, text)
+                self.view.document.set_note(self._frame, text)
 
     def refresh(self, view: ResultView) -> None:
         self.save()
-        notes, self._frame = view.correction.editor.notes, max(view.frame, 0)
+        notes, self._frame = view.document.editor.notes, max(view.frame, 0)
         self.text.setPlaceholderText(f"A note on frame {self._frame}")
         if (text := notes.get(self._frame, "")) != self._shown:
             self._shown = text

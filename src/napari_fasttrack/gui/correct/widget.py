@@ -193,17 +193,17 @@ class CorrectWidget(Dock):
         remarks = [f", {role} of {listed(others)}" for role, others in view.relatives().items()]
         only = "".join(remarks) + ", shown alone" * view.only_selected
         say(self.selection, f"Selected: {listed(view.selected)}{only}" if view.selected else _HINT)
-        correction, editor = view.correction, view.correction.editor
+        document, editor = view.document, view.document.editor
         self.buttons["undo"].enabled = editor.done > 0
         self.buttons["redo"].enabled = editor.done < len(editor.edits)
         lead = ""
         if view.windows.needed:
             lead = f"With {view.store.count:,} rows, the layers hold only the frames on view. "
-        if correction.is_moving:
+        if document.is_moving:
             say(self.saved, f"{lead}Copying the result to your data folder, with every edit…")
-        elif not correction.is_saved:
+        elif not document.is_saved:
             say(self.saved, f"{lead}The corrections are NOT SAVED. Use File > Save.")
-        elif correction.folder is not None and correction.can_write():
-            link_to_folder(self.saved, f"{lead}Every edit is saved in", correction.folder)
+        elif document.folder is not None and document.can_write():
+            link_to_folder(self.saved, f"{lead}Every edit is saved in", document.folder)
         else:
             say(self.saved, f"{lead}Edits will be kept in your data folder.")

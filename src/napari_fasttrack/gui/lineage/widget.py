@@ -98,7 +98,7 @@ class LineageWidget(Dock):
     def _lay_out(self) -> None:
         if self.view is None:
             return
-        editor = self.view.correction.editor
+        editor = self.view.document.editor
         if (state := (editor, editor.table_version)) != self._made_for:
             self._made_for = state
             tracking = replace(

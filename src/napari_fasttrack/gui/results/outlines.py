@@ -44,17 +44,17 @@ class OutlineLayer:
     @property
     def are_stored(self) -> bool:
         """Whether the result has outlines of its own, which are then shown unasked."""
-        about = self._view.correction.editor.about
+        about = self._view.document.editor.about
         return about.movie_shape is not None and OUTLINE in self._view.store.names
 
     def movie(self) -> Movie | None:
         """Open the movie from its layer, or else from its file."""
-        layer, about = self._view.movie_layer, self._view.correction.editor.about
+        layer, about = self._view.movie_layer, self._view.document.editor.about
         return movie_of(about, stack_of(layer) if isinstance(layer, Image | Labels) else None)
 
     def retoucher(self, *, measuring: bool = True) -> Retoucher:
         """Return what plans edits of outlines. Merely to show stored ones needs no movie."""
-        view, editor = self._view, self._view.correction.editor
+        view, editor = self._view, self._view.document.editor
         measuring = measuring or not editor.about.keeps_outlines
         layers = self._channel_layers()
         state = editor, view.movie_layer, layers
@@ -65,7 +65,7 @@ class OutlineLayer:
 
     def sheet(self, frame: int) -> Sheet:
         """Return a frame's objects as they now are."""
-        editor = self._view.correction.editor
+        editor = self._view.document.editor
         if self._sheet is None or self._sheet[0] != (editor, editor.table_version, frame):
             sheet = self.retoucher(measuring=False).sheet(frame)
             self._sheet = (editor, editor.table_version, frame), sheet
@@ -100,7 +100,7 @@ class OutlineLayer:
 
     def redraw(self, appearance: object, *, anyway: bool = False) -> None:
         """Show the table if the layer does not yet, given what decides which rows are hidden."""
-        layer, editor = self._view.layers.outlines, self._view.correction.editor
+        layer, editor = self._view.layers.outlines, self._view.document.editor
         drawn, self._drawn = self._drawn, (editor, editor.table_version, appearance)
         if layer is None or self.stack is None or (drawn == self._drawn and not anyway):
             return
@@ -125,7 +125,7 @@ class OutlineLayer:
         """Paint a frame. The first is kept, since napari reads it at every stroke for its type."""
         if frame or not self.are_stored:
             return self._paint(frame, dtype)
-        editor = self._view.correction.editor
+        editor = self._view.document.editor
         rows = editor.store.take(editor.store.select(None, 0, 1))
         state = editor, dtype, self.hidden(0).tobytes(), [rows[c].tobytes() for c in _DRAWN]
         if self._first is None or self._first[0] != state:
@@ -138,7 +138,7 @@ class OutlineLayer:
         return sheet.pixels.image(sheet.shape, labels.astype(dtype))
 
     def _channel_layers(self) -> list[Layer]:
-        viewer, names = self._view.viewer, self._view.correction.editor.about.channel_layers
+        viewer, names = self._view.viewer, self._view.document.editor.about.channel_layers
         layers = [viewer.layers[name] for name in names if viewer and name in viewer.layers]
         return [layer for layer in layers if isinstance(layer, Image)]
 

@@ -9,7 +9,7 @@ from napari_fasttrack.gui.correct.corrector import Corrector
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.layers import RESULT
 from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.workflows.document import Correction
+from napari_fasttrack.workflows.document import Document
 
 _awaiting: "weakref.WeakSet[ViewerModel]" = weakref.WeakSet()
 
@@ -42,7 +42,7 @@ def result_on(viewer: ViewerModel, layer: Image) -> ResultView | None:
 
 def show_result(
     viewer: ViewerModel,
-    correction: Correction,
+    document: Document,
     placement: Placement,
     name: str,
     movie: Image | None,
@@ -50,11 +50,11 @@ def show_result(
     """Show a result, in the layers of its movie's last one if they are still there."""
     view = None if movie is None else result_on(viewer, movie)
     if view and view.placement.same_as(placement) and view.layers.points in viewer.layers:
-        view.replace(correction)
+        view.replace(document)
         return view
     if view is not None:
         view.layers.remove()
-    view = ResultView(correction, placement, name)
+    view = ResultView(document, placement, name)
     view.movie_layer = movie
     for data in view.describe():
         viewer.add_layer(Layer.create(*data))

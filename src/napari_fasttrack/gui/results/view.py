@@ -31,7 +31,7 @@ from napari_fasttrack.tracks.lineage import relatives
 from napari_fasttrack.tracks.rows import placed
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take, track_order
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.document import Correction
+from napari_fasttrack.workflows.document import Document
 
 _MOST_MARKED = 500
 """Objects in a frame that get arrows and ellipses: more would only slow the viewer."""
@@ -57,7 +57,7 @@ class Style(NamedTuple):
 
 
 class ResultView:
-    """Draws a `Correction`, and holds the selection. It lives in the metadata of its layers."""
+    """Draws a `Document`, and holds the selection. It lives in the metadata of its layers."""
 
     redrawn = Signal()
     selection_changed = Signal()
@@ -67,7 +67,7 @@ class ResultView:
     """The layers are about to be redrawn with other frames."""
     closed = Signal()
 
-    def __init__(self, correction: Correction, placement: Placement, name: str) -> None:
+    def __init__(self, document: Document, placement: Placement, name: str) -> None:
         self.placement, self.name = placement, name
         self.marks = {"divisions"}
         self._fix: tuple[Floats, Floats] | None = None
@@ -84,7 +84,7 @@ class ResultView:
         self.tracks: Drawn
         self.corrector: Any = None
         """What turns the user's actions into edits, once there is a viewer."""
-        self._set(correction)
+        self._set(document)
 
     def __deepcopy__(self, memo: Any) -> None:
         """A duplicate of a layer is a plain layer."""
@@ -92,12 +92,12 @@ class ResultView:
     @property
     def store(self) -> Store:
         """The table as it now stands."""
-        return self.correction.editor.store
+        return self.document.editor.store
 
     @property
     def parameters(self) -> Parameters | None:
         """What the result was made with, if that is known."""
-        return self.correction.editor.about.parameters
+        return self.document.editor.about.parameters
 
     def describe(self) -> list[LayerData]:
         """Return the layers for napari to create. Then call `attach`."""
@@ -110,8 +110,8 @@ class ResultView:
         """Return the result as it stands, with all that was done in its layers, and its movie."""
         if self.corrector:
             self.corrector.read_layers()
-        self.correction.flush()
-        return self.correction.editor.tracking(), self.outlines.movie()
+        self.document.flush()
+        return self.document.editor.tracking(), self.outlines.movie()
 
     def attach(self, viewer: ViewerModel, points: Points) -> None:
         """Take charge of the layers, once they are in a viewer."""
@@ -132,11 +132,11 @@ class ResultView:
         if QCoreApplication.instance() is not None:
             QTimer.singleShot(0, self._draw_marks)
 
-    def replace(self, correction: Correction) -> None:
+    def replace(self, document: Document) -> None:
         """Show another result in the same layers."""
-        self.correction.flush()
-        self.correction.changed.disconnect(self._changed)
-        self._set(correction)
+        self.document.flush()
+        self.document.changed.disconnect(self._changed)
+        self._set(document)
         self.selected, self.only_selected = [], False
         if self.viewer is not None and self.layers.tracks not in self.viewer.layers:
             self.layers.tracks = None
@@ -186,7 +186,7 @@ class ResultView:
 
     def relatives(self) -> dict[str, list[int]]:
         """List the nearest relatives of the selected track, if just one is selected."""
-        parents = self.correction.editor.parents
+        parents = self.document.editor.parents
         return relatives(parents, self.selected[0]) if len(self.selected) == 1 else {}
 
     def show_only_selected(self, only: bool) -> None:
@@ -254,13 +254,13 @@ class ResultView:
     def visit(self, frame: int, x: float, y: float, ids: Sequence[int]) -> None:
         """Show a place of the table from near, and select those of some tracks that exist."""
         row = placed(*map(np.array, ([frame], [0], [x], [y])))
-        row = self.correction.editor.about.on_raw_frames(row)
+        row = self.document.editor.about.on_raw_frames(row)
         self.look_at(frame, row[X][0], row[Y][0], zoom=True)
         self.select(np.unique(self.store[ID][self.store.select(ids)]))
 
     def on_raw_frames(self, rows: Integers) -> Table:
         """Copy some rows, as they lie on the movie."""
-        return self.correction.editor.about.on_raw_frames(self.store.take(rows))
+        return self.document.editor.about.on_raw_frames(self.store.take(rows))
 
     def follow_frame(self) -> None:
         """Keep up with the time slider, and with the length of the tails."""
@@ -279,9 +279,9 @@ class ResultView:
         if frame != before:
             self.frame_changed.emit()
 
-    def _set(self, correction: Correction) -> None:
-        self.correction, correction.in_background = correction, True
-        correction.changed.connect(self._changed)
+    def _set(self, document: Document) -> None:
+        self.document, document.in_background = document, True
+        document.changed.connect(self._changed)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -327,7 +327,7 @@ class ResultView:
         return data, options | {"name": layer.name, "properties": options["features"]}, kind
 
     def _describe_tracks(self) -> LayerData:
-        parents, tail = self.correction.editor.parents, self.windows.tail
+        parents, tail = self.document.editor.parents, self.windows.tail
         return describe_tracks(self.tracks.table, parents, self.placement, self.name, self, tail)
 
     def _draw(self, points: Window, tracks: Window) -> None:
@@ -346,7 +346,7 @@ class ResultView:
             elif layers.tracks is None:
                 layers.add_tracks(self._describe_tracks())
             else:
-                layers.show_tracks(self.tracks.table, self.correction.editor.parents)
+                layers.show_tracks(self.tracks.table, self.document.editor.parents)
             self._emphasise(in_napari=True)
             self._draw_marks()
 
@@ -407,7 +407,7 @@ class ResultView:
         if self._puts_off("looks") or self.viewer is None:
             return
         ids = self.selected if self.only_selected and self.selected else None
-        segments, editor = [] if self._fix is None else [self._fix], self.correction.editor
+        segments, editor = [] if self._fix is None else [self._fix], self.document.editor
         if "divisions" in self.marks and editor.parents:
             segments.append(division_segments(editor, self.frame))
         if self.marks - {"ids", "divisions"}:
@@ -431,4 +431,4 @@ class ResultView:
         viewer.layers.events.removed.disconnect(self._layer_removed)
         self.closed.emit()
         self.viewer = None
-        self.correction.flush()
+        self.document.flush()

@@ -32,7 +32,7 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.review.verdict import SOUND
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.document import Correction
+from napari_fasttrack.workflows.document import Document
 from napari_fasttrack.workflows.storage import Origin, earlier_result, folder_for, last_changed
 from napari_fasttrack.workflows.teaching import painted_frames
 
@@ -91,7 +91,7 @@ class Run:
                 corrected, _ = earlier.snapshot()
             elif not self._confirm():
                 return
-        version, origin = earlier and earlier.correction.version, movie_origin(layer)
+        version, origin = earlier and earlier.document.version, movie_origin(layer)
         tuning.stop_guessing()
         units = tuning.placement.units()
         job, path, name = tuning.job(parameters, channels, corrected), movie_path(layer), layer.name
@@ -104,12 +104,12 @@ class Run:
 
         def tracked(tracking: Tracking) -> None:
             now = result_on(self._viewer, layer)
-            edited = now is not None and now.correction.editor.done
-            if now and edited and now.correction.version != version and not self._confirm():
+            edited = now is not None and now.document.editor.done
+            if now and edited and now.document.version != version and not self._confirm():
                 self.cancel()
             elif self.layer is layer:
                 if now is not None:
-                    now.correction.flush()
+                    now.document.flush()
                 # From here on the files change, so there is no going back.
                 self.cancel_button.enabled = False
                 self.status.setText("Saving…")
@@ -124,10 +124,10 @@ class Run:
                 archived = " (the earlier result is archived beside it)" * bool(stored.archived)
                 link_to_folder(self.status, f"{summary}{archived}, saved in", stored.folder)
             self._show_verdict(tracking)
-            correction = Correction(tracking, stored, origin, name)
+            document = Document(tracking, stored, origin, name)
             self.showing = True
             try:
-                show_result(self._viewer, correction, tuning.placement, name, layer)
+                show_result(self._viewer, document, tuning.placement, name, layer)
             finally:
                 self.showing = False
             self._finished(layer, parameters, tracking)
@@ -213,7 +213,7 @@ class Run:
 def _is_corrected(view: ResultView) -> bool:
     """Tell whether a result holds any work of the user's: edits, notes or columns."""
     view.corrector.read_layers()
-    editor = view.correction.editor
+    editor = view.document.editor
     columns = own_columns(editor.store.names, editor.about)
     return bool(editor.done or editor.notes or columns or painted_frames(editor))
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.linking.links import NONE, Candidates, Links, Trios
+from napari_fasttrack.linking.links import NONE, Candidates, Divisions, Links
 from napari_fasttrack.linking.models.densities import median_or
 from napari_fasttrack.linking.models.divisions import DivisionModel
 from napari_fasttrack.linking.models.motion import BLOCK, MotionModel
@@ -120,14 +120,14 @@ def propose(
     trios = _trios(model, earlier, later)
 
     def weigh(block: slice) -> Floats:
-        return divisions.log_odds(Trios(*(rows[block] for rows in trios)))
+        return divisions.log_odds(Divisions(*(rows[block] for rows in trios)))
 
     log_odds = np.concatenate([np.empty(0), *in_blocks(weigh, len(trios.mother), BLOCK)])
     mothers = links.mother[odds.rows[np.array(trios[1:])]]
     is_present = (mothers == odds.rows[trios.mother]).all(axis=0)
     kept = is_present | (log_odds + (overlap.most if overlap else 0) > least)
     trios, log_odds, is_present = (
-        Trios(*(one[kept] for one in trios)),
+        Divisions(*(one[kept] for one in trios)),
         log_odds[kept],
         is_present[kept],
     )
@@ -191,7 +191,7 @@ def _hidden_daughters(
     return olds[found], starts[asked]
 
 
-def _trios(model: MotionModel, earlier: Integers, later: Integers) -> Trios:
+def _trios(model: MotionModel, earlier: Integers, later: Integers) -> Divisions:
     """Pair up the moves from each row, which come in order, as her daughters."""
     soon = model.frames[later] - model.frames[earlier] <= _LONGEST_HIDDEN
     earlier, later = earlier[soon], later[soon]
@@ -200,4 +200,4 @@ def _trios(model: MotionModel, earlier: Integers, later: Integers) -> Trios:
     )
     other = one + steps + 1
     are_two = model.first[later[one]] != model.first[later[other]]
-    return Trios(earlier[one[are_two]], later[one[are_two]], later[other[are_two]])
+    return Divisions(earlier[one[are_two]], later[one[are_two]], later[other[are_two]])

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking.global_linker.candidates import propose
-from napari_fasttrack.linking.links import NONE, Constraints, Links, Trios
+from napari_fasttrack.linking.links import NONE, Constraints, Divisions, Links
 from napari_fasttrack.linking.models.densities import median_or, sample_of
 from napari_fasttrack.linking.models.divisions import DivisionModel
 from napari_fasttrack.linking.models.odds import LinkInputs, LinkOdds
@@ -85,7 +85,7 @@ def _count(table: Table, pairs: Integers, parameters: Parameters) -> tuple[int, 
         divisions=model,
     )
     chosen = improved_packing(*found) & (found.sister != NONE)
-    trios = Trios(*(rows[chosen] for rows in found[:3]))
+    trios = Divisions(*(rows[chosen] for rows in found[:3]))
     mothers, *daughters = odds.rows[np.array(trios)[:, model.are_lasting(trios)]]
     areas, frames = table[AREA], table[FRAME]
     ends = np.searchsorted(frames, frames[mothers], "right")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.linking.links import Trios
+from napari_fasttrack.linking.links import Divisions
 from napari_fasttrack.linking.models.appearance import HALF_PIXEL
 from napari_fasttrack.linking.models.densities import (
     OUTLIERS,
@@ -76,7 +76,7 @@ class DivisionModel:
 
     def __init__(self, odds: LinkOdds, *, cautious: bool) -> None:
         self._odds, self._model, self._caution = odds, odds.model, _CAUTION * cautious
-        count, found = len(odds.rows), Trios(*map(sample_of, odds.divisions))
+        count, found = len(odds.rows), Divisions(*map(sample_of, odds.divisions))
         anyone = sample_of(np.arange(count))
         # Starts that outnumber the ends are divisions that have not been found yet.
         unexplained = max(len(odds.newcomers) - len(odds.leavers), 0)
@@ -116,7 +116,7 @@ class DivisionModel:
         usual_share = (others.sum() + 1) / (len(others) + _PRIOR_DIVISIONS)
         self._lasting, self._brief = np.log([(1 - own) / (1 - usual_share), own / usual_share])
 
-    def log_odds(self, trios: Trios) -> Floats:
+    def log_odds(self, trios: Divisions) -> Floats:
         """Return the log-odds of some divisions, but for the evidence of overlap."""
         odds, frames, (mother, *daughters) = self._odds, self._model.frames, trios
         total = np.log(self._rate) - odds.log_end(mother) - self._caution
@@ -131,11 +131,11 @@ class DivisionModel:
         total += odds.log_gap(sooner) + odds.log_gap(later - sooner + 1)
         return np.asarray(total - sum(map(odds.log_start, daughters)))
 
-    def are_lasting(self, trios: Trios) -> Booleans:
+    def are_lasting(self, trios: Divisions) -> Booleans:
         """Tell the divisions of which neither daughter is soon lost."""
         return ~self._is_brief(trios.one) & ~self._is_brief(trios.other)
 
-    def _placing(self, trios: Trios) -> Floats:
+    def _placing(self, trios: Divisions) -> Floats:
         """Return the log density, per px⁴, of where the daughters are."""
         (misses, scales), separations = self._misses(trios), self._separations(trios)
         apart = np.exp(separations) * self._lengths(trios.mother)
@@ -146,7 +146,7 @@ class DivisionModel:
             np.log(density * (1 + alignment * np.nan_to_num(self._alignments(trios))))
         )
 
-    def _sharing_out(self, trios: Trios) -> Floats:
+    def _sharing_out(self, trios: Divisions) -> Floats:
         """Compare the daughters' size and brightness with those of two unrelated objects."""
         total = np.zeros(len(trios.mother))
         for name, (kept, unequal) in self._shares(trios).items():
@@ -157,7 +157,7 @@ class DivisionModel:
             total += _log_ratio(either, _density(unequal, _Law(0, max(variety, sharing.scale))))
         return total
 
-    def _timing(self, trios: Trios) -> Floats:
+    def _timing(self, trios: Divisions) -> Floats:
         """Weigh the lengths of the three tracks: cells take time to grow, and daughters last."""
         model, (mother, *daughters) = self._model, trios
         maturity = _MATURE * np.log(2) / self._rate
@@ -218,7 +218,7 @@ class DivisionModel:
         lengths = np.fmax(2 * (self._column(MAJOR, rows) + HALF_PIXEL), widths)
         return np.where(np.isnan(lengths), _STEPS_PER_LENGTH * self._model.step, lengths)
 
-    def _shares(self, trios: Trios) -> dict[str, tuple[Floats, Floats]]:
+    def _shares(self, trios: Divisions) -> dict[str, tuple[Floats, Floats]]:
         """Return what the daughters have of their mother's, and how much they differ."""
         mother, one, other = map(self._looks, trios)
         together = {
@@ -227,11 +227,11 @@ class DivisionModel:
         }
         return {name: (together[name] - mother[name], abs(one[name] - other[name])) for name in one}
 
-    def _separations(self, trios: Trios) -> Floats:
+    def _separations(self, trios: Divisions) -> Floats:
         apart = abs(self._model.places[trios.one] - self._model.places[trios.other])
         return np.asarray(np.log(apart / self._lengths(trios.mother) + _LEAST_SCALE))
 
-    def _misses(self, trios: Trios) -> tuple[Floats, Floats]:
+    def _misses(self, trios: Divisions) -> tuple[Floats, Floats]:
         """Return how far the daughters' common centre is from the mother's, and in what unit."""
         model, (mother, one, other) = self._model, trios
         ratio = np.exp(np.nan_to_num(self._looks(other)["area"] - self._looks(one)["area"]))
@@ -241,7 +241,7 @@ class DivisionModel:
         scales = np.hypot(model.scales.diffusion[lags], _OFF_CENTRE * self._lengths(mother))
         return abs(centres - model.carried(mother, lags)) / scales, scales
 
-    def _alignments(self, trios: Trios) -> Floats:
+    def _alignments(self, trios: Divisions) -> Floats:
         """Return 1 where the daughters lie along their mother's length, and −1 across it."""
         apart = self._model.places[trios.one] - self._model.places[trios.other]
         return np.asarray(np.cos(2 * (np.angle(apart) + self._column(HEADING, trios.mother))))

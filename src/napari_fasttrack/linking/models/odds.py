@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.linking.links import NONE, Links, Trios
+from napari_fasttrack.linking.links import NONE, Divisions, Links
 from napari_fasttrack.linking.models.appearance import Features
 from napari_fasttrack.linking.models.costs import CostModel
 from napari_fasttrack.linking.models.densities import ENOUGH, median_or, sample_of, student
@@ -101,7 +101,7 @@ class LinkOdds:
         self.from_table = np.full(len(frames) + 1, NONE)
         """For each of the table's rows, and for `NONE`, the model's."""
         self.from_table[self.rows] = np.arange(len(frames))
-        self.divisions = Trios(*self.from_table[np.array(links.divisions())])
+        self.divisions = Divisions(*self.from_table[np.array(links.divisions())])
         self.newcomers = self.starts[~np.isin(self.starts, self.divisions[1:])]
         self.leavers = self.ends[~np.isin(self.ends, self.divisions.mother)]
         """The starts and the ends that no division explains."""
