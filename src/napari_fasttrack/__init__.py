@@ -11,7 +11,8 @@ from napari_fasttrack.version import __version__ as __version__
 if TYPE_CHECKING:
     from napari_fasttrack.api.analysis import batch, evaluate, motion, optimize, trackability
     from napari_fasttrack.api.exchange import export, import_tracks
-    from napari_fasttrack.api.result import Result, edit_result, read_result
+    from napari_fasttrack.api.opening import edit_result, read_result
+    from napari_fasttrack.api.result import Result
     from napari_fasttrack.api.tracking import LiveTracker, link, track
     from napari_fasttrack.errors import FastTrackError, FastTrackWarning
     from napari_fasttrack.parameters import Parameters
@@ -43,7 +44,8 @@ _HOMES = {
     "workflows.report": ("Report",),
     "api.analysis": ("batch", "evaluate", "motion", "optimize", "trackability"),
     "api.exchange": ("export", "import_tracks"),
-    "api.result": ("Result", "edit_result", "read_result"),
+    "api.opening": ("edit_result", "read_result"),
+    "api.result": ("Result",),
     "api.tracking": ("LiveTracker", "link", "track"),
 }
 
