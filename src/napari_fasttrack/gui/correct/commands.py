@@ -145,10 +145,10 @@ class Commands:
         self._attempt(partial(getattr(self, name), *arguments))
 
     def undo(self) -> Outcome:
-        return f"Undone: {self._view.correction.undo().edit.label}"
+        return f"Undone: {self._view.document.undo().edit.label}"
 
     def redo(self) -> Outcome:
-        return f"Redone: {self._view.correction.redo().edit.label}"
+        return f"Redone: {self._view.document.redo().edit.label}"
 
     def swap_onward(self) -> Outcome:
         return operations.swap(self._view.store, *self._two("swap"), self._view.frame)
