@@ -78,7 +78,7 @@ place = points.data[0].copy()
 points.remove([0])
 points.add(place)
 view.corrector.commands.run("next_doubt")
-view.correction.flush()
+view.document.flush()
 print(threads, bool(ticks), (view.store.table()["areaBody"] > 0).all())
 """
 
