@@ -36,7 +36,9 @@ def checksum(*parts: object) -> str:
 def of_result(result: ft.Result) -> str:
     """Sum up a result's table, lineage and doubts."""
     doubts = [result.doubts(divisions=kind)[DOUBT_COLUMNS] for kind in (False, True)]
-    return f"{checksum(result.table, sorted(result.parents.items()))} {checksum(*doubts)}"
+    # The network's confidence in an object can differ by 1e-6 from one process to the next.
+    table = result.table.round({"confidence": 3})
+    return f"{checksum(table, sorted(result.parents.items()))} {checksum(*doubts)}"
 
 
 def of_files(path: Path) -> str:
@@ -97,7 +99,7 @@ def fingerprints(scratch: Path) -> Iterator[str]:
     movie, fish = DATA / "zebrafish/images", results["zebrafish"]
     yield f"tracked again: {of_result(ft.track(movie, fish.parameters, corrections=fish))}"
     for name in EXPORTS:
-        ft.export(results["dic-cells"], scratch / name, name)
+        ft.export(fish, scratch / name, name)
         yield f"export {name}: {of_files(scratch / name)}"
     truth = DATA / "zebrafish/truth.csv"
     reports = {
