@@ -146,6 +146,8 @@ def _explain(error: ValidationError) -> str:
     if not first["loc"] or isinstance(first.get("ctx", {}).get("error"), FastTrackError):
         return reason
     name = str(first["loc"][0])
+    if name == "detector":
+        reason += ", or the name that another package has registered"
     key = SPECS[name].key
     title = key if key == name else f"{key} ({name})"
     return f"{title} cannot be {first['input']!r}: {reason}"

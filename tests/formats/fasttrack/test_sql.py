@@ -23,6 +23,22 @@ def test_every_value_is_stored_exactly_and_in_order(count, largest):
     assert stored == [(*row, "integer", "integer") for row in rows]
 
 
+@pytest.mark.parametrize("width", [1, 200, 1_200])
+def test_text_among_numbers_and_an_index_change_nothing_else(width):
+    values = np.arange(9_000.0 // width + 1)[::-1]
+    with closing(sqlite3.connect(":memory:")) as db:
+        for name in ("t", "u"):
+            sql.create(db, name, {"imageNumber": values})
+            for i in range(width):
+                db.execute(f"ALTER TABLE {name} ADD COLUMN c{i} REAL DEFAULT {i}")
+        db.execute("CREATE INDEX backward ON t (imageNumber, c0)")
+        db.execute("UPDATE u SET c0 = 'n/a' WHERE rowid = 2")
+        plain, mixed = (sql.read(db, name)[1] for name in ("t", "u"))
+    np.testing.assert_equal([plain["imageNumber"], mixed["imageNumber"]], [values, values])
+    assert (plain[f"c{width - 1}"] == width - 1).all()
+    assert mixed["c0"][:3].tolist() == [0, "n/a", 0]
+
+
 @pytest.mark.parametrize("count", [1, 30_001])
 def test_every_kind_of_column_reads_back_as_it_was(count):
     rng = np.random.default_rng(0)

@@ -41,12 +41,17 @@ def segment(
     ] = 0,
 ) -> Image:
     """Label the cells of a (Y, X) frame, on a GPU if there is one."""
-    labels, *_ = _loaded(model).eval(
-        frame.astype(np.float32),
-        diameter=diameter or None,
-        flow_threshold=flow_threshold,
-        cellprob_threshold=cellprob_threshold,
-    )
+    network = _loaded(model)
+    import torch
+
+    # This is PyTorch's default. Unless it is stated, Cellpose's sparse tensors raise a warning.
+    with torch.sparse.check_sparse_tensor_invariants(enable=False):
+        labels, *_ = network.eval(
+            frame.astype(np.float32),
+            diameter=diameter or None,
+            flow_threshold=flow_threshold,
+            cellprob_threshold=cellprob_threshold,
+        )
     return np.asarray(labels)
 
 

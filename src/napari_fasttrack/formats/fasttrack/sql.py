@@ -23,6 +23,8 @@ _VALUES_PER_STATEMENT = 999
 """The most that every build of SQLite allows."""
 _STATEMENTS_PER_BLOCK = 40
 """Rows are converted in blocks of this many statements, which fit the processor's cache."""
+_ROWS_PER_BLOCK = 4_000
+"""Rows that are read become an array in blocks of this many, which bounds their memory."""
 _LARGEST_EXACT = 2**53
 """A float holds every whole number below this exactly."""
 
@@ -84,7 +86,7 @@ def read(
     wanted = [*(kinds if columns is None else columns)]
     numeric = [column for column in wanted if kinds[column] != "TEXT"]
     try:
-        rowids, *numbers = _select(db, name, ["_rowid_", *numeric], float)
+        rowids, *numbers = _select_floats(db, name, ["_rowid_", *numeric])
     except ValueError:  # SQLite lets any column hold text.
         rowids, *numbers = _select(db, name, ["_rowid_", *numeric], object)
     found = dict(zip(numeric, numbers, strict=True))
@@ -101,6 +103,29 @@ def read(
                     (values,) = _select(db, name, [column], np.int64)
                 found[column] = values.astype(np.int64)
     return rowids.astype(np.int64), {column: found[column] for column in wanted}
+
+
+def _select_floats(db: sqlite3.Connection, name: str, columns: list[str]) -> np.ndarray:
+    """Do as `_select` does for floats, in half the time.
+
+    A cursor releases and retakes the GIL for every value, whereas an SQL function is handed whole
+    rows. Without an index, SQLite goes through a table in order of rowid.
+    """
+    if len(columns) > db.getlimit(sqlite3.SQLITE_LIMIT_FUNCTION_ARG):
+        return _select(db, name, columns, float)
+    cells: list[Any] = []
+    blocks: list[np.ndarray] = []
+
+    def collect(*row: Any) -> None:
+        cells.extend(row)
+        if len(cells) == _ROWS_PER_BLOCK * len(columns):
+            with suppress(ValueError):  # The cells then stay, and it is raised again below.
+                blocks.append(np.array(cells, float))
+                cells.clear()
+
+    db.create_function("collect", len(columns), collect)
+    db.execute(f"SELECT count(collect({', '.join(map(_quoted, columns))})) FROM {name} NOT INDEXED")
+    return np.concatenate([*blocks, np.array(cells, float)]).reshape(-1, len(columns)).T
 
 
 def _select(db: sqlite3.Connection, name: str, columns: list[str], kind: type) -> np.ndarray:
