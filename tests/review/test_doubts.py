@@ -77,13 +77,13 @@ def merge(result):
     ("in_place", "frame", "words"),
     [
         (lambda r: r.swap(1, 2, 20), 20, "may be swapped"),
-        (lambda r: r.delete(2, 20, 23), 23, "2 was missing for 3 frames"),
+        (lambda r: r.delete(2, 20, 23), 23, "track 2 is missing for 3 frames"),
         (lambda r: r.move(2, 20, 70, 49), 20, "2 jumps"),
-        (lambda r: r.flip(2, 20), 20, "2 flips head and tail"),
+        (lambda r: r.flip(2, 20), 20, "head and tail of track 2 may be reversed"),
         (lambda r: r.delete(2, 21), 20, "2 ends away from the border"),
         (lambda r: r.delete(2, 0, 20), 20, "2 starts away from the border"),
-        (lambda r: r.split(2, 20), 20, "5 may be 2 again"),
-        (merge, 20, "are one blob"),
+        (lambda r: r.split(2, 20), 20, "track 5 may be the continuation of track 2"),
+        (merge, 20, "are detected as one object"),
     ],
 )
 def test_one_event_is_one_entry_with_its_reason(lanes, in_place, frame, words):
@@ -136,5 +136,5 @@ def test_the_command_line_says_how_many_errors_are_left(lanes, tmp_path, capsys)
     lanes.save(tmp_path)
     assert run(["review", str(tmp_path)]) == 0
     _, entry, total = capsys.readouterr().out.splitlines()
-    assert entry.endswith("Fix: 1 and 2 swap from frame 20")
+    assert entry.endswith("Fix: Swap tracks 1 and 2 from frame 20")
     assert total == "In all, about 1 error left."

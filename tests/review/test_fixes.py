@@ -55,10 +55,10 @@ def division_without_a_mother(result):
 @pytest.mark.parametrize(
     ("corrupt", "words"),
     [
-        (swap, "swap from frame"),
-        (broken_track, "goes on as"),
-        (missed_division, "is a daughter"),
-        (division_without_a_mother, "divides in frame"),
+        (swap, "Swap tracks"),
+        (broken_track, "Join track"),
+        (missed_division, "as a daughter"),
+        (division_without_a_mother, "into track"),
     ],
 )
 def test_the_first_fix_mends_a_wrong_link_in_one_step(cells, corrupt, words):
@@ -103,7 +103,7 @@ def test_a_false_division_is_taken_back_and_leads_the_queue_of_divisions():
     for daughter in (result.split(0, 12), newcomer):
         result.set_parent(daughter, 0)
     assert result.doubts(divisions=True).probability[0] > 0.9
-    apply(result, "0 does not divide", divisions=True)
+    apply(result, "Cancel the division of track 0", divisions=True)
     assert lineage(result) == right
 
 
@@ -113,7 +113,7 @@ def test_a_daughter_gets_her_own_mother_back(cells):
     cells.set_parent(first[1], second[0])
     cells.set_parent(second[1], first[0])
     doubt = cells.doubts().iloc[0]
-    assert "other daughters" in doubt.reason
+    assert "wrong daughters" in doubt.reason
     cells.apply_fix(doubt.frame, doubt.x, doubt.y)
     assert lineage(cells) == right
 
@@ -133,7 +133,7 @@ def test_two_objects_as_one_are_cut_apart():
     pair = before.loc[0].query("xBody < 70 and yBody < 60").index
     for frame in (10, 11):
         result.merge(frame, *pair)
-    apply(result, "is cut off")
+    apply(result, "Separate track")
     after = result.table.set_index(["imageNumber", "id"]).sort_index()
     np.testing.assert_allclose(after[["xBody", "yBody"]], before[["xBody", "yBody"]], atol=1)
 
@@ -147,13 +147,13 @@ def test_one_object_as_two_is_merged():
         .iterrows()
     ):
         result.cut(frame, [(row.xBody + 2, row.yBody - 15), (row.xBody + 2, row.yBody + 15)])
-    apply(result, "is merged into 4 in frames 10 to 11")
+    apply(result, "into track 4 in frames 10 to 11")
     assert lineage(result) == right
 
 
 def test_debris_is_deleted():
     result = ft.link(walkers(lambda frame: [(9, -1, 65 + 65j, 5, 5, 0)] * (frame == 12)))
-    apply(result, "9 is deleted")
+    apply(result, "Delete track 9")
     assert result.table.id.nunique() == 9
 
 
@@ -212,7 +212,7 @@ def test_a_lost_object_is_followed_and_joined_to_where_it_is_found_again_in_one_
 def test_following_stops_where_the_object_is_gone():
     result = fading(until=11)
     lost = result.table.query("yBody < 40").id.min()
-    apply(result, "is followed on from frame 7")
+    apply(result, "onward from frame 7")
     assert result.table.query(f"id == {lost}").imageNumber.max() == 10
     with pytest.raises(ft.FastTrackError, match="cannot be told in frame 11"):
         result.follow(lost)

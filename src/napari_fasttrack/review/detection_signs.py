@@ -125,9 +125,10 @@ def _two_as_one(tracks: Examined, blobs: Blobs) -> Iterator[Sign]:
     for i, host, odds in _open(tracks, hosts[starts], np.where(returns, _BLOB, _BLOB_FOR_GOOD)):
         guest, run, fix = guests[starts[i]], hosts[starts[i] : stops[i]], None
         if tracks.about.keeps_outlines:
-            words = f"{{}} is cut off {{}} in {frames_in_words(*tracks.frames[run[[0, -1]]])}"
+            span = frames_in_words(*tracks.frames[run[[0, -1]]])
+            words = f"Separate track {{}} from track {{}} in {span}"
             fix = _repair(tracks, words, (guest, host), fixes.part, guest, before[starts[i]], *run)
-        reason = tracks.words("{} and {} are one blob", host, guest)
+        reason = tracks.words("tracks {} and {} are detected as one object", host, guest)
         yield Sign(odds, reason, int(tracks.frames[host]) - 1, tracks.stored(host), fix)
 
 
@@ -137,7 +138,7 @@ def _swellings(tracks: Examined, blobs: Blobs) -> Iterator[Sign]:
         grown = (areas[1:] > _DOUBLED * areas[:-1]) & (areas[1:] > _DOUBLED * np.nanmedian(areas))
         rows = np.setdiff1d(1 + np.flatnonzero(grown & (np.diff(tracks.ids) == 0)), blobs.hosts)
         for _, row, odds in _open(tracks, rows, _SWELLING):
-            yield _step(tracks, odds, "{} is as large as two", row)
+            yield _step(tracks, odds, "track {} suddenly grows to the size of two objects", row)
 
 
 def _gaps(tracks: Examined) -> Iterator[Sign]:
@@ -145,9 +146,10 @@ def _gaps(tracks: Examined) -> Iterator[Sign]:
     rows = 1 + np.flatnonzero((np.diff(tracks.ids) == 0) & (np.diff(frames) > 1))
     missing = frames[rows] - frames[rows - 1] - 1
     for i, row, odds in _open(tracks, rows, _GAP * np.minimum(missing, LONGEST_GAP) ** 0.25):
-        words = f"{{}} is filled in for {frames_in_words(frames[row - 1] + 1, frames[row] - 1)}"
+        span = frames_in_words(frames[row - 1] + 1, frames[row] - 1)
+        words = f"Fill the gap of track {{}} in {span}"
         fix = _repair(tracks, words, (row,), fixes.fill, row - 1, row)
-        reason = f"{{}} was missing for {missing[i]} frame{'s' * int(missing[i] != 1)}"
+        reason = f"track {{}} is missing for {missing[i]} frame{'s' * int(missing[i] != 1)}"
         yield _step(tracks, odds, reason, row, fix)
 
 
@@ -158,7 +160,7 @@ def _jumps(tracks: Examined, model: MotionModel, rows: Integers) -> Iterator[Sig
     usual = max(np.percentile(far, _LEAP_PERCENTILE), _LEAP) if len(far) > 200 else _LEAP
     odds = _shared_out(_JUMP, (1 - usual / far[far > usual]) ** 2)
     for _, row, own in _open(tracks, rows[after[far > usual]], odds):
-        yield _step(tracks, own, "{} jumps", row)
+        yield _step(tracks, own, "track {} jumps unusually far", row)
 
 
 def _flips(tracks: Examined, model: MotionModel, rows: Integers) -> Iterator[Sign]:
@@ -172,9 +174,10 @@ def _flips(tracks: Examined, model: MotionModel, rows: Integers) -> Iterator[Sig
     flips = np.sort(rows[turned])
     ends = np.minimum(np.r_[flips[1:] - 1, len(tracks.rows)][: len(flips)], tracks.last[flips])
     for i, row, odds in _open(tracks, flips, _FLIP):
-        words = f"{{}} is turned round in {frames_in_words(*tracks.frames[[row, ends[i]]])}"
+        span = frames_in_words(*tracks.frames[[row, ends[i]]])
+        words = f"Flip head and tail of track {{}} in {span}"
         fix = _repair(tracks, words, (row,), fixes.flip, row, ends[i])
-        yield _step(tracks, odds, "{} flips head and tail", row, fix)
+        yield _step(tracks, odds, "head and tail of track {} may be reversed", row, fix)
 
 
 def _loose_ends(tracks: Examined, margin: float) -> Iterator[Sign]:
@@ -190,21 +193,21 @@ def _loose_ends(tracks: Examined, margin: float) -> Iterator[Sign]:
     vanishes = inside[lasts] & (frames[lasts] < frames.max()) & ~tracks.has_children(lasts)
     is_debris = appears & vanishes & (lasts - firsts < _BRIEF) & _are_slight(tracks)
     for i, row, odds in _open(tracks, firsts, _DEBRIS * is_debris):
-        fix = _repair(tracks, "{} is deleted", (row,), fixes.delete, row, lasts[i])
-        yield _step(tracks, odds, "{} may be debris", row, fix)
+        fix = _repair(tracks, "Delete track {}", (row,), fixes.delete, row, lasts[i])
+        yield _step(tracks, odds, "track {} may be debris", row, fix)
 
     weights = np.minimum((lasts - firsts + 1) / _SUBSTANTIAL, 1) * ~is_debris
     starting, ending = _shared_out(_LOOSE_END, weights * np.array([appears, vanishes]))
     for _, row, odds in _open(tracks, firsts, starting):
-        yield _step(tracks, odds, "{} starts away from the border", row)
+        yield _step(tracks, odds, "track {} starts away from the border", row)
     for _, row, odds in _open(tracks, lasts, ending):
-        words = f"{{}} is followed on from frame {frames[row]}"
+        words = f"Follow track {{}} onward from frame {frames[row]}"
         onward = (
             None
             if about.background is None
             else _repair(tracks, words, (row,), fixes.follow_on, row)
         )
-        sign = _step(tracks, odds, "{} ends away from the border", row, onward)
+        sign = _step(tracks, odds, "track {} ends away from the border", row, onward)
         yield sign._replace(since=int(frames[row]))
 
 
@@ -234,7 +237,8 @@ def _fragments(tracks: Examined) -> Iterator[Sign]:
     fits &= _touch(tracks, lasts, after - 1) & (abs(regained - areas[lasts]) < areas[lasts] / 2)
     for i, row, odds in _open(tracks, firsts, _FRAGMENT * fits):
         host, own = hosts[i], np.arange(row, lasts[i] + 1)
-        words = f"{{}} is merged into {{}} in {frames_in_words(frames[row], frames[lasts[i]])}"
+        span = frames_in_words(frames[row], frames[lasts[i]])
+        words = f"Merge track {{}} into track {{}} in {span}"
         pairs = np.column_stack([own, own - row + host]).ravel()
         fix = _repair(tracks, words, (row, host), fixes.merge, host, *pairs)
         mother = tracks.parents.get(tracks.ids[row])
@@ -242,12 +246,12 @@ def _fragments(tracks: Examined) -> Iterator[Sign]:
             last = int(np.searchsorted(tracks.ids, mother, "right")) - 1
             fix = replace(
                 fix,
-                words=tracks.words(f"{words}, and {{}} does not divide", row, host, last),
+                words=tracks.words(f"{words}; cancel the division of track {{}}", row, host, last),
                 made=(tracks.stored(last, host),),
                 broken=(tracks.stored(last, row, host),),
             )
         mothers = tuple(link[0] for link in fix.broken)
-        reason = tracks.words("{} may be a piece of {}", row, host)
+        reason = tracks.words("track {} may be a fragment of track {}", row, host)
         yield Sign(odds, reason, int(frames[row]) - 1, tracks.stored(row, host), fix, mothers)
 
 
@@ -276,9 +280,12 @@ def _early_divisions(tracks: Examined) -> Iterator[Sign]:
     if SHARED in tracks.table:
         fits = fits * (1 + (tracks.table[SHARED][one] == 1))
     for i, row, odds in _open(tracks, one, _EARLY_DIVISION * fits):
-        mother, words = mothers[i], f"{{}} is still one object in frame {frames[row]}"
+        mother, words = mothers[i], f"Merge the daughters of track {{}} in frame {frames[row]}"
         fix = _repair(tracks, words, (mother,), fixes.merge, mother, row, other[i])
-        reason, rows = tracks.words("{} may divide later", mother), tracks.stored(row, other[i])
+        reason, rows = (
+            tracks.words("track {} may divide one frame later", mother),
+            tracks.stored(row, other[i]),
+        )
         yield Sign(odds, reason, int(frames[mother]), rows, fix, tracks.stored(mother))
 
 
