@@ -8,8 +8,8 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Image
 from napari_fasttrack.detection.detector import Frame, MaskDetector, Response, aligned
+from napari_fasttrack.detection.learned.fine_tuning import head_of
 from napari_fasttrack.detection.learned.inputs import normalised
-from napari_fasttrack.detection.learned.lessons import head_of
 from napari_fasttrack.detection.learned.network import OBJECT_SIZE
 from napari_fasttrack.detection.learned.tiles import LEAST_PROBABILITY, Maps, map_frame
 from napari_fasttrack.detection.smoothing import smooth_fill

@@ -13,7 +13,7 @@ from napari_fasttrack.detection.background.projection import blank_background
 from napari_fasttrack.detection.candidate import Candidate
 from napari_fasttrack.detection.evidence import weigh
 from napari_fasttrack.detection.learned.detector import LearnedDetector
-from napari_fasttrack.detection.learned.lessons import settings_of
+from napari_fasttrack.detection.learned.fine_tuning import settings_of
 from napari_fasttrack.detection.learned.network import OBJECT_SIZE
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.detection.sample import Sample

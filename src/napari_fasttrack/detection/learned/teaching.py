@@ -13,10 +13,10 @@ from skimage.measure import label
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.learned.estimation import least_area
+from napari_fasttrack.detection.learned.fine_tuning import head_of, pack_fine_tuning, settings_of
 from napari_fasttrack.detection.learned.fitting import Samples, as_targets, fit_head, mean_loss
 from napari_fasttrack.detection.learned.head import Head, features_at
 from napari_fasttrack.detection.learned.inputs import normalised
-from napari_fasttrack.detection.learned.lessons import head_of, lesson_of, settings_of
 from napari_fasttrack.detection.learned.network import OBJECT_SIZE, STRIDE, run_network
 from napari_fasttrack.detection.learned.targets import targets_of, turned
 from napari_fasttrack.detection.odd_frames import without_margin
@@ -93,7 +93,7 @@ def teach(
         choices.sort(key=lambda one: mean_loss(samples(one[0], one[1], _TRIAL_VIEWS, "Choosing")))
     view, invert = choices[0]
     head = fit_head(samples(view, invert, _VIEWS, "Looking"), earlier, progress)
-    return view, lesson_of(head, settings | {"invert": invert})
+    return view, pack_fine_tuning(head, settings | {"invert": invert})
 
 
 def _in_pieces(labels: Image) -> Image:

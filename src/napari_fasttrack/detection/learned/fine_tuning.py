@@ -13,7 +13,7 @@ from napari_fasttrack.parameters.lesson import Lesson
 _WEIGHTS = ("hidden", "hiddenBias", "output", "outputBias")
 
 
-def lesson_of(head: Head, settings: dict[str, Any]) -> Lesson:
+def pack_fine_tuning(head: Head, settings: dict[str, Any]) -> Lesson:
     """Pack a head with the `settings_of` the detector that it was fitted for."""
     return Lesson.of(
         network=fingerprint(),
