@@ -1,4 +1,8 @@
-"""Rough statistics of images and of their blobs, for estimating parameters."""
+"""Robust statistics of images and of their connected components, for estimating parameters.
+
+A blob is a connected component of a mask. Contrast is the difference between a frame and its
+background, in grey levels, with the sign that makes objects positive.
+"""
 
 from typing import NamedTuple
 
@@ -7,23 +11,26 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Image
 
-_MEDIAN_ERROR, _NINETIETH_ERROR = 0.674, 1.645
-"""The median and the 90th percentile of absolute Gaussian errors, in deviations. The second serves
-where few grey levels make the first 0."""
-_MOST_FRAMES = 70
-"""A percentile of the frames: high, since some may be empty, but below any odd flash."""
+_HALF_NORMAL_MEDIAN = 0.674
+"""The median of the absolute value of a Gaussian error, in standard deviations."""
+_HALF_NORMAL_P90 = 1.645
+"""Its 90th percentile, in standard deviations."""
+_PEAK_PERCENTILE = 70
+"""The percentile of the frames' maxima that is taken as the peak contrast. It is above the median
+since some frames may be empty, and low enough to ignore an occasional flash."""
 
 
 class Blobs(NamedTuple):
-    """A value for each connected part of a mask."""
+    """The properties of N blobs, each as an (N,) array."""
 
     area: Floats
     """In pixels."""
     radius: Floats
-    """Of the largest disc inside."""
+    """The radius of the largest inscribed disc, in pixels."""
     level: Floats
-    """The mean contrast."""
+    """The mean contrast, in grey levels."""
     peak: Floats
+    """The maximum contrast, in grey levels."""
     cut: Booleans
     """Whether it touches the frame's edge."""
 
@@ -33,11 +40,15 @@ class Blobs(NamedTuple):
         return self.area * self.level
 
     def where(self, which: Booleans) -> "Blobs":
-        """Keep some."""
+        """Select the blobs for which an (N,) mask is true."""
         return Blobs._make(values[which] for values in self)
 
     def typical(self, values: Floats) -> float:
-        """Return a median that specks cannot sway by their number, nor one blob by its size."""
+        """Return the weighted median of (N,) values, or 0 if there are no blobs.
+
+        The weight is mean contrast × radius². Many specks therefore count for little, and a wide
+        but thin clump counts for no more than its thickness.
+        """
         if not len(values):
             return 0.0
         order = np.argsort(values)
@@ -46,10 +57,14 @@ class Blobs(NamedTuple):
 
 
 def find_blobs(mask: Image, contrast: Image) -> tuple[Blobs, Image]:
-    """Describe the blobs of a uint8 mask. Also returns their labels, from 1."""
+    """Measure the 8-connected components of a (Y, X) uint8 mask, in a (Y, X) contrast image.
+
+    Returns their properties, and a (Y, X) label image in which blob i has the label i + 1.
+    """
     count, labels, boxes, _ = cv2.connectedComponentsWithStats(mask)
     inside = mask > 0
-    members, (radius, peak) = labels[inside].astype(np.intp), np.zeros((2, count))
+    members = labels[inside].astype(np.intp)
+    radius, peak = np.zeros(count), np.zeros(count)
     depths = cv2.distanceTransform(np.pad(mask, 1), cv2.DIST_L2, 5)[1:-1, 1:-1]
     np.maximum.at(radius, members, depths[inside].astype(float))
     np.maximum.at(peak, members, contrast[inside].astype(float))
@@ -60,29 +75,39 @@ def find_blobs(mask: Image, contrast: Image) -> tuple[Blobs, Image]:
 
 
 def joined(parts: list[Blobs]) -> Blobs:
-    """Put the blobs of several frames together."""
+    """Concatenate the blobs of several frames."""
     return Blobs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def floor_and_noise(signed: list[Image]) -> tuple[float, float]:
-    """Find the level and the deviation of the background, in images whose objects are positive."""
-    values = np.sort(np.concatenate([thinned(one).ravel() for one in signed]))
-    # The densest quarter of the values is background, even if objects cover most of the frame.
+def floor_and_noise(contrasts: list[Image]) -> tuple[float, float]:
+    """Estimate the background's level and noise from (Y, X) contrast images.
+
+    The level is the mode: the median of the shortest interval that holds a quarter of the pixels.
+    That is background even if objects cover most of the frame. The noise is estimated from the
+    pixels below the mode, which no object contaminates, by their median absolute deviation. Their
+    90th percentile is used where it gives more, as when coarse quantisation makes the median 0.
+
+    Returns
+    -------
+    floor, noise
+        The level and the standard deviation, in grey levels.
+    """
+    values = np.sort(np.concatenate([thinned(one).ravel() for one in contrasts]))
     quarter = max(len(values) // 4, 1)
     start = int(np.argmin(values[quarter:] - values[:-quarter])) if len(values) > 1 else 0
     floor = float(values[start + quarter // 2])
     below = floor - values[values <= floor]
     return floor, float(
-        max(np.median(below) / _MEDIAN_ERROR, np.percentile(below, 90) / _NINETIETH_ERROR)
+        max(np.median(below) / _HALF_NORMAL_MEDIAN, np.percentile(below, 90) / _HALF_NORMAL_P90)
     )
 
 
-def peak_of(signed: list[Image]) -> float:
-    """Find the contrast that the strongest objects have in most frames that have any."""
-    return float(np.percentile([one.max() for one in signed], _MOST_FRAMES))
+def peak_of(contrasts: list[Image]) -> float:
+    """Estimate the contrast of the strongest objects, in grey levels, from (Y, X) images."""
+    return float(np.percentile([one.max() for one in contrasts], _PEAK_PERCENTILE))
 
 
 def thinned(image: Image, pixels: int = 60_000) -> Image:
-    """Take about so many of an image's pixels."""
+    """Return a view of an image at the regular stride that leaves about `pixels` pixels."""
     stride = max(round((image.size / pixels) ** 0.5), 1)
     return image[::stride, ::stride]

@@ -1,4 +1,10 @@
-"""One way to detect a movie's objects, which competes with others."""
+"""One proposal of a detector and its settings, with the score by which it competes with others.
+
+    score = persistence · coverage + 0.3 · (confidence − 0.6)
+
+`evidence` defines the three quantities. The last term is left out for a detector that reports no
+confidence. The score is our own heuristic.
+"""
 
 from typing import Any, NamedTuple
 

@@ -1,6 +1,9 @@
 """Choose the detector, its settings and the channel, by trying them on a few pairs of frames.
 
-The threshold is far faster than the network, so it is tried first and kept where it is as good.
+Only the threshold and the learned detector compete; an external detector is used only if the user
+names it. Each proposes a `Candidate`, which is scored by its `Evidence`. The threshold is far
+faster than the network, so it is tried first, and the network is not tried if the threshold scores
+well enough. The rules and their constants are our own, and were chosen by trial.
 """
 
 from typing import Any, NamedTuple

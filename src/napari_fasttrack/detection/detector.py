@@ -1,4 +1,4 @@
-"""What every detector is: a frame in, and a label image out, in which objects may touch.
+"""The interface of every detector: a frame in, and a label image out, in which objects may touch.
 
 A detector works in two steps. `Detector.respond` is the slow one, and `Detector.segment` turns its
 response into labels, so that a preview repeats only the second when a threshold changes.
@@ -24,31 +24,32 @@ from napari_fasttrack.registration.resampling import warp
 from napari_fasttrack.tracks.contours import Contours, trace
 from napari_fasttrack.tracks.label_contours import trace_labels
 
-_MOST_IN_BATCH = 16
-"""Frames. More would gain nothing, and make progress jerky."""
+_MAX_BATCH_FRAMES = 16
+"""The largest batch, in frames. Larger ones are no faster, and make the progress bar jump."""
 
 
 class Frame(NamedTuple):
-    """A raw frame, with its place in the movie."""
+    """A raw (Y, X) frame, with its index in the movie."""
 
     number: int
     pixels: Image
     transform: Floats | None = None
-    """How it lies against the registered scene, if frames are registered."""
+    """The (2, 3) matrix from reference to frame coordinates, if frames are registered."""
     channels: Sequence[Image] = ()
-    """The pictures in which its objects are to be measured."""
+    """The (Y, X) image of each channel in which its objects are to be measured."""
 
 
 @dataclass(frozen=True)
 class Response:
-    """What a detector makes of some frames before it outlines them, in registered coordinates."""
+    """The result of a detector's slow step for N frames, in registered coordinates."""
 
     frames: Sequence[Frame]
     backgrounds: Sequence[Image]
+    """The (Y, X) background of each frame."""
     contrast: Image
-    """(N, Y, X): how far each pixel stands out from its background, in grey levels."""
+    """(N, Y, X): the difference of each pixel from its background, in grey levels."""
     confidence: Image | None = None
-    """(N, Y, X): how sure the detector is of each pixel's object, from 0 to 255, if it can say."""
+    """(N, Y, X): the detector's confidence at each pixel, from 0 to 255, if it reports one."""
 
 
 class Detector(ABC):
@@ -57,10 +58,10 @@ class Detector(ABC):
     response_parameters: ClassVar[tuple[str, ...]] = ()
     """The parameters of the stage "detection" on which `respond` depends."""
     batch_pixels: ClassVar[int] = 2_000_000
-    """Small frames go to the threads in batches of about this size, to spread what Python costs,
-    and so that the threads seldom wait for the GIL."""
+    """The approximate size of a batch of frames, in pixels. Batching small frames spreads Python's
+    overhead, so that the threads seldom wait for the GIL."""
     pixels_at_once: ClassVar[int] = 2**62
-    """The most that all threads together may work on, if its memory would otherwise run away."""
+    """The most pixels that all threads together may process at once, which bounds the memory."""
 
     def __init__(self, parameters: Parameters, background: Background) -> None:
         self.parameters, self.background = parameters, background
@@ -68,15 +69,18 @@ class Detector(ABC):
 
     @classmethod
     def batch_size(cls, shape: Sequence[int]) -> int:
-        """Say how many frames of (Y, X) go to a thread at a time."""
-        return min(max(cls.batch_pixels // math.prod(shape), 1), _MOST_IN_BATCH)
+        """Return the number of frames of shape (Y, X) in one thread's batch."""
+        return min(max(cls.batch_pixels // math.prod(shape), 1), _MAX_BATCH_FRAMES)
 
     @abstractmethod
     def respond(self, frames: Sequence[Frame]) -> Response:
-        """Work out how much each pixel of some frames looks like part of an object."""
+        """Take the slow step: compute how much each pixel of some frames resembles an object."""
 
     def respond_given(self, frame: Frame, objects: Booleans) -> Response:
-        """Give the contrast of a frame, quickly, once a (Y, X) mask of its objects is known."""
+        """Compute only a frame's contrast, given a (Y, X) mask of its objects.
+
+        Edits use this to measure a drawn object. A slow detector overrides it to skip detection.
+        """
         return self.respond([frame])
 
     @abstractmethod
@@ -84,7 +88,10 @@ class Detector(ABC):
         """Return (N, Y, X) label images, with 0 for the background and outside `region`."""
 
     def outline(self, labels: Image) -> tuple[Contours, Booleans]:
-        """Trace the result of `segment`, which may be changed, and tell which objects are kept."""
+        """Trace the contours in the (N, Y, X) result of `segment`, which may be overwritten.
+
+        Returns every contour, and for each whether it passes the filters on area and border.
+        """
         traced, parameters = self._trace(labels), self.parameters
         kept = (traced.areas > parameters.min_area) & (traced.areas < parameters.max_area)
         if parameters.drop_border == "yes":
@@ -114,7 +121,7 @@ def make_detector(parameters: Parameters, background: Background) -> Detector:
 
 
 def aligned(frame: Frame) -> Image:
-    """Lay a frame onto the registered scene, as float32."""
+    """Resample a frame onto the reference of the registration, as (Y, X) float32."""
     pixels = smoothed(frame.pixels, 0)
     if frame.transform is None:
         return pixels

@@ -1,7 +1,10 @@
-"""Judge a detector without any truth, by what it finds in pairs of consecutive frames.
+"""Assess a detector without ground truth, by what it finds in pairs of consecutive frames.
 
-Real objects persist from one frame to the next, where noise and accidents of outlining do not. But
-so do walls, so the objects must also account for what changes between the frames.
+Real objects persist from one frame to the next, whereas noise and segmentation errors do not.
+*Persistence* measures how well each object is matched, in position and shape, in the other frame.
+Static structures such as walls persist too, so *coverage* measures the fraction of the change
+between the frames that lies on or near the objects. *Confidence* is the detector's own, if it
+reports one. These measures are our own.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The part of the frame in which objects are looked for."""
+"""The region of interest: the part of the frame in which objects are detected."""
 
 from functools import lru_cache
 from typing import Any
@@ -11,9 +11,10 @@ from napari_fasttrack.parameters import Parameters, RegionShape, region_box
 
 
 def region_mask(parameters: Parameters, shape: tuple[int, ...]) -> Image | None:
-    """Return a uint8 mask that is 255 in the region, or None if that is the whole frame.
+    """Return a uint8 mask of `shape` (Y, X) that is 255 in the region, or None if none is set.
 
-    The region is FastTrack's rectangle, within the drawn shapes if any, less the exclusions.
+    The region is the intersection of FastTrack's rectangle with the union of any drawn shapes,
+    minus the shapes that are marked as excluded. The mask is cached, so callers must not change it.
     """
     box = region_box(parameters)
     if not any(box) and not parameters.region_shapes:
@@ -35,10 +36,11 @@ def _draw(box: tuple[int, ...], drawn: tuple[RegionShape, ...], shape: tuple[int
 
 
 def _cover(drawn: RegionShape, shape: tuple[int, ...]) -> Booleans:
-    """Find the pixels whose centres lie in a shape."""
+    """Return the (Y, X) mask of the pixels whose centres lie in an ellipse or a polygon."""
     corners = np.array(drawn.points)
     ys, xs = np.arange(shape[0])[:, None], np.arange(shape[1])
     if drawn.kind == "ellipse":
+        # The points are the corners of the bounding box. Map the ellipse onto the unit disc.
         half_sides = np.column_stack([corners[1] - corners[0], corners[3] - corners[0]]) / 2
         if not np.linalg.det(half_sides):
             return np.zeros(shape, bool)
@@ -46,8 +48,9 @@ def _cover(drawn: RegionShape, shape: tuple[int, ...]) -> Booleans:
         x, y = corners.mean(axis=0)
         within: Booleans = np.hypot(a * (xs - x) + b * (ys - y), c * (xs - x) + d * (ys - y)) <= 1
         return within
-    # Each edge toggles the pixels to its right. OpenCV's fill would add the pixels that an edge
-    # merely touches, and scikit-image tests every pixel against every edge, too slowly to preview.
+    # Scan-line fill by the even-odd rule: each edge toggles the pixels to its right. OpenCV's fill
+    # would add the pixels that an edge merely touches, and scikit-image tests every pixel against
+    # every edge, which is too slow for the preview.
     toggles = np.zeros((shape[0], shape[1] + 1), bool)
     for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, 1, axis=0), strict=True):
         rows = np.flatnonzero((y0 <= ys) != (y1 <= ys))

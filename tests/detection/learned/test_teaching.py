@@ -59,13 +59,13 @@ def test_a_moved_results_cfg_repeats_the_run_exactly(taught, tmp_path):
 def test_a_batch_applies_it_to_other_movies_by_cfg_or_by_its_file_alone(taught, tmp_path):
     movie, labels = two_kinds(seed=1)
     tifffile.imwrite(tmp_path / "well.tif", movie)
-    lesson = shutil.copy(next((taught / "r").glob("taught-*.npz")), tmp_path / "lesson.npz")
+    archive = shutil.copy(next((taught / "r").glob("taught-*.npz")), tmp_path / "tuned.npz")
     (tmp_path / "jobs.toml").write_text(
         f'[[job]]\nmovie = "well.tif"\noutput = "a"\ncfg = \'{taught / "r/cfg.toml"}\'\n'
-        f'[[job]]\nmovie = "well.tif"\noutput = "b"\nparameters = {{ taught = "{lesson.name}" }}\n'
+        f'[[job]]\nmovie = "well.tif"\noutput = "b"\nparameters = {{ taught = "{archive.name}" }}\n'
     )
     assert ft.batch(tmp_path / "jobs.toml").summary["failed"] == 0
-    lesson.unlink()
+    archive.unlink()
     for name in "ab":
         assert_finds(ft.read_result(tmp_path / name), labels)
         assert ft.read_result(tmp_path / name).parameters.taught is not None
@@ -123,7 +123,7 @@ def test_a_damaged_or_foreign_file_is_refused(taught, tmp_path, spoil, cause):
         ft.track(taught / "movie.tif", ft.Parameters(taught=path))
 
 
-def test_a_result_whose_lesson_is_gone_still_opens_with_its_outlines(taught, tmp_path):
+def test_a_result_whose_fine_tuning_is_gone_still_opens_with_its_outlines(taught, tmp_path):
     folder = shutil.copytree(taught / "r", tmp_path / "r", ignore=shutil.ignore_patterns("*.npz"))
     with pytest.warns(ft.FastTrackWarning, match="was taught, is not there"):
         result = ft.read_result(folder)
@@ -136,7 +136,7 @@ def test_fitting_sees_the_features_that_detection_does():
     head = Head(*(rng.normal(size=size).astype(np.float32) for size in ((9, 5), 5, (5, 2), 2)))
     units = features_at(features, *np.indices((16, 24)).reshape(2, -1)) @ head.hidden
     expected = np.maximum(units + head.hidden_bias, 0) @ head.output + head.output_bias
-    np.testing.assert_allclose(head.corrections(features).reshape(2, -1).T, expected, atol=1e-4)
+    np.testing.assert_allclose(head.residuals(features).reshape(2, -1).T, expected, atol=1e-4)
 
 
 def test_two_reference_frames_of_dic_cells_are_enough(data, scorer):

@@ -1,4 +1,28 @@
-"""Judge from a sample of frames which way objects stand out, and which background suits them."""
+"""Estimate from a sample of frames whether objects are dark or bright, and which background suits.
+
+**Polarity.** Objects are the heavy tail of the differences from the background, so the sign of the
+skewness Σx³ / Σ|x³| gives their polarity. Without a given background it is the sum of two terms:
+for each frame's difference from the temporal median, and for its difference from a local mean,
+weighted by the temporal variance.
+
+**Method.** The temporal median is the best background, unless objects stay in it. So blobs are
+found in the median itself, and classed by their *permanence*: their summed contrast in the temporal
+minimum (the maximum, for dark objects) divided by that in the median.
+
+- A *ghost* has a low permanence: it is an object that rested there for much of the movie.
+- A *slow* blob has an intermediate one: it is an object that moves by less than its size.
+- A *still* blob has a high one. It is *clutter*, unless it resembles the moving objects.
+
+A blob's *mass* is its summed contrast. The first of these rules that applies gives the method:
+
+1. Nothing moves, or slow or still objects have much of the mass: "spatial".
+2. The illumination changes: "rolling" if there is much clutter, and otherwise "spatial".
+3. There are ghosts: "minimum" or "maximum" if there is clutter, and otherwise "spatial".
+4. Otherwise: "median".
+
+The rules are our own. Their constants were chosen by trial, on the movies and simulations of
+docs/figures.md.
+"""
 
 from typing import NamedTuple
 
@@ -18,48 +42,70 @@ from napari_fasttrack.detection.blobs import (
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.detection.watershed import split_by_contrast
 
-_SIDE = 400
-"""Frames are judged at about this size, which is quick and averages out noise."""
-# The constants were chosen by trial, on the movies and simulations of docs/figures.md.
+_WORKING_SIDE = 400
+"""Frames are downsampled to about this side, in pixels, which is fast and averages out noise."""
 _RADII_PER_FRAME = 6
-"""No object has a radius above a sixth of the frame."""
+"""The frame's shorter side divided by the largest radius that an object is assumed to have."""
 _ACTIVITY_SIGMA = 3
-"""Pixels, over which change in time is averaged."""
+"""The σ, in pixels, of the Gaussian that smooths the map of temporal variance."""
 _COMPARED_FRAMES = 5
-_BLOB_NOISE, _BLOB_SHARES = 5, (0.1, 0.25)
-"""A blob exceeds so many deviations of the noise, within these shares of the peak contrast."""
-_GHOST, _STILL = 0.15, 0.8
-"""A thing in the median is a visitor if less than the first share of it is in every frame, and
-still if the second is. Between the two, it shifts a little."""
-_MOST_SWALLOWED = 0.15
-"""The share of the moving objects' contrast that slow ones may have, before a median is given
-up."""
-_ALIKE = {"area": 2.5, "radius": 1.6, "level": 2}
-"""The factors within which a still thing looks like the moving ones."""
-_NEXT_TO_NO_MOTION = 20
-"""Still things with so many times the contrast of all that moves are themselves the objects."""
-_LIGHT_SHARE, _LIGHT_NOISE = 0.15, 4
-"""The light changes if it does so by this share of the peak contrast, and so many deviations."""
-_MUCH_CLUTTER, _TRACE = 0.1, 0.02
-"""Shares of the moving objects' contrast: clutter that a spatial background would let through, and
-clutter or ghosts that are too slight to matter."""
-_LEVEL_PIXELS, _DIM_PERCENTILE, _BRIGHT_PERCENTILE = 10_000, 10, 70
-"""A change of gain is measured on so many pixels, between the dim and the bright parts of the
-scene."""
-_GAINS, _LEAST_SPAN = (0.3, 3), 10
-"""The gains that are believed, if those parts differ by so many times what is left unexplained."""
+"""The most frames in which moving blobs are measured, which bounds the time."""
+
+_BLOB_THRESHOLD_SIGMAS = 5
+"""The threshold for blobs, in standard deviations of the noise."""
+_BLOB_THRESHOLD_RANGE = (0.1, 0.25)
+"""The bounds of that threshold, as fractions of the peak contrast."""
+_MAX_GHOST_PERMANENCE = 0.15
+"""A blob in the median with a lower permanence is a ghost."""
+_MIN_STILL_PERMANENCE = 0.8
+"""A blob in the median with at least this permanence is still."""
+_MAX_ABSORBED_FRACTION = 0.15
+"""The mass that a median may absorb: for all slow blobs as a fraction of the moving blobs' and
+ghosts' mass, and for the largest ghost as a fraction of a typical object's."""
+_SIMILARITY_FACTORS = {"area": 2.5, "radius": 1.6, "level": 2}
+"""A still blob resembles the moving objects if each property is within this factor of theirs."""
+_MAX_STILL_MASS_RATIO = 20
+"""If the still blobs have more than this multiple of the moving mass, they are the objects."""
+_MUCH_CLUTTER_FRACTION = 0.1
+"""Clutter above this fraction of the moving mass is too much for a spatial background to leave."""
+_NEGLIGIBLE_FRACTION = 0.02
+"""Clutter or ghosts below this fraction of the moving mass are ignored."""
+
+_LIGHT_CHANGE_FRACTION = 0.15
+"""A change of illumination must exceed this fraction of the peak contrast to matter."""
+_LIGHT_CHANGE_SIGMAS = 4
+"""It must also exceed this number of standard deviations of the noise."""
+_GAIN_PIXELS = 10_000
+"""The approximate number of pixels from which a frame's gain is estimated."""
+_DIM_PERCENTILE = 10
+"""The pixels up to this percentile of the median image are the dim end of the fit of a gain."""
+_BRIGHT_PERCENTILE = 70
+"""The pixels from this percentile up are its bright end."""
+_GAIN_RANGE = (0.3, 3)
+"""The plausible gains, to which the estimate is clipped."""
+_MIN_SPAN_MADS = 10
+"""A gain is used only if the two ends differ by this number of median absolute deviations of the
+residuals. Otherwise the scene is too flat to tell a gain from an offset."""
 
 
 class BackgroundChoice(NamedTuple):
-    """A choice of background."""
+    """A value for `Parameters.background_method`, and what it will miss."""
 
     method: str
     overlooked: int = 0
-    """Things that look like the objects but never move, which it will take for background."""
+    """The number of still blobs that resemble the objects, and will count as background."""
 
 
 class Scene:
-    """Frames from all over a movie, each `shrunk`, and where in them to look."""
+    """Frames from all over a movie, from which the background's polarity and method are estimated.
+
+    Parameters
+    ----------
+    frames
+        Aligned (Y, X) frames, each downsampled by `shrunk`.
+    region
+        A (Y, X) boolean mask of the pixels to consider, at the same size.
+    """
 
     def __init__(self, frames: list[Image], region: Image | None = None) -> None:
         self.frames = np.array([smoothed(one, 1) for one in frames])
@@ -67,17 +113,20 @@ class Scene:
             for one in self.frames:
                 one[~region] = np.median(one[region])
         self.median = np.median(self.frames, axis=0)
-        self._evened = np.array([_evened(one, self.median) for one in self.frames])
+        self._normalised = np.array([_normalised(one, self.median) for one in self.frames])
         self._radius = min(self.median.shape) / _RADII_PER_FRAME
 
     def tone(self, background: Image | None) -> str:
-        """Call the background light if what stands out, in time and in space, is mostly darker."""
+        """Return "light" if objects are darker than the background, and otherwise "dark".
+
+        `background` is the user's image, at full size, if there is one.
+        """
         if background is not None:
             size = self.median.shape[::-1]
             scene = cv2.resize(smoothed(background, 0), size, interpolation=cv2.INTER_AREA)
             return "light" if _skewness(self.frames - smoothed(scene, 1)) <= 0 else "dark"
-        changes = self._evened - np.median(self._evened, axis=0)
-        # What never changes, such as a wall, has no say.
+        changes = self._normalised - np.median(self._normalised, axis=0)
+        # Static structures, such as walls, get no weight.
         activity = cv2.GaussianBlur((changes**2).mean(axis=0), (0, 0), _ACTIVITY_SIGMA) + 1e-12
         side = 2 * round(self._radius) + 1
         details = np.array([one - cv2.blur(one, (side, side)) for one in self.frames])
@@ -85,81 +134,90 @@ class Scene:
         return "light" if skewness <= 0 else "dark"
 
     def background(self, tone: str) -> BackgroundChoice:
-        """Choose a background by how much of the objects it would swallow."""
-        frames = self._evened if tone == "dark" else -self._evened
-        median, least = np.median(frames, axis=0), frames.min(axis=0)
+        """Choose the method by the rules at the head of this module, given the `tone`."""
+        frames = self._normalised if tone == "dark" else -self._normalised
+        median, minimum = np.median(frames, axis=0), frames.min(axis=0)
         changes = list((frames - median)[:: len(frames) // _COMPARED_FRAMES + 1])
-        stays, always = (
-            one - spatial_background(one, self._radius, "dark") for one in (median, least)
+        median_contrast, minimum_contrast = (
+            one - spatial_background(one, self._radius, "dark") for one in (median, minimum)
         )
         noise = floor_and_noise(changes)[1]
-        peak = peak_of(list(frames - least))
-        low, high = (share * peak for share in _BLOB_SHARES)
-        floor = float(np.clip(_BLOB_NOISE * noise, low, high))
-        movers = joined([_blobs(one, floor)[0] for one in changes])
-        fixtures, labels = _blobs(stays, floor)
-        lasting = np.bincount(labels.ravel(), always.ravel())[1:] / fixtures.mass
-        moving = movers.mass.sum() / len(changes)
+        peak = peak_of(list(frames - minimum))
+        low, high = (fraction * peak for fraction in _BLOB_THRESHOLD_RANGE)
+        threshold = float(np.clip(_BLOB_THRESHOLD_SIGMAS * noise, low, high))
+        movers = joined([_blobs(one, threshold)[0] for one in changes])
+        in_median, labels = _blobs(median_contrast, threshold)
+        permanence = np.bincount(labels.ravel(), minimum_contrast.ravel())[1:] / in_median.mass
+        moving_mass = movers.mass.sum() / len(changes)
 
-        inner = ~fixtures.cut
-        ghosts = fixtures.where(lasting < _GHOST)
-        slow = fixtures.where((lasting >= _GHOST) & (lasting < _STILL) & inner)
-        still = fixtures.where(lasting >= _STILL)
+        inner = ~in_median.cut
+        ghosts = in_median.where(permanence < _MAX_GHOST_PERMANENCE)
+        slow = in_median.where(
+            (permanence >= _MAX_GHOST_PERMANENCE) & (permanence < _MIN_STILL_PERMANENCE) & inner
+        )
+        still = in_median.where(permanence >= _MIN_STILL_PERMANENCE)
         active = joined([movers, ghosts, slow])
-        if not movers.area.size or slow.mass.sum() > _MOST_SWALLOWED * (moving + ghosts.mass.sum()):
+        if not movers.area.size or slow.mass.sum() > _MAX_ABSORBED_FRACTION * (
+            moving_mass + ghosts.mass.sum()
+        ):
             return BackgroundChoice("spatial")
         alike = ~still.cut
-        for name, factor in _ALIKE.items():
+        for name, factor in _SIMILARITY_FACTORS.items():
             ratio = getattr(still, name) / active.typical(getattr(active, name))
             alike &= (ratio > 1 / factor) & (ratio < factor)
-        clutter = still.mass[~alike].sum()
+        clutter_mass = still.mass[~alike].sum()
         if (
-            still.mass[alike].sum() > clutter
-            or still.mass[~still.cut].sum() > _NEXT_TO_NO_MOTION * moving
+            still.mass[alike].sum() > clutter_mass
+            or still.mass[~still.cut].sum() > _MAX_STILL_MASS_RATIO * moving_mass
         ):
             return BackgroundChoice("spatial")
 
-        # On the side away from the objects, which may be too many to leave a percentile alone.
+        # Measure changes of illumination with the sign opposite to the objects', since dense
+        # objects would raise the percentile themselves.
         away = self.frames - self.median if tone == "light" else self.median - self.frames
         unevenness = max(np.percentile(thinned(one), 90) for one in away)
-        if unevenness > max(_LIGHT_SHARE * peak, _LIGHT_NOISE * noise):  # The light changes.
+        if unevenness > max(_LIGHT_CHANGE_FRACTION * peak, _LIGHT_CHANGE_SIGMAS * noise):
             return BackgroundChoice(
-                "rolling" if clutter > _MUCH_CLUTTER * moving else "spatial", int(alike.sum())
+                "rolling" if clutter_mass > _MUCH_CLUTTER_FRACTION * moving_mass else "spatial",
+                int(alike.sum()),
             )
-        has_ghosts = ghosts.mass.max(initial=0) > _MOST_SWALLOWED * active.typical(active.mass)
-        if has_ghosts and ghosts.mass.sum() > _TRACE * moving:
-            # An extreme also takes in shadows and haloes, so it needs clutter to justify it.
-            if clutter < _TRACE * (moving + ghosts.mass.sum()):
+        has_ghosts = ghosts.mass.max(initial=0) > _MAX_ABSORBED_FRACTION * active.typical(
+            active.mass
+        )
+        if has_ghosts and ghosts.mass.sum() > _NEGLIGIBLE_FRACTION * moving_mass:
+            # With a minimum or maximum, shadows and halos are detected too. Only clutter, which a
+            # spatial background would leave in, justifies that.
+            if clutter_mass < _NEGLIGIBLE_FRACTION * (moving_mass + ghosts.mass.sum()):
                 return BackgroundChoice("spatial")
             return BackgroundChoice("minimum" if tone == "dark" else "maximum", int(alike.sum()))
         return BackgroundChoice("median", int(alike.sum()))
 
 
 def shrunk(image: Image) -> Image:
-    """Make a small float32 copy."""
-    image, factor = smoothed(image, 0), max(round(image.size**0.5 / _SIDE), 1)
+    """Downsample a (Y, X) image by a whole factor to about `_WORKING_SIDE` a side, as float32."""
+    image, factor = smoothed(image, 0), max(round(image.size**0.5 / _WORKING_SIDE), 1)
     height, width = (max(side // factor, 1) for side in image.shape)
     whole = image[: height * factor, : width * factor]
     return cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)
 
 
-def _evened(frame: Image, median: Image) -> Image:
-    """Take out a change of the light as a whole: a gain if there is one, and an offset."""
-    seen, usual = thinned(frame, _LEVEL_PIXELS).ravel(), thinned(median, _LEVEL_PIXELS).ravel()
-    dim = usual <= np.percentile(usual, _DIM_PERCENTILE)
-    bright = usual >= np.percentile(usual, _BRIGHT_PERCENTILE)
-    span = np.median(usual[bright]) - np.median(usual[dim])
-    gain = np.clip((np.median(seen[bright]) - np.median(seen[dim])) / (span or np.inf), *_GAINS)
-    rest = seen / gain - usual
-    if span <= _LEAST_SPAN * np.median(
-        abs(rest - np.median(rest))
-    ):  # The scene is too flat to tell.
+def _normalised(frame: Image, median: Image) -> Image:
+    """Remove a frame's global gain and offset relative to the median image."""
+    seen, reference = thinned(frame, _GAIN_PIXELS).ravel(), thinned(median, _GAIN_PIXELS).ravel()
+    dim = reference <= np.percentile(reference, _DIM_PERCENTILE)
+    bright = reference >= np.percentile(reference, _BRIGHT_PERCENTILE)
+    span = np.median(reference[bright]) - np.median(reference[dim])
+    gain = np.clip(
+        (np.median(seen[bright]) - np.median(seen[dim])) / (span or np.inf), *_GAIN_RANGE
+    )
+    residuals = seen / gain - reference
+    if span <= _MIN_SPAN_MADS * np.median(abs(residuals - np.median(residuals))):
         gain = 1
-    return np.asarray(frame / gain - np.median(seen / gain - usual), np.float32)
+    return np.asarray(frame / gain - np.median(seen / gain - reference), np.float32)
 
 
 def _skewness(values: Image, weights: Image | float = 1.0) -> float:
-    """Return from -1 to 1 how far the largest values are positive."""
+    """Return Σwx³ / Σ|wx³|, from -1 to 1. It is positive if the positive tail is the heavier."""
     cubes = (values / (abs(values).max() or 1)) ** 3 * weights
     return float(cubes.sum() / (abs(cubes).sum() or 1))
 

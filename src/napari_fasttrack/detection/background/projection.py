@@ -1,4 +1,9 @@
-"""The scene without its objects."""
+"""Compute the background by projecting frames along time, or load the one that the user gave.
+
+A projection is the pixel-wise median, mean, minimum or maximum of evenly spaced frames, each
+optionally registered to the first. Pixels that a frame lacks are left out. `changing` describes the
+spatial and the rolling background, whose initial states are also made here.
+"""
 
 import math
 from collections.abc import Iterator
@@ -23,26 +28,28 @@ from napari_fasttrack.registration.registrars import make_registrar
 from napari_fasttrack.registration.resampling import align
 
 _MEDIAN_BYTES = 200_000_000
-"""A median needs all its frames at once. Beyond this it is taken in bands, one pass for each."""
+"""The memory, in bytes, for the frames of a median, which needs them all at once. A larger median
+is computed in bands of rows, with one pass over the frames for each. It also limits the number of
+states of a rolling background."""
 
 
 @dataclass(frozen=True)
 class Background:
-    """A background, at the movie's depth."""
+    """A (Y, X) background image, with the movie's size and dtype, and how it was made."""
 
     image: Image
     reference: Image
-    """What frames are registered to: the image, or the first frame if the image is blank."""
+    """What frames are registered to: `image`, or the first frame if that is blank or spatial."""
     left_out: tuple[int, ...] = ()
-    """Frames that should have been part of it, but could not be registered."""
+    """The indices of the sampled frames that could not be registered."""
     origin: Literal["computed", "given", "blank", "spatial"] = "computed"
-    """A spatial one is made anew from each frame, and `image` is the first frame's."""
+    """A spatial background is computed anew for each frame, and `image` is the first frame's."""
     course: tuple[tuple[float, Image], ...] = ()
-    """For a rolling one, its state at some frames."""
+    """For a rolling background, the mean frame index and the median image of each window."""
 
 
 def sample_frames(length: int, count: int) -> list[int]:
-    """Spread at most `count` frames evenly from the first to the last, as FastTrack does."""
+    """Return at most `count` evenly spaced indices from 0 to `length` - 1, as FastTrack does."""
     count = min(count, length)
     return [k * (length - 1) // max(count - 1, 1) for k in range(count)]
 
@@ -77,7 +84,7 @@ def load_background(parameters: Parameters, picture: Any, frame: Image) -> Backg
 
 
 def given_background(picture: Any, frame: Image, color: str) -> Background:
-    """Check the user's background against a frame, and bring it to the frame's depth."""
+    """Check the user's (Y, X) or RGB(A) background against a frame, and give it the same dtype."""
     picture = np.asarray(picture)
     if picture.dtype.kind not in "buif" or picture.shape[2:] not in ((), (3,), (4,)):
         raise FastTrackError(f"the background must be one image, not the shape {picture.shape}")
@@ -110,7 +117,7 @@ def _is_normalised(image: Image, other: Image) -> bool:
 def compute_background(
     movie: Movie, parameters: Parameters, *, threads: int | None = None, progress: Progress = silent
 ) -> Background:
-    """Project evenly spaced frames by the chosen method, each registered to the first if asked."""
+    """Compute the background of a movie by `parameters.background_method`."""
     first = first_frame(movie)
     method = parameters.background_method
     if method == "none":
@@ -120,8 +127,8 @@ def compute_background(
     if method != "rolling":
         indices = sample_frames(len(movie), parameters.background_frames)
         return _projection(movie, parameters, indices, threads, progress)
-    most = max(_MEDIAN_BYTES // first.nbytes, 2)
-    count = min(max(round(len(movie) / parameters.background_window), 1), most)
+    max_windows = max(_MEDIAN_BYTES // first.nbytes, 2)
+    count = min(max(round(len(movie) / parameters.background_window), 1), max_windows)
     course, left_out = [], set()
     for done, frames in enumerate(np.array_split(np.arange(len(movie)), count)):
         progress("Background", done * len(movie) // count, len(movie))
@@ -135,7 +142,7 @@ def compute_background(
 
 
 def spatial_start(frame: Image, parameters: Parameters) -> Background:
-    """Make the first state of a background that is taken from each frame."""
+    """Compute the spatial background of the first (Y, X) frame, at that frame's dtype."""
     image = spatial_background(
         smoothed(frame, 0), parameters.background_radius, parameters.background_tone
     )
@@ -151,16 +158,17 @@ def _projection(
     threads: int | None,
     progress: Progress,
 ) -> Background:
+    """Project the frames with the given ascending indices."""
     first, method = first_frame(movie), parameters.background_method
     registrar = make_registrar(parameters.background_registration, first)
-    real = np.result_type(movie.dtype, np.float32)
+    float_type = np.result_type(movie.dtype, np.float32)
     left_out = set()
 
-    ends = dict(pairwise([*indices, indices[-1] + 1]))
+    search_ends = dict(pairwise([*indices, indices[-1] + 1]))
 
     def read(index: int) -> Image | None:
-        """Read a frame, or if that was not recorded, the next that was and is no other sample."""
-        for number in range(index, ends[index]):
+        """Read a frame, or if it was not recorded, the first that was before the next index."""
+        for number in range(index, search_ends[index]):
             try:
                 return movie.frame(number)
             except NotRecordedError:
@@ -170,21 +178,22 @@ def _projection(
         return None
 
     def prepare(rows: slice, item: tuple[int, Image | None]) -> Image:
-        """Return a band of a frame as floats, with NaN where it has nothing to say."""
+        """Return a band of a frame as floats, with NaN for the pixels that it lacks."""
         index, frame = item
-        unseen = np.broadcast_to(real.type(np.nan), first.shape)
+        missing = np.broadcast_to(float_type.type(np.nan), first.shape)
         if frame is None:
-            return unseen[rows]
+            return missing[rows]
         if registrar is None or index == 0:
-            return frame[rows].astype(real)
+            return frame[rows].astype(float_type)
         transform = registrar.register(frame)
         if transform is None:
             left_out.add(index)
-            return unseen[rows]
-        return align(frame.astype(real), transform, unseen)[rows]
+            return missing[rows]
+        return align(frame.astype(float_type), transform, missing)[rows]
 
-    size = len(indices) * first.size * real.itemsize
-    height = math.ceil(len(first) / (math.ceil(size / _MEDIAN_BYTES) if method == "median" else 1))
+    size = len(indices) * first.size * float_type.itemsize
+    band_count = math.ceil(size / _MEDIAN_BYTES) if method == "median" else 1
+    height = math.ceil(len(first) / band_count)
     bands = [slice(top, top + height) for top in range(0, len(first), height)]
 
     def samples(band: int) -> Iterator[Image]:
@@ -198,15 +207,15 @@ def _projection(
     projected = np.vstack([_project(samples(i), len(indices), method) for i in range(len(bands))])
     image = to_depth(projected, movie.dtype)
     if 2 * len(left_out) > len(indices):
-        # There are no landmarks. The few frames that matched did so by their objects, which would
-        # then stay in the background.
-        as_they_are = parameters.replace(background_registration="none")
-        image = _projection(movie, as_they_are, indices, threads, progress).image
+        # Most frames failed to register, so the scene has no landmarks. The few that matched were
+        # aligned on their objects, which would then stay in the background.
+        unregistered = parameters.replace(background_registration="none")
+        image = _projection(movie, unregistered, indices, threads, progress).image
     return Background(image, image, tuple(sorted(left_out)))
 
 
 def _project(samples: Iterator[Image], count: int, method: str) -> Image:
-    """Combine `count` float images, passing over NaN."""
+    """Combine `count` float images pixel by pixel, ignoring NaN."""
     first = next(samples)
     if method == "median":
         stack = np.empty((count, *first.shape), first.dtype)
@@ -215,7 +224,8 @@ def _project(samples: Iterator[Image], count: int, method: str) -> Image:
             stack[i] = sample
         return np.array([_median(stack[:, row]) for row in range(len(first))])
     if method == "mean":
-        total, seen = np.nan_to_num(first.astype(np.float64)), 1.0 * ~np.isnan(first)
+        total = np.nan_to_num(first.astype(np.float64))
+        seen = (~np.isnan(first)).astype(np.float64)
         for sample in samples:
             total += np.nan_to_num(sample)
             seen += ~np.isnan(sample)

@@ -1,4 +1,9 @@
-"""From frames to masks, by the network."""
+"""Detect objects with the network, and filter them by the user's sensitivity.
+
+With a sensitivity s from 0 to 1, a pixel is kept if its foreground probability exceeds 0.2 + 0.6 ·
+(1 − s), and an object is kept if the mean length of its flow exceeds 0.6 · (1 − s). The network
+needs no background. One is interpolated between the objects, to measure their contrast.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,13 +19,12 @@ from napari_fasttrack.detection.learned.network import OBJECT_SIZE
 from napari_fasttrack.detection.learned.tiles import LEAST_PROBABILITY, Maps, map_frame
 from napari_fasttrack.detection.smoothing import smooth_fill
 
-_STRICTEST = 0.6
-"""The confidence that an object needs at a sensitivity of 0. At a sensitivity of 1 it needs
-none."""
-_BACKGROUND_SIZES = 2
-"""The background is averaged over about so many objects' widths."""
-_BAND = 256
-"""Rows that are counted at a time, since NumPy would make 16 bytes of each pixel for that."""
+_MIN_CONFIDENCE_AT_STRICTEST = 0.6
+"""The mean length of flow that an object needs at a sensitivity of 0."""
+_BACKGROUND_REACH = 2
+"""The width of the average that interpolates the background, in object sizes."""
+_BAND_ROWS = 256
+"""The rows that are counted at a time, since `np.bincount` makes copies of 16 bytes per pixel."""
 
 
 @dataclass(frozen=True)
@@ -29,29 +33,31 @@ class _NetworkResponse(Response):
 
 
 class LearnedDetector(MaskDetector):
-    """Objects are what the network takes for cells of about the given size."""
+    """Objects are what the network segments as cells about `object_size` pixels wide."""
 
     response_parameters = ("object_size", "invert", "taught")
     batch_pixels = 0
     pixels_at_once = 20_000_000  # About 600 MB, beside the networks.
 
     def respond(self, frames: Sequence[Frame]) -> Response:
-        size, sign = self.parameters.object_size, -1 if self.parameters.invert == "yes" else 1
+        size = self.parameters.object_size
+        sign = -1 if self.parameters.invert == "yes" else 1
         contrast = np.empty((len(frames), *self.background.image.shape), np.float32)
         maps, backgrounds = [], []
         head = head_of(self.parameters.taught) if self.parameters.taught else None
         for frame, out in zip(frames, contrast, strict=True):
             pixels = aligned(frame)
-            np.multiply(normalised(pixels), sign, out=out)  # For now, to spare an image's memory.
+            # To save memory, `out` holds the network's input before it holds the contrast.
+            np.multiply(normalised(pixels), sign, out=out)
             maps.append(map_frame(out, OBJECT_SIZE / size, head))
-            backgrounds.append(smooth_fill(pixels, maps[-1].labels == 0, _BACKGROUND_SIZES * size))
+            backgrounds.append(smooth_fill(pixels, maps[-1].labels == 0, _BACKGROUND_REACH * size))
             cv2.absdiff(pixels, backgrounds[-1], out)
         confidence = np.array([one.certainty for one in maps])
         return _NetworkResponse(frames, backgrounds, contrast, confidence, maps)
 
     def respond_given(self, frame: Frame, objects: Booleans) -> Response:
         pixels = aligned(frame)
-        background = smooth_fill(pixels, ~objects, _BACKGROUND_SIZES * self.parameters.object_size)
+        background = smooth_fill(pixels, ~objects, _BACKGROUND_REACH * self.parameters.object_size)
         return Response([frame], [background], cv2.absdiff(pixels, background)[None])
 
     def segment(self, response: Response) -> Image:
@@ -60,28 +66,30 @@ class LearnedDetector(MaskDetector):
         return masks if self.region is None else masks & self.region
 
     def _mask(self, maps: Maps) -> Image:
+        """Return a (Y, X) uint8 mask of 0 and 255, in which no two objects touch."""
         strictness = 1 - self.parameters.sensitivity
-        least = LEAST_PROBABILITY + (1 - 2 * LEAST_PROBABILITY) * strictness
-        mask = (maps.probability > 255 * least) & (maps.labels > 0)
-        _part_labels(mask, maps.labels)
+        min_probability = LEAST_PROBABILITY + (1 - 2 * LEAST_PROBABILITY) * strictness
+        mask = (maps.probability > 255 * min_probability) & (maps.labels > 0)
+        _separate_labels(mask, maps.labels)
         pieces: Image = cv2.connectedComponents(mask.view(np.uint8))[1]
         count = int(pieces.max()) + 1
-        (areas, certainty), owners = np.zeros((2, count)), np.zeros(count, np.int32)
-        for band in (slice(top, top + _BAND) for top in range(0, len(mask), _BAND)):
+        areas, certainty = np.zeros(count), np.zeros(count)
+        owners = np.zeros(count, np.int32)
+        for band in (slice(top, top + _BAND_ROWS) for top in range(0, len(mask), _BAND_ROWS)):
             inside = mask[band]
             members = pieces[band][inside]
             areas += np.bincount(members, minlength=count)
             certainty += np.bincount(members, maps.certainty[band][inside], count)
             owners[members] = maps.labels[band][inside]
-        kept = certainty > 255 * _STRICTEST * strictness * areas
-        # Where an object has come apart, its largest piece stands for it.
+        kept = certainty > 255 * _MIN_CONFIDENCE_AT_STRICTEST * strictness * areas
+        # If a label has several connected components, only the largest is kept.
         largest = np.zeros(owners.max() + 1)
         np.maximum.at(largest, owners, areas)
         kept &= areas == largest[owners]
         return np.asarray((kept * np.uint8(255))[pieces])
 
 
-def _part_labels(mask: Image, labels: Image) -> None:
+def _separate_labels(mask: Image, labels: Image) -> None:
     """Clear a line of one pixel in a mask, wherever two labels touch."""
     inside, (height, width) = mask.copy(), mask.shape
     for dy, dx in ((0, 1), (1, -1), (1, 0), (1, 1)):

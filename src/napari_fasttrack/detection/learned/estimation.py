@@ -1,4 +1,14 @@
-"""Find the size of object, and the polarity, at which the network does best on a movie."""
+"""Estimate the object size and the polarity at which the network does best on a movie.
+
+A survey tries sizes an octave apart, on the window with most motion. A refinement then tries half
+an octave to either side of the best, and the inverted image. Trials are ranked by
+
+    fitness = persistence² · coverage · √confidence · exp(−z² / 2),  z = ln(width / size) / 0.8,
+
+divided by 1.2 for an inverted image. `evidence` defines the first three quantities; width is that
+of the objects found, and size the one assumed. This heuristic is our own. A fine-tuning brings its
+own size and polarity.
+"""
 
 import math
 import operator
@@ -35,10 +45,10 @@ _SHARPNESS = 6
 """A size that is a tenth less fit than the best counts half as much."""
 _INVERT_IF_BETTER = 1.2
 """The network knows most kinds of picture as they are, so the negative must be clearly better."""
-_SMALLEST = 0.25
-"""An object is at least this share of the usual one's width, which leaves room for daughters."""
+_MIN_WIDTH_FRACTION = 0.25
+"""The least width of an object, as a fraction of the usual width. It admits daughter cells."""
 _FLICKER = 3
-"""Frames for which the network's mistakes commonly last."""
+"""The value of the parameter `flicker`: the frames for which the network's errors commonly last."""
 
 
 class LearnedProposer:
@@ -53,7 +63,7 @@ class LearnedProposer:
     def survey(self, near: float | None = None) -> Candidate:
         """Find the size to within an octave, or try just the one that is given."""
         if self._parameters.taught:
-            return self._as_taught(self._parameters.taught)
+            return self._as_fine_tuned(self._parameters.taught)
         if "object_size" in given(self._parameters):
             near = self._parameters.object_size
         largest = max(min(self._sample.movie.shape) / 2, _OCTAVES[0])
@@ -85,9 +95,9 @@ class LearnedProposer:
         middle = statistics.fmean([math.log(one.values["object_size"]) for one in alike], weights)
         return best._replace(values=best.values | {"object_size": round(math.exp(middle))})
 
-    def _as_taught(self, lesson: Lesson) -> Candidate:
-        """Take the settings that a lesson was made for. Its trial serves to choose a channel."""
-        settings, chosen = settings_of(lesson), given(self._parameters)
+    def _as_fine_tuned(self, fine_tuning: Lesson) -> Candidate:
+        """Take the settings stored in a fine-tuning. Its trial serves only to choose a channel."""
+        settings, chosen = settings_of(fine_tuning), given(self._parameters)
         size, invert = ((settings | chosen)[name] for name in ("object_size", "invert"))
         (tried,) = self._trials([(size, invert)], _SURVEY_SIDE)
         least = min(settings["min_area"], self._parameters.max_area // 2)
@@ -150,5 +160,5 @@ def _fitness(candidate: Candidate) -> float:
 
 
 def least_area(width: float) -> int:
-    """Return the smallest area that counts as an object, among objects of some width."""
-    return int(math.pi / 4 * (_SMALLEST * width) ** 2)
+    """Return the minimum area in px², for objects whose usual width is `width` pixels."""
+    return int(math.pi / 4 * (_MIN_WIDTH_FRACTION * width) ** 2)

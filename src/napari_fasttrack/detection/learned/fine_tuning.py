@@ -1,4 +1,4 @@
-"""A `Lesson` in the learned detector's terms."""
+"""Convert between a stored fine-tuning and the head and settings that the detector uses."""
 
 from functools import lru_cache
 from typing import Any
@@ -10,36 +10,38 @@ from napari_fasttrack.detection.learned.network import FEATURES, Prediction, fin
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.parameters.lesson import Lesson
 
-_WEIGHTS = ("hidden", "hiddenBias", "output", "outputBias")
+_WEIGHT_NAMES = ("hidden", "hiddenBias", "output", "outputBias")
+"""The names in the archive of the fields of `Head`, in order."""
 
 
 def pack_fine_tuning(head: Head, settings: dict[str, Any]) -> Lesson:
-    """Pack a head with the `settings_of` the detector that it was fitted for."""
+    """Pack a head with the settings that it was fitted for, as `settings_of` returns them."""
     return Lesson.of(
         network=fingerprint(),
         objectSize=settings["object_size"],
         invert=settings["invert"] == "yes",
         minArea=settings["min_area"],
-        **dict(zip(_WEIGHTS, head, strict=True)),
+        **dict(zip(_WEIGHT_NAMES, head, strict=True)),
     )
 
 
-def settings_of(lesson: Lesson) -> dict[str, Any]:
-    """Return the parameters that go with a lesson."""
-    arrays = lesson.arrays()
+def settings_of(fine_tuning: Lesson) -> dict[str, Any]:
+    """Return the `object_size` (px), `invert` and `min_area` (px²) stored in a fine-tuning."""
+    arrays = fine_tuning.arrays()
     size, invert = float(arrays["objectSize"]), "yes" if arrays["invert"] else "no"
     return {"object_size": size, "invert": invert, "min_area": int(arrays["minArea"])}
 
 
 @lru_cache(4)
-def head_of(lesson: Lesson) -> Head:
-    """Unpack a lesson's head, and check that it fits the network."""
-    arrays = lesson.arrays()
-    head = Head(*(arrays[name].astype(np.float32) for name in _WEIGHTS))
+def head_of(fine_tuning: Lesson) -> Head:
+    """Unpack a fine-tuning's head, and check that it was fitted to this release's network."""
+    arrays = fine_tuning.arrays()
+    head = Head(*(arrays[name].astype(np.float32) for name in _WEIGHT_NAMES))
     units, outputs = len(head.hidden_bias), 4 * len(Prediction._fields)
     shapes = [(sum(FEATURES.values()), units), (units,), (units, outputs), (outputs,)]
     if arrays["network"] != fingerprint() or [one.shape for one in head] != shapes:
         raise FastTrackError(
-            f"{lesson.name} was taught to another network than this release has; teach it again"
+            f"{fine_tuning.name} was taught to another network than this release has; "
+            "teach it again"
         )
     return head

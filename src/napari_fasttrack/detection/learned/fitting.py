@@ -1,4 +1,14 @@
-"""Fit a `Head` to examples, by Adam (Kingma and Ba 2015) in plain NumPy."""
+"""Fit a `Head` to sampled examples, in plain NumPy.
+
+The loss of one sample is
+
+    Σ w · BCE(z, y) + 1.5 · Σ w · (f − t)²,
+
+where z are the foreground logits and f the flows, both after the head has been added, y and t are
+their targets, w their weights, and BCE is the binary cross-entropy. It is minimised by Adam (Kingma
+and Ba 2015) with decoupled weight decay (Loshchilov and Hutter 2019) and a cosine schedule. The
+features are standardised for the fit, and the standardisation is then folded into the weights.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,82 +20,109 @@ from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.learned.head import Head
 from napari_fasttrack.parallel import Progress
 
-_UNITS = 64
-_STEPS, _BATCH = 1500, 512
-"""The fit takes a few seconds, and sees each sample about ten times."""
-_RATE, _DECAY = 0.004, 0.1
-"""The learning rate at the start, from where it falls to 0 as a cosine, and the weight decay."""
-_MOMENTUM, _SMOOTHING = 0.9, 0.99
+_HIDDEN_UNITS = 64
+"""The width of the head's hidden layer."""
+_STEPS = 1500
+"""The number of gradient steps. They take a few seconds, and see each sample about ten times."""
+_BATCH_SIZE = 512
+"""The number of samples in each step."""
+_LEARNING_RATE = 0.004
+"""The initial learning rate, which falls to 0 along half a cosine."""
+_WEIGHT_DECAY = 0.1
+"""The decoupled weight decay, per unit of learning rate."""
+_BETA_1 = 0.9
+"""Adam's decay rate for the first moment of the gradient."""
+_BETA_2 = 0.99
+"""Adam's decay rate for the second moment."""
 _FLOW_WEIGHT = 1.5
-"""That of the flows' squared error beside the foreground's cross-entropy, as in training."""
-_BLOCK = 4
-"""A sample is a block of 2×2 pixels. Its outputs are their log-odds, and then their flows."""
-_LEAST_SPREAD = 0.05
-"""A feature that hardly varies in the examples is not amplified beyond this."""
+"""The weight of the flows' squared error relative to the cross-entropy, as in `training/`."""
+_BLOCK_PIXELS = 4
+"""A sample is a block of 2×2 pixels. Its 12 outputs are 4 logits, 4 flows in x and 4 in y."""
+_MIN_FEATURE_STD = 0.05
+"""The floor of a feature's standard deviation, so that a nearly constant one is not amplified."""
 
 
 class Samples(NamedTuple):
-    """A row for each place at which the network was compared with an example."""
+    """The training data of a head: one row for each of N sampled blocks of 2×2 pixels."""
 
     features: Image
+    """(N, features): the activations of the network's inner layers."""
     outputs: Image
-    """The network's own."""
+    """(N, 12): the network's outputs, without any head."""
     targets: Image
+    """(N, 12): foreground probabilities and flows."""
     weights: Image
-    """For each output."""
+    """(N, 12): the weight of each output in the loss."""
 
 
 def mean_loss(samples: Samples) -> float:
-    """Say how far the network's own outputs are from the targets."""
+    """Return the weighted mean loss of the network without any head."""
     outputs, targets = samples.outputs, samples.targets
     losses = _FLOW_WEIGHT * (outputs - targets) ** 2
-    losses[:, :_BLOCK] = (np.logaddexp(0, outputs) - outputs * targets)[:, :_BLOCK]
+    losses[:, :_BLOCK_PIXELS] = (np.logaddexp(0, outputs) - outputs * targets)[:, :_BLOCK_PIXELS]
     return float(np.average(losses, weights=samples.weights))
 
 
 def as_targets(outputs: Image) -> Image:
-    """Turn (N, 12) outputs into the targets that they would meet exactly."""
-    return np.hstack([expit(outputs[:, :_BLOCK]), outputs[:, _BLOCK:]])
+    """Apply the logistic function to the logits of (N, 12) outputs, to compare with targets."""
+    return np.hstack([expit(outputs[:, :_BLOCK_PIXELS]), outputs[:, _BLOCK_PIXELS:]])
 
 
 def fit_head(samples: Samples, start: Head | None, progress: Progress) -> Head:
-    """Fit a head, from nothing or from an earlier one. The samples' features are changed."""
+    """Fit a head, from `start` or else from random weights. `samples.features` is overwritten."""
     rng, features = np.random.default_rng(0), samples.features
-    mean, spread = features.mean(axis=0), np.maximum(features.std(axis=0), _LEAST_SPREAD)
+    mean, spread = features.mean(axis=0), np.maximum(features.std(axis=0), _MIN_FEATURE_STD)
     features -= mean
     features /= spread
     if start is None:
         count, outputs = features.shape[1], samples.outputs.shape[1]
-        hidden = rng.normal(0, count**-0.5, (count, _UNITS))
-        arrays = [hidden, np.zeros(_UNITS), np.zeros((_UNITS, outputs)), np.zeros(outputs)]
+        hidden = rng.normal(0, count**-0.5, (count, _HIDDEN_UNITS))
+        arrays = [
+            hidden,
+            np.zeros(_HIDDEN_UNITS),
+            np.zeros((_HIDDEN_UNITS, outputs)),
+            np.zeros(outputs),
+        ]
     else:
         arrays = [
             start.hidden * spread[:, None],
             start.hidden_bias + mean @ start.hidden,
-            *start[2:],
+            start.output,
+            start.output_bias,
         ]
     head = Head(*(one.astype(np.float32) for one in arrays))
-    momenta, scales = ([np.zeros_like(one) for one in head] for _ in range(2))
+    first_moments = [np.zeros_like(one) for one in head]
+    second_moments = [np.zeros_like(one) for one in head]
     for step in range(1, _STEPS + 1):
         progress("Teaching", step, _STEPS)
-        rows = rng.integers(len(features), size=_BATCH)
+        rows = rng.integers(len(features), size=_BATCH_SIZE)
         gradients = _gradients(head, Samples(*(column[rows] for column in samples)))
-        rate = _RATE * (1 + math.cos(math.pi * step / _STEPS)) / 2
-        unbiased = math.sqrt(1 - _SMOOTHING**step) / (1 - _MOMENTUM**step)
-        for weights, gradient, momentum, scale in zip(
-            head, gradients, momenta, scales, strict=True
+        rate = _LEARNING_RATE * (1 + math.cos(math.pi * step / _STEPS)) / 2
+        bias_correction = math.sqrt(1 - _BETA_2**step) / (1 - _BETA_1**step)
+        for weights, gradient, first_moment, second_moment in zip(
+            head, gradients, first_moments, second_moments, strict=True
         ):
-            momentum += (1 - _MOMENTUM) * (gradient - momentum)
-            scale += (1 - _SMOOTHING) * (gradient * gradient + 1e-16 - scale)
-            weights -= rate * (unbiased * momentum / np.sqrt(scale) + _DECAY * weights)
+            first_moment += (1 - _BETA_1) * (gradient - first_moment)
+            second_moment += (1 - _BETA_2) * (gradient * gradient + 1e-16 - second_moment)
+            weights -= rate * (
+                bias_correction * first_moment / np.sqrt(second_moment) + _WEIGHT_DECAY * weights
+            )
     hidden = head.hidden / spread[:, None]
     return head._replace(hidden=hidden, hidden_bias=head.hidden_bias - mean @ hidden)
 
 
 def _gradients(head: Head, batch: Samples) -> Head:
-    units = np.maximum(batch.features @ head.hidden + head.hidden_bias, 0)
-    errors = as_targets(batch.outputs + units @ head.output + head.output_bias) - batch.targets
-    errors[:, _BLOCK:] *= 2 * _FLOW_WEIGHT
+    """Backpropagate the batch's mean loss. The gradients have the shapes of the head's arrays."""
+    activations = np.maximum(batch.features @ head.hidden + head.hidden_bias, 0)
+    errors = (
+        as_targets(batch.outputs + activations @ head.output + head.output_bias) - batch.targets
+    )
+    errors[:, _BLOCK_PIXELS:] *= 2 * _FLOW_WEIGHT
     errors *= batch.weights / len(errors)
-    blame = (errors @ head.output.T) * (units > 0)
-    return Head(batch.features.T @ blame, blame.sum(axis=0), units.T @ errors, errors.sum(axis=0))
+    hidden_errors = (errors @ head.output.T) * (activations > 0)
+    return Head(
+        batch.features.T @ hidden_errors,
+        hidden_errors.sum(axis=0),
+        activations.T @ errors,
+        errors.sum(axis=0),
+    )

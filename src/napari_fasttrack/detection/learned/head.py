@@ -1,4 +1,10 @@
-"""A small network on top of the large one, which corrects its outputs as a user has taught it."""
+"""The head that fine-tuning adds to the fixed network: a perceptron with one hidden layer.
+
+    outputs = network's outputs + max(x · W₁ + b₁, 0) · W₂ + b₂
+
+It is applied to each block of 2×2 pixels. x is the concatenated activations of several inner layers
+of the network at that block, with the coarser layers upsampled bilinearly.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,22 +16,27 @@ from napari_fasttrack.arrays import Image
 
 
 class Head(NamedTuple):
-    """One hidden layer, which sees the large network's features at one place. All is float32."""
+    """The float32 weights of a head."""
 
     hidden: Image
-    """(features, units)."""
+    """W₁, of shape (features, units)."""
     hidden_bias: Image
+    """b₁, of shape (units,)."""
     output: Image
-    """(units, outputs)."""
+    """W₂, of shape (units, outputs)."""
     output_bias: Image
+    """b₂, of shape (outputs,)."""
 
-    def corrections(self, features: Sequence[Image]) -> Image:
-        """Return (outputs, Y, X) to add, given (channels, y, x) layers. The first is Y×X."""
+    def residuals(self, features: Sequence[Image]) -> Image:
+        """Return the (outputs, Y, X) values to add to the network's outputs.
+
+        `features` has a (channels, y, x) array for each layer. The first has the full size Y × X.
+        """
         _, height, width = features[0].shape
         total, first = np.tile(self.hidden_bias, (height, width, 1)), 0
-        for layer in features:  # Weighing is linear, so it can come before enlarging.
-            weighed = np.tensordot(layer, self.hidden[first : first + len(layer)], (0, 0))
-            total += cv2.resize(weighed, (width, height), interpolation=cv2.INTER_LINEAR)
+        for layer in features:  # W₁ is linear, so it can be applied before upsampling.
+            projected = np.tensordot(layer, self.hidden[first : first + len(layer)], (0, 0))
+            total += cv2.resize(projected, (width, height), interpolation=cv2.INTER_LINEAR)
             first += len(layer)
         units = np.maximum(total, 0, out=total)
         return np.asarray(
@@ -34,13 +45,16 @@ class Head(NamedTuple):
 
 
 def features_at(features: Sequence[Image], ys: Image, xs: Image) -> Image:
-    """Return (N, features) at some places, enlarged just as `Head.corrections` does."""
+    """Sample the layers at N points, with the same interpolation as `Head.residuals`.
+
+    `ys` and `xs` are (N,) indices into the first layer. Returns (N, features).
+    """
     _, height, width = features[0].shape
     sampled = []
     for layer in features:
-        pixels, shrink = layer.transpose(1, 2, 0), layer.shape[1] / height
-        y = ((ys + 0.5) * shrink - 0.5).clip(0, layer.shape[1] - 1).astype(np.float32)
-        x = ((xs + 0.5) * shrink - 0.5).clip(0, width * shrink - 1).astype(np.float32)
+        pixels, scale = layer.transpose(1, 2, 0), layer.shape[1] / height
+        y = ((ys + 0.5) * scale - 0.5).clip(0, layer.shape[1] - 1).astype(np.float32)
+        x = ((xs + 0.5) * scale - 0.5).clip(0, width * scale - 1).astype(np.float32)
         rows = (np.floor(y), 1 - y % 1), (np.ceil(y), y % 1)
         columns = (np.floor(x), 1 - x % 1), (np.ceil(x), x % 1)
         corners = (

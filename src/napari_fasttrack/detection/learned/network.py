@@ -1,4 +1,8 @@
-"""Run the network, through OpenCV."""
+"""Run the U-Net, whose weights are in weights.onnx, through OpenCV's `dnn` module.
+
+`training/network.py` defines the architecture. The network works at half the resolution, and gives
+each output as four channels, one for each pixel of a 2×2 block.
+"""
 
 import zlib
 from functools import cache
@@ -14,62 +18,68 @@ from napari_fasttrack.detection.learned.head import Head
 from napari_fasttrack.detection.learned.inputs import network_inputs
 
 STRIDE = 16
-"""The network halves an image four times, so this must divide its sides."""
+"""The network halves an image four times, so its sides must be multiples of 16 pixels."""
 OBJECT_SIZE = 20
-"""Pixels: the width to which objects are scaled. It was trained on widths from 12 to 46."""
+"""The width, in pixels, to which objects are rescaled. Training used widths from 12 to 46."""
 OUTPUTS = "outputs"
+"""The name of the output layer in the ONNX file."""
 FEATURES = {"down2": 24, "down4": 48, "bottom": 112, "up8": 80, "up4": 48, "up2": 24}
-"""The names of the inner layers that a lesson reads, with their numbers of channels."""
+"""The names of the inner layers that a `Head` reads, with their numbers of channels."""
 
-_idle: "SimpleQueue[cv2.dnn.Net]" = SimpleQueue()
-"""A network serves one thread at a time, so there are as many as have ever run at once."""
+_idle_networks: "SimpleQueue[cv2.dnn.Net]" = SimpleQueue()
+"""A pool of loaded networks, since one can serve only one thread at a time."""
 
 
 class Prediction(NamedTuple):
-    """What the network says of each pixel, as (Y, X) float32."""
+    """The network's outputs for each pixel, as (Y, X) float32."""
 
     foreground: Image
-    """The log-odds that it is part of an object."""
+    """The logit (log-odds) that the pixel belongs to an object."""
     flow_x: Image
     flow_y: Image
-    """The way to its object's centre: 1 long where the network is sure, and shorter elsewhere."""
+    """The flow points to the object's centre. Its length is near 1 where the network is confident,
+    and less elsewhere."""
 
 
 def predict(image: Image, head: Head | None = None) -> Prediction:
-    """Run the network on a `normalised` (Y, X) image, with a lesson's head. Safe on any thread."""
+    """Run the network, and any fine-tuned head, on a `normalised` (Y, X) image. Thread-safe."""
     blocks, *features = run_network(image, with_features=head is not None)
     if head is not None:
-        blocks = blocks + head.corrections(features)
+        blocks = blocks + head.residuals(features)
     outputs = np.empty((len(Prediction._fields), *image.shape), np.float32)
-    for place in range(4):
-        outputs[:, place // 2 :: 2, place % 2 :: 2] = blocks[place::4]
+    for pixel in range(4):
+        outputs[:, pixel // 2 :: 2, pixel % 2 :: 2] = blocks[pixel::4]
     # The four pixels of a block come from separate channels, which leaves a faint chequerboard.
     return Prediction(*(cv2.GaussianBlur(one, (3, 3), 0) for one in outputs))
 
 
 def run_network(image: Image, *, with_features: bool) -> list[Image]:
-    """Return (12, Y / 2, X / 2), a `Prediction` for each 2×2 block, and then the `FEATURES`."""
+    """Run the network alone on a `normalised` (Y, X) image, whose sides `STRIDE` divides.
+
+    Returns the (12, Y / 2, X / 2) outputs, which are four channels for each field of `Prediction`.
+    If `with_features`, a (channels, y, x) array follows for each of `FEATURES`.
+    """
     names = [OUTPUTS, *(FEATURES if with_features else ())]
     outputs, *features = forward(network_inputs(image), names)
-    # The last output, depth, only helps it to learn.
+    # The last output, the relative depth, is an auxiliary target that only training uses.
     return [outputs[: 4 * len(Prediction._fields)], *features]
 
 
 def forward(inputs: Image, layers: list[str]) -> list[Image]:
     """Take (3, Y, X) `network_inputs` through the network, and return some of its layers."""
     try:
-        network = _idle.get_nowait()
+        network = _idle_networks.get_nowait()
     except Empty:
         network = cv2.dnn.readNetFromONNX(_weights())
     network.setInput(inputs[None])
     found = [layer[0].copy() for layer in network.forward(layers)]
-    _idle.put(network)
+    _idle_networks.put(network)
     return found
 
 
 @cache
 def fingerprint() -> int:
-    """Sum up the weights, since a lesson means nothing to any others."""
+    """Return the CRC-32 of the weights. A fine-tuning is valid only with the same weights."""
     return zlib.crc32(_weights().tobytes())
 
 

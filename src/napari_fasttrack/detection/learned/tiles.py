@@ -1,4 +1,9 @@
-"""Take a frame of any size through the network, in tiles that leave no seams."""
+"""Run the network on a frame of any size, in overlapping tiles.
+
+The frame is rescaled so that its objects have the size that the network expects. Each tile has a
+core, and the cores partition the frame. An object is taken whole from the tile whose core holds its
+centre, so that seams cut no objects.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,15 +20,15 @@ from napari_fasttrack.detection.learned.head import Head
 from napari_fasttrack.detection.learned.network import STRIDE, predict
 
 LEAST_PROBABILITY = 0.2
-"""Pixels below this are in no object, at any sensitivity."""
+"""Pixels with a lower foreground probability belong to no object, at any sensitivity."""
 _TILE = 1024
-"""The widest tile, in the network's pixels. It takes about 200 MB."""
-_HALO = 96
-"""The margin on each inner side of a tile, which holds the objects that cross it and their
-context."""
-_SHARED = 2
-"""Both tiles keep an object whose centre is within so many pixels of their seam, lest neither
-does."""
+"""The longest side of a tile, in pixels at the network's scale. It takes about 200 MB."""
+_OVERLAP = 96
+"""How far a tile extends beyond its core, in the same pixels, to hold the objects that cross a seam
+and their context."""
+_SEAM_TOLERANCE = 2
+"""Both tiles keep an object whose centre is within this number of pixels of their seam. They may
+place the centre slightly differently, and otherwise both might drop it."""
 
 
 class Maps(NamedTuple):
@@ -31,24 +36,27 @@ class Maps(NamedTuple):
 
     labels: Image
     probability: Image
-    """That a pixel is part of an object, from 0 to 255."""
+    """The foreground probability, as uint8 from 0 to 255."""
     certainty: Image
-    """The length of its flow, from 0 to 255, which is short where its object is in doubt."""
+    """The length of the flow, as uint8 with 255 for 1. It is low where the network is uncertain."""
 
 
 class _Span(NamedTuple):
-    """A tile along one axis. Its core is the part that is its own."""
+    """The extent of a tile along one axis."""
 
     whole: slice
+    """The tile, in pixels of the rescaled frame."""
     core: tuple[float, float]
+    """The start and the stop of its core, from the tile's own start."""
     in_frame: slice
+    """The tile, in pixels of the original frame."""
 
 
 def map_frame(image: Image, zoom: float, head: Head | None = None) -> Maps:
-    """Find the objects in a `normalised` (Y, X) image, as the network sees it magnified."""
+    """Segment a `normalised` (Y, X) image, which is magnified by `zoom` for the network."""
     sides = [max(round(side * zoom / STRIDE), 2) * STRIDE for side in image.shape]
     maps = Maps(np.zeros(image.shape, np.int32), *np.zeros((2, *image.shape), np.uint8))
-    # Shrinking averages, and so is done for the whole frame. Enlarging is left to each tile.
+    # Downsampling averages areas, and is done once. Upsampling is done by tile, to save memory.
     shrunk = np.minimum(sides, image.shape)
     source = image
     if (shrunk < image.shape).any():
@@ -67,12 +75,17 @@ def map_frame(image: Image, zoom: float, head: Head | None = None) -> Maps:
 
 
 def _spans(side: int, frame_side: int) -> Iterator[_Span]:
-    count = 1 if side <= _TILE else math.ceil(side / (_TILE - 2 * _HALO))
+    """Divide an axis into tiles, given its length after and before rescaling."""
+    count = 1 if side <= _TILE else math.ceil(side / (_TILE - 2 * _OVERLAP))
     seams = [side // STRIDE * i // count * STRIDE for i in range(count + 1)]
     for start, stop in pairwise(seams):
-        low, high = max(start - _HALO, 0), min(stop + _HALO, side)
+        low, high = max(start - _OVERLAP, 0), min(stop + _OVERLAP, side)
         in_frame = slice(-(-low * frame_side // side), high * frame_side // side)
-        yield _Span(slice(low, high), (start - low - _SHARED, stop - low + _SHARED), in_frame)
+        yield _Span(
+            slice(low, high),
+            (start - low - _SEAM_TOLERANCE, stop - low + _SEAM_TOLERANCE),
+            in_frame,
+        )
 
 
 def _map_tile(tile: Image, spans: tuple[_Span, ...], zooms: Image, head: Head | None) -> Maps:
@@ -97,9 +110,18 @@ def _map_tile(tile: Image, spans: tuple[_Span, ...], zooms: Image, head: Head | 
 def _resampled(
     image: Image, place: Sequence[slice], steps: Image, corner: ArrayLike, method: int
 ) -> Image:
-    """Make the rows and columns `place` of another grid, whose pixels are `steps` of the image's.
+    """Resample an image onto part of another pixel grid. All pairs are in the order y, x.
 
-    The image begins at `corner` of its own grid. All three are in the order y, x.
+    Parameters
+    ----------
+    place
+        The rows and columns of the target grid to compute.
+    steps
+        The size of a target pixel, in source pixels.
+    corner
+        The position of the image's first pixel in the source grid.
+    method
+        OpenCV's flag for the interpolation.
     """
     starts = np.array([span.start for span in place])
     top, left = (starts + 0.5) * steps - 0.5 - np.asarray(corner)

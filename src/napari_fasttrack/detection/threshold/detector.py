@@ -1,4 +1,11 @@
-"""From frames to masks, by a threshold on their difference from the background."""
+"""Detect objects by a threshold on each frame's difference from its background.
+
+    contrast = max(s · (G ∗ I − G ∗ B), 0)
+
+I is the registered frame, B its background, G an optional Gaussian with σ = `smoothing`, and s is
++1 for a dark background and −1 for a light one. A spatial background is computed from G ∗ I, and is
+not smoothed again. `mask` turns the contrast into objects.
+"""
 
 from collections.abc import Sequence
 
@@ -16,26 +23,26 @@ from napari_fasttrack.registration.resampling import align
 
 
 class ThresholdDetector(MaskDetector):
-    """Objects are where a frame differs enough from its background."""
+    """Objects are the connected regions in which the contrast exceeds a threshold."""
 
     response_parameters = ("smoothing", "background_radius")
 
     def __init__(self, parameters: Parameters, background: Background) -> None:
         super().__init__(parameters, background)
-        self._fixed = background.image
-        self._usual_light: Light | None = None
+        self._fixed_background = background.image
+        self._background_light: Light | None = None
         is_fixed = background.origin in ("computed", "given") and not background.course
         if parameters.skip_odd_frames == "yes" and is_fixed:
-            self._usual_light = light_of([background.image], blank_too=True)
+            self._background_light = light_of([background.image], blank_too=True)
         if parameters.smoothing:
-            self._fixed = smoothed(background.image, parameters.smoothing)
+            self._fixed_background = smoothed(background.image, parameters.smoothing)
 
     def respond(self, frames: Sequence[Frame]) -> Response:
-        if self._usual_light is not None:
-            pictures = relit([frame.pixels for frame in frames], self._usual_light)
+        if self._background_light is not None:
+            pictures = relit([frame.pixels for frame in frames], self._background_light)
             frames = [one._replace(pixels=new) for one, new in zip(frames, pictures, strict=True)]
         pairs = [self.with_background(frame) for frame in frames]
-        contrast = np.empty((len(pairs), *self._fixed.shape), pairs[0][0].dtype)
+        contrast = np.empty((len(pairs), *self._fixed_background.shape), pairs[0][0].dtype)
         for pair, out in zip(pairs, contrast, strict=True):
             difference(*pair, self.parameters.background_tone, out)
         return Response(frames, [background for _, background in pairs], contrast)
@@ -44,9 +51,10 @@ class ThresholdDetector(MaskDetector):
         return foregrounds(response.contrast, self.parameters, self.region)
 
     def with_background(self, frame: Frame) -> tuple[Image, Image]:
-        """Return a frame, aligned if it has a transform and smoothed, and its background."""
+        """Return a frame and its background, both (Y, X), registered and smoothed."""
         number, pixels, transform, _ = frame
-        parameters, background, sigma = self.parameters, self.background, self.parameters.smoothing
+        parameters, background = self.parameters, self.background
+        sigma = parameters.smoothing
         if background.origin == "spatial":
             pixels = smoothed(pixels, sigma)
             scene = spatial_background(
@@ -61,4 +69,4 @@ class ThresholdDetector(MaskDetector):
         if background.course:
             pixels = smoothed(pixels, sigma)
             return pixels, smoothed(rolling_background(background.course, number, pixels), sigma)
-        return smoothed(pixels, sigma) if sigma else pixels, self._fixed
+        return smoothed(pixels, sigma) if sigma else pixels, self._fixed_background

@@ -1,4 +1,8 @@
-"""Find the background, and estimate the parameters of the threshold that were left unset."""
+"""Propose values for those parameters of the threshold detector that the user has left unset.
+
+`background.estimation` chooses the polarity and the method of the background. The background is
+then computed, and `outlining` estimates the remaining parameters from the frames' contrast.
+"""
 
 import math
 from dataclasses import replace
@@ -25,21 +29,25 @@ from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.registration.registrars import make_registrar
 
-_OUTLINE_PIXELS, _OUTLINE_FRAMES = 5_000_000, (3, 10)
-"""Outlines are estimated from about so many pixels, which takes a second, in so many frames."""
-_LARGE_FRAME, _WINDOW_PIXELS = 2_500_000, 1_000_000
-"""A frame of more pixels than the first is judged by a window of the second."""
-_LEAST_WINDOW_SHARE = 1 / 16
-"""A sharper camera shows no more objects, so a window spans at least a quarter of each side."""
-_LONGEST_WINDOW = 2000
-"""Frames. A rolling background's window is half the movie, but no longer than this."""
+_OUTLINE_PIXELS = 5_000_000
+"""The total number of pixels that `ThresholdEstimator` is given, which takes about a second."""
+_OUTLINE_FRAME_RANGE = (3, 10)
+"""The fewest and the most frames that it is given, whatever their size."""
+_LARGE_FRAME_PIXELS = 2_500_000
+"""In frames with more pixels, the parameters are estimated from a window."""
+_WINDOW_PIXELS = 1_000_000
+"""The least area of that window, in pixels."""
+_MIN_WINDOW_FRACTION = 1 / 16
+"""Its least area as a fraction of the frame's, since a finer camera shows no more objects."""
+_MAX_ROLLING_FRAMES = 2000
+"""A rolling background's window is half the movie, up to this number of frames."""
 
 
 class ThresholdProposer:
     """Proposes values for the threshold detector.
 
-    In a large frame it looks only at the window where most moves. That bounds the time, and keeps
-    a few small objects from being outvoted by the walls of their tank.
+    In large frames it uses only the window with most motion. That bounds the time, and keeps the
+    walls of a tank from dominating the statistics of a few small animals.
     """
 
     def __init__(
@@ -52,18 +60,18 @@ class ThresholdProposer:
         progress: Progress,
     ) -> None:
         self._threads, self._progress = threads, progress
-        if (pixels := math.prod(sample.movie.shape)) > _LARGE_FRAME:
-            window = sample.busiest(max(_WINDOW_PIXELS, _LEAST_WINDOW_SHARE * pixels))
+        if (pixels := math.prod(sample.movie.shape)) > _LARGE_FRAME_PIXELS:
+            window = sample.busiest(max(_WINDOW_PIXELS, _MIN_WINDOW_FRACTION * pixels))
             parameters = seen_from(parameters, window)
             sample = sample.within(window, parameters)
             if background is not None:
                 part = np.ascontiguousarray(background.image[window])
                 background = replace(background, image=part, reference=part)
-        self._sample, self._parameters, self._given = sample, parameters, background
+        self._sample, self._parameters, self._given_background = sample, parameters, background
 
     def propose(self, **preset: Any) -> Candidate:
-        """Estimate all that is neither set nor in `preset`."""
-        sample, background, values = self._sample, self._given, dict(preset)
+        """Estimate every parameter that is neither set by the user nor given in `preset`."""
+        sample, background, values = self._sample, self._given_background, dict(preset)
         chosen, advice = given(self._parameters) | preset, []
         if "background_registration" not in chosen and self._parameters.registration != "none":
             values["background_registration"] = self._parameters.registration
@@ -74,7 +82,7 @@ class ThresholdProposer:
             values["background_method"] = method
             if method == "rolling" and "background_window" not in chosen:
                 values["background_window"] = int(
-                    np.clip(len(sample.movie) // 2, 2, _LONGEST_WINDOW)
+                    np.clip(len(sample.movie) // 2, 2, _MAX_ROLLING_FRAMES)
                 )
             if overlooked:
                 advice.append(
@@ -93,7 +101,7 @@ class ThresholdProposer:
         return Candidate(values, background, tuple(advice))
 
     def weighed(self, candidate: Candidate) -> Candidate:
-        """Try a proposal on the sample."""
+        """Run a candidate on the sample's pairs of frames, and return it with its `Evidence`."""
         assert candidate.background is not None
         detector = ThresholdDetector(
             self._parameters.replace(**candidate.values), candidate.background
@@ -124,16 +132,17 @@ class ThresholdProposer:
 def _outline(
     sample: Sample, parameters: Parameters, background: Background, fixed: set[str]
 ) -> ThresholdEstimator:
-    count = int(np.clip(_OUTLINE_PIXELS // background.image.size, *_OUTLINE_FRAMES))
+    """Run a `ThresholdEstimator` on some frames of the sample. `fixed` names what is set."""
+    count = int(np.clip(_OUTLINE_PIXELS // background.image.size, *_OUTLINE_FRAME_RANGE))
     registrar = make_registrar(parameters.registration, background.reference)
     frames = list(sample.frames(sample.spread(count), registrar))
     sign = 1 if parameters.background_tone == "dark" else -1
 
     def contrasts(radius: int) -> list[Image]:
-        plain = ThresholdDetector(
+        unsmoothed = ThresholdDetector(
             parameters.replace(smoothing=0, background_radius=radius), background
         )
-        pairs = map(plain.with_background, frames)
+        pairs = map(unsmoothed.with_background, frames)
         return [sign * (smoothed(frame, 0) - smoothed(scene, 0)) for frame, scene in pairs]
 
     region = region_mask(parameters, background.image.shape)

@@ -1,4 +1,9 @@
-"""From a frame to the mask of its objects."""
+"""From a frame's difference from its background to the mask of its objects.
+
+The steps, in order, are the global threshold, FastTrack's morphological operation, the region of
+interest, the split at dips in contrast with the local threshold, the filling of holes, and the
+split at necks. All but the first are optional. `watershed` describes the two splits.
+"""
 
 import math
 
@@ -25,7 +30,8 @@ _KERNELS = {"rectangle": cv2.MORPH_RECT, "cross": cv2.MORPH_CROSS, "ellipse": cv
 def difference(frame: Image, background: Image, tone: str, out: Image | None = None) -> Image:
     """Return by how much each pixel is darker than a light background, or lighter than a dark one.
 
-    The result has the frame's type. It is never negative, and is 0 where either has no value.
+    All arrays are (Y, X) of one dtype. The result is never negative, and is 0 where either input is
+    NaN. It is written to `out` if that is given.
     """
     brighter, darker = (background, frame) if tone == "light" else (frame, background)
     result: Image = cv2.subtract(brighter, darker, out)  # Saturates at 0 for unsigned types.
@@ -33,9 +39,9 @@ def difference(frame: Image, background: Image, tone: str, out: Image | None = N
 
 
 def foregrounds(differences: Image, parameters: Parameters, region: Image | None) -> Image:
-    """Threshold (N, Y, X) differences, apply the morphology, cut out the region, and split blobs.
+    """Turn (N, Y, X) differences, in grey levels, into (N, Y, X) uint8 masks of 0 and 255.
 
-    Returns 0 or 255.
+    `region` is the (Y, X) result of `region_mask`.
     """
     threshold, rows = parameters.threshold, differences.reshape(-1, differences.shape[2])
     if rows.dtype.kind == "u":  # A float would make NumPy convert the whole frame.
@@ -53,13 +59,14 @@ def foregrounds(differences: Image, parameters: Parameters, region: Image | None
 
 
 def foreground(difference: Image, parameters: Parameters, region: Image | None) -> Image:
-    """The same for one frame."""
+    """Do what `foregrounds` does, for one (Y, X) frame."""
     return np.asarray(foregrounds(difference[None], parameters, region)[0])
 
 
 def _refined(
     mask: Image, difference: Image, threshold: float, parameters: Parameters, region: Image | None
 ) -> Image:
+    """Apply the steps after the global threshold to one mask, which may be overwritten."""
     if parameters.morphology != "none" and parameters.kernel_radius:
         side = 2 * parameters.kernel_radius + 1
         element = cv2.getStructuringElement(_KERNELS[parameters.kernel_shape], (side, side))
