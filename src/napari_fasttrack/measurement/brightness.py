@@ -1,4 +1,9 @@
-"""The raw values within each outline and around it, in every channel."""
+"""The raw grey levels within each outline, and its local background, in every channel.
+
+The mean, sum, minimum, maximum and standard deviation (with the divisor n) are of the object's
+pixels, with nothing subtracted. They are NaN if any of these pixels is. The background is the
+median of the pixels that lie on a rectangle around the object, and in no object.
+"""
 
 import math
 import re
@@ -12,11 +17,12 @@ from napari_fasttrack.measurement.rois import RoiMeasurement, Rois
 from napari_fasttrack.tracks.table import Table
 
 _COLUMNS = tuple(f"{name}_c{{}}" for name in ("mean", "sum", "min", "max", "std", "background"))
+"""The names of the columns, with {} for the channel's index."""
 _MARGIN = 4
-"""Pixels between an object's bounding box and the rectangle on which its background is taken,
-which leaves out most of the blur at its edge."""
-_LEAST_BACKGROUND = 8
-"""The margin is doubled until so many pixels of the rectangle are in no object."""
+"""The distance, in pixels, from an object's bounding box to the rectangle on which its background
+is measured. It leaves out most of the blur at the object's edge."""
+_MIN_BACKGROUND_PIXELS = 8
+"""The margin is doubled until at least this number of the rectangle's pixels are in no object."""
 
 
 def channel_count(names: Iterable[str]) -> int:
@@ -27,7 +33,8 @@ def channel_count(names: Iterable[str]) -> int:
 def _measure(rois: Rois) -> Table:
     if not (rois.pictures and rois.pictures[0]):
         return {}
-    pixels, (height, width) = rois.pixels, rois.pictures[0][0].shape
+    pixels = rois.pixels
+    height, width = rois.pictures[0][0].shape
     inside = pixels.places(width)
     taken = np.zeros((len(rois.pictures), height * width), np.uint8)
     if (others := rois.neighbours) is not None:
@@ -39,8 +46,9 @@ def _measure(rois: Rois) -> Table:
     table: Table = {}
     for channel in range(len(rois.pictures[0])):
         columns = np.full((len(_COLUMNS), len(pixels)), np.nan)
-        own = rois.values(channel, inside, pixels.bounds), pixels.bounds
-        _summarise(*own, rois.values(channel, around, around_bounds), around_bounds, columns)
+        values = rois.values(channel, inside, pixels.bounds)
+        background = rois.values(channel, around, around_bounds)
+        _summarise(values, pixels.bounds, background, around_bounds, columns)
         table |= {name.format(channel): one for name, one in zip(_COLUMNS, columns, strict=True)}
     return table
 
@@ -51,18 +59,22 @@ BRIGHTNESS = RoiMeasurement(dict.fromkeys(_COLUMNS, "grey levels"), _measure)
 def _surroundings(
     rois: Rois, inside: Integers, taken: Bytes, width: int
 ) -> tuple[Integers, Integers]:
-    """List the pixels of each object's background, and where each one's begin and end."""
+    """List the flat indices of each object's background pixels, and their (N + 1,) bounds.
+
+    `inside` has the flat indices of the objects' own pixels. `taken` is (frames, Y · X), and is 1
+    on the objects that are not being measured.
+    """
     pixels, bounds = rois.pixels, np.zeros(len(rois.pixels) + 1, np.int64)
-    # No rectangle is longer than the frame's rim. Crowded objects can need several times the room
-    # that compact ones do, and then the work is repeated.
-    room = 2 * (width + taken.shape[1] // width) + len(inside) + 16 * _MARGIN * len(pixels)
+    # No rectangle's perimeter is longer than the frame's. Crowded objects can need several times
+    # the space that compact ones do, and then the work is repeated with a larger buffer.
+    capacity = 2 * (width + taken.shape[1] // width) + len(inside) + 16 * _MARGIN * len(pixels)
     while True:
-        around = np.empty(room, np.int64)
+        around = np.empty(capacity, np.int64)
         if _surround(
             pixels.xs, inside, pixels.bounds, rois.frame_bounds, taken, width, around, bounds
         ):
             return around[: bounds[-1]], bounds
-        room *= 4
+        capacity *= 4
 
 
 @kernel
@@ -76,7 +88,7 @@ def _surround(
     around: Integers,
     around_bounds: Integers,
 ) -> bool:
-    """Fill `around` and its bounds. Returns whether there was room."""
+    """Fill `around` and `around_bounds`. Returns False if `around` is too short."""
     height, used = taken.shape[1] // width, 0
     for frame in range(len(taken)):
         occupied = taken[frame]
@@ -90,19 +102,17 @@ def _surround(
             for i in range(first, last + 1):
                 left, right = min(left, xs[np.uint64(i)]), max(right, xs[np.uint64(i)])
             top, bottom, margin = inside[first] // width, inside[last] // width, _MARGIN
-            while used - start < _LEAST_BACKGROUND and margin < 2 * max(width, height):
+            while used - start < _MIN_BACKGROUND_PIXELS and margin < 2 * max(width, height):
                 columns = max(left - margin, 0), min(right + margin, width - 1)
                 rows = max(top - margin, 0), min(bottom + margin, height - 1)
-                used, margin = (
-                    _free_on_rim(occupied, width, columns, rows, around, start),
-                    2 * margin,
-                )
+                used = _append_free_rim(occupied, width, columns, rows, around, start)
+                margin *= 2
             around_bounds[one + 1] = used
     return True
 
 
 @part
-def _free_on_rim(
+def _append_free_rim(
     occupied: Bytes,
     width: int,
     columns: tuple[int, int],
@@ -123,11 +133,11 @@ def _free_on_rim(
 def _summarise(
     values: Floats, bounds: Integers, around: Floats, around_bounds: Integers, columns: Floats
 ) -> None:
-    """Fill a row of `columns` for each of `_COLUMNS`."""
+    """Fill `columns`, which has a row for each of `_COLUMNS` and a column for each object."""
     for one in range(len(bounds) - 1):
         own = values[bounds[one] : bounds[one + 1]]
         total, deviation = _total_and_deviation(own)
-        if total == total:  # With a pixel that has no value, an object has none either.
+        if total == total:  # False for NaN: one missing pixel leaves the object unmeasured.
             low = high = own[0]
             for i in range(len(own)):
                 low, high = min(low, own[i]), max(high, own[i])
@@ -159,11 +169,11 @@ def _median(values: Floats) -> float:
     middle, start, stop = count // 2, 0, count
     while stop - start > 1:
         pivot = values[(start + stop) // 2]
-        less = _to_front(values, start, stop, pivot, equal_too=False)
+        less = _partition(values, start, stop, pivot, equal_too=False)
         if middle < less:
             stop = less
             continue
-        start = _to_front(values, less, stop, pivot, equal_too=True)
+        start = _partition(values, less, stop, pivot, equal_too=True)
         if middle < start:
             break
     lower = values[middle]
@@ -175,8 +185,11 @@ def _median(values: Floats) -> float:
 
 
 @part
-def _to_front(values: Floats, start: int, stop: int, pivot: float, equal_too: bool) -> int:
-    """Partition without a branch, which noise would mispredict. Returns where the rest begins."""
+def _partition(values: Floats, start: int, stop: int, pivot: float, equal_too: bool) -> int:
+    """Move the values below the pivot to the front, and return the index of the first other.
+
+    The loop has no branch, since noisy values would make the processor mispredict it.
+    """
     for i in range(start, stop):
         value = values[np.uint64(i)]
         values[np.uint64(i)], values[np.uint64(start)] = values[np.uint64(start)], value

@@ -1,4 +1,4 @@
-"""Measure outlines that no detector has made, just as a run measures its own."""
+"""Measure objects that a user has drawn, in the same way as a run measures those it detects."""
 
 from dataclasses import replace
 
@@ -23,31 +23,35 @@ def measure_drawn(
     frame: Frame | None,
     finder: ObjectFinder | None,
 ) -> Table:
-    """Return every column that can be measured of some objects on one raw frame.
+    """Return every column that can be measured for N objects on one raw frame.
 
     Parameters
     ----------
-    neighbours
-        The frame's other objects.
+    pixels, neighbours
+        The objects to measure and the frame's other objects, in the raw frame's coordinates.
     transform
-        How the frame lies against the registered scene, if frames are registered.
+        The (2, 3) matrix from reference to frame coordinates, if frames are registered.
     frame, finder
-        The pictures, and what found the other objects; None if they are not at hand.
+        The frame with its channels, and the finder of the result's other objects. If either is
+        None, the columns that need it are left out.
+
+    Returns
+    -------
+    Table
+        (N,) columns. The confidence of a drawn object is 1.
     """
 
-    def in_scene(raw: Pixels) -> Pixels:
+    def registered(raw: Pixels) -> Pixels:
         return raw if transform is None else raw.warped(cv2.invertAffineTransform(transform), None)
 
-    regions = regions_of(in_scene(pixels))
+    regions = regions_of(registered(pixels))
     if frame is not None and finder is not None and regions.inside(frame.pixels.shape).all():
-        objects, everything = (
-            np.zeros(frame.pixels.shape, bool),
-            joined([regions, in_scene(neighbours)]),
-        )
+        objects = np.zeros(frame.pixels.shape, bool)
+        everything = joined([regions, registered(neighbours)])
         inside = everything.inside(objects.shape)
         objects[everything.ys[inside], everything.xs[inside]] = True
         source = finder.respond_given(frame, objects), np.zeros(len(pixels), np.int64)
         regions = replace(regions, source=source)
     table = measure(regions, finder.parameters if finder else Parameters())
     table |= measure_rois(Rois.in_frame(pixels, frame.channels if frame else (), neighbours))
-    return table | {CONFIDENCE: np.ones(len(pixels))}  # Nobody doubts what a user has drawn.
+    return table | {CONFIDENCE: np.ones(len(pixels))}

@@ -1,4 +1,4 @@
-"""From raw frames to measured objects: the one path of runs, previews, live tracking and edits."""
+"""From raw frames to measured objects. Runs, previews, live tracking and edits all use this."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,9 +29,12 @@ class Objects:
 
     traced: Contours
     kept: Booleans
+    """For each blob, whether it passes the filters on area and border."""
     table: Table
+    """One row for each kept blob, in registered coordinates."""
     outlines: Codes | None = None
-    """Those of the kept ones, if the frames came with channels to measure."""
+    """The kept blobs' run-length codes on the raw frames, if those came with channels to
+    measure."""
 
     @cached_property
     def contours(self) -> list[Image]:
@@ -40,12 +43,15 @@ class Objects:
 
     @property
     def centres(self) -> Floats:
-        """(N, 2): the x and y of those that are kept."""
+        """(N, 2): the x and y of the kept blobs, in pixels."""
         return np.column_stack([self.table[X], self.table[Y]])
 
 
 class ObjectFinder:
-    """A detector and the measurements, or with `shape_only` FastTrack's alone. Thread-safe."""
+    """A detector followed by the measurements. Several threads may use one at once.
+
+    With `shape_only`, only FastTrack's columns are measured.
+    """
 
     def __init__(
         self, parameters: Parameters, background: Background, *, shape_only: bool = False
@@ -59,15 +65,15 @@ class ObjectFinder:
         return self.objects_in(self.detector.segment(response), response)
 
     def respond(self, frames: Sequence[Frame]) -> Response:
-        """Take the detector's slow step."""
+        """Fill any margins, and run `Detector.respond`."""
         return self.detector.respond([self._prepared(frame) for frame in frames])
 
     def respond_given(self, frame: Frame, objects: Booleans) -> Response:
-        """Give the contrast of a frame whose objects are known."""
+        """Compute only a frame's contrast, given a (Y, X) mask of its objects."""
         return self.detector.respond_given(self._prepared(frame), objects)
 
     def objects_in(self, labels: Image, response: Response) -> Objects:
-        """Measure the objects in a response's (N, Y, X) labels, which may be changed."""
+        """Measure the objects in a response's (N, Y, X) labels, which may be overwritten."""
         traced, kept = self.detector.outline(labels)
         regions, frames = Regions.within(traced, kept, response), response.frames
         table = measure(regions, self.parameters, shape_only=self._shape_only)
@@ -89,19 +95,22 @@ class ObjectFinder:
 
 
 def finder_of(about: Tracking, movie: Movie | None) -> ObjectFinder | None:
-    """Set up to find a result's blobs again, whatever their area; None if it cannot."""
+    """Rebuild the finder of a result, without its filters on area and border.
+
+    Returns None if the movie, the parameters or a background of the movie's size is missing.
+    """
     if movie is None or about.parameters is None or about.background is None:
         return None
     if about.background.shape != movie.shape:
         return None
     image = to_depth(about.background, movie.dtype)
-    everything = about.parameters.replace(min_area=-1, max_area=np.inf, drop_border="no")
-    background, method = Background(image, image), everything.background_method
+    unfiltered = about.parameters.replace(min_area=-1, max_area=np.inf, drop_border="no")
+    background, method = Background(image, image), unfiltered.background_method
     if method == "spatial" and not about.background_given:
         background = replace(background, origin="spatial")
     elif method == "rolling" and not about.background_given:  # Only its first state is kept.
         background = replace(background, course=((0, image),))
-    return ObjectFinder(everything, background)
+    return ObjectFinder(unfiltered, background)
 
 
 def _on_raw_frame(pixels: Pixels, frame: Frame) -> Pixels:

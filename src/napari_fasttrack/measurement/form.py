@@ -1,6 +1,13 @@
 """The area, circularity and solidity of an outline, as scikit-image's regionprops defines them.
 
-That function takes a millisecond for each object, so it serves only as the reference in tests.
+    area = the number of pixels
+    circularity = 4π · area / perimeter²
+    solidity = area / the number of pixels in the convex hull
+
+The perimeter is a weighted count of the boundary pixels, by the configuration of their boundary
+neighbours (Benkrid and Crookes 2000). Circularity is NaN where that is 0, and can exceed 1 for very
+small objects. regionprops takes a millisecond for each object, so it serves only as the reference
+in tests.
 """
 
 import math
@@ -12,19 +19,23 @@ from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.measurement.rois import RoiMeasurement, Rois
 from napari_fasttrack.tracks.table import CIRCULARITY, PIXEL_AREA, SOLIDITY, Table
 
-_SIDE, _CORNER = 2, 10
+_SIDE = 2
+"""What each of the 4 side neighbours that is on the boundary adds to a boundary pixel's code."""
+_CORNER = 10
+"""What each of the 4 diagonal neighbours that is on the boundary adds."""
 _LENGTHS = np.zeros(1 + 4 * _SIDE + 4 * _CORNER + 1)
-"""What a pixel of the rim adds to the perimeter (Benkrid and Crookes 2000). The index is 1, plus
-`_SIDE` or `_CORNER` for each neighbour that is on the rim too."""
+"""A boundary pixel's contribution to the perimeter, in pixels, by its code: 1 plus the above."""
 _LENGTHS[[5, 7, 15, 17, 25, 27]] = 1
 _LENGTHS[[21, 33]] = math.sqrt(2)
 _LENGTHS[[13, 23]] = (1 + math.sqrt(2)) / 2
-_FAR = 2**40
+_NO_PIXEL = 2**40
+"""Stands for the x of a height at which the object has no pixel. It exceeds any real x."""
 
 
 def _measure(rois: Rois) -> Table:
     pixels = rois.pixels
-    areas, (perimeters, hulls) = pixels.counts.astype(float), np.empty((2, len(pixels)))
+    areas = pixels.counts.astype(float)
+    perimeters, hulls = np.empty((2, len(pixels)))
     _measure_all(pixels.xs, pixels.ys, pixels.bounds, perimeters, hulls)
     circularity = 4 * math.pi * areas / np.where(perimeters > 0, perimeters, np.nan) ** 2
     return {PIXEL_AREA: areas, CIRCULARITY: circularity, SOLIDITY: areas / hulls}
@@ -37,6 +48,7 @@ FORM = RoiMeasurement({PIXEL_AREA: "px²", CIRCULARITY: "", SOLIDITY: ""}, _meas
 def _measure_all(
     xs: Integers, ys: Integers, bounds: Integers, perimeters: Floats, hulls: Floats
 ) -> None:
+    """Fill the (N,) `perimeters` and `hulls`. The work buffers grow as objects need them to."""
     masks, work = np.empty(0, np.uint8), np.empty((4, 0), np.int64)
     for one in range(len(hulls)):
         own_xs, own_ys = xs[bounds[one] : bounds[one + 1]], ys[bounds[one] : bounds[one + 1]]
@@ -59,7 +71,10 @@ def _measure_all(
 
 @part
 def _perimeter(mask: Bytes, rim: Bytes, width: int) -> float:
-    """Measure a flattened mask that has a margin of one pixel. `rim` is zeros to work in."""
+    """Measure the perimeter of a flattened mask that has a margin of one pixel.
+
+    `rim` is a buffer of zeros of the same size. Both arrays are overwritten.
+    """
     first, count = width + 1, len(mask) - 2 * width - 2
     above, west, here, east, below = (
         mask[1:],
@@ -87,35 +102,41 @@ def _perimeter(mask: Bytes, rim: Bytes, width: int) -> float:
 def _hull_area(xs: Integers, ys: Integers, rows: int, work: Integers) -> int:
     """Count the pixels in the convex hull of the midpoints of an object's pixels' edges.
 
-    Coordinates are doubled, so that they are whole. The hull's left side and its mirrored right
-    side are each the lower hull of the least x at each height.
+    Coordinates are doubled, so that they are integers. The hull's left side is the lower convex
+    hull of the minimum x at each height, and its right side is the same for −x. `work` is a buffer
+    of (4, at least 2 · `rows` + 1).
     """
     for height in range(2 * rows + 1):
-        work[0, height] = work[1, height] = _FAR
+        work[0, height] = work[1, height] = _NO_PIXEL
     for i in range(len(xs)):
         height = 2 * (ys[i] - ys[0]) + 1
         if i == 0 or ys[i] != ys[i - 1]:
-            _reach(work[0], height, 2 * xs[i])
+            _add_row_end(work[0], height, 2 * xs[i])
         if i == len(xs) - 1 or ys[i] != ys[i + 1]:
-            _reach(work[1], height, -2 * xs[i])
-    return rows - _sum_of_firsts(work[0], rows, work[2]) - _sum_of_firsts(work[1], rows, work[3])
+            _add_row_end(work[1], height, -2 * xs[i])
+    return (
+        rows
+        - _sum_of_hull_starts(work[0], rows, work[2])
+        - _sum_of_hull_starts(work[1], rows, work[3])
+    )
 
 
 @part
-def _reach(least: Integers, height: int, x: int) -> None:
-    least[height - 1], least[height], least[height + 1] = min(least[height - 1], x), x - 1, x
+def _add_row_end(min_x: Integers, height: int, x: int) -> None:
+    """Record the top, outer and bottom midpoints of the pixel at one end of a row."""
+    min_x[height - 1], min_x[height], min_x[height + 1] = min(min_x[height - 1], x), x - 1, x
 
 
 @part
-def _sum_of_firsts(least: Integers, rows: int, corners: Integers) -> int:
+def _sum_of_hull_starts(min_x: Integers, rows: int, corners: Integers) -> int:
     """Add up the x of the first pixel inside one side of the hull, over all rows."""
     count = 0
     for c in range(2 * rows + 1):  # Andrew's monotone chain.
-        if least[c] == _FAR:
+        if min_x[c] == _NO_PIXEL:
             continue
         while count > 1:
             a, b = corners[count - 2], corners[count - 1]
-            if (least[b] - least[a]) * (c - a) < (least[c] - least[a]) * (b - a):
+            if (min_x[b] - min_x[a]) * (c - a) < (min_x[c] - min_x[a]) * (b - a):
                 break
             count -= 1
         corners[count], count = c, count + 1
@@ -123,6 +144,6 @@ def _sum_of_firsts(least: Integers, rows: int, corners: Integers) -> int:
     for corner in range(count - 1):
         a, b = corners[corner], corners[corner + 1]
         for height in range(a | 1, b, 2):
-            x = (least[a] * (b - a) + (least[b] - least[a]) * (height - a)) / (2 * (b - a))
+            x = (min_x[a] * (b - a) + (min_x[b] - min_x[a]) * (height - a)) / (2 * (b - a))
             total += math.ceil(x)
     return total

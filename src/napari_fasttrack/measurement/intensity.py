@@ -1,4 +1,4 @@
-"""How far each object stands out from the background."""
+"""Each object's mean contrast: the difference of its pixels from the background."""
 
 from napari_fasttrack.measurement.regions import Measurement, Regions
 from napari_fasttrack.parameters import Parameters

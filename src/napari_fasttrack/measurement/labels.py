@@ -1,4 +1,4 @@
-"""Objects that are given by their pixels: labels as Cellpose makes them, or what a user paints."""
+"""Objects that are given by their pixels: in a label image, or painted by a user."""
 
 import cv2
 import numpy as np
@@ -11,7 +11,7 @@ from napari_fasttrack.tracks.pixels import Pixels, labelled
 
 
 def label_regions(picture: Image) -> tuple[Regions, Integers]:
-    """Return the pixels of each label but 0, and the labels."""
+    """Return the objects of a (Y, X) label image, and their (N,) labels. 0 is the background."""
     pixels, labels = labelled(picture)
     if not ((labels > 0) & (labels == np.rint(labels)) & (labels < np.inf)).all():
         raise FastTrackError("labels must be whole numbers, with 0 for the background")
@@ -19,11 +19,11 @@ def label_regions(picture: Image) -> tuple[Regions, Integers]:
 
 
 def components(mask: Image) -> Image:
-    """Label the connected patches of a mask."""
+    """Label the 8-connected components of a (Y, X) mask, from 1."""
     return np.asarray(cv2.connectedComponents((mask != 0).astype(np.uint8))[1])
 
 
 def regions_of(pixels: Pixels) -> Regions:
-    """Give objects that do not overlap the areas and perimeters that tracing them would."""
+    """Add to non-overlapping objects the areas and perimeters of their contour polygons."""
     areas, perimeters = polygon_sizes(pixels)
     return Regions(pixels.xs, pixels.ys, pixels.bounds, areas, perimeters)

@@ -13,13 +13,13 @@ MEASUREMENTS: list[Measurement] = [
     intensity.MEAN_CONTRAST,
     confidence.MEAN_CONFIDENCE,
 ]
-"""Of objects as the detector saw them. Linking may rest on these."""
+"""The measurements of objects as the detector saw them. Linking may use their columns."""
 ROI_MEASUREMENTS: list[RoiMeasurement] = [brightness.BRIGHTNESS, form.FORM]
-"""Of stored outlines, on the raw frames."""
+"""The measurements of stored outlines on the raw frames."""
 
 
 def measure(regions: Regions, parameters: Parameters, *, shape_only: bool = False) -> Table:
-    """Return the columns of every measurement that can be made, or FastTrack's alone."""
+    """Return the (N,) columns of all `MEASUREMENTS` that apply; FastTrack's if `shape_only`."""
     table: Table = {}
     for one in [shape.SHAPE] if shape_only else MEASUREMENTS:
         if regions.source is not None or not one.needs_frames:
@@ -29,7 +29,7 @@ def measure(regions: Regions, parameters: Parameters, *, shape_only: bool = Fals
 
 
 def measure_rois(rois: Rois) -> Table:
-    """Return the columns of every measurement of stored outlines."""
+    """Return the (N,) columns of all `ROI_MEASUREMENTS`."""
     return {name: values for one in ROI_MEASUREMENTS for name, values in one.measure(rois).items()}
 
 
@@ -39,7 +39,7 @@ def is_measured(column: str) -> bool:
 
 
 def unit_of(column: str) -> str:
-    """Name a column's unit; nothing if it has none, or is not one of ours."""
+    """Return a column's unit, or "" if it has none or no measurement gives that column."""
     return _units().get(_template(column), "")
 
 
@@ -49,4 +49,5 @@ def _units() -> dict[str, str]:
 
 
 def _template(column: str) -> str:
+    """Replace a column's channel index by {}, as in "mean_c{}"."""
     return re.sub(r"(?<=_c)\d+$", "{}", column)

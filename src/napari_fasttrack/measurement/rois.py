@@ -1,4 +1,4 @@
-"""What a measurement of stored outlines is given, and what it is."""
+"""The interface of measurements that take stored outlines on the raw frames."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,17 +14,17 @@ from napari_fasttrack.tracks.table import Table
 
 @dataclass(frozen=True)
 class Rois:
-    """Regions of interest: objects' outlines as they lie on some raw frames."""
+    """Regions of interest: the pixels of N objects on some raw frames, in order of frame."""
 
     pixels: Pixels
     pictures: Sequence[Sequence[Image]]
-    """For each of those frames, its channels. There are none if the movie is not at hand."""
+    """For each of those frames, its (Y, X) channels, of which there are none without the movie."""
     frame_bounds: Integers
     """The objects of frame i are those from ``frame_bounds[i]`` to ``frame_bounds[i + 1]``."""
     neighbours: Pixels | None = None
-    """The frames' other objects, which are not measured and not background."""
+    """The frames' other objects, which are not measured, and are excluded from the background."""
     neighbours_frames: Integers | None = None
-    """Which of the frames each of those is in; by default the first."""
+    """For each neighbour, the index of its frame in `pictures`. None stands for all 0."""
 
     @classmethod
     def in_frame(
@@ -34,7 +34,10 @@ class Rois:
         return cls(pixels, [channels], np.array([0, len(pixels)]), neighbours)
 
     def values(self, channel: int, places: Integers, bounds: Integers) -> Floats:
-        """Look up flat indices of pixels, which `bounds` shares out among the objects."""
+        """Read a channel's values at flat pixel indices, each in the frame of its object.
+
+        Object i has the indices ``places[bounds[i]:bounds[i + 1]]``. The result is like `places`.
+        """
         values = np.empty(len(places))
         spans = pairwise(bounds[self.frame_bounds].tolist())
         for channels, (start, stop) in zip(self.pictures, spans, strict=True):
@@ -47,7 +50,7 @@ class Rois:
 
 
 class RoiMeasurement(NamedTuple):
-    """Outlines and raw frames in, and named columns out."""
+    """A function from `Rois` to named (N,) columns, with their units."""
 
     units: dict[str, str]
     """The names of its columns, with {} for a channel's number, and each one's unit."""

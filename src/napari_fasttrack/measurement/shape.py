@@ -1,4 +1,21 @@
-"""FastTrack's 21 measurements of shape, in compiled kernels."""
+"""FastTrack's 21 measurements of position and shape, from the moments of an object's pixels.
+
+**Ellipse.** The position is the centroid. With the eigenvalues λ₁ ≥ λ₂ of the covariance of the
+pixels' coordinates, the semi-axes are a = 2√λ₁ and b = 2√λ₂, and the eccentricity is √(1 − b² /
+a²). Angles are in radians, counter-clockwise as the image is displayed.
+
+**Heading.** Of the two directions along the major axis, the heading is the one in which the pixels'
+third central moment is negative. It points to the blunt end, such as a fish's head.
+
+**Head and tail.** The minor axis cuts the body into these two halves. Each has its own ellipse,
+whose direction is taken within 90° of the heading.
+
+**Curvature.** The minor axes of the two halves cross at the centre of curvature. The curvature is 1
+/ the mean distance of the pixels from it, or 0 if the axes are parallel.
+
+If the parameter `centre` is "intensity", the body's centroid is weighted by each pixel's contrast
+above the object's lowest. The columns are those of FastTrack (Gallois and Candelier 2021).
+"""
 
 import math
 
@@ -20,11 +37,13 @@ from napari_fasttrack.tracks.table import (
 )
 
 _EPSILON = 1e-9
+"""The tolerance below which a distance, a determinant or a skewness counts as rounding error."""
 
 _Sums = tuple[float, float, float, float, float, float]
-"""Of 1, x, y, x², y² and xy, over some pixels. They are whole numbers, and so exact."""
+"""The sums of 1, x, y, x², y² and xy over some pixels. They are whole numbers, and so exact."""
 _Ellipse = tuple[float, float, float, float, float, float, float, float]
-"""x, y, the axis as an angle in [0, π) and as dx and dy, the semi-axes and the eccentricity."""
+"""The centroid's x and y, the major axis as an angle in [0, π) and as a unit vector (dx, dy), the
+two semi-axes, and the eccentricity."""
 
 
 _UNITS = dict.fromkeys(SHAPE_COLUMNS, "px") | {
@@ -33,14 +52,19 @@ _UNITS = dict.fromkeys(SHAPE_COLUMNS, "px") | {
     "curvature": "1/px",
     AREA: "px²",
 }
-_POSES, _CURVATURE, _AXES = map(SHAPE_COLUMNS.index, ("xHead", "curvature", "headMajorAxisLength"))
-"""Where the kernel writes. Poses and axes take three columns for each of `PARTS` in turn."""
+_POSES = SHAPE_COLUMNS.index("xHead")
+"""The first of the columns x, y and angle, which come for each of `PARTS` in turn."""
+_AXES = SHAPE_COLUMNS.index("headMajorAxisLength")
+"""The first of the columns for the two semi-axes and the eccentricity, which do so too."""
+_CURVATURE = SHAPE_COLUMNS.index("curvature")
+"""The column of the curvature."""
 
 
 def shapes_of(regions: Regions) -> Table:
-    """Measure the `SHAPE_COLUMNS` from the pixels' places alone."""
+    """Return the (N,) `SHAPE_COLUMNS`, in pixels and radians, without weighting by intensity."""
     shapes = np.empty((len(regions.areas), len(SHAPE_COLUMNS)))
-    _measure_all(regions.xs, regions.ys, regions.bounds, shapes, *np.empty((2, len(regions.xs))))
+    local_xs, local_ys = np.empty((2, len(regions.xs)))
+    _measure_all(regions.xs, regions.ys, regions.bounds, shapes, local_xs, local_ys)
     columns = dict(zip(SHAPE_COLUMNS, shapes.T, strict=True))
     return columns | {AREA: regions.areas, PERIMETER: regions.perimeters}
 
@@ -48,7 +72,7 @@ def shapes_of(regions: Regions) -> Table:
 def _measure(regions: Regions, parameters: Parameters) -> Table:
     columns = shapes_of(regions)
     if parameters.centre == "intensity" and regions.source is not None:
-        # From the outline's level up, so that a pixel comes and goes without a jolt.
+        # The weights fall to 0 at the outline, so the centroid does not jump as pixels cross it.
         lowest = np.minimum.reduceat(regions.contrast, regions.bounds[:-1])
         weights = regions.contrast - lowest.repeat(regions.counts) + _EPSILON
         total = regions.sums(weights)
@@ -62,28 +86,39 @@ SHAPE = Measurement(_UNITS, _measure)
 
 @kernel
 def _measure_all(
-    xs: Integers, ys: Integers, bounds: Integers, shapes: Floats, across: Floats, down: Floats
+    xs: Integers, ys: Integers, bounds: Integers, shapes: Floats, local_xs: Floats, local_ys: Floats
 ) -> None:
+    """Fill a row of `shapes` for each object. `local_xs` and `local_ys` are work buffers."""
     for one in range(len(shapes)):
         start, count = bounds[one], bounds[one + 1] - bounds[one]
         left, top = xs[start], ys[start]
         for i in range(count):
-            across[i], down[i] = xs[np.uint64(start + i)] - left, ys[np.uint64(start + i)] - top
-        _measure_one(across[:count], down[:count], left, top, shapes[one])
+            local_xs[i], local_ys[i] = (
+                xs[np.uint64(start + i)] - left,
+                ys[np.uint64(start + i)] - top,
+            )
+        _measure_one(local_xs[:count], local_ys[:count], left, top, shapes[one])
 
 
 @part
 def _measure_one(xs: Floats, ys: Floats, left: int, top: int, row: Floats) -> None:
-    """Fill `row` with the measurements of one object, given its pixels from (left, top)."""
-    whole = _sums_ahead(xs, ys, -1e9, 0.0, 1.0, 0.0)
+    """Fill `row` for one object, whose pixels' coordinates are relative to (left, top)."""
+    whole = _sums_ahead(xs, ys, -1e9, 0.0, 1.0, 0.0)  # Every pixel is ahead of x = -1e9.
     body = _ellipse(whole)
     x, y, heading, ux, uy, major, _, _ = body
-    if _skew(xs, ys, x, y, ux, uy) > _EPSILON * len(xs) * major * major * major:
+    if _third_moment(xs, ys, x, y, ux, uy) > _EPSILON * len(xs) * major * major * major:
         heading, ux, uy = heading + math.pi, -ux, -uy
     n, sx, sy, sxx, syy, sxy = ahead = _sums_ahead(xs, ys, x, y, ux, uy)
     head = _ellipse(ahead) if n else body
-    w = whole
-    tail = _ellipse((w[0] - n, w[1] - sx, w[2] - sy, w[3] - sxx, w[4] - syy, w[5] - sxy))
+    behind = (
+        whole[0] - n,
+        whole[1] - sx,
+        whole[2] - sy,
+        whole[3] - sxx,
+        whole[4] - syy,
+        whole[5] - sxy,
+    )
+    tail = _ellipse(behind)
     for place in range(3):
         x, y, axis, _, _, major, minor, eccentricity = (head, tail, body)[place]
         pose, axes = _POSES + 3 * place, _AXES + 3 * place
@@ -95,17 +130,25 @@ def _measure_one(xs: Floats, ys: Floats, left: int, top: int, row: Floats) -> No
 
 @summing
 def _sums_ahead(xs: Floats, ys: Floats, x: float, y: float, ux: float, uy: float) -> _Sums:
-    """Sum up the pixels that lie ahead of (x, y) in the direction (ux, uy)."""
+    """Return the `_Sums` of the pixels that lie ahead of (x, y) in the direction (ux, uy)."""
     n = sx = sy = sxx = syy = sxy = 0.0
     for i in range(len(xs)):
-        counts = 1.0 if (xs[i] - x) * ux + (ys[i] - y) * uy > _EPSILON else 0.0
-        u, v = counts * xs[i], counts * ys[i]
-        n, sx, sy, sxx, syy, sxy = n + counts, sx + u, sy + v, sxx + u * u, syy + v * v, sxy + u * v
+        is_ahead = 1.0 if (xs[i] - x) * ux + (ys[i] - y) * uy > _EPSILON else 0.0
+        u, v = is_ahead * xs[i], is_ahead * ys[i]
+        n, sx, sy, sxx, syy, sxy = (
+            n + is_ahead,
+            sx + u,
+            sy + v,
+            sxx + u * u,
+            syy + v * v,
+            sxy + u * v,
+        )
     return n, sx, sy, sxx, syy, sxy
 
 
 @summing
-def _skew(xs: Floats, ys: Floats, x: float, y: float, ux: float, uy: float) -> float:
+def _third_moment(xs: Floats, ys: Floats, x: float, y: float, ux: float, uy: float) -> float:
+    """Sum the cubes of the pixels' distances ahead of (x, y), in the direction (ux, uy)."""
     total = 0.0
     for i in range(len(xs)):
         along = (xs[i] - x) * ux + (ys[i] - y) * uy

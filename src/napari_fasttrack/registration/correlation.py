@@ -1,4 +1,15 @@
-"""Phase correlation, with a sub-pixel peak and a measure of how sure it is."""
+"""Phase correlation (Kuglin and Hines 1975), with a sub-pixel peak and a test of significance.
+
+Both images have their mean removed, and are multiplied by a Hann window. With their Fourier
+transforms F₁ and F₂, and the cross-power spectrum C = F₂ · conj(F₁), the correlation surface is the
+inverse transform of
+
+    G · C · |C| / (|C|² + N²),    N = 10 · median |C|,
+
+where G is a Gaussian low-pass filter. With N = 0 and G = 1 this is the classical C / |C|. The
+Wiener-like term N keeps frequencies that hold only noise from being whitened to full weight. The
+maximum is located to a fraction of a pixel by a three-point Gaussian fit along each axis.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,44 +20,46 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Image
 
 _PEAK_WIDTH = 1.0
-"""σ, in pixels, of the Gaussian that the correlation is smoothed with. It mutes the highest
-frequencies, which are mostly noise, and gives the peak a shape that three samples locate."""
-_NOISE_MARGIN = 10
-"""A frequency counts by half if it has this many times the median power."""
+"""The σ of G in the image domain, in pixels. It damps the highest frequencies, which are mostly
+noise, and gives the peak a Gaussian shape that three samples can locate."""
+_NOISE_FACTOR = 10
+"""N as a multiple of the median |C|. A frequency with |C| = N has half the full weight."""
 _WINDOW_GAIN = 35 / 18
-"""Under a Hann window, chance correlations near a shift of 0 are this much above their average."""
-_SURE_HEIGHT, _SURE_AGREEMENT = 6, 0.8
-"""Just beyond what unrelated images reach, in each of a `Peak`'s two measures."""
+"""The standard deviation of chance correlations near a shift of 0, relative to that over the whole
+surface. It is ⟨w⁴⟩ / ⟨w²⟩² for the Hann window w."""
+_SURE_HEIGHT = 6
+"""A `Peak.height` above this is significant. It is just beyond what unrelated images reach."""
+_SURE_AGREEMENT = 0.8
+"""The same for `Peak.agreement`."""
 
 
 class Peak(NamedTuple):
-    """The best match between two images."""
+    """The maximum of the correlation between two images."""
 
     shift: Floats
-    """(x, y): how far the second image's content lies from the first's."""
+    """(x, y): the displacement of the moving image's content from the fixed one's, in pixels."""
     height: float
-    """In standard deviations of what unrelated images give, which reach about 5."""
+    """The peak in standard deviations of chance correlations. Unrelated images reach about 5."""
     agreement: float
-    """The height as a fraction of what identical images give."""
+    """The peak as a fraction of what an exact translation of the same image would give."""
 
     @property
     def is_sure(self) -> bool:
-        """Whether the match is beyond chance. Small, smooth images can only show it by agreeing."""
+        """Whether the match is significant. Small, smooth images can pass only by `agreement`."""
         return self.height > _SURE_HEIGHT or self.agreement > _SURE_AGREEMENT
 
 
 def correlate(fixed: Image, moving: Image) -> Peak:
-    """Find the shift between two float32 images of one size.
+    """Find the translation between two (Y, X) float32 images of one size.
 
-    OpenCV's ``phaseCorrelate`` takes the centroid of an unsmoothed peak, which is off by tenths
-    of a pixel on noisy or smooth images.
+    OpenCV's ``phaseCorrelate`` takes the centroid of an unsmoothed peak, which is off by tenths of
+    a pixel on noisy or smooth images.
     """
     window, padded, low_pass = _filters(fixed.shape)
     first, second = (np.fft.rfft2((one - one.mean()) * window, padded) for one in (fixed, moving))
     cross = second * first.conj()
     power = np.abs(cross)
-    # Frequencies that hold only noise must not be whitened up to the weight of the others.
-    noise = _NOISE_MARGIN * np.median(power[::3, ::3]) + np.float32(1e-12)
+    noise = _NOISE_FACTOR * np.median(power[::3, ::3]) + np.float32(1e-12)
     weights = low_pass * power / (power**2 + noise**2)
     surface = np.fft.irfft2(cross * weights, padded)
     row, column = (int(i) for i in np.unravel_index(np.argmax(surface), surface.shape))
@@ -59,6 +72,7 @@ def correlate(fixed: Image, moving: Image) -> Peak:
 
 @lru_cache(maxsize=8)
 def _filters(shape: tuple[int, ...]) -> tuple[Image, tuple[int, int], Image]:
+    """Return the Hann window, the padded size of the transform, and the filter G."""
     window = np.outer(np.hanning(shape[0]), np.hanning(shape[1])).astype(np.float32)
     padded = cv2.getOptimalDFTSize(shape[0]), cv2.getOptimalDFTSize(shape[1])
     squared = np.fft.fftfreq(padded[0])[:, None] ** 2 + np.fft.rfftfreq(padded[1]) ** 2
@@ -66,10 +80,10 @@ def _filters(shape: tuple[int, ...]) -> tuple[Image, tuple[int, int], Image]:
 
 
 def _locate(profile: Image, top: int) -> float:
-    """Fit a Gaussian to the three samples round the top of a periodic profile."""
+    """Return the signed sub-pixel position of the maximum at index `top` of a periodic profile."""
     size = len(profile)
     samples = profile[[top - 1, top, (top + 1) % size]].astype(np.float64)
     before, at, after = np.log(np.maximum(samples, 1e-3 * samples[1]))
-    bend = 2 * at - before - after
-    offset = (after - before) / (2 * bend) if bend > 0 else 0.0
+    curvature = 2 * at - before - after
+    offset = (after - before) / (2 * curvature) if curvature > 0 else 0.0
     return float((top + size // 2) % size - size // 2 + offset)

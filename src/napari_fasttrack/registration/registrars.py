@@ -1,6 +1,13 @@
-"""Align frames to a reference, coarse to fine.
+"""Find the rigid transform of a frame against a reference, coarse to fine on an image pyramid.
 
-A transform is a 2×3 rigid matrix that takes (x, y, 1) of the reference to the same spot in a frame.
+- "phase" finds a translation, by phase correlation.
+- "ecc" finds a rotation and a translation, by maximising the enhanced correlation coefficient
+  (Evangelidis and Psarakis 2008).
+- "orb" finds the same from ORB features (Rublee et al. 2011) and RANSAC, refined by Lucas-Kanade
+  optical flow.
+
+Each returns None rather than a transform that may be a chance match. The tests for that are our
+own. A transform is a (2, 3) matrix from (x, y, 1) in the reference to (x, y) in the frame.
 """
 
 from abc import ABC, abstractmethod
@@ -16,20 +23,20 @@ from napari_fasttrack.registration.support import is_supported
 from napari_fasttrack.robust import SIGMA_PER_MAD
 
 _MIN_SIDE = 16
-"""Pixels: an overlap narrower than this says nothing."""
+"""The narrowest frame or overlap that can be registered, in pixels."""
 
 
 class Registrar(ABC):
-    """Finds the transforms of frames against one reference. Safe on any thread."""
+    """Finds the transforms of frames against one (Y, X) reference. It is thread-safe."""
 
     coarsest = 192
-    """The pyramid is halved until its shorter side is below this."""
+    """Images are halved until their shorter side has fewer pixels than this."""
 
     def __init__(self, reference: Image) -> None:
         self._reference = _standardised(reference)
 
     def register(self, frame: Image) -> Floats | None:
-        """Return the frame's transform, or None if it cannot be found."""
+        """Return the (2, 3) transform of a (Y, X) frame, or None if it cannot be found."""
         values = _standardised(frame)
         if min(frame.shape) < _MIN_SIDE or not (values.any() and self._reference.any()):
             return None
@@ -47,37 +54,39 @@ class Registrar(ABC):
 
 
 class _IntensityRegistrar(Registrar):
-    """Compares grey levels, which one stark object can dominate, though it moves.
+    """A method that compares grey levels, which one high-contrast moving object can dominate.
 
-    So the extremes are clipped first, which lets a faint floor outvote the objects. But where the
-    only landmarks are small spots on noise, the extremes are all there is: unless the first match
-    is beyond doubt, the images are also compared as they are, and the stronger match wins.
+    The images are therefore first compared with their extremes clipped, so that a faint texture of
+    the background outweighs the objects. But clipping also removes landmarks that are small spots
+    on noise. So unless that first peak is conclusive, the unclipped images are compared too. The
+    higher peak wins, provided that `is_supported` accepts it.
     """
 
-    _BEYOND_DOUBT = 20
-    """The height of a `Peak`: four times what unrelated images reach."""
-    _CLIPPED_AT = 3
-    """Robust deviations from the median."""
+    _CONCLUSIVE_HEIGHT = 20
+    """A `Peak.height` that needs no further check: four times what unrelated images reach."""
+    _CLIP_SIGMAS = 3
+    """Grey levels are clipped at this number of robust standard deviations from the median."""
 
     def __init__(self, reference: Image) -> None:
         super().__init__(reference)
-        self._references = list(self._renditions(self._reference))
+        self._references = list(self._clipped_and_unclipped(self._reference))
 
     def _register(self, frame: Image) -> Floats | None:
         best, height = None, 0.0
-        for fixed, moving in zip(self._references, self._renditions(frame), strict=True):
+        for fixed, moving in zip(self._references, self._clipped_and_unclipped(frame), strict=True):
             match = self._match(fixed, moving)
             if match is not None and match[1] > height:
                 best, height = match
-            if height > self._BEYOND_DOUBT and fixed is self._references[0]:
+            if height > self._CONCLUSIVE_HEIGHT and fixed is self._references[0]:
                 return best
         return best if best is None or is_supported(self._reference, frame, best) else None
 
-    def _renditions(self, image: Image) -> Iterator[list[Image]]:
+    def _clipped_and_unclipped(self, image: Image) -> Iterator[list[Image]]:
+        """Yield the pyramid of the clipped image and then, only if asked, that of the image."""
         sample = image[::5, ::5]
-        middle = np.median(sample)
-        reach = self._CLIPPED_AT * SIGMA_PER_MAD * np.median(np.abs(sample - middle))
-        yield self._pyramid(_standardised(image.clip(middle - reach, middle + reach)))
+        median = np.median(sample)
+        reach = self._CLIP_SIGMAS * SIGMA_PER_MAD * np.median(np.abs(sample - median))
+        yield self._pyramid(_standardised(image.clip(median - reach, median + reach)))
         yield self._pyramid(image)
 
     @abstractmethod
@@ -88,20 +97,21 @@ class _IntensityRegistrar(Registrar):
 class PhaseRegistrar(_IntensityRegistrar):
     """Translation, by phase correlation."""
 
-    _MOST_ROUNDS, _SETTLED = 4, 0.6
-    """A shift has settled when it rounds to the whole pixels that it was refined from, or
-    nearly."""
+    _MAX_ITERATIONS = 4
+    """The most times that a shift is refined on the overlap of the two images."""
+    _CONVERGED_SHIFT = 0.6
+    """The iteration stops when a refinement changes the whole-pixel shift by less, in pixels."""
 
     def _match(self, fixed: list[Image], moving: list[Image]) -> tuple[Floats, float] | None:
         # A scene with only fine texture leaves nothing at the coarse level: then start finer.
         for level in reversed(range(len(moving))):
             shift = correlate(fixed[level], moving[level]).shift * 2**level
-            # The window draws a wide peak toward 0, so go on until it stays.
-            for _ in range(self._MOST_ROUNDS):
+            # The Hann window biases a wide peak toward 0, so iterate until the shift converges.
+            for _ in range(self._MAX_ITERATIONS):
                 whole = np.rint(shift).astype(int)
                 fine = _correlate_overlap(fixed[0], moving[0], whole)
                 shift = fine.shift
-                if np.abs(shift - whole).max() < self._SETTLED:
+                if np.abs(shift - whole).max() < self._CONVERGED_SHIFT:
                     break
             if fine.is_sure:
                 return np.column_stack([np.eye(2), fine.shift]), fine.height
@@ -109,14 +119,18 @@ class PhaseRegistrar(_IntensityRegistrar):
 
 
 class EccRegistrar(_IntensityRegistrar):
-    """Rotation and translation, by the enhanced correlation coefficient (Evangelidis 2008)."""
+    """Rotation and translation, by the enhanced correlation coefficient (ECC)."""
 
     _START_ANGLES = (0, -2, 2, -4, 4, -6, 6, -8, 8, -10, 10)
-    _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-5)
-    _AGREEMENT = 2, 0.01
-    """The check may differ by so many pixels, or by this share of the frame's height."""
-    _BLUR = 5
-    """The width of OpenCV's smoothing kernel, which is its default."""
+    """The rotations, in degrees, among which the initial transform is chosen."""
+    _STOP_CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-5)
+    """Each level stops after 30 iterations, or when the coefficient changes by less than 1e-5."""
+    _MAX_RESIDUAL_PIXELS = 2
+    """The shift, in pixels, that phase correlation may still find after the alignment."""
+    _MAX_RESIDUAL_FRACTION = 0.01
+    """The same as a fraction of the frame's height. The larger of the two limits applies."""
+    _BLUR_WIDTH = 5
+    """The width of OpenCV's Gaussian kernel in pixels, which is its default."""
 
     def _match(self, fixed: list[Image], moving: list[Image]) -> tuple[Floats, float] | None:
         for coarsest in reversed(range(len(moving))[-2:]):
@@ -127,53 +141,54 @@ class EccRegistrar(_IntensityRegistrar):
                     transform[:, 2] *= 2 if level else 1
             except cv2.error:  # OpenCV's way of saying that it did not converge.
                 continue
-            # ECC also settles on unrelated images, so an independent method has to agree. It need
-            # not be close: among objects that have each moved a little, it follows only some.
+            # ECC also converges on unrelated images, so phase correlation has to confirm it. The
+            # limit is loose, since the two may follow different objects that have moved a little.
             check = correlate(fixed[0], warp(moving[0], transform))
-            pixels, share = self._AGREEMENT
-            if check.is_sure and np.hypot(*check.shift) < max(pixels, share * len(fixed[0])):
+            limit = max(self._MAX_RESIDUAL_PIXELS, self._MAX_RESIDUAL_FRACTION * len(fixed[0]))
+            if check.is_sure and np.hypot(*check.shift) < limit:
                 return transform, check.height
         return None
 
     def _start(self, fixed: Image, moving: Image) -> Floats:
-        """Get within ECC's short reach, by phase correlation at a few angles."""
+        """Find an initial transform in ECC's narrow basin, by phase correlation at a few angles."""
         centre = (fixed.shape[1] - 1) / 2, (fixed.shape[0] - 1) / 2
-        turns = [cv2.getRotationMatrix2D(centre, angle, 1) for angle in self._START_ANGLES]
-        peaks = [correlate(fixed, warp(moving, turn)) for turn in turns]
-        best = max(range(len(turns)), key=lambda i: peaks[i].height)
-        transform = np.array(turns[best], np.float64)
+        rotations = [cv2.getRotationMatrix2D(centre, angle, 1) for angle in self._START_ANGLES]
+        peaks = [correlate(fixed, warp(moving, rotation)) for rotation in rotations]
+        best = max(range(len(rotations)), key=lambda i: peaks[i].height)
+        transform = np.array(rotations[best], np.float64)
         transform[:, 2] += transform[:, :2] @ peaks[best].shift
         return transform
 
     def _refine(self, fixed: Image, moving: Image, transform: Floats) -> Floats:
         # OpenCV's smoothing reflects at the border, which would bias the fit: keep away from it.
-        margin = self._BLUR // 2 + 1
+        margin = self._BLUR_WIDTH // 2 + 1
         inner = np.pad(np.ones(np.subtract(moving.shape, 2 * margin), np.uint8), margin)
         _, found = cv2.findTransformECC(
             fixed,
             moving,
             transform.astype(np.float32),
             cv2.MOTION_EUCLIDEAN,
-            self._STOP,
+            self._STOP_CRITERIA,
             inner,
-            self._BLUR,
+            self._BLUR_WIDTH,
         )
         return np.array(found, np.float64)
 
 
 class OrbRegistrar(Registrar):
-    """Rotation and translation, from ORB features (Rublee 2011) and RANSAC.
+    """Rotation and translation, from ORB features and RANSAC.
 
-    Features are matched at the coarse level. They lie on whole pixels, so the reference's are
-    then followed into the aligned frame at full size, to a fraction of a pixel.
+    Features are matched at the coarsest level, where they lie on whole pixels. The reference's
+    inliers are then tracked into the roughly aligned frame by optical flow, at full size and to a
+    fraction of a pixel, and the transform is fitted again.
     """
 
     coarsest = 768
     _MIN_INLIERS = 8
-    """Two pairs fix a transform, and chance rarely adds six more."""
-    _ROUGH_TOLERANCE = 3
-    """Pixels at the coarse level, which is OpenCV's default for RANSAC."""
-    _ZOOMS = 0.9, 1.1
+    """The fewest matches that must agree. Two fix a transform, and chance rarely adds six more."""
+    _COARSE_TOLERANCE = 3
+    """RANSAC's reprojection threshold, in pixels of the coarsest level. It is OpenCV's default."""
+    _SCALE_RANGE = 0.9, 1.1
     """A fit outside this range of magnifications has matched the wrong features."""
 
     def __init__(self, reference: Image) -> None:
@@ -193,7 +208,7 @@ class OrbRegistrar(Registrar):
         fit = self._fit(
             self._points[pairs[:, 0]] * zoom,
             points[pairs[:, 1]] * zoom,
-            self._ROUGH_TOLERANCE * zoom,
+            self._COARSE_TOLERANCE * zoom,
         )
         if fit is None:
             return None
@@ -222,7 +237,7 @@ class OrbRegistrar(Registrar):
         return np.array([point.pt for point in keypoints], np.float32), descriptors
 
     def _fit(self, fixed: Image, moving: Image, tolerance: float) -> tuple[Floats, Image] | None:
-        """Fit a rigid transform to the pairs that RANSAC accepts; also return those of `fixed`."""
+        """Fit a rigid transform to (N, 2) matched points. Also returns the inliers of `fixed`."""
         if len(fixed) < self._MIN_INLIERS:
             return None
         similarity, inliers = cv2.estimateAffinePartial2D(
@@ -231,7 +246,7 @@ class OrbRegistrar(Registrar):
         if similarity is None or inliers.sum() < self._MIN_INLIERS:
             return None
         zoom = np.hypot(*similarity[0, :2])
-        if not self._ZOOMS[0] < zoom < self._ZOOMS[1]:
+        if not self._SCALE_RANGE[0] < zoom < self._SCALE_RANGE[1]:
             return None
         fixed, moving = fixed[inliers.ravel() > 0], moving[inliers.ravel() > 0]
         rotation = similarity[:, :2] / zoom
@@ -240,7 +255,7 @@ class OrbRegistrar(Registrar):
 
 
 def make_registrar(method: str, reference: Image) -> Registrar | None:
-    """Set up one of the methods of `Parameters.registration`; None for "none"."""
+    """Set up a method of `Parameters.registration` for a (Y, X) reference; None for "none"."""
     kinds: dict[str, type[Registrar]] = {
         "phase": PhaseRegistrar,
         "ecc": EccRegistrar,
@@ -250,7 +265,7 @@ def make_registrar(method: str, reference: Image) -> Registrar | None:
 
 
 def _standardised(image: Image) -> Image:
-    """Give float32 values with a mean of 0 and a deviation of 1; all 0 for a blank image."""
+    """Rescale to float32 with a mean of 0 and a variance of 1; all 0 for a blank image."""
     values = image.astype(np.float32)
     if image.dtype.kind == "f" and not (valid := np.isfinite(values)).all():
         values[~valid] = values[valid].mean() if valid.any() else 0
@@ -260,7 +275,7 @@ def _standardised(image: Image) -> Image:
 
 
 def _to_bytes(standardised: Image) -> Image:
-    """Spread four deviations on either side of the mean over 8 bits."""
+    """Map four standard deviations on either side of the mean to 8 bits."""
     return np.asarray(np.clip(standardised * 32 + 128, 0, 255), np.uint8)
 
 
@@ -269,7 +284,7 @@ def _correlate_overlap(fixed: Image, moving: Image, shift: Image) -> Peak:
     size = np.array(fixed.shape[::-1]) - np.abs(shift)
     if size.min() < _MIN_SIDE:
         return Peak(shift, 0.0, 0.0)
-    # One size for many shifts, so that the filters are reused.
+    # Round the size down, so that similar shifts reuse the cached filters.
     width, height = np.where(size > 128, size // 32 * 32, size)
     (x0, y0), (x1, y1) = np.maximum(-shift, 0), np.maximum(shift, 0)
     peak = correlate(
