@@ -1,4 +1,4 @@
-"""Batches of inputs and targets. Each follows from the seed and the step alone."""
+"""Batches of inputs and targets. Each is determined by the seed and the step alone."""
 
 from functools import lru_cache
 
@@ -12,19 +12,21 @@ from napari_fasttrack.detection.learned.inputs import network_inputs, normalised
 from napari_fasttrack.detection.learned.targets import targets_of, turned
 
 SIDE = 128
+"""The side of a tile, in pixels."""
 BATCH = 6
+"""The number of tiles in a batch."""
 _NEW_TILES = 1
-"""For each step. A tile costs as much to simulate as to learn from, so each is shown about `BATCH`
-times, turned and recorded anew."""
+"""The number of tiles that are simulated per step. Simulating one costs as much as training on it,
+so each is used about `BATCH` times, with a new symmetry and new camera noise."""
 _POOL = 1500
-"""The latest tiles, from which a batch is drawn."""
+"""The number of most recent tiles from which a batch is drawn."""
 
 
 def batch(seed: int, step: int) -> tuple[Image, Image]:
     """Return (N, 3, Y, X) inputs, and (N, 5, Y, X) targets as `targets_of` makes them."""
     dice = Dice(seed, 0, step)
     numbers = step * _NEW_TILES + dice.rng.integers(0, _POOL, BATCH)
-    inputs, targets = zip(*(_shown(dice, *_tile(seed, int(n))) for n in numbers), strict=True)
+    inputs, targets = zip(*(_augmented(dice, *_tile(seed, int(n))) for n in numbers), strict=True)
     return np.stack(inputs), np.stack(targets)
 
 
@@ -34,7 +36,7 @@ def _tile(seed: int, number: int) -> tuple[Light, Image]:
     return tile.light, targets_of(tile.labels)
 
 
-def _shown(dice: Dice, light: Light, targets: Image) -> tuple[Image, Image]:
+def _augmented(dice: Dice, light: Light, targets: Image) -> tuple[Image, Image]:
     """Record a tile, and give it one of the eight symmetries of the square."""
     image = normalised(record(dice, light))
     # A tile is normalised with its whole frame, which may hold far brighter things, or fewer.

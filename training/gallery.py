@@ -1,4 +1,4 @@
-"""Draw a sheet of simulated tiles, to hold beside real movies.
+"""Draw a sheet of simulated tiles, to compare with real movies.
 
 Usage: python training/gallery.py SHEET.png [WORD]
 
@@ -16,7 +16,12 @@ from simulator.tiles import Tile, simulate_tile
 
 from napari_fasttrack.arrays import Image
 
-_ROWS, _COLUMNS, _SIDE, _ZOOM = 5, 9, 128, 1.5
+_ROWS = 5
+_COLUMNS = 9
+_SIDE = 128
+"""The side of a tile in pixels, as in training."""
+_ZOOM = 1.5
+"""The magnification of the tiles on the sheet."""
 
 
 def _picture(number: int, tile: Tile) -> Image:

@@ -12,6 +12,7 @@ _MOMENTUM = 0.95
 _QUINTIC = (3.4445, -4.7750, 2.0315)
 """The coefficients of the Newton-Schulz iteration, as published."""
 _ITERATIONS = 4
+"""The number of Newton-Schulz iterations in each step."""
 
 
 class Muon(torch.optim.Optimizer):

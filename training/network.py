@@ -13,10 +13,10 @@ _WIDTHS = (24, 48, 80, 112)
 
 
 class Network(nn.Module):
-    """Takes (N, 3, Y, X), with sides that 16 divides, to (N, 4 × `OUTPUTS`, Y / 2, X / 2).
+    """Maps (N, 3, Y, X), with sides that 16 divides, to (N, 4 × `OUTPUTS`, Y / 2, X / 2).
 
-    Each output has four channels, one for each pixel of a 2×2 block. The inner layers that a lesson
-    reads follow, in the order of `FEATURES`.
+    Each output has four channels, one for each pixel of a 2×2 block. The inner layers that
+    fine-tuning reads are returned after it, in the order of `FEATURES`.
     """
 
     def __init__(self) -> None:
@@ -62,7 +62,11 @@ def _layer(before: int, after: int, size: int, stride: int = 1) -> nn.Module:
 
 
 def loss_of(outputs: Tensor, targets: Tensor) -> Tensor:
-    """Compare the network's outputs with `targets_of`."""
+    """Return the weighted mean loss of the network's outputs against (N, 5, Y, X) `targets_of`.
+
+    A pixel's loss is the binary cross-entropy of the foreground, plus that of the relative depth,
+    plus 1.5 times the squared error of the flow.
+    """
     logit, flow_x, flow_y, depth = outputs.chunk(OUTPUTS, dim=1)
     inside, true_x, true_y, dome, weight = functional.pixel_unshuffle(targets, 2).chunk(5, dim=1)
     cross_entropy = functional.binary_cross_entropy_with_logits

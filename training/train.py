@@ -22,12 +22,15 @@ from napari_fasttrack.detection.learned.network import FEATURES, OUTPUTS
 
 STEPS = 24_000
 """About 75 minutes on one core. See docs/learned-detector.md for what a shorter run gives."""
-_WARM_UP, _COOL_DOWN = 100, 0.6
-"""The learning rate rises for so many steps, holds, and falls to 0 over this share of the run."""
-_FROZEN_NORMS = 0.2
-"""For this last share of the run the batch norms use their running means, as they will for
-users."""
+_WARM_UP_STEPS = 100
+"""The number of steps over which the learning rate rises linearly from 0."""
+_COOL_DOWN_FRACTION = 0.6
+"""The last fraction of the run, over which the learning rate falls linearly to 0."""
+_FROZEN_NORMS_FRACTION = 0.2
+"""The last fraction of the run, in which batch normalisation uses its running statistics, as it
+does at inference."""
 _SAVE_EVERY = 500
+"""The number of steps between checkpoints."""
 
 
 def train(steps: int, seed: int, checkpoint: Path, output: Path) -> None:
@@ -44,15 +47,17 @@ def train(steps: int, seed: int, checkpoint: Path, output: Path) -> None:
             part.load_state_dict(state)
     total, started = 0.0, time.monotonic()
     for step in range(done + 1, steps + 1):
-        pace = min(step / _WARM_UP, 1, (steps + 1 - step) / (_COOL_DOWN * steps))
-        network.train(step < (1 - _FROZEN_NORMS) * steps)
+        rate_factor = min(
+            step / _WARM_UP_STEPS, 1, (steps + 1 - step) / (_COOL_DOWN_FRACTION * steps)
+        )
+        network.train(step < (1 - _FROZEN_NORMS_FRACTION) * steps)
         inputs, targets = map(torch.from_numpy, batch(seed, step))
         outputs, *_ = network(inputs.contiguous(memory_format=torch.channels_last))
         loss = loss_of(outputs, targets)
         network.zero_grad()
         loss.backward()
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = pace * optimiser.defaults["lr"]
+            optimiser.param_groups[0]["lr"] = rate_factor * optimiser.defaults["lr"]
             optimiser.step()
         total += loss.item()
         if step % _SAVE_EVERY == 0 or step == steps:

@@ -38,7 +38,7 @@ __all__ = [
     "trackability",
 ]
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "errors": ("FastTrackError", "FastTrackWarning"),
     "parameters": ("Parameters",),
     "workflows.report": ("Report",),
@@ -52,7 +52,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> object:
     # Lazy, so that napari's plugin discovery and --help do not pay for numba and pandas.
-    for module, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""Have the kernels ready before a user needs them."""
+"""Compile the numba kernels in advance, so that a user does not wait for them."""
 
 import os
 import subprocess
@@ -17,6 +17,7 @@ from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.tracking import track_movie
 
 _POLL_SECONDS = 0.1
+"""How often to check whether the compiling process or the user's own has ended."""
 
 
 def warm_up() -> None:

@@ -23,13 +23,13 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 _run_first_call: Runner = operator.call
 _checksums: dict[str, int] = {}
-"""Of each module that has compiled code, by its name."""
+"""The checksum of each module that has compiled code, by the module's name."""
 
 
 def kernel(function: F) -> F:
     """Compile a function on its first call, to run without the GIL. Other kernels may call it."""
-    # Numba renews a cached kernel when its own file changes, but not when a function or a constant
-    # that it imports does. It files the cache under the function's name, so the name covers those.
+    # Numba recompiles a cached kernel when its own file changes, but not when a function or a
+    # constant that it imports does. The cache is keyed by name, so a checksum of those is appended.
     function.__qualname__ += f"_{_checksum(function.__module__):x}"
     try:
         compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
@@ -47,13 +47,13 @@ def kernel(function: F) -> F:
 
 
 def part(function: F) -> F:
-    """Let kernels call a function, which is then compiled into them."""
+    """Let kernels call a helper function, which is then compiled into each of them."""
     _checksum(function.__module__)
     return cast("F", register_jitable(**_OPTIONS)(function))
 
 
 def summing(function: F) -> F:
-    """The same as `part`, for sums whose order may change, so that they can be vectorised."""
+    """Do what `part` does, and let the compiler reorder sums so that it can vectorise them."""
     _checksum(function.__module__)
     return cast("F", register_jitable(fastmath={"reassoc"}, **_OPTIONS)(function))
 
@@ -82,4 +82,4 @@ def _checksum(name: str) -> int:
     return _checksums[name]
 
 
-_checksum(__name__)  # A change to the options above renews every kernel.
+_checksum(__name__)  # A change to the options above recompiles every kernel.

@@ -1,8 +1,9 @@
-"""Run work on a bounded pool of threads, and report how far it is.
+"""Run work on a bounded pool of threads, and report its progress.
 
-We are a guest in the user's process, so nothing here changes a setting of the whole process. Above
-all, OpenCV's number of threads is left alone: changing it while another thread is inside OpenCV
-kills the process. The command line, whose process is our own, sets it once before any work.
+The package runs inside the user's process, so nothing here changes a setting of the whole process.
+Above all, OpenCV's number of threads is left alone: changing it while another thread is inside
+OpenCV crashes the process. The command line has a process of its own, and sets it once at the
+start.
 """
 
 import os
@@ -17,14 +18,14 @@ from napari_fasttrack.errors import FastTrackError
 T = TypeVar("T")
 R = TypeVar("R")
 
-_NAME = "fasttrack"
+_THREAD_PREFIX = "fasttrack"
 
 Progress = Callable[[str, int, int], None]
-"""Called with a stage's name, its frames done and its frames in all. Raising stops the work."""
+"""Called with a stage's name, the frames done and the total. Raising stops the work."""
 
 
 def silent(stage: str, done: int, total: int) -> None:
-    """Report progress to nobody."""
+    """Ignore progress. This is the default `Progress`."""
 
 
 def core_count() -> int:
@@ -37,16 +38,16 @@ def core_count() -> int:
 def ordered_map(
     function: Callable[[T], R], items: Iterable[T], *, threads: int | None = None
 ) -> Generator[R, None, None]:
-    """Yield ``function(item)`` in order, drawing only a few ahead from `items`.
+    """Yield ``function(item)`` in order, reading at most 2 · `threads` items ahead.
 
-    Closing the generator drops the work that has not begun, and waits for the rest.
+    Closing the generator cancels the work that has not begun, and waits for the rest.
     """
     if threads is None:
         threads = core_count()
     if threads < 1:
         raise FastTrackError(f"threads must be at least 1, not {threads}")
     pending: deque[Future[R]] = deque()
-    with ThreadPoolExecutor(threads, thread_name_prefix=_NAME) as pool:
+    with ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_PREFIX) as pool:
         try:
             for item in items:
                 pending.append(pool.submit(function, item))
@@ -60,7 +61,10 @@ def ordered_map(
 
 
 def in_blocks(function: Callable[[slice], R], count: int, size: int) -> list[R]:
-    """Call a function on each block of some rows, on all cores unless this is a pool's thread."""
+    """Call a function on slices of `size` rows out of `count`, and list the results in order.
+
+    It uses all cores, unless it is called from a thread that already belongs to a pool.
+    """
     blocks = [slice(start, start + size) for start in range(0, count, size)]
-    alone = len(blocks) < 2 or threading.current_thread().name.startswith(_NAME)
-    return list(map(function, blocks) if alone else ordered_map(function, blocks))
+    is_serial = len(blocks) < 2 or threading.current_thread().name.startswith(_THREAD_PREFIX)
+    return list(map(function, blocks) if is_serial else ordered_map(function, blocks))

@@ -10,12 +10,13 @@ from napari_fasttrack.arrays import Integers
 
 
 def ordered_by(*keys: NDArray[Any]) -> Integers:
-    """List the rows in order of some columns of integers, the first one first. Ties keep theirs."""
+    """Return the indices that sort rows stably by (N,) integer columns, the first one foremost."""
     count = len(keys[0])
     if count and all(key.dtype == np.int64 for key in keys):
         lows = [int(key.min()) for key in keys]
         bits = [(int(key.max()) - low).bit_length() for key, low in zip(keys, lows, strict=True)]
-        if sum(bits) + count.bit_length() < 64:  # Sorting one number a row is many times faster.
+        if sum(bits) + count.bit_length() < 64:
+            # Pack the keys and the row's index into one integer, which sorts many times faster.
             packed = np.arange(count)
             for i, (key, low) in enumerate(zip(keys, lows, strict=True)):
                 packed |= (key - low) << (count.bit_length() + sum(bits[i + 1 :]))
@@ -26,7 +27,7 @@ def ordered_by(*keys: NDArray[Any]) -> Integers:
 
 
 def match_rows(wanted: Sequence[NDArray[Any]], among: Sequence[NDArray[Any]]) -> Integers:
-    """For each row of some columns, find the first equal row of some others; or -1."""
+    """For each row of the columns `wanted`, return the first equal row of `among`, or -1."""
     count = len(among[0])
     keys = [np.concatenate(pair) for pair in zip(among, wanted, strict=True)]
     order = np.lexsort(keys)

@@ -16,8 +16,8 @@ _SPELLINGS = {
     **dict.fromkeys(("hr", "hrs", "hours"), "hour"),
     **dict.fromkeys(("px", "pix", "pixels", "frame", "frames", "", " "), "pixel"),
 }
-_EVEN = 0.01
-"""Frames are evenly timed if no step is off by more than this share."""
+_MAX_INTERVAL_ERROR = 0.01
+"""Frames are evenly timed if every interval is within this fraction of the median interval."""
 
 
 def unit_name(word: str) -> str:
@@ -27,17 +27,17 @@ def unit_name(word: str) -> str:
 
 @dataclass(frozen=True)
 class Units:
-    """None where it is unknown, and then pixels or frames are the unit."""
+    """A movie's calibration. Where a value is None, the unit is the pixel or the frame."""
 
     pixel: tuple[float, float] | None = None
-    """Its width and height in µm."""
+    """A pixel's width and height, in µm."""
     interval: float | None = None
-    """In seconds."""
+    """The time between frames, in seconds."""
     clock: tuple[float, ...] = ()
-    """When each frame was taken, in usual intervals, if that was uneven."""
+    """The time of each frame in median intervals from the first, if the timing is uneven."""
     are_physical: bool = field(default=False, compare=False)
-    """Whether positions came in a physical unit, whose size `pixel` is until a true one is
-    given."""
+    """Whether imported positions were in a physical unit. `pixel` is then the size of that unit,
+    until the true size of a pixel is given."""
 
     @classmethod
     def of(cls, scale: Sequence[float], units: Sequence[object], time_axis: int) -> "Units":
@@ -47,7 +47,7 @@ class Units:
         return cls((width, height) if width and height else None, interval or None)
 
     def overridden(self, pixel_size: float | None, frame_interval: float | None) -> "Units":
-        """Put in what the user says."""
+        """Replace the pixel size (µm) and the frame interval (s) by those that are given."""
         for name, value in (("pixel size", pixel_size), ("frame interval", frame_interval)):
             if value is not None and not 0 < value < math.inf:
                 raise FastTrackError(f"the {name} must be above 0, not {value:g}")
@@ -64,12 +64,12 @@ class Units:
         )
 
     def timed(self, times: Any, jitter: float = 0) -> "Units":
-        """Add the times of the frames, in any unit, if they are uneven by more than some jitter."""
+        """Set `clock` from (T,) times in any unit, if they are uneven by more than `jitter`."""
         steps = np.diff(times)
         if not (len(steps) and (steps > 0).all()):
             return self
         usual = np.median(steps)
-        is_even = abs(steps - usual).max() <= max(_EVEN * usual, jitter)
+        is_even = abs(steps - usual).max() <= max(_MAX_INTERVAL_ERROR * usual, jitter)
         return (
             self if is_even else replace(self, clock=tuple(((times - times[0]) / usual).tolist()))
         )

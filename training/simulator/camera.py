@@ -14,13 +14,13 @@ class Light(NamedTuple):
 
     image: Image
     contrast: float
-    """That of the faintest cells. The noise is set by it, so that they can still be seen."""
+    """The contrast of the faintest cells. The noise is scaled to it, so that they stay visible."""
     shot_noise: float
-    """By how much the noise's variance grows with each `contrast` of light."""
+    """The rise in the noise's variance per `contrast` of light, relative to that in the dark."""
 
 
 def record(dice: Dice, light: Light) -> Image:
-    """Take one picture. Each call gives another of the same light."""
+    """Record one image of the light. Each call draws new noise and new artefacts."""
     image, side = _filtered(dice, light.image.astype(np.float32)), len(light.image)
     # Small cells are recorded on few pixels, and enlarged for the network with all their faults.
     pixels = round(side * dice.between(0.45, 0.9)) if dice.chance(0.3) else side
@@ -50,7 +50,7 @@ def _noise(dice: Dice, image: Image, light: Light) -> Image:
 
 
 def _digitised(dice: Dice, image: Image, contrast: float) -> Image:
-    if dice.chance(0.4):  # With few grey levels, an even background breaks into terraces.
+    if dice.chance(0.4):  # With few grey levels, a smooth background shows banding.
         level = contrast * dice.log_between(0.02, 0.3)
         image = np.rint(image / level) * level
         if dice.chance(0.4):

@@ -15,7 +15,7 @@ from simulator.shapes import SHAPES, Shape, round_cell
 
 _MOST_CELLS = 120
 _MOST_SHAPES = 12
-"""More cells than this share their shapes, at other sizes and angles, which saves time."""
+"""The most distinct shapes in a tile. Further cells reuse them at other sizes and angles."""
 _SUBPIXEL_BITS = 4
 
 
@@ -27,10 +27,11 @@ class Kind(NamedTuple):
     radii: tuple[float, float]
     """The range of the typical radius, which is that of a disc of the same area."""
     softness: float
-    """The largest share of a cell that may give way to its neighbours."""
+    """The largest fraction of a new cell's area that may overlap its neighbours."""
     confluent: float = 0
-    """How often the cells spread into the gaps between them."""
+    """The probability that the cells spread into the gaps between them."""
     budding: float = 0
+    """The probability that a cell placed beside another is a smaller bud."""
     has_nucleus: bool = True
 
 
@@ -49,7 +50,7 @@ KINDS = {
 class _Cell(NamedTuple):
     centre: complex
     turn: complex
-    """Its radius times its direction, which takes a point of its `Shape` to the glass."""
+    """Its radius times its direction: the complex factor that scales and rotates its `Shape`."""
     shape: Shape
     mitotic: bool
 
@@ -67,7 +68,7 @@ class Culture:
     depth: Image
     """Each pixel's distance from its cell's edge."""
     dome: Image
-    """The same as a share of the cell's greatest."""
+    """That distance as a fraction of its maximum in the cell."""
     from_nucleus: Image
     """The distance from the middle of the cell's nucleus, which is 1 at the envelope."""
     mitotic: Booleans
@@ -114,7 +115,7 @@ def _seed(
     """Add cells one by one where there is room. A contested pixel goes to its deepest cell."""
     labels, claims = np.zeros((side, side), np.uint8), np.zeros((side, side), np.float32)
     wanted = min(math.ceil(cover * side**2 / (math.pi * radius**2)), _MOST_CELLS)
-    style, variety = dice.between(0, 1), dice.between(0.05, 0.3)
+    style, log_size_sigma = dice.between(0, 1), dice.between(0.05, 0.3)
     clustering, mitoses = dice.between(0, 1) ** 0.4, dice.sometimes(0.6, 0.03, 0.25)
     softness = kind.softness * dice.between(0.3, 1)
     cells: list[_Cell] = []
@@ -122,7 +123,7 @@ def _seed(
     for attempt in range(4 * wanted):
         if len(cells) >= wanted:
             break
-        size = radius * math.exp(variety * np.clip(dice.rng.normal(), -2, 2))
+        size = radius * math.exp(log_size_sigma * np.clip(dice.rng.normal(), -2, 2))
         shape = shapes[attempt % len(shapes)]
         if mitotic := "rod" not in kind.shapes and not kind.budding and dice.chance(mitoses):
             # Cells round up to divide, and their chromosomes condense into a plate.
@@ -205,9 +206,9 @@ def _from_nuclei(dice: Dice, labels: Image, cells: list[_Cell]) -> Image:
 
 
 def _processes(dice: Dice, labels: Image, cells: list[_Cell]) -> Image:
-    threads, often = np.zeros_like(labels), dice.sometimes(0.7, 0.2, 1)
+    threads, probability = np.zeros_like(labels), dice.sometimes(0.7, 0.2, 1)
     for label, cell in enumerate(cells, 1):
-        for tip in (tip for tip in cell.shape.tips if dice.chance(often)):
+        for tip in (tip for tip in cell.shape.tips if dice.chance(probability)):
             headings = cmath.phase(cell.turn * tip) + dice.rng.normal(0, 0.2, 8).cumsum()
             steps = np.exp(1j * headings) * abs(cell.turn) * dice.log_between(0.07, 0.8)
             path = cell.placed(0.9 * tip) + np.r_[0, steps.cumsum()]

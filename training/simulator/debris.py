@@ -10,7 +10,7 @@ from simulator.dice import Dice, blurred
 
 
 def debris(dice: Dice, side: int, radius: float) -> Image:
-    """Scatter specks, crumbs and fibres about 1 thick, all far smaller or thinner than a cell."""
+    """Return a thickness map (about 1) of specks and fibres, all far smaller than a cell."""
     thickness = np.zeros((side, side), np.float32)
     for _ in range(dice.rng.poisson(dice.sometimes(0.6, 0.5, 8))):
         size = dice.log_between(0.6, min(0.3 * radius, 3.2))
@@ -34,7 +34,7 @@ def debris(dice: Dice, side: int, radius: float) -> Image:
 
 
 def shading(dice: Dice, side: int) -> Image:
-    """Draw uneven light about 1 strong: a slope, slow waves, and at times the edge of the well."""
+    """Draw uneven illumination of order 1: a slope, slow waves, and at times the well's edge."""
     ys, xs = np.indices((side, side), np.float32) / side - 0.5
     turn = dice.between(0, math.tau) if dice.chance(0.5) else dice.rng.integers(4) * math.pi / 2
     along = math.cos(turn) * xs + math.sin(turn) * ys
@@ -49,7 +49,7 @@ def shading(dice: Dice, side: int) -> Image:
 
 
 def dust_shadows(dice: Dice, side: int) -> Image:
-    """Draw the faint rings and smudges of dust that is out of focus, about 1 strong."""
+    """Draw the rings and smudges of out-of-focus dust, with an amplitude of about 1."""
     shadows = np.zeros((side, side), np.float32)
     ys, xs = np.ogrid[:side, :side]
     for _ in range(dice.rng.poisson(dice.sometimes(0.6, 0.7, 5))):

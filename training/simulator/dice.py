@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 class Dice:
-    """A seeded source of chance."""
+    """A seeded random generator, with the distributions that the simulator uses."""
 
     def __init__(self, *seed: int) -> None:
         self.rng = np.random.default_rng(seed)
@@ -33,7 +33,7 @@ class Dice:
         return self.rng.random() < probability
 
     def sometimes(self, probability: float, low: float, high: float) -> float:
-        """Draw the strength of an effect that is often absent."""
+        """Draw a log-uniform strength with some probability, and otherwise return 0."""
         return self.log_between(low, high) if self.chance(probability) else 0.0
 
     def sign(self) -> int:
@@ -46,7 +46,7 @@ class Dice:
         return list(weights)[bisect(totals, self.between(0, totals[-1]))]
 
     def field(self, side: int, grain: float) -> Image:
-        """Make square noise with a deviation of about 1, in blotches about `grain` pixels wide."""
+        """Make (side, side) Gaussian noise with σ ≈ 1, correlated over about `grain` pixels."""
         if grain <= 1:
             return self.rng.standard_normal((side, side), np.float32)
         count = math.ceil(side / grain) + 1
@@ -56,7 +56,7 @@ class Dice:
         return fine[top : top + side, left : left + side] * np.float32(1.15)
 
     def specks(self, side: int, density: Image | float, sigma: float) -> Image:
-        """Scatter Gaussian specks about 1 high, at a density per pixel."""
+        """Scatter Gaussian spots with a peak of about 1, at a density per pixel."""
         chosen = self.rng.random((side, side), np.float32) < density
         heights = np.zeros((side, side), np.float32)
         heights[chosen] = self.rng.lognormal(-0.1, 0.5, np.count_nonzero(chosen))

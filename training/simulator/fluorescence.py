@@ -1,4 +1,4 @@
-"""Cells that shine on a dark ground, by a stain of their nuclei, cytoplasm or membranes."""
+"""Fluorescent cells on a dark background, with a stain of their nuclei, cytoplasm or membranes."""
 
 from collections.abc import Callable
 

@@ -1,7 +1,7 @@
 """Cells as no real microscope shows them: each of their parts has a random grey level.
 
-A network that sees only modelled optics learns the models' habits, and fails on real pictures the
-longer it trains. These tiles leave it nothing to rely on but the build of a cell.
+A network that sees only modelled optics overfits to those models, and does worse on real images the
+longer it trains. These tiles leave it nothing to rely on but the structure of a cell.
 """
 
 import cv2

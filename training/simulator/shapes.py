@@ -102,7 +102,8 @@ SHAPES: dict[str, Callable[[Dice, float], Shape]] = {
     "crawling": crawling_cell,
     "branched": branched_cell,
 }
-"""Each takes a style from 0 to 1, which the cells of one culture share: the higher, the wilder."""
+"""Each takes a style from 0 to 1, which the cells of one culture share. A higher style gives more
+elongated and irregular shapes."""
 
 
 def _wobble(dice: Dice, amount: float, smoothness: float) -> Floats:

@@ -51,7 +51,7 @@ def simulate_tile(dice: Dice, side: int) -> Tile:
     image, labels = light.image.astype(np.float32), culture.labels
     if method in STAINS and dice.chance(0.06):  # A dye that absorbs, or an inverted picture.
         image, light = -image, light._replace(shot_noise=0)
-    # A slight warp takes the outlines off the pixel grid, which real ones know nothing of.
+    # A slight warp takes the outlines off the pixel grid, as real ones are.
     ys, xs = np.indices((side, side), np.float32) + _MARGIN
     xs, ys = (along + 0.6 * dice.field(side, 9) for along in (xs, ys))
     image = cv2.remap(image, xs, ys, cv2.INTER_CUBIC)

@@ -1,4 +1,4 @@
-"""Unstained cells, which only delay the light: phase contrast, DIC and bright field."""
+"""Unstained cells, which only shift the light's phase: phase contrast, DIC and bright field."""
 
 import math
 from collections.abc import Callable
@@ -14,9 +14,9 @@ from simulator.dice import Dice, blurred
 
 
 def phase_contrast(dice: Dice, culture: Culture) -> Light:
-    """Follow Zernike: the light that is hardly deflected is dimmed, and turned by a quarter wave.
+    """Render Zernike phase contrast: the undiffracted light is attenuated, and shifted by π/2.
 
-    Halos, shade-off and the reversal of contrast in thick cells all come of that.
+    Halos, shade-off and the reversal of contrast in thick cells all follow from that.
     """
     delay = _optical_thickness(dice, culture) * dice.log_between(0.5, 3.5)
     wave = np.dstack([np.cos(delay), np.sin(delay)])
@@ -128,7 +128,7 @@ def _curvature(dice: Dice, thickness: Image) -> Image:
 
 
 def lit(dice: Dice, culture: Culture, light: Image) -> Light:
-    """Add what the lamp and the dish do, in proportion to the contrast of the cells."""
+    """Add uneven illumination and dust, in proportion to the contrast of the cells."""
     side = culture.side
     light = blurred(light, dice.log_between(0.4, 1.1))
     spread = (culture.labels > 0) & ~culture.mitotic

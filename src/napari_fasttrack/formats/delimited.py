@@ -25,9 +25,11 @@ _GROUPED = (
 )
 """Numbers whose thousands separators cannot be decimal marks, such as 1,200.5 and 1 200."""
 _ZERO_PADDED = r"0\d+"
-"""A well or a sample such as 007, which would not be the same as a number."""
-_QUOTE, _COMMA = "\0", "\1"
-"""Stand-ins for a quoted cell, and for one with a comma in it."""
+"""A name such as the well 007, which would lose its zeros if it were read as a number."""
+_QUOTE = "\0"
+"""The placeholder for a quoted cell without a comma, while rows are split."""
+_COMMA = "\1"
+"""The placeholder for a quoted cell with a comma."""
 
 
 def read_rows(
@@ -136,7 +138,7 @@ def _has_leading_zeros(body: str, delimiter: str) -> bool:
 def _quoted_columns(body: str, header: Row, names: Collection[str]) -> dict[str, bool]:
     """Find the columns that a writer marked as text, as we and R do, by quoting every cell.
 
-    Quotes say nothing in a row where all cells have them. Nor do they around a number's comma, so
+    Quotes are no evidence in a row where all cells have them, nor around a number with a comma. So
     each column is mapped to whether any of its cells was quoted without need.
     """
     if '"' not in body or not names:

@@ -1,4 +1,4 @@
-"""The row that names a table's columns: where it is, and which delimiter parts its cells."""
+"""The row that names a table's columns: where it is, and which delimiter separates its cells."""
 
 import csv
 import re
@@ -11,9 +11,10 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.cell_text import quoted, unguarded
 
 HEADER_WITHIN = 50
-"""Lines: titles and comments may stand above the header."""
+"""The number of lines in which a header is looked for. Titles and comments may precede it."""
 _MOST_CAPTIONS = 8
-"""TrackMate has names, short names and units under its header, and blank lines may part them."""
+"""The most lines of captions under a header. TrackMate writes names, short names and units there,
+possibly with blank lines between."""
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 
 

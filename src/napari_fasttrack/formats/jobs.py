@@ -17,7 +17,7 @@ from napari_fasttrack.parameters import Parameters, field_name, given
 
 _KEYS = ("cfg", "background", "parameters")
 _PASTED = re.compile(r"""(?P<quoted>"(?:\\.|[^"\\\n])*"|'[^'\n]*')|\xa0|^```\w*""", re.MULTILINE)
-"""What comes along when a file is copied from a web page: no-break spaces and code fences."""
+"""Matches what a copy from a web page adds, no-break spaces and code fences, and quoted strings."""
 
 
 @dataclass(frozen=True)

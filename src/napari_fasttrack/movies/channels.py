@@ -18,7 +18,7 @@ from napari_fasttrack.movies.stack import (
 )
 
 _MOST_UNNAMED = 16
-"""An axis that the file does not name is not taken for channels if it is longer than this."""
+"""The longest unnamed axis that is taken for channels."""
 _COLOURS = ("red", "green", "blue")
 
 
@@ -27,7 +27,7 @@ class Pictures(NamedTuple):
 
     tracked: Image
     channels: Sequence[Image] = ()
-    """A channel that was not recorded in this frame is NaN all over."""
+    """A channel that was not recorded in this frame is filled with NaN."""
 
 
 class Channels:
@@ -52,7 +52,7 @@ class Channels:
 
     @cached_property
     def _views(self) -> list[Movie]:
-        """Found only when needed, since that takes a look at some frames."""
+        """A movie for each channel. It is computed on demand, since it may read some frames."""
         axes = ",".join(self.movie.roles)
         return [view for one in self._stacks for view in _views_of(one, axes)]
 
@@ -118,7 +118,7 @@ def channel_axis(stack: Stack, roles: Sequence[str]) -> int | None:
 
 
 def unmeasurable(shape: tuple[int, ...]) -> Image:
-    """Make the picture of a channel that is missing from a frame, in which all measures are NaN."""
+    """Make an image of NaN for a channel that a frame lacks, so that its measurements are NaN."""
     return np.broadcast_to(np.float32(np.nan), shape)
 
 

@@ -44,7 +44,7 @@ def read_image(path: Path) -> Image:
 
 
 def _read_bytes(path: Path) -> Bytes:
-    """Read a file in few system calls, since each makes the threads trade the GIL."""
+    """Read a file in few system calls, since each one releases and retakes the GIL."""
     descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
     try:
         data = np.empty(os.fstat(descriptor).st_size, np.uint8)

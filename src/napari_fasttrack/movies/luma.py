@@ -1,4 +1,4 @@
-"""Grey frames straight from the luma of a video that is stored in colour, but shows none."""
+"""A fast path to grey frames, from the luma plane of a video that is stored as YUV but is grey."""
 
 from collections.abc import Callable
 
@@ -10,17 +10,18 @@ from napari_fasttrack.arrays import Image
 
 _PLANAR = {f"yuv{range_}{kind}p" for range_ in ("", "j") for kind in (420, 422, 444)}
 _MOST_TINTS = 8
+"""The most look-up tables that are kept, one for each constant value of the chroma."""
 
 
 class Shortcut:
-    """Gives exactly what `to_grey` gives, without the way through RGB. Safe on any thread."""
+    """Gives exactly what `to_grey` gives, without converting to RGB. It is thread-safe."""
 
     def __init__(self, to_grey: Callable[[av.VideoFrame], Image]) -> None:
         self._to_grey = to_grey
         self._tables: dict[tuple[object, ...], Callable[[Image], Image] | None] = {}
 
     def __call__(self, frame: av.VideoFrame) -> Image:
-        """Convert a frame, by a table if it has one tint all over."""
+        """Convert a frame to grey, by a look-up table if its chroma is constant."""
         if frame.format.name in _PLANAR:
             luma, *chroma = _planes(frame)
             (u, top_u), (v, top_v) = (cv2.minMaxLoc(plane)[:2] for plane in chroma)
@@ -33,7 +34,7 @@ class Shortcut:
         return self._to_grey(frame)
 
     def _table(self, like: av.VideoFrame, u: float, v: float) -> Callable[[Image], Image] | None:
-        """Convert every level the long way. None if the result depends on the place."""
+        """Tabulate `to_grey` for each luma level. None if a table cannot reproduce it exactly."""
         ramp = av.VideoFrame(like.width, like.height, like.format.name)
         ramp.colorspace, ramp.color_range = like.colorspace, like.color_range
         luma, first, second = _planes(ramp)
@@ -48,7 +49,7 @@ class Shortcut:
 
 
 def _quickest(table: Image) -> Callable[[Image], Image]:
-    """Find a straight line that gives a table's levels exactly, since that is far quicker."""
+    """Apply a table as a linear function if one reproduces it exactly, which is far faster."""
     levels = np.arange(len(table), dtype=np.uint8)[None]
     unclipped = np.flatnonzero((table > 0) & (table < 255))
     if len(unclipped) > 1:

@@ -83,7 +83,7 @@ class Movie:
         return twin
 
     def remembering(self) -> "Movie":
-        """Return a copy that keeps the last few frames, for work that returns to a sample."""
+        """Return a copy that caches the last few frames, for work that rereads a sample."""
         if hasattr(self._read, "cache_info"):
             return self
         twin = copy.copy(self)

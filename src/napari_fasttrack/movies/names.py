@@ -33,21 +33,24 @@ _OTHER_WORDS = {
     *("p", "pos", "position", "s", "site", "xy", "well", "field", "fov", "scene", "series", "tile"),
     *("m", "c", "ch", "channel", "w", "z", "slice", "plane", "r", "row", "col", "cam", "camera"),
 }
-_CLEARLY = 3
-"""Of numbers without words, one is taken for time if it has so many times the values of any
-other."""
-_BASES, _UNEVEN = (24, 60, 100, 1000), 2.5
-"""What a clock's numbers run up to, and how many times its usual step the longest may be."""
+_TIME_VALUES_FACTOR = 3
+"""If no word names a field as time, the one with at least three times as many distinct values as
+any other is taken for it."""
+_CLOCK_BASES = (24, 60, 100, 1000)
+"""The values at which a field of a clock may carry over into the field before it."""
+_LONGEST_STEP = 2.5
+"""The longest step between a clock's readings, as a multiple of the median step."""
 _SHORTEST_STEP = 0.1
-"""Of a clock's usual step. Shorter ones are those to a second channel that only some times have."""
+"""The shortest step, in the same unit. Shorter ones suggest that the last field is no part of a
+clock, but counts a second channel that only some times have."""
 
 
 class AmbiguousNamesError(ValueError):
-    """Two readings of some names are about as likely."""
+    """It is unclear which of the numbers in some names is time."""
 
 
 class _Field(NamedTuple):
-    """One number of names that have one form."""
+    """One of the numbers in names of the same form, with its value in each name."""
 
     values: list[tuple[float, ...]]
     is_time: bool
@@ -62,12 +65,12 @@ def natural_key(name: str) -> tuple[list[str | int], str]:
 
 
 def form_of(name: str) -> str:
-    """Put a mark in place of each number."""
+    """Return a name's form: the name in lower case, with "#" in place of each number or date."""
     return _FIELD.sub("#", name.lower())
 
 
 def series_among(names: Sequence[str]) -> list[list[str]]:
-    """Part names of one form into series, each in order of time."""
+    """Group names of one form into series, each in order of time."""
     fields = _changing_fields(names)
     if len(fields) < 2:
         return [_ordered(names, range(len(names)), fields)]
@@ -79,7 +82,7 @@ def series_among(names: Sequence[str]) -> list[list[str]]:
     are_unique = len({*moments}) == len(names)
 
     def keeps_pace(field: _Field) -> bool:
-        """A counter beside a clock, say, tells no series apart."""
+        """Tell whether a field only accompanies time, as a counter beside a clock does."""
         values = [field.values[i] for i in by_time]
         return (
             are_unique
@@ -117,10 +120,8 @@ def _ordered(names: Sequence[str], chosen: Sequence[int], times: list[_Field]) -
 
 def _likely_times(fields: list[_Field]) -> list[_Field]:
     """Choose among numbers that no word calls time."""
-    counts, rows = (
-        [len({*one.values}) for one in fields],
-        [*zip(*(one.values for one in fields), strict=True)],
-    )
+    counts = [len({*one.values}) for one in fields]
+    rows = [*zip(*(one.values for one in fields), strict=True)]
     most = max(reversed(range(len(fields))), key=counts.__getitem__)
     others = [count for i, count in enumerate(counts) if i != most]
     if others and not any(one.has_word for one in fields[1:]) and _runs_like_a_clock(rows):
@@ -129,7 +130,7 @@ def _likely_times(fields: list[_Field]) -> list[_Field]:
         return [fields[most]]
     if not fields[-1].has_word and all(one.has_word for one in fields[:-1]):
         return fields[-1:]
-    if counts[most] >= _CLEARLY * max(others):
+    if counts[most] >= _TIME_VALUES_FACTOR * max(others):
         return [fields[most]]
     raise AmbiguousNamesError
 
@@ -137,11 +138,11 @@ def _likely_times(fields: list[_Field]) -> list[_Field]:
 def _runs_like_a_clock(rows: list[tuple[tuple[float, ...], ...]]) -> bool:
     """Tell whether numbers carry over into those before them, in steps that are about even."""
     digits = np.array([[value[0] for value in row] for row in sorted({*rows})])
-    for bases in product(_BASES, repeat=min(digits.shape[1] - 1, 3)):
+    for bases in product(_CLOCK_BASES, repeat=min(digits.shape[1] - 1, 3)):
         if (digits[:, -len(bases) :] < bases).all():
             steps = np.diff(digits[:, -len(bases) - 1 :] @ np.cumprod([1, *bases[::-1]])[::-1])
             usual = np.median(steps)
-            if steps.min() > _SHORTEST_STEP * usual and steps.max() <= _UNEVEN * usual:
+            if steps.min() > _SHORTEST_STEP * usual and steps.max() <= _LONGEST_STEP * usual:
                 return True
     return False
 
@@ -183,7 +184,7 @@ def _fields_of(names: tuple[str, ...]) -> list[_Field]:
 
 
 def _are_decimals(texts: list[str], is_time: bool) -> bool:
-    """In ``day1.10`` the point may only part two counters, but not in ``0.25s``."""
+    """Tell decimals, as in ``0.25s``, from two counters with a dot between, as in ``day1.10``."""
     fractions = [text.partition(".")[2] for text in texts]
     return (is_time and all(re.fullmatch(r"[\d.]+", text) for text in texts)) or len(
         {*map(len, fractions)}

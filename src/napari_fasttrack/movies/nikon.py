@@ -17,7 +17,10 @@ from napari_fasttrack.movies.planes import PlaneStack, check_sizes, first_planes
 from napari_fasttrack.movies.series import SeriesFile
 from napari_fasttrack.movies.stack import Stack, from_first
 
-_FRAME_CHUNK, _TIMES_CHUNK = b"ImageDataSeq|", b"CustomData|AcqTimesCache"
+_FRAME_CHUNK = b"ImageDataSeq|"
+"""The name of a frame's chunk, before its number."""
+_TIMES_CHUNK = b"CustomData|AcqTimesCache"
+"""The name of the chunk that holds the times of acquisition."""
 _STORED_COLOURS = ("blue", "green", "red")
 """The order of a colour camera's components in the file, which nd2 passes on as it is."""
 _CHUNK_HEADER = struct.Struct("<4xIQ")
@@ -26,7 +29,7 @@ _OFFSET_BYTES = 8
 
 
 class _Unmapped(io.BufferedReader):
-    """A file that nd2 cannot map, which would in the end hold all of it in memory."""
+    """A file that nd2 cannot memory-map. A mapped file would end up wholly in memory."""
 
     def fileno(self) -> int:
         raise io.UnsupportedOperation

@@ -23,7 +23,7 @@ _MOST_PLANES = 10**7
 
 
 def check_sizes(sizes: Mapping[str, int], path: Path) -> None:
-    """Refuse what a header claims, before anything is made in its size."""
+    """Refuse sizes in a header that are too large, before any array is allocated for them."""
     check_frame_size(sizes["Y"], sizes["X"], path)
     planes = math.prod(int(size) for axis, size in sizes.items() if axis not in ("Y", "X", "S"))
     if planes > _MOST_PLANES:

@@ -16,9 +16,10 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError, NotRecordedError, is_placeholder
 
 _PROBED_AT = (1 / 6, 1 / 2, 5 / 6)
-"""How far into a movie two consecutive frames are read, to see how often a channel was taken."""
+"""Where pairs of frames are read to see how often a channel was recorded, as fractions of the
+movie's length."""
 _DROPPED_BY_CHANCE = 1
-"""So many of those frames may be missing from a channel that was meant to be in every frame."""
+"""The number of those frames that may be missing from a channel recorded in every frame."""
 
 
 def without_placeholders(movie: Movie) -> Movie:

@@ -115,7 +115,7 @@ def series_of(path: Path) -> list[str]:
 
 
 def _matching(names: list[str], pattern: Path) -> list[str]:
-    """Brackets are meant literally, if any name has them so."""
+    """Select the names that match a pattern. Its brackets are literal if any name has them."""
     literal = "*".join(map(glob.escape, pattern.name.split("*")))
     chosen = [n for n in names if fnmatch(n, literal)] or [
         n for n in names if fnmatch(n, pattern.name)

@@ -1,4 +1,4 @@
-"""Opening the series of a file one by one, so that an odd one does not cost the others."""
+"""Open the series of a file one by one, so that an unreadable one does not hide the others."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -31,11 +31,11 @@ class SeriesFile(NamedTuple):
     path: Path
     kind: str
     program: str = ""
-    """The maker's own, which can convert a file that we cannot read."""
+    """The maker's software, which can convert a file that we cannot read."""
 
     @contextmanager
     def opening(self) -> Iterator[None]:
-        """Turn whatever a damaged header leads a library to into an error that names the cause."""
+        """Turn a library's errors on a damaged header into one that names the cause."""
         try:
             with muted_libraries():
                 yield

@@ -35,7 +35,7 @@ def frames_reached(stored: Booleans, axes: Sequence[str]) -> tuple[int, ...]:
 
 
 def shortfall(path: Path, reached: int, planned: int) -> tuple[str, ...]:
-    """Word the problem of a movie that is shorter than its header says, if it is."""
+    """Return a message if fewer frames were `reached` than the header `planned`, or else none."""
     if reached >= planned:
         return ()
     return (

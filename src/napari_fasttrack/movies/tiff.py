@@ -27,11 +27,11 @@ from napari_fasttrack.movies.stopped_early import frames_reached, shortfall
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 _LABELS = {"T": "T", "Z": "Z", "C": "C", "R": "P", "P": "P"}
-"""By tifffile's letters, of which R and P are both positions of the stage."""
+"""Our letter for each of tifffile's axes. Its R and P are both positions of the stage."""
 
 
 class _File:
-    """Is closed once none of its series is in use."""
+    """An open TIFF file, which is closed once none of its series is in use."""
 
     def __init__(self, path: Path, *, alone: bool) -> None:
         flags: Any = {"is_ome": False, "is_mmstack": False} if alone else {}

@@ -24,7 +24,7 @@ _SEEK_COST = 16
 
 
 _ROUNDING = 0.0015
-"""Seconds. Containers round their timestamps to a millisecond."""
+"""The tolerance of timestamps, in seconds. Containers round them to a millisecond."""
 
 
 def open_series(path: Path) -> list[Stack]:

@@ -19,7 +19,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.stack import check_frame_size
 
 _PROBED = 30
-"""Packets within which a first frame is looked for."""
+"""The number of packets within which a first frame must be found."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from napari_fasttrack.movies.series import SeriesFile
 from napari_fasttrack.movies.stack import ArrayStack, Stack, check_frame_size
 
 _DEEPEST = 3
-"""Groups within groups that are searched for images: a plate has rows, wells and fields."""
+"""The depth to which nested groups are searched for images. A plate has rows, wells and fields."""
 _LARGEST_CHUNK = 2**31
 _TRANSFORMATIONS = "coordinateTransformations"
 """The group in which a scene keeps matrices and displacement fields, which are no images."""
@@ -100,7 +100,7 @@ def _plain_array(array: Any, path: Path, *, rgb: bool | None = None) -> Stack:
 
 
 def _check_chunks(array: Any, path: Path) -> None:
-    """A chunk is decoded whole, however little of it is wanted."""
+    """Refuse chunks that are too large, since one is decoded whole however little is read."""
     if (size := math.prod(array.chunks) * array.dtype.itemsize) > _LARGEST_CHUNK:
         raise FastTrackError(
             f"{path} has chunks of {size:,} bytes; the limit is {_LARGEST_CHUNK:,}"

@@ -19,8 +19,13 @@ import numpy as np
 
 from napari_fasttrack.arrays import Image
 
-_UNCOMPRESSED, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 2, 4, 5, 6
-"""The format's codes for its compressions."""
+# The format's codes for its methods of compression.
+_UNCOMPRESSED = 0
+_JPEG = 1
+_LZW = 2
+_JPEG_XR = 4
+_ZSTD = 5
+_ZSTD_WITH_HEADER = 6
 
 
 class Subblock(NamedTuple):
@@ -37,7 +42,7 @@ class Subblock(NamedTuple):
 
 
 class CziFile(ABC):
-    """Is closed once none of its scenes is in use."""
+    """An open CZI file, which is closed once none of its scenes is in use."""
 
     def __init__(self, path: Path) -> None:
         self._czi, self._size = czifile.CziFile(str(path)), path.stat().st_size
@@ -83,7 +88,7 @@ class CziFile(ABC):
     def _segment(self, entry: Any) -> Any: ...
 
     def _has(self, position: int) -> bool:
-        """Look before asking czifile, which would warn of an absent segment and search for it."""
+        """Tell whether a segment is in the file. czifile would warn if not, and search for it."""
         return 0 < position < self._size
 
 

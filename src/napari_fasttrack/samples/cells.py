@@ -43,15 +43,15 @@ def simulate_cells(
     dead
         How many of the `count` are dead. They have broken into specks, and are not in the truth.
     out_of_focus
-        Frames in which the loneliest nucleus is neither in the movie nor in the truth.
+        Frames in which the most isolated nucleus is neither in the movie nor in the truth.
     unevenness
         How many times brighter than the dimmest nucleus, at 100 grey levels, the brightest may be.
     dividing
         The chance that a grown nucleus divides in a given frame.
     wandering
-        The deviation of a step along each axis, in radii.
+        The standard deviation of a step along each axis, in radii.
     bleaching
-        The share of the fluorescence that is lost by the end.
+        The fraction of the fluorescence that is lost by the end.
     """
     rng, cells = np.random.default_rng(seed), []
     numbers = iter(range(10**9))
@@ -70,7 +70,7 @@ def simulate_cells(
         cell.texture, cell.radius, cell.is_alive = 40 * specks, 0.75 * radius, False
     for _ in range(20):
         _jostle(cells, side)
-    lonely = max(
+    isolated = max(
         cells[dead:],
         key=lambda one: sorted(abs(one.place - c.place) for c in cells)[:2],
         default=None,
@@ -82,7 +82,7 @@ def simulate_cells(
     for frame in range(frames):
         light = np.zeros((side, side), np.float32)
         for cell in cells:
-            if cell is lonely and frame in out_of_focus:
+            if cell is isolated and frame in out_of_focus:
                 continue
             _draw(light, cell)
             if cell.is_alive:
@@ -95,7 +95,7 @@ def simulate_cells(
             cell.place += complex(*rng.normal(0, radius * wandering, 2))
             cell.angle += rng.normal(0, 0.05)
             cell.radius += 0.015 * max(radius - cell.radius, 0) * cell.is_alive
-            if cell is lonely and out_of_focus:
+            if cell is isolated and out_of_focus:
                 continue
             if cell.radius > 0.85 * radius and 2 < frame < frames - 5 and rng.random() < dividing:
                 cells.remove(cell)

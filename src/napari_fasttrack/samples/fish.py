@@ -9,22 +9,23 @@ from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.tracks.table import Table
 
 _JOINTS = 17
+"""The number of points along a fish's spine."""
 _ALONG = np.linspace(0, 1, _JOINTS)
-"""From the snout to the tip of the tail."""
+"""Each joint's position, from 0 at the snout to 1 at the tip of the tail."""
 _HALF_WIDTH = np.interp(_ALONG, [0, 0.06, 0.2, 0.5, 1], [0.03, 0.09, 0.115, 0.07, 0.02])
-"""As a fraction of the length."""
+"""The body's half width at each joint, as a fraction of its length."""
 _ZOOM = 4
-"""Bodies are drawn this much larger and shrunk, for smooth edges at sub-pixel positions."""
+"""The factor by which bodies are supersampled, for smooth edges at sub-pixel positions."""
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A simulated movie, and what really happens in it."""
+    """A simulated movie, and its ground truth."""
 
     movie: Image
-    """(T, Y, X), uint8."""
+    """(T, Y, X), or (T, channel, Y, X)."""
     truth: Table
-    """frame, id, x, y and heading of every fish whose centre is in view."""
+    """The frame, id, x and y of every object in view, and any columns that its simulator adds."""
 
 
 def simulate_fish(
@@ -35,7 +36,10 @@ def simulate_fish(
     visitors: int = 4,
     seed: int = 0,
 ) -> Sample:
-    """Simulate dark fish on an unevenly lit floor. Residents keep in view; visitors swim across."""
+    """Simulate an 8-bit movie of dark fish on an unevenly lit floor.
+
+    Residents stay in view, and visitors swim across. The truth has a column `heading`, in radians.
+    """
     rng = np.random.default_rng(seed)
     size = np.array(shape[::-1], float)
     count = residents + visitors

@@ -7,9 +7,9 @@ from napari_fasttrack.arrays import Complex, Image
 from napari_fasttrack.samples.fish import Sample
 
 _ORDERS = np.arange(2, 6)
-"""The harmonics of an outline."""
+"""The orders of the Fourier harmonics that shape an outline."""
 _PLATE = -0.5j
-"""The phase plate halves the amplitude of the direct light, and turns it by a quarter wave."""
+"""The phase plate halves the amplitude of the direct light, and shifts its phase by π/2."""
 
 
 def simulate_phase_contrast(

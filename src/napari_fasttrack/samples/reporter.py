@@ -10,8 +10,9 @@ from napari_fasttrack.samples.fish import Sample
 STIMULUS = 12
 """The frame from which the reporter rises, in the families of even-numbered founders."""
 _RADIUS = 9
+"""The radius of a nucleus, in pixels."""
 _OUT_OF_FOCUS = range(10, 22)
-"""One nucleus is lost for longer than the linker remembers, so that its track is broken."""
+"""The frames in which one nucleus is lost. They exceed the linker's memory, so its track breaks."""
 
 
 def simulate_reporter(*, frames: int = 36, side: int = 288, seed: int = 0) -> Sample:

@@ -20,7 +20,7 @@ from napari_fasttrack.workflows.report import Report
 
 
 def trackability_report(tracking: Tracking, units: Units, *, fit_below_one: bool = False) -> Report:
-    """Say how well a movie was sampled."""
+    """Report whether a movie's frame rate is high enough for its objects' speed and density."""
     region = None
     if tracking.parameters is not None and tracking.background is not None:
         region = region_mask(tracking.parameters, tracking.background.shape[:2])

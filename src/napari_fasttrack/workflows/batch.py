@@ -40,13 +40,21 @@ from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.tracking import track_movie
 from napari_fasttrack.workflows.workers import workers
 
-TRACKED, EARLIER, CORRECTED, FAILED = "tracked", "tracked earlier", "kept, corrected", "failed"
+# The values of `Outcome.status`.
+TRACKED = "tracked"
+EARLIER = "tracked earlier"
+CORRECTED = "kept, corrected"
+FAILED = "failed"
+
 _AT_ONCE = 3
-"""Movies on one computer. Each uses all cores to detect; the others fill in while it links."""
-_STAMP = 16
-"""The digits in each half of a job's stamp: the request, and the movie's fingerprint."""
-_SAMPLES, _BLOCK = 16, 2**16
-"""A fingerprint reads so many of a movie's files, and so many blocks of so many bytes in each."""
+"""The number of movies that one computer tracks at once. Detection uses all cores, but linking does
+not, and the other movies then keep them busy."""
+_STAMP_DIGITS = 16
+"""The hexadecimal digits in each half of a job's stamp: the request's hash, and the movie's."""
+_FINGERPRINT_SAMPLES = 16
+"""The number of a movie's files that its fingerprint reads, and of blocks in each of them."""
+_FINGERPRINT_BLOCK = 2**16
+"""The size of each block, in bytes."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,8 @@ class Outcome:
 
 
 Listener = Callable[[int, Outcome | tuple[str, int, int] | None], None]
-"""Told a job's position with its progress or its outcome; or -1 and None, as a chance to stop."""
+"""Called with a job's index and its progress or outcome. It is also called regularly with -1 and
+None, so that it can stop the batch by raising."""
 
 
 def planned(jobs: Sequence[Job], output: Path | None) -> list[Job]:
@@ -89,9 +98,9 @@ def run_batch(
     replace_corrected: bool = False,
     scheduler: str | None = None,
 ) -> Report:
-    """Run `planned` jobs. One that this same request has already finished is not run `again`.
+    """Run `planned` jobs. Unless `again`, skip those whose result is from an identical request.
 
-    The folder `output`, for which they were planned, gets the summary.
+    The summary is written to the folder `output`, for which they were planned.
     """
     outcomes: dict[int, Outcome] = {}
 
@@ -154,6 +163,7 @@ def _run_job(
 
 
 def _kept(job: Job, stamp: str | None, replace_corrected: bool) -> Outcome | None:
+    """Return the outcome of a job whose existing result is to be kept, or None to track it."""
     assert job.output is not None
     folder, is_one_file = job.output, job.movie.is_file()
     if not (folder / "tracking.db").is_file():
@@ -163,10 +173,10 @@ def _kept(job: Job, stamp: str | None, replace_corrected: bool) -> Outcome | Non
         return Outcome(
             CORRECTED, state.tracks, state.rows, message="it is replaced only if you ask"
         )
-    # The first format's stamps have no fingerprint, so they hold only for a movie of a known size.
+    # A stamp of format 1 has no fingerprint, only the file's size, so it needs a single file.
     is_older = (
         stamp is not None
-        and state.job == stamp[:_STAMP]
+        and state.job == stamp[:_STAMP_DIGITS]
         and is_one_file
         and not is_sequence(job.movie)
     )
@@ -189,17 +199,17 @@ def _earlier_parameters(folder: Path) -> Parameters:
 
 
 def _stamp(job: Job) -> str:
-    """Sum up what was asked for, so that the same request knows its own result."""
+    """Hash a job's request and its movie, so that a repeat can recognise its own result."""
     changes = given(Parameters(**job.changes))
     files = job.cfg, changes.pop("background_file", None)
     contents = [file.read_bytes() if file and file.is_file() else b"" for file in files]
     size = job.movie.stat().st_size if job.movie.is_file() else 0
     request = hashlib.sha256(repr((job.movie.name, size, changes, contents)).encode())
-    return request.hexdigest()[:_STAMP] + _fingerprint(job.movie)
+    return request.hexdigest()[:_STAMP_DIGITS] + _fingerprint(job.movie)
 
 
 def _fingerprint(movie: Path) -> str:
-    """Sum up a movie's files by their sizes and a sample of their bytes, which copying keeps."""
+    """Hash the sizes of a movie's files and a sample of their bytes, which copying preserves."""
     digest, file = hashlib.sha256(), file_and_number(movie)[0]
     with (
         suppress(FastTrackError, OSError),
@@ -213,12 +223,12 @@ def _fingerprint(movie: Path) -> str:
                 sorted(one for one in file.rglob("*") if one.is_file()) if file.is_dir() else [file]
             )
         digest.update(repr([one.stat().st_size for one in files]).encode())
-        for one in (files[i] for i in sample_frames(len(files), _SAMPLES)):
+        for one in (files[i] for i in sample_frames(len(files), _FINGERPRINT_SAMPLES)):
             with one.open("rb") as data:
-                for start in sample_frames(one.stat().st_size, _SAMPLES):
-                    data.seek(start // _BLOCK * _BLOCK)
-                    digest.update(data.read(_BLOCK))
-    return digest.hexdigest()[:_STAMP]
+                for start in sample_frames(one.stat().st_size, _FINGERPRINT_SAMPLES):
+                    data.seek(start // _FINGERPRINT_BLOCK * _FINGERPRINT_BLOCK)
+                    digest.update(data.read(_FINGERPRINT_BLOCK))
+    return digest.hexdigest()[:_STAMP_DIGITS]
 
 
 def each_movie(jobs: Sequence[Job]) -> list[Job]:
@@ -277,7 +287,7 @@ def _within(output: Path, movies: list[Path]) -> list[Path]:
 
 def _distinguished(folders: list[Path], movies: list[Path]) -> list[Path]:
     """Add the movie's whole name to each result folder that several movies would share."""
-    # Windows and macOS take names that differ in case for the same.
+    # Windows and macOS ignore the case of file names.
     counts = Counter(str(folder).lower() for folder in folders)
     return [
         folder.with_name(f"{folder.name}_{movie.name.replace('.', '_')}")

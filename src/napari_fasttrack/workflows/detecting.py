@@ -38,7 +38,7 @@ def finder_for(parameters: Parameters, background: Background) -> ObjectFinder:
 
 @dataclass
 class _Batch:
-    """What a thread has made of some frames. With registration, that is one frame."""
+    """A thread's results for a batch of frames. With registration, a batch is one frame."""
 
     objects: Objects | None = None
     lost: list[int] = field(default_factory=list)
@@ -46,7 +46,7 @@ class _Batch:
     unregistered: Frame | None = None
     lit: list[int] = field(default_factory=list)
     light: Light | None = None
-    """That of the frames `lit`, if odd frames are skipped."""
+    """The illumination of the frames whose indices are in `lit`, if odd frames are skipped."""
 
 
 @reporting_exhausted_memory()
@@ -62,8 +62,8 @@ def detect_movie(
 ) -> Detections:
     """Detect the objects in a range of frames, by default all.
 
-    Given the movie's channels, their outlines are kept and measured in those. Their contours are
-    kept if that is asked for, or if the detections are to be repaired.
+    If `channels` are given, the objects' outlines are stored, and measured in each channel. Their
+    contours are kept if `keep_chains`, or if the detections are to be repaired.
     """
     frames = range(len(movie)) if frames is None else frames
     parameters, found = finder.parameters, DetectionsBuilder(len(frames), FEWER_DETECTIONS)
@@ -97,9 +97,9 @@ def detect_movie(
     levels = np.full((2, len(movie)), np.nan)
     lost, transform = [], np.eye(2, 3)
     size = 1 if drift else finder.detector.batch_size(movie.shape)
-    most = max(finder.detector.pixels_at_once // math.prod(movie.shape), 1)
-    threads = min(core_count() if threads is None else threads, most)
-    unmeasured = (partial(_alone, load) for load in movie.loaders(frames))
+    max_threads = max(finder.detector.pixels_at_once // math.prod(movie.shape), 1)
+    threads = min(core_count() if threads is None else threads, max_threads)
+    unmeasured = (partial(_without_channels, load) for load in movie.loaders(frames))
     loaders = zip(frames, unmeasured if channels is None else channels.loaders(frames), strict=True)
     batches = iter(lambda: list(islice(loaders, size)), [])
     with closing(ordered_map(work, batches, threads=threads)) as results:
@@ -109,7 +109,7 @@ def detect_movie(
                 transform = transform if batch.transform is None else batch.transform
                 drift.transforms[number] = transform
                 drift.registered[number] = batch.transform is not None
-            if batch.unregistered is not None:  # Drift is slow, so the last good one is close.
+            if batch.unregistered is not None:  # Drift is slow, so reuse the last good transform.
                 batch.objects = finder.find([batch.unregistered._replace(transform=transform)])
             lost += batch.lost
             if batch.light is not None:
@@ -134,5 +134,5 @@ def detect_movie(
     )
 
 
-def _alone(load: Loader) -> Pictures:
+def _without_channels(load: Loader) -> Pictures:
     return Pictures(load())

@@ -88,7 +88,7 @@ def _single_pictures(folder: Path, family: list[str]) -> list[str]:
             return is_sequence(folder / name)
         return False
 
-    # A sequence may have thousands of TIFF files, so its two ends speak for the rest.
+    # A sequence may have thousands of TIFF files, so only its first and last are checked.
     if is_single(family[0]) and is_single(family[-1]):
         return family
     covered = _files_of(folder / family[0])  # Opening one file of a set opens them all.

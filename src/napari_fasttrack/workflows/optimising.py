@@ -23,7 +23,7 @@ from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.workers import Workers, workers
 
 _CHUNK = 5
-"""Trials that go to a worker together."""
+"""The number of trials that are sent to a worker as one task."""
 
 
 def optimise(
@@ -39,7 +39,7 @@ def optimise(
     scheduler: str | None = None,
     progress: Progress,
 ) -> Report:
-    """Detect once, then evolve the parameters, and finally sweep one or two round the best."""
+    """Detect once, search the linking parameters, and sweep one or two of them around the best."""
     names = [field_name(word) or word for word in against]
     if not (0 < len(set(names)) == len(names) < 3 and set(names) <= set(SEARCHED)):
         keys = ", ".join(SPECS[name].key for name in SEARCHED)
@@ -111,7 +111,7 @@ def _score(shared: Any, trials: list[Trial], progress: Progress) -> list[Score]:
     for trial in trials:
         try:
             ids = link_rows(comparison.found, start.replace(**trial), progress)
-        except FastTrackError:  # Limits so wide that there are too many pairs.
+        except FastTrackError:  # The trial's limits admit too many candidate links.
             scores.append((math.inf, 0.0))
         else:
             scores.append((comparison.swaps(ids), -comparison.idf1(ids)))

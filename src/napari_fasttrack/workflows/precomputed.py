@@ -37,6 +37,7 @@ from napari_fasttrack.workflows.tracking import units_of
 Precomputed = Movie | Positions
 """Label images, or positions."""
 _SAMPLED = 5
+"""The number of frames from which a binary mask is told from labels."""
 _FEWER_LABELS = "check that these are labels and not a movie's grey levels, and remove any specks"
 
 
@@ -44,9 +45,10 @@ _FEWER_LABELS = "check that these are labels and not a movie's grey levels, and 
 def open_precomputed(
     source: Any, parameters: Parameters, movie: Any = None
 ) -> tuple[Precomputed, Channels | None]:
-    """Open any of the kinds that `link` takes, and the movie to measure them in if one is given.
+    """Open any input that `link` takes, and the movie to measure it in if one is given.
 
-    `Parameters.axes` applies to the movie if it suits that, and then to the labels only if it must.
+    `Parameters.axes` applies to the movie if it has an entry for each of its leading axes. It
+    applies to the labels if it fits them, or if it does not fit the movie.
     """
     objects = _open_objects(source)
     if not isinstance(objects, Stack):
@@ -194,7 +196,7 @@ def _shape(source: Any) -> tuple[int, ...]:
 
 
 def _time_and_channels(stack: Stack, length: int) -> str:
-    """Spell the axes of a movie that has just channels beside so many frames; else nothing."""
+    """Return `axes` for a stack with only time (`length` frames) and channels, or else ""."""
     roles = ["t" if size == length else "0" for size in stack.leading]
     if "T" in stack.labels:
         roles = ["t" if label == "T" else "0" for label in stack.labels]

@@ -58,12 +58,12 @@ class FramePreview:
 
     @property
     def background(self) -> Image:
-        """What the frame was compared with."""
+        """The (Y, X) background that the frame was compared with."""
         return self.response.backgrounds[0]
 
     @property
     def difference(self) -> Image:
-        """How far each pixel stands out from that."""
+        """Each pixel's difference from the background, as (Y, X) grey levels."""
         return np.asarray(self.response.contrast[0])
 
     def outlines(self, *, kept: bool) -> list[Image]:
@@ -81,11 +81,8 @@ class FramePreview:
             return "Outside the region"
         if not self.mask[row, column]:
             return ""
-        low, high, blobs = (
-            self.setup.parameters.min_area,
-            self.setup.parameters.max_area,
-            self.objects,
-        )
+        low, high = self.setup.parameters.min_area, self.setup.parameters.max_area
+        blobs = self.objects
         for outline, area, kept in zip(blobs.contours, blobs.traced.areas, blobs.kept, strict=True):
             if cv2.pointPolygonTest(outline, (column, row), measureDist=False) < 0:
                 continue
@@ -108,20 +105,20 @@ class Previewer:
         self._frame: _Last[Frame] = _Last()
         self._response: _Last[Response] = _Last()
         self._detections: _Last[Detections] = _Last()
-        self._shared: _Last[Detections] = _Last()
+        self._repaired: _Last[Detections] = _Last()
         self._linking: _Last[dict[str, Any]] = _Last()
 
     def setup(self, parameters: Parameters, progress: Progress) -> Setup:
-        """Complete the parameters. Estimates hold still while the user tunes other values."""
+        """Complete the parameters. Estimates stay fixed while the user tunes other values."""
         chosen, key = given(parameters), scene_key(parameters)
 
         def estimate() -> Setup:
             return set_up(self.movie, parameters, self._picture, progress=progress)
 
         setup = self._estimates.get(key, estimate)
-        is_handed_back = not given(setup.asked).keys() <= chosen.keys()
+        was_unset_again = not given(setup.asked).keys() <= chosen.keys()
         possible = possible_detectors(parameters, has_background=self._picture is not None)
-        if is_handed_back or setup.parameters.detector not in possible:
+        if was_unset_again or setup.parameters.detector not in possible:
             self._estimates = _Last()
             setup = self._estimates.get(key, estimate)
         own = setup.estimated.items() - default_linking(setup.asked).items()
@@ -139,7 +136,7 @@ class Previewer:
     def frame(self, setup: Setup, index: int) -> FramePreview:
         """Detect the objects of one frame."""
         parameters, background = setup.parameters, setup.background
-        # The cache holds on to the background, so that no other can come to have its id.
+        # The cache keeps the background alive, so that its id cannot be reused.
         _, registrar = self._registrar.get(
             scene := id(background),
             lambda: (background, make_registrar(parameters.registration, background.reference)),
@@ -174,7 +171,7 @@ class Previewer:
         parameters = setup.parameters
 
         def detect() -> Detections:
-            """Keep all that any way of linking may ask for."""
+            """Detect with all the measurements and contours that any linker may need."""
             finder = ObjectFinder(parameters, setup.background)
             return detect_movie(
                 setup.view_of(self.movie), finder, frames, keep_chains=True, progress=progress
@@ -187,7 +184,7 @@ class Previewer:
         linked: list[Linked] = []
         raw = self._detections.get(key := detection_key(parameters, frames), detect)
         key = key, parameters.split_by_tracks, parameters.divisions, parameters.flicker
-        found = self._shared.get(key, lambda: repair_detections(raw, setup.known, progress))
+        found = self._repaired.get(key, lambda: repair_detections(raw, setup.known, progress))
         estimated = self._linking.get(
             (key, setup.parameters.linker, setup.parameters.part), estimate
         )
@@ -202,11 +199,11 @@ class Previewer:
 
 
 def detection_key(parameters: Parameters, frames: range) -> Hashable:
-    """Summarise what the detections in some frames depend on."""
+    """Return a cache key of all that the detections in some frames depend on."""
     return frames, tuple(value for name, value in parameters if name not in LINKING)
 
 
 def scene_key(parameters: Parameters) -> Hashable:
-    """Summarise what the background depends on."""
+    """Return a cache key of all that the background depends on."""
     values = given(parameters).items()
     return tuple(item for item in values if SPECS[item[0]].stage in ("registration", "background"))

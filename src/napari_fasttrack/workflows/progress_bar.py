@@ -13,7 +13,7 @@ from napari_fasttrack.parallel import Progress
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """Show each stage as a bar on stderr. In a log, only stages that take a while leave a trace."""
+    """Show each stage as a bar on stderr. If that is no terminal, only stages over 5 s appear."""
     bars: dict[str, tqdm[Any]] = {}
 
     def show(stage: str, done: int, total: int) -> None:

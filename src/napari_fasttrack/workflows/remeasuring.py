@@ -25,13 +25,14 @@ from napari_fasttrack.tracks.table import EDITED, FRAME, OUTLINE, Table, take
 from napari_fasttrack.tracks.tracking import Tracking
 
 _Outliner = Callable[[Integers], tuple[Booleans, Pixels, Pixels]]
-"""Given all rows of some frames: which get new outlines, these, and the others' outlines."""
+"""Takes the indices of all rows of some frames. Returns which of them get new outlines, the pixels
+of those outlines, and the pixels of the other rows."""
 
 
 def measure_drafts(
     detections: Detections, channels: Channels, threads: int | None, progress: Progress
 ) -> Detections:
-    """Store and measure the outlines of joined pieces and split blobs. The table is changed."""
+    """Store and measure the outlines of joined pieces and split blobs, in the table itself."""
     table, drift = detections.table, detections.drift
     if OUTLINE not in table:
         return detections
@@ -52,7 +53,7 @@ def measure_drafts(
 def outline_interpolated(
     tracking: Tracking, channels: Channels, threads: int | None, progress: Progress
 ) -> Tracking:
-    """Give interpolated rows the free pixels of their ellipses. The table is changed."""
+    """Outline interpolated rows by the unoccupied pixels of their ellipses, in the table itself."""
     table, painter = tracking.table, Painter(tracking, None)
     if not {OUTLINE, EDITED} <= table.keys():
         return tracking

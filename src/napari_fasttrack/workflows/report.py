@@ -134,7 +134,7 @@ class Report:
 
 
 def made_from(report: Report, *sources: object) -> Report:
-    """Tell a report what it was made from, so that it is never saved over a file among that."""
+    """Record a report's inputs, so that saving it never overwrites one of their files."""
     report._sources = paths_among(*sources)
     return report
 

@@ -20,7 +20,7 @@ class Setup:
     """All that is needed to detect objects in a movie's frames."""
 
     asked: Parameters
-    """As the user gave them."""
+    """The parameters as the user gave them."""
     estimated: dict[str, Any]
     background: Background
     advice: tuple[str, ...] = ()
@@ -30,12 +30,12 @@ class Setup:
 
     @property
     def known(self) -> Parameters:
-        """The given and the estimated ones. Those that await the detections are still unset."""
+        """The given and the estimated parameters. Those that need detections are still unset."""
         return self.asked.replace(**self.estimated)
 
     @cached_property
     def parameters(self) -> Parameters:
-        """Every parameter, with defaults for those that await the detections."""
+        """Every parameter, with defaults for those that are estimated from the detections."""
         return pinned(self.known)
 
     def view_of(self, movie: Movie) -> Movie:
@@ -64,7 +64,7 @@ def set_up(
         raise FastTrackError("detectorSettings are for another package's detector; name that too")
     else:
         found = choose_detection(movie, parameters, picture, threads=threads, progress=progress)
-    # The model's own default is FastTrack's way, which has no outlines.
+    # The default in `Parameters` is FastTrack's, which stores no outlines.
     outlines = {} if "keep_outlines" in given(parameters) else {"keep_outlines": "yes"}
     return Setup(
         parameters,

@@ -13,7 +13,7 @@ from napari_fasttrack.formats.fasttrack.result_folder import default_folder
 from napari_fasttrack.formats.staging import TABLE_FILES, check_destination, is_result_folder
 
 Origin = Path | bytes
-"""What some work was begun on: a file or a folder, or else a sample of a layer's data."""
+"""What identifies the input of a result: its file or folder, or a sample of a layer's data."""
 
 
 def data_folder() -> Path:

@@ -1,4 +1,4 @@
-"""Teach the detector, from a stack of labels or from a corrected result."""
+"""Fine-tune the learned detector, from a stack of labels or from a corrected result."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -23,9 +23,10 @@ from napari_fasttrack.tracks.rows import INTERPOLATED, PAINTED
 from napari_fasttrack.tracks.table import EDITED, FRAME, ID
 
 _MOST_FRAMES = 32
-"""Of more examples, so many are taken evenly. The network is shown only twice as many crops."""
-_RIM = 0.25
-"""A painted object also says that this share of its width around it is not part of it."""
+"""The most frames of examples that are used, evenly spaced. Fine-tuning draws only 64 crops."""
+_BACKGROUND_RIM = 0.25
+"""The width of the rim around a painted object that counts as labelled background, as a fraction of
+the object's width."""
 
 
 def taught(
@@ -36,15 +37,15 @@ def taught(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Parameters:
-    """Return the parameters with the learned detector, and with what the examples teach it."""
+    """Return the parameters with the learned detector, fine-tuned on the examples."""
     if "learned" not in (possible := possible_detectors(parameters, has_background=False)):
-        # What was set for another detector, or estimated with it, would spoil the lesson.
+        # What was set for another detector, or estimated with it, would spoil the fine-tuning.
         parameters = overridden(parameters.replace(detector=possible[0]), {"detector": "learned"})
     choices = views_to_try(movie, parameters, has_background=False)
     settings = [parameters.replace(**view, detector="learned") for view in choices]
     views = [movie.viewed(axes=one.axes, color=one.color) for one in settings]
-    view, lesson = teach(views, examples, parameters, threads=threads, progress=progress)
-    return settings[view].replace(taught=lesson)
+    view, fine_tuning = teach(views, examples, parameters, threads=threads, progress=progress)
+    return settings[view].replace(taught=fine_tuning)
 
 
 def examples_from(
@@ -56,7 +57,7 @@ def examples_from(
 ) -> Examples:
     """Read labels of a movie's shape. Frames without any, and values below 0, are unknown.
 
-    If any parts of frames are marked, so is the background outside those.
+    If any parts of frames are marked, the background outside those parts is unknown too.
     """
     stack, wanted = open_stack(source), (len(movie), *movie.shape)
     name = f"the examples in {stack.path}" if stack.path else "the examples"
@@ -112,7 +113,7 @@ def corrected_examples(retoucher: Retoucher, marked: dict[int, Booleans]) -> Exa
             away = cv2.distanceTransform(
                 np.r_[1, ~is_example].astype(np.uint8)[labels], cv2.DIST_L2, 3
             )
-            near = (away <= _RIM * width + 1) | _erased(editor, frame, sheet.shape)
+            near = (away <= _BACKGROUND_RIM * width + 1) | _erased(editor, frame, sheet.shape)
             is_known = is_known | (near & (labels == 0))
         is_example[labels[is_known & (labels > 0)] - 1] = True
         is_example &= marks != INTERPOLATED  # Its ellipse is no outline to learn.

@@ -85,7 +85,7 @@ def track_movie(
 def _with_jumps_registered(
     detections: Detections, drift: Drift, linked: Linked
 ) -> tuple[Detections, Linked]:
-    """Take out the jumps that registration has missed, as it must where there are no landmarks."""
+    """Add to the drift the stage jumps that registration missed for want of landmarks."""
     shifts = total_shifts(linked.jumps, np.arange(len(drift.transforms)))
     table = taken_out(linked.table, linked.jumps, PARTS)
     return replace(detections, drift=drift.shifted(shifts)), replace(linked, table=table, jumps=())

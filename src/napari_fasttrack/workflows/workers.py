@@ -83,11 +83,11 @@ class _Threads:
 
 
 class _Cluster:
-    """The tasks of a worker that dies are given to another, so each must be repeatable."""
+    """Runs tasks on dask. Those of a worker that dies are run again, so each must be repeatable."""
 
     def __init__(self, client: Any, shared: Any) -> None:
         self._client, self._topic = client, f"fasttrack-{uuid.uuid4().hex}"
-        # As a task and not scattered, so that it too can be made again.
+        # It is submitted as a task, not scattered, so that dask can rebuild it if it is lost.
         self._shared = client.submit(_Box(shared).get, pure=False)
         self._latest: dict[int, tuple[str, int, int]] = {}
         client.subscribe_topic(self._topic, self._hear)

@@ -10,7 +10,7 @@ from napari_fasttrack.tracks.table import OUTLINE, REQUIRED, SHAPE_COLUMNS, Tabl
 
 
 def measurements(table: Table, *, text: bool = False) -> Table:
-    """Select the columns that say more of an object than where it is, unless never measured."""
+    """Select all columns but the frame, id, position, outline and shapes never measured."""
     return {
         name: values
         for name, values in table.items()
@@ -21,7 +21,7 @@ def measurements(table: Table, *, text: bool = False) -> Table:
 
 
 def plain_names(names: Iterable[str], flags: int = 0, reserved: Iterable[str] = ()) -> list[str]:
-    """Spell names in letters, digits and underscores, and keep them apart even in another case."""
+    """Reduce names to letters, digits and underscores, keeping them unique whatever their case."""
     taken, plain = {name.lower() for name in reserved}, []
     for name in names:
         stem = re.sub(r"\W", "_", name, flags=flags) or "_"

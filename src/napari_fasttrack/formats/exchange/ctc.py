@@ -25,16 +25,18 @@ from napari_fasttrack.tracks.tracking import Tracking
 LISTS = ("res_track.txt", "man_track.txt")
 _MASK = r"(?:mask|man_track)(\d+)\.tiff?"
 _DEPTH = "z"
-_MOST = 65_535
-"""The format's images have 16 bits."""
+_MAX_LABEL = 65_535
+"""The highest label, since the format's images have 16 bits."""
 
 
 def write(export: Export) -> None:
     """Write a mask for each frame, and the list of tracks."""
     tracking, painter = export.tracking, painter_for(export)
     labels, lines = _pieces(tracking)
-    if labels.max(initial=0) > _MOST:
-        raise FastTrackError(f"the Challenge's format holds labels up to {_MOST:,}, too few here")
+    if labels.max(initial=0) > _MAX_LABEL:
+        raise FastTrackError(
+            f"the Challenge's format holds labels up to {_MAX_LABEL:,}, too few here"
+        )
     count = painter.shape[0]
     digits = max(3, len(str(count - 1)))
     with replacing_folder(export.path, r"mask\d+\.tif|res_track\.txt") as draft:

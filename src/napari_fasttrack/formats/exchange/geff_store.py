@@ -18,8 +18,11 @@ from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_grap
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 from napari_fasttrack.units import Units, converted, unit_name
 
-_TRACK, _FAMILY = "fasttrack_id", "lineage_id"
-"""Ours is not declared as the tracklet, since a track may go on past a fork and a tracklet not."""
+_TRACK = "fasttrack_id"
+"""The node property with our track's id. It is not declared as GEFF's tracklet id, since our tracks
+may continue past a fork, and a tracklet may not."""
+_FAMILY = "lineage_id"
+"""The node property that is declared as GEFF's lineage id."""
 
 
 def write(export: Export) -> None:

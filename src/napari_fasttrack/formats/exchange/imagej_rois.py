@@ -14,10 +14,12 @@ from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.polygons import edge_polygons
 from napari_fasttrack.tracks.table import ID
 
-_MOVE, _LINE, _CLOSE = 0, 1, 4
-"""The codes of a composite ROI's path."""
+# The codes of the segments in a composite ROI's path.
+_MOVE = 0
+_LINE = 1
+_CLOSE = 4
 _WIDEST = 2**15 - 1
-"""The format's coordinates have 16 bits and a sign."""
+"""The largest coordinate, in pixels. The format stores signed 16-bit integers."""
 
 
 def write(export: Export) -> None:

@@ -14,9 +14,9 @@ from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 
 _BOX = ("boxWidth", "boxHeight")
 _FULL_WIDTHS = (9, 10)
-"""The columns of a truth, and of a tracker's result."""
+"""The number of columns in a file of ground truth, and in a tracker's result."""
 _SLIMMEST = 50
-"""Most boxes are less than so many times as long as wide."""
+"""If most boxes have a higher aspect ratio than this, the columns are not sizes of boxes."""
 
 
 def write(export: Export) -> None:
@@ -92,7 +92,7 @@ def _numbers(source: Source) -> Floats:
 
 
 def _are_boxes(cells: Floats) -> bool:
-    """Any table without a header may begin with two counts, so see that the rest makes sense."""
+    """Tell whether the sizes are plausible, since any table may begin with two integers."""
     sizes, is_full = cells[:, 4:6], cells.shape[1] in _FULL_WIDTHS
     is_slim = sizes.max(axis=1) > _SLIMMEST * sizes.min(axis=1)
     return bool((sizes >= 0).all() and (is_full or (sizes > 1).all()) and is_slim.mean() <= 0.5)

@@ -19,7 +19,7 @@ class _Encoding(NamedTuple):
     pixel_format: str
     options: dict[str, str]
     longest_side: int
-    """The encoder refuses frames that are wider or higher than so many pixels."""
+    """The greatest width or height that the encoder accepts, in pixels."""
 
 
 _ENCODINGS = {
@@ -29,7 +29,7 @@ _ENCODINGS = {
 """H.264 is what browsers and slides play, and Motion JPEG what ImageJ opens."""
 _MOST_PIXELS = 2**28
 _FFMPEG_MARGIN = 128
-"""FFmpeg takes only frames below `_MOST_PIXELS`, counted with so many more rows and columns."""
+"""FFmpeg adds this to the width and the height, in pixels, before it checks `_MOST_PIXELS`."""
 
 
 def write(export: Export) -> None:

@@ -32,7 +32,7 @@ from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units, converted, unit_name
 
 _OURS = "FASTTRACK_"
-"""Begins the names of the spot features that hold our columns."""
+"""The prefix of the spot features that hold our columns."""
 _FEATURES = {
     "Spot": {
         **dict.fromkeys(("POSITION_X", "POSITION_Y", "POSITION_Z"), "POSITION"),
@@ -45,7 +45,7 @@ _FEATURES = {
     "Edge": {"SPOT_SOURCE_ID": "NONE", "SPOT_TARGET_ID": "NONE"},
     "Track": {"TRACK_ID": "NONE", "TRACK_INDEX": "NONE"},
 }
-"""Their dimensions. Those with none are whole numbers."""
+"""TrackMate's features with their dimensions. Those whose dimension is NONE are integers."""
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 

@@ -1,7 +1,7 @@
 """The tables of tracking.db that hold the columns beyond FastTrack's: `feature`, and so on.
 
-There is more than one only where SQLite demands it: it limits a table's columns, and takes names
-that differ in case for the same.
+There is more than one only where SQLite demands it: it limits a table's columns, and ignores the
+case of their names.
 """
 
 import sqlite3
@@ -29,7 +29,7 @@ from napari_fasttrack.tracks.table import (
 )
 
 FEATURE_KEY = (FRAME, X, Y)
-"""Further columns go by place, not by id, so that they stay true when any program swaps ids."""
+"""Further columns are keyed by position, not id, so they stay valid when a program swaps ids."""
 _MOST_COLUMNS = 900
 
 
@@ -40,7 +40,7 @@ def feature_tables(db: sqlite3.Connection) -> dict[str, list[str]]:
 
 
 def with_columns(tables: dict[str, list[str]], names: Iterable[str]) -> dict[str, list[str]]:
-    """Plan where those of some columns go that some tables do not have yet."""
+    """Assign to a table each of the columns `names` that none of `tables` has yet."""
     planned = [{name.lower(): name for name in own} for own in tables.values()]
     for name in names:
         if any(own.get(name.lower()) == name for own in planned):
@@ -100,7 +100,7 @@ def realign_features(db: sqlite3.Connection) -> None:
 
 
 def _has_own_row(name: str) -> str:
-    """Spell the condition that `tracking` has a row with a feature's rowid, at its place."""
+    """Return the SQL condition that `tracking` has a row with a feature's rowid and position."""
     same = " AND ".join(f"tracking.{key} = {name}.{key}" for key in ("_rowid_", *FEATURE_KEY))
     return f"EXISTS (SELECT 1 FROM tracking WHERE {same})"
 

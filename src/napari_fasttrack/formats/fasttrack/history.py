@@ -10,11 +10,11 @@ from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import Table
 
 _MOST_SPELLED = 1000
-"""A longer column of numbers is written as its bytes, which is twenty times as fast."""
+"""The longest column that is written as decimal text. Raw bytes are twenty times as fast."""
 
 
 def edit_json(edit: Edit) -> str:
-    """Spell all of an edit but its label. Numbers read back exactly."""
+    """Serialise all of an edit but its label. Numbers read back exactly."""
     return json.dumps(
         {
             "removed": _spell(edit.removed),

@@ -18,7 +18,8 @@ from napari_fasttrack.tracks.run_lengths import Codes
 
 _SIZE = np.dtype("<u4")
 _READ_AT_ONCE = 2**24
-"""Bytes that are read when a result is opened, so that most results never need their file again."""
+"""The bytes of outlines that are read on opening. Most results have fewer, and so never need their
+file again."""
 _REMEMBERED_BLOCKS = 64
 
 

@@ -16,8 +16,10 @@ from napari_fasttrack.formats.staging import archive_name
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import Table
 
-_PAUSE, _PAUSE_PER_ROW = 0.1, 1e-6
-"""Seconds without an edit before the text is written."""
+_PAUSE = 0.1
+"""The time without an edit, in seconds, after which the text is written."""
+_PAUSE_PER_ROW = 1e-6
+"""The further wait for each row, in seconds, since a large table is costly to write."""
 
 
 class _OvertakenError(Exception):
@@ -73,7 +75,7 @@ class TextFollower:
                     shutil.copy2(path, archive_name(path.with_suffix(""), ".txt"))
                 with replacing(path) as draft:
                     written = write_blocks(blocks(), draft)
-                    # With both sums, the text is known as ours on either side of a crash.
+                    # Keep both checksums, so that after a crash either text is known as ours.
                     with journal.transaction() as db:
                         write_about(db, textRevision=revision, textChecksums=[written, present])
         except (_OvertakenError, ChangedElsewhereError):

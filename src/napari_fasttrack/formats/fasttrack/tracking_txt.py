@@ -54,7 +54,7 @@ def text_blocks(table: Table, parents: Parents, rows: Integers | None = None) ->
 
 
 def _mark(text: str) -> str:
-    """Spell a row's mark, which may be a user's text, on one line as FastTrack needs it."""
+    """Put a row's mark, which may be a user's text, on one line as FastTrack needs it."""
     text = guarded(" ".join(text.split()))
     return quoted(text) if '"' in text else text
 
@@ -70,7 +70,7 @@ def write_blocks(blocks: Iterable[bytes], path: Path) -> int:
 
 
 def checksum(path: Path) -> int:
-    """Sum up a file, to tell later whether it is still the one that we wrote."""
+    """Return a file's checksum, to tell later whether it is still the one that we wrote."""
     total = 0
     with path.open("rb") as file:
         while block := file.read(1 << 22):

@@ -21,13 +21,16 @@ from napari_fasttrack.formats.tables.several_movies import check_one_movie, dist
 from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 
-_IMAGE, _OBJECT = "imagenumber", "objectnumber"
-_PARENT_IMAGE, _PARENT_OBJECT = "trackobjectsparentimagenumber", "trackobjectsparentobjectnumber"
+# CellProfiler's names of columns, in lower case and without punctuation.
+_IMAGE = "imagenumber"
+_OBJECT = "objectnumber"
+_PARENT_IMAGE = "trackobjectsparentimagenumber"
+_PARENT_OBJECT = "trackobjectsparentobjectnumber"
 _LOCATED = re.compile(r"(.+)_(?:Location|AreaShape)_Center_X", re.IGNORECASE)
 _MOVIE_KEY = re.compile(r"groupnumber|metadata(plate|well|wellrow|wellcolumn|site|position|field)")
 """Columns whose value names a movie."""
 _OTHER_KEY = re.compile(r"(metadata|filename)(?!t$|z$|.*(time|frame|date|day|hour|min|sec)).+")
-"""Columns that do so if they keep each value for several images."""
+"""Columns that name a movie only if they keep each value for several images."""
 _TIME_KEYS = ("groupindex", "metadataframe", "metadatat", "metadatatime", "metadatatimepoint")
 _FIRST_INDEX = {"groupindex": 1, "metadataframe": 0}
 """The value in a movie's first image, for those columns that CellProfiler numbers itself."""
@@ -140,7 +143,7 @@ def _check_one_movie(columns: dict[str, Any], meanings: Meanings, images: Floats
 
 
 def _relabelled(columns: dict[str, Any], meanings: Meanings, images: Floats) -> Floats:
-    """List the images in which every track is new, though some have labels that were in use."""
+    """List the images where tracking restarts: all tracks are new, but some reuse labels."""
     if (parent := _tracking_column(columns, meanings, _PARENT_OBJECT)) is not None:
         is_old = _numbers(columns, parent) > 0
     elif (lifetime := _tracking_column(columns, meanings, "trackobjectslifetime")) is not None:

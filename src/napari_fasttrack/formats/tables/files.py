@@ -10,12 +10,14 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.text import read_text
 from napari_fasttrack.tracks.memory import gigabytes, usable_memory
 
-_WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-"""The first bytes of a ZIP archive, and of a compound document."""
+_WORKBOOK = b"PK\x03\x04"
+"""The first bytes of a ZIP archive, such as an .xlsx workbook."""
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+"""The first bytes of a compound document, such as an .xls workbook."""
 _PEAK_OVER_SIZE = 4
-"""Parsing holds a file's text several times over, and then its numbers."""
+"""The peak memory of parsing, as a multiple of the file's size. It holds several copies."""
 _PREVIEW = 2**20
-"""Bytes that hold the header of even a very wide table, and some rows."""
+"""The bytes that a preview reads: enough for the header of a very wide table, and some rows."""
 _QUOTED_OR_RETURN = re.compile(r'((?<![^,;\t\n\r])"(?:[^"]|"")*+")|\r\n?')
 
 
@@ -56,7 +58,7 @@ def table_preview(path: Path) -> str:
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Put a file's name before any refusal that does not have it yet."""
+    """Prefix the file's name to any error message that does not have it yet."""
     try:
         yield
     except FastTrackError as error:

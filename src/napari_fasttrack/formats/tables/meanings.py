@@ -8,9 +8,19 @@ from napari_fasttrack.tracks.lineage import PARENT
 from napari_fasttrack.tracks.table import FRAME, ID, REQUIRED, X, Y
 from napari_fasttrack.units import converted, unit_name
 
-TIME, DEPTH, POINT = "time", "z", "point"
-"""Roles beside our own columns: a time that is not a frame's number, z, and a row's own id."""
-PHYSICAL_X, PHYSICAL_Y, PARENT_POINT = "x_um", "y_um", "parent point"
+# The roles that a column can have, besides those of our own columns.
+TIME = "time"
+"""A time that is not a frame's number."""
+DEPTH = "z"
+"""The position along z."""
+POINT = "point"
+"""The id of a row itself, and not of its track."""
+PARENT_POINT = "parent point"
+"""The `POINT` of the row that precedes this one."""
+PHYSICAL_X = "x_um"
+"""The position along x in a physical unit."""
+PHYSICAL_Y = "y_um"
+"""The position along y in a physical unit."""
 GROUP = "group"
 """The role of a column within whose values the tracks are numbered anew: MTrackJ's clusters, and
 the objects of Imaris's scene."""
@@ -72,7 +82,7 @@ class Column(NamedTuple):
 
 
 class Meanings(NamedTuple):
-    """A table's columns by their roles, and what its tool's habits say beyond that."""
+    """A table's columns by their roles, and the conventions of the tool that wrote it."""
 
     roles: dict[str, Column]
     first_frame: int = 0
@@ -94,7 +104,7 @@ def bare(name: str) -> str:
 
 
 def track_name(cell: object) -> str:
-    """Spell a cell that names a track in one way; empty if it stands for no track."""
+    """Normalise a cell that names a track to a string, which is empty if it names none."""
     word = " ".join(str(cell).split())
     word = word.removesuffix(".0") if isinstance(cell, float) else word
     return "" if word.lower() in _NO_TRACK else word

@@ -25,10 +25,11 @@ from napari_fasttrack.tracks.table import FRAME, X, Y
 from napari_fasttrack.units import Units, converted, unit_name
 
 _LATEST_START = 10_000
-"""Frames. Times that begin later are those of a clock, and the first of them is frame 0."""
+"""Times that begin later than this number of frames are read as a clock's, and the first of them
+becomes frame 0."""
 _FEW = 3
 _MOST_TIMED = 10**7
-"""Frames for which the times are kept."""
+"""The most frames for which individual times are kept."""
 
 
 class Columns(NamedTuple):
@@ -152,7 +153,7 @@ def frames_at(times: Floats, second: float | None, name: str) -> tuple[Floats, U
 
 
 def ratio(scaled: Floats, plain: Floats) -> float | None:
-    """Find the factor between two columns."""
+    """Return the median of `scaled` / `plain`, or None if it is not a positive number."""
     known = np.isfinite(scaled + plain) & (plain != 0)
     factor = float(np.median(scaled[known] / plain[known])) if known.any() else 0
     return float(f"{factor:.12g}") if 0 < factor < np.inf else None
@@ -180,7 +181,7 @@ def _timing(frames: Floats, seconds: Floats) -> Units:
 
 
 def _unit_of_old_trackmate(columns: Mapping[str, Any], frames: Floats, times: Floats) -> str:
-    """Before version 7 its tables name no units. An image without a calibration has whole times."""
+    """Guess the unit, which TrackMate before version 7 omits, from the times and the radii."""
     radii = next(
         (np.asarray(values) for name, values in columns.items() if bare(name) == "radius"),
         np.ones(1),

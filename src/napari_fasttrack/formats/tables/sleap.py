@@ -23,7 +23,8 @@ from napari_fasttrack.formats.tables.poses import TRACK, centred, parts_among
 from napari_fasttrack.formats.tables.several_movies import check_one_movie
 from napari_fasttrack.tracks.table import FRAME, Table, without
 
-_FRAME, _NODE = "frame_idx", "node"
+_FRAME = "frame_idx"
+_NODE = "node"
 _VIDEOS = ("video_path", "video_idx", "video")
 _SPELLINGS = {bare(name): name for name in (_FRAME, TRACK, _NODE, "x", "y")} | {"nodename": _NODE}
 

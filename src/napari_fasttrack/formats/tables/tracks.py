@@ -79,7 +79,7 @@ def _warn_of_point_ids(table: Table, name: str) -> None:
 
 
 def _numbered(stated: Any) -> tuple[Floats, dict[str, int]]:
-    """Return the ids as numbers, and which number each word got if they are words. NaN is none."""
+    """Return the ids as numbers (NaN for none), and the number given to each id that is a word."""
     values, numbers = np.asarray(stated), {}
     try:
         ids = _references(values, {})
@@ -97,7 +97,7 @@ def _with_lone_rows(ids: Floats) -> Floats:
 
 
 def _references(values: Any, numbers: dict[str, int]) -> Floats:
-    """Read ids, given the numbers of those that are words. NaN is none."""
+    """Convert ids to numbers, with NaN for none. `numbers` maps the ids that are words."""
     if numbers:
         return np.array(
             [numbers.get(track_name(one), np.nan) for one in np.asarray(values).tolist()], float

@@ -1,4 +1,4 @@
-"""Excel's workbooks, read row by row, so that a sheet's claims cost no memory."""
+"""Excel's workbooks, read row by row, so that a sheet's declared size costs no memory."""
 
 import csv
 import io
@@ -16,12 +16,14 @@ from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.header import HEADER_WITHIN
 from napari_fasttrack.formats.tables.meanings import meanings_of
 
-_LARGEST, _MOST_CELLS = 2**28, 2 * 10**7
-"""Bytes when unpacked, and cells of the sheet, blank ones included."""
+_LARGEST = 2**28
+"""The largest workbook that is read, in bytes when unpacked, which bounds the memory."""
+_MOST_CELLS = 2 * 10**7
+"""The most cells that are read from a sheet, blank ones included."""
 
 
 def sheet_text(path: Path, *, is_preview: bool = False) -> str:
-    """Spell the first sheet that has positions, or else the very first, with tabs between cells.
+    """Return the first sheet that has positions, or else the very first, as tab-separated text.
 
     A preview has only the rows in which a header may be.
     """
