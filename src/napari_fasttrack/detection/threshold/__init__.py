@@ -2,7 +2,7 @@
 
 `detector` computes the difference, and `mask` turns it into a mask. `estimation` proposes values
 for the unset parameters: it takes the background from `background.estimation`, and the rest from
-`outlining`.
+`outlining` and `necks`.
 """
 
 from napari_fasttrack.detection.threshold.detector import ThresholdDetector

@@ -12,7 +12,7 @@ positive. Let b and σ be the background's level and noise in it (`floor_and_noi
 3. The threshold is b + max(t, 4.5σ). For even contrast, t = (c − b) / 2, the half maximum at which
    a blurred edge lies. For uneven contrast, t is 0.4 times the contrast of the faintest objects,
    and a local threshold then trims each object at half of its own level.
-4. Compact objects are split at necks, as strongly as leaves single objects whole.
+4. Compact objects are split at necks, as strongly as leaves single objects whole (`necks`).
 5. The limits of area are multiples of the area of a single object.
 
 A parameter that the user has set is used in place of its estimate. The procedure is our own, and
@@ -31,6 +31,7 @@ from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.blobs import Blobs, find_blobs, floor_and_noise, joined, peak_of
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.detection.threshold.mask import foreground
+from napari_fasttrack.detection.threshold.necks import safe_neck
 from napari_fasttrack.detection.watershed import split_by_shape
 from napari_fasttrack.parameters import Parameters
 
@@ -120,20 +121,8 @@ _DIP_IN_CELLS = 0.6
 """The `split_dip` for larger objects, whose texture has shallow dips of its own."""
 _MAX_COMPACT_RATIO = 2.2
 """An object is compact if its area is below this multiple of its largest inscribed disc's."""
-_TRIED_NECKS = (0.9, 0.8, 0.7, 0.55, 0.4)
-"""The values of `split_neck` that are tried, from the one that splits most."""
 _CAUTIOUS_NECK = 0.7
 """The highest `split_neck` that is used without evidence that it helps."""
-_MAX_BROKEN_FRACTION = 0.03
-"""The fraction of single objects that a safe `split_neck` may break into pieces."""
-_MIN_SINGLE_OBJECTS = 30
-"""Fewer single objects than this are no evidence that splitting helps."""
-_SINGLE_AREA_RANGE = (0.5, 1.4)
-"""The areas of blobs that count as single objects, as multiples of the usual area."""
-_MIN_PIECE_FRACTION = 1 / 12
-"""The least area that counts as a broken-off piece, as a fraction of the usual area."""
-_MIN_WHOLE_FRACTION = 0.6
-"""The least area that counts as a whole object after a split, as a fraction of the usual area."""
 
 # The limits of area.
 _MIN_LEVEL_FRACTION = 0.1
@@ -304,7 +293,7 @@ class ThresholdEstimator:
         if "split_neck" not in self._chosen:
             # Elongated animals have narrow parts of their own, and are better split by tracks.
             compact = not self._spots and area < _MAX_COMPACT_RATIO * math.pi * object_radius**2
-            neck, helps = _safe_neck(masks, images, area) if compact else (0, False)
+            neck, helps = safe_neck(masks, images, area) if compact else (0, False)
             if not helps:  # Split cautiously with a spatial background, and otherwise not at all.
                 neck = min(neck, _CAUTIOUS_NECK) * self._is_spatial
             self._set("split_neck", neck)
@@ -380,32 +369,6 @@ def _usual_area(blobs: Blobs, object_radius: float) -> float:
     solid &= blobs.level > _MIN_LEVEL_FRACTION * blobs.typical(blobs.level)
     areas = blobs.area[solid & ~blobs.cut] if (solid & ~blobs.cut).any() else blobs.area[solid]
     return float(np.percentile(areas, _USUAL_AREA_PERCENTILE)) if areas.size else 0.0
-
-
-def _safe_neck(masks: list[Image], images: list[Image], area: float) -> tuple[float, bool]:
-    """Find the highest `split_neck` that leaves nearly all single objects whole, or else 0.
-
-    Also returns whether it helps: whether it separates more clumps than it breaks single objects.
-    """
-    labelled = [find_blobs(*pair) for pair in zip(masks, images, strict=True)]
-    for neck in _TRIED_NECKS:
-        broken = singles = separated = 0
-        for mask, image, (blobs, labels) in zip(masks, images, labelled, strict=True):
-            pieces, numbers = find_blobs(cut := split_by_shape(mask, neck), image)
-            owner = np.zeros(len(pieces.area) + 1, int)
-            owner[numbers[cut > 0]] = labels[cut > 0]
-            owners = owner[1:][pieces.area > _MIN_PIECE_FRACTION * area]
-            counts = np.bincount(owners, minlength=len(blobs.area) + 1)
-            single = (blobs.area > _SINGLE_AREA_RANGE[0] * area) & (
-                blobs.area < _SINGLE_AREA_RANGE[1] * area
-            )
-            broken, singles = broken + (counts[1:][single] > 1).sum(), singles + single.sum()
-            separated += (
-                np.bincount(owner[1:][pieces.area > _MIN_WHOLE_FRACTION * area]) > 1
-            ).sum()
-        if broken <= _MAX_BROKEN_FRACTION * singles:
-            return neck, separated > broken and singles >= _MIN_SINGLE_OBJECTS
-    return 0, False
 
 
 def _rounded(value: float) -> float:
