@@ -66,7 +66,7 @@ def numbered(path: Path, number: int) -> Path:
 
 
 def file_and_number(path: Path) -> tuple[Path, int | None]:
-    """Undo `numbered`, if a path is such a name."""
+    """Undo `numbered`. The number is None if the path names no series."""
     if (found := re.fullmatch(r"(.+)#(\d+)", path.name)) and not path.exists():
         return path.with_name(found[1]), int(found[2])
     return path, None

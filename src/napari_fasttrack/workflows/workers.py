@@ -33,7 +33,7 @@ class Workers(Protocol):
 def workers(
     scheduler: str | None, shared: Any = None, most: int | None = None
 ) -> Iterator[Workers]:
-    """Use the cluster at an address, or else at most so many threads."""
+    """Use the cluster at the address `scheduler`, or else up to `most` local threads."""
     if not scheduler:
         yield _Threads(shared, min(core_count(), most or core_count()))
         return

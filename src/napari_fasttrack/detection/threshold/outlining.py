@@ -12,7 +12,7 @@ positive. Let b and σ be the background's level and noise in it (`floor_and_noi
 3. The threshold is b + max(t, 4.5σ). For even contrast, t = (c − b) / 2, the half maximum at which
    a blurred edge lies. For uneven contrast, t is 0.4 times the contrast of the faintest objects,
    and a local threshold then trims each object at half of its own level.
-4. Compact objects are split at necks, as strongly as leaves single objects whole (`necks`).
+4. Compact objects are split at necks, as far as single objects stay whole (`necks`).
 5. The limits of area are multiples of the area of a single object.
 
 A parameter that the user has set is used in place of its estimate. The procedure is our own, and
@@ -216,7 +216,7 @@ class ThresholdEstimator:
             else _HALF_MAXIMUM * (contrast - floor)
         )
         self._set("threshold", _rounded(max(floor + max(level, _MIN_THRESHOLD_SIGMAS * noise), 0)))
-        self._set_neck_and_areas(images, object_radius)
+        self._set_neck_and_areas(images)
         if contrast - floor < _SURE_OBJECT_FACTOR * _MIN_THRESHOLD_SIGMAS * noise:
             self.advice.append(
                 "objects hardly stand out from the noise; try more Smoothing (smooth)"
@@ -265,13 +265,11 @@ class ThresholdEstimator:
         )
         blobs = _blobs(self._masks(images, threshold=max(floor + lowest, 0)), images)
         levels, elongation = blobs.level - floor, blobs.area / blobs.radius**2
-        alike = (blobs.radius > _MIN_RADIUS_FRACTION * object_radius) & (
-            blobs.radius < _MAX_RADIUS_FACTOR * object_radius
-        )
+        alike = blobs.radius > _MIN_RADIUS_FRACTION * object_radius
+        alike &= blobs.radius < _MAX_RADIUS_FACTOR * object_radius
         alike &= levels > _SURE_OBJECT_FACTOR * lowest
-        levels = np.sort(
-            levels[alike & (elongation < _MAX_ELONGATION_FACTOR * blobs.typical(elongation))]
-        )
+        alike &= elongation < _MAX_ELONGATION_FACTOR * blobs.typical(elongation)
+        levels = np.sort(levels[alike])
         if not levels.size:
             return lowest
         max_artefacts = _MAX_ARTEFACTS_PER_FRAME * min(len(images), len(levels) // 4)
@@ -285,7 +283,7 @@ class ThresholdEstimator:
             return max(threshold, min(_SPOT_CONTRAST_FRACTION * typical, _SURE_SPOT_SIGMAS * noise))
         return threshold
 
-    def _set_neck_and_areas(self, images: list[Image], object_radius: float) -> None:
+    def _set_neck_and_areas(self, images: list[Image]) -> None:
         masks = self._masks(images)
         blobs = _blobs(masks, images)
         object_radius = blobs.typical(blobs.radius)
@@ -298,20 +296,16 @@ class ThresholdEstimator:
                 neck = min(neck, _CAUTIOUS_NECK) * self._is_spatial
             self._set("split_neck", neck)
         if neck := self._get("split_neck"):
-            area = _usual_area(
-                _blobs([split_by_shape(one, neck) for one in masks], images), object_radius
-            )
+            split_masks = [split_by_shape(one, neck) for one in masks]
+            area = _usual_area(_blobs(split_masks, images), object_radius)
         least = area / (
             _MIN_AREA_DIVISOR_UNEVEN if self._get("local_threshold") else _MIN_AREA_DIVISOR_EVEN
         )
         least = max(math.sqrt(least) - _POLYGON_INSET, 0) ** 2
         self._set("min_area", int(min(least, self._base.max_area / 2)))
         most = max(area, self._get("min_area"), _MIN_USUAL_AREA)
-        most *= (
-            _MAX_AREA_FACTOR_SPOTS
-            if self._get("centre") == "intensity"
-            else _MAX_AREA_FACTOR_OTHERS
-        )
+        are_spots = self._get("centre") == "intensity"
+        most *= _MAX_AREA_FACTOR_SPOTS if are_spots else _MAX_AREA_FACTOR_OTHERS
         self._set("max_area", float(f"{most:.2g}") if area else math.inf)
 
 

@@ -22,7 +22,7 @@ _TIFF_UNITS = {2: "inch", 3: "cm"}
 _SCREEN_DPI = 72
 """ImageJ takes this resolution for the default of a drawing program, and ignores it."""
 _LARGEST_IN_MICRONS = 1e-3
-"""In cm. Whether ImageJ converts such a small pixel to µm depends on its version and options."""
+"""A pixel size in cm. Whether ImageJ converts smaller ones to µm depends on its version."""
 _TOLERANCE = 1e-5
 """Pixel sizes within this share are the same; a TIFF stores them as rounded fractions."""
 

@@ -26,6 +26,7 @@ _IMAGE = "imagenumber"
 _OBJECT = "objectnumber"
 _PARENT_IMAGE = "trackobjectsparentimagenumber"
 _PARENT_OBJECT = "trackobjectsparentobjectnumber"
+
 _LOCATED = re.compile(r"(.+)_(?:Location|AreaShape)_Center_X", re.IGNORECASE)
 _MOVIE_KEY = re.compile(r"groupnumber|metadata(plate|well|wellrow|wellcolumn|site|position|field)")
 """Columns whose value names a movie."""
