@@ -80,7 +80,7 @@ def test_the_run_and_all_before_it_are_undone_after_reopening(corrected, tmp_pat
 
 
 def test_a_run_too_large_to_undo_says_so_and_keeps_the_corrections(corrected, monkeypatch):
-    monkeypatch.setattr(retracking, "_MOST_UNDONE_ROWS", 10)
+    monkeypatch.setattr(retracking, "_MAX_UNDOABLE_ROWS", 10)
     with pytest.warns(ft.FastTrackWarning, match="cannot be undone"):
         result = ft.track(discs(), SECOND, corrections=corrected)
     assert tracks_of(result.table) == tracks_of(corrected.table)

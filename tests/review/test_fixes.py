@@ -214,5 +214,5 @@ def test_following_stops_where_the_object_is_gone():
     lost = result.table.query("yBody < 40").id.min()
     apply(result, "onward from frame 7")
     assert result.table.query(f"id == {lost}").imageNumber.max() == 10
-    with pytest.raises(ft.FastTrackError, match="cannot be told in frame 11"):
+    with pytest.raises(ft.FastTrackError, match="cannot be recognised in frame 11"):
         result.follow(lost)

@@ -249,7 +249,7 @@ def test_edits_go_on_while_a_large_result_moves_and_all_arrive(either, monkeypat
         return write(*arguments)
 
     monkeypatch.setattr(copying, "write_result", slowly)
-    monkeypatch.setattr(document, "_LARGE", 0)
+    monkeypatch.setattr(document, "_BACKGROUND_MOVE_ROWS", 0)
     result, rng = ft.edit_result(either), random.Random(0)
     own = result._document()
     own.in_background = True

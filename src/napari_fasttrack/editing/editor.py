@@ -1,40 +1,94 @@
-"""A result's table with its corrections, and undo and redo."""
+"""Apply edits to a result in memory, and keep their history for undo and redo.
 
-from collections.abc import Callable
-from dataclasses import replace
+`Editor.perform` is the only way in which a planned `Edit` changes a result. It applies the rows to
+the `Store`, completes the edit with the changes of parents that follow from them, and appends it to
+the history. Undo applies `Edit.inverse`. `workflows.document.Document` wraps an editor to write
+each step to disk.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
-from napari_fasttrack.editing.parents import follow_rows
+from napari_fasttrack.editing.parents import LineageUpdate, parent_changes
 from napari_fasttrack.editing.store import Applied, Store, live_rows, table_of
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.calibration import calibrated
 from napari_fasttrack.tracks.edit import Edit, History
-from napari_fasttrack.tracks.table import FRAME
+from napari_fasttrack.tracks.table import FRAME, Table
 from napari_fasttrack.tracks.tracking import Tracking
 
 
 class Step(NamedTuple):
-    """What has just happened to the table."""
+    """The outcome of performing, undoing or redoing one edit."""
 
     edit: Edit
-    """The inverse of the history's, for an undo."""
+    """The edit that was applied. For an undo, it is the inverse of the one in the history."""
     rows: Applied
+    """The rows of the store that it touched."""
     is_new: bool
     """False for an undo or a redo."""
 
 
+@dataclass(frozen=True)
+class Snapshot:
+    """A result at one moment. Later edits do not change it, so any thread may read it.
+
+    Taking a snapshot copies only the column of ids. Sorting and copying the table is left to
+    `rows` and `tracking`.
+    """
+
+    columns: Table
+    """All rows of the store, as `Store.frozen` returns them."""
+    about: Tracking
+    """Everything but the table."""
+
+    @cached_property
+    def rows(self) -> Integers:
+        """For each row of the table of `tracking`, its number in the store."""
+        return live_rows(self.columns)
+
+    def tracking(self) -> Tracking:
+        """Return the whole result, with a copy of the table in order of frame and id."""
+        return replace(self.about, table=table_of(self.columns, self.rows))
+
+
 def check_frames(edit: Edit, length: int) -> None:
-    """Refuse an edit that puts a row into a frame that a movie of some length does not have."""
+    """Refuse an edit that adds a row beyond the end of a movie of `length` frames.
+
+    A frame from which the edit also removes a row is allowed, so that stray rows can be edited.
+    """
     frames = edit.added[FRAME]
     if len(beyond := np.setdiff1d(frames[frames >= length], edit.removed[FRAME])):
         raise FastTrackError(f"there is no frame {beyond[0]}: the last is {length - 1}")
 
 
 class Editor:
-    """Applies edits and remembers them. It knows nothing of files or layers."""
+    """A result that is being edited, with its history. It knows nothing of files or layers.
+
+    Attributes
+    ----------
+    store
+        The table.
+    parents
+        The id of each track's parent, by the track's id.
+    checked
+        The doubtful places that the user has marked as fine.
+    notes
+        The user's notes, by frame.
+    outlines
+        All outlines, including those that only undo or redo would bring back.
+    edits, done
+        The history, and the number of its edits that are in effect. The rest can be redone.
+    table_version
+        A counter that rises whenever the rows or the parents change.
+    about
+        The parts of the result that edits do not change, such as the parameters and the drift.
+        Its table is empty.
+    """
 
     def __init__(self, tracking: Tracking) -> None:
         self.store = Store(tracking.table)
@@ -43,22 +97,20 @@ class Editor:
         self.notes = dict(tracking.notes)
         self.edits, self.done = list(tracking.history.edits), tracking.history.done
         self.table_version = 0
-        """Counts the changes of the rows and the parents."""
         self.about = replace(tracking, table={})
-        """The parts of the result that edits do not change."""
         self.outlines = tracking.outlines.beyond(tracking.table)
-        for edit in self.edits:  # An id that undo can bring back is not free.
+        # Ids and outline keys that undo or redo can bring back must not be given out again.
+        for edit in self.edits:
             self.store.next_id = max(self.store.next_id, int(np.max(edit.ids(), initial=-1)) + 1)
             self.outlines = self.outlines.beyond(edit.removed).beyond(edit.added)
 
     def tracking(self) -> Tracking:
-        """Copy the result as it now stands."""
-        return self.frozen()()[0]
+        """Return a copy of the result in its current state."""
+        return self.snapshot().tracking()
 
-    def frozen(self) -> Callable[[], tuple[Tracking, Integers]]:
-        """Prepare to do that later, on any thread. Also gives the store's row for each row."""
-        columns = self.store.frozen()
-        rest = replace(
+    def snapshot(self) -> Snapshot:
+        """Capture the current state cheaply, for work on another thread."""
+        about = replace(
             self.about,
             parents=dict(self.parents),
             checked=frozenset(self.checked),
@@ -66,61 +118,63 @@ class Editor:
             history=History(tuple(self.edits), self.done),
             outlines=self.outlines,
         )
-
-        def copy() -> tuple[Tracking, Integers]:
-            rows = live_rows(columns)
-            return replace(rest, table=table_of(columns, rows)), rows
-
-        return copy
+        return Snapshot(self.store.frozen(), about)
 
     def perform(self, edit: Edit) -> Step:
-        """Make a new edit, after which nothing is left to redo."""
+        """Apply a new edit and append it to the history, discarding any edits that were undone.
+
+        Raises
+        ------
+        FastTrackError
+            If the edit does not fit the table or the movie. Nothing is changed then.
+        """
         if self.about.movie_shape is not None:
             check_frames(edit, self.about.movie_shape[0])
-        mended = follow_rows(self.store, self.parents, edit)
-        rows = self._apply(edit)
+        lineage = LineageUpdate(self.store, self.parents, edit)
+        rows = self._apply_rows(edit)
         if edit.outlines is not None:
             self.outlines = self.outlines.extended(edit.outlines)
-        before, after = self.parents, mended()
-        moved = {child for child, _ in before.items() ^ after.items()}
-        changes = {child: (before.get(child), after.get(child)) for child in sorted(moved)}
-        edit = replace(edit, parents=changes | edit.parents)
-        self._finish(edit)
+        # Parents that the edit sets explicitly overrule those that follow from its rows.
+        implied = parent_changes(self.parents, lineage.new_parents())
+        edit = replace(edit, parents=implied | edit.parents)
+        self._apply_parents_and_marks(edit)
         self.edits[self.done :] = [replace(edit, outlines=None)]
         self.done += 1
         return Step(edit, rows, is_new=True)
 
     def undo(self) -> Step:
-        """Take back the last edit."""
+        """Apply the inverse of the last edit that is in effect."""
         if not self.done:
             raise FastTrackError("there is nothing to undo")
         return self._replay(self.edits[self.done - 1].inverse(), -1)
 
     def redo(self) -> Step:
-        """Make again the edit that was last undone."""
+        """Apply again the edit that was last undone."""
         if self.done == len(self.edits):
             raise FastTrackError("there is nothing to redo")
         return self._replay(self.edits[self.done], 1)
 
     def _replay(self, edit: Edit, direction: int) -> Step:
+        """Apply an edit from the history, and move through the history by `direction`, -1 or 1."""
         try:
-            rows = self._apply(edit)
+            rows = self._apply_rows(edit)
         except FastTrackError as error:
             raise FastTrackError(
                 f"another program has changed these tracks since “{edit.label}”: {error}"
             ) from None
-        self._finish(edit)
+        self._apply_parents_and_marks(edit)
         self.done += direction
         return Step(edit, rows, is_new=False)
 
-    def _apply(self, edit: Edit) -> Applied:
+    def _apply_rows(self, edit: Edit) -> Applied:
         return self.store.apply(replace(edit, added=calibrated(edit.added, self.about.units)))
 
-    def _finish(self, edit: Edit) -> None:
-        self.table_version += edit.changes_rows or bool(edit.parents)
+    def _apply_parents_and_marks(self, edit: Edit) -> None:
+        if edit.changes_rows or edit.parents:
+            self.table_version += 1
         for child, (_, parent) in edit.parents.items():
             if parent is None:
                 self.parents.pop(child, None)
             else:
                 self.parents[child] = parent
-        self.checked = self.checked - {*edit.unchecked} | {*edit.checked}
+        self.checked = (self.checked - set(edit.unchecked)) | set(edit.checked)

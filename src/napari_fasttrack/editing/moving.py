@@ -1,8 +1,13 @@
-"""Decide which outline and which measurements a point has after it was moved.
+"""Decide which outline and which measurements a point has after the user moved it.
 
-A point that stays within its own object keeps both. Any other takes those of the free object under
-it: one whose point leaves in the same edit, or else a blob that the detector finds there. On the
-background, and on an object of another track, it has none. No other track's row is ever changed.
+The outcome depends on where the point is dropped:
+
+- Within its own object (a *nudge*), it keeps its outline and measurements.
+- On an object whose point is moved away or deleted in the same edit, it takes over that object.
+- On a blob that the detector finds and that has no point, it is measured from that blob.
+- On the background, or on another track's object, it has no outline and no measurements.
+
+The rows of other tracks are never changed.
 """
 
 from dataclasses import replace
@@ -43,18 +48,20 @@ from napari_fasttrack.tracks.table import (
 _NUDGE_MARGIN = 1.0
 """How far outside its object's convex hull a point may be put and still keep it, in pixels.
 
-The hull joins the centres of pixels, so it lies half a pixel within the outline that is seen. It
-is used because the centre of a bent body lies beside the body.
+The hull joins the centres of pixels, so it lies half a pixel inside the visible outline. The hull
+is used in place of the outline because the centroid of a bent body may lie outside the body.
 """
 _POSE_COLUMNS = tuple(name for part in PARTS for name in pose_columns(part))
-"""A point without an object keeps these, so that its head and tail move with it."""
+"""The positions and directions, which a point keeps even when it loses its object."""
 
 
 def settle_moved(retoucher: Retoucher, edit: Edit, count: int) -> Edit:
-    """Give an edit's moved points, and its new ones, the objects that they lie on.
+    """Complete an edit with the outlines and measurements of its moved and its new points.
 
     Parameters
     ----------
+    edit
+        An edit that moves points by removing their rows and adding them at the new positions.
     count
         The number of moved points. They are the edit's last removed rows and, in the same order,
         its first added rows. Any further added rows are new points.
@@ -79,12 +86,12 @@ def settle_moved(retoucher: Retoucher, edit: Edit, count: int) -> Edit:
             table[name][:count][~stays] = blank_column(name, table[name].dtype, 1)
         table[name][:count][inherits] = edit.removed[name][former[inherits]]
     # An interpolated point has no object yet, so even a nudge may bring it one.
-    has_none = (keys_of(origins) == NO_OUTLINE) & editor.about.keeps_outlines
-    seeks = np.where(stays, has_none | np.isnan(origins[AREA]), owners == NOBODY)
-    seekers = np.r_[np.flatnonzero(seeks), np.arange(count, total)]
-    edit = retoucher.on_blobs(replace(edit, added=table), seekers)
+    lacks_outline = (keys_of(origins) == NO_OUTLINE) & editor.about.keeps_outlines
+    needs_blob = np.where(stays, lacks_outline | np.isnan(origins[AREA]), owners == NOBODY)
+    to_detect = np.r_[np.flatnonzero(needs_blob), np.arange(count, total)]
+    edit = retoucher.on_blobs(replace(edit, added=table), to_detect)
 
-    # Unlike a new point, a moved one is not drawn to its object's centre.
+    # A new point snaps to its object's centroid, but a moved one stays where the user put it.
     settled = facing(take(edit.added, slice(count)), dropped[HEADING])
     settled = moved(settled, dropped[X], dropped[Y])
     for name in SHAPE_COLUMNS:
@@ -97,17 +104,20 @@ def settle_moved(retoucher: Retoucher, edit: Edit, count: int) -> Edit:
 
 
 def _object_columns(retoucher: Retoucher) -> set[str]:
-    """Name the columns that describe a point's object. The user's and other tools' do not count."""
+    """Name the columns that are measured from an object, and so belong to it and not to a track.
+
+    Columns that the user or another tool added are not among them.
+    """
     measured = retoucher.measured_names()
     return {*SHAPE_COLUMNS, OUTLINE, SHARED, *measured, *([LABEL] if measured else [])}
 
 
 def _owners(editor: Editor, points: Table) -> Integers:
-    """Name the track whose stored outline each point lies in before the edit, or `NOBODY`."""
+    """Return the id of the stored outline under each point before the edit, or `NOBODY`."""
     owners = np.full(row_count(points), NOBODY)
     if OUTLINE not in editor.store.names:
         return owners
-    xs, ys = np.rint(_raw_places(editor, points)).T
+    xs, ys = np.rint(_raw_positions(editor, points)).T
     for frame in np.unique(points[FRAME]).tolist():
         rows, here = editor.store.select(None, frame, frame + 1), points[FRAME] == frame
         pixels = editor.outlines.pixels(editor.store[OUTLINE][rows])
@@ -117,26 +127,29 @@ def _owners(editor: Editor, points: Table) -> Integers:
 
 
 def _is_nudged(editor: Editor, origins: Table, dropped: Table, owners: Integers) -> Booleans:
-    """Tell which points are still within their own outlines, or without one their ellipses."""
+    """Tell which points were dropped within their own object, in its frame and on no other.
+
+    The object is the convex hull of its outline, or its ellipse if it has no stored outline.
+    """
     major, minor, heading = ellipses(origins)
     # The y axis points down, while directions are anticlockwise on the screen.
     offset = (dropped[X] - origins[X] - 1j * (dropped[Y] - origins[Y])) * np.exp(-1j * heading)
     is_within = (
         np.hypot(offset.real / (major + _NUDGE_MARGIN), offset.imag / (minor + _NUDGE_MARGIN)) <= 1
     )
-    pixels, places = editor.outlines.pixels(keys_of(origins)), _raw_places(editor, dropped)
+    pixels, points = editor.outlines.pixels(keys_of(origins)), _raw_positions(editor, dropped)
     corners = np.column_stack([pixels.xs, pixels.ys]).astype(np.int32)
     for row, own in enumerate(np.split(corners, pixels.counts.cumsum()[:-1])):
         if len(own):
             depth = cv2.pointPolygonTest(
-                cv2.convexHull(own), places[row].tolist(), measureDist=True
+                cv2.convexHull(own), points[row].tolist(), measureDist=True
             )
             is_within[row] = depth >= -_NUDGE_MARGIN
     is_on_no_other = (owners == NOBODY) | (owners == origins[ID])
     return np.asarray(is_within & is_on_no_other & (dropped[FRAME] == origins[FRAME]))
 
 
-def _raw_places(editor: Editor, points: Table) -> Floats:
-    """Return (N, 2): x and y on the raw frames, where the outlines lie."""
+def _raw_positions(editor: Editor, points: Table) -> Floats:
+    """Return (N, 2) x and y on the raw frames, which are the coordinates of outlines."""
     raw = editor.about.on_raw_frames(points)
     return np.column_stack([raw[X], raw[Y]])

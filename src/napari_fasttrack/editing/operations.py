@@ -1,6 +1,10 @@
-"""What a user does to tracks. Each function plans an `Edit`, or refuses with the reason.
+"""Plan the edits of points, ids and parents. A new edit of this kind belongs here.
 
-A stretch of frames runs from `start` to before `stop`.
+Each planning function reads the `Store` and returns an `Edit`, or raises `FastTrackError` with the
+reason for refusing. It changes nothing: the caller passes the edit to `Document.perform`.
+
+Tracks are given by their ids. `start` and `stop` are frames counted from 0, with `start` included
+and `stop` excluded; a `stop` of infinity means the end of the movie.
 """
 
 import math
@@ -18,45 +22,45 @@ from napari_fasttrack.tracks.table import FRAME, HEADING, ID
 
 
 def swap(store: Store, first: int, second: int, start: int, stop: float = math.inf) -> Edit:
-    """Exchange two ids."""
+    """Exchange the ids of two tracks in a range of frames."""
     if first == second:
         raise FastTrackError("swapping takes two different tracks")
-    rows = _stretch(store, [first, second], start, stop)
-    label = f"Swap {first} and {second}{_when(start, stop)}"
+    rows = _rows_in_range(store, [first, second], start, stop)
+    label = f"Swap {first} and {second}{_range_in_words(start, stop)}"
     return Edit(label, relabelled=relabelling(store, rows, first + second - store[ID][rows]))
 
 
-def reassign(store: Store, one: int, new: int, start: int, stop: float = math.inf) -> Edit:
-    """Hand a stretch of a track to another id."""
-    rows = _stretch(store, [one], start, stop)
-    label = f"Change id {one} to {new}{_when(start, stop)}"
+def reassign(store: Store, track: int, new: int, start: int, stop: float = math.inf) -> Edit:
+    """Give a track the id `new` in a range of frames."""
+    rows = _rows_in_range(store, [track], start, stop)
+    label = f"Change id {track} to {new}{_range_in_words(start, stop)}"
     return Edit(label, relabelled=relabelling(store, rows, new))
 
 
-def split(store: Store, one: int, frame: int) -> Edit:
-    """Give a track a new id from a frame on."""
-    rows = _stretch(store, [one], frame, math.inf)
-    if not len(store.select([one], 0, frame)):
-        raise FastTrackError(f"track {one} has nothing before frame {frame} to be split from")
-    return Edit(f"Split {one} at frame {frame}", relabelled=relabelling(store, rows, store.next_id))
+def split(store: Store, track: int, frame: int) -> Edit:
+    """Give a track an unused id from `frame` on."""
+    rows = _rows_in_range(store, [track], frame, math.inf)
+    if not len(store.select([track], 0, frame)):
+        raise FastTrackError(f"track {track} has nothing before frame {frame} to be split from")
+    return Edit(f"Split {track} at frame {frame}", relabelled=relabelling(store, rows, store.next_id))
 
 
 def join(store: Store, first: int, second: int) -> Edit:
-    """Make one track of two, under the id of the earlier."""
+    """Join two tracks that share no frame, under the id of the track that starts first."""
     if first == second:
         raise FastTrackError("joining takes two different tracks")
-    frames = {one: store[FRAME][rows_of(store, one)] for one in (first, second)}
+    frames = {track: store[FRAME][rows_of(store, track)] for track in (first, second)}
     if (both := np.intersect1d(frames[first], frames[second])).size:
         where = f"frame {both[0]}" + (f" and {len(both) - 1} more" if len(both) > 1 else "")
         raise FastTrackError(f"tracks {first} and {second} overlap in time: both are in {where}")
-    early, late = sorted(frames, key=lambda one: frames[one][0])
+    early, late = sorted(frames, key=lambda track: frames[track][0])
     return Edit(f"Join {late} to {early}", relabelled=relabelling(store, store.track(late), early))
 
 
 def delete(store: Store, ids: Sequence[int], start: int = 0, stop: float = math.inf) -> Edit:
-    """Remove a stretch of some tracks."""
-    rows = _stretch(store, ids, start, stop)
-    return Edit(f"Delete {listed(ids)}{_when(start, stop)}", removed=store.take(rows))
+    """Remove the rows of some tracks in a range of frames."""
+    rows = _rows_in_range(store, ids, start, stop)
+    return Edit(f"Delete {listed(ids)}{_range_in_words(start, stop)}", removed=store.take(rows))
 
 
 def drop_short(store: Store, length: int) -> Edit:
@@ -69,8 +73,11 @@ def drop_short(store: Store, length: int) -> Edit:
 
 
 def fill_gaps(store: Store, ids: Sequence[int], start: int = 0, stop: float = math.inf) -> Edit:
-    """Interpolate across each gap that touches a stretch, or whose first or last detection does."""
-    rows = np.concatenate([rows_of(store, one) for one in ids])
+    """Fill gaps in some tracks by linear interpolation.
+
+    A gap is filled whole if the range of frames includes any of it, or a detection at either end.
+    """
+    rows = np.concatenate([rows_of(store, track) for track in ids])
     frames = store[FRAME][rows]
     is_gap = (np.diff(frames) > 1) & (np.diff(store[ID][rows]) == 0)
     gaps = np.flatnonzero(is_gap & (frames[1:] >= start) & (frames[:-1] < stop))
@@ -80,54 +87,69 @@ def fill_gaps(store: Store, ids: Sequence[int], start: int = 0, stop: float = ma
 
 
 def flip(store: Store, ids: Sequence[int], start: int = 0, stop: float = math.inf) -> Edit:
-    """Exchange head and tail."""
-    rows = store.take(_stretch(store, ids, start, stop))
+    """Exchange head and tail of some tracks in a range of frames."""
+    rows = store.take(_rows_in_range(store, ids, start, stop))
     if np.isnan(rows[HEADING]).all():
         raise FastTrackError("these points have no direction to flip")
-    return Edit(f"Flip {listed(ids)}{_when(start, stop)}", removed=rows, added=flipped(rows))
+    return Edit(f"Flip {listed(ids)}{_range_in_words(start, stop)}", removed=rows, added=flipped(rows))
 
 
 def set_parent(store: Store, parents: Parents, ids: Sequence[int], parent: int | None) -> Edit:
-    """Make one track the parent of others, or with None clear their parents."""
-    for one in ids:
-        start = store[FRAME][rows_of(store, one)[0]]
+    """Make `parent` the parent of the tracks `ids`, or clear their parents if it is None."""
+    for track in ids:
+        start = store[FRAME][rows_of(store, track)[0]]
         if parent is not None and store[FRAME][rows_of(store, parent)[0]] >= start:
-            raise FastTrackError(f"track {parent} does not start before {one}, as a parent must")
+            raise FastTrackError(f"track {parent} does not start before {track}, as a parent must")
     label = "Clear the parent" if parent is None else f"Make {parent} the parent"
-    changes = {one: (parents.get(one), parent) for one in ids if parents.get(one) != parent}
+    changes = {track: (parents.get(track), parent) for track in ids if parents.get(track) != parent}
     return Edit(f"{label} of {listed(ids)}", parents=changes)
 
 
 def relabelling(store: Store, rows: Integers, ids: Integers | int) -> Integers:
-    """Make `Edit.relabelled` from rows and their new ids."""
+    """Build the value of `Edit.relabelled`.
+
+    Parameters
+    ----------
+    rows
+        (N,) rows of the store.
+    ids
+        (N,) new ids, or a single id for all the rows.
+
+    Returns
+    -------
+    Integers
+        (M, 3) frame, old id and new id, for the rows whose id changes.
+    """
     triples = np.column_stack(np.broadcast_arrays(store[FRAME][rows], store[ID][rows], ids))
     changed: Integers = triples[triples[:, 1] != triples[:, 2]]
     return changed
 
 
 def listed(ids: Sequence[int]) -> str:
-    """Name some tracks in a sentence."""
+    """List at least one id for a message, as in "1, 2 and 5". More than four are only counted."""
     if len(ids) > 4:
         return f"{len(ids):,} tracks"
-    return " and ".join(filter(None, (", ".join(map(str, ids[:-1])), str(ids[-1]))))
+    *others, last = map(str, ids)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
-def rows_of(store: Store, one: int) -> Integers:
-    """List a track's rows in order of frame."""
-    if not len(rows := store.track(one)):
-        raise FastTrackError(f"there is no track {one}")
+def rows_of(store: Store, track: int) -> Integers:
+    """Return a track's rows in order of frame, or refuse if there is no such track."""
+    if not len(rows := store.track(track)):
+        raise FastTrackError(f"there is no track {track}")
     return rows
 
 
-def _stretch(store: Store, ids: Sequence[int], start: int, stop: float) -> Integers:
+def _rows_in_range(store: Store, ids: Sequence[int], start: int, stop: float) -> Integers:
+    """Return the rows of some tracks in a range of frames, or refuse if there are none."""
     if missing := set(ids) - set(store[ID][store.select(ids)].tolist()):
         raise FastTrackError(f"there is no track {min(missing)}")
     if not len(rows := store.select(ids, start, stop)):
-        raise FastTrackError(f"there is nothing of {listed(ids)}{_when(start, stop)}")
+        raise FastTrackError(f"there is nothing of {listed(ids)}{_range_in_words(start, stop)}")
     return rows
 
 
-def _when(start: int, stop: float) -> str:
+def _range_in_words(start: int, stop: float) -> str:
     if stop == math.inf:
         return f" from frame {start} on" if start else ""
     return f" in frame {start}" if stop == start + 1 else f" in frames {start} to {stop - 1}"

@@ -1,6 +1,10 @@
-"""What a user does to the outlines of one frame. Each function says which pixels objects then have.
+"""Paint, erase, cut and merge the outlines of track frame. A new edit of outlines belongs here.
 
-A pixel is given by its place: its flat index in the raw frame.
+Each of these functions takes the frame's objects (a `Sheet`) and returns the new pixels of those
+that change (a `Redrawn`). `Retoucher.redraw` then measures them and makes the `Edit`.
+
+A pixel is given by its flat index in the raw frame, y × width + x. Arguments named `places` are
+(N,) arrays of such indices.
 """
 
 from collections.abc import Sequence
@@ -20,105 +24,122 @@ from napari_fasttrack.tracks.pixels import Pixels
 from napari_fasttrack.tracks.table import FRAME, ID, Table, positions, take
 
 NOBODY = -1
+"""The id at a pixel that belongs to no object."""
 Redrawn = dict[int, Integers]
-"""The sorted places of each object that changes, by its id. One that has none is removed."""
+"""The sorted flat indices of each changed object's pixels, by its id. No pixels means removal."""
 
-_SLIVER = 0.1
-"""A cut that leaves a piece of less than this share of an object has only grazed it."""
-_SEARCHED_FRAMES = 3
-"""A new object may continue a track that has a point within so many frames."""
-_OWN_COST = 0.9
-"""However far a cut object's own track passes, it costs less than a new id."""
-_SQUARE = np.ones((3, 3), bool)
+_MIN_PIECE_FRACTION = 0.1
+"""The smallest piece that a cut separates, as a fraction of the object's area. A line that leaves a
+smaller piece has only grazed the object."""
+_MAX_FRAME_DISTANCE = 3
+"""A new object may continue a track that has a point at most this label of frames away."""
+_MAX_OWN_TRACK_COST = 0.9
+"""The highest cost of giving a piece of a cut object that object's id. It is below the cost of a
+new id, which is 1, so that track of the pieces keeps the id."""
+_EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
+"""The structuring element of 8-connectivity."""
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """One frame's objects as they are."""
+    """The objects of track frame, before an edit."""
 
     frame: int
     shape: tuple[int, ...]
+    """The frame's height and width, in pixels."""
     rows: Table
     pixels: Pixels
+    """The pixels of each of `rows`, on the raw frame."""
 
     def ids_at(self, places: Integers) -> Integers:
-        """Say whose some pixels are, or `NOBODY`."""
-        return np.asarray(np.r_[NOBODY, self.rows[ID]][self._numbers[places]])
+        """Return the id of the object at each of some pixels, or `NOBODY`."""
+        return np.asarray(np.r_[NOBODY, self.rows[ID]][self._label_image[places]])
 
-    def places_of(self, one: int) -> Integers:
-        """List an object's pixels; none if it is not in this frame."""
-        return self.pixels.take(np.flatnonzero(self.rows[ID] == one)).places(self.shape[1])
+    def places_of(self, track: int) -> Integers:
+        """Return the flat indices of a track's pixels. There are none if it is not in this frame."""
+        return self.pixels.take(np.flatnonzero(self.rows[ID] == track)).places(self.shape[1])
 
     @cached_property
-    def _numbers(self) -> Integers:
-        numbers = np.arange(len(self.pixels), dtype=np.int32) + 1
-        return self.pixels.image(self.shape, numbers).ravel()
+    def _label_image(self) -> Integers:
+        """The flattened frame, with 0 for the background and i + 1 for the object of row i."""
+        labels = np.arange(len(self.pixels), dtype=np.int32) + 1
+        return self.pixels.image(self.shape, labels).ravel()
 
 
 def paint(sheet: Sheet, places: Integers, ids: Integers | int) -> Redrawn:
-    """Give pixels to objects, whoever had them. To give them to `NOBODY` is to erase them."""
+    """Assign pixels to objects, taking them from any objects that had them.
+
+    `ids` holds one id for each of `places`, or one for all. The id `NOBODY` erases.
+    """
     before, after = np.broadcast_arrays(sheet.ids_at(places), ids)
     changed = before != after
     places, before, after = places[changed], before[changed], after[changed]
     return {
-        one: np.union1d(np.setdiff1d(sheet.places_of(one), places), places[after == one])
-        for one in np.setdiff1d(np.r_[before, after], NOBODY).tolist()
+        track: np.union1d(np.setdiff1d(sheet.places_of(track), places), places[after == track])
+        for track in np.setdiff1d(np.r_[before, after], NOBODY).tolist()
     }
 
 
 def stroke(editor: Editor, sheet: Sheet, places: Integers, ids: Integers) -> Redrawn:
-    """Paint as a user means it, who has not chosen an id for each new object.
+    """Apply a brush stroke, and choose an id for it if it makes a new object.
 
-    Paint that lies by itself on the background is a new object, and so is that of an unused id.
+    A stroke of a single id is a new object if that id is unused, or if the stroke lies on the
+    background without touching the object that has the id in this frame. So the user need not pick
+    an id for each new object. `ids` holds the painted id for each of `places`.
     """
     ids, unused = ids.copy(), max(editor.store.next_id, int(ids.max(initial=0)) + 1)
     if len(painted := np.setdiff1d(ids, NOBODY)) == 1:
-        (one,), fresh = painted.tolist(), places[ids != NOBODY]
-        own = sheet.places_of(one)
-        if one >= editor.store.next_id:
-            ids[ids == one] = ids_for(editor, sheet, [fresh], unused=one)[0]
+        (track,), fresh = painted.tolist(), places[ids != NOBODY]
+        own = sheet.places_of(track)
+        if track >= editor.store.next_id:
+            ids[ids == track] = ids_for(editor, sheet, [fresh], unused=track)[0]
         elif len(own) and (sheet.ids_at(fresh) == NOBODY).all() and not _touch(sheet, own, fresh):
-            ids[ids == one] = ids_for(editor, sheet, [fresh], unused=unused)[0]
+            ids[ids == track] = ids_for(editor, sheet, [fresh], unused=unused)[0]
     return paint(sheet, places, ids)
 
 
 def cut(editor: Editor, sheet: Sheet, line: Integers) -> Redrawn:
-    """Part the objects that a line crosses. Its own pixels go to the nearest piece."""
+    """Split the objects that a line crosses, given the flat indices of the line's pixels.
+
+    No pixel is lost: those on the line, and those of slivers, go to the nearest piece.
+    """
     redrawn: Redrawn = {}
-    for one in np.setdiff1d(sheet.ids_at(line), NOBODY).tolist():
-        own = sheet.places_of(one)
-        box = _Box(sheet, own)
-        numbers, _ = ndimage.label(box.mask(np.setdiff1d(own, line)))
-        large = 1 + np.flatnonzero(np.bincount(numbers.ravel())[1:] >= _SLIVER * len(own))
+    for track in np.setdiff1d(sheet.ids_at(line), NOBODY).tolist():
+        own = sheet.places_of(track)
+        box = _BoundingBox(sheet, own)
+        labels, _ = ndimage.label(box.mask(np.setdiff1d(own, line)))
+        large = 1 + np.flatnonzero(np.bincount(labels.ravel())[1:] >= _MIN_PIECE_FRACTION * len(own))
         if len(large) < 2:
             continue
         nearest = ndimage.distance_transform_edt(
-            ~np.isin(numbers, large), return_distances=False, return_indices=True
+            ~np.isin(labels, large), return_distances=False, return_indices=True
         )
-        owners = numbers[tuple(nearest)][box.mask(own)]
-        pieces = [own[owners == number] for number in large]
+        owners = labels[tuple(nearest)][box.mask(own)]
+        pieces = [own[owners == label] for label in large]
         unused = max([editor.store.next_id, *(other + 1 for other in redrawn)])
-        ids = ids_for(editor, sheet, pieces, unused=unused, own=one, taken=[*redrawn])
-        redrawn |= {one: own[:0]} | dict(zip(ids, pieces, strict=True))
+        ids = ids_for(editor, sheet, pieces, unused=unused, own=track, taken=[*redrawn])
+        redrawn |= {track: own[:0]} | dict(zip(ids, pieces, strict=True))
     if not redrawn:
-        raise FastTrackError("a cut must cross an object from one side to the other")
+        raise FastTrackError("a cut must cross an object from track side to the other")
     return redrawn
 
 
 def merge(editor: Editor, sheet: Sheet, ids: Sequence[int]) -> Redrawn:
-    """Make one object of several, on the longest of their tracks. It comes first in the result."""
+    """Merge several objects, under the id of the longest track. That id is first in the result."""
     if len(set(ids)) < 2:
         raise FastTrackError("merging takes at least two different objects")
-    if absent := [one for one in ids if one not in sheet.rows[ID]]:
+    if absent := [track for track in ids if track not in sheet.rows[ID]]:
         raise FastTrackError(f"there is nothing of {listed(absent)} in frame {sheet.frame}")
-    parts = [sheet.places_of(one) for one in set(ids)]
-    box = _Box(sheet, whole := np.concatenate(parts))
-    # Detectors leave a line of background between objects that touch.
-    between = np.sum([ndimage.binary_dilation(box.mask(one), _SQUARE) for one in parts], axis=0) > 1
-    seam = box.places(between & ndimage.binary_closing(box.mask(whole), _SQUARE))
-    kept = max(ids, key=lambda one: len(editor.store.track(one)))
+    parts = [sheet.places_of(track) for track in set(ids)]
+    whole = np.concatenate(parts)
+    box = _BoundingBox(sheet, whole)
+    # A detector may leave a line of background between touching objects. That seam is filled.
+    dilated = [ndimage.binary_dilation(box.mask(part), _EIGHT_NEIGHBOURS) for part in parts]
+    between = np.sum(dilated, axis=0) > 1
+    seam = box.places(between & ndimage.binary_closing(box.mask(whole), _EIGHT_NEIGHBOURS))
+    kept = max(ids, key=lambda track: len(editor.store.track(track)))
     merged = {kept: np.union1d(whole, seam[sheet.ids_at(seam) == NOBODY])}
-    return merged | {one: whole[:0] for one in ids if one != kept}
+    return merged | {track: whole[:0] for track in ids if track != kept}
 
 
 def ids_for(
@@ -130,45 +151,64 @@ def ids_for(
     own: int = NOBODY,
     taken: Sequence[int] = (),
 ) -> list[int]:
-    """Give new objects the ids of tracks that are missing here and pass within their width.
+    """Choose ids for new objects, so that they continue nearby tracks that miss this frame.
 
-    The id `own` is taken before any new one, and the rest get new ids from `unused` on.
+    This is a linear assignment. The cost of giving an object a track's id is the distance from its
+    centroid to the track's point that is nearest in time, in diameters of the object. The cost of a
+    new id is 1.
+
+    Parameters
+    ----------
+    pieces
+        The flat indices of each new object's pixels.
+    unused
+        The first of the new ids.
+    own
+        The id of the object from which the pieces were cut, which is preferred to a new id.
+    taken
+        Further ids that are not available.
     """
-    near = _passing_tracks(editor, sheet, [*sheet.rows[ID][sheet.rows[ID] != own], *taken])
-    centres = [complex(*np.mean(np.divmod(one, sheet.shape[1]), axis=1)[::-1]) for one in pieces]
-    widths = np.array([2 * np.sqrt(len(one) / np.pi) for one in pieces])
-    costs = abs(np.array(centres)[:, None] - positions(near)) / widths[:, None]
+    near = _candidate_tracks(editor, sheet, [*sheet.rows[ID][sheet.rows[ID] != own], *taken])
+    means = [np.mean(np.divmod(piece, sheet.shape[1]), axis=1) for piece in pieces]
+    centroids = [complex(x, y) for y, x in means]
+    diameters = np.array([2 * np.sqrt(len(piece) / np.pi) for piece in pieces])
+    costs = abs(np.array(centroids)[:, None] - positions(near)) / diameters[:, None]
     is_own = near[ID] == own
-    costs[:, is_own] /= max(costs[:, is_own].max(initial=0) / _OWN_COST, 1)
-    # A new id costs as much as a track that is one width away.
+    costs[:, is_own] /= max(costs[:, is_own].max(initial=0) / _MAX_OWN_TRACK_COST, 1)
     _, chosen = linear_sum_assignment(np.hstack([costs, np.ones((len(pieces), len(pieces)))]))
     is_new = chosen >= len(near[ID])
-    chosen[~is_new], chosen[is_new] = near[ID][chosen[~is_new]], unused + np.arange(is_new.sum())
-    return [int(one) for one in chosen]
+    chosen[~is_new] = near[ID][chosen[~is_new]]
+    chosen[is_new] = unused + np.arange(is_new.sum())
+    return [int(track) for track in chosen]
 
 
-def _passing_tracks(editor: Editor, sheet: Sheet, barred: Sequence[int]) -> Table:
-    """Return, for each track that is not barred, its row in the nearest other frame if any."""
+def _candidate_tracks(editor: Editor, sheet: Sheet, excluded: Sequence[int]) -> Table:
+    """Return one row, on the raw frames, for each track that a new object might continue.
+
+    It is the row in the nearest other frame, or in this frame if the track has no other nearby.
+    Mothers that have already divided are left out.
+    """
     store, frame = editor.store, sheet.frame
-    rows = store.select(None, max(frame - _SEARCHED_FRAMES, 0), frame + _SEARCHED_FRAMES + 1)
-    near = store.take(rows[~np.isin(store[ID][rows], barred)])
+    rows = store.select(None, max(frame - _MAX_FRAME_DISTANCE, 0), frame + _MAX_FRAME_DISTANCE + 1)
+    near = store.take(rows[~np.isin(store[ID][rows], excluded)])
     ids, lags = near[ID], near[FRAME] - frame
     has_divided = np.isin(ids, [*editor.parents.values()]) & ~np.isin(ids, ids[lags >= 0])
-    order = ordered_by(ids, np.where(lags, abs(lags), _SEARCHED_FRAMES + 1))
+    order = ordered_by(ids, np.where(lags, abs(lags), _MAX_FRAME_DISTANCE + 1))
     order = order[~has_divided[order]]
     firsts = order[np.unique(ids[order], return_index=True)[1]]
     return editor.about.on_raw_frames(take(near, firsts))
 
 
 def _touch(sheet: Sheet, first: Integers, second: Integers) -> bool:
-    box = _Box(sheet, first)
+    """Tell whether two sets of pixels overlap or are 8-connected."""
+    box = _BoundingBox(sheet, first)
     return bool(
-        np.isin(box.places(ndimage.binary_dilation(box.mask(first), _SQUARE)), second).any()
+        np.isin(box.places(ndimage.binary_dilation(box.mask(first), _EIGHT_NEIGHBOURS)), second).any()
     )
 
 
-class _Box:
-    """The part of a frame that holds some pixels, with a margin of two."""
+class _BoundingBox:
+    """The bounding box of some pixels, with a margin of 2 px for morphological operations."""
 
     def __init__(self, sheet: Sheet, places: Integers) -> None:
         self._sheet, corners = sheet, np.array(np.divmod(places, sheet.shape[1]))
@@ -176,10 +216,12 @@ class _Box:
         self._shape = np.ptp(corners, axis=1) + 5
 
     def mask(self, places: Integers) -> Booleans:
+        """Convert flat indices in the frame to a mask of the box."""
         mask = np.zeros(self._shape, bool)
         mask[tuple(np.divmod(places, self._sheet.shape[1]) - self._origin)] = True
         return mask
 
     def places(self, mask: Booleans) -> Integers:
+        """Convert a mask of the box to flat indices, without the pixels outside the frame."""
         (ys, xs), (height, width) = np.nonzero(mask) + self._origin, self._sheet.shape
         return np.asarray((ys * width + xs)[(ys >= 0) & (ys < height) & (xs >= 0) & (xs < width)])

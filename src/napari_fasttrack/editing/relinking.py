@@ -1,4 +1,9 @@
-"""Link a corrected result again, keeping what the user has fixed."""
+"""Link the detections of a corrected result again, under the user's corrections as constraints.
+
+Links that the user made or confirmed are kept, and links that they broke are forbidden (see
+`user_links`). Tracks still start and end at the existing divisions. The outcome is a single edit
+that changes only ids, so it can be undone like any other.
+"""
 
 from collections.abc import Callable
 
@@ -20,15 +25,20 @@ from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, take
 
 
 def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Progress], Edit]:
-    """Take the result as it stands, and return the work of relinking it, for any thread."""
-    frozen, edits, parents = (
-        editor.store.frozen(),
-        editor.edits[: editor.done],
-        dict(editor.parents),
-    )
-    outlines = editor.outlines
-    checked, next_id, used = set(editor.checked), editor.store.next_id, editor.about.parameters
-    # The values of a linker that cannot do this mean other things, so then they are estimated anew.
+    """Capture the current state, and return a function that plans the relinking on any thread.
+
+    Parameters
+    ----------
+    changes
+        The linking parameters that are set here replace the result's own.
+    """
+    frozen = editor.store.frozen()
+    edits = editor.edits[: editor.done]
+    parents, checked = dict(editor.parents), set(editor.checked)
+    outlines, next_id = editor.outlines, editor.store.next_id
+    used = editor.about.parameters
+    # A linker that cannot keep constraints is replaced. Its parameters have other meanings than
+    # those of its replacement, so they are estimated afresh.
     values = given(used) if used and linker_for(used).keeps_constraints else {}
     values |= given(changes) if changes else {}
     parameters = Parameters(**{name: values[name] for name in LINKING if name in values})
@@ -44,14 +54,13 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
         known = parameters.replace(**estimation.estimate_limits(stretch, parameters, length))
         fitted = estimation.fit_increments(stretch, stretch[ID], known.part)
         known = Parameters(**fitted | given(known))
-        fixes = user_links(table, edits, checked)
-        starts, ends = _divisions(table, parents)
+        decided = user_links(table, edits, checked)
+        starts, ends = _division_rows(table, parents)
         constraints = Constraints(
-            fixes.made, fixes.broken, np.r_[fixes.starts, starts], np.r_[fixes.ends, ends]
+            decided.made, decided.broken, np.r_[decided.starts, starts], np.r_[decided.ends, ends]
         )
-        ids = _familiar(
-            link_rows(table, known, progress, constraints, outlines), table[ID], next_id
-        )
+        linked = link_rows(table, known, progress, constraints, outlines)
+        ids = _with_former_ids(linked, table[ID], next_id)
         changed = np.column_stack([table[FRAME], table[ID], ids])[ids != table[ID]]
         return Edit(
             f"Relink, with new ids for {len(changed):,} points", relabelled=changed, automatic=True
@@ -60,21 +69,23 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
     return work
 
 
-def _divisions(table: Table, parents: Parents) -> tuple[Integers, Integers]:
-    """Return the children's first rows, and the last rows of the parents that end before theirs."""
+def _division_rows(table: Table, parents: Parents) -> tuple[Integers, Integers]:
+    """Return the children's first rows, and the last rows of parents that end before a child."""
     ids, frames = table[ID], table[FRAME]
     tracks, firsts = np.unique(ids, return_index=True)
     lasts = len(ids) - 1 - np.unique(ids[::-1], return_index=True)[1]
-    starts, ends = (
-        firsts[np.searchsorted(tracks, list(parents))],
-        lasts[np.searchsorted(tracks, list(parents.values()))],
-    )
+    starts = firsts[np.searchsorted(tracks, list(parents))]
+    ends = lasts[np.searchsorted(tracks, list(parents.values()))]
     return starts, ends[frames[ends] < frames[starts]]
 
 
-def _familiar(new: Integers, old: Integers, next_id: int) -> Integers:
-    """Give each new track the id that its first row had, unless an earlier one has taken it."""
-    names = old[np.unique(new, return_index=True)[1]]
-    repeated = np.delete(np.arange(len(names)), np.unique(names, return_index=True)[1])
-    names[repeated] = next_id + np.arange(len(repeated))
-    return names[new]
+def _with_former_ids(new: Integers, old: Integers, next_id: int) -> Integers:
+    """Renumber the linker's tracks, given each row's `new` and `old` id, and return each row's id.
+
+    A track gets the old id of its first row. If an earlier track has taken that, it gets an id
+    counted from `next_id`.
+    """
+    ids_by_track = old[np.unique(new, return_index=True)[1]]
+    repeated = np.delete(np.arange(len(ids_by_track)), np.unique(ids_by_track, return_index=True)[1])
+    ids_by_track[repeated] = next_id + np.arange(len(repeated))
+    return ids_by_track[new]

@@ -1,4 +1,14 @@
-"""Track a movie again, keeping what the user has corrected."""
+"""The steps with which a new run on a movie keeps the corrections of an earlier result.
+
+`workflows.tracking` calls them in this order:
+
+1. `earlier_work_of` reads the corrections.
+2. After detection, `with_hand_made` puts in the objects that the user drew, added or moved, and
+   takes out those that they deleted.
+3. The linker runs under `EarlierWork.constraints`.
+4. `with_choices` restores the ids, parents and flips, and `with_own_columns` the user's columns.
+5. `with_history` makes the whole run one step that can be undone.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,6 +19,7 @@ import numpy as np
 from napari_fasttrack.detection.detector import Frame
 from napari_fasttrack.editing.earlier_work import EarlierWork
 from napari_fasttrack.editing.editor import Editor
+from napari_fasttrack.editing.parents import parent_changes
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.measurement.drawn import measure_drawn
 from napari_fasttrack.measurement.finder import ObjectFinder
@@ -50,13 +61,13 @@ from napari_fasttrack.tracks.table import (
 )
 from napari_fasttrack.tracks.tracking import Tracking
 
-_MOST_UNDONE_ROWS = 400_000
-"""A new run is a step of the history if its table and the last have no more rows than this. The
-history holds both, at about 400 bytes a row, and is read whenever the result is opened."""
+_MAX_UNDOABLE_ROWS = 400_000
+"""A new run can be undone only if the old and the new table together have at most this number of
+rows. The history holds both, at about 400 bytes a row, and is read whenever the result opens."""
 
 
 def earlier_work_of(earlier: Tracking, movie: Movie) -> EarlierWork:
-    """Check that a result is of this movie, as far as can be told, and read its corrections."""
+    """Read a result's corrections, after checking that its length and frame size fit the movie."""
     length, *shape = extent(earlier, None)
     is_sized = earlier.movie_shape is not None or earlier.background is not None
     if length > len(movie) or (is_sized and tuple(shape) != movie.shape):
@@ -68,7 +79,7 @@ def earlier_work_of(earlier: Tracking, movie: Movie) -> EarlierWork:
 
 
 def on_raw_frames(detections: Detections) -> Table:
-    """Return the table as `EarlierWork` takes it."""
+    """Return the detections in the coordinates of the raw frames, which `EarlierWork` expects."""
     table, drift = detections.table, detections.drift
     return drift.on_raw_frames(table) if drift else table
 
@@ -76,72 +87,80 @@ def on_raw_frames(detections: Detections) -> Table:
 def with_hand_made(
     detections: Detections, work: EarlierWork, finder: ObjectFinder, channels: Channels
 ) -> Detections:
-    """Put the user's own objects in place of the detections there, and drop the deleted ones.
+    """Replace detections by the objects that the user made there, and drop the deleted ones.
 
-    A detection that a painted object covers in part keeps the rest, if that is most of it.
+    A detection that a painted object overlaps keeps its other pixels if those are more than half of
+    it, and is dropped otherwise. All changed outlines are measured again.
     """
     table = take(detections.table, ~work.superseded(on_raw_frames(detections)))
     hand_made, outlines, drift = work.hand_made, detections.outlines, detections.drift
-    gone, parts = np.zeros(row_count(table), bool), []
+    is_overlapped, parts = np.zeros(row_count(table), bool), []
     for frame in np.unique(hand_made[FRAME]).tolist():
         rows, own = rows_in(table, frame), take(hand_made, rows_in(hand_made, frame))
         drawn = work.earlier.outlines.pixels(keys_of(own))
         found = outlines.pixels(keys_of(table)[rows])
         covered = drawn.image(channels.movie.shape, np.ones(len(drawn), bool))
         free = found.where(~covered[found.ys, found.xs])
-        gone[rows] = free.counts < found.counts
-        trimmed = np.flatnonzero(gone[rows] & (2 * free.counts > found.counts))
+        is_overlapped[rows] = free.counts < found.counts
+        trimmed = np.flatnonzero(is_overlapped[rows] & (2 * free.counts > found.counts))
         outlined = np.flatnonzero(drawn.counts)
         pixels = joined([drawn.take(outlined), free.take(trimmed)])
         bare = take(own, drawn.counts == 0)
-        parts.append(_in_place(bare, {name: bare[name] for name in (*SHAPE_COLUMNS, FRAME)}, drift))
+        parts.append(_at_user_positions(bare, {name: bare[name] for name in (*SHAPE_COLUMNS, FRAME)}, drift))
         if not len(pixels):
             continue
         transform = drift.at(frame) if drift else None
         try:
             tracked, measured = channels.read(frame)
-            picture = Frame(frame, tracked, transform, measured)
+            image = Frame(frame, tracked, transform, measured)
         except LostFrameError:
-            picture = None
-        neighbours = found.take(np.flatnonzero(~gone[rows]))
-        columns = measure_drawn(pixels, neighbours, transform, picture, finder)
+            image = None
+        neighbours = found.take(np.flatnonzero(~is_overlapped[rows]))
+        columns = measure_drawn(pixels, neighbours, transform, image, finder)
         columns = {name: values for name, values in columns.items() if name in table}
         columns |= {FRAME: np.full(len(pixels), frame), OUTLINE: outlines.keys_for(len(pixels))}
         outlines = outlines.extended(encode(pixels))
-        parts.append(_in_place(take(own, outlined), take(columns, slice(len(outlined))), drift))
+        parts.append(_at_user_positions(take(own, outlined), take(columns, slice(len(outlined))), drift))
         rest = without(take(columns, slice(len(outlined), None)), CONFIDENCE)
         parts.append(take(table, rows.start + trimmed) | rest)
-    table = stacked(take(table, ~gone), reduce(stacked, parts, take(table, slice(0))))
+    table = stacked(take(table, ~is_overlapped), reduce(stacked, parts, take(table, slice(0))))
     return replace(detections, table=take(table, ordered_by(table[FRAME])), outlines=outlines)
 
 
-def _in_place(own: Table, columns: Table, drift: Drift | None) -> Table:
-    """Give hand-made rows new columns, but leave the points where the user has put them."""
+def _at_user_positions(own: Table, columns: Table, drift: Drift | None) -> Table:
+    """Combine the hand-made rows `own`, on the raw frames, with their new measurements.
+
+    A painted object gets its new centroid. A point that was added or moved stays where it was put.
+    """
     xs, ys = drift.from_raw_frames(own[FRAME], own[X], own[Y]) if drift else (own[X], own[Y])
-    follows = (own[EDITED] == PAINTED) & (keys_of(columns) != NO_OUTLINE)
-    xs, ys = np.where(follows, columns[X], xs), np.where(follows, columns[Y], ys)
+    takes_centroid = (own[EDITED] == PAINTED) & (keys_of(columns) != NO_OUTLINE)
+    xs, ys = np.where(takes_centroid, columns[X], xs), np.where(takes_centroid, columns[Y], ys)
     return moved(columns, xs, ys) | {EDITED: own[EDITED]}
 
 
 def with_choices(tracking: Tracking, work: EarlierWork) -> Tracking:
-    """Give new tracks their earlier ids, and the parents and directions that the user chose."""
+    """Give new tracks their earlier ids, the parents and flips that the user set, and the notes."""
     table, earlier = tracking.table, work.earlier
     if EDITED in table:  # What the user has deleted must not come back by interpolation.
         filled = np.flatnonzero(table[EDITED] == INTERPOLATED)
         unwanted = filled[work.superseded(tracking.on_raw_frames(take(table, filled)))]
         table = take(table, np.delete(np.arange(row_count(table)), unwanted))
     raw = tracking.on_raw_frames(table)
-    names = work.ids(raw, Editor(earlier).store.next_id)
+    final_ids = work.ids(raw, Editor(earlier).store.next_id)
     parents = work.parents(raw, tracking.parents)
-    parents = {int(names[c]): int(names[p]) for c, p in parents.items() if min(c, p) >= 0}
-    table = work.with_flips(table, raw) | {ID: names[table[ID]]}
+    parents = {
+        int(final_ids[child]): int(final_ids[parent])
+        for child, parent in parents.items()
+        if child >= 0 and parent >= 0
+    }
+    table = work.with_flips(table, raw) | {ID: final_ids[table[ID]]}
     if EDITED in table and (table[EDITED] == UNEDITED).all():
         del table[EDITED]
     return replace(tracking, parents=parents, notes=earlier.notes).with_table(table)
 
 
 def own_columns(names: Iterable[str], tracking: Tracking) -> list[str]:
-    """Pick those of a result's columns that no run makes, and that must therefore be the user's."""
+    """Return those of a result's column `names` that no run makes, and that the user added."""
     ours = {*COLUMNS, EDITED, OUTLINE, SHARED}
     if tracking.background is None:  # Its objects may have come from label images.
         ours.add(LABEL)
@@ -149,10 +168,10 @@ def own_columns(names: Iterable[str], tracking: Tracking) -> list[str]:
 
 
 def with_own_columns(tracking: Tracking, work: EarlierWork) -> Tracking:
-    """Carry the columns that the user has added over to the same objects in a new run.
+    """Copy the columns that the user added to the matching objects of a new run.
 
-    A new object takes its track's value if the track had only one, as with a genotype. Otherwise it
-    has none. The user is told of values whose objects were not found again.
+    An object without a match takes its track's value if that was constant, as a genotype is, and is
+    blank otherwise. Earlier rows that were not found again are counted in `Tracking.problems`.
     """
     table, earlier = tracking.table, work.earlier.table
     own = {name: earlier[name] for name in own_columns(earlier, work.earlier)}
@@ -177,10 +196,14 @@ def with_own_columns(tracking: Tracking, work: EarlierWork) -> Tracking:
 
 
 def with_history(tracking: Tracking, earlier: Tracking) -> Tracking:
-    """Make a new run one more step of the earlier result's history, where that can be done."""
+    """Append a new run to the earlier result's history, as one edit that replaces every row.
+
+    That is not possible if the registration differs or the tables are too large, which is then
+    reported in `Tracking.problems`.
+    """
     drifts = [one.drift and one.drift.transforms.tobytes() for one in (tracking, earlier)]
     obstacle = "it is registered differently" if drifts[0] != drifts[1] else ""
-    if row_count(tracking.table) + row_count(earlier.table) > _MOST_UNDONE_ROWS:
+    if row_count(tracking.table) + row_count(earlier.table) > _MAX_UNDOABLE_ROWS:
         obstacle = "it has too many rows"
     if obstacle:
         problem = f"your corrections were kept, but this run cannot be undone, since {obstacle}"
@@ -189,13 +212,11 @@ def with_history(tracking: Tracking, earlier: Tracking) -> Tracking:
     table = dict(tracking.table)
     if OUTLINE in table:
         table[OUTLINE] = np.where(table[OUTLINE], table[OUTLINE] + old.next_key, NO_OUTLINE)
-    before, after = earlier.parents, tracking.parents
-    changed = sorted({child for child, _ in before.items() ^ after.items()})
     step = Edit(
         "Track again",
         removed=uncalibrated(earlier.table),
         added=uncalibrated(table),
-        parents={child: (before.get(child), after.get(child)) for child in changed},
+        parents=parent_changes(earlier.parents, tracking.parents),
         automatic=True,
     )
     edits = (*earlier.history.edits[: earlier.history.done], step)

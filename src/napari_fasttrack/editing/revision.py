@@ -1,4 +1,8 @@
-"""Find the edit that turns the table into another version of it."""
+"""Turn changes that the user made directly in the data into an edit.
+
+A script may change `Result.table`; `change_ids` and `replace_table` compare that DataFrame with the
+store. A user of the viewer may drag, add or delete points in a layer; `revise` plans that edit.
+"""
 
 from collections.abc import Sequence
 
@@ -29,36 +33,50 @@ from napari_fasttrack.tracks.table import (
 
 
 def change_ids(store: Store, table: Table, former_ids: Integers) -> Edit:
-    """Relabel the rows that have another id in a new version of the table, so that parents follow.
+    """Plan the relabelling of the rows whose id differs in a new version of the table.
 
-    A row of `table` is the store's row at the same place in its frame. If it has moved, it is the
-    one with the id in `former_ids`. Rows that have no counterpart in `table` are removed.
+    Relabelling them, where `replace_table` would remove and add them, lets the parents follow.
+
+    Parameters
+    ----------
+    table
+        The new version, of N rows. Each is matched with a row of the store by its frame, position
+        and id; failing that, by its frame and position; failing that, by its frame and former id.
+    former_ids
+        (N,) the id that each row had before the user's changes.
+
+    Returns
+    -------
+    Edit
+        It is empty if no id has changed. Otherwise it also removes the store's unmatched rows,
+        whose ids the relabelled ones may need.
     """
     rows = store.select()
     old = {name: store[name][rows] for name in (FRAME, X, Y, ID)}
-    origins = np.full(row_count(table), -1)
+    matches = np.full(row_count(table), -1)
     for keys, ids in (
         ((FRAME, X, Y, ID), table[ID]),
         ((FRAME, X, Y), table[ID]),
         ((FRAME, ID), former_ids),
     ):
-        lost = np.flatnonzero(origins < 0)
-        free = np.setdiff1d(np.arange(len(rows)), origins)
+        unmatched = np.flatnonzero(matches < 0)
+        free = np.setdiff1d(np.arange(len(rows)), matches)
         new = table | {ID: ids}
-        found = _match_once([new[key][lost] for key in keys], [old[key][free] for key in keys])
-        origins[lost] = np.append(free, -1)[found]
-    is_known = origins >= 0
-    relabelled = relabelling(store, rows[origins[is_known]], table[ID][is_known])
-    removed = np.delete(rows, origins[is_known]) if len(relabelled) else rows[:0]
+        found = _match_once([new[key][unmatched] for key in keys], [old[key][free] for key in keys])
+        matches[unmatched] = np.append(free, -1)[found]
+    is_matched = matches >= 0
+    relabelled = relabelling(store, rows[matches[is_matched]], table[ID][is_matched])
+    removed = np.delete(rows, matches[is_matched]) if len(relabelled) else rows[:0]
     return Edit("Change ids in the table", removed=store.take(removed), relabelled=relabelled)
 
 
 def replace_table(store: Store, table: Table) -> Edit:
-    """Replace the rows that differ in any column, or all rows if the columns themselves differ."""
+    """Plan to replace the rows that differ from `table`, or all rows if the columns differ."""
     label, rows = "Change the table", store.select()
     if row_count(table) and _column_kinds(store.take(rows[:0])) != _column_kinds(table):
-        removed = take(old := store.take(rows), frame_order(old))
-        # A new column is no statement about the tracks, which a later run would have to keep.
+        old = store.take(rows)
+        removed = take(old, frame_order(old))
+        # A change of extra columns alone corrects no track, so it must not constrain a later run.
         is_same = all(np.array_equal(removed[one], table[one], equal_nan=True) for one in COLUMNS)
         return Edit(label, removed=removed, added=table, automatic=is_same, sets_columns=True)
     source = _match_once((table[FRAME], table[ID]), (store[FRAME][rows], store[ID][rows]))
@@ -68,45 +86,62 @@ def replace_table(store: Store, table: Table) -> Edit:
     for name in old | new:
         blank = blank_column(name, (old | new)[name].dtype, 1)
         before, after = old.get(name, blank), new.get(name, blank)
-        equal &= (before == after) | ((before != before) & (after != after))
+        both_nan = (before != before) & (after != after)  # `np.isnan` would fail on text.
+        equal &= (before == after) | both_nan
     same[same] = equal
     return Edit(label, removed=store.take(np.delete(rows, source[same])), added=take(table, ~same))
 
 
 def _column_kinds(table: Table) -> dict[str, str]:
-    """Give each stored column's kind of value. `EDITED` comes and goes with the rows it marks."""
-    return {name: one.dtype.kind for name, one in without(uncalibrated(table), EDITED).items()}
+    """Return each stored column's kind of dtype, but for `EDITED`, which exists only if needed."""
+    stored = without(uncalibrated(table), EDITED)
+    return {name: values.dtype.kind for name, values in stored.items()}
 
 
 def _match_once(wanted: Sequence[np.ndarray], among: Sequence[np.ndarray]) -> Integers:
-    """Match rows as `match_rows` does, but give each to the first row that wants it alone."""
+    """Match as `match_rows` does, but one to one: of rows with the same match, the first wins."""
     found = match_rows(wanted, among)
     return np.where(match_rows([found], [found]) == np.arange(len(found)), found, -1)
 
 
 def revise(store: Store, deleted: Integers, rows: Integers, wanted: Table, added: Table) -> Edit:
-    """Delete some rows, give others the frames, ids and places in `wanted`, and add new ones.
+    """Plan one edit that deletes, moves, relabels and adds points.
 
-    The added rows of the edit are first those that moved, and then the new ones.
+    Parameters
+    ----------
+    deleted
+        The rows of the store to remove.
+    rows
+        (N,) rows of the store that may have changed.
+    wanted
+        N rows with the frames, ids and positions that `rows` are to have.
+    added
+        The new rows.
+
+    Returns
+    -------
+    Edit
+        The moved points are its last removed rows and its first added rows, which is the order
+        that `moving.settle_moved` expects.
     """
-    shifted = (wanted[X] != store[X][rows]) | (wanted[Y] != store[Y][rows])
-    shifted |= wanted[FRAME] != store[FRAME][rows]
-    relabelled = relabelling(store, rows[~shifted], wanted[ID][~shifted])
-    there = take(wanted, shifted)
-    arrived = moved(store.take(rows[shifted]), there[X], there[Y])
-    arrived |= {FRAME: there[FRAME], ID: there[ID]}
+    has_moved = (wanted[X] != store[X][rows]) | (wanted[Y] != store[Y][rows])
+    has_moved |= wanted[FRAME] != store[FRAME][rows]
+    relabelled = relabelling(store, rows[~has_moved], wanted[ID][~has_moved])
+    targets = take(wanted, has_moved)
+    moved_rows = moved(store.take(rows[has_moved]), targets[X], targets[Y])
+    moved_rows |= {FRAME: targets[FRAME], ID: targets[ID]}
     parts = {
         "delete": store[ID][deleted],
-        "move": there[ID],
+        "move": targets[ID],
         "add": added[ID],
         "change the id of": relabelled[:, 1],
     }
     label = ", ".join(f"{verb} {_points(ids)}" for verb, ids in parts.items() if len(ids))
     return Edit(
         label.capitalize(),
-        removed=store.take(np.r_[deleted, rows[shifted]]),
+        removed=store.take(np.r_[deleted, rows[has_moved]]),
         relabelled=relabelled,
-        added=stacked(arrived, added),
+        added=stacked(moved_rows, added),
     )
 
 

@@ -1,7 +1,8 @@
-"""Break some links and make others, as one edit. Ids and parents follow.
+"""Plan track edit that breaks some links and makes others, with the ids and parents that follow.
 
-A track keeps its id up to where it is cut. What comes after takes the id of the track that it now
-continues, or else a new one.
+The tracks are cut into segments at the broken links. The first segment of a track keeps its id. A
+segment that a new link leads to takes the id of the segment that it continues, and any other gets a
+new id. The fixes that `review` proposes are planned in this way.
 """
 
 from bisect import bisect_right
@@ -20,60 +21,77 @@ from napari_fasttrack.tracks.rows import INTERPOLATED, interpolated
 from napari_fasttrack.tracks.table import EDITED, FRAME, ID, stacked
 
 Link = tuple[int, ...]
-"""Rows of the store: an earlier and a later one, or a mother's last and her daughters' first."""
-_Piece = tuple[int, int]
-"""A track's id, and how many of its cuts come before."""
+"""Rows of the store. A move is (earlier, later). A division is (the mother's last row, the first
+row of each daughter)."""
+_Segment = tuple[int, int]
+"""A part of a track between cuts: the track's id, and the number of cuts before that part."""
 
 
 class OutdatedError(FastTrackError):
-    """The tracks are no longer as a plan assumes."""
+    """The tracks have been edited since a fix was proposed, so that it does not apply."""
 
     def __init__(self) -> None:
         super().__init__("these tracks have changed since the fix was proposed")
 
 
 def rewire(editor: Editor, edit: Edit, made: Sequence[Link], broken: Sequence[Link]) -> Edit:
-    """Add changes of links to an edit that only removes and adds rows, under today's ids."""
-    store, pieces = editor.store, _Pieces(editor, made, broken)
+    """Extend an edit so that it also makes and breaks links.
+
+    Interpolated rows along a broken link are removed. A new link between two tracks is interpolated
+    if its gap is no longer than the parameter `flicker`.
+
+    Parameters
+    ----------
+    edit
+        It may be empty, or remove and add rows under the current ids, but must not relabel any.
+    made, broken
+        The links, as rows of the store.
+
+    Raises
+    ------
+    OutdatedError
+        If a link to break does not exist, or a link to make meets a row that is linked otherwise.
+    """
+    store, segments = editor.store, _Segments(editor, made, broken)
     parents: dict[int, int | None] = {
-        pieces.name(row): None
+        segments.new_id(row): None
         for _, *daughters in _divisions(broken)
         for row in daughters
-        if pieces.name(row) == store[ID][row]
+        if segments.new_id(row) == store[ID][row]
     }
     for mother, *daughters in _divisions(made):
-        parents |= {pieces.name(row): pieces.name(mother) for row in daughters}
+        parents |= {segments.new_id(row): segments.new_id(mother) for row in daughters}
 
-    # Interpolated rows lie along a link, so they go with it.
-    stale = np.concatenate([pieces.rows[:0], *(pieces.between(*link) for link in _moves(broken))])
+    # Interpolated rows were derived from a link, so they are removed when it is broken.
+    stale = np.concatenate([segments.rows[:0], *(segments.between(*link) for link in _moves(broken))])
     stale = stale[store[EDITED][stale] == INTERPOLATED] if EDITED in store.names else stale[:0]
     kept = np.setdiff1d(
-        pieces.rows, np.r_[stale, store.find(edit.removed[FRAME], edit.removed[ID])]
+        segments.rows, np.r_[stale, store.find(edit.removed[FRAME], edit.removed[ID])]
     )
-    names = pieces.names(store[ID][kept], store[FRAME][kept])
-    added = edit.added | {ID: pieces.names(edit.added[ID], edit.added[FRAME])}
-    longest = editor.about.parameters.flicker if editor.about.parameters else 0
+    new_ids = segments.new_ids(store[ID][kept], store[FRAME][kept])
+    added = edit.added | {ID: segments.new_ids(edit.added[ID], edit.added[FRAME])}
+    max_filled_gap = editor.about.parameters.flicker if editor.about.parameters else 0
     for earlier, later in _moves(made):
         first, last = store[FRAME][[earlier, later]]
-        own = np.r_[store[FRAME][kept][names == pieces.name(later)], added[FRAME]]
-        is_new = (
-            store[ID][earlier] != store[ID][later]
-        )  # Else it passes over rows that it has lost.
-        if is_new and 1 < last - first <= longest + 1 and not ((own > first) & (own < last)).any():
+        occupied = np.r_[store[FRAME][kept][new_ids == segments.new_id(later)], added[FRAME]]
+        # A link within one track skips rows that go to another track, and is not interpolated.
+        joins_two_tracks = store[ID][earlier] != store[ID][later]
+        is_empty = not ((occupied > first) & (occupied < last)).any()
+        if joins_two_tracks and is_empty and 1 < last - first <= max_filled_gap + 1:
             filling = interpolated(*(store.take(np.array([row])) for row in (earlier, later)))
-            filling[ID][:] = pieces.name(later)
+            filling[ID][:] = segments.new_id(later)
             added = stacked(added, filling)
     return replace(
         edit,
         removed=stacked(edit.removed, store.take(stale)) if len(stale) else edit.removed,
-        relabelled=relabelling(store, kept, names),
+        relabelled=relabelling(store, kept, new_ids),
         added=added,
         parents={child: (editor.parents.get(child), parent) for child, parent in parents.items()},
     )
 
 
-class _Pieces:
-    """The tracks that some links concern, cut where links are broken, and each piece's new id."""
+class _Segments:
+    """The tracks that some links concern, cut at the broken links, with each segment's new id."""
 
     def __init__(self, editor: Editor, made: Sequence[Link], broken: Sequence[Link]) -> None:
         self._frames, self._ids = frames, ids = editor.store[FRAME], editor.store[ID]
@@ -83,58 +101,59 @@ class _Pieces:
         self.rows = editor.store.select(ids[involved])
         self._tracks = rows_by_track(frames, ids, self.rows)
         self._check(editor, made, broken)
-        self._cuts: dict[int, list[int]] = {one: [] for one in self._tracks}
-        following = {link[0]: frames[list(link[1:])].min() for link in made}
+        self._cuts: dict[int, list[int]] = {track: [] for track in self._tracks}
+        next_frames = {link[0]: frames[list(link[1:])].min() for link in made}
         for earlier, later in sorted(_moves(broken), key=lambda link: frames[link[0]]):
-            # Rows in between, as of a merged blob, stay with the earlier for as long as they fit.
-            cut = min(frames[later], following.get(earlier, np.inf))
+            # Rows that the link skips, such as those of a merged blob, stay with the earlier
+            # segment up to the frame in which its new continuation starts.
+            cut = min(frames[later], next_frames.get(earlier, np.inf))
             self._cuts[ids[earlier]].append(int(cut))
 
-        self._names: dict[_Piece, int] = {(one, 0): one for one in self._tracks}
-        continued, unused = (
-            {later: earlier for earlier, later in _moves(made)},
-            editor.store.next_id,
-        )
-        for row in sorted({*continued, *(later for _, later in _moves(broken))}, key=frames.item):
-            self._names[self._piece(row)] = (
-                self.name(continued[row]) if row in continued else unused
-            )
-            unused += row not in continued
+        self._new_ids: dict[_Segment, int] = {(track, 0): track for track in self._tracks}
+        predecessors = {later: earlier for earlier, later in _moves(made)}
+        segment_starts = {*predecessors, *(later for _, later in _moves(broken))}
+        unused = editor.store.next_id
+        for row in sorted(segment_starts, key=frames.item):
+            if row in predecessors:
+                self._new_ids[self._segment_of(row)] = self.new_id(predecessors[row])
+            else:
+                self._new_ids[self._segment_of(row)] = unused
+                unused += 1
 
-    def name(self, row: int) -> int:
+    def new_id(self, row: int) -> int:
         """Return a row's new id."""
-        return self._names[self._piece(row)]
+        return self._new_ids[self._segment_of(row)]
 
-    def names(self, ids: Integers, frames: Integers) -> Integers:
-        """Return the new ids of any tracks in some frames."""
+    def new_ids(self, ids: Integers, frames: Integers) -> Integers:
+        """Return the new ids for (N,) current ids and frames. Other tracks keep their ids."""
         new = ids.copy()
-        for one, cuts in self._cuts.items():
-            names = np.array([self._names[one, number] for number in range(len(cuts) + 1)])
-            new[ids == one] = names[np.searchsorted(cuts, frames[ids == one], "right")]
+        for track, cuts in self._cuts.items():
+            new_ids = np.array([self._new_ids[track, number] for number in range(len(cuts) + 1)])
+            new[ids == track] = new_ids[np.searchsorted(cuts, frames[ids == track], "right")]
         return new
 
     def between(self, earlier: int, later: int) -> Integers:
-        """List the rows of a track between two of them."""
+        """Return the rows of a track that lie strictly between two of its rows."""
         rows = self._tracks[self._ids[earlier]]
         frames = self._frames[rows]
         return np.asarray(rows[(frames > self._frames[earlier]) & (frames < self._frames[later])])
 
-    def _piece(self, row: int) -> _Piece:
-        one = int(self._ids[row])
-        return one, bisect_right(self._cuts[one], self._frames[row])
+    def _segment_of(self, row: int) -> _Segment:
+        track = int(self._ids[row])
+        return track, bisect_right(self._cuts[track], self._frames[row])
 
     def _check(self, editor: Editor, made: Sequence[Link], broken: Sequence[Link]) -> None:
-        """Make sure that the broken links are there, and that the new ones meet loose ends."""
+        """Check that the links to break exist, and that new links join a free end to free starts."""
         ids, parents = self._ids, editor.parents
-        holds = all(ids[earlier] == ids[later] for earlier, later in _moves(broken))
+        are_present = all(ids[earlier] == ids[later] for earlier, later in _moves(broken))
         for mother, *daughters in _divisions(broken):
-            holds &= all(parents.get(ids[row]) == ids[mother] for row in daughters)
+            are_present &= all(parents.get(ids[row]) == ids[mother] for row in daughters)
         mothers = {*parents.values()}
-        ends = {rows[-1] for one, rows in self._tracks.items() if one not in mothers}
-        starts = {rows[0] for one, rows in self._tracks.items() if one not in parents}
+        ends = {rows[-1] for track, rows in self._tracks.items() if track not in mothers}
+        starts = {rows[0] for track, rows in self._tracks.items() if track not in parents}
         ends |= {link[0] for link in broken}
         starts |= {row for link in broken for row in link[1:]}
-        if not (holds and all(link[0] in ends and starts >= {*link[1:]} for link in made)):
+        if not (are_present and all(link[0] in ends and starts >= {*link[1:]} for link in made)):
             raise OutdatedError
 
 

@@ -1,4 +1,4 @@
-"""Give a result a new folder while it goes on being edited."""
+"""Copy a result to a new folder in the background, while it goes on being edited."""
 
 import threading
 from collections import deque
@@ -11,34 +11,37 @@ from napari_fasttrack.formats.fasttrack.result_folder import write_result
 
 
 class Copy:
-    """Writes a result, and then the steps taken since, on a thread that Python waits for at exit.
+    """Writes a snapshot of a result, and then the edits that have been made since the snapshot.
+
+    The work starts at once, on a thread that Python waits for at exit.
 
     Attributes
     ----------
     journal
-        That of the new folder, once this has caught up; or what kept it from being written.
+        A future for the journal of the new folder. It is done when all queued edits are written,
+        or holds the exception that stopped the copy.
     has_later_steps
-        Whether tracking.txt is behind the database.
+        Whether edits were written after the snapshot, so that tracking.txt is behind the database.
     """
 
     def __init__(self, editor: Editor, folder: Path) -> None:
         self.journal: Future[Journal] = Future()
         self.has_later_steps = False
-        self._frozen, self._folder = editor.frozen(), folder
+        self._snapshot, self._folder = editor.snapshot(), folder
         self._waiting: deque[Entry] = deque()
         self._lock = threading.Lock()
         threading.Thread(target=self._write, daemon=False).start()
 
     def take(self, entry: Entry) -> bool:
-        """Queue a step. Returns False if it is too late, so that the step is the caller's."""
+        """Queue an edit. Return False if the copy has ended, and the caller must write the edit."""
         with self._lock:
             self._waiting.append(entry)
             return not self.journal.done()
 
     def _write(self) -> None:
         try:
-            tracking, rows = self._frozen()
-            journal = Journal(write_result(tracking, self._folder), rows)
+            stored = write_result(self._snapshot.tracking(), self._folder)
+            journal = Journal(stored, self._snapshot.rows)
             while True:
                 with self._lock:
                     if not self._waiting:

@@ -1,4 +1,13 @@
-"""Correct a result, with every edit on disk by the time that it is made."""
+"""An open result, in which every edit is saved as it is made.
+
+`Document.perform` is where the API and the viewer hand in a planned `Edit` (see `editing` for the
+whole path). It has the `Editor` apply the edit, commits the step to ``tracking.db`` through a
+`Journal`, and emits `changed`. ``tracking.txt`` is rewritten in the background.
+
+If the result's folder cannot be written, the result is copied to the user's data folder, and is
+edited there from then on. That is called a *move* below. If the move fails too, the edits wait in
+memory, and each later edit tries both places again.
+"""
 
 import sqlite3
 from collections.abc import Callable
@@ -24,30 +33,37 @@ from napari_fasttrack.workflows.copying import Copy
 from napari_fasttrack.workflows.storage import Origin, folder_to_keep
 
 _WRITE_ERRORS = FastTrackError, OSError, sqlite3.Error
-_LARGE = 100_000
-"""Rows. A smaller result is written in a moment."""
+"""The exceptions that mean that a folder cannot be written."""
+_BACKGROUND_MOVE_ROWS = 100_000
+"""A result with more rows than this may be moved in the background. A smaller one is written too
+quickly to be worth it."""
 
 
 class Document:
-    """An `Editor` and its files. Where they cannot be written, it moves to the data folder.
-
-    If that fails too, the changes wait in memory, and each later one tries both places again.
+    """An `Editor` together with the files in which its result is stored.
 
     Parameters
     ----------
     stored
-        Where the result stands, if anywhere.
+        The folder and database that `tracking` was read from or written to, if any.
     origin, name
-        What a copy in the data folder is filed under. Without an origin nothing is ever written.
+        What the result came from, and its name, which determine its place in the data folder.
+        Without an origin it is never moved, so without `stored` too it exists in memory only.
 
     Attributes
     ----------
+    editor
+        The result's current state. It is replaced if the result has to be read again.
+    folder
+        The folder in which the result is stored, if any.
+    version
+        A counter that rises whenever `changed` is emitted.
     in_background
-        Whether edits may go on while a large result moves. Then `poll` must be called now and then.
+        Whether edits may go on while a large result is moved. If so, call `poll` periodically.
     """
 
     changed = Signal()
-    """The table, the history, the notes or the place of the files has changed."""
+    """Emitted when the table, the history, the notes or the folder has changed."""
 
     def __init__(
         self, tracking: Tracking, stored: Stored | None, origin: Origin | None, name: str = ""
@@ -55,18 +71,18 @@ class Document:
         self.origin, self._name = origin, name
         self.in_background = False
         self._moving: tuple[Copy, Exception] | None = None
+        """The copy that is in progress, and the error that made it necessary."""
         self.version = 0
-        """Counts the changes."""
         self._load(tracking, stored)
 
     @property
     def is_saved(self) -> bool:
-        """Whether no edit is in memory alone."""
+        """False while edits wait in memory because neither folder could be written."""
         return not self._unsaved
 
     @property
     def is_moving(self) -> bool:
-        """Whether the result is still on its way to the data folder."""
+        """Whether the result is being copied to the data folder."""
         return self._moving is not None
 
     def can_write(self) -> bool:
@@ -74,49 +90,56 @@ class Document:
         return not self._unsaved and self.folder is not None and _is_writable_result(self.folder)
 
     def perform(self, edit: Edit) -> Step:
-        """Make an edit."""
+        """Apply an edit, add it to the history and save it.
+
+        Raises
+        ------
+        FastTrackError
+            If the edit is empty or does not fit the table. Also if another program has changed the
+            stored result, which is then read again without this edit.
+        """
         if not edit:
             raise FastTrackError(f"“{edit.label}” would change nothing")
-        return self._keep(self.editor.perform(edit))
+        return self._record(self.editor.perform(edit))
 
     def undo(self) -> Step:
-        """Take back the last edit."""
-        return self._keep(self.editor.undo())
+        """Undo the last edit, and save that."""
+        return self._record(self.editor.undo())
 
     def redo(self) -> Step:
-        """Make again the edit that was last undone."""
-        return self._keep(self.editor.redo())
+        """Redo the edit that was last undone, and save that."""
+        return self._record(self.editor.redo())
 
     def set_note(self, frame: int, text: str) -> None:
-        """Write a frame's note; an empty one is removed."""
-        self._arrive()
+        """Save the note of a frame. Empty text removes the note."""
+        self._finish_move()
         self._waiting_notes[frame] = text = storable(text)
         notes = self.editor.notes | {frame: text}
         self.editor.notes = {at: note for at, note in notes.items() if note}
         self._save(self._write_waiting)
-        self._announce()
+        self._emit_changed()
 
     def flush(self) -> None:
-        """Wait for all files to catch up."""
+        """Try again to save any unsaved edits, and wait for all background writing to end."""
         if self._unsaved and self._moving is None:
             self._save(self._write_waiting)
-            self._announce()
-        self._arrive()
+            self._emit_changed()
+        self._finish_move()
         if self._text is not None:
             self._text.flush()
 
     def poll(self) -> None:
-        """See whether a move has ended."""
+        """Switch to the new folder if a background move has ended. This does not wait."""
         if self._moving is not None and self._moving[0].journal.done():
-            self._arrive()
-            self._announce()
+            self._finish_move()
+            self._emit_changed()
 
     def _load(self, tracking: Tracking, stored: Stored | None) -> None:
-        if len(twice := repeated_rows(tracking.table)):
+        if len(repeated := repeated_rows(tracking.table)):
             ids = tracking.table[ID].copy()
-            ids[twice] = ids.max() + 1 + np.arange(len(twice))
+            ids[repeated] = ids.max() + 1 + np.arange(len(repeated))
             tracking, stored = tracking.with_table(tracking.table | {ID: ids}), None
-            warn(f"{len(twice)} rows that repeat an id within their frame were given new ids")
+            warn(f"{len(repeated)} rows that repeat an id within their frame were given new ids")
         self.editor = Editor(tracking)
         self._unsaved = False
         self._waiting_steps: list[Entry] = []
@@ -125,33 +148,34 @@ class Document:
         rows = np.arange(row_count(tracking.table))
         self._attach(Journal(stored, rows) if stored and stored.rowids is not None else None)
         if self._text is not None and self.editor.edits and self.can_write():
-            self._text.follow(self.editor)  # A crash may have left it behind.
+            self._text.follow(self.editor)  # After a crash, tracking.txt may be out of date.
 
     def _attach(self, journal: Journal | None) -> None:
         self._journal, self._text = journal, TextFollower(journal) if journal else None
 
-    def _keep(self, step: Step) -> Step:
+    def _record(self, step: Step) -> Step:
+        """Save a step that the editor has just taken, and emit `changed`."""
         entry = Entry.of(step, self.editor)
         if self._moving is not None and self._moving[0].take(entry):
             self._waiting_steps.append(entry)  # It is needed again if the move fails.
-            self._announce()
+            self._emit_changed()
             return step
-        self._arrive()
+        self._finish_move()
         self._waiting_steps.append(entry)
         if not (self.in_background and self._journal and self.can_write()):
             self._save(self._write_waiting)
-            self._announce()
+            self._emit_changed()
             return step
-        with ThreadPoolExecutor(1) as pool:  # The layers are redrawn while the disk is at work.
+        with ThreadPoolExecutor(1) as pool:  # Listeners redraw while the step is being written.
             written = pool.submit(self._write_waiting)
-            self._announce()
+            self._emit_changed()
         if written.exception():
-            self._save(written.result)
-            self._announce()
+            self._save(written.result)  # This raises the exception again, where it is handled.
+            self._emit_changed()
         return step
 
     def _save(self, write: Callable[[], None]) -> None:
-        """Write the waiting changes, and fall back on the data folder."""
+        """Call `write`. If that fails, read the result again or move it to the data folder."""
         try:
             write()
         except ChangedElsewhereError:
@@ -170,11 +194,12 @@ class Document:
         """Write the steps and the notes that are not yet in the result's own folder."""
         folder, steps = self._writable_folder(), self._waiting_steps
         path, has_steps = folder / "tracking.db", bool(steps)
-        if self._journal is None and not path.exists():  # An old FastTrack's has only the text.
-            tracking, rows = self.editor.frozen()()
+        # A result of an old version of FastTrack has only tracking.txt, and needs a database.
+        if self._journal is None and not path.exists():
+            snapshot = self.editor.snapshot()
             with replacing(path) as draft:
-                stored = write_tracking_db(tracking, draft, folder, lambda: None)
-            self._attach(Journal(stored, rows))
+                stored = write_tracking_db(snapshot.tracking(), draft, folder, lambda: None)
+            self._attach(Journal(stored, snapshot.rows))
             steps.clear()
         while steps:
             if self._journal is None:
@@ -196,28 +221,30 @@ class Document:
         return self.folder
 
     def _reload(self) -> None:
+        """Read the result again after another program changed it, and refuse the last edit."""
         assert self.folder is not None
         try:
             self._load(*read_result(self.folder))
         except _WRITE_ERRORS as error:
             self._move(error)
             return
-        self._announce()
+        self._emit_changed()
         raise FastTrackError(
             "this result was changed elsewhere, in another viewer or by a new run. It has been "
             "read again, without your last edit: make that again if it is still needed"
         )
 
     def _move(self, reason: Exception) -> None:
+        """Start to copy the result to the data folder, and wait for that unless it is large."""
         if self.origin is None:
             self._waiting_steps, self._waiting_notes = [], {}
             return
         folder = folder_to_keep(self.folder or self.origin, self._name)
         self._moving = Copy(self.editor, folder), reason
-        if not (self.in_background and self.editor.store.count > _LARGE):
-            self._arrive()
+        if not (self.in_background and self.editor.store.count > _BACKGROUND_MOVE_ROWS):
+            self._finish_move()
 
-    def _arrive(self) -> None:
+    def _finish_move(self) -> None:
         """Wait for any move to end, and work in the new folder from then on."""
         if self._moving is None:
             return
@@ -236,7 +263,7 @@ class Document:
             self._text.follow(self.editor)
         warn(f"Your corrections are kept in {self.folder}, because {describe(reason)}")
 
-    def _announce(self) -> None:
+    def _emit_changed(self) -> None:
         self.version += 1
         self.changed.emit()
 
