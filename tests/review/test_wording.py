@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_fasttrack.review.signs import Examined
+from napari_fasttrack.review.signs import ExaminedTracks
 from napari_fasttrack.review.wording import describe
 from napari_fasttrack.tracks.table import checked_table
 from napari_fasttrack.tracks.tracking import Tracking
@@ -51,5 +51,5 @@ def test_a_rearrangement_has_a_reason_and_an_instruction(made, broken, reason, f
     table = checked_table(
         {"imageNumber": FRAMES, "id": IDS, "xBody": 9.0 * IDS, "yBody": 0.0 * IDS}
     )
-    words = describe(Examined(table, {}, Tracking(table)), made, broken)
+    words = describe(ExaminedTracks(table, {}, Tracking(table)), made, broken)
     assert [one.said(IDS) for one in words] == [reason, fix]

@@ -1,1 +1,15 @@
-"""The places at which tracks may be wrong."""
+"""Find where the tracks may be wrong, and propose a correction for each place.
+
+A *sign* is one piece of evidence of an error, with its odds and perhaps a fix. A *doubt* is the
+group of signs about one event, with the probability that the tracks are wrong there. A *fix* is a
+proposed correction, which becomes an ordinary `Edit` when the user accepts it.
+
+- `signs`: the `Sign`, and the tracks in the form in which they are examined.
+- `link_signs`: signs from alternative links that the linker's model finds nearly as likely.
+- `detection_signs`: signs from rules about merged objects, gaps, jumps, debris and the like.
+- `merged_blobs`: finds the detections that hold two objects, which both kinds of sign need.
+- `doubts`: groups the signs into doubts and ranks them. `doubts_of` is the entry point.
+- `fixes`: the `Fix`, and the repairs of detections that one can include.
+- `wording`: the sentences that describe a change of links to the user.
+- `verdict`: judges a whole run as sound or poor, independently of the doubts.
+"""

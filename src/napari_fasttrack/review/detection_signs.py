@@ -1,12 +1,13 @@
-"""Doubts about the detections, and about whatever else is unusual in the tracks.
+"""Signs of errors in the detections, and of anything else that is unusual in the tracks.
 
-These have no odds from a model. They mostly leave the identities right, so each counts as only a
-small part of an error.
+Each function applies one rule of our own, for merged objects, sudden growth, gaps, jumps, reversed
+headings, debris, tracks that start or end away from the border, fragments, and early divisions. No
+model gives the odds of these signs: each rule has a base value, chosen by trial. The values are low
+because these errors mostly leave the identities right.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from napari_fasttrack.linking.global_linker.alternatives import LONGEST_GAP
 from napari_fasttrack.linking.models.motion import MotionModel
 from napari_fasttrack.review import fixes
 from napari_fasttrack.review.fixes import Fix
-from napari_fasttrack.review.signs import Examined, Sign, frames_in_words, strongest
+from napari_fasttrack.review.merged_blobs import MergedBlobs
+from napari_fasttrack.review.signs import ExaminedTracks, Sign, frames_in_words, strongest
 from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.edit import Edit
@@ -26,68 +28,55 @@ _BLOB, _BLOB_FOR_GOOD, _SWELLING, _GAP, _FLIP = 0.04, 0.2, 0.04, 0.03, 0.05
 _FRAGMENT, _EARLY_DIVISION, _DEBRIS = 0.2, 0.25, 0.06
 _JUMP, _LOOSE_END, _FEW = 0.3, 0.2, 3
 """Where there are more than a few jumps or loose ends, they are usual, and share these odds."""
-_MERGED, _DOUBLED = 1.3, 1.6
-"""A blob holds two objects if it grows by the first factor where and while another is missing. It
-may do so if it grows by the second, to that many times the usual area."""
-_TOUCHING = 1.15
-"""Two objects touch if their centres are nearer than so many times the sum of their radii."""
-_BRIEF, _SUBSTANTIAL = 3, 10
-"""Rows. A track of at most the first may be debris, and one below the second matters less, or may
-be a piece of its neighbour."""
-_SPECK, _UNSURE = 0.35, 0.8
-"""Debris is also below this share of the usual area, or of the detector's usual confidence."""
-_LEAP, _LEAP_PERCENTILE, _LEAST_ERROR = 5, 99, 0.05
-"""A jump misses its prediction by so many scales of error, and by more than nearly all steps do.
-That scale is at least this share of a body."""
-_REVERSAL, _POINTED, _MOST_REVERSALS = 0.75 * np.pi, 1.5, 0.1
-"""A turn by this angle is a flip, in an object so much longer than wide, unless such a share of
-steps have one: then these objects have no head to speak of."""
+
+_DOUBLED_AREA_RATIO = 1.6
+"""An object may be two if its area exceeds both its previous and the median area by this factor."""
+_TOUCHING_DISTANCE = 1.15
+"""Two objects touch if their centroids are closer than this multiple of the sum of their radii. It
+exceeds 1 because the radii are those of discs with the same areas."""
+_MAX_DEBRIS_FRAMES = 3
+"""The longest span of a track that may be debris, in rows."""
+_SHORT_TRACK_FRAMES = 10
+"""A track of up to this number of rows may be a fragment of its neighbour. The start and end of a
+shorter one count in proportion to its length."""
+_DEBRIS_AREA_FRACTION = 0.35
+"""A brief track may be debris if its area stays below this fraction of the median area."""
+_DEBRIS_CONFIDENCE_FRACTION = 0.8
+"""It may also be debris if the detector's confidence stays below this fraction of the median."""
+_MIN_JUMP_ERROR = 5
+"""A jump misses the predicted position by more than this number of scales of prediction error."""
+_JUMP_PERCENTILE = 99
+"""A jump also exceeds this percentile of all steps' errors, in case those are heavy-tailed."""
+_MIN_STEPS_FOR_PERCENTILE = 200
+"""With no more steps than this, that percentile would itself be a jump, and is not used."""
+_MIN_ERROR_SCALE = 0.05
+"""The smallest scale of prediction error, in body lengths, so that jitter at rest is no jump."""
+_MIN_FLIP_ANGLE = 0.75 * np.pi
+"""A turn by more than this angle in one step, in radians, suggests a reversal of head and tail."""
+_MIN_ELONGATION = 1.5
+"""The ratio of major to minor axis above which an object's heading is meaningful."""
+_MAX_FLIP_FRACTION = 0.1
+"""If this fraction of the elongated rows flips, the objects have no recognisable head, and no flips
+are reported."""
 _BORDER_STEPS = 3
-
-
-class Blobs(NamedTuple):
-    """The rows that hold a second object, which has no row of its own there."""
-
-    hosts: Integers
-    guests: Integers
-    """That object's last row before."""
-    before: Integers
-    """The host's own last row from before then."""
-
-
-def merged_blobs(tracks: Examined) -> Blobs:
-    """Find the objects that are larger just where, and while, another is missing."""
-    frames, places, areas = tracks.frames, tracks.places, tracks.areas
-    spans = np.diff(frames, append=0) - 1
-    spans[tracks.lasts] = (frames.max() - frames[tracks.lasts]) * ~tracks.has_children(tracks.lasts)
-    rows, waits = repeat_indices(spans.clip(0, LONGEST_GAP))
-    waits, back = waits + 1, np.minimum(rows + 1, tracks.last[rows])
-    share = waits / np.maximum(frames[back] - frames[rows], 1)
-    guess = places[rows] + share * (places[back] - places[rows])
-    asked, hosts = nearest(places, frames, guess, frames[rows] + waits, 2)
-
-    # The host's own area is that of just before the other vanished, or just after it returned.
-    first, last = tracks.first[hosts], tracks.last[hosts]
-    before = np.maximum(hosts - waits[asked], first)
-    after = np.minimum(hosts + np.maximum(frames[back[asked]] - frames[hosts], 0), last)
-    holds = areas[hosts] > _MERGED * np.fmin(areas[before], areas[after])
-    holds &= (abs(places[hosts] - guess[asked]) < tracks.size) & (hosts > first) & (hosts < last)
-    # An object that never returns is in a blob only if that has held it ever since.
-    order = np.flatnonzero(holds)[np.lexsort((hosts[holds], rows[asked[holds]]))]
-    hosts, asked, before = hosts[order], asked[order], before[order]
-    is_start = np.diff(hosts - waits[asked], prepend=-1) != 0
-    is_start |= (np.diff(hosts, prepend=-1) != 1) | (np.diff(rows[asked], prepend=-1) != 0)
-    at_once = (waits[asked][is_start] == 1)[is_start.cumsum() - 1]
-    kept = at_once | (back > rows)[asked]
-    return Blobs(hosts[kept], rows[asked][kept], before[kept])
+"""An object may have entered or left the field if it is within one body length, plus this number of
+typical steps, of the border."""
 
 
 def detection_signs(
-    tracks: Examined, blobs: Blobs, model: MotionModel, rows: Integers
+    tracks: ExaminedTracks, blobs: MergedBlobs, model: MotionModel, rows: Integers
 ) -> Iterator[Sign]:
-    """List the signs, given a motion model of some of the rows."""
-    yield from _two_as_one(tracks, blobs)
-    yield from _swellings(tracks, blobs)
+    """Yield the signs of all the rules.
+
+    Parameters
+    ----------
+    model
+        The motion model that was fitted to some of the rows.
+    rows
+        For each row of the model, the row of `tracks`.
+    """
+    yield from _merged_objects(tracks, blobs)
+    yield from _sudden_growth(tracks, blobs)
     yield from _gaps(tracks)
     yield from _jumps(tracks, model, rows)
     yield from _flips(tracks, model, rows)
@@ -97,90 +86,107 @@ def detection_signs(
         yield from _early_divisions(tracks)
 
 
-def _repair(
-    tracks: Examined, words: str, named: tuple[int, ...], repair: Callable[..., Edit], *rows: int
+def _repair_fix(
+    tracks: ExaminedTracks, words: str, named: tuple[int, ...], repair: Callable[..., Edit], *rows: int
 ) -> Fix:
+    """Make a fix that applies `repair` to `rows`. `words` mentions the tracks of `named`."""
     return Fix(tracks.words(words, *named), repair=repair, repaired=tracks.stored(*rows))
 
 
-def _open(
-    tracks: Examined, rows: Integers, odds: float | Floats
+def _unsettled(
+    tracks: ExaminedTracks, rows: Integers, odds: float | Floats
 ) -> Iterator[tuple[int, int, float]]:
-    """Yield the place in `rows`, the row and the odds of each sign that is worth a look."""
+    """Yield the index in `rows`, the row and the odds of each strong sign that is unanswered."""
     odds = odds * ~tracks.is_settled[rows]
     return ((i, int(rows[i]), float(odds[i])) for i in strongest(odds))
 
 
-def _step(tracks: Examined, odds: float, reason: str, row: int, fix: Fix | None = None) -> Sign:
-    """Make a sign about the step to a row."""
+def _sign_at(tracks: ExaminedTracks, odds: float, reason: str, row: int, fix: Fix | None = None) -> Sign:
+    """Make a sign about the step that leads to a row."""
     since = tracks.frames[row - 1] if row > tracks.first[row] else tracks.frames[row] - 1
     return Sign(odds, tracks.words(reason, row), int(since), tracks.stored(row), fix)
 
 
-def _two_as_one(tracks: Examined, blobs: Blobs) -> Iterator[Sign]:
+def _merged_objects(tracks: ExaminedTracks, blobs: MergedBlobs) -> Iterator[Sign]:
+    """Yield a sign for each run of frames in which a blob holds the same second object."""
     hosts, guests, before = blobs
     starts = np.flatnonzero((np.diff(hosts, prepend=-2) != 1) | (np.diff(guests, prepend=-1) != 0))
     stops = np.r_[starts[1:], len(hosts)]
     returns = guests[starts] < tracks.last[guests[starts]]
-    for i, host, odds in _open(tracks, hosts[starts], np.where(returns, _BLOB, _BLOB_FOR_GOOD)):
+    for i, host, odds in _unsettled(tracks, hosts[starts], np.where(returns, _BLOB, _BLOB_FOR_GOOD)):
         guest, run, fix = guests[starts[i]], hosts[starts[i] : stops[i]], None
         if tracks.about.keeps_outlines:
             span = frames_in_words(*tracks.frames[run[[0, -1]]])
             words = f"Separate track {{}} from track {{}} in {span}"
-            fix = _repair(tracks, words, (guest, host), fixes.part, guest, before[starts[i]], *run)
+            fix = _repair_fix(tracks, words, (guest, host), fixes.separate, guest, before[starts[i]], *run)
         reason = tracks.words("tracks {} and {} are detected as one object", host, guest)
         yield Sign(odds, reason, int(tracks.frames[host]) - 1, tracks.stored(host), fix)
 
 
-def _swellings(tracks: Examined, blobs: Blobs) -> Iterator[Sign]:
+def _sudden_growth(tracks: ExaminedTracks, blobs: MergedBlobs) -> Iterator[Sign]:
+    """Find the objects whose area nearly doubles in one step, although no other goes missing."""
     areas = tracks.areas
     if not np.isnan(areas).all():
-        grown = (areas[1:] > _DOUBLED * areas[:-1]) & (areas[1:] > _DOUBLED * np.nanmedian(areas))
+        grown = (areas[1:] > _DOUBLED_AREA_RATIO * areas[:-1]) & (areas[1:] > _DOUBLED_AREA_RATIO * np.nanmedian(areas))
         rows = np.setdiff1d(1 + np.flatnonzero(grown & (np.diff(tracks.ids) == 0)), blobs.hosts)
-        for _, row, odds in _open(tracks, rows, _SWELLING):
-            yield _step(tracks, odds, "track {} suddenly grows to the size of two objects", row)
+        for _, row, odds in _unsettled(tracks, rows, _SWELLING):
+            yield _sign_at(tracks, odds, "track {} suddenly grows to the size of two objects", row)
 
 
-def _gaps(tracks: Examined) -> Iterator[Sign]:
+def _gaps(tracks: ExaminedTracks) -> Iterator[Sign]:
+    """Find the frames that are missing within a track."""
     frames = tracks.frames
     rows = 1 + np.flatnonzero((np.diff(tracks.ids) == 0) & (np.diff(frames) > 1))
     missing = frames[rows] - frames[rows - 1] - 1
-    for i, row, odds in _open(tracks, rows, _GAP * np.minimum(missing, LONGEST_GAP) ** 0.25):
+    for i, row, odds in _unsettled(tracks, rows, _GAP * np.minimum(missing, LONGEST_GAP) ** 0.25):
         span = frames_in_words(frames[row - 1] + 1, frames[row] - 1)
         words = f"Fill the gap of track {{}} in {span}"
-        fix = _repair(tracks, words, (row,), fixes.fill, row - 1, row)
+        fix = _repair_fix(tracks, words, (row,), fixes.fill, row - 1, row)
         reason = f"track {{}} is missing for {missing[i]} frame{'s' * int(missing[i] != 1)}"
-        yield _step(tracks, odds, reason, row, fix)
+        yield _sign_at(tracks, odds, reason, row, fix)
 
 
-def _jumps(tracks: Examined, model: MotionModel, rows: Integers) -> Iterator[Sign]:
+def _jumps(tracks: ExaminedTracks, model: MotionModel, rows: Integers) -> Iterator[Sign]:
+    """Find the steps that end far from the position that the motion model predicts."""
     after = np.flatnonzero(model.first < np.arange(len(rows)))
     expected, spread = model.predict(after - 1, model.frames[after] - model.frames[after - 1])
-    far = abs(model.places[after] - expected) / np.maximum(spread, _LEAST_ERROR * tracks.size)
-    usual = max(np.percentile(far, _LEAP_PERCENTILE), _LEAP) if len(far) > 200 else _LEAP
-    odds = _shared_out(_JUMP, (1 - usual / far[far > usual]) ** 2)
-    for _, row, own in _open(tracks, rows[after[far > usual]], odds):
-        yield _step(tracks, own, "track {} jumps unusually far", row)
+    scales = np.maximum(spread, _MIN_ERROR_SCALE * tracks.size)
+    errors = abs(model.places[after] - expected) / scales
+    threshold: float = _MIN_JUMP_ERROR
+    if len(errors) > _MIN_STEPS_FOR_PERCENTILE:
+        threshold = max(np.percentile(errors, _JUMP_PERCENTILE), _MIN_JUMP_ERROR)
+    is_jump = errors > threshold
+    all_odds = _capped_odds(_JUMP, (1 - threshold / errors[is_jump]) ** 2)
+    for _, row, odds in _unsettled(tracks, rows[after[is_jump]], all_odds):
+        yield _sign_at(tracks, odds, "track {} jumps unusually far", row)
 
 
-def _flips(tracks: Examined, model: MotionModel, rows: Integers) -> Iterator[Sign]:
+def _flips(tracks: ExaminedTracks, model: MotionModel, rows: Integers) -> Iterator[Sign]:
+    """Find where an elongated object's heading reverses. Results with divisions are skipped.
+
+    The fix flips the track up to its next reversal, or to its end.
+    """
     after = np.flatnonzero(model.first < np.arange(len(rows)))
-    is_pointed = (tracks.table[MAJOR] > _POINTED * tracks.table[MINOR])[rows]
+    is_elongated = (tracks.table[MAJOR] > _MIN_ELONGATION * tracks.table[MINOR])[rows]
     turned = after[
-        (model.turn(after - 1, after) > _REVERSAL) & is_pointed[after] & is_pointed[after - 1]
+        (model.turn(after - 1, after) > _MIN_FLIP_ANGLE) & is_elongated[after] & is_elongated[after - 1]
     ]
-    if len(turned) >= _MOST_REVERSALS * is_pointed.sum() or tracks.parents:
+    if len(turned) >= _MAX_FLIP_FRACTION * is_elongated.sum() or tracks.parents:
         return
     flips = np.sort(rows[turned])
     ends = np.minimum(np.r_[flips[1:] - 1, len(tracks.rows)][: len(flips)], tracks.last[flips])
-    for i, row, odds in _open(tracks, flips, _FLIP):
+    for i, row, odds in _unsettled(tracks, flips, _FLIP):
         span = frames_in_words(*tracks.frames[[row, ends[i]]])
         words = f"Flip head and tail of track {{}} in {span}"
-        fix = _repair(tracks, words, (row,), fixes.flip, row, ends[i])
-        yield _step(tracks, odds, "head and tail of track {} may be reversed", row, fix)
+        fix = _repair_fix(tracks, words, (row,), fixes.flip, row, ends[i])
+        yield _sign_at(tracks, odds, "head and tail of track {} may be reversed", row, fix)
 
 
-def _loose_ends(tracks: Examined, margin: float) -> Iterator[Sign]:
+def _loose_ends(tracks: ExaminedTracks, margin: float) -> Iterator[Sign]:
+    """Find the tracks that start or end more than `margin` pixels from the border.
+
+    Divisions and the ends of the movie do not count. A brief, small track that does both is debris.
+    """
     frames, firsts, lasts, about = tracks.frames, tracks.firsts, tracks.lasts, tracks.about
     shape = about.movie_shape or (
         None if about.background is None else (0, *about.background.shape)
@@ -191,29 +197,27 @@ def _loose_ends(tracks: Examined, margin: float) -> Iterator[Sign]:
         inside &= (values > low + margin) & (values < high - margin)
     appears = inside[firsts] & (frames[firsts] > frames.min()) & ~tracks.has_parent(firsts)
     vanishes = inside[lasts] & (frames[lasts] < frames.max()) & ~tracks.has_children(lasts)
-    is_debris = appears & vanishes & (lasts - firsts < _BRIEF) & _are_slight(tracks)
-    for i, row, odds in _open(tracks, firsts, _DEBRIS * is_debris):
-        fix = _repair(tracks, "Delete track {}", (row,), fixes.delete, row, lasts[i])
-        yield _step(tracks, odds, "track {} may be debris", row, fix)
+    is_debris = appears & vanishes & (lasts - firsts < _MAX_DEBRIS_FRAMES) & _is_small_or_uncertain(tracks)
+    for i, row, odds in _unsettled(tracks, firsts, _DEBRIS * is_debris):
+        fix = _repair_fix(tracks, "Delete track {}", (row,), fixes.delete, row, lasts[i])
+        yield _sign_at(tracks, odds, "track {} may be debris", row, fix)
 
-    weights = np.minimum((lasts - firsts + 1) / _SUBSTANTIAL, 1) * ~is_debris
-    starting, ending = _shared_out(_LOOSE_END, weights * np.array([appears, vanishes]))
-    for _, row, odds in _open(tracks, firsts, starting):
-        yield _step(tracks, odds, "track {} starts away from the border", row)
-    for _, row, odds in _open(tracks, lasts, ending):
+    weights = np.minimum((lasts - firsts + 1) / _SHORT_TRACK_FRAMES, 1) * ~is_debris
+    starting, ending = _capped_odds(_LOOSE_END, weights * np.array([appears, vanishes]))
+    for _, row, odds in _unsettled(tracks, firsts, starting):
+        yield _sign_at(tracks, odds, "track {} starts away from the border", row)
+    for _, row, odds in _unsettled(tracks, lasts, ending):
         words = f"Follow track {{}} onward from frame {frames[row]}"
-        onward = (
-            None
-            if about.background is None
-            else _repair(tracks, words, (row,), fixes.follow_on, row)
-        )
-        sign = _step(tracks, odds, "track {} ends away from the border", row, onward)
+        onward = None
+        if about.background is not None:  # Only results that were tracked from a movie have one.
+            onward = _repair_fix(tracks, words, (row,), fixes.follow_on, row)
+        sign = _sign_at(tracks, odds, "track {} ends away from the border", row, onward)
         yield sign._replace(since=int(frames[row]))
 
 
-def _are_slight(tracks: Examined) -> Booleans:
-    """Tell which tracks are small or unsure throughout, or all if neither is known."""
-    measures = [(tracks.areas, _SPECK), (tracks.table.get(CONFIDENCE, np.nan), _UNSURE)]
+def _is_small_or_uncertain(tracks: ExaminedTracks) -> Booleans:
+    """Tell which tracks stay small or low in confidence. If neither is measured, all count."""
+    measures = [(tracks.areas, _DEBRIS_AREA_FRACTION), (tracks.table.get(CONFIDENCE, np.nan), _DEBRIS_CONFIDENCE_FRACTION)]
     slight = [
         np.fmax.reduceat(values, tracks.firsts) < share * np.nanmedian(values)
         for values, share in measures
@@ -222,25 +226,29 @@ def _are_slight(tracks: Examined) -> Booleans:
     return np.any(slight, axis=0) if slight else np.ones(len(tracks.firsts), bool)
 
 
-def _fragments(tracks: Examined) -> Iterator[Sign]:
-    """Find the short tracks that touch one other throughout, and with it make up its usual area."""
+def _fragments(tracks: ExaminedTracks) -> Iterator[Sign]:
+    """Find the short tracks that may be pieces of a neighbour, which is called their host.
+
+    The two touch in the short track's first and last frames. When that track ends, the host grows
+    by its area, to within a half.
+    """
     frames, areas = tracks.frames, tracks.areas
-    is_short = (tracks.lasts - tracks.firsts < _SUBSTANTIAL) & ~tracks.has_children(tracks.firsts)
+    is_short = (tracks.lasts - tracks.firsts < _SHORT_TRACK_FRAMES) & ~tracks.has_children(tracks.firsts)
     firsts, lasts = tracks.firsts[is_short], tracks.lasts[is_short]
-    asked, hosts = nearest(tracks.places, frames, tracks.places[firsts], frames[firsts], 3)
-    firsts, lasts = firsts[asked], lasts[asked]
+    queries, hosts = nearest(tracks.places, frames, tracks.places[firsts], frames[firsts], 3)
+    firsts, lasts = firsts[queries], lasts[queries]
     after = hosts + lasts - firsts + 1
     fits = (hosts != firsts) & (after <= tracks.last[hosts]) & _touch(tracks, firsts, hosts)
     firsts, lasts, hosts, after = (rows[fits] for rows in (firsts, lasts, hosts, after))
     regained = areas[after] - areas[after - 1]
     fits = (frames[after - 1] == frames[lasts]) & (frames[lasts] - frames[firsts] == lasts - firsts)
     fits &= _touch(tracks, lasts, after - 1) & (abs(regained - areas[lasts]) < areas[lasts] / 2)
-    for i, row, odds in _open(tracks, firsts, _FRAGMENT * fits):
+    for i, row, odds in _unsettled(tracks, firsts, _FRAGMENT * fits):
         host, own = hosts[i], np.arange(row, lasts[i] + 1)
         span = frames_in_words(frames[row], frames[lasts[i]])
         words = f"Merge track {{}} into track {{}} in {span}"
         pairs = np.column_stack([own, own - row + host]).ravel()
-        fix = _repair(tracks, words, (row, host), fixes.merge, host, *pairs)
+        fix = _repair_fix(tracks, words, (row, host), fixes.merge, host, *pairs)
         mother = tracks.parents.get(tracks.ids[row])
         if mother is not None and mother == tracks.parents.get(tracks.ids[host]):
             last = int(np.searchsorted(tracks.ids, mother, "right")) - 1
@@ -255,22 +263,17 @@ def _fragments(tracks: Examined) -> Iterator[Sign]:
         yield Sign(odds, reason, int(frames[row]) - 1, tracks.stored(row, host), fix, mothers)
 
 
-def _early_divisions(tracks: Examined) -> Iterator[Sign]:
-    """Find the daughters that still touch at first. A detector may part them a frame too soon."""
+def _early_divisions(tracks: ExaminedTracks) -> Iterator[Sign]:
+    """Find the sisters that touch in their first frame. A detector may part them too early."""
     if tracks.about.background is None:
         return
-    pairs = np.array(sorted(tracks.parents.items(), key=lambda pair: pair[1]), np.int64).reshape(
-        -1, 2
-    )
-    daughters = np.searchsorted(tracks.ids, pairs[:, 0])
-    mothers = np.searchsorted(tracks.ids, pairs[:, 1], "right") - 1
-    twins = np.flatnonzero(np.diff(mothers) == 0)
-    mothers, one, other, frames = (
-        mothers[twins],
-        daughters[twins],
-        daughters[twins + 1],
-        tracks.frames,
-    )
+    by_mother = sorted(tracks.parents.items(), key=lambda pair: pair[1])
+    pairs = np.array(by_mother, np.int64).reshape(-1, 2)
+    daughters = np.searchsorted(tracks.ids, pairs[:, 0])  # Their first rows.
+    mothers = np.searchsorted(tracks.ids, pairs[:, 1], "right") - 1  # Their last rows.
+    sisters = np.flatnonzero(np.diff(mothers) == 0)
+    mothers, one, other = mothers[sisters], daughters[sisters], daughters[sisters + 1]
+    frames = tracks.frames
     fits = (
         (frames[one] == frames[other])
         & (frames[one] > frames[mothers])
@@ -279,9 +282,9 @@ def _early_divisions(tracks: Examined) -> Iterator[Sign]:
     fits &= (one < tracks.last[one]) & (other < tracks.last[other]) & ~tracks.is_settled[other]
     if SHARED in tracks.table:
         fits = fits * (1 + (tracks.table[SHARED][one] == 1))
-    for i, row, odds in _open(tracks, one, _EARLY_DIVISION * fits):
+    for i, row, odds in _unsettled(tracks, one, _EARLY_DIVISION * fits):
         mother, words = mothers[i], f"Merge the daughters of track {{}} in frame {frames[row]}"
-        fix = _repair(tracks, words, (mother,), fixes.merge, mother, row, other[i])
+        fix = _repair_fix(tracks, words, (mother,), fixes.merge, mother, row, other[i])
         reason, rows = (
             tracks.words("track {} may divide one frame later", mother),
             tracks.stored(row, other[i]),
@@ -289,10 +292,12 @@ def _early_divisions(tracks: Examined) -> Iterator[Sign]:
         yield Sign(odds, reason, int(frames[mother]), rows, fix, tracks.stored(mother))
 
 
-def _touch(tracks: Examined, one: Integers, other: Integers) -> Booleans:
+def _touch(tracks: ExaminedTracks, one: Integers, other: Integers) -> Booleans:
+    """Tell for each pair of rows whether the two objects, taken as discs, touch."""
     radii = np.sqrt(tracks.areas[[one, other]] / np.pi).sum(axis=0)
-    return np.asarray(abs(tracks.places[one] - tracks.places[other]) < _TOUCHING * radii)
+    return np.asarray(abs(tracks.places[one] - tracks.places[other]) < _TOUCHING_DISTANCE * radii)
 
 
-def _shared_out(odds: float, weights: Floats) -> Floats:
+def _capped_odds(odds: float, weights: Floats) -> Floats:
+    """Multiply base odds by weights, which are scaled down if their sum exceeds `_FEW`."""
     return np.asarray(odds * weights / max(weights.sum() / _FEW, 1))

@@ -1,6 +1,8 @@
-"""What is proposed for a doubt: an ordinary edit, said in words.
+"""The correction that is proposed for a doubt, and the repairs of detections that it may include.
 
-A fix knows the tracks by rows of the store, so it outlasts changes of their ids.
+A `Fix` refers to tracks by rows of the store and not by ids, so it stays valid when other edits
+change the ids. It is turned into an `Edit` only when it is shown or accepted. Each repair below
+takes a `Retoucher` and rows of the store, and returns an `Edit`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -18,40 +20,43 @@ from napari_fasttrack.editing.rewiring import Link, OutdatedError, rewire
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import FRAME, ID, pixel_counts, positions
 
-_MOST_FOLLOWED = 30
-"""Frames that a proposal may add to a lost track. It has to be made while the user waits."""
+_MAX_FOLLOWED_FRAMES = 30
+"""The largest number of frames that a fix adds to a lost track, since the user waits for it."""
 
 
 class Words(NamedTuple):
-    """A sentence with a pair of braces for the id of each of some rows."""
+    """A sentence about tracks, into which their current ids are filled when it is shown."""
 
     template: str
+    """The text, with a pair of braces for each id."""
     rows: tuple[int, ...]
+    """For each pair of braces, a row of the store that belongs to that track."""
 
     def said(self, ids: Integers) -> str:
-        """Fill in the ids, given those of all rows."""
+        """Return the sentence, given the store's column of ids."""
         return self.template.format(*ids[list(self.rows)].tolist())
 
 
 @dataclass(frozen=True)
 class Fix:
-    """Links to make and to break, and perhaps a repair of the detections, which comes first."""
+    """A proposed correction: an optional repair of detections, followed by changes of links."""
 
     words: Words
+    """The instruction that the user sees, which also becomes the label of the edit."""
     made: tuple[Link, ...] = ()
     broken: tuple[Link, ...] = ()
     repair: Callable[..., Edit] | None = None
-    """One of this module's functions."""
+    """One of the functions of this module."""
     repaired: tuple[int, ...] = ()
-    """The rows that `repair` takes."""
+    """The rows that are passed to `repair`."""
 
     @property
     def rows(self) -> list[int]:
-        """All the rows that it relies on."""
+        """All the rows of the store that must still exist for the fix to apply."""
         return [*(row for link in (*self.made, *self.broken) for row in link), *self.repaired]
 
     def plan(self, retoucher: Retoucher) -> Edit:
-        """Make the edit, or refuse if the tracks have changed here."""
+        """Plan the edit, or raise `OutdatedError` if the tracks concerned have changed."""
         editor = retoucher.editor
         if (editor.store[ID][self.rows] < 0).any():
             raise OutdatedError
@@ -64,73 +69,84 @@ class Fix:
 
 
 def delete(retoucher: Retoucher, first: int, last: int) -> Edit:
-    """Remove a track from one row to another."""
-    return operations.delete(retoucher.editor.store, *_stretch(retoucher, first, last))
+    """Remove a track from its row `first` to its row `last`, inclusive."""
+    return operations.delete(retoucher.editor.store, *_track_and_range(retoucher, first, last))
 
 
 def flip(retoucher: Retoucher, first: int, last: int) -> Edit:
-    """Exchange head and tail from one row to another."""
-    return operations.flip(retoucher.editor.store, *_stretch(retoucher, first, last))
+    """Exchange head and tail of a track from its row `first` to its row `last`, inclusive."""
+    return operations.flip(retoucher.editor.store, *_track_and_range(retoucher, first, last))
 
 
 def follow_on(retoucher: Retoucher, last: int) -> Edit:
-    """Follow an object after its last row."""
-    (track,), frame, _ = _stretch(retoucher, last, last)
-    return follow(retoucher, track, frame, _MOST_FOLLOWED)
+    """Extend a track beyond its `last` row by template matching."""
+    (track,), frame, _ = _track_and_range(retoucher, last, last)
+    return follow(retoucher, track, frame, _MAX_FOLLOWED_FRAMES)
 
 
 def fill(retoucher: Retoucher, earlier: int, later: int) -> Edit:
-    """Interpolate across a gap."""
-    ids, start, stop = _stretch(retoucher, earlier, later)
+    """Interpolate across the gap between two rows of a track."""
+    ids, start, stop = _track_and_range(retoucher, earlier, later)
     return operations.fill_gaps(retoucher.editor.store, ids, start + 1, stop - 1)
 
 
-def merge(retoucher: Retoucher, heir: int, *pairs: int) -> Edit:
-    """Make one object of each pair of rows, on the track of the row `heir`."""
+def merge(retoucher: Retoucher, target: int, *pairs: int) -> Edit:
+    """Merge pairs of objects, and put the merged objects on the track of the row `target`.
+
+    `pairs` is a flat list of rows, two for each frame.
+    """
     store = retoucher.editor.store
 
     def changes() -> Iterator[tuple[Sheet, Redrawn]]:
         for pair in np.reshape(pairs, (-1, 2)):
             sheet, ids = retoucher.sheet(int(store[FRAME][pair[0]])), store[ID][pair].tolist()
             whole, *_ = painting.merge(retoucher.editor, sheet, ids).values()
-            yield sheet, dict.fromkeys(ids, whole[:0]) | {int(store[ID][heir]): whole}
+            yield sheet, dict.fromkeys(ids, whole[:0]) | {int(store[ID][target]): whole}
 
     return retoucher.redraw_frames(changes(), "")
 
 
-def part(retoucher: Retoucher, guest: int, own: int, *blobs: int) -> Edit:
-    """Cut an object off some blobs, given its last row and that of their own track before them.
+def separate(retoucher: Retoucher, guest: int, host: int, *blobs: int) -> Edit:
+    """Split blobs that hold two objects: the host, whose track they are on, and a missing guest.
 
-    Each is cut across the line on which the two then lay, in the ratio of their areas.
+    Each blob is cut at right angles to the line between the two centroids in the frame before, in
+    the ratio of the areas that the two had before they merged.
+
+    Parameters
+    ----------
+    guest, host
+        The last row of each object before they merged.
+    blobs
+        The rows of the merged blobs, in order of frame.
     """
     editor, store = retoucher.editor, retoucher.editor.store
-    both = editor.about.on_raw_frames(store.take(np.array([guest, own])))
-    sizes, (there, here) = pixel_counts(both), positions(both)
+    both = editor.about.on_raw_frames(store.take(np.array([guest, host])))
+    areas = pixel_counts(both)
+    guest_position, host_position = positions(both)
     guest_id, host_id = both[ID].tolist()
 
     def changes() -> Iterator[tuple[Sheet, Redrawn]]:
-        direction = there - here
+        direction = guest_position - host_position
         for row in blobs:
             sheet = retoucher.sheet(int(store[FRAME][row]))
             if guest_id in sheet.rows[ID] or store[ID][row] != host_id:
                 raise OutdatedError
             places = sheet.places_of(host_id)
             ys, xs = np.divmod(places, sheet.shape[1])
-            order = np.argsort(-((xs + 1j * ys) * np.conj(direction)).real, kind="stable")
-            pieces = np.split(order, [round(len(order) * sizes[0] / sizes.sum())])
-            if all(map(len, pieces)):
-                centres = [(xs + 1j * ys)[piece].mean() for piece in pieces]
-                direction = centres[0] - centres[1]
-                yield (
-                    sheet,
-                    {guest_id: np.sort(places[pieces[0]]), host_id: np.sort(places[pieces[1]])},
-                )
+            points = xs + 1j * ys
+            # Sort the pixels by their projection on the direction from the host to the guest.
+            order = np.argsort(-(points * np.conj(direction)).real, kind="stable")
+            of_guest, of_host = np.split(order, [round(len(order) * areas[0] / areas.sum())])
+            if len(of_guest) and len(of_host):
+                direction = points[of_guest].mean() - points[of_host].mean()
+                redrawn = {guest_id: np.sort(places[of_guest]), host_id: np.sort(places[of_host])}
+                yield sheet, redrawn
 
     return retoucher.redraw_frames(changes(), "")
 
 
-def _stretch(retoucher: Retoucher, first: int, last: int) -> tuple[Sequence[int], int, int]:
-    """Return the id of two rows' track, the frame of the first, and that after the last."""
+def _track_and_range(retoucher: Retoucher, first: int, last: int) -> tuple[Sequence[int], int, int]:
+    """Convert two rows of one track to the `ids`, `start` and `stop` that `operations` takes."""
     store = retoucher.editor.store
     if store[ID][first] != store[ID][last]:
         raise OutdatedError

@@ -1,4 +1,15 @@
-"""Doubts about links: the linker's odds for other ways to link, turned into probabilities."""
+"""Signs of wrong links, from the alternatives to which the global linker's model gives good odds.
+
+A *rearrangement* makes up to three links or divisions and breaks those that conflict with them, or
+only breaks one. Its gain G is the sum of the log-odds of the links made, minus that of the links
+broken. The odds that it is right are taken to be
+
+    ln odds = G / 3 − 0.5 + Σ cᵢ.
+
+The divisor is a temperature, which allows for the linker's kinds of evidence not being independent.
+The corrections cᵢ are for gaps, merged blobs or low confidence, divisions, rearrangements of three
+links, and very small objects. This calibration is our own, and its constants were chosen by trial.
+"""
 
 from collections.abc import Iterator
 
@@ -11,7 +22,7 @@ from napari_fasttrack.linking.global_linker.rearrangements import Rearrangements
 from napari_fasttrack.linking.links import NONE
 from napari_fasttrack.linking.models.densities import ENOUGH
 from napari_fasttrack.review.fixes import Fix
-from napari_fasttrack.review.signs import LEAST_ODDS, Examined, Sign, strongest
+from napari_fasttrack.review.signs import MIN_ODDS, ExaminedTracks, Sign, strongest
 from napari_fasttrack.review.wording import describe
 from napari_fasttrack.tracks.table import CONFIDENCE, SHARED, frame_order, take
 
@@ -28,12 +39,25 @@ _PER_DIVISION = 0.7
 _INTRICATE, _SPECKS, _SPECK = -1.5, -2.0, 0.5
 """And these for a rearrangement of three links, of which there are many to find by chance, and for
 one among specks, of less than this share of the usual area, whose identity means little."""
-_WORST = _TEMPERATURE * -np.log(LEAST_ODDS) + 1
+_WORST = _TEMPERATURE * -np.log(MIN_ODDS) + 1
 """Rearrangements that lose more log-odds are not looked for."""
 
 
-def weigh(tracks: Examined, is_hidden: Booleans) -> tuple[Weighed, Integers]:
-    """Weigh the links between the rows that are not hidden, and say which rows those are."""
+def weigh(tracks: ExaminedTracks, is_hidden: Booleans) -> tuple[Weighed, Integers]:
+    """Compute the log-odds of the present links and of their alternatives.
+
+    Parameters
+    ----------
+    is_hidden
+        (N,) True for the rows of `tracks` to leave out, so that links pass over them.
+
+    Returns
+    -------
+    weighed
+        The candidate links, in a numbering of rows of its own.
+    rows
+        For each row in that numbering, the row of `tracks`.
+    """
     rows = frame_order(tracks.table)
     rows, parameters = rows[~is_hidden[rows]], tracks.about.parameters
     weighed = weigh_alternatives(
@@ -46,23 +70,23 @@ def weigh(tracks: Examined, is_hidden: Booleans) -> tuple[Weighed, Integers]:
     return weighed, rows[weighed.odds.rows]
 
 
-def link_signs(tracks: Examined, weighed: Weighed, rows: Integers) -> Iterator[Sign]:
-    """List the likely rearrangements, and for every division the plain taking back of it."""
+def link_signs(tracks: ExaminedTracks, weighed: Weighed, rows: Integers) -> Iterator[Sign]:
+    """Yield a sign for each likely rearrangement, and for cancelling each unconfirmed division.
+
+    `weighed` and `rows` are what `weigh` returns. A division's sign is yielded however low its odds
+    are, so that every division appears in the queue of divisions.
+    """
     found = rearrangements(weighed.candidates, _WORST)
+    # The three rows of each candidate. The index `NONE` selects the extra, empty candidate.
     members = np.r_[np.column_stack(weighed.candidates.renumbered(rows)[:3]), [[NONE] * 3]]
     odds = _odds(tracks, members, found)
     is_open = ~np.r_[tracks.is_settled, False][members[:, 1:]].any(axis=1)
     odds *= is_open[found.made].all(axis=1) & is_open[found.broken].all(axis=1)
-    if len(rows) < ENOUGH:  # So few rows do not show how often tracks end.
+    # With too few rows to estimate how often tracks end, only breaking a link is not proposed.
+    if len(rows) < ENOUGH:
         odds *= found.made[:, 0] != NONE
     for i in strongest(odds):
-        made, broken = (
-            [
-                tuple(row for row in link if row != NONE)
-                for link in members[one[one != NONE]].tolist()
-            ]
-            for one in (found.made[i], found.broken[i])
-        )
+        made, broken = _as_links(found.made[i], members), _as_links(found.broken[i], members)
         yield _sign(tracks, odds[i], made, broken)
     is_division = weighed.candidates.is_present & (weighed.candidates.sister != NONE)
     for i in np.flatnonzero(is_division & is_open[:-1]).tolist():
@@ -72,7 +96,13 @@ def link_signs(tracks: Examined, weighed: Weighed, rows: Integers) -> Iterator[S
             )
 
 
-def _odds(tracks: Examined, members: Integers, found: Rearrangements) -> Floats:
+def _as_links(candidates: Integers, members: Integers) -> list[Link]:
+    """Convert indices of candidates, which are padded with `NONE`, to tuples of rows."""
+    rows = members[candidates[candidates != NONE]].tolist()
+    return [tuple(row for row in link if row != NONE) for link in rows]
+
+
+def _odds(tracks: ExaminedTracks, members: Integers, found: Rearrangements) -> Floats:
     """Calibrate the odds that some rearrangements are right, given the rows of the candidates."""
     table, is_division = tracks.table, members[:, 2] != NONE
     unsure = np.zeros(len(tracks.rows))
@@ -94,16 +124,20 @@ def _odds(tracks: Examined, members: Integers, found: Rearrangements) -> Floats:
     return np.asarray(np.exp((log_odds + _PER_DIVISION * more).clip(max=20)))
 
 
-def _sign(tracks: Examined, odds: float, made: list[Link], broken: list[Link]) -> Sign:
+def _sign(tracks: ExaminedTracks, odds: float, made: list[Link], broken: list[Link]) -> Sign:
+    """Make the sign for a rearrangement, with the fix that carries it out."""
     frames = tracks.frames
-    before, after = (
-        {row: link[0] for link in links for row in link[1:]} for links in (broken, made)
-    )
-    # The rows that change their predecessor come first.
+    # The predecessor of each row concerned, before and after the rearrangement.
+    before = {row: link[0] for link in broken for row in link[1:]}
+    after = {row: link[0] for link in made for row in link[1:]}
+    # The rows whose predecessor changes come first.
     rows = sorted(before | after, key=lambda row: (before.get(row) == after.get(row), frames[row]))
-    since = min(frames[one[rows[0]]] for one in (before, after) if rows[0] in one)
+    since = min(frames[links[rows[0]]] for links in (before, after) if rows[0] in links)
     reason, words = describe(tracks, made, broken)
-    new, old = (tuple(tracks.stored(*link) for link in links) for links in (made, broken))
-    fix = Fix(words, new, old)
+    fix = Fix(
+        words,
+        made=tuple(tracks.stored(*link) for link in made),
+        broken=tuple(tracks.stored(*link) for link in broken),
+    )
     mothers = tracks.stored(*(link[0] for link in broken if len(link) > 2))
     return Sign(float(odds), reason, int(since), tracks.stored(*rows), fix, mothers)

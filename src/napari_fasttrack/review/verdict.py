@@ -1,4 +1,11 @@
-"""Say whether the tracks look sound and, if they do not, where they are worst and what to try."""
+"""Judge a whole run as sound or poor. If it is poor, say where it is worst and what to try.
+
+Four kinds of fault are counted (see `Faults`): tracks that start or end away from the border
+without a division, gaps, sudden changes of area, and steps nearly as long as the distance between
+neighbours. With N detections, a run is poor if it has more than max(0.2 N, 8) faults, or if the
+detector's median confidence is below 0.45. The rule is our own, and its thresholds were chosen by
+trial.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

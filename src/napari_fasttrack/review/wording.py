@@ -10,13 +10,13 @@ from collections.abc import Sequence
 
 from napari_fasttrack.editing.rewiring import Link
 from napari_fasttrack.review.fixes import Words
-from napari_fasttrack.review.signs import Examined
+from napari_fasttrack.review.signs import ExaminedTracks
 
 _Clause = tuple[str, tuple[int, ...]]
 """One instruction of a fix, with a pair of braces for each track, and a row of each such track."""
 
 
-def describe(tracks: Examined, made: Sequence[Link], broken: Sequence[Link]) -> tuple[Words, Words]:
+def describe(tracks: ExaminedTracks, made: Sequence[Link], broken: Sequence[Link]) -> tuple[Words, Words]:
     """Describe a rearrangement of links.
 
     Parameters
@@ -49,7 +49,7 @@ def _is_swap(made: Sequence[Link], broken: Sequence[Link]) -> bool:
     return all({link[end] for link in made} == {link[end] for link in broken} for end in (0, 1))
 
 
-def _reason(tracks: Examined, made: Sequence[Link], broken: Sequence[Link]) -> Words:
+def _reason(tracks: ExaminedTracks, made: Sequence[Link], broken: Sequence[Link]) -> Words:
     """Name the main error that a rearrangement supposes. Divisions come before other links."""
     gained, lost = _divisions(made), _divisions(broken)
     if len(gained) > len(lost):
@@ -64,7 +64,7 @@ def _reason(tracks: Examined, made: Sequence[Link], broken: Sequence[Link]) -> W
     return tracks.words("track {} may switch to another object", broken[0][0])
 
 
-def _clauses(tracks: Examined, made: Sequence[Link], broken: Sequence[Link]) -> list[_Clause]:
+def _clauses(tracks: ExaminedTracks, made: Sequence[Link], broken: Sequence[Link]) -> list[_Clause]:
     """List an instruction for each new link, and one for each row left without a predecessor."""
     frames, ids = tracks.frames, tracks.ids
     relinked = {row for link in made for row in link[1:]}
