@@ -1,4 +1,7 @@
-"""Tables in which one id stands for several objects at once."""
+"""Repair an imported table in which an id occurs more than once in a frame.
+
+Some tools give both branches of a dividing track the same id.
+"""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -8,29 +11,36 @@ from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, repeated_rows
 
-_MOST_AT_ONCE = 2_000
+_MAX_BRANCHES = 2_000
+"""The largest number of rows with one id in one frame. It bounds the size of the assignment."""
 
 
 def without_repeats(table: Table) -> Table:
-    """Follow each branch of such an id by nearness, and give all but one a new id."""
-    if not len(twice := repeated_rows(table)):
+    """Split each repeated id into separate tracks, with a warning.
+
+    The rows of that id are linked from frame to frame by the assignment with the least total
+    distance. A row that is left without a predecessor starts a track with a new id.
+    """
+    if not len(repeated := repeated_rows(table)):
         return table
     frames, ids = table[FRAME], table[ID].copy()
     places = np.column_stack([table[X], table[Y]]).clip(-1e100, 1e100)
     tracks, unused = track_rows(table), int(ids.max()) + 1
-    for track in np.unique(ids[twice]).tolist():
+    for track in np.unique(ids[repeated]).tolist():
         rows = tracks[track]
-        before = rows[:1]
-        for now in np.split(rows, np.flatnonzero(np.diff(frames[rows])) + 1):
-            if len(now) > _MOST_AT_ONCE:
-                raise FastTrackError(f"id {track} has {len(now):,} rows in frame {frames[now[0]]}")
-            old, new = linear_sum_assignment(cdist(places[before], places[now]))
-            ids[now[new]] = ids[before[old]]
-            born = np.delete(now, new)
-            ids[born], unused = unused + np.arange(len(born)), unused + len(born)
-            before = now
+        previous = rows[:1]
+        for current in np.split(rows, np.flatnonzero(np.diff(frames[rows])) + 1):
+            if len(current) > _MAX_BRANCHES:
+                raise FastTrackError(
+                    f"id {track} has {len(current):,} rows in frame {frames[current[0]]}"
+                )
+            old, new = linear_sum_assignment(cdist(places[previous], places[current]))
+            ids[current[new]] = ids[previous[old]]
+            unmatched = np.delete(current, new)
+            ids[unmatched], unused = unused + np.arange(len(unmatched)), unused + len(unmatched)
+            previous = current
     warn(
-        f"{len(twice)} rows repeat an id within a frame, first id {table[ID][twice[0]]} in frame "
-        f"{frames[twice[0]]}; they were kept, on new tracks"
+        f"{len(repeated)} rows repeat an id within a frame, first id {table[ID][repeated[0]]} "
+        f"in frame {frames[repeated[0]]}; they were kept, on new tracks"
     )
     return table | {ID: ids}

@@ -1,4 +1,4 @@
-"""The one column that follows from the calibration. It is never stored, so it cannot go stale."""
+"""The column of areas in µm², which is derived from the pixel size and is never stored."""
 
 from napari_fasttrack.tracks.table import (
     OUTLINE,
@@ -12,7 +12,7 @@ from napari_fasttrack.units import Units
 
 
 def calibrated(table: Table, units: Units) -> Table:
-    """Give measured outlines their area in µm², if the size of a pixel is known."""
+    """Add the column `PHYSICAL_AREA`, if outlines were measured and the pixel size is known."""
     table = uncalibrated(table)
     if not (units.pixel and _has_measured_outlines(table)):
         return table
@@ -25,5 +25,5 @@ def uncalibrated(table: Table) -> Table:
 
 
 def _has_measured_outlines(table: Table) -> bool:
-    """Tell our columns from those of the same names in another tool's table."""
+    """Tell whether the column of areas is this package's, and not another tool's of that name."""
     return {OUTLINE, PIXEL_AREA, SOLIDITY} <= table.keys()

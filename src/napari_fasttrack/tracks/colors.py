@@ -9,9 +9,9 @@ _HEX = (
     *("7cc400", "7a6cff", "d9c400", "b5651d", "2fbf4f", "e000c0", "ff8f80", "4a9fb5"),
 )
 PALETTE: Floats = np.array([[*bytes.fromhex(code), 255] for code in _HEX]) / 255
-"""(16, 4) RGBA, of middle lightness so as to show on light movies and on dark ones."""
+"""(16, 4) RGBA from 0 to 1, of medium lightness so as to show on light and on dark movies."""
 
 
 def id_colors(ids: Integers) -> Floats:
-    """Return (N, 4) RGBA."""
+    """Return the (N, 4) RGBA colours, from 0 to 1, of (N,) ids."""
     return PALETTE[ids % len(PALETTE)]

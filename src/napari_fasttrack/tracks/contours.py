@@ -1,7 +1,13 @@
-"""The outer contours of a mask's blobs, and the pixels inside them.
+"""Trace the outer contours of the blobs in a binary mask, and list the pixels inside them.
 
-The contours and their order are those of OpenCV's ``findContours`` (Suzuki and Abe 1985). It makes
-a Python object of each, which in a crowded frame takes longer than all the rest of tracking.
+The method is border following (Suzuki and Abe 1985), with contours stored as Freeman chain codes.
+The contours and their order are those of OpenCV's ``findContours``. That is not used because it
+makes a Python object for each contour, which in a crowded frame takes longer than all the rest of
+tracking.
+
+A contour is the polygon through the centres of a blob's boundary pixels. Its area A comes from the
+shoelace formula. With B steps along the contour, the number of pixels on and inside it is
+A + B / 2 + 1, by Pick's theorem. Holes count as inside.
 """
 
 import math
@@ -14,37 +20,66 @@ from napari_fasttrack.arrays import Booleans, Bytes, Floats, Image, Integers
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.tracks.pixels import Pixels
 
-# Freeman's codes of a step: 0 is east, and they count anticlockwise.
-_EAST, _WEST, _STAY = 0, 4, 8
+# The Freeman chain code of a step is 0 for east, and counts anticlockwise to 7 for south-east.
+_EAST = 0
+_WEST = 4
+_STAY = 8
+"""The code of the single step of a blob of one pixel."""
 _DX = np.array([1, 1, 0, -1, -1, -1, 0, 1, 0])
+"""The change of x for each code."""
 _DY = np.array([0, -1, -1, -1, 0, 1, 1, 1, 0])
-_TURNS = (np.arange(8)[:, None] + np.arange(1, 9)) % 8
-"""For each direction from which the tracer may come, where it looks in turn: anticlockwise."""
-_SET = np.arange(256)[:, None] >> _TURNS[:, None] & 1
-_ONWARD = np.where(_SET.any(axis=2), np.take_along_axis(_TURNS, _SET.argmax(axis=2), 1), _STAY)
-"""The next step, by where the tracer came from and by a bit for each neighbour that is set."""
-_RANKS = np.column_stack([_TURNS.argsort(axis=1), np.full(8, _STAY)])
-_PASSES = 1 * (_RANKS[:, None, [_WEST, _EAST]] < _RANKS[:, :, None])
-"""By where it came from and where it goes: whether it has seen the outside to the west and east."""
-_WALKED, _RUN_END = 2, 3
-"""What the tracer writes on an outline's pixels; the second where the outside lies to the east."""
+"""The change of y for each code."""
+_SEARCH_ORDER = (np.arange(8)[:, None] + np.arange(1, 9)) % 8
+"""(8, 8): for each direction of the previous pixel, the directions to try next, anticlockwise."""
+_IS_SET = np.arange(256)[:, None] >> _SEARCH_ORDER[:, None] & 1
+"""(8, 256, 8): for each 8-bit pattern of neighbours too, whether each of those is foreground."""
+_NEXT_STEP = np.where(
+    _IS_SET.any(axis=2), np.take_along_axis(_SEARCH_ORDER, _IS_SET.argmax(axis=2), 1), _STAY
+)
+"""(8, 256): the next step, by the direction of the previous pixel and the pattern of neighbours."""
+_RANKS = np.column_stack([_SEARCH_ORDER.argsort(axis=1), np.full(8, _STAY)])
+"""(8, 9): the position of each code in `_SEARCH_ORDER`, with `_STAY` last."""
+_SEES_OUTSIDE = 1 * (_RANKS[:, None, [_WEST, _EAST]] < _RANKS[:, :, None])
+"""(8, 9, 2): by the direction of the previous pixel and the next step, whether the search passed
+over background to the west, and to the east. A horizontal run starts or ends at such a pixel."""
+_WALKED = 2
+"""The value that the tracer writes into the mask at the pixels of a contour."""
+_RUN_END = 3
+"""The value that it writes instead where the outside of the blob lies to the east."""
 
-X, Y, START, LENGTH, PIXELS = range(5)
-"""The columns of `Chains.heads`: an outline's first point, its steps, and its count of pixels."""
-_TWICE_AREA, _DIAGONALS, _CUT, _MASK = range(5, 9)
+# The columns of `Chains.heads`.
+X = 0
+"""The x of the contour's first point, in pixels."""
+Y = 1
+"""The y of that point."""
+START = 2
+"""The index of the contour's first step in `Chains.steps`."""
+LENGTH = 3
+"""The number of its steps."""
+PIXELS = 4
+"""The number of pixels on and inside it."""
+# The further columns that the tracer fills in.
+_TWICE_AREA = 5
+_DIAGONALS = 6
+"""The number of diagonal steps."""
+_CUT = 7
+"""Nonzero if the blob touches the edge of the frame."""
+_MASK = 8
+"""The index of the mask that the blob is in."""
 CHAIN = "chain"
-"""A passing column of a table: each row's place in `Chains.heads`, or -1 if it has no outline."""
+"""A temporary column of a table: each row's index in `Chains.heads`, or -1 if it has no contour."""
 
 
 class Chains(NamedTuple):
-    """Outlines at a byte for each pixel, which is small enough to keep for a whole movie."""
+    """Contours as chain codes, which at one byte a step are small enough to keep for a movie."""
 
     heads: Integers
+    """(N, 5): the columns `X`, `Y`, `START`, `LENGTH` and `PIXELS` of each contour."""
     steps: Bytes
-    """Freeman's code of the step from each point to the next."""
+    """The code of the step from each point to the next, for all contours."""
 
     def where(self, which: Booleans) -> "Chains":
-        """Keep some outlines."""
+        """Keep the contours for which the (N,) mask `which` is True."""
         if which.all():
             return self
         order = np.argsort(self.heads[:, START])
@@ -53,8 +88,8 @@ class Chains(NamedTuple):
         return Chains(heads[which], self.steps[which[order].repeat(lengths)])
 
     def contours(self) -> list[Image]:
-        """Return the outlines as OpenCV takes them."""
-        # Each outline is closed, so the running sum is back at 0 where the next begins.
+        """Return each contour in OpenCV's form, as (points, 1, 2) x and y."""
+        # Each contour is closed, so the running sum is back at 0 where the next begins.
         moves = np.column_stack([_DX[self.steps], _DY[self.steps]])
         points = moves.cumsum(axis=0) - moves
         heads = self.heads[np.argsort(self.heads[:, START])]
@@ -64,17 +99,19 @@ class Chains(NamedTuple):
 
 
 class Contours(NamedTuple):
-    """Every blob of some masks. An outline is the polygon through its pixels' centres."""
+    """The N blobs of a stack of masks, with an (N,) array for each of their properties."""
 
     chains: Chains
     masks: Integers
-    """Which mask it is in."""
+    """The index of the mask that each blob is in."""
     areas: Floats
+    """The area of the contour's polygon, in px²."""
     perimeters: Floats
+    """The length of that polygon, in pixels."""
     cut: Booleans
-    """Whether it touches the frame's edge."""
+    """Whether the blob touches the edge of the frame."""
     labelled: Pixels | None = None
-    """The objects' own pixels, if they were labels, which need not fill their contours."""
+    """The objects' exact pixels if they came from labels, which need not fill their contours."""
 
     def pixels(self, which: Booleans | Integers) -> Pixels:
         """List the pixels of some of the objects."""
@@ -84,11 +121,18 @@ class Contours(NamedTuple):
 
 
 def trace(masks: Image) -> Contours:
-    """Walk round the blobs of (N, Y, X) masks of 0 and 255, or 0 and 1, marking their edges."""
+    """Trace the 8-connected blobs of a stack of masks.
+
+    Parameters
+    ----------
+    masks
+        (N, Y, X) of uint8, with 0 for the background and either 1 or 255 for the foreground. The
+        pixels on the contours are overwritten with other nonzero values.
+    """
     _, height, width = masks.shape
     flat, count = masks.reshape(-1), cv2.countNonZero(masks.reshape(-1, width))
-    most = min(count, len(masks) * (height + 1) * (width + 1) // 4)
-    steps, blobs = np.empty(2 * count, np.uint8), np.empty((most, _MASK + 1), np.int64)
+    max_blobs = min(count, len(masks) * (height + 1) * (width + 1) // 4)
+    steps, blobs = np.empty(2 * count, np.uint8), np.empty((max_blobs, _MASK + 1), np.int64)
     words = flat[: len(flat) // 8 * 8].view(np.uint64)
     found, walked = _trace(flat, words, height, width, steps, blobs)
     blobs = blobs[:found][::-1]
@@ -104,7 +148,7 @@ def trace(masks: Image) -> Contours:
 
 
 def pixels_of(heads: Integers, steps: Bytes) -> Pixels:
-    """List the pixels on and inside outlines."""
+    """List the pixels on and inside contours, given (N, 5) rows of `Chains.heads` and all steps."""
     bounds = np.zeros(len(heads) + 1, np.int64)
     heads[:, PIXELS].cumsum(out=bounds[1:])
     xs, ys = np.empty((2, bounds[-1] + 1), np.int64)
@@ -116,13 +160,17 @@ def pixels_of(heads: Integers, steps: Bytes) -> Pixels:
 def _trace(
     mask: Bytes, words: Image, height: int, width: int, steps: Bytes, blobs: Integers
 ) -> tuple[int, int]:
+    """Scan the flattened masks, and trace each new blob. Return the numbers of blobs and of steps.
+
+    `words` is the same memory as 64-bit integers, with which background is skipped quickly.
+    """
     at = count = walked = 0
     while at < len(mask):
         if mask[at]:
             if mask[at] != _WALKED and mask[at] != _RUN_END:
                 walked = _walk(mask, height, width, at, steps, walked, blobs[count])
                 count += 1
-            while mask[at] != _RUN_END:  # Past its holes too, and what lies in them.
+            while mask[at] != _RUN_END:  # This also skips holes, and any blobs inside them.
                 at += 1
         at += 1
         if not at & 7:
@@ -147,27 +195,28 @@ def _any_of_four(words: Image, first: int) -> bool:
 def _walk(
     mask: Bytes, height: int, width: int, at: int, steps: Bytes, start: int, blob: Integers
 ) -> int:
-    """Go round the blob whose first pixel is `at`, and return where its steps end."""
+    """Trace the blob whose first pixel is `at` into `steps` and `blob`. Return the steps' end."""
     last_x, last_y = width - 1, height - 1
     x, y, first = at % width, at // width % height, at
     blob[X], blob[Y], blob[_MASK] = x, y, at // (height * width)
     twice_area = diagonals = cut = 0
     back, end = _WEST, start
     while True:
-        # All eight neighbours are read, since a search among them would keep mispredicting.
-        beyond = 0x0E * (y == 0) | 0xE0 * (y == last_y) | 0x38 * (x == 0) | 0x83 * (x == last_x)
+        # All eight neighbours are read into one bit each, and the step is looked up in a table.
+        # A search with branches would be slower, since the processor could not predict them.
+        off_frame = 0x0E * (y == 0) | 0xE0 * (y == last_y) | 0x38 * (x == 0) | 0x83 * (x == last_x)
         west, east = -(x > 0), 1 * (x < last_x)
         above, below = at - width * (y > 0), at + width * (y < last_y)
         ring = (at + east, above + east, above, above + west, at + west, below + west, below)
-        around = (mask[np.uint64(below + east)] != 0) << 7
+        neighbours = (mask[np.uint64(below + east)] != 0) << 7
         for code in range(7):
-            around |= (mask[np.uint64(ring[code])] != 0) << code
-        code = _ONWARD[back, around & ~beyond]
-        ends_run = (mask[at] == _RUN_END) | _PASSES[back, code, 1]
+            neighbours |= (mask[np.uint64(ring[code])] != 0) << code
+        code = _NEXT_STEP[back, neighbours & ~off_frame]
+        ends_run = (mask[at] == _RUN_END) | _SEES_OUTSIDE[back, code, 1]
         mask[at] = _WALKED + ends_run
         if at == first and end > start and code == steps[start]:
             break
-        steps[end], cut, diagonals = code, cut | beyond, diagonals + (code & 1)
+        steps[end], cut, diagonals = code, cut | off_frame, diagonals + (code & 1)
         dx, dy = _DX[code], _DY[code]
         twice_area += y * dx - x * dy
         x, y, at, back, end = x + dx, y + dy, at + dy * width + dx, (code + 4) & 7, end + 1
@@ -186,9 +235,10 @@ def _fill_all(heads: Integers, steps: Bytes, xs: Integers, ys: Integers) -> None
 
 @part
 def fill(head: Integers, steps: Bytes, xs: Integers, ys: Integers, filled: int) -> int:
-    """Append an outline's pixels to lists that have room for one more. Returns their new length.
+    """Write a contour's pixels into `xs` and `ys` from index `filled`, and return the next index.
 
-    A run of pixels starts where the tracer saw the outside to the west, and ends where to the east.
+    The arrays need room for one element more than is filled. This is a scanline fill: a run starts
+    where the tracer saw the outside to the west, and ends where it saw it to the east.
     """
     start, end = head[START], head[START] + head[LENGTH]
     x = y = left = right = bottom = 0
@@ -200,8 +250,8 @@ def fill(head: Integers, steps: Bytes, xs: Integers, ys: Integers, filled: int) 
     at, back = -left, (steps[end - 1] + 4) & 7
     for i in range(start, end):
         code = steps[i]
-        marks[at] ^= _PASSES[back, code, 0]
-        marks[at + 1] ^= _PASSES[back, code, 1]
+        marks[at] ^= _SEES_OUTSIDE[back, code, 0]
+        marks[at + 1] ^= _SEES_OUTSIDE[back, code, 1]
         at, back = at + _DY[code] * width + _DX[code], (code + 4) & 7
     inside, left, top = 0, left + head[X], head[Y]
     for row in range(bottom + 1):

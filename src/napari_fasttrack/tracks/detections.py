@@ -1,4 +1,4 @@
-"""The objects of a movie before they are linked, collected without ever holding them twice."""
+"""The detections of a movie before they are linked, and their collection in growing arrays."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,17 +15,19 @@ from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.run_lengths import Codes
 from napari_fasttrack.tracks.table import FRAME, OUTLINE, SHAPE_COLUMNS, Table, row_count, take
 
-_SPARE_ROOM, _LEAST_SHARE = 1.5, 0.1
-"""A column gets this many times the room that the frames so far foretell. The first few frames
-foretell badly, so they count as at least this share of the movie."""
-_LEAST_SAMPLE = 20
-"""The rows of a whole movie are extrapolated as if at least this many frames had been seen, so that
-one noisy frame at the start does not get the movie refused."""
+_CAPACITY_FACTOR = 1.5
+"""A column is allocated at this multiple of its extrapolated final size, to make copying rare."""
+_MIN_FRACTION_DONE = 0.1
+"""In that extrapolation, at least this fraction of the movie counts as done, since the first few
+frames predict the rest badly."""
+_MIN_FRAMES_DONE = 20
+"""In the check of memory, at least this number of frames counts as done, so that one noisy frame at
+the start does not get the movie refused."""
 
 
 @dataclass(frozen=True)
 class Detections:
-    """The objects of a run of frames, not yet linked."""
+    """The objects of a range of frames, not yet linked."""
 
     table: Table
     """In order of frame, and within a frame in the order of OpenCV's contours."""
@@ -35,13 +37,13 @@ class Detections:
     chains: Chains | None = None
     """The rows' contours, if the detections are still to be repaired."""
     odd: tuple[int, ...] = ()
-    """Frames that are blank or flashed."""
+    """Frames that are blank, or lit by a flash."""
     steps: tuple[int, ...] = ()
-    """Frames from which the light is suddenly different."""
+    """Frames at which the illumination changes abruptly."""
     outlines: Outlines = field(default_factory=Outlines)
     drafts: Outlines = field(default_factory=Outlines)
-    """The outlines that repairs have made, in the table's coordinates and not yet measured. Their
-    rows have their keys negated."""
+    """The outlines that repairs have made, in the table's coordinates and not yet measured. A row
+    refers to one of these by the negative of its key."""
 
     def without(self, frames: Integers) -> "Detections":
         """Leave out the rows of some frames."""
@@ -61,7 +63,7 @@ class DetectionsBuilder:
     Parameters
     ----------
     frame_count
-        The number of frames that will be gone through.
+        The number of frames that will be processed.
     advice
         What a refusal tells the user to change.
     """
@@ -71,43 +73,49 @@ class DetectionsBuilder:
         self._frame_count, self._advice, self._memory = frame_count, advice, usable_memory()
         self._columns: dict[str, _GrowingArray] = {}
         self._chains: tuple[_GrowingArray, _GrowingArray] | None = None
-        self._sizes, self._runs = (
-            _GrowingArray(np.empty(0, np.int64)),
-            _GrowingArray(np.empty(0, np.uint8)),
-        )
+        self._sizes = _GrowingArray(np.empty(0, np.int64))
+        self._runs = _GrowingArray(np.empty(0, np.uint8))
 
     def add(self, rows: Table, done: int, codes: Codes | None = None) -> None:
-        """Add the rows of whole frames and perhaps their outlines; `done` frames are then in."""
+        """Append the rows of one or more whole frames.
+
+        Parameters
+        ----------
+        done
+            The number of frames that have been processed, including these.
+        codes
+            The rows' outlines, if those are kept.
+        """
         check_objects_per_frame(rows[FRAME], self._advice)
-        count, share = row_count(rows), done / self._frame_count
+        count, fraction_done = row_count(rows), done / self._frame_count
         size = sum(array.nbytes for array in (*rows.values(), *(codes or ())))
-        expected = (self.count + count) * self._frame_count // max(done, _LEAST_SAMPLE)
+        expected = (self.count + count) * self._frame_count // max(done, _MIN_FRAMES_DONE)
         check_row_count(expected, size / max(count, 1), self._memory, self._advice)
         if codes is not None:
             rows = rows | {OUTLINE: Outlines().keys_for(row_count(rows)) + self.count}
-            self._sizes.add(codes.sizes, share)
-            self._runs.add(codes.data, share)
+            self._sizes.add(codes.sizes, fraction_done)
+            self._runs.add(codes.data, fraction_done)
         self.count += row_count(rows)
         self._columns = self._columns or {name: _GrowingArray(rows[name]) for name in rows}
         for name, values in rows.items():
-            self._columns[name].add(values, share)
+            self._columns[name].add(values, fraction_done)
 
     def add_chains(self, chains: Chains, done: int) -> None:
-        """Add those rows' contours."""
-        share = done / self._frame_count
-        heads, steps = self._chains = self._chains or (
-            _GrowingArray(chains.heads),
-            _GrowingArray(chains.steps),
-        )
-        heads.add(chains.heads, share)[:, START] += len(steps.values)
-        steps.add(chains.steps, share)
+        """Append the contours of the rows that were just added. `done` is as for `add`."""
+        fraction_done = done / self._frame_count
+        if self._chains is None:
+            self._chains = _GrowingArray(chains.heads), _GrowingArray(chains.steps)
+        heads, steps = self._chains
+        new_heads = heads.add(chains.heads, fraction_done)
+        new_heads[:, START] += len(steps.values)
+        steps.add(chains.steps, fraction_done)
 
     def table(self) -> Table:
         """Return the rows so far."""
-        empty: Table = {name: np.empty(0) for name in SHAPE_COLUMNS} | {
-            FRAME: np.empty(0, np.int64)
-        }
-        return {name: column.values for name, column in self._columns.items()} or empty
+        if self._columns:
+            return {name: column.values for name, column in self._columns.items()}
+        empty: Table = {name: np.empty(0) for name in SHAPE_COLUMNS}
+        return empty | {FRAME: np.empty(0, np.int64)}
 
     def outlines(self) -> Outlines:
         """Return the outlines so far."""
@@ -119,16 +127,17 @@ class DetectionsBuilder:
 
 
 class _GrowingArray:
-    """An array that grows. Room that is never written to takes no memory."""
+    """An array that can be appended to. Spare capacity takes no physical memory until written."""
 
     def __init__(self, like: NDArray[Any]) -> None:
-        self.values = self._room = np.empty_like(like[:0], order="C")
+        self.values = self._buffer = np.empty_like(like[:0], order="C")
 
-    def add(self, rows: NDArray[Any], share: float) -> NDArray[Any]:
+    def add(self, rows: NDArray[Any], fraction_done: float) -> NDArray[Any]:
+        """Append rows, and return a view of them in the array."""
         start, stop = len(self.values), len(self.values) + len(rows)
-        if stop > len(self._room):
-            room = int(_SPARE_ROOM * stop / max(share, _LEAST_SHARE))
-            self._room = np.empty((room, *rows.shape[1:]), self._room.dtype)
-            self._room[:start] = self.values
-        self._room[start:stop], self.values = rows, self._room[:stop]
-        return self._room[start:stop]
+        if stop > len(self._buffer):
+            capacity = int(_CAPACITY_FACTOR * stop / max(fraction_done, _MIN_FRACTION_DONE))
+            self._buffer = np.empty((capacity, *rows.shape[1:]), self._buffer.dtype)
+            self._buffer[:start] = self.values
+        self._buffer[start:stop], self.values = rows, self._buffer[:stop]
+        return self._buffer[start:stop]

@@ -1,4 +1,7 @@
-"""A correction, as plain data that can be stored and reversed."""
+"""One correction of a result, as plain data that can be stored and inverted.
+
+The package `editing` has the functions that plan an `Edit`, and the `Editor` that applies it.
+"""
 
 from dataclasses import dataclass, field
 
@@ -9,46 +12,55 @@ from napari_fasttrack.tracks.run_lengths import Codes
 from napari_fasttrack.tracks.table import FRAME, ID, Table
 
 Place = tuple[int, float, float]
-"""A frame, x and y."""
+"""A frame, and x and y in pixels."""
 
 
 def no_rows() -> Table:
-    """Make a table of nothing."""
+    """Make an empty table, with only the columns of the frame and the id."""
     return {FRAME: np.empty(0, np.int64), ID: np.empty(0, np.int64)}
 
 
 @dataclass(frozen=True)
 class Edit:
-    """Rows are removed, then relabelled, then added. A row is known by its frame and id."""
+    """A change of a result: rows are removed, then relabelled, then added.
+
+    A row is identified by its frame and id. To change any value but the id, an edit removes the row
+    and adds its new version. An edit that changes nothing is false.
+    """
 
     label: str
+    """What the history shows, such as "Split 3 at frame 12"."""
     removed: Table = field(default_factory=no_rows)
+    """The rows to remove, with all their columns so that undo can restore them."""
     relabelled: Integers = field(default_factory=lambda: np.empty((0, 3), np.int64))
     """(N, 3): frame, old id and new id."""
     added: Table = field(default_factory=no_rows)
+    """The rows to add. Columns that they lack are left blank."""
     parents: dict[int, tuple[int | None, int | None]] = field(default_factory=dict)
-    """A track's parent before and after, by the track's id."""
+    """A track's parent before and after, by the track's id. None means no parent."""
     checked: tuple[Place, ...] = ()
+    """The doubtful places that become marked as fine."""
     unchecked: tuple[Place, ...] = ()
-    """Places that become marked as fine, and that cease to be."""
+    """The places that lose that mark."""
     automatic: bool = False
-    """Whether it says nothing about what the user knows of the tracks, as when a linker made it."""
+    """True if it is not the user's decision about the tracks, as when a linker made it. Such an
+    edit does not constrain a later run."""
     sets_columns: bool = False
-    """Whether it replaces every row, and gives the table exactly the columns of those it adds."""
+    """True if it replaces every row, and gives the table exactly the columns of `added`."""
     outlines: Codes | None = None
     """The new outlines of added rows, which take the next free keys. They are stored when the edit
-    is first made, and the history does not hold them."""
+    is first performed, and the history does not hold them."""
 
     @property
     def changes_rows(self) -> bool:
-        """Whether the table itself is touched."""
+        """Whether it removes, relabels or adds any row."""
         return bool(len(self.removed[ID]) or len(self.relabelled) or len(self.added[ID]))
 
     def __bool__(self) -> bool:
         return self.changes_rows or bool(self.parents or self.checked or self.unchecked)
 
     def ids(self) -> Integers:
-        """List the tracks whose rows change."""
+        """Return the sorted ids, old and new, of the tracks whose rows change."""
         return np.unique(np.r_[self.removed[ID], self.relabelled[:, 1:].ravel(), self.added[ID]])
 
     def inverse(self) -> "Edit":

@@ -13,12 +13,15 @@ from napari_fasttrack.tracks.tracking import Tracking
 
 
 def track_rows(table: Table) -> dict[int, Integers]:
-    """List each track's rows in order of frame."""
+    """Return each track's rows in order of frame, by its id."""
     return rows_by_track(table[FRAME], table[ID], np.arange(row_count(table)))
 
 
 def edges_of(table: Table, parents: Parents) -> Integers:
-    """Return (N, 2) rows, sorted. A child is joined to its parent's last detection before it."""
+    """Return the edges as sorted (N, 2) pairs of an earlier and a later row.
+
+    A child's first detection is joined to its parent's last detection before it.
+    """
     frames, tracks = table[FRAME], track_rows(table)
     edges = [np.column_stack([rows[:-1], rows[1:]]) for rows in tracks.values()]
     for child, parent in parents.items():
@@ -28,7 +31,7 @@ def edges_of(table: Table, parents: Parents) -> Integers:
 
 
 def families(ids: Integers, parents: Parents) -> Integers:
-    """Give each row the id of its first ancestor."""
+    """Return, for each of (N,) ids, the id at the root of its lineage tree."""
     tracks, inverse = np.unique(ids, return_inverse=True)
     roots = tracks.tolist()
     for i in range(len(roots)):
@@ -38,10 +41,17 @@ def families(ids: Integers, parents: Parents) -> Integers:
 
 
 def tracking_from_graph(columns: Mapping[str, Any], nodes: Integers, edges: Integers) -> Tracking:
-    """Cut a graph into tracks at its forks.
+    """Convert a graph to tracks, with a new track starting on each branch of a fork.
 
-    Ids among the columns are kept if they agree with the edges. They do not once another tool
-    has edited the links.
+    Parameters
+    ----------
+    columns
+        N values for each column, one for each node. Any ids among them are kept if they agree with
+        the edges, which they may not if another tool has edited the links.
+    nodes
+        (N,) the identifiers of the nodes.
+    edges
+        (M, 2) pairs of those identifiers, in either direction.
     """
     stated = np.asarray(columns.get(ID, [-1]), float)
     has_ids = bool(((stated >= 0) & (stated <= 2**53) & (stated == np.rint(stated))).all())
@@ -53,11 +63,11 @@ def tracking_from_graph(columns: Mapping[str, Any], nodes: Integers, edges: Inte
         if np.array_equal(edges_of(table, kept.parents), edges):
             return kept
     count = len(nodes)
-    source, ways = np.full(count, -1), np.bincount(edges[:, 0], minlength=count)
-    source[edges[:, 1]] = edges[:, 0]
+    predecessors, out_degree = np.full(count, -1), np.bincount(edges[:, 0], minlength=count)
+    predecessors[edges[:, 1]] = edges[:, 0]
     ids, parents, unused = np.zeros(count, np.int64), {}, 0
     for row in np.argsort(table[FRAME], kind="stable").tolist():
-        if (before := source[row]) >= 0 and ways[before] == 1:
+        if (before := predecessors[row]) >= 0 and out_degree[before] == 1:
             ids[row] = ids[before]
             continue
         ids[row], unused = unused, unused + 1
@@ -67,6 +77,7 @@ def tracking_from_graph(columns: Mapping[str, Any], nodes: Integers, edges: Inte
 
 
 def _as_rows(nodes: Integers, edges: Integers) -> Integers:
+    """Convert edges from the nodes' identifiers to row numbers."""
     if len(np.unique(nodes)) < len(nodes):
         raise FastTrackError("two points have the same identifier")
     if not (known := np.isin(edges, nodes)).all():

@@ -9,9 +9,10 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.memory import gigabytes
 
 MOST_OBJECTS = 200_000
-"""In one frame. More than this are noise, or the rows of many frames under one number."""
-_PEAK_OVER_ROWS = 2
-"""Linking needs about as much memory again as the rows and their outlines take."""
+"""The largest number of objects in one frame. More are taken to be noise, or the rows of many
+frames that were given the same frame number."""
+_PEAK_MEMORY_FACTOR = 2
+"""The peak memory of linking, as a multiple of the memory of the rows and their outlines."""
 
 
 def check_object_count(count: int, frame: float, advice: str) -> None:
@@ -26,7 +27,7 @@ def check_object_count(count: int, frame: float, advice: str) -> None:
 def check_objects_per_frame(
     frames: NDArray[Any], advice: str = "check the column that numbers the frames"
 ) -> None:
-    """Refuse rows of which too many are in one frame, given the frame of each."""
+    """Refuse a table with too many rows in any one frame, given its (N,) column of frames."""
     if len(frames) > MOST_OBJECTS:
         numbers, counts = np.unique(frames[np.isfinite(frames)], return_counts=True)
         if counts.size:
@@ -35,7 +36,7 @@ def check_objects_per_frame(
 
 def check_row_count(count: int, bytes_per_row: float, memory: int, advice: str) -> None:
     """Refuse a number of rows that could not be linked in `memory` bytes."""
-    if (needed := _PEAK_OVER_ROWS * count * bytes_per_row) > memory:
+    if (needed := _PEAK_MEMORY_FACTOR * count * bytes_per_row) > memory:
         raise FastTrackError(
             f"there would be some {count:,} rows, more than this computer can hold: they need "
             f"{gigabytes(needed)}, and this process may use {gigabytes(memory)}; {advice}"

@@ -1,4 +1,4 @@
-"""Which track came from which."""
+"""The lineage: which track is the parent of which."""
 
 import numpy as np
 
@@ -7,41 +7,49 @@ from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.tracks.table import FRAME, ID, Table
 
 Parents = dict[int, int]
-"""A parent's id by its child's. A parent starts before its child, so there are no cycles."""
+"""Maps a child's id to its parent's. A parent starts before its child, so there are no cycles."""
 
 PARENT = "parent"
 NO_PARENT = -1
 
 
 def parent_column(ids: Integers, parents: Parents) -> Integers:
-    """Give each row its track's parent."""
+    """Return the parent of each of (N,) ids, or `NO_PARENT`."""
     tracks, inverse = np.unique(ids, return_inverse=True)
-    return np.array([parents.get(one, NO_PARENT) for one in tracks.tolist()], np.int64)[inverse]
+    return np.array([parents.get(track, NO_PARENT) for track in tracks.tolist()], np.int64)[inverse]
 
 
 def valid_parents(table: Table, parents: Parents) -> Parents:
-    """Keep the links whose parent starts before the child."""
+    """Keep the links in which both tracks exist, and the parent starts before the child."""
     if not parents:
         return {}
     involved = np.flatnonzero(np.isin(table[ID], [*parents, *parents.values()]))
     tracks = rows_by_track(table[FRAME], table[ID], involved)
-    start = {one: table[FRAME][rows[0]] for one, rows in tracks.items()}
-    return {c: p for c, p in parents.items() if start.get(p, np.inf) < start.get(c, -1)}
+    start = {track: table[FRAME][rows[0]] for track, rows in tracks.items()}
+    return {
+        child: parent
+        for child, parent in parents.items()
+        if start.get(parent, np.inf) < start.get(child, -1)
+    }
 
 
 def rows_by_track(frames: Integers, ids: Integers, rows: Integers) -> dict[int, Integers]:
-    """Group some rows by id, each group in order of frame."""
+    """Group `rows` by id, each group in order of frame. `frames` and `ids` are whole columns."""
     rows = rows[ordered_by(ids[rows], frames[rows])]
     tracks, starts = np.unique(ids[rows], return_index=True)
     return dict(zip(tracks.tolist(), np.split(rows, starts)[1:], strict=True))
 
 
 def relatives(parents: Parents, track: int) -> dict[str, list[int]]:
-    """List those of whom a track is the daughter, the sister and the mother, if any."""
+    """Return a track's relatives by the track's own role, leaving out roles that it lacks.
+
+    For example, ``{"daughter": [0], "sister": [2]}`` means a daughter of 0 and a sister of 2.
+    """
     mother = parents.get(track)
-    kin = {
+    siblings = sorted(child for child, parent in parents.items() if parent == mother)
+    by_role = {
         "daughter": [] if mother is None else [mother],
-        "sister": sorted(one for one, own in parents.items() if own == mother and one != track),
-        "mother": sorted(one for one, own in parents.items() if own == track),
+        "sister": [child for child in siblings if child != track],
+        "mother": sorted(child for child, parent in parents.items() if parent == track),
     }
-    return {role: others for role, others in kin.items() if others}
+    return {role: others for role, others in by_role.items() if others}

@@ -9,8 +9,11 @@ import psutil
 
 from napari_fasttrack.errors import FastTrackError
 
-_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-_EXHAUSTED = ("can't start new thread", "Insufficient memory")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+"""The file in which Linux lists the control groups of this process."""
+_CGROUPS = Path("/sys/fs/cgroup")
+"""The folder in which Linux publishes the limits of each control group."""
+_OUT_OF_MEMORY_TEXTS = ("can't start new thread", "Insufficient memory")
 """Python's threads and OpenCV report a failed allocation in these words, not with MemoryError."""
 
 
@@ -53,7 +56,7 @@ def _cgroup_limits() -> Iterator[int]:
 
 
 def gigabytes(size: float) -> str:
-    """Spell a number of bytes for a message."""
+    """Format a number of bytes as gigabytes, for a message."""
     return f"{size / 1e9:,.1f} GB"
 
 
@@ -65,7 +68,8 @@ def reporting_exhausted_memory() -> Iterator[None]:
     except FastTrackError:
         raise
     except Exception as error:
-        if not (isinstance(error, MemoryError) or any(one in str(error) for one in _EXHAUSTED)):
+        has_telltale_text = any(text in str(error) for text in _OUT_OF_MEMORY_TEXTS)
+        if not (isinstance(error, MemoryError) or has_telltale_text):
             raise
         raise FastTrackError(
             "there is not enough memory for this; use fewer frames or objects, or allow the "

@@ -11,9 +11,9 @@ from napari_fasttrack.tracks.pixels import Pixels
 
 
 def edge_polygons(pixels: Pixels) -> Iterator[list[Integers]]:
-    """Yield each object's rings as (N, 2) x and y, the largest first: its parts and their holes.
+    """Yield each object's polygons: one for each connected part and each hole, the largest first.
 
-    The pixel (x, y) is the square from (x, y) to (x + 1, y + 1).
+    A polygon is (N, 2) x and y. The pixel (x, y) is the square from (x, y) to (x + 1, y + 1).
     """
     for start, stop in pairwise(pixels.bounds.tolist()):
         if start == stop:
@@ -23,7 +23,7 @@ def edge_polygons(pixels: Pixels) -> Iterator[list[Integers]]:
         corner = places.min(axis=0)
         mask = np.zeros(np.ptp(places, axis=0)[::-1] + 1, np.uint8)
         mask[tuple((places - corner).T[::-1])] = 1
-        # At twice the size, each pixel that is traced lies at one corner of a true pixel.
+        # At twice the size, each traced pixel lies at one corner of an original pixel.
         doubled = mask.repeat(2, axis=0).repeat(2, axis=1)
         contours, _ = cv2.findContours(doubled, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
         rings = sorted(contours, key=cv2.contourArea, reverse=True)

@@ -1,4 +1,4 @@
-"""New rows for corrections: placed, moved, flipped and interpolated ones."""
+"""Make the rows that edits add: placed, moved, flipped and interpolated ones."""
 
 import math
 
@@ -22,12 +22,18 @@ from napari_fasttrack.tracks.table import (
     take,
 )
 
-ADDED, MOVED, INTERPOLATED, PAINTED = "added", "moved", "interpolated", "painted"
+# The values of the column `EDITED`, which say how a row came about.
+ADDED = "added"
+MOVED = "moved"
+INTERPOLATED = "interpolated"
+PAINTED = "painted"
+
 _DIRECTIONS = tuple(pose_columns(part)[2] for part in PARTS)
+"""The columns that hold angles."""
 
 
 def placed(frames: Integers, ids: Integers, xs: Floats, ys: Floats) -> Table:
-    """Make rows of which nothing is known but where they are."""
+    """Make rows from (N,) frames, ids and positions in pixels. Their measurements are NaN."""
     table: Table = {name: np.full(len(frames), np.nan) for name in SHAPE_COLUMNS}
     for x, y, _ in map(pose_columns, PARTS):
         table[x][:], table[y][:] = xs, ys
@@ -35,7 +41,10 @@ def placed(frames: Integers, ids: Integers, xs: Floats, ys: Floats) -> Table:
 
 
 def moved(table: Table, xs: Floats, ys: Floats) -> Table:
-    """Put bodies somewhere else, head and tail with them."""
+    """Move the bodies to (N,) new positions in pixels, and shift heads and tails with them.
+
+    The rows are marked `MOVED`, except that those marked `ADDED` stay so.
+    """
     marks = np.full(row_count(table), MOVED, object)
     marks[table.get(EDITED, marks) == ADDED] = ADDED
     changes = {EDITED: marks, X: xs, Y: ys}
@@ -45,7 +54,7 @@ def moved(table: Table, xs: Floats, ys: Floats) -> Table:
 
 
 def flipped(table: Table) -> Table:
-    """Exchange head and tail, and turn every direction round."""
+    """Exchange the columns of head and tail, and add π to every direction."""
     result = dict(table)
     for name in SHAPE_COLUMNS:
         other = name.replace("Head", "Tail").replace("head", "tail")
@@ -54,7 +63,7 @@ def flipped(table: Table) -> Table:
 
 
 def facing(table: Table, headings: Floats) -> Table:
-    """Flip the rows that point away from some directions."""
+    """Flip the rows that point more than 90° away from (N,) `headings`, in radians or NaN."""
     is_reversed, turned = np.cos(table[HEADING] - headings) < 0, flipped(table)
     return table | {
         name: np.where(is_reversed, turned[name], table[name]) for name in SHAPE_COLUMNS
@@ -62,19 +71,23 @@ def facing(table: Table, headings: Floats) -> Table:
 
 
 def interpolated(before: Table, after: Table) -> Table:
-    """Make the rows between pairs of detections. Directions turn the shorter way."""
+    """Make a row for each frame strictly between the rows of `before` and those of `after`.
+
+    Columns of floats are interpolated linearly, and directions along the shorter arc. Other columns
+    are copied from `before`. The new rows have no outlines.
+    """
     spans = after[FRAME] - before[FRAME]
     gap = np.repeat(np.arange(len(spans)), spans - 1)
     step = np.arange(len(gap)) - np.searchsorted(gap, gap) + 1
-    table, share = take(before, gap), step / spans[gap]
+    table, fraction = take(before, gap), step / spans[gap]
     for name, values in table.items():
         if values.dtype.kind == "f":
             change = after[name][gap] - values
             if name in _DIRECTIONS:
                 turn = (change + math.pi) % math.tau - math.pi
-                table[name] = (values + share * turn) % math.tau
+                table[name] = (values + fraction * turn) % math.tau
             else:
-                table[name] = values + share * change
+                table[name] = values + fraction * change
     if OUTLINE in table:
         table[OUTLINE][:] = NO_OUTLINE
     return table | {FRAME: table[FRAME] + step, EDITED: np.full(len(gap), INTERPOLATED, object)}

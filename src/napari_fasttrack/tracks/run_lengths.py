@@ -1,8 +1,9 @@
-"""Objects' pixels as run lengths, which take about two bytes for each row of pixels.
+"""Run-length encoding of objects' pixels, which takes about two bytes for each row of pixels.
 
-An object's code is a list of whole numbers: the left, the top and the width of its bounding box,
-and then in turn how many of the box's pixels to skip and how many to take, row after row. A number
-is written seven bits to a byte, the lowest first, with the eighth bit set in all but its last byte.
+An object's code is a list of integers: the left, the top and the width of its bounding box, and
+then alternately the number of the box's pixels to skip and the number to take, in raster order.
+Each integer is an unsigned LEB128 varint: seven bits to a byte, the lowest first, with the eighth
+bit set in all but its last byte.
 """
 
 from typing import NamedTuple
@@ -14,35 +15,38 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.tracks.pixels import Pixels
 
-_BITS, _MORE = 7, 0x80
-_LONGEST_NUMBER = 5
-"""Bytes, which hold more than any frame has pixels."""
-_MOST_PIXELS = 2**28
-"""As many as the largest frame has. A code that claims more is damaged."""
+_BITS = 7
+"""The number of a varint's bits in each byte."""
+_CONTINUES = 0x80
+"""The bit that marks a byte as not the last of its varint."""
+_MAX_VARINT_BYTES = 5
+"""The length of the longest varint. Its 35 bits can count the pixels of any frame."""
+_MAX_PIXELS = 2**28
+"""The number of pixels in the largest frame. Codes that hold more are damaged."""
 
 
 class Codes(NamedTuple):
-    """The codes of some objects, one after the other."""
+    """The concatenated codes of N objects."""
 
     sizes: Integers
-    """In bytes. An object without pixels has none."""
+    """(N,) the length of each code in bytes, which is 0 for an object without pixels."""
     data: Bytes
 
 
 def encode(pixels: Pixels) -> Codes:
-    """Write down objects whose coordinates are not negative."""
+    """Encode objects. Their coordinates must not be negative."""
     sizes = np.zeros(len(pixels), np.int64)
-    # Room that is never written to takes no memory.
-    data = np.empty(_LONGEST_NUMBER * (2 * len(pixels.xs) + 3 * len(pixels)), np.uint8)
+    # This is the worst case, but pages that are never written to take no physical memory.
+    data = np.empty(_MAX_VARINT_BYTES * (2 * len(pixels.xs) + 3 * len(pixels)), np.uint8)
     used = _encode(pixels.xs, pixels.ys, pixels.bounds, sizes, data)
     return Codes(sizes, data[:used].copy())
 
 
 def decode(data: Bytes, starts: Integers, sizes: Integers) -> Pixels:
-    """Read the objects whose codes begin at some places."""
+    """Decode N objects, given the (N,) offsets and lengths of their codes in `data`."""
     bounds, nothing = np.zeros(len(starts) + 1, np.int64), np.empty(0, np.int64)
     _decode(data, starts, sizes, bounds, nothing, nothing)
-    if bounds[-1] > _MOST_PIXELS:
+    if bounds[-1] > _MAX_PIXELS:
         raise FastTrackError("the stored outlines are damaged: they hold more pixels than a frame")
     xs, ys = np.empty((2, bounds[-1]), np.int64)
     _decode(data, starts, sizes, bounds, xs, ys)
@@ -50,7 +54,7 @@ def decode(data: Bytes, starts: Integers, sizes: Integers) -> Pixels:
 
 
 class Runs(NamedTuple):
-    """Rows of pixels. Those of object i lie from ``bounds[i]`` to ``bounds[i + 1]``."""
+    """Horizontal runs. Those of object i are from ``bounds[i]`` to before ``bounds[i + 1]``."""
 
     spans: Integers
     """(N, 3): the y, the first x and the x after the last, in order of y and x."""
@@ -58,7 +62,7 @@ class Runs(NamedTuple):
 
 
 def decode_runs(data: Bytes, starts: Integers, sizes: Integers) -> Runs:
-    """Read the same as `decode` does, without listing every pixel."""
+    """Decode objects as `decode` does, but into runs, without listing every pixel."""
     bounds = np.zeros(len(starts) + 1, np.int64)
     _decode_runs(data, starts, sizes, bounds, np.empty((0, 3), np.int64))
     spans = np.empty((bounds[-1], 3), np.int64)
@@ -69,8 +73,8 @@ def decode_runs(data: Bytes, starts: Integers, sizes: Integers) -> Runs:
 @kernel
 def _encode(xs: Integers, ys: Integers, bounds: Integers, sizes: Integers, data: Bytes) -> int:
     used = 0
-    for one in range(len(sizes)):
-        first, stop, start = bounds[one], bounds[one + 1], used
+    for index in range(len(sizes)):
+        first, stop, start = bounds[index], bounds[index + 1], used
         if first == stop:
             continue
         left = right = xs[first]
@@ -88,7 +92,7 @@ def _encode(xs: Integers, ys: Integers, bounds: Integers, sizes: Integers, data:
                 run_start = place
             run_end = place + 1
         used = _write(data, used, run_end - run_start)
-        sizes[one] = used - start
+        sizes[index] = used - start
     return used
 
 
@@ -98,12 +102,12 @@ def _decode(
 ) -> None:
     """Count the pixels into `bounds`, and list them too if `xs` and `ys` are not empty."""
     count = 0
-    for one in range(len(starts)):
-        at, end, place = starts[one], starts[one] + sizes[one], 0
+    for index in range(len(starts)):
+        at, end, place = starts[index], starts[index] + sizes[index], 0
         left, at = _read(data, at, end)
         top, at = _read(data, at, end)
         width, at = _read(data, at, end)
-        while at < end and width > 0 and count <= _MOST_PIXELS:
+        while at < end and width > 0 and count <= _MAX_PIXELS:
             skipped, at = _read(data, at, end)
             taken, at = _read(data, at, end)
             y, x = divmod(place + skipped, width)
@@ -111,7 +115,7 @@ def _decode(
                 xs[i], ys[i] = left + x, top + y
                 x, y = (x + 1, y) if x + 1 < width else (0, y + 1)
             place, count = place + skipped + taken, count + taken
-        bounds[one + 1] = count
+        bounds[index + 1] = count
 
 
 @kernel
@@ -120,8 +124,8 @@ def _decode_runs(
 ) -> None:
     """Count the runs into `bounds`, and list them too if `spans` is not empty."""
     count = 0
-    for one in range(len(starts)):
-        at, end, x = starts[one], starts[one] + sizes[one], 0
+    for index in range(len(starts)):
+        at, end, x = starts[index], starts[index] + sizes[index], 0
         left, at = _read(data, at, end)
         y, at = _read(data, at, end)
         width, at = _read(data, at, end)
@@ -129,23 +133,22 @@ def _decode_runs(
             skipped, at = _read(data, at, end)
             taken, at = _read(data, at, end)
             x += skipped
-            while taken and count <= _MOST_PIXELS:  # A run may go on in the next row of the box.
+            while taken and count <= _MAX_PIXELS:  # A run may go on in the next row of the box.
                 y, x = y + x // width, x % width
                 length = min(taken, width - x)
                 if count < len(spans):
-                    spans[count, 0], spans[count, 1], spans[count, 2] = (
-                        y,
-                        left + x,
-                        left + x + length,
-                    )
+                    spans[count, 0] = y
+                    spans[count, 1] = left + x
+                    spans[count, 2] = left + x + length
                 x, taken, count = x + length, taken - length, count + 1
-        bounds[one + 1] = count
+        bounds[index + 1] = count
 
 
 @part
 def _write(data: Bytes, at: int, number: int) -> int:
-    while number >= _MORE:
-        data[at] = number & (_MORE - 1) | _MORE
+    """Write a varint at the offset `at`, and return the offset after it."""
+    while number >= _CONTINUES:
+        data[at] = number & (_CONTINUES - 1) | _CONTINUES
         at, number = at + 1, number >> _BITS
     data[at] = number
     return at + 1
@@ -153,10 +156,10 @@ def _write(data: Bytes, at: int, number: int) -> int:
 
 @part
 def _read(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """Return a number, and where the next begins. It never reads beyond `end`."""
+    """Return the varint at `at` and the offset after it. Nothing is read from `end` on."""
     number = 0
-    for i in range(min(end - at, _LONGEST_NUMBER)):
-        number |= (data[at + i] & (_MORE - 1)) << (_BITS * i)
-        if data[at + i] < _MORE:
+    for i in range(min(end - at, _MAX_VARINT_BYTES)):
+        number |= (data[at + i] & (_CONTINUES - 1)) << (_BITS * i)
+        if data[at + i] < _CONTINUES:
             return number, at + i + 1
     return 0, end

@@ -1,4 +1,4 @@
-"""A row for each track."""
+"""Summarise a table with one row for each track: its extent, its lineage and its fate."""
 
 import numpy as np
 
@@ -6,16 +6,28 @@ from napari_fasttrack.arrays import Booleans, Integers
 from napari_fasttrack.tracks.lineage import NO_PARENT, PARENT, Parents, parent_column
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, body_length, track_order
 
-GENERATION, CYCLE, FATE = "generation", "cycle", "fate"
-DIVIDES, LASTS, LEAVES, LOST = "divides", "lasts", "leaves", "lost"
+GENERATION = "generation"
+"""The column of a track's number of ancestors."""
+CYCLE = "cycle"
+"""The column of the frames from a track's start to its first daughter's. It is NaN unless the track
+has both a parent and a daughter."""
+FATE = "fate"
+"""The column of how a track ends: the first of the following four values that applies."""
+DIVIDES = "divides"
+"""A daughter starts after the track's last frame."""
+LASTS = "lasts"
+"""The track reaches the last frame."""
+LEAVES = "leaves"
+"""The track ends within a body length of the border."""
+LOST = "lost"
+"""The track ends for none of those reasons."""
 SUMMARY = ("id", "first", "last", "points", "missing", PARENT, GENERATION, CYCLE, FATE)
 
 
 def summarise_tracks(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> Table:
-    """Return the columns of `SUMMARY`, given the movie's (T, Y, X) if that is known.
+    """Return a table with the columns `SUMMARY`, in order of id.
 
-    The generation counts from 0. The cycle is the frames from a track's start to its first
-    daughter's, if it was itself seen to be born, and else NaN. Rows with negative ids are ignored.
+    `shape` is the movie's (T, Y, X), if known. Rows with negative ids are ignored.
     """
     order = track_order(table)
     order = order[table[ID][order] >= 0]
@@ -44,12 +56,14 @@ def summarise_tracks(table: Table, parents: Parents, shape: tuple[int, ...] | No
 
 
 def in_mid_field(table: Table, rows: Integers, shape: tuple[int, ...] | None) -> Booleans:
-    """Tell which of some rows are more than a body's length from the edge of a (Y, X) frame.
+    """Tell which of some rows are more than a body length from the border of the frame.
 
-    If its shape is not known, the frame is taken to end where the tracks do.
+    `shape` is the frame's (Y, X). If it is None, the bounding box of all positions is used.
     """
     inside, margin = np.ones(len(rows), bool), body_length(table)
-    for name, side in zip((Y, X), shape or (0, 0), strict=True) if len(rows) else ():
+    if not len(rows):
+        return inside
+    for name, side in zip((Y, X), shape or (0, 0), strict=True):
         low, high = (0, side - 1) if side else (table[name].min(), table[name].max())
         inside &= (table[name][rows] > low + margin) & (table[name][rows] < high - margin)
     return inside

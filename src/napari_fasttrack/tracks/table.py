@@ -1,4 +1,7 @@
-"""The columns of a table of tracks, under FastTrack's names."""
+"""The table of tracks: the names of its columns, and functions on whole tables.
+
+The first 23 columns have FastTrack's names. Other modules refer to them by the constants here.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -20,47 +23,78 @@ SHAPE_COLUMNS = (
     *("tailMajorAxisLength", "tailMinorAxisLength", "tailExcentricity"),
     *("bodyMajorAxisLength", "bodyMinorAxisLength", "bodyExcentricity"),
 )
-X, Y, HEADING = "xBody", "yBody", "tBody"
-AREA, PERIMETER = "areaBody", "perimeterBody"
-MAJOR, MINOR = "bodyMajorAxisLength", "bodyMinorAxisLength"
-"""Halves of the axes of the ellipse with the same moments."""
+"""FastTrack's measurements of the head, the tail and the whole body."""
+X = "xBody"
+"""The x of the centroid, in pixels."""
+Y = "yBody"
+"""The y of the centroid, in pixels downward."""
+HEADING = "tBody"
+"""The direction of the body, in radians anticlockwise on the screen."""
+AREA = "areaBody"
+"""The area of the polygon through the centres of the boundary pixels, in px²."""
+PERIMETER = "perimeterBody"
+"""The length of that polygon, in pixels."""
+MAJOR = "bodyMajorAxisLength"
+"""The semi-major axis of the ellipse with the same second moments, in pixels."""
+MINOR = "bodyMinorAxisLength"
+"""The semi-minor axis of that ellipse, in pixels."""
 PARTS = ("head", "tail", "body")
 FRAME = "imageNumber"
+"""The frame, counted from 0."""
 ID = "id"
+"""The id of the track, which is at least 0 and unique within a frame."""
 COLUMNS = (*SHAPE_COLUMNS, FRAME, ID)
+"""FastTrack's columns, which every table of tracks has."""
 REQUIRED = (X, Y, FRAME, ID)
+"""The columns that may not be NaN."""
+
+# A table has the following columns only where they apply.
 INTENSITY = "intensity"
-"""The column of an object's mean difference from the background, where it was measured."""
+"""The object's mean difference from the background."""
 CONFIDENCE = "confidence"
-"""The column of how sure the detector was of an object, from 0 to 1, where it can say."""
+"""The detector's confidence in the object, from 0 to 1."""
 SHARED = "shared"
-"""The column that is 1 where a row is its object's part of a blob of several."""
+"""1 if the row is one object's part of a blob that held several, and otherwise 0."""
 LABEL = "label"
-"""The column of the label that a row was measured from, where labels were linked."""
-OUTLINE, NO_OUTLINE = "outline_key", 0
-"""The column of the key under which a row's outline is stored, and its value in rows with none."""
-PIXEL_AREA, PHYSICAL_AREA = "area", "area_um2"
-CIRCULARITY, SOLIDITY = "circularity", "solidity"
-"""The columns that describe a stored outline."""
+"""The object's value in the label image, if label images were linked."""
+OUTLINE = "outline_key"
+"""The key under which the row's outline is stored."""
+NO_OUTLINE = 0
+"""The value of `OUTLINE` in a row that has no outline."""
+PIXEL_AREA = "area"
+"""The number of pixels in the stored outline."""
+PHYSICAL_AREA = "area_um2"
+"""The area of those pixels, in µm²."""
+CIRCULARITY = "circularity"
+"""4π × area / perimeter² of the stored outline."""
+SOLIDITY = "solidity"
+"""The ratio of the stored outline's area to that of its convex hull."""
+EDITED = "edited"
+"""How the row was edited or interpolated. `tracks.rows` has the values."""
+UNEDITED = "no"
+"""The value of `EDITED` in a row that is as it was detected."""
+
 _MEASURED = (INTENSITY, CONFIDENCE, SHARED, PIXEL_AREA, CIRCULARITY, SOLIDITY)
+"""The optional columns that other modules assume to be numeric."""
 _ZERO_FOR_NONE = (FRAME, ID, SHARED, LABEL, OUTLINE)
-"""Our own columns of whole numbers, in which a blank row has 0."""
-EDITED, UNEDITED = "edited", "no"
-"""The column that says how a row was made by hand, and its value in all other rows."""
+"""This package's own columns of integers, in which a blank row has 0."""
 
 
 def pose_columns(part: str) -> tuple[str, str, str]:
-    """Name the x, y and direction of the head, the tail or the body."""
+    """Return the names of the columns of x, y and direction for one of `PARTS`."""
     return f"x{part.title()}", f"y{part.title()}", f"t{part.title()}"
 
 
 def positions(table: Table) -> Complex:
-    """Return the bodies' positions as x + iy."""
+    """Return the (N,) centroids as x + iy, in pixels."""
     return table[X] + 1j * table[Y]
 
 
 def pixel_counts(table: Table) -> Floats:
-    """Count each object's pixels from its polygon, by Pick's theorem. Diagonals add a little."""
+    """Estimate each object's number of pixels as area + perimeter / 2 + 1 (Pick's theorem).
+
+    It is slightly too high, since a diagonal step adds √2 to the perimeter but is only one pixel.
+    """
     return np.asarray(table[AREA] + table[PERIMETER] / 2 + 1)
 
 
@@ -70,7 +104,7 @@ def row_count(table: Table) -> int:
 
 
 def take(table: Table, which: NDArray[Any] | slice) -> Table:
-    """Select rows."""
+    """Select rows by indices, a boolean mask or a slice. A slice gives views and not copies."""
     return {name: values[which] for name, values in table.items()}
 
 
@@ -80,14 +114,15 @@ def rows_in(table: Table, frame: int) -> slice:
 
 
 def rows_between(frames: Integers, first: int, last: int) -> slice:
-    """Find the rows from one frame to another, both included, among frames that are in order."""
+    """Find the rows from frame `first` to `last` inclusive, in a sorted column of frames."""
     return slice(*np.searchsorted(frames, [first, last + 1]).tolist())
 
 
 def blank_column(name: str, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
-    """Make the values of rows that have none.
+    """Make `count` missing values for a column.
 
-    A missing number is NaN, also among a user's integers or booleans, where 0 would be an answer.
+    A missing number is NaN, even in a user's column of integers or booleans, where 0 would be read
+    as a value. Missing text is empty.
     """
     if dtype.kind in "biu" and (name in _ZERO_FOR_NONE or not count):
         return np.zeros(count, dtype)
@@ -130,21 +165,25 @@ def track_order(table: Table) -> Integers:
 
 
 def repeated_rows(table: Table) -> Integers:
-    """List the rows whose id is already in their frame."""
+    """Return the rows that repeat the frame and id of an earlier row."""
     order = frame_order(table)
     same = (np.diff(table[FRAME][order]) == 0) & (np.diff(table[ID][order]) == 0)
     return order[1 + np.flatnonzero(same)]
 
 
 def rows(table: Table, names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
-    """Go through some columns as rows of Python values, without holding them all as such."""
+    """Iterate over the rows of some columns as tuples of Python values, converted in chunks."""
     step = 20_000
     for start in range(0, len(table[names[0]]), step):
         yield from zip(*(table[name][start : start + step].tolist() for name in names), strict=True)
 
 
 def checked_table(columns: Mapping[str, Any]) -> Table:
-    """Validate columns from outside. Missing measurements become NaN; extra columns are kept."""
+    """Validate columns from outside, and convert them to a table.
+
+    Missing measurements become NaN. Extra columns are kept, with the prefix ``source_`` if their
+    names would clash with this package's.
+    """
     if missing := [name for name in REQUIRED if name not in columns]:
         raise FastTrackError(f"the table has no column {missing[0]}")
     count = len(columns[FRAME])
@@ -166,7 +205,7 @@ def checked_table(columns: Mapping[str, Any]) -> Table:
     for name in (name for name in columns if name not in table):
         extra = np.asarray(columns[name])
         is_number = extra.dtype.kind in "biuf" and name != EDITED
-        # Words under the name of one of our measurements must not be taken for that.
+        # SQLite ignores case in names, and text must not be mistaken for one of our measurements.
         is_misnamed = name.lower() in ("_rowid_", *map(str.lower, (FRAME, X, Y))) or (
             not is_number and len(extra) and name in _MEASURED
         )
@@ -179,7 +218,7 @@ def checked_table(columns: Mapping[str, Any]) -> Table:
 
 
 def outline_keys(values: NDArray[Any]) -> Integers:
-    """Validate the column `OUTLINE`, in which rows that others have added have no value."""
+    """Validate the column `OUTLINE`. Rows that another program added get `NO_OUTLINE`."""
     if values.dtype == object and len(values):
         raise FastTrackError(f"column {OUTLINE} is not numeric")
     keys = values.astype(float)
@@ -192,7 +231,7 @@ def without(table: Table, *names: str) -> Table:
 
 
 def stacked(first: Table, second: Table) -> Table:
-    """Put one table's rows after another's. A column that one of them lacks is blank there."""
+    """Concatenate the rows of two tables. A column that one of them lacks is blank in its rows."""
 
     def filled(table: Table, name: str, like: NDArray[Any]) -> NDArray[Any]:
         return table[name] if name in table else blank_column(name, like.dtype, row_count(table))
@@ -216,7 +255,7 @@ def _as_text(values: NDArray[Any], name: str) -> NDArray[Any]:
 
 
 def body_length(table: Table, axis: str = "Major") -> float:
-    """Return the objects' median extent along the "Major" or the "Minor" axis; 0 if unknown."""
+    """Return the median full length of the "Major" or "Minor" axis in pixels, or 0 if unknown."""
     halves = table[f"body{axis}AxisLength"]
     halves = halves[np.isfinite(halves)]
     return 2 * float(np.median(halves)) if halves.size else 0.0

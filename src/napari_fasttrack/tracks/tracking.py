@@ -29,16 +29,16 @@ class Tracking:
     notes: dict[int, str] = field(default_factory=dict)
     """The user's notes, by frame."""
     problems: tuple[str, ...] = ()
-    """What went wrong on the way without stopping the run."""
+    """Warnings about what went wrong without stopping the run."""
     verdict: str = ""
     """Whether the run judged its tracks "sound" or "poor"; the reasons are among `problems`."""
     estimated: dict[str, Any] = field(default_factory=dict)
     """Which of the parameters were estimated; known only just after the run."""
     units: Units = field(default_factory=Units)
     job: str = ""
-    """Sums up the request of the batch that made it, if one did."""
+    """A digest of the batch request that made it, if any, by which a batch knows what is done."""
     parents: dict[int, int] = field(default_factory=dict)
-    """A parent's id by its child's."""
+    """Maps a child's id to its parent's."""
     checked: frozenset[Place] = frozenset()
     """Doubtful places that the user has marked as fine."""
     history: History = field(default_factory=History)
@@ -50,7 +50,7 @@ class Tracking:
 
     @property
     def keeps_outlines(self) -> bool:
-        """Whether every detection had its outline stored, so that none need be found again."""
+        """Whether the outlines were stored, so that they need not be detected again."""
         return self.parameters is not None and self.parameters.keep_outlines == "yes"
 
     def on_raw_frames(self, table: Table) -> Table:
@@ -58,11 +58,11 @@ class Tracking:
         return self.drift.on_raw_frames(table) if self.drift else table
 
     def with_units(self, units: Units) -> "Tracking":
-        """Put in another calibration, and the areas that follow from it."""
+        """Return a copy with another calibration, and with the areas that follow from it."""
         return replace(self, units=units, table=calibrated(self.table, units))
 
     def with_pixel_size(self, size: float | None) -> "Tracking":
-        """Put in a pixel's size in µm. Positions that came in a physical unit become pixels."""
+        """Return a copy with a pixel size in µm. Positions in physical units become pixels."""
         units, table = self.units.overridden(size, None), self.table
         if size and self.units.are_physical and self.units.pixel:
             width, height = self.units.pixel
@@ -70,6 +70,6 @@ class Tracking:
         return replace(self, table=table).with_units(units)
 
     def with_table(self, table: Table) -> "Tracking":
-        """Put in another table, in order, and keep the parents that it allows."""
+        """Return a copy with another table, sorted by frame and id, and the parents still valid."""
         parents = valid_parents(table, self.parents)
         return replace(self, table=take(table, frame_order(table)), parents=parents)
