@@ -1,1 +1,4 @@
-"""Answers about a table of tracks: trackability, accuracy and motion, and their plots."""
+"""Numbers computed from tracks: motion, trackability, accuracy, and the search for parameters.
+
+Nothing is drawn here. The plots are in `figures`.
+"""

@@ -1,4 +1,23 @@
-"""Compare tracks with the truth: the paper's swaps and accuracy, CLEAR MOT and IDF1."""
+"""Compare tracks with a ground truth.
+
+A true row and a detection can be paired if they are in the same frame and within a given radius.
+With N true rows of K objects, and M detections, there are three kinds of score.
+
+FastTrack's (Gallois and Candelier 2021) pair the rows by distance alone. A swap is a change in the
+id that is paired with a true object:
+
+    P_swap = swaps / (N − K),    accuracy = 1 − (2 swaps + unpaired true rows) / N.
+
+CLEAR MOT (Bernardin and Stiefelhagen 2008) keeps an object paired with its previous id for as long
+as that is within the radius, and counts a switch when the id changes:
+
+    MOTA = 1 − (missed + extra + switches) / N.
+
+IDF1 (Ristani et al. 2016) matches whole tracks one to one so as to maximise IDTP, the number of
+true rows that are within the radius of their matched track:
+
+    IDF1 = 2 IDTP / (N + M).
+"""
 
 from itertools import pairwise
 
@@ -13,7 +32,11 @@ from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, body_length, p
 
 
 def default_radius(truth: Table, found: Table) -> float:
-    """Take half a body's length, or without shapes a third of the way to the next object."""
+    """Choose the radius for pairing, in pixels.
+
+    It is half the median body length or, if no shapes were measured, a third of the median distance
+    to the nearest neighbour.
+    """
     if length := body_length(truth) or body_length(found):
         return float(f"{length / 2:.2g}")
     places = positions(truth)
@@ -25,7 +48,17 @@ def default_radius(truth: Table, found: Table) -> float:
 
 
 class Comparison:
-    """The truth and some detections, both in order of frame, ready to judge any ids for those."""
+    """Scores any assignment of ids to fixed detections against the truth.
+
+    The methods take `ids`, the (M,) id of each detection.
+
+    Parameters
+    ----------
+    truth, found
+        The true rows and the M detections, both in order of frame.
+    radius
+        The largest distance at which the two can be paired, in pixels.
+    """
 
     def __init__(self, truth: Table, found: Table, radius: float) -> None:
         if not row_count(truth):
@@ -39,19 +72,19 @@ class Comparison:
         self._rows, self._columns = within(true, truth[FRAME], seen, found[FRAME], radius)
         self._distances = abs(true[self._rows] - seen[self._columns]).astype(np.float64)
         self._nearest = self._pair(np.arange(len(self._rows)), np.arange(row_count(truth)))
-        """Each true row's detection, by distance alone; -1 for none."""
+        """The detection that is paired with each true row by distance alone, or -1."""
         self.paired = int(np.count_nonzero(self._nearest >= 0))
 
     def swaps(self, ids: Integers) -> int:
-        """Count the paper's swaps: changes of a true object's id, pairing by distance alone."""
+        """Count the changes of a true object's id, with rows paired by distance alone."""
         return len(self._changes(self._nearest, ids)[0])
 
     def p_swap(self, swaps: int) -> float:
-        """Divide by the number of links in the truth."""
+        """Return the probability of a swap: `swaps` divided by the number of true links."""
         return swaps / max(len(self._objects) - int(self._objects.max()) - 1, 1)
 
     def idf1(self, ids: Integers) -> float:
-        """Return the share of rows that keep their identity under the best naming of tracks."""
+        """Return the identification F1 score, from 0 to 1."""
         width = int(ids.max(initial=0)) + 1
         keys, counts = np.unique(
             self._objects[self._rows] * width + ids[self._columns], return_counts=True
@@ -60,13 +93,11 @@ class Comparison:
         return float(2 * kept / (len(self._objects) + len(ids)))
 
     def scores(self, ids: Integers) -> tuple[dict[str, float], Table]:
-        """Return all the figures, and a table of the errors."""
-        truth, found, paired = self.truth, self.found, self._lasting_pairs(ids)
+        """Return all the scores by name, and a table with a row for each CLEAR MOT error."""
+        truth, found, paired = self.truth, self.found, self._clear_mot_pairs(ids)
         switched, before = self._changes(paired, ids)
-        missed, extra = (
-            np.flatnonzero(paired < 0),
-            np.delete(np.arange(len(ids)), paired[paired >= 0]),
-        )
+        missed = np.flatnonzero(paired < 0)
+        extra = np.delete(np.arange(len(ids)), paired[paired >= 0])
         count, swaps = row_count(truth), self.swaps(ids)
         undetected = count - self.paired
         scores = {
@@ -96,14 +127,17 @@ class Comparison:
         return scores, errors
 
     def _pair(self, candidates: Integers, rows: Integers) -> Integers:
-        """Pair some true rows, in rising order, by as many and as short candidates as possible."""
+        """Return the detection for each of some sorted true `rows`, or -1.
+
+        The assignment uses as many of the `candidates` as possible, at the least total distance.
+        """
         columns, column = np.unique(self._columns[candidates], return_inverse=True)
         starts = np.append(np.searchsorted(self._rows[candidates], rows), len(candidates))
         chosen = assign(Pairs(starts, column, self._distances[candidates]), len(columns))
         return np.append(columns, -1)[chosen]
 
-    def _lasting_pairs(self, ids: Integers) -> Integers:
-        """Pair as CLEAR MOT does, where an object keeps its last id if that is still near."""
+    def _clear_mot_pairs(self, ids: Integers) -> Integers:
+        """Pair as CLEAR MOT does: an object keeps its last id if that is within the radius."""
         rows, columns, paired = self._rows, self._columns, self._nearest.copy()
         contested = np.flatnonzero(
             (np.bincount(rows)[rows] > 1) | (np.bincount(columns)[columns] > 1)
@@ -125,7 +159,7 @@ class Comparison:
     def _changes(self, paired: Integers, ids: Integers) -> tuple[Integers, Integers]:
         """List the true rows at which an object's id changes, in order, and the ids before."""
         rows = self._by_track[paired[self._by_track] >= 0]
-        followers = ids[paired[rows]]
-        steps = np.flatnonzero((np.diff(followers) != 0) & (np.diff(self._objects[rows]) == 0))
+        paired_ids = ids[paired[rows]]
+        steps = np.flatnonzero((np.diff(paired_ids) != 0) & (np.diff(self._objects[rows]) == 0))
         steps = steps[np.argsort(rows[steps + 1])]
-        return rows[steps + 1], followers[steps]
+        return rows[steps + 1], paired_ids[steps]

@@ -18,16 +18,29 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-OVER_TIME, HISTOGRAM, SCATTER = KINDS = ("over time", "histogram", "scatter")
-_MOST_POINTS = 20_000
-"""Of the points that are not selected, about so many are drawn: more would only be slow."""
-_BINS, _MOST_NAMED = 40, 8
-_GREY, _RED = "#8b929b", "#d55e00"
+OVER_TIME = "over time"
+HISTOGRAM = "histogram"
+SCATTER = "scatter"
+KINDS = (OVER_TIME, HISTOGRAM, SCATTER)
+_MAX_POINTS = 20_000
+"""Unselected points are thinned to about this number, since more would only slow the drawing."""
+_BINS = 40
+"""The number of bars in a histogram."""
+_MAX_LEGEND_ENTRIES = 8
+"""With more selected tracks than this, the legend would hide the plot, and is left out."""
+_GREY = "#8b929b"
+"""The colour of unselected points."""
+_RED = "#d55e00"
+"""The colour of the selection in a histogram."""
 
 
 @dataclass(frozen=True)
 class Chart:
-    """Points, each of which stands for a detection or for a track. A histogram's ys are its xs."""
+    """A plot of N points, each of which stands for a detection or for a track.
+
+    The arrays are (N,). `kind` is one of `KINDS`, and `titles` label the x and the y axis. For a
+    histogram, `ys` equals `xs`.
+    """
 
     kind: str
     titles: tuple[str, str]
@@ -36,44 +49,52 @@ class Chart:
     ids: Integers
     frames: Integers
     chosen: Booleans
-    """Which are of the selected tracks."""
+    """True for the points of the selected tracks."""
     parents: Parents
 
     def table(self) -> Table:
-        """Return the numbers. Over time, they are the selected tracks' if there are any."""
-        alone = self.kind == OVER_TIME and self.chosen.any()
+        """Return the plotted numbers. A plot over time gives only the selected tracks, if any."""
+        only_selected = self.kind == OVER_TIME and self.chosen.any()
         columns: Table = {"frame": self.frames, "id": self.ids}
         columns |= dict(zip(self.titles, (self.xs, self.ys), strict=True))
-        return {name: values[self.chosen] if alone else values for name, values in columns.items()}
+        return {
+            name: values[self.chosen] if only_selected else values
+            for name, values in columns.items()
+        }
 
     def draw(self, figure: "Figure") -> None:
         """Draw the selected tracks in their colours, and the rest in grey."""
-        axes, (across, up) = figure.subplots(), self.titles
+        axes, (x_title, y_title) = figure.subplots(), self.titles
         if self.kind == HISTOGRAM:
-            edges, up = self._edges(), "count"
+            edges, y_title = self._edges(), "count"
             for which, color in ((slice(None), _GREY), (self.chosen, _RED)):
                 axes.stairs(np.histogram(self.xs[which], edges)[0], edges, fill=True, color=color)
-            rug = np.unique(self.xs[self.chosen])[:_MOST_POINTS]
+            rug = np.unique(self.xs[self.chosen])[:_MAX_POINTS]
             axes.plot(rug, np.zeros(len(rug)), "|", color=_RED, ms=12)
         elif self.kind == SCATTER:
-            rest = self._others()
+            rest = self._unselected()
             axes.plot(self.xs[rest], self.ys[rest], ".", ms=3, color=_GREY, alpha=0.5)
-            own = self.chosen
-            axes.scatter(self.xs[own], self.ys[own], 14, id_colors(self.ids[own]), zorder=3)
+            selected = self.chosen
+            axes.scatter(
+                self.xs[selected], self.ys[selected], 14, id_colors(self.ids[selected]), zorder=3
+            )
         else:
             self._draw_tracks(axes)
-        # A user's column may have a name that Matplotlib would take for mathematics.
-        axes.set_xlabel(across, parse_math=False)
-        axes.set_ylabel(up, parse_math=False)
+        # The name of a user's column may contain dollar signs, which Matplotlib would parse.
+        axes.set_xlabel(x_title, parse_math=False)
+        axes.set_ylabel(y_title, parse_math=False)
 
     def at(self, axes: "Axes", x: float, y: float) -> Integers:
-        """List the points in a histogram's bar, or else the one that is nearest on the screen."""
+        """Return the indices of the points that a click at (x, y), in data coordinates, means.
+
+        Those are all the points of a histogram's bar, or else the one nearest on the screen.
+        """
         if not len(self.xs):
             return np.empty(0, np.int64)
         if self.kind == HISTOGRAM:
             bars = np.digitize(np.r_[x, self.xs], self._edges()[1:-1])
             return np.flatnonzero(bars[1:] == bars[0])
-        drawn = np.r_[np.flatnonzero(self.chosen), self._others()]
+        drawn = np.r_[np.flatnonzero(self.chosen), self._unselected()]
         on_screen = axes.transData.transform(
             np.c_[np.r_[x, self.xs[drawn]], np.r_[y, self.ys[drawn]]]
         )
@@ -82,21 +103,21 @@ class Chart:
     def _edges(self) -> Floats:
         return np.histogram_bin_edges(self.xs, _BINS)
 
-    def _others(self) -> Integers:
+    def _unselected(self) -> Integers:
         """Choose the unselected points to draw. Over time, those are whole tracks."""
         rest = np.flatnonzero(~self.chosen)
-        stride = len(rest) // _MOST_POINTS + 1
+        stride = len(rest) // _MAX_POINTS + 1
         return rest[self.ids[rest] % stride == 0] if self.kind == OVER_TIME else rest[::stride]
 
     def _draw_tracks(self, axes: "Axes") -> None:
-        rest = self._others()
+        rest = self._unselected()
         rest = rest[ordered_by(self.ids[rest], self.frames[rest])]
         breaks = np.flatnonzero(np.diff(self.ids[rest])) + 1
         xs, ys = (np.insert(values[rest], breaks, np.nan) for values in (self.xs, self.ys))
         axes.plot(xs, ys, color=_GREY, lw=0.5, alpha=0.2 if self.chosen.any() else 0.6)
-        own = np.flatnonzero(self.chosen)
-        tracks = rows_by_track(self.frames, self.ids, own)
-        # There are only so many colours, so tracks that share one differ in their markers.
+        selected = np.flatnonzero(self.chosen)
+        tracks = rows_by_track(self.frames, self.ids, selected)
+        # The palette has 16 colours, so tracks that share a colour get different markers.
         markers: dict[bytes, Iterator[str]] = defaultdict(lambda: cycle(".^sx"))
         colors = id_colors(np.array([*tracks], np.int64))
         for (one, rows), color in zip(tracks.items(), colors, strict=True):
@@ -104,8 +125,8 @@ class Chart:
             axes.plot(
                 self.xs[rows], self.ys[rows], style, ms=3, lw=1.2, color=color, label=str(one)
             )
-            mother = tracks.get(self.parents.get(one, -1), own[:0])
+            mother = tracks.get(self.parents.get(one, -1), selected[:0])
             birth = np.r_[mother[self.frames[mother] < self.frames[rows[0]]][-1:], rows[0]]
             axes.plot(self.xs[birth], self.ys[birth], ":", lw=1, color=color)
-        if 0 < len(tracks) <= _MOST_NAMED:
+        if 0 < len(tracks) <= _MAX_LEGEND_ENTRIES:
             axes.legend(frameon=False, fontsize="small", ncols=4)

@@ -1,4 +1,4 @@
-"""A doubt at a glance: crops of the frames around it, as they are and as a fix would make them."""
+"""The filmstrip of a doubt: crops of the nearby frames, with the objects before and after a fix."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,13 +20,22 @@ from napari_fasttrack.tracks.outlines import Outlines, keys_of
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, body_length, positions, stacked, take
 
 _FRAMES = 4
-_MARGIN, _LEAST_MARGIN = 1.0, 12
-"""A crop holds the objects concerned with so many of their lengths around them, or pixels."""
-_MOST_FIGURES = 40
-_BLACK, _WHITE, _OUTER = 0.2, 99.5, 0.6
-"""The percentiles of the crops that are shown as black and as white. For white, this outer share of
-the margin is left out, so that a bright neighbour does not hide a dim object."""
-_TURN = np.exp(2j * np.pi * np.arange(16) / 16)
+"""The number of frames in a filmstrip."""
+_MARGIN = 1.0
+"""The margin of a crop around the objects concerned, in body lengths."""
+_MIN_MARGIN = 12
+"""The smallest margin, in pixels, for objects that are tiny or have no measured size."""
+_MAX_OBJECTS = 40
+"""The largest number of objects that are outlined in a crop, to keep a crowd quick to draw."""
+_BLACK_PERCENTILE = 0.2
+"""The percentile of the crops' intensities that is shown as black."""
+_WHITE_PERCENTILE = 99.5
+"""The percentile that is shown as white."""
+_IGNORED_MARGIN = 0.6
+"""The outer fraction of the margin that is ignored in choosing white, so that a bright neighbour
+does not make a dim object invisible."""
+_UNIT_CIRCLE = np.exp(2j * np.pi * np.arange(16) / 16)
+"""The vertices from which the ellipse of an object without an outline is drawn."""
 
 
 class Figure(NamedTuple):
@@ -34,43 +43,59 @@ class Figure(NamedTuple):
 
     track: int
     parent: int
-    """`NO_PARENT` unless she has only just divided."""
+    """The parent's id if it is present during the filmstrip, and otherwise `NO_PARENT`."""
     centre: complex
     outline: list[Floats]
     """Polygons, each (N, 2) as x and y."""
     is_concerned: bool
+    """Whether the doubt or its fix involves this object."""
 
 
 class Shot(NamedTuple):
-    """One frame."""
+    """One frame of a filmstrip."""
 
     frame: int
     picture: Image | None
-    """8 bits, or None without a movie."""
+    """The (side, side) crop in 8 bits, or None without a movie."""
     present: list[Figure]
+    """The objects as they are."""
     proposed: list[Figure]
+    """The objects as the fix would leave them."""
 
 
 class Filmstrip(NamedTuple):
-    """Square crops at one place."""
+    """Square crops of several frames, all at the same position."""
 
     corner: complex
+    """The top left of the crops as x + iy, in pixels of the raw movie."""
     side: int
+    """Their width and height, in pixels."""
     shots: list[Shot]
 
 
 def filmstrip(
     editor: Editor, doubt: Doubt, rows: Sequence[int], edit: Edit | None, movie: Movie | None
 ) -> Filmstrip:
-    """Crop around a doubt, given the rows that it concerns and any edit that is proposed."""
+    """Make the filmstrip of a doubt.
+
+    Parameters
+    ----------
+    rows
+        The rows of the store that the crops must show.
+    edit
+        The proposed fix, if there is one.
+    """
     store, about = editor.store, editor.about
-    own = about.on_raw_frames(store.take(np.array(rows, np.int64)))
+    concerned = about.on_raw_frames(store.take(np.array(rows, np.int64)))
     last = len(movie) - 1 if movie else store[FRAME].max()
+    # The frames in order of preference: both sides of the event, and then their neighbours.
     wanted = doubt.since, doubt.frame, doubt.since - 1, *range(doubt.frame + 1, doubt.frame + 4)
     wanted += tuple(range(doubt.since - 2, doubt.since - 4, -1))
     frames = sorted([one for one in dict.fromkeys(wanted) if 0 <= one <= last][:_FRAMES])
-    places = positions(own)[(own[FRAME] >= frames[0]) & (own[FRAME] <= frames[-1])]
-    margin = max(_MARGIN * body_length(own), _LEAST_MARGIN)
+    places = positions(concerned)[
+        (concerned[FRAME] >= frames[0]) & (concerned[FRAME] <= frames[-1])
+    ]
+    margin = max(_MARGIN * body_length(concerned), _MIN_MARGIN)
     low, high = (complex(end(places.real), end(places.imag)) for end in (np.min, np.max))
     side = round(max((high - low).real, (high - low).imag) + 2 * margin)
     corner = complex(np.round((low + high - side * (1 + 1j)) / 2))
@@ -84,7 +109,7 @@ def filmstrip(
     def figures(table: Table, is_concerned: Booleans, parents: Parents) -> list[Figure]:
         table = about.on_raw_frames(table)
         away = abs(positions(table) - (low + high) / 2)
-        near = np.argsort(away)[: min(np.count_nonzero(away < side), _MOST_FIGURES)]
+        near = np.argsort(away)[: min(np.count_nonzero(away < side), _MAX_OBJECTS)]
         table = take(table, near)
         mothers = np.array([parents.get(one, NO_PARENT) for one in table[ID].tolist()], np.int64)
         mothers[~np.isin(mothers, recent)] = NO_PARENT
@@ -93,7 +118,7 @@ def filmstrip(
     shots = []
     for frame, picture in zip(frames, _crops(movie, frames, corner, side, margin), strict=True):
         table = store.take(store.select(None, frame, frame + 1))
-        is_concerned = np.isin(table[ID], own[ID])
+        is_concerned = np.isin(table[ID], concerned[ID])
         present = figures(table, is_concerned, editor.parents)
         proposed = figures(*_edited(table, is_concerned, edit, frame), editor.parents | changes)
         shots.append(Shot(frame, picture, present, proposed))
@@ -124,7 +149,9 @@ def _figures(
             contours, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
             outline = [contour[:, 0] + np.array([left, top], float) for contour in contours]
         else:
-            ring = centre + np.exp(-1j * angle) * (major * _TURN.real + 1j * minor * _TURN.imag)
+            ring = centre + np.exp(-1j * angle) * (
+                major * _UNIT_CIRCLE.real + 1j * minor * _UNIT_CIRCLE.imag
+            )
             outline = [np.column_stack([ring.real, ring.imag])]
         found.append(Figure(track, int(mothers[i]), centre, outline, bool(is_concerned[i])))
     return found
@@ -133,14 +160,11 @@ def _figures(
 def _crops(
     movie: Movie | None, frames: list[int], corner: complex, side: int, margin: float
 ) -> list[Image | None]:
-    """Cut out some frames, with one contrast for all. What lies beyond them is black."""
+    """Crop some frames, with the same contrast for all. Anything outside the frame is black."""
     if movie is None:
         return [None] * len(frames)
-    crops, left, top = (
-        np.full((len(frames), side, side), np.nan),
-        int(corner.real),
-        int(corner.imag),
-    )
+    crops = np.full((len(frames), side, side), np.nan)
+    left, top = int(corner.real), int(corner.imag)
     for crop, frame in zip(crops, frames, strict=True):
         with suppress(LostFrameError):
             part = movie.frame(frame)[
@@ -149,10 +173,13 @@ def _crops(
             crop[max(-top, 0) :, max(-left, 0) :][: part.shape[0], : part.shape[1]] = part
     if not np.isfinite(crops).any():
         return [None] * len(frames)
-    middle = slice(int(_OUTER * margin), side - int(_OUTER * margin))
+    middle = slice(int(_IGNORED_MARGIN * margin), side - int(_IGNORED_MARGIN * margin))
     black, white = (
-        np.percentile(np.r_[part[np.isfinite(part)], np.nanmin(crops)], share)
-        for part, share in ((crops, _BLACK), (crops[:, middle, middle], _WHITE))
+        np.percentile(np.r_[part[np.isfinite(part)], np.nanmin(crops)], percentile)
+        for part, percentile in (
+            (crops, _BLACK_PERCENTILE),
+            (crops[:, middle, middle], _WHITE_PERCENTILE),
+        )
     )
     levels = np.nan_to_num((crops - black) / (abs(white - black) or 1)).clip(0, 1)
     return list((255 * levels).astype(np.uint8))

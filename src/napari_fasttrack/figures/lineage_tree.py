@@ -14,38 +14,51 @@ from napari_fasttrack.arrays import Floats, Image, Integers
 from napari_fasttrack.sorting import ordered_by
 
 NOBODY = -1
-_THIN, _BAR = 3, 0.6
-"""A lane of up to so many pixels is filled. In a wider one the track takes this share."""
-_LINE = (150, 150, 150, 255)
-_GAP, _DASH = (235, 80, 80, 255), 3
-_SELECTED = (128, 128, 128, 90)
-_FAINT = 150
+"""Stands for no track, or for no lane."""
+_MIN_BAR_HEIGHT = 3
+"""The smallest height of a track's bar, in pixels. A narrower lane is filled completely."""
+_BAR_FRACTION = 0.6
+"""The fraction of a lane's height that the bar takes, which leaves space between tracks."""
+_DIVISION_COLOR = (150, 150, 150, 255)
+"""The RGBA of the line from a mother's lane to her daughter's."""
+_GAP_COLOR = (235, 80, 80, 255)
+"""The RGBA of the dashed line across a gap."""
+_DASH_LENGTH = 3
+"""The length of its dashes, in pixels."""
+_SELECTED_COLOR = (128, 128, 128, 90)
+"""The RGBA of the background of a selected track's lane."""
+_UNSELECTED_ALPHA = 150
+"""The opacity of the other tracks while some are selected, out of 255."""
 
 
 class Viewport(NamedTuple):
-    """The part of a tree that a picture shows. Frame f spans f to f + 1, and so does a lane."""
+    """The part of a tree that a picture shows. Frame f spans f to f + 1, and lanes likewise."""
 
     frame: float
+    """The frame at the left edge."""
     lane: float
-    """At the top left."""
+    """The lane at the top edge."""
     frame_width: float
+    """In pixels."""
     lane_height: float
     """In pixels."""
 
     def to_pixels(self, frames: Floats | float, lanes: Floats | float) -> tuple[Floats, Floats]:
-        """Return x and y."""
+        """Convert frames and lanes to x and y in the picture."""
         xs, ys = np.subtract(frames, self.frame), np.subtract(lanes, self.lane)
         return xs * self.frame_width, ys * self.lane_height
 
     def from_pixels(self, xs: Floats | float, ys: Floats | float) -> tuple[Floats, Floats]:
-        """Return frames and lanes."""
-        return self.frame + np.divide(xs, self.frame_width), self.lane + np.divide(
-            ys, self.lane_height
-        )
+        """Convert x and y in the picture to fractional frames and lanes."""
+        frames = self.frame + np.divide(xs, self.frame_width)
+        return frames, self.lane + np.divide(ys, self.lane_height)
 
 
 class LineageTree:
-    """Families lie side by side as they start, with each mother between her daughters."""
+    """The layout of tracks in lanes.
+
+    Families are ordered by their first frame, and each mother lies between her daughters.
+    """
 
     def __init__(self, measures: Measures) -> None:
         self.measures, self._order = measures, ordered_by(measures.ids, measures.frames)
@@ -61,21 +74,21 @@ class LineageTree:
             self.ids, pairs[np.isin(pairs, self.ids).all(axis=1)].T
         )
         self.tracks = self._lay_out()
-        """For each lane, its track's place in `ids`; `NOBODY` between families."""
+        """For each lane, the index of its track in `ids`, or `NOBODY` between families."""
         self.lanes = np.empty(len(self.ids), np.int64)
         self.lanes[self.tracks[self.tracks != NOBODY]] = np.flatnonzero(self.tracks != NOBODY)
 
     def lanes_of(self, ids: Collection[int]) -> Integers:
         """Return the lanes of some tracks, or `NOBODY`."""
         wanted = np.array([*ids], np.int64)
-        places = np.searchsorted(self.ids, wanted)
-        is_there = np.r_[self.ids, NOBODY - 1][places] == wanted
-        return np.where(is_there, np.r_[self.lanes, NOBODY][places], NOBODY)
+        indices = np.searchsorted(self.ids, wanted)
+        is_there = np.r_[self.ids, NOBODY - 1][indices] == wanted
+        return np.where(is_there, np.r_[self.lanes, NOBODY][indices], NOBODY)
 
     def track_in(self, lanes: Floats) -> Integers:
-        """Return the places in `ids` of the tracks at some heights, or `NOBODY`."""
-        places = np.floor(lanes).astype(np.int64).clip(-1, len(self.tracks))
-        return np.asarray(np.append(self.tracks, NOBODY)[places])
+        """Return the indices in `ids` of the tracks at some heights, or `NOBODY`."""
+        indices = np.floor(lanes).astype(np.int64).clip(-1, len(self.tracks))
+        return np.asarray(np.append(self.tracks, NOBODY)[indices])
 
     def draw(
         self, view: Viewport, size: tuple[int, int], colors: Image, selected: Collection[int]
@@ -89,22 +102,22 @@ class LineageTree:
         if not len(ys):
             return image
         is_selected = np.isin(self.ids[tracks[ys]], [*selected])
-        image[ys[is_selected]] = _SELECTED
+        image[ys[is_selected]] = _SELECTED_COLOR
         self._draw_divisions(image, view)
 
         shown, which = np.unique(tracks[ys], return_inverse=True)
         keys = shown[:, None] * self.length + frames
         rows = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
-        lives = (frames >= self.first[shown, None]) & (frames <= self.last[shown, None])
-        is_seen = lives & (self._keys[rows] == keys)
+        in_span = (frames >= self.first[shown, None]) & (frames <= self.last[shown, None])
+        is_seen = in_span & (self._keys[rows] == keys)
         bars = colors[self._order[rows]]
         if len(selected):
-            bars[~np.isin(self.ids[shown], [*selected]), :, 3] = _FAINT
-        bars[~is_seen] = _GAP
+            bars[~np.isin(self.ids[shown], [*selected]), :, 3] = _UNSELECTED_ALPHA
+        bars[~is_seen] = _GAP_COLOR
         off_centre = abs(lanes[ys] % 1 - 0.5) * view.lane_height
-        in_bar = off_centre <= max(_BAR * view.lane_height, _THIN) / 2
-        dashes = (off_centre <= 1)[:, None] & (np.arange(width) // _DASH % 2 == 0)
-        is_drawn = np.where(is_seen[which], in_bar[:, None], lives[which] & dashes)
+        in_bar = off_centre <= max(_BAR_FRACTION * view.lane_height, _MIN_BAR_HEIGHT) / 2
+        dashes = (off_centre <= 1)[:, None] & (np.arange(width) // _DASH_LENGTH % 2 == 0)
+        is_drawn = np.where(is_seen[which], in_bar[:, None], in_span[which] & dashes)
         pixels = image.view(np.uint32)[..., 0]
         pixels[ys] = np.where(is_drawn, bars.view(np.uint32)[which, :, 0], pixels[ys])
         return image
@@ -114,18 +127,18 @@ class LineageTree:
         height, width, _ = image.shape
         ends = np.sort([self.lanes[self._mothers], self.lanes[self._daughters]], axis=0) + 0.5
         xs, (top, bottom) = view.to_pixels(self.first[self._daughters].astype(float), ends)
-        columns, changes = (
-            np.floor(xs).astype(np.int64) - 1,
-            np.zeros((height + 1, width), np.int32),
-        )
+        columns = np.floor(xs).astype(np.int64) - 1
+        # Each line adds 1 at its top and -1 below its bottom, so that a running sum draws them all.
+        changes = np.zeros((height + 1, width), np.int32)
         inside = (columns >= 0) & (columns < width)
         for ys, change in ((top, 1), (bottom + 1, -1)):
             np.add.at(
                 changes, (ys[inside].clip(0, height).astype(np.int64), columns[inside]), change
             )
-        image[changes.cumsum(axis=0)[:-1] > 0] = _LINE
+        image[changes.cumsum(axis=0)[:-1] > 0] = _DIVISION_COLOR
 
     def _lay_out(self) -> Integers:
+        """Order the tracks by in-order traversal, with an empty lane on each side of a family."""
         children: dict[int, list[int]] = defaultdict(list)
         for daughter, mother in sorted(
             zip(self._daughters.tolist(), self._mothers.tolist(), strict=True)
@@ -135,12 +148,15 @@ class LineageTree:
         lanes: list[int] = []
         for root in roots[np.argsort(self.first[roots], kind="stable")].tolist():
             pending, has_family = [root], root in children
-            lanes += [NOBODY] * (has_family and lanes[-1:] not in ([], [NOBODY]))
+            if has_family and lanes and lanes[-1] != NOBODY:
+                lanes.append(NOBODY)
             while pending:
-                if own := children.pop(track := pending.pop(), None):
-                    half = len(own) // 2
-                    pending += [*own[:half], track, *own[half:]][::-1]
+                track = pending.pop()
+                if daughters := children.pop(track, None):
+                    half = len(daughters) // 2
+                    pending += reversed([*daughters[:half], track, *daughters[half:]])
                 else:
                     lanes.append(track)
-            lanes += [NOBODY] * has_family
+            if has_family:
+                lanes.append(NOBODY)
         return np.array(lanes, np.int64)

@@ -16,10 +16,11 @@ from napari_fasttrack.tracks.table import FRAME, HEADING, ID, X, Y, take
 from napari_fasttrack.tracks.tracking import Tracking
 
 MARKS = ("ids", "tails", "arrows", "ellipses")
-_SHIFT = 4
-"""OpenCV's bits of sub-pixel precision."""
-_SMALLEST = 480
-"""Pixels along the longer side. Smaller movies are enlarged, so that the ids can be read."""
+_SUBPIXEL_BITS = 4
+"""The number of fractional bits in the coordinates that OpenCV draws, for sub-pixel precision."""
+_MIN_LONGER_SIDE = 480
+"""The least size of a video's longer side, in pixels. Smaller movies are enlarged, so that the ids
+can be read."""
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,20 @@ class Style:
     """What an overlay shows."""
 
     marks: Collection[str] = ("ids", "tails")
+    """Any of `MARKS`."""
     tail: int = 30
+    """The length of the trail behind each object, in frames."""
     start: int = 0
     stop: int | None = None
     fps: float = 25
 
 
 def canvas(shape: tuple[int, ...]) -> tuple[int, tuple[int, int]]:
-    """Choose the zoom, and the height and width of the video, which the codecs need to be even."""
-    zoom = math.ceil(_SMALLEST / max(shape))
+    """Return the zoom for frames of `shape` (Y, X), and the video's height and width.
+
+    Both are rounded up to even numbers, which the codecs need.
+    """
+    zoom = math.ceil(_MIN_LONGER_SIDE / max(shape))
     height, width = (side * zoom for side in shape)
     return zoom, (height + height % 2, width + width % 2)
 
@@ -50,6 +56,7 @@ class OverlayArtist:
         self._levels = _levels(movie, frames)
 
     def draw(self, item: tuple[int, Loader]) -> Image:
+        """Return the (Y, X, 3) RGB picture for a frame's number and the function that loads it."""
         frame, load = item
         picture, marks = self._backdrop(load), self._style.marks
         ends = np.searchsorted(self._table[FRAME], [frame - self._style.tail, frame + 1])
@@ -59,9 +66,11 @@ class OverlayArtist:
             if recent[FRAME][last := rows[-1]] != frame:
                 continue
             color = (id_colors(np.array([track]))[0, :3] * 255).tolist()
-            pen = color, self._pen, cv2.LINE_AA, _SHIFT
+            pen = color, self._pen, cv2.LINE_AA, _SUBPIXEL_BITS
             path = self._screen(places[rows], frame)
-            cv2.circle(picture, path[-1].tolist(), (2 * self._pen) << _SHIFT, color, -1, *pen[2:])
+            cv2.circle(
+                picture, path[-1].tolist(), (2 * self._pen) << _SUBPIXEL_BITS, color, -1, *pen[2:]
+            )
             if "tails" in marks:
                 cv2.polylines(picture, [path], False, *pen)
             angle = recent[HEADING][last]
@@ -78,7 +87,7 @@ class OverlayArtist:
                     cv2.polylines(picture, [self._screen(ring, frame)], True, *pen)
             if "ids" in marks:
                 away = 4 * self._pen + (min(minor, 1e4) * self._zoom if minor > 0 else 0)
-                corner = ((path[-1] >> _SHIFT) + np.array([1, -1]) * round(away)).tolist()
+                corner = ((path[-1] >> _SUBPIXEL_BITS) + np.array([1, -1]) * round(away)).tolist()
                 font = cv2.FONT_HERSHEY_SIMPLEX, 0.45 * self._pen
                 cv2.putText(picture, str(recent[ID][last]), corner, *font, *pen[:3])
         return picture
@@ -95,14 +104,15 @@ class OverlayArtist:
         return cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB)
 
     def _screen(self, places: Floats, frame: int) -> Image:
+        """Convert (N, 2) positions in the table to OpenCV's fixed-point coordinates."""
         if self._drift is not None:
             places = self._drift.to_raw_frame(frame, places)
         zoomed = ((places + 0.5) * self._zoom - 0.5).clip(-1e6, 1e6)
-        return np.asarray(np.rint(zoomed * 2**_SHIFT), np.int32)
+        return np.asarray(np.rint(zoomed * 2**_SUBPIXEL_BITS), np.int32)
 
 
 def _levels(movie: Movie, frames: range) -> tuple[float, float]:
-    """Choose black and white once, so that the video does not flicker."""
+    """Choose the intensities of black and white once for all frames, to avoid flicker."""
     values = [np.empty(0)]
     for index in frames[:: math.ceil(len(frames) / 3)]:
         try:

@@ -1,4 +1,4 @@
-"""The plots. Each draws into a figure in whatever style is current."""
+"""The plots of the analyses. Each draws into a given figure, in Matplotlib's current style."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_RED, _BLUES = "#d55e00", ("#56b4e9", "#0072b2", "#009e73")
+_RED = "#d55e00"
+"""The colour of a plot's main curve: the vermilion of Okabe and Ito's colour-blind-safe palette."""
+_COOL_COLORS = ("#56b4e9", "#0072b2", "#009e73")
+"""The colours of further data: that palette's sky blue, blue and bluish green."""
 
 
 def _panels(figure: "Figure", count: int) -> list["Axes"]:
@@ -28,7 +31,7 @@ def plot_trackability(found: Trackability, figure: "Figure") -> None:
     """Draw p_inc with R(ρ), P_inc(τ) with its fit, and their collapse on the logistic curve."""
     geometry, scales, collapse = _panels(figure, 3)
     geometry.plot(RHO, found.p_inc, color=_RED, label=r"$p_{inc}$")
-    for (tau, density), color in zip(found.displacements.items(), _BLUES, strict=False):
+    for (tau, density), color in zip(found.displacements.items(), _COOL_COLORS, strict=False):
         smooth = np.convolve(density, np.hanning(3 if tau == 1 else 11), "same")
         geometry.plot(RHO, smooth / (smooth.max() or 1), color=color, lw=1, label=f"R, τ = {tau}")
     geometry.set(xlabel="reduced displacement ρ", ylabel=r"$p_{inc}$; R, scaled", xlim=(0, 3))
@@ -36,13 +39,13 @@ def plot_trackability(found: Trackability, figure: "Figure") -> None:
 
     taus, seen = np.geomspace(min(found.tau1, 0.05), found.taus[-1], 100), found.incursions > 0
     scales.loglog(taus, found.fitted(taus), color=_RED, lw=1)
-    for part, face in ((found.taus >= 1, _BLUES[0]), (found.taus < 1, "none")):
+    for part, face in ((found.taus >= 1, _COOL_COLORS[0]), (found.taus < 1, "none")):
         scales.plot(
             found.taus[part & seen],
             found.incursions[part & seen],
             "o",
             ms=4,
-            color=_BLUES[0],
+            color=_COOL_COLORS[0],
             mfc=face,
         )
     scales.axvline(found.tau1, color="grey", ls=":", label="τ₁")
@@ -52,14 +55,14 @@ def plot_trackability(found: Trackability, figure: "Figure") -> None:
     reduced = found.steepness * np.log(found.taus / found.tau0)
     line = np.linspace(min(reduced.min(), -5), max(reduced.max(), 5), 100)
     collapse.plot(line, 1 / (1 + np.exp(-line)), color=_RED, lw=1)
-    collapse.plot(reduced, found.incursions / found.limit, "o", ms=4, color=_BLUES[0])
+    collapse.plot(reduced, found.incursions / found.limit, "o", ms=4, color=_COOL_COLORS[0])
     collapse.set(xlabel="k ln(τ / τ₀)", ylabel=r"$P_{inc}$ / L")
 
 
 def plot_errors(errors: Table, figure: "Figure") -> None:
-    """Draw how the errors of each kind add up over the movie."""
+    """Draw the cumulative number of errors of each kind against the frame."""
     (axes,) = _panels(figure, 1)
-    for kind, color in zip(("switch", "missed", "extra"), (_RED, *_BLUES[::2]), strict=True):
+    for kind, color in zip(("switch", "missed", "extra"), (_RED, *_COOL_COLORS[::2]), strict=True):
         frames = np.r_[0, np.sort(errors["frame"][errors["kind"] == kind])]
         label = f"{kind} ({len(frames) - 1:,})"
         axes.step(frames, np.arange(len(frames)), where="post", color=color, label=label)
@@ -74,7 +77,7 @@ def plot_motion(motion: Motion, units: Units, figure: "Figure") -> None:
     """Draw the speeds, the turns and the ensemble MSD."""
     speeds, turns, msd = _panels(figure, 3)
     for axes, name in ((speeds, "speed"), (turns, "turning")):
-        axes.hist(motion.steps[name][np.isfinite(motion.steps[name])], 40, color=_BLUES[0])
+        axes.hist(motion.steps[name][np.isfinite(motion.steps[name])], 40, color=_COOL_COLORS[0])
     speeds.set(xlabel=f"speed ({units.length}/{units.time})", ylabel="steps")
     turns.set(xlabel="turning (°)", ylabel="steps")
     draw = msd.loglog if (motion.msd["msd"] > 0).any() else msd.plot
