@@ -72,9 +72,15 @@ class EarlierWork:
         rows = self.new_rows(table)
         made, broken, parent_links = (
             pairs[(pairs >= 0).all(axis=1)]
-            for pairs in (rows[self._user_links.made], rows[self._user_links.broken], rows[self._parent_links()])
+            for pairs in (
+                rows[self._user_links.made],
+                rows[self._user_links.broken],
+                rows[self._parent_links()],
+            )
         )
-        starts = np.setdiff1d(np.r_[parent_links[:, 1], rows[self._user_links.starts]], np.r_[made[:, 1], -1])
+        starts = np.setdiff1d(
+            np.r_[parent_links[:, 1], rows[self._user_links.starts]], np.r_[made[:, 1], -1]
+        )
         return Constraints(made, np.r_[broken, parent_links], starts)
 
     def ids(self, table: Table, unused: int) -> Integers:
@@ -124,7 +130,9 @@ class EarlierWork:
 
     def _children_decided(self) -> set[int]:
         """Return the earlier ids of the tracks whose parent the user set, cleared or confirmed."""
-        chosen = {child for edit in self._manual_edits if not edit.changes_rows for child in edit.parents}
+        chosen = {
+            child for edit in self._manual_edits if not edit.changes_rows for child in edit.parents
+        }
         return chosen | {*self._table[ID][self._user_links.starts].tolist()}
 
     def _parent_links(self) -> Integers:

@@ -42,7 +42,9 @@ def split(store: Store, track: int, frame: int) -> Edit:
     rows = _rows_in_range(store, [track], frame, math.inf)
     if not len(store.select([track], 0, frame)):
         raise FastTrackError(f"track {track} has nothing before frame {frame} to be split from")
-    return Edit(f"Split {track} at frame {frame}", relabelled=relabelling(store, rows, store.next_id))
+    return Edit(
+        f"Split {track} at frame {frame}", relabelled=relabelling(store, rows, store.next_id)
+    )
 
 
 def join(store: Store, first: int, second: int) -> Edit:
@@ -91,7 +93,9 @@ def flip(store: Store, ids: Sequence[int], start: int = 0, stop: float = math.in
     rows = store.take(_rows_in_range(store, ids, start, stop))
     if np.isnan(rows[HEADING]).all():
         raise FastTrackError("these points have no direction to flip")
-    return Edit(f"Flip {listed(ids)}{_range_in_words(start, stop)}", removed=rows, added=flipped(rows))
+    return Edit(
+        f"Flip {listed(ids)}{_range_in_words(start, stop)}", removed=rows, added=flipped(rows)
+    )
 
 
 def set_parent(store: Store, parents: Parents, ids: Sequence[int], parent: int | None) -> Edit:

@@ -1,6 +1,6 @@
-"""Paint, erase, cut and merge the outlines of track frame. A new edit of outlines belongs here.
+"""Paint, erase, cut and merge the outlines of one frame. A new edit of outlines belongs here.
 
-Each of these functions takes the frame's objects (a `Sheet`) and returns the new pixels of those
+Each of these functions takes the frame's `Sheet`, and returns the new pixels of the objects
 that change (a `Redrawn`). `Retoucher.redraw` then measures them and makes the `Edit`.
 
 A pixel is given by its flat index in the raw frame, y × width + x. Arguments named `places` are
@@ -32,17 +32,17 @@ _MIN_PIECE_FRACTION = 0.1
 """The smallest piece that a cut separates, as a fraction of the object's area. A line that leaves a
 smaller piece has only grazed the object."""
 _MAX_FRAME_DISTANCE = 3
-"""A new object may continue a track that has a point at most this label of frames away."""
+"""A new object may continue a track that has a point at most this number of frames away."""
 _MAX_OWN_TRACK_COST = 0.9
 """The highest cost of giving a piece of a cut object that object's id. It is below the cost of a
-new id, which is 1, so that track of the pieces keeps the id."""
+new id, which is 1, so that one of the pieces keeps the id."""
 _EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
 """The structuring element of 8-connectivity."""
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The objects of track frame, before an edit."""
+    """The objects of one frame, before an edit."""
 
     frame: int
     shape: tuple[int, ...]
@@ -56,7 +56,7 @@ class Sheet:
         return np.asarray(np.r_[NOBODY, self.rows[ID]][self._label_image[places]])
 
     def places_of(self, track: int) -> Integers:
-        """Return the flat indices of a track's pixels. There are none if it is not in this frame."""
+        """Return the flat indices of a track's pixels, which are none if it is not here."""
         return self.pixels.take(np.flatnonzero(self.rows[ID] == track)).places(self.shape[1])
 
     @cached_property
@@ -108,7 +108,9 @@ def cut(editor: Editor, sheet: Sheet, line: Integers) -> Redrawn:
         own = sheet.places_of(track)
         box = _BoundingBox(sheet, own)
         labels, _ = ndimage.label(box.mask(np.setdiff1d(own, line)))
-        large = 1 + np.flatnonzero(np.bincount(labels.ravel())[1:] >= _MIN_PIECE_FRACTION * len(own))
+        large = 1 + np.flatnonzero(
+            np.bincount(labels.ravel())[1:] >= _MIN_PIECE_FRACTION * len(own)
+        )
         if len(large) < 2:
             continue
         nearest = ndimage.distance_transform_edt(
@@ -120,7 +122,7 @@ def cut(editor: Editor, sheet: Sheet, line: Integers) -> Redrawn:
         ids = ids_for(editor, sheet, pieces, unused=unused, own=track, taken=[*redrawn])
         redrawn |= {track: own[:0]} | dict(zip(ids, pieces, strict=True))
     if not redrawn:
-        raise FastTrackError("a cut must cross an object from track side to the other")
+        raise FastTrackError("a cut must cross an object from one side to the other")
     return redrawn
 
 
@@ -203,7 +205,9 @@ def _touch(sheet: Sheet, first: Integers, second: Integers) -> bool:
     """Tell whether two sets of pixels overlap or are 8-connected."""
     box = _BoundingBox(sheet, first)
     return bool(
-        np.isin(box.places(ndimage.binary_dilation(box.mask(first), _EIGHT_NEIGHBOURS)), second).any()
+        np.isin(
+            box.places(ndimage.binary_dilation(box.mask(first), _EIGHT_NEIGHBOURS)), second
+        ).any()
     )
 
 

@@ -5,7 +5,6 @@ parent's last before that. After an edit, the link joins the tracks that those t
 belong to. For example, when a mother's track is split, her daughters go to its later part.
 """
 
-
 import numpy as np
 
 from napari_fasttrack.arrays import Integers

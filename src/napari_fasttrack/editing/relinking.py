@@ -86,6 +86,8 @@ def _with_former_ids(new: Integers, old: Integers, next_id: int) -> Integers:
     counted from `next_id`.
     """
     ids_by_track = old[np.unique(new, return_index=True)[1]]
-    repeated = np.delete(np.arange(len(ids_by_track)), np.unique(ids_by_track, return_index=True)[1])
+    repeated = np.delete(
+        np.arange(len(ids_by_track)), np.unique(ids_by_track, return_index=True)[1]
+    )
     ids_by_track[repeated] = next_id + np.arange(len(repeated))
     return ids_by_track[new]

@@ -76,7 +76,7 @@ class Retoucher:
     def painter(self) -> Painter:
         """The source of each row's pixels.
 
-        It is made on first use, since positions that span too large an image cannot have track.
+        It is made on first use, since positions that span too large an image cannot have one.
         """
         return Painter(self._tracking, self.movie)
 

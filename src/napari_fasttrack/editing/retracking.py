@@ -106,7 +106,9 @@ def with_hand_made(
         outlined = np.flatnonzero(drawn.counts)
         pixels = joined([drawn.take(outlined), free.take(trimmed)])
         bare = take(own, drawn.counts == 0)
-        parts.append(_at_user_positions(bare, {name: bare[name] for name in (*SHAPE_COLUMNS, FRAME)}, drift))
+        parts.append(
+            _at_user_positions(bare, {name: bare[name] for name in (*SHAPE_COLUMNS, FRAME)}, drift)
+        )
         if not len(pixels):
             continue
         transform = drift.at(frame) if drift else None
@@ -120,7 +122,9 @@ def with_hand_made(
         columns = {name: values for name, values in columns.items() if name in table}
         columns |= {FRAME: np.full(len(pixels), frame), OUTLINE: outlines.keys_for(len(pixels))}
         outlines = outlines.extended(encode(pixels))
-        parts.append(_at_user_positions(take(own, outlined), take(columns, slice(len(outlined))), drift))
+        parts.append(
+            _at_user_positions(take(own, outlined), take(columns, slice(len(outlined))), drift)
+        )
         rest = without(take(columns, slice(len(outlined), None)), CONFIDENCE)
         parts.append(take(table, rows.start + trimmed) | rest)
     table = stacked(take(table, ~is_overlapped), reduce(stacked, parts, take(table, slice(0))))

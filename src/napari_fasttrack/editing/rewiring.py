@@ -1,4 +1,4 @@
-"""Plan track edit that breaks some links and makes others, with the ids and parents that follow.
+"""Plan one edit that breaks some links and makes others, with the ids and parents that follow.
 
 The tracks are cut into segments at the broken links. The first segment of a track keeps its id. A
 segment that a new link leads to takes the id of the segment that it continues, and any other gets a
@@ -63,7 +63,9 @@ def rewire(editor: Editor, edit: Edit, made: Sequence[Link], broken: Sequence[Li
         parents |= {segments.new_id(row): segments.new_id(mother) for row in daughters}
 
     # Interpolated rows were derived from a link, so they are removed when it is broken.
-    stale = np.concatenate([segments.rows[:0], *(segments.between(*link) for link in _moves(broken))])
+    stale = np.concatenate(
+        [segments.rows[:0], *(segments.between(*link) for link in _moves(broken))]
+    )
     stale = stale[store[EDITED][stale] == INTERPOLATED] if EDITED in store.names else stale[:0]
     kept = np.setdiff1d(
         segments.rows, np.r_[stale, store.find(edit.removed[FRAME], edit.removed[ID])]
@@ -143,7 +145,7 @@ class _Segments:
         return track, bisect_right(self._cuts[track], self._frames[row])
 
     def _check(self, editor: Editor, made: Sequence[Link], broken: Sequence[Link]) -> None:
-        """Check that the links to break exist, and that new links join a free end to free starts."""
+        """Check that the links to break exist, and that new links join only free ends."""
         ids, parents = self._ids, editor.parents
         are_present = all(ids[earlier] == ids[later] for earlier, later in _moves(broken))
         for mother, *daughters in _divisions(broken):

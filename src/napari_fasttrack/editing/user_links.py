@@ -70,7 +70,10 @@ def user_links(table: Table, edits: Sequence[Edit], checked: Collection[Place]) 
     # Undoing has appended the rows that edits had removed. Such a row may still have a counterpart
     # in the table: at the same position if it was flipped, or nearby if it was redrawn or detected
     # again.
-    restored = match_rows([store[name][count:] for name in _POSITION_COLUMNS], [table[name] for name in _POSITION_COLUMNS])
+    restored = match_rows(
+        [store[name][count:] for name in _POSITION_COLUMNS],
+        [table[name] for name in _POSITION_COLUMNS],
+    )
     lost = np.flatnonzero(restored < 0)
     restored[lost] = same_objects(store.take(count + lost), table)
     current_rows = np.r_[np.arange(count), restored]

@@ -18,7 +18,6 @@ from napari_fasttrack.review import fixes
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.review.merged_blobs import MergedBlobs
 from napari_fasttrack.review.signs import ExaminedTracks, Sign, frames_in_words, strongest
-from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import CONFIDENCE, MAJOR, MINOR, SHARED, X, Y
@@ -87,7 +86,11 @@ def detection_signs(
 
 
 def _repair_fix(
-    tracks: ExaminedTracks, words: str, named: tuple[int, ...], repair: Callable[..., Edit], *rows: int
+    tracks: ExaminedTracks,
+    words: str,
+    named: tuple[int, ...],
+    repair: Callable[..., Edit],
+    *rows: int,
 ) -> Fix:
     """Make a fix that applies `repair` to `rows`. `words` mentions the tracks of `named`."""
     return Fix(tracks.words(words, *named), repair=repair, repaired=tracks.stored(*rows))
@@ -101,7 +104,9 @@ def _unsettled(
     return ((i, int(rows[i]), float(odds[i])) for i in strongest(odds))
 
 
-def _sign_at(tracks: ExaminedTracks, odds: float, reason: str, row: int, fix: Fix | None = None) -> Sign:
+def _sign_at(
+    tracks: ExaminedTracks, odds: float, reason: str, row: int, fix: Fix | None = None
+) -> Sign:
     """Make a sign about the step that leads to a row."""
     since = tracks.frames[row - 1] if row > tracks.first[row] else tracks.frames[row] - 1
     return Sign(odds, tracks.words(reason, row), int(since), tracks.stored(row), fix)
@@ -113,12 +118,16 @@ def _merged_objects(tracks: ExaminedTracks, blobs: MergedBlobs) -> Iterator[Sign
     starts = np.flatnonzero((np.diff(hosts, prepend=-2) != 1) | (np.diff(guests, prepend=-1) != 0))
     stops = np.r_[starts[1:], len(hosts)]
     returns = guests[starts] < tracks.last[guests[starts]]
-    for i, host, odds in _unsettled(tracks, hosts[starts], np.where(returns, _BLOB, _BLOB_FOR_GOOD)):
+    for i, host, odds in _unsettled(
+        tracks, hosts[starts], np.where(returns, _BLOB, _BLOB_FOR_GOOD)
+    ):
         guest, run, fix = guests[starts[i]], hosts[starts[i] : stops[i]], None
         if tracks.about.keeps_outlines:
             span = frames_in_words(*tracks.frames[run[[0, -1]]])
             words = f"Separate track {{}} from track {{}} in {span}"
-            fix = _repair_fix(tracks, words, (guest, host), fixes.separate, guest, before[starts[i]], *run)
+            fix = _repair_fix(
+                tracks, words, (guest, host), fixes.separate, guest, before[starts[i]], *run
+            )
         reason = tracks.words("tracks {} and {} are detected as one object", host, guest)
         yield Sign(odds, reason, int(tracks.frames[host]) - 1, tracks.stored(host), fix)
 
@@ -127,7 +136,9 @@ def _sudden_growth(tracks: ExaminedTracks, blobs: MergedBlobs) -> Iterator[Sign]
     """Find the objects whose area nearly doubles in one step, although no other goes missing."""
     areas = tracks.areas
     if not np.isnan(areas).all():
-        grown = (areas[1:] > _DOUBLED_AREA_RATIO * areas[:-1]) & (areas[1:] > _DOUBLED_AREA_RATIO * np.nanmedian(areas))
+        grown = (areas[1:] > _DOUBLED_AREA_RATIO * areas[:-1]) & (
+            areas[1:] > _DOUBLED_AREA_RATIO * np.nanmedian(areas)
+        )
         rows = np.setdiff1d(1 + np.flatnonzero(grown & (np.diff(tracks.ids) == 0)), blobs.hosts)
         for _, row, odds in _unsettled(tracks, rows, _SWELLING):
             yield _sign_at(tracks, odds, "track {} suddenly grows to the size of two objects", row)
@@ -169,7 +180,9 @@ def _flips(tracks: ExaminedTracks, model: MotionModel, rows: Integers) -> Iterat
     after = np.flatnonzero(model.first < np.arange(len(rows)))
     is_elongated = (tracks.table[MAJOR] > _MIN_ELONGATION * tracks.table[MINOR])[rows]
     turned = after[
-        (model.turn(after - 1, after) > _MIN_FLIP_ANGLE) & is_elongated[after] & is_elongated[after - 1]
+        (model.turn(after - 1, after) > _MIN_FLIP_ANGLE)
+        & is_elongated[after]
+        & is_elongated[after - 1]
     ]
     if len(turned) >= _MAX_FLIP_FRACTION * is_elongated.sum() or tracks.parents:
         return
@@ -197,7 +210,9 @@ def _loose_ends(tracks: ExaminedTracks, margin: float) -> Iterator[Sign]:
         inside &= (values > low + margin) & (values < high - margin)
     appears = inside[firsts] & (frames[firsts] > frames.min()) & ~tracks.has_parent(firsts)
     vanishes = inside[lasts] & (frames[lasts] < frames.max()) & ~tracks.has_children(lasts)
-    is_debris = appears & vanishes & (lasts - firsts < _MAX_DEBRIS_FRAMES) & _is_small_or_uncertain(tracks)
+    is_debris = (
+        appears & vanishes & (lasts - firsts < _MAX_DEBRIS_FRAMES) & _is_small_or_uncertain(tracks)
+    )
     for i, row, odds in _unsettled(tracks, firsts, _DEBRIS * is_debris):
         fix = _repair_fix(tracks, "Delete track {}", (row,), fixes.delete, row, lasts[i])
         yield _sign_at(tracks, odds, "track {} may be debris", row, fix)
@@ -217,7 +232,10 @@ def _loose_ends(tracks: ExaminedTracks, margin: float) -> Iterator[Sign]:
 
 def _is_small_or_uncertain(tracks: ExaminedTracks) -> Booleans:
     """Tell which tracks stay small or low in confidence. If neither is measured, all count."""
-    measures = [(tracks.areas, _DEBRIS_AREA_FRACTION), (tracks.table.get(CONFIDENCE, np.nan), _DEBRIS_CONFIDENCE_FRACTION)]
+    measures = [
+        (tracks.areas, _DEBRIS_AREA_FRACTION),
+        (tracks.table.get(CONFIDENCE, np.nan), _DEBRIS_CONFIDENCE_FRACTION),
+    ]
     slight = [
         np.fmax.reduceat(values, tracks.firsts) < share * np.nanmedian(values)
         for values, share in measures
@@ -233,7 +251,9 @@ def _fragments(tracks: ExaminedTracks) -> Iterator[Sign]:
     by its area, to within a half.
     """
     frames, areas = tracks.frames, tracks.areas
-    is_short = (tracks.lasts - tracks.firsts < _SHORT_TRACK_FRAMES) & ~tracks.has_children(tracks.firsts)
+    is_short = (tracks.lasts - tracks.firsts < _SHORT_TRACK_FRAMES) & ~tracks.has_children(
+        tracks.firsts
+    )
     firsts, lasts = tracks.firsts[is_short], tracks.lasts[is_short]
     queries, hosts = nearest(tracks.places, frames, tracks.places[firsts], frames[firsts], 3)
     firsts, lasts = firsts[queries], lasts[queries]

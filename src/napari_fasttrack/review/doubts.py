@@ -25,9 +25,9 @@ from napari_fasttrack.editing.store import Store
 from napari_fasttrack.editing.user_links import checked_rows
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.review.detection_signs import detection_signs
-from napari_fasttrack.review.merged_blobs import merged_blobs
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.review.link_signs import link_signs, weigh
+from napari_fasttrack.review.merged_blobs import merged_blobs
 from napari_fasttrack.review.signs import ExaminedTracks, Sign
 from napari_fasttrack.tracks.edit import Edit, Place
 from napari_fasttrack.tracks.lineage import Parents
@@ -242,7 +242,7 @@ def _doubt_at(table: Table, sign: Sign, size: float) -> Doubt:
 
 
 def _is_same_event(doubt: Doubt, sign: Sign, frame: int) -> bool:
-    """Tell whether a sign in `frame` is close in time to a doubt, or one spans the other's frame."""
+    """Tell whether a sign in `frame` and a doubt are close in time, or overlap in time."""
     is_within = doubt.since < frame <= doubt.frame or sign.since < doubt.frame <= frame
     return abs(frame - doubt.frame) <= _SAME_EVENT_FRAMES or is_within
 

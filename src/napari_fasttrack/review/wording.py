@@ -16,7 +16,9 @@ _Clause = tuple[str, tuple[int, ...]]
 """One instruction of a fix, with a pair of braces for each track, and a row of each such track."""
 
 
-def describe(tracks: ExaminedTracks, made: Sequence[Link], broken: Sequence[Link]) -> tuple[Words, Words]:
+def describe(
+    tracks: ExaminedTracks, made: Sequence[Link], broken: Sequence[Link]
+) -> tuple[Words, Words]:
     """Describe a rearrangement of links.
 
     Parameters
