@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.jit import kernel
-from napari_fasttrack.linking.linker import Linkage, Linker
+from napari_fasttrack.linking.contract import Linkage, Linker
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.models.costs import CostModel, find_pairs, unlinkable
 from napari_fasttrack.linking.solvers.assignment import assign_sparse

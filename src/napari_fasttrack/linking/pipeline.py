@@ -7,13 +7,13 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking import estimation
+from napari_fasttrack.linking.contract import Jump
 from napari_fasttrack.linking.linker import link_rows, linker_for
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.repair.direction import orient
 from napari_fasttrack.linking.repair.drafts import Drafts
 from napari_fasttrack.linking.repair.flicker import credible, join_fragments, with_gaps_filled
 from napari_fasttrack.linking.repair.merged_blobs.splitting import split_merged_blobs
-from napari_fasttrack.linking.repair.stage_jumps import Jump
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.contours import CHAIN

@@ -16,7 +16,6 @@ from napari_fasttrack.linking.models.divisions import DivisionModel
 from napari_fasttrack.linking.models.flow import find_flow
 from napari_fasttrack.linking.models.odds import LinkInputs, LinkOdds
 from napari_fasttrack.linking.models.overlap import OverlapModel
-from napari_fasttrack.linking.pipeline import BEST_LINKER
 from napari_fasttrack.linking.repair.stage_jumps import without_jumps
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.lineage import Parents
@@ -53,7 +52,7 @@ def weigh_alternatives(
     table, _ = without_jumps(table, "body")
     stretch = estimation.stretch_of(table)
     scales = estimation.fit_increments(stretch, stretch[ID], "body")
-    parameters = Parameters(linker=BEST_LINKER, part="body", max_distance=np.inf, **scales)
+    parameters = Parameters(part="body", max_distance=np.inf, **scales)
     inputs, links = LinkInputs(table, parameters, outlines), links_of(table, parents)
     inputs.features.flow = find_flow(inputs.features, links)
     odds = LinkOdds(inputs, links, LONGEST_GAP)

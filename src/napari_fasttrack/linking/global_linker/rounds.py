@@ -11,9 +11,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.linking.contract import Linkage, Linker
 from napari_fasttrack.linking.global_linker.division_test import divides
 from napari_fasttrack.linking.global_linker.sweeps import Sweeps
-from napari_fasttrack.linking.linker import Linkage, Linker
 from napari_fasttrack.linking.links import NONE, Constraints, Links
 from napari_fasttrack.linking.models.appearance import Features
 from napari_fasttrack.linking.models.motion import BLOCK, LONGEST_LAG, MotionModel, Scales

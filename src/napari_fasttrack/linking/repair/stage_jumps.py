@@ -1,12 +1,12 @@
 """Find where the whole field shifts between two frames, as when the stage is knocked."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.linking.contract import Jump
 from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, Table, pose_columns, positions, rows_in
@@ -24,13 +24,6 @@ _LEAST_JUMP = 2
 _VOTERS, _PARTNERS = 5, 200
 """The shifts that are tried lead from some objects to any of the nearest in the next frame."""
 _MOST_NAMED = 5
-
-
-class Jump(NamedTuple):
-    """The first frame after a jump, and the shift in pixels as x + iy."""
-
-    frame: int
-    shift: complex
 
 
 def without_jumps(table: Table, part: str) -> tuple[Table, tuple[Jump, ...]]:
