@@ -1,4 +1,16 @@
-"""An evolutionary search among the parameters of linking, and a sweep round its best."""
+"""Search the linking parameters for the best score, and lay out a grid round the best.
+
+`evolve` is an elitist evolution strategy of our own. Each generation has 50 trials. A trial copies
+one of the 8 best so far, and multiplies about half of its values by exp(z), where z is Gaussian
+with a deviation that falls from 1 to 0.3 during the search. Some trials restart from the scales
+that were measured on the tracks, switch a term of the cost off, or follow another part of the body.
+The constants were chosen by trial on the zebrafish of docs/figures.md.
+
+SciPy's `differential_evolution` does no better, and would change the parameters that a given seed
+finds. On the zebrafish, with five seeds and 1,000 trials, it went from 15 swaps to between 3 and 6,
+as this search does, in the same CPU time. It also needs bounds and one number as the score, and it
+rounds the number of trials to whole generations.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,33 +24,49 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import ID, PARTS, Table
 
 SEARCHED = ("max_distance", "memory", *SOFT)
+"""The numeric parameters that are searched."""
 Trial = dict[str, Any]
 """Values for `SEARCHED`, and for the part that is followed."""
 Score = tuple[float, float]
-"""The lower the better; the second settles ties."""
+"""Lower is better. The second number breaks ties."""
 
-_GENERATION, _ELITE = 50, 8
-"""Fixed, so that the search does not depend on how many workers there are."""
-# These were chosen by trial on the zebrafish.
+_GENERATION_SIZE = 50
+"""Trials in a generation. It is fixed, so that the result does not depend on the worker count."""
+_ELITE_SIZE = 8
+"""The number of best trials from which the next generation is drawn."""
 _COOLING = 0.7
-"""The share by which mutations have shrunk at the end."""
-_RESTARTS, _MUTATIONS, _DROPS = 0.4, 0.5, 0.15
-"""The chances of starting afresh, of changing a value, and of switching a changed term off."""
-_NEW_PART = {True: 0.7, False: 0.1}
-"""The chance of drawing the part anew, by whether the trial starts afresh."""
-_NATURAL_REACH, _NATURAL_MEMORY, _MOST_MEMORY = 10, 10, 100
-"""In typical moves, and in frames."""
-_SWEPT_VALUES, _SWEPT_FACTOR = {1: 31, 2: 13}, 10
-"""Values to an axis, by the number of axes. They run from a tenth of the best to ten times it."""
-_SWEPT_MEMORIES, _LEAST_SWEPT_MEMORY = 3, 12
-"""The memory is swept from 0 to three times the best, and at least to so many frames."""
+"""The share by which the deviation of the mutations has shrunk at the end of the search."""
+_RESTART_PROBABILITY = 0.4
+"""That a trial restarts from the measured scales. It shrinks as the mutations do."""
+_MUTATION_PROBABILITY = 0.5
+"""That each value of any other trial is mutated."""
+_SWITCH_OFF_PROBABILITY = 0.15
+"""That a mutated scale of angle, area or perimeter is set to 0, which drops its term."""
+_NEW_PART_PROBABILITY = 0.1
+"""That a trial draws the followed part again."""
+_NEW_PART_PROBABILITY_ON_RESTART = 0.7
+"""The same for a trial that restarts."""
+_INITIAL_REACH = 10
+"""The `max_distance` round which restarts are drawn, as a multiple of `distance_scale`."""
+_INITIAL_MEMORY = 10
+"""The `memory` round which restarts are drawn, in frames."""
+_MAX_MEMORY = 100
+"""The longest memory that is tried, in frames."""
+_GRID_POINTS = {1: 31, 2: 13}
+"""The values on each axis of the grid, for one axis and for two."""
+_GRID_FACTOR = 10
+"""An axis runs from a tenth of the best value to ten times it, in equal ratios."""
+_GRID_MEMORY_FACTOR = 3
+"""The axis of the memory instead runs from 0 to three times the best value, in equal steps."""
+_MIN_GRID_MEMORY = 12
+"""That axis reaches at least this number of frames."""
 
 
 def natural_scales(linked: Table, part: str) -> Trial:
-    """Take the values round which to search from tracks that are mostly right."""
+    """Measure the values of `SEARCHED` to search round, from tracks that are mostly right."""
     scales = fit_increments(linked, linked[ID], part)
-    reach = _NATURAL_REACH * (scales["distance_scale"] or 1)
-    return scales | {"max_distance": reach, "memory": _NATURAL_MEMORY}
+    reach = _INITIAL_REACH * (scales["distance_scale"] or 1)
+    return scales | {"max_distance": reach, "memory": _INITIAL_MEMORY}
 
 
 def evolve(
@@ -49,47 +77,63 @@ def evolve(
     trials: int,
     seed: int,
 ) -> tuple[list[Trial], list[Score]]:
-    """Return all trials and their scores. `score` gets some, and the number of earlier ones."""
+    """Search, and return every trial and its score in the order in which they were tried.
+
+    Parameters
+    ----------
+    start
+        The parameters of the first trial.
+    natural
+        The values round which restarts are drawn, from `natural_scales`.
+    score
+        Scores a list of trials. It is also given the number of earlier trials, to report progress.
+    trials, seed
+        The number of trials in all, and the seed of the random numbers.
+    """
     rng = np.random.default_rng(seed)
     tried = [{name: getattr(start, name) for name in (*SEARCHED, "part")}]
     scores = score(tried, 0)
-    while (before := len(tried)) < trials:
-        elite = [tried[i] for i in sorted(range(before), key=scores.__getitem__)[:_ELITE]]
-        boldness = 1 - _COOLING * before / trials
-        count = min(_GENERATION, trials - before)
-        tried += [_mutated(elite, natural, boldness, rng) for _ in range(count)]
-        scores += score(tried[before:], before)
+    while (done := len(tried)) < trials:
+        ranking = sorted(range(done), key=scores.__getitem__)
+        elite = [tried[i] for i in ranking[:_ELITE_SIZE]]
+        deviation = 1 - _COOLING * done / trials
+        count = min(_GENERATION_SIZE, trials - done)
+        tried += [_mutated(elite, natural, deviation, rng) for _ in range(count)]
+        scores += score(tried[done:], done)
     return tried, scores
 
 
 def sweep(best: Trial, names: Sequence[str], natural: Trial) -> list[Trial]:
-    """List a grid of trials in one or two parameters."""
-    grid = product(*(_axis(name, best, natural, _SWEPT_VALUES[len(names)]) for name in names))
+    """List a grid of trials round `best`, along the one or two parameters in `names`."""
+    grid = product(*(_axis(name, best, natural, _GRID_POINTS[len(names)]) for name in names))
     return [best | dict(zip(names, values, strict=True)) for values in grid]
 
 
 def _mutated(
-    elite: list[Trial], natural: Trial, boldness: float, rng: np.random.Generator
+    elite: list[Trial], natural: Trial, deviation: float, rng: np.random.Generator
 ) -> Trial:
-    """Change some values of a good trial, or now and then start afresh near the natural scales."""
-    trial, afresh = dict(elite[rng.integers(len(elite))]), rng.random() < _RESTARTS * boldness
+    """Mutate one of the best trials, or restart from the measured scales."""
+    trial = dict(elite[rng.integers(len(elite))])
+    restarts = rng.random() < _RESTART_PROBABILITY * deviation
     for name in SEARCHED:
-        if not (afresh or rng.random() < _MUTATIONS):
+        if not (restarts or rng.random() < _MUTATION_PROBABILITY):
             continue
-        usable = 0 < trial[name] < math.inf and not afresh
-        value = (trial[name] if usable else natural[name]) * math.exp(rng.normal(0, boldness))
-        if name in SOFT[1:] and rng.random() < _DROPS:
+        is_inherited = 0 < trial[name] < math.inf and not restarts
+        centre = trial[name] if is_inherited else natural[name]
+        value = centre * math.exp(rng.normal(0, deviation))
+        if name in SOFT[1:] and rng.random() < _SWITCH_OFF_PROBABILITY:
             value = 0
-        trial[name] = min(round(value), _MOST_MEMORY) if name == "memory" else float(f"{value:.3g}")
-    if rng.random() < _NEW_PART[afresh]:
+        trial[name] = min(round(value), _MAX_MEMORY) if name == "memory" else float(f"{value:.3g}")
+    if rng.random() < (_NEW_PART_PROBABILITY_ON_RESTART if restarts else _NEW_PART_PROBABILITY):
         trial["part"] = PARTS[rng.integers(len(PARTS))]
     return trial
 
 
 def _axis(name: str, best: Trial, natural: Trial, count: int) -> list[float]:
-    middle = best[name] if 0 < best[name] < math.inf else natural[name] or 1
+    """List the grid's values for one parameter. A best value of 0 or ∞ cannot be its centre."""
+    centre = best[name] if 0 < best[name] < math.inf else natural[name] or 1
     if name == "memory":
-        top = max(_SWEPT_MEMORIES * middle, _LEAST_SWEPT_MEMORY)
+        top = max(_GRID_MEMORY_FACTOR * centre, _MIN_GRID_MEMORY)
         return sorted(set(np.linspace(0, top, count).round().astype(int).tolist()))
-    factors = np.geomspace(1 / _SWEPT_FACTOR, _SWEPT_FACTOR, count)
-    return [float(f"{middle * factor:.4g}") for factor in factors]
+    factors = np.geomspace(1 / _GRID_FACTOR, _GRID_FACTOR, count)
+    return [float(f"{centre * factor:.4g}") for factor in factors]
