@@ -1,4 +1,4 @@
-"""What every linker is: detections and the user's constraints in, and tracks and parents out."""
+"""What every linker is: detections and the user's constraints in, track ids and parents out."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -16,47 +16,54 @@ from napari_fasttrack.tracks.table import Table
 
 
 class Jump(NamedTuple):
-    """The first frame after a jump, and the shift in pixels as x + iy."""
+    """A sudden shift of the whole field of view, as when the stage is knocked."""
 
     frame: int
+    """The first frame after the jump."""
     shift: complex
+    """As x + iy, in px."""
 
 
 class Linkage(NamedTuple):
-    """An id for each row, numbered from 0 in the order in which tracks start, and the parents."""
+    """What a linker returns for a table of N rows."""
 
     ids: Integers
+    """(N,) track ids, numbered from 0 in the order in which the tracks start."""
     parents: Parents
+    """The id of each daughter's mother."""
     jumps: tuple[Jump, ...] = ()
-    """Where the whole field was seen to shift, and was followed."""
+    """The jumps of the stage that the linker detected and allowed for."""
 
-    def reordered(self, order: Integers) -> "Linkage":
-        """Given that the rows were some `order` of a table's, return the linkage of that table."""
+    def in_original_order(self, order: Integers) -> "Linkage":
+        """Return the linkage of a table, given that its rows were linked in an (N,) `order`."""
         ids = np.empty_like(self.ids)
         ids[order] = self.ids
-        firsts = np.full(ids.max() + 1, len(ids))
-        np.minimum.at(firsts, ids, np.arange(len(ids)))
-        names = firsts.argsort().argsort()
-        parents = {int(names[child]): int(names[mother]) for child, mother in self.parents.items()}
-        return Linkage(names[ids], parents, self.jumps)
+        first_rows = np.full(ids.max() + 1, len(ids))
+        np.minimum.at(first_rows, ids, np.arange(len(ids)))
+        new_id = first_rows.argsort().argsort()  # The rank of each track's first row.
+        parents = {
+            int(new_id[child]): int(new_id[mother]) for child, mother in self.parents.items()
+        }
+        return Linkage(new_id[ids], parents, self.jumps)
 
 
 @dataclass(frozen=True)
 class Linker:
-    """One way to link, and what the other stages need to know about it."""
+    """One way to link. Other stages read these fields, and never the linker's name."""
 
     link: Callable[[Table, Parameters, Constraints, Progress, Outlines], Linkage]
-    """Its table is in order of frame."""
+    """Links a table whose rows are in order of frame."""
     memory_range: tuple[int, int]
-    """The least and the most frames that an estimate of `Parameters.memory` may be."""
+    """The lower and upper limit of an estimate of `Parameters.memory`, in frames."""
     defaults: Mapping[str, Any] = field(default_factory=dict)
-    """The values that suit it, for parameters that are left unset."""
+    """The values that suit this linker, for parameters that the user left unset."""
     ignores: tuple[str, ...] = ()
-    """The parameters of linking that mean nothing to it."""
+    """The linking parameters that have no effect on it."""
     weighs_steps: bool = False
-    """Whether it learns how rare long steps are, so that a generous reach does no harm."""
+    """Whether it learns the distribution of steps, so that a wide distance limit is harmless."""
     weighs_appearance: bool = False
-    """Whether it needs measurements beyond FastTrack's."""
+    """Whether it uses the objects' intensity, which FastTrack does not measure."""
     keeps_constraints: bool = False
+    """Whether it obeys the `Constraints` that it is given."""
     orients: bool = False
-    """Whether head and tail are made consistent afterwards, rather than trusted in each frame."""
+    """Whether head and tail are made consistent after linking, instead of being trusted."""

@@ -1,4 +1,11 @@
-"""Estimate the linking parameters that the user left unset, from the detections."""
+"""Estimate the linking parameters that the user left unset.
+
+The hard limits come from the detections alone (`estimate_limits`), by rules of our own whose
+constants were chosen by trial on the movies of docs/figures.md. The scales of the cost come from
+the iteration of Gallois and Candelier (2021): link, fit the scales to the increments of the tracks,
+and repeat until they settle (`converge`). The measurements are made by `models.increments`, whose
+functions other packages import from here.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,132 +13,72 @@ from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking.linker import linker_for
-from napari_fasttrack.parameters import Parameters, given
-from napari_fasttrack.sorting import ordered_by
-from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.table import (
-    AREA,
-    FRAME,
-    PERIMETER,
-    SHARED,
-    Table,
-    X,
-    body_length,
-    pose_columns,
-    positions,
-    row_count,
-    rows_between,
-    take,
+from napari_fasttrack.linking.models.increments import (
+    MIN_REACH,
+    SOFT,
+    estimate_reach,
+    fit_increments,
+    mutual_nearest_steps,
+    stretch_of,
 )
+from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.tracks.table import AREA, PERIMETER, Table, X, pose_columns
 
-SOFT = ("distance_scale", "angle_scale", "area_scale", "perimeter_scale")
+__all__ = ["SOFT", "converge", "estimate_limits", "fit_increments", "initial_scales", "stretch_of"]
 
-_ROWS = 12_000
-"""Estimates are made from a stretch of the movie with about this many rows."""
-_LEAST_FRAMES = 5
-_TOLERANCE, _MOST_ROUNDS = 1e-3, 12
-"""The paper's iteration ends when nothing changes by this share. It usually takes a few rounds."""
-# The constants below were chosen by trial, on the movies and simulations of docs/figures.md.
-_STEADIER = 0.85
-"""The head is followed if its steps are below this share of the body's, by their upper
-quartiles."""
-_FAST_PERCENTILE, _LEAST_REACH, _MOST_REACH = 90, 5, 20
-"""A link may be from 5 to 20 times as long as a fast step: the more, the sparser the objects."""
-_REACHES_PER_SPACING = 3
-"""Within those bounds, it reaches a third of the way to the next object."""
-_RARE_PERCENTILE, _GENEROUS = 99, 2
-"""A linker that weighs steps reaches at least twice as far as a rare one."""
-_SWAY_PER_ASPECT, _MOST_SWAY = 0.7, 2
-"""Body lengths by which the centre of a long body may shift when it bends or touches another."""
-_STRAYING, _STEPS_PER_BODY = 3, 10
-"""A lost object may wander by three usual steps a frame, or a tenth of its length."""
-_MEMORIES_PER_MOVIE, _LEAST_MEMORY = 5, 2
-"""The memory is at most a fifth of the movie, but always bridges two frames."""
-_UNKNOWN_STEP = 10.0
-"""Pixels, where neither steps nor sizes are known: the default of the typical move."""
-_NEGLIGIBLE_WEIGHT = 1e6
-"""A scale so large that its term decides nothing, though it is not switched off."""
-_REVERSAL, _MOST_REVERSALS = 135, 0.15
-"""Objects that turn by more degrees than this in such a share of their steps have no front."""
-_MEDIAN_SIZES = {1: 0.6745, 2: 1.1774}
-"""Of Gaussian errors in one dimension and in two, in deviations."""
-_TRIMMINGS = 3
-_CUT = 3.5
-"""Scales beyond which an increment is taken for a wrong link."""
-
-
-def stretch_of(table: Table) -> Table:
-    """Take whole frames from the middle of a table: `_ROWS` rows, or at least `_LEAST_FRAMES`."""
-    frames, count = table[FRAME], row_count(table)
-    if count <= _ROWS:
-        return table
-    first, last = frames[(count - _ROWS) // 2], frames[(count + _ROWS) // 2]
-    first = max(min(first, frames[-1] + 1 - _LEAST_FRAMES), 0)
-    return take(table, rows_between(frames, first, max(last, first + _LEAST_FRAMES - 1)))
+_TOLERANCE = 1e-3
+"""The iteration ends when no scale changes by more than this share."""
+_MAX_ITERATIONS = 12
+"""It usually converges in a few iterations."""
+_HEAD_STEP_RATIO = 0.85
+"""The head is followed if the upper quartile of its steps is below this share of the body's."""
+_RARE_PERCENTILE = 99
+"""The percentile of the steps that defines a rare step."""
+_RARE_STEPS_PER_REACH = 2
+"""A linker that learns the distribution of steps may link across at least two rare steps."""
+_MEMORIES_PER_MOVIE = 5
+"""The memory is at most a fifth of the movie's length."""
+_MIN_MEMORY = 2
+"""In frames, however short the movie is."""
+_NEGLIGIBLE_SCALE = 1e6
+"""A scale so large that its term of the cost decides nothing. A scale of 0 would switch it off."""
 
 
 def estimate_limits(table: Table, parameters: Parameters, length: int) -> dict[str, Any]:
-    """Choose the part to follow, the maximum distance and the memory."""
+    """Choose those of `part`, `max_distance` (px) and `memory` (frames) that are not given.
+
+    `table` is an excerpt of the detections from `stretch_of`, and `length` is the number of frames
+    in the whole movie.
+    """
     chosen, part, linker = given(parameters), "body", linker_for(parameters)
     if "part" not in chosen and not linker.orients:
-        # A head that moves more steadily than the whole is that of an animal that beats its tail.
-        steps = _steps(table, "body"), _steps(table, "head")
-        body, head = (np.percentile(one, 75) if one.size else np.inf for one in steps)
-        part = "head" if head < _STEADIER * body else "body"
-    reach, wander = estimate_reach(table)
+        # The head of an animal that beats its tail moves more steadily than its centroid.
+        head, body = _upper_quartile_step(table, "head"), _upper_quartile_step(table, "body")
+        part = "head" if head < _HEAD_STEP_RATIO * body else "body"
+    reach, mixing_time = estimate_reach(table)
     if linker.weighs_steps:
-        rare = np.percentile(np.r_[0, _steps(table, "body")], _RARE_PERCENTILE)
-        reach = float(f"{max(reach, _GENEROUS * rare):.2g}")
-    least, most = linker.memory_range
-    memory = int(max(min(max(wander, least), most, length / _MEMORIES_PER_MOVIE), _LEAST_MEMORY))
-    values = {"part": part, "max_distance": reach, "memory": memory}
+        rare_step = np.percentile(np.r_[0, mutual_nearest_steps(table, "body")], _RARE_PERCENTILE)
+        reach = float(f"{max(reach, _RARE_STEPS_PER_REACH * rare_step):.2g}")
+    shortest, longest = linker.memory_range
+    memory = min(max(mixing_time, shortest), longest, length / _MEMORIES_PER_MOVIE)
+    values = {"part": part, "max_distance": reach, "memory": int(max(memory, _MIN_MEMORY))}
     return {name: value for name, value in values.items() if name not in chosen}
 
 
-def estimate_reach(table: Table) -> tuple[float, float]:
-    """Return how far a detection may be from the last, and the frames to stray among neighbours."""
-    places = positions(table)
-    one, other = nearest(places, table[FRAME], places, table[FRAME], 2)
-    apart = abs(places[one] - places[other])[one != other]
-    spacing = float(np.median(apart)) if apart.size else math.inf
-    size, width = (body_length(table, axis) for axis in ("Major", "Minor"))
-    moves = _steps(table, "body")
-    usual, fast = np.percentile(
-        moves if moves.size else [size or _UNKNOWN_STEP], [50, _FAST_PERCENTILE]
-    )
-    sway = size * min(_SWAY_PER_ASPECT * size / width, _MOST_SWAY) if width else size
-    reach = (
-        max(_LEAST_REACH * fast, sway, min(spacing / _REACHES_PER_SPACING, _MOST_REACH * fast))
-        or 1.0
-    )
-    stray = max(_STRAYING * usual, size / _STEPS_PER_BODY, 1e-9)
-    return float(f"{reach:.2g}"), (spacing / stray) ** 2
+def initial_scales(table: Table, parameters: Parameters) -> dict[str, float]:
+    """Return starting values for the scales that are not given, with which only distance counts.
 
-
-def _steps(table: Table, part: str) -> Floats:
-    """Return the distances between detections that are each other's nearest in the next frame."""
-    x, y, _ = pose_columns(part)
-    known = np.isfinite(table[x] + table[y])
-    places, frames = (table[x] + 1j * table[y])[known], table[FRAME][known]
-    earlier, later = nearest(places, frames, places, frames + 1, 1)
-    asked, found = nearest(places, frames, places, frames - 1, 1)
-    back = np.full(len(places), -1)
-    back[asked] = found
-    return np.asarray(abs(places[later] - places[earlier])[back[later] == earlier])
-
-
-def first_guess(table: Table, parameters: Parameters) -> dict[str, float]:
-    """Give the unset soft parameters a start: distance alone counts, but none is switched off."""
+    A scale is 0, which switches its term off, only if the table lacks that measurement.
+    """
     _, _, heading = pose_columns(parameters.part)
-    columns = dict(zip(SOFT, (X, heading, AREA, PERIMETER), strict=True))
-    guess = {
-        name: _NEGLIGIBLE_WEIGHT * bool(np.isfinite(table[column]).any())
-        for name, column in columns.items()
+    scales = {
+        name: _NEGLIGIBLE_SCALE if np.isfinite(table[column]).any() else 0.0
+        for name, column in zip(SOFT, (X, heading, AREA, PERIMETER), strict=True)
     }
-    guess["distance_scale"] = min(parameters.max_distance, _NEGLIGIBLE_WEIGHT) / _LEAST_REACH
-    return {name: float(value) for name, value in guess.items() if name not in given(parameters)}
+    scales["distance_scale"] = min(parameters.max_distance, _NEGLIGIBLE_SCALE) / MIN_REACH
+    return {name: value for name, value in scales.items() if name not in given(parameters)}
 
 
 def converge(
@@ -140,54 +87,27 @@ def converge(
     start: dict[str, float],
     link: Callable[[Parameters], Integers],
 ) -> dict[str, float]:
-    """The paper's automatic soft parameters: track, fit the increments, and repeat.
+    """Link and fit the scales in turn, until they repeat any earlier values within `_TOLERANCE`.
 
-    It stops when none changes by a thousandth, or when they come round to earlier values.
+    `start` holds the scales to estimate, and `link` returns the (N,) ids of the table's N rows.
     """
-    tried = [start]
-    while start and len(tried) <= _MOST_ROUNDS:
-        ids = link(parameters.replace(**tried[-1]))
+    history = [start]
+    while start and len(history) <= _MAX_ITERATIONS:
+        ids = link(parameters.replace(**history[-1]))
         fitted = fit_increments(table, ids, parameters.part)
-        values = {name: float(f"{fitted.get(name, 0):.4g}") for name in start}
-        if "distance_scale" in start and not values["distance_scale"]:
-            values["distance_scale"] = start["distance_scale"]
-        if any(
-            all(math.isclose(values[n], old[n], rel_tol=_TOLERANCE) for n in start) for old in tried
-        ):
-            return values
-        tried.append(values)
-    return tried[-1]
+        scales = {name: float(f"{fitted.get(name, 0):.4g}") for name in start}
+        if "distance_scale" in start and not scales["distance_scale"]:
+            scales["distance_scale"] = start["distance_scale"]
+        if any(_are_close(scales, earlier) for earlier in history):
+            return scales
+        history.append(scales)
+    return history[-1]
 
 
-def fit_increments(table: Table, ids: Integers, part: str) -> dict[str, float]:
-    """Fit Rayleigh's law to the moves between consecutive frames, and Gauss's to other changes."""
-    order = ordered_by(ids, table[FRAME])
-    steps = (np.diff(ids[order]) == 0) & (np.diff(table[FRAME][order]) == 1)
-    if SHARED in table:
-        steps &= (table[SHARED][order[1:]] == 0) & (table[SHARED][order[:-1]] == 0)
-    dx, dy, turn, area, perimeter = (
-        np.diff(table[name][order])[steps] for name in (*pose_columns(part), AREA, PERIMETER)
-    )
-    turn = np.degrees((turn + np.pi) % (2 * np.pi) - np.pi)
-    if (abs(turn) > _REVERSAL).sum() > _MOST_REVERSALS * len(turn):
-        turn = turn[:0]
-    scales = _scale(np.hypot(dx, dy), 2), *(_scale(abs(one), 1) for one in (turn, area, perimeter))
-    return dict(zip(SOFT, scales, strict=True))
+def _are_close(scales: dict[str, float], others: dict[str, float]) -> bool:
+    return all(math.isclose(scales[name], others[name], rel_tol=_TOLERANCE) for name in scales)
 
 
-def _scale(sizes: Floats, dimensions: int) -> float:
-    """Fit the deviation of Gaussian errors to their sizes, leaving out the far tail.
-
-    The median gives a start that wrong links cannot sway; the cut is so far out that it leaves a
-    true Gaussian all but whole.
-    """
-    sizes = sizes[np.isfinite(sizes)]
-    if not sizes.size:
-        return 0.0
-    scale = np.median(sizes) / _MEDIAN_SIZES[dimensions] or sizes.mean()
-    for _ in range(_TRIMMINGS):
-        scale = (
-            np.sqrt(np.mean(sizes[sizes <= _CUT * scale * dimensions**0.25] ** 2) / dimensions)
-            or scale
-        )
-    return float(scale) if scale > 1e-6 else 0.0
+def _upper_quartile_step(table: Table, part: str) -> float:
+    steps = mutual_nearest_steps(table, part)
+    return float(np.percentile(steps, 75)) if steps.size else math.inf

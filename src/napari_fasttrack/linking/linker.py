@@ -1,4 +1,4 @@
-"""What every linker is: detections and the user's constraints in, and tracks and parents out."""
+"""Find the linker that the parameters name, and call it. `contract` says what a linker is."""
 
 from importlib import import_module
 
@@ -12,7 +12,7 @@ from napari_fasttrack.tracks.table import Table
 
 
 def linker_for(parameters: Parameters) -> Linker:
-    """Find the chosen linker: the `LINKER` of the module ``<name>_linker`` in this package."""
+    """Return the chosen linker: the `LINKER` of the module ``<name>_linker`` in this package."""
     linker: Linker = import_module(f"{__package__}.{parameters.linker}_linker").LINKER
     return linker
 
@@ -24,7 +24,10 @@ def link_rows(
     constraints: Constraints | None = None,
     outlines: Outlines | None = None,
 ) -> Integers:
-    """Return an id for each row, by the chosen linker, without looking for divisions."""
+    """Return the (N,) track ids of a table's N rows, which are in order of frame.
+
+    This is the linker alone. It repairs nothing, estimates nothing, and finds no divisions.
+    """
     undivided = parameters.replace(divisions="no")
     linkage: Linkage = linker_for(parameters).link(
         table, undivided, constraints or Constraints(), progress, outlines or Outlines()

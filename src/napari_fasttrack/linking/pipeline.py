@@ -1,4 +1,4 @@
-"""From detections to tracks, with the linking parameters that were left unset."""
+"""From detections to tracks: repair, estimate, link and tidy, as the package's head lists."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +12,11 @@ from napari_fasttrack.linking.linker import link_rows, linker_for
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.repair.direction import orient
 from napari_fasttrack.linking.repair.drafts import Drafts
-from napari_fasttrack.linking.repair.flicker import credible, join_fragments, with_gaps_filled
+from napari_fasttrack.linking.repair.flicker import (
+    in_confident_tracks,
+    join_fragments,
+    with_gaps_filled,
+)
 from napari_fasttrack.linking.repair.merged_blobs.splitting import split_merged_blobs
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given
@@ -38,24 +42,32 @@ from napari_fasttrack.tracks.table import (
 )
 
 BEST_LINKER = "global"
-_WEIGHED = (*SHAPE_COLUMNS, FRAME, INTENSITY, SHARED, OUTLINE)
-_SLANT = 0.0314159
-"""Rows are ordered along a line of this slope, on which no two whole pixels fall together."""
+"""The linker that is used unless the user, or a FastTrack parameter file, chooses another."""
+_LINKED_COLUMNS = (*SHAPE_COLUMNS, FRAME, INTENSITY, SHARED, OUTLINE)
+"""The columns that a linker may read. Only these are copied when the rows are reordered."""
+_SORTING_SLOPE = 0.0314159
+"""Rows are sorted by y + slope · x. With this slope, no two pixels of a frame have the same key."""
 
 
 @dataclass(frozen=True)
 class Linked:
-    """Tracks, in order of frame."""
+    """The outcome of `link_detections`."""
 
     table: Table
+    """The detections with their track ids, in order of frame."""
     parents: Parents
     estimated: dict[str, Any]
+    """The values that were chosen for the parameters that the user left unset."""
     advice: tuple[str, ...] = ()
+    """Warnings for the user."""
     jumps: tuple[Jump, ...] = ()
 
 
 def default_linking(parameters: Parameters) -> dict[str, Any]:
-    """Choose what is best where it is unset. The model's own defaults are FastTrack's ways."""
+    """Return the best linker and its defaults, for those parameters that the user left unset.
+
+    The defaults of `Parameters` itself cannot serve, because they reproduce FastTrack.
+    """
     chosen = given(parameters)
     defaults = {"linker": BEST_LINKER}
     defaults |= linker_for(Parameters(**defaults | chosen)).defaults
@@ -72,39 +84,46 @@ def link_detections(
     constraints: Constraints | None = None,
     any_order: bool = False,
 ) -> Linked:
-    """Repair the detections, estimate what is unset, link, and find directions and divisions.
+    """Repair the detections, estimate the unset parameters, link, and tidy the tracks.
 
-    With `in_place` the detections' table is changed, which saves a copy of it. `constraints` are
-    for detections that need no more repairs. With `any_order`, the order of a frame's rows is taken
-    to be arbitrary, and is kept from mattering.
+    Parameters
+    ----------
+    detections
+        Their table is in order of frame.
+    asked
+        The parameters. Those that are not given are estimated.
+    in_place
+        Whether the detections' table may be changed, which saves a copy of it.
+    constraints
+        They refer to rows, so the detections must already have been through `repair_detections`.
+    any_order
+        Whether the order of the rows within a frame is arbitrary. The global linker's result is
+        then made independent of it.
     """
     table = repair_detections(detections, asked, progress, in_place=in_place).table
     estimated = default_linking(asked)
     if not row_count(table):
         return Linked(table | {ID: np.empty(0, np.int64)}, {}, estimated)
-    order = (
-        _by_place(table)
-        if any_order and linker_for(asked.replace(**estimated)).weighs_steps
-        else None
-    )
-    weighed = {name: table[name] for name in _WEIGHED if name in table}
-    ordered = table if order is None else reordered(weighed, order)
-    stretch, length = estimation.stretch_of(ordered), int(np.ptp(table[FRAME])) + 1
+    order, ordered = None, table
+    if any_order and linker_for(asked.replace(**estimated)).weighs_steps:
+        order = _order_by_position(table)
+        ordered = reordered({name: table[name] for name in _LINKED_COLUMNS if name in table}, order)
+    excerpt, length = estimation.stretch_of(ordered), int(np.ptp(table[FRAME])) + 1
     if not {"part", "max_distance", "memory"} <= given(asked).keys():
-        estimated |= estimation.estimate_limits(stretch, asked.replace(**estimated), length)
+        estimated |= estimation.estimate_limits(excerpt, asked.replace(**estimated), length)
     known = asked.replace(**estimated)
     estimated |= estimation.converge(
-        stretch,
+        excerpt,
         known,
-        estimation.first_guess(stretch, known),
-        lambda trial: link_rows(stretch, trial, lambda _, *far: progress("Fitting", *far)),
+        estimation.initial_scales(excerpt, known),
+        lambda trial: link_rows(excerpt, trial, _as_stage("Fitting", progress)),
     )
     parameters = asked.replace(**estimated)
     linker = linker_for(parameters)
     linkage = linker.link(
         ordered, parameters, constraints or Constraints(), progress, detections.outlines
     )
-    ids, parents, jumps = linkage if order is None else linkage.reordered(order)
+    ids, parents, jumps = linkage if order is None else linkage.in_original_order(order)
     advice = _advice(ids, parents, parameters.object_count) if estimated else ()
     table = table | {ID: ids}
     if linker.orients and not np.isnan(table[HEADING]).all():
@@ -119,7 +138,10 @@ def link_detections(
 def repair_detections(
     detections: Detections, asked: Parameters, progress: Progress, *, in_place: bool = False
 ) -> Detections:
-    """Settle flicker and split merged blobs, if that is wanted and the contours are still there."""
+    """Repair flicker and split merged blobs, as far as the parameters ask for that.
+
+    Both need the detections' contours. The result has none, so repairing it again changes nothing.
+    """
     parameters, chains = asked.replace(**default_linking(asked)), detections.chains
     if chains is None or not row_count(detections.table):
         return detections
@@ -129,7 +151,8 @@ def repair_detections(
     if parameters.flicker:
         table = {name: values.copy() for name, values in table.items()}
         table = take(table, join_fragments(table, chains, parameters.flicker, drafts))
-        table = take(table, credible(table, _rough_ids(table, progress), parameters.flicker))
+        ids = _provisional_ids(table, progress)
+        table = take(table, in_confident_tracks(table, ids, parameters.flicker))
     if parameters.split_by_tracks == "yes" and row_count(table):
         backward = parameters.divisions != "yes"
         split_merged_blobs(table, chains, drafts, backward=backward, progress=progress)
@@ -137,28 +160,34 @@ def repair_detections(
     return replace(detections, table=table, chains=None, drafts=drafts.outlines)
 
 
-def _rough_ids(table: Table, progress: Progress) -> Integers:
-    """Link by estimates alone, so that the repairs are the same whatever the costs are set to."""
-    stretch, parameters = estimation.stretch_of(table), Parameters(linker=BEST_LINKER)
+def _provisional_ids(table: Table, progress: Progress) -> Integers:
+    """Link with estimated parameters alone, so that the repairs do not depend on the user's."""
+    excerpt, parameters = estimation.stretch_of(table), Parameters(linker=BEST_LINKER)
     length = int(np.ptp(table[FRAME])) + 1
-    parameters = parameters.replace(**estimation.estimate_limits(stretch, parameters, length))
-    parameters = parameters.replace(**estimation.first_guess(stretch, parameters))
-    return link_rows(table, parameters, lambda _, *far: progress("Settling", *far))
+    parameters = parameters.replace(**estimation.estimate_limits(excerpt, parameters, length))
+    parameters = parameters.replace(**estimation.initial_scales(excerpt, parameters))
+    return link_rows(table, parameters, _as_stage("Settling", progress))
 
 
-def _by_place(table: Table) -> Integers:
-    """List the rows in an order that depends only on the objects."""
-    along = table[Y] + _SLANT * table[X]
+def _as_stage(name: str, progress: Progress) -> Progress:
+    """Report a linker's progress under another name."""
+    return lambda _, done, total: progress(name, done, total)
+
+
+def _order_by_position(table: Table) -> Integers:
+    """Sort the rows by frame and position, whatever their present order."""
+    along = table[Y] + _SORTING_SLOPE * table[X]
     keys = table[FRAME] + (along - along.min()) / (2 * np.ptp(along) or 1)
-    order = np.argsort(keys)
+    order = np.argsort(keys)  # Sorting one key is much faster, and ties are rare.
     if (np.diff(keys[order]) == 0).any():
         order = np.lexsort((table[AREA], table[X], table[Y], keys))
     return order
 
 
 def _advice(ids: Integers, parents: Parents, expected: int) -> tuple[str, ...]:
-    """Say so if there are more tracks than the user has objects."""
-    if not 0 < expected < (count := int(ids.max()) + 1) - len(parents):
+    """Warn if there are more tracks, not counting daughters, than the user has objects."""
+    count = int(ids.max()) + 1
+    if not 0 < expected < count - len(parents):
         return ()
     return (
         f"there are {count:,} tracks for {expected} objects, since some frames have more; "

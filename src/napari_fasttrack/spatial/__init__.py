@@ -1,1 +1,5 @@
-"""Grids and searches for neighbours."""
+"""Searches for neighbours among points in a plane.
+
+- `neighbours` finds the nearest points, or those within a radius, in given frames of a movie.
+- `grid` is the uniform grid behind that search, which compiled kernels can also use directly.
+"""

@@ -1,7 +1,12 @@
-"""The nearest detections in a given frame, for all frames at once.
+"""Find neighbours within frames, for all the frames of a movie in one call.
 
-A uniform grid answers in constant time where points are spread evenly. Where they are heaped in a
-few cells it takes quadratic time, so such a frame is handed to a k-d tree.
+`nearest` searches a uniform grid, which takes constant time for each query where points are evenly
+spread. Where they are heaped in a few cells it would take quadratic time, so such a frame goes to
+SciPy's k-d tree. Both break ties in the same way.
+
+The k-d tree alone is too slow. For the searches of a default run on 370,000 rows, one tree for each
+frame took 3.5 times the grid's CPU time, and one tree with time as a third axis 3.7 times. Either
+adds about 20% to the run. `within` is not part of a run, and uses the k-d tree.
 """
 
 import math
@@ -12,167 +17,214 @@ from napari_fasttrack.arrays import Booleans, Complex, Floats, Integers
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.sorting import distinct, ordered_by
-from napari_fasttrack.spatial.grid import cell, make_grid
+from napari_fasttrack.spatial.grid import cell_index, make_grid
 
 _BLOCK = 50_000
-_VISITS_PER_QUERY, _VISITS_PER_FRAME = 200, 200_000
-"""The grid gives a frame up after visiting so many points for each query, and so many besides.
-These take about as long as a query of the k-d tree, and as setting one up."""
-_TIE_ROOMS = (1, 8, 64)
-"""How many further neighbours the tree is asked for, in turn, until it has all that tie."""
+"""The number of points and of queries that one thread takes at a time, which bounds memory."""
+_VISITS_PER_QUERY = 200
+"""The grid's budget of visited points for each query: about the time of a query of the k-d tree."""
+_VISITS_PER_FRAME = 200_000
+"""Its further budget for each frame: about the time that it takes to set up a k-d tree."""
+_EXTRA_NEIGHBOURS = (1, 8, 64)
+"""The further neighbours that the tree is asked for, in turn, until it has returned all ties."""
+_MIN_CELL_SIDE = 1e-9
+"""It keeps the cells from having no size when all points coincide."""
 
 
 def nearest(
-    places: Complex, frames: Integers, to: Complex, when: Integers, count: int
+    places: Complex, frames: Integers, queries: Complex, query_frames: Integers, count: int
 ) -> tuple[Integers, Integers]:
-    """Pair each of `to` with up to `count` of the nearest `places` in its own frame, in order."""
-    among, asking = ordered_by(frames), ordered_by(when)
-    found = np.full((len(to), count), -1)
-    # A block has only so many rows of either side, or one frame's, so neither is copied whole.
-    crowded = np.searchsorted(when, frames[among[::_BLOCK]], sorter=asking)
-    bounds = distinct(np.r_[0 : len(to) : _BLOCK, crowded[1:], len(to)])
+    """Find for each query the `count` nearest points in the query's frame.
+
+    Parameters
+    ----------
+    places, frames
+        (N,) points as x + iy, and their frames, in any order.
+    queries, query_frames
+        (M,) positions in the same unit, and the frame in which to search for each.
+
+    Returns
+    -------
+    Two arrays of equal length: indices of queries, ascending, and of the points found for them, the
+    nearest first. A query has fewer than `count` pairs if its frame has fewer points. A position
+    that is NaN is in no pair.
+    """
+    point_order, query_order = ordered_by(frames), ordered_by(query_frames)
+    found = np.full((len(queries), count), -1)
+    # A block ends after `_BLOCK` queries or about `_BLOCK` points, so neither is copied whole.
+    by_points = np.searchsorted(query_frames, frames[point_order[::_BLOCK]], sorter=query_order)
+    bounds = distinct(np.r_[0 : len(queries) : _BLOCK, by_points[1:], len(queries)])
 
     def search(block: slice) -> None:
-        rows = asking[bounds[block.start] : bounds[block.stop]]
-        times = when[rows].astype(np.int64, copy=False)
-        names = among[slice(*np.searchsorted(frames, [times[0], times[-1] + 1], sorter=among))]
-        own_times = frames[names].astype(np.int64, copy=False)
-        points, queries = _rows(places, names), _rows(to, rows)
-        given_up, scanned = _search(points, own_times, names, queries, times, rows, found)
-        for frame in distinct(times[given_up]):
-            own, asked = (slice(*t.searchsorted([frame, frame + 1])) for t in (own_times, times))
-            order = own.start + scanned[own]
-            found[rows[asked]] = _search_tree(points[order], names[order], queries[asked], count)
+        query_rows = query_order[bounds[block.start] : bounds[block.stop]]
+        query_times = query_frames[query_rows].astype(np.int64, copy=False)
+        span = np.searchsorted(frames, [query_times[0], query_times[-1] + 1], sorter=point_order)
+        point_rows = point_order[span[0] : span[1]]
+        point_times = frames[point_rows].astype(np.int64, copy=False)
+        points, targets = _as_xy(places, point_rows), _as_xy(queries, query_rows)
+        given_up, scan_order = _search_grids(
+            points, point_times, point_rows, targets, query_times, query_rows, found
+        )
+        for frame in distinct(query_times[given_up]):
+            in_frame = slice(*point_times.searchsorted([frame, frame + 1]))
+            asking = slice(*query_times.searchsorted([frame, frame + 1]))
+            order = in_frame.start + scan_order[in_frame]
+            found[query_rows[asking]] = _search_tree(
+                points[order], point_rows[order], targets[asking], count
+            )
 
     in_blocks(search, len(bounds) - 1, 1)
     hits = np.flatnonzero(found >= 0)
     return hits // count, found.take(hits)
 
 
-def _rows(places: Complex, which: Integers) -> Floats:
-    return np.asarray(places.take(which), complex).view(float).reshape(-1, 2)
+def _as_xy(places: Complex, rows: Integers) -> Floats:
+    """Return some of the complex `places` as (M, 2) coordinates."""
+    return np.asarray(places.take(rows), complex).view(float).reshape(-1, 2)
 
 
-def _search_tree(points: Floats, names: Integers, to: Floats, count: int) -> Integers:
-    """Return the names of the `count` nearest points to each of `to`, or -1 where they run out.
+def _search_tree(points: Floats, point_rows: Integers, queries: Floats, count: int) -> Integers:
+    """Return the (M, count) `point_rows` of the points nearest each query; -1 where they run out.
 
     Of equally near points the earlier is taken, as in the grid, so that both find the same.
     """
-    from scipy.spatial import KDTree  # Tracking starts faster without SciPy.
+    from scipy.spatial import KDTree  # Tracking starts faster without it.
 
     # A tree cannot split coincident points, and no query needs more than `count` of them.
     order = np.lexsort(points.T)
     is_spare = np.zeros(len(order), bool)
     is_spare[count:] = (points[order[count:]] == points[order[:-count]]).all(axis=1)
     kept = order[~is_spare & np.isfinite(points[order]).all(axis=1)]
-    tree, found = KDTree(points[kept]), np.full((len(to), count), -1)
-    # The tree's index for a neighbour that is missing leads to a last point, at infinity.
-    places, kept = np.r_[points[kept], [[np.inf, np.inf]]], np.append(kept, len(points))
-    names, asked = np.append(names, -1), np.flatnonzero(np.isfinite(to).all(axis=1))
-    for room in _TIE_ROOMS:
-        near = np.asarray(tree.query(to[asked], count + room)[1])
-        squares = ((places[near] - to[asked, None]) ** 2).sum(axis=2)
+    tree, found = KDTree(points[kept]), np.full((len(queries), count), -1)
+    # For a missing neighbour the tree returns an index past the end: a point at infinity.
+    padded = np.r_[points[kept], [[np.inf, np.inf]]]
+    kept, point_rows = np.append(kept, len(points)), np.append(point_rows, -1)
+    pending = np.flatnonzero(np.isfinite(queries).all(axis=1))
+    for extra in _EXTRA_NEIGHBOURS:
+        near = np.asarray(tree.query(queries[pending], count + extra)[1])
+        squares = ((padded[near] - queries[pending, None]) ** 2).sum(axis=2)
         ranks = np.lexsort((kept[near], squares))
-        found[asked] = names[kept[np.take_along_axis(near, ranks[:, :count], axis=1)]]
+        found[pending] = point_rows[kept[np.take_along_axis(near, ranks[:, :count], axis=1)]]
         squares.sort()
-        asked = asked[(squares[:, count - 1] == squares[:, -1]) & np.isfinite(squares[:, -1])]
+        may_have_more_ties = (squares[:, count - 1] == squares[:, -1]) & np.isfinite(squares[:, -1])
+        pending = pending[may_have_more_ties]
     return found
 
 
 @kernel
-def _search(
+def _search_grids(
     points: Floats,
     frames: Integers,
-    names: Integers,
-    to: Floats,
-    when: Integers,
-    rows: Integers,
+    point_rows: Integers,
+    queries: Floats,
+    query_frames: Integers,
+    query_rows: Integers,
     found: Integers,
 ) -> tuple[Booleans, Integers]:
-    """Put the `names` of the nearest points into some rows of `found`. Both sides are in order.
+    """Put the `point_rows` of the nearest points into ``found[query_rows]``, frame by frame.
 
-    Returns a mark on the first query of each frame that was given up, and the order in which the
-    grid scans the points of such a frame.
+    Points and queries are both in order of frame. Returns a mask of the first query of each frame
+    that exceeded its budget, and the order in which the grid scans the points of such a frame.
     """
-    given_up, scanned = np.full(len(to), False), np.full(len(points), 0)
-    start = asked = 0
-    while start < len(points) and asked < len(to):
-        if frames[start] != when[asked]:
-            start, asked = (
-                start + (frames[start] < when[asked]),
-                asked + (when[asked] < frames[start]),
-            )
+    given_up, scan_order = np.full(len(queries), False), np.full(len(points), 0)
+    first_point = first_query = 0
+    while first_point < len(points) and first_query < len(queries):
+        frame = query_frames[first_query]
+        if frames[first_point] < frame:
+            first_point += 1
             continue
-        stop, last = start, asked
-        while stop < len(points) and frames[stop] == when[asked]:
-            stop += 1
-        while last < len(to) and when[last] == when[asked]:
-            last += 1
-        given_up[asked] = not _search_frame(
-            points[start:stop],
-            names[start:stop],
-            to[asked:last],
-            rows[asked:last],
+        if frames[first_point] > frame:
+            first_query += 1
+            continue
+        point_stop, query_stop = first_point, first_query
+        while point_stop < len(points) and frames[point_stop] == frame:
+            point_stop += 1
+        while query_stop < len(queries) and query_frames[query_stop] == frame:
+            query_stop += 1
+        given_up[first_query] = not _search_frame(
+            points[first_point:point_stop],
+            point_rows[first_point:point_stop],
+            queries[first_query:query_stop],
+            query_rows[first_query:query_stop],
             found,
-            scanned[start:stop],
+            scan_order[first_point:point_stop],
         )
-        start, asked = stop, last
-    return given_up, scanned
+        first_point, first_query = point_stop, query_stop
+    return given_up, scan_order
 
 
 @part
 def _search_frame(
-    points: Floats, names: Integers, to: Floats, rows: Integers, found: Integers, scanned: Integers
+    points: Floats,
+    point_rows: Integers,
+    queries: Floats,
+    query_rows: Integers,
+    found: Integers,
+    scan_order: Integers,
 ) -> bool:
-    """Look in ever larger squares of cells, until one must hold the nearest. False gives up."""
-    visits_left = _VISITS_PER_FRAME + _VISITS_PER_QUERY * len(to)
-    left, top, side, width, height, starts, members = make_grid(points, 1e-9)
-    worst = found.shape[1] - 1
-    squares, best = np.zeros(worst + 1), np.full(worst + 1, 0)
-    for asked in range(len(to)):
-        x, y, reach = to[asked, 0], to[asked, 1], side * math.sqrt(0.3 + 0.4 * worst)
+    """Search ever larger squares of cells round each query, until one must hold its nearest points.
+
+    If the budget of visits runs out, fill `scan_order` and return False.
+    """
+    visits_left = _VISITS_PER_FRAME + _VISITS_PER_QUERY * len(queries)
+    left, top, side, width, height, starts, members = make_grid(points, _MIN_CELL_SIDE)
+    last_rank = found.shape[1] - 1
+    # The squared distances and the indices of the nearest points so far, in order.
+    squares, best = np.zeros(last_rank + 1), np.full(last_rank + 1, 0)
+    for query in range(len(queries)):
+        x, y = queries[query, 0], queries[query, 1]
+        # With one point to a cell, a circle of this radius holds about as many as are wanted.
+        radius = side * math.sqrt(0.3 + 0.4 * last_rank)
         while True:
-            for rank in range(worst + 1):
+            for rank in range(last_rank + 1):
                 squares[rank] = math.inf
-            first, last = cell(x - reach - left, side, width), cell(x + reach - left, side, width)
-            high, low = cell(y - reach - top, side, height), cell(y + reach - top, side, height)
-            for band in range(high, low + 1):
-                begin, end = starts[band * width + first], starts[band * width + last + 1]
+            first = cell_index(x - radius - left, side, width)
+            last = cell_index(x + radius - left, side, width)
+            first_line = cell_index(y - radius - top, side, height)
+            last_line = cell_index(y + radius - top, side, height)
+            for line in range(first_line, last_line + 1):
+                begin, end = starts[line * width + first], starts[line * width + last + 1]
                 visits_left -= 1 + end - begin
                 for i in range(begin, end):
-                    one = members[i]
-                    dx, dy = points[one, 0] - x, points[one, 1] - y
-                    square, rank = dx * dx + dy * dy, worst
+                    point = members[i]
+                    dx, dy = points[point, 0] - x, points[point, 1] - y
+                    square, rank = dx * dx + dy * dy, last_rank
                     if square < squares[rank]:
                         while rank and square < squares[rank - 1]:
                             squares[rank], best[rank] = squares[rank - 1], best[rank - 1]
                             rank -= 1
-                        squares[rank], best[rank] = square, one
+                        squares[rank], best[rank] = square, point
             if visits_left < 0:
                 for i in range(len(points)):
-                    scanned[i] = members[i]
+                    scan_order[i] = members[i]
                 return False
-            farthest = math.sqrt(squares[worst])
-            everywhere = (last - first + 1) * (low - high + 1) == width * height
-            if farthest <= reach or everywhere or not math.isfinite(x + y):
+            farthest = math.sqrt(squares[last_rank])
+            covers_grid = (last - first + 1) * (last_line - first_line + 1) == width * height
+            if farthest <= radius or covers_grid or not math.isfinite(x + y):
                 break
-            reach = min(farthest, 3 * reach)
-        for rank in range(worst + 1):
+            radius = min(farthest, 3 * radius)
+        for rank in range(last_rank + 1):
             if squares[rank] < math.inf:
-                found[rows[asked], rank] = names[best[rank]]
+                found[query_rows[query], rank] = point_rows[best[rank]]
     return True
 
 
 def within(
-    places: Complex, frames: Integers, others: Complex, when: Integers, radius: float
+    places: Complex, frames: Integers, others: Complex, other_frames: Integers, radius: float
 ) -> tuple[Integers, Integers]:
-    """List the pairs of one of `places` and one of `others` in a frame, at most `radius` apart."""
-    from scipy.spatial import KDTree  # Tracking starts faster without SciPy.
+    """List the pairs of points from two sets that share a frame and are at most `radius` apart.
 
-    one, other = (
-        KDTree(np.column_stack([z.real, z.imag, t * (3.0 * radius)]), balanced_tree=False)
-        for z, t in ((places, frames), (others, when))
-    )
-    pairs = one.sparse_distance_matrix(other, radius, output_type="ndarray")
+    The sets are (N,) and (M,) positions as x + iy, in the unit of `radius`, each with its frames.
+    Returns the pairs' indices into `places` and into `others`, sorted in that order.
+    """
+    from scipy.spatial import KDTree  # Tracking starts faster without it.
+
+    def tree_of(points: Complex, times: Integers) -> KDTree:
+        # Along a third axis, frames lie farther apart than the radius.
+        coordinates = np.column_stack([points.real, points.imag, times * (3.0 * radius)])
+        return KDTree(coordinates, balanced_tree=False)
+
+    tree, other_tree = tree_of(places, frames), tree_of(others, other_frames)
+    pairs = tree.sparse_distance_matrix(other_tree, radius, output_type="ndarray")
     order = ordered_by(pairs["i"], pairs["j"])
     return pairs["i"][order].astype(np.int64), pairs["j"][order].astype(np.int64)

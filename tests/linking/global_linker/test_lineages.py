@@ -56,7 +56,7 @@ def test_the_whole_lineage_is_found_with_no_parameter(colony):
 
 @pytest.mark.parametrize("colony", [lambda: round_cells(0.5, flow=9), sheared_sheet])
 def test_blocks_that_end_in_mid_frame_leave_the_lineage_whole(colony, monkeypatch):
-    for module in ("candidates", "flow"):
+    for module in ("global_linker.candidates", "models.flow"):
         monkeypatch.setattr(f"napari_fasttrack.linking.{module}.BLOCK", 37)
     labels, truth = colony()
     assert_is_the_lineage(ft.link(labels), truth)

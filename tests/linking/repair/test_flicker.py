@@ -4,7 +4,7 @@ import pytest
 from scenes import DISCS
 
 import napari_fasttrack as ft
-from napari_fasttrack.linking.repair.flicker import credible
+from napari_fasttrack.linking.repair.flicker import in_confident_tracks
 
 SETTLING = DISCS.replace(
     background_method="none", threshold=100, linker="global", divisions="yes", flicker=3, memory=5
@@ -67,7 +67,7 @@ def test_a_track_is_believed_or_dropped_as_a_whole():
     table = {"imageNumber": frames[order], "confidence": np.r_[steady, dips, unsure, brief][order]}
     table |= {"xBody": 1.0 * frames[order], "yBody": 0.0 * frames}
     ids = np.repeat(np.arange(4), [9, 9, 9, 2])[order]
-    assert credible(table, ids, longest=3).tolist() == (ids < 2).tolist()
+    assert in_confident_tracks(table, ids, longest=3).tolist() == (ids < 2).tolist()
 
 
 @pytest.mark.parametrize(("speed", "kept"), [(1, [0, 1, 2, 3, 4]), (0, [0, 1, 2, 3, 4, 5])])
@@ -75,4 +75,4 @@ def test_what_is_less_sure_and_alone_in_keeping_still_is_dirt(speed, kept):
     frames, ids = np.indices((12, 6)).reshape(2, -1)
     table = {"imageNumber": frames, "xBody": speed * frames * (ids < 4), "yBody": 20.0 * ids}
     table["confidence"] = np.array([0.8, 0.8, 0.8, 0.65, 0.8, 0.65])[ids]
-    assert np.unique(ids[credible(table, ids, longest=3)]).tolist() == kept
+    assert np.unique(ids[in_confident_tracks(table, ids, longest=3)]).tolist() == kept

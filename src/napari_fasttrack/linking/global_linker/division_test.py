@@ -1,7 +1,19 @@
-"""Tell whether a movie's objects divide at all.
+"""Decide whether a movie's objects divide at all, when `divisions` is "auto".
 
-Objects that touch and part, or fall into pieces and join, look the same backward in time. Divisions
-do not, so the model is asked for them both ways.
+Objects that touch and part, or break into fragments and rejoin, look the same when time is
+reversed. Divisions do not. So `models.divisions` is asked for divisions with lasting daughters in
+about 50,000 rows from the middle of the movie: F of them forward in time, and B backward. The
+objects divide if either of two tests passes.
+
+1. F − B > 3 √(F + B): a sign test at three standard deviations.
+2. For movies with few divisions, all of the following hold. S and S′ count those of F and B whose
+   daughters average less than 0.85 of the median area until then, and G is the growth in the number
+   of objects from the first frames to the last.
+
+   - B ≤ 3, S ≥ 2 S′ and G ≥ S / 4.
+   - S > F / 2; or else S > 0 and the number of objects at least doubles.
+
+Without areas, the answer is no. The tests are our own, and their constants were chosen by trial.
 """
 
 import numpy as np

@@ -1,7 +1,19 @@
-"""The allowed pairs between two sets of detections, and their costs (the paper's eq. 1)."""
+"""FastTrack's cost of linking two detections (Gallois and Candelier 2021, equation 1).
+
+    cost = Δr / s_r + Δα / s_α + ΔA / s_A + Δp / s_p
+
+Δr is the distance between the detections in px, Δα the angle between their headings, from 0 to π,
+and ΔA and Δp the absolute differences of area and of perimeter. The scales s are the parameters
+`distance_scale`, `angle_scale`, `area_scale` and `perimeter_scale`. A scale of 0 drops its term.
+
+Each difference also has a *hard limit*, such as `max_distance`, and a pair that reaches any limit
+cannot be linked. The frame linker minimises this cost. The global linker obeys the same limits, but
+uses the cost only for its first pass.
+"""
 
 import math
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any, cast
 
 import numpy as np
@@ -11,88 +23,105 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.linking.solvers.assignment import Pairs
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.spatial.grid import cell, make_grid
+from napari_fasttrack.spatial.grid import cell_index, make_grid
 from napari_fasttrack.tracks.table import AREA, PERIMETER, X, Y, pose_columns
 
 MAX_PAIRS = 20_000_000
-"""The most allowed pairs in one frame: 320 MB."""
+"""The most pairs within the limits in one frame. They take 320 MB."""
 MAX_COINCIDENT = 250
-"""The most candidates for one object that may lie within a pixel of the candidate before them.
-Position cannot tell so many apart, and the assignment among them takes cubic time."""
-_FILLED, _TOO_MANY_PAIRS, _TOO_MANY_COINCIDENT = 0, -1, -2
-"""How a search for pairs ends."""
-_USUAL_PAIRS = 6
-"""Room is first made for so many pairs to an object, and quadrupled whenever it runs out."""
+"""The most candidates for one object that may lie within a pixel of the previous candidate.
 
-Compared = tuple[Floats, Floats, Floats, Floats, Floats]
-"""Columns of x, y, direction, area and perimeter."""
+Position cannot tell such a heap apart, and the assignment within it takes cubic time.
+"""
+_FILLED = 0
+"""The search for pairs succeeded."""
+_TOO_MANY_PAIRS = -1
+"""The search ran out of room."""
+_TOO_MANY_COINCIDENT = -2
+"""The search met more than `MAX_COINCIDENT` coincident candidates."""
+_INITIAL_PAIRS_PER_OBJECT = 6
+"""The room that is first made for pairs. It is quadrupled whenever it runs out."""
+
+CostColumns = tuple[Floats, Floats, Floats, Floats, Floats]
+"""(N,) columns of x and y in px, heading in radians, area in px² and perimeter in px."""
 
 
 class CostModel:
-    """Compares detections, given as rows of x, y, direction, area and perimeter."""
+    """The cost and the hard limits that some parameters define."""
 
     def __init__(self, parameters: Parameters) -> None:
-        p = parameters
-        scales = (p.distance_scale, math.radians(p.angle_scale), p.area_scale, p.perimeter_scale)
-        turn = math.radians(p.max_angle_change)
+        scales = (
+            parameters.distance_scale,
+            math.radians(parameters.angle_scale),
+            parameters.area_scale,
+            parameters.perimeter_scale,
+        )
+        limits = (
+            parameters.max_distance,
+            math.radians(parameters.max_angle_change),
+            parameters.max_area_change,
+            parameters.max_perimeter_change,
+        )
         self.weights = np.array([1 / scale if scale else 0.0 for scale in scales])
-        self.limits = np.array([p.max_distance, turn, p.max_area_change, p.max_perimeter_change])
-        self.columns = (*pose_columns(p.part), AREA, PERIMETER)
-        used = (self.weights > 0) | np.isfinite(self.limits)
-        self.needed = self.columns[:2] + tuple(self.columns[i + 1] for i in (1, 2, 3) if used[i])
-        """The columns that these parameters look at."""
+        """(4,) 1 / s for distance, angle, area and perimeter."""
+        self.limits = np.array(limits)
+        """(4,) the hard limits, in the same order."""
+        self.columns = (*pose_columns(parameters.part), AREA, PERIMETER)
+        """The table's names for the `CostColumns`."""
+        is_used = (self.weights > 0) | np.isfinite(self.limits)
+        self._needed = (*self.columns[:2], *compress(self.columns[2:], is_used[1:]))
 
-    def rows(self, table: Mapping[str, Any]) -> Floats:
-        """Pick from a table the values that are compared, which must all be known."""
-        self._require(table)
-        values = np.zeros((len(table[self.needed[0]]), len(self.columns)))
-        for name in self.needed:
+    def as_rows(self, table: Mapping[str, Any]) -> Floats:
+        """Return the `CostColumns` as one (N, 5) array. Raise if a needed value is unknown."""
+        self._require_columns(table)
+        values = np.zeros((len(table[self._needed[0]]), len(self.columns)))
+        for name in self._needed:
             column = values[:, self.columns.index(name)]
             column[:] = table[name]
             if not np.isfinite(column).all():
                 raise FastTrackError(f"column {name} has missing or infinite values")
         return values
 
-    def compared(self, table: Mapping[str, Any]) -> Compared:
-        """Pick the same as columns, which are the table's own where they can be.
+    def as_columns(self, table: Mapping[str, Any]) -> CostColumns:
+        """Return the `CostColumns`, without copying them where that is possible.
 
-        Unknown values stay NaN, and a part without a position takes the body's.
+        Unknown values stay NaN, except that a head or tail without a position takes the body's.
         """
-        self._require(table)
-        columns = {name: np.require(table[name], float, ["C", "W"]) for name in self.needed}
-        for name, body in zip(self.columns, (X, Y), strict=False):
+        self._require_columns(table)
+        columns = {name: np.require(table[name], float, ["C", "W"]) for name in self._needed}
+        for name, body in zip(self.columns[:2], (X, Y), strict=True):
             if (unknown := np.isnan(columns[name])).any():
                 columns[name] = np.where(unknown, table[body], columns[name])
-        unused = np.zeros(len(table[self.needed[0]]))  # Never written to, it takes no memory.
-        return cast("Compared", tuple(columns.get(name, unused) for name in self.columns))
+        unused = np.zeros(len(table[self._needed[0]]))  # It is never written, so takes no memory.
+        return cast("CostColumns", tuple(columns.get(name, unused) for name in self.columns))
 
-    def costs(self, compared: Compared, earlier: Integers, later: Integers) -> Floats:
-        """Return the soft terms of given pairs. What is unknown costs nothing."""
+    def costs(self, columns: CostColumns, earlier: Integers, later: Integers) -> Floats:
+        """Return the costs of (M,) pairs of rows, with no limits. Unknown values cost nothing."""
         unlimited = np.full(len(self.limits), np.inf)
-        return _costs(*compared, earlier, later, np.ones(len(later)), self.weights, unlimited)
+        return _costs(*columns, earlier, later, np.ones(len(later)), self.weights, unlimited)
 
-    def allows(
-        self, compared: Compared, earlier: Integers, later: Integers, lags: Integers
+    def within_limits(
+        self, columns: CostColumns, earlier: Integers, later: Integers, lags: Integers
     ) -> Booleans:
-        """Tell which pairs are within the hard limits, with the distance counted per frame."""
-        costs = _costs(*compared, earlier, later, lags.astype(float), self.weights, self.limits)
+        """Tell which of (M,) pairs of rows keep the limits, with that on distance times `lags`."""
+        costs = _costs(*columns, earlier, later, lags.astype(float), self.weights, self.limits)
         return costs < np.inf
 
     def pairs(self, new: Floats, old: Floats) -> Pairs:
-        """List the pairs within every hard limit, with a row for each of `new`."""
+        """Return the (N, M) sparse costs between (N, 5) and (M, 5) rows, within the limits."""
         pairs = Pairs(*find_pairs(new, old, self.weights, self.limits))
         if pairs.starts[-1] < 0:
-            raise unlinkable(int(pairs.starts[-1]), len(new))
+            raise pairing_error(int(pairs.starts[-1]), len(new))
         return pairs
 
-    def _require(self, table: Mapping[str, Any]) -> None:
-        if missing := [name for name in self.needed if name not in table]:
+    def _require_columns(self, table: Mapping[str, Any]) -> None:
+        if missing := [name for name in self._needed if name not in table]:
             raise FastTrackError(f"these parameters need the column {missing[0]}")
 
 
-def unlinkable(failure: int, objects: int) -> FastTrackError:
-    """Explain why a frame cannot be linked, given the failure that `find_pairs` reported."""
-    if failure == _TOO_MANY_COINCIDENT:
+def pairing_error(code: int, objects: int) -> FastTrackError:
+    """Explain an error code of `find_pairs`, for a frame with that number of `objects`."""
+    if code == _TOO_MANY_COINCIDENT:
         return FastTrackError(
             f"over {MAX_COINCIDENT:,} objects in one frame lie within a pixel of each other, and "
             "cannot be told apart; remove repeated rows, or lower maxDist if the unit is not pixels"
@@ -107,7 +136,7 @@ def unlinkable(failure: int, objects: int) -> FastTrackError:
 def _costs(
     xs: Floats,
     ys: Floats,
-    directions: Floats,
+    headings: Floats,
     areas: Floats,
     perimeters: Floats,
     earlier: Integers,
@@ -121,7 +150,7 @@ def _costs(
         i, j = later[pair], earlier[pair]
         dx, dy = xs[i] - xs[j], ys[i] - ys[j]
         cost = _term(math.sqrt(dx * dx + dy * dy), weights[0], limits[0] * lags[pair])
-        cost += _term(_turn(directions[i], directions[j]), weights[1], limits[1])
+        cost += _term(_turn(headings[i], headings[j]), weights[1], limits[1])
         cost += _term(abs(areas[i] - areas[j]), weights[2], limits[2])
         costs[pair] = cost + _term(abs(perimeters[i] - perimeters[j]), weights[3], limits[3])
     return costs
@@ -131,8 +160,11 @@ def _costs(
 def find_pairs(
     new: Floats, old: Floats, weights: Floats, limits: Floats
 ) -> tuple[Integers, Integers, Floats]:
-    """Search a grid over `old`. If that fails, the last start is a negative code for why."""
-    starts, room = np.full(len(new) + 1, 0), _USUAL_PAIRS * len(new) + 64
+    """Return the fields of `CostModel.pairs`, by searching a grid over `old`.
+
+    If the search fails, the last of the starts is a negative code for `pairing_error`.
+    """
+    starts, room = np.full(len(new) + 1, 0), _INITIAL_PAIRS_PER_OBJECT * len(new) + 64
     while True:
         columns, costs = np.full(room, 0), np.zeros(room)
         if len(old):
@@ -155,32 +187,35 @@ def _fill_pairs(
     columns: Integers,
     costs: Floats,
 ) -> int:
-    """Fill `starts`, `columns` and `costs`, and return how the search ended."""
+    """Fill `starts`, `columns` and `costs`, and return `_FILLED` or an error code."""
     count, reach = 0, limits[0]
-    left, top, side, width, height, cells, members = make_grid(old, reach)
+    left, top, side, width, height, cell_starts, members = make_grid(old, reach)
     for row in range(len(new)):
         x, y, coincident, previous = new[row, 0], new[row, 1], 0, -1
-        first, last = cell(x - reach - left, side, width), cell(x + reach - left, side, width)
-        high, low = cell(y - reach - top, side, height), cell(y + reach - top, side, height)
-        for band in range(high, low + 1):
-            for i in range(cells[band * width + first], cells[band * width + last + 1]):
-                one = members[i]
-                dx, dy = x - old[one, 0], y - old[one, 1]
+        first = cell_index(x - reach - left, side, width)
+        last = cell_index(x + reach - left, side, width)
+        first_line = cell_index(y - reach - top, side, height)
+        last_line = cell_index(y + reach - top, side, height)
+        for line in range(first_line, last_line + 1):
+            for i in range(cell_starts[line * width + first], cell_starts[line * width + last + 1]):
+                other = members[i]
+                dx, dy = x - old[other, 0], y - old[other, 1]
                 distance = math.sqrt(dx * dx + dy * dy)
                 if previous >= 0:
-                    across, down = old[one, 0] - old[previous, 0], old[one, 1] - old[previous, 1]
-                    coincident += across * across + down * down < 1
-                previous = one
+                    gap_x = old[other, 0] - old[previous, 0]
+                    gap_y = old[other, 1] - old[previous, 1]
+                    coincident += gap_x * gap_x + gap_y * gap_y < 1
+                previous = other
                 if coincident > MAX_COINCIDENT:
                     return _TOO_MANY_COINCIDENT
                 if distance < reach:
                     cost = distance * weights[0]
-                    cost += _term(_turn(new[row, 2], old[one, 2]), weights[1], limits[1])
-                    cost += _term(abs(new[row, 3] - old[one, 3]), weights[2], limits[2])
-                    cost += _term(abs(new[row, 4] - old[one, 4]), weights[3], limits[3])
+                    cost += _term(_turn(new[row, 2], old[other, 2]), weights[1], limits[1])
+                    cost += _term(abs(new[row, 3] - old[other, 3]), weights[2], limits[2])
+                    cost += _term(abs(new[row, 4] - old[other, 4]), weights[3], limits[3])
                     if count == len(columns):
                         return _TOO_MANY_PAIRS
-                    columns[count], costs[count] = one, cost
+                    columns[count], costs[count] = other, cost
                     count += cost < math.inf
         starts[row + 1] = count
     return _FILLED
@@ -188,6 +223,7 @@ def _fill_pairs(
 
 @part
 def _turn(new: float, old: float) -> float:
+    """Return the angle between two headings, from 0 to π."""
     turn = abs(new - old)
     if turn > math.tau:
         turn %= math.tau
@@ -196,4 +232,7 @@ def _turn(new: float, old: float) -> float:
 
 @part
 def _term(change: float, weight: float, limit: float) -> float:
-    return math.inf if change >= limit else change * weight if change > 0 else 0.0
+    """Return one term of the cost: ∞ from the limit on, and 0 if the change is NaN."""
+    if change >= limit:
+        return math.inf
+    return change * weight if change > 0 else 0.0

@@ -1,4 +1,14 @@
-"""The heavy-tailed densities that the linker's evidence is made of, and robust fits for them."""
+"""The heavy-tailed density and the robust fits that the global linker's models share.
+
+Errors follow Student's t distribution with 4 degrees of freedom. For an error of length e and a
+scale s, its density in one dimension and, isotropically, in two is
+
+    t₁(e; s) = 3 / (8 s) · (1 + e² / 4s²)^(−5/2)
+    t₂(e; s) = 1 / (2π s²) · (1 + e² / 4s²)^(−3)
+
+Unlike a Gaussian's, its tails keep one odd measurement from outweighing all other evidence. Most
+models also add a wider component with the weight ε = `OUTLIER_WEIGHT`.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,53 +19,83 @@ from numpy.typing import NDArray
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.robust import RAYLEIGH_MEDIAN
 
-OUTLIERS = np.exp(-4)
-"""The probability that one kind of evidence is simply off."""
-_SAMPLE, ENOUGH = 3_000, 20
-"""The most and the fewest examples that anything is learnt from."""
-_DEGREES = 4
-"""Of Student's distribution. `student` is written out for this number."""
-_LINE_NORM = 3 / 8
+OUTLIER_WEIGHT = np.exp(-4)
+"""ε, about 0.018: the probability that one kind of evidence is an outlier. Chosen by trial."""
+ENOUGH = 20
+"""The fewest samples to which a model is fitted. With fewer, it keeps its prior."""
+_MAX_SAMPLES = 3_000
+"""The most samples to which a model is fitted, so that fitting takes a constant time."""
+_DEGREES_OF_FREEDOM = 4
+"""Of Student's t. The exponents in `student_t` are written out for this value."""
+_NORMALISATION_1D = 3 / 8
+"""Γ(5/2) / (Γ(2) √(4π)), which makes t₁ integrate to 1."""
 _REWEIGHTINGS = 3
-"""Rounds of a robust regression, after which its weights hardly change."""
+"""Iterations of the robust regression. Its weights hardly change after three."""
+_SINGULAR_CUTOFF = 1e-6
+"""Relative singular value below which the regression treats its inputs as collinear."""
 
 
-def student(errors: NDArray[Any], scales: NDArray[Any] | float, dimensions: int) -> Floats:
-    """Return the density of Student's distribution with 4 degrees of freedom, in 1D or 2D.
+def student_t(errors: NDArray[Any], scales: NDArray[Any] | float, dimensions: int) -> Floats:
+    """Return the (N,) densities t₁ or t₂ of the module's head, per unit to the power `dimensions`.
 
-    Its tails keep one odd value from outvoting all other evidence.
+    Parameters
+    ----------
+    errors
+        (N,) errors; in two dimensions, their lengths.
+    scales
+        (N,) scales or one scale, in the unit of the errors.
+    dimensions
+        1 or 2.
     """
-    width = _DEGREES * scales * scales
+    width = _DEGREES_OF_FREEDOM * scales * scales
     core = width / (width + errors * errors)
     if dimensions == 1:
-        return np.asarray(core * core * np.sqrt(core) * (_LINE_NORM / scales))
+        return np.asarray(core * core * np.sqrt(core) * (_NORMALISATION_1D / scales))
     return np.asarray(core * core * core / (np.pi / 2 * width))
 
 
-def regress(target: Complex, inputs: Sequence[Complex], least: float) -> tuple[Floats, Floats]:
-    """Fit real weights, giving outliers little say. Also return the sizes of the residuals."""
+def robust_regression(
+    target: Complex, inputs: Sequence[Complex], min_scale: float
+) -> tuple[Floats, Floats]:
+    """Fit ``target ≈ Σ coefficient · input`` by iteratively reweighted least squares.
+
+    A sample with the residual r has the Cauchy weight 1 / (1 + (r / c)²), where c is twice the
+    median residual plus `min_scale`.
+
+    Parameters
+    ----------
+    target, inputs
+        (N,) vectors as x + iy, and K arrays of the same shape.
+    min_scale
+        In the unit of `target`. It keeps c above 0 where most samples fit exactly.
+
+    Returns
+    -------
+    The (K,) real coefficients, and the (N,) lengths of the residuals.
+    """
     columns = np.array(inputs)
-    miss = abs(target) + abs(columns).sum(axis=0)
+    residuals = abs(target) + abs(columns).sum(axis=0)
     for _ in range(_REWEIGHTINGS):
-        weighted = columns.conj() / (1 + (miss / (2 * np.median(miss) + least)) ** 2)
-        # For so few columns, the threads of a matrix product would cost far more than the work.
-        normal = (weighted[:, None] * columns).real.sum(axis=2)
-        weights = np.linalg.lstsq(normal, (weighted * target).real.sum(axis=1), 1e-6)[0]
-        miss = abs(target - (weights[:, None] * columns).sum(axis=0))
-    return weights, miss
+        weighted = columns.conj() / (1 + (residuals / (2 * np.median(residuals) + min_scale)) ** 2)
+        # With one or two columns, the threads of a matrix product cost far more than the work.
+        normal_matrix = (weighted[:, None] * columns).real.sum(axis=2)
+        right_side = (weighted * target).real.sum(axis=1)
+        coefficients = np.linalg.lstsq(normal_matrix, right_side, _SINGULAR_CUTOFF)[0]
+        residuals = abs(target - (coefficients[:, None] * columns).sum(axis=0))
+    return coefficients, residuals
 
 
-def rayleigh(lengths: Floats) -> float:
-    """Estimate the scale of isotropic errors from their lengths."""
+def rayleigh_scale(lengths: Floats) -> float:
+    """Estimate the deviation per axis of isotropic 2D errors, from the median of (N,) lengths."""
     return float(np.median(lengths) / RAYLEIGH_MEDIAN)
 
 
 def sample_of(rows: Integers) -> Integers:
-    """Take evenly as many rows as it takes to learn from."""
-    return rows[:: len(rows) // _SAMPLE + 1]
+    """Take at most `_MAX_SAMPLES` of (N,) rows, evenly spaced."""
+    return rows[:: len(rows) // _MAX_SAMPLES + 1]
 
 
 def median_or(values: NDArray[Any], default: float) -> float:
-    """Take the median of the values that are known, if any are."""
+    """Return the median of the values that are not NaN, or `default` if there are none."""
     known = values[~np.isnan(values)]
     return float(np.median(known)) if known.size else default

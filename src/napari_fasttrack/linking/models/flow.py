@@ -1,63 +1,93 @@
-"""The motion that neighbours share: colonies push, tissues flow, and a stage drifts."""
+"""The local flow: the displacement that neighbours share in a colony, a tissue or a drifting field.
+
+The flow at a detection i is a weighted mean of the displacements dₙ, to the next frame, of its six
+or seven nearest linked neighbours n. Its own displacement is left out, so that a wrong link cannot
+confirm itself:
+
+    Fᵢ = γ Σ wₙ dₙ / Σ wₙ,    wₙ = 1 / ((|xₙ − xᵢ| + L / 2 + 1 px) · (1 + |dₙ|² / D²))
+
+x is a position, L the body length and D the 95th percentile of all displacements. The second factor
+discounts long displacements, since wrong links are often long. γ comes from a robust regression of
+the objects' own displacements on that mean. The flow is used only if it explains some of the
+motion. The method is our own, and its constants were chosen by trial.
+"""
 
 import numpy as np
 
 from napari_fasttrack.arrays import Complex, Integers
 from napari_fasttrack.linking.links import NONE, Links
-from napari_fasttrack.linking.models.appearance import Features
-from napari_fasttrack.linking.models.densities import ENOUGH, regress, sample_of
+from napari_fasttrack.linking.models.densities import ENOUGH, robust_regression, sample_of
+from napari_fasttrack.linking.models.features import Features
 from napari_fasttrack.linking.models.motion import BLOCK
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import rows_between
 
 _NEIGHBOURS = 6
-"""About as many as touch a cell in a sheet."""
-_WORTH_WHILE = 0.95
-"""There is a flow if allowing for it leaves less than this share of the typical move."""
-_WILD = 5
-"""A move of so many times a fast one says nothing of the neighbours."""
+"""The neighbours that are averaged: about as many as touch a cell in a sheet."""
+_MAX_RESIDUAL = 0.95
+"""The flow is used if the median residual is at most this share of the median displacement."""
+_LONG_PERCENTILE = 95
+"""The percentile of the displacements that defines D."""
+_MAX_DISPLACEMENT = 5
+"""In units of D. A neighbour with a longer displacement is ignored."""
 
 
 def find_flow(features: Features, links: Links) -> Complex | None:
-    """Estimate each row's next move from its neighbours' alone, if that says anything."""
+    """Return the (N,) flow at the table's rows in px per frame, or None if objects share none."""
     places, frames = features.places, features.frames
-    moves = np.where(links.after[:-1] == NONE, np.nan, places[links.after[:-1]] - places)
-    moves[frames[links.after[:-1]] != frames + 1] = np.nan
-    mothers, *daughters = links.divisions()
-    moves[mothers] = places[daughters].mean(axis=0) - places[mothers]
-    known = np.flatnonzero(~np.isnan(moves.real))
+    displacements = _displacements(features, links)
+    known = np.flatnonzero(~np.isnan(displacements.real))
     if len(known) < ENOUGH:
         return None
-    known_frames = frames[known]
+    known_frames, sample = frames[known], sample_of(known)
+    median, long = np.percentile(abs(displacements[sample]), [50, _LONG_PERCENTILE]) + 1e-9
 
-    def around(rows: Integers) -> Complex:
-        """Average the neighbours' moves, for some rows in order."""
+    def neighbours_mean(rows: Integers) -> Complex:
+        """Return Σ w d / Σ w for ascending rows; NaN where no neighbour has a displacement."""
         among = known[rows_between(known_frames, frames[rows[0]], frames[rows[-1]])]
-        asked, found = nearest(
+        queries, found = nearest(
             places[among], frames[among], places[rows], frames[rows], _NEIGHBOURS + 1
         )
-        others = among[found] != rows[asked]
-        asked, found = asked[others], among[found[others]]
-        weights = 1 / (abs(places[found] - places[rows[asked]]) + features.size / 2 + 1)
-        weights /= 1 + (abs(moves[found]) / fast) ** 2  # A wrong link is often a long one.
-        weights *= abs(moves[found]) < _WILD * fast
-        sums = [
-            np.bincount(asked, weights * values, len(rows))
-            for values in (moves[found].real, moves[found].imag, 1)
-        ]
-        return np.asarray((sums[0] + 1j * sums[1]) * (1 / np.where(sums[2], sums[2], np.nan)))
+        is_other = among[found] != rows[queries]
+        queries, neighbours = queries[is_other], among[found[is_other]]
+        distances, moves = (
+            abs(places[neighbours] - places[rows[queries]]),
+            displacements[neighbours],
+        )
+        weights = 1 / (distances + features.body_length / 2 + 1)
+        weights /= 1 + (abs(moves) / long) ** 2
+        weights *= abs(moves) < _MAX_DISPLACEMENT * long
+        sum_x = np.bincount(queries, weights * moves.real, len(rows))
+        sum_y = np.bincount(queries, weights * moves.imag, len(rows))
+        total = np.bincount(queries, weights, len(rows))
+        return np.asarray((sum_x + 1j * sum_y) * (1 / np.where(total, total, np.nan)))
 
-    sample = sample_of(known)
-    usual, fast = np.percentile(abs(moves[sample]), [50, 95]) + 1e-9
-    (gain,), left = regress(moves[sample], [np.nan_to_num(around(sample))], usual)
-    if gain <= 0 or np.median(left) > _WORTH_WHILE * usual:
+    predictor = np.nan_to_num(neighbours_mean(sample))
+    (gain,), residuals = robust_regression(displacements[sample], [predictor], median)
+    if gain <= 0 or np.median(residuals) > _MAX_RESIDUAL * median:
         return None
-    everyone = np.arange(len(places))
-    flow = gain * np.concatenate(in_blocks(lambda some: around(everyone[some]), len(places), BLOCK))
-    # Where no neighbour goes on, as before a lost frame, it is as in the frames before.
-    lacking, having = np.flatnonzero(np.isnan(flow.real)), np.flatnonzero(~np.isnan(flow.real))
-    when = frames[having[(np.searchsorted(having, lacking) - 1).clip(0)]]
-    _, found = nearest(places[having], frames[having], places[lacking], when, 1)
-    flow[lacking] = flow[having[found]]
-    return np.asarray(flow)
+    all_rows = np.arange(len(places))
+    means = in_blocks(lambda block: neighbours_mean(all_rows[block]), len(places), BLOCK)
+    flow: Complex = gain * np.concatenate(means)
+    _fill_unknown(flow, places, frames)
+    return flow
+
+
+def _displacements(features: Features, links: Links) -> Complex:
+    """Return each row's displacement to the next frame, or to its daughters' midpoint; else NaN."""
+    places, frames, successors = features.places, features.frames, links.after[:-1]
+    displacements = np.where(successors == NONE, np.nan, places[successors] - places)
+    displacements[frames[successors] != frames + 1] = np.nan
+    mothers, *daughters = links.divisions()
+    displacements[mothers] = places[daughters].mean(axis=0) - places[mothers]
+    return displacements
+
+
+def _fill_unknown(flow: Complex, places: Complex, frames: Integers) -> None:
+    """Where the flow is NaN, as before a lost frame, copy the nearest earlier value."""
+    is_unknown = np.isnan(flow.real)
+    unknown, known = np.flatnonzero(is_unknown), np.flatnonzero(~is_unknown)
+    source_frames = frames[known[(np.searchsorted(known, unknown) - 1).clip(0)]]
+    _, found = nearest(places[known], frames[known], places[unknown], source_frames, 1)
+    flow[unknown] = flow[known[found]]

@@ -1,87 +1,126 @@
-"""The modes of motion: an object keeps its course, or else it rests, starts or turns.
+"""The density of a displacement, as a mixture of two modes of motion.
 
-Off its course it goes in any direction, by a length that has a histogram over many octaves. That
-and the share of each mode are learnt for each class of speed, by expectation-maximisation. Lengths
-are in typical steps.
+An object either stays on its predicted course, or goes off course: it stops, starts or turns. For a
+displacement of length d that misses the prediction by e, where the prediction has the error scale
+σ, the density per unit area is
+
+    f(d, e) = w · t₂(e; k σ) + h(d)
+
+- w is the probability of staying on course, and k corrects the scale σ.
+- t₂ is the Student's t density of `densities`.
+- h is the density off course. It is isotropic, integrates to 1 − w, and is interpolated in a
+  smoothed histogram of log d.
+
+w, k and h are fitted separately for each class of speed, by expectation-maximisation. Lengths are
+in typical steps (the movie's median displacement per frame), and speeds in typical steps per frame.
+The model is our own, and its constants were chosen by trial.
 """
 
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.linking.models.densities import student
+from napari_fasttrack.linking.models.densities import student_t
 
-_SPEEDS = 2.0 ** np.array([-5, -3, -1, 0, 1, 2])
-"""The bounds between the classes of speed. One more class is for an unknown speed."""
-UNKNOWN_SPEED = len(_SPEEDS) + 1
-_SHORTEST, _BINS, _BINS_PER_OCTAVE = 2**-6, 32, 2
-"""A shorter move than this is a rest."""
-_LENGTHS = _SHORTEST * 2 ** (np.arange(_BINS) / _BINS_PER_OCTAVE)
-_AREAS = np.pi * np.diff(np.r_[0, _LENGTHS**2 * 2 ** (1 / _BINS_PER_OCTAVE)])
-_BLUR = np.exp(-(np.subtract.outer(np.arange(_BINS), np.arange(_BINS)) ** 2) / 2)
-_BLUR /= _BLUR.sum(axis=1, keepdims=True)
-_TAIL = np.minimum(_LENGTHS**2, 1 / _LENGTHS)
-_TAIL /= _TAIL.sum()
-"""What is assumed of moves that were never seen: any length may occur, the longer the rarer."""
-_PRIOR_MOVES, _PRIOR_STRAYS = 20, 1
-"""So many moves on course, and so many off it, are added to each class."""
-_FIRST_SHARE, _ROUNDS = 0.9, 8
+_SPEED_EDGES = 2.0 ** np.array([-5, -3, -1, 0, 1, 2])
+"""The edges between the classes of speed, in typical steps per frame."""
+SPEED_CLASSES = len(_SPEED_EDGES) + 2
+"""The number of classes. The last one is for an unknown speed."""
+_MIN_LENGTH = 2**-6
+"""The first bin of the histogram, in typical steps. Any shorter displacement counts as rest."""
+_BINS = 32
+"""Bins of the histogram, which thus reaches to about 700 typical steps."""
+_BINS_PER_OCTAVE = 2
+"""Bins for each doubling of the length."""
+_BIN_LENGTHS = _MIN_LENGTH * 2 ** (np.arange(_BINS) / _BINS_PER_OCTAVE)
+"""The centre of each bin, in typical steps."""
+_BIN_AREAS = np.pi * np.diff(np.r_[0, _BIN_LENGTHS**2 * 2 ** (1 / _BINS_PER_OCTAVE)])
+"""The area of each bin's ring, which turns a probability into a density."""
+_SMOOTHING = np.exp(-(np.subtract.outer(np.arange(_BINS), np.arange(_BINS)) ** 2) / 2)
+"""A matrix that smooths the histogram by a Gaussian with a deviation of one bin."""
+_SMOOTHING /= _SMOOTHING.sum(axis=1, keepdims=True)
+_PRIOR_HISTOGRAM = np.minimum(_BIN_LENGTHS**2, 1 / _BIN_LENGTHS)
+"""The prior off course: uniform in area up to one typical step, and falling as 1 / d beyond."""
+_PRIOR_HISTOGRAM /= _PRIOR_HISTOGRAM.sum()
+_PRIOR_ON_COURSE = 20
+"""Pseudo-count of displacements on course, with k = 1, in each class."""
+_PRIOR_OFF_COURSE = 1
+"""Pseudo-count of displacements off course in each class, so that no length is impossible."""
+_INITIAL_ON_COURSE = 0.9
+"""The probability of being on course with which every displacement starts the fit."""
+_ITERATIONS = 8
+"""Of expectation-maximisation."""
 
 Modes = Floats
-"""(classes, 2 + bins): the share of moves on course, a factor for their spread, and the densities
-of the others."""
+"""(`SPEED_CLASSES`, 2 + `_BINS`): for each class w, k, and the density h in each bin."""
 
 
 def speed_class(speeds: Floats) -> Integers:
-    """Classify speeds, of which some are NaN."""
-    return np.searchsorted(_SPEEDS, speeds) + np.isnan(speeds)
+    """Classify (N,) speeds in typical steps per frame. NaN gets the last class."""
+    return np.searchsorted(_SPEED_EDGES, speeds) + np.isnan(speeds)
 
 
-def density(
-    modes: Modes, classes: Integers, lengths: Floats, misses: Floats, spreads: Floats
+def mixture_density(
+    modes: Modes, classes: Integers, lengths: Floats, errors: Floats, error_scales: Floats
 ) -> Floats:
-    """Return the density of moves that miss their predictions by so much.
+    """Return the (N,) densities f of the module's head, per squared typical step.
 
-    The modes of several lags may be stacked, if the classes count on through them.
+    Parameters
+    ----------
+    modes
+        One fit, or a stack with one fit for each lag.
+    classes
+        (N,) classes of speed; for a stack, plus ``lag * SPEED_CLASSES``.
+    lengths, error_scales, errors
+        (N,) values of d, σ and e, in typical steps.
     """
-    return np.asarray(sum(_parts(modes.ravel(), classes, _bins(lengths), misses, spreads)))
+    positions = _bin_positions(lengths)
+    on_course, off_course = _components(modes.ravel(), classes, positions, errors, error_scales)
+    return on_course + off_course
 
 
-def assumed_modes() -> Modes:
-    """Return the modes of objects of which nothing is known."""
-    return fit_modes(np.empty(0, np.int64), *np.empty((3, 0)))
+def prior_modes() -> Modes:
+    """Return the modes that the pseudo-counts alone give."""
+    nothing = np.empty(0)
+    return fit_modes(np.empty(0, np.int64), nothing, nothing, nothing)
 
 
-def fit_modes(classes: Integers, lengths: Floats, misses: Floats, spreads: Floats) -> Modes:
-    """Learn the modes from some moves."""
-    count, places = UNKNOWN_SPEED + 1, _bins(lengths)
-    cells, modes = classes * _BINS + np.rint(places).astype(np.int64), np.ones((count, 2 + _BINS))
-    on_course = np.full(len(classes), _FIRST_SHARE)
-    for _ in range(_ROUNDS):
-        kept = np.bincount(classes, on_course, count) + _PRIOR_MOVES
-        strays = np.bincount(cells, 1 - on_course, count * _BINS).reshape(count, -1) @ _BLUR
-        strays += _PRIOR_STRAYS * _TAIL
-        total = kept + strays.sum(axis=1)
-        # The update of a scale of Student's distribution, in two dimensions.
-        squares = (misses / spreads) ** 2
+def fit_modes(classes: Integers, lengths: Floats, errors: Floats, error_scales: Floats) -> Modes:
+    """Fit the modes to N displacements, which are given as to `mixture_density`."""
+    positions = _bin_positions(lengths)
+    bins = classes * _BINS + np.rint(positions).astype(np.int64)
+    modes = np.ones((SPEED_CLASSES, 2 + _BINS))
+    responsibility = np.full(len(classes), _INITIAL_ON_COURSE)
+    for _ in range(_ITERATIONS):
+        on_count = np.bincount(classes, responsibility, SPEED_CLASSES) + _PRIOR_ON_COURSE
+        histograms = np.bincount(bins, 1 - responsibility, SPEED_CLASSES * _BINS)
+        off_counts = histograms.reshape(SPEED_CLASSES, -1) @ _SMOOTHING
+        off_counts += _PRIOR_OFF_COURSE * _PRIOR_HISTOGRAM
+        total = on_count + off_counts.sum(axis=1)
+        # For the scale of Student's t, each square has the weight (ν + 2) / (ν + z²) with ν = 4,
+        # halved because it is the sum over two axes.
+        squares = (errors / error_scales) ** 2
         squares *= 3 / (4 + squares / modes[classes, 1] ** 2)
-        modes[:, 0], modes[:, 2:] = kept / total, strays / total[:, None] / _AREAS
-        modes[:, 1] = np.sqrt(
-            (np.bincount(classes, on_course * squares, count) + _PRIOR_MOVES) / kept
-        )
-        course, stray = _parts(modes.ravel(), classes, places, misses, spreads)
-        on_course = course / (course + stray)
+        sum_of_squares = np.bincount(classes, responsibility * squares, SPEED_CLASSES)
+        modes[:, 0] = on_count / total
+        modes[:, 1] = np.sqrt((sum_of_squares + _PRIOR_ON_COURSE) / on_count)
+        modes[:, 2:] = off_counts / total[:, None] / _BIN_AREAS
+        on_course, off_course = _components(modes.ravel(), classes, positions, errors, error_scales)
+        responsibility = on_course / (on_course + off_course)
     return modes
 
 
-def _bins(lengths: Floats) -> Floats:
-    places = _BINS_PER_OCTAVE * np.log2(np.maximum(lengths / _SHORTEST, 1))
-    return np.asarray(np.minimum(places, _BINS - 1.001))
+def _bin_positions(lengths: Floats) -> Floats:
+    """Return fractional bin numbers, short of the last bin so that each can be interpolated."""
+    positions = _BINS_PER_OCTAVE * np.log2(np.maximum(lengths / _MIN_LENGTH, 1))
+    return np.asarray(np.minimum(positions, _BINS - 1.001))
 
 
-def _parts(
-    modes: Floats, classes: Integers, places: Floats, misses: Floats, spreads: Floats
+def _components(
+    flat_modes: Floats, classes: Integers, positions: Floats, errors: Floats, error_scales: Floats
 ) -> tuple[Floats, Floats]:
-    first, bins = classes * (2 + _BINS), places.astype(np.int64)
-    low, high = modes.take(first + 2 + bins), modes.take(first + 3 + bins)
-    course = modes.take(first) * student(misses, spreads * modes.take(first + 1), 2)
-    return course, low + (high - low) * (places - bins)
+    """Return the two terms of f: on course, and off course."""
+    start, bins = classes * (2 + _BINS), positions.astype(np.int64)
+    weight, factor = flat_modes.take(start), flat_modes.take(start + 1)
+    low, high = flat_modes.take(start + 2 + bins), flat_modes.take(start + 3 + bins)
+    on_course = weight * student_t(errors, error_scales * factor, 2)
+    return on_course, low + (high - low) * (positions - bins)

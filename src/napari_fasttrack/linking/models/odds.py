@@ -1,13 +1,37 @@
-"""How much likelier a link is than an end and a start, given the tracks so far."""
+"""The score of a link: its log-odds against the end of one track and the start of another.
+
+For a link from a detection i to a detection j that is Δ frames later,
+
+    log-odds = log(f(j | i) + η f_abrupt) + log P_gap(Δ) − log P_end(i) − log λ_start(j)
+
+and −∞ if the link breaks a hard limit of `costs`. A positive score favours the link.
+
+- f(j | i) is the likelihood of `motion`, per px², from position, velocity, turn and appearance.
+- f_abrupt allows for position, size and shape changing all at once, as when a cell rounds up or its
+  outline is wrong: f_abrupt = t₂(e; √(σ² + (0.3 L Δ^¼)²)) · t₁(δ; 0.5) / t₁(δ; 0.6). Here e and σ
+  are the error and the error scale of `motion`'s prediction, L is the body length, δ is the change
+  of log area, and t is the Student's t density of `densities`. Its weight η is proportional to the
+  share of steps whose area changes abruptly. The term is left out if shapes are unknown.
+- P_gap is 1 for Δ = 1. For a gap of n = Δ − 1 frames it is r n^(−1.5) exp(−1), where r is the
+  rate, per detection, at which tracks are interrupted or end.
+- P_end is the probability that a track ends at a detection, and λ_start the density of track starts
+  per px² and frame. Both are counted from the tracks so far, leaving out divisions and the ends of
+  the movie. Three zones have their own rates: the interior, the border, and small fragments.
+
+`overlap` adds a term where there are outlines. Scoring a hypothesis by its likelihood ratio against
+new tracks is the usual practice of multiple hypothesis tracking (Reid 1979, IEEE Trans. Autom.
+Control 24:843). The terms are our own, with constants chosen by trial on docs/figures.md's movies.
+"""
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.arrays import Booleans, Bytes, Floats, Integers
 from napari_fasttrack.linking.links import NONE, Divisions, Links
-from napari_fasttrack.linking.models.appearance import Features
 from napari_fasttrack.linking.models.costs import CostModel
-from napari_fasttrack.linking.models.densities import ENOUGH, median_or, sample_of, student
-from napari_fasttrack.linking.models.motion import BLOCK, LONGEST_LAG, MotionModel, Scales
+from napari_fasttrack.linking.models.densities import ENOUGH, median_or, sample_of, student_t
+from napari_fasttrack.linking.models.features import Features
+from napari_fasttrack.linking.models.motion import BLOCK, MotionModel
+from napari_fasttrack.linking.models.motion_fit import MAX_LAG, MotionFit
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.outlines import Outlines
@@ -27,36 +51,56 @@ from napari_fasttrack.tracks.table import (
     unmeasured,
 )
 
-_USED = (
-    *(FRAME, AREA, PERIMETER, MAJOR, MINOR),
-    *(INTENSITY, SHARED),
-)
-# The constants were chosen by trial, on the movies and simulations of docs/figures.md.
-_SUDDEN_CHANGE, _SUDDEN_PER_SEEN, _MOST_SUDDEN = 0.3, 4.5, 0.5
-"""Now and then place, size and shape all change at once: a cell rounds up, or its outline goes
-wrong. The chance is a multiple of the share of steps in which the log area changes by so much."""
-_SUDDEN_MOVE, _SUDDEN_AREA, _ANY_AREA = 0.3, 0.5, 0.6
-"""The scales of such a move in body lengths, of its change in log area, and of that between any two
-objects."""
-_FRAGMENT = 0.35
-"""A detection with less than this share of the median area is probably a piece of an object."""
-_INSIDE, _BORDER, _FRAGMENTS = _ZONES = range(3)
-"""Objects may come and go more often at the border, and fragments anywhere: each has its rates."""
+_USED_COLUMNS = (FRAME, AREA, PERIMETER, MAJOR, MINOR, INTENSITY, SHARED)
+"""The columns that the models read, besides the pose of the part that is followed."""
+
+_ABRUPT_THRESHOLD = 0.3
+"""A step is abrupt if its change of log area differs from the median change by more than this."""
+_ABRUPT_WEIGHT_FACTOR = 4.5
+"""η over the observed share of abrupt steps. The tracks so far lack most such steps."""
+_MAX_ABRUPT_WEIGHT = 0.5
+"""The upper limit of η."""
+_ABRUPT_DISPLACEMENT = 0.3
+"""The scale of an abrupt step's displacement at lag 1, in body lengths."""
+_ABRUPT_AREA_SCALE = 0.5
+"""The scale of an abrupt step's change of log area."""
+_UNRELATED_AREA_SCALE = 0.6
+"""The scale of the difference of log area between two unrelated objects."""
+
+_INTERIOR = 0
+"""The zone of most detections."""
+_BORDER = 1
+"""The zone near the edge of the field, where objects enter and leave."""
+_FRAGMENT = 2
+"""The zone of small detections, which appear and vanish anywhere."""
+_ZONE_COUNT = 3
+_FRAGMENT_AREA = 0.35
+"""A detection below this share of the median area is probably a fragment of an object."""
 _BORDER_STEPS = 2
-"""The border is half a body wide, and so many typical steps."""
-_LEAST_ZONE = 8
-"""The side, in border widths, of a square that each zone's area gains, so that none is empty."""
-_PRIOR_EVENTS, _PRIOR_ROWS = 0.5, 2
-"""Starts or ends, and rows, that are added to each zone's counts, so that no rate is 0 or 1."""
-_PRIOR_GAPS, _PRIOR_GAP_ROWS = 1, 5
-"""The same for gaps."""
-_GAP_COST, _GAP_EXPONENT = 1, 1.5
-"""A gap of n frames has the probability n ** -1.5 / e, which adds up to about 1 over all n."""
+"""The border's width is half a body length plus this number of typical steps."""
+_ZONE_PADDING = 8
+"""The side, in border widths, of a square that is added to each zone, so that none has no area."""
+_PRIOR_EVENTS = 0.5
+"""Pseudo-count of starts and of ends in each zone, so that no rate is 0."""
+_PRIOR_DETECTIONS = 2
+"""Pseudo-count of detections in each zone, so that P_end stays below 1."""
+
+_PRIOR_GAPS = 1
+"""Pseudo-count of gaps in the rate r."""
+_PRIOR_GAP_DETECTIONS = 5
+"""Pseudo-count of detections in the rate r."""
+_GAP_EXPONENT = 1.5
+"""The probability of a gap falls as this power of its length."""
+_GAP_LOG_NORMALISATION = 1
+"""About the log of Σ n^(−1.5) = 2.61, so that the lengths' probabilities add up to about 1."""
 
 
 def linking_view(table: Table, parameters: Parameters) -> Table:
-    """Pick the columns that the global linker weighs, with the followed part as the body."""
-    view = {name: table[name] for name in _USED if name in table}
+    """Select the columns that the models read, with the followed part's pose as the body's.
+
+    Heading and area become NaN if their scale in `parameters` is 0, which switches them off.
+    """
+    view = {name: table[name] for name in _USED_COLUMNS if name in table}
     for body, part in zip(pose_columns("body"), pose_columns(parameters.part), strict=True):
         unknown = np.isnan(table[part])
         view[body] = np.where(unknown, table[body], table[part]) if unknown.any() else table[part]
@@ -69,111 +113,141 @@ def linking_view(table: Table, parameters: Parameters) -> Table:
 
 
 class LinkInputs:
-    """What the odds need to know of a table's rows, however they are linked."""
+    """All that the scores need of a table's N rows, in frame order, before they are linked."""
 
     def __init__(self, table: Table, parameters: Parameters, outlines: Outlines) -> None:
         view = linking_view(table, parameters)
-        self.features, self.costs = Features(view), CostModel(parameters)
-        self.compared = self.costs.compared(table)
-        self.table, self.outlines, self.areas = table, outlines, view[AREA]
-        xs, ys, sizes = view[X], view[Y], view[AREA]
-        self.sides = np.array([np.ptp(xs), np.ptp(ys)])
-        self.inset = np.minimum(xs - xs.min(), xs.max() - xs)
-        np.minimum(self.inset, np.minimum(ys - ys.min(), ys.max() - ys), out=self.inset)
-        self.small = sizes < (_FRAGMENT * np.nanmedian(sizes) if np.isfinite(sizes).any() else 0)
+        self.table = table
+        self.outlines = outlines
+        self.features = Features(view)
+        self.costs = CostModel(parameters)
+        self.cost_columns = self.costs.as_columns(table)
+        xs, ys, areas = view[X], view[Y], view[AREA]
+        self.areas: Floats = areas
+        """(N,) in px²; NaN if unknown or switched off."""
+        self.field_size = np.array([np.ptp(xs), np.ptp(ys)])
+        """The width and height of the box round all detections, in px."""
+        to_side = np.minimum(xs - xs.min(), xs.max() - xs)
+        np.minimum(to_side, np.minimum(ys - ys.min(), ys.max() - ys), out=to_side)
+        self.edge_distance: Floats = to_side
+        """(N,) distances to the nearest side of that box, in px."""
+        median_area = np.nanmedian(areas) if np.isfinite(areas).any() else 0
+        self.is_fragment: Booleans = areas < _FRAGMENT_AREA * median_area
 
 
 class LinkOdds:
-    """A `MotionModel` of some linked rows, and how often their tracks start and end.
+    """Scores links, having fitted its terms to the tracks that `links` make.
 
-    Its rows are the model's: `rows` takes them to the table's.
+    Its attributes and methods use rows in the track order of `ordered_tracks`. `max_lag` and `fit`
+    are passed to `MotionModel`.
     """
 
     def __init__(
-        self, inputs: LinkInputs, links: Links, lag: int, scales: Scales | None = None
+        self, inputs: LinkInputs, links: Links, max_lag: int, fit: MotionFit | None = None
     ) -> None:
-        model = self.model = MotionModel(inputs.features, links.ids(), lag, scales)
-        self.rows, self.inputs = model.rows, inputs
-        frames, firsts, lasts = model.frames, model.firsts, model.last[model.firsts]
-        begin, end = frames[firsts].min(), frames[lasts].max()
-        self.starts, self.ends = firsts[frames[firsts] > begin], lasts[frames[lasts] < end]
+        model = MotionModel(inputs.features, links.ids(), max_lag, fit)
+        self.model = model
+        self.inputs = inputs
+        self.rows = model.rows
+        """(N,) for each row in track order, the row of the table."""
+        self.from_table = np.full(len(self.rows) + 1, NONE)
+        """(N + 1,) the inverse of `rows`. Its last entry maps `NONE` to `NONE`."""
+        self.from_table[self.rows] = np.arange(len(self.rows))
 
-        self.from_table = np.full(len(frames) + 1, NONE)
-        """For each of the table's rows, and for `NONE`, the model's."""
-        self.from_table[self.rows] = np.arange(len(frames))
+        frames, firsts, lasts = model.frames, model.first_rows, model.last[model.first_rows]
+        first_frame, last_frame = frames[firsts].min(), frames[lasts].max()
+        self.starts = firsts[frames[firsts] > first_frame]
+        """The first rows of the tracks that start after the movie does."""
+        self.ends = lasts[frames[lasts] < last_frame]
+        """The last rows of the tracks that end before the movie does."""
         self.divisions = Divisions(*self.from_table[np.array(links.divisions())])
-        self.newcomers = self.starts[~np.isin(self.starts, self.divisions[1:])]
-        self.leavers = self.ends[~np.isin(self.ends, self.divisions.mother)]
-        """The starts and the ends that no division explains."""
+        self.entries = self.starts[~np.isin(self.starts, self.divisions[1:])]
+        """The starts that are not daughters."""
+        self.exits = self.ends[~np.isin(self.ends, self.divisions.mother)]
+        """The ends that are not mothers."""
 
-        margin = model.size / 2 + _BORDER_STEPS * model.step
-        zone = self._zone = np.where(inputs.inset < margin, np.uint8(_BORDER), np.uint8(_INSIDE))
-        zone[inputs.small] = _FRAGMENTS
-        inner = np.prod(np.maximum(inputs.sides - 2 * margin, 0))
-        whole = np.prod(inputs.sides + margin)
-        areas = np.array([inner, whole - inner, whole]) + (_LEAST_ZONE * margin) ** 2
-        births, deaths, seen = (
-            np.array([np.count_nonzero(zones == kind) for kind in _ZONES])
-            for zones in (zone[self.rows[self.newcomers]], zone[self.rows[self.leavers]], zone)
-        )
-        self._log_start_density = np.log((births + _PRIOR_EVENTS) / (areas * (end - begin + 1)))
-        self._log_end_rate = np.log((deaths + _PRIOR_EVENTS) / (seen + _PRIOR_ROWS))
+        self._zones, zone_areas = _find_zones(inputs, model)
+        entries = _count_by_zone(self._zones[self.rows[self.entries]])
+        exits = _count_by_zone(self._zones[self.rows[self.exits]])
+        detections, duration = _count_by_zone(self._zones), last_frame - first_frame + 1
+        self._log_start_density = np.log((entries + _PRIOR_EVENTS) / (zone_areas * duration))
+        self._log_end_rate = np.log((exits + _PRIOR_EVENTS) / (detections + _PRIOR_DETECTIONS))
         gaps = np.count_nonzero(np.diff(frames) > 1)
         self._log_gap_rate = np.log(
-            (len(self.leavers) + gaps + _PRIOR_GAPS) / (len(zone) + _PRIOR_GAP_ROWS)
+            (len(self.exits) + gaps + _PRIOR_GAPS) / (len(frames) + _PRIOR_GAP_DETECTIONS)
         )
-
-        steps = sample_of(np.flatnonzero(np.diff(model.first) == 0))
-        changes = self.area_change(steps, steps + 1)
-        sudden = np.count_nonzero(abs(changes - median_or(changes, 0)) > _SUDDEN_CHANGE)
-        self._sudden = min(_SUDDEN_PER_SEEN * (sudden + 1) / (len(steps) + ENOUGH), _MOST_SUDDEN)
-
-    def area_change(self, earlier: Integers, later: Integers) -> Floats:
-        """Return the log ratio of areas, or 0 where that is not known."""
-        before, after = (self.inputs.areas[self.rows[rows]] + 1 for rows in (earlier, later))
-        return np.asarray(np.nan_to_num(np.log(after.clip(1) / before.clip(1))))
-
-    def allows(self, earlier: Integers, later: Integers, slack: int = 1) -> Booleans:
-        """Tell which links are within the hard limits, with `slack` times the distance."""
-        inputs, lags = self.inputs, self.model.frames[later] - self.model.frames[earlier]
-        return inputs.costs.allows(
-            inputs.compared, self.rows[earlier], self.rows[later], slack * lags
-        )
+        self._abrupt_weight = self._fit_abrupt_weight()
 
     def log_odds(self, earlier: Integers, later: Integers) -> Floats:
-        """Return the log-odds of some links; -∞ beyond the hard limits."""
-        parts = in_blocks(
-            lambda some: self._log_odds(earlier[some], later[some]), len(later), BLOCK
+        """Return the log-odds of links from (M,) earlier to (M,) later rows, without overlap."""
+        blocks = in_blocks(
+            lambda block: self._log_odds(earlier[block], later[block]), len(later), BLOCK
         )
-        return np.concatenate([np.empty(0), *parts])
+        return np.concatenate([np.empty(0), *blocks])
 
     def log_gap(self, lags: Integers) -> Floats:
-        """Return the log probability that an object is next seen so many frames later."""
-        gap = self._log_gap_rate - _GAP_COST - _GAP_EXPONENT * np.log(np.maximum(lags - 1, 1))
-        return np.where(lags > 1, gap, 0)
+        """Return log P_gap for (M,) lags in frames."""
+        log_missed = np.log(np.maximum(lags - 1, 1))
+        log_gap = self._log_gap_rate - _GAP_LOG_NORMALISATION - _GAP_EXPONENT * log_missed
+        return np.where(lags > 1, log_gap, 0)
 
     def log_end(self, rows: Integers) -> Floats:
-        """Return the log probability that a track ends with some rows."""
-        return np.asarray(self._log_end_rate.take(self._zone[self.rows[rows]]))
+        """Return log P_end for (M,) rows."""
+        return np.asarray(self._log_end_rate.take(self._zones[self.rows[rows]]))
 
     def log_start(self, rows: Integers) -> Floats:
-        """Return the log density, per px², of tracks that start with some rows."""
-        return np.asarray(self._log_start_density.take(self._zone[self.rows[rows]]))
+        """Return log λ_start for (M,) rows, with λ per px² and frame."""
+        return np.asarray(self._log_start_density.take(self._zones[self.rows[rows]]))
+
+    def area_change(self, earlier: Integers, later: Integers) -> Floats:
+        """Return the change of log(area + 1 px²) between (M,) pairs of rows; 0 if unknown."""
+        before = self.inputs.areas[self.rows[earlier]] + 1
+        after = self.inputs.areas[self.rows[later]] + 1
+        return np.asarray(np.nan_to_num(np.log(after.clip(1) / before.clip(1))))
+
+    def within_limits(self, earlier: Integers, later: Integers, slack: int = 1) -> Booleans:
+        """Tell which of (M,) links keep the hard limits, with `slack` times the distance limit."""
+        inputs, lags = self.inputs, self.model.frames[later] - self.model.frames[earlier]
+        return inputs.costs.within_limits(
+            inputs.cost_columns, self.rows[earlier], self.rows[later], slack * lags
+        )
 
     def _log_odds(self, earlier: Integers, later: Integers) -> Floats:
         model = self.model
-        lags, odds = model.frames[later] - model.frames[earlier], model.evidence(earlier, later)
-        if model.size:
-            odds = np.logaddexp(
-                odds, self._sudden_evidence(earlier, later, lags.clip(max=LONGEST_LAG))
-            )
-        odds += self.log_gap(lags) - self.log_end(earlier) - self.log_start(later)
-        return np.where(self.allows(earlier, later), odds, -np.inf)
+        lags = model.frames[later] - model.frames[earlier]
+        total = model.log_likelihood(earlier, later)
+        if model.body_length:
+            total = np.logaddexp(total, self._log_abrupt(earlier, later, lags.clip(max=MAX_LAG)))
+        total += self.log_gap(lags) - self.log_end(earlier) - self.log_start(later)
+        return np.where(self.within_limits(earlier, later), total, -np.inf)
 
-    def _sudden_evidence(self, earlier: Integers, later: Integers, lags: Integers) -> Floats:
+    def _log_abrupt(self, earlier: Integers, later: Integers, lags: Integers) -> Floats:
+        """Return log(η f_abrupt)."""
         model, change = self.model, self.area_change(earlier, later)
-        expected, spread = model.predict(earlier, lags)
-        reach = np.hypot(_SUDDEN_MOVE * model.size * lags**0.25, spread)
-        density = student(abs(model.places[later] - expected), reach, 2)
-        density *= student(change, _SUDDEN_AREA, 1) / student(change, _ANY_AREA, 1)
-        return np.asarray(np.log(self._sudden * density))
+        predicted, error_scale = model.predict(earlier, lags)
+        scale = np.hypot(_ABRUPT_DISPLACEMENT * model.body_length * lags**0.25, error_scale)
+        density = student_t(abs(model.places[later] - predicted), scale, 2)
+        unrelated = student_t(change, _UNRELATED_AREA_SCALE, 1)
+        density *= student_t(change, _ABRUPT_AREA_SCALE, 1) / unrelated
+        return np.asarray(np.log(self._abrupt_weight * density))
+
+    def _fit_abrupt_weight(self) -> float:
+        """Estimate η from the steps of the tracks."""
+        steps = sample_of(np.flatnonzero(np.diff(self.model.first) == 0))
+        changes = self.area_change(steps, steps + 1)
+        abrupt = int(np.count_nonzero(abs(changes - median_or(changes, 0)) > _ABRUPT_THRESHOLD))
+        return min(_ABRUPT_WEIGHT_FACTOR * (abrupt + 1) / (len(steps) + ENOUGH), _MAX_ABRUPT_WEIGHT)
+
+
+def _find_zones(inputs: LinkInputs, model: MotionModel) -> tuple[Bytes, Floats]:
+    """Return the zone of each of the table's rows, and the area of each zone in px²."""
+    border = model.body_length / 2 + _BORDER_STEPS * model.step
+    zones = np.where(inputs.edge_distance < border, np.uint8(_BORDER), np.uint8(_INTERIOR))
+    zones[inputs.is_fragment] = _FRAGMENT
+    interior = np.prod(np.maximum(inputs.field_size - 2 * border, 0))
+    whole = np.prod(inputs.field_size + border)
+    return zones, np.array([interior, whole - interior, whole]) + (_ZONE_PADDING * border) ** 2
+
+
+def _count_by_zone(zones: Bytes) -> Integers:
+    return np.array([np.count_nonzero(zones == zone) for zone in range(_ZONE_COUNT)])

@@ -1,11 +1,24 @@
-"""How far outlines overlap once they are where they were expected, and what that says."""
+"""The term that the overlap of outlines adds to the log-odds of a link or a division.
+
+The earlier outline is moved with the flow. J is its intersection over union with the later outline,
+or with both daughters together. For a lag of Δ frames,
+
+    added log-odds = 0.4 / Δ · log(p(J | same object) / p(J | unrelated neighbour))
+
+The densities are histograms of J, over the steps of the tracks so far and over their nearest
+neighbours in the next frame. The log ratio is made non-decreasing in J. Divisions have their own
+numerator, and use the links' ratio until enough of them are known. The term is our own, and its
+constants were chosen by trial on the masks of docs/figures.md.
+"""
 
 import numpy as np
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.jit import kernel
+from napari_fasttrack.linking.links import Divisions
 from napari_fasttrack.linking.models.densities import sample_of
-from napari_fasttrack.linking.models.motion import BLOCK, LONGEST_LAG
+from napari_fasttrack.linking.models.motion import BLOCK
+from napari_fasttrack.linking.models.motion_fit import MAX_LAG
 from napari_fasttrack.linking.models.odds import LinkOdds
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.spatial.neighbours import nearest
@@ -13,94 +26,120 @@ from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import OUTLINE
 
 _LEVELS = np.linspace(0, 1, 8)
-"""The values of intersection over union at which its density is learnt."""
-# These were chosen by trial, on the masks of docs/figures.md.
+"""The values of J at which the densities are estimated. They are interpolated in between."""
 _WEIGHT = 0.4
-"""Overlap partly repeats what distance and area say, so its evidence counts only so much."""
-_PRIOR_COUNT, _STRAY_LINKS, _STRAY_RIVALS = 2, 0.02, 0.1
-"""So many overlaps are added at each level, and these shares of them, so that none is ruled out."""
-_RIVALS = 4
-"""How far unrelated objects overlap is learnt from so many of the nearest."""
-_PRIOR_DIVISIONS, _WORST_PRIOR = 8, -1
-"""Until so many divisions are seen they overlap as moves do, but daughters may also fly apart."""
+"""The weight of the log ratio, which is below 1 because overlap repeats distance and area."""
+_PSEUDO_COUNT = 2
+"""Added to every level of a histogram, so that no overlap is impossible."""
+_LINK_FLOOR = 0.02
+"""Also added to every level of the links' histogram, as a share of its mean count."""
+_UNRELATED_FLOOR = 0.1
+"""Also added to every level of the unrelated neighbours' histogram, as a share of its mean."""
+_NEIGHBOURS = 4
+"""The nearest detections in the next frame that give the overlap of unrelated objects."""
+_PRIOR_DIVISIONS = 8
+"""Pseudo-count, in divisions, of the links' log ratio as the prior for the divisions'."""
+_MIN_PRIOR_LOG_RATIO = -1
+"""The lower limit of that prior, since daughters may fly apart and not overlap their mother."""
 
 
 class OverlapModel:
-    """Learns how far an object overlaps itself, her daughters a mother, and others."""
+    """Scores overlaps, having fitted its histograms to the tracks of `odds`, in their row order."""
 
     def __init__(self, odds: LinkOdds) -> None:
         self._odds, model = odds, odds.model
         frames, places = model.frames, model.places
         steps = sample_of(np.flatnonzero((np.diff(model.first) == 0) & (np.diff(frames) == 1)))
-        asked, near = nearest(places, frames, places[steps], frames[steps] + 1, _RIVALS)
-        is_rival = near != steps[asked] + 1
-        chance = _log_density(self._overlaps(steps[asked][is_rival], near[is_rival]), _STRAY_RIVALS)
-        moves = _log_density(self._overlaps(steps, steps + 1), _STRAY_LINKS)
-        # More overlap is never worse.
-        self._moves = np.maximum.accumulate(moves - chance)
-        seen = self._overlaps(*map(sample_of, odds.divisions))
-        learnt = np.maximum.accumulate(_log_density(seen, 0) - chance)
-        trust = len(seen) / (len(seen) + _PRIOR_DIVISIONS)
-        self._divisions = trust * learnt + (1 - trust) * self._moves.clip(_WORST_PRIOR)
-        self.most = _WEIGHT * max(self._divisions.max(), 0)
-        """The most that overlap can add to a division."""
+        queries, neighbours = nearest(places, frames, places[steps], frames[steps] + 1, _NEIGHBOURS)
+        is_unrelated = neighbours != steps[queries] + 1
+        by_chance = self._overlaps(steps[queries][is_unrelated], neighbours[is_unrelated])
+        unrelated = _log_histogram(by_chance, _UNRELATED_FLOOR)
+        linked = _log_histogram(self._overlaps(steps, steps + 1), _LINK_FLOOR)
+        self._link_log_ratios = np.maximum.accumulate(linked - unrelated)
 
-    def evidence(self, earlier: Integers, *later: Integers) -> Floats:
-        """Return the log-odds that overlap adds to some moves, or to divisions."""
-        frames, ratios = self._odds.model.frames, self._divisions if later[1:] else self._moves
-        found = np.nan_to_num(np.interp(self._overlaps(earlier, *later), _LEVELS, ratios))
-        return np.asarray(_WEIGHT * found / (frames[later[0]] - frames[earlier]))
+        of_divisions = self._overlaps(*map(sample_of, odds.divisions))
+        observed = np.maximum.accumulate(_log_histogram(of_divisions, 0) - unrelated)
+        prior = self._link_log_ratios.clip(_MIN_PRIOR_LOG_RATIO)
+        weight = len(of_divisions) / (len(of_divisions) + _PRIOR_DIVISIONS)
+        self._division_log_ratios = weight * observed + (1 - weight) * prior
+        self.max_division_term = _WEIGHT * max(self._division_log_ratios.max(), 0)
+        """The most log-odds that overlap can add to a division."""
+
+    def link_term(self, earlier: Integers, later: Integers) -> Floats:
+        """Return the log-odds to add to links between (M,) rows; 0 without an outline."""
+        return self._term(self._link_log_ratios, earlier, later)
+
+    def division_term(self, divisions: Divisions) -> Floats:
+        """Return the (M,) log-odds to add to M divisions; 0 without an outline."""
+        return self._term(self._division_log_ratios, *divisions)
+
+    def _term(self, log_ratios: Floats, earlier: Integers, *later: Integers) -> Floats:
+        frames = self._odds.model.frames
+        log_ratio = np.nan_to_num(np.interp(self._overlaps(earlier, *later), _LEVELS, log_ratios))
+        return np.asarray(_WEIGHT * log_ratio / (frames[later[0]] - frames[earlier]))
 
     def _overlaps(self, earlier: Integers, *later: Integers) -> Floats:
-        """Return the intersection over union with all the later rows; NaN without outlines."""
-        odds, model, rows = self._odds, self._odds.model, np.concatenate(later)
-        earlier, keys = np.tile(earlier, len(later)), odds.inputs.table[OUTLINE]
-        lags = np.minimum(model.frames[rows] - model.frames[earlier], LONGEST_LAG)
+        """Return J between each earlier row and its one or two later rows; NaN without outlines."""
+        odds, model, keys = self._odds, self._odds.model, self._odds.inputs.table[OUTLINE]
+        sources, targets = np.tile(earlier, len(later)), np.concatenate(later)
+        lags = np.minimum(model.frames[targets] - model.frames[sources], MAX_LAG)
         counts = shared_pixels(
             odds.inputs.outlines,
-            keys[odds.rows[earlier]],
-            keys[odds.rows[rows]],
-            model.carried(earlier, lags) - model.places[rows],
+            keys[odds.rows[sources]],
+            keys[odds.rows[targets]],
+            model.advected(sources, lags) - model.places[targets],
         )
-        common, own, other = (values.reshape(len(later), -1) for values in counts)
-        return np.asarray(common.sum(axis=0) / (own[0] + (other - common).sum(axis=0)))
+        common, in_source, in_target = (values.reshape(len(later), -1) for values in counts)
+        union = in_source[0] + (in_target - common).sum(axis=0)
+        return np.asarray(common.sum(axis=0) / union)
 
 
 def shared_pixels(
     outlines: Outlines, first: Integers, second: Integers, offsets: Complex
 ) -> tuple[Floats, Floats, Floats]:
-    """Count the pixels that pairs of outlines have in common, and those of each, given their keys.
+    """Count the pixels that pairs of outlines have in common.
 
-    The first is laid with its centroid at an offset from the second's. That holds whether the
-    table's coordinates are the raw frames' or not.
+    Parameters
+    ----------
+    first, second
+        (M,) keys in `outlines`.
+    offsets
+        (M,) in px: where the first's centroid is put, relative to the second's. An offset is valid
+        both for raw and for registered coordinates, where an absolute position would not be.
+
+    Returns
+    -------
+    The (M,) pixel counts of the intersection (NaN if an outline is missing), the first, and the
+    second.
     """
     counts, order = np.zeros((len(first), 3)), np.argsort(second, kind="stable")
 
-    def count(block: slice) -> None:
+    def count_block(block: slice) -> None:
         pairs = order[block]
-        keys, which = np.unique(np.r_[first[pairs], second[pairs]], return_inverse=True)
-        found, moments = np.zeros((len(pairs), 3)), np.zeros((len(keys), 3))
+        keys, indices = np.unique(np.r_[first[pairs], second[pairs]], return_inverse=True)
+        block_counts, moments = np.zeros((len(pairs), 3)), np.zeros((len(keys), 3))
         shifts = offsets[pairs].view(float).reshape(-1, 2)
-        (spans, bounds), (one, other) = outlines.runs(keys), which.reshape(2, -1)
-        _intersect(spans, bounds, one, other, shifts, moments, found)
-        counts[pairs] = found
+        runs, bounds = outlines.runs(keys)
+        firsts, seconds = indices.reshape(2, -1)
+        _intersect(runs, bounds, firsts, seconds, shifts, moments, block_counts)
+        counts[pairs] = block_counts
 
-    in_blocks(count, len(first), BLOCK)
-    common, own, other = counts.T
-    return np.where(own * other > 0, common, np.nan), own, other
+    in_blocks(count_block, len(first), BLOCK)
+    common, in_first, in_second = counts.T
+    return np.where(in_first * in_second > 0, common, np.nan), in_first, in_second
 
 
-def _log_density(overlaps: Floats, prior_share: float) -> Floats:
-    """Learn how common each of `_LEVELS` is among some overlaps."""
-    nearness = 1 - abs(overlaps[~np.isnan(overlaps), None] - _LEVELS) / _LEVELS[1]
-    counts = nearness.clip(0).sum(axis=0)
-    counts += _PRIOR_COUNT + prior_share * counts.mean()
+def _log_histogram(overlaps: Floats, floor: float) -> Floats:
+    """Return the log probability of each of `_LEVELS`, by linear binning of the overlaps."""
+    weights = 1 - abs(overlaps[~np.isnan(overlaps), None] - _LEVELS) / _LEVELS[1]
+    counts = weights.clip(0).sum(axis=0)
+    counts += _PSEUDO_COUNT + floor * counts.mean()
     return np.asarray(np.log(counts / counts.sum()))
 
 
 @kernel
 def _intersect(
-    spans: Integers,
+    runs: Integers,
     bounds: Integers,
     first: Integers,
     second: Integers,
@@ -108,12 +147,17 @@ def _intersect(
     moments: Floats,
     counts: Floats,
 ) -> None:
-    for one in range(len(moments)):
-        for i in range(bounds[one], bounds[one + 1]):
-            length = spans[i, 2] - spans[i, 1]
-            moments[one, 0] += length * (spans[i, 1] + spans[i, 2]) / 2
-            moments[one, 1] += length * spans[i, 0]
-            moments[one, 2] += length
+    """Fill `counts` as `shared_pixels` returns them, by merging two sorted lists of runs.
+
+    A run is its y, its first x and the x after its last. Outline k has the runs from ``bounds[k]``
+    to ``bounds[k + 1]``. `moments` is zeroed room for each outline's Σx, Σy and pixel count.
+    """
+    for outline in range(len(moments)):
+        for i in range(bounds[outline], bounds[outline + 1]):
+            length = runs[i, 2] - runs[i, 1]
+            moments[outline, 0] += length * (runs[i, 1] + runs[i, 2]) / 2
+            moments[outline, 1] += length * runs[i, 0]
+            moments[outline, 2] += length
     for pair in range(len(first)):
         a, b = first[pair], second[pair]
         counts[pair, 1], counts[pair, 2] = moments[a, 2], moments[b, 2]
@@ -123,9 +167,9 @@ def _intersect(
         dy = round(moments[b, 1] / moments[b, 2] - moments[a, 1] / moments[a, 2] + offsets[pair, 1])
         i, j = bounds[a], bounds[b]
         while i < bounds[a + 1] and j < bounds[b + 1]:
-            lead, stop = spans[i, 0] + dy - spans[j, 0], spans[i, 2] + dx
-            if lead == 0:
-                common = min(stop, spans[j, 2]) - max(spans[i, 1] + dx, spans[j, 1])
+            lines_ahead, stop = runs[i, 0] + dy - runs[j, 0], runs[i, 2] + dx
+            if lines_ahead == 0:
+                common = min(stop, runs[j, 2]) - max(runs[i, 1] + dx, runs[j, 1])
                 counts[pair, 0] += max(common, 0)
-            is_behind = lead < 0 or (lead == 0 and stop < spans[j, 2])
+            is_behind = lines_ahead < 0 or (lines_ahead == 0 and stop < runs[j, 2])
             i, j = i + is_behind, j + (not is_behind)

@@ -1,4 +1,16 @@
-"""Find where the whole field shifts between two frames, as when the stage is knocked."""
+"""Find where the whole field of view shifts between two frames, as when the stage is knocked.
+
+It needs only the positions of the detections.
+
+1. In each frame, 15 detections serve as *probes*. Their median distance to the nearest detection in
+   the next frame is that frame's step.
+2. A frame is suspect if its step is over 2.5 times the median step of the ten frames around it.
+3. For a suspect frame, the shifts from a few probes to their nearest detections are tried. The best
+   has the least sum of truncated squared distances from all shifted probes to detections.
+4. That shift is a jump if it is long, and matches far more probes than a wrong shift does.
+
+The method is our own, in the manner of RANSAC, and its constants were chosen by trial.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,54 +19,71 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.linking.contract import Jump
-from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, Table, pose_columns, positions, rows_in
 
-_PROBES, _LEAST_OBJECTS = 15, 3
-"""So many objects of each frame are followed. Fewer than three may move alike by chance."""
-_SUSPECT, _AROUND, _MOST_SUSPECTS = 2.5, 5, 200
-"""A frame is looked into if its objects are so many times as far from the last frame's as is usual
-in the frames around it."""
-_TOLERANCE, _LEAST_TOLERANCE = 2.5, 1.0
-"""An object has come along if the shift leaves it within so many usual steps, or pixels, of one."""
-_MOST_OF_THEM = 0.65
-_LEAST_JUMP = 2
-"""In tolerances. A shorter shift is left to the linker, which follows the flow."""
-_VOTERS, _PARTNERS = 5, 200
-"""The shifts that are tried lead from some objects to any of the nearest in the next frame."""
-_MOST_NAMED = 5
+_PROBES = 15
+"""The number of detections in each frame that are compared with the next frame."""
+_MIN_OBJECTS = 3
+"""A jump is detected only with at least three objects, since fewer may move alike by chance."""
+_CONTEXT_FRAMES = 5
+"""The frames on each side from which a frame's usual step is taken."""
+_SUSPECT_RATIO = 2.5
+"""A frame is suspect if its step is more than this multiple of the usual step."""
+_MAX_SUSPECTS = 200
+"""The most frames that are examined, which bounds the time."""
+_TOLERANCE = 2.5
+"""A shifted probe is matched if a detection lies within this number of usual steps."""
+_MIN_TOLERANCE = 1.0
+"""The least tolerance, in px, for objects that hardly move."""
+_MIN_MATCHED_SHARE = 0.65
+"""The share of the probes that a jump must match, of those that chance would not."""
+_MIN_JUMP = 2
+"""The shortest jump, in tolerances. A shorter shift is left to the linker's model of flow."""
+_SEED_PROBES = 5
+"""About this number of probes give the shifts that are tried."""
+_SHIFTS_PER_SEED = 200
+"""The nearest detections in the next frame to which each of those is shifted."""
+_MAX_REPORTED = 5
+"""The most jumps that the warning lists."""
 
 
 def without_jumps(table: Table, part: str) -> tuple[Table, tuple[Jump, ...]]:
-    """Return the table as if the field had kept still, for the body and one more part."""
+    """Find the jumps in a table that is in order of frame.
+
+    Returns the table with them subtracted from the positions of the body and of `part`, and the
+    jumps.
+    """
     frames, places = table[FRAME], positions(table)
-    firsts = np.flatnonzero(np.diff(frames, prepend=-1))
-    counts = np.diff(firsts, append=len(frames))
-    is_usable = np.minimum(counts[:-1], counts[1:]) >= _LEAST_OBJECTS
-    if (usable := np.flatnonzero(is_usable)).size < 2:
+    first_rows = np.flatnonzero(np.diff(frames, prepend=-1))
+    counts = np.diff(first_rows, append=len(frames))
+    usable = np.flatnonzero(np.minimum(counts[:-1], counts[1:]) >= _MIN_OBJECTS)
+    if usable.size < 2:
         return table, ()
-    owners, ranks = repeat_indices(np.full(len(usable), _PROBES))
-    before, after = firsts[usable], firsts[usable + 1]
-    probes = before[owners] + ranks * counts[usable][owners] // _PROBES
-    _, found = nearest(places, frames, places[probes], frames[after][owners], 1)
-    steps = np.median(abs(places[found] - places[probes]).reshape(-1, _PROBES), axis=1)
-    around = sliding_window_view(np.pad(steps, _AROUND, "reflect"), 2 * _AROUND + 1)
-    usual = np.median(np.delete(around, _AROUND, axis=1), axis=1)
-    tolerances = np.maximum(_TOLERANCE * usual, _LEAST_TOLERANCE)
-    oddity = steps / tolerances * _TOLERANCE
+    # Each usable frame has a row of evenly spaced probes, which repeat if it has few detections.
+    probes = first_rows[usable, None] + np.arange(_PROBES) * counts[usable, None] // _PROBES
+    next_frames, probe_places = frames[first_rows[usable + 1]], places[probes.ravel()]
+    _, found = nearest(places, frames, probe_places, next_frames.repeat(_PROBES), 1)
+    steps = np.median(abs(places[found] - probe_places).reshape(-1, _PROBES), axis=1)
+
+    windows = sliding_window_view(
+        np.pad(steps, _CONTEXT_FRAMES, "reflect"), 2 * _CONTEXT_FRAMES + 1
+    )
+    usual_steps = np.median(np.delete(windows, _CONTEXT_FRAMES, axis=1), axis=1)
+    tolerances = np.maximum(_TOLERANCE * usual_steps, _MIN_TOLERANCE)
+    ratios = steps / tolerances * _TOLERANCE
+    suspect_count = min((ratios > _SUSPECT_RATIO).sum(), _MAX_SUSPECTS)
     jumps = []
-    for i in np.sort(
-        np.argsort(-oddity, kind="stable")[: min((oddity > _SUSPECT).sum(), _MOST_SUSPECTS)]
-    ):
-        frame, own = int(frames[after[i]]), np.unique(probes.reshape(-1, _PROBES)[i])
-        if shift := _common_shift(places[own], places[rows_in(table, frame)], tolerances[i]):
+    for suspect in np.sort(np.argsort(-ratios, kind="stable")[:suspect_count]):
+        frame = int(next_frames[suspect])
+        before, after = places[np.unique(probes[suspect])], places[rows_in(table, frame)]
+        if shift := _common_shift(before, after, tolerances[suspect]):
             jumps.append(Jump(frame, shift))
     return taken_out(table, jumps, {"body", part}), tuple(jumps)
 
 
 def taken_out(table: Table, jumps: Sequence[Jump], parts: Iterable[str]) -> Table:
-    """Shift the places of some parts of the objects back by the jumps so far."""
+    """Subtract the accumulated jumps from the positions of `parts`: "head", "tail" or "body"."""
     table = dict(table)
     if jumps:
         shifts = total_shifts(jumps, table[FRAME])
@@ -64,41 +93,44 @@ def taken_out(table: Table, jumps: Sequence[Jump], parts: Iterable[str]) -> Tabl
 
 
 def total_shifts(jumps: Sequence[Jump], frames: Integers) -> Complex:
-    """Add up the jumps until each of some frames."""
+    """Return the sum of the jumps up to each of (M,) frames, as x + iy in px."""
     totals = np.cumsum([0j, *(jump.shift for jump in jumps)])
     return totals[np.searchsorted([jump.frame for jump in jumps], frames, "right")]
 
 
 def report(jumps: Sequence[Jump]) -> tuple[str, ...]:
-    """Tell the user of any jumps."""
-    named = [f"({shift.real:.0f}, {shift.imag:.0f}) px at frame {frame}" for frame, shift in jumps]
-    more = f" and {len(named) - _MOST_NAMED} more times" * (len(named) > _MOST_NAMED)
-    text = (
-        f"the whole field shifts by {', '.join(named[:_MOST_NAMED])}{more}: the tracks follow it, "
-        "so speeds there include the shift"
+    """Return one warning that lists the jumps, or none if there are no jumps."""
+    if not jumps:
+        return ()
+    listed = ", ".join(
+        f"({shift.real:.0f}, {shift.imag:.0f}) px at frame {frame}"
+        for frame, shift in jumps[:_MAX_REPORTED]
     )
-    return (text,) if jumps else ()
+    if len(jumps) > _MAX_REPORTED:
+        listed += f" and {len(jumps) - _MAX_REPORTED} more times"
+    return (
+        f"the whole field shifts by {listed}: the tracks follow it, "
+        "so speeds there include the shift",
+    )
 
 
-def _common_shift(probes: Complex, objects: Complex, tolerance: float) -> complex:
-    """Find the shift that takes most of some places onto objects; 0 if there is none."""
+def _common_shift(probes: Complex, detections: Complex, tolerance: float) -> complex:
+    """Find the shift that takes most probes to within `tolerance` px of detections; 0 if none."""
 
-    def to_nearest(places: Complex, count: int) -> Complex:
-        asked, found = nearest(
-            objects, np.zeros(len(objects), int), places, np.zeros(len(places), int), count
+    def offsets_to_nearest(places: Complex, count: int) -> Complex:
+        queries, found = nearest(
+            detections, np.zeros(len(detections), int), places, np.zeros(len(places), int), count
         )
-        return np.asarray(objects[found] - places[asked])
+        return np.asarray(detections[found] - places[queries])
 
-    shifts = to_nearest(probes[:: len(probes) // _VOTERS or 1], _PARTNERS)
-    misses = to_nearest((shifts[:, None] + probes).ravel(), 1).reshape(len(shifts), -1)
-    lengths: Floats = np.minimum(abs(misses), tolerance)
-    best = np.argmin((lengths**2).sum(axis=1))
-    came_along = lengths[best] < tolerance
-    # In a crowd, any shift takes some objects near others.
-    by_chance = np.median(np.mean(lengths < tolerance, axis=1))
-    needed = len(probes) * (by_chance + _MOST_OF_THEM * (1 - by_chance))
-    shift = complex(shifts[best] + misses[best, came_along].mean())
-    is_jump = (
-        came_along.sum() >= max(needed, _LEAST_OBJECTS) and abs(shift) > _LEAST_JUMP * tolerance
-    )
-    return shift if is_jump else 0
+    seeds = probes[:: len(probes) // _SEED_PROBES or 1]
+    shifts = offsets_to_nearest(seeds, _SHIFTS_PER_SEED)
+    residuals = offsets_to_nearest((shifts[:, None] + probes).ravel(), 1).reshape(len(shifts), -1)
+    distances: Floats = np.minimum(abs(residuals), tolerance)
+    best = np.argmin((distances**2).sum(axis=1))
+    is_matched = distances[best] < tolerance
+    # In a crowd, any shift takes some probes near detections.
+    by_chance = np.median(np.mean(distances < tolerance, axis=1))
+    needed = max(len(probes) * (by_chance + _MIN_MATCHED_SHARE * (1 - by_chance)), _MIN_OBJECTS)
+    shift = complex(shifts[best] + residuals[best, is_matched].mean())
+    return shift if is_matched.sum() >= needed and abs(shift) > _MIN_JUMP * tolerance else 0

@@ -14,70 +14,79 @@ from napari_fasttrack.jit import kernel, part
 
 
 class Pairs(NamedTuple):
-    """The allowed pairs, as a compressed sparse row matrix. Costs are finite and not negative."""
+    """The allowed pairs and their costs, as a compressed sparse row matrix with R rows."""
 
     starts: Integers
+    """(R + 1,): row r has the pairs from ``starts[r]`` up to ``starts[r + 1]``."""
     columns: Integers
+    """The column of each pair."""
     costs: Floats
+    """The cost of each pair, which is finite and not negative."""
 
 
 def assign(pairs: Pairs, column_count: int) -> Integers:
-    """Make as many pairs as possible and, among those choices, the cheapest.
+    """Assign as many rows as possible to distinct columns, and do so at the least total cost.
 
-    Returns each row's column, or -1. Ties go the same way on every run.
+    Returns the (R,) column of each row, or -1. Ties are broken the same way on every run.
     """
     return assign_sparse(*pairs, column_count)
 
 
-def best_matching(earlier: Integers, later: Integers, gains: Floats) -> Booleans:
-    """Choose links that share no row, with the greatest sum of gains."""
-    ends, row = np.unique(earlier, return_inverse=True)
-    starts, column = np.unique(later, return_inverse=True)
-    # Each end may instead take a column of its own, which gains nothing.
-    rows, columns = (
-        np.r_[row, np.arange(len(ends))],
-        np.r_[column, len(starts) + np.arange(len(ends))],
-    )
-    costs = gains.max(initial=0) - np.r_[gains, np.zeros(len(ends))]
+def best_matching(left: Integers, right: Integers, gains: Floats) -> Booleans:
+    """Tell which edges of a bipartite graph are in the matching with the greatest total gain.
+
+    Edge k joins the vertices ``left[k]`` and ``right[k]``, and all three arrays are (M,). A vertex
+    may stay unmatched.
+    """
+    left_vertices, edge_rows = np.unique(left, return_inverse=True)
+    right_vertices, edge_columns = np.unique(right, return_inverse=True)
+    row_count, column_count = len(left_vertices), len(right_vertices)
+    # To stay unmatched, each row may take a column of its own, which gains nothing.
+    rows = np.r_[edge_rows, np.arange(row_count)]
+    columns = np.r_[edge_columns, column_count + np.arange(row_count)]
+    costs = gains.max(initial=0) - np.r_[gains, np.zeros(row_count)]
     order = np.argsort(rows, kind="stable")
-    pairs = Pairs(
-        np.searchsorted(rows[order], np.arange(len(ends) + 1)), columns[order], costs[order]
-    )
-    return np.asarray(assign(pairs, len(starts) + len(ends))[row] == column)
+    starts = np.searchsorted(rows[order], np.arange(row_count + 1))
+    assigned = assign(Pairs(starts, columns[order], costs[order]), column_count + row_count)
+    return np.asarray(assigned[edge_rows] == edge_columns)
 
 
 @kernel
 def assign_sparse(
     starts: Integers, columns: Integers, costs: Floats, column_count: int
 ) -> Integers:
-    """Do the work of `assign`, for other kernels too."""
+    """Do as `assign`, given the fields of `Pairs`, so that other kernels can call it."""
     row_count = len(starts) - 1
-    # Each row has a spare column of its own, dearer than any whole assignment of real ones.
+    # Each row has a spare column of its own, which costs more than any assignment of real ones.
     spare_cost = 0.0
     for row in range(row_count):
-        dearest = 0.0
+        largest = 0.0
         for pair in range(starts[row], starts[row + 1]):
-            dearest = max(dearest, costs[pair])
-        spare_cost += dearest
+            largest = max(largest, costs[pair])
+        spare_cost += largest
     spare_cost = 2 * spare_cost if spare_cost else 1.0
 
     width = column_count + row_count
     column_of, row_of = np.full(row_count, -1), np.full(width, -1)
+    # The prices are the dual variables, which keep every reduced cost non-negative.
     row_price, column_price = np.zeros(row_count), np.zeros(width)
     distance, came_from = np.zeros(width), np.full(width, -1)
+    # These hold the root of the last search that met a column, so they need no clearing.
     reached_by, settled_by = np.full(width, -1), np.full(width, -1)
     settled = np.full(width, -1)
-    heap, place = np.full(width, -1), np.full(width, -1)
+    heap, heap_index = np.full(width, -1), np.full(width, -1)
 
     for root in range(row_count):
         column, shortest = -1, spare_cost
         for pair in range(starts[root], starts[root + 1]):
             length = costs[pair] - column_price[columns[pair]]
-            column, shortest = columns[pair] if length < shortest else column, min(shortest, length)
+            column = columns[pair] if length < shortest else column
+            shortest = min(shortest, length)
         if column >= 0 and row_of[column] < 0:  # Most rows find their first choice free.
             row_of[column], column_of[root], row_price[root] = root, column, shortest
             continue
 
+        # Dijkstra's search for the shortest alternating path from the root to a free column.
         row, shortest, settled_count, heap_size = root, 0.0, 0, 0
         while True:
             for pair in range(starts[row], starts[row + 1] + 1):
@@ -86,15 +95,15 @@ def assign_sparse(
                 cost = spare_cost if is_spare else costs[pair]
                 length = shortest + cost - row_price[row] - column_price[column]
                 if reached_by[column] != root:
-                    reached_by[column], place[column] = root, heap_size
+                    reached_by[column], heap_index[column] = root, heap_size
                     heap_size += 1
                 elif settled_by[column] == root or length >= distance[column]:
                     continue
                 distance[column], came_from[column] = length, row
-                _lift(heap, place, distance, column)
+                _sift_up(heap, heap_index, distance, column)
             column = heap[0]
             heap_size -= 1
-            _refill_top(heap, place, distance, heap_size)
+            _sift_down(heap, heap_index, distance, heap_size)
             shortest, settled_by[column] = distance[column], root
             if row_of[column] < 0:
                 break
@@ -102,6 +111,7 @@ def assign_sparse(
             settled_count += 1
             row = row_of[column]
 
+        # Update the prices, and then augment the assignment along the path.
         row_price[root] += shortest
         for i in range(settled_count):
             slack = shortest - distance[settled[i]]
@@ -119,27 +129,27 @@ def assign_sparse(
 
 
 @part
-def _lift(heap: Integers, place: Integers, key: Floats, item: int) -> None:
+def _sift_up(heap: Integers, heap_index: Integers, key: Floats, item: int) -> None:
     """Move an item up a binary heap after its key was lowered."""
-    at = place[item]
-    while at and key[heap[(at - 1) // 2]] > key[item]:
-        heap[at] = heap[(at - 1) // 2]
-        place[heap[at]] = at
-        at = (at - 1) // 2
-    heap[at], place[item] = item, at
+    index = heap_index[item]
+    while index and key[heap[(index - 1) // 2]] > key[item]:
+        heap[index] = heap[(index - 1) // 2]
+        heap_index[heap[index]] = index
+        index = (index - 1) // 2
+    heap[index], heap_index[item] = item, index
 
 
 @part
-def _refill_top(heap: Integers, place: Integers, key: Floats, size: int) -> None:
-    """Restore a heap that was shortened to `size` by taking its top."""
-    item, at = heap[size], 0
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
+def _sift_down(heap: Integers, heap_index: Integers, key: Floats, size: int) -> None:
+    """Restore a binary heap whose top was removed, which left it with `size` items."""
+    item, index = heap[size], 0
+    while 2 * index + 1 < size:
+        child = 2 * index + 1
         if child + 1 < size and key[heap[child + 1]] < key[heap[child]]:
             child += 1
         if key[heap[child]] >= key[item]:
             break
-        heap[at] = heap[child]
-        place[heap[at]] = at
-        at = child
-    heap[at], place[item] = item, at
+        heap[index] = heap[child]
+        heap_index[heap[index]] = index
+        index = child
+    heap[index], heap_index[item] = item, index

@@ -1,7 +1,20 @@
-"""Choose the best set of moves and divisions of which no two share a row on the same side.
+"""Weighted set packing: choose disjoint sets with the greatest total gain, exactly.
 
-It is a weighted set packing, solved exactly. Most of it is uncontested. Of the rest, the connected
-parts without a division are one assignment, and the others go to an integer programme.
+There are two separate ranges of elements, *left* and *right*, each numbered from 0. Every set has
+one left element and either one right element (a pair) or two (a triple). With xₖ = 1 for a chosen
+set k of gain gₖ, the problem is
+
+    maximise Σ gₖ xₖ,  with xₖ in {0, 1} and Σ xₖ ≤ 1 over the sets that hold any one element.
+
+It is solved in three stages.
+
+1. A set that gains more than all the sets that it could displace is chosen at once. That settles
+   most of them.
+2. The rest fall into connected components. Those with only pairs are an assignment problem.
+3. Those with triples go to SciPy's HiGHS as a linear programme, and as an integer programme if that
+   solution is fractional.
+
+SciPy is imported only when it is needed, so that a run with nothing contested starts faster.
 """
 
 from functools import partial
@@ -9,128 +22,154 @@ from functools import partial
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.jit import kernel, part
-from napari_fasttrack.linking.links import NONE
+from napari_fasttrack.jit import kernel
 from napari_fasttrack.linking.solvers.assignment import best_matching
 
-_HOPELESS = 10
-"""A candidate is left out if its log-odds fall short of its rows' prices by so much."""
-_ROUNDING = 1e-6
-"""The present wins by so much, so that ties do not go back and forth."""
-_AT_ONCE = 2000
-"""Parts are put together into programmes of about so many candidates, since each call costs as much
-as a small one takes to solve."""
+ABSENT = -1
+"""Stands for the second right element of a pair. As an index, it selects a spare last entry."""
+_MAX_DEFICIT = 10
+"""`improved_packing` drops a set whose gain is this far below the price of its elements."""
+_TIE_BREAK = 1e-6
+"""The gain that is added to a set of the current packing, so that ties do not alternate."""
+_SETS_PER_PROGRAMME = 2000
+"""Components are solved in batches of about this size, since a call of HiGHS has a fixed cost."""
+
+
+def best_packing(
+    left: Integers, right: Integers, second_right: Integers, gains: Floats
+) -> Booleans:
+    """Tell which of N sets are in the packing with the greatest total gain.
+
+    Parameters
+    ----------
+    left, right, second_right
+        (N,) elements of each set. `second_right` is `ABSENT` for a pair.
+    gains
+        (N,) in any unit. A set without a positive gain is never chosen.
+    """
+    # Only the elements that occur are numbered, since they may be few of a long range.
+    _, ranks = np.unique(np.r_[ABSENT, left, right, second_right], return_inverse=True)
+    elements, count = joint_numbering(*(ranks[1:] + ABSENT).reshape(3, -1))
+    chosen, undecided = _choose_dominant(elements, count, gains)
+
+    components = _components(elements[:, undecided], count)
+    has_triple = np.isin(components, components[second_right[undecided] != ABSENT])
+    pairs = undecided[~has_triple]
+    chosen[pairs] = best_matching(left[pairs], right[pairs], gains[pairs])
+
+    order = np.argsort(components[has_triple], kind="stable")
+    mixed, components = undecided[has_triple][order], components[has_triple][order]
+    batch_starts = np.unique(np.searchsorted(components, components[::_SETS_PER_PROGRAMME]))
+    for batch in np.split(mixed, batch_starts)[1:]:
+        chosen[batch] = _solve_programme(elements[:, batch], gains[batch])
+    return chosen
 
 
 def improved_packing(
-    earlier: Integers, later: Integers, sister: Integers, gains: Floats, is_present: Booleans
+    left: Integers, right: Integers, second_right: Integers, gains: Floats, is_current: Booleans
 ) -> Booleans:
-    """Find the `best_packing` of the candidates that are not hopeless beside a present one.
+    """Do as `best_packing`, but faster, given a good packing as the (N,) mask `is_current`.
 
-    Each row is priced at its share of the gain that it now has. Where no candidate gains more than
-    the price of its rows, nothing can be better than the present, by the duality of linear
-    programmes.
+    Each element is priced at an equal share of the gain of the current set that holds it. If no set
+    of a component gains more than the price of its elements, then by linear programming duality the
+    current packing is optimal there, and it is kept. The one approximation is `_MAX_DEFICIT`.
     """
-    members, count = _members(earlier, later, sister)
-    prices, sizes = np.zeros(2 * count + 1), 2 + (sister != NONE)
-    prices[members[:, is_present]] = (gains / sizes)[is_present].clip(0)
-    prices[NONE] = 0
-    profits = gains - prices[members].sum(axis=0)
-    left = np.flatnonzero((profits > -_HOPELESS) & (gains > 0))
-    parts = _parts(np.ascontiguousarray(members[:, left]), np.arange(2 * count))
-    left = left[np.isin(parts, parts[profits[left] > _ROUNDING])]
-    chosen = is_present & (gains > 0)
-    chosen[left] = best_packing(
-        earlier[left], later[left], sister[left], (gains + _ROUNDING * is_present)[left]
-    )
+    elements, count = joint_numbering(left, right, second_right)
+    prices, sizes = np.zeros(count + 1), 2 + (second_right != ABSENT)
+    prices[elements[:, is_current]] = (gains / sizes)[is_current].clip(0)
+    prices[ABSENT] = 0
+    surplus = gains - prices[elements].sum(axis=0)
+    viable = np.flatnonzero((surplus > -_MAX_DEFICIT) & (gains > 0))
+    chosen, has_surplus = is_current & (gains > 0), surplus[viable] > _TIE_BREAK
+    if has_surplus.any():
+        components = _components(elements[:, viable], count)
+        sets = viable[np.isin(components, components[has_surplus])]
+        biased_gains = (gains + _TIE_BREAK * is_current)[sets]
+        chosen[sets] = best_packing(left[sets], right[sets], second_right[sets], biased_gains)
     return chosen
 
 
-def best_packing(earlier: Integers, later: Integers, sister: Integers, gains: Floats) -> Booleans:
-    """Choose candidates with the greatest sum of gains. A move has `NONE` as its sister."""
-    # Only the rows that take part are numbered, since they are few beside those of a movie.
-    ranks = np.unique(np.r_[NONE, earlier, later, sister], return_inverse=True)[1][1:] + NONE
-    members, count = _members(*ranks.reshape(3, -1))
-    chosen, left = np.zeros(len(gains), bool), np.flatnonzero(gains > 0)
-    while len(left):
-        # One that gains more than all that it could displace is in every best solution.
-        own, side = members[:, left], np.tile(gains[left], 3)
-        displaced = rivals(own.ravel() + 1, side).clip(0).reshape(3, -1) * (own != NONE)
-        if not (is_sure := gains[left] > displaced.sum(axis=0)).any():
-            break
-        chosen[left[is_sure]], taken = True, np.zeros(2 * count + 1, bool)
-        taken[own[:, is_sure]], taken[NONE] = True, False
-        left = left[~taken[own].any(axis=0)]
+def best_rival(groups: Integers, values: Floats) -> Floats:
+    """Return for each of (N,) values the largest other value in its group, or −∞ if there is none.
 
-    parts = _parts(np.ascontiguousarray(members[:, left]), np.arange(2 * count))
-    is_mixed = np.isin(parts, parts[sister[left] != NONE])
-    moves = left[~is_mixed]
-    chosen[moves] = best_matching(earlier[moves], later[moves], gains[moves])
-    order = np.argsort(parts[is_mixed], kind="stable")
-    mixed, parts = left[is_mixed][order], parts[is_mixed][order]
-    for batch in np.split(mixed, np.unique(np.searchsorted(parts, parts[::_AT_ONCE])))[1:]:
-        chosen[batch] = _programme(members[:, batch], gains[batch])
-    return chosen
-
-
-def rivals(groups: Integers, values: Floats) -> Floats:
-    """Return for each value the largest other one in its group, or -∞."""
+    `groups` are (N,) numbers from 0.
+    """
     best, second = np.full((2, groups.max(initial=0) + 1), -np.inf)
-    return _find_rivals(groups, values, best, second)
+    return _best_rival(groups, values, best, second)
 
 
-def _members(earlier: Integers, later: Integers, sister: Integers) -> tuple[Integers, int]:
-    """Number the two sides of the rows apart, as (3, N), and count the rows."""
-    count = int(max(rows.max(initial=0) for rows in (earlier, later, sister))) + 1
-    return np.array([earlier, count + later, np.where(sister == NONE, NONE, count + sister)]), count
+def joint_numbering(
+    left: Integers, right: Integers, second_right: Integers
+) -> tuple[Integers, int]:
+    """Number the left and the right elements of N sets in one range.
+
+    Returns the (3, N) new numbers, with `ABSENT` kept, and the length of the range.
+    """
+    offset = int(max(side.max(initial=0) for side in (left, right, second_right))) + 1
+    third = np.where(second_right == ABSENT, ABSENT, offset + second_right)
+    return np.array([left, offset + right, third]), 2 * offset
 
 
-def _programme(members: Integers, gains: Floats) -> Booleans:
-    from scipy.optimize import Bounds, LinearConstraint, milp  # Tracking starts faster without.
+def _choose_dominant(elements: Integers, count: int, gains: Floats) -> tuple[Booleans, Integers]:
+    """Repeatedly choose the sets that gain more than the best rivals for their elements together.
+
+    Returns the mask of those sets, and the indices of the sets that are still undecided.
+    """
+    chosen, undecided = np.zeros(len(gains), bool), np.flatnonzero(gains > 0)
+    while len(undecided):
+        own = elements[:, undecided]
+        rival_gains = best_rival(own.ravel() - ABSENT, np.tile(gains[undecided], 3))
+        displaced = rival_gains.clip(0).reshape(3, -1) * (own != ABSENT)
+        is_dominant = gains[undecided] > displaced.sum(axis=0)
+        if not is_dominant.any():
+            break
+        chosen[undecided[is_dominant]] = True
+        is_taken = np.zeros(count + 1, bool)
+        is_taken[own[:, is_dominant]] = True
+        is_taken[ABSENT] = False
+        undecided = undecided[~is_taken[own].any(axis=0)]
+    return chosen, undecided
+
+
+def _components(elements: Integers, count: int) -> Integers:
+    """Label each of N sets by its connected component, given their (3, N) elements."""
+    if not elements.size:
+        return np.empty(0, np.int64)
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    left, right, third = elements.astype(np.int32)  # SciPy 1.14 takes no wider indices.
+    is_triple = third != ABSENT
+    edges = np.r_[left, left[is_triple]], np.r_[right, third[is_triple]]
+    graph = coo_array((np.ones(len(edges[0])), edges), shape=(count, count))
+    _, labels = connected_components(graph, directed=False)
+    return np.asarray(labels[left], np.int64)
+
+
+def _solve_programme(elements: Integers, gains: Floats) -> Booleans:
+    """Solve the problem of the module's head with HiGHS."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import csc_array
 
-    sides, candidates = np.nonzero(members != NONE)
-    _, rows = np.unique(members[sides, candidates], return_inverse=True)
-    places = rows.astype(np.int32), candidates.astype(np.int32)  # SciPy 1.14 takes no wider ones.
-    once = LinearConstraint(csc_array((np.ones(len(rows)), places)), ub=1)
-    solve = partial(milp, -gains, bounds=Bounds(0, 1), constraints=once)
-    shares = np.asarray(solve().x)  # The relaxation is far quicker, and nearly always whole.
-    if not np.allclose(shares, np.rint(shares)):
-        shares = np.asarray(
-            solve(integrality=np.ones(len(gains), int), options={"mip_rel_gap": 0}).x
-        )
-    return np.asarray(shares > 0.5)
+    slots, sets = np.nonzero(elements != ABSENT)
+    _, rows = np.unique(elements[slots, sets], return_inverse=True)
+    entries = rows.astype(np.int32), sets.astype(np.int32)  # SciPy 1.14 takes no wider indices.
+    at_most_once = LinearConstraint(csc_array((np.ones(len(rows)), entries)), ub=1)
+    solve = partial(milp, -gains, bounds=Bounds(0, 1), constraints=at_most_once)
+    solution = np.asarray(solve().x)  # The relaxation is far quicker, and nearly always integral.
+    if not np.allclose(solution, np.rint(solution)):
+        exact = solve(integrality=np.ones(len(gains), int), options={"mip_rel_gap": 0})
+        solution = np.asarray(exact.x)
+    return np.asarray(solution > 0.5)
 
 
 @kernel
-def _find_rivals(groups: Integers, values: Floats, best: Floats, second: Floats) -> Floats:
+def _best_rival(groups: Integers, values: Floats, best: Floats, second: Floats) -> Floats:
     for i in range(len(groups)):
         group = groups[i]
         second[group] = max(second[group], min(best[group], values[i]))
         best[group] = max(best[group], values[i])
-    found = np.zeros(len(groups))
+    rivals = np.zeros(len(groups))
     for i in range(len(groups)):
-        found[i] = second[groups[i]] if values[i] == best[groups[i]] else best[groups[i]]
-    return found
-
-
-@kernel
-def _parts(members: Integers, roots: Integers) -> Integers:
-    """Name each candidate's connected part, by union-find."""
-    first, second, third = members[0], members[1], members[2]
-    for i in range(len(first)):
-        roots[_root(roots, second[i])] = _root(roots, first[i])
-        if third[i] != NONE:
-            roots[_root(roots, third[i])] = _root(roots, first[i])
-    parts = np.full(len(first), -1)
-    for i in range(len(first)):
-        parts[i] = _root(roots, first[i])
-    return parts
-
-
-@part
-def _root(roots: Integers, member: int) -> int:
-    while roots[member] != member:
-        roots[member] = roots[roots[member]]
-        member = roots[member]
-    return member
+        rivals[i] = second[groups[i]] if values[i] == best[groups[i]] else best[groups[i]]
+    return rivals

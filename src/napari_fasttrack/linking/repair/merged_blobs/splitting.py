@@ -1,20 +1,24 @@
-"""Split a blob among the objects that ran into it.
+"""Pass through the frames, and replace each merged blob's row by one row for each of its objects.
 
-A sweep through the frames follows the objects roughly. Where one is lost on a blob that has grown
-enough to hold it, that blob's pixels are fitted with a Gaussian for each of its objects, of the
-size that the object had when it was last alone.
+In each frame, the followed objects are assigned to blobs by the least sum of squared distances from
+their predicted positions, and `following` finds the blobs that hold more than one. A pass forward
+in time splits the blobs of objects that meet. A pass backward also splits those of objects that
+were first seen together.
 """
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.linking.estimation import estimate_reach, stretch_of
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.models.costs import CostModel
+from napari_fasttrack.linking.models.increments import estimate_reach, stretch_of
 from napari_fasttrack.linking.repair.drafts import Drafts
-from napari_fasttrack.linking.repair.merged_blobs.fitting import STATE, follow_frame
+from napari_fasttrack.linking.repair.merged_blobs.columns import OBJECT_COLUMNS
+from napari_fasttrack.linking.repair.merged_blobs.following import follow_frame
 from napari_fasttrack.linking.solvers.assignment import Pairs, assign
 from napari_fasttrack.measurement.regions import Regions
 from napari_fasttrack.measurement.shape import shapes_of
@@ -40,42 +44,50 @@ from napari_fasttrack.tracks.table import (
 )
 
 _BLOCK = 200_000
-"""Pixels that are measured at a time."""
-# The constants below were chosen by trial, on the movies and simulations of docs/figures.md.
-_LEAST_REACH = 1.5
-"""Body lengths within which an object is looked for in the next frame."""
-_FRAGMENT = 0.3
-"""An object with less than this share of the median area is not looked for in other blobs."""
-_LARGE_FORWARD, _LARGE_BACKWARD = 1.1, 1.3
-"""How many times the median area a blob must have to be split. Going backward in time it takes
-more, since a cell about to divide looks like two that are about to part."""
-_FULL, _ROUND = 0.96, 1.4
-"""A plain disc fills this share of its ellipse, whose axes are within this ratio."""
-_USUAL_DEVIATIONS, _USUAL_SHARE = 3, 0.1
-"""A usual value exceeds the median by less than so many median deviations, or this share of it."""
+"""The number of pixels, or of a table's values, that are buffered at a time, to bound memory."""
+_MIN_REACH = 1.5
+"""The least distance within which an object is sought in the next frame, in body lengths."""
+_FRAGMENT_AREA = 0.3
+"""An object below this share of the median area is a fragment, and is not sought in other blobs."""
+_MIN_AREA_FORWARD = 1.1
+"""The least area of a blob that may be split, as a multiple of the median area."""
+_MIN_AREA_BACKWARD = 1.3
+"""The same going backward. It is higher, since a cell about to divide looks like two that part."""
+_DISC_FILL = 0.96
+"""A blob is a disc if it fills more than this share of its ellipse, and is not elongated."""
+_DISC_ELONGATION = 1.4
+"""The ratio of its axes below which a blob can be a disc."""
+_TYPICAL_DEVIATIONS = 3
+"""A typical size exceeds the median by fewer than this number of median absolute deviations."""
+_TYPICAL_EXCESS = 0.1
+"""A size that exceeds the median by less than this share of it is typical in any case."""
 
 
 def split_merged_blobs(
     table: Table, chains: Chains, drafts: Drafts, *, backward: bool, progress: Progress = silent
 ) -> None:
-    """Replace the rows of merged blobs with one for each object, marked in the column `SHARED`.
-
-    The table needs the column `CHAIN`. It gets new columns one at a time, so that the old ones can
-    be freed meanwhile.
+    """Split the merged blobs of a table in place, and mark the new rows in the column `SHARED`.
 
     Parameters
     ----------
+    table
+        Detections in order of frame, with the column `CHAIN`. Its columns are replaced one at a
+        time, so that the table is never in memory twice.
+    chains
+        The contours to which that column refers.
+    drafts
+        Receives the outlines of the parts.
     backward
-        Whether also to split blobs that only come apart, which would hide divisions.
+        Whether also to pass backward in time. That would split mothers, and so hide divisions.
     """
-    reach = max(estimate_reach(stretch_of(table))[0], _LEAST_REACH * body_length(table))
+    reach = max(estimate_reach(stretch_of(table))[0], _MIN_REACH * body_length(table))
     costs, count = CostModel(Parameters(max_distance=reach)), row_count(table)
     table[SHARED] = np.zeros(count, np.int64)
     for direction in (1, -1) if backward else (1,):
-        _sweep(table, chains, drafts, costs, direction, progress).insert()
+        _find_parts(table, chains, drafts, costs, direction, progress).replace_blobs()
 
 
-def _sweep(
+def _find_parts(
     table: Table,
     chains: Chains,
     drafts: Drafts,
@@ -86,66 +98,69 @@ def _sweep(
     """Follow the objects forward (1) or backward (-1) in time, and collect the parts of blobs."""
     bounds = np.append(np.flatnonzero(np.diff(table[FRAME], prepend=-1)), row_count(table))
     pixels = pixel_counts(table)
-    least = _FRAGMENT * float(np.median(pixels))
-    # A blob has no more pixels than its estimate, and a part has at least one.
+    min_area = _FRAGMENT_AREA * float(np.median(pixels))
+    # The buffers must hold one more frame. A blob has no more pixels than its estimate, and each
+    # part has at least one.
     room = _BLOCK + int(np.add.reduceat(pixels + 1, bounds[:-1]).max())
     parts = _Parts(table, chains, drafts, room)
-    frames = _frames(_blob_columns(table, pixels, direction), bounds.tolist(), direction)
-    objects = np.empty((0, STATE))
-    for done, (start, blobs) in enumerate(frames, 1):
-        starts, near, distances = costs.pairs(objects, blobs)
-        homes = assign(Pairs(starts, near, distances**2), len(blobs))
+    frames = _blobs_by_frame(_blob_columns(table, pixels, direction), bounds.tolist(), direction)
+    objects = np.empty((0, OBJECT_COLUMNS))
+    for done, (first_row, blobs) in enumerate(frames, 1):
+        near_starts, near_blobs, distances = costs.pairs(objects, blobs)
+        blob_of = assign(Pairs(near_starts, near_blobs, distances**2), len(blobs))
         objects = follow_frame(
             objects,
             blobs,
-            start,
-            homes,
-            starts,
-            near,
-            least,
+            first_row,
+            blob_of,
+            near_starts,
+            near_blobs,
+            min_area,
             chains.heads,
             chains.steps,
             *parts.buffers,
         )
-        parts.measure(once_pixels=_BLOCK)
+        parts.measure(min_pixels=_BLOCK)
         progress("Splitting", done, len(bounds) - 1)
-    parts.measure(once_pixels=0)
+    parts.measure(min_pixels=0)
     return parts
 
 
-def _blob_columns(table: Table, pixels: Floats, direction: int) -> list[np.ndarray]:
-    """List what `follow_frame` knows of each blob, in the order of the columns that it names."""
+def _blob_columns(table: Table, pixels: Floats, direction: int) -> list[NDArray[Any]]:
+    """List the columns of the blobs, in the order of `columns`."""
     major, minor = table[MAJOR], table[MINOR]
-    is_disc = (pixels > _FULL * np.pi * major * minor) & (major < _ROUND * minor)
-    is_large = pixels > (_LARGE_FORWARD if direction > 0 else _LARGE_BACKWARD) * np.median(pixels)
-    splittable = is_large & (table[CHAIN] >= 0) & ~(is_disc & (direction < 0))
-    # A blob that is a plain disc, or within the usual in every way, is not two for long.
-    plain = is_disc | np.all([_is_usual(values) for values in (pixels, major, minor)], axis=0)
+    is_disc = (pixels > _DISC_FILL * np.pi * major * minor) & (major < _DISC_ELONGATION * minor)
+    min_area = _MIN_AREA_FORWARD if direction > 0 else _MIN_AREA_BACKWARD
+    is_splittable = (pixels > min_area * np.median(pixels)) & (table[CHAIN] >= 0)
+    if direction < 0:
+        is_splittable &= ~is_disc
+    looks_single = is_disc | (_is_typical(pixels) & _is_typical(major) & _is_typical(minor))
     ellipse = table[X], table[Y], table[HEADING], major, minor
     appearance = pixels, table[PERIMETER], table.get(INTENSITY, pixels)
-    return [*ellipse, *appearance, splittable, plain, table[CHAIN]]
+    return [*ellipse, *appearance, is_splittable, looks_single, table[CHAIN]]
 
 
-def _is_usual(values: Floats) -> np.ndarray:
-    middle = np.median(values)
-    margin = max(_USUAL_DEVIATIONS * np.median(abs(values - middle)), _USUAL_SHARE * middle)
-    return np.asarray(values < middle + margin)
+def _is_typical(sizes: Floats) -> Booleans:
+    """Tell which sizes are not unusually large."""
+    median = np.median(sizes)
+    margin = max(_TYPICAL_DEVIATIONS * np.median(abs(sizes - median)), _TYPICAL_EXCESS * median)
+    return np.asarray(sizes < median + margin)
 
 
-def _frames(
-    columns: list[np.ndarray], bounds: list[int], direction: int
+def _blobs_by_frame(
+    columns: list[NDArray[Any]], bounds: list[int], direction: int
 ) -> Iterator[tuple[int, Floats]]:
     """Yield each frame's first row and its blobs, stacking the columns a few frames at a time."""
-    step = max(_BLOCK // len(columns) * len(bounds) // bounds[-1], 1)
-    for first in range(0, len(bounds) - 1, step)[::direction]:
-        block = bounds[first : first + step + 1]
+    block_frames = max(_BLOCK // len(columns) * len(bounds) // bounds[-1], 1)
+    for first in range(0, len(bounds) - 1, block_frames)[::direction]:
+        block = bounds[first : first + block_frames + 1]
         blobs = np.column_stack([values[block[0] : block[-1]] for values in columns])
         for start, stop in list(pairwise(block))[::direction]:
             yield start, blobs[start - block[0] : stop - block[0]]
 
 
 class _Parts:
-    """The parts of split blobs, measured a block at a time and at last put into the table."""
+    """Collects the parts of split blobs, measures them in blocks, and puts them into the table."""
 
     def __init__(self, table: Table, chains: Chains, drafts: Drafts, room: int) -> None:
         self._table, self._chains, self._drafts = table, chains, drafts
@@ -154,10 +169,10 @@ class _Parts:
         self._measured: list[Table] = []
         self._hosts: list[Integers] = []
 
-    def measure(self, once_pixels: int) -> None:
-        """Empty the buffers, if they hold so many pixels."""
+    def measure(self, min_pixels: int) -> None:
+        """Measure the buffered parts and empty the buffers, if they hold at least `min_pixels`."""
         (xs, ys), parts, used = self.buffers
-        if used[0] < once_pixels:
+        if used[0] < min_pixels:
             return
         rows, sizes, perimeters, intensities = parts[: used[1]].T.copy()
         rows, sizes = rows.astype(np.int64), sizes.astype(np.int64)
@@ -169,13 +184,14 @@ class _Parts:
         self._hosts.append(rows)
         used[:] = 0
 
-    def insert(self) -> None:
-        """Replace each host's row. A part keeps its host's values of any further measurements."""
-        if not len(hosts := np.concatenate(self._hosts)):
+    def replace_blobs(self) -> None:
+        """Replace each split blob's row by its parts, which inherit any further measurements."""
+        hosts, table = np.concatenate(self._hosts), self._table
+        if not len(hosts):
             return
-        table = self._table
         counts = np.bincount(hosts, minlength=row_count(table))
-        source, new = np.arange(len(counts)).repeat(np.maximum(counts, 1)), np.empty_like(hosts)
+        source = np.arange(len(counts)).repeat(np.maximum(counts, 1))  # Each new row's old row.
+        new = np.empty_like(hosts)  # Each part's new row.
         new[ordered_by(hosts)] = np.flatnonzero(counts[source])
         for name in table:
             table[name] = table[name].take(source)

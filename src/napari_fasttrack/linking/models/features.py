@@ -1,0 +1,84 @@
+"""Each detection's position, heading and appearance, which do not depend on how it is linked.
+
+Appearance is a vector of up to three logarithms: of the pixel count, of the elongation (major over
+minor axis), and of the mean contrast to the background. A feature is used if more than half of the
+detections have it.
+"""
+
+import numpy as np
+
+from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    HEADING,
+    INTENSITY,
+    MAJOR,
+    MINOR,
+    SHARED,
+    Table,
+    X,
+    Y,
+    body_length,
+    pixel_counts,
+    positions,
+)
+
+HALF_PIXEL = 0.5
+"""Added to a semi-axis, in px, because a single row of pixels has a minor semi-axis of 0."""
+
+
+class Features:
+    """The features of the N rows of a table, in the table's order."""
+
+    def __init__(self, table: Table) -> None:
+        self.frames: Integers = table[FRAME]
+        self.headings: Floats = table[HEADING]
+        """(N,) in radians; NaN where unknown."""
+        self.places: Complex = positions(table)
+        """(N,) positions as x + iy, in px."""
+        self.flow: Complex | None = None
+        """(N,) displacements to the next frame that `flow.find_flow` predicts, in px; or None."""
+        self.extent = max(np.ptp(table[X]), np.ptp(table[Y])) or 1.0
+        """The longer side of the box round all detections, in px."""
+        self.body_length = body_length(table)
+        """The median length of an object, in px; 0 if shapes are unknown."""
+        # A part of a merged blob says nothing about how its object looks.
+        self._is_alone = table[SHARED] == 0 if SHARED in table else np.ones(len(self.frames), bool)
+        self._appearance = _log_appearance(table)
+        self._incomplete_features = np.flatnonzero(~np.isfinite(self._appearance).all(axis=0))
+
+    def cumulative_appearance(self, order: Integers) -> tuple[Integers, Floats]:
+        """Sum the appearance cumulatively, so that the mean of any run of rows takes two look-ups.
+
+        Parts of merged blobs are left out, and unknown values are interpolated along `order`, an
+        (N,) permutation of the rows.
+
+        Returns
+        -------
+        counts
+            (N + 1,): how many of the first n rows in that order are not parts of merged blobs.
+        sums
+            (M + 1, K): the sum of the K features over the first m of those rows.
+        """
+        is_alone, counts = self._is_alone.take(order), np.zeros(len(order) + 1, np.int64)
+        is_alone.cumsum(out=counts[1:])
+        sums = np.zeros((counts[-1] + 1, self._appearance.shape[1]))
+        self._appearance.take(order[is_alone], axis=0, out=sums[1:], mode="clip")
+        for feature in self._incomplete_features:
+            values = self._appearance[order, feature]
+            known = np.flatnonzero(np.isfinite(values))
+            sums[1:, feature] = np.interp(np.flatnonzero(is_alone), known, values[known])
+        return counts, sums.cumsum(axis=0, out=sums)
+
+
+def _log_appearance(table: Table) -> Floats:
+    """Return the (N, K) features of appearance that more than half of the rows have."""
+    with np.errstate(all="ignore"):
+        features = [
+            np.log(pixel_counts(table)),
+            np.log((table[MAJOR] + HALF_PIXEL) / (table[MINOR] + HALF_PIXEL)),
+        ]
+        if INTENSITY in table:
+            features.append(np.log(table[INTENSITY].astype(float)))
+    known = [values for values in features if np.isfinite(values).mean() > 0.5]
+    return np.column_stack([np.empty((len(table[FRAME]), 0)), *known])
