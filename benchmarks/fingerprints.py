@@ -47,7 +47,8 @@ def of_files(path: Path) -> str:
         with zipfile.ZipFile(path) as archive:
             return checksum(*map(archive.read, archive.namelist()))
     files = sorted(one for one in path.rglob("*") if one.is_file()) if path.is_dir() else [path]
-    return checksum(*(file.read_bytes().replace(bytes(path.parent), b"") for file in files))
+    # TrackMate's file names the folder of the movie.
+    return checksum(*(file.read_bytes().replace(bytes(DATA), b"") for file in files))
 
 
 def runs() -> Iterator[tuple[str, ft.Result]]:

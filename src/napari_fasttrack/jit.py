@@ -78,7 +78,9 @@ def _checksum(name: str) -> int:
             if isinstance(value, FunctionType | int | float)
         ]
         spec: Any = module.__spec__
-        _checksums[name] = zlib.crc32(spec.loader.get_data(spec.origin) + repr(imported).encode())
+        _checksums[name] = zlib.crc32(
+            spec.loader.get_data(spec.origin) + repr((name, imported)).encode()
+        )
     return _checksums[name]
 
 

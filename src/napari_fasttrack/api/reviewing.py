@@ -44,7 +44,7 @@ class Reviewing(Editable):
         >>> tracks = {"frame": [0, 1, 4], "id": [0, 0, 0], "x": [0, 1, 4], "y": [0, 0, 0]}
         >>> result = ft.import_tracks(tracks)
         >>> result.doubts().fix.tolist()
-        ['0 is filled in for frames 2 to 3']
+        ['Fill the gap of track 0 in frames 2 to 3']
         """
         found = self._doubts()
         queue = found.divisions if divisions else found.places
