@@ -21,7 +21,8 @@ from napari_fasttrack.detection.learned.inputs import CHANNELS
 from napari_fasttrack.detection.learned.network import FEATURES, OUTPUTS
 
 STEPS = 24_000
-"""About 75 minutes on one core. See docs/learned-detector.md for what a shorter run gives."""
+"""About 75 minutes on one core. A run of 4,000 steps is nearly as good at the best object size and
+detects less dirt, but is far more sensitive to that size."""
 _WARM_UP_STEPS = 100
 """The number of steps over which the learning rate rises linearly from 0."""
 _COOL_DOWN_FRACTION = 0.6

@@ -112,7 +112,7 @@ def test_an_allocation_that_fails_all_the_same_is_reported(monkeypatch, error):
     def fail(*_):
         raise error
 
-    monkeypatch.setattr("napari_fasttrack.linking.estimation.stretch_of", fail)
+    monkeypatch.setattr("napari_fasttrack.linking.estimation.central_excerpt", fail)
     with pytest.raises(ft.FastTrackError, match="not enough memory"):
         ft.link(CROWD)
 

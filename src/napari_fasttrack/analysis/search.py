@@ -19,11 +19,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.linking.estimation import SOFT, fit_increments
+from napari_fasttrack.linking.estimation import SOFT_PARAMETERS, fit_increments
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.table import ID, PARTS, Table
 
-SEARCHED = ("max_distance", "memory", *SOFT)
+SEARCHED = ("max_distance", "memory", *SOFT_PARAMETERS)
 """The numeric parameters that are searched."""
 Trial = dict[str, Any]
 """Values for `SEARCHED`, and for the part that is followed."""
@@ -121,7 +121,7 @@ def _mutated(
         is_inherited = 0 < trial[name] < math.inf and not restarts
         centre = trial[name] if is_inherited else natural[name]
         value = centre * math.exp(rng.normal(0, deviation))
-        if name in SOFT[1:] and rng.random() < _SWITCH_OFF_PROBABILITY:
+        if name in SOFT_PARAMETERS[1:] and rng.random() < _SWITCH_OFF_PROBABILITY:
             value = 0
         trial[name] = min(round(value), _MAX_MEMORY) if name == "memory" else float(f"{value:.3g}")
     if rng.random() < (_NEW_PART_PROBABILITY_ON_RESTART if restarts else _NEW_PART_PROBABILITY):

@@ -50,7 +50,7 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
         if not row_count(table):
             return Edit("Relink")
         length = int(np.ptp(table[FRAME])) + 1
-        stretch = estimation.stretch_of(table)
+        stretch = estimation.central_excerpt(table)
         known = parameters.replace(**estimation.estimate_limits(stretch, parameters, length))
         fitted = estimation.fit_increments(stretch, stretch[ID], known.part)
         known = Parameters(**fitted | given(known))

@@ -17,16 +17,23 @@ from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.linking.models.increments import (
     MIN_REACH,
-    SOFT,
+    SOFT_PARAMETERS,
+    central_excerpt,
     estimate_reach,
     fit_increments,
     mutual_nearest_steps,
-    stretch_of,
 )
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.table import AREA, PERIMETER, Table, X, pose_columns
 
-__all__ = ["SOFT", "converge", "estimate_limits", "fit_increments", "initial_scales", "stretch_of"]
+__all__ = [
+    "SOFT_PARAMETERS",
+    "central_excerpt",
+    "converge",
+    "estimate_limits",
+    "fit_increments",
+    "initial_scales",
+]
 
 _TOLERANCE = 1e-3
 """The iteration ends when no scale changes by more than this share."""
@@ -49,7 +56,7 @@ _NEGLIGIBLE_SCALE = 1e6
 def estimate_limits(table: Table, parameters: Parameters, length: int) -> dict[str, Any]:
     """Choose those of `part`, `max_distance` (px) and `memory` (frames) that are not given.
 
-    `table` is an excerpt of the detections from `stretch_of`, and `length` is the number of frames
+    `table` is an excerpt of the detections from `central_excerpt`, and `length` is the number of frames
     in the whole movie.
     """
     chosen, part, linker = given(parameters), "body", linker_for(parameters)
@@ -75,7 +82,7 @@ def initial_scales(table: Table, parameters: Parameters) -> dict[str, float]:
     _, _, heading = pose_columns(parameters.part)
     scales = {
         name: _NEGLIGIBLE_SCALE if np.isfinite(table[column]).any() else 0.0
-        for name, column in zip(SOFT, (X, heading, AREA, PERIMETER), strict=True)
+        for name, column in zip(SOFT_PARAMETERS, (X, heading, AREA, PERIMETER), strict=True)
     }
     scales["distance_scale"] = min(parameters.max_distance, _NEGLIGIBLE_SCALE) / MIN_REACH
     return {name: value for name, value in scales.items() if name not in given(parameters)}

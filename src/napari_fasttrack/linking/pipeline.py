@@ -108,7 +108,7 @@ def link_detections(
     if any_order and linker_for(asked.replace(**estimated)).weighs_steps:
         order = _order_by_position(table)
         ordered = reordered({name: table[name] for name in _LINKED_COLUMNS if name in table}, order)
-    excerpt, length = estimation.stretch_of(ordered), int(np.ptp(table[FRAME])) + 1
+    excerpt, length = estimation.central_excerpt(ordered), int(np.ptp(table[FRAME])) + 1
     if not {"part", "max_distance", "memory"} <= given(asked).keys():
         estimated |= estimation.estimate_limits(excerpt, asked.replace(**estimated), length)
     known = asked.replace(**estimated)
@@ -162,7 +162,7 @@ def repair_detections(
 
 def _provisional_ids(table: Table, progress: Progress) -> Integers:
     """Link with estimated parameters alone, so that the repairs do not depend on the user's."""
-    excerpt, parameters = estimation.stretch_of(table), Parameters(linker=BEST_LINKER)
+    excerpt, parameters = estimation.central_excerpt(table), Parameters(linker=BEST_LINKER)
     length = int(np.ptp(table[FRAME])) + 1
     parameters = parameters.replace(**estimation.estimate_limits(excerpt, parameters, length))
     parameters = parameters.replace(**estimation.initial_scales(excerpt, parameters))

@@ -20,7 +20,7 @@ from napari_fasttrack.editing.rewiring import Link
 from napari_fasttrack.linking.global_linker.alternatives import Weighed, weigh_alternatives
 from napari_fasttrack.linking.global_linker.rearrangements import Rearrangements, rearrangements
 from napari_fasttrack.linking.links import NONE
-from napari_fasttrack.linking.models.densities import ENOUGH
+from napari_fasttrack.linking.models.densities import MIN_SAMPLES
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.review.signs import MIN_ODDS, ExaminedTracks, Sign, strongest
 from napari_fasttrack.review.wording import describe
@@ -83,7 +83,7 @@ def link_signs(tracks: ExaminedTracks, weighed: Weighed, rows: Integers) -> Iter
     is_open = ~np.r_[tracks.is_settled, False][members[:, 1:]].any(axis=1)
     odds *= is_open[found.made].all(axis=1) & is_open[found.broken].all(axis=1)
     # With too few rows to estimate how often tracks end, only breaking a link is not proposed.
-    if len(rows) < ENOUGH:
+    if len(rows) < MIN_SAMPLES:
         odds *= found.made[:, 0] != NONE
     for i in strongest(odds):
         made, broken = _as_links(found.made[i], members), _as_links(found.broken[i], members)

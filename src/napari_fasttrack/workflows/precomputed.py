@@ -13,7 +13,7 @@ from napari_fasttrack.detection.background.projection import sample_frames
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.tables.positions import Positions, checked_positions, read_positions
 from napari_fasttrack.linking.pipeline import link_detections
-from napari_fasttrack.linking.repair.stage_jumps import report
+from napari_fasttrack.linking.repair.stage_jumps import jump_warnings
 from napari_fasttrack.measurement.labels import components, label_regions
 from napari_fasttrack.measurement.registry import measure, measure_rois
 from napari_fasttrack.measurement.rois import Rois
@@ -127,7 +127,7 @@ def link_precomputed(
         used = used.replace(axes=",".join(channels.movie.roles))
     elif channels is not None:
         used = used.replace(axes="")
-    remarks = report(linked.jumps) + (labels.stack.problems if labels else ())
+    remarks = jump_warnings(linked.jumps) + (labels.stack.problems if labels else ())
     if labels is not None and _is_mask(labels):
         remarks += (
             "the labels have one value, so each connected patch of it is taken as an object",

@@ -9,7 +9,7 @@ from napari_fasttrack.editing import retracking
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.linking.links import Constraints
 from napari_fasttrack.linking.pipeline import Linked, link_detections, repair_detections
-from napari_fasttrack.linking.repair.stage_jumps import report, taken_out, total_shifts
+from napari_fasttrack.linking.repair.stage_jumps import jump_warnings, subtract_jumps, total_shifts
 from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.recording import is_recorded, without_placeholders
@@ -87,7 +87,7 @@ def _with_jumps_registered(
 ) -> tuple[Detections, Linked]:
     """Add to the drift the stage jumps that registration missed for want of landmarks."""
     shifts = total_shifts(linked.jumps, np.arange(len(drift.transforms)))
-    table = taken_out(linked.table, linked.jumps, PARTS)
+    table = subtract_jumps(linked.table, linked.jumps, PARTS)
     return replace(detections, drift=drift.shifted(shifts)), replace(linked, table=table, jumps=())
 
 
@@ -108,7 +108,9 @@ def _result(
     unseen = (*detections.lost, *np.setdiff1d(detections.odd, table[FRAME]).tolist())
     detector = str(setup.parameters.detector)
     misgivings += complaints(table, linked.parents, movie.shape, detector, unseen)
-    problems = movie.stack.problems + _problems(movie, setup, detections) + report(linked.jumps)
+    problems = (
+        movie.stack.problems + _problems(movie, setup, detections) + jump_warnings(linked.jumps)
+    )
     has_fixes = constraints is not None and len(constraints.linked) + len(constraints.parted)
     if has_fixes and not linker_for(setup.parameters).keeps_constraints:
         problems += ("the links that you corrected were not kept, which takes the global linker",)

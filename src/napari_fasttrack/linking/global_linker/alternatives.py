@@ -13,7 +13,7 @@ from napari_fasttrack.linking.global_linker.candidates import contested, propose
 from napari_fasttrack.linking.links import NONE, Candidates, Constraints, Links
 from napari_fasttrack.linking.models.divisions import DivisionModel
 from napari_fasttrack.linking.models.flow import find_flow
-from napari_fasttrack.linking.models.increments import fit_increments, stretch_of
+from napari_fasttrack.linking.models.increments import central_excerpt, fit_increments
 from napari_fasttrack.linking.models.odds import LinkInputs, LinkOdds
 from napari_fasttrack.linking.models.overlap import OverlapModel
 from napari_fasttrack.linking.repair.stage_jumps import without_jumps
@@ -53,7 +53,7 @@ def weigh_alternatives(
         A gap from such a row is not penalised.
     """
     table, _ = without_jumps(table, "body")
-    excerpt = stretch_of(table)
+    excerpt = central_excerpt(table)
     scales = fit_increments(excerpt, excerpt[ID], "body")
     parameters = Parameters(part="body", max_distance=np.inf, **scales)
     inputs, links = LinkInputs(table, parameters, outlines), _links_of(table, parents)

@@ -20,7 +20,7 @@ The model is our own, and its constants were chosen by trial on the movies of do
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.linking.models.densities import ENOUGH, OUTLIER_WEIGHT, student_t
+from napari_fasttrack.linking.models.densities import MIN_SAMPLES, OUTLIER_WEIGHT, student_t
 from napari_fasttrack.linking.models.ordered_tracks import OrderedTracks
 from napari_fasttrack.robust import SIGMA_PER_MAD
 
@@ -108,7 +108,7 @@ def fit_change(
 def _best_window(tracks: OrderedTracks) -> int:
     """Choose to average the appearance if it is noisy, but not if it changes steadily."""
     earlier = tracks.sample[tracks.sample < tracks.last[tracks.sample]]
-    if len(earlier) < ENOUGH:
+    if len(earlier) < MIN_SAMPLES:
         return _LONG_WINDOW
     _, single = fit_change(tracks, earlier, earlier + 1, 1, _WINDOW_PERCENTILE)
     _, averaged = fit_change(tracks, earlier, earlier + 1, _LONG_WINDOW, _WINDOW_PERCENTILE)

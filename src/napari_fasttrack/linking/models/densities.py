@@ -21,7 +21,7 @@ from napari_fasttrack.robust import RAYLEIGH_MEDIAN
 
 OUTLIER_WEIGHT = np.exp(-4)
 """ε, about 0.018: the probability that one kind of evidence is an outlier. Chosen by trial."""
-ENOUGH = 20
+MIN_SAMPLES = 20
 """The fewest samples to which a model is fitted. With fewer, it keeps its prior."""
 _MAX_SAMPLES = 3_000
 """The most samples to which a model is fitted, so that fitting takes a constant time."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Complex, Integers
 from napari_fasttrack.linking.links import NONE, Links
-from napari_fasttrack.linking.models.densities import ENOUGH, robust_regression, sample_of
+from napari_fasttrack.linking.models.densities import MIN_SAMPLES, robust_regression, sample_of
 from napari_fasttrack.linking.models.features import Features
 from napari_fasttrack.linking.models.motion import BLOCK
 from napari_fasttrack.parallel import in_blocks
@@ -38,7 +38,7 @@ def find_flow(features: Features, links: Links) -> Complex | None:
     places, frames = features.places, features.frames
     displacements = _displacements(features, links)
     known = np.flatnonzero(~np.isnan(displacements.real))
-    if len(known) < ENOUGH:
+    if len(known) < MIN_SAMPLES:
         return None
     known_frames, sample = frames[known], sample_of(known)
     median, long = np.percentile(abs(displacements[sample]), [50, _LONG_PERCENTILE]) + 1e-9

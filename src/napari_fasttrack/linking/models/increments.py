@@ -35,7 +35,7 @@ from napari_fasttrack.tracks.table import (
     take,
 )
 
-SOFT = ("distance_scale", "angle_scale", "area_scale", "perimeter_scale")
+SOFT_PARAMETERS = ("distance_scale", "angle_scale", "area_scale", "perimeter_scale")
 """The parameters that scale the four terms of the cost: FastTrack's "soft" parameters."""
 
 _EXCERPT_ROWS = 12_000
@@ -76,7 +76,7 @@ _MIN_SCALE = 1e-6
 """A smaller scale is rounding error, and is returned as 0."""
 
 
-def stretch_of(table: Table) -> Table:
+def central_excerpt(table: Table) -> Table:
     """Take whole frames, about `_EXCERPT_ROWS` rows, from the middle of a table in frame order."""
     frames, count = table[FRAME], row_count(table)
     if count <= _EXCERPT_ROWS:
@@ -139,7 +139,7 @@ def fit_increments(table: Table, ids: Integers, part: str) -> dict[str, float]:
 
     Returns
     -------
-    The parameters `SOFT`, in px, degrees, px² and px. One that cannot be fitted is 0.
+    The parameters `SOFT_PARAMETERS`, in px, degrees, px² and px. One that cannot be fitted is 0.
     """
     order = ordered_by(ids, table[FRAME])
     is_step = (np.diff(ids[order]) == 0) & (np.diff(table[FRAME][order]) == 1)
@@ -156,7 +156,7 @@ def fit_increments(table: Table, ids: Integers, part: str) -> dict[str, float]:
         _trimmed_scale(abs(area), 1),
         _trimmed_scale(abs(perimeter), 1),
     )
-    return dict(zip(SOFT, scales, strict=True))
+    return dict(zip(SOFT_PARAMETERS, scales, strict=True))
 
 
 def _trimmed_scale(lengths: Floats, dimensions: int) -> float:

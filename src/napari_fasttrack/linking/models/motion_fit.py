@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.models.appearance import AppearanceModel, fit_change
-from napari_fasttrack.linking.models.densities import ENOUGH, rayleigh_scale, robust_regression
+from napari_fasttrack.linking.models.densities import MIN_SAMPLES, rayleigh_scale, robust_regression
 from napari_fasttrack.linking.models.modes import Modes, fit_modes, prior_modes, speed_class
 from napari_fasttrack.linking.models.ordered_tracks import OrderedTracks
 
@@ -82,7 +82,7 @@ def fit_motion(tracks: OrderedTracks, appearance: AppearanceModel, max_lag: int)
         previous = fits[-1] if fits else None
         if previous is None or previous_lag < max_lag:
             earlier, later = _pairs_at_lag(tracks, keys, lag)
-            if len(earlier) >= ENOUGH:
+            if len(earlier) >= MIN_SAMPLES:
                 fits.append(_fit_lag(tracks, earlier, later, lag, appearance.window, previous))
                 continue
         fits.append(_extrapolated(previous or _default_fit(tracks, appearance), lag / previous_lag))
@@ -181,7 +181,7 @@ def _fit_turns(turns: Floats) -> Floats:
     """Return for each bin the log of its share of the turns, over its share of uniform turns."""
     counts = np.bincount(turn_bin(turns[~np.isnan(turns)]), minlength=TURN_BINS)
     uniform = np.diff(_TURN_EDGES) / np.pi
-    pseudo_count = ENOUGH + _UNIFORM_TURN_SHARE * counts.sum()
+    pseudo_count = MIN_SAMPLES + _UNIFORM_TURN_SHARE * counts.sum()
     shares = (counts + pseudo_count * uniform) / (counts.sum() + pseudo_count)
     return np.asarray(np.log(shares / uniform))
 

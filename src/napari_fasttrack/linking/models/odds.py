@@ -28,7 +28,7 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Bytes, Floats, Integers
 from napari_fasttrack.linking.links import NONE, Divisions, Links
 from napari_fasttrack.linking.models.costs import CostModel
-from napari_fasttrack.linking.models.densities import ENOUGH, median_or, sample_of, student_t
+from napari_fasttrack.linking.models.densities import MIN_SAMPLES, median_or, sample_of, student_t
 from napari_fasttrack.linking.models.features import Features
 from napari_fasttrack.linking.models.motion import BLOCK, MotionModel
 from napari_fasttrack.linking.models.motion_fit import MAX_LAG, MotionFit
@@ -236,7 +236,9 @@ class LinkOdds:
         steps = sample_of(np.flatnonzero(np.diff(self.model.first) == 0))
         changes = self.area_change(steps, steps + 1)
         abrupt = int(np.count_nonzero(abs(changes - median_or(changes, 0)) > _ABRUPT_THRESHOLD))
-        return min(_ABRUPT_WEIGHT_FACTOR * (abrupt + 1) / (len(steps) + ENOUGH), _MAX_ABRUPT_WEIGHT)
+        return min(
+            _ABRUPT_WEIGHT_FACTOR * (abrupt + 1) / (len(steps) + MIN_SAMPLES), _MAX_ABRUPT_WEIGHT
+        )
 
 
 def _find_zones(inputs: LinkInputs, model: MotionModel) -> tuple[Bytes, Floats]:

@@ -79,10 +79,10 @@ def without_jumps(table: Table, part: str) -> tuple[Table, tuple[Jump, ...]]:
         before, after = places[np.unique(probes[suspect])], places[rows_in(table, frame)]
         if shift := _common_shift(before, after, tolerances[suspect]):
             jumps.append(Jump(frame, shift))
-    return taken_out(table, jumps, {"body", part}), tuple(jumps)
+    return subtract_jumps(table, jumps, {"body", part}), tuple(jumps)
 
 
-def taken_out(table: Table, jumps: Sequence[Jump], parts: Iterable[str]) -> Table:
+def subtract_jumps(table: Table, jumps: Sequence[Jump], parts: Iterable[str]) -> Table:
     """Subtract the accumulated jumps from the positions of `parts`: "head", "tail" or "body"."""
     table = dict(table)
     if jumps:
@@ -98,7 +98,7 @@ def total_shifts(jumps: Sequence[Jump], frames: Integers) -> Complex:
     return totals[np.searchsorted([jump.frame for jump in jumps], frames, "right")]
 
 
-def report(jumps: Sequence[Jump]) -> tuple[str, ...]:
+def jump_warnings(jumps: Sequence[Jump]) -> tuple[str, ...]:
     """Return one warning that lists the jumps, or none if there are no jumps."""
     if not jumps:
         return ()

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.models.costs import CostModel
-from napari_fasttrack.linking.models.increments import estimate_reach, stretch_of
+from napari_fasttrack.linking.models.increments import central_excerpt, estimate_reach
 from napari_fasttrack.linking.repair.drafts import Drafts
 from napari_fasttrack.linking.repair.merged_blobs.columns import OBJECT_COLUMNS
 from napari_fasttrack.linking.repair.merged_blobs.following import follow_frame
@@ -80,7 +80,7 @@ def split_merged_blobs(
     backward
         Whether also to pass backward in time. That would split mothers, and so hide divisions.
     """
-    reach = max(estimate_reach(stretch_of(table))[0], _MIN_REACH * body_length(table))
+    reach = max(estimate_reach(central_excerpt(table))[0], _MIN_REACH * body_length(table))
     costs, count = CostModel(Parameters(max_distance=reach)), row_count(table)
     table[SHARED] = np.zeros(count, np.int64)
     for direction in (1, -1) if backward else (1,):
