@@ -10,8 +10,11 @@ Adding a new edit
 -----------------
 1. Plan it. Write a function in `operations` that takes the `Store` and plain arguments, and returns
    an `Edit` with a label for the history, or raises `FastTrackError` with the reason for refusing.
-   `operations.split` is a short example. An edit of outlines goes in `painting` instead: it returns
-   the objects' new pixels, which `Retoucher.redraw` measures and turns into an `Edit`.
+   `operations.split` shows how to change ids. To change any other value, including the frame,
+   remove the rows and add new versions, as `operations.flip` does. A copied row keeps its outline
+   and its measurements, so clear them if they do not apply. An id may occur only once in a frame.
+   An edit of outlines goes in `painting` instead: it returns the objects' new pixels, which
+   `Retoucher.redraw` measures and turns into an `Edit`.
 2. Performing and storing it need no new code. Both callers below pass the `Edit` to
    `workflows.document.Document.perform`. That calls `Editor.perform`, which checks the edit,
    applies it to the `Store`, updates the parents and appends it to the history. The `Document` then
@@ -23,7 +26,10 @@ Adding a new edit
 4. Offer it in the viewer. In ``gui/correct/commands.py``, add a method to `Commands` that returns
    the `Edit` for the selected tracks, and an entry of the same name to `COMMANDS`, with its title,
    key and help. Give it a button in ``gui/correct/widget.py``.
-5. Test it in ``tests/editing``, and describe it in ``docs/correcting.md``.
+5. Make it survive a new run. `earlier_work` keeps an added row only if its column `EDITED` is
+   `ADDED`, `MOVED` or `PAINTED` (`tracks.rows`). A removed row counts as deleted unless the same
+   detection is back in its frame. An edit that adds the x values that it removes counts as a flip.
+6. Test it in ``tests/editing``, and describe it in ``docs/correcting.md``.
 
 Modules
 -------

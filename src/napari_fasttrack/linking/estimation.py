@@ -56,7 +56,8 @@ _NEGLIGIBLE_SCALE = 1e6
 def estimate_limits(table: Table, parameters: Parameters, length: int) -> dict[str, Any]:
     """Choose those of `part`, `max_distance` (px) and `memory` (frames) that are not given.
 
-    `table` is an excerpt of the detections from `central_excerpt`, and `length` is the number of frames
+    `table` is an excerpt of the detections from `central_excerpt`, and `length` is the number of
+    frames
     in the whole movie.
     """
     chosen, part, linker = given(parameters), "body", linker_for(parameters)

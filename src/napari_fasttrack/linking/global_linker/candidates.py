@@ -7,7 +7,7 @@ unusual change of area. For those, `propose` lists
 - links to the detections nearest the predicted position, in the next frame and across gaps;
 - for each link that would take a row from another track, the link that completes the exchange;
 - the present links and divisions that any of these would displace;
-- as divisions, every two links that leave the same row for different tracks.
+- as divisions, every two links of at most three frames from one row to different tracks.
 
 All rows are in track order (`models.ordered_tracks`), in which a present link leads from a row to
 the next. The constants were chosen by trial, on the masks and movies of docs/figures.md.

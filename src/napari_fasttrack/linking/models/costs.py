@@ -7,8 +7,9 @@ and ΔA and Δp the absolute differences of area and of perimeter. The scales s 
 `distance_scale`, `angle_scale`, `area_scale` and `perimeter_scale`. A scale of 0 drops its term.
 
 Each difference also has a *hard limit*, such as `max_distance`, and a pair that reaches any limit
-cannot be linked. The frame linker minimises this cost. The global linker obeys the same limits, but
-uses the cost only for its first pass.
+cannot be linked. The frame linker minimises this cost. The global linker uses it only for its first
+pass. It obeys the same limits, except that a link over Δ frames may span Δ times `max_distance`,
+and a daughter may lie twice as far as that.
 """
 
 import math

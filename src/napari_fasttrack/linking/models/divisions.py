@@ -4,20 +4,28 @@ For a mother's last detection m, and her daughters' first detections a and b, Δ
 
     log-odds = log ρ + log f_placement + log R_inheritance + log R_timing + 0.7 log R_mitosis
                + log P_gap(Δa) + log P_gap(Δb − Δa + 1)
-               − log P_end(m) − log λ_start(a) − log λ_start(b) − 2
+               − log P_end(m) − log λ_start(a) − log λ_start(b) − 2 + overlap
 
-P_gap, P_end and λ_start are those of a link in `odds`, so a division and a link compete on one
-scale. `overlap` adds a term where there are outlines. `division_features` measures what follows.
+P_gap, P_end, λ_start and the overlap are those of a link in `odds`, so a division and a link
+compete on one scale. `division_features` measures what follows.
 
-- ρ is the rate of divisions per detection. Starts in excess of ends count as divisions too.
-- f_placement is the density of the daughters' two positions, per px⁴. Their joint centroid is near
-  the mother's, and they are about one mother's length apart. The angle θ between their axis and the
-  mother's long axis has a density proportional to 1 + α cos 2θ.
-- R_inheritance is a likelihood ratio against two unrelated objects. Together the daughters conserve
-  the mother's area and brightness, and they share them about equally, unless the cells bud.
-- R_timing penalises a cell cycle of T frames by (T / T₀)², between 0.02 and 1, where T₀ is 0.4 of
-  the doubling time ln 2 / ρ. It also penalises daughters that are lost at once, and a mother that
-  has just absorbed a neighbour, since two merged objects that part look like a division.
+- ρ = (D + max(S − E, 0) + 1) / N is the rate of divisions per detection, for N detections and D
+  divisions found so far. S and E count the track starts and ends that neither a division nor the
+  ends of the movie explain. An excess of starts suggests divisions that are not yet found.
+- f_placement = t₂(e; s) · p(log(d / L)) / (π d²) · (1 + α cos 2θ), per px⁴. Here e is the distance
+  of the daughters' area-weighted centroid from the mother, once she is moved with the flow, and s
+  is its fitted scale. d is their separation, L is her length, and p is a Student's t density with
+  a prior centre of 0. θ is the angle between their axis and her long axis. α is fitted within
+  ±0.9, and is positive if cells divide along their long axis. t₂ is defined in `densities`.
+- R_inheritance is a likelihood ratio against two unrelated objects. The daughters' areas add up to
+  about the mother's, and their geometric mean brightness is about hers. They are alike in both,
+  unless the divisions so far are consistently unequal, as in budding. Brightness is an object's
+  mean difference from the background, which `features` calls contrast.
+- R_timing is a product of three kinds of factor. The mother's track and each daughter's give
+  (T / T₀)², clipped to [0.02, 1], if they last T frames from one division to another. T₀ is 0.4 of
+  the doubling time ln 2 / ρ. Each daughter is either lost within her first two detections or not,
+  and gives the probability of that outcome in daughters over that in other new tracks. A mother
+  that has just absorbed a neighbour gives 10⁻⁵, since two objects that part mimic a division.
 - R_mitosis is a likelihood ratio of mothers against all cells, for the mother's elongation, her
   area, and her recent changes of area and brightness. Thus it learns if mothers round up or
   brighten. These signs are correlated, hence the weight 0.7.

@@ -14,12 +14,16 @@ step before i, relative to that flow:
     f_position    = mixture(xⱼ; μ, σ) + ε t₂(|xⱼ − μ|; max(2σ, ℓ √Δ))
 
 The mixture is that of `modes`: an object stays on course, or else stops, starts or turns. t₂ and ε
-are the Student's t density and the outlier weight of `densities`. ℓ is the length of an unusually
-long step. If the track begins at i, then vᵢ is 0, and σ is the scale of all displacements.
+are the Student's t density and the outlier weight of `densities`. The gains c and g say how far the
+flow and the velocity carry an object in Δ frames. a is the error scale at rest, and b is its
+increase with speed. ℓ is the 95th percentile of the steps, and at least a sixth of the median body
+length. If the track begins at i, then vᵢ is 0, and σ is the scale of all displacements.
 
 **Velocity.** The velocity vⱼ over the step after j is predicted as p vᵢ + q d, where
-d = xⱼ − xᵢ − c Fᵢ is the link's displacement. R_velocity is the density of vⱼ in a second such
-mixture round that prediction, over its density with no prediction. It is 1 if the track ends at j.
+d = xⱼ − xᵢ − c Fᵢ is the link's displacement, and p and q are fitted weights. If the track begins
+at i, the prediction is instead g d / Δ, with g taken at lag 1. R_velocity is the density of vⱼ
+about that prediction, in a second mixture of `modes`, divided by the density of vⱼ as the first
+step of a new track. It is 1 if the track ends at j.
 
 **Turn.** R_turn is the density of the change of heading within tracks, over the uniform density. It
 is 1 without headings.

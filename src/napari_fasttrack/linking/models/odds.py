@@ -2,25 +2,29 @@
 
 For a link from a detection i to a detection j that is Δ frames later,
 
-    log-odds = log(f(j | i) + η f_abrupt) + log P_gap(Δ) − log P_end(i) − log λ_start(j)
+    log-odds = log(f(j | i) + η f_abrupt) + log P_gap(Δ) − log P_end(i) − log λ_start(j) + overlap
 
 and −∞ if the link breaks a hard limit of `costs`. A positive score favours the link.
 
 - f(j | i) is the likelihood of `motion`, per px², from position, velocity, turn and appearance.
 - f_abrupt allows for position, size and shape changing all at once, as when a cell rounds up or its
   outline is wrong: f_abrupt = t₂(e; √(σ² + (0.3 L Δ^¼)²)) · t₁(δ; 0.5) / t₁(δ; 0.6). Here e and σ
-  are the error and the error scale of `motion`'s prediction, L is the body length, δ is the change
-  of log area, and t is the Student's t density of `densities`. Its weight η is proportional to the
-  share of steps whose area changes abruptly. The term is left out if shapes are unknown.
+  are the error and the error scale of `motion`'s prediction, L is the median major axis of all
+  detections, δ is the change of log area, and t is the Student's t density of `densities`. The
+  ratio of t₁ compares an abrupt change of area with the difference between unrelated objects. The
+  weight η is 4.5 times the share of abrupt steps, and at most 0.5. A step is abrupt if its δ
+  differs from the median by more than 0.3. The term is left out if shapes are unknown.
 - P_gap is 1 for Δ = 1. For a gap of n = Δ − 1 frames it is r n^(−1.5) exp(−1), where r is the
   rate, per detection, at which tracks are interrupted or end.
 - P_end is the probability that a track ends at a detection, and λ_start the density of track starts
   per px² and frame. Both are counted from the tracks so far, leaving out divisions and the ends of
   the movie. Three zones have their own rates: the interior, the border, and small fragments.
+- The overlap term is defined in `overlap`, and is 0 without outlines. `global_linker.candidates`
+  adds it to the score computed here. Gap closing and the test for divisions leave it out.
 
-`overlap` adds a term where there are outlines. Scoring a hypothesis by its likelihood ratio against
-new tracks is the usual practice of multiple hypothesis tracking (Reid 1979, IEEE Trans. Autom.
-Control 24:843). The terms are our own, with constants chosen by trial on docs/figures.md's movies.
+Scoring a hypothesis by its likelihood ratio against new tracks is the usual practice of multiple
+hypothesis tracking (Reid 1979, IEEE Trans. Autom. Control 24:843). The terms are our own, with
+constants chosen by trial on the movies of docs/figures.md.
 """
 
 import numpy as np
