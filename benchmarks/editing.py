@@ -11,7 +11,7 @@ import tifffile
 from measuring import draw_movie, milliseconds, print_table, spread, wandering
 
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
-from napari_fasttrack.gui.correct.commands import COMMANDS
+from napari_fasttrack.gui.commands.table import COMMANDS
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.gui.steps import open_widget
 from napari_fasttrack.tracks.table import SHAPE_COLUMNS, checked_table

@@ -13,7 +13,7 @@ from scenes import DISCS, disc_positions, discs, result_of, tracks_of, write_ima
 from truth import switches
 
 import napari_fasttrack as ft
-from napari_fasttrack.gui.results import window
+from napari_fasttrack.gui.display import window
 from napari_fasttrack.gui.results.showing import results_in, view_of
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.drift import Drift

@@ -25,7 +25,7 @@ from qtpy.QtWidgets import QInputDialog, QSpinBox
 from scenes import DISCS, discs, result_of, tracks_of, write_images
 
 import napari_fasttrack as ft
-from napari_fasttrack.gui.correct.commands import COMMANDS, bind_keys
+from napari_fasttrack.gui.commands.table import COMMANDS, bind_keys
 
 
 @pytest.fixture

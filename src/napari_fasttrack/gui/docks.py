@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QVBoxLayout, Q
 from napari_fasttrack.gui.compiling import compile_in_background
 from napari_fasttrack.gui.parts import native
 from napari_fasttrack.gui.placement import unwrapped
+from napari_fasttrack.gui.results.tools import put_away_tools
 from napari_fasttrack.gui.steps import menu_title, step_bar
-from napari_fasttrack.gui.tools import put_away_tools
 
 
 class Dock(QWidget):

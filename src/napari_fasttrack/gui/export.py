@@ -10,10 +10,10 @@ from napari_fasttrack.errors import describe, sentence
 from napari_fasttrack.figures.overlay import MARKS, Style
 from napari_fasttrack.formats.exchange.registry import FORMATS
 from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say
 from napari_fasttrack.gui.results.chooser import ResultChooser
-from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.tracks.table import FRAME
 from napari_fasttrack.workflows.exporting import export_tracks
 

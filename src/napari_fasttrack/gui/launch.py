@@ -34,9 +34,9 @@ def launch(path: Path | None) -> None:
     from qtpy.QtCore import QTimer
     from qtpy.QtWidgets import QApplication
 
-    from napari_fasttrack.gui.kept import offer
     from napari_fasttrack.gui.opening import result_origin
     from napari_fasttrack.gui.readers import read_layers
+    from napari_fasttrack.gui.results.kept import offer
     from napari_fasttrack.gui.results.showing import results_in
     from napari_fasttrack.gui.steps import open_widget
 

@@ -10,12 +10,12 @@ from napari.layers import Image, Layer, Points
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.formats.fasttrack.result_folder import is_result, read_result
+from napari_fasttrack.gui.display.layer_data import LayerData
+from napari_fasttrack.gui.display.layers import RESULT
+from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.movie_layers import movie_origin, movie_path, trackable_layers
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.layer_data import LayerData
-from napari_fasttrack.gui.results.layers import RESULT
 from napari_fasttrack.gui.results.showing import results_in
-from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.gui.track.source import movie_origin, movie_path, trackable_layers
 from napari_fasttrack.movies.opening import file_and_number, open_stack
 from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.movies.stack import Stack

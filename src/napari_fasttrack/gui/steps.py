@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from napari_fasttrack.gui.parts import button, row
-from napari_fasttrack.gui.tools import put_away_tools
+from napari_fasttrack.gui.results.tools import put_away_tools
 
 STEPS = {
     "Detect": ("Track", "Choose a movie, and see that its objects are found"),

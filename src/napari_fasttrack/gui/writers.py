@@ -12,10 +12,10 @@ from napari_fasttrack.formats.exchange.registry import by_suffix
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.formats.fasttrack.tracking_txt import text_blocks, write_blocks
 from napari_fasttrack.gui.compiling import compile_in_background
-from napari_fasttrack.gui.correct.foreign import tracking_of
-from napari_fasttrack.gui.results.layer_data import LayerData
-from napari_fasttrack.gui.results.layers import RESULT
-from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.gui.display.layer_data import LayerData
+from napari_fasttrack.gui.display.layers import RESULT
+from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.results.foreign import tracking_of
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.exporting import export_tracks

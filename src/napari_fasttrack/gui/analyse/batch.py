@@ -12,10 +12,10 @@ from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.formats.jobs import Job, collect_jobs
 from napari_fasttrack.gui.analyse.pages import scheduler_box
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.correct.tables import ListTable
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import ask_where, button, form, note, row, say
+from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.review.verdict import POOR
 from napari_fasttrack.workflows.batch import Outcome, each_movie, each_series, planned, run_batch

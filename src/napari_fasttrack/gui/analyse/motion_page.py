@@ -11,8 +11,8 @@ from napari_fasttrack.analysis.motion import Motion
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.editing.store import live_rows
 from napari_fasttrack.gui.analyse.page import Page
+from napari_fasttrack.gui.display.renderer import ResultView, Style
 from napari_fasttrack.gui.parts import button, form, note, row
-from napari_fasttrack.gui.results.view import ResultView, Style
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.tracks.table import ID, take
 from napari_fasttrack.workflows.analyses import motion_report

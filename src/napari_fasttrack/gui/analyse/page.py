@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QWidget
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say, scrolling
-from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.workflows.report import Report
 

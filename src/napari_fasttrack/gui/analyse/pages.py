@@ -13,9 +13,9 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.gui.analyse.motion_page import amount
 from napari_fasttrack.gui.analyse.page import Page
-from napari_fasttrack.gui.correct.tables import ListTable
 from napari_fasttrack.gui.parts import ask_where, button, note, row
 from napari_fasttrack.gui.placement import stack_of
+from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import SPECS
 from napari_fasttrack.tracks.table import Table

@@ -14,9 +14,9 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.figures.charts import HISTOGRAM, KINDS, OVER_TIME, SCATTER, Chart
 from napari_fasttrack.gui.analyse.filters import RangeFilter
 from napari_fasttrack.gui.analyse.page import Page
+from napari_fasttrack.gui.display.renderer import ResultView, Style
+from napari_fasttrack.gui.movie_layers import layer_box
 from napari_fasttrack.gui.parts import button, column, note, row, say, scrolling
-from napari_fasttrack.gui.results.view import ResultView, Style
-from napari_fasttrack.gui.track.source import layer_box
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 from napari_fasttrack.workflows.report import Report

@@ -6,10 +6,10 @@ from qtpy.QtWidgets import QTabWidget
 from napari_fasttrack.gui.analyse.motion_page import MotionPage
 from napari_fasttrack.gui.analyse.pages import AccuracyPage, OptimisePage, TrackabilityPage
 from napari_fasttrack.gui.analyse.plots_page import PlotsPage
+from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.parts import note
 from napari_fasttrack.gui.results.chooser import ResultChooser
-from napari_fasttrack.gui.results.view import ResultView
 
 
 class AnalyseWidget(Dock):

@@ -8,13 +8,13 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QWidget
 
 from napari_fasttrack.errors import sentence
-from napari_fasttrack.gui.correct.commands import COMMANDS
+from napari_fasttrack.gui.commands.table import COMMANDS
 from napari_fasttrack.gui.correct.filmstrip_view import FilmstripView
-from napari_fasttrack.gui.correct.review import Review
-from napari_fasttrack.gui.correct.tables import ListTable
 from napari_fasttrack.gui.correct.tabs import Tab
+from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.edits.review import Review
 from napari_fasttrack.gui.parts import column, note, row, say
-from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.review.doubts import Doubt, errors_left
 from napari_fasttrack.tracks.table import ID
 

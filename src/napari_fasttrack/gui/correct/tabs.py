@@ -5,9 +5,9 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.correct.tables import ListTable
+from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.parts import column, notify, notifying
-from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.tracks.summary import SUMMARY, summarise_tracks
 from napari_fasttrack.tracks.table import Table
 

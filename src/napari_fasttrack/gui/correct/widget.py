@@ -10,12 +10,11 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 
 from napari_fasttrack.editing.operations import listed
-from napari_fasttrack.gui.correct.commands import COMMANDS, native_key
+from napari_fasttrack.gui.commands.table import COMMANDS, native_key
 from napari_fasttrack.gui.correct.doubts_tab import DoubtsTab
-from napari_fasttrack.gui.correct.foreign import adopt
 from napari_fasttrack.gui.correct.tabs import NotesTab, TracksTab
+from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.docks import Dock
-from napari_fasttrack.gui.kept import KeptList
 from napari_fasttrack.gui.parts import (
     button,
     column,
@@ -27,9 +26,10 @@ from napari_fasttrack.gui.parts import (
     scrolling,
 )
 from napari_fasttrack.gui.results.chooser import ResultChooser
-from napari_fasttrack.gui.results.display import DisplaySection
+from napari_fasttrack.gui.results.display_section import DisplaySection
+from napari_fasttrack.gui.results.foreign import adopt
+from napari_fasttrack.gui.results.kept import KeptList
 from napari_fasttrack.gui.results.showing import view_of
-from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.gui.steps import open_widget
 from napari_fasttrack.gui.track.preview_layers import PREVIEW
 

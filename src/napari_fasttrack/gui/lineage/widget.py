@@ -13,13 +13,13 @@ from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.figures.lineage_tree import NOBODY, LineageTree
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.correct.commands import KEYS
+from napari_fasttrack.gui.commands.table import KEYS
+from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.lineage.canvas import Scene, TreeCanvas
+from napari_fasttrack.gui.movie_layers import layer_box
 from napari_fasttrack.gui.parts import ask_where, button, note, notify, row, say
 from napari_fasttrack.gui.results.chooser import ResultChooser
-from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.gui.track.source import layer_box
 from napari_fasttrack.tracks.colors import PALETTE
 from napari_fasttrack.tracks.table import ID
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from napari.components import ViewerModel
 
+from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.movie_layers import layer_box
 from napari_fasttrack.gui.parts import form
 from napari_fasttrack.gui.results.showing import results_in, view_of
-from napari_fasttrack.gui.results.view import ResultView
-from napari_fasttrack.gui.track.source import layer_box
 
 
 class ResultChooser:

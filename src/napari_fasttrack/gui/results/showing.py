@@ -5,10 +5,10 @@ import weakref
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points
 
-from napari_fasttrack.gui.correct.corrector import Corrector
+from napari_fasttrack.gui.display.layers import RESULT
+from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.edits.layer_watcher import Corrector
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.layers import RESULT
-from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.workflows.document import Document
 
 _awaiting: "weakref.WeakSet[ViewerModel]" = weakref.WeakSet()

@@ -8,10 +8,10 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
+from napari_fasttrack.gui.movie_layers import image_layers, is_movie, layer_box
 from napari_fasttrack.gui.parts import button, fold, row
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.track.controls import Controls
-from napari_fasttrack.gui.track.source import image_layers, is_movie, layer_box
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
 
 _COMPUTED, _FILE = "computed", "file"

@@ -7,9 +7,9 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QWidget
 
+from napari_fasttrack.gui.movie_layers import image_layers, movie_path
 from napari_fasttrack.gui.parts import column, form
 from napari_fasttrack.gui.placement import stack_of
-from napari_fasttrack.gui.track.source import image_layers, movie_path
 from napari_fasttrack.movies.channels import is_alike
 
 

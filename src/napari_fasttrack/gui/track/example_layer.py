@@ -8,7 +8,7 @@ from napari_fasttrack.arrays import Booleans
 from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.gui.layer_list import discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.tools import DRAWING
+from napari_fasttrack.gui.results.tools import DRAWING
 from napari_fasttrack.gui.track.region_layer import KINDS
 from napari_fasttrack.parameters import Parameters, RegionShape
 

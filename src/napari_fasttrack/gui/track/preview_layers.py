@@ -9,9 +9,9 @@ from napari.layers import Labels, Layer, Tracks
 from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_fasttrack.arrays import Image
+from napari_fasttrack.gui.display.layer_data import TRACK_STYLE, fits_tracks_layer, tracks_data
 from napari_fasttrack.gui.layer_list import discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.layer_data import TRACK_STYLE, fits_tracks_layer, tracks_data
 from napari_fasttrack.gui.track.drawing import LABEL_COLORS
 from napari_fasttrack.tracks.table import Table
 

@@ -10,7 +10,7 @@ from napari.utils.notifications import show_warning
 
 from napari_fasttrack.gui.layer_list import discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.tools import DRAWING
+from napari_fasttrack.gui.results.tools import DRAWING
 from napari_fasttrack.parameters import RegionShape
 
 KINDS = ("rectangle", "ellipse", "polygon")

@@ -19,13 +19,13 @@ from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.movie_layers import movie_origin, movie_path
 from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
 from napari_fasttrack.gui.results.showing import result_on, show_result
-from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.gui.steps import open_widget
 from napari_fasttrack.gui.track.drawing import REJECTED
-from napari_fasttrack.gui.track.source import movie_origin, movie_path
 from napari_fasttrack.gui.track.trial import Trial
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters

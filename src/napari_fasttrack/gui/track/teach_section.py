@@ -12,12 +12,12 @@ from napari.layers import Labels
 from napari_fasttrack.detection.learned.teaching import Examples
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.movie_layers import layer_box, trackable_layers
 from napari_fasttrack.gui.parts import button, fold, note, notify, row, say
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.showing import result_on
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.example_layer import ExampleLayer
-from napari_fasttrack.gui.track.source import layer_box, trackable_layers
 from napari_fasttrack.gui.track.tuning import Tuning
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, given

@@ -13,8 +13,8 @@ from psygnal import Signal
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.tables.positions import Positions, checked_positions
 from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.display.layer_data import read_points
 from napari_fasttrack.gui.placement import Placement, stack_of
-from napari_fasttrack.gui.results.layer_data import read_points
 from napari_fasttrack.gui.track.preview_layers import PreviewLayers
 from napari_fasttrack.linking.pipeline import Linked, link_detections
 from napari_fasttrack.movies.channels import Channels

@@ -15,9 +15,16 @@ from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.fasttrack.background_image import write_background
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.layer_list import guard_removals
+from napari_fasttrack.gui.movie_layers import (
+    AxesChooser,
+    is_movie,
+    layer_box,
+    movie_path,
+    trackable_layers,
+)
 from napari_fasttrack.gui.parts import button, column, fold, form, note, row, scrolling
 from napari_fasttrack.gui.placement import stack_of
-from napari_fasttrack.gui.results.display import DisplaySection
+from napari_fasttrack.gui.results.display_section import DisplaySection
 from napari_fasttrack.gui.results.showing import result_on, view_of
 from napari_fasttrack.gui.track.background_section import BackgroundSection
 from napari_fasttrack.gui.track.channel_chooser import ChannelChooser
@@ -25,13 +32,6 @@ from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.region_layer import KINDS, RegionLayer
 from napari_fasttrack.gui.track.run import Run
 from napari_fasttrack.gui.track.sections import DetectionSection, LinkingSection
-from napari_fasttrack.gui.track.source import (
-    AxesChooser,
-    is_movie,
-    layer_box,
-    movie_path,
-    trackable_layers,
-)
 from napari_fasttrack.gui.track.teach_section import TeachSection
 from napari_fasttrack.gui.track.trial import PrecomputedTrial, Request, Trial
 from napari_fasttrack.gui.track.tuning import Tuning

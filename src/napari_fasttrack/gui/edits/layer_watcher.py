@@ -15,22 +15,22 @@ from napari_fasttrack.editing import operations
 from napari_fasttrack.editing.moving import settle_moved
 from napari_fasttrack.editing.revision import revise
 from napari_fasttrack.errors import FastTrackError, describe, sentence
+from napari_fasttrack.gui.commands.table import Commands, bind_keys
 from napari_fasttrack.gui.compiling import compile_in_background
-from napari_fasttrack.gui.correct.brush import Brush
-from napari_fasttrack.gui.correct.commands import Commands, bind_keys
-from napari_fasttrack.gui.correct.differences import (
+from napari_fasttrack.gui.display.layer_data import features, points_data
+from napari_fasttrack.gui.display.layers import graph
+from napari_fasttrack.gui.display.renderer import Drawn, ResultView
+from napari_fasttrack.gui.edits.brush import Brush
+from napari_fasttrack.gui.edits.differences import (
     NEW,
     Version,
     features_version,
     points_version,
     tracks_version,
 )
-from napari_fasttrack.gui.correct.field_guard import FieldGuard
-from napari_fasttrack.gui.correct.picking import Picker
-from napari_fasttrack.gui.correct.review import Review
-from napari_fasttrack.gui.results.layer_data import features, points_data
-from napari_fasttrack.gui.results.layers import graph
-from napari_fasttrack.gui.results.view import Drawn, ResultView
+from napari_fasttrack.gui.edits.field_guard import FieldGuard
+from napari_fasttrack.gui.edits.picking import Picker
+from napari_fasttrack.gui.edits.review import Review
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.rows import placed
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take

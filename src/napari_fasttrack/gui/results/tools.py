@@ -2,7 +2,7 @@
 
 from napari.components import ViewerModel
 
-from napari_fasttrack.gui.results.layers import NO_TOOL, RESULT
+from napari_fasttrack.gui.display.layers import NO_TOOL, RESULT
 
 DRAWING = "napari-fasttrack drawing"
 """The key in the metadata of our Shapes layers, in which regions and examples are drawn."""

@@ -12,8 +12,8 @@ from napari_fasttrack.editing.rewiring import OutdatedError
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.figures.filmstrip import Filmstrip, filmstrip
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.results.marks import fix_segments
-from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.display.segments import fix_segments
 from napari_fasttrack.review.doubts import Doubt, Doubts, acceptance, doubts_of
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.tracks.edit import Edit, Place

@@ -9,11 +9,11 @@ from napari.utils.colormaps import CyclicLabelColormap
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.editing.painting import Sheet
 from napari_fasttrack.editing.retouching import Retoucher
+from napari_fasttrack.gui.display.layer_data import LayerData
+from napari_fasttrack.gui.display.layers import RESULT
+from napari_fasttrack.gui.display.outline_stack import OutlineStack
 from napari_fasttrack.gui.layer_list import insert_below
 from napari_fasttrack.gui.placement import stack_of
-from napari_fasttrack.gui.results.layer_data import LayerData
-from napari_fasttrack.gui.results.layers import RESULT
-from napari_fasttrack.gui.results.outline_stack import OutlineStack
 from napari_fasttrack.movies.channels import Channels, is_alike
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.colors import PALETTE
@@ -21,7 +21,7 @@ from napari_fasttrack.tracks.table import HEADING, ID, OUTLINE, X, Y
 from napari_fasttrack.workflows.source import movie_of
 
 if TYPE_CHECKING:
-    from napari_fasttrack.gui.results.view import ResultView
+    from napari_fasttrack.gui.display.renderer import ResultView
 
 _OPACITY = 0.35
 _DRAWN = ID, OUTLINE, X, Y, HEADING

@@ -16,12 +16,12 @@ from napari_fasttrack.editing.following import follow
 from napari_fasttrack.editing.relinking import plan_relinking
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.correct.brush import Brush
-from napari_fasttrack.gui.correct.id_dialog import ask_for_id
-from napari_fasttrack.gui.correct.review import Review
+from napari_fasttrack.gui.commands.id_dialog import ask_for_id
+from napari_fasttrack.gui.display.layer_data import MAX_ID
+from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.edits.brush import Brush
+from napari_fasttrack.gui.edits.review import Review
 from napari_fasttrack.gui.parts import notify
-from napari_fasttrack.gui.results.layer_data import MAX_ID
-from napari_fasttrack.gui.results.view import ResultView
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.edit import Edit

@@ -10,7 +10,7 @@ from qtpy.QtCore import QTimer
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.editing import painting
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import ID
 

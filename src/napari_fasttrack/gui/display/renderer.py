@@ -13,17 +13,17 @@ from qtpy.QtCore import QCoreApplication, QTimer
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.editing.store import Store
-from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.layer_data import LayerData, features, fits_tracks_layer
-from napari_fasttrack.gui.results.layers import (
+from napari_fasttrack.gui.display.layer_data import LayerData, features, fits_tracks_layer
+from napari_fasttrack.gui.display.layers import (
     RESULT,
     ResultLayers,
     describe_points,
     describe_tracks,
 )
-from napari_fasttrack.gui.results.marks import division_segments, mark_segments, tail_segments
-from napari_fasttrack.gui.results.outlines import OutlineLayer
-from napari_fasttrack.gui.results.window import Window, Windows
+from napari_fasttrack.gui.display.outlines import OutlineLayer
+from napari_fasttrack.gui.display.segments import division_segments, mark_segments, tail_segments
+from napari_fasttrack.gui.display.window import Window, Windows
+from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.colors import id_colors

@@ -9,9 +9,9 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Points
 from qtpy.QtWidgets import QComboBox, QWidget
 
+from napari_fasttrack.gui.display.layers import RESULT
 from napari_fasttrack.gui.parts import column, form
 from napari_fasttrack.gui.placement import stack_of
-from napari_fasttrack.gui.results.layers import RESULT
 from napari_fasttrack.gui.track.preview_layers import PREVIEW
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parameters import Projection

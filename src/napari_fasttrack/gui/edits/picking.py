@@ -8,7 +8,7 @@ from napari.layers import Layer
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QGuiApplication
 
-from napari_fasttrack.gui.results.view import ResultView
+from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, positions
 
 _REACH = 10

@@ -10,9 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Tracks, Vectors
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.gui.layer_list import discard, guard_removals, insert_below
-from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.layer_data import (
+from napari_fasttrack.gui.display.layer_data import (
     TRACK_STYLE,
     LayerData,
     features,
@@ -21,6 +19,8 @@ from napari_fasttrack.gui.results.layer_data import (
     symbols,
     tracks_data,
 )
+from napari_fasttrack.gui.layer_list import discard, guard_removals, insert_below
+from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import ID, Table, row_count

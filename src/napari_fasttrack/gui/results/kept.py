@@ -5,9 +5,9 @@ from pathlib import Path
 from napari.components import ViewerModel
 from napari.utils.notifications import Notification, notification_manager
 
-from napari_fasttrack.gui.correct.tables import ListTable
 from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import column, note, notifying
+from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.workflows.storage import Origin, kept_results, last_changed, name_of
 
 

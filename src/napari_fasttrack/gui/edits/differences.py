@@ -7,7 +7,7 @@ import pandas as pd
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.gui.results.layer_data import features, read_ids, read_points
+from napari_fasttrack.gui.display.layer_data import features, read_ids, read_points
 from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, row_count
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.editing.editor import Editor
-from napari_fasttrack.gui.results.layer_data import by_track
+from napari_fasttrack.gui.display.layer_data import by_track
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.edit import Edit

@@ -7,9 +7,9 @@ from napari.components import ViewerModel
 from napari.layers import Tracks
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.gui.kept import offer
+from napari_fasttrack.gui.display.layer_data import read_ids, read_points
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.layer_data import read_ids, read_points
+from napari_fasttrack.gui.results.kept import offer
 from napari_fasttrack.gui.results.showing import show_result
 from napari_fasttrack.tracks.table import ID, checked_table
 from napari_fasttrack.tracks.tracking import Tracking

@@ -2,7 +2,7 @@
 
 from qtpy.QtWidgets import QApplication, QCheckBox, QDialog, QDialogButtonBox, QFormLayout, QSpinBox
 
-from napari_fasttrack.gui.results.layer_data import MAX_ID
+from napari_fasttrack.gui.display.layer_data import MAX_ID
 
 
 def ask_for_id(old: int, free: int) -> tuple[int, bool] | None:

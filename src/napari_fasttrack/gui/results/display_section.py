@@ -2,8 +2,8 @@
 
 from magicgui.widgets import CheckBox
 
+from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.parts import row
-from napari_fasttrack.gui.results.view import ResultView
 
 _OPTIONS = {
     "ids": "Write each object's id beside it",

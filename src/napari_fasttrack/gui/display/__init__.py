@@ -1,0 +1,1 @@
+"""How a result is drawn in napari's layers."""
