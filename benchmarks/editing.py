@@ -11,9 +11,9 @@ import tifffile
 from measuring import draw_movie, milliseconds, print_table, spread, wandering
 
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
-from napari_fasttrack.gui.commands.table import COMMANDS
+from napari_fasttrack.gui.commands.table import COMMANDS, run_command
+from napari_fasttrack.gui.docks import open_widget
 from napari_fasttrack.gui.results.showing import results_in
-from napari_fasttrack.gui.steps import open_widget
 from napari_fasttrack.tracks.table import SHAPE_COLUMNS, checked_table
 from napari_fasttrack.tracks.tracking import Tracking
 
@@ -46,44 +46,44 @@ def main(folder: Path) -> None:
     viewer = napari.Viewer()
     correct = open_widget(viewer, "Correct")
     opening = milliseconds(partial(viewer.open, folder, plugin="napari-fasttrack"))
-    (view,) = results_in(viewer)
-    run, review = view.corrector.commands.run, view.corrector.review
-    ranking = milliseconds(review.update, lambda: not review.busy)
-    view.go_to(100)
+    (opened,) = results_in(viewer)
+    run, doubts = partial(run_command, opened), opened.doubts
+    ranking = milliseconds(doubts.update, lambda: not doubts.busy)
+    opened.navigator.go_to(100)
     actions = {
         "Frame step": partial(run, "frame_ahead"),
         "Swap": partial(run, "swap_onward"),
         "Undo of the swap": partial(run, "undo"),
-        "Delete": view.layers.points.remove_selected,
+        "Delete": opened.layers.points.remove_selected,
         "Undo of the delete": partial(run, "undo"),
     }
     times: dict[str, list[float]] = {name: [] for name in actions}
     for turn in range(20):
-        view.select([turn, turn + 1000])
+        opened.selection.select([turn, turn + 1000])
         for name, action in actions.items():
             times[name].append(milliseconds(action))
-    assert (view.frame, view.document.version) == (120, 80)
+    assert (opened.frame, opened.document.version) == (120, 80)
 
     def answer(command: str) -> None:
         run(command)
         correct.doubts.filmstrip.grab()
 
-    while review.busy:
+    while doubts.busy:
         milliseconds(partial(time.sleep, LOOKING))
     for command in ("next_doubt", "accept", "mark_fine"):
         name = f"{COMMANDS[command].text}, until the next filmstrip is painted"
         times[name] = [milliseconds(partial(answer, command)) for _ in range(20)]
     meanwhile = times["Next, while the list is made again"] = []
-    while review.busy:
+    while doubts.busy:
         meanwhile.append(milliseconds(partial(answer, "next_doubt")))
         time.sleep(LOOKING)
     lineage = open_widget(viewer, "Lineage")
-    milliseconds(review.close, lambda: not (lineage.lane.busy or review.busy))
+    milliseconds(doubts.cancel, lambda: not (lineage.lane.busy or doubts.busy))
     for name in ("Painting the lineage tree", "The same, with all 10,000 tracks in view"):
         times[name] = [milliseconds(lineage.canvas.grab) for _ in range(20)]
         lineage.canvas.fit()
     plain = napari.layers.Points(
-        np.column_stack([view.store[c] for c in ("imageNumber", "yBody", "xBody")])
+        np.column_stack([opened.store[c] for c in ("imageNumber", "yBody", "xBody")])
     )
     whole = milliseconds(partial(plain.remove, [0]))
     rows = [(name, *spread(ms), f"{np.median(ms) / whole:.2f}") for name, ms in times.items()]

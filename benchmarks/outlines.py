@@ -66,20 +66,20 @@ def rows(home: Path) -> Iterator[tuple[str, str]]:
     viewer = napari.Viewer()
     viewer.window.add_plugin_dock_widget("napari-fasttrack", "Correct")
     viewer.open(home / "yes", plugin="napari-fasttrack")
-    (view,) = results_in(viewer)
-    milliseconds(view.corrector.review.update, lambda: not view.corrector.review.busy)
-    layer, times, begun, saved = view.layers.outlines, [], [], []
-    view.document.changed.connect(lambda: saved.append(time.perf_counter()), priority=1)
+    (opened,) = results_in(viewer)
+    milliseconds(opened.doubts.update, lambda: not opened.doubts.busy)
+    layer, times, begun, saved = opened.layers.outlines, [], [], []
+    opened.document.changed.connect(lambda: saved.append(time.perf_counter()), priority=1)
 
     def stroke(frame: int, y: int, x: int) -> None:
         layer.paint((frame, y, x), layer.data[frame][y, x])
         begun.append(time.perf_counter())
-        view.corrector.read_layers()
+        opened.read_layers()
 
     for frame in range(FRAMES // 2, FRAMES // 2 + 20):
-        milliseconds(partial(view.go_to, frame))
+        milliseconds(partial(opened.navigator.go_to, frame))
         times.append(milliseconds(partial(stroke, frame, *np.argwhere(layer.data[frame])[0])))
-    assert view.document.editor.done == len(times)
+    assert opened.editor.done == len(times)
     yield (
         "A stroke, from its end until it is saved",
         ", at most ".join(spread(1000 * np.subtract(saved, begun))),

@@ -22,15 +22,15 @@ FILM_SIDE, FILM_STEP, FILM_TAIL = 340, 160, 6
 """Pixels, milliseconds a frame, and frames."""
 
 
-def film(viewer: napari.Viewer, view) -> None:
+def film(viewer: napari.Viewer, opened) -> None:
     """Write the README's animation."""
-    view.select([])
-    view.layers.points.visible, view.layers.tracks.tail_length = False, FILM_TAIL
-    view.layers.tracks.tail_width, viewer.layers["reporter"].visible = 6, False
-    viewer.layers["examples"].visible, view.layers.outlines.visible = False, True
+    opened.selection.select([])
+    opened.layers.points.visible, opened.layers.tracks.tail_length = False, FILM_TAIL
+    opened.layers.tracks.tail_width, viewer.layers["reporter"].visible = 6, False
+    viewer.layers["examples"].visible, opened.layers.outlines.visible = False, True
     frames = []
-    for frame in range(len(view.movie_layer.data)):
-        view.go_to(frame)
+    for frame in range(len(opened.movie.layer.data)):
+        opened.navigator.go_to(frame)
         picture = PIL.Image.fromarray(viewer.export_figure(scale_factor=2, flash=False))
         frames.append(picture.convert("RGB").resize((FILM_SIDE, FILM_SIDE), PIL.Image.LANCZOS))
     first, *rest = frames
@@ -46,7 +46,7 @@ def main(scratch: Path) -> None:
 
     viewer = napari.Viewer()
     viewer.window.resize(*WINDOW)
-    for step, widget, view in follow(viewer, scratch):
+    for step, widget, opened in follow(viewer, scratch):
         if step == "teach":
             widget.findChild(QScrollArea).ensureWidgetVisible(widget.teach.status)
         if step in SHOWN:
@@ -54,7 +54,7 @@ def main(scratch: Path) -> None:
             picture = PIL.Image.fromarray(viewer.screenshot(canvas_only=False, flash=False))
             picture.convert("RGB").save(PICTURES / f"{step}.webp", quality=88)
         if step == "export":
-            film(viewer, view)
+            film(viewer, opened)
     viewer.close()
 
 

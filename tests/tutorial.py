@@ -5,7 +5,7 @@ import pandas as pd
 from driving import drag, hit, open_widget, press, wait_until
 from scipy.spatial import KDTree
 
-from napari_fasttrack.gui import steps
+from napari_fasttrack.gui import docks
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.samples.reporter import simulate_reporter
 
@@ -29,9 +29,9 @@ def true_ids(table):
     return np.where(distance < 5, TRUTH.id.to_numpy()[nearest], -1)
 
 
-def switches(view):
+def switches(opened):
     """Count the places where a nucleus goes over from one track to another."""
-    table = pd.DataFrame(view.store.table())
+    table = pd.DataFrame(opened.store.table())
     table = table.assign(true=true_ids(table)).query("true >= 0")
     return int((table.groupby("true").id.diff().fillna(0) != 0).sum())
 
@@ -39,7 +39,7 @@ def switches(view):
 def follow(viewer, folder):
     """Yield the name of each step once it is done, with its widget and the result's view."""
     viewer.open_sample("napari-fasttrack", "reporter")
-    widget = steps.open_widget(viewer, "Track")  # As `napari-fasttrack gui` does.
+    widget = docks.open_widget(viewer, "Track")  # As `napari-fasttrack gui` does.
 
     def settle():
         wait_while(lambda: widget.run.busy or widget.teach.lane.busy or widget.tuning.busy)
@@ -49,11 +49,11 @@ def follow(viewer, folder):
 
     press(widget, "Track")
     settle()
-    (view,) = results_in(viewer)
-    yield "track", widget, view
+    (opened,) = results_in(viewer)
+    yield "track", widget, opened
 
-    view.go_to(0)
-    first = view.store.take(view.store.select(None, 0, 1))
+    opened.navigator.go_to(0)
+    first = opened.store.take(opened.store.select(None, 0, 1))
     for place in np.column_stack([first["yBody"], first["xBody"]])[true_ids(first) < 0]:
         drag(viewer, place)
         hit(viewer, "F")
@@ -61,26 +61,26 @@ def follow(viewer, folder):
     press(widget, "Mark this frame")
     press(widget, "Teach")
     settle()
-    yield "teach", widget, view
+    yield "teach", widget, opened
 
     press(widget, "Track")
     settle()
     press(widget, "3 Review")
-    correct, review = open_widget(viewer, "Correct"), view.corrector.review
-    wait_while(lambda: review.busy)
+    correct, review = open_widget(viewer, "Correct"), opened.review
+    wait_while(lambda: opened.doubts.busy)
     press(correct, "Next")
-    yield "doubt", correct, view
+    yield "doubt", correct, opened
 
     while review.current is not None:
         made = review.proposal.fix.made if review.proposal else ()
-        ends = [true_ids(view.store.take(np.array(link))) for link in made]
+        ends = [true_ids(opened.store.take(np.array(link))) for link in made]
         is_right = bool(ends) and all(len(link) == 2 and link[0] == link[1] for link in ends)
         hit(viewer, "Return" if is_right else "Y")
-        wait_while(lambda: review.busy)
-    yield "settled", correct, view
+        wait_while(lambda: opened.doubts.busy)
+    yield "settled", correct, opened
 
     viewer.layers["reporter"].visible, viewer.layers["nuclei outlines"].visible = True, False
-    view.go_to(30)
+    opened.navigator.go_to(30)
     press(correct, "4 Measure")
     analyse = open_widget(viewer, "Analyse")
     wait_while(lambda: analyse.plots.measures is None)
@@ -88,10 +88,10 @@ def follow(viewer, folder):
     daughter = TRUTH.query("frame == 30 and responds and parent >= 0").iloc[0]
     drag(viewer, (daughter.y, daughter.x))
     wait_while(lambda: not analyse.plots.chart.chosen.any())
-    yield "plot", analyse, view
+    yield "plot", analyse, opened
 
     press(analyse, "5 Export")
     export = open_widget(viewer, "Export")
     export.export(folder / "nuclei_tracks.csv")  # As the dialog of "Export…" does.
     wait_while(lambda: export.lane.busy)
-    yield "export", export, view
+    yield "export", export, opened

@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QFileDialog
 from scenes import DISCS, discs, write_images
 
 import napari_fasttrack as ft
+from napari_fasttrack.gui.commands.table import run_command
 from napari_fasttrack.tracks.colors import id_colors
 
 
@@ -73,14 +74,14 @@ def test_too_little_for_trackability_is_said_in_words(widget, qtbot):
 
 
 def test_errors_before_my_corrections_are_listed_and_visited(viewer, widget, qtbot):
-    widget.view.go_to(7)
-    widget.view.select([0, 1])
-    widget.view.corrector.commands.run("swap_onward")
-    widget.view.go_to(0)
+    widget.result.navigator.go_to(7)
+    widget.result.selection.select([0, 1])
+    run_command(widget.result, "swap_onward")
+    widget.result.navigator.go_to(0)
     run(qtbot, widget, page := widget.accuracy, "Compare with the result before my corrections")
     assert page.report.summary["switches"] == 2
     click_row(page.table, 0)
-    assert (widget.view.frame, widget.view.selected) == (7, [0, 1])
+    assert (widget.result.frame, widget.result.selection.ids) == (7, [0, 1])
 
 
 def test_optimising_and_cancelling_it(widget, qtbot):

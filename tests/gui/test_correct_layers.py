@@ -14,7 +14,8 @@ from truth import switches
 
 import napari_fasttrack as ft
 from napari_fasttrack.gui.display import window
-from napari_fasttrack.gui.results.showing import results_in, view_of
+from napari_fasttrack.gui.results import showing
+from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.tracking import Tracking
@@ -33,7 +34,7 @@ def folder(tmp_path):
 
 def show(viewer, folder, frame=4):
     points = viewer.open(folder, plugin="napari-fasttrack")[-1]
-    view_of(points).go_to(frame)
+    showing.result_of(points).navigator.go_to(frame)
     viewer.reset_view()
     return points
 
@@ -49,20 +50,20 @@ def disc(one, frame=4):
 
 def agreed(points, *, text=True):
     """Check that the layers, the table and the files say the same, and return the table."""
-    view = view_of(points)
-    table, folder = pd.DataFrame(view.store.table()), view.document.folder
+    opened = showing.result_of(points)
+    table, folder = pd.DataFrame(opened.store.table()), opened.document.folder
     saved = ft.read_result(folder)
     pd.testing.assert_frame_equal(saved.table, table, check_exact=True, check_like=True)
     assert not table.duplicated(["imageNumber", "id"]).any()
     columns = ["id", "imageNumber", "yBody", "xBody", "areaBody"]
     if text:
-        view.document.flush()
+        opened.document.flush()
         written = pd.read_csv(folder / "tracking.txt", sep="\t")
         np.testing.assert_allclose(written[columns].astype(float), table[columns], rtol=1e-5)
-    tracks = view.layers.tracks
-    for layer, held in ((points, view.points.window), (tracks, view.tracks.window)):
+    tracks = opened.layers.tracks
+    for layer, held in ((points, opened.held.points.window), (tracks, opened.held.tracks.window)):
         expected = table[table.imageNumber.between(held.start, held.stop - 1)]
-        assert held.start <= view.frame < held.stop
+        assert held.start <= opened.frame < held.stop
         if layer is None:
             assert expected.empty
             continue
@@ -101,20 +102,20 @@ def test_deleting_adding_and_dragging_with_naparis_tools(viewer, points):
     assert np.hypot(moved.xHead - moved.xBody, moved.yHead - moved.yBody) < 3
     marks = dict(zip(points.features.edited, map(str, points.symbol), strict=True))
     assert marks == {"no": "disc", "added": "square", "moved": "diamond"}
-    assert len(view_of(points).document.editor.edits) == 4
+    assert len(showing.result_of(points).editor.edits) == 4
 
 
 def test_dragged_points_take_the_objects_that_they_come_to_lie_on(viewer, points):
-    before, view = agreed(points), view_of(points)
+    before, opened = agreed(points), showing.result_of(points)
     points.mode = "select"
-    view.select([0, 2])
+    opened.selection.select([0, 2])
     drag(viewer, disc(0), disc(1))
     table = agreed(points)
     assert [np.isnan(row(table, one).areaBody) for one in range(3)] == [True, False, True]
     assert row(table, 1).drop("edited").tolist() == row(before, 1).tolist()
     hit(viewer, "Ctrl+Z", "Escape")
 
-    view.select([1])
+    opened.selection.select([1])
     hit(viewer, "F")
     points.mode = "select"
     drag(viewer, disc(0), disc(1))
@@ -129,7 +130,7 @@ def test_a_point_goes_on_the_selected_track_in_a_later_frame(viewer, points):
 
 
 def test_points_added_from_the_console(points):
-    view_of(points).select([1])
+    showing.result_of(points).selection.select([1])
     points.add([[2.9999, 40, 5], [3, 40, 15], [7, 40, 25]])
     assert {k: v for k, v in tracks_of(agreed(points)).items() if k > 2} == {3: [3], 4: [3], 5: [7]}
     assert points.data[-3:, 2].tolist() == [5, 15, 25]
@@ -162,7 +163,7 @@ def test_ids_changed_in_features_and_in_naparis_table(viewer, points, qtbot):
     widget.toggle.setChecked(True)
     model = widget.findChild(QTableView).model()
     model.setData(model.index(0, 1), 8)
-    qtbot.waitUntil(lambda: 8 in view_of(points).store["id"], timeout=PATIENCE)
+    qtbot.waitUntil(lambda: 8 in showing.result_of(points).store["id"], timeout=PATIENCE)
     assert tracks_of(agreed(points))[8] == [0]
     assert points.features.mine.tolist() == list(range(36))
 
@@ -193,7 +194,7 @@ def test_assigning_the_tracks_and_their_graph_is_an_edit(viewer, points, qtbot):
     data[-1, 3] += 2
     tracks.data = np.vstack([data[1:], [6, 3, 40, 40]]).astype(np.float32)
     tracks.graph = {5: [0]}
-    qtbot.waitUntil(lambda: view_of(points).document.editor.parents == {5: 0}, timeout=PATIENCE)
+    qtbot.waitUntil(lambda: showing.result_of(points).editor.parents == {5: 0}, timeout=PATIENCE)
     table = agreed(points)
     assert [tracks_of(table)[one] for one in (0, 5, 6)] == [[1, 2, 3, 4, 5], [*range(6, 12)], [3]]
     assert table.edited.value_counts().to_dict() == {"no": 34, "moved": 1, "added": 1}
@@ -215,7 +216,7 @@ def test_clicks_and_keys_on_the_tracks_layer(viewer, points):
 
 def test_the_last_track_deleted_and_undone(viewer, points):
     viewer.layers.selection.active = viewer.layers["a tracks"]
-    view_of(points).select([0, 1, 2])
+    showing.result_of(points).selection.select([0, 1, 2])
     hit(viewer, "Shift+G")
     assert (len(agreed(points)), names(viewer)) == (0, ["a", "a points"])
     hit(viewer, "Ctrl+Z")
@@ -245,7 +246,7 @@ def test_a_scaled_and_shifted_movie_lines_up(viewer, folder, tmp_path):
     points = show(viewer, folder)
     start = disc(1) / 2 + (-7, 30)
     drag(viewer, start)
-    assert view_of(points).selected == [1]
+    assert showing.result_of(points).selection.ids == [1]
     points.mode = "select"
     drag(viewer, start, start + np.array([3, -4]))
     points.save(tmp_path / "out.csv", plugin="napari-fasttrack")
@@ -267,36 +268,36 @@ def test_edits_on_a_registered_movie_are_stored_in_the_tables_coordinates(viewer
 @pytest.mark.parametrize("windowed", [False, True])
 def test_any_sequence_of_edits_undos_and_reopenings(viewer, folder, monkeypatch, windowed):
     if windowed:
-        for name, value in {"MOST_ROWS": 0, "_SPARE_ROWS": 3, "_TAIL_ROWS": 1}.items():
+        for name, value in {"MAX_ROWS": 0, "_SPARE_ROWS": 3, "_TAIL_ROWS": 1}.items():
             monkeypatch.setattr(window, name, value)
     rng, points = random.Random(windowed), show(viewer, folder)
     keys = ["W", "Shift+W", "X", "J", "F", "G", "I", "H", "M", "Ctrl+C", "Ctrl+V", "N", "Y"]
     states = {0: agreed(points)}
     for _ in range(120):
-        view, chance = view_of(points), rng.random()
-        view.go_to(rng.randrange(12))
-        ids = sorted(set(view.store.table()["id"]))
-        view.select(rng.sample(ids, min(rng.randint(1, 2), len(ids))))
+        opened, chance = showing.result_of(points), rng.random()
+        opened.navigator.go_to(rng.randrange(12))
+        ids = sorted(set(opened.store.table()["id"]))
+        opened.selection.select(rng.sample(ids, min(rng.randint(1, 2), len(ids))))
         some = [rng.randrange(len(points.data))] if len(points.data) else []
-        edits = list(view.document.editor.edits)
+        edits = list(opened.editor.edits)
         if chance < 0.04:
-            view.layers.remove()
+            opened.layers.remove()
             points = show(viewer, folder)
-            edits = list(view_of(points).document.editor.edits)
+            edits = list(showing.result_of(points).editor.edits)
         elif chance < 0.25:
             hit(viewer, rng.choice(["Ctrl+Z", "Ctrl+Z", "Ctrl+Shift+Z"]))
         elif chance < 0.32:
             points.remove(some)
         elif chance < 0.39:
-            points.add([view.frame, rng.uniform(0, 60), rng.uniform(0, 90)])
+            points.add([opened.frame, rng.uniform(0, 60), rng.uniform(0, 90)])
         elif chance < 0.46 and some:
             points.data = points.data + np.isin(range(len(points.data)), some)[:, None] * (0, 1, 2)
         elif chance < 0.53:
             points.features.loc[some, "id"] = rng.randrange(8)
-            view.corrector.read_layers()
+            opened.read_layers()
         else:
             hit(viewer, rng.choice(keys))
-        table, editor = agreed(points, text=rng.random() < 0.2), view_of(points).document.editor
+        table, editor = agreed(points, text=rng.random() < 0.2), showing.result_of(points).editor
         if list(map(id, editor.edits)) != list(map(id, edits)):
             states[editor.done] = table
         pd.testing.assert_frame_equal(table, states[editor.done], check_like=True)
@@ -306,7 +307,7 @@ def test_any_sequence_of_edits_undos_and_reopenings(viewer, folder, monkeypatch,
 def test_a_window_has_whole_tails_and_saving_writes_everything(viewer, tmp_path):
     result_of(dict.fromkeys(range(260), range(400))).save(tmp_path / "r")
     points = show(viewer, tmp_path / "r", 300)
-    tracks = view_of(points).layers.tracks
+    tracks = showing.result_of(points).layers.tracks
     tracks.tail_length = 50
     assert len(points.data) < 10_000
     assert set(range(250, 301)) <= set(tracks.data[:, 1])
@@ -329,14 +330,14 @@ def test_the_zebrafish_are_corrected_to_no_switch(viewer, zebrafish, tmp_path, s
     for name in ("images", "corrected"):
         (tmp_path / name).symlink_to(zebrafish / name)
     truth, points = pd.read_csv(zebrafish / "truth.csv"), show(viewer, folder, 0)
-    (view,) = results_in(viewer)
+    (opened,) = results_in(viewer)
 
     def click_on(one, modifier):
         """Step on to where a track is seen, click on it, and step back."""
         frames = points.data[points.features.id == one, 0]
-        steps = int(frames[frames >= view.frame].min() - view.frame)
+        steps = int(frames[frames >= opened.frame].min() - opened.frame)
         hit(viewer, *"D" * steps)
-        here = (points.features.id == one) & (points.data[:, 0] == view.frame)
+        here = (points.features.id == one) & (points.data[:, 0] == opened.frame)
         drag(viewer, points.data[here][0, 1:], modifier=modifier)
         hit(viewer, *"A" * steps)
 
@@ -344,9 +345,11 @@ def test_the_zebrafish_are_corrected_to_no_switch(viewer, zebrafish, tmp_path, s
     for _ in range(15):
         hit(viewer, "N")
         errors = switches(truth, ft.read_result(folder).table, 8)
-        seen = errors[(abs(errors.frame - view.frame) <= 3) & errors.new.isin(view.selected)]
+        seen = errors[
+            (abs(errors.frame - opened.frame) <= 3) & errors.new.isin(opened.selection.ids)
+        ]
         for frame, _, _, old, new in seen[:1].itertuples(index=False):
-            hit(viewer, *"D" * (frame - view.frame), *"A" * (view.frame - frame))
+            hit(viewer, *"D" * (frame - opened.frame), *"A" * (opened.frame - frame))
             click_on(old, Qt.KeyboardModifier.NoModifier)
             click_on(new, SHIFT)
             hit(viewer, "W")

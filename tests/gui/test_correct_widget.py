@@ -25,7 +25,8 @@ from qtpy.QtWidgets import QInputDialog, QSpinBox
 from scenes import DISCS, discs, result_of, tracks_of, write_images
 
 import napari_fasttrack as ft
-from napari_fasttrack.gui.commands.table import COMMANDS, bind_keys
+from napari_fasttrack.gui.commands.keys import bind_keys
+from napari_fasttrack.gui.commands.table import COMMANDS
 
 
 @pytest.fixture
@@ -42,9 +43,7 @@ def folder(tmp_path):
 def widget(viewer, qtbot):
     widget = open_widget(viewer, "Correct")
     yield widget
-    qtbot.waitUntil(
-        lambda: not (widget.view and widget.view.corrector.review.busy), timeout=PATIENCE
-    )
+    qtbot.waitUntil(lambda: not (widget.result and widget.result.doubts.busy), timeout=PATIENCE)
 
 
 def test_every_operation_has_a_button_and_the_widget_fits_a_laptop(viewer, widget, folder):
@@ -75,12 +74,12 @@ def test_the_list_leads_to_each_place_and_follows_the_edits(viewer, widget, fold
     viewer.open(folder, plugin="napari-fasttrack")
     listed([20, 32])
     press(widget, "Next")
-    assert (viewer.dims.point[0], widget.view.selected) == (20, [1, 2])
+    assert (viewer.dims.point[0], widget.result.selection.ids) == (20, [1, 2])
     assert viewer.scene.camera.center[1:] == pytest.approx((30, 70))
     press(widget, "Swap from here")
     listed([32])
     hit(viewer, "N")
-    assert (viewer.dims.point[0], widget.view.selected) == (32, [4])
+    assert (viewer.dims.point[0], widget.result.selection.ids) == (32, [4])
     hit(viewer, "Y")
     listed([])
     assert widget.message.text() == "No doubtful places are left."
@@ -93,12 +92,12 @@ def test_the_list_leads_to_each_place_and_follows_the_edits(viewer, widget, fold
 
 def test_the_table_of_tracks_sorts_and_jumps(viewer, widget, folder, qtbot):
     viewer.open(folder, plugin="napari-fasttrack")
-    widget.view.go_to(30)
+    widget.result.navigator.go_to(30)
     widget.pages.setCurrentWidget(table := widget.tracks.table)
     qtbot.waitUntil(lambda: table.model().rowCount() == 6, timeout=PATIENCE)
     table.sortByColumn(4, Qt.SortOrder.DescendingOrder)
     click_row(table, 0)
-    assert (widget.view.selected, viewer.dims.point[0]) == ([4], 29)
+    assert (widget.result.selection.ids, viewer.dims.point[0]) == ([4], 29)
 
 
 def test_n_and_a_new_id_are_asked_for(viewer, widget, folder, monkeypatch):
@@ -107,8 +106,8 @@ def test_n_and_a_new_id_are_asked_for(viewer, widget, folder, monkeypatch):
         dialog.accept()
 
     viewer.open(folder, plugin="napari-fasttrack")
-    widget.view.go_to(3)
-    widget.view.select([0])
+    widget.result.navigator.go_to(3)
+    widget.result.selection.select([0])
     monkeypatch.setattr(QInputDialog, "getInt", lambda *_: (2, True))
     hit(viewer, "C", "G", "A")
     with answering(answer):
@@ -124,7 +123,7 @@ def test_notes_are_kept_searched_and_not_lost_on_closing(viewer, widget, folder)
     notes = widget.notes
     widget.pages.setCurrentWidget(notes.widget)
     for frame, text in {3: "<b>Bubble", 9: "feeding", 12: "another bubble"}.items():
-        widget.view.go_to(frame)
+        widget.result.navigator.go_to(frame)
         QTest.keyClicks(notes.text, text)
     QTest.keyClicks(notes.search, "bubb")
     assert notes.table.columns["Frame"] == [3, 12]
@@ -160,8 +159,8 @@ def test_work_on_a_layer_without_a_file_is_offered_back(viewer, qtbot):
     assert len(viewer.layers["b points"].data) == 35
     press(widget, "Correct…")
     correct = open_widget(viewer, "Correct")
-    assert correct.view.movie_layer is viewer.layers["b"]
-    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy, timeout=PATIENCE)
+    assert correct.result.movie.layer is viewer.layers["b"]
+    qtbot.waitUntil(lambda: not correct.result.doubts.busy, timeout=PATIENCE)
     settle(qtbot, widget)
 
 
@@ -178,7 +177,7 @@ def test_going_to_correct_hands_the_keys_to_the_result(viewer, qtbot, way):
         press(widget, "Correct…")
     correct = open_widget(viewer, "Correct")
     assert viewer.layers.selection.active.name == "a points"
-    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy, timeout=PATIENCE)
+    qtbot.waitUntil(lambda: not correct.result.doubts.busy, timeout=PATIENCE)
     settle(qtbot, widget)
 
 
@@ -187,8 +186,8 @@ def test_another_tools_tracks_are_edited_saved_and_reopened(viewer, widget, tmp_
     data = [[one, t, 9 * one, t] for one in (4, 2) for t in range(one, one + 3)]
     viewer.add_tracks(data, name="other", graph={4: [2]}, features={"kind": list("aaabbb")})
     press(widget, "Correct a copy of the selected Tracks layer")
-    widget.view.go_to(5)
-    widget.view.select([4])
+    widget.result.navigator.go_to(5)
+    widget.result.selection.select([4])
     press(widget, "Delete here")
     viewer.layers["other tracks"].save(tmp_path / "out.csv")
     viewer.layers.clear()
@@ -238,5 +237,5 @@ def test_replay_plays_round_a_place_and_returns_to_it(viewer, widget, folder, qt
 def test_on_macos_the_command_key_stands_for_control(monkeypatch):
     monkeypatch.setattr("app_model.types._constants._CURRENT", OperatingSystem.MACOS)
     layer = Points()
-    bind_keys(layer, None)
+    bind_keys(None, layer)
     assert KeyBinding.from_str("Meta+Z") in layer.keymap

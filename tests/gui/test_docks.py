@@ -38,7 +38,7 @@ def test_widgets_from_the_menu_share_the_dock_as_tabs(viewer, choose, qtbot):
         )
     assert len(widgets[0].window().tabifiedDockWidgets(widgets[0].parent())) == 4
     assert viewer.window.geometry()[3] == 720
-    qtbot.waitUntil(lambda: not widgets[-1].view.corrector.review.busy, timeout=PATIENCE)
+    qtbot.waitUntil(lambda: not widgets[-1].result.doubts.busy, timeout=PATIENCE)
     settle(qtbot, widgets[0])
 
 
@@ -54,7 +54,7 @@ def test_the_menu_and_the_button_lead_to_one_correct_widget(viewer, choose, qtbo
     press(widget, "Correct…")
     assert widget.window().findChildren(CorrectWidget) == [correct]
     assert correct.isVisible()
-    qtbot.waitUntil(lambda: not correct.view.corrector.review.busy, timeout=PATIENCE)
+    qtbot.waitUntil(lambda: not correct.result.doubts.busy, timeout=PATIENCE)
     settle(qtbot, widget)
 
 

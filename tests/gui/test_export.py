@@ -28,10 +28,10 @@ def test_tracks_are_imported_onto_the_movie_corrected_and_exported(
     viewer.open(source, plugin="napari-fasttrack")
     assert names(viewer) == ["a", *["a outlines"] * (name == "ctc"), "a tracks", "a points"]
     np.testing.assert_array_equal(viewer.layers[-1].scale, movie.scale)
-    widget, (view,) = open_widget(viewer, "Export"), results_in(viewer)
+    widget, (opened,) = open_widget(viewer, "Export"), results_in(viewer)
     with pytest.warns(ft.FastTrackWarning, match="Your corrections are kept in"):
-        view.document.perform(operations.reassign(view.store, 0, 9, 0, np.inf))
-    assert_follows_discs(ft.read_result(view.document.folder).table, atol=1e-3)
+        opened.document.perform(operations.reassign(opened.store, 0, 9, 0, np.inf))
+    assert_follows_discs(ft.read_result(opened.document.folder).table, atol=1e-3)
 
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "out"), ""))
     press(widget, "Export…")
@@ -44,14 +44,14 @@ def test_tracks_are_imported_onto_the_movie_corrected_and_exported(
 def test_masks_have_their_tracks_colours_and_follow_edits(viewer, movie, qtbot, tmp_path):
     ft.track(discs(), DISCS).save(tmp_path / "r")
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
-    (view,) = results_in(viewer)
-    view.movie_layer = movie
+    (opened,) = results_in(viewer)
+    opened.movie.layer = movie
     press(widget := open_widget(viewer, "Export"), "Show masks")
     qtbot.waitUntil(lambda: not widget.lane.busy, timeout=PATIENCE)
     masks = viewer.layers[1]
     np.testing.assert_array_equal(np.asarray(masks.data) > 0, discs() == 60)
     track = int(masks.data[0][12, 10]) - 1
-    view.document.perform(operations.reassign(view.store, track, 9, 0, np.inf))
+    opened.document.perform(operations.reassign(opened.store, track, 9, 0, np.inf))
     assert masks.data[0][12, 10] == 10
     np.testing.assert_allclose(masks.get_color(10), id_colors(np.array([9]))[0], atol=1e-6)
 

@@ -27,9 +27,7 @@ def widget(viewer, qtbot, tmp_path):
 
 
 def wait(qtbot, widget):
-    qtbot.waitUntil(
-        lambda: not (widget.lane.busy or widget.view.corrector.review.busy), timeout=PATIENCE
-    )
+    qtbot.waitUntil(lambda: not (widget.lane.busy or widget.result.doubts.busy), timeout=PATIENCE)
 
 
 def place(widget, track, frame):
@@ -55,12 +53,12 @@ def test_a_mother_lies_between_her_daughters_in_the_colours_of_the_viewer(widget
 
 def test_the_selection_is_shared_and_the_keys_edit(viewer, widget, qtbot, tmp_path):
     QTest.mouseClick(widget.canvas, Qt.MouseButton.LeftButton, pos=place(widget, 2, 22))
-    assert (widget.view.selected, viewer.dims.point[0]) == ([2], 22)
+    assert (widget.result.selection.ids, viewer.dims.point[0]) == ([2], 22)
     QTest.keyClick(widget.canvas, Qt.Key.Key_X)
     assert tracks_of(ft.read_result(tmp_path / "r").table)[104] == [*range(22, 30)]
     wait(qtbot, widget)
     assert not widget.canvas.rect().contains(place(widget, 104, 25))
-    widget.view.select([104])
+    widget.result.selection.select([104])
     assert widget.canvas.rect().contains(place(widget, 104, 25))
     QTest.keyClick(widget.canvas, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
     wait(qtbot, widget)

@@ -34,9 +34,12 @@ def test_it_is_chosen_tuned_previewed_and_run(basins, viewer, qtbot):
     assert "1 kept" in widget.detection.count.text()
     widget.run.button.native.click()
     settle(qtbot, widget)
-    (view,) = results_in(viewer)
-    assert view.parameters.detector_settings == {"core": 1, "level": 20}
-    assert (view.parameters.threshold, view.parameters.split_by_tracks) == (50, "no")
+    (opened,) = results_in(viewer)
+    assert opened.content.about.parameters.detector_settings == {"core": 1, "level": 20}
+    assert (
+        opened.content.about.parameters.threshold,
+        opened.content.about.parameters.split_by_tracks,
+    ) == (50, "no")
 
     controls.widgets["detector"].value = "threshold"
     settle(qtbot, widget)

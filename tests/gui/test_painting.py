@@ -9,6 +9,7 @@ from qtpy.QtCore import Qt
 from scenes import all_labels, disc_at, disc_positions, discs, reporter_discs, tracks_of
 
 import napari_fasttrack as ft
+from napari_fasttrack.gui.commands.table import run_command
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.samples.cells import simulate_cells
 
@@ -18,18 +19,18 @@ pytestmark = pytest.mark.filterwarnings("ignore:the tracks do not look sound")
 
 
 @pytest.fixture
-def view(viewer, tmp_path):
+def opened(viewer, tmp_path):
     """Three discs, numbered from the top, in frame 4 and with the brush in hand."""
     tifffile.imwrite(tmp_path / "a.tif", discs())
     result = ft.track(tmp_path / "a.tif", PLAIN)
     result.table["id"] = (result.table.yBody // 20).astype(int)
     result.save(tmp_path / "r")
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
-    (view,) = results_in(viewer)
-    view.go_to(4)
+    (opened,) = results_in(viewer)
+    opened.navigator.go_to(4)
     viewer.reset_view()
     hit(viewer, "Shift+P")
-    return view
+    return opened
 
 
 def stroke(viewer, start, end=None):
@@ -38,21 +39,21 @@ def stroke(viewer, start, end=None):
 
 
 def wait_for_edit(viewer):
-    (view,) = results_in(viewer)
-    wait_until(lambda: not view.outlines.stack.drafts)
+    (opened,) = results_in(viewer)
+    wait_until(lambda: not opened.layers.outlines.data.drafts)
 
 
 def disc(one, down=0, right=0):
     return np.add(disc_positions()[4, one, ::-1], (down, right), dtype=float)
 
 
-def saved(view):
+def saved(opened):
     """Check that the Labels and Points layers show what is on disk, and return that."""
-    result, frame = ft.read_result(view.document.folder), view.frame
+    result, frame = ft.read_result(opened.document.folder), opened.frame
     labels = result.labels(frame)
-    np.testing.assert_array_equal(view.layers.outlines.data[frame], labels)
-    np.testing.assert_array_equal(view.layers.outlines._slice.image.raw, labels)
-    points = view.layers.points
+    np.testing.assert_array_equal(opened.layers.outlines.data[frame], labels)
+    np.testing.assert_array_equal(opened.layers.outlines._slice.image.raw, labels)
+    points = opened.layers.points
     for (t, y, x), (one, area) in zip(
         points.data, points.features[["id", "area"]].to_numpy(), strict=True
     ):
@@ -62,62 +63,62 @@ def saved(view):
     return result
 
 
-def test_a_stroke_that_starts_on_an_object_adds_to_it(viewer, view):
-    before = saved(view).table
+def test_a_stroke_that_starts_on_an_object_adds_to_it(viewer, opened):
+    before = saved(opened).table
     stroke(viewer, disc(0), disc(0, 0, 12))
-    assert saved(view).labels(4)[12, 42] == 1
-    assert view.selected == [0]
+    assert saved(opened).labels(4)[12, 42] == 1
+    assert opened.selection.ids == [0]
     hit(viewer, "Ctrl+Z")
-    pd.testing.assert_frame_equal(saved(view).table[before.columns], before)
+    pd.testing.assert_frame_equal(saved(opened).table[before.columns], before)
     hit(viewer, "Ctrl+Y")
-    assert saved(view).labels(4)[12, 42] == 1
+    assert saved(opened).labels(4)[12, 42] == 1
 
 
-def test_each_stroke_by_itself_on_the_background_is_a_new_object(viewer, view):
+def test_each_stroke_by_itself_on_the_background_is_a_new_object(viewer, opened):
     stroke(viewer, (10, 70), (10, 76))
     stroke(viewer, (12, 76), (16, 76))
     stroke(viewer, (50, 70), (50, 76))
-    labels = saved(view).labels(4)
+    labels = saved(opened).labels(4)
     assert [labels[10, 70], labels[16, 76], labels[50, 70]] == [4, 4, 5]
 
 
-def test_the_eraser_removes_an_object_and_the_polygon_gives_it_back_to_its_track(viewer, view):
+def test_the_eraser_removes_an_object_and_the_polygon_gives_it_back_to_its_track(viewer, opened):
     hit(viewer, "E")
-    view.layers.outlines.brush_size = 12
+    opened.layers.outlines.brush_size = 12
     stroke(viewer, disc(1))
-    assert 4 not in tracks_of(saved(view).table)[1]
-    view.layers.outlines.mode = "polygon"
+    assert 4 not in tracks_of(saved(opened).table)[1]
+    opened.layers.outlines.mode = "polygon"
     for corner in ((-4, -4), (-4, 4), (4, 4), (4, -4)):
         stroke(viewer, disc(1, *corner))
     hit(viewer, "Return")
     wait_for_edit(viewer)
-    row = saved(view).table.query("imageNumber == 4 and id == 1")
+    row = saved(opened).table.query("imageNumber == 4 and id == 1")
     assert row[["area", "min_c0", "max_c0"]].to_numpy().tolist() == [[81, 60, 200]]
 
 
-def test_filling_gives_an_object_to_the_selected_track_in_this_frame_alone(viewer, view):
-    view.select([0])
+def test_filling_gives_an_object_to_the_selected_track_in_this_frame_alone(viewer, opened):
+    opened.selection.select([0])
     hit(viewer, "F")
     stroke(viewer, disc(2))
-    table = saved(view).table
+    table = saved(opened).table
     assert (len(table), table.area.max()) == (35, 2 * table.area.min())
 
 
-def test_cutting_and_merging_by_key(viewer, view, messages):
-    before = saved(view).labels(4)
+def test_cutting_and_merging_by_key(viewer, opened, messages):
+    before = saved(opened).labels(4)
     hit(viewer, "T")
     stroke(viewer, disc(1, -8), disc(1, -3))
-    np.testing.assert_array_equal(saved(view).labels(4), before)
+    np.testing.assert_array_equal(saved(opened).labels(4), before)
     assert "one side to the other" in messages[-1]
     hit(viewer, "T")
     stroke(viewer, disc(1, -8), disc(1, 8, 0))
-    assert np.unique(saved(view).labels(4)[before == 2]).tolist() == [2, 4]
-    assert view.layers.outlines.mode == "paint"
-    view.layers.outlines.mode = "pan_zoom"
+    assert np.unique(saved(opened).labels(4)[before == 2]).tolist() == [2, 4]
+    assert opened.layers.outlines.mode == "paint"
+    opened.layers.outlines.mode = "pan_zoom"
     drag(viewer, disc(1, 0, -3))
     drag(viewer, disc(1, 0, 3), modifier=Qt.KeyboardModifier.ShiftModifier)
     hit(viewer, "U")
-    np.testing.assert_array_equal(saved(view).labels(4), before)
+    np.testing.assert_array_equal(saved(opened).labels(4), before)
 
 
 @pytest.mark.parametrize("tracked", ["marker", "marker's labels"])
@@ -130,11 +131,11 @@ def test_channels_in_separate_layers_are_measured_and_follow_a_stroke(viewer, qt
     widget = open_widget(viewer, "Track")
     widget.movie.value = viewer.layers[tracked]
     track(qtbot, widget)
-    (view,) = results_in(viewer)
-    view.go_to(4)
-    view.corrector.commands.run("paint")
+    (opened,) = results_in(viewer)
+    opened.navigator.go_to(4)
+    run_command(opened, "paint")
     stroke(viewer, disc(0), disc(0, 0, 12))
-    result = saved(view)
+    result = saved(opened)
     row = result.table.query("edited == 'painted'").iloc[0]
     assert row.area > 80
     np.testing.assert_allclose(
@@ -154,18 +155,18 @@ def test_cut_paint_teach_run_again_reopen_and_undo_it_all(viewer, qtbot, tmp_pat
     blunt = {"background_method": "none", "background_tone": "dark", "threshold": 300}
     widget.load(ft.Parameters(**blunt, split_dip=0, split_neck=0))
     track(qtbot, widget)
-    (view,) = results_in(viewer)
-    first = saved(view)
+    (opened,) = results_in(viewer)
+    first = saved(opened)
     first_labels = all_labels(first, 6)
     assert len(first.table) == 5 * 6
 
-    view.go_to(2)
+    opened.navigator.go_to(2)
     hit(viewer, "T")
     stroke(viewer, (50, 60.5), (74, 60.5))
     hit(viewer, "Shift+P", "M")
-    view.layers.outlines.brush_size = 19
+    opened.layers.outlines.brush_size = 19
     stroke(viewer, (103, 90))
-    corrected = saved(view).labels(2)
+    corrected = saved(opened).labels(2)
     assert len(np.unique(corrected)) == 8
 
     press(widget, "Mark this frame")
@@ -175,19 +176,19 @@ def test_cut_paint_teach_run_again_reopen_and_undo_it_all(viewer, qtbot, tmp_pat
     settle(qtbot, widget)
     assert "7 kept" in widget.detection.count.text()
     track(qtbot, widget)
-    (view,) = results_in(viewer)
-    second = saved(view)
+    (opened,) = results_in(viewer)
+    second = saved(opened)
     assert list(tracks_of(second.table).values()) == [list(range(6))] * 7
     np.testing.assert_array_equal(second.labels(2)[90:, 70:] > 0, corrected[90:, 70:] > 0)
 
-    folder = view.document.folder
+    folder = opened.document.folder
     viewer.window.remove_dock_widget(widget)
     viewer.layers.clear()
     viewer.open(folder, plugin="napari-fasttrack")
-    (view,) = results_in(viewer)
-    assert view.parameters.taught == second.parameters.taught is not None
+    (opened,) = results_in(viewer)
+    assert opened.content.about.parameters.taught == second.parameters.taught is not None
     hit(viewer, "Ctrl+Z", "Ctrl+Z", "Ctrl+Z")
-    last = saved(view)
+    last = saved(opened)
     pd.testing.assert_frame_equal(last.table[first.table.columns], first.table)
     np.testing.assert_array_equal(all_labels(last, 6), first_labels)
 

@@ -68,21 +68,21 @@ def test_a_click_in_a_plot_selects_in_the_viewer(viewer, page, kind, place, fram
     viewer.dims.set_point(0, 0)
     page.kind.value = kind
     click(page, *place)
-    (view,) = results_in(viewer)
-    assert (view.selected, view.frame) == ([3], frame)
+    (opened,) = results_in(viewer)
+    assert (opened.selection.ids, opened.frame) == ([3], frame)
 
 
 def test_hiding_is_free_and_deleting_is_one_edit(viewer, page, qtbot, tmp_path):
-    (view,) = results_in(viewer)
-    view.go_to(5)
-    edits = view.document.editor.done
+    (opened,) = results_in(viewer)
+    opened.navigator.go_to(5)
+    edits = opened.editor.done
     page.y.value = "area"
     press(page.widget, "Filter by this")
     page.filters[0].slider.setValue((200, 1000))
     assert "12 of 20 detections, in 2 of 4 tracks" in page.kept.text()
-    assert np.unique(view.layers.outlines.data[5]).tolist() == [0, 2]
-    assert set(view.layers.points.features.id[view.layers.points.shown]) == {0, 1}
-    assert view.document.editor.done == edits
+    assert np.unique(opened.layers.outlines.data[5]).tolist() == [0, 2]
+    assert set(opened.layers.points.features.id[opened.layers.points.shown]) == {0, 1}
+    assert opened.editor.done == edits
     press(page.widget, "Delete hidden")
     wait(qtbot, page)
     assert set(ft.read_result(tmp_path / "r").table.id) == {0, 1}

@@ -24,9 +24,7 @@ def widget(viewer, qtbot):
 
 
 def wait(qtbot, widget):
-    qtbot.waitUntil(
-        lambda: not (widget.view and widget.view.corrector.review.busy), timeout=PATIENCE
-    )
+    qtbot.waitUntil(lambda: not (widget.result and widget.result.doubts.busy), timeout=PATIENCE)
 
 
 @pytest.fixture
@@ -49,11 +47,11 @@ def test_fasttracks_zebrafish_are_put_right_within_forty_keys(
     )
     folder.chmod(0o755)
     viewer.open(folder, plugin="napari-fasttrack")
-    truth, review = pd.read_csv(zebrafish / "truth.csv"), widget.view.corrector.review
+    truth, review = pd.read_csv(zebrafish / "truth.csv"), widget.result.review
 
     def wrong(edit=None):
         """Count the switches, as they would be after an edit of ids."""
-        table = pd.DataFrame(widget.view.store.table())
+        table = pd.DataFrame(widget.result.store.table())
         new = {} if edit is None else {(frame, old): one for frame, old, one in edit.relabelled}
         table["id"] = [
             new.get(row, row[1]) for row in zip(table.imageNumber, table.id, strict=True)
@@ -68,7 +66,7 @@ def test_fasttracks_zebrafish_are_put_right_within_forty_keys(
         keys.append("Return" if review.proposal and wrong(review.proposal.edit) < wrong() else "Y")
         hit(viewer, keys[-1])
     assert len(switches(truth, ft.read_result(folder).table, 8)) == 0
-    assert widget.view.document.editor.done == len(keys) - 1
+    assert widget.result.editor.done == len(keys) - 1
 
 
 def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells, qtbot):
@@ -77,7 +75,7 @@ def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells,
     wait(qtbot, widget)
     assert widget.doubts.count.text().startswith("About 1 error left")
     hit(viewer, "N")
-    assert f"{one} and {other} swap from frame {frame}." in widget.doubts.fix.text()
+    assert f"Swap tracks {one} and {other} from frame {frame}." in widget.doubts.fix.text()
     view = widget.doubts.filmstrip
     assert [shot.frame for shot in view.strip.shots] == [*range(frame - 2, frame + 2)]
     for shot in view.strip.shots:
@@ -92,7 +90,7 @@ def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells,
 
     hit(viewer, "V")
     assert widget.doubts.fix.text().startswith("Fix 2 of")
-    hit(viewer, *"V" * (len(widget.view.corrector.review.current.fixes) - 1), "Return")
+    hit(viewer, *"V" * (len(widget.result.review.current.fixes) - 1), "Return")
     steps = ft.read_result(folder).table.groupby("id")[["xBody", "yBody"]].diff()
     assert np.hypot(steps.xBody, steps.yBody).max() < 5
     wait(qtbot, widget)
@@ -107,10 +105,12 @@ def test_divisions_are_a_queue_of_their_own_and_are_marked_in_the_viewer(
 ):
     folder, one, other, frame = cells
     viewer.open(folder, plugin="napari-fasttrack")
-    widget.view.select([one])
+    widget.result.selection.select([one])
     assert widget.selection.text() == f"Selected: {one}, daughter of 0, sister of {other}"
-    widget.view.go_to(frame - 3)
-    sisters = widget.view.store.take(widget.view.store.select([one, other], frame - 3, frame - 2))
+    widget.result.navigator.go_to(frame - 3)
+    sisters = widget.result.store.take(
+        widget.result.store.select([one, other], frame - 3, frame - 2)
+    )
     ends = np.sort(viewer.layers["r marks"].data.cumsum(axis=1)[..., 1])
     assert np.isclose(ends, np.sort(sisters["xBody"])).all(axis=1).any()
     wait(qtbot, widget)
@@ -133,13 +133,13 @@ def test_the_steps_lead_from_a_movie_to_its_export_and_a_key_follows_an_object(
     for step, name in {"4 Measure": "Analyse", "5 Export": "Export", "3 Review": "Correct"}.items():
         press(widget, step)
         widget = viewer.window.dock_widgets[f"{name} (FastTrack)"]
-        assert widget.view.name == "a"
-    view, before = widget.view, ft.read_result(widget.view.document.folder).table
-    view.go_to(7)
-    view.select([1])
+        assert widget.result.name == "a"
+    opened, before = widget.result, ft.read_result(widget.result.document.folder).table
+    opened.navigator.go_to(7)
+    opened.selection.select([1])
     hit(viewer, "G", "Shift+F")
     qtbot.waitUntil(lambda: widget.message.text() == "Follow 1 to frame 11", timeout=PATIENCE)
-    after = ft.read_result(view.document.folder).table
+    after = ft.read_result(opened.document.folder).table
     np.testing.assert_allclose(after[["xBody", "yBody"]], before[["xBody", "yBody"]], atol=0.6)
     wait(qtbot, widget)
     settle(qtbot, first)

@@ -122,7 +122,7 @@ def test_drawn_regions_and_exclusions_are_used_saved_and_loaded(viewer, widget, 
     viewer.reset_view()
     press(widget, "Search in…")
     drag(viewer, (2, 2), (62, 40))
-    widget.shape_kind.value = "ellipse"
+    widget.region.shape_kind.value = "ellipse"
     press(widget, "Leave out…")
     drag(viewer, (44, 4), (60, 22))
     settle(qtbot, widget)

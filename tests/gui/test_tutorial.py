@@ -13,29 +13,29 @@ def test_the_tutorial_leads_to_the_true_lineages_and_the_reporters_course(viewer
     steps = follow(viewer, tmp_path)
 
     def step(name):
-        done, widget, view = next(steps)
+        done, widget, opened = next(steps)
         assert done == name
-        return widget, view
+        return widget, opened
 
     widget, _ = step("open")
     assert widget.movie.value.name == "nuclei"
     assert [layer.name for layer in widget.channels.layers()] == ["nuclei", "reporter"]
 
-    widget, view = step("track")
+    widget, opened = step("track")
     assert "The tracks look sound" in widget.run.verdict.text()
-    assert (true_ids(view.store.table()) < 0).sum() > 50
+    assert (true_ids(opened.store.table()) < 0).sum() > 50
 
     widget, _ = step("teach")
     assert re.match(r"Learnt from \d+ objects in 1 frame", widget.teach.status.text())[0] in PAGE
 
-    widget, view = step("doubt")
-    assert (true_ids(view.store.table()) < 0).sum() < 5
-    assert switches(view) == 1
-    assert "in frame 22" in widget.doubts.fix.text()
+    widget, opened = step("doubt")
+    assert (true_ids(opened.store.table()) < 0).sum() < 5
+    assert switches(opened) == 1
+    assert "at frame 22" in widget.doubts.fix.text()
 
-    widget, view = step("settled")
+    widget, opened = step("settled")
     assert widget.doubts.count.text() in PAGE
-    assert switches(view) == 0
+    assert switches(opened) == 0
 
     widget, _ = step("plot")
     assert len({*widget.plots.chart.ids[widget.plots.chart.chosen]}) >= 3

@@ -31,7 +31,7 @@ from qtpy.QtWidgets import (
 from scenes import disc_positions, discs
 
 import napari_fasttrack as ft
-from napari_fasttrack.gui import steps
+from napari_fasttrack.gui import docks
 
 PLAIN = ft.Parameters(threshold=50, background_tone="light", max_distance=12, smoothing=0)
 EDITING_KEYS = ("Return", "Enter", "Delete", "Backspace", "1", "Y", "F", "X", "H", "Ctrl+Z")
@@ -49,16 +49,16 @@ def correct(viewer, tmp_path):
     result.save(tmp_path / "r")
     widget = open_widget(viewer, "Correct")
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
-    review = widget.view.corrector.review
-    wait_until(lambda: not review.busy)
+    review, doubts = widget.result.review, widget.result.doubts
+    wait_until(lambda: not doubts.busy)
     hit(viewer, "N")
     assert review.proposal is not None
     yield widget
-    wait_until(lambda: not review.busy)
+    wait_until(lambda: not doubts.busy)
 
 
 def edits(widget):
-    editor = widget.view.document.editor
+    editor = widget.result.editor
     return editor.done, len(editor.edits)
 
 
@@ -83,9 +83,9 @@ def test_no_key_in_any_plugins_field_edits(viewer, correct, kind):
 
 
 def test_enter_gives_a_field_its_value_and_accepts_no_fix(viewer, correct, qtbot):
-    track, before = steps.open_widget(viewer, "Track"), edits(correct)
+    track, before = docks.open_widget(viewer, "Track"), edits(correct)
     settle(qtbot, track)
-    correct.view.layers.activate()
+    correct.result.layers.activate()
     threshold = track.controls.widgets["threshold"]
     focus(box := threshold.native)
     type_into(box, "Ctrl+A", "4", "2", "Return")
@@ -138,23 +138,23 @@ def leave(viewer, correct, way):
     ],
 )
 def test_clicks_only_select_once_the_tools_are_put_away(viewer, correct, keys, way):
-    view, before = correct.view, edits(correct)
-    view.go_to(4)
+    opened, before = correct.result, edits(correct)
+    opened.navigator.go_to(4)
     hit(viewer, *keys)
     assert viewer.layers.selection.active.mode != "pan_zoom"
     leave(viewer, correct, way)
     viewer.reset_view()
     for one in (0, 2):
         drag(viewer, disc_positions()[4, one, ::-1])
-        assert view.selected == [one]
-    view.corrector.read_layers()
-    assert view.document.editor.done == before[0]
+        assert opened.selection.ids == [one]
+    opened.read_layers()
+    assert opened.editor.done == before[0]
     assert {layer.mode for layer in viewer.layers} == {"pan_zoom"}
-    assert view.layers.outlines.brush_size == 5
+    assert opened.layers.outlines.brush_size == 5
 
 
 def test_the_tab_of_another_widget_puts_away_our_tools_alone(viewer, correct, qtbot):
-    track = steps.open_widget(viewer, "Track")
+    track = docks.open_widget(viewer, "Track")
     settle(qtbot, track)
     theirs = viewer.add_shapes()
     theirs.mode = "add_line"
@@ -173,7 +173,7 @@ def test_the_tab_of_another_widget_puts_away_our_tools_alone(viewer, correct, qt
 
 
 def test_a_tool_that_is_taken_up_as_a_widget_opens_stays_in_hand(viewer, correct):
-    steps.open_widget(viewer, "Export")
+    docks.open_widget(viewer, "Export")
     hit(viewer, "Shift+P")
     wait_for_layout(correct.window())
-    assert correct.view.layers.outlines.mode == "paint"
+    assert correct.result.layers.outlines.mode == "paint"

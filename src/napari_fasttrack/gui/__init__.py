@@ -1,1 +1,32 @@
-"""All that imports napari, magicgui or Qt."""
+"""Everything that imports napari, magicgui or Qt.
+
+One `result.OpenResult` owns each result that is open in a viewer: its document and editor, its
+layers and its selection. The docks listen to its signals and call its parts; they never call one
+another. The table owns the data, and the layers only show it: an event of a layer, a key or a
+button becomes an edit, the document applies and saves the edit, and the layers are redrawn.
+
+A module may import only those in the rows below its own.
+
+================================  ================================================================
+`launch`                          Starts napari from the command line.
+`track`, `correct`, `lineage`,    The manifest's widgets (Batch is in `analyse`), and its readers,
+`analyse`, `export`, `readers`,   samples and writers.
+`writers`
+`docks`                           The base class of the widgets, and opening one by its name.
+`steps`                           The row of steps at the top of each widget.
+`results`                         Opening results, finding those of a viewer, and choosing one.
+`commands`                        One function for each key or button, and the table of them all.
+`result`                          `OpenResult`, which puts together the parts below.
+`edits`                           From the user to the table: edits made in the layers, the brush,
+                                  picking with the mouse, and the review of doubtful places.
+`display`                         From the table to the screen: the selection, filters, marks,
+                                  outlines and layers.
+`movie_layers`, `compiling`,      The user's movies; compiling kernels in the background; a table
+`tables`                          widget.
+`parts`, `background_work`,       Small widgets; worker threads; a movie's transform; adding and
+`placement`, `layer_list`         removing layers, and the keys by which ours are recognised.
+================================  ================================================================
+
+A new key or button is a function in `commands` and a row in `commands.table`. A new page takes an
+`OpenResult` from a `results.chooser.ResultChooser`, and listens to it through `parts.Connections`.
+"""

@@ -14,7 +14,7 @@ from napari_fasttrack.parallel import Progress, silent
 T = TypeVar("T")
 
 _REPORT_EVERY = 0.1
-"""Seconds between reports of progress."""
+"""Seconds between reports of progress. More would keep the GUI thread busy."""
 
 
 class _StoppedError(Exception):

@@ -18,13 +18,13 @@ from napari_fasttrack.compiling import run_in_process, warm_up
 from napari_fasttrack.gui.background_work import holding_results
 
 _REPAINT_EVERY = 0.1
-"""Seconds."""
+"""Seconds between repaints of the window while the GUI thread waits for a kernel."""
 
 
 @cache
 def compile_in_background() -> None:
-    """Start on all kernels, so that they are usually ready before they are needed."""
-    jit.run_first_calls_with(_aside)
+    """Start compiling all kernels, so that they are usually ready before they are needed."""
+    jit.run_first_calls_with(_run_off_gui_thread)
     threading.Thread(target=_warm_up).start()
 
 
@@ -53,7 +53,7 @@ def _warm_up() -> None:
             warm_up_napari()
 
 
-def _aside(work: Callable[[], Any]) -> Any:
+def _run_off_gui_thread(work: Callable[[], Any]) -> Any:
     """Let the GUI thread wait with a live window. Clicks and keys are taken afterwards."""
     if threading.current_thread() is not threading.main_thread() or not QApplication.instance():
         return work()

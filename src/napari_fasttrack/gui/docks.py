@@ -1,8 +1,14 @@
 """How our widgets sit in napari's window."""
 
-from typing import Any, ClassVar
+from functools import cache
+from importlib.resources import files
+from pkgutil import resolve_name
+from typing import ClassVar
 
 from magicgui.widgets import Widget
+from napari import Viewer
+from napari.components import ViewerModel
+from npe2 import PluginManifest
 from qtpy.QtCore import QEvent, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QVBoxLayout, QWidget
 
@@ -10,16 +16,16 @@ from napari_fasttrack.gui.compiling import compile_in_background
 from napari_fasttrack.gui.parts import native
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.tools import put_away_tools
-from napari_fasttrack.gui.steps import menu_title, step_bar
+from napari_fasttrack.gui.steps import STEPS, step_bar
 
 
 class Dock(QWidget):
-    """A widget that docks as a tab beside our others, and lets go of the viewer when closed."""
+    """A widget that docks as a tab beside our others, and shuts down when it is closed."""
 
     title: ClassVar[str]
     """Its name in the manifest."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
         self._viewer = unwrapped(viewer)
         compile_in_background()
@@ -37,7 +43,7 @@ class Dock(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 4, 4)
         layout.setSpacing(4)
-        for widget in (step_bar(self._viewer, self.title), *widgets):
+        for widget in (step_bar(self.title, self._take_step), *widgets):
             layout.addWidget(native(widget))
 
     def begin(self, step: str) -> None:
@@ -65,9 +71,14 @@ class Dock(QWidget):
                 dock.visibilityChanged.connect(self.turn_page)
         return super().event(event)
 
+    def _take_step(self, step: str) -> None:
+        put_away_tools(self._viewer)
+        name, _ = STEPS[step]
+        open_widget(self._viewer, name).begin(step)
+
     def _become_tab(self) -> None:
         """Undo napari's stacking, which leaves each widget a sliver of the window's height."""
-        self.setMinimumHeight(0)  # From now on, what its contents need.
+        self.setMinimumHeight(0)  # Its contents set the minimum from here on.
         dock, window = self.parent(), self.window()
         if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
             return
@@ -94,3 +105,33 @@ class Dock(QWidget):
                 dock.show()
                 dock.raise_()
                 return
+
+
+def menu_title(name: str) -> str:
+    """Return the title by which the Plugins menu knows a widget's dock."""
+    return f"{name} (FastTrack)"
+
+
+def open_widget(viewer: Viewer, name: str) -> Dock:
+    """Bring one of the manifest's widgets to the front, opening it if need be."""
+    kind: type[Dock] = resolve_name(_widget_classes()[name])
+    window = viewer.window
+    widget = next((one for one in window.dock_widgets.values() if isinstance(one, kind)), None)
+    if widget is None:
+        widget = kind(viewer)
+        # napari's own add_plugin_dock_widget would give the dock a title that the menu misses.
+        window.add_dock_widget(widget, name=menu_title(name), tabify=True)
+    dock = widget.parentWidget()
+    assert dock is not None
+    dock.show()
+    dock.raise_()
+    return widget
+
+
+@cache
+def _widget_classes() -> dict[str, str]:
+    """Read from the manifest where each widget's class is, so that no widget imports another."""
+    manifest = PluginManifest.from_file(str(files("napari_fasttrack") / "napari.yaml"))
+    contributions = manifest.contributions
+    classes = {command.id: str(command.python_name) for command in contributions.commands or ()}
+    return {widget.display_name: classes[widget.command] for widget in contributions.widgets or ()}

@@ -10,9 +10,9 @@ from napari_fasttrack.errors import describe, sentence
 from napari_fasttrack.figures.overlay import MARKS, Style
 from napari_fasttrack.formats.exchange.registry import FORMATS
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.tracks.table import FRAME
 from napari_fasttrack.workflows.exporting import export_tracks
@@ -27,7 +27,7 @@ class ExportWidget(Dock):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.view: ResultView | None = None
+        self.result: OpenResult | None = None
         self.lane = Lane(self._fail, self._progress)
         titles = [(one.title, name) for name, one in FORMATS.items()]
         self.format = ComboBox(label="Format", choices=titles)
@@ -62,8 +62,8 @@ class ExportWidget(Dock):
 
     def export(self, path: Path) -> None:
         """Write the chosen format in the background."""
-        assert self.view is not None
-        (tracking, movie), name = self.view.snapshot(), self.format.value
+        assert self.result is not None
+        (tracking, movie), name = self.result.snapshot(), self.format.value
         marks = [mark for mark, box in self.marks.items() if box.value]
         style = Style(marks, self.tail.value, self.first.value, self.last.value + 1, self.fps.value)
         self._say("Writing…", working=True)
@@ -81,29 +81,29 @@ class ExportWidget(Dock):
         self.lane.cancel()
         self._chooser.close()
 
-    def _follow(self, view: ResultView | None) -> None:
-        self._controls.setEnabled(view is not None)
-        if view is not self.view:
-            self.view = view
-            self.last.value = int(view.store[FRAME].max(initial=0)) if view else 0
+    def _follow(self, result: OpenResult | None) -> None:
+        self._controls.setEnabled(result is not None)
+        if result is not self.result:
+            self.result = result
+            self.last.value = int(result.store[FRAME].max(initial=0)) if result else 0
             if not self.lane.busy:
-                self._say("" if view else _WELCOME)
+                self._say("" if result else _WELCOME)
 
     def _ask(self) -> None:
-        assert self.view is not None
+        assert self.result is not None
         chosen = FORMATS[self.format.value]
-        stem = f"{self.view.name}_{'overlay' if chosen.is_overlay else 'tracks'}"
+        stem = f"{self.result.name}_{'overlay' if chosen.is_overlay else 'tracks'}"
         if path := ask_where(self, stem, chosen.title, chosen.suffix):
             self.export(path)
 
     def _show_masks(self) -> None:
-        assert self.view is not None
-        view, retoucher = self.view, self.view.outlines.retoucher(measuring=False)
+        assert self.result is not None
+        result, retoucher = self.result, self.result.movie.retoucher(measuring=False)
 
         def show(_: object) -> None:
             self._say("")
-            if view.viewer is not None:
-                view.outlines.show().visible = True
+            if result.is_open:
+                result.renderer.show_outlines().visible = True
 
         self._say("Painting…", working=True)
         self.lane.submit(lambda _: retoucher.sheet(0), show)  # An unreadable movie fails here.

@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 _PROBE = "from qtpy.QtWidgets import QApplication; QApplication([])"
+"""A program that succeeds only if Qt can reach the screen."""
 _SETTLING = 3000
-"""Milliseconds after the start."""
+"""Milliseconds after the start during which the movie is fitted to the canvas as that resizes."""
 
 
 def why_no_viewer() -> str | None:
@@ -34,16 +35,19 @@ def launch(path: Path | None) -> None:
     from qtpy.QtCore import QTimer
     from qtpy.QtWidgets import QApplication
 
-    from napari_fasttrack.gui.opening import result_origin
+    from napari_fasttrack.gui.docks import open_widget
     from napari_fasttrack.gui.readers import read_layers
     from napari_fasttrack.gui.results.kept import offer
+    from napari_fasttrack.gui.results.opening import result_origin
     from napari_fasttrack.gui.results.showing import results_in
-    from napari_fasttrack.gui.steps import open_widget
 
     layers = [] if path is None else read_layers(str(path))  # Bad input fails before any window.
     viewer = napari.Viewer(title="napari-fasttrack")
     for data, options, kind in layers:
         getattr(viewer, f"add_{kind}")(data, **options)
+
+    def fit() -> None:
+        viewer.reset_view()
 
     def stop_fitting() -> None:
         viewer.canvas.events.size.disconnect(fit)
@@ -54,10 +58,12 @@ def launch(path: Path | None) -> None:
         QTimer.singleShot(500, lambda: offer(viewer, result_origin(path)))
     screen = QApplication.screens()[0].availableGeometry()
     if screen.width() < 1500 or screen.height() < 1000:
-        widget.window().showMaximized()
+        window = widget.window()
+        assert window is not None
+        window.showMaximized()
     elif viewer.window.geometry()[2] < 1200:  # Too narrow for a movie beside a dock.
         viewer.window.resize(1500, 950)
     # The window and the docks take their sizes one after the other, and the movie follows.
-    viewer.canvas.events.size.connect(fit := lambda: viewer.reset_view())
+    viewer.canvas.events.size.connect(fit)
     QTimer.singleShot(0, lambda: QTimer.singleShot(_SETTLING, stop_fitting))
     napari.run()

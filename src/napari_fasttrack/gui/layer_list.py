@@ -1,4 +1,4 @@
-"""Adding layers to a viewer and taking them out."""
+"""Adding layers to a viewer, taking them out, and recognising our own."""
 
 import weakref
 from collections.abc import Iterable, Iterator
@@ -6,6 +6,13 @@ from contextlib import contextmanager, suppress
 
 from napari.components import ViewerModel
 from napari.layers import Layer
+
+RESULT = "napari-fasttrack"
+"""The key in a layer's metadata under which its result is kept."""
+PREVIEW = "napari-fasttrack preview"
+"""The key in a layer's metadata that marks it as part of a preview."""
+DRAWING = "napari-fasttrack drawing"
+"""The key in the metadata of our Shapes layers, in which regions and examples are drawn."""
 
 _guarded: "weakref.WeakSet[ViewerModel]" = weakref.WeakSet()
 
@@ -20,7 +27,7 @@ def keeping_selection(viewer: ViewerModel) -> Iterator[None]:
 
 
 def insert_below(viewer: ViewerModel, layer: Layer, others: Iterable[Layer | None]) -> None:
-    """Add a layer beneath those of some others that are in the viewer."""
+    """Add a layer beneath the lowest of `others` that is in the viewer, or else on top."""
     layers = viewer.layers
     place = min((layers.index(one) for one in others if one in layers), default=len(layers))
     with keeping_selection(viewer):

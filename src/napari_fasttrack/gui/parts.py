@@ -1,4 +1,4 @@
-"""Small pieces that the widgets share."""
+"""Small widgets and layouts from which the docks are built."""
 
 import html
 from collections.abc import Callable, Iterator
@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import PushButton, Widget
+from magicgui.widgets import ComboBox, PushButton, Widget
 from napari.utils.notifications import show_error
+from psygnal import SignalInstance
 from qtpy.QtCore import QEvent, QObject, QPoint, Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
 from qtpy.QtWidgets import (
@@ -27,6 +28,24 @@ from qtpy.QtWidgets import (
 from superqt import QCollapsible
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
+
+FormRow = Widget | QWidget | tuple[str | QWidget, Widget | QWidget]
+"""A widget that spans both columns of a form, or a label with its widget."""
+
+
+class Connections:
+    """The signals that a widget listens to, which it replaces when it turns to another result."""
+
+    def __init__(self) -> None:
+        self._pairs: tuple[tuple[SignalInstance, Callable[..., object]], ...] = ()
+
+    def replace(self, *pairs: tuple[SignalInstance, Callable[..., object]]) -> None:
+        """Disconnect all, and then connect each (signal, slot) pair."""
+        for signal, slot in self._pairs:
+            signal.disconnect(slot)
+        self._pairs = pairs
+        for signal, slot in pairs:
+            signal.connect(slot)
 
 
 @contextmanager
@@ -53,6 +72,13 @@ def button(text: str, action: Callable[[], object], tooltip: str = "") -> PushBu
     widget = PushButton(text=text, tooltip=tooltip or None)
     widget.clicked.connect(click)
     return widget
+
+
+def narrow_combo_box(choices: Callable[[Any], Any], tooltip: str) -> ComboBox:
+    """Make a drop-down list that long entries do not widen. `choices` lists the entries."""
+    box = ComboBox(choices=choices, tooltip=tooltip)
+    box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    return box
 
 
 def note(text: str = "") -> QLabel:
@@ -108,7 +134,7 @@ def _box(layout: QHBoxLayout | QVBoxLayout, widgets: tuple[Widget | QWidget, ...
     return box
 
 
-def form(*rows: Any) -> QWidget:
+def form(*rows: FormRow) -> QWidget:
     """Lay out (label, widget) pairs in two columns, and lone widgets across both."""
     box = QWidget()
     layout = QFormLayout(box)
@@ -123,7 +149,7 @@ def form(*rows: Any) -> QWidget:
     return box
 
 
-def fold(title: str, *rows: Any) -> QCollapsible:
+def fold(title: str, *rows: FormRow) -> QCollapsible:
     """Make a section that starts folded away."""
     section = QCollapsible(title, expandedIcon=_arrow(down=True), collapsedIcon=_arrow(down=False))
     section.setDuration(0)

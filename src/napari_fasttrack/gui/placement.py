@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
+from numpy.typing import ArrayLike
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.movies.stack import ArrayStack, Stack
@@ -37,7 +38,7 @@ class Placement:
 
     @classmethod
     def of(cls, layer: Layer, time_axis: int) -> "Placement":
-        """Describe a layer."""
+        """Take the placement of a layer, given the index of its time axis."""
         shear = np.asarray(layer.shear)
         if shear.ndim == 1:
             shear, upper = np.eye(layer.ndim), shear
@@ -54,7 +55,7 @@ class Placement:
         return cls(layer.ndim, options).last(layer.ndim - time_axis)
 
     def last(self, ndim: int) -> "Placement":
-        """Keep the last axes; two of them for what is drawn on the current frame alone."""
+        """Keep the last `ndim` axes. Two suit what is drawn on the current frame alone."""
         skip = self.ndim - ndim
         return Placement(
             ndim,
@@ -76,9 +77,9 @@ class Placement:
             np.array_equal(value, other.options[name]) for name, value in self.options.items()
         )
 
-    def coordinates(self, frames: Any, xs: Any, ys: Any) -> Floats:
-        """Lay out positions as a layer's data."""
-        data = np.zeros((len(frames), self.ndim))
+    def coordinates(self, frames: ArrayLike, xs: ArrayLike, ys: ArrayLike) -> Floats:
+        """Lay out (N,) frames and positions in pixels as the (N, ndim) data of a layer."""
+        data = np.zeros((np.size(frames), self.ndim))
         data[:, 0], data[:, -2], data[:, -1] = frames, ys, xs
         return data
 
@@ -95,6 +96,7 @@ class Placement:
         viewer.dims.set_point(viewer.dims.ndim - self.ndim, start + frame * step)
 
     def _time_line(self) -> tuple[float, float]:
+        """Return the world coordinate of frame 0, and the step from one frame to the next."""
         affine = self.options.get("affine", np.eye(2))
         scale, offset = self.options.get("scale", (1,))[0], self.options.get("translate", (0,))[0]
         return affine[0, 0] * offset + affine[0, -1], affine[0, 0] * scale

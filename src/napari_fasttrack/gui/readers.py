@@ -10,9 +10,9 @@ import napari
 from napari_fasttrack.errors import FastTrackError, FastTrackWarning
 from napari_fasttrack.formats.exchange.reading import holds_tracks
 from napari_fasttrack.gui.display.layer_data import LayerData
-from napari_fasttrack.gui.opening import movie_layer, result_layers, result_origin
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.kept import offer
+from napari_fasttrack.gui.results.opening import movie_layer, result_layers, result_origin
 from napari_fasttrack.gui.results.showing import await_results
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
 from napari_fasttrack.movies.opening import is_there, movies_in

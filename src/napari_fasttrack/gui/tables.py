@@ -54,7 +54,7 @@ class _Model(QAbstractTableModel):
 
 
 class ListTable(QTableView):
-    """Sortable columns of text or of counts, where -1 or NaN is blank. It takes no keys.
+    """Sortable columns of text or counts, where -1 or NaN is blank. It never takes the focus.
 
     Parameters
     ----------
@@ -68,18 +68,18 @@ class ListTable(QTableView):
         super().__init__()
         self._model = _Model(titles)
         self.setModel(self._model)
-        across, down = self.horizontalHeader(), self.verticalHeader()
-        assert across is not None
-        assert down is not None
-        across.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        across.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        header, row_header = self.horizontalHeader(), self.verticalHeader()
+        assert header is not None
+        assert row_header is not None
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         for column in range(narrow):
-            across.setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
-            across.resizeSection(
-                column, max(across.fontMetrics().horizontalAdvance(titles[column]) + 20, 54)
+            header.setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
+            header.resizeSection(
+                column, max(header.fontMetrics().horizontalAdvance(titles[column]) + 20, 54)
             )
-        down.hide()
-        down.setDefaultSectionSize(22)
+        row_header.hide()
+        row_header.setDefaultSectionSize(22)
         self.setSortingEnabled(True)
         self.setWordWrap(False)
         self.setShowGrid(False)

@@ -13,8 +13,9 @@ from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.formats.fasttrack.tracking_txt import text_blocks, write_blocks
 from napari_fasttrack.gui.compiling import compile_in_background
 from napari_fasttrack.gui.display.layer_data import LayerData
-from napari_fasttrack.gui.display.layers import RESULT
-from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.display.model import ResultModel
+from napari_fasttrack.gui.layer_list import RESULT
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.foreign import tracking_of
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.tracks.tracking import Tracking
@@ -23,7 +24,7 @@ from napari_fasttrack.workflows.exporting import export_tracks
 
 def write_points(path: str, data: Any, options: dict[str, Any]) -> list[str]:
     """Save a result by its Points layer, and leave other points to napari."""
-    if _view(options) is not None:
+    if _result_of(options) is not None:
         return write_layers(path, [(data, options, "points")])
     from napari_builtins.io import napari_write_points
 
@@ -36,25 +37,26 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     """Save one result, or any Tracks layer, in the format of the path's suffix."""
     compile_in_background()
     sources = {
-        id(_view(options) or data): (data, options)
+        id(_result_of(options) or data): (data, options)
         for data, options, kind in layers
-        if kind == "tracks" or (kind == "points" and _view(options))
+        if kind == "tracks" or (kind == "points" and _result_of(options))
     }
     if len(sources) != 1:
         raise FastTrackError(f"select the layers of one result to save, not of {len(sources)}")
     ((data, options),) = sources.values()
-    if (view := _view(options)) is None:
+    if (result := _result_of(options)) is None:
         _write(tracking_of(data, options["features"], options["graph"]), None, Path(path))
     else:
-        _write(*view.snapshot(), Path(path))
-    if others := [o["name"] for _, o, kind in layers if kind == "points" and not _view(o)]:
+        _write(*result.snapshot(), Path(path))
+    if others := [o["name"] for _, o, kind in layers if kind == "points" and not _result_of(o)]:
         show_warning(f"Only the tracks were saved, not “{others[0]}”.")
     return [path]
 
 
-def _view(options: dict[str, Any]) -> ResultView | None:
-    view = options.get("metadata", {}).get(RESULT)
-    return view if isinstance(view, ResultView) else None
+def _result_of(options: dict[str, Any]) -> OpenResult | ResultModel | None:
+    """Return the result of a layer. It is a mere model if the layer is in no viewer."""
+    result = options.get("metadata", {}).get(RESULT)
+    return result if isinstance(result, OpenResult | ResultModel) else None
 
 
 def _write(tracking: Tracking, movie: Movie | None, path: Path) -> None:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from magicgui.widgets import CheckBox, FileEdit
 from napari.components import ViewerModel
@@ -13,13 +12,16 @@ from napari_fasttrack.formats.jobs import Job, collect_jobs
 from napari_fasttrack.gui.analyse.pages import scheduler_box
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.docks import Dock
-from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import ask_where, button, form, note, row, say
+from napari_fasttrack.gui.results.opening import open_result
 from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.review.verdict import POOR
 from napari_fasttrack.workflows.batch import Outcome, each_movie, each_series, planned, run_batch
 from napari_fasttrack.workflows.report import Report
+
+_Status = Outcome | tuple[str, int, int] | None
+"""How a job has ended; or its stage, with the frames done and in all; or None while it waits."""
 
 
 class BatchWidget(Dock):
@@ -32,7 +34,7 @@ class BatchWidget(Dock):
         self.jobs: list[Job] = []
         self.report: Report | None = None
         self.lane = Lane(self._fail, lambda *_: self._show())
-        self._news: dict[int, Any] = {}
+        self._statuses: dict[int, _Status] = {}
         self._folders: list[Path | None] = []
         self._chosen: int | None = None
         self.table = ListTable(("Movie", "Parameters", "Status"), self._choose, narrow=0)
@@ -49,16 +51,20 @@ class BatchWidget(Dock):
             button("Track all", self._run),
             button("Cancel", self._cancel),
         )
-        self._listing = row(
+        self._list_buttons = row(
             button(
                 "Add files…", self._add_files, "Videos, stacks, an image of a sequence, or jobs"
             ),
             button("Add folder…", self._add_folder, "All the movies in a folder and below it"),
             button("Clear", lambda: self._set_jobs([])),
         )
-        self._one = row(
-            button("Own cfg…", lambda: self._give("Parameters (*.toml *.param)"), "For this movie"),
-            button("Own background…", lambda: self._give(""), "For this movie"),
+        self._job_buttons = row(
+            button(
+                "Own cfg…",
+                lambda: self._ask_for_own_file("Parameters (*.toml *.param)"),
+                "For this movie",
+            ),
+            button("Own background…", lambda: self._ask_for_own_file(""), "For this movie"),
             button(
                 "Remove",
                 lambda: self._set_jobs([j for i, j in enumerate(self.jobs) if i != self._chosen]),
@@ -72,9 +78,9 @@ class BatchWidget(Dock):
             ("Results in", self.output),
         )
         self.fill(
-            self._listing,
+            self._list_buttons,
             self.table,
-            self._one,
+            self._job_buttons,
             form(*shared, ("Cluster", self.scheduler)),
             row(self.again, self.replace_corrected),
             row(self.run_button, self.cancel_button),
@@ -92,7 +98,7 @@ class BatchWidget(Dock):
         self.lane.cancel()
 
     def _set_jobs(self, jobs: list[Job]) -> None:
-        self.jobs, self._news, self._folders, self._chosen = jobs, {}, [], None
+        self.jobs, self._statuses, self._folders, self._chosen = jobs, {}, [], None
         self._show()
 
     def _add_files(self) -> None:
@@ -102,7 +108,8 @@ class BatchWidget(Dock):
         if name := QFileDialog.getExistingDirectory(self, "A folder of movies or of images"):
             self.add(Path(name))
 
-    def _give(self, parameters: str) -> None:
+    def _ask_for_own_file(self, parameters: str) -> None:
+        """Ask for the chosen job's parameter file, given its file filter, or for its background."""
         assert self._chosen is not None
         job = self.jobs[self._chosen]
         if name := QFileDialog.getOpenFileName(self, job.movie.name, "", parameters)[0]:
@@ -113,8 +120,10 @@ class BatchWidget(Dock):
             self._show()
 
     def _choose(self, position: int) -> None:
-        self._chosen, news = position, self._news.get(position)
-        detail = f": {news.status}. {sentence(news.message)}" if isinstance(news, Outcome) else ""
+        self._chosen, status = position, self._statuses.get(position)
+        detail = (
+            f": {status.status}. {sentence(status.message)}" if isinstance(status, Outcome) else ""
+        )
         say(self.message, f"{self.jobs[position].movie}{detail}")
         self._show()
 
@@ -136,16 +145,16 @@ class BatchWidget(Dock):
         jobs = planned([*map(with_shared, self.jobs)], output)
         scheduler = self.scheduler.value.strip()
         options = {"again": self.again.value, "replace_corrected": self.replace_corrected.value}
-        news: dict[int, Any] = {}
+        statuses: dict[int, _Status] = {}
 
         def work(progress: Progress) -> Report:
-            def listen(number: int, what: Any) -> None:
-                news[number] = what
+            def listen(number: int, what: _Status) -> None:
+                statuses[number] = what
                 progress("Batch", 1, 1)
 
             return run_batch(jobs, listen, output=output, scheduler=scheduler, **options)
 
-        self._news, self._folders, self.report = news, [job.output for job in jobs], None
+        self._statuses, self._folders, self.report = statuses, [job.output for job in jobs], None
         self._set_running(True, "Tracking…")
         self.lane.submit(work, self._finish)
 
@@ -174,25 +183,27 @@ class BatchWidget(Dock):
             [self._status(i) for i in range(len(jobs))],
         )
         self.table.point_at(chosen)
-        self._listing.setEnabled(not self._running)
-        self._one.setEnabled(not self._running and chosen is not None)
+        self._list_buttons.setEnabled(not self._running)
+        self._job_buttons.setEnabled(not self._running and chosen is not None)
         self.run_button.enabled, self.cancel_button.enabled = (
             bool(jobs) and not self._running,
             self._running,
         )
-        self.open_button.enabled = chosen is not None and bool(
-            getattr(self._news.get(chosen), "rows", 0)
-        )
+        outcome = None if chosen is None else self._statuses.get(chosen)
+        self.open_button.enabled = isinstance(outcome, Outcome) and bool(outcome.rows)
         self.save_button.enabled = self.report is not None
 
     def _status(self, number: int) -> str:
-        news = self._news.get(number)
-        if isinstance(news, Outcome):
-            text = f"{news.tracks:,} tracks" if news.status == "tracked" else news.status
-            return f"{text}, {POOR}" if news.verdict == POOR else text
+        status = self._statuses.get(number)
+        if isinstance(status, Outcome):
+            text = f"{status.tracks:,} tracks" if status.status == "tracked" else status.status
+            return f"{text}, {POOR}" if status.verdict == POOR else text
         if not self._running:
             return ""
-        return f"{news[0]} {news[1] / max(news[2], 1):.0%}" if news else "waiting"
+        if not status:
+            return "waiting"
+        stage, done, total = status
+        return f"{stage} {done / max(total, 1):.0%}"
 
     def _open_result(self) -> None:
         if self._chosen is None or (folder := self._folders[self._chosen]) is None:

@@ -12,10 +12,11 @@ from napari_fasttrack.arrays import Booleans
 from napari_fasttrack.gui.parts import button, column, note, row, say
 
 _STEPS = 1000
+"""Positions of a slider, which is more than it has pixels."""
 
 
 class RangeFilter:
-    """One slider. A handle that is left at its end is no limit, and what has no value stays."""
+    """One slider. A handle at its end sets no limit, and rows without a value always pass."""
 
     def __init__(
         self,
@@ -43,11 +44,8 @@ class RangeFilter:
         """Tell which rows are within the limits."""
         if self.measure.name not in measures.names:
             return np.ones(len(measures.rows), bool)
-        values, (low, high), handles = (
-            measures.values(self.measure),
-            self._limits(),
-            self.slider.value(),
-        )
+        values, handles = measures.values(self.measure), self.slider.value()
+        low, high = self._limits()
         below, above = (values < low) & (handles[0] > 0), (values > high) & (handles[1] < _STEPS)
         return np.asarray(~(below | above))
 

@@ -11,8 +11,9 @@ from napari_fasttrack.analysis.motion import Motion
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.editing.store import live_rows
 from napari_fasttrack.gui.analyse.page import Page
-from napari_fasttrack.gui.display.renderer import ResultView, Style
+from napari_fasttrack.gui.display.styles import Style
 from napari_fasttrack.gui.parts import button, form, note, row
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.tracks.table import ID, take
 from napari_fasttrack.workflows.analyses import motion_report
@@ -49,12 +50,13 @@ class MotionPage(Page):
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(viewer, 450)
         self._found: tuple[Motion, Integers, int] | None = None
+        """The measures, the rows of the store that they describe, and its size at the time."""
         self.pixel = amount("µm", "as calibrated", "The size of a pixel")
         self.interval = amount("s", "as calibrated", "The time between frames")
         self.lag = SpinBox(min=1, max=10**5, value=20, tooltip="The MSD's longest lag, in frames")
-        choices = [("nothing", None)]
-        choices += [(f"track's {name.replace('_', ' ')}", ("tracks", name)) for name in _OF_TRACKS]  # type: ignore[misc]
-        choices += [(f"step's {name}", ("steps", name)) for name in _OF_STEPS]  # type: ignore[misc]
+        choices: list[tuple[str, tuple[str, str] | None]] = [("nothing", None)]
+        choices += [(f"track's {name.replace('_', ' ')}", ("tracks", name)) for name in _OF_TRACKS]
+        choices += [(f"step's {name}", ("steps", name)) for name in _OF_STEPS]
         self.by = ComboBox(choices=choices, tooltip="The measure to colour and filter by")
         self.coloured = CheckBox(text="Colour", value=True, tooltip="From dark, for low, to yellow")
         self.low, self.high = (FloatSpinBox(min=-1e15, max=1e15, step=0.0001) for _ in range(2))
@@ -80,11 +82,11 @@ class MotionPage(Page):
             ),
         )
 
-    def follow(self, view: ResultView | None) -> None:
-        if self.view is not None and self.view.viewer is not None:
-            self.view.set_style(self, None)
+    def follow(self, result: OpenResult | None) -> None:
+        if self.result is not None and self.result.is_open:
+            self.result.styles.set(self, None)
         self._found = None
-        super().follow(view)
+        super().follow(result)
 
     def tracks_changed(self) -> None:
         if self._found is None or self.by.value is None:
@@ -94,11 +96,11 @@ class MotionPage(Page):
 
     def measure(self, *, keep_limits: bool = False) -> None:
         """Start measuring."""
-        view, lag = self.result(), self.lag.value
-        editor = view.document.editor
+        result, lag = self.require_result(), self.lag.value
+        editor = result.editor
         units = editor.about.units.overridden(self.pixel.value or None, self.interval.value or None)
         about = replace(editor.about, parents=dict(editor.parents), units=units)
-        frozen, found = view.store.frozen(), []
+        frozen, found = result.store.frozen(), []
 
         def work(_: Progress) -> Report:
             rows = live_rows(frozen)
@@ -108,7 +110,10 @@ class MotionPage(Page):
 
         def done() -> None:
             self._found = found[0]
-            self._restyle() if keep_limits else self._chosen()
+            if keep_limits:
+                self._restyle()
+            else:
+                self._chosen()
 
         self.start(work, done)
 
@@ -136,22 +141,23 @@ class MotionPage(Page):
         self._restyle()
 
     def _restyle(self) -> None:
-        if self.view is None:
+        if self.result is None:
             return
         if (values := self._values()) is None:
             self.kept.setText("")
-            self.view.set_style(self, None)
+            self.result.styles.set(self, None)
             return
         low, high = self.low.value, self.high.value
         shown = np.ones(len(values), bool)
-        if low != self._range[0]:  # A limit that was left alone is none.
+        if low != self._range[0]:  # A limit that the user has not changed hides nothing.
             shown &= values >= low
         if high != self._range[1]:
             shown &= values <= high
         colors = colormaps["viridis"].with_extremes(bad="grey")(
             (values - low) / ((high - low) or 1)
         )
-        self.view.set_style(self, Style(shown, colors if self.coloured.value else None))
-        ids = self.view.store[ID][: len(shown)]
-        counts = (len(np.unique(ids[which & (ids >= 0)])) for which in (shown, True))
-        self.kept.setText("{:,} of {:,} tracks are shown.".format(*counts))
+        self.result.styles.set(self, Style(shown, colors if self.coloured.value else None))
+        ids = self.result.store[ID][: len(shown)]
+        exists = ids >= 0
+        shown_count, count = len(np.unique(ids[shown & exists])), len(np.unique(ids[exists]))
+        self.kept.setText(f"{shown_count:,} of {count:,} tracks are shown.")

@@ -12,8 +12,18 @@ from qtpy.QtWidgets import QWidget
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.display.renderer import ResultView
-from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say, scrolling
+from napari_fasttrack.gui.parts import (
+    FormRow,
+    ask_where,
+    button,
+    column,
+    form,
+    note,
+    row,
+    say,
+    scrolling,
+)
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.workflows.report import Report
 
@@ -31,7 +41,7 @@ class Page:
 
     def __init__(self, viewer: ViewerModel, height: int) -> None:
         self.viewer = viewer
-        self.view: ResultView | None = None
+        self.result: OpenResult | None = None
         self.report: Report | None = None
         self.lane = Lane(self._fail, self._progress)
         self.text = note()
@@ -45,7 +55,7 @@ class Page:
         )
         self._output = column(saving, self.canvas)
 
-    def lay_out(self, rows: list[Any], below: QWidget | None = None) -> None:
+    def lay_out(self, rows: list[FormRow], below: QWidget | None = None) -> None:
         """Put controls above the report's text, and perhaps more under it."""
         self._below = below or column()
         self.widget = scrolling(
@@ -53,10 +63,10 @@ class Page:
         )
         self._set_state(None, "")
 
-    def follow(self, view: ResultView | None) -> None:
+    def follow(self, result: OpenResult | None) -> None:
         """Turn to another result."""
         self.lane.cancel()
-        self.view = view
+        self.result = result
         self._set_state(None, "")
 
     def tracks_changed(self) -> None:
@@ -64,12 +74,12 @@ class Page:
         if self.report is not None and not self.lane.busy:
             say(self.text, f"{self.report.text}\nThe tracks have been edited since.")
 
-    def result(self) -> ResultView:
-        """Return the result, with all that was typed into its layers."""
-        if self.view is None:
+    def require_result(self) -> OpenResult:
+        """Return the result with all that was typed into its layers, or raise an error if none."""
+        if self.result is None:
             raise FastTrackError("track a movie or open a result first")
-        self.view.corrector.read_layers()
-        return self.view
+        self.result.read_layers()
+        return self.result
 
     def start(
         self, work: Callable[[Progress], Report], done: Callable[[], None] = lambda: None
@@ -94,13 +104,16 @@ class Page:
         if self.report is None:
             return
         theme = get_theme(self.viewer.theme)
-        ink, paper = theme.text.as_hex(), theme.background.as_hex()
-        inked = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
-        style: Any = dict.fromkeys(inked, ink) | {"axes.facecolor": paper, "font.size": 8}
+        foreground, background = theme.text.as_hex(), theme.background.as_hex()
+        keys = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
+        style: Any = dict.fromkeys(keys, foreground) | {
+            "axes.facecolor": background,
+            "font.size": 8,
+        }
         with matplotlib.rc_context(style):
             figure = self.canvas.figure
             figure.clear()
-            figure.set_facecolor(paper)
+            figure.set_facecolor(background)
             figure.set_size_inches(3.6, self.canvas.height() / 100, forward=False)
             self.report.plot(figure)
             size, ratio = self.canvas.size(), self.canvas.device_pixel_ratio / figure.dpi

@@ -1,4 +1,4 @@
-"""Trackability, accuracy and optimising."""
+"""The pages for those who develop methods: trackability, accuracy and optimising."""
 
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.gui.analyse.motion_page import amount
 from napari_fasttrack.gui.analyse.page import Page
-from napari_fasttrack.gui.parts import ask_where, button, note, row
+from napari_fasttrack.gui.parts import FormRow, ask_where, button, note, row
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.movies.movie import Movie
@@ -45,8 +45,8 @@ class TrackabilityPage(Page):
         )
 
     def _assess(self) -> None:
-        view, below = self.result(), self.below.value
-        tracking, units = view.document.editor.tracking(), view.document.editor.about.units
+        result, below = self.require_result(), self.below.value
+        tracking, units = result.editor.tracking(), result.content.about.units
         self.start(lambda _: trackability_report(tracking, units, fit_below_one=below))
 
 
@@ -61,7 +61,7 @@ class AccuracyPage(Page):
         self.table = ListTable(("Frame", "id", "was", "Error"), self._visit, narrow=3)
         self.table.setFixedHeight(170)
         self._errors: Table = {}
-        rows = [
+        rows: list[FormRow] = [
             ("Pair within", self.radius),
             button("Compare with the result before my corrections", self._compare_with_first),
             button("Compare with a corrected result or a table…", self._ask_for_truth),
@@ -70,17 +70,17 @@ class AccuracyPage(Page):
 
     def compare(self, truth: Path) -> None:
         """Score the result against a file."""
-        table, radius = self.result().store.table(), self.radius.value or None
+        table, radius = self.require_result().store.table(), self.radius.value or None
         self.start(lambda _: accuracy_report(table, read_tracks(truth).table, radius), self._list)
 
     def _compare_with_first(self) -> None:
-        now, radius = self.result().document.editor.tracking(), self.radius.value or None
+        now, radius = self.require_result().editor.tracking(), self.radius.value or None
         self.start(
             lambda _: accuracy_report(before_corrections(now), now.table, radius), self._list
         )
 
     def _ask_for_truth(self) -> None:
-        self.result()
+        self.require_result()
         name, _ = QFileDialog.getOpenFileName(
             self.widget, "The truth", "", "Tracks (*.db *.txt *.csv *.tsv)"
         )
@@ -98,7 +98,7 @@ class AccuracyPage(Page):
         frame, x, y, *ids = (
             self._errors[n][position] for n in ("frame", "x", "y", "id", "previous_id")
         )
-        self.result().visit(int(frame), x, y, [one for one in ids if one >= 0])
+        self.require_result().navigator.visit(int(frame), x, y, [one for one in ids if one >= 0])
 
 
 class OptimisePage(Page):
@@ -115,7 +115,7 @@ class OptimisePage(Page):
             ComboBox(choices=[("nothing else", None), *names]),
         )
         self.scheduler = scheduler_box()
-        rows = [
+        rows: list[FormRow] = [
             note("Correct the tracks first: they are the truth that linking is tuned to."),
             ("Trials", self.trials),
             ("Seed", self.seed),
@@ -127,8 +127,8 @@ class OptimisePage(Page):
         self.lay_out(rows, button("Save the best cfg.toml…", self._save_best).native)
 
     def _optimise(self) -> None:
-        view = self.result()
-        truth, layer = view.document.editor.tracking(), view.movie_layer
+        result = self.require_result()
+        truth, layer = result.editor.tracking(), result.movie.layer
         if (parameters := truth.parameters) is None or not isinstance(layer, Image):
             raise FastTrackError("optimising needs the result's movie and its parameters")
         movie = Movie(stack_of(layer), axes=parameters.axes, color=parameters.color)

@@ -1,6 +1,5 @@
 """Plots of any measurement, tied to the viewer's selection, and filters by any."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,21 +13,30 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.figures.charts import HISTOGRAM, KINDS, OVER_TIME, SCATTER, Chart
 from napari_fasttrack.gui.analyse.filters import RangeFilter
 from napari_fasttrack.gui.analyse.page import Page
-from napari_fasttrack.gui.display.renderer import ResultView, Style
-from napari_fasttrack.gui.movie_layers import layer_box
-from napari_fasttrack.gui.parts import button, column, note, row, say, scrolling
+from napari_fasttrack.gui.display.styles import Style
+from napari_fasttrack.gui.parts import (
+    Connections,
+    button,
+    column,
+    narrow_combo_box,
+    note,
+    row,
+    say,
+    scrolling,
+)
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 from napari_fasttrack.workflows.report import Report
 
 _PAUSE = 80
 """Milliseconds without a change before the plot is drawn again, so that a slider stays fluid."""
-_MOST_SELECTED = 200
-"""Tracks that a click on a histogram selects."""
+_MAX_SELECTED = 200
+"""The most tracks that a click on a histogram selects."""
 
 
 class PlotsPage(Page):
-    """Follows the edits and the selection."""
+    """One plot, which follows the edits and the selection, and the filters below it."""
 
     title = "Plots"
 
@@ -37,14 +45,15 @@ class PlotsPage(Page):
         self.measures: Measures | None = None
         self.chart: Chart | None = None
         self.filters: list[RangeFilter] = []
+        self._connections = Connections()
         self._shown = np.ones(0, bool)
         self.kind = ComboBox(choices=KINDS, tooltip="The kind of plot")
         self.of = ComboBox(
             choices=[("of detections", False), ("of tracks", True)],
             tooltip="Whether to plot and filter each detection, or each track by its mean",
         )
-        self.y = layer_box(self._names, "The measurement to plot")
-        self.x = layer_box(self._names, "The measurement along the other axis")
+        self.y = narrow_combo_box(self._names, "The measurement to plot")
+        self.x = narrow_combo_box(self._names, "The measurement along the other axis")
         self.family = CheckBox(text="Whole family", tooltip="Also the selected tracks' relatives")
         self.add_button = button("Filter by this", self.add_filter, "Add a range slider for it")
         self.delete_button = button("Delete hidden", self.delete_hidden, "One edit, to be undone")
@@ -65,23 +74,21 @@ class PlotsPage(Page):
         self.canvas.mpl_connect("button_press_event", self._clicked)
         self.plot()
 
-    def follow(self, view: ResultView | None) -> None:
-        if self.view is not None:
-            self.view.selection_changed.disconnect(self._plot_soon)
+    def follow(self, result: OpenResult | None) -> None:
+        self._connections.replace()
         self.measures = self.chart = None
         for one in list(self.filters):
             self.remove_filter(one)
-        if self.view is not None and self.view.viewer is not None:
-            self.view.set_style(self, None)
-        super().follow(view)
-        if view is not None:
-            view.selection_changed.connect(self._plot_soon)
+        if self.result is not None and self.result.is_open:
+            self.result.styles.set(self, None)
+        super().follow(result)
+        if result is not None:
+            self._connections.replace((result.selection_changed, self._plot_soon))
             self.tracks_changed()
 
     def tracks_changed(self) -> None:
-        assert self.view is not None
-        editor = self.view.document.editor
-        tracking = replace(editor.about, table=editor.store.frozen(), parents=dict(editor.parents))
+        assert self.result is not None
+        tracking = self.result.content.frozen()
         self.lane.cancel()
         self.lane.submit(lambda _: Measures(tracking).prepared(), self._measured)
 
@@ -106,22 +113,22 @@ class PlotsPage(Page):
 
     def delete_hidden(self) -> None:
         """Delete what these filters hide, as one edit."""
-        view = self.result()
+        result = self.require_result()
         if self.measures is None or self.lane.busy:
             raise FastTrackError("the filters are still catching up with the last edit; try again")
         rows = self.measures.rows[~self._shown]
         label = f"Delete {len(rows):,} filtered point{'s' * (len(rows) != 1)}"
-        view.corrector.attempt(lambda: Edit(label, removed=view.store.take(rows)))
+        result.attempt(lambda: Edit(label, removed=result.store.take(rows)))
         for one in list(self.filters):  # Else they would go on to hide what is left of tracks.
             self.remove_filter(one)
 
     def plot(self) -> None:
         """Draw what the controls ask for."""
-        kind, measures, view = self.kind.value, self.measures, self.view
+        kind, measures, result = self.kind.value, self.measures, self.result
         for part in (self._against, self.x.native):
             part.setVisible(kind == SCATTER)
         self.family.native.setVisible(kind == OVER_TIME)
-        if measures is None or view is None:
+        if measures is None or result is None:
             self._set_state(None, "")
             return
         per_track = self.of.value and kind != OVER_TIME
@@ -131,9 +138,9 @@ class PlotsPage(Page):
         )
         across, up = (Measure(name, per_track) for name in names)
         xs, ys = measures.values(across), measures.values(up)
-        chosen = np.isin(measures.ids, view.selected)
+        chosen = np.isin(measures.ids, result.selection.ids)
         if self.family.value and kind == OVER_TIME:
-            chosen = measures.family(view.selected)
+            chosen = measures.family(result.selection.ids)
         rows = np.flatnonzero(self._shown & ~np.isnan(xs + ys))
         if per_track:
             rows = rows[np.unique(measures.ids[rows], return_index=True)[1]]
@@ -159,15 +166,15 @@ class PlotsPage(Page):
         self._filter()
 
     def _filter(self) -> None:
-        measures, view = self.measures, self.view
-        if measures is None or view is None or view.viewer is None:
+        measures, result = self.measures, self.result
+        if measures is None or result is None or not result.is_open:
             return
         shown = self._shown = np.ones(len(measures.rows), bool)
         for one in self.filters:
             shown &= one.passes(measures)
         in_store = np.ones(len(measures.tracking.table[ID]), bool)
         in_store[measures.rows] = shown
-        view.set_style(self, None if shown.all() else Style(in_store, None))
+        result.styles.set(self, None if shown.all() else Style(in_store, None))
         self.delete_button.enabled = not shown.all()
         tracks = np.count_nonzero(
             np.bincount(np.searchsorted(measures.ids[measures.firsts], measures.ids[shown]))
@@ -184,22 +191,22 @@ class PlotsPage(Page):
 
     def _clicked(self, event: Any) -> None:
         """Select what was clicked and go to it, staying in this frame if any of it is there."""
-        chart, view = self.chart, self.view
-        if chart is None or view is None or event.inaxes is None:
+        chart, result = self.chart, self.result
+        if chart is None or result is None or event.inaxes is None:
             return
         points = chart.at(event.inaxes, event.xdata, event.ydata)
         ids = np.unique(chart.ids[points])
         if self.of.value and chart.kind != OVER_TIME:
-            rows = view.store.select(ids)
+            rows = result.store.select(ids)
         else:
-            rows = view.store.find(chart.frames[points], chart.ids[points])
+            rows = result.store.find(chart.frames[points], chart.ids[points])
         if not len(rows := rows[rows >= 0]):
             return
-        rows = rows[np.argsort(abs(view.store[FRAME][rows] - view.frame), kind="stable")]
-        nearest = view.on_raw_frames(rows[:1])
+        rows = rows[np.argsort(abs(result.store[FRAME][rows] - result.frame), kind="stable")]
+        nearest = result.content.on_raw_frames(rows[:1])
         if not self.of.value:
-            rows = rows[view.store[FRAME][rows] == nearest[FRAME][0]]
-        view.look_at(int(nearest[FRAME][0]), nearest[X][0], nearest[Y][0], zoom=False)
-        extended = view.selected if "shift" in event.modifiers else []
-        view.select([*extended, *np.unique(view.store[ID][rows])[:_MOST_SELECTED]])
-        view.layers.activate()
+            rows = rows[result.store[FRAME][rows] == nearest[FRAME][0]]
+        result.navigator.look_at(int(nearest[FRAME][0]), nearest[X][0], nearest[Y][0], zoom=False)
+        extended = result.selection.ids if "shift" in event.modifiers else []
+        result.selection.select([*extended, *np.unique(result.store[ID][rows])[:_MAX_SELECTED]])
+        result.layers.activate()

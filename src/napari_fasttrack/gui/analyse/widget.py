@@ -6,9 +6,9 @@ from qtpy.QtWidgets import QTabWidget
 from napari_fasttrack.gui.analyse.motion_page import MotionPage
 from napari_fasttrack.gui.analyse.pages import AccuracyPage, OptimisePage, TrackabilityPage
 from napari_fasttrack.gui.analyse.plots_page import PlotsPage
-from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.docks import Dock
-from napari_fasttrack.gui.parts import note
+from napari_fasttrack.gui.parts import Connections, note
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.chooser import ResultChooser
 
 
@@ -20,7 +20,8 @@ class AnalyseWidget(Dock):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         viewer = self._viewer
-        self.view: ResultView | None = None
+        self.result: OpenResult | None = None
+        self._connections = Connections()
         self._state: object = None
         self.motion, self.trackability = MotionPage(viewer), TrackabilityPage(viewer)
         self.accuracy, self.optimise = AccuracyPage(viewer), OptimisePage(viewer)
@@ -37,35 +38,35 @@ class AnalyseWidget(Dock):
         self._chooser.refresh()
 
     def begin(self, step: str) -> None:
-        if self.view is not None:
-            self.view.layers.activate()  # The plots ask for a click on a track.
+        if self.result is not None:
+            self.result.layers.activate()  # The plots ask for a click on a track.
 
     def shut_down(self) -> None:
         self._viewer.events.theme.disconnect(self._redraw)
         self._chooser.close()
         self._follow(None)
 
-    def _follow(self, view: ResultView | None) -> None:
-        self.welcome.setVisible(view is None)
-        self.tabs.setEnabled(view is not None)
-        if view is self.view:
+    def _follow(self, result: OpenResult | None) -> None:
+        self.welcome.setVisible(result is None)
+        self.tabs.setEnabled(result is not None)
+        if result is self.result:
             return
-        if self.view is not None:
-            self.view.redrawn.disconnect(self._edited)
-        self.view = view
+        self._connections.replace()
+        self.result = result
         self._state = self._present_state()
         for page in self.pages:
-            page.follow(view)
-        if view is not None:
-            view.redrawn.connect(self._edited)
+            page.follow(result)
+        if result is not None:
+            self._connections.replace((result.redrawn, self._edited))
 
     def _present_state(self) -> object:
-        return self.view and (editor := self.view.document.editor, editor.table_version)
+        return self.result.content.table_state if self.result else None
 
     def _edited(self) -> None:
         before, self._state = self._state, self._present_state()
-        for page in self.pages if before != self._state else ():
-            page.tracks_changed()
+        if before != self._state:
+            for page in self.pages:
+                page.tracks_changed()
 
     def _redraw(self) -> None:
         for page in self.pages:

@@ -1,1 +1,8 @@
-"""The commands behind the keys and buttons."""
+"""The commands behind the keys and the buttons.
+
+A command is a function that takes an `OpenResult` and returns an edit to perform, a sentence to
+show, or None. It raises `FastTrackError` to refuse. Those in `tracks` change ids, rows and the
+lineage, those in `objects` change outlines, those in `planned` work in the background, and those
+in `viewing` change nothing. `table` gives each its name, its keys and its help, and `keys` binds
+them to the layers.
+"""

@@ -1,1 +1,1 @@
-"""Correcting a result: through its layers, by keys, and in the Correct widget."""
+"""The Correct widget: the doubts, the buttons of the commands, the tracks and the notes."""

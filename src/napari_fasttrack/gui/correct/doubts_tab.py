@@ -7,23 +7,24 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QWidget
 
+from napari_fasttrack.editing.store import Store
 from napari_fasttrack.errors import sentence
-from napari_fasttrack.gui.commands.table import COMMANDS
+from napari_fasttrack.gui.commands.table import COMMANDS, run_command
 from napari_fasttrack.gui.correct.filmstrip_view import FilmstripView
 from napari_fasttrack.gui.correct.tabs import Tab
-from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.edits.review import Review
 from napari_fasttrack.gui.parts import column, note, row, say
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.review.doubts import Doubt, errors_left
 from napari_fasttrack.tracks.table import ID
 
 
 class _Reasons(Sequence[str]):
-    """Put into words only when they are looked at, since there may be thousands."""
+    """The doubts' reasons. Each is worded only when it is shown, since there may be thousands."""
 
-    def __init__(self, doubts: list[Doubt], view: ResultView) -> None:
-        self._doubts, self._store = doubts, view.store
+    def __init__(self, doubts: list[Doubt], store: Store) -> None:
+        self._doubts, self._store = doubts, store
 
     def __len__(self) -> int:
         return len(self._doubts)
@@ -42,7 +43,9 @@ class DoubtsTab(Tab):
 
     def __init__(self, buttons: Callable[..., QWidget]) -> None:
         self._doubts: list[Doubt] = []
-        self._left, self._percents, self._frames = "", np.empty(0), list[int]()
+        self._errors_left = ""
+        self._percents = np.empty(0)
+        self._frames: list[int] = []
         self._shown: object = None
         self._pictured: object = None
         self.count, self.fix = note(), note()
@@ -67,59 +70,65 @@ class DoubtsTab(Tab):
             self.table,
         )
 
-    def refresh(self, view: ResultView) -> None:
-        review: Review = view.corrector.review
-        review.update()
-        self.filmstrip.point_at(view.frame)
+    def refresh(self, result: OpenResult) -> None:
+        review = result.review
+        result.doubts.update()
+        self.filmstrip.point_at(result.frame)
         if self._shown == (review, review.version):
             return
-        self._shown, found, here = (review, review.version), review.found, review.current
-        doubts = found[review.of_divisions] if found else []
+        self._shown = review, review.version
+        queue, current = review.queue, review.current
+        doubts = [] if queue is None else queue
         if doubts is not self._doubts:
-            self._doubts, self._left = doubts, sentence(errors_left(doubts))
+            self._doubts, self._errors_left = doubts, sentence(errors_left(doubts))
             self._percents = np.rint(100 * np.array([doubt.probability for doubt in doubts]))
             self._frames = [doubt.frame for doubt in doubts]
-        self.table.fill(self._percents, self._frames, _Reasons(doubts, view))
-        same = (
-            i for i, doubt in enumerate(doubts) if here and not doubt.places.isdisjoint(here.places)
-        )
-        self.table.point_at(next(same, None))
+        self.table.fill(self._percents, self._frames, _Reasons(doubts, result.store))
+        self.table.point_at(_position_of(current, doubts))
         what = "division" if review.of_divisions else "place"
-        count = f"{self._left}; {len(doubts):,} {what}{'s' * (len(doubts) != 1)} to check"
+        count = f"{self._errors_left}; {len(doubts):,} {what}{'s' * (len(doubts) != 1)} to check"
         count = count if doubts else f"No {what} is left to check"
-        say(self.count, count if found else "Looking for doubtful places…")
-        self.filmstrip.hint = "Press Next (N) to see the first." * bool(doubts)
+        say(self.count, count if queue is not None else "Looking for doubtful places…")
+        self.filmstrip.hint = "Press Next (N) to see the first." if doubts else ""
         self.filmstrip.update()
         with self.divisions.changed.blocked():
             self.divisions.value = review.of_divisions
-        self.divisions.native.setVisible(bool(view.document.editor.parents) or review.of_divisions)
-        if (state := (here, id(review.proposal), view.document.version)) != self._pictured:
+        self.divisions.native.setVisible(bool(result.editor.parents) or review.of_divisions)
+        if (state := (current, id(review.proposal), result.document.version)) != self._pictured:
             self._pictured = state
             self._picture(review)
 
     def _picture(self, review: Review) -> None:
         doubt, proposal = review.current, review.proposal
         self.filmstrip.show_strip(review.filmstrip(), has_proposal=proposal is not None)
-        if doubt is None or proposal is None:
-            say(
-                self.fix,
-                "" if doubt is None else "No fix is proposed. Edit by hand, or mark it as fine.",
-            )
+        if doubt is None:
+            say(self.fix, "")
+        elif proposal is None:
+            say(self.fix, "No fix is proposed. Edit by hand, or mark it as fine.")
         else:
-            which = f" {proposal.number + 1} of {len(doubt.fixes)}" * (len(doubt.fixes) > 1)
+            which = f" {proposal.number + 1} of {len(doubt.fixes)}" if len(doubt.fixes) > 1 else ""
             say(self.fix, f"Fix{which}: {proposal.edit.label}.")
 
     def _toggle(self) -> None:
-        assert self.view is not None
-        self.view.layers.activate()
-        self.view.corrector.commands.run("toggle_divisions")
+        assert self.result is not None
+        self.result.layers.activate()
+        run_command(self.result, "toggle_divisions")
 
     def _go_to(self, frame: int) -> None:
-        assert self.view is not None
-        self.view.go_to(frame)
+        assert self.result is not None
+        self.result.navigator.go_to(frame)
 
     def _clicked(self, position: int) -> None:
-        assert self.view is not None
-        corrector = self.view.corrector
-        corrector.attempt(lambda: corrector.review.visit(self._doubts[position]))
-        self.view.layers.activate()
+        assert self.result is not None
+        result = self.result
+        result.attempt(lambda: result.review.visit(self._doubts[position]))
+        result.layers.activate()
+
+
+def _position_of(wanted: Doubt | None, doubts: list[Doubt]) -> int | None:
+    """Find a doubt by its places, since a new list may describe it differently."""
+    if wanted is not None:
+        for position, doubt in enumerate(doubts):
+            if not doubt.places.isdisjoint(wanted.places):
+                return position
+    return None

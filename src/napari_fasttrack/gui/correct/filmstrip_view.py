@@ -11,14 +11,20 @@ from napari_fasttrack.figures.filmstrip import Figure, Filmstrip, Shot
 from napari_fasttrack.tracks.colors import PALETTE
 from napari_fasttrack.tracks.lineage import NO_PARENT
 
-_COLUMNS, _SIDE, _GAP, _CAPTION = 4, 86, 2, 15
-"""Pixels: a crop's side, the space between two, and the room for a frame's number or a row's
-name."""
+_COLUMNS = 4
+"""The crops in a row, for which the widget keeps room."""
+_SIDE = 86
+"""Pixels along the side of a crop, so that a row fits the dock."""
+_GAP = 2
+"""Pixels between two crops."""
+_CAPTION = 15
+"""Pixels of room for a frame's number, or for a row's name."""
 _BYSTANDER = QColor(170, 170, 170, 130)
+"""The faint grey of the objects that a doubt does not concern."""
 
 
 class FilmstripView(QWidget):
-    """`clicked` is called with the frame of a crop."""
+    """The crops around a doubt. `clicked` is called with the frame of a crop."""
 
     def __init__(self, clicked: Callable[[int], None]) -> None:
         super().__init__()
@@ -49,13 +55,11 @@ class FilmstripView(QWidget):
         return QRectF(left, top, _SIDE, _SIDE)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:  # noqa: N802
-        for column, shot in enumerate(self.strip.shots if self.strip else ()):
-            if (
-                event
-                and self.cell(column, 0).left()
-                <= event.position().x()
-                <= self.cell(column, 0).right()
-            ):
+        if event is None or self.strip is None:
+            return
+        for column, shot in enumerate(self.strip.shots):
+            cell = self.cell(column, 0)
+            if cell.left() <= event.position().x() <= cell.right():
                 self._clicked(shot.frame)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:  # noqa: N802
@@ -80,7 +84,9 @@ class FilmstripView(QWidget):
                 f"frame {shot.frame}",
             )
         font.setUnderline(False)
-        for row, name in enumerate(("As it is", "Proposed")[: 1 + self._has_proposal]):
+        for row, name in enumerate(
+            ["As it is", "Proposed"] if self._has_proposal else ["As it is"]
+        ):
             painter.save()
             painter.setFont(font)
             painter.translate(0, self.cell(0, row).bottom())
@@ -114,7 +120,7 @@ class FilmstripView(QWidget):
         for figure in sorted(figures, key=lambda one: one.is_concerned):
             color = QColor(self._colors[figure.track] if figure.is_concerned else _BYSTANDER)
             painter.setPen(QPen(color, 1.8 if figure.is_concerned else 1))
-            color.setAlpha(90 * (shot.picture is None))
+            color.setAlpha(90 if shot.picture is None else 0)
             painter.setBrush(color)
             for polygon in figure.outline:
                 painter.drawPolygon(QPolygonF([point(x, y) for x, y in polygon.tolist()]))

@@ -5,11 +5,14 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.display.renderer import ResultView
 from napari_fasttrack.gui.parts import column, notify, notifying
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.tracks.summary import SUMMARY, summarise_tracks
 from napari_fasttrack.tracks.table import Table
+
+_TYPING_PAUSE = 400
+"""Milliseconds without typing after which a note is saved."""
 
 
 class Tab:
@@ -17,13 +20,13 @@ class Tab:
 
     title: str
     widget: QWidget
-    view: ResultView | None = None
+    result: OpenResult | None = None
 
-    def follow(self, view: ResultView | None) -> None:
+    def follow(self, result: OpenResult | None) -> None:
         """Turn to another result."""
-        self.view = view
+        self.result = result
 
-    def refresh(self, view: ResultView) -> None:
+    def refresh(self, result: OpenResult) -> None:
         """Show the result as it now stands."""
         raise NotImplementedError
 
@@ -38,37 +41,38 @@ class TracksTab(Tab):
         self.lane = Lane(notify)
         self._made_for: object = None
 
-    def follow(self, view: ResultView | None) -> None:
-        super().follow(view)
+    def follow(self, result: OpenResult | None) -> None:
+        super().follow(result)
         self.lane.cancel()
         self._made_for = None
         self.table.fill(*([] for _ in SUMMARY))
 
-    def refresh(self, view: ResultView) -> None:
-        editor = view.document.editor
-        if (state := (editor, editor.table_version)) != self._made_for:
-            self._made_for, frozen, parents = state, editor.store.frozen(), dict(editor.parents)
-            shape = editor.about.movie_shape
-            self.lane.submit(lambda _: summarise_tracks(frozen, parents, shape), self._show)
-        self._point()
+    def refresh(self, result: OpenResult) -> None:
+        if (state := result.content.table_state) != self._made_for:
+            self._made_for, frozen = state, result.content.frozen()
+            self.lane.submit(
+                lambda _: summarise_tracks(frozen.table, frozen.parents, frozen.movie_shape),
+                self._show,
+            )
+        self._highlight_selected()
 
     def _show(self, summary: Table) -> None:
         self.table.fill(*summary.values())
-        self._point()
+        self._highlight_selected()
 
-    def _point(self) -> None:
-        assert self.view is not None
-        found = np.flatnonzero(np.isin(self.table.columns["id"], self.view.selected[-1:]))
+    def _highlight_selected(self) -> None:
+        assert self.result is not None
+        found = np.flatnonzero(np.isin(self.table.columns["id"], self.result.selection.ids[-1:]))
         self.table.point_at(int(found[0]) if found.size else None)
 
     def _clicked(self, position: int) -> None:
         """Jump to a track: in this frame if it is there, and else at its nearest detection."""
-        view = self.view
-        assert view is not None
-        one = int(self.table.columns["id"][position])
-        if view.look_at_track(one, view.frame):
-            view.select([one])
-            view.layers.activate()
+        result = self.result
+        assert result is not None
+        track = int(self.table.columns["id"][position])
+        if result.navigator.look_at_track(track, result.frame):
+            result.selection.select([track])
+            result.layers.activate()
 
 
 class NotesTab(Tab):
@@ -86,25 +90,25 @@ class NotesTab(Tab):
         self._pause = QTimer(self.widget)
         self._pause.setSingleShot(True)
         self._pause.timeout.connect(self.save)
-        self.text.textChanged.connect(lambda: self._pause.start(400))
+        self.text.textChanged.connect(lambda: self._pause.start(_TYPING_PAUSE))
         self.search.textChanged.connect(self._searched)
         self._shown = ""
 
-    def follow(self, view: ResultView | None) -> None:
+    def follow(self, result: OpenResult | None) -> None:
         self.save()
-        super().follow(view)
+        super().follow(result)
 
     def save(self) -> None:
         """Keep what has been typed."""
         text = self.text.toPlainText()
-        if self.view is not None and text != self._shown:
+        if self.result is not None and text != self._shown:
             self._shown = text
             with notifying():
-                self.view.document.set_note(self._frame, text)
+                self.result.document.set_note(self._frame, text)
 
-    def refresh(self, view: ResultView) -> None:
+    def refresh(self, result: OpenResult) -> None:
         self.save()
-        notes, self._frame = view.document.editor.notes, max(view.frame, 0)
+        notes, self._frame = result.editor.notes, max(result.frame, 0)
         self.text.setPlaceholderText(f"A note on frame {self._frame}")
         if (text := notes.get(self._frame, "")) != self._shown:
             self._shown = text
@@ -114,9 +118,9 @@ class NotesTab(Tab):
         self.table.fill(frames, [notes[frame] for frame in frames])
 
     def _searched(self) -> None:
-        if self.view is not None:
-            self.refresh(self.view)
+        if self.result is not None:
+            self.refresh(self.result)
 
     def _clicked(self, position: int) -> None:
-        assert self.view is not None
-        self.view.go_to(self.table.columns["Frame"][position])
+        assert self.result is not None
+        self.result.navigator.go_to(self.table.columns["Frame"][position])

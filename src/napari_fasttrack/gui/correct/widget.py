@@ -1,7 +1,6 @@
 """The Correct dock widget."""
 
 from functools import partial
-from typing import Any
 
 from magicgui.widgets import PushButton, SpinBox
 from napari.components import ViewerModel
@@ -10,12 +9,16 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy, QTabWidget, QWidget
 
 from napari_fasttrack.editing.operations import listed
-from napari_fasttrack.gui.commands.table import COMMANDS, native_key
+from napari_fasttrack.gui.commands.keys import native_key
+from napari_fasttrack.gui.commands.table import COMMANDS, run_command
 from napari_fasttrack.gui.correct.doubts_tab import DoubtsTab
 from napari_fasttrack.gui.correct.tabs import NotesTab, TracksTab
-from napari_fasttrack.gui.display.renderer import ResultView
-from napari_fasttrack.gui.docks import Dock
+from napari_fasttrack.gui.display.selection import Selection
+from napari_fasttrack.gui.docks import Dock, open_widget
+from napari_fasttrack.gui.edits.command_state import DEFAULT_N
+from napari_fasttrack.gui.layer_list import PREVIEW
 from napari_fasttrack.gui.parts import (
+    Connections,
     button,
     column,
     form,
@@ -25,13 +28,12 @@ from napari_fasttrack.gui.parts import (
     say,
     scrolling,
 )
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.gui.results.display_section import DisplaySection
 from napari_fasttrack.gui.results.foreign import adopt
 from napari_fasttrack.gui.results.kept import KeptList
-from napari_fasttrack.gui.results.showing import view_of
-from napari_fasttrack.gui.steps import open_widget
-from napari_fasttrack.gui.track.preview_layers import PREVIEW
+from napari_fasttrack.gui.results.showing import result_of
 
 _WELCOME = "Track a movie, or drop a result's folder onto the viewer, to correct its tracks."
 _HINT = "Click a track to select it; Shift adds one."
@@ -47,6 +49,7 @@ _LAYOUT = (
     ("follow", "change_id", "relink"),
     ("toggle_only",),
 )
+"""The commands of each row of buttons on the page "By hand"."""
 
 
 class CorrectWidget(Dock):
@@ -57,7 +60,8 @@ class CorrectWidget(Dock):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         viewer = self._viewer
-        self.view: ResultView | None = None
+        self.result: OpenResult | None = None
+        self._connections = Connections()
         self.buttons: dict[str, PushButton] = {}
         self._chooser = ResultChooser(viewer, self._chosen)
         self.welcome = note(_WELCOME)
@@ -73,7 +77,7 @@ class CorrectWidget(Dock):
         self.message, self.selection, self.saved = note(), note(), note()
         self.message.setMinimumHeight(36)  # Two lines, so that the buttons hold still.
         self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.n = SpinBox(min=1, max=10**6, value=5, tooltip=COMMANDS["ask_n"].help)
+        self.n = SpinBox(min=1, max=10**6, value=DEFAULT_N, tooltip=COMMANDS["ask_n"].help)
         self.n.changed.connect(self._set_n)
         by_hand = scrolling(
             *(self._buttons(*names) for names in _LAYOUT),
@@ -98,12 +102,12 @@ class CorrectWidget(Dock):
         self._tools.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.fill(self._chooser.widget, self.welcome, self.adopt, self.kept.widget, self._tools)
         self._chooser.refresh()
-        if self.view is not None and self._foreign_layer() is None:
-            self.view.layers.activate()
+        if self.result is not None and self._foreign_layer() is None:
+            self.result.layers.activate()
 
     def begin(self, step: str) -> None:
-        if self.view is not None:
-            self.view.layers.activate()
+        if self.result is not None:
+            self.result.layers.activate()
 
     def shut_down(self) -> None:
         self._chooser.close()
@@ -126,79 +130,79 @@ class CorrectWidget(Dock):
         return made
 
     def _run(self, name: str) -> None:
-        assert self.view is not None
-        self.view.layers.activate()
-        self.view.corrector.commands.run(name)
+        assert self.result is not None
+        self.result.layers.activate()
+        run_command(self.result, name)
 
     def _set_n(self, n: int) -> None:
-        if self.view is not None:
-            self.view.corrector.commands.n = n
+        if self.result is not None:
+            self.result.command_state.set_n(n)
 
     def _show_n(self, n: int) -> None:
         self.n.value = n
 
     def _foreign_layer(self) -> Tracks | None:
+        """Return the active layer if it is another tool's Tracks layer."""
         layer = self._viewer.layers.selection.active
-        ours = not isinstance(layer, Tracks) or PREVIEW in layer.metadata or view_of(layer)
-        return None if ours else layer
+        is_foreign = isinstance(layer, Tracks) and not (
+            PREVIEW in layer.metadata or result_of(layer)
+        )
+        return layer if is_foreign else None
 
     def _adopt(self) -> None:
         adopt(self._viewer, self._foreign_layer())
 
-    def _chosen(self, view: ResultView | None) -> None:
+    def _chosen(self, result: OpenResult | None) -> None:
         self.adopt.native.setVisible(self._foreign_layer() is not None)
-        if view is not self.view or view is None:
-            self._follow(view)
+        if result is not self.result or result is None:
+            self._follow(result)
 
-    def _follow(self, view: ResultView | None) -> None:
-        self._connect(view)
-        self.welcome.setVisible(view is None)
-        self._tools.setVisible(view is not None)
-        self.kept.show(view is None)
+    def _follow(self, result: OpenResult | None) -> None:
+        self._connect(result)
+        self.welcome.setVisible(result is None)
+        self._tools.setVisible(result is not None)
+        self.kept.show(result is None)
         self.message.setText("")
-        if view is not None:
-            self.n.value = view.corrector.commands.n
+        if result is not None:
+            self.n.value = result.command_state.n
         self._refresh()
 
-    def _connect(self, view: ResultView | None) -> None:
-        def links(one: ResultView | None) -> list[tuple[Any, Any]]:
-            if one is None:
-                return []
-            changes = one.redrawn, one.selection_changed, one.frame_changed
-            return [
-                *((signal, self._refresh) for signal in (*changes, one.corrector.review.changed)),
-                (one.corrector.said, self._say),
-                (one.corrector.commands.n_changed, self._show_n),
-                (one.closed, self.notes.save),
-            ]
-
-        for signal, slot in links(self.view):
-            signal.disconnect(slot)
-        self.view = view
+    def _connect(self, result: OpenResult | None) -> None:
+        self._connections.replace()
+        self.result = result
         for part in (*self._tabs, self.display):
-            part.follow(view)
-        for signal, slot in links(view):
-            signal.connect(slot)
+            part.follow(result)
+        if result is not None:
+            self._connections.replace(
+                (result.redrawn, self._refresh),
+                (result.selection_changed, self._refresh),
+                (result.frame_changed, self._refresh),
+                (result.review_changed, self._refresh),
+                (result.said, self._say),
+                (result.command_state.n_changed, self._show_n),
+                (result.closed, self.notes.save),
+            )
 
     def _say(self, text: str) -> None:
         say(self.message, text)
 
     def _refresh(self) -> None:
-        if (view := self.view) is None:
+        if (result := self.result) is None:
             return
         page: QWidget | None = self.pages.currentWidget()
         for tab in self._tabs:
             if tab.widget is page:
-                tab.refresh(view)
-        remarks = [f", {role} of {listed(others)}" for role, others in view.relatives().items()]
-        only = "".join(remarks) + ", shown alone" * view.only_selected
-        say(self.selection, f"Selected: {listed(view.selected)}{only}" if view.selected else _HINT)
-        document, editor = view.document, view.document.editor
+                tab.refresh(result)
+        say(self.selection, _describe_selection(result.selection))
+        editor = result.editor
         self.buttons["undo"].enabled = editor.done > 0
         self.buttons["redo"].enabled = editor.done < len(editor.edits)
-        lead = ""
-        if view.windows.needed:
-            lead = f"With {view.store.count:,} rows, the layers hold only the frames on view. "
+        self._show_where_saved(result)
+
+    def _show_where_saved(self, result: OpenResult) -> None:
+        document, lead = result.document, ""
+        if result.held.is_windowed:
+            lead = f"With {result.store.count:,} rows, the layers hold only the frames on view. "
         if document.is_moving:
             say(self.saved, f"{lead}Copying the result to your data folder, with every edit…")
         elif not document.is_saved:
@@ -207,3 +211,13 @@ class CorrectWidget(Dock):
             link_to_folder(self.saved, f"{lead}Every edit is saved in", document.folder)
         else:
             say(self.saved, f"{lead}Edits will be kept in your data folder.")
+
+
+def _describe_selection(selection: Selection) -> str:
+    if not selection.ids:
+        return _HINT
+    parts = [f"Selected: {listed(selection.ids)}"]
+    parts += [f"{role} of {listed(others)}" for role, others in selection.relatives().items()]
+    if selection.hides_others:
+        parts.append("shown alone")
+    return ", ".join(parts)

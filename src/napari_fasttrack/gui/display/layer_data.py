@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.tracks.colors import id_colors
+from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.rows import ADDED, INTERPOLATED, MOVED, PAINTED
 from napari_fasttrack.tracks.table import (
     AREA,
@@ -24,12 +26,18 @@ from napari_fasttrack.tracks.table import (
 )
 
 LayerData = tuple[Any, dict[str, Any], str]
+"""A layer as napari's readers describe it: its data, its options and its type."""
+Graph = dict[int, list[int]]
+"""A lineage as a Tracks layer holds it: the list of parents of each track."""
 
 MAX_TRACKS_NDIM = 4
 """napari's Tracks layer has time and at most three other axes."""
 MAX_ID = 9_999_999
 """napari's Tracks layer takes memory for every id up to the largest."""
 SYMBOLS = {ADDED: "square", MOVED: "diamond", INTERPOLATED: "triangle_up", PAINTED: "star"}
+"""The symbol of a point that was made by hand, by the value of its column `EDITED`."""
+BORDER_WIDTHS = np.array([0.12, 0.3])
+"""The border of a point that is not selected and of one that is, as fractions of its size."""
 
 
 class _ColorsById:
@@ -53,17 +61,23 @@ def by_track(table: Table) -> Table:
 
 
 def points_data(table: Table, placement: Placement) -> Floats:
-    """Return the data of a Points layer."""
+    """Return the data of a Points layer: (N, ndim), as frame, ..., y and x in pixels."""
     return placement.coordinates(table[FRAME], table[X], table[Y])
 
 
 def tracks_data(table: Table, placement: Placement) -> Floats:
-    """Return the data of a Tracks layer."""
+    """Return the data of a Tracks layer: (N, 1 + ndim), as id, frame, ..., y and x in pixels."""
     return np.column_stack([table[ID], points_data(table, placement)])
 
 
+def graph(table: Table, parents: Parents) -> Graph:
+    """Return the part of a lineage whose tracks are in a table."""
+    present = set(np.unique(table[ID]).tolist()) if parents else set()
+    return {child: [parent] for child, parent in parents.items() if {child, parent} <= present}
+
+
 def read_points(data: Floats) -> Table:
-    """Take frames and places from a layer's data. A time counts as the nearest frame."""
+    """Take frames, x and y from (N, ndim) points. A time is rounded to the nearest frame."""
     if not np.isfinite(data).all():
         raise FastTrackError("a point has a position that is not a number")
     if (frames := np.rint(data[:, 0]).astype(np.int64)).min(initial=0) < 0:
@@ -71,7 +85,7 @@ def read_points(data: Floats) -> Table:
     return {FRAME: frames, X: data[:, -1].astype(float), Y: data[:, -2].astype(float)}
 
 
-def read_ids(values: Any) -> Integers:
+def read_ids(values: ArrayLike) -> Integers:
     """Check ids that the user has typed or assigned."""
     try:
         numbers = np.asarray(values, float)
@@ -98,7 +112,7 @@ def symbols(table: Table) -> np.ndarray | str:
 
 
 def point_size(table: Table) -> float:
-    """Choose a size that is easy to click and leaves the object visible."""
+    """Choose a diameter in pixels that is easy to click and leaves the median object visible."""
     areas = table[AREA][:: max(row_count(table) // 10_000, 1)]
     areas = areas[np.isfinite(areas)]
     return float(np.clip(0.7 * np.sqrt(np.median(areas)), 3, 30)) if areas.size else 6.0

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,89 +10,80 @@ from napari.layers import Labels, Layer, Points, Tracks, Vectors
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.gui.display.layer_data import (
-    TRACK_STYLE,
+    BORDER_WIDTHS,
     LayerData,
     features,
-    point_size,
+    graph,
     points_data,
     symbols,
     tracks_data,
 )
-from napari_fasttrack.gui.layer_list import discard, guard_removals, insert_below
+from napari_fasttrack.gui.display.segments import Segments
+from napari_fasttrack.gui.layer_list import RESULT, discard, guard_removals, insert_below
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import ID, Table, row_count
+from napari_fasttrack.tracks.table import Table, row_count
 
-RESULT = "napari-fasttrack"
-"""The key in a layer's metadata under which its `ResultView` is kept."""
 NO_TOOL = "pan_zoom"
 """The mode of a layer in which the mouse changes nothing."""
 
-_BORDERS = np.array([[0, 0, 0, 1], [1, 1, 1, 1]], float)
-_BORDER_WIDTHS = np.array([0.12, 0.3])
-"""For a point that is not selected, and for one that is."""
-_FAINT = 0.25
-
-
-def describe_points(table: Table, placement: Placement, name: str, owner: object) -> LayerData:
-    """Return a Points layer, for napari to create."""
-    options = placement.options | {
-        "name": f"{name} points",
-        "ndim": placement.ndim,
-        "metadata": {RESULT: owner},
-        "features": features(table),
-        "face_color": id_colors(table[ID]) if row_count(table) else "white",
-        "border_color": "black",
-        "border_width": _BORDER_WIDTHS[0],
-        "symbol": symbols(table),
-        "size": point_size(table),
-        "canvas_size_limits": (5, 18),
-        "projection_mode": "none",
-    }
-    return points_data(table, placement), options, "points"
-
-
-def describe_tracks(
-    table: Table, parents: Parents, placement: Placement, name: str, owner: object, tail: int
-) -> LayerData:
-    """Return a Tracks layer, given a table in `track_order`."""
-    options = placement.options | TRACK_STYLE | {"name": f"{name} tracks", "tail_length": tail}
-    options |= {"metadata": {RESULT: owner}, "features": features(table), "tail_width": 3}
-    return tracks_data(table, placement), options | {"graph": graph(table, parents)}, "tracks"
-
-
-def graph(table: Table, parents: Parents) -> dict[int, list[int]]:
-    """Return the part of a lineage that lies within a table, as napari wants it."""
-    present = set(np.unique(table[ID]).tolist()) if parents else set()
-    return {child: [parent] for child, parent in parents.items() if {child, parent} <= present}
+_BORDER_COLORS = np.array([[0, 0, 0, 1], [1, 1, 1, 1]], float)
+"""RGBA: black around a point that is not selected, and white around one that is."""
+_FADED_ALPHA = 0.25
+"""The opacity of the tracks that are not selected, while any is."""
 
 
 class ResultLayers:
-    """Points, Tracks and perhaps Labels, and a Vectors layer while there are marks to draw."""
+    """The Points and Tracks layers, Labels for the outlines, and Vectors while there are marks.
+
+    Parameters
+    ----------
+    described_by
+        What the result's layers have in their metadata when napari creates them.
+    owner
+        What they are to have there from now on.
+    """
 
     def __init__(
-        self, viewer: ViewerModel, placement: Placement, points: Points, owner: object
+        self,
+        viewer: ViewerModel,
+        placement: Placement,
+        points: Points,
+        *,
+        described_by: object,
+        owner: object,
     ) -> None:
-        self._viewer = viewer
         guard_removals(viewer)
-        self.placement = placement
-        self.points = points
-        own = [layer for layer in viewer.layers if layer.metadata.get(RESULT) is owner]
+        self.viewer, self.placement, self.points, self.owner = viewer, placement, points, owner
+        own = [layer for layer in viewer.layers if layer.metadata.get(RESULT) is described_by]
+        for layer in own:
+            layer.metadata[RESULT] = owner
         self.tracks: Tracks | None = next((x for x in own if isinstance(x, Tracks)), None)
         self.outlines: Labels | None = next((x for x in own if isinstance(x, Labels)), None)
         self.vectors: Vectors | None = None
-        self._tinted = False
-        self.drawing = False
+        self._has_measure_colors = False
+        self.is_drawing = False
         """True while the layers are being redrawn, so that their events are not the user's."""
 
     @property
     def editable(self) -> list[Layer]:
         """The layers whose keys and tools edit the result."""
-        return [one for one in (self.points, self.tracks, self.outlines) if one is not None]
+        return [layer for layer in (self.points, self.tracks, self.outlines) if layer is not None]
+
+    @property
+    def tails(self) -> tuple[int, int] | None:
+        """The frames that the Tracks layer, if any, shows before and after the current one."""
+        if self.tracks is None:
+            return None
+        return int(self.tracks.tail_length), int(self.tracks.head_length)
+
+    def has_keys(self) -> bool:
+        """Tell whether a key press would now go to one of these layers."""
+        return self.viewer.layers.selection.active in self.editable
 
     def show_points(self, table: Table, columns: pd.DataFrame) -> None:
-        """Replace the points and their features. Then call `emphasise_points`."""
+        """Replace the points and their features. Then call `style_points`."""
         points = self.points
         with self.redrawing():
             points.selected_data = set()  # napari would keep indices that mean other points now.
@@ -106,24 +96,22 @@ class ResultLayers:
                     points.symbol = symbols(table)
             points.features = columns
 
-    def emphasise_points(self, chosen: Booleans, shown: Booleans, colors: Floats) -> None:
-        """Colour the points, ring some in white, and hide some."""
+    def style_points(self, chosen: Booleans, shown: Booleans, colors: Floats) -> None:
+        """Give the N points (N, 4) colours, ring the `chosen`, and hide those not `shown`."""
         points = self.points
         if not len(chosen):
             return
         with self.redrawing():
             with points.events.blocker_all():  # Each of these would repaint.
-                if (
-                    len(points.face_color) != len(colors)
-                    or abs(points.face_color - colors).max() > 1e-6
-                ):
+                before = points.face_color
+                if len(before) != len(colors) or abs(before - colors).max() > 1e-6:
                     points.face_color = colors
-                points.border_color = _BORDERS[chosen.astype(int)]
-                points.border_width[:] = _BORDER_WIDTHS[chosen.astype(int)]
+                points.border_color = _BORDER_COLORS[chosen.astype(int)]
+                points.border_width[:] = BORDER_WIDTHS[chosen.astype(int)]
             points.shown = shown
 
     def show_ids(self, ids: Integers, labelled: Booleans) -> None:
-        """Write their ids beside some of the points."""
+        """Write the (N,) ids of the points beside those that are `labelled`."""
         points = self.points
         if labelled.any():
             offset = np.zeros(self.placement.ndim)
@@ -144,10 +132,16 @@ class ResultLayers:
     def add_tracks(self, description: LayerData) -> None:
         """Create the Tracks layer."""
         self.tracks = Layer.create(*description)
-        self._insert_below_points(self.tracks)
+        insert_below(self.viewer, self.tracks, [self.points])
+
+    def add_outlines(self, description: LayerData) -> None:
+        """Create the Labels layer."""
+        self.outlines = Layer.create(*description)
+        insert_below(self.viewer, self.outlines, [self.tracks, self.points])
+        self.follow_planes()
 
     def show_tracks(self, table: Table, parents: Parents) -> None:
-        """Replace the tracks, given in `track_order`. Then call `emphasise_tracks`."""
+        """Replace the tracks, given in `track_order`. Then call `style_tracks`."""
         tracks = self.tracks
         assert tracks is not None
         with self.redrawing():
@@ -161,33 +155,36 @@ class ResultLayers:
             if color_by != "track_id" and color_by in tracks.features:
                 tracks.color_by = color_by
 
-    def emphasise_tracks(self, bright: Booleans, shown: Booleans, colors: Floats | None) -> None:
-        """Fade some tracks' rows and hide some. With no colours, the layer's own apply."""
+    def style_tracks(self, bright: Booleans, shown: Booleans, colors: Floats | None) -> None:
+        """Fade the rows that are not `bright`, and hide those that are not `shown`.
+
+        Both are (N,). `colors` is (N, 4), or None for the layer's own colours.
+        """
         if (tracks := self.tracks) is None or len(tracks.data) != len(shown):
             return
-        if colors is None and self._tinted:
-            tracks.color_by = tracks.color_by
-        self._tinted = colors is not None
+        if colors is None and self._has_measure_colors:
+            tracks.color_by = tracks.color_by  # Setting it makes napari compute its colours.
+        self._has_measure_colors = colors is not None
         colors = np.array(tracks.track_colors if colors is None else colors)
-        colors[:, 3] = np.where(bright, 1, _FAINT) * shown
+        colors[:, 3] = np.where(bright, 1, _FADED_ALPHA) * shown
         if not np.array_equal(colors, tracks.track_colors):
             tracks.track_colors = colors
 
     def remove_tracks(self) -> None:
-        """Do without the Tracks layer, which cannot be empty."""
+        """Remove the Tracks layer, which cannot be empty."""
         tracks, self.tracks = self.tracks, None
-        if tracks is not None and self._viewer.layers.selection.active is tracks:
+        if tracks is not None and self.viewer.layers.selection.active is tracks:
             self.activate(self.points)  # So that the key for undo still works.
-        discard(self._viewer, tracks)
+        discard(self.viewer, tracks)
 
-    def show_marks(self, segments: Collection[tuple[Floats, Floats]]) -> None:
+    def show_marks(self, segments: Collection[Segments]) -> None:
         """Draw sets of segments with their colours; with no set, remove the layer."""
         if not segments:
             vectors, self.vectors = self.vectors, None
-            discard(self._viewer, vectors)
+            discard(self.viewer, vectors)
             return
         data, colors = (np.concatenate(parts) for parts in zip(*segments, strict=True))
-        if self.vectors is None or self.vectors not in self._viewer.layers:
+        if self.vectors is None or self.vectors not in self.viewer.layers:
             self.vectors = Vectors(
                 ndim=2,
                 name=f"{self.points.name.removesuffix(' points')} marks",
@@ -196,7 +193,7 @@ class ResultLayers:
                 opacity=1,
                 **self.placement.last(2).options,
             )
-            self._insert_below_points(self.vectors)
+            insert_below(self.viewer, self.vectors, [self.points])
         self.vectors.data = data
         if len(data):
             self.vectors.edge_color = colors
@@ -207,13 +204,13 @@ class ResultLayers:
         for layer in (self.points, self.tracks, self.outlines):
             if layer is not None and self.placement.ndim > 3:
                 translate = np.array(layer.translate)
-                translate[between] = self._viewer.dims.point[-self.placement.ndim :][between]
+                translate[between] = self.viewer.dims.point[-self.placement.ndim :][between]
                 if not np.array_equal(translate, layer.translate):
                     layer.translate = translate
 
     def activate(self, layer: Layer | None = None) -> None:
         """Hand the keys to a layer; by default to the points, unless another of ours has them."""
-        layers = self._viewer.layers
+        layers = self.viewer.layers
         active = layers.selection.active
         if layer is None and (active is None or active not in (self.tracks, self.outlines)):
             layer = self.points
@@ -225,7 +222,7 @@ class ResultLayers:
 
         The points then take the keys from the outlines, where E and F would take up a tool again.
         """
-        active = self._viewer.layers.selection.active
+        active = self.viewer.layers.selection.active
         outlines = self.outlines
         was_painting = outlines is not None and outlines is active and outlines.mode != NO_TOOL
         for layer in self.editable:
@@ -236,7 +233,7 @@ class ResultLayers:
     def remove(self) -> None:
         """Take all the layers out of the viewer."""
         for layer in (self.vectors, self.outlines, self.tracks, self.points):
-            discard(self._viewer, layer)
+            discard(self.viewer, layer)
 
     @contextmanager
     def keeping_range(self) -> Iterator[None]:
@@ -249,11 +246,8 @@ class ResultLayers:
     @contextmanager
     def redrawing(self) -> Iterator[None]:
         """Change the layers without it being taken for an edit."""
-        before, self.drawing = self.drawing, True
+        before, self.is_drawing = self.is_drawing, True
         try:
             yield
         finally:
-            self.drawing = before
-
-    def _insert_below_points(self, layer: Any) -> None:
-        insert_below(self._viewer, layer, [self.points])
+            self.is_drawing = before

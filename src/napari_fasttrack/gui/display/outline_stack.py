@@ -10,7 +10,7 @@ from napari_fasttrack.movies.stack import Stack
 
 
 class OutlineStack(Stack):
-    """Labels are ids + 1. What is written goes into `drafts`, until it is taken as an edit.
+    """A (T, ..., Y, X) array of ids + 1. Writes go into `drafts`, until they become an edit.
 
     Parameters
     ----------
@@ -35,12 +35,11 @@ class OutlineStack(Stack):
 
     def unpainted(self, frame: int) -> Image:
         """Return a frame as the table has it."""
-        if frame == 0:  # It must not displace the frame on view.
-            return self._paint(0, self.dtype) if self._last and self._last[0] else self._latest(0)
-        return self._latest(frame)
-
-    def _latest(self, frame: int) -> Image:
-        if (last := self._last) is None or last[0] != frame:
+        last = self._last
+        if frame == 0 and last is not None and last[0] != 0:
+            # napari reads frame 0 at every stroke. That must not evict the frame on view.
+            return self._paint(0, self.dtype)
+        if last is None or last[0] != frame:
             last = self._last = frame, self._paint(frame, self.dtype)
         return last[1]
 
@@ -73,6 +72,7 @@ class OutlineStack(Stack):
             self._draft(int(frame)).reshape(self.shape[1:])[tuple(rest)] = part
 
     def _lists_pixels(self, key: Any) -> bool:
+        """Tell whether an index lists single pixels, as napari's brush does, and not slices."""
         is_full = isinstance(key, tuple) and len(key) == self.ndim
         return is_full and all(np.ndim(one) for one in key[-2:])
 

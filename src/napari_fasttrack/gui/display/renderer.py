@@ -1,434 +1,215 @@
-"""A result in a viewer: its table, and the layers that show it."""
+"""Keeping a result's layers in step with its table, its selection and the time slider."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any, NamedTuple
+from typing import Literal
 
 import numpy as np
-import pandas as pd
-from napari.components import ViewerModel
-from napari.layers import Image, Points
+from napari.layers import Labels, Points, Tracks
 from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
-from napari_fasttrack.arrays import Booleans, Floats, Integers
-from napari_fasttrack.editing.store import Store
-from napari_fasttrack.gui.display.layer_data import LayerData, features, fits_tracks_layer
-from napari_fasttrack.gui.display.layers import (
-    RESULT,
-    ResultLayers,
-    describe_points,
-    describe_tracks,
-)
-from napari_fasttrack.gui.display.outlines import OutlineLayer
-from napari_fasttrack.gui.display.segments import division_segments, mark_segments, tail_segments
-from napari_fasttrack.gui.display.window import Window, Windows
-from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.movies.movie import Movie
-from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.gui.display.layer_data import LayerData, fits_tracks_layer
+from napari_fasttrack.gui.display.layers import ResultLayers
+from napari_fasttrack.gui.display.model import ResultModel
+from napari_fasttrack.gui.display.window import Window
 from napari_fasttrack.tracks.colors import id_colors
-from napari_fasttrack.tracks.lineage import relatives
-from napari_fasttrack.tracks.rows import placed
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take, track_order
-from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.document import Document
+from napari_fasttrack.tracks.table import FRAME, ID
 
-_MOST_MARKED = 500
-"""Objects in a frame that get arrows and ellipses: more would only slow the viewer."""
-_CLOSE_UP = 24
-"""The size of a point, in pixels of the screen, when a place is shown from near."""
+_Change = Literal["rows", "appearance"]
 
 
-class Drawn(NamedTuple):
-    """What a layer was last given."""
+class Renderer:
+    """Listens to a `ResultModel`, and redraws as little of its layers as each change needs.
 
-    window: Window
-    rows: Integers
-    """Of the store, in the layer's order."""
-    table: Table
-    """Those rows, as they lie on the raw movie."""
-
-
-class Style(NamedTuple):
-    """A filter and perhaps colours, by row of the store."""
-
-    shown: Booleans
-    colors: Floats | None
-
-
-class ResultView:
-    """Draws a `Document`, and holds the selection. It lives in the metadata of its layers."""
+    Attributes
+    ----------
+    frame
+        The frame on view.
+    is_closed
+        True once the layers have left the viewer.
+    """
 
     redrawn = Signal()
-    selection_changed = Signal()
+    """Emitted when the layers show the table again, as after an edit."""
     frame_changed = Signal()
-    marks_changed = Signal()
-    leaving = Signal()
-    """The layers are about to be redrawn with other frames."""
-    closed = Signal()
+    leaving_frames = Signal()
+    """Emitted just before the layers are given the rows of other frames."""
 
-    def __init__(self, document: Document, placement: Placement, name: str) -> None:
-        self.placement, self.name = placement, name
-        self.marks = {"divisions"}
-        self._fix: tuple[Floats, Floats] | None = None
-        self.selected: list[int] = []
-        self.only_selected = False
+    def __init__(self, model: ResultModel, layers: ResultLayers) -> None:
+        self._model, self._layers = model, layers
+        self._content, self._selection, self._held = model.content, model.selection, model.held
+        self._styles, self._marks, self._outlines = model.styles, model.marks, model.outlines
         self.frame = 0
-        self.movie_layer: Image | None = None
-        self.viewer: ViewerModel | None = None
-        self.outlines = OutlineLayer(self)
-        self._styles: dict[object, Style]
-        self._restyled = 0
-        self._put_off: set[str] | None = None
-        self.points: Drawn
-        self.tracks: Drawn
-        self.corrector: Any = None
-        """What turns the user's actions into edits, once there is a viewer."""
-        self._set(document)
-
-    def __deepcopy__(self, memo: Any) -> None:
-        """A duplicate of a layer is a plain layer."""
-
-    @property
-    def store(self) -> Store:
-        """The table as it now stands."""
-        return self.document.editor.store
-
-    @property
-    def parameters(self) -> Parameters | None:
-        """What the result was made with, if that is known."""
-        return self.document.editor.about.parameters
-
-    def describe(self) -> list[LayerData]:
-        """Return the layers for napari to create. Then call `attach`."""
-        points = describe_points(self.points.table, self.placement, self.name, self)
-        fits = fits_tracks_layer(self.tracks.table, self.placement)
-        outlines = [self.outlines.describe()] if self.outlines.are_stored else []
-        return [*outlines, self._describe_tracks(), points] if fits else [*outlines, points]
-
-    def snapshot(self) -> tuple[Tracking, Movie | None]:
-        """Return the result as it stands, with all that was done in its layers, and its movie."""
-        if self.corrector:
-            self.corrector.read_layers()
-        self.document.flush()
-        return self.document.editor.tracking(), self.outlines.movie()
-
-    def attach(self, viewer: ViewerModel, points: Points) -> None:
-        """Take charge of the layers, once they are in a viewer."""
-        self.viewer = viewer
-        self.layers = ResultLayers(viewer, self.placement, points, self)
-        movies = (
-            x for x in viewer.layers if isinstance(x, Image) and x.metadata.get(RESULT) is self
-        )
-        self.movie_layer = next(movies, self.movie_layer)
-        points.as_layer_data_tuple = self._all_points
-        viewer.dims.events.point.connect(self.follow_frame)
-        viewer.layers.events.removed.connect(self._layer_removed)
-        # napari's list of layers goes wrong if one is added while it still announces another.
-        marks, self.marks = self.marks, set()
-        self.follow_frame()
+        self.is_closed = False
+        self._deferred: set[_Change] | None = None
+        self._outlines_state: object = None
+        layers.points.as_layer_data_tuple = self._describe_all_points
+        layers.viewer.dims.events.point.connect(self._follow_frame)
+        self._content.changed.connect(self.redraw)
+        self._selection.changed.connect(self._draw_appearance)
+        self._styles.changed.connect(self._restyle)
+        self._marks.changed.connect(self._draw_ids)
+        self._marks.changed.connect(self._draw_marks)
+        self._marks.fix_changed.connect(self._draw_marks)
+        # The marks need a layer of their own, and napari's list of layers goes wrong if one is
+        # added while it is still announcing another. So they wait for the event loop.
+        kinds, self._marks.kinds = self._marks.kinds, set()
+        self._follow_frame()
         self._draw_marks()
-        self.marks = marks
+        self._marks.kinds = kinds
         if QCoreApplication.instance() is not None:
             QTimer.singleShot(0, self._draw_marks)
 
-    def replace(self, document: Document) -> None:
-        """Show another result in the same layers."""
-        self.document.flush()
-        self.document.changed.disconnect(self._changed)
-        self._set(document)
-        self.selected, self.only_selected = [], False
-        if self.viewer is not None and self.layers.tracks not in self.viewer.layers:
-            self.layers.tracks = None
-        self.redraw()
-        if self.viewer is not None and self.outlines.are_stored:
-            self.outlines.show()
-
     def redraw(self) -> None:
         """Make the layers show the table."""
-        if self.viewer is None:
+        if self.is_closed:
             return
-        if self._drawn_store is not self.store:
-            self._start_afresh()
-        alive = set(self.store[ID][self.store.select(self.selected)].tolist())
-        self.selected = [one for one in self.selected if one in alive]
-        self._draw(self.points.window, self.tracks.window)
+        if self._held.is_outdated:
+            self._styles.forget()
+            self._held.start_afresh(self.frame, self._layers.tails)
+        self._selection.drop_missing()
+        self._draw_rows(self._held.points.window, self._held.tracks.window)
         self.redrawn.emit()
 
     @contextmanager
     def drawing_once(self) -> Iterator[None]:
-        """Put off drawing until the end of several changes, such as an edit and a move."""
-        if self._put_off is not None:
+        """Defer drawing until the end of several changes, such as an edit and a change of frame."""
+        if self._deferred is not None:
             yield
             return
-        put_off: set[str] = set()
-        self._put_off = put_off
+        deferred: set[_Change] = set()
+        self._deferred = deferred
         try:
             yield
         finally:
-            self._put_off = None
-            if self.viewer is not None and "rows" in put_off:
-                self._draw(*self._windows_around(self.points.window, self.tracks.window))
-            elif self.viewer is not None and put_off:
-                self._emphasise(in_napari=True)
-                self._draw_marks()
+            self._deferred = None
+            if "rows" in deferred and not self.is_closed:
+                self._draw_rows(*self._held.wanted(self.frame, self._layers.tails))
+            elif deferred and not self.is_closed:
+                self._draw_appearance(in_napari=True)
 
-    def keep_order(self, rows: Integers) -> None:
-        """Have the next redraw leave these rows in this order, as the user has put them."""
-        self.points = self.points._replace(rows=rows)
+    def show_outlines(self) -> Labels:
+        """Return the Labels layer, after adding it if it is not in the viewer."""
+        layers = self._layers
+        if layers.outlines not in layers.viewer.layers:
+            layers.add_outlines(self._model.describe_outlines(layers.owner))
+        return layers.outlines
 
-    def select(self, ids: Iterable[int], *, in_napari: bool = True) -> None:
-        """Select tracks, and for napari's tools their points in this frame."""
-        self.selected = list(dict.fromkeys(map(int, ids)))
-        self._emphasise(in_napari=in_napari)
-        self._draw_marks()
-        self.selection_changed.emit()
-
-    def relatives(self) -> dict[str, list[int]]:
-        """List the nearest relatives of the selected track, if just one is selected."""
-        parents = self.document.editor.parents
-        return relatives(parents, self.selected[0]) if len(self.selected) == 1 else {}
-
-    def show_only_selected(self, only: bool) -> None:
-        """Hide the other tracks while any are selected, or not."""
-        self.only_selected = only
-        self.select(self.selected)
-
-    def set_style(self, owner: object, style: Style | None) -> None:
-        """Colour and filter the rows by a measure, or not. Several owners' filters all apply."""
-        if self._styles.pop(owner, None) is not None or style is not None:
-            self._styles |= {} if style is None else {owner: style}
-            self._restyled += 1
-            self._emphasise(in_napari=False)
-
-    def is_shown(self, rows: Integers) -> Booleans:
-        """Tell which rows of the store no filter hides. Newer rows await a new style."""
-        alone = self.only_selected and self.selected
-        shown = np.isin(self.store[ID][rows], self.selected) if alone else np.ones(len(rows), bool)
-        for style in self._styles.values():
-            shown &= style.shown.take(rows, mode="clip") | (rows >= len(style.shown))
-        return shown
-
-    def redraw_outlines(self, *, anyway: bool = False) -> None:
-        """Make the Labels layer show the table."""
-        alone = self.only_selected and tuple(self.selected)
-        self.outlines.redraw((self._restyled, alone), anyway=anyway)
-
-    def set_marks(self, marks: set[str]) -> None:
-        """Choose among "ids", "divisions", "arrows", "head", "tail" and "body"."""
-        self.marks = marks
-        self._label()
-        self._draw_marks()
-        self.marks_changed.emit()
-
-    def show_fix(self, segments: tuple[Floats, Floats] | None) -> None:
-        """Draw a proposed fix on the movie, or none."""
-        if segments is not self._fix:
-            self._fix = segments
-            self._draw_marks()
-
-    def go_to(self, frame: int) -> None:
-        """Show a frame, or the nearest one that there is."""
-        assert self.viewer is not None
-        self.placement.go_to(self.viewer, max(frame, 0))
-
-    def look_at(self, frame: int, x: float, y: float, *, zoom: bool) -> None:
-        """Centre a place of the raw movie and, if asked, come near enough to tell objects apart."""
-        assert self.viewer is not None
-        self.go_to(frame)
-        points, camera = self.layers.points, self.viewer.scene.camera
-        world = points.data_to_world(self.placement.coordinates([frame], [x], [y])[0])
-        camera.center = (0, *world[-2:])
-        if zoom:
-            camera.zoom = max(
-                camera.zoom, _CLOSE_UP / (points.current_size * abs(points.scale[-1]))
-            )
-
-    def look_at_track(self, track: int, frame: int) -> bool:
-        """Centre a track, if there is one, at its detection nearest to a frame."""
-        if len(rows := self.store.track(track)):
-            row = self.on_raw_frames(rows[[np.argmin(abs(self.store[FRAME][rows] - frame))]])
-            self.look_at(int(row[FRAME][0]), row[X][0], row[Y][0], zoom=False)
-        return len(rows) > 0
-
-    def visit(self, frame: int, x: float, y: float, ids: Sequence[int]) -> None:
-        """Show a place of the table from near, and select those of some tracks that exist."""
-        row = placed(*map(np.array, ([frame], [0], [x], [y])))
-        row = self.document.editor.about.on_raw_frames(row)
-        self.look_at(frame, row[X][0], row[Y][0], zoom=True)
-        self.select(np.unique(self.store[ID][self.store.select(ids)]))
-
-    def on_raw_frames(self, rows: Integers) -> Table:
-        """Copy some rows, as they lie on the movie."""
-        return self.document.editor.about.on_raw_frames(self.store.take(rows))
-
-    def follow_frame(self) -> None:
-        """Keep up with the time slider, and with the length of the tails."""
-        if self.viewer is None or self.layers.drawing:
+    def redraw_outlines(self, *, force: bool = False) -> None:
+        """Make the Labels layer show the table. `force` does so even if that has not changed."""
+        layer, stack = self._layers.outlines, self._outlines.stack
+        state = self._content.table_state, self._styles.state
+        is_current, self._outlines_state = state == self._outlines_state, state
+        if layer is None or stack is None or (is_current and not force):
             return
-        frame, before = self.placement.frame(self.viewer), self.frame
+        fresh = self._outlines.new_stack()
+        if layer.data is stack and (fresh.shape, fresh.dtype) == (stack.shape, stack.dtype):
+            stack.forget()
+            layer.refresh(extent=False)
+        else:
+            with self._layers.redrawing():
+                layer.data = self._outlines.stack = fresh
+
+    def follow_tails(self, tracks: Tracks) -> None:
+        """Hold more frames whenever the user lengthens the tails of a Tracks layer."""
+        tracks.events.tail_length.connect(self._follow_frame)
+        tracks.events.head_length.connect(self._follow_frame)
+
+    def close(self) -> None:
+        """Stop drawing."""
+        self.is_closed = True
+        self._layers.viewer.dims.events.point.disconnect(self._follow_frame)
+
+    def _follow_frame(self) -> None:
+        layers, held = self._layers, self._held
+        if self.is_closed or layers.is_drawing:
+            return
+        before, frame = self.frame, layers.placement.frame(layers.viewer)
         self.frame = frame
-        points, tracks = self._windows_around(self.points.window, self.tracks.window)
-        if (points, tracks) != (self.points.window, self.tracks.window):
-            self.leaving.emit()
-            self._draw(points, tracks)
+        windows = held.wanted(frame, layers.tails)
+        if windows != (held.points.window, held.tracks.window):
+            self.leaving_frames.emit()
+            self._draw_rows(*windows)
         elif frame != before:
             self._select_points()  # napari would keep, and could delete, points that are unseen.
             self._draw_marks()
-        self.layers.follow_planes()
+        layers.follow_planes()
         if frame != before:
             self.frame_changed.emit()
 
-    def _set(self, document: Document) -> None:
-        self.document, document.in_background = document, True
-        document.changed.connect(self._changed)
-        self._start_afresh()
+    def _defers(self, change: _Change) -> bool:
+        """Note a change and return True, if drawing is deferred."""
+        if self._deferred is not None:
+            self._deferred.add(change)
+        return self._deferred is not None
 
-    def _start_afresh(self) -> None:
-        self._drawn_store = self.store
-        self.windows = Windows(self.store)
-        self._foreign = pd.DataFrame()
-        self._styles = {}
-        points, tracks = self._windows_around(None, None)
-        self.points, self.tracks = self._points_in(points, ()), self._tracks_in(tracks)
-
-    def _changed(self) -> None:
-        self.redraw()
-
-    def _windows_around(
-        self, points: Window | None, tracks: Window | None
-    ) -> tuple[Window, Window]:
-        layer = self.layers.tracks if self.viewer else None
-        tail, head = (layer.tail_length, layer.head_length) if layer else (self.windows.tail, 0)
-        return (
-            self.windows.around(self.frame, points),
-            self.windows.around(self.frame, tracks, int(tail), int(head)),
-        )
-
-    def _points_in(self, window: Window, order: Any) -> Drawn:
-        rows = self.store.select(None, window.start, window.stop)
-        kept = np.asarray(order, np.int64)[np.isin(order, rows, kind="sort")]
-        rows = np.r_[kept, rows[~np.isin(rows, kept, kind="sort")]]
-        return Drawn(window, rows, self.on_raw_frames(rows))
-
-    def _tracks_in(self, window: Window) -> Drawn:
-        rows = self.store.select(None, window.start, window.stop)
-        rows = rows[track_order({name: self.store[name][rows] for name in (FRAME, ID)})]
-        return Drawn(window, rows, self.on_raw_frames(rows))
-
-    def _all_points(self) -> LayerData:
-        """Describe the whole table to napari's own writer, which would else save only a window."""
-        layer = self.layers.points
-        if not self.windows.needed:
-            own: LayerData = Points.as_layer_data_tuple(layer)
-            return own
-        table = self.on_raw_frames(self.store.select())
-        data, options, kind = describe_points(table, self.placement, self.name, self)
-        return data, options | {"name": layer.name, "properties": options["features"]}, kind
-
-    def _describe_tracks(self) -> LayerData:
-        parents, tail = self.document.editor.parents, self.windows.tail
-        return describe_tracks(self.tracks.table, parents, self.placement, self.name, self, tail)
-
-    def _draw(self, points: Window, tracks: Window) -> None:
-        assert self.viewer is not None
-        if self._puts_off("rows"):
+    def _draw_rows(self, points: Window, tracks: Window) -> None:
+        if self._defers("rows"):
             return
-        layers = self.layers
+        layers, held = self._layers, self._held
         # Layers that hold a window have a movie beside them, which gives the sliders their range.
-        with layers.redrawing(), layers.keeping_range() if self.windows.needed else nullcontext():
-            self.points = self._points_in(points, self.points.rows)
-            self.tracks = self._tracks_in(tracks)
-            layers.show_points(self.points.table, self._features())
-            if not fits_tracks_layer(self.tracks.table, self.placement):
-                if layers.tracks in self.viewer.layers:
+        with layers.redrawing(), layers.keeping_range() if held.is_windowed else nullcontext():
+            held.load(points, tracks)
+            layers.show_points(held.points.table, held.point_features())
+            if not fits_tracks_layer(held.tracks.table, layers.placement):
+                if layers.tracks in layers.viewer.layers:
                     layers.remove_tracks()
             elif layers.tracks is None:
-                layers.add_tracks(self._describe_tracks())
+                layers.add_tracks(self._model.describe_tracks(layers.owner))
             else:
-                layers.show_tracks(self.tracks.table, self.document.editor.parents)
-            self._emphasise(in_napari=True)
-            self._draw_marks()
+                layers.show_tracks(held.tracks.table, self._content.parents)
+            self._draw_appearance(in_napari=True)
 
-    def keep_features(self, columns: pd.DataFrame) -> None:
-        """Hold on to features that another plugin has given the points, for later redraws."""
-        if columns.empty and self._foreign.empty:
+    def _draw_appearance(self, in_napari: bool) -> None:
+        if self._defers("appearance"):
             return
-        here = columns.set_axis(pd.Index(self.points.rows))
-        self._foreign = pd.concat([self._foreign.drop(here.index, errors="ignore"), here])[
-            list(here)
-        ]
-
-    def _features(self) -> pd.DataFrame:
-        columns = pd.DataFrame(features(self.points.table))
-        for name in self._foreign.columns.difference(columns.columns, sort=False):
-            columns[name] = self._foreign[name].reindex(self.points.rows).to_numpy()
-        return columns
-
-    def _puts_off(self, what: str) -> bool:
-        if self._put_off is not None:
-            self._put_off.add(what)
-        return self._put_off is not None
-
-    def _emphasise(self, *, in_napari: bool) -> None:
-        if self._puts_off("looks"):
-            return
-        chosen, shown, colors = self._appearance(self.points)
-        colors = id_colors(self.points.table[ID]) if colors is None else colors
-        self.layers.emphasise_points(chosen, shown, colors)
-        chosen, shown, colors = self._appearance(self.tracks)
-        self.layers.emphasise_tracks(chosen | (not self.selected), shown, colors)
-        self._label()
-        self.redraw_outlines()
+        self._restyle()
         if in_napari:
             self._select_points()
+        self._draw_marks()
 
-    def _appearance(self, drawn: Drawn) -> tuple[Booleans, Booleans, Floats | None]:
-        """Say which rows are selected, which are shown, and their colours if not those of ids."""
-        palettes = [style.colors for style in self._styles.values() if style.colors is not None]
-        colors = palettes[-1].take(drawn.rows, axis=0, mode="clip") if palettes else None
-        return np.isin(drawn.table[ID], self.selected), self.is_shown(drawn.rows), colors
+    def _restyle(self) -> None:
+        """Colour, highlight and hide the rows that the layers hold."""
+        if self._defers("appearance"):
+            return
+        styles, selected = self._styles, self._selection.ids
+        points, tracks = self._held.points, self._held.tracks
+        colors = styles.colors(points.rows)
+        self._layers.style_points(
+            np.isin(points.table[ID], selected),
+            styles.is_shown(points.rows),
+            id_colors(points.table[ID]) if colors is None else colors,
+        )
+        self._layers.style_tracks(
+            np.isin(tracks.table[ID], selected) | (not selected),
+            styles.is_shown(tracks.rows),
+            styles.colors(tracks.rows),
+        )
+        self._draw_ids()
+        self.redraw_outlines()
 
-    def _label(self) -> None:
-        """Name the selected tracks, or all if asked. napari lays out even empty labels, slowly."""
-        ids, everyone = self.points.table[ID], "ids" in self.marks
-        few = self.windows.per_frame <= _MOST_MARKED
-        named = [*self.selected, *(one for kin in self.relatives().values() for one in kin)]
-        self.layers.show_ids(ids, np.isin(ids, named if few else []) | everyone)
-
-    def _select_points(self) -> None:
-        table, layer = self.points.table, self.layers.points
-        chosen = np.isin(table[ID], self.selected) & (table[FRAME] == self.frame)
-        if (wanted := set(np.flatnonzero(chosen).tolist())) != set(layer.selected_data):
-            with self.layers.redrawing():
-                layer.selected_data = wanted
+    def _draw_ids(self) -> None:
+        self._layers.show_ids(self._held.points.table[ID], self._marks.labelled_points())
 
     def _draw_marks(self) -> None:
-        if self._puts_off("looks") or self.viewer is None:
-            return
-        ids = self.selected if self.only_selected and self.selected else None
-        segments, editor = [] if self._fix is None else [self._fix], self.document.editor
-        if "divisions" in self.marks and editor.parents:
-            segments.append(division_segments(editor, self.frame))
-        if self.marks - {"ids", "divisions"}:
-            here = self.store.select(ids, self.frame, self.frame + 1)[:_MOST_MARKED]
-            part = self.parameters.part if self.parameters else "body"
-            segments.append(mark_segments(self.on_raw_frames(here), self.marks, part))
-        table = self.tracks.table
-        if len(self.tracks.rows) and not fits_tracks_layer(table, self.placement):
-            age = self.frame - table[FRAME]
-            shown = (age >= 0) & (age <= self.windows.tail)
-            segments.append(
-                tail_segments(take(table, shown & np.isin(table[ID], ids) if ids else shown))
-            )
-        self.layers.show_marks(segments)
+        if not (self._defers("appearance") or self.is_closed):
+            self._layers.show_marks(self._marks.segments(self.frame))
 
-    def _layer_removed(self) -> None:
-        viewer, layers = self.viewer, self.layers
-        if viewer is None or layers.points in viewer.layers or layers.tracks in viewer.layers:
-            return
-        viewer.dims.events.point.disconnect(self.follow_frame)
-        viewer.layers.events.removed.disconnect(self._layer_removed)
-        self.closed.emit()
-        self.viewer = None
-        self.document.flush()
+    def _select_points(self) -> None:
+        """Select for napari's tools the selected tracks' points in the frame on view."""
+        table, layer = self._held.points.table, self._layers.points
+        chosen = np.isin(table[ID], self._selection.ids) & (table[FRAME] == self.frame)
+        if (wanted := set(np.flatnonzero(chosen).tolist())) != set(layer.selected_data):
+            with self._layers.redrawing():
+                layer.selected_data = wanted
+
+    def _describe_all_points(self) -> LayerData:
+        """Describe the whole table to napari's own writer, which would else save only a window."""
+        layer = self._layers.points
+        if not self._held.is_windowed:
+            description: LayerData = Points.as_layer_data_tuple(layer)
+            return description
+        table = self._content.on_raw_frames(self._content.store.select())
+        data, options, kind = self._model.describe_points(self._layers.owner, table)
+        return data, options | {"name": layer.name, "properties": options["features"]}, kind

@@ -1,4 +1,7 @@
-"""Arrows, ellipses, tails, divisions and proposed fixes, as the segments of a Vectors layer."""
+"""Arrows, ellipses, tails, divisions and proposed fixes, as the segments of a Vectors layer.
+
+Positions are complex numbers x + iy in pixels, so that a rotation is a multiplication.
+"""
 
 from collections.abc import Collection
 
@@ -13,18 +16,30 @@ from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.lineage import NO_PARENT, parent_column
 from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, Table, X, pose_columns, take
 
+Segments = tuple[Floats, Floats]
+"""(N, 2, 2) starts and steps as (y, x) in pixels, and their (N, 4) RGBA colours."""
+
 PARTS = ("head", "tail", "body")
 _SIDES = 20
+"""Sides of the polygon that stands for a circle or an ellipse."""
 _CIRCLE = np.exp(2j * np.pi * np.arange(_SIDES + 1) / _SIDES)
+"""The path of the unit circle."""
 _ARROW = np.array([0, 1, 0.75 + 0.15j, 1, 0.75 - 0.15j])
+"""The path of an arrow from 0 to 1."""
 _CROSS = np.array([-1 - 1j, 1 + 1j, 0, 1 - 1j, -1 + 1j]) / 2**0.5
-_WHITE, _MADE, _BROKEN = np.array([(1, 1, 1, 1), (1, 1, 0, 1), (1, 0.2, 0.2, 1)])
+"""The path of a diagonal cross within the unit circle."""
+_WHITE = np.array([1.0, 1, 1, 1])
+"""The colour of divisions."""
+_MADE = np.array([1.0, 1, 0, 1])
+"""Yellow, for what a fix adds."""
+_BROKEN = np.array([1, 0.2, 0.2, 1])
+"""Red, for what a fix removes."""
 _AROUND_DIVISION = 3
-"""The frames for which a mother is ringed before she divides, and sisters are joined after."""
+"""Frames for which a mother is ringed before she divides, and her daughters are joined after."""
 
 
-def mark_segments(table: Table, kinds: Collection[str], pointing: str) -> tuple[Floats, Floats]:
-    """Return (N, 2, 2) starts and steps as (y, x), and their colours.
+def mark_segments(table: Table, kinds: Collection[str], pointing: str) -> Segments:
+    """Draw the arrows and ellipses of a table's rows, in the colours of their tracks.
 
     Parameters
     ----------
@@ -42,14 +57,14 @@ def mark_segments(table: Table, kinds: Collection[str], pointing: str) -> tuple[
     return _vectors(starts, ends, id_colors(ids))
 
 
-def tail_segments(table: Table) -> tuple[Floats, Floats]:
+def tail_segments(table: Table) -> Segments:
     """Join the rows of each track, for movies with more axes than a Tracks layer can have."""
     table = by_track(table)
     places, joined = _place(table, "body"), np.diff(table[ID]) == 0
     return _vectors(places[:-1][joined], places[1:][joined], id_colors(table[ID][1:][joined]))
 
 
-def division_segments(editor: Editor, frame: int) -> tuple[Floats, Floats]:
+def division_segments(editor: Editor, frame: int) -> Segments:
     """Ring the mothers that are about to divide, and join the sisters that have just parted."""
     store, parents = editor.store, editor.parents
 
@@ -64,13 +79,12 @@ def division_segments(editor: Editor, frame: int) -> tuple[Floats, Floats]:
         np.isin(lineage, ids_in(frame - _AROUND_DIVISION, frame)) & (lineage != NO_PARENT)
     )
     young = young[np.argsort(lineage[young], kind="stable")]
-    sisters = _place(here, "body")[
-        np.column_stack([young[:-1], young[1:]])[np.diff(lineage[young]) == 0]
-    ]
+    pairs = np.column_stack([young[:-1], young[1:]])[np.diff(lineage[young]) == 0]
+    sisters = _place(here, "body")[pairs]
     return _joined([(_around(mothers, _CIRCLE), _WHITE), (sisters, _WHITE)])
 
 
-def fix_segments(editor: Editor, fix: Fix, edit: Edit) -> tuple[Floats, Floats]:
+def fix_segments(editor: Editor, fix: Fix, edit: Edit) -> Segments:
     """Draw new links as yellow arrows and broken ones in red. Ring new objects; cross out old."""
     raw = editor.about.on_raw_frames
 
@@ -78,26 +92,26 @@ def fix_segments(editor: Editor, fix: Fix, edit: Edit) -> tuple[Floats, Floats]:
         return {(link[0], later) for link in links for later in link[1:]}
 
     def ends(pairs: Collection[tuple[int, int]]) -> np.ndarray:
-        return _place(raw(editor.store.take(np.array([*pairs], np.int64).ravel())), "body").reshape(
-            -1, 2
-        )
+        rows = np.array([*pairs], np.int64).ravel()
+        return _place(raw(editor.store.take(rows)), "body").reshape(-1, 2)
 
     made, broken = ends(steps(fix.made)), ends(steps(fix.broken) - steps(fix.made))
     paths = [(broken, _BROKEN), (made[:, :1] + np.diff(made) * _ARROW, _MADE)]
-    if fix.repair and X in (rows := edit.added if X in edit.added else edit.removed):
+    is_new = X in edit.added
+    rows = edit.added if is_new else edit.removed
+    if fix.repair and X in rows:
         first = raw(take(rows, rows[FRAME] == rows[FRAME].min()))
-        is_new = rows is edit.added
         paths.append((_around(first, _CIRCLE if is_new else _CROSS), _MADE if is_new else _BROKEN))
     return _joined(paths)
 
 
 def _around(table: Table, shape: np.ndarray) -> np.ndarray:
-    """Lay a shape of unit radius just round each object."""
+    """Scale a (K,) path of unit radius to lie just outside each of N objects: (N, K)."""
     radii = 1.2 * np.nan_to_num(table[MAJOR]) + 3
     return np.asarray(_place(table, "body")[:, None] + radii[:, None] * shape)
 
 
-def _joined(paths: list[tuple[np.ndarray, Floats]]) -> tuple[Floats, Floats]:
+def _joined(paths: list[tuple[np.ndarray, Floats]]) -> Segments:
     """Turn sets of (N, K) points, each set with a colour, into segments."""
     parts = [
         (path[:, :-1].ravel(), path[:, 1:].ravel(), np.tile(color, (path[:, 1:].size, 1)))
@@ -106,20 +120,20 @@ def _joined(paths: list[tuple[np.ndarray, Floats]]) -> tuple[Floats, Floats]:
     return _vectors(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _vectors(starts: np.ndarray, ends: np.ndarray, colors: Floats) -> tuple[Floats, Floats]:
+def _vectors(starts: np.ndarray, ends: np.ndarray, colors: Floats) -> Segments:
     pairs = np.stack([starts, ends - starts], axis=1)
     known = np.isfinite(pairs).all(axis=1)
     return np.stack([pairs.imag, pairs.real], axis=2)[known], colors[known]
 
 
 def _place(table: Table, part: str) -> np.ndarray:
-    """Positions as x + iy, in which a turn is a product."""
+    """Return the (N,) centroids of a part."""
     x, y, _ = pose_columns(part)
     return np.asarray(table[x] + 1j * table[y])
 
 
 def _along(table: Table, part: str, shape: np.ndarray) -> np.ndarray:
-    """Lay (N, K) points, given along and across each object, onto the frame."""
+    """Convert (N, K) points from each object's own axes to those of the frame."""
     heading = np.exp(-1j * table[pose_columns(part)[2]])
     return np.asarray(_place(table, part)[:, None] + heading[:, None] * shape)
 

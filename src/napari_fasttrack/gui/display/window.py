@@ -1,4 +1,4 @@
-"""Which frames the layers hold."""
+"""Which frames the layers hold: all, or for a large result a window around the current one."""
 
 import math
 from dataclasses import dataclass
@@ -6,10 +6,16 @@ from dataclasses import dataclass
 from napari_fasttrack.editing.store import Store
 from napari_fasttrack.tracks.table import FRAME
 
-MOST_ROWS = 100_000
-"""Beyond this, napari takes too long to redraw layers that hold everything."""
-_TAIL_ROWS, _SPARE_ROWS = 12_000, 1_500
-_TAIL = 30
+MAX_ROWS = 100_000
+"""Rows beyond which napari takes too long to redraw layers that hold every frame."""
+_TAIL_ROWS = 12_000
+"""Rows that the tails of a large result may span, so that they can be redrawn at every step."""
+_SPARE_ROWS = 1_500
+"""Rows held beyond each end of what is shown, so that a small step needs no redraw."""
+_LONGEST_TAIL = 30
+"""Frames of tail by default, as in napari."""
+_SHORTEST_TAIL = 3
+"""Frames of tail in the most crowded movies, which still shows the direction of motion."""
 
 
 @dataclass(frozen=True)
@@ -29,17 +35,30 @@ class Window:
 
 
 class Windows:
-    """Chooses the frames to hold, for a table of a given size."""
+    """Chooses the frames to hold, for a table of a given size.
+
+    Attributes
+    ----------
+    needed
+        Whether the table is too large for the layers to hold all of it.
+    tail
+        The default length of the tails, in frames.
+    """
 
     def __init__(self, store: Store) -> None:
-        self.needed = store.count > MOST_ROWS
-        per_frame = self.per_frame = max(store.count / (store[FRAME].max(initial=0) + 1), 1)
-        self.tail = min(max(round(_TAIL_ROWS / per_frame), 3), _TAIL) if self.needed else _TAIL
-        """A length of tail that can be redrawn at every step."""
-        self._spare = int(_SPARE_ROWS / per_frame)
+        self.needed = store.count > MAX_ROWS
+        self.rows_per_frame = max(store.count / (store[FRAME].max(initial=0) + 1), 1)
+        self.tail = _LONGEST_TAIL
+        if self.needed:
+            affordable = round(_TAIL_ROWS / self.rows_per_frame)
+            self.tail = min(max(affordable, _SHORTEST_TAIL), _LONGEST_TAIL)
+        self._spare = int(_SPARE_ROWS / self.rows_per_frame)
 
     def around(self, frame: int, held: Window | None, before: int = 0, after: int = 0) -> Window:
-        """Keep what is held if it has the frames that show, and else take those and some more."""
+        """Return a window from `before` frames before `frame` to `after` frames after it.
+
+        This is `held` if that covers them, and otherwise a new window with spare frames.
+        """
         if not self.needed:
             return Window()
         wanted = Window(max(frame, 0), max(frame, 0) + 1).widened(before, after)

@@ -1,47 +1,55 @@
-"""Turns what is painted in a result's Labels layer into edits."""
+"""Turning what is painted in a result's Labels layer into edits."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from napari.layers import Labels
+from napari.utils.events import Event
+from psygnal import Signal
 from qtpy.QtCore import QTimer
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.editing import painting
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.display.layers import NO_TOOL, ResultLayers
+from napari_fasttrack.gui.display.model import ResultModel
+from napari_fasttrack.gui.display.renderer import Renderer
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import ID
 
-_BRUSH, _KNIFE = 5, 1
-"""Widths in pixels: of the brush to begin with, and of the stroke that cuts."""
+_BRUSH_WIDTH = 5
+"""Pixels across the brush until the user changes it. napari's default is too wide for cells."""
+_CUT_WIDTH = 1
+"""Pixels across the stroke that cuts an object in two."""
 
 
 class Brush:
-    """Keeps napari's label in step with the selected track; with none, it paints a new object.
+    """Keeps napari's label in step with the selected track. With none, it paints a new object.
 
-    Parameters
-    ----------
-    read_layers
-        Called once a stroke has ended. It leads to `strokes`.
+    A track's label is its id + 1, since label 0 is the background.
     """
 
-    def __init__(self, view: ResultView, read_layers: Callable[[], None]) -> None:
-        self._view, self._read_layers = view, read_layers
+    stroke_ended = Signal()
+    """Emitted when `strokes` has something to yield."""
+
+    def __init__(self, model: ResultModel, layers: ResultLayers, renderer: Renderer) -> None:
+        self._content, self._selection = model.content, model.selection
+        self._movie, self._outlines = model.movie, model.outlines
+        self._layers, self._renderer = layers, renderer
         self.layer: Labels | None = None
-        self._before_cutting: tuple[str, int] | None = None
-        self._is_choosing = False
+        self._tool_before_cut: tuple[str, int] | None = None
+        """While a cut is awaited, the mode and the brush size to go back to."""
+        self._is_syncing = False
         self._unused_label = 0
-        view.selection_changed.connect(self._follow_selection)
-        view.redrawn.connect(self._follow_table)
+        self._selection.changed.connect(self._follow_selection)
+        renderer.redrawn.connect(self._follow_table)
 
     def equip(self, layer: Labels) -> None:
-        """Take charge of the layer."""
-        self.layer, self._before_cutting = layer, None
-        layer.brush_size = _BRUSH
+        """Take charge of the Labels layer."""
+        self.layer, self._tool_before_cut = layer, None
+        layer.brush_size = _BRUSH_WIDTH
         # napari may announce a stroke just before it writes it.
-        layer.events.paint.connect(lambda _: QTimer.singleShot(0, self._read_layers))
+        layer.events.paint.connect(lambda _: QTimer.singleShot(0, self._announce_stroke))
         layer.events.selected_label.connect(self._label_chosen)
         layer.events.mode.connect(self._mode_changed)
         layer.mouse_drag_callbacks.insert(0, self._on_press)
@@ -49,93 +57,104 @@ class Brush:
 
     def begin(self, *, cutting: bool) -> None:
         """Hand the user napari's brush, or a thin eraser whose next stroke cuts."""
-        layer = self._view.outlines.show()
-        self._view.layers.activate(layer)
-        self.stop_cutting()
-        layer.visible, before = True, (layer.mode, layer.brush_size)
+        layer = self._renderer.show_outlines()
+        self._layers.activate(layer)
+        self._stop_cutting()
+        tool = layer.mode, layer.brush_size
+        layer.visible = True  # This can reset the mode, so the tool is noted first.
         layer.mode = "erase" if cutting else "paint"
         if cutting:
-            self._before_cutting, layer.brush_size = before, _KNIFE
-
-    def stop_cutting(self) -> None:
-        """Give back the tool that the user had."""
-        before, self._before_cutting = self._before_cutting, None
-        if before is not None and self.layer is not None:
-            self.layer.mode, self.layer.brush_size = before
+            self._tool_before_cut, layer.brush_size = tool, _CUT_WIDTH
 
     def start_over(self) -> None:
         """Give up a cut, or a polygon that is not yet closed."""
-        self.stop_cutting()
+        self._stop_cutting()
         if self.layer is not None and self.layer.mode == "polygon":
-            self.layer.mode = "pan_zoom"
+            self.layer.mode = NO_TOOL  # napari drops the polygon when the mode changes.
             self.layer.mode = "polygon"
 
     def strokes(self) -> Iterator[Edit]:
-        """Yield an edit for each frame that has been painted. Each is to be performed in turn."""
-        view, layer, stack = self._view, self.layer, self._view.outlines.stack
+        """Yield an edit for each painted frame. Perform each before asking for the next."""
+        layer, stack = self.layer, self._outlines.stack
         # napari has no public way to tell that a stroke is under way.
         if layer is None or stack is None or getattr(layer, "_block_history", False):
             return
         if layer.data is not stack:
-            view.redraw_outlines(anyway=True)
+            self._renderer.redraw_outlines(force=True)
             raise FastTrackError("the outlines can be painted, but not replaced as a whole")
         drafts, stack.drafts = stack.drafts, {}
         try:
             for frame, draft in drafts.items():
-                places = np.flatnonzero(draft != stack.unpainted(frame))
-                edit, painted = self._plan(frame, places, draft.take(places).astype(np.int64) - 1)
+                pixels = np.flatnonzero(draft != stack.unpainted(frame))
+                edit, grown = self._plan(frame, pixels, draft.take(pixels).astype(np.int64) - 1)
                 if edit:
                     yield edit
-                    if painted:
-                        view.select(painted)
+                    if grown:
+                        self._selection.select(grown)
         except FastTrackError:
-            view.redraw_outlines(anyway=True)
+            self._renderer.redraw_outlines(force=True)
             raise
-        if drafts and not edit:
-            view.redraw_outlines(anyway=True)
+        if drafts and not edit:  # No edit will redraw the last frame, which still shows its draft.
+            self._renderer.redraw_outlines(force=True)
 
-    def _plan(self, frame: int, places: Integers, ids: Integers) -> tuple[Edit, list[int]]:
-        """Return the edit that a stroke means, and the tracks that it has added pixels to."""
-        outlines = self._view.outlines
-        retoucher, sheet = outlines.retoucher(), outlines.sheet(frame)
-        if self._before_cutting is not None:
-            self.stop_cutting()
-            return retoucher.redraw(
-                sheet, painting.cut(retoucher.editor, sheet, places), "Cut apart"
-            ), []
-        is_seen = ~np.isin(sheet.ids_at(places), outlines.hidden(frame))
-        redrawn = painting.stroke(retoucher.editor, sheet, places[is_seen], ids[is_seen])
-        grown = [one for one, own in redrawn.items() if len(own) > len(sheet.places_of(one))]
+    def close(self) -> None:
+        """Forbid painting in a layer that outlives its result."""
+        if self.layer is not None:
+            self.layer.editable = False
+
+    def _plan(self, frame: int, pixels: Integers, ids: Integers) -> tuple[Edit, list[int]]:
+        """Return the edit that a stroke means, and the tracks that it has added pixels to.
+
+        `pixels` are (N,) flat indices into the frame, and `ids` their new ids, or -1 if erased.
+        """
+        retoucher, sheet = self._movie.retoucher(), self._movie.sheet(frame)
+        if self._tool_before_cut is not None:
+            self._stop_cutting()
+            pieces = painting.cut(retoucher.editor, sheet, pixels)
+            return retoucher.redraw(sheet, pieces, "Cut apart"), []
+        is_seen = ~np.isin(sheet.ids_at(pixels), self._outlines.hidden_ids(frame))
+        redrawn = painting.stroke(retoucher.editor, sheet, pixels[is_seen], ids[is_seen])
+        grown = [track for track, own in redrawn.items() if len(own) > len(sheet.places_of(track))]
         return retoucher.redraw(sheet, redrawn), grown
 
-    def _on_press(self, layer: Labels, event: Any) -> None:
-        """With nothing selected, a stroke that starts on an object adds to it."""
+    def _announce_stroke(self) -> None:
+        self.stroke_ended.emit()
+
+    def _stop_cutting(self) -> None:
+        """Give back the tool that the user had."""
+        tool, self._tool_before_cut = self._tool_before_cut, None
+        if tool is not None and self.layer is not None:
+            self.layer.mode, self.layer.brush_size = tool
+
+    def _on_press(self, layer: Labels, event: Event) -> None:
+        """With nothing selected, let a stroke that starts on an object add to it."""
         if layer.mode == "paint" and layer.selected_label == self._unused_label:
-            layer.selected_label = (
-                layer.get_value(event.position, world=True) or layer.selected_label
-            )
+            under_cursor = layer.get_value(event.position, world=True)
+            layer.selected_label = under_cursor or layer.selected_label
 
     def _label_chosen(self) -> None:
-        view, layer = self._view, self.layer
-        if layer is not None and layer.selected_label and not self._is_choosing:
-            self._is_choosing = True
+        store, layer = self._content.store, self.layer
+        if layer is not None and layer.selected_label and not self._is_syncing:
+            self._is_syncing = True
             try:
-                view.select(view.store[ID][view.store.select([layer.selected_label - 1])[:1]])
+                rows = store.select([layer.selected_label - 1])
+                self._selection.select(store[ID][rows[:1]])  # Nothing, if the label is unused.
             finally:
-                self._is_choosing = False
+                self._is_syncing = False
 
     def _follow_selection(self) -> None:
-        view = self._view
-        if self.layer is not None and not self._is_choosing:
-            self._is_choosing, self._unused_label = True, view.store.next_id + 1
-            is_one = len(view.selected) == 1
-            self.layer.selected_label = view.selected[0] + 1 if is_one else self._unused_label
-            self._is_choosing = False
+        if self.layer is not None and not self._is_syncing:
+            self._is_syncing, self._unused_label = True, self._content.store.next_id + 1
+            ids = self._selection.ids
+            self.layer.selected_label = ids[0] + 1 if len(ids) == 1 else self._unused_label
+            self._is_syncing = False
 
     def _follow_table(self) -> None:
-        if not self._view.selected and self._unused_label != self._view.store.next_id + 1:
+        if not self._selection.ids and self._unused_label != self._content.store.next_id + 1:
             self._follow_selection()
 
-    def _mode_changed(self, event: Any) -> None:
-        if self._before_cutting is not None and self.layer is not None and event.mode != "erase":
-            (_, self.layer.brush_size), self._before_cutting = self._before_cutting, None
+    def _mode_changed(self, event: Event) -> None:
+        """Give up a cut when the user takes another tool."""
+        if self._tool_before_cut is not None and self.layer is not None and event.mode != "erase":
+            _, self.layer.brush_size = self._tool_before_cut
+            self._tool_before_cut = None

@@ -12,6 +12,7 @@ from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, row_count
 
 NEW = -1
+"""Stands for the id or the source of a row that the user has added."""
 _PLACE = (FRAME, X, Y)
 
 
@@ -19,13 +20,16 @@ class Version(NamedTuple):
     """A layer's present rows."""
 
     table: Table
-    """Their frames, places and ids; `NEW` for an id that is yet to be chosen."""
+    """Their frames, positions and ids; `NEW` for an id that is yet to be chosen."""
     sources: Integers
-    """The drawn row that each one was, or `NEW`."""
+    """(N,): the index of each among the rows that were drawn, or `NEW`."""
 
 
 def points_version(drawn: Table, data: Floats, removed: tuple[int, ...] = ()) -> Version:
-    """Read a Points layer's data, whose features napari does not keep in step with it."""
+    """Read a Points layer's data, whose features napari does not keep in step with it.
+
+    `data` is (N, ndim), and `removed` are indices of drawn rows that napari says were deleted.
+    """
     table, count = read_points(data), row_count(drawn)
     sources = np.delete(np.arange(count), list(removed))[: len(data)]
     sources = np.r_[sources, np.full(len(data) - len(sources), NEW)]
@@ -45,7 +49,8 @@ def features_version(drawn: Table, columns: pd.DataFrame) -> Version | None:
         if name not in columns or name == ID:
             continue
         now = columns[name].to_numpy()
-        if not ((now == values) | ((now != now) & (values != values))).all():
+        both_nan = (now != now) & (values != values)  # Unlike np.isnan, this takes text too.
+        if not ((now == values) | both_nan).all():
             raise FastTrackError(f"{name} cannot be typed in: of the features, only id can")
     if ID not in columns or np.array_equal(columns[ID].to_numpy(), drawn[ID]):
         return None
@@ -55,7 +60,7 @@ def features_version(drawn: Table, columns: pd.DataFrame) -> Version | None:
 
 
 def tracks_version(drawn: Table, data: Floats) -> Version:
-    """Read a Tracks layer's data. A row is known by its place, or failing that by its id."""
+    """Read a Tracks layer's data. A row is matched by its position, or else by its id."""
     table = read_points(data[:, 1:]) | {ID: read_ids(data[:, 0])}
     sources = np.full(len(data), NEW)
     for names in ((*_PLACE, ID), _PLACE, (FRAME, ID)):
@@ -70,14 +75,13 @@ def _match_rest(table: Table, drawn: Table, sources: Integers, names: tuple[str,
     """Pair the rows that have no source with unclaimed drawn rows that agree in some columns."""
     while len(open_rows := np.flatnonzero(sources == NEW)):
         free = np.delete(np.arange(row_count(drawn)), sources[sources != NEW])
-        wanted, among = (
-            [
-                one[name][rows].astype(np.float32 if name in _PLACE[1:] else np.int64)
-                for name in names
-            ]
-            for one, rows in ((table, open_rows), (drawn, free))
-        )
+        wanted, among = _keys(table, open_rows, names), _keys(drawn, free, names)
         found, first = np.unique(match_rows(wanted, among), return_index=True)
         if found.max() < 0:
             return
         sources[open_rows[first[found >= 0]]] = free[found[found >= 0]]
+
+
+def _keys(table: Table, rows: Integers, names: tuple[str, ...]) -> list[np.ndarray]:
+    """Take the columns to match by. Positions are compared as float32, as napari may hold them."""
+    return [table[name][rows].astype(np.float32 if name in (X, Y) else np.int64) for name in names]

@@ -27,10 +27,18 @@ from qtpy.QtWidgets import (
 from superqt import QLabeledDoubleSlider, QLabeledSlider
 
 _FIELDS = (
-    *(QAbstractSpinBox, QLineEdit, QTextEdit, QPlainTextEdit, QComboBox, QTableView),
-    *(QSlider, QLabeledSlider, QLabeledDoubleSlider),
+    QAbstractSpinBox,
+    QLineEdit,
+    QTextEdit,
+    QPlainTextEdit,
+    QComboBox,
+    QTableView,
+    QSlider,
+    QLabeledSlider,
+    QLabeledDoubleSlider,
 )
-"""napari's list of layers is no field: a user clicks a layer there in order to use its keys."""
+"""The widgets that keep their keys. napari's list of layers is not one of them, since a user
+clicks a layer there in order to use its keys."""
 
 
 class FieldGuard(QObject):

@@ -1,84 +1,95 @@
 """Selecting tracks with the mouse, and through napari's own selection of points."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from napari.layers import Layer
+from napari.utils.events import Event
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QGuiApplication
 
-from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.display.layers import NO_TOOL, ResultLayers
+from napari_fasttrack.gui.display.model import ResultModel
+from napari_fasttrack.gui.display.renderer import Renderer
 from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, positions
 
 _REACH = 10
-"""Screen pixels within which a click hits a point or a tail."""
+"""Screen pixels within which a click hits a point. Half of this holds for a tail."""
+_MAX_CLICK_MOVE = 5
+"""Screen pixels that the mouse may move during a click. A longer move is a drag."""
 _EXTENDING = Qt.KeyboardModifier.ShiftModifier | Qt.KeyboardModifier.ControlModifier
+"""The keys with which a click adds to the selection."""
 
 
 class Picker:
     """Keeps the selected tracks and the selected points in step."""
 
-    def __init__(self, view: ResultView) -> None:
-        self._view = view
+    def __init__(self, model: ResultModel, layers: ResultLayers, renderer: Renderer) -> None:
+        self._selection, self._held = model.selection, model.held
+        self._layers, self._renderer = layers, renderer
         self._just_cleared: list[int] = []
-        points = view.layers.points
-        points.selected_data.events.items_changed.connect(self._points_selected)
-        points.events.mode.connect(self._mode_changed)
+        layers.points.selected_data.events.items_changed.connect(self._points_selected)
+        layers.points.events.mode.connect(self._mode_changed)
 
-    def on_click(self, layer: Layer, event: Any) -> Iterator[None]:
+    def on_click(self, layer: Layer, event: Event) -> Iterator[None]:
         """Select the track under a click, or with Shift add it or take it away."""
-        view, start = self._view, np.array(event.pos)
+        selection, start = self._selection, np.array(event.pos)
         if layer.mode == "select" and not event.modifiers and not layer.selected_data:
-            view.select((), in_napari=False)  # Tracks that have no point in this frame.
-        if layer.mode != "pan_zoom" or event.button != 1:
+            selection.select((), in_napari=False)  # Also tracks that have no point in this frame.
+        if layer.mode != NO_TOOL or event.button != 1:
             return
         yield
         while event.type == "mouse_move":
             yield
-        if np.hypot(*(event.pos - start)) > _REACH / 2:
+        if np.hypot(*(event.pos - start)) > _MAX_CLICK_MOVE:
             return
         y, x = layer.world_to_data(event.position)[-2:]
         hit = self._track_at(complex(x, y))
-        before = view.selected if {"Shift", "Control"} & {k.name for k in event.modifiers} else []
-        view.select([one for one in [*before, *hit] if not (one in before and one in hit)])
+        is_extending = {"Shift", "Control"} & {key.name for key in event.modifiers}
+        before = selection.ids if is_extending else []
+        selection.select(track for track in [*before, *hit] if (track in before) != (track in hit))
 
-    def _track_at(self, place: complex) -> list[int]:
-        view = self._view
-        assert view.viewer is not None
-        reach = _REACH / view.viewer.scene.camera.zoom / abs(view.layers.points.scale[-1])
-        table, tracks = view.tracks.table, view.layers.tracks
-        age, places = view.frame - table[FRAME], positions(table)
-        shown = (age >= 0) & (age <= (tracks.tail_length if tracks else view.windows.tail))
-        if view.only_selected and view.selected:
-            shown &= np.isin(table[ID], view.selected)
-        ids, age, places = table[ID][shown], age[shown], places[shown]
+    def _track_at(self, click: complex) -> list[int]:
+        """Return the id of the track at a position x + iy in pixels, or no id.
+
+        A point within reach comes first, then a tail, and then an object that covers the position.
+        """
+        layers, table = self._layers, self._held.tracks.table
+        reach = _REACH / layers.viewer.scene.camera.zoom / abs(layers.points.scale[-1])
+        tail = layers.tracks.tail_length if layers.tracks else self._held.windows.tail
+        age = self._renderer.frame - table[FRAME]
+        shown = (age >= 0) & (age <= tail)
+        if isolated := self._selection.isolated:
+            shown &= np.isin(table[ID], isolated)
+        ids, age, places = table[ID][shown], age[shown], positions(table)[shown]
+        # Project the click onto the step from each row to the next of its track.
         steps = np.where(np.diff(ids, append=-1) == 0, np.diff(places, append=0), 0)
-        along = ((place - places) * steps.conj()).real / np.maximum(abs(steps) ** 2, 1e-12)
-        to_tails = abs(places + np.clip(along, 0, 1) * steps - place)
-        to_points = np.where(age == 0, abs(places - place), np.inf)
-        bodies = np.fmax(table[MAJOR][shown], reach)
-        for distances, limit in ((to_points, reach), (to_tails, reach / 2), (to_points, bodies)):
+        along = ((click - places) * steps.conj()).real / np.maximum(abs(steps) ** 2, 1e-12)
+        to_tails = abs(places + np.clip(along, 0, 1) * steps - click)
+        to_points = np.where(age == 0, abs(places - click), np.inf)
+        radii = np.fmax(table[MAJOR][shown], reach)
+        for distances, limit in ((to_points, reach), (to_tails, reach / 2), (to_points, radii)):
             if (near := distances <= limit).any():
                 return [ids[near][np.argmin(distances[near])]]
         return []
 
     def _points_selected(self) -> None:
-        view, layer = self._view, self._view.layers.points
-        table = view.points.table
-        if view.layers.drawing or view.viewer is None or len(layer.data) != len(table[ID]):
-            return  # In the last case napari is halfway through removing points.
-        ids = dict.fromkeys(table[ID][sorted(layer.selected_data)].tolist())
+        layer, table, selected = self._layers.points, self._held.points.table, self._selection.ids
+        is_removing = len(layer.data) != len(table[ID])  # napari is halfway through a removal.
+        if self._layers.is_drawing or self._renderer.is_closed or is_removing:
+            return
+        ids = table[ID][sorted(layer.selected_data)].tolist()
         if QGuiApplication.keyboardModifiers() & _EXTENDING:
-            here = set(table[ID][table[FRAME] == view.frame].tolist())
-            ids = dict.fromkeys(one for one in view.selected if one not in here) | ids
-        if not ids and view.selected:
-            self._just_cleared = view.selected
+            in_frame = set(table[ID][table[FRAME] == self._renderer.frame].tolist())
+            ids = [*(track for track in selected if track not in in_frame), *ids]
+        if not ids and selected:
+            self._just_cleared = selected
             QTimer.singleShot(0, self._just_cleared.clear)
-        if ids.keys() != set(view.selected):
-            view.select([*(one for one in view.selected if one in ids), *ids], in_napari=False)
+        if (wanted := set(ids)) != set(selected):
+            kept = [track for track in selected if track in wanted]
+            self._selection.select([*kept, *ids], in_napari=False)
 
-    def _mode_changed(self, event: Any) -> None:
-        """Napari drops its selection for the add tool, but new points go on the selected track."""
+    def _mode_changed(self, event: Event) -> None:
+        """Restore the selection that napari drops for its add tool: new points join that track."""
         if event.mode == "add" and self._just_cleared:
-            self._view.select(self._just_cleared, in_napari=False)
+            self._selection.select(self._just_cleared, in_napari=False)

@@ -21,17 +21,38 @@ from qtpy.QtWidgets import QSizePolicy, QWidget
 from napari_fasttrack.arrays import Floats, Image
 from napari_fasttrack.figures.lineage_tree import NOBODY, LineageTree, Viewport
 
-_LEFT, _TOP, _RIGHT = 40, 18, 6
-"""Pixels: the room for the ids, and for the frames' numbers."""
-_READABLE, _WIDEST = 12, 40
-"""Pixels: the height of a lane from which on it is named, and the most of a lane or a frame."""
-_CLICK = 4
-"""Pixels that the mouse may move in a click."""
-_ZOOM, _SCROLL = 1.25, 48
-"""For a notch of the wheel: a factor, or pixels."""
-_MOST_DOUBTS = 300
-_PICTURE_WIDTH, _MOST_PICTURE_HEIGHT = 1600, 12_000
-_DOUBT, _NOW = QColor(255, 190, 0), QColor(61, 143, 224)
+_LEFT = 40
+"""Pixels of margin for the ids."""
+_TOP = 18
+"""Pixels of margin for the frame numbers."""
+_RIGHT = 6
+"""Pixels of margin on the right."""
+_READABLE = 12
+"""Pixels of height from which a lane has room for its id."""
+_WIDEST = 40
+"""Pixels to which zooming can enlarge the height of a lane or the width of a frame."""
+_MAX_CLICK_MOVE = 4
+"""Pixels that the mouse may move during a click. A longer move is a drag."""
+_ZOOM = 1.25
+"""The factor by which one notch of the wheel zooms."""
+_SCROLL = 48
+"""Pixels by which one notch of the wheel scrolls."""
+_MAX_DOUBTS = 300
+"""Doubts that are marked at once. More would hide the tree."""
+_PICTURE_WIDTH = 1600
+"""Pixels across a saved picture."""
+_MAX_PICTURE_HEIGHT = 12_000
+"""Pixels of height beyond which the lanes of a saved picture are made thinner."""
+_DOUBT_COLOR = QColor(255, 190, 0)
+_CURRENT_FRAME_COLOR = QColor(61, 143, 224)
+_KEY_NAMES = {
+    "Return": "Enter",
+    "Num+Enter": "Enter",
+    "Esc": "Escape",
+    "Del": "F",
+    "Backspace": "F",
+}
+"""Qt's names of keys, with those under which the table of commands has them."""
 
 
 @dataclass
@@ -47,7 +68,15 @@ class Scene:
 
 
 class TreeCanvas(QWidget):
-    """Calls `picked` with any track, a frame and whether Shift is down; `pressed` with a key."""
+    """The tree, with time running to the right and one lane for each track.
+
+    Parameters
+    ----------
+    picked
+        Called after a click with the track or None, the frame, and whether Shift is down.
+    pressed
+        Called with the name of a key. It returns whether it has used the key.
+    """
 
     def __init__(
         self, picked: Callable[[int | None, int, bool], None], pressed: Callable[[str], bool]
@@ -66,10 +95,8 @@ class TreeCanvas(QWidget):
     @property
     def viewport(self) -> Viewport:
         """What is in view, within the margins."""
-        length, width = (
-            self.scene.tree.length if self.scene else 1,
-            max(self.width() - _LEFT - _RIGHT, 1),
-        )
+        length = self.scene.tree.length if self.scene else 1
+        width = max(self.width() - _LEFT - _RIGHT, 1)
         return Viewport(
             self._frame, self._lane, self._time_zoom * width / length, self._lane_height
         )
@@ -85,7 +112,7 @@ class TreeCanvas(QWidget):
         self._move_to(0, 0)
 
     def reveal(self, lanes: list[int]) -> None:
-        """Scroll to some lanes, unless one is in view."""
+        """Scroll to the last of `lanes`, unless any of them is in view."""
         room = (self.height() - _TOP) / self._lane_height
         if lanes and not any(self._lane <= lane < self._lane + room - 1 for lane in lanes):
             self._move_to(self._frame, lanes[-1] - room / 2)
@@ -94,7 +121,7 @@ class TreeCanvas(QWidget):
         """Draw the whole tree, on white."""
         assert self.scene is not None
         tree = self.scene.tree
-        lane_height = min(_READABLE, _MOST_PICTURE_HEIGHT / max(len(tree.tracks), 1))
+        lane_height = min(_READABLE, _MAX_PICTURE_HEIGHT / max(len(tree.tracks), 1))
         image = QImage(
             _PICTURE_WIDTH,
             _TOP + round(lane_height * (len(tree.tracks) + 1)),
@@ -121,18 +148,18 @@ class TreeCanvas(QWidget):
         self._grip = (event.position(), self.viewport) if event else None
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:  # noqa: N802
-        if (
-            event
-            and self._grip
-            and (move := self._grip[0] - event.position()).manhattanLength() > _CLICK
-        ):
-            self._move_to(*map(float, self._grip[1].from_pixels(move.x(), move.y())))
+        if event is None or self._grip is None:
+            return
+        start, viewport = self._grip
+        move = start - event.position()
+        if move.manhattanLength() > _MAX_CLICK_MOVE:
+            self._move_to(*map(float, viewport.from_pixels(move.x(), move.y())))
 
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:  # noqa: N802
         grip, self._grip = self._grip, None
         if (
             not (event and grip and self.scene)
-            or (grip[0] - event.position()).manhattanLength() > _CLICK
+            or (grip[0] - event.position()).manhattanLength() > _MAX_CLICK_MOVE
         ):
             return
         tree, (frame, lane) = self.scene.tree, self._under(event.position())
@@ -159,14 +186,7 @@ class TreeCanvas(QWidget):
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:  # noqa: N802
         key = QKeySequence(event.keyCombination()).toString() if event else ""
-        names = {
-            "Return": "Enter",
-            "Num+Enter": "Enter",
-            "Esc": "Escape",
-            "Del": "F",
-            "Backspace": "F",
-        }
-        if not self._pressed(names.get(key, key)):
+        if not self._pressed(_KEY_NAMES.get(key, key)):
             super().keyPressEvent(event)
 
     def _under(self, position: QPointF) -> tuple[float, float]:
@@ -217,13 +237,13 @@ def _paint(painter: QPainter, size: QSize, view: Viewport, scene: Scene) -> None
             )
 
     painter.setClipRect(0, 0, width, height)
-    painter.setPen(_NOW)
+    painter.setPen(_CURRENT_FRAME_COLOR)
     x = float(view.to_pixels(scene.frame + 0.5, 0)[0])
     painter.drawLine(QPointF(x, 0), QPointF(x, height))
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     painter.setPen(Qt.GlobalColor.black)
-    painter.setBrush(_DOUBT)
+    painter.setBrush(_DOUBT_COLOR)
     xs, ys = view.to_pixels(scene.doubts[:, 0], scene.doubts[:, 1] + 0.5)
-    for i in np.flatnonzero((xs >= 0) & (xs <= width) & (ys >= 0) & (ys <= height))[:_MOST_DOUBTS]:
+    for i in np.flatnonzero((xs >= 0) & (xs <= width) & (ys >= 0) & (ys <= height))[:_MAX_DOUBTS]:
         radius = 2 + 4 * scene.doubts[i, 2] ** 0.5
         painter.drawEllipse(QPointF(xs[i], ys[i]), radius, radius)

@@ -1,8 +1,6 @@
 """The Lineage dock widget."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -13,12 +11,20 @@ from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.figures.lineage_tree import NOBODY, LineageTree
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.commands.table import KEYS
-from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.commands.table import KEYS, run_command
 from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.lineage.canvas import Scene, TreeCanvas
-from napari_fasttrack.gui.movie_layers import layer_box
-from napari_fasttrack.gui.parts import ask_where, button, note, notify, row, say
+from napari_fasttrack.gui.parts import (
+    Connections,
+    ask_where,
+    button,
+    narrow_combo_box,
+    note,
+    notify,
+    row,
+    say,
+)
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.chooser import ResultChooser
 from napari_fasttrack.tracks.colors import PALETTE
 from napari_fasttrack.tracks.table import ID
@@ -32,6 +38,7 @@ _BY_TRACK = "track"
 _RANGE = 1, 99
 """The percentiles of a measurement between which its colours run."""
 _UNMEASURED = (128, 128, 128, 255)
+"""The grey of rows that lack the measurement."""
 
 
 class LineageWidget(Dock):
@@ -41,11 +48,12 @@ class LineageWidget(Dock):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.view: ResultView | None = None
+        self.result: OpenResult | None = None
+        self._connections = Connections()
         self.lane = Lane(notify)
         self._made_for: object = None
         self.canvas = TreeCanvas(self._picked, self._pressed)
-        self.color = layer_box(self._color_choices, "What the tracks are coloured by")
+        self.color = narrow_combo_box(self._color_choices, "What the tracks are coloured by")
         self.color.changed.connect(self._recolor)
         self.scale, self.message = note(), note(_WELCOME)
         self._tools = row(
@@ -70,42 +78,33 @@ class LineageWidget(Dock):
         self._chooser.close()
         self._follow(None)
 
-    def _follow(self, view: ResultView | None) -> None:
-        def links(one: ResultView | None) -> list[tuple[Any, Any]]:
-            if one is None:
-                return []
-            return [
-                (one.redrawn, self._lay_out),
-                (one.selection_changed, self._selected),
-                (one.frame_changed, self._refresh),
-                (one.corrector.review.changed, self._mark_doubts),
-                (one.corrector.said, self._say),
-            ]
-
-        self._tools.setEnabled(view is not None)
-        if view is self.view:
+    def _follow(self, result: OpenResult | None) -> None:
+        self._tools.setEnabled(result is not None)
+        if result is self.result:
             return
-        for signal, slot in links(self.view):
-            signal.disconnect(slot)
+        self._connections.replace()
         self.lane.cancel()
-        self.view, self.canvas.scene, self._made_for = view, None, None
+        self.result, self.canvas.scene, self._made_for = result, None, None
         self.canvas.update()
-        self._say(_HINT if view else _WELCOME)
-        for signal, slot in links(view):
-            signal.connect(slot)
+        self._say(_HINT if result else _WELCOME)
+        if result is not None:
+            self._connections.replace(
+                (result.redrawn, self._lay_out),
+                (result.selection_changed, self._selected),
+                (result.frame_changed, self._refresh),
+                (result.review_changed, self._mark_doubts),
+                (result.said, self._say),
+            )
         self._lay_out()
 
     def _lay_out(self) -> None:
-        if self.view is None:
+        if self.result is None:
             return
-        editor = self.view.document.editor
-        if (state := (editor, editor.table_version)) != self._made_for:
-            self._made_for = state
-            tracking = replace(
-                editor.about, table=editor.store.frozen(), parents=dict(editor.parents)
-            )
+        content = self.result.content
+        if content.table_state != self._made_for:
+            self._made_for, tracking = content.table_state, content.frozen()
             self.lane.submit(lambda _: LineageTree(Measures(tracking).prepared()), self._show)
-            self.view.corrector.review.update()
+            self.result.doubts.update()
 
     def _show(self, tree: LineageTree) -> None:
         self.canvas.scene = Scene(tree, np.empty((0, 4), np.uint8))
@@ -127,49 +126,51 @@ class LineageWidget(Dock):
             self.canvas.update()
 
     def _mark_doubts(self) -> None:
-        if self.view is None or (scene := self.canvas.scene) is None:
+        if self.result is None or (scene := self.canvas.scene) is None:
             return
-        doubts = ((found := self.view.corrector.review.found) and found.places) or []
-        lanes = scene.tree.lanes_of(
-            self.view.store[ID][[doubt.signs[0].rows[0] for doubt in doubts]]
-        )
+        found = self.result.doubts.found
+        doubts = found.places if found else []
+        rows = [doubt.signs[0].rows[0] for doubt in doubts]
+        lanes = scene.tree.lanes_of(self.result.store[ID][rows])
         marks = np.column_stack([[d.frame for d in doubts], lanes, [d.probability for d in doubts]])
         scene.doubts = marks[lanes != NOBODY]
         self.canvas.update()
 
     def _selected(self) -> None:
-        if self.view is not None and (scene := self.canvas.scene) is not None:
-            lanes = scene.tree.lanes_of(self.view.selected)
+        if self.result is not None and (scene := self.canvas.scene) is not None:
+            lanes = scene.tree.lanes_of(self.result.selection.ids)
             self.canvas.reveal(lanes[lanes != NOBODY].tolist())
             self._refresh()
 
     def _refresh(self) -> None:
-        if self.view is not None and (scene := self.canvas.scene) is not None:
-            scene.selected, scene.frame = self.view.selected, self.view.frame
+        if self.result is not None and (scene := self.canvas.scene) is not None:
+            scene.selected, scene.frame = self.result.selection.ids, self.result.frame
             self.canvas.update()
 
     def _picked(self, track: int | None, frame: int, is_extending: bool) -> None:
-        if (view := self.view) is None:
+        if (result := self.result) is None:
             return
-        view.layers.activate()
+        result.layers.activate()
         if track is None:
-            view.go_to(frame)
-        elif view.look_at_track(track, frame):
-            before = view.selected if is_extending else []
-            view.select([one for one in (*before, track) if one != track or track not in before])
+            result.navigator.go_to(frame)
+        elif result.navigator.look_at_track(track, frame):
+            before = result.selection.ids if is_extending else []
+            result.selection.select(
+                [one for one in (*before, track) if one != track or track not in before]
+            )
 
     def _pressed(self, key: str) -> bool:
-        if self.view is None or key not in KEYS:
+        if self.result is None or key not in KEYS:
             return False
-        self.view.corrector.commands.run(KEYS[key])
+        run_command(self.result, KEYS[key])
         return True
 
     def _say(self, text: str) -> None:
         say(self.message, text)
 
     def _ask_to_save(self) -> None:
-        assert self.view is not None
-        if path := ask_where(self, f"{self.view.name}_lineage", "Picture", ".png"):
+        assert self.result is not None
+        if path := ask_where(self, f"{self.result.name}_lineage", "Picture", ".png"):
             self.save(path)
 
 

@@ -1,1 +1,1 @@
-"""A result in the viewer."""
+"""Opening results in a viewer, finding them there, and choosing among them."""

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 from napari.components import ViewerModel
 
-from napari_fasttrack.gui.display.renderer import ResultView
-from napari_fasttrack.gui.movie_layers import layer_box
-from napari_fasttrack.gui.parts import form
-from napari_fasttrack.gui.results.showing import results_in, view_of
+from napari_fasttrack.gui.parts import form, narrow_combo_box
+from napari_fasttrack.gui.result import OpenResult
+from napari_fasttrack.gui.results.showing import result_of, results_in
 
 
 class ResultChooser:
@@ -16,10 +15,10 @@ class ResultChooser:
     `chosen` is called after every change of the layers, with the result or None.
     """
 
-    def __init__(self, viewer: ViewerModel, chosen: Callable[[ResultView | None], None]) -> None:
+    def __init__(self, viewer: ViewerModel, chosen: Callable[[OpenResult | None], None]) -> None:
         self._viewer, self._chosen = viewer, chosen
-        self._view: ResultView | None = None
-        self.box = layer_box(
+        self._result: OpenResult | None = None
+        self.box = narrow_combo_box(
             lambda _: [(one.name, one) for one in results_in(viewer)], "The result"
         )
         self.box.changed.connect(self._choose)
@@ -30,21 +29,23 @@ class ResultChooser:
             event.connect(self.refresh, position="last")
 
     def refresh(self) -> None:
-        """Look at the layers again."""
-        views, active = results_in(self._viewer), view_of(self._viewer.layers.selection.active)
-        view = next((one for one in (active, self._view, *views[::-1]) if one in views), None)
+        """Choose the result of the active layer, or else keep the present one, or else the last."""
+        results, active = results_in(self._viewer), result_of(self._viewer.layers.selection.active)
+        result = next(
+            (one for one in (active, self._result, *results[::-1]) if one in results), None
+        )
         with self.box.changed.blocked():
             self.box.reset_choices()
-            if view is not None:
-                self.box.value = view
-        self.widget.setVisible(len(views) > 1)
-        self._choose(view)
+            if result is not None:
+                self.box.value = result
+        self.widget.setVisible(len(results) > 1)
+        self._choose(result)
 
     def close(self) -> None:
-        """Let go of the viewer."""
+        """Disconnect from the viewer."""
         for event in self._events:
             event.disconnect(self.refresh)
 
-    def _choose(self, view: ResultView | None) -> None:
-        self._view = view
-        self._chosen(view)
+    def _choose(self, result: OpenResult | None) -> None:
+        self._result = result
+        self._chosen(result)

@@ -2,8 +2,8 @@
 
 from magicgui.widgets import CheckBox
 
-from napari_fasttrack.gui.display.renderer import ResultView
-from napari_fasttrack.gui.parts import row
+from napari_fasttrack.gui.parts import Connections, row
+from napari_fasttrack.gui.result import OpenResult
 
 _OPTIONS = {
     "ids": "Write each object's id beside it",
@@ -16,10 +16,11 @@ _OPTIONS = {
 
 
 class DisplaySection:
-    """Check boxes for one result. With none, what is ticked waits for `apply`."""
+    """Check boxes for the marks of one result. Without a result, the ticks wait for `apply`."""
 
     def __init__(self) -> None:
-        self._view: ResultView | None = None
+        self._result: OpenResult | None = None
+        self._connections = Connections()
         self.boxes = {name: CheckBox(text=name, tooltip=tip) for name, tip in _OPTIONS.items()}
         self.boxes["divisions"].value = True
         for box in self.boxes.values():
@@ -27,26 +28,26 @@ class DisplaySection:
         ids, divisions, arrows, *ellipses = self.boxes.values()
         self.rows = ("Show", row(ids, divisions, arrows)), ("Ellipses", row(*ellipses))
 
-    def follow(self, view: ResultView | None) -> None:
+    def follow(self, result: OpenResult | None) -> None:
         """Turn to another result, and show what it has."""
-        if self._view is not None:
-            self._view.marks_changed.disconnect(self._show)
-        self._view = view
-        if view is not None:
-            view.marks_changed.connect(self._show)
+        self._result = result
+        if result is None:
+            self._connections.replace()
+        else:
+            self._connections.replace((result.marks_changed, self._show))
             self._show()
 
-    def apply(self, view: ResultView | None) -> None:
+    def apply(self, result: OpenResult | None) -> None:
         """Turn to a new result, and give it what is ticked."""
-        if view is not None:
-            view.set_marks({name for name, box in self.boxes.items() if box.value})
-        self.follow(view)
+        if result is not None:
+            result.marks.choose({name for name, box in self.boxes.items() if box.value})
+        self.follow(result)
 
     def _ticked(self) -> None:
-        if self._view is not None and self._view.viewer is not None:
-            self.apply(self._view)
+        if self._result is not None and self._result.is_open:
+            self.apply(self._result)
 
     def _show(self) -> None:
         for name, box in self.boxes.items():
             with box.changed.blocked():
-                box.value = self._view is not None and name in self._view.marks
+                box.value = self._result is not None and name in self._result.marks.kinds

@@ -1,13 +1,13 @@
 """Another tool's Tracks layer as a result of ours."""
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Tracks
 
+from napari_fasttrack.arrays import Floats
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.gui.display.layer_data import read_ids, read_points
+from napari_fasttrack.gui.display.layer_data import Graph, read_ids, read_points
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.kept import offer
 from napari_fasttrack.gui.results.showing import show_result
@@ -16,8 +16,8 @@ from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.document import Document
 
 
-def tracking_of(data: Any, features: Any, graph: dict[int, list[int]] | None) -> Tracking:
-    """Read the parts of a Tracks layer."""
+def tracking_of(data: Floats, features: pd.DataFrame, graph: Graph | None) -> Tracking:
+    """Read a Tracks layer's (N, 4) data, as id, frame, y and x, with its features and graph."""
     if data.shape[1] != 4:
         raise FastTrackError("these tracks have a z axis, and only 2D ones can be used")
     if (data[:, 1] != np.rint(data[:, 1])).any():

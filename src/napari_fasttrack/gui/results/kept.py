@@ -5,22 +5,24 @@ from pathlib import Path
 from napari.components import ViewerModel
 from napari.utils.notifications import Notification, notification_manager
 
-from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import column, note, notifying
+from napari_fasttrack.gui.results.opening import open_result
 from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.workflows.storage import Origin, kept_results, last_changed, name_of
 
 
 def offer(viewer: ViewerModel, origin: Origin) -> None:
     """Tell the user, with a button, if there are earlier corrections of what was just opened."""
-    for folder in kept_results(origin)[:1]:
+    if not (folders := kept_results(origin)):
+        return
+    folder = folders[0]
 
-        def reopen(_: object, folder: Path = folder) -> None:
-            with notifying():
-                open_result(viewer, folder)
+    def reopen(_: object) -> None:
+        with notifying():
+            open_result(viewer, folder)
 
-        text = f"Your corrections of {last_changed(folder):%Y-%m-%d %H:%M} are kept in {folder}."
-        notification_manager.dispatch(Notification(text, "warning", [("Open them", reopen)]))
+    text = f"Your corrections of {last_changed(folder):%Y-%m-%d %H:%M} are kept in {folder}."
+    notification_manager.dispatch(Notification(text, "warning", [("Open them", reopen)]))
 
 
 class KeptList:

@@ -3,67 +3,59 @@
 import weakref
 
 from napari.components import ViewerModel
-from napari.layers import Image, Layer, Points
+from napari.layers import Layer, Points
 
-from napari_fasttrack.gui.display.layers import RESULT
-from napari_fasttrack.gui.display.renderer import ResultView
-from napari_fasttrack.gui.edits.layer_watcher import Corrector
+from napari_fasttrack.gui.commands.keys import bind_result_keys
+from napari_fasttrack.gui.display.model import ResultModel
+from napari_fasttrack.gui.layer_list import RESULT
 from napari_fasttrack.gui.placement import Placement
+from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.workflows.document import Document
 
 _awaiting: "weakref.WeakSet[ViewerModel]" = weakref.WeakSet()
 
 
-def view_of(layer: Layer | None) -> ResultView | None:
+def result_of(layer: Layer | None) -> OpenResult | None:
     """Return the result that a layer belongs to, if any."""
-    view = None if layer is None else layer.metadata.get(RESULT)
-    return view if isinstance(view, ResultView) else None
+    result = None if layer is None else layer.metadata.get(RESULT)
+    return result if isinstance(result, OpenResult) else None
 
 
-def results_in(viewer: ViewerModel) -> list[ResultView]:
-    """List a viewer's results, taking charge of any whose layers have just arrived."""
-    views: list[ResultView] = []
+def results_in(viewer: ViewerModel) -> list[OpenResult]:
+    """List a viewer's results, after opening any whose layers have just arrived."""
     for layer in list(viewer.layers):
-        if (view := view_of(layer)) is None:
-            continue
-        if view.corrector is None and isinstance(layer, Points):
-            view.corrector = False  # Attaching may add a layer, which would lead back here.
-            view.attach(viewer, layer)
-            view.corrector = Corrector(view)
-        if view.corrector and view.viewer is viewer and view not in views:
-            views.append(view)
-    return views
+        model = layer.metadata.get(RESULT)
+        if isinstance(model, ResultModel) and isinstance(layer, Points):
+            bind_result_keys(OpenResult(model, viewer, layer))
+    results = dict.fromkeys(filter(None, map(result_of, viewer.layers)))
+    return [result for result in results if result.is_open and result.viewer is viewer]
 
 
-def result_on(viewer: ViewerModel, layer: Image) -> ResultView | None:
-    """Find the result of a movie."""
-    return next((view for view in reversed(results_in(viewer)) if view.movie_layer is layer), None)
+def result_on(viewer: ViewerModel, layer: Layer | None) -> OpenResult | None:
+    """Find the latest result of a movie."""
+    if layer is None:
+        return None
+    return next((one for one in reversed(results_in(viewer)) if one.movie.layer is layer), None)
 
 
 def show_result(
-    viewer: ViewerModel,
-    document: Document,
-    placement: Placement,
-    name: str,
-    movie: Image | None,
-) -> ResultView:
+    viewer: ViewerModel, document: Document, placement: Placement, name: str, movie: Layer | None
+) -> None:
     """Show a result, in the layers of its movie's last one if they are still there."""
-    view = None if movie is None else result_on(viewer, movie)
-    if view and view.placement.same_as(placement) and view.layers.points in viewer.layers:
-        view.replace(document)
-        return view
-    if view is not None:
-        view.layers.remove()
-    view = ResultView(document, placement, name)
-    view.movie_layer = movie
-    for data in view.describe():
-        viewer.add_layer(Layer.create(*data))
+    if (earlier := result_on(viewer, movie)) is not None:
+        if earlier.placement.same_as(placement) and earlier.layers.points in viewer.layers:
+            earlier.replace(document)
+            return
+        earlier.layers.remove()
+    model = ResultModel(document, placement, name)
+    model.movie.layer = movie
+    for description in model.describe_layers():
+        viewer.add_layer(Layer.create(*description))
     results_in(viewer)
-    return view
 
 
 def await_results(viewer: ViewerModel) -> None:
-    """Take charge of results as their layers arrive. Readers only describe them, for napari."""
+    """Open results as their layers arrive, since a reader only describes the layers to napari."""
     if viewer not in _awaiting:
         _awaiting.add(viewer)
         reference = weakref.ref(viewer)

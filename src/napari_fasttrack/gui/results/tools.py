@@ -2,17 +2,16 @@
 
 from napari.components import ViewerModel
 
-from napari_fasttrack.gui.display.layers import NO_TOOL, RESULT
-
-DRAWING = "napari-fasttrack drawing"
-"""The key in the metadata of our Shapes layers, in which regions and examples are drawn."""
+from napari_fasttrack.gui.display.layers import NO_TOOL
+from napari_fasttrack.gui.layer_list import DRAWING
+from napari_fasttrack.gui.results.showing import result_of
 
 
 def put_away_tools(viewer: ViewerModel) -> None:
-    """Do so in every result and every drawing of ours. Other layers keep their tools."""
+    """Put away the tools of every result and drawing of ours. Other layers keep theirs."""
     for layer in list(viewer.layers):
-        view = layer.metadata.get(RESULT)
+        result = result_of(layer)
         if DRAWING in layer.metadata:
             layer.mode = NO_TOOL
-        elif view is not None and view.viewer is viewer:
-            view.layers.put_away_tools()
+        elif result is not None and result.is_open and result.viewer is viewer:
+            result.layers.put_away_tools()

@@ -4,17 +4,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
-from napari_fasttrack.gui.movie_layers import image_layers, is_movie, layer_box
-from napari_fasttrack.gui.parts import button, fold, row
+from napari_fasttrack.gui.movie_layers import image_layers, is_movie
+from napari_fasttrack.gui.parts import button, fold, narrow_combo_box, row
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
 
-_COMPUTED, _FILE = "computed", "file"
+_COMPUTED = "computed"
+_FILE = "file"
 
 
 class BackgroundSection:
@@ -30,7 +32,9 @@ class BackgroundSection:
         self._viewer, self._controls = viewer, controls
         self._layer_changed, self._save = layer_changed, save
         self.layer: Image | None = None
-        self.source = layer_box(self._choices, "Compute the background, or use an image of it")
+        self.source = narrow_combo_box(
+            self._choices, "Compute the background, or use an image of it"
+        )
         self.source.changed.connect(self._chosen)
         self.widget = fold(
             "Background",
@@ -47,7 +51,7 @@ class BackgroundSection:
             ),
         )
 
-    def picture(self) -> Any:
+    def picture(self) -> np.ndarray | None:
         """Return the pixels of the chosen layer, if the background comes from one."""
         if self.layer is None:
             return None

@@ -23,22 +23,25 @@ from napari_fasttrack.parameters import (
 )
 from napari_fasttrack.parameters.merging import applies, is_external, overridden
 
-_WORDS = {
+_CHOICE_LABELS = {
     "phase": "phase correlation",
     "ecc": "ECC",
     "orb": "ORB features",
     "frame": "frame by frame",
 }
+"""The choices that are shown under another name than their value."""
 _ONLY_WITH = {
     "background_frames": ("background_method", ("minimum", "maximum", "mean", "median", "rolling")),
     "background_radius": ("background_method", ("spatial",)),
     "background_window": ("background_method", ("rolling",)),
 }
+"""The parameters that apply only while another parameter has one of the given values."""
 _LINEAR = ("threshold", "sensitivity", "kernel_radius", "memory", "angle_scale", "max_angle_change")
 """The sliders that are not logarithmic."""
-_IN_SIGHT = ("background_tone", "threshold", "object_size", "sensitivity")
-"""These are hidden while they do not apply, to save room. Those in folds are greyed out."""
-_FAR = 10**9
+_UNFOLDED = ("background_tone", "threshold", "object_size", "sensitivity")
+"""The rows outside the folds. They are hidden while they do not apply; others are greyed out."""
+_LARGEST = 10**9
+"""The upper limit of a spin box whose parameter has none."""
 
 
 class Controls:
@@ -118,7 +121,7 @@ class Controls:
             self._show_all()
 
     def show_linking_estimates(self, estimated: dict[str, Any]) -> None:
-        """The same for the estimates that come from detections, and so arrive later."""
+        """Fill in the estimates for linking, which come from detections and so arrive later."""
         self._for_linking = estimated
         self._show_all()
 
@@ -149,8 +152,10 @@ class Controls:
             return name not in linker_for(Parameters(linker=self.value("linker"))).ignores
         if name == "background_method" and self._has_background_image:
             return False
-        other, values = _ONLY_WITH.get(name, (name, [self.value(name)]))
-        return self.applies(name) and self.value(other) in values
+        if name in _ONLY_WITH:
+            other, values = _ONLY_WITH[name]
+            return self.applies(name) and self.value(other) in values
+        return self.applies(name)
 
     def _show_all(self) -> None:
         for name in self.widgets:
@@ -173,14 +178,16 @@ class Controls:
                 decimals = _decimals(value, widget.step or 1, 0 if coarse else 1)
                 if widget.native.decimals() != decimals:
                     widget.native.setDecimals(decimals)
-            shown = value if choices(name) else 0 if value == math.inf else min(value, widget.max)
+            shown = value
+            if not choices(name):  # A spin box shows "no limit" at 0.
+                shown = 0 if value == math.inf else min(value, widget.max)
             if widget.value != shown:
                 widget.value = shown
         if name in self._sliders:
             self._sliders[name].show(value)
         automatic = name in self._estimated | self._for_linking and name not in self.chosen
         widget.enabled = self._is_enabled(name)
-        if name in _IN_SIGHT and (parent := self._fields[name].parentWidget()) is not None:
+        if name in _UNFOLDED and (parent := self._fields[name].parentWidget()) is not None:
             layout = parent.layout()
             assert isinstance(layout, QFormLayout)
             layout.setRowVisible(self._fields[name], self.applies(name))
@@ -193,6 +200,7 @@ class _Slider:
     """A slider that drives a spin box, over a range that may be far smaller than the box's."""
 
     _STEPS = 1023
+    """Positions of the slider, unless it has one for each whole value."""
 
     def __init__(self, box: Any, *, logarithmic: bool) -> None:
         self.top, self.whole = 255.0, True
@@ -235,7 +243,7 @@ def _is_limit(name: str) -> bool:
 
 
 def _decimals(value: float, step: float, least: int) -> int:
-    """Count the decimals that show a value whole, and that leave room to type a finer one."""
+    """Count the decimals that show a value exactly, and leave room to type a finer one."""
     needed = next((n for n in range(12) if round(value, n) == value), 12) if value < math.inf else 0
     return max(needed, -math.floor(math.log10(step)) + (step < 1), least)
 
@@ -243,9 +251,9 @@ def _decimals(value: float, step: float, least: int) -> int:
 def _control(name: str) -> Any:
     field = Parameters.model_fields[name]
     if options := choices(name):
-        return ComboBox(name=name, choices=[(_WORDS.get(one, one), one) for one in options])
+        return ComboBox(name=name, choices=[(_CHOICE_LABELS.get(one, one), one) for one in options])
     low = max((rule.ge for rule in field.metadata if hasattr(rule, "ge")), default=0)
-    high = min([_FAR, *(rule.le for rule in field.metadata if hasattr(rule, "le"))])
+    high = min([_LARGEST, *(rule.le for rule in field.metadata if hasattr(rule, "le"))])
     # For whole numbers too, since magicgui's SpinBox can show no unit.
     box = FloatSpinBox(name=name, min=low, max=high, step=0.05 if high <= 1 else 1, value=low)
     box.native.setKeyboardTracking(False)  # On the way to 170, 1 and 17 mean nothing.

@@ -11,16 +11,28 @@ from napari_fasttrack.registration.resampling import align, unalign
 from napari_fasttrack.tracks.table import pose_columns
 from napari_fasttrack.workflows.preview import FramePreview
 
-# From Okabe and Ito's palette, which every kind of colour vision tells apart.
-KEPT, REJECTED, REACH = "#56b4e9", "#e69f00", "#cc79a7"
-KEPT_FILL, KEPT_EDGE, REJECTED_FILL, REJECTED_EDGE, OUTSIDE, CIRCLE = range(1, 7)
+# These colours are from Okabe and Ito's palette, which every kind of colour vision tells apart.
+KEPT = "#56b4e9"
+REJECTED = "#e69f00"
+REACH = "#cc79a7"
+
+# The labels of the preview's image.
+KEPT_FILL = 1
+KEPT_EDGE = 2
+REJECTED_FILL = 3
+REJECTED_EDGE = 4
+OUTSIDE = 5
+CIRCLE = 6
 LABEL_COLORS = ["transparent", f"{KEPT}70", KEPT, f"{REJECTED}70", REJECTED, "#55555599", REACH]
-"""For 0, and for those labels."""
+"""The colour of each label, starting with 0 for the background."""
 VIEWS = ("movie", "background", "difference", "mask", "before registration", "after registration")
 
 
 def draw_objects(preview: FramePreview, *, reach: float | None) -> Image:
-    """Label the kept and the rejected blobs, what is outside the region, and any reach."""
+    """Make a (Y, X) image that labels the kept and rejected blobs, and all outside the region.
+
+    With `reach`, the maximum linking distance in pixels, circles of that radius are drawn too.
+    """
     labels: Image = preview.mask & np.uint8(REJECTED_FILL)
     if preview.region is not None:
         labels |= ~preview.region & np.uint8(OUTSIDE)

@@ -6,17 +6,17 @@ from napari.layers import Shapes
 
 from napari_fasttrack.arrays import Booleans
 from napari_fasttrack.detection.region import region_mask
-from napari_fasttrack.gui.layer_list import discard, keeping_selection
+from napari_fasttrack.gui.layer_list import DRAWING, discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.tools import DRAWING
 from napari_fasttrack.gui.track.region_layer import KINDS
 from napari_fasttrack.parameters import Parameters, RegionShape
 
 _COLOR = "#f0e442"
+"""The yellow of the marks."""
 
 
 class ExampleLayer:
-    """The layer exists once something is marked. The user may edit or remove it."""
+    """Owns the layer, which exists once something is marked. The user may edit or remove it."""
 
     def __init__(self, viewer: ViewerModel, placement: Placement, shape: tuple[int, ...]) -> None:
         self._viewer, self._placement, self._shape = viewer, placement, shape
@@ -40,7 +40,7 @@ class ExampleLayer:
         layer = self.layer if self.layer in self._viewer.layers else None
         for kind, corners in zip(layer.shape_type, layer.data, strict=True) if layer else ():
             if kind in KINDS and len(corners) > 2:
-                drawn = RegionShape(kind=kind, points=corners[:, :-3:-1].tolist())
+                drawn = RegionShape(kind=kind, points=corners[:, [-1, -2]].tolist())
                 shapes.setdefault(round(corners[0, 0]), []).append(drawn)
         return {
             frame: np.asarray(region_mask(Parameters(region_shapes=drawn), self._shape)) > 0

@@ -11,12 +11,13 @@ from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.gui.track.drawing import KEPT
 
 _BINS = 64
+"""Bars of a histogram, each a few pixels wide in the dock."""
 
 
 def bin_counts(values: Image, top: float, *, logarithmic: bool = False) -> Integers:
     """Count values in equal bins from 0 to `top`, with larger ones in the last."""
-    shares = np.log1p(values) / math.log1p(top) if logarithmic else values / np.float32(top)
-    bins = (np.minimum(shares, 0.999) * _BINS).astype(np.intp)
+    fractions = np.log1p(values) / math.log1p(top) if logarithmic else values / np.float32(top)
+    bins = (np.minimum(fractions, 0.999) * _BINS).astype(np.intp)
     return np.bincount(bins.ravel(), minlength=_BINS)
 
 
@@ -38,22 +39,22 @@ class Histogram(QWidget):
 
     def paintEvent(self, event: QPaintEvent | None) -> None:  # noqa: N802
         with QPainter(self) as painter:
-            ink = self.palette().color(self.foregroundRole())
-            faint = QColor(ink)
+            foreground = self.palette().color(self.foregroundRole())
+            faint = QColor(foreground)
             faint.setAlpha(22)
-            width, floor = self.width(), self.height() - 14
-            painter.fillRect(QRectF(0, 0, width, floor), faint)
-            low, high = (self._share(limit) for limit in self.limits)
-            heights = np.log1p(self.counts) / max(np.log1p(self.counts.max()), 1) * (floor - 2)
+            width, baseline = self.width(), self.height() - 14
+            painter.fillRect(QRectF(0, 0, width, baseline), faint)
+            low, high = (self._fraction(limit) for limit in self.limits)
+            heights = np.log1p(self.counts) / max(np.log1p(self.counts.max()), 1) * (baseline - 2)
             for i, height in enumerate(heights.tolist()):
                 color = QColor(KEPT) if low < (i + 0.5) / _BINS < high else self._outside
-                bar = QRectF(i * width / _BINS, floor - height, width / _BINS - 1, height)
+                bar = QRectF(i * width / _BINS, baseline - height, width / _BINS - 1, height)
                 painter.fillRect(bar, color)
-            painter.setPen(QPen(ink, 2))
-            for share in (low, high):
-                if share <= 1:
-                    x = min(max(round(share * width), 1), width - 1)
-                    painter.drawLine(x, 0, x, floor)
+            painter.setPen(QPen(foreground, 2))
+            for fraction in (low, high):
+                if fraction <= 1:
+                    x = min(max(round(fraction * width), 1), width - 1)
+                    painter.drawLine(x, 0, x, baseline)
             font = painter.font()
             font.setPixelSize(11)
             painter.setFont(font)
@@ -65,8 +66,8 @@ class Histogram(QWidget):
                 else f"{self.top:.3g}",
             }
             for side, text in captions.items():
-                painter.drawText(QRectF(0, floor, width, 14), side, text)
+                painter.drawText(QRectF(0, baseline, width, 14), side, text)
 
-    def _share(self, value: float) -> float:
+    def _fraction(self, value: float) -> float:
         value = max(value, 0)
         return math.log1p(value) / math.log1p(self.top) if self._logarithmic else value / self.top

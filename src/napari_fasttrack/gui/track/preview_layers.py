@@ -10,13 +10,10 @@ from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.gui.display.layer_data import TRACK_STYLE, fits_tracks_layer, tracks_data
-from napari_fasttrack.gui.layer_list import discard, keeping_selection
+from napari_fasttrack.gui.layer_list import PREVIEW, discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.track.drawing import LABEL_COLORS
 from napari_fasttrack.tracks.table import Table
-
-PREVIEW = "napari-fasttrack preview"
-"""The key in a layer's metadata that marks it as part of a preview."""
 
 
 class PreviewLayers:

@@ -1,20 +1,20 @@
 """The region, drawn in a Shapes layer."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Shapes
+from napari.utils.events import Event
 from napari.utils.notifications import show_warning
 
-from napari_fasttrack.gui.layer_list import discard, keeping_selection
+from napari_fasttrack.gui.layer_list import DRAWING, discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.gui.results.tools import DRAWING
 from napari_fasttrack.parameters import RegionShape
 
 KINDS = ("rectangle", "ellipse", "polygon")
 _COLORS = {False: "#009e73", True: "#d55e00"}
+"""The colour of a shape, by whether it excludes: green to search in, red to leave out."""
 
 
 class RegionLayer:
@@ -75,7 +75,7 @@ class RegionLayer:
         self._viewer.add_layer(self.layer)
         return self.layer
 
-    def _on_data(self, event: Any) -> None:
+    def _on_data(self, event: Event) -> None:
         layer = self.layer
         if layer is None or event.action not in ("added", "changed", "removed"):
             return
@@ -99,5 +99,5 @@ class RegionLayer:
         )
 
 
-def _as_xy(corners: Any) -> tuple[tuple[float, float], ...]:
+def _as_xy(corners: np.ndarray) -> tuple[tuple[float, float], ...]:
     return tuple((round(x, 2), round(y, 2)) for y, x in corners.tolist())

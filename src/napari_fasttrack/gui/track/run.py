@@ -19,12 +19,12 @@ from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.docks import open_widget
 from napari_fasttrack.gui.movie_layers import movie_origin, movie_path
-from napari_fasttrack.gui.opening import open_result
 from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
+from napari_fasttrack.gui.result import OpenResult
+from napari_fasttrack.gui.results.opening import open_result
 from napari_fasttrack.gui.results.showing import result_on, show_result
-from napari_fasttrack.gui.steps import open_widget
 from napari_fasttrack.gui.track.drawing import REJECTED
 from napari_fasttrack.gui.track.trial import Trial
 from napari_fasttrack.parallel import Progress
@@ -38,7 +38,15 @@ from napari_fasttrack.workflows.teaching import painted_frames
 
 
 class Run:
-    """The Track button, and what stands in its place while it works."""
+    """The Track button, and the progress bar that stands in its place during a run.
+
+    Parameters
+    ----------
+    start
+        Called when the button is pressed.
+    finished
+        Called after a run with its layer, the parameters that it was given, and its result.
+    """
 
     def __init__(
         self,
@@ -49,6 +57,7 @@ class Run:
         self._viewer, self._finished = viewer, finished
         self._lane = Lane(self._fail, self._progress)
         self._stage = "", 0.0, 0
+        """The current stage, with the time and the count of frames at its first report."""
         self.layer: Image | None = None
         """The movie that is being tracked, if any."""
         self.button = button("Track", start, "Track the whole movie, and save the result")
@@ -91,8 +100,8 @@ class Run:
                 corrected, _ = earlier.snapshot()
             elif not self._confirm():
                 return
-        version, origin = earlier and earlier.document.version, movie_origin(layer)
-        tuning.stop_guessing()
+        version, origin = earlier.document.version if earlier else None, movie_origin(layer)
+        tuning.stop_estimating()
         units = tuning.placement.units()
         job, path, name = tuning.job(parameters, channels, corrected), movie_path(layer), layer.name
         channel_names = tuple(one.name for one in channels)
@@ -104,8 +113,8 @@ class Run:
 
         def tracked(tracking: Tracking) -> None:
             now = result_on(self._viewer, layer)
-            edited = now is not None and now.document.editor.done
-            if now and edited and now.document.version != version and not self._confirm():
+            was_edited_meanwhile = now and now.editor.done and now.document.version != version
+            if was_edited_meanwhile and not self._confirm():
                 self.cancel()
             elif self.layer is layer:
                 if now is not None:
@@ -121,7 +130,7 @@ class Run:
             summary, unsaved = f"{count:,} tracks in {seconds:.1f} s", f"not saved: {outcome}"
             self._set_state(None, f"{summary}, {unsaved}")
             if stored:
-                archived = " (the earlier result is archived beside it)" * bool(stored.archived)
+                archived = " (the earlier result is archived beside it)" if stored.archived else ""
                 link_to_folder(self.status, f"{summary}{archived}, saved in", stored.folder)
             self._show_verdict(tracking)
             document = Document(tracking, stored, origin, name)
@@ -138,7 +147,7 @@ class Run:
         self._lane.submit(work, tracked)
 
     def offer(self, layer: Image | None) -> None:
-        """Lead on from a movie: to correcting its result, or to opening one that it had."""
+        """Show the button that corrects a movie's result, or the one that opens its earlier one."""
         shown = layer is not None and result_on(self._viewer, layer) is not None
         self._offered, self._earlier = layer, None
         if layer is not None and not shown:
@@ -157,8 +166,8 @@ class Run:
             self._set_state(None, "Cancelled.")
 
     def _correct(self) -> None:
-        if (view := result_on(self._viewer, self._offered)) is not None:
-            view.layers.activate()
+        if (result := result_on(self._viewer, self._offered)) is not None:
+            result.layers.activate()
         open_widget(self._viewer, "Correct")
 
     def _reopen(self) -> None:
@@ -210,10 +219,10 @@ class Run:
         show_error(f"Tracking failed: {describe(error)}")
 
 
-def _is_corrected(view: ResultView) -> bool:
+def _is_corrected(result: OpenResult) -> bool:
     """Tell whether a result holds any work of the user's: edits, notes or columns."""
-    view.corrector.read_layers()
-    editor = view.document.editor
+    result.read_layers()
+    editor = result.editor
     columns = own_columns(editor.store.names, editor.about)
     return bool(editor.done or editor.notes or columns or painted_frames(editor))
 

@@ -18,7 +18,7 @@ from napari_fasttrack.gui.track.tuning import Shown
 from napari_fasttrack.parameters import LINKING
 
 _HINT = "point at an object, and the status bar says why it was kept or rejected"
-_SHORT = 5
+_SHORT_TRACK = 5
 """Frames: a track shorter than this is probably noise or a broken link."""
 _LIMITS = {
     "distance_scale": None,
@@ -27,9 +27,12 @@ _LIMITS = {
 }
 """The costs whose sliders follow the estimates, each with its hard limit."""
 _COSTS = (*_LIMITS, "max_area_change", "max_perimeter_change", "angle_scale", "max_angle_change")
-_BEYOND = 5
-"""A cost's slider reaches at least so many times its estimate, and its limit's so much further."""
+_SLIDER_REACH = 5
+"""A cost's slider reaches at least 5 times its estimate, and its limit's slider 5 times as far."""
 _LONGEST_MEMORY = 100
+"""Frames at the end of the slider for the memory. A larger value can be typed."""
+_PREVIEW_FRAMES = 200
+"""Frames that the preview of linking covers at first, so that it is ready within seconds."""
 
 
 class DetectionSection:
@@ -116,7 +119,10 @@ class DetectionSection:
         )
 
     def _fit_sliders(self, width: float, side: int) -> None:
-        """Suit morphology to objects of some width, and the costs until they are estimated."""
+        """Scale the sliders of morphology, and of the costs until those are estimated.
+
+        `width` is that of a large object and `side` that of the frame, both in pixels.
+        """
         self._controls.set_span("kernel_radius", max(round(width / 2), 5))
         tops = {"distance_scale": side / 4, "area_scale": width**2, "perimeter_scale": 4 * width}
         for scale, limit in _LIMITS.items():
@@ -169,15 +175,15 @@ class LinkingSection:
         """Fill in what was estimated, and let the sliders reach well beyond it."""
         for scale, limit in _LIMITS.items():
             if estimated.get(scale, 0) > 0:
-                top = 10 ** math.ceil(math.log10(_BEYOND * estimated[scale]))
+                top = 10 ** math.ceil(math.log10(_SLIDER_REACH * estimated[scale]))
                 self._controls.set_span(scale, top, whole=False)
                 if limit:
-                    self._controls.set_span(limit, max(_BEYOND * top, 1), whole=False)
+                    self._controls.set_span(limit, max(_SLIDER_REACH * top, 1), whole=False)
         self._controls.show_linking_estimates(estimated)
 
     def set_length(self, length: int) -> None:
-        """Offer the frames of a new movie, the first 200 to begin with."""
-        for box, value in zip(self._ends, (0, min(length, 200) - 1), strict=True):
+        """Offer the frames of a new movie of `length` frames."""
+        for box, value in zip(self._ends, (0, min(length, _PREVIEW_FRAMES) - 1), strict=True):
             with box.changed.blocked():
                 box.max, box.value = length - 1, value
         self._controls.set_span("memory", min(length, _LONGEST_MEMORY))
@@ -199,7 +205,7 @@ class LinkingSection:
         self.lengths.show_counts(bin_counts(lengths, span), span, (np.inf, np.inf))
         self.show_status(
             f"{len(lengths):,} tracks, median {np.median(lengths):g} frames, "
-            f"{(lengths < _SHORT).sum():,} under {_SHORT}"
+            f"{(lengths < _SHORT_TRACK).sum():,} under {_SHORT_TRACK}"
             if lengths.size
             else "No objects in these frames."
         )

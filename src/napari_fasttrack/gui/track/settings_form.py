@@ -15,9 +15,10 @@ from napari_fasttrack.gui.parts import form
 from napari_fasttrack.parameters import Parameters, Setting
 from napari_fasttrack.parameters.merging import is_external
 
-_FAR = 10**9
+_LARGEST = 10**9
 """The limit of a number for which the detector states none."""
 _DECIMALS = 3
+"""Decimals of a setting that is a real number."""
 
 
 class SettingsForm:
@@ -81,8 +82,8 @@ def _control(described: dict[str, Any], edited: Callable[[Setting], None]) -> An
     elif isinstance(default, str):
         return _text_control(default, edited)
     else:
-        low = described.get("minimum", described.get("exclusiveMinimum", -_FAR))
-        high = described.get("maximum", described.get("exclusiveMaximum", _FAR))
+        low = described.get("minimum", described.get("exclusiveMinimum", -_LARGEST))
+        high = described.get("maximum", described.get("exclusiveMaximum", _LARGEST))
         if described.get("type") == "integer":
             control = SpinBox(min=low, max=high, value=default)
         else:

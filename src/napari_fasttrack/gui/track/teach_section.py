@@ -12,8 +12,8 @@ from napari.layers import Labels
 from napari_fasttrack.detection.learned.teaching import Examples
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.movie_layers import layer_box, trackable_layers
-from napari_fasttrack.gui.parts import button, fold, note, notify, row, say
+from napari_fasttrack.gui.movie_layers import trackable_layers
+from napari_fasttrack.gui.parts import button, fold, narrow_combo_box, note, notify, row, say
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.showing import result_on
 from napari_fasttrack.gui.track.controls import Controls
@@ -29,7 +29,7 @@ _HINT = (
     "of one, that you mark once all its outlines are right."
 )
 _FROM_EXAMPLES = ("object_size", "invert", "min_area", "taught")
-"""The examples know these better than the controls do."""
+"""The parameters that teaching sets from the examples, whatever the controls say."""
 
 
 class TeachSection:
@@ -38,7 +38,7 @@ class TeachSection:
     Parameters
     ----------
     load
-        Called with the parameters that hold the lesson, or that no longer do.
+        Called with the new parameters, after teaching and after forgetting.
     """
 
     def __init__(
@@ -51,7 +51,7 @@ class TeachSection:
         self._inherited: Lesson | None = None
         """A lesson that came from a file. Its examples are gone, so teaching goes on from it."""
         self.lane = Lane(self._fail, self._progress)
-        self.source = layer_box(self._sources, "The outlines to learn from")
+        self.source = narrow_combo_box(self._sources, "The outlines to learn from")
         self.button = button("Teach", self.teach, "Let the detector learn from the examples")
         self.forget_button = button("Forget", self.forget, "Go back to the untaught detector")
         self.mark_frame = button(
@@ -93,11 +93,8 @@ class TeachSection:
     def teach(self) -> None:
         """Learn in the background."""
         assert self._tuning is not None
-        movie, parameters, collect = (
-            self._tuning.movie,
-            self._controls.parameters(),
-            self._examples(),
-        )
+        movie, parameters = self._tuning.movie, self._controls.parameters()
+        collect = self._examples()
         if parameters.taught != self._made or parameters.taught is None:
             self._inherited = parameters.taught
         parameters = _without_lesson(parameters).replace(taught=self._inherited)
@@ -145,12 +142,12 @@ class TeachSection:
     def _examples(self) -> Callable[[Progress], Examples]:
         """Take what must be read on this thread, and return the rest of the work."""
         assert self._tuning is not None
-        movie, view = self._tuning.movie, result_on(self._viewer, self._tuning.layer)
+        movie, result = self._tuning.movie, result_on(self._viewer, self._tuning.layer)
         marked = {n: mask for n, mask in self._marks().masks().items() if 0 <= n < len(movie)}
         layer = self.source.value
-        if layer is None and view is not None:
-            view.corrector.read_layers()
-            examples = corrected_examples(view.outlines.retoucher(measuring=False), marked)
+        if layer is None and result is not None:
+            result.read_layers()
+            examples = corrected_examples(result.movie.retoucher(measuring=False), marked)
             return lambda _: examples
         if (layer := layer or self.source.choices[-1]) is None:
             raise FastTrackError(

@@ -3,12 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer
-from psygnal import Signal
+from psygnal import Signal, SignalInstance
 
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.tables.positions import Positions, checked_positions
@@ -30,8 +29,8 @@ from napari_fasttrack.workflows.precomputed import (
 )
 from napari_fasttrack.workflows.setup import Setup
 
-GLIMPSE = 30
-"""Frames that are linked unasked, to fill the linking controls with estimates."""
+ESTIMATE_FRAMES = 30
+"""Frames that are linked when a movie is chosen, to fill the linking controls with estimates."""
 
 
 @dataclass(frozen=True)
@@ -49,23 +48,23 @@ class Trial(ABC):
     """What the Track widget works on: a layer, and the latest trial tracks that it can compute."""
 
     linked = Signal(object)
-    """With the number of detections in each trial track."""
+    """Emitted with the number of detections in each trial track."""
     linking_estimated = Signal(dict)
     linking_status = Signal(str)
     keeps_corrections = False
-    """Whether its `job` can."""
+    """Whether `job` can keep an earlier result's corrections."""
 
     def __init__(self, viewer: ViewerModel, layer: Layer, time_axis: int, length: int) -> None:
         self.layer, self.length = layer, length
         self.placement = Placement.of(layer, time_axis)
         self.layers = PreviewLayers(viewer, layer, self.placement)
         self._linking = Lane(self._linking_failed, reporter(self.linking_status))
-        self._glimpse = Lane(lambda _: None)  # A run would meet the same error, and report it.
+        self._estimating = Lane(lambda _: None)  # A run would meet the same error, and report it.
 
     @property
     def busy(self) -> bool:
         """Whether a preview is on its way."""
-        return self._linking.busy or self._glimpse.busy
+        return self._linking.busy or self._estimating.busy
 
     @abstractmethod
     def request(self, request: Request) -> None:
@@ -77,7 +76,7 @@ class Trial(ABC):
     ) -> Callable[[Progress], Tracking]:
         """Return the work of tracking the whole layer.
 
-        It measures in some layers, if any are given, and keeps an earlier result's corrections.
+        It measures the objects in `channels`, and keeps the corrections of `earlier`.
         """
 
     def setup_for(self, parameters: Parameters) -> Setup | None:
@@ -86,25 +85,25 @@ class Trial(ABC):
 
     def close(self) -> None:
         """Stop, and leave the viewer as it was."""
-        self.stop_guessing()
+        self.stop_estimating()
         self._stop_linking()
 
-    def stop_guessing(self) -> None:
+    def stop_estimating(self) -> None:
         """Drop the estimates from the first frames, since better ones are coming."""
-        self._glimpse.cancel()
+        self._estimating.cancel()
 
-    def _try(self, work: Callable[[Progress], Linked], frames: range) -> None:
+    def _link_trial(self, work: Callable[[Progress], Linked], frames: range) -> None:
         def show(linked: Linked) -> None:
             self.layers.show_tracks(linked.table, len(frames))
             self.linked.emit(np.bincount(linked.table[ID]))
             self.linking_estimated.emit(linked.estimated)
 
-        self.stop_guessing()
+        self.stop_estimating()
         self._linking.submit(work, show)
 
-    def _guess(self, work: Callable[[Progress], Linked]) -> None:
-        self._glimpse.cancel()
-        self._glimpse.submit(work, lambda linked: self.linking_estimated.emit(linked.estimated))
+    def _estimate(self, work: Callable[[Progress], Linked]) -> None:
+        self._estimating.cancel()
+        self._estimating.submit(work, lambda linked: self.linking_estimated.emit(linked.estimated))
 
     def _stop_linking(self) -> None:
         self._linking.cancel()
@@ -128,22 +127,22 @@ class PrecomputedTrial(Trial):
                 raise FastTrackError(f"“{layer.name}” needs points with the axes time, y and x")
             self._objects = lambda: _positions(layer)
             super().__init__(viewer, layer, 0, int(_positions(layer).table[FRAME].max()) + 1)
-        self._guessed = False
+        self._has_estimated = False
 
     def request(self, request: Request) -> None:
-        objects, frames = self._objects(), request.link or range(min(self.length, GLIMPSE))
+        objects, frames = self._objects(), request.link or range(min(self.length, ESTIMATE_FRAMES))
 
         def work(progress: Progress) -> Linked:
             found = precomputed_detections(objects, frames, progress)
             return link_detections(found, request.parameters, progress, any_order=True)
 
         if request.link is not None:
-            self._try(work, frames)
+            self._link_trial(work, frames)
             return
         self._stop_linking()
-        if not self._guessed:
-            self._guessed = True
-            self._guess(work)
+        if not self._has_estimated:
+            self._has_estimated = True
+            self._estimate(work)
 
     def job(
         self, parameters: Parameters, channels: Sequence[Layer], earlier: Tracking | None
@@ -154,11 +153,11 @@ class PrecomputedTrial(Trial):
         return lambda progress: link_precomputed(objects, parameters, measured, progress=progress)
 
 
-def _positions(layer: Any) -> Positions:
+def _positions(layer: Layer) -> Positions:
     columns = {str(name): values.to_numpy() for name, values in layer.features.items()}
     return checked_positions(columns | read_points(layer.data))
 
 
-def reporter(status: Any) -> Progress:
+def reporter(status: SignalInstance) -> Progress:
     """Send progress to a signal, as text."""
     return lambda stage, done, total: status.emit(f"{stage}: {done} of {total} frames…")

@@ -15,7 +15,7 @@ from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.track.drawing import draw_objects, draw_view, level_range
 from napari_fasttrack.gui.track.histogram import bin_counts
-from napari_fasttrack.gui.track.trial import GLIMPSE, Request, Trial, reporter
+from napari_fasttrack.gui.track.trial import ESTIMATE_FRAMES, Request, Trial, reporter
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import LINKING, Parameters, given
@@ -25,7 +25,7 @@ from napari_fasttrack.workflows.setup import Setup, set_up
 from napari_fasttrack.workflows.tracking import track_movie
 
 _HISTOGRAM_PIXELS = 300_000
-"""Larger frames are sampled for the histogram of the difference."""
+"""Pixels that the histogram of the difference counts. Larger frames are subsampled for speed."""
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,15 @@ class Shown:
 
 
 class Tuning(Trial):
-    """Follows the parameters and the time slider with the latest preview that it can compute."""
+    """Previews detection and linking for an Image layer, as the parameters and frame change."""
 
     shown = Signal(Shown)
     detection_status = Signal(str)
     keeps_corrections = True
 
-    def __init__(self, viewer: ViewerModel, layer: ImageLayer, movie: Movie, picture: Any) -> None:
+    def __init__(
+        self, viewer: ViewerModel, layer: ImageLayer, movie: Movie, picture: Image | None
+    ) -> None:
         super().__init__(viewer, layer, movie.time_axis, len(movie))
         self.movie, self.picture = movie, picture
         self.last: Shown | None = None
@@ -145,15 +147,18 @@ class Tuning(Trial):
             self.layers.show_objects(shown.labels)
         self.layers.show_view(shown.picture, shown.request.view)
         preview = shown.preview
-        adrift = preview.setup.parameters.registration != "none" and preview.transform is None
-        notes = ["this frame could not be registered"] * adrift + list(preview.setup.advice)
+        is_unregistered = (
+            preview.setup.parameters.registration != "none" and preview.transform is None
+        )
+        notes = ["this frame could not be registered"] if is_unregistered else []
+        notes += preview.setup.advice
         self.detection_status.emit(" ".join(f"{sentence(note)}." for note in notes))
         self.shown.emit(shown)
         if self._request is not None and self._request.link is not None:
             self._link(preview.setup, self._request.link)
         elif is_new and not set(LINKING) <= given(preview.setup.known).keys():
-            frames = range(min(self.length, GLIMPSE))
-            self._guess(partial(Previewer(self.movie).tracks, preview.setup, frames))
+            frames = range(min(self.length, ESTIMATE_FRAMES))
+            self._estimate(partial(Previewer(self.movie).tracks, preview.setup, frames))
 
     def _link(self, setup: Setup, frames: range) -> None:
         key = tuple(given(setup.known).items()), frames
@@ -163,7 +168,7 @@ class Tuning(Trial):
             self._linking.cancel()
         self._linking_key, self._detected_key = key, detected
 
-        self._try(partial(self._previewer.tracks, setup, frames), frames)
+        self._link_trial(partial(self._previewer.tracks, setup, frames), frames)
 
     def _stop_linking(self) -> None:
         super()._stop_linking()

@@ -2,40 +2,44 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
-from weakref import WeakKeyDictionary
 
-from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points
-from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QFileDialog, QWidget
+from napari.utils.events import Event
 
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.fasttrack.background_image import write_background
+from napari_fasttrack.gui.commands.planned import relink
 from napari_fasttrack.gui.docks import Dock
-from napari_fasttrack.gui.layer_list import guard_removals
+from napari_fasttrack.gui.layer_list import RESULT, guard_removals
 from napari_fasttrack.gui.movie_layers import (
-    AxesChooser,
     is_movie,
-    layer_box,
-    movie_path,
-    trackable_layers,
 )
-from napari_fasttrack.gui.parts import button, column, fold, form, note, row, scrolling
+from napari_fasttrack.gui.parts import (
+    button,
+    column,
+    form,
+    note,
+    row,
+)
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.display_section import DisplaySection
-from napari_fasttrack.gui.results.showing import result_on, view_of
+from napari_fasttrack.gui.results.showing import result_on
+from napari_fasttrack.gui.track import parameter_files
+from napari_fasttrack.gui.track.axes_chooser import AxesChooser, fitting_axes
 from napari_fasttrack.gui.track.background_section import BackgroundSection
 from napari_fasttrack.gui.track.channel_chooser import ChannelChooser
 from napari_fasttrack.gui.track.controls import Controls
-from napari_fasttrack.gui.track.region_layer import KINDS, RegionLayer
+from napari_fasttrack.gui.track.movie_chooser import MovieChooser
+from napari_fasttrack.gui.track.parameter_memory import ParameterMemory
+from napari_fasttrack.gui.track.region_section import RegionSection
 from napari_fasttrack.gui.track.run import Run
 from napari_fasttrack.gui.track.sections import DetectionSection, LinkingSection
+from napari_fasttrack.gui.track.settings_panel import SettingsPanel
 from napari_fasttrack.gui.track.teach_section import TeachSection
 from napari_fasttrack.gui.track.trial import PrecomputedTrial, Request, Trial
 from napari_fasttrack.gui.track.tuning import Tuning
-from napari_fasttrack.movies.movie import Movie, suggest_axes
+from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import LINKING, Parameters, given
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.setup import Setup
@@ -45,7 +49,7 @@ _WELCOME = (
     "Or try the sample."
 )
 _LIST_EVENTS = ("inserted", "removed", "renamed")
-_LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units")
+"""The events of the viewer's layers that change the list of movies."""
 
 
 class TrackWidget(Dock):
@@ -58,20 +62,18 @@ class TrackWidget(Dock):
         viewer = self._viewer
         guard_removals(viewer)
         self.tuning: Trial | None = None
-        self._last_run: tuple[Parameters, Parameters | None] | None = None
-        self.region: RegionLayer | None = None
-        self._layer: Image | None = None
-        self._kind: object = None
-        self._remembered: WeakKeyDictionary[Image, Parameters] = WeakKeyDictionary()
+        """Computes the previews of the chosen layer. None if that cannot be tracked."""
         self._parameters = Parameters()
+        """The last valid state of the controls."""
+        self._last_run: tuple[Parameters, Parameters | None] | None = None
+        """The parameters that the last run was given, and the same with its estimates."""
+        self._memory = ParameterMemory()
+        self._layer: Layer | None = None
 
         controls = self.controls = Controls()
         controls.changed.connect(self._parameter_changed)
-        self.movie = layer_box(
-            lambda _: [(layer.name, layer) for layer in trackable_layers(viewer)],
-            "The layer to track: a movie, or Labels or Points to link as they are",
-        )
-        self.movie.changed.connect(self._open_movie)
+        self._chooser = MovieChooser(viewer)
+        self.movie = self._chooser.box
         self.axes = AxesChooser(partial(controls.choose, "axes"))
         self.message = note()
         self.sample = button("Open the sample movie", self._open_sample)
@@ -82,10 +84,17 @@ class TrackWidget(Dock):
         self.teach = TeachSection(viewer, controls, self.load)
         self.channels = ChannelChooser(viewer)
         self.display = DisplaySection()
-        self.shape_kind = ComboBox(choices=KINDS, tooltip="What the two buttons draw")
+        self.region = RegionSection(viewer, controls)
         self._color = form(controls.row("color"))
-        self._settings = self._lay_out_settings()
-        self._scroller = scrolling(self._settings)
+        self._settings = SettingsPanel(
+            controls,
+            self.linking,
+            self.display,
+            detection=self.detection.widget,
+            teach=self.teach.widget,
+            background=self.background.widget,
+            region=self.region.widget,
+        )
         self._files = row(
             button("Load…", self._ask_to_load, "Load a cfg.toml, ours or FastTrack's"),
             button("Save…", self._ask_to_save, "Save the parameters as a cfg.toml"),
@@ -99,9 +108,12 @@ class TrackWidget(Dock):
             self.message,
             self.sample,
             self.run.widget,
-            self._scroller,
+            self._settings.widget,
             self._files,
         )
+        self._chooser.chosen.connect(self._open_movie)
+        self._chooser.layer_changed.connect(self._restart)
+        self._chooser.others_changed.connect(self._offer_layers)
         for name in _LIST_EVENTS:
             getattr(viewer.layers.events, name).connect(self._layers_changed)
         self._layers_changed()
@@ -135,92 +147,29 @@ class TrackWidget(Dock):
 
     def begin(self, step: str) -> None:
         is_linking = step == "Link"
-        (self.linking.widget.expand if is_linking else self.linking.widget.collapse)(animate=False)
-        (self.linking if is_linking else self.detection).preview.value = True
-        bar = self._scroller.verticalScrollBar()
-        assert bar is not None
-        # The fold takes its room at the next turn of the event loop.
-        later = QTimer(bar)
-        later.setSingleShot(True)
-        later.timeout.connect(lambda: bar.setValue(self.linking.limits.y() * is_linking))
-        later.start(50)
+        self._settings.turn_to(linking=is_linking)
+        section = self.linking if is_linking else self.detection
+        section.preview.value = True
 
     def shut_down(self) -> None:
         for name in _LIST_EVENTS:
             getattr(self._viewer.layers.events, name).disconnect(self._layers_changed)
         self.run.cancel()
-        self._watch(None)
+        self._chooser.close()
+        self._layer = None
         self.display.follow(None)
         self.teach.follow(None)
         self._stop()
 
-    def _lay_out_settings(self) -> QWidget:
-        def rows(*names: str) -> list[Any]:
-            return [self.controls.row(name) for name in names]
-
-        self._detection_only = (
-            self.detection.widget,
-            fold(
-                "Morphology",
-                *rows("morphology"),
-                self.controls.row("kernel_radius", slider=True),
-                *rows("kernel_shape"),
-            ),
-            self.teach.widget,
-            self.background.widget,
-            fold(
-                "Outlines",
-                *rows(
-                    "smoothing", "local_threshold", "fill_holes", "centre", "drop_border", "invert"
-                ),
-                *rows("keep_outlines"),
-            ),
-            fold("Splitting", *rows("split_dip", "split_neck"), self.linking.by_tracks),
-            fold(
-                "Region",
-                ("Shape", self.shape_kind),
-                row(
-                    button("Search in…", partial(self._draw, exclude=False), "Draw where to look"),
-                    button("Leave out…", partial(self._draw, exclude=True), "Draw an exclusion"),
-                    button("Clear", self._clear_region, "Search the whole frame"),
-                ),
-                *rows("region_left", "region_top", "region_right", "region_bottom"),
-            ),
-            fold("Registration", *rows("registration", "background_registration")),
-        )
-        first, *rest = self._detection_only
-        display = fold("Display", *self.display.rows)
-        return column(first, self.linking.limits, self.linking.widget, *rest, display)
-
     # The movie
 
-    def _layers_changed(self, event: Any = None) -> None:
-        layers = self._viewer.layers
-        if self.run.layer is not None and self.run.layer not in layers:
+    def _layers_changed(self, event: Event | None = None) -> None:
+        if self.run.layer is not None and self.run.layer not in self._viewer.layers:
             self.run.cancel()
-        if self.region and self.region.layer and self.region.layer not in layers:
-            self.region.close()
-            self.controls.choose("region_shapes", ())
-        if event is not None and event.type != "renamed" and view_of(event.value):
+        self.region.follow_list()
+        if event is not None and event.type != "renamed" and event.value.metadata.get(RESULT):
             self._show_result()
-        if event is not None and event.type == "renamed":
-            event = None
-        elif event is not None and event.value not in (
-            *self.movie.choices,
-            *trackable_layers(self._viewer),
-        ):
-            return
-        with self.movie.changed.blocked():
-            self.movie.reset_choices()
-            movies = [layer for layer in self.movie.choices if is_movie(layer)]
-            movies.sort(key=lambda layer: (isinstance(layer, Image), layer and layer.visible))
-            keep = self._layer in self.movie.choices and (self._layer in movies or not movies)
-            if keep or movies:
-                self.movie.value = self._layer if keep else movies[-1]
-        if self.movie.value is not self._layer:
-            self._open_movie()
-        else:
-            self._offer_layers()
+        self._chooser.follow_list(event)
 
     def _offer_layers(self) -> None:
         self.background.refresh()
@@ -229,38 +178,23 @@ class TrackWidget(Dock):
 
     def _open_movie(self) -> None:
         """Switch to the chosen layer, with the parameters that it had."""
-        layer = self.movie.value
         if self._layer is not None:
-            self._remembered[self._layer] = self._parameters
-        self._watch(layer)
+            self._memory.remember(self._layer, self._parameters)
+        layer = self._layer = self._chooser.layer
         self.background.layer = None
         if layer is not None:
-            # A movie of the same size and depth is probably from the same set-up.
-            kind: object = type(layer)
-            if isinstance(layer, Image):
-                kind = tuple(layer.level_shapes[0][layer.ndim - 2 :]), layer.dtype
-            inherited = self._parameters if self._kind in (None, kind) else Parameters()
             result = result_on(self._viewer, layer)
-            used = result and result.parameters
-            self.controls.load(self._remembered.get(layer) or used or inherited)
-            self._kind = kind if is_movie(layer) else self._kind
+            of_result = result.content.about.parameters if result else None
+            self.controls.load(self._memory.recall(layer, of_result, self._parameters))
             with self.detection.preview.changed.blocked():
                 self.detection.preview.value = result is None
         self._restart()
 
-    def _watch(self, layer: Image | None) -> None:
-        for name in _LAYER_EVENTS:
-            if self._layer is not None:
-                getattr(self._layer.events, name).disconnect(self._restart)
-            if layer is not None:
-                getattr(layer.events, name).connect(self._restart)
-        self._layer = layer
-
     def _stop(self) -> None:
-        tuning, region, self.tuning, self.region = self.tuning, self.region, None, None
-        for part in (tuning, region):
-            if part is not None:
-                part.close()
+        tuning, self.tuning = self.tuning, None
+        self.region.hide()
+        if tuning is not None:
+            tuning.close()
 
     def _restart(self, *, keep_axes: bool = False) -> None:
         """Begin previewing afresh, since the frames themselves have changed."""
@@ -279,10 +213,9 @@ class TrackWidget(Dock):
         self.sample.native.setVisible(layer is None or not is_movie(layer))
         self._source.setVisible(layer is not None)
         self._color.setVisible(isinstance(layer, Image) and layer.rgb)
-        for part in self._detection_only:
-            part.setVisible(isinstance(layer, Image))
+        self._settings.show_detection(isinstance(layer, Image))
         self.run.button.enabled = ready
-        for part in (self._settings, self._files):
+        for part in (self._settings.content, self._files):
             part.setVisible(ready)
         self.run.widget.setVisible(ready or self.run.layer is not None)
         self._show_result()
@@ -291,15 +224,15 @@ class TrackWidget(Dock):
         self._request()
 
     def _show_result(self) -> None:
-        view = self._layer and result_on(self._viewer, self._layer)
+        result = result_on(self._viewer, self._layer)
         if not self.run.showing:  # A new result takes what is ticked instead.
-            self.display.follow(view)
+            self.display.follow(result)
         self.run.offer(self._layer if self.tuning else None)
 
     def _start(self, layer: Layer, *, keep_axes: bool) -> None:
         stack, chosen = None if isinstance(layer, Points) else stack_of(layer), self.controls.chosen
         if not keep_axes:
-            chosen["axes"] = "" if stack is None else _fitting_axes(layer, chosen.get("axes", ""))
+            chosen["axes"] = "" if stack is None else fitting_axes(layer, chosen.get("axes", ""))
             self.axes.show(stack, chosen["axes"])
         if isinstance(layer, Image):
             movie = Movie(stack_of(layer), axes=chosen["axes"], color=self.controls.value("color"))
@@ -318,9 +251,7 @@ class TrackWidget(Dock):
         tuning.detection_status.connect(self.detection.show_status)
         self.detection.clear()
         self.controls.set_span("max_distance", max(movie.shape))
-        draw = partial(self.controls.choose, "region_shapes")
-        self.region = RegionLayer(self._viewer, tuning.placement, max(movie.shape), draw)
-        self.region.show(self.controls.value("region_shapes"))
+        self.region.show_on(tuning.placement, max(movie.shape))
         return tuning
 
     def _open_sample(self) -> None:
@@ -360,13 +291,13 @@ class TrackWidget(Dock):
         self.run.start(self.tuning, self._parameters, self.channels.layers())
 
     def _relink(self) -> None:
-        view = self._layer and result_on(self._viewer, self._layer)
-        if view is None:
+        result = result_on(self._viewer, self._layer)
+        if result is None:
             raise FastTrackError("there is no result to relink yet: press Track")
         self.linking.preview.value = False
-        view.corrector.commands.run("relink", self.controls.parameters())
+        result.attempt(partial(relink, result, self.controls.parameters()))
 
-    def _tracked(self, layer: Image, asked: Parameters, tracking: Tracking) -> None:
+    def _tracked(self, layer: Layer, asked: Parameters, tracking: Tracking) -> None:
         if layer is self._layer:  # The result is what the user wants to see now.
             self._last_run = asked, tracking.parameters
             self.linking.show_estimates(tracking.estimated)
@@ -382,43 +313,12 @@ class TrackWidget(Dock):
             raise FastTrackError(f"There is no preview to save from: {reason}")
         return setup
 
-    # The region and the files
-
-    def _draw(self, *, exclude: bool) -> None:
-        assert self.region is not None
-        self.region.draw(self.shape_kind.value, exclude=exclude)
-
-    def _clear_region(self) -> None:
-        assert self.region is not None
-        self.region.close()
-        self.controls.chosen |= {f"region_{end}": 0 for end in ("left", "top", "right", "bottom")}
-        self.controls.choose("region_shapes", ())
-
-    def _folder(self) -> Path:
-        path = self._layer and movie_path(self._layer)
-        return Path() if path is None else path if path.is_dir() else path.parent
+    # The files
 
     def _ask_to_load(self) -> None:
-        name, _ = QFileDialog.getOpenFileName(
-            self, "Load parameters", str(self._folder()), "Parameters (*.toml *.param)"
-        )
-        if name:
-            self.load(Parameters.load(name))
+        if path := parameter_files.ask_to_load(self, self._layer):
+            self.load(Parameters.load(path))
 
     def _ask_to_save(self) -> None:
-        name, _ = QFileDialog.getSaveFileName(
-            self, "Save parameters", str(self._folder() / "cfg.toml"), "Parameters (*.toml)"
-        )
-        if name:
-            self.save(Path(name if Path(name).suffix else f"{name}.toml"))
-
-
-def _fitting_axes(layer: Image, axes: str) -> str:
-    """Keep a choice of axes if it suits the layer, and else propose one."""
-    stack = stack_of(layer)
-    if len(stack.leading) < 2 or not is_movie(layer):
-        return ""
-    try:
-        return ",".join(Movie(stack, axes=axes).roles)
-    except FastTrackError:
-        return suggest_axes(stack)
+        if path := parameter_files.ask_to_save(self, self._layer):
+            self.save(path)

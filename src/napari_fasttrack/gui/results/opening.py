@@ -11,8 +11,8 @@ from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.formats.fasttrack.result_folder import is_result, read_result
 from napari_fasttrack.gui.display.layer_data import LayerData
-from napari_fasttrack.gui.display.layers import RESULT
-from napari_fasttrack.gui.display.renderer import ResultView
+from napari_fasttrack.gui.display.model import ResultModel
+from napari_fasttrack.gui.layer_list import RESULT
 from napari_fasttrack.gui.movie_layers import movie_origin, movie_path, trackable_layers
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.results.showing import results_in
@@ -28,9 +28,10 @@ from napari_fasttrack.workflows.storage import kept_results, name_of
 def open_result(viewer: ViewerModel, path: Path) -> None:
     """Add a result to a viewer, in place of the one that it is a corrected copy of."""
     layers = result_layers(path, viewer)
-    for view in results_in(viewer):
-        if view.document.origin and path in kept_results(view.document.origin):
-            view.layers.remove()
+    for result in results_in(viewer):
+        origin = result.document.origin
+        if origin and path in kept_results(origin):
+            result.layers.remove()
     for data in layers:
         viewer.add_layer(Layer.create(*data))
     results_in(viewer)
@@ -47,31 +48,35 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
         pixel = Placement.of(movie, 0).units().pixel if movie else None
         tracking, stored = read_tracks(path, pixel[0] if pixel else None), None
         layers, movie = ([], movie) if movie else _find_movie(tracking, origin, viewer)
-    axes = tracking.parameters.axes.split(",") if tracking.parameters else []
-    placement = Placement()
-    if isinstance(movie, Points):
-        placement = Placement.of(movie, 0)
-    elif movie is not None and movie.ndim > 2:
-        fits = "t" in axes and len(axes) == movie.ndim - 2
-        placement = Placement.of(
-            movie,
-            axes.index("t") if fits else int(np.argmax(movie.level_shapes[0][: movie.ndim - 2])),
-        )
+    placement = _placement_on(movie, tracking)
     if isinstance(movie, Image) and not is_result(path):
-        _warn_if_beside(tracking, movie)
+        _warn_if_outside(tracking, movie)
     name = movie.name if movie else name_of(origin)
     tracking = tracking.with_units(placement.units().over(tracking.units))
-    view = ResultView(Document(tracking, stored, origin, name), placement, name)
+    model = ResultModel(Document(tracking, stored, origin, name), placement, name)
     if layers:
-        layers[0][1]["metadata"] = {RESULT: view}
+        _, movie_options, _ = layers[0]
+        movie_options["metadata"] = {RESULT: model}
     elif movie is not None:
-        view.movie_layer = movie
-    elif view.windows.needed:
-        layers = [_time_line(tracking)]
-    return [*layers, *view.describe()]
+        model.movie.layer = movie
+    elif model.held.is_windowed:
+        layers = [_blank_movie(tracking)]
+    return [*layers, *model.describe_layers()]
 
 
-def _warn_if_beside(tracking: Tracking, movie: Image) -> None:
+def _placement_on(movie: Layer | None, tracking: Tracking) -> Placement:
+    """Align a result with its movie. Time is the axis that its parameters name, or the longest."""
+    if isinstance(movie, Points):
+        return Placement.of(movie, 0)
+    if movie is None or movie.ndim <= 2:
+        return Placement()
+    axes = tracking.parameters.axes.split(",") if tracking.parameters else []
+    if "t" in axes and len(axes) == movie.ndim - 2:
+        return Placement.of(movie, axes.index("t"))
+    return Placement.of(movie, int(np.argmax(movie.level_shapes[0][: movie.ndim - 2])))
+
+
+def _warn_if_outside(tracking: Tracking, movie: Image) -> None:
     """Say so if another tool's tracks miss the movie, as Imaris's stage coordinates do."""
     height, width = movie.level_shapes[0][-2:]
     xs, ys = tracking.table[X], tracking.table[Y]
@@ -96,7 +101,7 @@ def _open_movie(viewer: ViewerModel | None) -> Image | None:
     return max(movies, key=lambda one: one in viewer.layers.selection, default=None)
 
 
-def _time_line(tracking: Tracking) -> LayerData:
+def _blank_movie(tracking: Tracking) -> LayerData:
     """Make a blank movie, since layers that hold a window give the time slider no range."""
     shape = [max(int(tracking.table[name].max()), 0) + 1 for name in (FRAME, Y, X)]
     options = {"name": "no movie", "contrast_limits": (0, 1), "rgb": False, "visible": False}
@@ -106,7 +111,11 @@ def _time_line(tracking: Tracking) -> LayerData:
 def _find_movie(
     tracking: Tracking, folder: Path, viewer: ViewerModel | None
 ) -> tuple[list[LayerData], Image | None]:
-    """Return a result's movie: as a layer to add, unless it is open, and as a layer to look at."""
+    """Find a result's movie.
+
+    Returns its description for napari, unless the viewer has it already, and a layer from which
+    its name and transform can be read.
+    """
     path = tracking.movie_path
     for layer in trackable_layers(viewer) if viewer is not None else ():
         if path is None:
@@ -131,11 +140,9 @@ def movie_layer(stack: Stack) -> LayerData:
     if (number := file_and_number(stack.path)[1]) is not None:
         name = f"{name} #{number} {stack.name}".strip()
     words = {"T": "time", "P": "position", "Z": "z", "C": "channel"}
-    labels = (
-        "T"
-        if len(stack.leading) == 1 and not stack.has_sure_labels
-        else stack.labels or "?" * len(stack.leading)
-    )
+    labels = stack.labels or "?" * len(stack.leading)
+    if len(stack.leading) == 1 and not stack.has_sure_labels:
+        labels = "T"
     options: dict[str, Any] = {
         "name": name,
         "rgb": stack.rgb,

@@ -1,0 +1,80 @@
+"""The list of the layers that can be tracked."""
+
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from napari.utils.events import Event
+from psygnal import Signal
+
+from napari_fasttrack.gui.movie_layers import is_movie, trackable_layers
+from napari_fasttrack.gui.parts import narrow_combo_box
+
+_LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units")
+"""The changes of a layer after which its previews are out of date."""
+
+
+class MovieChooser:
+    """Keeps a movie chosen while layers come and go.
+
+    Attributes
+    ----------
+    layer
+        The chosen layer, if there is any that can be tracked.
+    """
+
+    chosen = Signal()
+    """Emitted when `layer` has become another."""
+    layer_changed = Signal()
+    """Emitted when the pixels or the transform of `layer` have changed."""
+    others_changed = Signal()
+    """Emitted when the list has changed, and `layer` has stayed."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self.layer: Layer | None = None
+        self.box = narrow_combo_box(
+            lambda _: [(layer.name, layer) for layer in trackable_layers(viewer)],
+            "The layer to track: a movie, or Labels or Points to link as they are",
+        )
+        self.box.changed.connect(self._choose)
+
+    def follow_list(self, event: Event | None = None) -> None:
+        """Bring the list up to date, after an event of the viewer's layers."""
+        if event is not None and event.type != "renamed":
+            concerned = (*self.box.choices, *trackable_layers(self._viewer))
+            if event.value not in concerned:
+                return
+        with self.box.changed.blocked():
+            self.box.reset_choices()
+            if (best := self._best_layer()) is not None:
+                self.box.value = best
+        if self.box.value is not self.layer:
+            self._choose()
+        else:
+            self.others_changed.emit()
+
+    def close(self) -> None:
+        """Disconnect from the chosen layer."""
+        self._watch(None)
+
+    def _best_layer(self) -> Layer | None:
+        """Keep the chosen movie. Failing that, prefer an Image, a visible layer, and the top."""
+        movies: list[Layer] = [layer for layer in self.box.choices if is_movie(layer)]
+        if self.layer in self.box.choices and (self.layer in movies or not movies):
+            return self.layer
+        movies.sort(key=lambda layer: (isinstance(layer, Image), layer.visible))
+        return movies[-1] if movies else None
+
+    def _choose(self) -> None:
+        self._watch(self.box.value)
+        self.chosen.emit()
+
+    def _watch(self, layer: Layer | None) -> None:
+        for name in _LAYER_EVENTS:
+            if self.layer is not None:
+                getattr(self.layer.events, name).disconnect(self._announce_change)
+            if layer is not None:
+                getattr(layer.events, name).connect(self._announce_change)
+        self.layer = layer
+
+    def _announce_change(self) -> None:
+        self.layer_changed.emit()
