@@ -55,7 +55,8 @@ from numba.core import event
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 from napari_fasttrack.gui import compiling
-from napari_fasttrack.gui.opening import open_result
+from napari_fasttrack.gui.commands.table import run_command
+from napari_fasttrack.gui.results.opening import open_result
 from napari_fasttrack.gui.results.showing import results_in
 
 threads, ticks = set(), []
@@ -69,17 +70,17 @@ class Watch(event.Listener):  # Numba takes its lock to compile, and to load fro
 compiling.warm_up = compiling.run_in_process = lambda *_: None  # The user is quicker.
 app, viewer, timer = QApplication([]), ViewerModel(), QTimer()
 open_result(viewer, pathlib.Path(sys.argv[1]))
-(view,) = results_in(viewer)
-points = view.layers.points
+(result,) = results_in(viewer)
+points = result.layers.points
 timer.timeout.connect(lambda: ticks.append(1))
 timer.start(10)
 event.register("numba:compiler_lock", Watch())
 place = points.data[0].copy()
 points.remove([0])
 points.add(place)
-view.corrector.commands.run("next_doubt")
-view.document.flush()
-print(threads, bool(ticks), (view.store.table()["areaBody"] > 0).all())
+run_command(result, "next_doubt")
+result.document.flush()
+print(threads, bool(ticks), (result.store.table()["areaBody"] > 0).all())
 """
 
 TUNE = """

@@ -23,9 +23,9 @@ Adding a new edit
 3. Offer it to scripts. Add a method to `TrackEdits` in ``api/track_edits.py`` (for outlines, to
    ``api/outline_edits.py``), from which `Result` inherits it. The method validates its arguments
    and calls ``self._perform(operations.your_edit(self._store, ...))``.
-4. Offer it in the viewer. In ``gui/correct/commands.py``, add a method to `Commands` that returns
-   the `Edit` for the selected tracks, and an entry of the same name to `COMMANDS`, with its title,
-   key and help. Give it a button in ``gui/correct/widget.py``.
+4. Offer it in the viewer. In ``gui/commands/tracks.py``, add a function that takes an `OpenResult`
+   and returns the `Edit` for the selected tracks. List it in `COMMANDS` (``gui/commands/table.py``)
+   with its title, key and help. Give it a button in ``gui/correct/widget.py``.
 5. Make it survive a new run. `earlier_work` keeps an added row only if its column `EDITED` is
    `ADDED`, `MOVED` or `PAINTED` (`tracks.rows`). A removed row counts as deleted unless the same
    detection is back in its frame. An edit that adds the x values that it removes counts as a flip.

@@ -57,8 +57,7 @@ def estimate_limits(table: Table, parameters: Parameters, length: int) -> dict[s
     """Choose those of `part`, `max_distance` (px) and `memory` (frames) that are not given.
 
     `table` is an excerpt of the detections from `central_excerpt`, and `length` is the number of
-    frames
-    in the whole movie.
+    frames in the whole movie.
     """
     chosen, part, linker = given(parameters), "body", linker_for(parameters)
     if "part" not in chosen and not linker.orients:
