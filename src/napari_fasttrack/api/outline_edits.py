@@ -8,7 +8,7 @@ from napari_fasttrack.api.arguments import whole_number
 from napari_fasttrack.api.editable import Editable
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.editing import painting
-from napari_fasttrack.editing.painting import NOBODY, Sheet
+from napari_fasttrack.editing.painting import NOBODY, FrameObjects
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.table import ID
 
@@ -76,7 +76,7 @@ class OutlineEdits(Editable):
         track = retoucher.editor.store.next_id if track is None else whole_number(track)
         if not len(places := _places(mask, sheet)):
             raise FastTrackError("the mask is empty, so there is nothing to paint")
-        lost = np.setdiff1d(sheet.places_of(track) if replace else places[:0], places)
+        lost = np.setdiff1d(sheet.pixel_indices_of(track) if replace else places[:0], places)
         ids = np.repeat([track, NOBODY], [len(places), len(lost)])
         self._perform(retoucher.redraw(sheet, painting.paint(sheet, np.r_[places, lost], ids)))
         return track
@@ -165,7 +165,7 @@ class OutlineEdits(Editable):
         return next(iter(merged))
 
 
-def _places(mask: ArrayLike, sheet: Sheet) -> Integers:
+def _places(mask: ArrayLike, sheet: FrameObjects) -> Integers:
     if np.shape(mask) != sheet.shape:
         raise FastTrackError(
             f"a mask must have the frame's shape {sheet.shape}, not {np.shape(mask)}"
@@ -173,7 +173,7 @@ def _places(mask: ArrayLike, sheet: Sheet) -> Integers:
     return np.flatnonzero(mask)
 
 
-def _along(line: ArrayLike, sheet: Sheet) -> Integers:
+def _along(line: ArrayLike, sheet: FrameObjects) -> Integers:
     try:
         points = np.asarray(line, float)
     except (TypeError, ValueError):

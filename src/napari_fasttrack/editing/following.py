@@ -27,7 +27,7 @@ from scipy import ndimage
 
 from napari_fasttrack.arrays import Booleans, Image, Integers
 from napari_fasttrack.editing.operations import relabelling, rows_of
-from napari_fasttrack.editing.painting import NOBODY, Redrawn, Sheet
+from napari_fasttrack.editing.painting import NOBODY, FrameObjects, Redrawn
 from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.movie import Movie
@@ -104,7 +104,7 @@ def follow(
     else:
         stop = len(movie)
 
-    changes: list[tuple[Sheet, Redrawn]] = []
+    changes: list[tuple[FrameObjects, Redrawn]] = []
     joined: list[Integers] = [rows[:0]]
     while True:
         continuation, reached = None, int(store[FRAME][rows[-1]])
@@ -136,7 +136,7 @@ def follow(
 
 
 def _continuation(
-    retoucher: Retoucher, sheet: Sheet, owners: Integers, stop: int
+    retoucher: Retoucher, sheet: FrameObjects, owners: Integers, stop: int
 ) -> Integers | None:
     """Return the rows of the track under the followed object, if it may be the same object.
 
@@ -148,14 +148,16 @@ def _continuation(
     other = int(ids[counts.argmax()])
     rows = editor.store.track(other)
     first, last = editor.store[FRAME][rows[[0, -1]]]
-    is_similar = 1 / _MAX_AREA_RATIO < len(sheet.places_of(other)) / len(owners) < _MAX_AREA_RATIO
+    is_similar = (
+        1 / _MAX_AREA_RATIO < len(sheet.pixel_indices_of(other)) / len(owners) < _MAX_AREA_RATIO
+    )
     is_new = first == sheet.frame and other not in editor.parents
     return rows if is_new and is_similar and last < stop else None
 
 
 def _matches(
     retoucher: Retoucher, movie: Movie, rows: Integers, stop: int
-) -> Iterator[tuple[Sheet, Integers]]:
+) -> Iterator[tuple[FrameObjects, Integers]]:
     """Yield each frame after a track's `rows`, with the flat indices of the object's pixels.
 
     It ends before the frame `stop`, or at the first frame without an acceptable match.
@@ -164,7 +166,9 @@ def _matches(
     recent = editor.about.on_raw_frames(editor.store.take(rows[-_RECENT_STEPS - 1 :]))
     frame = int(recent[FRAME][-1])
     sheet = retoucher.sheet(frame)
-    pixels = np.array(np.divmod(sheet.places_of(int(recent[ID][-1])), sheet.shape[1]))  # y and x.
+    pixels = np.array(
+        np.divmod(sheet.pixel_indices_of(int(recent[ID][-1])), sheet.shape[1])
+    )  # y and x.
     diameter = 2 * math.sqrt(pixels.shape[1] / math.pi)
     steps = abs(np.diff(positions(recent))) / np.diff(recent[FRAME])
     radius = math.ceil(max(diameter, _SEARCH_RADIUS_IN_STEPS * steps.max(initial=0)))

@@ -1,6 +1,6 @@
 """Paint, erase, cut and merge the outlines of one frame. A new edit of outlines belongs here.
 
-Each of these functions takes the frame's `Sheet`, and returns the new pixels of the objects
+Each of these functions takes the frame's `FrameObjects`, and returns the new pixels of the objects
 that change (a `Redrawn`). `Retoucher.redraw` then measures them and makes the `Edit`.
 
 A pixel is given by its flat index in the raw frame, y × width + x. Arguments named `places` are
@@ -41,7 +41,7 @@ _EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
 
 
 @dataclass(frozen=True)
-class Sheet:
+class FrameObjects:
     """The objects of one frame, before an edit."""
 
     frame: int
@@ -55,7 +55,7 @@ class Sheet:
         """Return the id of the object at each of some pixels, or `NOBODY`."""
         return np.asarray(np.r_[NOBODY, self.rows[ID]][self._label_image[places]])
 
-    def places_of(self, track: int) -> Integers:
+    def pixel_indices_of(self, track: int) -> Integers:
         """Return the flat indices of a track's pixels, which are none if it is not here."""
         return self.pixels.take(np.flatnonzero(self.rows[ID] == track)).places(self.shape[1])
 
@@ -66,7 +66,7 @@ class Sheet:
         return self.pixels.image(self.shape, labels).ravel()
 
 
-def paint(sheet: Sheet, places: Integers, ids: Integers | int) -> Redrawn:
+def paint(sheet: FrameObjects, places: Integers, ids: Integers | int) -> Redrawn:
     """Assign pixels to objects, taking them from any objects that had them.
 
     `ids` holds one id for each of `places`, or one for all. The id `NOBODY` erases.
@@ -75,12 +75,14 @@ def paint(sheet: Sheet, places: Integers, ids: Integers | int) -> Redrawn:
     changed = before != after
     places, before, after = places[changed], before[changed], after[changed]
     return {
-        track: np.union1d(np.setdiff1d(sheet.places_of(track), places), places[after == track])
+        track: np.union1d(
+            np.setdiff1d(sheet.pixel_indices_of(track), places), places[after == track]
+        )
         for track in np.setdiff1d(np.r_[before, after], NOBODY).tolist()
     }
 
 
-def stroke(editor: Editor, sheet: Sheet, places: Integers, ids: Integers) -> Redrawn:
+def stroke(editor: Editor, sheet: FrameObjects, places: Integers, ids: Integers) -> Redrawn:
     """Apply a brush stroke, and choose an id for it if it makes a new object.
 
     A stroke of a single id is a new object if that id is unused, or if the stroke lies on the
@@ -90,7 +92,7 @@ def stroke(editor: Editor, sheet: Sheet, places: Integers, ids: Integers) -> Red
     ids, unused = ids.copy(), max(editor.store.next_id, int(ids.max(initial=0)) + 1)
     if len(painted := np.setdiff1d(ids, NOBODY)) == 1:
         (track,), fresh = painted.tolist(), places[ids != NOBODY]
-        own = sheet.places_of(track)
+        own = sheet.pixel_indices_of(track)
         if track >= editor.store.next_id:
             ids[ids == track] = ids_for(editor, sheet, [fresh], unused=track)[0]
         elif len(own) and (sheet.ids_at(fresh) == NOBODY).all() and not _touch(sheet, own, fresh):
@@ -98,14 +100,14 @@ def stroke(editor: Editor, sheet: Sheet, places: Integers, ids: Integers) -> Red
     return paint(sheet, places, ids)
 
 
-def cut(editor: Editor, sheet: Sheet, line: Integers) -> Redrawn:
+def cut(editor: Editor, sheet: FrameObjects, line: Integers) -> Redrawn:
     """Split the objects that a line crosses, given the flat indices of the line's pixels.
 
     No pixel is lost: those on the line, and those of slivers, go to the nearest piece.
     """
     redrawn: Redrawn = {}
     for track in np.setdiff1d(sheet.ids_at(line), NOBODY).tolist():
-        own = sheet.places_of(track)
+        own = sheet.pixel_indices_of(track)
         box = _BoundingBox(sheet, own)
         labels, _ = ndimage.label(box.mask(np.setdiff1d(own, line)))
         large = 1 + np.flatnonzero(
@@ -126,13 +128,13 @@ def cut(editor: Editor, sheet: Sheet, line: Integers) -> Redrawn:
     return redrawn
 
 
-def merge(editor: Editor, sheet: Sheet, ids: Sequence[int]) -> Redrawn:
+def merge(editor: Editor, sheet: FrameObjects, ids: Sequence[int]) -> Redrawn:
     """Merge several objects, under the id of the longest track. That id is first in the result."""
     if len(set(ids)) < 2:
         raise FastTrackError("merging takes at least two different objects")
     if absent := [track for track in ids if track not in sheet.rows[ID]]:
         raise FastTrackError(f"there is nothing of {listed(absent)} in frame {sheet.frame}")
-    parts = [sheet.places_of(track) for track in set(ids)]
+    parts = [sheet.pixel_indices_of(track) for track in set(ids)]
     whole = np.concatenate(parts)
     box = _BoundingBox(sheet, whole)
     # A detector may leave a line of background between touching objects. That seam is filled.
@@ -146,7 +148,7 @@ def merge(editor: Editor, sheet: Sheet, ids: Sequence[int]) -> Redrawn:
 
 def ids_for(
     editor: Editor,
-    sheet: Sheet,
+    sheet: FrameObjects,
     pieces: Sequence[Integers],
     *,
     unused: int,
@@ -184,7 +186,7 @@ def ids_for(
     return [int(track) for track in chosen]
 
 
-def _candidate_tracks(editor: Editor, sheet: Sheet, excluded: Sequence[int]) -> Table:
+def _candidate_tracks(editor: Editor, sheet: FrameObjects, excluded: Sequence[int]) -> Table:
     """Return one row, on the raw frames, for each track that a new object might continue.
 
     It is the row in the nearest other frame, or in this frame if the track has no other nearby.
@@ -201,7 +203,7 @@ def _candidate_tracks(editor: Editor, sheet: Sheet, excluded: Sequence[int]) -> 
     return editor.about.on_raw_frames(take(near, firsts))
 
 
-def _touch(sheet: Sheet, first: Integers, second: Integers) -> bool:
+def _touch(sheet: FrameObjects, first: Integers, second: Integers) -> bool:
     """Tell whether two sets of pixels overlap or are 8-connected."""
     box = _BoundingBox(sheet, first)
     return bool(
@@ -214,7 +216,7 @@ def _touch(sheet: Sheet, first: Integers, second: Integers) -> bool:
 class _BoundingBox:
     """The bounding box of some pixels, with a margin of 2 px for morphological operations."""
 
-    def __init__(self, sheet: Sheet, places: Integers) -> None:
+    def __init__(self, sheet: FrameObjects, places: Integers) -> None:
         self._sheet, corners = sheet, np.array(np.divmod(places, sheet.shape[1]))
         self._origin = corners.min(axis=1, keepdims=True) - 2
         self._shape = np.ptp(corners, axis=1) + 5

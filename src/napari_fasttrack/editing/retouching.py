@@ -15,7 +15,7 @@ from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.detection.detector import Frame
 from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.editing.operations import listed
-from napari_fasttrack.editing.painting import NOBODY, Redrawn, Sheet
+from napari_fasttrack.editing.painting import NOBODY, FrameObjects, Redrawn
 from napari_fasttrack.errors import FastTrackError, describe, warn
 from napari_fasttrack.measurement.brightness import channel_count
 from napari_fasttrack.measurement.drawn import measure_drawn
@@ -80,14 +80,14 @@ class Retoucher:
         """
         return Painter(self._tracking, self.movie)
 
-    def sheet(self, frame: int) -> Sheet:
+    def sheet(self, frame: int) -> FrameObjects:
         """Return the current objects of a frame, with their pixels."""
         store, length = self.editor.store, self.painter.shape[0]
         if not 0 <= frame < length:
             raise FastTrackError(f"there is no frame {frame}: the last is {length - 1}")
         return self._sheet_of(frame, store.take(store.select(None, frame, frame + 1)))
 
-    def redraw(self, sheet: Sheet, redrawn: Redrawn, verb: str = "") -> Edit:
+    def redraw(self, sheet: FrameObjects, redrawn: Redrawn, verb: str = "") -> Edit:
         """Plan to replace the outlines of some objects in one frame, and measure them again.
 
         The objects keep the columns that are not measured, and the end that is their head. `verb`
@@ -113,7 +113,7 @@ class Retoucher:
         added[OUTLINE] = self.editor.outlines.keys_for(len(ids))
         return Edit(label, removed=removed, added=added, outlines=encode(pixels))
 
-    def redraw_frames(self, changes: Iterable[tuple[Sheet, Redrawn]], label: str) -> Edit:
+    def redraw_frames(self, changes: Iterable[tuple[FrameObjects, Redrawn]], label: str) -> Edit:
         """Plan to redraw objects in several frames as one edit. New rows are marked `ADDED`."""
         edits = [self.redraw(sheet, redrawn) for sheet, redrawn in changes]
         removed = reduce(stacked, (edit.removed for edit in edits), no_rows())
@@ -179,9 +179,9 @@ class Retoucher:
         are_ours = about.keeps_outlines or about.background is not None
         return [name for name in self.editor.store.names if are_ours and is_measured(name)]
 
-    def _sheet_of(self, frame: int, rows: Table) -> Sheet:
+    def _sheet_of(self, frame: int, rows: Table) -> FrameObjects:
         pixels = self.painter.pixels(frame, rows, self.editor.outlines)
-        return Sheet(frame, self.painter.shape[1:], rows, pixels)
+        return FrameObjects(frame, self.painter.shape[1:], rows, pixels)
 
     def _other_rows(self, frame: int, edit: Edit, which: Integers) -> Table:
         """Return the rows that a frame has after an edit, except the added rows `which`."""
@@ -254,7 +254,7 @@ class Retoucher:
         return Frame(number, tracked, drift.at(number) if drift else None, channels)
 
 
-def _unoccupied(sheet: Sheet, pixels: Pixels) -> Pixels:
+def _unoccupied(sheet: FrameObjects, pixels: Pixels) -> Pixels:
     """Leave out the pixels that are outside the frame or that belong to an object in it."""
     pixels = pixels.where(pixels.inside(sheet.shape))
     return pixels.where(sheet.ids_at(pixels.places(sheet.shape[1])) == NOBODY)

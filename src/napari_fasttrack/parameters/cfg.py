@@ -110,7 +110,7 @@ def cfg_text(parameters: ParameterModel, folder: Path) -> str:
 
 
 def write_cfg(parameters: ParameterModel, path: Path) -> None:
-    """Save parameters as a cfg.toml, with any lesson that it names beside it."""
+    """Save parameters as a cfg.toml, with any fine-tuning that it names beside it."""
     if parameters.taught:
         parameters.taught.save_in(path.parent)
     with replacing(path) as draft:

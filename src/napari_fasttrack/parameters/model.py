@@ -15,7 +15,7 @@ from napari_fasttrack.parameters.fields.detection import DetectionFields
 from napari_fasttrack.parameters.fields.linking import LinkingFields
 from napari_fasttrack.parameters.fields.scene import SceneFields
 from napari_fasttrack.parameters.fields.spec import Spec
-from napari_fasttrack.parameters.lesson import Lesson
+from napari_fasttrack.parameters.fine_tuning import FineTuning
 
 
 # Pydantic takes the last base's fields first, and files list them in that order.
@@ -65,7 +65,7 @@ class ParameterModel(LinkingFields, DetectionFields, SceneFields):
         if info.field_name in ("background_file", "taught") and value == "":
             return None
         if info.field_name == "taught" and isinstance(value, str | os.PathLike):
-            return Lesson.load(Path(value).expanduser())
+            return FineTuning.load(Path(value).expanduser())
         return value
 
     @model_validator(mode="after")

@@ -14,7 +14,7 @@ import numpy as np
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.editing import operations, painting
 from napari_fasttrack.editing.following import follow
-from napari_fasttrack.editing.painting import Redrawn, Sheet
+from napari_fasttrack.editing.painting import FrameObjects, Redrawn
 from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.editing.rewiring import Link, OutdatedError, rewire
 from napari_fasttrack.tracks.edit import Edit
@@ -97,7 +97,7 @@ def merge(retoucher: Retoucher, target: int, *pairs: int) -> Edit:
     """
     store = retoucher.editor.store
 
-    def changes() -> Iterator[tuple[Sheet, Redrawn]]:
+    def changes() -> Iterator[tuple[FrameObjects, Redrawn]]:
         for pair in np.reshape(pairs, (-1, 2)):
             sheet, ids = retoucher.sheet(int(store[FRAME][pair[0]])), store[ID][pair].tolist()
             whole, *_ = painting.merge(retoucher.editor, sheet, ids).values()
@@ -125,13 +125,13 @@ def separate(retoucher: Retoucher, guest: int, host: int, *blobs: int) -> Edit:
     guest_position, host_position = positions(both)
     guest_id, host_id = both[ID].tolist()
 
-    def changes() -> Iterator[tuple[Sheet, Redrawn]]:
+    def changes() -> Iterator[tuple[FrameObjects, Redrawn]]:
         direction = guest_position - host_position
         for row in blobs:
             sheet = retoucher.sheet(int(store[FRAME][row]))
             if guest_id in sheet.rows[ID] or store[ID][row] != host_id:
                 raise OutdatedError
-            places = sheet.places_of(host_id)
+            places = sheet.pixel_indices_of(host_id)
             ys, xs = np.divmod(places, sheet.shape[1])
             points = xs + 1j * ys
             # Sort the pixels by their projection on the direction from the host to the guest.

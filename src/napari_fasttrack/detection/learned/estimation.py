@@ -30,7 +30,7 @@ from napari_fasttrack.detection.sample import Sample
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.parallel import Progress, ordered_map
 from napari_fasttrack.parameters import Parameters, given
-from napari_fasttrack.parameters.lesson import Lesson
+from napari_fasttrack.parameters.fine_tuning import FineTuning
 
 _OCTAVES = (10, 20, 40, 80, 160)
 """The sizes of a first survey. The network is at home over more than an octave, so one is near."""
@@ -95,7 +95,7 @@ class LearnedProposer:
         middle = statistics.fmean([math.log(one.values["object_size"]) for one in alike], weights)
         return best._replace(values=best.values | {"object_size": round(math.exp(middle))})
 
-    def _as_fine_tuned(self, fine_tuning: Lesson) -> Candidate:
+    def _as_fine_tuned(self, fine_tuning: FineTuning) -> Candidate:
         """Take the settings stored in a fine-tuning. Its trial serves only to choose a channel."""
         settings, chosen = settings_of(fine_tuning), given(self._parameters)
         size, invert = ((settings | chosen)[name] for name in ("object_size", "invert"))

@@ -8,15 +8,15 @@ import numpy as np
 from napari_fasttrack.detection.learned.head import Head
 from napari_fasttrack.detection.learned.network import FEATURES, Prediction, fingerprint
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.parameters.lesson import Lesson
+from napari_fasttrack.parameters.fine_tuning import FineTuning
 
 _WEIGHT_NAMES = ("hidden", "hiddenBias", "output", "outputBias")
 """The names in the archive of the fields of `Head`, in order."""
 
 
-def pack_fine_tuning(head: Head, settings: dict[str, Any]) -> Lesson:
+def pack_fine_tuning(head: Head, settings: dict[str, Any]) -> FineTuning:
     """Pack a head with the settings that it was fitted for, as `settings_of` returns them."""
-    return Lesson.of(
+    return FineTuning.of(
         network=fingerprint(),
         objectSize=settings["object_size"],
         invert=settings["invert"] == "yes",
@@ -25,7 +25,7 @@ def pack_fine_tuning(head: Head, settings: dict[str, Any]) -> Lesson:
     )
 
 
-def settings_of(fine_tuning: Lesson) -> dict[str, Any]:
+def settings_of(fine_tuning: FineTuning) -> dict[str, Any]:
     """Return the `object_size` (px), `invert` and `min_area` (px²) stored in a fine-tuning."""
     arrays = fine_tuning.arrays()
     size, invert = float(arrays["objectSize"]), "yes" if arrays["invert"] else "no"
@@ -33,7 +33,7 @@ def settings_of(fine_tuning: Lesson) -> dict[str, Any]:
 
 
 @lru_cache(4)
-def head_of(fine_tuning: Lesson) -> Head:
+def head_of(fine_tuning: FineTuning) -> Head:
     """Unpack a fine-tuning's head, and check that it was fitted to this release's network."""
     arrays = fine_tuning.arrays()
     head = Head(*(arrays[name].astype(np.float32) for name in _WEIGHT_NAMES))

@@ -31,7 +31,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress, ordered_map
 from napari_fasttrack.parameters import Parameters, given
-from napari_fasttrack.parameters.lesson import Lesson
+from napari_fasttrack.parameters.fine_tuning import FineTuning
 
 UNKNOWN = -1
 """The label of pixels that the user has not labelled."""
@@ -76,7 +76,7 @@ def teach(
     *,
     threads: int | None,
     progress: Progress,
-) -> tuple[int, Lesson]:
+) -> tuple[int, FineTuning]:
     """Fit a head to examples, starting from the fine-tuning in `parameters` if there is one.
 
     Parameters

@@ -3,7 +3,7 @@
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from napari_fasttrack.editing.painting import Sheet
+from napari_fasttrack.editing.painting import FrameObjects
 from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.gui.display.content import Content
 from napari_fasttrack.gui.layer_list import RESULT
@@ -27,7 +27,7 @@ class ResultMovie:
         self.layer: Layer | None = None
         self._viewer: ViewerModel | None = None
         self._retouchers: dict[bool, tuple[object, Retoucher]] = {}
-        self._sheet: tuple[object, Sheet] | None = None
+        self._sheet: tuple[object, FrameObjects] | None = None
 
     def attach(self, viewer: ViewerModel, described_by: object) -> None:
         """Use a viewer's layers. A movie opened with the result has `described_by` as metadata."""
@@ -61,7 +61,7 @@ class ResultMovie:
             cached = self._retouchers[measuring] = state, Retoucher(editor, channels)
         return cached[1]
 
-    def sheet(self, frame: int) -> Sheet:
+    def sheet(self, frame: int) -> FrameObjects:
         """Return the objects of a frame with their pixels, as they now are."""
         state = self._content.table_state, frame
         if self._sheet is None or self._sheet[0] != state:

@@ -114,7 +114,9 @@ class Brush:
             return retoucher.redraw(sheet, pieces, "Cut apart"), []
         is_seen = ~np.isin(sheet.ids_at(pixels), self._outlines.hidden_ids(frame))
         redrawn = painting.stroke(retoucher.editor, sheet, pixels[is_seen], ids[is_seen])
-        grown = [track for track, own in redrawn.items() if len(own) > len(sheet.places_of(track))]
+        grown = [
+            track for track, own in redrawn.items() if len(own) > len(sheet.pixel_indices_of(track))
+        ]
         return retoucher.redraw(sheet, redrawn), grown
 
     def _announce_stroke(self) -> None:

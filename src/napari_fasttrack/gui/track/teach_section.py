@@ -21,7 +21,7 @@ from napari_fasttrack.gui.track.example_layer import ExampleLayer
 from napari_fasttrack.gui.track.tuning import Tuning
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, given
-from napari_fasttrack.parameters.lesson import Lesson
+from napari_fasttrack.parameters.fine_tuning import FineTuning
 from napari_fasttrack.workflows.teaching import corrected_examples, examples_from, taught
 
 _HINT = (
@@ -47,8 +47,8 @@ class TeachSection:
         self._viewer, self._controls, self._load = viewer, controls, load
         self._tuning: Tuning | None = None
         self.marks: ExampleLayer | None = None
-        self._made: Lesson | None = None
-        self._inherited: Lesson | None = None
+        self._made: FineTuning | None = None
+        self._inherited: FineTuning | None = None
         """A lesson that came from a file. Its examples are gone, so teaching goes on from it."""
         self.lane = Lane(self._fail, self._progress)
         self.source = narrow_combo_box(self._sources, "The outlines to learn from")

@@ -16,7 +16,7 @@ from napari_fasttrack.parameters.fields.spec import (
     Spec,
     Switch,
 )
-from napari_fasttrack.parameters.lesson import Lesson
+from napari_fasttrack.parameters.fine_tuning import FineTuning
 
 FUNCTION = "function"
 """The name that a file gives to a detector that was a function of the user's own."""
@@ -122,7 +122,7 @@ class DetectionFields(Fields):
         ),
     ] = "no"
     taught: Annotated[
-        Lesson | None,
+        FineTuning | None,
         Spec(
             "detection",
             "taught",

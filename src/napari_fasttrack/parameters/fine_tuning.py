@@ -1,4 +1,4 @@
-"""What the learned detector was taught: a small NumPy archive of numbers, and nothing else."""
+"""A fine-tuning of the learned detector: a small NumPy archive of numbers, and nothing else."""
 
 import io
 import zipfile
@@ -12,7 +12,7 @@ from napari_fasttrack.files.text import replacing
 from napari_fasttrack.files.version import FORMAT_VERSION, check_version
 
 _LARGEST = 2**23
-"""Bytes, packed or not. A lesson has about a hundredth of that."""
+"""The most bytes, packed or not. A fine-tuning has about a hundredth of that."""
 _DIMENSIONS = {
     **dict.fromkeys(("formatVersion", "network", "objectSize", "invert", "minArea"), 0),
     "hidden": 2,
@@ -24,8 +24,8 @@ _DIMENSIONS = {
 
 
 @dataclass(frozen=True, repr=False)
-class Lesson:
-    """It holds its file's content, so that parameters stay whole when the file is moved."""
+class FineTuning:
+    """What teaching has learnt. It holds its file's content, so that parameters stay whole when the file is moved."""
 
     content: bytes
 
@@ -33,7 +33,7 @@ class Lesson:
         return self.name
 
     @classmethod
-    def of(cls, **arrays: Any) -> "Lesson":
+    def of(cls, **arrays: Any) -> "FineTuning":
         """Pack the arrays."""
         import numpy as np  # Slow, for --help.
 
@@ -41,7 +41,7 @@ class Lesson:
         return cls(file.getvalue())
 
     @classmethod
-    def load(cls, path: Path) -> "Lesson":
+    def load(cls, path: Path) -> "FineTuning":
         """Read a file, and check all of it."""
         if not path.is_file():
             raise FastTrackError(f"{path}, which holds what the detector was taught, is not there")
@@ -58,7 +58,7 @@ class Lesson:
 
     @property
     def name(self) -> str:
-        """A file name that no other lesson has."""
+        """A file name that no other fine-tuning has."""
         return f"taught-{zlib.crc32(self.content):08x}.npz"
 
     def arrays(self) -> dict[str, Any]:
