@@ -25,7 +25,7 @@ _DIMENSIONS = {
 
 @dataclass(frozen=True, repr=False)
 class FineTuning:
-    """What teaching has learnt. It holds its file's content, so that parameters stay whole when the file is moved."""
+    """The content of the file, so that parameters stay whole when that is moved."""
 
     content: bytes
 
@@ -48,13 +48,13 @@ class FineTuning:
         try:
             if path.stat().st_size > _LARGEST:
                 raise ValueError("it is far too large")
-            version = (lesson := cls(path.read_bytes())).arrays()["formatVersion"]
+            version = (loaded := cls(path.read_bytes())).arrays()["formatVersion"]
         except Exception as error:  # ZIP, zlib and NumPy each have several of their own.
             raise FastTrackError(
                 f"{path} is damaged, or is not a file that teaching wrote: {error}"
             ) from None
         check_version(version, path)
-        return lesson
+        return loaded
 
     @property
     def name(self) -> str:

@@ -49,7 +49,7 @@ class TeachSection:
         self.marks: ExampleLayer | None = None
         self._made: FineTuning | None = None
         self._inherited: FineTuning | None = None
-        """A lesson that came from a file. Its examples are gone, so teaching goes on from it."""
+        """A fine-tuning from a file. Its examples are gone, so teaching goes on from it."""
         self.lane = Lane(self._fail, self._progress)
         self.source = narrow_combo_box(self._sources, "The outlines to learn from")
         self.button = button("Teach", self.teach, "Let the detector learn from the examples")
@@ -97,7 +97,7 @@ class TeachSection:
         collect = self._examples()
         if parameters.taught != self._made or parameters.taught is None:
             self._inherited = parameters.taught
-        parameters = _without_lesson(parameters).replace(taught=self._inherited)
+        parameters = _without_fine_tuning(parameters).replace(taught=self._inherited)
 
         def work(progress: Progress) -> tuple[Parameters, Examples]:
             examples = collect(progress)
@@ -118,8 +118,8 @@ class TeachSection:
         self.lane.submit(work, done)
 
     def forget(self) -> None:
-        """Drop the lesson."""
-        self._load(_without_lesson(self._controls.parameters()))
+        """Drop the fine-tuning."""
+        self._load(_without_fine_tuning(self._controls.parameters()))
         self._say(_HINT)
 
     def cancel(self) -> None:
@@ -171,5 +171,5 @@ class TeachSection:
         notify(error)
 
 
-def _without_lesson(parameters: Parameters) -> Parameters:
+def _without_fine_tuning(parameters: Parameters) -> Parameters:
     return Parameters(**{n: v for n, v in given(parameters).items() if n not in _FROM_EXAMPLES})
