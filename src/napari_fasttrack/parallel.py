@@ -35,6 +35,11 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
+def is_pool_thread() -> bool:
+    """Tell whether this is one of `ordered_map`'s threads, which share the cores already."""
+    return threading.current_thread().name.startswith(_THREAD_PREFIX)
+
+
 def ordered_map(
     function: Callable[[T], R], items: Iterable[T], *, threads: int | None = None
 ) -> Generator[R, None, None]:
@@ -66,5 +71,5 @@ def in_blocks(function: Callable[[slice], R], count: int, size: int) -> list[R]:
     It uses all cores, unless it is called from a thread that already belongs to a pool.
     """
     blocks = [slice(start, start + size) for start in range(0, count, size)]
-    is_serial = len(blocks) < 2 or threading.current_thread().name.startswith(_THREAD_PREFIX)
+    is_serial = len(blocks) < 2 or is_pool_thread()
     return list(map(function, blocks) if is_serial else ordered_map(function, blocks))

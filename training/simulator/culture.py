@@ -87,10 +87,12 @@ class Culture:
         return factors.astype(np.float32)[np.where(self.labels, self.labels, self.processes)]
 
 
-def grow_culture(dice: Dice, kind: Kind, side: int) -> Culture:
-    """Seed a square with cells of one kind, at any density from none to confluent."""
+def grow_culture(dice: Dice, kind: Kind, side: int, cover: float | None = None) -> Culture:
+    """Seed a square with cells of one kind. By default they `cover` any share of it, or none."""
     radius = dice.log_between(*kind.radii)
-    cover = dice.pick({0.0: 0.06, dice.log_between(0.04, 0.3): 0.5, dice.between(0.3, 1): 0.44})
+    if cover is None:
+        covers = {0.0: 0.06, dice.log_between(0.04, 0.3): 0.5, dice.between(0.3, 1): 0.44}
+        cover = dice.pick(covers)
     is_sheet = dice.chance(kind.confluent)
     cells, labels = _seed(dice, kind, side, radius, cover * (1.5 if is_sheet else 1))
     if is_sheet and cells:

@@ -16,7 +16,7 @@ from simulator.transmitted import OPTICS
 _MARGIN = 8
 """Pixels that are simulated around a tile and then cut off, so that its edge is like a frame's."""
 
-_METHODS = STAINS | OPTICS | {"freeform": freeform}
+METHODS = STAINS | OPTICS | {"freeform": freeform}
 _UNSTAINED = {"phase contrast": 3, "DIC": 1.5, "bright field": 1.5, "freeform": 4}
 _SUBJECTS = {
     "nuclei": (23, {"nuclei": 1}),
@@ -42,12 +42,17 @@ class Tile(NamedTuple):
     labels: Image
 
 
+def pick_subject(dice: Dice) -> tuple[str, str]:
+    """Draw one of the `KINDS` of culture, and one of the `METHODS` of imaging it."""
+    name = dice.pick({name: weight for name, (weight, _) in _SUBJECTS.items()})
+    return name, dice.pick(_SUBJECTS[name][1])
+
+
 def simulate_tile(dice: Dice, side: int) -> Tile:
     """Draw a culture and a microscope at random, and image the one with the other."""
-    name = dice.pick({name: weight for name, (weight, _) in _SUBJECTS.items()})
-    method = dice.pick(_SUBJECTS[name][1])
+    name, method = pick_subject(dice)
     culture = grow_culture(dice, KINDS[name], side + 2 * _MARGIN)
-    light = _METHODS[method](dice, culture)
+    light = METHODS[method](dice, culture)
     image, labels = light.image.astype(np.float32), culture.labels
     if method in STAINS and dice.chance(0.06):  # A dye that absorbs, or an inverted picture.
         image, light = -image, light._replace(shot_noise=0)

@@ -90,6 +90,19 @@ class Result(TrackEdits, OutlineEdits, Reviewing):
         return self._about.problems
 
     @property
+    def verdict(self) -> str:
+        """What the run made of its tracks: "sound", "unsure" or "poor"; "" for imported ones.
+
+        Unsure tracks may be of other objects than you mean. The reasons are among `problems`.
+
+        Examples
+        --------
+        >>> ft.link([(t, 10, 3 * t) for t in range(9)]).verdict
+        'sound'
+        """
+        return self._about.verdict
+
+    @property
     def parents(self) -> dict[int, int]:
         """A copy of the lineage: each parent's id, by its child's.
 

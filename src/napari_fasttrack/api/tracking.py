@@ -34,6 +34,7 @@ def track(
     parameters: Parameters | None = None,
     *,
     detector: str | Callable[..., Any] | None = None,
+    like: ArrayLike = (),
     background: ArrayLike | str | os.PathLike[str] | None = None,
     examples: Any = None,
     corrections: Result | None = None,
@@ -52,6 +53,8 @@ def track(
     detector : str or callable, optional
         The name of a detector, such as "cellpose", or any function from a (Y, X) frame to labels of
         that shape, with 0 for the background. Its objects may touch, and are kept pixel for pixel.
+    like : (frame, x, y, width), or a list of those
+        Objects that are to be found, in pixels. The detector and its settings are chosen to suit.
     background : path or (Y, X) array, optional
         The scene without its objects, in the movie's grey levels, in place of a computed one.
     examples : path or (T, Y, X) array, optional
@@ -103,7 +106,7 @@ def track(
             labels = examples_from(examples, frames, report)
             parameters = taught(frames, labels, parameters, threads=threads, progress=report)
             frames = open_for_tracking(frames.stack, parameters)
-        setup = set_up(frames, parameters, picture, threads=threads, progress=report)
+        setup = set_up(frames, parameters, picture, like=like, threads=threads, progress=report)
         tracking = track_movie(frames, setup, earlier=earlier, threads=threads, progress=report)
     for problem in tracking.problems:
         warn(problem)

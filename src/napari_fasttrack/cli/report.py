@@ -8,17 +8,18 @@ import numpy as np
 
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.parameters import SPECS
-from napari_fasttrack.review.verdict import SOUND
+from napari_fasttrack.review.verdict import SOUND, what_was_tracked
 from napari_fasttrack.tracks.table import ID, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 
 
 def summarise(tracking: Tracking, stored: Stored, seconds: float) -> None:
-    """Print one line on stdout. A poor verdict has been given as a warning."""
+    """Print one line on stdout. Any other verdict than sound has been given as a warning."""
     if stored.archived:
         click.echo(f"The earlier result is now in {stored.archived}", err=True)
     if tracking.verdict == SOUND:
-        click.echo("The tracks look sound.", err=True)
+        what = what_was_tracked(tracking.table)
+        click.echo(f"The tracks look sound. They are of {what}.", err=True)
     tracks, rows = len(np.unique(tracking.table[ID])), row_count(tracking.table)
     click.echo(f"{tracks:,} tracks, {rows:,} rows, in {seconds:.1f} s: {stored.folder}")
 

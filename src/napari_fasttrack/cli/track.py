@@ -1,6 +1,7 @@
 """``track``, ``link``, and FastTrack's own ``--cli`` form."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -39,6 +40,12 @@ _threads = click.option(
     metavar="LABELS",
     help="Labels of the movie's shape that teach the detector. Frames without any are unknown.",
 )
+@click.option(
+    "--like",
+    metavar="FRAME,X,Y,WIDTH",
+    multiple=True,
+    help="An object to be found, in pixels. The detector is chosen to suit it. It can be repeated.",
+)
 @parameter_flags
 def track(
     movie: Path,
@@ -46,6 +53,7 @@ def track(
     output: Path | None,
     threads: int | None,
     examples: Path | None,
+    like: tuple[str, ...],
     **flags: str | None,
 ) -> None:
     """Track a video, a microscope's file, a stack or an image sequence.
@@ -54,7 +62,14 @@ def track(
     series as FILE#N. A flag wins over the file given with --cfg. What is left unset is estimated
     from the movie or takes its default.
     """
-    _run(movie, chosen_parameters(cfg, flags), output, threads, examples)
+    _run(
+        movie,
+        chosen_parameters(cfg, flags),
+        output,
+        threads,
+        examples,
+        [one.split(",") for one in like],
+    )
 
 
 @click.command()
@@ -115,6 +130,7 @@ def _run(
     output: Path | None,
     threads: int | None,
     examples: Path | None = None,
+    like: Sequence[Sequence[str]] = (),
 ) -> None:
     started = time.perf_counter()
     # Imported here, so that --help and mistakes in the flags are answered at once.
@@ -139,9 +155,11 @@ def _run(
         movie = open_for_tracking(movie.stack, parameters)
         click.echo(f"Taught with the examples in {len(labels)} of {len(movie)} frames.", err=True)
     with progress_bar() as progress:
-        setup = set_up(movie, parameters, threads=threads, progress=progress)
+        setup = set_up(movie, parameters, like=like, threads=threads, progress=progress)
     if setup.reason:
         click.echo(f"{sentence(setup.reason)}.", err=True)
+    for other in setup.readings[1:]:
+        click.echo(f"Another reading has {other}: {other.flags}", err=True)
     if len((tracked := setup.view_of(movie)).roles) > 1:
         axes = ",".join(tracked.roles)
         click.echo(f"Took the axes ({described_axes(tracked.stack)}) as --axes {axes}", err=True)

@@ -22,6 +22,6 @@ Estimating the parameters that the user has left unset:
 
 - `sample` reads the few frames on which all estimates are based, and `blobs` has robust statistics
   of them.
-- `threshold.estimation` and `learned.estimation` each propose settings, as a `candidate`.
-- `evidence` scores a candidate without ground truth, and `choosing` takes the best.
+- `threshold.estimation` and `learned.estimation` complete the settings of a `candidate`.
+- `choosing` tries the candidates, scores them without ground truth, and takes the best.
 """

@@ -18,8 +18,8 @@ import numpy as np
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.background.estimation import shrunk
 from napari_fasttrack.detection.background.projection import first_frame, sample_frames
+from napari_fasttrack.detection.blobs import thinned
 from napari_fasttrack.detection.detector import Frame
-from napari_fasttrack.detection.evidence import change_between
 from napari_fasttrack.detection.odd_frames import (
     Light,
     light_of,
@@ -29,12 +29,14 @@ from napari_fasttrack.detection.odd_frames import (
     without_margin,
 )
 from napari_fasttrack.detection.region import region_mask
+from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError, NotRecordedError
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.registration.registrars import Registrar, make_registrar
 from napari_fasttrack.registration.resampling import align
+from napari_fasttrack.robust import SIGMA_PER_MAD
 
 Window = tuple[slice, slice]
 """The rows and the columns of a rectangular part of a frame."""
@@ -46,6 +48,30 @@ _PAIR_POSITIONS = (1 / 6, 1 / 2, 5 / 6)
 _LONGEST_SEARCH = 100
 """The most frames that are read in search of one that is not blank, which bounds the time spent on
 an empty channel."""
+_CHANGE_SIGMA = 1.5
+"""The standard deviation of the smoothing before two frames are compared, in pixels."""
+_CHANGE_NOISE = 4
+"""A change counts by what exceeds this many standard deviations of the noise."""
+
+
+def change_between(first: Image, second: Image) -> Image:
+    """Return how far each pixel has changed beyond the noise, in standard deviations of that."""
+    before, after = smoothed(first, _CHANGE_SIGMA), smoothed(second, _CHANGE_SIGMA)
+    change = after - before
+    change = abs(change - np.median(thinned(change)))
+    # Compression and simulations leave most pixels exactly as they were.
+    least = 1e-2 * float(np.ptp(thinned(before))) / _CHANGE_NOISE
+    noise = max(SIGMA_PER_MAD * float(np.median(thinned(change))), least) or 1.0
+    return np.asarray(np.maximum(change / noise - _CHANGE_NOISE, 0))
+
+
+class Example(NamedTuple):
+    """An object that the user has pointed at, in the pixels of its raw frame."""
+
+    frame: int
+    x: float
+    y: float
+    width: float
 
 
 class _FrameSummary(NamedTuple):
@@ -70,7 +96,7 @@ class _Plan(NamedTuple):
     @property
     def frames(self) -> list[int]:
         """All the indices in ascending order, since seeking backwards in a video is slow."""
-        return sorted({*self.numbers, *(second for _, second in self.pairs)})
+        return sorted({*self.numbers, *(number for pair in self.pairs for number in pair)})
 
 
 def _starts_of_pairs(numbers: list[int]) -> list[int]:
@@ -86,8 +112,14 @@ class Sample:
     """
 
     def __init__(
-        self, movie: Movie, parameters: Parameters, progress: Progress, plan: _Plan | None = None
+        self,
+        movie: Movie,
+        parameters: Parameters,
+        progress: Progress,
+        plan: _Plan | None = None,
+        examples: Sequence[Example] = (),
     ) -> None:
+        self._examples = examples
         self._parameters, self._progress, self._given_plan = parameters, progress, plan
         self._raw = movie.remembering()
         self._summary_cache: dict[int, _FrameSummary | None] = {}
@@ -96,6 +128,11 @@ class Sample:
     def numbers(self) -> list[int]:
         """The indices of the sampled frames, in ascending order."""
         return self._plan.numbers
+
+    @property
+    def pair_numbers(self) -> list[tuple[int, int]]:
+        """The numbers of the frames of `pairs`."""
+        return self._plan.pairs
 
     @property
     def movie(self) -> Movie:
@@ -126,7 +163,7 @@ class Sample:
 
     def with_parameters(self, parameters: Parameters) -> "Sample":
         """Make the sample for other parameters, from the frames that have been read."""
-        return Sample(self._raw, parameters, self._progress, self._plan)
+        return Sample(self._raw, parameters, self._progress, self._plan, self._examples)
 
     def within(self, window: Window, parameters: Parameters) -> "Sample":
         """Crop the sample to a window. `parameters` must be in its coordinates (`seen_from`)."""
@@ -153,23 +190,32 @@ class Sample:
             return frame.pixels
         return align(frame.pixels, frame.transform, self.first)
 
-    def busiest(self, pixels: float) -> Window:
-        """Find the window with an area of about `pixels` that has most motion within the region."""
-        height, width = self.movie.shape
+    def busiest(self, pixels: float, within: Window | None = None) -> Window:
+        """Find the window with an area of about `pixels` that has most motion within the region.
+
+        It lies `within` another window, by default the whole frame.
+        """
+        shape = self.movie.shape
+        within = within or (slice(0, shape[0]), slice(0, shape[1]))
+        height, width = (span.stop - span.start for span in within)
         columns = min(width, round(max(math.sqrt(pixels), pixels / height)))
         rows = min(height, round(pixels / columns))
         if (rows, columns) == (height, width):
-            return slice(0, height), slice(0, width)
-        activity = self._activity
-        scale = np.divide(activity.shape, (height, width))
+            return within
+        scale = np.divide(self._activity.shape, shape)
+        allowed = tuple(
+            slice(math.floor(span.start * factor), math.ceil(span.stop * factor))
+            for span, factor in zip(within, scale, strict=True)
+        )
+        activity = np.zeros_like(self._activity)
+        activity[allowed] = self._activity[allowed]
         box = np.maximum(np.rint(scale * (rows, columns)), 1).astype(int)[::-1].tolist()
         # Two box filters make a triangular one, so that the middle of the window counts most.
         for _ in range(2):
             activity = cv2.blur(activity, box, borderType=cv2.BORDER_CONSTANT)
-        peak = np.unravel_index(activity.argmax(), activity.shape)
-        y, x = (np.add(peak, 0.5) / scale).tolist()
-        top = min(max(round(y - rows / 2), 0), height - rows)
-        left = min(max(round(x - columns / 2), 0), width - columns)
+        y, x = (np.add(np.unravel_index(activity.argmax(), activity.shape), 0.5) / scale).tolist()
+        top = min(max(round(y - rows / 2), within[0].start), within[0].stop - rows)
+        left = min(max(round(x - columns / 2), within[1].start), within[1].stop - columns)
         return slice(top, top + rows), slice(left, left + columns)
 
     @cached_property
@@ -178,13 +224,26 @@ class Sample:
         region = region_mask(self._parameters, self.movie.shape)
         inside = shrunk(np.ones(self.movie.shape, np.uint8) if region is None else region) > 0
         changes = sum(np.sqrt(change_between(*map(shrunk, pair))) for pair in self.pairs)
+        if self._examples:  # Windows go where the user has pointed, above all at the first example.
+            changes, scale = np.zeros(inside.shape), len(inside) / self.movie.shape[0]
+            for rank, (_, x, y, _) in enumerate(self._examples, 1):
+                row, column = np.minimum(np.multiply((y, x), scale), np.array(inside.shape) - 1)
+                changes[int(row), int(column)] += 1 / rank**2
         return np.asarray(inside * (changes + (1e-3 * np.mean(changes) or 1)), np.float32)
 
     @cached_property
     def _plan(self) -> _Plan:
-        """Space the frames evenly, and replace any that is lost or blank by the next usable one."""
+        """The even plan, in which pairs at the examples' frames take the place of the others."""
         if self._given_plan is not None:
             return self._given_plan
+        plan, last = self._even_plan(), len(self._raw) - 1
+        marked = dict.fromkeys(example.frame for example in self._examples if last)
+        pairs = [(frame, frame + 1 if frame < last else frame - 1) for frame in marked]
+        pairs += [pair for pair in plan.pairs if pair[0] not in marked]
+        return plan._replace(pairs=sorted(pairs[: len(_PAIR_POSITIONS)]))
+
+    def _even_plan(self) -> _Plan:
+        """Space the frames evenly, and replace any that is lost or blank by the next usable one."""
         length = len(self._raw)
         spread = sample_frames(length, _SAMPLE_FRAMES)
         even = _Plan(spread, [(n, n + 1) for n in _starts_of_pairs(spread) if n + 1 < length])

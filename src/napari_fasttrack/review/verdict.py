@@ -1,10 +1,12 @@
-"""Judge a whole run as sound or poor. If it is poor, say where it is worst and what to try.
+"""Judge a whole run as sound, unsure or poor. Unless it is sound, say why and what to try.
 
 Four kinds of fault are counted (see `Faults`): tracks that start or end away from the border
 without a division, gaps, sudden changes of area, and steps nearly as long as the distance between
-neighbours. With N detections, a run is poor if it has more than max(0.2 N, 8) faults, or if the
-detector's median confidence is below 0.45. The rule is our own, and its thresholds were chosen by
-trial.
+neighbours. With N detections, a run is poor if it has more than max(0.2 N, 8) faults, if fewer than
+half of its detections are linked, if Max. distance cuts its tracks, or if the detector's median
+confidence is below 0.45. The rule is our own, and its thresholds were chosen by trial.
+
+A run without such faults is unsure if `detection.choosing` doubts that these are the right objects.
 """
 
 from collections.abc import Sequence
@@ -13,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Integers
+from napari_fasttrack.sorting import distinct
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.rows import INTERPOLATED
@@ -32,7 +35,7 @@ from napari_fasttrack.tracks.table import (
     track_order,
 )
 
-SOUND, POOR = "sound", "poor"
+SOUND, UNSURE, POOR = "sound", "unsure", "poor"
 
 _JUMP = 1.5
 """A change of area by this factor in one step is an outline that has gone wrong."""
@@ -44,6 +47,10 @@ _LEAST_CONFIDENCE = 0.45
 errors."""
 _FEWEST_FAULTS = 8
 """Fewer are no pattern, and are soon put right by hand."""
+_LEAST_LINKED = 0.5
+"""Tracks are poor if less than this share of the detections goes on, wherever they lie."""
+_CUT_SHARE = 0.1
+"""Max. distance is too small if it cuts more than this share of the tracks, and at least two."""
 _LEAP, _SPACED = 0.8, 20
 """A leap is this share of the usual way to the next object, as it is in so many frames."""
 _STRETCHES = 4
@@ -70,6 +77,60 @@ class Faults(NamedTuple):
     """An object is nearly as far from where it was, and was heading, as its neighbours are."""
 
 
+def judged(
+    table: Table, faults: tuple[str, ...], misgivings: tuple[str, ...]
+) -> tuple[str, tuple[str, ...]]:
+    """Give the verdict, and its reasons for the user.
+
+    Parameters
+    ----------
+    faults
+        What is wrong with the tracks.
+    misgivings
+        Why they may not be of the objects that the user means.
+    """
+    if not (misgivings and row_count(table)):
+        return POOR if faults else SOUND, faults
+    doubt = (
+        f"these may not be the objects that you mean: {', and '.join(misgivings)}; the tracks are "
+        f"of {what_was_tracked(table)}; to choose, point at one of yours (--like)"
+    )
+    return POOR if faults else UNSURE, (doubt, *faults)
+
+
+def what_was_tracked(table: Table) -> str:
+    """Give the usual number and size of the objects, by which a wrong choice is seen at once."""
+    count = round(float(np.median(np.unique(table[FRAME], return_counts=True)[1])))
+    text = f"about {count:,} object{'s' * (count != 1)} a frame"
+    if not len(areas := (areas := pixel_counts(table))[np.isfinite(areas)]):
+        return text
+    return f"{text}, {2 * np.sqrt(np.median(areas) / np.pi):.0f} px wide"
+
+
+def cut_short(table: Table, parents: Parents, max_distance: float | None) -> tuple[str, ...]:
+    """Say so if a Max. distance that the user has set ends tracks that go on just beyond it.
+
+    A track is taken to be cut if another starts in the next frame, within three times the limit and
+    nearer than any other detection. The limit is blamed only if as many steps come close to it.
+    """
+    if max_distance is None or not row_count(table):
+        return ()
+    order, places, frames = track_order(table), positions(table), table[FRAME]
+    goes_on = np.diff(table[ID][order]) == 0
+    starts, ends = order[np.r_[True, ~goes_on]], order[np.r_[~goes_on, True]]
+    ends = ends[~np.isin(table[ID][ends], [*parents.values()])]
+    asked, next_rows = nearest(places, frames, places[ends], frames[ends] + 1, 1)
+    leaps = abs(places[next_rows] - places[ends[asked]])[np.isin(next_rows, starts)]
+    cuts = np.count_nonzero((leaps >= max_distance) & (leaps < 3 * max_distance))
+    steps = abs(np.diff(places[order]))[goes_on]
+    if cuts <= max(_CUT_SHARE * len(starts), 1) or (steps > max_distance / 2).sum() < cuts / 2:
+        return ()
+    return (
+        f"the tracks do not look sound: {cuts:,} of them end where another starts in the next "
+        f"frame, just beyond the Max. distance (maxDist) of {max_distance:g} px; try a larger one",
+    )
+
+
 def complaints(
     table: Table,
     parents: Parents,
@@ -89,6 +150,8 @@ def complaints(
             f"sudden changes of area and {leaps} leaps as far as a neighbour, "
             f"most often {_where(table, rows)}"
         )
+    elif (linked := _linked_share(table, parents)) < _LEAST_LINKED:
+        trouble = f"only {linked:.0%} of the detections are linked to a later one"
     elif detector and CONFIDENCE in table and np.median(table[CONFIDENCE]) < _LEAST_CONFIDENCE:
         unsure = np.flatnonzero(table[CONFIDENCE] < _LEAST_CONFIDENCE)
         trouble = f"the detector is unsure of most objects, above all {_where(table, unsure)}"
@@ -122,6 +185,13 @@ def find_faults(
     return Faults(
         loose[in_mid_field(table, loose, shape)], gaps, jumps, _leaps(table, order, goes_on)
     )
+
+
+def _linked_share(table: Table, parents: Parents) -> float:
+    """Return the share of the rows before the last frame that go on; 1 if they are too few."""
+    could = np.count_nonzero(table[FRAME] < table[FRAME].max())
+    links = row_count(table) - len(distinct(table[ID])) + len({*parents.values()})
+    return links / could if could > _FEWEST_FAULTS else 1
 
 
 def _leaps(table: Table, order: Integers, goes_on: Booleans) -> Integers:

@@ -31,7 +31,7 @@ class Tracking:
     problems: tuple[str, ...] = ()
     """Warnings about what went wrong without stopping the run."""
     verdict: str = ""
-    """Whether the run judged its tracks "sound" or "poor"; the reasons are among `problems`."""
+    """The run's judgement, "sound", "unsure" or "poor". The reasons are among `problems`."""
     estimated: dict[str, Any] = field(default_factory=dict)
     """Which of the parameters were estimated; known only just after the run."""
     units: Units = field(default_factory=Units)

@@ -32,7 +32,7 @@ from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.parameters.cfg import read_stated
 from napari_fasttrack.parameters.merging import overridden
-from napari_fasttrack.review.verdict import POOR
+from napari_fasttrack.review.verdict import POOR, UNSURE
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.workflows.finding_movies import movies_under
 from napari_fasttrack.workflows.report import Report
@@ -129,6 +129,8 @@ def run_batch(
     text = ", ".join(f"{count} {status}" for status, count in counts.items()) + "."
     if poor := sum(row["verdict"] == POOR for row in rows):
         text += f" The tracks of {poor} do not look sound."
+    if unsure := sum(row["verdict"] == UNSURE for row in rows):
+        text += f" The tracks of {unsure} may not be of the objects that you mean."
     report = Report({"failed": counts[FAILED], "movies": rows}, text, {"movies": table})
     if output is not None:
         output.mkdir(parents=True, exist_ok=True)

@@ -24,8 +24,8 @@ from napari_fasttrack.movies.opening import file_and_number, is_sequence, open_s
 from napari_fasttrack.movies.registry import MOVIE_SUFFIXES
 from napari_fasttrack.movies.stack import Loader, Stack
 from napari_fasttrack.parallel import Progress, ordered_map, silent
-from napari_fasttrack.parameters import Parameters, pinned
-from napari_fasttrack.review.verdict import POOR, SOUND, complaints
+from napari_fasttrack.parameters import Parameters, given, pinned
+from napari_fasttrack.review.verdict import POOR, SOUND, complaints, cut_short
 from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
 from napari_fasttrack.tracks.limits import check_object_count
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
@@ -121,6 +121,8 @@ def link_precomputed(
     linked = link_detections(detections, parameters, progress, any_order=True)
     shape = None if labels is None else labels.shape
     problems = linked.advice + complaints(linked.table, linked.parents, shape, None)
+    limit = given(parameters).get("max_distance")
+    problems = problems or cut_short(linked.table, linked.parents, limit)
     problems = problems if row_count(linked.table) else ("there are no objects to link",)
     used = parameters.replace(**linked.estimated, keep_outlines="no" if labels is None else "yes")
     if channels is not None and len(channels.movie.roles) > 1:

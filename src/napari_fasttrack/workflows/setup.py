@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import Any
 
 from napari_fasttrack.detection.background.projection import Background
-from napari_fasttrack.detection.choosing import choose_detection
+from napari_fasttrack.detection.choosing.choice import choose_detection
+from napari_fasttrack.detection.choosing.examples import checked_examples
+from napari_fasttrack.detection.choosing.readings import Reading
 from napari_fasttrack.detection.external.estimation import external_choice
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.pipeline import default_linking
@@ -25,8 +27,18 @@ class Setup:
     background: Background
     advice: tuple[str, ...] = ()
     """Why the estimates may be poor, and what to try."""
-    reason: str = ""
-    """Which detector was chosen and why, if there was a choice."""
+    readings: tuple[Reading, ...] = ()
+    """The chosen reading of the movie and the next best, if there was a choice."""
+    misgivings: tuple[str, ...] = ()
+    """Why these may not be the objects that the user means."""
+
+    @property
+    def reason(self) -> str:
+        """Which detector was chosen, if there was a choice."""
+        if not self.readings:
+            return ""
+        chosen = self.readings[0]
+        return f"chose the {chosen.values['detector']} detector, for {chosen}"
 
     @property
     def known(self) -> Parameters:
@@ -54,16 +66,25 @@ def set_up(
     parameters: Parameters,
     picture: Any = None,
     *,
+    like: Any = (),
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Setup:
-    """Find the background, from `picture` if there is one, and estimate how to detect."""
+    """Find the background, from `picture` if there is one, and estimate how to detect.
+
+    `like` is any number of objects to be found, each as its frame, x, y and width.
+    """
+    examples = checked_examples(like, movie)
     if is_external(parameters.detector):
+        if examples:
+            raise FastTrackError("an example can choose only between our own two detectors")
         found = external_choice(movie, parameters, picture)
     elif parameters.detector_settings:
         raise FastTrackError("detectorSettings are for another package's detector; name that too")
     else:
-        found = choose_detection(movie, parameters, picture, threads=threads, progress=progress)
+        found = choose_detection(
+            movie, parameters, picture, examples, threads=threads, progress=progress
+        )
     # The default in `Parameters` is FastTrack's, which stores no outlines.
     outlines = {} if "keep_outlines" in given(parameters) else {"keep_outlines": "yes"}
     return Setup(
@@ -71,5 +92,6 @@ def set_up(
         default_linking(parameters) | found.values | outlines,
         found.background,
         found.advice,
-        found.reason,
+        found.readings,
+        found.misgivings,
     )

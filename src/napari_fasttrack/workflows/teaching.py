@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Image
 from napari_fasttrack.detection.background.projection import sample_frames
-from napari_fasttrack.detection.choosing import views_to_try
+from napari_fasttrack.detection.choosing.views import views_to_try
 from napari_fasttrack.detection.learned.teaching import UNKNOWN, Examples, teach
 from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.editing.retouching import Retoucher

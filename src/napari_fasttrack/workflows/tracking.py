@@ -15,8 +15,9 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.recording import is_recorded, without_placeholders
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.parameters import given
 from napari_fasttrack.parameters.merging import is_external
-from napari_fasttrack.review.verdict import POOR, SOUND, complaints
+from napari_fasttrack.review.verdict import complaints, cut_short, judged
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, PARTS, Table, frame_order, row_count
@@ -104,13 +105,14 @@ def _result(
     order = frame_order(table)
     for column in table.values():  # In place and one at a time, so as not to hold two tables.
         column[:] = column[order]
-    misgivings = (*_nothing_found(setup, table), *setup.advice, *linked.advice)
+    faults = (*_nothing_found(setup, table), *setup.advice, *linked.advice)
     unseen = (*detections.lost, *np.setdiff1d(detections.odd, table[FRAME]).tolist())
     detector = str(setup.parameters.detector)
-    misgivings += complaints(table, linked.parents, movie.shape, detector, unseen)
-    problems = (
-        movie.stack.problems + _problems(movie, setup, detections) + jump_warnings(linked.jumps)
-    )
+    faults += complaints(table, linked.parents, movie.shape, detector, unseen)
+    faults = faults or cut_short(table, linked.parents, given(setup.asked).get("max_distance"))
+    verdict, reasons = judged(table, faults, setup.misgivings)
+    problems = movie.stack.problems + _problems(movie, setup, detections)
+    problems += jump_warnings(linked.jumps)
     has_fixes = constraints is not None and len(constraints.linked) + len(constraints.parted)
     if has_fixes and not linker_for(setup.parameters).keeps_constraints:
         problems += ("the links that you corrected were not kept, which takes the global linker",)
@@ -121,8 +123,8 @@ def _result(
         background_given=setup.background.origin == "given",
         drift=detections.drift,
         movie_path=movie.stack.path,
-        problems=problems + misgivings,
-        verdict=POOR if misgivings else SOUND,
+        problems=problems + reasons,
+        verdict=verdict,
         estimated=setup.estimated,
         parents=linked.parents,
         outlines=detections.outlines,

@@ -218,7 +218,8 @@ def _normalised(frame: Image, median: Image) -> Image:
 
 def _skewness(values: Image, weights: Image | float = 1.0) -> float:
     """Return Σwx³ / Σ|wx³|, from -1 to 1. It is positive if the positive tail is the heavier."""
-    cubes = (values / (abs(values).max() or 1)) ** 3 * weights
+    scaled = values / (abs(values).max() or 1)
+    cubes = scaled * scaled * scaled * weights  # NumPy's power takes twenty times as long.
     return float(cubes.sum() / (abs(cubes).sum() or 1))
 
 

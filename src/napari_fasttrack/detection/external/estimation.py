@@ -10,7 +10,8 @@ from napari_fasttrack.detection.background.projection import (
     load_background,
     sample_frames,
 )
-from napari_fasttrack.detection.choosing import Choice, views_to_try
+from napari_fasttrack.detection.choosing.choice import Choice
+from napari_fasttrack.detection.choosing.views import views_to_try
 from napari_fasttrack.detection.external.settings import complete_settings
 from napari_fasttrack.detection.registry import function_of, package_of
 from napari_fasttrack.errors import FastTrackError, describe
@@ -39,7 +40,7 @@ def external_choice(movie: Movie, parameters: Parameters, picture: Any) -> Choic
         values |= {"detector_settings": settings, "detector_package": package_of(name)}
     first = first_frame(movie)
     background = load_background(known, picture, first) or blank_background(first, "dark")
-    return Choice(values, background, (), "")
+    return Choice(values, background)
 
 
 def _settings(

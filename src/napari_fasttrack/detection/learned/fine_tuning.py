@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.detection.learned.head import Head
-from napari_fasttrack.detection.learned.network import FEATURES, Prediction, fingerprint
+from napari_fasttrack.detection.learned.network import FEATURES, Prediction
+from napari_fasttrack.detection.learned.runtime import fingerprint
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.parameters.fine_tuning import FineTuning
 

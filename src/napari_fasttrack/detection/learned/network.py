@@ -1,21 +1,18 @@
-"""Run the U-Net, whose weights are in weights.onnx, through OpenCV's `dnn` module.
+"""Run the U-Net, whose weights are in weights.onnx, and unpack its outputs.
 
 `training/network.py` defines the architecture. The network works at half the resolution, and gives
 each output as four channels, one for each pixel of a 2×2 block.
 """
 
-import zlib
-from functools import cache
-from importlib.resources import files
-from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from napari_fasttrack.arrays import Bytes, Image
+from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.learned.head import Head
 from napari_fasttrack.detection.learned.inputs import network_inputs
+from napari_fasttrack.detection.learned.runtime import forward
 
 STRIDE = 16
 """The network halves an image four times, so its sides must be multiples of 16 pixels."""
@@ -25,9 +22,6 @@ OUTPUTS = "outputs"
 """The name of the output layer in the ONNX file."""
 FEATURES = {"down2": 24, "down4": 48, "bottom": 112, "up8": 80, "up4": 48, "up2": 24}
 """The names of the inner layers that a `Head` reads, with their numbers of channels."""
-
-_idle_networks: "SimpleQueue[cv2.dnn.Net]" = SimpleQueue()
-"""A pool of loaded networks, since one can serve only one thread at a time."""
 
 
 class Prediction(NamedTuple):
@@ -63,26 +57,3 @@ def run_network(image: Image, *, with_features: bool) -> list[Image]:
     outputs, *features = forward(network_inputs(image), names)
     # The last output, the relative depth, is an auxiliary target that only training uses.
     return [outputs[: 4 * len(Prediction._fields)], *features]
-
-
-def forward(inputs: Image, layers: list[str]) -> list[Image]:
-    """Take (3, Y, X) `network_inputs` through the network, and return some of its layers."""
-    try:
-        network = _idle_networks.get_nowait()
-    except Empty:
-        network = cv2.dnn.readNetFromONNX(_weights())
-    network.setInput(inputs[None])
-    found = [layer[0].copy() for layer in network.forward(layers)]
-    _idle_networks.put(network)
-    return found
-
-
-@cache
-def fingerprint() -> int:
-    """Return the CRC-32 of the weights. A fine-tuning is valid only with the same weights."""
-    return zlib.crc32(_weights().tobytes())
-
-
-@cache
-def _weights() -> Bytes:
-    return np.frombuffer(files(__package__).joinpath("weights.onnx").read_bytes(), np.uint8)

@@ -5,6 +5,7 @@ then computed, and `outlining` estimates the remaining parameters from the frame
 """
 
 import math
+import threading
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,9 +20,9 @@ from napari_fasttrack.detection.background.projection import (
     spatial_start,
 )
 from napari_fasttrack.detection.candidate import Candidate
-from napari_fasttrack.detection.evidence import weigh
+from napari_fasttrack.detection.detector import Frame
 from napari_fasttrack.detection.region import region_mask, seen_from
-from napari_fasttrack.detection.sample import Sample
+from napari_fasttrack.detection.sample import Sample, Window
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.detection.threshold.detector import ThresholdDetector
 from napari_fasttrack.detection.threshold.outlining import OUTLINING, ThresholdEstimator
@@ -39,6 +40,8 @@ _WINDOW_PIXELS = 1_000_000
 """The least area of that window, in pixels."""
 _MIN_WINDOW_FRACTION = 1 / 16
 """Its least area as a fraction of the frame's, since a finer camera shows no more objects."""
+_ROUGH_PIXELS = 160_000
+"""A rough estimate uses a window of this many pixels, or of a quarter of the frame if larger."""
 _MAX_ROLLING_FRAMES = 2000
 """A rolling background's window is half the movie, up to this number of frames."""
 
@@ -48,6 +51,11 @@ class ThresholdProposer:
 
     In large frames it uses only the window with most motion. That bounds the time, and keeps the
     walls of a tank from dominating the statistics of a few small animals.
+
+    Parameters
+    ----------
+    is_rough
+        Whether to use a smaller window and fewer frames, as suffices to compare candidates.
     """
 
     def __init__(
@@ -58,91 +66,116 @@ class ThresholdProposer:
         *,
         threads: int | None,
         progress: Progress,
+        is_rough: bool = False,
     ) -> None:
         self._threads, self._progress = threads, progress
-        if (pixels := math.prod(sample.movie.shape)) > _LARGE_FRAME_PIXELS:
-            window = sample.busiest(max(_WINDOW_PIXELS, _MIN_WINDOW_FRACTION * pixels))
-            parameters = seen_from(parameters, window)
-            sample = sample.within(window, parameters)
+        height, width = sample.movie.shape
+        self.window: Window = slice(0, height), slice(0, width)
+        pixels = height * width
+        if pixels > _LARGE_FRAME_PIXELS:
+            pixels = round(max(_WINDOW_PIXELS, _MIN_WINDOW_FRACTION * pixels))
+        if is_rough:
+            pixels = min(pixels, max(_ROUGH_PIXELS, height * width // 4))
+        self._is_rough = is_rough
+        if pixels < height * width:
+            self.window = sample.busiest(pixels)
+            parameters = seen_from(parameters, self.window)
+            sample = sample.within(self.window, parameters)
             if background is not None:
-                part = np.ascontiguousarray(background.image[window])
+                part = np.ascontiguousarray(background.image[self.window])
                 background = replace(background, image=part, reference=part)
-        self._sample, self._parameters, self._given_background = sample, parameters, background
+        self.sample, self.parameters, self._given = sample, parameters, background
+        self._reading = threading.Lock()
 
-    def propose(self, **preset: Any) -> Candidate:
-        """Estimate every parameter that is neither set by the user nor given in `preset`."""
-        sample, background, values = self._sample, self._given_background, dict(preset)
-        chosen, advice = given(self._parameters) | preset, []
-        if "background_registration" not in chosen and self._parameters.registration != "none":
-            values["background_registration"] = self._parameters.registration
+    def preset(self, tone: str | None = None) -> Candidate:
+        """Choose the polarity, unless `tone` is given, and the background that suits the motion."""
+        chosen, values, advice = given(self.parameters), dict[str, Any](), []
+        if "background_registration" not in chosen and self.parameters.registration != "none":
+            values["background_registration"] = self.parameters.registration
         if "background_tone" not in chosen:
-            values["background_tone"] = self._scene.tone(background.image if background else None)
-        if background is None and "background_method" not in chosen:
+            image = self._given.image if self._given else None
+            values["background_tone"] = tone or self._scene.tone(image)
+        if self._given is None and "background_method" not in chosen:
             method, overlooked = self._scene.background((values | chosen)["background_tone"])
             values["background_method"] = method
             if method == "rolling" and "background_window" not in chosen:
-                values["background_window"] = int(
-                    np.clip(len(sample.movie) // 2, 2, _MAX_ROLLING_FRAMES)
-                )
+                half = len(self.sample.movie) // 2
+                values["background_window"] = int(np.clip(half, 2, _MAX_ROLLING_FRAMES))
             if overlooked:
                 advice.append(
                     f"{overlooked} of the things that look like objects never move, and count "
                     "as background; to track them, try the spatial Method (methBack)"
                 )
-        known = self._parameters.replace(**values)
-        background = background or compute_background(
-            sample.movie, known, threads=self._threads, progress=self._progress
+        return Candidate(values, advice=tuple(advice), suits_polarity=tone is None)
+
+    def presets(self) -> list[Candidate]:
+        """List both polarities, each with a spatial background and with a fixed one."""
+        first = self.preset()
+        other = self.preset("dark" if first.values["background_tone"] == "light" else "light")
+        return [first, _with_other_background(first), other, _with_other_background(other)]
+
+    def with_background(self, preset: Candidate) -> Candidate:
+        """Compute a preset's background."""
+        background = self._given or compute_background(
+            self.sample.movie,
+            self.parameters.replace(**preset.values),
+            threads=self._threads,
+            progress=self._progress,
         )
-        if not set(OUTLINING) <= chosen.keys():
-            estimator = _outline(sample, known, background, set(chosen))
-            values, advice = values | estimator.values, advice + estimator.advice
+        return preset._replace(background=background)
+
+    def complete(self, preset: Candidate) -> Candidate:
+        """Estimate how to outline the objects, for a preset `with_background`."""
+        values, background, advice = preset.values, preset.background, preset.advice
+        assert background is not None
+        if not set(OUTLINING) <= (chosen := given(self.parameters)).keys():
+            known = self.parameters.replace(**values)
+            registrar = make_registrar(known.registration, background.reference)
+            with self._reading:
+                frames = list(self.sample.frames(self._outline_frames(), registrar))
+            estimator = _outline(frames, known, background, set(chosen))
+            values, advice = values | estimator.values, (*advice, *estimator.advice)
         if background.origin == "spatial":
-            background = spatial_start(background.reference, self._parameters.replace(**values))
-        return Candidate(values, background, tuple(advice))
+            background = spatial_start(background.reference, self.parameters.replace(**values))
+        return preset._replace(values=values, background=background, advice=advice)
 
-    def weighed(self, candidate: Candidate) -> Candidate:
-        """Run a candidate on the sample's pairs of frames, and return it with its `Evidence`."""
-        assert candidate.background is not None
-        detector = ThresholdDetector(
-            self._parameters.replace(**candidate.values), candidate.background
-        )
-        return candidate._replace(evidence=weigh(detector, self._sample.pairs, detector.region))
-
-    def with_other_background(self, first: Candidate) -> Candidate:
-        """Propose a fixed background in place of a spatial one, or the reverse."""
-        tone, method = first.values["background_tone"], "spatial"
-        if first.values["background_method"] == "spatial":
-            method = "maximum" if tone == "light" else "minimum"
-        return self.propose(background_tone=tone, background_method=method)
-
-    def with_other_polarity(self, first: Candidate) -> Candidate:
-        """Propose light objects in place of dark ones, or the reverse."""
-        is_light = first.values["background_tone"] == "light"
-        return self.propose(background_tone="dark" if is_light else "light")
+    def _outline_frames(self) -> list[int]:
+        """Choose the frames to estimate from. A rough window is known to be busy in the pairs."""
+        if self._is_rough and self.sample.pair_numbers:
+            return [first for first, _ in self.sample.pair_numbers]
+        count = _OUTLINE_PIXELS // math.prod(self.sample.movie.shape)
+        return self.sample.spread(int(np.clip(count, *_OUTLINE_FRAME_RANGE)))
 
     @cached_property
     def _scene(self) -> Scene:
-        sample = self._sample
+        sample = self.sample
         frames = sample.frames(sample.numbers, sample.registrar)
         small = [shrunk(sample.aligned(frame)) for frame in frames]
-        region = region_mask(self._parameters, sample.movie.shape)
+        region = region_mask(self.parameters, sample.movie.shape)
         return Scene(small, None if region is None else shrunk(region) > 255 // 2)
 
 
+def _with_other_background(preset: Candidate) -> Candidate:
+    """Put a fixed background in place of a spatial one, or the reverse."""
+    values, method = preset.values, "spatial"
+    if values["background_method"] == "spatial":
+        method = "maximum" if values["background_tone"] == "light" else "minimum"
+    values = {name: value for name, value in values.items() if name != "background_window"}
+    return preset._replace(
+        values=values | {"background_method": method}, advice=(), suits_motion=False
+    )
+
+
 def _outline(
-    sample: Sample, parameters: Parameters, background: Background, fixed: set[str]
+    frames: list[Frame], parameters: Parameters, background: Background, fixed: set[str]
 ) -> ThresholdEstimator:
-    """Run a `ThresholdEstimator` on some frames of the sample. `fixed` names what is set."""
-    count = int(np.clip(_OUTLINE_PIXELS // background.image.size, *_OUTLINE_FRAME_RANGE))
-    registrar = make_registrar(parameters.registration, background.reference)
-    frames = list(sample.frames(sample.spread(count), registrar))
     sign = 1 if parameters.background_tone == "dark" else -1
 
     def contrasts(radius: int) -> list[Image]:
-        unsmoothed = ThresholdDetector(
+        plain = ThresholdDetector(
             parameters.replace(smoothing=0, background_radius=radius), background
         )
-        pairs = map(unsmoothed.with_background, frames)
+        pairs = map(plain.with_background, frames)
         return [sign * (smoothed(frame, 0) - smoothed(scene, 0)) for frame, scene in pairs]
 
     region = region_mask(parameters, background.image.shape)

@@ -1,0 +1,225 @@
+"""Take the candidate with the best score, and complete its parameters."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_fasttrack.detection.background.projection import (
+    Background,
+    compute_background,
+    load_background,
+)
+from napari_fasttrack.detection.candidate import Candidate
+from napari_fasttrack.detection.choosing.evidence import FEATURES, gather_evidence, width_of
+from napari_fasttrack.detection.choosing.examples import share_found
+from napari_fasttrack.detection.choosing.proposals import Proposals
+from napari_fasttrack.detection.choosing.readings import MOST_READINGS, Reading, readings_of
+from napari_fasttrack.detection.choosing.score import are_different, fitted_score
+from napari_fasttrack.detection.choosing.trial import Trial
+from napari_fasttrack.detection.choosing.views import views_to_try
+from napari_fasttrack.detection.learned.estimation import values_for
+from napari_fasttrack.detection.learned.fine_tuning import settings_of
+from napari_fasttrack.detection.sample import Example, Sample
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.recording import without_placeholders
+from napari_fasttrack.parallel import Progress
+from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.parameters.merging import possible_detectors
+
+_CONVINCING = 0.85
+"""A channel with this score leaves the later ones nothing to gain, so they are not tried."""
+_FIRST_CHANNEL_MARGIN = 0.05
+"""The first channel is the one that a user expects, so another must score this much more."""
+_RIVAL_MARGIN = 0.05
+"""Another reading is about as likely if its score is within this of the chosen one's."""
+_LEAST_COVERAGE = 0.3
+"""Objects that account for less of the change may not be the ones that the user means."""
+_SIZE_SHARPNESS = 20
+"""Sizes that find the same objects are averaged, with their scores to this power as weights."""
+_MOVING_MARGIN = 0.1
+"""Margins come of registration if their area varies by more than this share."""
+
+
+class Choice(NamedTuple):
+    """All that detection needs besides the user's parameters."""
+
+    values: dict[str, Any]
+    background: Background
+    advice: tuple[str, ...] = ()
+    """Why the estimates may be poor, and what to try."""
+    readings: tuple[Reading, ...] = ()
+    """The chosen reading and the next best, if there was a choice."""
+    misgivings: tuple[str, ...] = ()
+    """Why these may not be the objects that the user means."""
+
+
+def choose_detection(
+    movie: Movie,
+    parameters: Parameters,
+    picture: Any,
+    examples: Sequence[Example] = (),
+    *,
+    threads: int | None,
+    progress: Progress,
+) -> Choice:
+    """Find the background, from `picture` if there is one, and estimate what is unset."""
+    views, contests = views_to_try(movie, parameters, has_background=picture is not None), []
+    for view in views:
+        contest = _Contest(movie, parameters, view, picture, examples, threads, progress)
+        contest.hold(must_score=len(views) > 1)
+        contests.append(contest)
+        if contest.best_score >= _CONVINCING:
+            break
+    scores = [one.best_score + _FIRST_CHANNEL_MARGIN * (one is contests[0]) for one in contests]
+    winner = contests.pop(int(np.argmax(scores)))
+    choice = winner.choice()
+    # Another channel mostly shows the same cells, so it is offered, but raises no misgiving.
+    others = [*choice.readings[1:], *(one for c in contests for one in c.readings[:1])]
+    others.sort(key=lambda one: -one.score)
+    return choice._replace(readings=(*choice.readings[:1], *others[: MOST_READINGS - 1]))
+
+
+class _Contest:
+    """The candidates for one channel or colour of a movie."""
+
+    def __init__(
+        self,
+        movie: Movie,
+        asked: Parameters,
+        view: dict[str, str],
+        picture: Any,
+        examples: Sequence[Example],
+        threads: int | None,
+        progress: Progress,
+    ) -> None:
+        self._asked, self._view, self._examples = asked, view, examples
+        self._threads, self._progress = threads, progress
+        self._detectors = possible_detectors(asked, has_background=picture is not None)
+        self._values: dict[str, Any] = self._unset(view | {"skip_odd_frames": "yes"})
+        known = asked.replace(**self._values)
+        viewed = without_placeholders(movie.viewed(axes=known.axes, color=known.color))
+        sample = Sample(viewed, known, progress, examples=examples)
+        if "fill_margins" not in given(asked) and any(sample.margins):
+            self._values["fill_margins"] = "yes"
+            sample = sample.with_parameters(known := asked.replace(**self._values))
+        self._sample, self._given = sample, load_background(known, picture, sample.first)
+        self._proposals = Proposals(sample, known, self._given, threads=threads, progress=progress)
+        self._fixed = (settings_of(asked.taught) if asked.taught else {}) | given(asked)
+        """The user's values, and those that a fine-tuning was made for."""
+        self._trials: list[Trial] = []
+        self.readings: list[Reading] = []
+
+    @property
+    def best_score(self) -> float:
+        """That of the best candidate; 0 if none was tried."""
+        return self.readings[0].score if self.readings else 0
+
+    def hold(self, *, must_score: bool) -> None:
+        """Try and score the candidates. A lone one is tried only if it `must_score`."""
+        if self._sample.pairs:
+            self._trials = self._try_candidates(must_score=must_score)
+        if not self._trials:
+            return
+        self._evidence = gather_evidence(self._trials)
+        self._scores = fitted_score().of(self._evidence)
+        shares = [share_found(one, self._sample, self._examples) for one in self._trials]
+        self._finds_examples = max(shares) > 0
+        if self._examples:  # If none finds them, the order of the candidates stays as it is.
+            self._scores *= np.maximum(shares, 1e-3)
+        self.readings = readings_of(self._trials, self._evidence, self._scores, self._view)
+
+    def choice(self) -> Choice:
+        """Complete the best candidate, and compute its background."""
+        best = self._trials[self._scores.argmax()] if self._trials else None
+        detector = (
+            best.candidate.values.get("detector", "threshold") if best else self._detectors[0]
+        )
+        winner = self._network(best) if detector == "learned" else self._threshold(best)
+        values = self._unset({"detector": detector} | winner.values | self._values)
+        sample, background = self._sample, winner.background
+        is_fixed = background is not None and background.origin != "spatial"
+        if is_fixed and "fill_margins" in values and not _are_moving(sample.margins):
+            # A fixed background takes care of margins that stay put, and at no cost.
+            del values["fill_margins"]
+            sample, background = sample.with_parameters(self._asked.replace(**values)), None
+        if background is None or background.image.shape != sample.movie.shape:
+            background = self._given or compute_background(
+                sample.movie,
+                self._asked.replace(**values),
+                threads=self._threads,
+                progress=self._progress,
+            )
+        readings = tuple(self.readings) if len(self._trials) > 2 else ()
+        return Choice(values, background, winner.advice, readings, self._misgivings())
+
+    def _try_candidates(self, *, must_score: bool) -> list[Trial]:
+        proposals, fixed = self._proposals, self._fixed
+        if len(self._detectors) > 1:
+            return proposals.try_all()
+        if self._detectors == ("threshold",):
+            if self._examples and not fixed.keys() & {"background_tone", "background_method"}:
+                return proposals.try_thresholds(proposals.threshold.presets())
+            return proposals.try_thresholds([proposals.threshold.preset()] if must_score else [])
+        if "object_size" not in fixed:
+            return proposals.try_every_size()
+        if {"invert", "min_area"} <= fixed.keys() and not must_score:
+            return []
+        polarities = [fixed["invert"]] if "invert" in fixed else ["no", "yes"]
+        return proposals.try_network([(fixed["object_size"], one) for one in polarities])
+
+    def _threshold(self, best: Trial | None) -> Candidate:
+        """Estimate anew from more and larger frames, with a trial's polarity and background."""
+        proposer = self._proposals.threshold
+        preset = (best and best.candidate.origin) or proposer.preset()
+        return proposer.complete(proposer.with_background(preset))
+
+    def _network(self, best: Trial | None) -> Candidate:
+        values: dict[str, Any] = {"object_size": self._asked.object_size, "invert": "no"}
+        values |= self._fixed
+        if best is not None:
+            values |= best.candidate.values
+            if "object_size" not in self._fixed:
+                values["object_size"] = self._average_size()
+        size, width = values["object_size"], best and width_of(best)
+        found = values_for(size, values["invert"], width or size)
+        least = min(self._fixed.get("min_area", found["min_area"]), self._asked.max_area // 2)
+        return Candidate(found | {"min_area": int(least)})
+
+    def _average_size(self) -> int:
+        """Average the best size with those that find the same, since few frames cannot tell."""
+        best = int(self._scores.argmax())
+        invert, alike = (
+            self._trials[best].candidate.values["invert"],
+            ~are_different(self._evidence),
+        )
+        same = [
+            i
+            for i, trial in enumerate(self._trials)
+            if trial.candidate.values.get("invert") == invert and alike[best, i]
+        ]
+        sizes = [self._trials[i].candidate.values["object_size"] for i in same]
+        weights = ((self._scores[same] + 1e-9) / (self._scores[best] + 1e-9)) ** _SIZE_SHARPNESS
+        return round(math.exp(np.average(np.log(sizes), weights=weights)))
+
+    def _misgivings(self) -> tuple[str, ...]:
+        if self._examples and self._trials and not self._finds_examples:
+            return ("no detector finds an object of that width where you pointed",)
+        if self._examples or not self.best_score:
+            return ()
+        found = []
+        if len(self.readings) > 1 and self.readings[1].score > self.best_score - _RIVAL_MARGIN:
+            rival = self.readings[1]
+            found.append(f"objects {rival.width:.0f} px wide are about as likely ({rival.flags})")
+        coverage = self._evidence.features[self._scores.argmax(), FEATURES.index("coverage")]
+        if coverage < _LEAST_COVERAGE:
+            found.append("most of what moves in the movie is on none of the objects")
+        return tuple(found)
+
+    def _unset(self, values: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in values.items() if name not in given(self._asked)}
+
+
+def _are_moving(margins: list[int]) -> bool:
+    return max(margins) - min(margins) > _MOVING_MARGIN * max(margins)
