@@ -86,7 +86,8 @@ def press(widget, text):
 def settle(qtbot, widget):
     """Wait for the Track widget's previews and its run."""
     qtbot.waitUntil(
-        lambda: not (widget.run.busy or (widget.tuning and widget.tuning.busy)), timeout=PATIENCE
+        lambda: not any(one and one.busy for one in (widget.run, widget.tuning, widget.readings)),
+        timeout=PATIENCE,
     )
 
 

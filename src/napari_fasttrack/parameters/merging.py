@@ -57,6 +57,14 @@ def overridden(stored: Model, changes: dict[str, Any]) -> Model:
     return kind(**kept).replace(**changes)
 
 
+def with_detection(parameters: Model, values: dict[str, Any]) -> Model:
+    """Put `values` in the place of all that was set for a detector, or estimated with one."""
+    kept = given(parameters)
+    dropped = {*_of_detectors(kept), *_ESTIMATED_WITH_DETECTOR, *_ESTIMATED_WITH_OURS}
+    dropped -= {"background_file", "self_teach"}  # These are the user's, whatever is tracked.
+    return type(parameters)(**{n: v for n, v in kept.items() if n not in dropped} | values)
+
+
 def _of_detectors(values: dict[str, Any]) -> dict[str, Any]:
     own = {"detector"}.union(*OWN_PARAMETERS.values())
     return {name: value for name, value in values.items() if name in own}

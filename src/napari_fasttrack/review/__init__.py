@@ -11,5 +11,5 @@ proposed correction, which becomes an ordinary `Edit` when the user accepts it.
 - `doubts`: groups the signs into doubts and ranks them. `doubts_of` is the entry point.
 - `fixes`: the `Fix`, and the repairs of detections that one can include.
 - `wording`: the sentences that describe a change of links to the user.
-- `verdict`: judges a whole run as sound or poor, independently of the doubts.
+- `verdict`: judges a whole run as sound, unsure or poor, independently of the doubts.
 """

@@ -16,7 +16,7 @@ from napari_fasttrack.gui.parts import ask_where, button, form, note, row, say
 from napari_fasttrack.gui.results.opening import open_result
 from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.parallel import Progress
-from napari_fasttrack.review.verdict import POOR
+from napari_fasttrack.review.verdict import POOR, UNSURE
 from napari_fasttrack.workflows.batch import Outcome, each_movie, each_series, planned, run_batch
 from napari_fasttrack.workflows.report import Report
 
@@ -197,7 +197,7 @@ class BatchWidget(Dock):
         status = self._statuses.get(number)
         if isinstance(status, Outcome):
             text = f"{status.tracks:,} tracks" if status.status == "tracked" else status.status
-            return f"{text}, {POOR}" if status.verdict == POOR else text
+            return f"{text}, {status.verdict}" if status.verdict in (POOR, UNSURE) else text
         if not self._running:
             return ""
         if not status:

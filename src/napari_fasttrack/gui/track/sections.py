@@ -14,6 +14,7 @@ from napari_fasttrack.gui.parts import button, fold, form, note, row
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.drawing import KEPT, REJECTED, VIEWS
 from napari_fasttrack.gui.track.histogram import Histogram, bin_counts
+from napari_fasttrack.gui.track.readings_section import ReadingsSection
 from napari_fasttrack.gui.track.tuning import Shown
 from napari_fasttrack.parameters import LINKING
 
@@ -38,7 +39,9 @@ _PREVIEW_FRAMES = 200
 class DetectionSection:
     """The threshold and the area limits, with their histograms and the count of objects."""
 
-    def __init__(self, controls: Controls, changed: Callable[[], None]) -> None:
+    def __init__(
+        self, controls: Controls, changed: Callable[[], None], readings: ReadingsSection
+    ) -> None:
         self._controls = controls
         self._top_area = 0.0
         self.preview = CheckBox(
@@ -59,8 +62,9 @@ class DetectionSection:
         self.areas = Histogram("areas in this frame (px², log scale)", REJECTED, logarithmic=True)
         self.widget = form(
             (self.preview.native, self.view),
-            self.count,
+            row(self.count, readings.like),
             self.status,
+            readings.widget,
             controls.row("detector"),
             controls.settings.widget,
             controls.row("background_tone"),

@@ -32,6 +32,7 @@ from napari_fasttrack.gui.track.channel_chooser import ChannelChooser
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.movie_chooser import MovieChooser
 from napari_fasttrack.gui.track.parameter_memory import ParameterMemory
+from napari_fasttrack.gui.track.readings_section import ReadingsSection
 from napari_fasttrack.gui.track.region_section import RegionSection
 from napari_fasttrack.gui.track.run import Run
 from napari_fasttrack.gui.track.sections import DetectionSection, LinkingSection
@@ -78,7 +79,8 @@ class TrackWidget(Dock):
         self.message = note()
         self.sample = button("Open the sample movie", self._open_sample)
         self.run = Run(viewer, self._track, self._tracked)
-        self.detection = DetectionSection(controls, self._request)
+        self.readings = ReadingsSection(viewer, controls, self.load)
+        self.detection = DetectionSection(controls, self._request, self.readings)
         self.linking = LinkingSection(controls, self._request, self._relink)
         self.background = BackgroundSection(viewer, controls, self._restart, self.save_background)
         self.teach = TeachSection(viewer, controls, self.load)
@@ -159,6 +161,7 @@ class TrackWidget(Dock):
         self._layer = None
         self.display.follow(None)
         self.teach.follow(None)
+        self.readings.follow(None)
         self._stop()
 
     # The movie
@@ -220,7 +223,8 @@ class TrackWidget(Dock):
         self.run.widget.setVisible(ready or self.run.layer is not None)
         self._show_result()
         self._offer_layers()
-        self.teach.follow(self.tuning if isinstance(self.tuning, Tuning) else None)
+        for section in (self.teach, self.readings):
+            section.follow(self.tuning if isinstance(self.tuning, Tuning) else None)
         self._request()
 
     def _show_result(self) -> None:
@@ -248,6 +252,7 @@ class TrackWidget(Dock):
     def _tune(self, layer: Image, movie: Movie) -> Tuning:
         tuning = Tuning(self._viewer, layer, movie, self.background.picture())
         tuning.shown.connect(self.detection.show)
+        tuning.shown.connect(self.readings.show)
         tuning.detection_status.connect(self.detection.show_status)
         self.detection.clear()
         self.controls.set_span("max_distance", max(movie.shape))
