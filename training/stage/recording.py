@@ -8,9 +8,10 @@ from napari_fasttrack.arrays import Image
 from stage.animals import animal_scene
 from stage.cells import cell_scene
 from stage.particles import particle_scene
+from stage.spheres import sphere_scene
 from stage.subject import Truth
 
-_SCENES = {cell_scene: 6, animal_scene: 3, particle_scene: 1}
+_SCENES = {cell_scene: 6, animal_scene: 3, particle_scene: 1, sphere_scene: 1.5}
 
 
 class Recording:

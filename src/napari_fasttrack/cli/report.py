@@ -6,9 +6,10 @@ from typing import Any
 import click
 import numpy as np
 
+from napari_fasttrack.errors import sentence
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.parameters import SPECS
-from napari_fasttrack.review.verdict import SOUND, what_was_tracked
+from napari_fasttrack.review.verdict import remarks_on
 from napari_fasttrack.tracks.table import ID, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 
@@ -17,9 +18,8 @@ def summarise(tracking: Tracking, stored: Stored, seconds: float) -> None:
     """Print one line on stdout. Any other verdict than sound has been given as a warning."""
     if stored.archived:
         click.echo(f"The earlier result is now in {stored.archived}", err=True)
-    if tracking.verdict == SOUND:
-        what = what_was_tracked(tracking.table)
-        click.echo(f"The tracks look sound. They are of {what}.", err=True)
+    if remarks := remarks_on(tracking):
+        click.echo(" ".join(f"{sentence(remark)}." for remark in remarks), err=True)
     tracks, rows = len(np.unique(tracking.table[ID])), row_count(tracking.table)
     click.echo(f"{tracks:,} tracks, {rows:,} rows, in {seconds:.1f} s: {stored.folder}")
 

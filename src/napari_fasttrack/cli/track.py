@@ -166,9 +166,8 @@ def _run(
     show_estimates("for detection", setup.estimated)
     with progress_bar() as progress:
         tracking = track_movie(movie, setup, threads=threads, progress=progress)
-    show_estimates(
-        "for linking", {n: v for n, v in tracking.estimated.items() if n not in setup.estimated}
-    )
+    later = {n: v for n, v in tracking.estimated.items() if n not in (*setup.estimated, "taught")}
+    show_estimates("for linking", later)
     stored = write_result(tracking, folder)
     for problem in tracking.problems:
         warn(problem)

@@ -190,6 +190,11 @@ class Sample:
             return frame.pixels
         return align(frame.pixels, frame.transform, self.first)
 
+    def registered(self, pixels: Image) -> Image:
+        """Register any picture of the movie, and resample it onto `first`."""
+        transform = self.registrar.register(pixels) if self.registrar else None
+        return self.aligned(Frame(0, pixels, transform))
+
     def busiest(self, pixels: float, within: Window | None = None) -> Window:
         """Find the window with an area of about `pixels` that has most motion within the region.
 

@@ -51,6 +51,7 @@ Planning edits of outlines:
 - `painting`: paint, erase, cut and merge, in terms of pixels.
 - `retouching`: measures changed outlines, and makes the edit.
 - `following`: extends a lost track by template matching.
+- `lookalikes`: finds the objects that resemble deleted ones, so that teaching spares them.
 
 Keeping the corrections when the linker or the whole pipeline runs again:
 

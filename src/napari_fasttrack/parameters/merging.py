@@ -31,7 +31,9 @@ def possible_detectors(parameters: ParameterModel, *, has_background: bool) -> t
         return ("learned",)
     if has_background or parameters.background_file:
         return ("threshold",)
-    meant = [name for name in choices("detector") if chosen.keys() & OWN_PARAMETERS[name]]
+    # To switch self-teaching on or off, or a second size off, is not to ask for the network.
+    asked = chosen.keys() - {"self_teach"} - (set() if parameters.second_size else {"second_size"})
+    meant = [name for name in choices("detector") if asked & OWN_PARAMETERS[name]]
     return tuple(meant[:1]) or choices("detector")
 
 

@@ -34,6 +34,7 @@ from napari_fasttrack.tracks.table import (
     row_count,
     track_order,
 )
+from napari_fasttrack.tracks.tracking import Tracking
 
 SOUND, UNSURE, POOR = "sound", "unsure", "poor"
 
@@ -96,6 +97,16 @@ def judged(
         f"of {what_was_tracked(table)}; to choose, point at one of yours (--like)"
     )
     return POOR if faults else UNSURE, (doubt, *faults)
+
+
+def remarks_on(tracking: Tracking) -> list[str]:
+    """List what a user should hear after a run, other than its warnings."""
+    remarks = []
+    if tracking.verdict == SOUND:
+        remarks += ["the tracks look sound", f"they are of {what_was_tracked(tracking.table)}"]
+    if "taught" in tracking.estimated:
+        remarks.append("the detector has learnt from the movie, which made its outlines steadier")
+    return remarks
 
 
 def what_was_tracked(table: Table) -> str:

@@ -19,7 +19,7 @@ from napari_fasttrack.parameters import SPECS, Parameters, field_name, pinned
 from napari_fasttrack.tracks.table import FRAME, ID, Table
 from napari_fasttrack.workflows.detecting import detect_movie, finder_for
 from napari_fasttrack.workflows.report import Report
-from napari_fasttrack.workflows.setup import set_up
+from napari_fasttrack.workflows.setup import self_taught, set_up
 from napari_fasttrack.workflows.workers import Workers, workers
 
 _CHUNK = 5
@@ -47,6 +47,7 @@ def optimise(
     if trials < 1 or seed < 0:
         raise FastTrackError("there must be at least one trial, and the seed cannot be negative")
     setup = set_up(movie, parameters, picture, progress=progress)
+    setup = self_taught(movie, setup, progress=progress)
     frames = range(min(int(truth[FRAME].max(initial=0)) + 1, len(movie)))
     found = detect_movie(
         setup.view_of(movie),

@@ -9,6 +9,8 @@ from napari_fasttrack.detection.choosing.choice import choose_detection
 from napari_fasttrack.detection.choosing.examples import checked_examples
 from napari_fasttrack.detection.choosing.readings import Reading
 from napari_fasttrack.detection.external.estimation import external_choice
+from napari_fasttrack.detection.learned.self_teaching import self_teach
+from napari_fasttrack.movies.recording import without_placeholders
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.pipeline import default_linking
 from napari_fasttrack.movies.movie import Movie
@@ -57,7 +59,7 @@ class Setup:
         return movie.viewed(axes=self.parameters.axes, color=self.parameters.color)
 
     def with_estimates(self, more: dict[str, Any]) -> "Setup":
-        """Add the estimates for linking."""
+        """Add estimates that are made later, such as those for linking."""
         return replace(self, estimated=self.estimated | more)
 
 
@@ -95,3 +97,18 @@ def set_up(
         found.readings,
         found.misgivings,
     )
+
+
+def self_taught(
+    movie: Movie, setup: Setup, *, threads: int | None = None, progress: Progress = silent
+) -> Setup:
+    """Add what the movie teaches the learned detector, unless that has been taught already.
+
+    This is apart from `set_up` because a preview cannot wait for it.
+    """
+    parameters = setup.parameters
+    if parameters.detector != "learned" or parameters.self_teach == "no" or parameters.taught:
+        return setup
+    recorded = without_placeholders(setup.view_of(movie))
+    learnt = self_teach(recorded, parameters, threads=threads, progress=progress)
+    return setup if learnt is None else setup.with_estimates({"taught": learnt.fine_tuning})

@@ -11,6 +11,7 @@ from napari_fasttrack.detection.background.projection import sample_frames
 from napari_fasttrack.detection.choosing.views import views_to_try
 from napari_fasttrack.detection.learned.teaching import UNKNOWN, Examples, teach
 from napari_fasttrack.editing.editor import Editor
+from napari_fasttrack.editing.lookalikes import lookalikes
 from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.movie import Movie
@@ -18,12 +19,15 @@ from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.parameters.merging import overridden, possible_detectors
+from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.outlines import keys_of
 from napari_fasttrack.tracks.rows import INTERPOLATED, PAINTED
-from napari_fasttrack.tracks.table import EDITED, FRAME, ID
+from napari_fasttrack.tracks.table import EDITED, FRAME, ID, row_count, take
 
 _MOST_FRAMES = 32
 """The most frames of examples that are used, evenly spaced. Fine-tuning draws only 64 crops."""
+_REHEARSED_FRAMES = 3
+"""The most frames that are added for the lookalikes of deleted objects."""
 _BACKGROUND_RIM = 0.25
 """The width of the rim around a painted object that counts as labelled background, as a fraction of
 the object's width."""
@@ -99,38 +103,60 @@ def painted_frames(editor: Editor) -> list[int]:
 def corrected_examples(retoucher: Retoucher, marked: dict[int, Booleans]) -> Examples:
     """Take as examples the marked parts of a result's frames, and all that was painted.
 
-    An object that reaches into a marked part counts whole.
+    An object that reaches into a marked part counts whole. If objects were deleted, the
+    `lookalikes` that were left are examples too, so that they are not unlearnt with those.
     """
-    editor, examples = retoucher.editor, {}
-    for frame in _some({*marked, *painted_frames(editor)}):
-        sheet = retoucher.sheet(frame)
-        labels = sheet.pixels.image(sheet.shape, np.arange(len(sheet.pixels), dtype=np.int32) + 1)
-        marks = sheet.rows.get(EDITED, np.full(len(sheet.pixels), ""))
-        is_known = marked.get(frame, np.zeros(sheet.shape, bool))
-        is_example = marks == PAINTED
-        if is_example.any():
-            width = 2 * np.sqrt(np.median(sheet.pixels.counts[is_example]) / np.pi)
-            away = cv2.distanceTransform(
-                np.r_[1, ~is_example].astype(np.uint8)[labels], cv2.DIST_L2, 3
-            )
-            near = (away <= _BACKGROUND_RIM * width + 1) | _erased(editor, frame, sheet.shape)
-            is_known = is_known | (near & (labels == 0))
-        is_example[labels[is_known & (labels > 0)] - 1] = True
-        is_example &= marks != INTERPOLATED  # Its ellipse is no outline to learn.
-        examples[frame] = np.where(
-            np.r_[False, is_example][labels] | is_known & (labels == 0), labels, UNKNOWN
-        )
-    if not examples:
+    editor = retoucher.editor
+    if not (frames := _some({*marked, *painted_frames(editor)})):
         raise FastTrackError(
             "there are no examples: paint some objects, or mark a frame or a part of one in which "
             "all outlines are right"
         )
-    return examples
+    rehearsed = _rehearsed(editor, frames)
+    return {
+        frame: _example(retoucher, frame, marked.get(frame), rehearsed.get(frame, []))
+        for frame in sorted({*frames, *rehearsed})
+    }
+
+
+def _example(
+    retoucher: Retoucher, frame: int, marked: Booleans | None, rehearsed: list[int]
+) -> Image:
+    """Label one frame, given its marked part and the ids of the tracks that are rehearsed in it."""
+    sheet = retoucher.sheet(frame)
+    labels = sheet.pixels.image(sheet.shape, np.arange(len(sheet.pixels), dtype=np.int32) + 1)
+    marks = sheet.rows.get(EDITED, np.full(len(sheet.pixels), ""))
+    is_known = np.zeros(sheet.shape, bool) if marked is None else marked
+    is_example = (marks == PAINTED) | np.isin(sheet.rows[ID], rehearsed)
+    if is_example.any():
+        width = 2 * np.sqrt(np.median(sheet.pixels.counts[is_example]) / np.pi)
+        away = cv2.distanceTransform(np.r_[1, ~is_example].astype(np.uint8)[labels], cv2.DIST_L2, 3)
+        near = (away <= _BACKGROUND_RIM * width + 1) | _erased(retoucher.editor, frame, sheet.shape)
+        is_known = is_known | (near & (labels == 0))
+    is_example[labels[is_known & (labels > 0)] - 1] = True
+    is_example &= marks != INTERPOLATED  # Its ellipse is no outline to learn.
+    return np.where(np.r_[False, is_example][labels] | is_known & (labels == 0), labels, UNKNOWN)
+
+
+def _rehearsed(editor: Editor, frames: list[int]) -> dict[int, list[int]]:
+    """Give the ids, by frame, of the objects most like those that were deleted from `frames`."""
+    deletions = (edit.removed for edit in _own_edits(editor) if not row_count(edit.added))
+    deleted = [take(rows, np.isin(rows[FRAME], frames)) for rows in deletions]
+    table, found = editor.store.table(), dict[int, list[int]]()
+    rows = lookalikes(table, deleted)
+    for frame, track in zip(table[FRAME][rows].tolist(), table[ID][rows].tolist(), strict=True):
+        if len(found) < _REHEARSED_FRAMES or frame in found:
+            found.setdefault(frame, []).append(track)
+    return found
+
+
+def _own_edits(editor: Editor) -> list[Edit]:
+    return [edit for edit in editor.edits[: editor.done] if not edit.automatic]
 
 
 def _erased(editor: Editor, frame: int, shape: tuple[int, ...]) -> Image:
     """Mask the outlines that the user has taken out of a frame."""
-    removed = [edit.removed for edit in editor.edits[: editor.done] if not edit.automatic]
+    removed = [edit.removed for edit in _own_edits(editor)]
     keys = np.concatenate([[0], *(keys_of(rows)[rows[FRAME] == frame] for rows in removed)])
     pixels = editor.outlines.pixels(keys)
     return pixels.where(pixels.inside(shape)).image(shape, np.ones(len(keys), bool))

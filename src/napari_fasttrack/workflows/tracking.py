@@ -25,7 +25,7 @@ from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.detecting import detect_movie, finder_for
 from napari_fasttrack.workflows.remeasuring import measure_drafts, outline_interpolated
-from napari_fasttrack.workflows.setup import Setup
+from napari_fasttrack.workflows.setup import Setup, self_taught
 
 
 def track_movie(
@@ -46,6 +46,7 @@ def track_movie(
     earlier
         A result of the same movie, whose corrections are to be kept.
     """
+    setup = self_taught(movie, setup, threads=threads, progress=progress)
     movie, finder = setup.view_of(movie), finder_for(setup.parameters, setup.background)
     work = None if earlier is None else retracking.earlier_work_of(earlier, movie)
     channels = Channels(movie, layers)

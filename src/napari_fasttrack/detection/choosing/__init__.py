@@ -5,5 +5,5 @@ the candidates and tries each on three pairs of frames, which gives a `trial`. `
 each trial, and through `overlaps` how it lies among the others. `score` turns that into one number,
 with weights that were fitted to simulations. `choice` takes the best, and `readings` lists the best
 of those that found something else. `examples` restricts all this to objects that the user has
-pointed at.
+pointed at, and `second_size` looks for objects of quite another size that the best has left out.
 """

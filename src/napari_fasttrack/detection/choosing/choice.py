@@ -17,6 +17,7 @@ from napari_fasttrack.detection.choosing.examples import share_found
 from napari_fasttrack.detection.choosing.proposals import Proposals
 from napari_fasttrack.detection.choosing.readings import MOST_READINGS, Reading, readings_of
 from napari_fasttrack.detection.choosing.score import are_different, fitted_score
+from napari_fasttrack.detection.choosing.second_size import second_size
 from napari_fasttrack.detection.choosing.trial import Trial
 from napari_fasttrack.detection.choosing.views import views_to_try
 from napari_fasttrack.detection.learned.estimation import values_for
@@ -109,6 +110,7 @@ class _Contest:
         self._fixed = (settings_of(asked.taught) if asked.taught else {}) | given(asked)
         """The user's values, and those that a fine-tuning was made for."""
         self._trials: list[Trial] = []
+        self._second_size = 0.0
         self.readings: list[Reading] = []
 
     @property
@@ -129,6 +131,9 @@ class _Contest:
         if self._examples:  # If none finds them, the order of the candidates stays as it is.
             self._scores *= np.maximum(shares, 1e-3)
         self.readings = readings_of(self._trials, self._evidence, self._scores, self._view)
+        if len(self._examples) != 1:  # One example stands for one kind of object.
+            best = int(self._scores.argmax())
+            self._second_size = second_size(self._trials, self._evidence, best)
 
     def choice(self) -> Choice:
         """Complete the best candidate, and compute its background."""
@@ -151,15 +156,19 @@ class _Contest:
                 threads=self._threads,
                 progress=self._progress,
             )
-        readings = tuple(self.readings) if len(self._trials) > 2 else ()
-        return Choice(values, background, winner.advice, readings, self._misgivings())
+        readings = self.readings if len(self._trials) > 2 else []
+        sizes = {name: values[name] for name in ("object_size", "second_size") if name in values}
+        chosen = [one._replace(values=one.values | sizes) for one in readings[:1]]
+        return Choice(
+            values, background, winner.advice, (*chosen, *readings[1:]), self._misgivings()
+        )
 
     def _try_candidates(self, *, must_score: bool) -> list[Trial]:
         proposals, fixed = self._proposals, self._fixed
         if len(self._detectors) > 1:
             return proposals.try_all()
         if self._detectors == ("threshold",):
-            if self._examples and not fixed.keys() & {"background_tone", "background_method"}:
+            if self._examples:
                 return proposals.try_thresholds(proposals.threshold.presets())
             return proposals.try_thresholds([proposals.threshold.preset()] if must_score else [])
         if "object_size" not in fixed:
@@ -182,8 +191,8 @@ class _Contest:
             values |= best.candidate.values
             if "object_size" not in self._fixed:
                 values["object_size"] = self._average_size()
-        size, width = values["object_size"], best and width_of(best)
-        found = values_for(size, values["invert"], width or size)
+        size, second = values["object_size"], values.get("second_size", self._second_size)
+        found = values_for(size, second, values["invert"], (best and width_of(best)) or size)
         least = min(self._fixed.get("min_area", found["min_area"]), self._asked.max_area // 2)
         return Candidate(found | {"min_area": int(least)})
 
@@ -212,6 +221,11 @@ class _Contest:
         if len(self.readings) > 1 and self.readings[1].score > self.best_score - _RIVAL_MARGIN:
             rival = self.readings[1]
             found.append(f"objects {rival.width:.0f} px wide are about as likely ({rival.flags})")
+        if self._second_size and self.readings[0].values["detector"] == "threshold":
+            found.append(
+                f"there are two sizes, and objects of about {self._second_size:g} px are left out "
+                f"(--objectSize {self.readings[0].width:.0f} --secondSize {self._second_size:g})"
+            )
         coverage = self._evidence.features[self._scores.argmax(), FEATURES.index("coverage")]
         if coverage < _LEAST_COVERAGE:
             found.append("most of what moves in the movie is on none of the objects")

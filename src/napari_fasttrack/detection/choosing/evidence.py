@@ -88,7 +88,7 @@ def _features(trial: Trial) -> dict[str, float]:
     areas = of_whole([one.pixels.counts for one in sightings])
     major, minor = of_whole([one.axes for one in sightings])
     activity = np.tanh(of_whole([one.change for one in sightings]))
-    matches = of_whole([_matches(one, sightings[i ^ 1]) for i, one in enumerate(sightings)])
+    persistence = of_whole([matches(one, sightings[i ^ 1]) for i, one in enumerate(sightings)])
     fill = float(np.mean([len(one.pixels.xs) / one.labels.size for one in sightings]))
     coverage = (trial.explained_change + _CHANGE_PRIOR) / (trial.change + _CHANGE_PRIOR)
     mismatch = math.log(width_of(trial) / values["object_size"]) if is_learned else 0
@@ -97,8 +97,8 @@ def _features(trial: Trial) -> dict[str, float]:
         # The logarithm of the size that was found, over the size that the network was told.
         "size_mismatch": mismatch,
         "size_mismatch_squared": min(mismatch**2, 2),
-        "persistence": matches.mean(),
-        "persistence_of_moving": np.average(matches, weights=_STILL_WEIGHT + activity),
+        "persistence": persistence.mean(),
+        "persistence_of_moving": np.average(persistence, weights=_STILL_WEIGHT + activity),
         # How far the objects of the first pair are still there, unmoved, in the last.
         "lasting": overlap([points_of(trial, 0)], trial, [len(sightings) - 1]).agreement,
         "activity": activity.mean(),
@@ -131,7 +131,7 @@ def _agreements(trial: Trial, trials: Sequence[Trial], agreement: Floats) -> dic
     return {"agreement_smaller": either, "agreement_larger": either} | found
 
 
-def _matches(these: Sighting, those: Sighting) -> Floats:
+def matches(these: Sighting, those: Sighting) -> Floats:
     """Score from 0 to 1 how plainly each object of one frame has a partner in another.
 
     The partner is the nearest, if that is mutual, and counts for less as the next nearest comes

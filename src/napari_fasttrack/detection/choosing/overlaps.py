@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.arrays import Booleans, Complex, Floats, Integers
 from napari_fasttrack.detection.choosing.trial import Trial
 
 _MOST_POINTS = 3000
@@ -25,6 +25,17 @@ class Overlap(NamedTuple):
     """The share of the objects that lie inside a much larger one."""
     filled: float = 0
     """The share of the objects' area that much smaller ones take up."""
+
+
+class Overlaps(NamedTuple):
+    """The values of `Overlap` for each of N objects."""
+
+    agreement: Floats
+    inside: Floats
+    filled: Floats
+    areas: Floats
+    is_seen: Booleans
+    """Whether most of the object is in the other trial's window."""
 
 
 class Points(NamedTuple):
@@ -47,16 +58,15 @@ def points_of(trial: Trial, sighting: int) -> Points:
 
 def overlap(points: Sequence[Points], other: Trial, sightings: Sequence[int]) -> Overlap:
     """Compare the objects of some frames with another trial's sightings, within its window."""
-    best, inside, filled, areas = np.hstack(
-        [_by_object(own, other, sighting) for own, sighting in zip(points, sightings, strict=True)]
-    )
+    each = [by_object(own, other, number) for own, number in zip(points, sightings, strict=True)]
+    best, inside, filled, areas = np.hstack([np.array(one[:-1])[:, one.is_seen] for one in each])
     if not len(best):
         return Overlap()
     return Overlap(best.mean(), inside.mean(), np.average(filled, weights=areas))
 
 
-def _by_object(points: Points, other: Trial, sighting: int) -> Floats:
-    """Return (4, N): the three values of `Overlap` for each object that both see, and its area."""
+def by_object(points: Points, other: Trial, sighting: int) -> Overlaps:
+    """Compare each object of one frame with another trial's sighting of that frame."""
     count, labels = len(points.areas), other.labels_under(points.places, sighting)
     other_areas = np.r_[np.inf, other.sightings[sighting].pixels.counts / other.zoom**2]
     sampled = np.bincount(points.owners, minlength=count)
@@ -70,4 +80,4 @@ def _by_object(points: Points, other: Trial, sighting: int) -> Floats:
     np.maximum.at(best, own, common / (area + their_area - common))
     inside = np.bincount(own, (share > _INSIDE) & (area < _MUCH_SMALLER * their_area), count)
     filled = np.bincount(own, share * (their_area < _MUCH_SMALLER * area), count)
-    return np.array([best, inside, filled, points.areas])[:, 2 * seen > sampled]
+    return Overlaps(best, inside.astype(float), filled.astype(float), points.areas, 2 * seen > sampled)

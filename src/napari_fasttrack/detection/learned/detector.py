@@ -5,6 +5,7 @@ With a sensitivity s from 0 to 1, a pixel is kept if its foreground probability 
 needs no background. One is interpolated between the objects, to measure their contrast.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from napari_fasttrack.detection.learned.fine_tuning import head_of
 from napari_fasttrack.detection.learned.inputs import normalised
 from napari_fasttrack.detection.learned.network import OBJECT_SIZE
 from napari_fasttrack.detection.learned.tiles import LEAST_PROBABILITY, Maps, map_frame
+from napari_fasttrack.detection.learned.two_sizes import combined
 from napari_fasttrack.detection.smoothing import smooth_fill
 
 _MIN_CONFIDENCE_AT_STRICTEST = 0.6
@@ -35,7 +37,7 @@ class _NetworkResponse(Response):
 class LearnedDetector(MaskDetector):
     """Objects are what the network segments as cells about `object_size` pixels wide."""
 
-    response_parameters = ("object_size", "invert", "taught")
+    response_parameters = ("object_size", "second_size", "invert", "taught")
     batch_pixels = 0
     pixels_at_once = 20_000_000  # About 600 MB, beside the networks.
 
@@ -44,12 +46,11 @@ class LearnedDetector(MaskDetector):
         sign = -1 if self.parameters.invert == "yes" else 1
         contrast = np.empty((len(frames), *self.background.image.shape), np.float32)
         maps, backgrounds = [], []
-        head = head_of(self.parameters.taught) if self.parameters.taught else None
         for frame, out in zip(frames, contrast, strict=True):
             pixels = aligned(frame)
             # To save memory, `out` holds the network's input before it holds the contrast.
             np.multiply(normalised(pixels), sign, out=out)
-            maps.append(map_frame(out, OBJECT_SIZE / size, head))
+            maps.append(self._map(out))
             backgrounds.append(smooth_fill(pixels, maps[-1].labels == 0, _BACKGROUND_REACH * size))
             cv2.absdiff(pixels, backgrounds[-1], out)
         confidence = np.array([one.certainty for one in maps])
@@ -62,31 +63,44 @@ class LearnedDetector(MaskDetector):
 
     def segment(self, response: Response) -> Image:
         assert isinstance(response, _NetworkResponse)
-        masks = np.array([self._mask(maps) for maps in response.maps])
+        masks = np.array([mask_of(maps, self.parameters.sensitivity) for maps in response.maps])
         return masks if self.region is None else masks & self.region
 
-    def _mask(self, maps: Maps) -> Image:
-        """Return a (Y, X) uint8 mask of 0 and 255, in which no two objects touch."""
-        strictness = 1 - self.parameters.sensitivity
-        min_probability = LEAST_PROBABILITY + (1 - 2 * LEAST_PROBABILITY) * strictness
-        mask = (maps.probability > 255 * min_probability) & (maps.labels > 0)
-        _separate_labels(mask, maps.labels)
-        pieces: Image = cv2.connectedComponents(mask.view(np.uint8))[1]
-        count = int(pieces.max()) + 1
-        areas, certainty = np.zeros(count), np.zeros(count)
-        owners = np.zeros(count, np.int32)
-        for band in (slice(top, top + _BAND_ROWS) for top in range(0, len(mask), _BAND_ROWS)):
-            inside = mask[band]
-            members = pieces[band][inside]
-            areas += np.bincount(members, minlength=count)
-            certainty += np.bincount(members, maps.certainty[band][inside], count)
-            owners[members] = maps.labels[band][inside]
-        kept = certainty > 255 * _MIN_CONFIDENCE_AT_STRICTEST * strictness * areas
-        # If a label has several connected components, only the largest is kept.
-        largest = np.zeros(owners.max() + 1)
-        np.maximum.at(largest, owners, areas)
-        kept &= areas == largest[owners]
-        return np.asarray((kept * np.uint8(255))[pieces])
+    def _map(self, image: Image) -> Maps:
+        """Run the network at each size. A fine-tuning was made for the first, and applies there."""
+        size, second = self.parameters.object_size, self.parameters.second_size
+        head = head_of(self.parameters.taught) if self.parameters.taught else None
+        maps = map_frame(image, OBJECT_SIZE / size, head)
+        if not second:
+            return maps
+        others = map_frame(image, OBJECT_SIZE / second)
+        small, large = (maps, others) if size < second else (others, maps)
+        # Objects count as large from the geometric mean of the two widths.
+        return combined(small, large, least_area=math.pi / 4 * size * second)
+
+
+def mask_of(maps: Maps, sensitivity: float) -> Image:
+    """Return a (Y, X) uint8 mask of 0 and 255, in which no two objects touch."""
+    strictness = 1 - sensitivity
+    min_probability = LEAST_PROBABILITY + (1 - 2 * LEAST_PROBABILITY) * strictness
+    mask = (maps.probability > 255 * min_probability) & (maps.labels > 0)
+    _separate_labels(mask, maps.labels)
+    pieces: Image = cv2.connectedComponents(mask.view(np.uint8))[1]
+    count = int(pieces.max()) + 1
+    areas, certainty = np.zeros(count), np.zeros(count)
+    owners = np.zeros(count, np.int32)
+    for band in (slice(top, top + _BAND_ROWS) for top in range(0, len(mask), _BAND_ROWS)):
+        inside = mask[band]
+        members = pieces[band][inside]
+        areas += np.bincount(members, minlength=count)
+        certainty += np.bincount(members, maps.certainty[band][inside], count)
+        owners[members] = maps.labels[band][inside]
+    kept = certainty > 255 * _MIN_CONFIDENCE_AT_STRICTEST * strictness * areas
+    # If a label has several connected components, only the largest is kept.
+    largest = np.zeros(owners.max() + 1)
+    np.maximum.at(largest, owners, areas)
+    kept &= areas == largest[owners]
+    return np.asarray((kept * np.uint8(255))[pieces])
 
 
 def _separate_labels(mask: Image, labels: Image) -> None:

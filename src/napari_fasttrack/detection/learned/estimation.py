@@ -9,15 +9,16 @@ _FLICKER_FRAMES = 3
 """The number of frames for which the network's mistakes commonly last."""
 
 
-def values_for(size: float, invert: str, width: float) -> dict[str, Any]:
+def values_for(size: float, second_size: float, invert: str, width: float) -> dict[str, Any]:
     """Complete the parameters, for objects that were found to be `width` pixels wide."""
-    return {
+    return ({"second_size": second_size} if second_size else {}) | {
         "detector": "learned",
         "object_size": size,
         "invert": invert,
         "background_method": "none",
-        "min_area": least_area(min(width, size)),
+        "min_area": least_area(min(width, size, second_size or size)),
         "flicker": _FLICKER_FRAMES,
+        "self_teach": "yes",
     }
 
 

@@ -68,7 +68,7 @@ def as_targets(outputs: Image) -> Image:
     return np.hstack([expit(outputs[:, :_BLOCK_PIXELS]), outputs[:, _BLOCK_PIXELS:]])
 
 
-def fit_head(samples: Samples, start: Head | None, progress: Progress) -> Head:
+def fit_head(samples: Samples, start: Head | None, progress: Progress, steps: int = _STEPS) -> Head:
     """Fit a head, from `start` or else from random weights. `samples.features` is overwritten."""
     rng, features = np.random.default_rng(0), samples.features
     mean, spread = features.mean(axis=0), np.maximum(features.std(axis=0), _MIN_FEATURE_STD)
@@ -93,11 +93,11 @@ def fit_head(samples: Samples, start: Head | None, progress: Progress) -> Head:
     head = Head(*(one.astype(np.float32) for one in arrays))
     first_moments = [np.zeros_like(one) for one in head]
     second_moments = [np.zeros_like(one) for one in head]
-    for step in range(1, _STEPS + 1):
-        progress("Teaching", step, _STEPS)
+    for step in range(1, steps + 1):
+        progress("Teaching", step, steps)
         rows = rng.integers(len(features), size=_BATCH_SIZE)
         gradients = _gradients(head, Samples(*(column[rows] for column in samples)))
-        rate = _LEARNING_RATE * (1 + math.cos(math.pi * step / _STEPS)) / 2
+        rate = _LEARNING_RATE * (1 + math.cos(math.pi * step / steps)) / 2
         bias_correction = math.sqrt(1 - _BETA_2**step) / (1 - _BETA_1**step)
         for weights, gradient, first_moment, second_moment in zip(
             head, gradients, first_moments, second_moments, strict=True

@@ -11,6 +11,7 @@ it that everything is an object.
 
 from collections.abc import Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import cv2
@@ -60,7 +61,7 @@ _FOREGROUND_OVERSAMPLING = 5
 """How many times as often blocks on or near a true or predicted object are drawn as others."""
 
 
-class _ScaledExample(NamedTuple):
+class ScaledExample(NamedTuple):
     """A normalised example, downsampled to about the network's scale if it was larger."""
 
     image: Image
@@ -98,15 +99,7 @@ def teach(
             _scaled_example(views[view].frame(frame), labels, settings["object_size"], invert)
             for frame, labels in examples.items()
         ]
-        found = []
-        results = ordered_map(
-            lambda number: _sample_crop(scaled, number, earlier), range(count), threads=threads
-        )
-        with closing(results):
-            for one in results:
-                found.append(one)
-                progress(stage, len(found), count)
-        return Samples(*map(np.concatenate, zip(*found, strict=True)))
+        return draw_samples(scaled, count, earlier, threads, progress, stage)
 
     polarities = [settings["invert"]] if "invert" in settings else ["no", "yes"]
     choices = [(view, invert) for view in range(len(views)) for invert in polarities]
@@ -115,6 +108,29 @@ def teach(
     view, invert = choices[0]
     head = fit_head(samples(view, invert, _TRAINING_CROPS, "Looking"), earlier, progress)
     return view, pack_fine_tuning(head, settings | {"invert": invert})
+
+
+def draw_samples(
+    scaled: Sequence[ScaledExample],
+    crops: int,
+    earlier: Head | None,
+    threads: int | None,
+    progress: Progress,
+    stage: str,
+) -> Samples:
+    """Run the network on so many crops of the examples, and sample its layers and the targets."""
+    found = []
+    results = ordered_map(partial(_sample_crop, scaled, earlier), range(crops), threads=threads)
+    with closing(results):
+        for one in results:
+            found.append(one)
+            progress(stage, len(found), crops)
+    return Samples(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def network_image(frame: Image, invert: str) -> Image:
+    """Fill a frame's margins and normalise it, as the detector does."""
+    return normalised(smoothed(without_margin(frame), 0)) * (-1 if invert == "yes" else 1)
 
 
 def _connected_labels(labels: Image) -> Image:
@@ -138,20 +154,20 @@ def _settings(examples: Examples, parameters: Parameters) -> dict[str, Any]:
     return settings | {name: chosen[name] for name in ("object_size", "invert") if name in chosen}
 
 
-def _scaled_example(frame: Image, labels: Image, size: float, invert: str) -> _ScaledExample:
-    image = normalised(smoothed(without_margin(frame), 0)) * (-1 if invert == "yes" else 1)
+def _scaled_example(frame: Image, labels: Image, size: float, invert: str) -> ScaledExample:
+    image = network_image(frame, invert)
     shrink = min(OBJECT_SIZE / size * np.exp(_MAX_LOG_ZOOM), 1)
     sides = [max(round(side * shrink), 1) for side in image.shape[::-1]]
     small = _nearest(labels, sides)
     if not (small != UNKNOWN).any():
         raise FastTrackError(f"an example is too small to learn from, for objects of {size:g} px")
-    return _ScaledExample(
+    return ScaledExample(
         cv2.resize(image, sides, interpolation=cv2.INTER_AREA), small, OBJECT_SIZE / size / shrink
     )
 
 
 def _crop(
-    scaled: Sequence[_ScaledExample], number: int, rng: np.random.Generator
+    scaled: Sequence[ScaledExample], number: int, rng: np.random.Generator
 ) -> tuple[Image, Image]:
     """Cut a random crop and its labels at the network's scale. Half are centred on an object."""
     image, labels, zoom = scaled[number % len(scaled)]
@@ -172,7 +188,7 @@ def _crop(
     return part * gain, _nearest(labels[tuple(window)], sides)
 
 
-def _sample_crop(scaled: Sequence[_ScaledExample], number: int, earlier: Head | None) -> Samples:
+def _sample_crop(scaled: Sequence[ScaledExample], earlier: Head | None, number: int) -> Samples:
     """Run the network on one crop, and draw samples from it. `number` seeds all random choices."""
     rng = np.random.default_rng(number)
     image, labels = _crop(scaled, number, rng)

@@ -109,10 +109,13 @@ class ThresholdProposer:
         return Candidate(values, advice=tuple(advice), suits_polarity=tone is None)
 
     def presets(self) -> list[Candidate]:
-        """List both polarities, each with a spatial background and with a fixed one."""
-        first = self.preset()
-        other = self.preset("dark" if first.values["background_tone"] == "light" else "light")
-        return [first, _with_other_background(first), other, _with_other_background(other)]
+        """List both polarities, each with a spatial background and a fixed one, unless set."""
+        polarities = [self.preset()]
+        if tone := polarities[0].values.get("background_tone"):
+            polarities.append(self.preset("dark" if tone == "light" else "light"))
+        if "background_method" not in polarities[0].values:
+            return polarities
+        return [one for each in polarities for one in (each, self._with_other_background(each))]
 
     def with_background(self, preset: Candidate) -> Candidate:
         """Compute a preset's background."""
@@ -139,6 +142,17 @@ class ThresholdProposer:
             background = spatial_start(background.reference, self.parameters.replace(**values))
         return preset._replace(values=values, background=background, advice=advice)
 
+    def _with_other_background(self, preset: Candidate) -> Candidate:
+        """Put a fixed background in place of a spatial one, or the reverse."""
+        values, method = preset.values, "spatial"
+        if values["background_method"] == "spatial":
+            tone = values.get("background_tone", self.parameters.background_tone)
+            method = "maximum" if tone == "light" else "minimum"
+        values = {name: value for name, value in values.items() if name != "background_window"}
+        return preset._replace(
+            values=values | {"background_method": method}, advice=(), suits_motion=False
+        )
+
     def _outline_frames(self) -> list[int]:
         """Choose the frames to estimate from. A rough window is known to be busy in the pairs."""
         if self._is_rough and self.sample.pair_numbers:
@@ -153,17 +167,6 @@ class ThresholdProposer:
         small = [shrunk(sample.aligned(frame)) for frame in frames]
         region = region_mask(self.parameters, sample.movie.shape)
         return Scene(small, None if region is None else shrunk(region) > 255 // 2)
-
-
-def _with_other_background(preset: Candidate) -> Candidate:
-    """Put a fixed background in place of a spatial one, or the reverse."""
-    values, method = preset.values, "spatial"
-    if values["background_method"] == "spatial":
-        method = "maximum" if values["background_tone"] == "light" else "minimum"
-    values = {name: value for name, value in values.items() if name != "background_window"}
-    return preset._replace(
-        values=values | {"background_method": method}, advice=(), suits_motion=False
-    )
 
 
 def _outline(

@@ -93,7 +93,7 @@ class ReadingsSection:
     def _offer(
         self, readings: tuple[Reading, ...], setup: Setup | None = None, frame: int = 0
     ) -> None:
-        """Draw the readings on one frame. `setup` is that of the first, and one alone is no choice."""
+        """Draw the readings on one frame. `setup` is the first one's. One alone is no choice."""
         self._drawing.cancel()
         self._readings = readings
         self._gallery.hide()

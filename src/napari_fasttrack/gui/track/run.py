@@ -29,7 +29,7 @@ from napari_fasttrack.gui.track.drawing import REJECTED
 from napari_fasttrack.gui.track.trial import Trial
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.review.verdict import SOUND
+from napari_fasttrack.review.verdict import SOUND, remarks_on
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.document import Document
@@ -199,8 +199,8 @@ class Run:
         self.verdict.hide()
 
     def _show_verdict(self, tracking: Tracking) -> None:
-        reasons = " ".join(f"{sentence(problem)}." for problem in tracking.problems)
-        say(self.verdict, "The tracks look sound." if tracking.verdict == SOUND else reasons)
+        remarks = [*tracking.problems] * (tracking.verdict != SOUND) + remarks_on(tracking)
+        say(self.verdict, " ".join(f"{sentence(remark)}." for remark in remarks))
         self.verdict.setStyleSheet("" if tracking.verdict == SOUND else f"color: {REJECTED}")
         self.verdict.show()
 

@@ -15,6 +15,7 @@ _OUTLINE_PARAMETERS = (
     "centre",
     "drop_border",
     "invert",
+    "second_size",
     "keep_outlines",
 )
 _LAYOUT_DELAY = 50

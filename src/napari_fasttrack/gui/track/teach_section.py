@@ -49,7 +49,7 @@ class TeachSection:
         self.marks: ExampleLayer | None = None
         self._made: FineTuning | None = None
         self._inherited: FineTuning | None = None
-        """A fine-tuning from a file. Its examples are gone, so teaching goes on from it."""
+        """One from a file or from the movie. Its examples are gone, so teaching goes on from it."""
         self.lane = Lane(self._fail, self._progress)
         self.source = narrow_combo_box(self._sources, "The outlines to learn from")
         self.button = button("Teach", self.teach, "Let the detector learn from the examples")
@@ -76,6 +76,7 @@ class TeachSection:
             self._idle,
             self._working,
             self.status,
+            controls.row("self_teach"),
         )
         self._say(_HINT)
 
@@ -96,7 +97,7 @@ class TeachSection:
         movie, parameters = self._tuning.movie, self._controls.parameters()
         collect = self._examples()
         if parameters.taught != self._made or parameters.taught is None:
-            self._inherited = parameters.taught
+            self._inherited = parameters.taught or self._learnt_from_movie()
         parameters = _without_fine_tuning(parameters).replace(taught=self._inherited)
 
         def work(progress: Progress) -> tuple[Parameters, Examples]:
@@ -126,6 +127,15 @@ class TeachSection:
         """Stop, and keep the detector as it was."""
         self.lane.cancel()
         self._say("Cancelled.")
+
+    def _learnt_from_movie(self) -> FineTuning | None:
+        """Return what the run of the corrected result learnt by itself, so that it is not lost."""
+        assert self._tuning is not None
+        result = result_on(self._viewer, self._tuning.layer)
+        if result is None or self.source.value is not None:
+            return None
+        learnt: FineTuning | None = result.editor.about.estimated.get("taught")
+        return learnt
 
     def _sources(self, _: Any) -> list[tuple[str, Labels | None]]:
         layers = (one for one in trackable_layers(self._viewer) if isinstance(one, Labels))

@@ -4,7 +4,14 @@ import math
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
 
 from napari_fasttrack.parameters.detector_settings import DetectorSettings, Setting
 from napari_fasttrack.parameters.fields.spec import (
@@ -28,13 +35,21 @@ OWN_PARAMETERS = {
         *("threshold", "smoothing", "local_threshold", "fill_holes", "split_dip", "split_neck"),
         *("morphology", "kernel_radius", "kernel_shape"),
     },
-    "learned": {"object_size", "invert", "taught", "sensitivity"},
+    "learned": {"object_size", "second_size", "invert", "taught", "self_teach", "sensitivity"},
     EXTERNAL: {"detector_settings", "detector_package"},
 }
 """The parameters that mean something to one kind of detector alone."""
 
 # Any name is valid here, so that a result still opens where its detector is not installed.
 _RegisteredName = Annotated[str, Field(pattern=r"^[a-z][\w-]*$")]
+_LEAST_SIZE = 4
+"""The least object size, in pixels, which bounds how far frames are enlarged for the network."""
+
+
+def _off_or_a_size(size: float) -> float:
+    if 0 < size < _LEAST_SIZE:
+        raise ValueError(f"it should be 0, or at least {_LEAST_SIZE}")
+    return size
 
 
 class RegionShape(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -90,7 +105,7 @@ class DetectionFields(Fields):
     ] = ""
     object_size: Annotated[
         Amount,
-        Field(ge=4, le=2000),
+        Field(ge=_LEAST_SIZE, le=2000),
         Spec(
             "detection",
             "objectSize",
@@ -100,6 +115,20 @@ class DetectionFields(Fields):
             is_addition=True,
         ),
     ] = 20
+    second_size: Annotated[
+        Amount,
+        Field(le=2000),
+        AfterValidator(_off_or_a_size),
+        Spec(
+            "detection",
+            "secondSize",
+            "Second size",
+            "For the learned detector, the width of any objects that are several times larger or "
+            "smaller than the typical one; 0 is off.",
+            "px",
+            is_addition=True,
+        ),
+    ] = 0
     sensitivity: Annotated[
         Amount,
         Field(le=1),
@@ -131,6 +160,17 @@ class DetectionFields(Fields):
             is_addition=True,
         ),
     ] = None
+    self_teach: Annotated[
+        Switch,
+        Spec(
+            "detection",
+            "selfTeach",
+            "Learn from the movie",
+            "Before a run, the learned detector learns from the outlines that keep steady, unless "
+            "it has been taught already. What it learns is kept only if it helps.",
+            is_addition=True,
+        ),
+    ] = "no"
     threshold: Annotated[
         Amount,
         Spec(
