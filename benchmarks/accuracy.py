@@ -38,6 +38,11 @@ class Variant:
     zoom: float = 1
     flipped: bool = False
     every: int = 1
+    tremor: float = 0
+    """The standard deviation of the camera's shifts, in pixels."""
+    box: tuple[int, int, int, int] | None = None
+    """The left, top, right and bottom of a crop."""
+    frames: int | None = None
 
 
 def _noisy(frame: np.ndarray, rng: np.random.Generator, contrast: float) -> np.ndarray:
@@ -53,7 +58,16 @@ VARIANTS = {
     "16-bit": Variant(lambda f, *_: f if f.itemsize > 1 else f * np.uint16(16) + np.uint16(900)),
     "noisy": Variant(_noisy),
     "half rate": Variant(every=2),
+    "trembling": Variant(tremor=1),
 }
+_PARTS = {
+    "fly-wells": {
+        "60 frames": Variant(frames=60),
+        "60 frames of 12 wells": Variant(frames=60, box=(120, 0, 624, 456)),
+        "one well": Variant(frames=600, box=(496, 316, 624, 444)),
+    }
+}
+"""Further variants of single movies, which are always run."""
 
 
 class Altered:
@@ -64,12 +78,19 @@ class Altered:
         first = movie.frame(0).astype(float)
         # Noise is a twentieth of the objects' contrast, roughly.
         self._contrast = float(np.percentile(abs(first - np.median(first)), 99.9))
-        self.shape = (-(-len(movie) // variant.every), *self[0,].shape)
+        self._shifts = np.random.default_rng(0).normal(0, variant.tremor, (len(movie), 2))
+        self.shape = (variant.frames or -(-len(movie) // variant.every), *self[0,].shape)
         self.dtype = self[0,].dtype
 
     def __getitem__(self, index: tuple[int]) -> np.ndarray:
         variant = self.variant
         frame = self.movie.frame(index[0] * variant.every)
+        if variant.tremor:
+            shift = np.column_stack([np.eye(2), self._shifts[index[0]]])
+            frame = cv2.warpAffine(frame, shift, frame.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
+        if variant.box:
+            left, top, right, bottom = variant.box
+            frame = frame[top:bottom, left:right]
         if variant.zoom != 1:
             method = cv2.INTER_AREA if variant.zoom < 1 else cv2.INTER_LINEAR
             frame = cv2.resize(frame, None, fx=variant.zoom, fy=variant.zoom, interpolation=method)
@@ -83,7 +104,8 @@ class Altered:
         if variant.flipped:
             x, y, heading = y, self.shape[2] - 1 - x, -1j * heading
         x, y = ((values + 0.5) / variant.zoom - 0.5 for values in (x, y))
-        frame = table.imageNumber * variant.every
+        dx, dy = ((variant.box or (0, 0))[:2] - self._shifts[table.imageNumber]).T
+        x, y, frame = x + dx, y + dy, table.imageNumber * variant.every
         return pd.DataFrame({"frame": frame, "id": table.id, "x": x, "y": y, "heading": heading})
 
 
@@ -124,6 +146,12 @@ def fly_pair(run: Run) -> str:
 def mouse(run: Run) -> str:
     """Find the share of the frames that the longest track covers."""
     return f"longest track {run.found.id.value_counts().max() / len(run.frames):.1%}"
+
+
+def fly_wells(run: Run) -> str:
+    """Count the flies and their tracks. The plate has 48 wells, of which a few are empty."""
+    counts = run.found.groupby("frame").size()
+    return f"{counts.median():.0f} a frame, {run.found.id.nunique()} tracks"
 
 
 def beads(run: Run) -> str:
@@ -200,6 +228,7 @@ def cases() -> Iterator[tuple[str, Callable[[], tuple[object, Callable[[Run], st
         three_flies,
         fly_pair,
         mouse,
+        fly_wells,
         beads,
         nuclei_crowded,
         colloids,
@@ -239,7 +268,7 @@ def rows(names: list[str], variants: dict[str, Variant]) -> Iterator[tuple[str, 
             continue
         source, judge = make()
         movie = Movie(open_stack(source))
-        for title, variant in variants.items():
+        for title, variant in (variants | _PARTS.get(name, {})).items():
             altered = Altered(movie, variant)
             # A video is quick only in order, which the threads of a run do not keep to.
             threads = None if variant == Variant() or not str(source).endswith(".mp4") else 1
@@ -248,10 +277,9 @@ def rows(names: list[str], variants: dict[str, Variant]) -> Iterator[tuple[str, 
             set_up(Movie(open_stack(source_now)), ft.Parameters())
             seconds = time.perf_counter() - started
             result = ft.track(source_now, threads=threads)
-            run = Run(
-                altered.restored(result.table), result.parents, range(0, len(movie), variant.every)
-            )
-            yield name, title, judge(run), f"{seconds:.1f} s"
+            frames = range(0, variant.frames or len(movie), variant.every)
+            run = Run(altered.restored(result.table), result.parents, frames)
+            yield name, title, judge(run), result.verdict, f"{seconds:.1f} s"
     if not names or "shoal" in names:
         table = ft.link(DATA / "shoal/positions.csv").table
         found = table.rename(columns={"imageNumber": "frame", "xBody": "x", "yBody": "y"})
@@ -261,6 +289,7 @@ def rows(names: list[str], variants: dict[str, Variant]) -> Iterator[tuple[str, 
             "as it is",
             run.scores(pd.read_csv(DATA / "shoal/truth.csv"), 0.1, "idf1"),
             "",
+            "",
         )
 
 
@@ -268,4 +297,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", ft.FastTrackWarning)
     wanted = [word for word in sys.argv[1:] if word != "--variants"]
     chosen = VARIANTS if "--variants" in sys.argv else {"as it is": Variant()}
-    print_table(("Movie", "Variant", "Result", "Estimating detection"), rows(wanted, chosen))
+    print_table(
+        ("Movie", "Variant", "Result", "Verdict", "Estimating detection"), rows(wanted, chosen)
+    )

@@ -76,7 +76,7 @@ def stand_in(result: ft.Result, truth: pd.DataFrame, radius: float, count: int) 
 def rows(names: list[str]) -> Iterator[tuple[object, ...]]:
     """Score each case."""
     for name in names:
-        whole, radius = pd.read_csv(DATA / name / "truth.csv"), MOVIES[name][0]
+        whole, radius = pd.read_csv(DATA / name / "truth.csv"), MOVIES[name].radius
         for source in CASES[name]:
             if source == "movie":
                 result, truth = ft.track(DATA / name / "movie.tif"), whole

@@ -30,7 +30,10 @@ from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.workflows.precomputed import precomputed_detections
 
-MASKS = {name: MOVIES[name] for name in ("hela-nuclei", "phase-small-cells", "nuclei-simulated")}
+MASKS = {
+    name: (MOVIES[name].radius, MOVIES[name].inside)
+    for name in ("hela-nuclei", "phase-small-cells", "nuclei-simulated")
+}
 MASKS["bacteria-masks"] = 6, None
 EXACT = 0.1, None
 REACHES = 0.7, 1.2, 2

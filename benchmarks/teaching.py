@@ -11,8 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import tifffile
-from accuracy import score
-from cells import MOVIES
+from cells import MOVIES, scores_of
 from measuring import DATA, print_table
 
 import napari_fasttrack as ft
@@ -31,7 +30,7 @@ def rows(names: list[str]) -> Iterator[tuple[str, ...]]:
         seconds, result = time.perf_counter() - started, ft.track(path, parameters)
         found = result.table.rename(columns={"imageNumber": "frame", "xBody": "x", "yBody": "y"})
         found = found.assign(parent=found.id.map(result.parents).fillna(-1))
-        scores = score(pd.read_csv(DATA / name / "truth.csv"), found, *MOVIES[name])
+        scores = scores_of(pd.read_csv(DATA / name / "truth.csv"), found, MOVIES[name])
         divisions = f"{scores['division_f1']:.2f}" if scores["divisions_true"] else ""
         warning = "; ".join(problem.partition(":")[0] for problem in result.problems)
         yield name, f"{scores['link_f1']:.3f}", divisions, f"{seconds:.1f} s", warning

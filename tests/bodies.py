@@ -42,7 +42,9 @@ def colonies(frames=8):
     offsets = np.r_[0, 15 * np.exp(2j * np.pi * np.arange(6) / 6)]
     centres = wandering(2, 90, frames, step=0.5)
     places = centres[:, :, None] + np.column_stack([offsets.real, offsets.imag])
-    places = places.reshape(frames, -1, 2) + np.random.default_rng(2).normal(0, 0.4, (frames, 28, 2))
+    places = places.reshape(frames, -1, 2) + np.random.default_rng(2).normal(
+        0, 0.4, (frames, 28, 2)
+    )
     return photons(100 + 400 * light_of(places, 7, 200, stretches=1)), places
 
 
@@ -53,4 +55,6 @@ def plate(frames=40):
     floor = sum((30 - np.hypot(xs - x, ys - y)).clip(0, 1) for x, y in wells)
     angles = np.arange(9) + 0.16 * np.arange(frames)[:, None] * (-1) ** np.arange(9)
     places = wells + 17 * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-    return photons(200 + 1500 * floor - 1000 * light_of(places, 4, 210, stretches=1.3).clip(0, 1)), places
+    return photons(
+        200 + 1500 * floor - 1000 * light_of(places, 4, 210, stretches=1.3).clip(0, 1)
+    ), places

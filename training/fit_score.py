@@ -141,7 +141,7 @@ def save(score: Score, path: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenes", type=int, default=900, metavar="N")
+    parser.add_argument("--scenes", type=int, default=1000, metavar="N")
     parser.add_argument("--cache", type=Path, metavar="DIR", help="an existing folder")
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:

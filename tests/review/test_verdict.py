@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from bodies import truth_of, wandering
 from scenes import discs, result_of
 from truth import link_f1
 
@@ -48,6 +49,25 @@ def test_points_that_cannot_be_followed_are_called_poor():
     points = np.column_stack([np.arange(600) // 60, rng.uniform(0, 300, (600, 2))])
     with pytest.warns(ft.FastTrackWarning, match="do not look sound.*maxDist"):
         ft.link(points, ft.Parameters(max_distance=5))
+
+
+def test_a_run_without_links_is_poor_even_on_a_line_where_all_is_at_the_border():
+    along = 60 * np.arange(10) + np.random.default_rng(0).normal(0, 3, (30, 10)).cumsum(axis=0)
+    points = {"frame": np.arange(30).repeat(10), "x": along.ravel(), "y": np.zeros(300)}
+    assert ft.link(points).verdict == "sound"
+    with pytest.warns(ft.FastTrackWarning, match="only 0% of the detections are linked"):
+        assert ft.link(points, ft.Parameters(max_distance=0.01)).verdict == "poor"
+
+
+def test_tracks_that_a_small_max_distance_cuts_now_and_then_are_poor(tmp_path):
+    truth = truth_of(wandering(5, 80, frames=40, step=2))
+    points = {name: truth[name] for name in ("frame", "x", "y")}
+    assert ft.link(points, ft.Parameters(max_distance=12)).verdict == "sound"
+    with pytest.warns(ft.FastTrackWarning, match=r"just beyond the Max. distance \(maxDist\) of 5"):
+        result = ft.link(points, ft.Parameters(max_distance=5, memory=0))
+    assert result.table.id.nunique() > 2 * 25
+    result.save(tmp_path / "r")
+    assert ft.read_result(tmp_path / "r").verdict == "poor"
 
 
 def test_frames_that_have_nothing_to_do_with_each_other_are_poor_however_they_are_linked():

@@ -11,7 +11,7 @@ from stage.particles import particle_scene
 from stage.spheres import sphere_scene
 from stage.subject import Truth
 
-_SCENES = {cell_scene: 6, animal_scene: 3, particle_scene: 1, sphere_scene: 1.5}
+_SCENES = {cell_scene: 6, animal_scene: 3, particle_scene: 2, sphere_scene: 1.5}
 
 
 class Recording:

@@ -132,7 +132,7 @@ class Sample:
     @property
     def pair_numbers(self) -> list[tuple[int, int]]:
         """The numbers of the frames of `pairs`."""
-        return self._plan.pairs
+        return list(self._read_pairs)
 
     @property
     def movie(self) -> Movie:
@@ -154,12 +154,10 @@ class Sample:
         """The area of each sampled frame's margin, in pixels."""
         return [summary.margin for summary in self._summaries.values()]
 
-    @cached_property
+    @property
     def pairs(self) -> list[tuple[Image, Image]]:
         """Up to three pairs of consecutive (Y, X) frames, aligned to `first`."""
-        numbers = sorted({number for pair in self._plan.pairs for number in pair})
-        read = {frame.number: self.aligned(frame) for frame in self.frames(numbers, self.registrar)}
-        return [(read[a], read[b]) for a, b in self._plan.pairs if a in read and b in read]
+        return list(self._read_pairs.values())
 
     def with_parameters(self, parameters: Parameters) -> "Sample":
         """Make the sample for other parameters, from the frames that have been read."""
@@ -222,6 +220,13 @@ class Sample:
         top = min(max(round(y - rows / 2), within[0].start), within[0].stop - rows)
         left = min(max(round(x - columns / 2), within[1].start), within[1].stop - columns)
         return slice(top, top + rows), slice(left, left + columns)
+
+    @cached_property
+    def _read_pairs(self) -> dict[tuple[int, int], tuple[Image, Image]]:
+        """The planned pairs by their numbers, without those that have an odd frame."""
+        numbers = sorted({number for pair in self._plan.pairs for number in pair})
+        read = {frame.number: self.aligned(frame) for frame in self.frames(numbers, self.registrar)}
+        return {(a, b): (read[a], read[b]) for a, b in self._plan.pairs if a in read and b in read}
 
     @cached_property
     def _activity(self) -> Image:

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.tracks.appearance import appearance
 from napari_fasttrack.tracks.table import (
     ID,
     INTENSITY,
@@ -30,18 +31,11 @@ _LEAST_ROWS = 10
 
 def lookalikes(table: Table, deleted: Sequence[Table]) -> Integers:
     """List the rows that look like a deleted object, in tracks that mostly do not, best first."""
-    unwanted = [_appearance(rows) for rows in deleted if INTENSITY in rows and row_count(rows)]
+    unwanted = [appearance(rows) for rows in deleted if INTENSITY in rows and row_count(rows)]
     if not (unwanted and row_count(table)):
         return np.empty(0, np.int64)
-    distances = KDTree(np.vstack(unwanted)).query(_appearance(table))[0]
+    distances = np.asarray(KDTree(np.vstack(unwanted)).query(appearance(table))[0])
     tracks = pd.Series(distances).groupby(table[ID])
     usual, length = (tracks.transform(name).to_numpy() for name in ("median", "size"))
     rows = np.flatnonzero((distances < _ALIKE) & (usual > _ALIKE) & (length >= _LEAST_ROWS))
     return rows[np.argsort(distances[rows], kind="stable")]
-
-
-def _appearance(table: Table) -> Floats:
-    """Return (N, 3). A value that is missing is far from any other."""
-    aspect = table[MAJOR] / np.maximum(table[MINOR], 0.5)
-    values = np.column_stack([np.sqrt(pixel_counts(table)), table[INTENSITY], aspect])
-    return np.asarray(np.log(np.fmax(values, 1e-9)))

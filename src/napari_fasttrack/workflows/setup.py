@@ -10,10 +10,10 @@ from napari_fasttrack.detection.choosing.examples import checked_examples
 from napari_fasttrack.detection.choosing.readings import Reading
 from napari_fasttrack.detection.external.estimation import external_choice
 from napari_fasttrack.detection.learned.self_teaching import self_teach
-from napari_fasttrack.movies.recording import without_placeholders
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.pipeline import default_linking
 from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.recording import without_placeholders
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.parameters.merging import is_external
@@ -111,4 +111,4 @@ def self_taught(
         return setup
     recorded = without_placeholders(setup.view_of(movie))
     learnt = self_teach(recorded, parameters, threads=threads, progress=progress)
-    return setup if learnt is None else setup.with_estimates({"taught": learnt.fine_tuning})
+    return setup if learnt is None else setup.with_estimates({"taught": learnt})

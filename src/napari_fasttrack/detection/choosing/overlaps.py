@@ -80,4 +80,6 @@ def by_object(points: Points, other: Trial, sighting: int) -> Overlaps:
     np.maximum.at(best, own, common / (area + their_area - common))
     inside = np.bincount(own, (share > _INSIDE) & (area < _MUCH_SMALLER * their_area), count)
     filled = np.bincount(own, share * (their_area < _MUCH_SMALLER * area), count)
-    return Overlaps(best, inside.astype(float), filled.astype(float), points.areas, 2 * seen > sampled)
+    return Overlaps(
+        best, inside.astype(float), filled.astype(float), points.areas, 2 * seen > sampled
+    )

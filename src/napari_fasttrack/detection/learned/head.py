@@ -32,16 +32,20 @@ class Head(NamedTuple):
 
         `features` has a (channels, y, x) array for each layer. The first has the full size Y × X.
         """
-        _, height, width = features[0].shape
-        total, first = np.tile(self.hidden_bias, (height, width, 1)), 0
-        for layer in features:  # W₁ is linear, so it can be applied before upsampling.
-            projected = np.tensordot(layer, self.hidden[first : first + len(layer)], (0, 0))
-            total += cv2.resize(projected, (width, height), interpolation=cv2.INTER_LINEAR)
+        # W₁ is linear, so it is applied before upsampling, and layers of one size are then summed.
+        sums, first = dict[tuple[int, ...], Image](), 0
+        for layer in features:
+            weights, size = self.hidden[first : first + len(layer)], layer.shape[1:]
+            projected = (weights.T @ layer.reshape(len(layer), -1)).reshape(-1, *size)
+            sums[size] = np.add(projected, sums[size], out=projected) if size in sums else projected
             first += len(layer)
-        units = np.maximum(total, 0, out=total)
-        return np.asarray(
-            np.tensordot(self.output, units, (0, 2)) + self.output_bias[:, None, None]
-        )
+        total, *coarser = sums.values()
+        for unit, plane in enumerate(total):
+            plane += self.hidden_bias[unit]
+            for coarse in coarser:
+                plane += cv2.resize(coarse[unit], plane.shape[::-1], interpolation=cv2.INTER_LINEAR)
+            np.maximum(plane, 0, out=plane)
+        return np.asarray(np.tensordot(self.output.T, total, 1) + self.output_bias[:, None, None])
 
 
 def features_at(features: Sequence[Image], ys: Image, xs: Image) -> Image:

@@ -30,7 +30,13 @@ def forward(inputs: Image, layers: Sequence[str]) -> list[Image]:
     if not _has_onnxruntime():
         return forward_with_opencv(inputs, layers)
     session = _session(1 if is_pool_thread() else core_count())
-    return [layer[0] for layer in session.run(layers, {"inputs": inputs[None]})]
+    # Unlike `run`, a binding leaves the large inner layers in memory that the session reuses.
+    binding = session.io_binding()
+    binding.bind_cpu_input("inputs", inputs[None])
+    for name in layers:
+        binding.bind_output(name)
+    session.run_with_iobinding(binding)
+    return [layer.numpy()[0] for layer in binding.get_outputs()]
 
 
 def forward_with_opencv(inputs: Image, layers: Sequence[str]) -> list[Image]:

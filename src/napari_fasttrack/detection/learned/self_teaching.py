@@ -1,7 +1,7 @@
 """Let a movie teach the learned detector, with no example from the user.
 
 The network outlines a few short clips from the movie's busiest window. Its `steady_outlines` are
-the examples for a fine-tuning, as in self-training with pseudo-labels (Lee 2013). The clips are
+the examples for a fine-tuning, as in self-training with pseudo-labels. The clips are
 then outlined again, and the fine-tuning is kept only if it has made them clearly steadier.
 """
 
@@ -35,52 +35,41 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.parameters.fine_tuning import FineTuning
 
 _CLIPS = 3
+"""The number of clips, which are spread over the movie."""
 _CLIP_FRAMES = 7
+"""Long enough to tell a steady outline from a passing error, which lasts up to three frames."""
 _WINDOW_SIDE = 416
 """The side of the clips, in the network's pixels: about 20 objects' widths."""
 _CROPS = 42
+"""The number of crops to which the head is fitted: two from each frame."""
 _STEPS = 600
+"""The number of gradient steps. It is less than for a user's examples, since every run waits."""
 _LEAST_STEADY = 20
 """Fewer steady outlines than this are too few to learn from."""
-_LEAST_FAULTS = 0.0
-"""With fewer faults than this for each steady outline, there is nothing to gain."""
-_LEAST_GAIN = -10
-"""The fine-tuning is kept if it takes away this share of the faults, and no steady outlines."""
-
-
-class SelfTaught(NamedTuple):
-    """A fine-tuning that has helped, and the evidence for that."""
-
-    fine_tuning: FineTuning
-    before: Steadiness
-    after: Steadiness
-
-    def __str__(self) -> str:
-        before, after = (one.faults / sum(one) for one in (self.before, self.after))
-        return (
-            f"the movie taught the detector, and the share of unsteady outlines in a sample fell "
-            f"from {before:.0%} to {after:.0%}"
-        )
+_LEAST_FAULTS = 0.12
+"""If faults are a smaller share of all outlines, there is too little to gain."""
+_LEAST_GAIN = 0.05
+"""The steady outlines gained and the faults removed must add up to this share of all outlines."""
 
 
 def self_teach(
     movie: Movie, parameters: Parameters, *, threads: int | None, progress: Progress
-) -> SelfTaught | None:
+) -> FineTuning | None:
     """Fine-tune the detector that the parameters describe. Returns None unless that helps."""
     if len(movie) < _CLIP_FRAMES:
         return None
-    school = _Clips(movie, parameters, threads, progress)
-    clips = school.outlined(None)
+    frames = _Clips(movie, parameters, threads, progress)
+    clips = frames.outlined(None)
     before = _steadiness(clips)
-    if before.steady < _LEAST_STEADY or before.faults < _LEAST_FAULTS * before.steady:
+    if before.steady < _LEAST_STEADY or before.faults < _LEAST_FAULTS * sum(before):
         return None
-    samples = draw_samples(school.examples(clips), _CROPS, None, threads, progress, "Teaching")
+    samples = draw_samples(frames.examples(clips), _CROPS, None, threads, progress, "Teaching")
     head = fit_head(samples, None, progress, _STEPS)
-    after = _steadiness(school.outlined(head))
+    after = _steadiness(frames.outlined(head))
     gain = (after.steady - after.faults) - (before.steady - before.faults)
-    if gain < _LEAST_GAIN * before.faults:
+    if gain < _LEAST_GAIN * sum(before):
         return None
-    return SelfTaught(pack_fine_tuning(head, dict(parameters)), before, after)
+    return pack_fine_tuning(head, dict(parameters))
 
 
 def _steadiness(clips: Sequence[Clip]) -> Steadiness:

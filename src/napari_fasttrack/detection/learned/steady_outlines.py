@@ -1,19 +1,18 @@
 """Tell which outlines of a short clip can be trusted, with no truth to compare them with.
 
 Outlines are joined into tracks by their overlap. An outline is *steady* if its track lasts for most
-of the clip, and its area is near that track's median. The network's errors seldom last, so steady
+of the clip, and its area is near that track's trend. The network's errors seldom last, so steady
 outlines are good examples. Where a track has a gap or an unsteady outline between two steady ones
 that agree, those show what should have been found.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Image, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
 from napari_fasttrack.detection.learned.teaching import UNKNOWN
 
 _LEAST_OVERLAP = 0.3
@@ -24,7 +23,7 @@ _LONGEST_GAP = 2
 _LEAST_PRESENCE = 0.6
 """A lasting track is seen in this share of the clip's frames."""
 _AREA_TOLERANCE = 0.15
-"""A steady outline's log area is within this of its track's median."""
+"""A steady outline's log area is within this of its track's trend."""
 _LEAST_AGREEMENT = 0.6
 """The outlines on both sides of a gap stand in for the missed one if they overlap by this much."""
 _MARGIN = 0.25
@@ -55,11 +54,10 @@ class Clip:
         areas[:, 0] = 0
         self._is_seen = areas > 0
         self._is_lasting = self._is_seen.mean(axis=0) >= _LEAST_PRESENCE
-        lasting = np.where(self._is_seen, areas, np.nan)[:, self._is_lasting]
         self._is_steady = np.zeros_like(self._is_seen)
         """(T, tracks), like `_is_seen`."""
-        deviations = abs(np.log(lasting / np.nanmedian(lasting, axis=0)))
-        self._is_steady[:, self._is_lasting] = deviations < _AREA_TOLERANCE
+        lasting = np.log(np.where(self._is_seen, areas, np.nan)[:, self._is_lasting])
+        self._is_steady[:, self._is_lasting] = abs(_detrended(lasting)) < _AREA_TOLERANCE
 
     def steadiness(self) -> Steadiness:
         """Count the good outlines and the faults."""
@@ -93,13 +91,21 @@ class Clip:
         is_gap = ~steady[frame] & steady[:frame].any(axis=0) & steady[frame:].any(axis=0)
         for track in np.flatnonzero(is_gap).tolist():
             frames = np.flatnonzero(steady[:, track])
-            before, after = next(pair for pair in pairwise(frames.tolist()) if pair[1] > frame)
+            before, after = frames[frames < frame][-1], frames[frames > frame][0]
             first, last = self._tracks[before] == track, self._tracks[after] == track
             if (first & last).sum() > _LEAST_AGREEMENT * (first | last).sum():
                 share = (frame - before) / (after - before)
                 between = (1 - share) * _signed_depth(first) + share * _signed_depth(last)
                 found.append((track, between > 0))
         return found
+
+
+def _detrended(values: Floats) -> Floats:
+    """Subtract from each column of (T, N) its Theil–Sen line, which ignores outliers and NaN."""
+    first, second = np.triu_indices(len(values), 1)
+    slopes = np.nanmedian((values[second] - values[first]) / (second - first)[:, None], axis=0)
+    level = values - np.outer(np.arange(len(values)), slopes)
+    return np.asarray(level - np.nanmedian(level, axis=0))
 
 
 def _numbered_by_track(labels: Sequence[Image]) -> Image:

@@ -8,17 +8,15 @@ from truth import link_f1
 
 import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
-from napari_fasttrack.detection.learned import tiles
-from napari_fasttrack.detection.sample import Sample
-from napari_fasttrack.detection.threshold.estimation import ThresholdProposer
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
-from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import pinned
 from napari_fasttrack.parameters.merging import possible_detectors
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.fish import simulate_fish
 from napari_fasttrack.samples.phase import simulate_phase_contrast
+from napari_fasttrack.workflows.preview import Previewer
+from napari_fasttrack.workflows.setup import set_up
 
 
 @pytest.mark.parametrize(
@@ -29,6 +27,8 @@ from napari_fasttrack.samples.phase import simulate_phase_contrast
         ({"background_method": "mean"}, ("threshold",)),
         ({"morphology": "open"}, ("threshold",)),
         ({"object_size": 30}, ("learned",)),
+        ({"second_size": 60}, ("learned",)),
+        ({"self_teach": "no", "second_size": 0}, ("threshold", "learned")),
         ({"threshold": 9, "detector": "learned"}, ("learned",)),
     ],
 )
@@ -46,8 +46,7 @@ def test_a_threshold_flag_wins_over_a_file_of_the_learned_detector(tmp_path):
     assert used.background_method == "median"
 
 
-def test_animals_never_wait_for_the_network(monkeypatch):
-    monkeypatch.delattr(tiles, "predict")
+def test_animals_get_the_threshold():
     assert ft.track(simulate_fish(frames=60).movie).parameters.detector == "threshold"
 
 
@@ -108,6 +107,8 @@ def test_a_few_small_objects_are_not_outvoted_by_their_tank(region):
         ("phase-large-cells", 18, (25, 25, 323, 235), 0.9),
         ("dic-cells", 22, (25, 25, 231, 231), 0.7),
         ("spots", 5, None, 0.99),
+        ("yeast-sparse", 12, None, 0.93),
+        ("glioma-phase", 29, None, 0.75),
     ],
 )
 @pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")
@@ -130,12 +131,9 @@ def test_fish_in_a_shrunken_wide_tank_are_preferred_to_its_scenery(scorer, data)
 def test_a_frame_far_larger_than_the_usual_window_still_shows_enough_fish(data, monkeypatch):
     """The usual window is to this frame as it would be to one of 7424²."""
     monkeypatch.setattr("napari_fasttrack.detection.threshold.estimation._WINDOW_PIXELS", 250_000)
-    video, asked = Movie(open_stack(data / "wide-tank/movie.mp4")), ft.Parameters()
-    sample = Sample(video, asked, silent)
-    proposer = ThresholdProposer(sample, asked, None, threads=None, progress=silent)
-    evidence = proposer.weighed(proposer.propose()).evidence
-    assert 5 <= evidence.objects <= 10  # The tank has ten.
-    assert evidence.persistence > 0.85
+    video = Movie(open_stack(data / "wide-tank/movie.mp4"))
+    setup = set_up(video, ft.Parameters(detector="threshold"))
+    assert 9 <= Previewer(video).frame(setup, 0).objects.kept.sum() <= 10  # The tank has ten.
 
 
 def test_dim_branched_cells_are_not_called_sound(data):
