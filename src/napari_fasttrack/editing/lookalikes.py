@@ -11,15 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.tracks.appearance import appearance
 from napari_fasttrack.tracks.table import (
     ID,
     INTENSITY,
-    MAJOR,
-    MINOR,
     Table,
-    pixel_counts,
     row_count,
 )
 

@@ -18,14 +18,17 @@ from napari_fasttrack.linking.repair.flicker import (
     with_gaps_filled,
 )
 from napari_fasttrack.linking.repair.merged_blobs.splitting import split_merged_blobs
+from napari_fasttrack.linking.repair.scenery import scenery_tracks
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.contours import CHAIN
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
+from napari_fasttrack.tracks.rows import INTERPOLATED
 from napari_fasttrack.tracks.table import (
     AREA,
+    EDITED,
     FRAME,
     HEADING,
     ID,
@@ -33,6 +36,7 @@ from napari_fasttrack.tracks.table import (
     OUTLINE,
     SHAPE_COLUMNS,
     SHARED,
+    UNEDITED,
     Table,
     X,
     Y,
@@ -61,6 +65,8 @@ class Linked:
     advice: tuple[str, ...] = ()
     """Warnings for the user."""
     jumps: tuple[Jump, ...] = ()
+    scenery: int = 0
+    """The number of tracks that `without_scenery` has left out."""
 
 
 def default_linking(parameters: Parameters) -> dict[str, Any]:
@@ -158,6 +164,27 @@ def repair_detections(
         split_merged_blobs(table, chains, drafts, backward=backward, progress=progress)
     del table[CHAIN]
     return replace(detections, table=table, chains=None, drafts=drafts.outlines)
+
+
+def without_scenery(linked: Linked) -> Linked:
+    """Leave out the tracks of scenery, unless they are in a lineage or the user has edited them."""
+    table, parents = linked.table, linked.parents
+    spared = [*parents, *parents.values()]
+    if EDITED in table:
+        spared += table[ID][(table[EDITED] != UNEDITED) & (table[EDITED] != INTERPOLATED)].tolist()
+    if not len(scenery := np.setdiff1d(scenery_tracks(table), spared)):
+        return linked
+
+    def renumbered(ids: Any) -> Any:
+        return ids - np.searchsorted(scenery, ids)
+
+    table = take(table, ~np.isin(table[ID], scenery))
+    return replace(
+        linked,
+        table=table | {ID: renumbered(table[ID])},
+        parents={int(renumbered(child)): int(renumbered(one)) for child, one in parents.items()},
+        scenery=len(scenery),
+    )
 
 
 def _provisional_ids(table: Table, progress: Progress) -> Integers:

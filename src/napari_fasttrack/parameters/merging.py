@@ -7,7 +7,10 @@ from napari_fasttrack.parameters.model import Model, ParameterModel, choices, gi
 
 _ESTIMATED_WITH_DETECTOR = ("min_area", "max_area", "flicker")
 """These apply to every detector, but a value that was estimated with one does not suit another."""
-_ESTIMATED_WITH_OURS = ("split_by_tracks", "centre", "skip_odd_frames", "fill_margins")
+_ESTIMATED_WITH_OURS = (
+    *("split_by_tracks", "centre"),
+    *("skip_odd_frames", "fill_margins", "drop_scenery"),
+)
 """These are estimated for our two detectors, whereas an external one's labels are taken as is."""
 
 

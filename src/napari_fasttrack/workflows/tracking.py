@@ -8,7 +8,12 @@ import numpy as np
 from napari_fasttrack.editing import retracking
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.linking.links import Constraints
-from napari_fasttrack.linking.pipeline import Linked, link_detections, repair_detections
+from napari_fasttrack.linking.pipeline import (
+    Linked,
+    link_detections,
+    repair_detections,
+    without_scenery,
+)
 from napari_fasttrack.linking.repair.stage_jumps import jump_warnings, subtract_jumps, total_shifts
 from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
@@ -70,6 +75,8 @@ def track_movie(
     )
     if linked.jumps and detections.drift is not None:
         detections, linked = _with_jumps_registered(detections, detections.drift, linked)
+    if setup.parameters.drop_scenery == "yes":
+        linked = without_scenery(linked)
     tracking = _result(movie, setup, detections, linked, constraints)
     if work is not None:
         tracking = retracking.with_choices(tracking, work)
@@ -114,6 +121,11 @@ def _result(
     verdict, reasons = judged(table, faults, setup.misgivings)
     problems = movie.stack.problems + _problems(movie, setup, detections)
     problems += jump_warnings(linked.jumps)
+    if linked.scenery:
+        problems += (
+            f"{linked.scenery:,} of the tracks were left out as scenery, since they never move and "
+            "look unlike the rest; to keep them, switch off Drop scenery (dropScenery)",
+        )
     has_fixes = constraints is not None and len(constraints.linked) + len(constraints.parted)
     if has_fixes and not linker_for(setup.parameters).keeps_constraints:
         problems += ("the links that you corrected were not kept, which takes the global linker",)

@@ -15,7 +15,12 @@ from napari_fasttrack.detection.candidate import Candidate
 from napari_fasttrack.detection.choosing.evidence import FEATURES, gather_evidence, width_of
 from napari_fasttrack.detection.choosing.examples import share_found
 from napari_fasttrack.detection.choosing.proposals import Proposals
-from napari_fasttrack.detection.choosing.readings import MOST_READINGS, Reading, readings_of
+from napari_fasttrack.detection.choosing.readings import (
+    MOST_READINGS,
+    Reading,
+    reading_of,
+    representatives,
+)
 from napari_fasttrack.detection.choosing.score import are_different, fitted_score
 from napari_fasttrack.detection.choosing.second_size import second_size
 from napari_fasttrack.detection.choosing.trial import Trial
@@ -130,21 +135,24 @@ class _Contest:
         self._finds_examples = max(shares) > 0
         if self._examples:  # If none finds them, the order of the candidates stays as it is.
             self._scores *= np.maximum(shares, 1e-3)
-        self.readings = readings_of(self._trials, self._evidence, self._scores, self._view)
+        chosen = representatives(self._trials, self._evidence, self._scores)
+        self.readings = [reading_of(self._trials[i], self._scores[i], self._view) for i in chosen]
+        self._best = chosen[0]
         if len(self._examples) != 1:  # One example stands for one kind of object.
-            best = int(self._scores.argmax())
-            self._second_size = second_size(self._trials, self._evidence, best)
+            self._second_size = second_size(self._trials, self._evidence, self._best)
 
     def choice(self) -> Choice:
         """Complete the best candidate, and compute its background."""
-        best = self._trials[self._scores.argmax()] if self._trials else None
+        best = self._trials[self._best] if self._trials else None
         detector = (
             best.candidate.values.get("detector", "threshold") if best else self._detectors[0]
         )
         winner = self._network(best) if detector == "learned" else self._threshold(best)
-        values = self._unset({"detector": detector} | winner.values | self._values)
         sample, background = self._sample, winner.background
         is_fixed = background is not None and background.origin != "spatial"
+        # A fixed background holds the scenery already, and an example may be of a fixed thing.
+        scenery = {} if is_fixed or self._examples else {"drop_scenery": "yes"}
+        values = self._unset({"detector": detector} | scenery | winner.values | self._values)
         if is_fixed and "fill_margins" in values and not _are_moving(sample.margins):
             # A fixed background takes care of margins that stay put, and at no cost.
             del values["fill_margins"]
@@ -198,11 +206,8 @@ class _Contest:
 
     def _average_size(self) -> int:
         """Average the best size with those that find the same, since few frames cannot tell."""
-        best = int(self._scores.argmax())
-        invert, alike = (
-            self._trials[best].candidate.values["invert"],
-            ~are_different(self._evidence),
-        )
+        best, alike = self._best, ~are_different(self._evidence)
+        invert = self._trials[best].candidate.values["invert"]
         same = [
             i
             for i, trial in enumerate(self._trials)
@@ -226,7 +231,7 @@ class _Contest:
                 f"there are two sizes, and objects of about {self._second_size:g} px are left out "
                 f"(--objectSize {self.readings[0].width:.0f} --secondSize {self._second_size:g})"
             )
-        coverage = self._evidence.features[self._scores.argmax(), FEATURES.index("coverage")]
+        coverage = self._evidence.features[self._best, FEATURES.index("coverage")]
         if coverage < _LEAST_COVERAGE:
             found.append("most of what moves in the movie is on none of the objects")
         return tuple(found)

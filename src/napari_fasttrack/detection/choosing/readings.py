@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Floats
+from napari_fasttrack.detection.candidate import Candidate
 from napari_fasttrack.detection.choosing.evidence import Evidence, width_of
 from napari_fasttrack.detection.choosing.score import are_different
 from napari_fasttrack.detection.choosing.trial import Trial
@@ -15,6 +16,8 @@ MOST_READINGS = 4
 """The chosen one, and three others."""
 _LEAST_SCORE = 0.2
 """A candidate with a lower score is not worth a user's look."""
+_TIE = 0.94
+"""Scores in a ratio above this are tied, since the score is not more exact than that."""
 _DEFINING = ("detector", "object_size", "invert", "background_tone", "background_method")
 """The parameters that make a candidate. The others follow from estimates."""
 
@@ -37,18 +40,38 @@ class Reading(NamedTuple):
         return " ".join(f"--{SPECS[name].key} {value}" for name, value in self.values.items())
 
 
-def readings_of(
-    trials: Sequence[Trial], evidence: Evidence, scores: Floats, view: dict[str, str]
-) -> list[Reading]:
-    """List one channel's readings, the best first. `view` has the parameters of that channel."""
-    differ, kept = are_different(evidence), list[int]()
-    for one in np.argsort(-scores, kind="stable").tolist():
-        if not kept or (scores[one] >= _LEAST_SCORE and differ[one, kept].all()):
-            kept.append(one)
-    return [
-        Reading(view | _defining(trials[one]), width_of(trials[one]), float(scores[one]))
-        for one in kept[:MOST_READINGS]
-    ]
+def representatives(trials: Sequence[Trial], evidence: Evidence, scores: Floats) -> list[int]:
+    """Choose one trial for each reading of a channel, the best reading first."""
+    differ, leaders = are_different(evidence), list[int]()
+    order = np.argsort(-scores, kind="stable").tolist()
+    for one in order:
+        if not leaders or (scores[one] >= _LEAST_SCORE and differ[one, leaders].all()):
+            leaders.append(one)
+
+    def favourite(leader: int) -> int:
+        tied = [i for i in order if not differ[leader, i] and scores[i] > _TIE * scores[leader]]
+        return min(tied, key=lambda i: _precedence(trials[i].candidate), default=leader)
+
+    return [*dict.fromkeys(map(favourite, leaders))][:MOST_READINGS]
+
+
+def reading_of(trial: Trial, score: float, view: dict[str, str]) -> Reading:
+    """Describe a trial for the user. `view` has the parameters of its channel."""
+    return Reading(view | _defining(trial), width_of(trial), float(score))
+
+
+def _precedence(candidate: Candidate) -> int:
+    """Rank candidates that find the same objects, by what three pairs of frames cannot show.
+
+    First is a threshold with a fixed background, which is many times faster than the network and
+    blind to scenery, or for spots, whose centres it finds to a fraction of a pixel. Next is the
+    network, which also parts the objects that touch in other frames.
+    """
+    values = candidate.values
+    if values.get("detector") == "learned":
+        return 1 if candidate.suits_polarity else 2
+    is_special = values.get("background_method") != "spatial" or values.get("centre") == "intensity"
+    return 0 if is_special and candidate.suits_polarity and candidate.suits_motion else 2
 
 
 def _defining(trial: Trial) -> dict[str, Any]:

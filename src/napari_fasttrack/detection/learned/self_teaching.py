@@ -7,7 +7,6 @@ then outlined again, and the fine-tuning is kept only if it has made them clearl
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from typing import NamedTuple
 
 import cv2
 import numpy as np

@@ -45,6 +45,7 @@ class BackgroundSection:
             controls.row("background_window"),
             controls.row("skip_odd_frames"),
             controls.row("fill_margins"),
+            controls.row("drop_scenery"),
             row(
                 button("Open image…", self._open, "Use an image file as the background"),
                 button("Save image…", self._ask_to_save, "Save the background that is in use"),

@@ -58,6 +58,17 @@ class SceneFields(Fields):
             is_addition=True,
         ),
     ] = "no"
+    drop_scenery: Annotated[
+        Switch,
+        Spec(
+            "background",
+            "dropScenery",
+            "Drop scenery",
+            "After linking, leaves out things that never move and look unlike those that do, such "
+            "as pillars and dirt.",
+            is_addition=True,
+        ),
+    ] = "no"
     registration: Annotated[
         Registration,
         Spec(
