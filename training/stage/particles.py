@@ -57,9 +57,8 @@ def particle_scene(dice: Dice) -> Subject:
 
     def light(t: int) -> Image:
         padded = np.zeros((side + 2 * reach + 1,) * 2, np.float32)
-        for place, course, strength, blur in zip(
-            places[t], courses, strengths, defocus, strict=True
-        ):
+        particles = zip(places[t], courses, strengths, defocus, strict=True)
+        for place, course, strength, blur in particles:
             x, y = int(place.real), int(place.imag)
             spot = strength * profile((patch - (place - complex(x, y))) / blur, course)
             padded[y : y + len(patch), x : x + len(patch)] += spot

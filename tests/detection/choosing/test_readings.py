@@ -48,6 +48,36 @@ def test_a_rim_that_glows_unevenly_is_no_object():
     assert_tracks(ft.track(photons(100 + 400 * light_of(places, 9, 230) + 300 * rim)), places)
 
 
+def among_pillars(radius, gain):
+    """Sixteen cells, of which four rest, and nine pillars between them."""
+    places = wandering(4, 54, frames=16)
+    places[:, ::4] = places[0, ::4]
+    pillars = (np.indices((3, 3)).reshape(1, 2, -1).swapaxes(1, 2) + 1.1) * 54
+    scenery = light_of(pillars, radius, 230, gain, stretches=1)
+    return photons(100 + 400 * (light_of(places, 8, 230) + scenery)), places
+
+
+@pytest.mark.parametrize(("radius", "gain", "tremor"), [(5, 1, 0.6), (8, 2.2, 0)])
+def test_pillars_are_left_out_with_a_notice_and_cells_that_rest_are_not(radius, gain, tremor):
+    movie, places = trembling(*among_pillars(radius, gain), tremor)
+    with pytest.warns(ft.FastTrackWarning, match="9 of the tracks were left out as scenery"):
+        result = ft.track(movie)
+    assert_tracks(result, places)
+    assert sorted(set(result.table.id)) == list(range(16))
+    kept = ft.track(movie, result.parameters.replace(drop_scenery="no"))
+    assert kept.table.id.nunique() == 25
+
+
+@pytest.mark.parametrize("tremor", [0, 0.6])
+def test_the_seams_of_stitched_tiles_neither_are_objects_nor_bend_outlines(tremor):
+    places, (ys, xs) = wandering(4, 48), np.indices((205, 205))
+    vignetting = 1 - 0.3 * (((xs % 103 - 51) / 51) ** 2 + ((ys % 103 - 51) / 51) ** 2)
+    levels = np.array([[1.2, 0.7], [0.8, 1]])[ys // 103, xs // 103]
+    movie = photons((600 + 400 * light_of(places, 9, 205)) * vignetting * levels)
+    movie, places = trembling(movie, places, tremor)
+    assert_tracks(ft.track(movie), places, radius=2)
+
+
 @pytest.mark.parametrize("large", [22, 36])
 def test_small_cells_are_found_beside_much_larger_ones(large):
     places = wandering(3, 95, frames=8)

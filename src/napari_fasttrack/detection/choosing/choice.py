@@ -21,7 +21,7 @@ from napari_fasttrack.detection.choosing.readings import (
     reading_of,
     representatives,
 )
-from napari_fasttrack.detection.choosing.score import are_different, fitted_score
+from napari_fasttrack.detection.choosing.score import are_alike, fitted_score
 from napari_fasttrack.detection.choosing.second_size import second_size
 from napari_fasttrack.detection.choosing.trial import Trial
 from napari_fasttrack.detection.choosing.views import views_to_try
@@ -42,6 +42,8 @@ _RIVAL_MARGIN = 0.05
 """Another reading is about as likely if its score is within this of the chosen one's."""
 _LEAST_COVERAGE = 0.3
 """Objects that account for less of the change may not be the ones that the user means."""
+_RELIABLE = 0.8
+"""A candidate with a lower score is expected to make many mistakes."""
 _SIZE_SHARPNESS = 20
 """Sizes that find the same objects are averaged, with their scores to this power as weights."""
 _MOVING_MARGIN = 0.1
@@ -115,13 +117,18 @@ class _Contest:
         self._fixed = (settings_of(asked.taught) if asked.taught else {}) | given(asked)
         """The user's values, and those that a fine-tuning was made for."""
         self._trials: list[Trial] = []
-        self._second_size = 0.0
+        self._second_size, self._is_hard = 0.0, False
         self.readings: list[Reading] = []
 
     @property
     def best_score(self) -> float:
         """That of the best candidate; 0 if none was tried."""
         return self.readings[0].score if self.readings else 0
+
+    @property
+    def _is_open(self) -> bool:
+        """Whether more than the polarity was left to choose. Scores mean little otherwise."""
+        return len(self._trials) > 2
 
     def hold(self, *, must_score: bool) -> None:
         """Try and score the candidates. A lone one is tried only if it `must_score`."""
@@ -130,14 +137,15 @@ class _Contest:
         if not self._trials:
             return
         self._evidence = gather_evidence(self._trials)
-        self._scores = fitted_score().of(self._evidence)
+        self._scores = own_scores = fitted_score().of(self._evidence)
         shares = [share_found(one, self._sample, self._examples) for one in self._trials]
         self._finds_examples = max(shares) > 0
         if self._examples:  # If none finds them, the order of the candidates stays as it is.
-            self._scores *= np.maximum(shares, 1e-3)
+            self._scores = own_scores * np.maximum(shares, 1e-3)
         chosen = representatives(self._trials, self._evidence, self._scores)
         self.readings = [reading_of(self._trials[i], self._scores[i], self._view) for i in chosen]
         self._best = chosen[0]
+        self._is_hard = self._is_open and own_scores[self._best] < _RELIABLE
         if len(self._examples) != 1:  # One example stands for one kind of object.
             self._second_size = second_size(self._trials, self._evidence, self._best)
 
@@ -150,8 +158,7 @@ class _Contest:
         winner = self._network(best) if detector == "learned" else self._threshold(best)
         sample, background = self._sample, winner.background
         is_fixed = background is not None and background.origin != "spatial"
-        # A fixed background holds the scenery already, and an example may be of a fixed thing.
-        scenery = {} if is_fixed or self._examples else {"drop_scenery": "yes"}
+        scenery = {} if is_fixed else {"drop_scenery": "yes"}  # A fixed background holds it.
         values = self._unset({"detector": detector} | scenery | winner.values | self._values)
         if is_fixed and "fill_margins" in values and not _are_moving(sample.margins):
             # A fixed background takes care of margins that stay put, and at no cost.
@@ -164,7 +171,7 @@ class _Contest:
                 threads=self._threads,
                 progress=self._progress,
             )
-        readings = self.readings if len(self._trials) > 2 else []
+        readings = self.readings if self._is_open else []
         sizes = {name: values[name] for name in ("object_size", "second_size") if name in values}
         chosen = [one._replace(values=one.values | sizes) for one in readings[:1]]
         return Choice(
@@ -202,11 +209,13 @@ class _Contest:
         size, second = values["object_size"], values.get("second_size", self._second_size)
         found = values_for(size, second, values["invert"], (best and width_of(best)) or size)
         least = min(self._fixed.get("min_area", found["min_area"]), self._asked.max_area // 2)
+        if self._is_hard:
+            found["split_by_tracks"] = "no"  # Unreliable tracks would cut up whole objects.
         return Candidate(found | {"min_area": int(least)})
 
     def _average_size(self) -> int:
         """Average the best size with those that find the same, since few frames cannot tell."""
-        best, alike = self._best, ~are_different(self._evidence)
+        best, alike = self._best, are_alike(self._evidence)
         invert = self._trials[best].candidate.values["invert"]
         same = [
             i
@@ -234,6 +243,8 @@ class _Contest:
         coverage = self._evidence.features[self._best, FEATURES.index("coverage")]
         if coverage < _LEAST_COVERAGE:
             found.append("most of what moves in the movie is on none of the objects")
+        if self._is_hard:
+            found.append("they are hard to make out, so that many may be missed or mistaken")
         return tuple(found)
 
     def _unset(self, values: dict[str, Any]) -> dict[str, Any]:

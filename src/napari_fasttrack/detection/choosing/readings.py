@@ -8,7 +8,7 @@ import numpy as np
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.detection.candidate import Candidate
 from napari_fasttrack.detection.choosing.evidence import Evidence, width_of
-from napari_fasttrack.detection.choosing.score import are_different
+from napari_fasttrack.detection.choosing.score import are_alike, are_different
 from napari_fasttrack.detection.choosing.trial import Trial
 from napari_fasttrack.parameters import SPECS
 
@@ -42,14 +42,16 @@ class Reading(NamedTuple):
 
 def representatives(trials: Sequence[Trial], evidence: Evidence, scores: Floats) -> list[int]:
     """Choose one trial for each reading of a channel, the best reading first."""
-    differ, leaders = are_different(evidence), list[int]()
+    differ, alike, leaders = are_different(evidence), are_alike(evidence), list[int]()
     order = np.argsort(-scores, kind="stable").tolist()
     for one in order:
         if not leaders or (scores[one] >= _LEAST_SCORE and differ[one, leaders].all()):
             leaders.append(one)
 
     def favourite(leader: int) -> int:
-        tied = [i for i in order if not differ[leader, i] and scores[i] > _TIE * scores[leader]]
+        """Take the first in precedence of those tied with a leader, and the closest to it."""
+        tied = [i for i in order if alike[leader, i] and scores[i] > _TIE * scores[leader]]
+        tied.sort(key=lambda i: (i != leader, -evidence.overlaps[0, leader, i]))
         return min(tied, key=lambda i: _precedence(trials[i].candidate), default=leader)
 
     return [*dict.fromkeys(map(favourite, leaders))][:MOST_READINGS]

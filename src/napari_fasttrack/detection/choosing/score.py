@@ -69,6 +69,13 @@ def are_different(evidence: Evidence) -> Booleans:
     return np.asarray(is_other & (np.maximum(agreement, agreement.T) < _ALIKE))
 
 
+def are_alike(evidence: Evidence) -> Booleans:
+    """Tell the same way whether each has found the other's objects. A subset is neither."""
+    agreement = evidence.overlaps[0]
+    is_same = np.eye(len(agreement), dtype=bool)
+    return np.asarray(is_same | (np.minimum(agreement, agreement.T) >= _ALIKE))
+
+
 def with_context(evidence: Evidence, alone: Floats) -> Floats:
     """Append r_i to each trial's features, given the scores q_j of all trials alone."""
     agreement, inside, filled = evidence.overlaps

@@ -1,16 +1,17 @@
 """Look for objects of quite another size, which the chosen candidate has left out.
 
-Another trial's object is *left out* if the network is confident of it, if it persists, and if it
-neither matches a chosen object, nor is a part of one, nor is filled by them. Such objects count
-only if they account for a good share of the movie's change, which dirt and debris do not.
+Another trial's object is *left out* if the network is confident of it, if it persists, and if it is
+no part of a chosen object, and neither matches nor is filled by ones as confident. Such objects
+count only if they account for a good share of the movie's change, which dirt and debris do not.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from napari_fasttrack.detection.choosing.evidence import Evidence, matches, width_of
-from napari_fasttrack.detection.choosing.overlaps import by_object, points_of
+from napari_fasttrack.arrays import Floats
+from napari_fasttrack.detection.choosing.evidence import Evidence, matches
+from napari_fasttrack.detection.choosing.overlaps import Points, by_object, points_of
 from napari_fasttrack.detection.choosing.trial import Trial
 
 _LEAST_RATIO = 2.5
@@ -19,6 +20,8 @@ _LEAST_CONFIDENCE = 0.7
 _LEAST_PERSISTENCE = 0.6
 _MOST_OVERLAP = 0.4
 """An object with this intersection over union with a chosen one, or this share filled, is found."""
+_SURER = 0.15
+"""Even so, it was only broken or half found, if its confidence exceeds theirs by this much."""
 _MOST_INSIDE = 0.5
 """A trial whose objects hold this share of the chosen ones has found their containers."""
 _LEAST_CHANGE = 0.15
@@ -40,16 +43,28 @@ def second_size(trials: Sequence[Trial], evidence: Evidence, best: int) -> float
 
 def _change_left_out(trial: Trial, chosen: Trial) -> float:
     """Return the share of a trial's change on the objects left out, as a median over pairs."""
-    shares, usual = [], width_of(chosen) or 1
+    areas = np.concatenate([one.pixels.counts for one in chosen.sightings]) / chosen.zoom**2
+    shares, usual = [], np.median(areas) if len(areas) else 1
     for first in range(0, len(trial.sightings), 2):
         sighting = trial.sightings[first]
-        found = by_object(points_of(trial, first), chosen, first)
-        ratios = 2 * np.sqrt(found.areas / np.pi) / usual
+        found = by_object(points := points_of(trial, first), chosen, first)
+        ratios = np.sqrt(found.areas / usual)
         is_left_out = found.is_seen & sighting.is_whole & (found.inside == 0)
         is_left_out &= np.maximum(ratios, 1 / ratios) > _LEAST_RATIO
-        is_left_out &= np.maximum(found.agreement, found.filled) < _MOST_OVERLAP
+        is_broken = sighting.confidence > _confidence_under(points, chosen, first) + _SURER
+        is_left_out &= (np.maximum(found.agreement, found.filled) < _MOST_OVERLAP) | is_broken
         is_left_out &= sighting.confidence > _LEAST_CONFIDENCE
         is_left_out &= matches(sighting, trial.sightings[first + 1]) > _LEAST_PERSISTENCE
         change = (sighting.change * sighting.pixels.counts)[is_left_out].sum()
         shares.append(change / sighting.labels.size / (trial.change or np.inf))
     return float(np.median(shares))
+
+
+def _confidence_under(points: Points, chosen: Trial, sighting: int) -> Floats:
+    """Average over each object the confidence of the chosen objects that lie on it; 1 if none."""
+    labels, count = chosen.labels_under(points.places, sighting), len(points.areas)
+    owners = points.owners[labels > 0]
+    confidence = chosen.sightings[sighting].confidence[labels[labels > 0] - 1]
+    covered = np.bincount(owners, minlength=count)
+    is_judged = (covered > 0) & (chosen.candidate.values.get("detector") == "learned")
+    return np.where(is_judged, np.bincount(owners, confidence, count) / covered.clip(1), 1)

@@ -17,6 +17,7 @@ from napari_fasttrack.detection.detector import Frame, MaskDetector, Response, a
 from napari_fasttrack.detection.learned.fine_tuning import head_of
 from napari_fasttrack.detection.learned.inputs import normalised
 from napari_fasttrack.detection.learned.network import OBJECT_SIZE
+from napari_fasttrack.detection.learned.seams import without_seams
 from napari_fasttrack.detection.learned.tiles import LEAST_PROBABILITY, Maps, map_frame
 from napari_fasttrack.detection.learned.two_sizes import combined
 from napari_fasttrack.detection.smoothing import smooth_fill
@@ -37,7 +38,7 @@ class _NetworkResponse(Response):
 class LearnedDetector(MaskDetector):
     """Objects are what the network segments as cells about `object_size` pixels wide."""
 
-    response_parameters = ("object_size", "second_size", "invert", "taught")
+    response_parameters = ("object_size", "second_size", "invert", "taught", "drop_scenery")
     batch_pixels = 0
     pixels_at_once = 20_000_000  # About 600 MB, beside the networks.
 
@@ -45,12 +46,12 @@ class LearnedDetector(MaskDetector):
         size = self.parameters.object_size
         sign = -1 if self.parameters.invert == "yes" else 1
         contrast = np.empty((len(frames), *self.background.image.shape), np.float32)
-        maps, backgrounds = [], []
+        maps, backgrounds, levels_seams = [], [], self.parameters.drop_scenery == "yes"
         for frame, out in zip(frames, contrast, strict=True):
             pixels = aligned(frame)
             # To save memory, `out` holds the network's input before it holds the contrast.
             np.multiply(normalised(pixels), sign, out=out)
-            maps.append(self._map(out))
+            maps.append(self._map(without_seams(out) if levels_seams else out))
             backgrounds.append(smooth_fill(pixels, maps[-1].labels == 0, _BACKGROUND_REACH * size))
             cv2.absdiff(pixels, backgrounds[-1], out)
         confidence = np.array([one.certainty for one in maps])

@@ -5,8 +5,10 @@ the examples for a fine-tuning, as in self-training with pseudo-labels. The clip
 then outlined again, and the fine-tuning is kept only if it has made them clearly steadier.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
+from itertools import cycle
 
 import cv2
 import numpy as np
@@ -33,19 +35,22 @@ from napari_fasttrack.parallel import Progress, ordered_map
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.parameters.fine_tuning import FineTuning
 
-_CLIPS = 3
-"""The number of clips, which are spread over the movie."""
+_FEWEST_CLIPS, _MOST_CLIPS = 3, 7
+"""The clips are spread over the movie. There are more if a whole frame is smaller than a window."""
 _CLIP_FRAMES = 7
 """Long enough to tell a steady outline from a passing error, which lasts up to three frames."""
 _WINDOW_SIDE = 416
 """The side of the clips, in the network's pixels: about 20 objects' widths."""
 _CROPS = 42
 """The number of crops to which the head is fitted: two from each frame."""
+_SHRINKINGS = (1, 0.6, 0.4)
+"""The examples are shown at these scales in turn. Steady outlines are mostly of large objects, and
+shrunk they stand in for the buds and daughters that the network misses."""
 _STEPS = 600
 """The number of gradient steps. It is less than for a user's examples, since every run waits."""
 _LEAST_STEADY = 20
 """Fewer steady outlines than this are too few to learn from."""
-_LEAST_FAULTS = 0.12
+_LEAST_FAULTS = 0.2
 """If faults are a smaller share of all outlines, there is too little to gain."""
 _LEAST_GAIN = 0.05
 """The steady outlines gained and the faults removed must add up to this share of all outlines."""
@@ -89,9 +94,11 @@ class _Clips:
         self._window = sample.busiest((_WINDOW_SIDE / zoom) ** 2)
         region = region_mask(parameters, movie.shape)
         self._is_inside = np.True_ if region is None else self._cut(region) > 0
-        count = min(_CLIPS, len(movie) // _CLIP_FRAMES)
+        affordable = _FEWEST_CLIPS * (_WINDOW_SIDE / zoom) ** 2 / math.prod(movie.shape)
+        count = round(np.clip(affordable, _FEWEST_CLIPS, _MOST_CLIPS))
+        count = min(count, len(movie) // _CLIP_FRAMES)
         starts = np.linspace(0, len(movie) - _CLIP_FRAMES, 2 * count + 1)[1::2].round().astype(int)
-        clips = [list(self._read(movie, sample, start)) for start in starts.tolist()]
+        clips = [list(self._read(sample, start)) for start in starts.tolist()]
         self._clips = [clip for clip in clips if len(clip) == _CLIP_FRAMES]
 
     def outlined(self, head: Head | None) -> list[Clip]:
@@ -115,17 +122,18 @@ class _Clips:
     def examples(self, outlined: Sequence[Clip]) -> list[ScaledExample]:
         """Pair each frame that has a trusted outline with its labels."""
         size = self._parameters.object_size * self._shrink
+        zooms = cycle(self._zoom * one for one in _SHRINKINGS)
         return [
-            ScaledExample(image, np.where(self._is_inside, labels, UNKNOWN), self._zoom)
+            ScaledExample(image, np.where(self._is_inside, labels, UNKNOWN), next(zooms))
             for images, clip in zip(self._clips, outlined, strict=True)
             for image, labels in zip(images, clip.examples(size), strict=True)
             if labels.max() > 0
         ]
 
-    def _read(self, movie: Movie, sample: Sample, start: int) -> Iterator[Image]:
+    def _read(self, sample: Sample, start: int) -> Iterator[Image]:
         for number in range(start, start + _CLIP_FRAMES):
             with suppress(LostFrameError):
-                pixels = sample.registered(movie.frame(number))
+                pixels = sample.registered(sample.movie.frame(number))
                 yield self._cut(network_image(pixels, self._parameters.invert))
 
     def _cut(self, image: Image) -> Image:

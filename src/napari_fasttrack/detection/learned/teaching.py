@@ -25,6 +25,7 @@ from napari_fasttrack.detection.learned.fitting import Samples, as_targets, fit_
 from napari_fasttrack.detection.learned.head import Head, features_at
 from napari_fasttrack.detection.learned.inputs import normalised
 from napari_fasttrack.detection.learned.network import OBJECT_SIZE, STRIDE, run_network
+from napari_fasttrack.detection.learned.seams import without_seams
 from napari_fasttrack.detection.learned.targets import targets_of, turned
 from napari_fasttrack.detection.odd_frames import without_margin
 from napari_fasttrack.detection.smoothing import smoothed
@@ -129,8 +130,9 @@ def draw_samples(
 
 
 def network_image(frame: Image, invert: str) -> Image:
-    """Fill a frame's margins and normalise it, as the detector does."""
-    return normalised(smoothed(without_margin(frame), 0)) * (-1 if invert == "yes" else 1)
+    """Fill a frame's margins, normalise it and level its seams, as the detector does."""
+    image = without_seams(normalised(smoothed(without_margin(frame), 0)))
+    return image * (-1 if invert == "yes" else 1)
 
 
 def _connected_labels(labels: Image) -> Image:

@@ -64,8 +64,8 @@ class SceneFields(Fields):
             "background",
             "dropScenery",
             "Drop scenery",
-            "After linking, leaves out things that never move and look unlike those that do, such "
-            "as pillars and dirt.",
+            "Leaves out tracks that never move and look unlike those that do, such as pillars and "
+            "dirt. The learned detector also ignores the seams of stitched tiles.",
             is_addition=True,
         ),
     ] = "no"
