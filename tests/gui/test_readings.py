@@ -11,8 +11,9 @@ def test_a_click_on_a_picture_switches_the_reading_and_another_switches_back(vie
     viewer.add_image(colonies()[0], name="yeast")
     widget = open_widget(viewer, "Track")
     settle(qtbot, widget)
-    cells, clusters, *_ = widget.readings.pictures
-    assert (cells.text().split()[0], clusters.text().split()[0]) == ("28", "4")
+    by_count = {one.text().split()[0]: one for one in widget.readings.pictures}
+    cells, clusters = by_count["28"], by_count["4"]
+    assert cells is widget.readings.pictures[0]
     for picture, other, count in ((clusters, cells, 4), (cells, clusters, 28)):
         QTest.mouseClick(picture, Qt.MouseButton.LeftButton)
         settle(qtbot, widget)

@@ -267,12 +267,12 @@ def test_estimates_fill_the_controls_and_a_set_value_is_kept(viewer, widget, qtb
     viewer.add_image(simulate_cells(frames=12, side=160, count=8).movie, name="a")
     settle(qtbot, widget)
     shown = {name: box.value for name, box in widget.controls.widgets.items()}
-    assert (shown["background_method"], shown["linker"]) == ("spatial", "global")
+    assert (shown["detector"], shown["linker"]) == ("learned", "global")
     assert shown["distance_scale"] == pytest.approx(1, rel=0.25)
     widget.controls.widgets["memory"].value = 7
     track(qtbot, widget)
     used = ft.read_result(next(data_folder.iterdir())).parameters
-    assert (used.memory, used.threshold) == (7, shown["threshold"])
+    assert (used.memory, used.object_size) == (7, shown["object_size"])
     assert widget.controls.widgets["distance_scale"].value == used.distance_scale
 
 
@@ -294,7 +294,7 @@ def test_one_click_on_phase_contrast_shows_the_learned_controls_and_a_verdict(
     assert widget.tuning.last.preview.setup.background is background  # Nothing was chosen anew.
     assert (len(viewer.layers["a points"].data), widget.run.verdict.text()) == (
         8 * 14,
-        "The tracks look sound.",
+        "The tracks look sound. They are of about 14 objects a frame, 36 px wide.",
     )
     widget.controls.widgets["detector"].value = "threshold"
     settle(qtbot, widget)

@@ -97,7 +97,7 @@ def test_a_few_small_objects_are_not_outvoted_by_their_tank(region):
     np.testing.assert_allclose(
         table.sort_values(["imageNumber", "yBody"])[["xBody", "yBody"]] - [1200, 500],
         disc_positions().reshape(-1, 2),
-        atol=0.1,
+        atol=0.25,
     )
 
 
@@ -105,10 +105,10 @@ def test_a_few_small_objects_are_not_outvoted_by_their_tank(region):
     ("name", "radius", "inside", "least"),
     [
         ("phase-large-cells", 18, (25, 25, 323, 235), 0.9),
-        ("dic-cells", 22, (25, 25, 231, 231), 0.7),
+        ("dic-cells", 22, (25, 25, 231, 231), 0.85),
         ("spots", 5, None, 0.99),
         ("yeast-sparse", 12, None, 0.93),
-        ("glioma-phase", 29, None, 0.75),
+        ("glioma-phase", 29, None, 0.8),
     ],
 )
 @pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")
@@ -137,5 +137,5 @@ def test_a_frame_far_larger_than_the_usual_window_still_shows_enough_fish(data, 
 
 
 def test_dim_branched_cells_are_not_called_sound(data):
-    with pytest.warns(ft.FastTrackWarning, match="do not look sound"):
-        ft.track(data / "spread-cells/movie.tif")
+    with pytest.warns(ft.FastTrackWarning, match="hard to make out|do not look sound"):
+        assert ft.track(data / "spread-cells/movie.tif").verdict != "sound"

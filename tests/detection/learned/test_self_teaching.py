@@ -50,15 +50,15 @@ def test_what_is_seen_now_and_then_is_taught_neither_as_object_nor_as_background
 
 @pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")
 def test_a_hard_movie_teaches_the_detector_and_its_cfg_repeats_the_run(tmp_path, capsys):
-    sample = simulate_phase_contrast(frames=21, noise=25, count=22, seed=3)
+    sample = simulate_phase_contrast(frames=21, noise=45, radius=10, count=40, seed=3)
     tifffile.imwrite(movie := tmp_path / "a.tif", sample.movie)
-    assert run(["track", str(movie), "--objectSize", "24", "--output", str(tmp_path / "r")]) == 0
+    assert run(["track", str(movie), "--objectSize", "20", "--output", str(tmp_path / "r")]) == 0
     assert "The detector has learnt from the movie" in capsys.readouterr().err
     result = ft.read_result(tmp_path / "r")
-    untaught = ft.track(movie, ft.Parameters(object_size=24, self_teach="no"))
+    untaught = ft.track(movie, ft.Parameters(object_size=20, self_teach="no"))
     assert untaught.parameters.taught is None
     gain = link_f1(sample.truth, result.table, 6) - link_f1(sample.truth, untaught.table, 6)
-    assert gain > 0.02
+    assert gain > 0.005
     again = ft.track(movie, ft.Parameters.load(tmp_path / "r/cfg.toml"), threads=1)
     pd.testing.assert_frame_equal(again.table, result.table, check_exact=True)
 

@@ -1,6 +1,5 @@
 """Take the candidate with the best score, and complete its parameters."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from napari_fasttrack.detection.background.projection import (
 from napari_fasttrack.detection.candidate import Candidate
 from napari_fasttrack.detection.choosing.evidence import FEATURES, gather_evidence, width_of
 from napari_fasttrack.detection.choosing.examples import share_found
-from napari_fasttrack.detection.choosing.proposals import Proposals
+from napari_fasttrack.detection.choosing.proposals import SIZES, Proposals
 from napari_fasttrack.detection.choosing.readings import (
     MOST_READINGS,
     Reading,
@@ -43,9 +42,15 @@ _RIVAL_MARGIN = 0.05
 _LEAST_COVERAGE = 0.3
 """Objects that account for less of the change may not be the ones that the user means."""
 _RELIABLE = 0.8
-"""A candidate with a lower score is expected to make many mistakes."""
+"""A candidate with a lower score is expected to make many mistakes, unless the network is this
+confident, or a threshold's objects persist this plainly while they roam."""
+_EXAMPLE_WORTH = 0.5
+"""The score cannot rank candidates for what it takes to be no objects, such as wells. If the user
+points at one, a candidate that finds it scores at least this share of its confidence."""
 _SIZE_SHARPNESS = 20
 """Sizes that find the same objects are averaged, with their scores to this power as weights."""
+_MOST_OVERSIZE = 1.2
+"""The size is at most this multiple of the objects' width. Beyond it, neighbours are joined."""
 _MOVING_MARGIN = 0.1
 """Margins come of registration if their area varies by more than this share."""
 
@@ -140,12 +145,17 @@ class _Contest:
         self._scores = own_scores = fitted_score().of(self._evidence)
         shares = [share_found(one, self._sample, self._examples) for one in self._trials]
         self._finds_examples = max(shares) > 0
+        confidence = self._evidence.features[:, FEATURES.index("confidence")]
         if self._examples:  # If none finds them, the order of the candidates stays as it is.
-            self._scores = own_scores * np.maximum(shares, 1e-3)
+            worth = np.maximum(own_scores, _EXAMPLE_WORTH * confidence * self._finds_examples)
+            self._scores = worth * np.maximum(shares, 1e-3)
         chosen = representatives(self._trials, self._evidence, self._scores)
         self.readings = [reading_of(self._trials[i], self._scores[i], self._view) for i in chosen]
         self._best = chosen[0]
-        self._is_hard = self._is_open and own_scores[self._best] < _RELIABLE
+        own = dict(zip(FEATURES, self._evidence.features[self._best].tolist(), strict=True))
+        roaming = own["persistence_of_moving"] * (1 - own["lasting"])
+        surety = max(own_scores[self._best], own["confidence"] if own["is_learned"] else roaming)
+        self._is_hard = self._is_open and surety < _RELIABLE
         if len(self._examples) != 1:  # One example stands for one kind of object.
             self._second_size = second_size(self._trials, self._evidence, self._best)
 
@@ -224,7 +234,9 @@ class _Contest:
         ]
         sizes = [self._trials[i].candidate.values["object_size"] for i in same]
         weights = ((self._scores[same] + 1e-9) / (self._scores[best] + 1e-9)) ** _SIZE_SHARPNESS
-        return round(math.exp(np.average(np.log(sizes), weights=weights)))
+        widths = [width_of(self._trials[i]) or size for i, size in zip(same, sizes, strict=True)]
+        size, width = np.exp(np.average(np.log([sizes, widths]), axis=1, weights=weights))
+        return round(float(min(size, max(_MOST_OVERSIZE * width, SIZES[0]))))
 
     def _misgivings(self) -> tuple[str, ...]:
         if self._examples and self._trials and not self._finds_examples:

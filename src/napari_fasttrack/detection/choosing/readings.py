@@ -52,7 +52,9 @@ def representatives(trials: Sequence[Trial], evidence: Evidence, scores: Floats)
         """Take the first in precedence of those tied with a leader, and the closest to it."""
         tied = [i for i in order if alike[leader, i] and scores[i] > _TIE * scores[leader]]
         tied.sort(key=lambda i: (i != leader, -evidence.overlaps[0, leader, i]))
-        return min(tied, key=lambda i: _precedence(trials[i].candidate), default=leader)
+        return min(
+            tied, key=lambda i: _precedence(trials[i].candidate, i == leader), default=leader
+        )
 
     return [*dict.fromkeys(map(favourite, leaders))][:MOST_READINGS]
 
@@ -62,7 +64,7 @@ def reading_of(trial: Trial, score: float, view: dict[str, str]) -> Reading:
     return Reading(view | _defining(trial), width_of(trial), float(score))
 
 
-def _precedence(candidate: Candidate) -> int:
+def _precedence(candidate: Candidate, leads: bool) -> int:
     """Rank candidates that find the same objects, by what three pairs of frames cannot show.
 
     First is a threshold with a fixed background, which is many times faster than the network and
@@ -73,7 +75,8 @@ def _precedence(candidate: Candidate) -> int:
     if values.get("detector") == "learned":
         return 1 if candidate.suits_polarity else 2
     is_special = values.get("background_method") != "spatial" or values.get("centre") == "intensity"
-    return 0 if is_special and candidate.suits_polarity and candidate.suits_motion else 2
+    is_plausible = leads or (candidate.suits_polarity and candidate.suits_motion)
+    return 0 if is_special and is_plausible else 2
 
 
 def _defining(trial: Trial) -> dict[str, Any]:

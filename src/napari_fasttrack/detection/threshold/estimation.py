@@ -74,9 +74,11 @@ class ThresholdProposer:
         pixels = height * width
         if pixels > _LARGE_FRAME_PIXELS:
             pixels = round(max(_WINDOW_PIXELS, _MIN_WINDOW_FRACTION * pixels))
-        if is_rough:
-            pixels = min(pixels, max(_ROUGH_PIXELS, height * width // 4))
-        self._is_rough = is_rough
+        rough_pixels = max(_ROUGH_PIXELS, height * width // 4)
+        # A large frame's window may be small already, and too empty for any fewer frames.
+        self._is_rough = is_rough and min(height * width, rough_pixels) <= pixels
+        if self._is_rough:
+            pixels = min(pixels, rough_pixels)
         if pixels < height * width:
             self.window = sample.busiest(pixels)
             parameters = seen_from(parameters, self.window)

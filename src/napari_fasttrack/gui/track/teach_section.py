@@ -22,7 +22,12 @@ from napari_fasttrack.gui.track.tuning import Tuning
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.parameters.fine_tuning import FineTuning
-from napari_fasttrack.workflows.teaching import corrected_examples, examples_from, taught
+from napari_fasttrack.workflows.teaching import (
+    corrected_examples,
+    examples_from,
+    painted_frames,
+    taught,
+)
 
 _HINT = (
     "Correct some outlines in the result, and press Teach. It learns most from a frame, or a part "
@@ -95,14 +100,15 @@ class TeachSection:
         """Learn in the background."""
         assert self._tuning is not None
         movie, parameters = self._tuning.movie, self._controls.parameters()
-        collect = self._examples()
+        collect, rehearsed = self._examples()
         if parameters.taught != self._made or parameters.taught is None:
             self._inherited = parameters.taught or self._learnt_from_movie()
         parameters = _without_fine_tuning(parameters).replace(taught=self._inherited)
 
         def work(progress: Progress) -> tuple[Parameters, Examples]:
             examples = collect(progress)
-            return taught(movie, examples, parameters, progress=progress), examples
+            own = {frame: one for frame, one in examples.items() if frame not in rehearsed}
+            return taught(movie, examples, parameters, progress=progress), own
 
         def done(outcome: tuple[Parameters, Examples]) -> None:
             learnt, examples = outcome
@@ -149,8 +155,11 @@ class TeachSection:
             )
         return self.marks
 
-    def _examples(self) -> Callable[[Progress], Examples]:
-        """Take what must be read on this thread, and return the rest of the work."""
+    def _examples(self) -> tuple[Callable[[Progress], Examples], set[int]]:
+        """Take what must be read on this thread, and return the rest of the work.
+
+        Also returns the frames that are examples without the user's having chosen them.
+        """
         assert self._tuning is not None
         movie, result = self._tuning.movie, result_on(self._viewer, self._tuning.layer)
         marked = {n: mask for n, mask in self._marks().masks().items() if 0 <= n < len(movie)}
@@ -158,13 +167,13 @@ class TeachSection:
         if layer is None and result is not None:
             result.read_layers()
             examples = corrected_examples(result.movie.retoucher(measuring=False), marked)
-            return lambda _: examples
+            return lambda _: examples, examples.keys() - marked - {*painted_frames(result.editor)}
         if (layer := layer or self.source.choices[-1]) is None:
             raise FastTrackError(
                 "there are no examples yet: track the movie and correct its outlines, or paint "
                 "objects into a new Labels layer"
             )
-        return partial(examples_from, stack_of(layer), movie, marked=marked)
+        return partial(examples_from, stack_of(layer), movie, marked=marked), set()
 
     def _say(self, text: str, *, working: bool = False) -> None:
         say(self.status, text)
