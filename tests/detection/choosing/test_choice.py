@@ -136,6 +136,14 @@ def test_a_frame_far_larger_than_the_usual_window_still_shows_enough_fish(data, 
     assert 9 <= Previewer(video).frame(setup, 0).objects.kept.sum() <= 10  # The tank has ten.
 
 
+@pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")
+def test_flies_are_preferred_to_their_wells_and_to_the_noise_of_a_codec(data):
+    video = Movie(open_stack(data / "fly-wells/movie.mp4"))
+    table = ft.track(np.array([video.frame(i) for i in range(60)])).table
+    assert 40 <= table.groupby("imageNumber").size().median() <= 50  # There are 48 wells.
+    assert table.id.nunique() <= 60
+
+
 def test_dim_branched_cells_are_not_called_sound(data):
     with pytest.warns(ft.FastTrackWarning, match="hard to make out|do not look sound"):
         assert ft.track(data / "spread-cells/movie.tif").verdict != "sound"

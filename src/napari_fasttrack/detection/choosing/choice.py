@@ -51,6 +51,8 @@ _SIZE_SHARPNESS = 20
 """Sizes that find the same objects are averaged, with their scores to this power as weights."""
 _MOST_OVERSIZE = 1.2
 """The size is at most this multiple of the objects' width. Beyond it, neighbours are joined."""
+_OTHER_THRESHOLD = 2
+"""Thresholds in this ratio may find different things, as when one admits the noise of a codec."""
 _MOVING_MARGIN = 0.1
 """Margins come of registration if their area varies by more than this share."""
 
@@ -204,10 +206,23 @@ class _Contest:
         return proposals.try_network([(fixed["object_size"], one) for one in polarities])
 
     def _threshold(self, best: Trial | None) -> Candidate:
-        """Estimate anew from more and larger frames, with a trial's polarity and background."""
+        """Estimate anew from more and larger frames, with a trial's polarity and background.
+
+        If that gives quite another threshold, it is tried too, and the better of the two is taken.
+        """
         proposer = self._proposals.threshold
-        preset = (best and best.candidate.origin) or proposer.preset()
-        return proposer.complete(proposer.with_background(preset))
+        preset = proposer.with_background((best and best.candidate.origin) or proposer.preset())
+        refined = proposer.complete(preset)
+        if best is None or "threshold" not in refined.values:
+            return refined
+        low, high = sorted(one.values["threshold"] for one in (refined, best.candidate))
+        if high <= _OTHER_THRESHOLD * low:
+            return refined
+        trials = self._trials + self._proposals.try_thresholds([refined])
+        scores = fitted_score().of(gather_evidence(trials))
+        if scores[-1] >= scores[self._best]:
+            return refined
+        return proposer.complete(best.candidate._replace(background=preset.background))
 
     def _network(self, best: Trial | None) -> Candidate:
         values: dict[str, Any] = {"object_size": self._asked.object_size, "invert": "no"}

@@ -130,10 +130,11 @@ class ThresholdProposer:
         return preset._replace(background=background)
 
     def complete(self, preset: Candidate) -> Candidate:
-        """Estimate how to outline the objects, for a preset `with_background`."""
+        """Estimate how to outline the objects of a preset `with_background`, unless it says how."""
         values, background, advice = preset.values, preset.background, preset.advice
         assert background is not None
-        if not set(OUTLINING) <= (chosen := given(self.parameters)).keys():
+        chosen = given(self.parameters)
+        if "threshold" not in values and not set(OUTLINING) <= chosen.keys():
             known = self.parameters.replace(**values)
             registrar = make_registrar(known.registration, background.reference)
             with self._reading:
