@@ -11,7 +11,7 @@ def test_a_click_on_a_picture_switches_the_reading_and_another_switches_back(vie
     viewer.add_image(colonies()[0], name="yeast")
     widget = open_widget(viewer, "Track")
     settle(qtbot, widget)
-    by_count = {one.text().split()[0]: one for one in widget.readings.pictures}
+    by_count = {one.text().split()[0]: one for one in widget.readings.pictures if one.text()}
     cells, clusters = by_count["28"], by_count["4"]
     assert cells is widget.readings.pictures[0]
     for picture, other, count in ((clusters, cells, 4), (cells, clusters, 28)):

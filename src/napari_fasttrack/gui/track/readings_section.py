@@ -100,6 +100,7 @@ class ReadingsSection:
         self._say("")
         if self._tuning is None or setup is None or len(readings) < 2:
             return
+        self._show_blanks()
         movie, picture = self._tuning.movie, self._tuning.picture
 
         def work(progress: Progress) -> list[Thumbnail]:
@@ -109,17 +110,24 @@ class ReadingsSection:
 
         self._drawing.submit(work, self._show_pictures)
 
+    def _show_blanks(self) -> None:
+        """Take the room at once, so that the controls below do not move under the hand later."""
+        blank = QPixmap(SIDE, SIDE)
+        blank.fill(Qt.GlobalColor.darkGray)
+        for number, picture in enumerate(self.pictures):
+            picture.setVisible(number < len(self._readings))
+        for picture, reading in zip(self.pictures, self._readings, strict=False):
+            picture.setIcon(QIcon(blank))
+            picture.setText(f"…\n{reading.width:.0f} px")
+            picture.setToolTip(f"Track these instead: {reading.flags}")
+        self._gallery.show()
+        self._say("")
+
     def _show_pictures(self, thumbnails: list[Thumbnail]) -> None:
-        for picture in self.pictures:
-            picture.hide()
-        for picture, one, reading in zip(self.pictures, thumbnails, self._readings, strict=False):
+        for picture, one in zip(self.pictures, thumbnails, strict=False):
             image = QImage(one.picture.tobytes(), SIDE, SIDE, QImage.Format.Format_RGB888)
             picture.setIcon(QIcon(QPixmap.fromImage(image.copy())))
             picture.setText(f"{one.objects:,} object{'s' * (one.objects != 1)}\n{one.width:.0f} px")
-            picture.setToolTip(f"Track these instead: {reading.flags}")
-            picture.setVisible(one.objects > 0)
-        self._gallery.setVisible(any(one.objects for one in thumbnails[1:]))
-        self._say(self.status.text())
 
     def _take(self, reading: Reading) -> None:
         self._load(with_detection(self._controls.parameters(), reading.values))
