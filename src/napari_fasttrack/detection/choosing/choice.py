@@ -1,6 +1,6 @@
 """Take the candidate with the best score, and complete its parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,17 +80,37 @@ def choose_detection(
     progress: Progress,
 ) -> Choice:
     """Find the background, from `picture` if there is one, and estimate what is unset."""
-    views, contests = views_to_try(movie, parameters, has_background=picture is not None), []
-    for view in views:
-        contest = _Contest(movie, parameters, view, picture, examples, threads, progress)
-        contest.hold(must_score=len(views) > 1)
+    views = views_to_try(movie, parameters, has_background=picture is not None)
+
+    def contest(view: dict[str, str], pointed_at: Sequence[Example]) -> _Contest:
+        return _Contest(movie, parameters, view, picture, pointed_at, threads, progress)
+
+    winner, others = _winner((contest(view, ()) for view in views), must_score=len(views) > 1)
+    if not examples:
+        return _with_other_channels(winner.choice(), others)
+    # The unaided choice has seen more than one place, so it stands if it finds the examples.
+    if contest(winner.view, examples).confirms(winner):
+        return _with_other_channels(winner.choice(), others)._replace(misgivings=())
+    winner, others = _winner((contest(view, examples) for view in views), must_score=len(views) > 1)
+    return _with_other_channels(winner.choice(), others)
+
+
+def _winner(
+    candidates: "Iterable[_Contest]", *, must_score: bool
+) -> "tuple[_Contest, list[_Contest]]":
+    """Hold the channels' contests until one convinces. Returns the best, and the others."""
+    contests = []
+    for contest in candidates:
+        contest.hold(must_score=must_score)
         contests.append(contest)
         if contest.best_score >= _CONVINCING:
             break
     scores = [one.best_score + _FIRST_CHANNEL_MARGIN * (one is contests[0]) for one in contests]
-    winner = contests.pop(int(np.argmax(scores)))
-    choice = winner.choice()
-    # Another channel mostly shows the same cells, so it is offered, but raises no misgiving.
+    return contests.pop(int(np.argmax(scores))), contests
+
+
+def _with_other_channels(choice: Choice, contests: "Sequence[_Contest]") -> Choice:
+    """Offer the other channels too. They mostly show the same cells, so raise no misgiving."""
     others = [*choice.readings[1:], *(one for c in contests for one in c.readings[:1])]
     others.sort(key=lambda one: -one.score)
     return choice._replace(readings=(*choice.readings[:1], *others[: MOST_READINGS - 1]))
@@ -109,7 +129,7 @@ class _Contest:
         threads: int | None,
         progress: Progress,
     ) -> None:
-        self._asked, self._view, self._examples = asked, view, examples
+        self._asked, self.view, self._examples = asked, view, examples
         self._threads, self._progress = threads, progress
         self._detectors = possible_detectors(asked, has_background=picture is not None)
         self._values: dict[str, Any] = self._unset(view | {"skip_odd_frames": "yes"})
@@ -148,11 +168,11 @@ class _Contest:
         shares = [share_found(one, self._sample, self._examples) for one in self._trials]
         self._finds_examples = max(shares) > 0
         confidence = self._evidence.features[:, FEATURES.index("confidence")]
-        if self._examples:  # If none finds them, the order of the candidates stays as it is.
-            worth = np.maximum(own_scores, _EXAMPLE_WORTH * confidence * self._finds_examples)
+        if self._finds_examples:
+            worth = np.maximum(own_scores, _EXAMPLE_WORTH * confidence)
             self._scores = worth * np.maximum(shares, 1e-3)
         chosen = representatives(self._trials, self._evidence, self._scores)
-        self.readings = [reading_of(self._trials[i], self._scores[i], self._view) for i in chosen]
+        self.readings = [reading_of(self._trials[i], self._scores[i], self.view) for i in chosen]
         self._best = chosen[0]
         own = dict(zip(FEATURES, self._evidence.features[self._best].tolist(), strict=True))
         roaming = own["persistence_of_moving"] * (1 - own["lasting"])
@@ -160,6 +180,18 @@ class _Contest:
         self._is_hard = self._is_open and surety < _RELIABLE
         if len(self._examples) != 1:  # One example stands for one kind of object.
             self._second_size = second_size(self._trials, self._evidence, self._best)
+
+    def confirms(self, unaided: "_Contest") -> bool:
+        """Tell whether the winner of a contest without examples finds all the examples here."""
+        if not (unaided._is_open and self._sample.pairs) or unaided._second_size:
+            return False
+        candidate = unaided._trials[unaided._best].candidate
+        if candidate.values.get("detector") == "learned":
+            settings = unaided._average_size(), candidate.values["invert"]
+            (trial,) = self._proposals.try_network([settings])
+        else:
+            (trial,) = self._proposals.try_thresholds([candidate])
+        return share_found(trial, self._sample, self._examples, unaided.readings[0].width) == 1
 
     def choice(self) -> Choice:
         """Complete the best candidate, and compute its background."""

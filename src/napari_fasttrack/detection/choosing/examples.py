@@ -39,14 +39,22 @@ def checked_examples(like: Iterable[Any], movie: Movie) -> tuple[Example, ...]:
     return tuple(Example(int(frame), x, y, width) for frame, x, y, width in rows.tolist())
 
 
-def share_found(trial: Trial, sample: Sample, examples: Sequence[Example]) -> float:
-    """Return the share of the examples in a trial's window that it has as objects of their size."""
+def share_found(
+    trial: Trial, sample: Sample, examples: Sequence[Example], usual_width: float = 0
+) -> float:
+    """Return the share of the examples in a trial's window that it has as objects of their size.
+
+    An example of about the `usual_width` of the trial's objects need only lie on one of them, since
+    even the right candidate outlines some objects badly.
+    """
     firsts = [first for first, _ in sample.pair_numbers]
     found = []
     for example in (one for one in examples if one.frame in firsts):
         sighting, place = 2 * firsts.index(example.frame), _in_scene(example, sample)
         if sighting < len(trial.sightings) and trial.labels_under(place, sighting)[0] >= 0:
-            found.append(_is_found(trial, sighting, place, example.width))
+            is_usual = 1 / _TOLERANCE < usual_width / example.width < _TOLERANCE
+            is_covered = is_usual and trial.labels_under(place, sighting)[0] > 0
+            found.append(is_covered or _is_found(trial, sighting, place, example.width))
     return float(np.mean(found)) if found else 0
 
 
