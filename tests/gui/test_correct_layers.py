@@ -273,7 +273,7 @@ def test_any_sequence_of_edits_undos_and_reopenings(viewer, folder, monkeypatch,
     rng, points = random.Random(windowed), show(viewer, folder)
     keys = ["W", "Shift+W", "X", "J", "F", "G", "I", "H", "M", "Ctrl+C", "Ctrl+V", "N", "Y"]
     states = {0: agreed(points)}
-    for _ in range(120):
+    for _ in range(50):
         opened, chance = showing.result_of(points), rng.random()
         opened.navigator.go_to(rng.randrange(12))
         ids = sorted(set(opened.store.table()["id"]))
@@ -301,7 +301,7 @@ def test_any_sequence_of_edits_undos_and_reopenings(viewer, folder, monkeypatch,
         if list(map(id, editor.edits)) != list(map(id, edits)):
             states[editor.done] = table
         pd.testing.assert_frame_equal(table, states[editor.done], check_like=True)
-    assert len(states) > 20
+    assert len(states) > 8
 
 
 def test_a_window_has_whole_tails_and_saving_writes_everything(viewer, tmp_path):

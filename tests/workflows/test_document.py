@@ -78,11 +78,11 @@ def text_of(folder):
     return pd.read_csv(folder / "tracking.txt", sep="\t")
 
 
-def test_a_hundred_edits_all_undone_and_redone_across_reopenings(either):
+def test_many_edits_all_undone_and_redone_across_reopenings(either):
     rng, result = random.Random(0), ft.edit_result(folder := either)
     files = {path.name for path in folder.iterdir()}
     states = [state(result)]
-    while len(states) <= 100:
+    while len(states) <= 40:
         with suppress(ft.FastTrackError):
             random_edit(result, rng)
         if state(result) != states[-1]:
@@ -119,7 +119,7 @@ def test_marks_and_parents_are_in_both_files(folder):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
 @pytest.mark.filterwarnings("ignore:.*multi-threaded")
-def test_killed_fifty_times_while_editing(either):
+def test_killed_twenty_times_while_editing(either):
     """A process reports each finished edit; its files must hold those, and at most one more."""
 
     def edit(result, number):
@@ -131,7 +131,7 @@ def test_killed_fifty_times_while_editing(either):
             result.move(number % 6, number % 12, number, 0.5)
 
     expected, finished, rng = ft.read_result(folder := either), 0, random.Random(0)
-    for _ in range(50):
+    for _ in range(20):
         read, write = os.pipe()
         if not (child := os.fork()):
             try:

@@ -54,9 +54,11 @@ class Editable:
     def _store(self) -> Store:
         return self._document().editor.store
 
-    def _retoucher(self) -> Retoucher:
+    def _retoucher(self, *, measuring: bool = True) -> Retoucher:
+        """Without `measuring`, the movie is not opened if the result has stored its outlines."""
         editor = self._document().editor
-        return Retoucher(editor, channels_of(editor.about, self._movie))
+        needs_movie = measuring or not editor.about.keeps_outlines
+        return Retoucher(editor, channels_of(editor.about, self._movie) if needs_movie else None)
 
     def _columns(self) -> Table:
         return checked_table({str(name): values for name, values in self.table.items()})
