@@ -40,6 +40,7 @@ def assert_same_objects(found, expected):
 
 
 @pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")
+@pytest.mark.slow
 def test_bacteria_are_exported_exactly_when_their_source_is_gone(data, tmp_path):
     source = shutil.copyfile(data / "bacteria-masks/labels.tif", tmp_path / "labels.tif")
     assert run(["link", str(source), "--output", str(tmp_path / "r")]) == 0

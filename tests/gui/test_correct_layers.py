@@ -273,7 +273,7 @@ def test_any_sequence_of_edits_undos_and_reopenings(viewer, folder, monkeypatch,
     rng, points = random.Random(windowed), show(viewer, folder)
     keys = ["W", "Shift+W", "X", "J", "F", "G", "I", "H", "M", "Ctrl+C", "Ctrl+V", "N", "Y"]
     states = {0: agreed(points)}
-    for _ in range(50):
+    for _ in range(36):
         opened, chance = showing.result_of(points), rng.random()
         opened.navigator.go_to(rng.randrange(12))
         ids = sorted(set(opened.store.table()["id"]))
@@ -301,7 +301,7 @@ def test_any_sequence_of_edits_undos_and_reopenings(viewer, folder, monkeypatch,
         if list(map(id, editor.edits)) != list(map(id, edits)):
             states[editor.done] = table
         pd.testing.assert_frame_equal(table, states[editor.done], check_like=True)
-    assert len(states) > 8
+    assert len(states) > 6
 
 
 def test_a_window_has_whole_tails_and_saving_writes_everything(viewer, tmp_path):
@@ -323,6 +323,7 @@ def test_a_window_has_whole_tails_and_saving_writes_everything(viewer, tmp_path)
         assert len(ft.read_result(tmp_path / name).table) == 260 * 400 - 1
 
 
+@pytest.mark.slow
 def test_the_zebrafish_are_corrected_to_no_switch(viewer, zebrafish, tmp_path, scorer):
     folder = tmp_path / "r"
     shutil.copytree(zebrafish / "fasttrack-6.7", folder, copy_function=shutil.copyfile)

@@ -144,6 +144,7 @@ def test_channels_in_separate_layers_are_measured_and_follow_a_stroke(viewer, qt
     )
 
 
+@pytest.mark.slow
 def test_cut_paint_teach_run_again_reopen_and_undo_it_all(viewer, qtbot, tmp_path):
     shape, places = (128, 128), [(20, 20), (70, 22), (105, 60), (25, 100), (52, 62), (69, 62)]
     bright = sum(disc_at(x, y, 9, shape) for x, y in places).clip(0, 1)

@@ -9,7 +9,15 @@ import tifffile
 from driving import PATIENCE, names, open_widget, pixel, press, settle, track
 from patience import PATIENCE_SECONDS
 from qtpy.QtWidgets import QMessageBox
-from scenes import DISCS, assert_is_fasttracks_answer, disc_positions, discs, texture, write_images
+from scenes import (
+    DISCS,
+    FISH,
+    assert_is_fasttracks_answer,
+    disc_positions,
+    discs,
+    texture,
+    write_images,
+)
 
 import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
@@ -21,7 +29,7 @@ from napari_fasttrack.samples.phase import simulate_phase_contrast
 @pytest.fixture
 def widget(viewer, qtbot):
     widget = open_widget(viewer, "Track")
-    widget.load(DISCS)
+    widget.load(DISCS.replace(keep_outlines="yes"))
     yield widget
     settle(qtbot, widget)
 
@@ -51,6 +59,7 @@ def assert_points_on_discs(points):
 
 def test_with_no_movie_the_sample_is_offered(viewer, widget, qtbot):
     assert "Open a movie" in widget.message.text()
+    widget.load(FISH.replace(keep_outlines="yes"))
     press(widget, "Open the sample movie")
     track(qtbot, widget)
     assert names(viewer) == ["fish", "fish outlines", "fish tracks", "fish points"]
@@ -222,6 +231,7 @@ def test_two_movies_keep_their_own_parameters_and_results(viewer, widget, qtbot)
     first = viewer.add_image(discs(), name="a")
     track(qtbot, widget)
     widget.movie.value = viewer.add_image((255 - discs(8)) * np.uint16(9), name="b")
+    assert "threshold" not in widget.controls.chosen
     widget.controls.widgets["threshold"].value = 700
     track(qtbot, widget)
     widget.movie.value = first
@@ -305,7 +315,7 @@ def test_one_click_on_phase_contrast_shows_the_learned_controls_and_a_verdict(
 
 def test_divisions_are_the_tracks_layers_graph(viewer, widget, qtbot):
     sample = simulate_cells(frames=25, side=200, count=10, dividing=0.02)
-    widget.load(ft.Parameters())
+    widget.load(ft.Parameters(detector="threshold"))
     viewer.add_image(sample.movie, name="a")
     track(qtbot, widget)
     assert len(viewer.layers["a tracks"].graph) == 2 * (len(set(sample.truth["parent"])) - 1) > 0

@@ -37,6 +37,7 @@ def test_the_shoal_through_link(scorer, data, tmp_path):
     assert scores(scorer, data / "shoal", table, 0.1)["switches"] <= 17
 
 
+@pytest.mark.slow
 def test_beads(data):
     assert ft.track(data / "beads/images").table.id.value_counts().tolist() == [50] * 5
 

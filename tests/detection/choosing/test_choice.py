@@ -107,12 +107,14 @@ def test_a_few_small_objects_are_not_outvoted_by_their_tank(region):
     ],
 )
 @pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")
+@pytest.mark.slow
 def test_real_movies(scorer, data, name, radius, inside, least):
     found = ft.track(data / name / "movie.tif").table.rename(columns=scorer.FASTTRACK_NAMES)
     truth = pd.read_csv(data / name / "truth.csv")
     assert scorer.score(truth, found, radius, inside)["link_f1"] >= least
 
 
+@pytest.mark.slow
 def test_fish_in_a_shrunken_wide_tank_are_preferred_to_its_scenery(scorer, data):
     video = Movie(open_stack(data / "wide-tank/movie.mp4"))
     shrink = {"fx": 0.6, "fy": 0.6, "interpolation": cv2.INTER_AREA}
@@ -123,6 +125,7 @@ def test_fish_in_a_shrunken_wide_tank_are_preferred_to_its_scenery(scorer, data)
     assert not result.problems
 
 
+@pytest.mark.slow
 def test_a_frame_far_larger_than_the_usual_window_still_shows_enough_fish(data, monkeypatch):
     """The usual window is to this frame as it would be to one of 7424²."""
     monkeypatch.setattr("napari_fasttrack.detection.threshold.estimation._WINDOW_PIXELS", 250_000)
@@ -139,6 +142,7 @@ def test_flies_are_preferred_to_their_wells_and_to_the_noise_of_a_codec(data):
     assert table.id.nunique() <= 60
 
 
+@pytest.mark.slow
 def test_dim_branched_cells_are_not_called_sound(data):
     with pytest.warns(ft.FastTrackWarning, match="hard to make out|do not look sound"):
         assert ft.track(data / "spread-cells/movie.tif").verdict != "sound"

@@ -139,6 +139,7 @@ def test_fitting_sees_the_features_that_detection_does():
     np.testing.assert_allclose(head.residuals(features).reshape(2, -1).T, expected, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_two_reference_frames_of_dic_cells_are_enough(data, scorer):
     labels = tifffile.imread(data / "dic-cells/labels.tif")
     labels[~np.isin(np.arange(84), [21, 63])] = 0

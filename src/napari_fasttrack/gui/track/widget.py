@@ -124,6 +124,7 @@ class TrackWidget(Dock):
     def load(self, parameters: Parameters) -> None:
         """Replace all parameters."""
         self.controls.load(parameters)
+        self._parameters = parameters  # Without a movie, they wait for the first.
         self.background.layer = None
         self.detection.preview.value = True
         self._restart()
