@@ -120,6 +120,7 @@ def python(code, *arguments, **environment):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache as Linux does")
 @pytest.mark.parametrize("has_home", [True, False])
+@pytest.mark.slow
 def test_a_read_only_installation_uses_the_users_cache_if_there_is_one(tmp_path, has_home):
     package = tmp_path / "site/napari_fasttrack"
     shutil.copytree(Path(ft.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -162,6 +163,7 @@ def test_the_gui_thread_never_compiles_and_stays_alive_meanwhile(tmp_path):
 
 
 @pytest.mark.usefixtures("screen")
+@pytest.mark.slow
 def test_nor_does_napari_compile_there_and_only_there_are_layers_made(tmp_path):
     write_images(tmp_path / "a", discs())
     assert python(TUNE, tmp_path / "a") == ["{False}", "{True}", "a", "preview", "region"]

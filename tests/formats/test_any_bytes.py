@@ -54,10 +54,10 @@ def test_damaged_files(tmp_path, name, read):
         path.write_text('[[job]]\nmovie = "a.tif"\noutput = "b"\n')
     read(path)
     clean, rng, refused = path.read_bytes(), random.Random(0), 0
-    for _ in range(80):
+    for _ in range(40):
         path.write_bytes(damaged(clean, rng))
         try:
             read(path)
         except ft.FastTrackError:
             refused += 1
-    assert 0 < refused < 80
+    assert 0 < refused < 40

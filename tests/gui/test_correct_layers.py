@@ -265,7 +265,7 @@ def test_edits_on_a_registered_movie_are_stored_in_the_tables_coordinates(viewer
     assert table[["xBody", "yBody"]].to_numpy().tolist() == [[10, 0], [15, 5], [16, 0]]
 
 
-@pytest.mark.parametrize("windowed", [False, True])
+@pytest.mark.parametrize("windowed", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_any_sequence_of_edits_undos_and_reopenings(viewer, folder, monkeypatch, windowed):
     if windowed:
         for name, value in {"MAX_ROWS": 0, "_SPARE_ROWS": 3, "_TAIL_ROWS": 1}.items():

@@ -21,6 +21,7 @@ def movie(viewer):
     ("name", "file"),
     [("csv", "t.csv"), ("trackmate", "t.xml"), ("geff", "t.geff"), ("ctc", "t"), ("mot", "t.txt")],
 )
+@pytest.mark.slow
 def test_tracks_are_imported_onto_the_movie_corrected_and_exported(
     viewer, movie, qtbot, tmp_path, monkeypatch, name, file
 ):

@@ -39,6 +39,7 @@ def cells(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*backPath")
+@pytest.mark.slow
 def test_fasttracks_zebrafish_are_put_right_within_forty_keys(
     viewer, widget, zebrafish, tmp_path, qtbot
 ):

@@ -272,6 +272,7 @@ def test_an_error_becomes_a_notification(viewer, widget, qtbot, messages):
     assert widget.run.button.native.isVisible()
 
 
+@pytest.mark.slow
 def test_estimates_fill_the_controls_and_a_set_value_is_kept(viewer, widget, qtbot, data_folder):
     widget.load(ft.Parameters())
     viewer.add_image(simulate_cells(frames=12, side=160, count=8).movie, name="a")

@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from tutorial import TRUTH, follow, switches, true_ids
 
 from napari_fasttrack.samples.reporter import STIMULUS
@@ -9,6 +10,7 @@ from napari_fasttrack.samples.reporter import STIMULUS
 PAGE = " ".join((Path(__file__).parents[2] / "docs/tutorial.md").read_text("utf-8").split())
 
 
+@pytest.mark.slow
 def test_the_tutorial_leads_to_the_true_lineages_and_the_reporters_course(viewer, tmp_path):
     steps = follow(viewer, tmp_path)
 

@@ -25,6 +25,7 @@ def test_zebrafish(scorer, zebrafish):
     assert found["recall"] >= 0.99
 
 
+@pytest.mark.slow
 def test_flies(scorer, data):
     folder = data / "three-flies"
     found = scores(scorer, folder, ft.track(folder / "movie.mp4").table, 30)
@@ -52,6 +53,7 @@ def test_simulated_fish_keep_their_ids_and_face_forward():
 
 
 @pytest.mark.parametrize("inverted", [False, True])
+@pytest.mark.slow
 def test_simulated_nuclei_and_their_divisions(inverted):
     sample = simulate_cells(seed=5, dividing=0.01)
     result, truth = (

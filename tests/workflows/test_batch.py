@@ -133,6 +133,7 @@ def test_fasttracks_parameters_and_background_are_picked_up(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path):
     for number in range(8):
         tifffile.imwrite(

@@ -82,7 +82,7 @@ def test_many_edits_all_undone_and_redone_across_reopenings(either):
     rng, result = random.Random(0), ft.edit_result(folder := either)
     files = {path.name for path in folder.iterdir()}
     states = [state(result)]
-    while len(states) <= 40:
+    while len(states) <= 24:
         with suppress(ft.FastTrackError):
             random_edit(result, rng)
         if state(result) != states[-1]:

@@ -135,6 +135,7 @@ def test_a_frame_far_larger_than_the_usual_window_still_shows_enough_fish(data, 
 
 
 @pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")
+@pytest.mark.slow
 def test_flies_are_preferred_to_their_wells_and_to_the_noise_of_a_codec(data):
     video = Movie(open_stack(data / "fly-wells/movie.mp4"))
     table = ft.track(np.array([video.frame(i) for i in range(60)])).table

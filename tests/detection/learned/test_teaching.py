@@ -71,6 +71,7 @@ def test_a_batch_applies_it_to_other_movies_by_cfg_or_by_its_file_alone(taught, 
         assert ft.read_result(tmp_path / name).parameters.taught is not None
 
 
+@pytest.mark.slow
 def test_what_is_unknown_is_not_taken_for_background_and_the_channel_is_found(tmp_path):
     movie, labels = two_kinds()
     examples = np.zeros_like(labels)

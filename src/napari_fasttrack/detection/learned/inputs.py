@@ -48,10 +48,8 @@ def network_inputs(image: Image) -> Image:
 
 
 def _arcsinh(image: Image) -> Image:
-    """Compute `np.arcsinh` through OpenCV, which is five times as fast."""
-    return np.asarray(
-        np.copysign(cv2.log(cv2.magnitude(image, np.ones_like(image)) + abs(image)), image)
-    )
+    """Compute `np.arcsinh` faster. `cv2.magnitude` would round differently from run to run."""
+    return np.asarray(np.copysign(np.log(np.sqrt(image**2 + 1) + abs(image)), image))
 
 
 def _local_mean(image: Image) -> Image:
