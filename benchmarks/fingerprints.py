@@ -36,7 +36,7 @@ def checksum(*parts: object) -> str:
 def of_result(result: ft.Result) -> str:
     """Sum up a result's table, lineage and doubts."""
     doubts = [result.doubts(divisions=kind)[DOUBT_COLUMNS] for kind in (False, True)]
-    # The network's confidence in an object can differ by 1e-6 from one process to the next.
+    # The network's confidence in an object can differ slightly from one process to the next.
     table = result.table.round({"confidence": 3})
     return f"{checksum(table, sorted(result.parents.items()))} {checksum(*doubts)}"
 

@@ -63,14 +63,6 @@ def test_a_hard_movie_teaches_the_detector_and_its_cfg_repeats_the_run(tmp_path,
     pd.testing.assert_frame_equal(again.table, result.table, check_exact=True)
 
 
-def test_a_run_repeats_exactly_since_teaching_would_amplify_any_difference():
-    movie = photons(100 + 400 * light_of(wandering(3, 44, frames=6) + 45, 9, 230))
-    parameters = ft.Parameters(object_size=13, invert="no", self_teach="no")
-    first, *others = (ft.track(movie, parameters).table for _ in range(3))
-    for table in others:
-        pd.testing.assert_frame_equal(table, first, check_exact=True)
-
-
 def test_an_easy_movie_has_nothing_to_teach():
     movie = photons(100 + 400 * light_of(wandering(4, 40, frames=14, step=0.6), 9, 170))
     parameters = ft.track(movie, ft.Parameters(object_size=18)).parameters

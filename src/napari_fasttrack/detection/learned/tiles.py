@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_fasttrack.arrays import Image, Integers
+from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.learned.flows import basins
 from napari_fasttrack.detection.learned.head import Head
 from napari_fasttrack.detection.learned.network import STRIDE, predict
@@ -96,24 +96,17 @@ def _map_tile(tile: Image, spans: tuple[_Span, ...], zooms: Image, head: Head | 
     is_own = np.ones(len(centres), bool)
     for span, along in zip(spans, centres.T[::-1], strict=True):
         is_own &= (along >= span.core[0]) & (along < span.core[1])
-    numbers = (np.arange(len(centres)) * is_own).astype(np.int32)
+    numbers = (np.arange(len(centres)) * is_own).astype(np.float32)
     certainty = np.sqrt(prediction.flow_x**2 + prediction.flow_y**2)
     place, corner = [span.in_frame for span in spans], [span.whole.start for span in spans]
     smooth = (
         cv2.convertScaleAbs(_resampled(one, place, zooms, corner, cv2.INTER_LINEAR), alpha=255)
         for one in (probability, certainty)
     )
-    nearest = map(_nearest_pixels, place, zooms, corner, labels.shape)
-    return Maps(numbers[labels[np.ix_(*nearest)]], *smooth)
-
-
-def _nearest_pixels(place: slice, step: float, corner: int, length: int) -> Integers:
-    """Index the source pixel nearest to each target pixel along one axis, as in `_resampled`.
-
-    OpenCV's nearest-neighbour warp gives slightly different labels from run to run.
-    """
-    centres = (np.arange(place.start, place.stop) + 0.5) * step - corner
-    return np.asarray(centres.astype(np.int64).clip(0, length - 1))
+    # OpenCV can break ties between two pixels differently from run to run. Another rule would move
+    # the outlines that saved parameters give.
+    coarse = _resampled(numbers[labels], place, zooms, corner, cv2.INTER_NEAREST)
+    return Maps(coarse.astype(np.int32), *smooth)
 
 
 def _resampled(
