@@ -18,7 +18,7 @@ def assert_three_whole_tracks(table, but=()):
     np.testing.assert_allclose(places, disc_positions(14)[frames].reshape(-1, 2), atol=0.5)
 
 
-@pytest.mark.parametrize("at", [[0], [13], [6, 7]], ids=str)
+@pytest.mark.parametrize("at", [[0], [6], [13], [6, 7]], ids=str)
 @pytest.mark.parametrize("factor", [0, 0.6, 2, 9, np.nan])
 def test_an_odd_frame_is_named_and_bridged(at, factor):
     movie = noisy_discs()

@@ -26,9 +26,9 @@ def test_zebrafish(scorer, zebrafish):
 
 
 @pytest.mark.slow
-def test_flies(scorer, data):
-    folder = data / "three-flies"
-    found = scores(scorer, folder, ft.track(folder / "movie.mp4").table, 30)
+@pytest.mark.parametrize("name", ["three-flies", "fly-pair"])
+def test_flies(scorer, data, name):
+    found = scores(scorer, data / name, ft.track(data / name / "movie.mp4").table, 30)
     assert (found["switches"], found["idf1"] >= 0.99) == (0, True)
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from scenes import assert_follows_discs, discs
+from scenes import assert_follows_discs, disc_positions, discs
 from truth import link_f1
 
 import napari_fasttrack as ft
@@ -86,24 +86,35 @@ def test_the_channel_with_the_objects_is_chosen_unless_a_threshold_is_meant_for_
 
 
 @pytest.mark.parametrize(
-    "region", [{}, {"xTop": 900, "yTop": 150, "xBottom": 1700, "yBottom": 900}]
+    "region",
+    [
+        {},
+        pytest.param(
+            {"xTop": 900, "yTop": 150, "xBottom": 1700, "yBottom": 900}, marks=pytest.mark.slow
+        ),
+    ],
 )
 def test_a_few_small_objects_are_not_outvoted_by_their_tank(region):
     tank = np.full((1700, 1700), 120, np.uint8)
     cv2.circle(tank, (850, 850), 800, 200, cv2.FILLED)
     movie = np.array([tank] * 12)
     movie[:, 500:564, 1200:1296] = discs()
-    setup = set_up(Movie(open_stack(movie)), ft.Parameters(**region))
-    (reading, *_) = setup.readings
-    assert reading.width == pytest.approx(8, abs=1.5)
+    table = ft.track(movie, ft.Parameters(**region)).table
+    np.testing.assert_allclose(
+        table.sort_values(["imageNumber", "yBody"])[["xBody", "yBody"]] - [1200, 500],
+        disc_positions().reshape(-1, 2),
+        atol=0.25,
+    )
 
 
 @pytest.mark.parametrize(
     ("name", "radius", "inside", "least"),
     [
+        ("phase-large-cells", 18, (25, 25, 323, 235), 0.9),
         ("dic-cells", 22, (25, 25, 231, 231), 0.85),
         ("spots", 5, None, 0.99),
         ("yeast-sparse", 12, None, 0.93),
+        ("glioma-phase", 29, None, 0.8),
     ],
 )
 @pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")
