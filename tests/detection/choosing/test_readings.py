@@ -45,13 +45,10 @@ def test_bodies_as_regular_as_wells_are_objects_and_their_texture_is_not(radius)
 
 
 @pytest.mark.filterwarnings("ignore:.*left out as scenery")
-def test_bodies_within_a_rim_that_glows_unevenly_are_tracked_whole():
+def test_a_rim_that_glows_unevenly_is_no_object():
     places, (ys, xs) = wandering(3, 44, frames=20) + 45, np.indices((230, 230)) - 115
     rim = np.exp(-(((np.hypot(xs, ys) - 105) / 3) ** 2)) * (2 + np.sin(9 * np.arctan2(ys, xs)))
-    table = ft.track(photons(100 + 400 * light_of(places, 9, 230) + 300 * rim)).table
-    # A known limit: one or two of the rim's bright spots can be tracked too.
-    is_inside = np.hypot(table.xBody - 115, table.yBody - 115) < 95
-    assert link_f1(truth_of(places), table[is_inside], 3) > 0.97
+    assert_tracks(ft.track(photons(100 + 400 * light_of(places, 9, 230) + 300 * rim)), places)
 
 
 def among_pillars(radius, gain):

@@ -103,8 +103,9 @@ def _map_tile(tile: Image, spans: tuple[_Span, ...], zooms: Image, head: Head | 
         cv2.convertScaleAbs(_resampled(one, place, zooms, corner, cv2.INTER_LINEAR), alpha=255)
         for one in (probability, certainty)
     )
-    # OpenCV can break ties between two pixels differently from run to run. Another rule would move
-    # the outlines that saved parameters give.
+    # How OpenCV rounds a tie between two pixels depends on how it shares rows among its threads, so
+    # only the command line, which gives it one, repeats exactly. A rule of our own would move the
+    # outlines that saved parameters give.
     coarse = _resampled(numbers[labels], place, zooms, corner, cv2.INTER_NEAREST)
     return Maps(coarse.astype(np.int32), *smooth)
 

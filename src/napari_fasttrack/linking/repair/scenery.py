@@ -1,9 +1,14 @@
-"""Tell the tracks of scenery, such as pillars and dirt, from those of objects that rest.
+"""Tell the tracks of scenery, such as pillars, dirt and rims, from those of objects that rest.
 
-Scenery is *fixed*: it is found at one place from early in the movie to late, and moves only with
-the camera. So is an animal that sleeps, but that looks like the animals that move. A fixed thing is
-therefore taken for scenery only if its width, its contrast or its aspect ratio is unlike theirs.
-Where hardly anything moves, nothing is scenery.
+Scenery stays where it is from early in the movie to late, and moves only with the camera. It is of
+two kinds. A pillar or a speck is *fixed*: its track keeps to one point. A *wall* or a rim is longer
+than any object, so the detector cuts it into pieces, and differently in each frame. Their tracks
+slide and break, and it is their place that lasts: it lies on the axis of some long detection both
+early and late in the movie.
+
+An animal that sleeps also stays where it is, but looks like the animals that move. So a track is
+taken for scenery only if its width, its contrast or its aspect ratio is unlike theirs. Where hardly
+anything moves, nothing is scenery.
 """
 
 import numpy as np
@@ -28,8 +33,14 @@ _FIXED_RADIUS = 0.5
 """Half of a fixed thing's centroids are within this many pixels of their mean, by noise alone."""
 _TREMOR_RADIUS = 2
 """A track that is further from its mean, as a root mean square, moves more than cameras tremble."""
-_WALL_ASPECT = 3
-"""A thing this many times as long as it is wide may be a piece of a wall or a rim."""
+_WALL_ASPECT = 2
+"""A detection this many times as long as it is wide may be a piece of a wall."""
+_WALL_RADIUS = _TREMOR_RADIUS + 1
+"""How far a place on a wall can be from a piece's axis, in pixels: the tremor and a rim's bend."""
+_WALL_FRAMES = 6
+"""The frames that are searched for walls in the first third of the movie, and again in the last."""
+_WALL_PLACES = 5
+"""The places of each track that are tested for lying on a wall. Most of them must."""
 _SAME_PLACE = 8
 """The most tracks that are joined at one place, when a faint thing is lost and found again."""
 _LEAST_SPAN = 0.5
@@ -37,9 +48,9 @@ _LEAST_SPAN = 0.5
 _LEAST_FRAMES = 12
 """A shorter time does not tell a fixed thing from a slow one."""
 _LEAST_TRACKS = 3
-"""It takes this many moving tracks to show what the objects look like."""
+"""At least this many moving tracks are needed to show what the objects look like."""
 _LEAST_WITNESSES = 5
-"""It takes this many resting ones to show the tremor, or each would explain its own motion away."""
+"""With fewer resting tracks to show the tremor, each would explain its own motion away."""
 _LEAST_RATIOS = (1.4, 1.6, 1.8)
 """Things are unlike if their widths, contrasts or aspect ratios differ by these factors,"""
 _DEVIATIONS = 3
@@ -48,36 +59,77 @@ _DEVIATIONS = 3
 
 def scenery_tracks(table: Table) -> Integers:
     """List the ids of scenery, in a table whose ids run from 0 without a gap."""
-    if not (INTENSITY in table and row_count(table)):
+    if not (INTENSITY in table and row_count(table) and np.ptp(table[FRAME]) + 1 >= _LEAST_FRAMES):
         return np.empty(0, np.int64)
     ids, places = table[ID], positions(table)
     homes = _means(places.real, ids) + 1j * _means(places.imag, ids)
-    offsets = _across(places - homes[ids], table)
-    is_moving = _means(abs(offsets) ** 2, ids) > _TREMOR_RADIUS**2
-    rows = np.flatnonzero(_are_lasting(homes, ~is_moving, ids, table[FRAME])[ids])
-    if is_moving.sum() < _LEAST_TRACKS or not len(rows):
+    offsets = places - homes[ids]
+    is_still = _means(abs(offsets) ** 2, ids) <= _TREMOR_RADIUS**2
+    is_resting = _are_lasting(homes, is_still, ids, table[FRAME])
+    is_long = table[MAJOR] > _WALL_ASPECT * table[MINOR]
+    is_on_axis = _lie_on_axes(table, is_long)
+    is_moving = ~(is_still | is_on_axis)
+    if is_moving.sum() < _LEAST_TRACKS or not (is_resting | is_on_axis).any():
         return np.empty(0, np.int64)
-    resting, tracks = np.unique(ids[rows], return_inverse=True)
-    radii = _medians(abs(offsets[rows]), tracks)
-    if len(resting) >= _LEAST_WITNESSES:
-        tremor = _tremor(offsets[rows], table[FRAME][rows])
-        radii = np.minimum(radii, _medians(abs(offsets[rows] - tremor), tracks))
-    looks = appearance(table)
-    own = np.column_stack([_medians(values, tracks) for values in looks[rows].T])
+    is_unlike = _are_unlike(table, is_resting | is_on_axis, is_moving)
+    # In a colony of rods any place lies on some rod's axis, so a wall's pieces must be unlike too.
+    is_wall = _lie_on_axes(table, is_long & is_unlike[ids])
+    return np.flatnonzero(is_unlike & (is_wall | _are_fixed(table, offsets, is_resting)))
+
+
+def _are_unlike(table: Table, is_tested: Booleans, is_moving: Booleans) -> Booleans:
+    """Tell which of the tested tracks differ in their median appearance from the moving ones."""
+    ids, looks = table[ID], appearance(table)
     theirs = looks[is_moving[ids]]
     usual = np.median(theirs, axis=0)
     deviation = SIGMA_PER_MAD * np.median(abs(theirs - usual), axis=0)
     tolerance = np.maximum(np.log(_LEAST_RATIOS), _DEVIATIONS * deviation)
-    is_unlike = (abs(own - usual) > tolerance).any(axis=1)
-    is_long = own[:, -1] > np.log(_WALL_ASPECT)  # The pieces of a rim shift as they are cut anew.
-    return np.asarray(resting[is_unlike & (is_long | (radii < _FIXED_RADIUS))])
+    rows = is_tested[ids]
+    tested, tracks = np.unique(ids[rows], return_inverse=True)
+    own = np.column_stack([_medians(values, tracks) for values in looks[rows].T])
+    is_unlike = np.zeros(len(is_tested), bool)
+    is_unlike[tested] = (abs(own - usual) > tolerance).any(axis=1)
+    return is_unlike
 
 
-def _across(offsets: Complex, table: Table) -> Complex:
-    """Keep of a long thing's offset only the part across it, since a wall's pieces slide along."""
-    axes = np.exp(-1j * np.nan_to_num(table[HEADING]))
-    is_long = table[MAJOR] > _WALL_ASPECT * table[MINOR]
-    return np.asarray(offsets - is_long * (offsets / axes).real * axes)
+def _are_fixed(table: Table, offsets: Complex, is_resting: Booleans) -> Booleans:
+    """Tell which resting tracks keep to one point, given the rows' offsets from their means."""
+    is_fixed, rows = np.zeros(len(is_resting), bool), is_resting[table[ID]]
+    if rows.any():
+        resting, tracks = np.unique(table[ID][rows], return_inverse=True)
+        radii = _medians(abs(offsets[rows]), tracks)
+        if len(resting) >= _LEAST_WITNESSES:
+            tremor = _tremor(offsets[rows], table[FRAME][rows])
+            radii = np.minimum(radii, _medians(abs(offsets[rows] - tremor), tracks))
+        is_fixed[resting] = radii < _FIXED_RADIUS
+    return is_fixed
+
+
+def _lie_on_axes(table: Table, is_piece: Booleans) -> Booleans:
+    """Tell which tracks lie mostly where the long axis of a piece passes, both early and late."""
+    ids, frames, places = table[ID], table[FRAME], positions(table)
+    counts = np.bincount(ids)
+    if not is_piece.any():
+        return np.zeros(len(counts), bool)
+    ranks = np.linspace(0, counts - 1, _WALL_PLACES, axis=1).astype(int)
+    tested = places[np.argsort(ids, kind="stable")[(counts.cumsum() - counts)[:, None] + ranks]]
+    queries, is_on_wall = tested.ravel(), np.ones(tested.size, bool)
+    thirds = np.linspace(frames.min(), frames.max(), 4)
+    for start, stop in (thirds[:2], thirds[2:]):
+        is_covered = np.zeros(len(queries), bool)
+        for frame in np.linspace(start, stop, _WALL_FRAMES).round().astype(int):
+            pieces = np.flatnonzero(is_piece & (frames == frame))
+            # Where two pieces meet, the nearest centre may be that of the shorter one.
+            asked, found = nearest(
+                places[pieces], frames[pieces], queries, np.full(len(queries), frame), 2
+            )
+            rows = pieces[found]
+            turn = np.exp(1j * np.nan_to_num(table[HEADING][rows]))
+            offsets = (queries[asked] - places[rows]) * turn  # Along and across the piece.
+            is_near = (abs(offsets.real) < table[MAJOR][rows]) & (abs(offsets.imag) < _WALL_RADIUS)
+            is_covered[asked[is_near]] = True
+        is_on_wall &= is_covered
+    return np.asarray(is_on_wall.reshape(tested.shape).mean(axis=1) > 0.5)
 
 
 def _are_lasting(homes: Complex, is_still: Booleans, ids: Integers, frames: Integers) -> Booleans:
