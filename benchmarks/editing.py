@@ -12,7 +12,7 @@ from measuring import draw_movie, milliseconds, print_table, spread, wandering
 
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.gui.commands.table import COMMANDS, run_command
-from napari_fasttrack.gui.docks import open_widget
+from napari_fasttrack.gui.hosts import open_panel
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.tracks.table import SHAPE_COLUMNS, checked_table
 from napari_fasttrack.tracks.tracking import Tracking
@@ -41,10 +41,10 @@ def write_large_result(folder: Path) -> None:
 
 
 def main(folder: Path) -> None:
-    """Repeat each action 20 times in a real viewer, with the Correct widget open."""
+    """Repeat each action 20 times in a real viewer, with the panel at Correct."""
     write_large_result(folder)
     viewer = napari.Viewer()
-    correct = open_widget(viewer, "Correct")
+    correct = open_panel(viewer, "Correct")
     opening = milliseconds(partial(viewer.open, folder, plugin="napari-fasttrack"))
     (opened,) = results_in(viewer)
     run, doubts = partial(run_command, opened), opened.doubts
@@ -77,7 +77,8 @@ def main(folder: Path) -> None:
     while doubts.busy:
         meanwhile.append(milliseconds(partial(answer, "next_doubt")))
         time.sleep(LOOKING)
-    lineage = open_widget(viewer, "Lineage")
+    correct.show_lineage(True)
+    lineage = correct.lineage
     milliseconds(doubts.cancel, lambda: not (lineage.lane.busy or doubts.busy))
     for name in ("Painting the lineage tree", "The same, with all 10,000 tracks in view"):
         times[name] = [milliseconds(lineage.canvas.grab) for _ in range(20)]

@@ -50,7 +50,8 @@ def rows() -> Iterator[tuple[str, str]]:
     yield "A whole run, 4 frames of 4096²", str(cost)
     viewer = napari.Viewer()
     viewer.add_image(small)
-    _, widget = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
+    _, host = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
+    widget = host.panel.steps["Track"]
 
     def timed(change, values):
         return [milliseconds(partial(change, v), lambda: not widget.tuning.busy) for v in values]

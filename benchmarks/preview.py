@@ -14,7 +14,8 @@ def main() -> None:
     viewer = napari.Viewer()
     movie = draw_movie(wandering(100, 200, 1024), 1024)
     viewer.add_image(movie)
-    _, widget = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
+    _, host = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")
+    widget = host.panel.steps["Track"]
 
     def timed(change, values):
         times = [milliseconds(partial(change, v), lambda: not widget.tuning.busy) for v in values]

@@ -71,10 +71,16 @@ def focus(widget):
     assert widget.hasFocus()
 
 
-def open_widget(viewer, name):
-    if (widget := viewer.window.dock_widgets.get(f"{name} (FastTrack)")) is not None:
-        return widget
-    return viewer.window.add_plugin_dock_widget("napari-fasttrack", name)[1]
+def close_panel(viewer):
+    viewer.window.remove_dock_widget(viewer.window.dock_widgets["FastTrack"])
+
+
+def click_step(viewer, name):
+    """Click in the panel's row of steps, and return the step."""
+    panel = viewer.window.dock_widgets["FastTrack"].panel
+    (number,) = (n for n in range(panel.bar.count()) if name in panel.bar.tabText(n))
+    QTest.mouseClick(panel.bar, Qt.MouseButton.LeftButton, pos=panel.bar.tabRect(number).center())
+    return panel.steps[name]
 
 
 def press(widget, text):
@@ -92,7 +98,7 @@ def settle(qtbot, widget):
 
 
 def track(qtbot, widget):
-    press(widget, "Track")
+    press(widget, widget.run.button.text)
     settle(qtbot, widget)
 
 

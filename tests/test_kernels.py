@@ -101,7 +101,7 @@ class Watch(event.Listener):
 viewer = napari.Viewer(show=False)
 viewer.open(sys.argv[1], plugin="napari-fasttrack")
 event.register("numba:compiler_lock", Watch())
-widget = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")[1]
+widget = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Track")[1].panel.steps["Track"]
 (warming,) = (one for one in threading.enumerate() if "warm_up" in one.name)
 while warming.is_alive() or widget.tuning.busy:
     QApplication.processEvents()

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from driving import drag, hit, open_widget, press, wait_until
+from driving import click_step, drag, hit, press, wait_until
 from scipy.spatial import KDTree
 
-from napari_fasttrack.gui import docks
+from napari_fasttrack.gui.hosts import open_panel
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.samples.reporter import simulate_reporter
 
@@ -39,7 +39,7 @@ def switches(opened):
 def follow(viewer, folder):
     """Yield the name of each step once it is done, with its widget and the result's view."""
     viewer.open_sample("napari-fasttrack", "reporter")
-    widget = docks.open_widget(viewer, "Track")  # As `napari-fasttrack gui` does.
+    widget = open_panel(viewer, "Track")  # As `napari-fasttrack gui` does.
 
     def settle():
         wait_while(lambda: widget.run.busy or widget.teach.lane.busy or widget.tuning.busy)
@@ -57,18 +57,17 @@ def follow(viewer, folder):
     for place in np.column_stack([first["yBody"], first["xBody"]])[true_ids(first) < 0]:
         drag(viewer, place)
         hit(viewer, "F")
-    widget.teach.widget.expand(animate=False)
+    widget.teach.widget.expand()
     press(widget, "Mark this frame")
     press(widget, "Teach")
     settle()
     yield "teach", widget, opened
 
-    press(widget, "Track")
+    press(widget, "Track again")
     settle()
-    press(widget, "3 Review")
-    correct, review = open_widget(viewer, "Correct"), opened.review
+    correct, review = click_step(viewer, "Correct"), opened.review
     wait_while(lambda: opened.doubts.busy)
-    press(correct, "Next")
+    press(correct, "Next doubt")
     yield "doubt", correct, opened
 
     while review.current is not None:
@@ -81,8 +80,7 @@ def follow(viewer, folder):
 
     viewer.layers["reporter"].visible, viewer.layers["nuclei outlines"].visible = True, False
     opened.navigator.go_to(30)
-    press(correct, "4 Measure")
-    analyse = open_widget(viewer, "Analyse")
+    analyse = click_step(viewer, "Analyse")
     wait_while(lambda: analyse.plots.measures is None)
     analyse.plots.y.value, analyse.plots.family.value = "mean_c1", True
     daughter = TRUTH.query("frame == 30 and responds and parent >= 0").iloc[0]
@@ -90,8 +88,7 @@ def follow(viewer, folder):
     wait_while(lambda: not analyse.plots.chart.chosen.any())
     yield "plot", analyse, opened
 
-    press(analyse, "5 Export")
-    export = open_widget(viewer, "Export")
+    export = click_step(viewer, "Export")
     export.export(folder / "nuclei_tracks.csv")  # As the dialog of "Export…" does.
     wait_while(lambda: export.lane.busy)
     yield "export", export, opened

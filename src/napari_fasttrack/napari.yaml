@@ -6,22 +6,22 @@ contributions:
   commands:
     - id: napari-fasttrack.track
       title: Track objects
-      python_name: napari_fasttrack.gui.track.widget:TrackWidget
+      python_name: napari_fasttrack.gui.hosts:TrackWidget
     - id: napari-fasttrack.correct
       title: Correct tracks
-      python_name: napari_fasttrack.gui.correct.widget:CorrectWidget
+      python_name: napari_fasttrack.gui.hosts:CorrectWidget
     - id: napari-fasttrack.lineage
       title: Show the lineage tree
-      python_name: napari_fasttrack.gui.lineage.widget:LineageWidget
+      python_name: napari_fasttrack.gui.hosts:LineageWidget
     - id: napari-fasttrack.analyse
       title: Analyse tracks
-      python_name: napari_fasttrack.gui.analyse.widget:AnalyseWidget
+      python_name: napari_fasttrack.gui.hosts:AnalyseWidget
     - id: napari-fasttrack.batch
       title: Track many movies
-      python_name: napari_fasttrack.gui.analyse.batch:BatchWidget
+      python_name: napari_fasttrack.gui.hosts:BatchWidget
     - id: napari-fasttrack.export
       title: Export tracks
-      python_name: napari_fasttrack.gui.export:ExportWidget
+      python_name: napari_fasttrack.gui.hosts:ExportWidget
     - id: napari-fasttrack.write_points
       title: Save a table of tracks
       python_name: napari_fasttrack.gui.writers:write_points

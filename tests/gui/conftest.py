@@ -47,8 +47,9 @@ def viewer(shared_viewer, qtbot):
     gc.freeze()
     yield viewer
     for widget in list(window.dock_widgets.values()):
-        window.remove_dock_widget(widget)
-        widget.deleteLater()
+        if widget.parent() is not None:  # The panel takes its lower docks with it.
+            window.remove_dock_widget(widget)
+            widget.deleteLater()
     window._qt_viewer.canvas.native.makeCurrent()  # See layer_list.guard_removals.
     viewer.layers.clear()
     viewer.theme, viewer.mouse_over_canvas = theme, False

@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from driving import PATIENCE, click_row, names, open_widget, press
+from driving import PATIENCE, click_row, close_panel, names, press
 from qtpy.QtWidgets import QFileDialog
 from scenes import DISCS, discs, write_images
 
 import napari_fasttrack as ft
 from napari_fasttrack.gui.commands.table import run_command
-from napari_fasttrack.tracks.colors import id_colors
+from napari_fasttrack.gui.hosts import open_panel
 
 
 @pytest.fixture
@@ -24,13 +24,13 @@ def widget(viewer, qtbot, tmp_path):
         contrast_limits=(0, 255),
     )
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
-    widget = open_widget(viewer, "Analyse")
+    widget = open_panel(viewer, "Analyse")
     yield widget
-    qtbot.waitUntil(lambda: not any(page.lane.busy for page in widget.pages), timeout=PATIENCE)
+    qtbot.waitUntil(lambda: not any(page.lane.busy for page in widget.folds), timeout=PATIENCE)
 
 
 def run(qtbot, widget, page, text):
-    widget.tabs.setCurrentWidget(page.widget)
+    widget.folds[page].expand()
     press(page.widget, text)
     qtbot.waitUntil(lambda: not page.lane.busy, timeout=PATIENCE)
 
@@ -40,10 +40,10 @@ def test_motion_is_in_the_layers_units_and_colours_and_filters(viewer, widget, q
     run(qtbot, widget, page, "Measure")
     assert page.report.summary["speed"] == pytest.approx(4 * 0.5 / 120)
     page.by.value = ("tracks", "path_length")
-    assert (page.low.value, page.high.value) == (16.5, 27.5)
+    assert (page.low.value(), page.high.value()) == (16.5, 27.5)
     fastest = points.data[:, 1] == 12
     assert (points.face_color[fastest, :2] > 0.9).all()
-    page.low.value = 20
+    page.low.setValue(20)
     assert (
         set(points.data[points.shown, 1])
         == set(tracks.data[tracks.track_colors[:, 3] > 0, 2])
@@ -51,9 +51,10 @@ def test_motion_is_in_the_layers_units_and_colours_and_filters(viewer, widget, q
     )
     points.remove(np.flatnonzero(fastest)[4:])
     qtbot.waitUntil(lambda: set(points.data[points.shown, 1]) == {32}, timeout=PATIENCE)
-    viewer.window.remove_dock_widget(widget)
+    colors = widget.result.colors
+    close_panel(viewer)
     assert points.shown.all()
-    np.testing.assert_allclose(tracks.track_colors, id_colors(tracks.features.id))
+    np.testing.assert_allclose(tracks.track_colors, colors.map(tracks.features.id))
 
 
 def test_plots_follow_the_theme_and_are_saved(viewer, widget, qtbot, tmp_path, monkeypatch):
@@ -78,7 +79,7 @@ def test_errors_before_my_corrections_are_listed_and_visited(viewer, widget, qtb
     widget.result.selection.select([0, 1])
     run_command(widget.result, "swap_onward")
     widget.result.navigator.go_to(0)
-    run(qtbot, widget, page := widget.accuracy, "Compare with the result before my corrections")
+    run(qtbot, widget, page := widget.accuracy, "Compare with the uncorrected result")
     assert page.report.summary["switches"] == 2
     click_row(page.table, 0)
     assert (widget.result.frame, widget.result.selection.ids) == (7, [0, 1])
@@ -100,7 +101,7 @@ def test_a_batch_shows_each_status_and_opens_a_result(viewer, qtbot, tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", discs())
     (tmp_path / "b.tif").write_text("no picture")
     DISCS.save(tmp_path / "cfg.toml")
-    widget = open_widget(viewer, "Batch")
+    widget = open_panel(viewer, "Batch")
     widget.add(tmp_path / "*.tif", tmp_path / "a.tif")
     widget.cfg.value = tmp_path / "cfg.toml"
     press(widget, "Track all")
@@ -124,7 +125,7 @@ def test_a_batch_takes_a_folder_lists_each_series_and_writes_its_summary(
     tifffile.imwrite(folder / "b.tif", discs(8))
     DISCS.save(tmp_path / "cfg.toml")
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(folder))
-    widget = open_widget(viewer, "Batch")
+    widget = open_panel(viewer, "Batch")
     press(widget, "Add folder…")
     assert widget.table.columns["Movie"] == ["movies/a.ome.tif", "movies/b.tif"]
     widget.cfg.value, widget.output.value = tmp_path / "cfg.toml", tmp_path / "out"

@@ -16,7 +16,6 @@ import napari_fasttrack as ft
 from napari_fasttrack.gui.display import window
 from napari_fasttrack.gui.results import showing
 from napari_fasttrack.gui.results.showing import results_in
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.tracking import Tracking
 
@@ -70,7 +69,10 @@ def agreed(points, *, text=True):
         shown = np.column_stack([layer.features.id, layer.data[:, -3:], layer.features.areaBody])
         np.testing.assert_array_equal(shown[np.lexsort(shown.T[:2])], expected[columns])
     if len(points.data):
-        np.testing.assert_allclose(points.face_color, id_colors(points.features.id), atol=1e-6)
+        colors, selected = opened.colors.map(points.features.id), opened.selection.ids
+        np.testing.assert_allclose(points.face_color[:, :3], colors[:, :3], atol=1e-6)
+        is_bright = points.features.id.isin(selected) | (not selected)
+        np.testing.assert_array_equal(points.face_color[:, 3] == 1, is_bright)
     if tracks is not None:
         np.testing.assert_array_equal(tracks.features.id, tracks.data[:, 0])
         ids = set(tracks.features.id)

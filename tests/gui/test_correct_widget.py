@@ -1,3 +1,4 @@
+import html
 import shutil
 
 import numpy as np
@@ -11,22 +12,23 @@ from driving import (
     click_row,
     hit,
     names,
-    open_widget,
     press,
     settle,
     track,
-    wait_for_layout,
 )
 from napari.layers import Points
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QInputDialog, QSpinBox
+from qtpy.QtWidgets import QApplication, QInputDialog, QLabel, QSpinBox
 from scenes import DISCS, discs, result_of, tracks_of, write_images
 
 import napari_fasttrack as ft
+from napari_fasttrack.gui.commands.key_list import KeyList
 from napari_fasttrack.gui.commands.keys import bind_keys
-from napari_fasttrack.gui.commands.table import COMMANDS
+from napari_fasttrack.gui.commands.table import COMMANDS, KEYS
+from napari_fasttrack.gui.correct.by_hand import OFFERED
+from napari_fasttrack.gui.hosts import open_panel
 
 
 @pytest.fixture
@@ -41,28 +43,42 @@ def folder(tmp_path):
 
 @pytest.fixture
 def widget(viewer, qtbot):
-    widget = open_widget(viewer, "Correct")
+    widget = open_panel(viewer, "Correct")
     yield widget
     qtbot.waitUntil(lambda: not (widget.result and widget.result.doubts.busy), timeout=PATIENCE)
 
 
-def test_every_operation_has_a_button_and_the_widget_fits_a_laptop(viewer, widget, folder):
+def test_only_the_edits_that_apply_to_the_selection_are_offered(viewer, widget, folder):
+    def offered(*ids):
+        widget.result.selection.select(ids)
+        return {name for name in OFFERED if widget.buttons[name].native.isVisible()}
+
     assert widget.welcome.isVisible()
     viewer.open(folder, plugin="napari-fasttrack")
-    viewer.window.resize(1366, 730)
-    wait_for_layout(widget.window())
-    keys_alone = {
-        "ask_n",
-        "deselect",
-        "frame_back",
-        "frame_ahead",
-        "copy",
-        "paste",
-        "toggle_divisions",
-    }
-    assert widget.buttons.keys() == COMMANDS.keys() - keys_alone
-    assert widget.width() <= 400
-    assert widget.window().height() == 730
+    widget.result.navigator.go_to(10)
+    widget.result.selection.select([5])
+    hit(viewer, "X")
+    assert offered() == {"paint", "cut", "relink", "drop_short", "ask_n"}
+    assert "split" in offered(0) - offered(0, 1)
+    assert offered(4) - offered(0) == {"fill_gap", "follow"}
+    assert offered(0, 1) - offered(5, 6) == {"swap_onward", "swap_here", "merge"}
+    assert offered(5, 6) - offered(0, 1) == {"join"}
+    assert "clear_parent" not in offered(5, 6)
+    press(widget, "Set parent")
+    assert "clear_parent" in offered(6)
+
+
+def test_one_key_lists_all_keys_and_none_of_the_last_release_is_gone(viewer, widget):
+    hit(viewer, "F1")
+    (window,) = (one for one in QApplication.topLevelWidgets() if isinstance(one, KeyList))
+    text = html.unescape("".join(one.text() for one in window.findChildren(QLabel)))
+    window.close()
+    assert all(command.help in text for command in COMMANDS.values())
+    released = (
+        "A B C D E F G H I J K L M N O Q R T U V W X Y Enter Escape Ctrl+C Ctrl+V Ctrl+Y Ctrl+Z "
+        "Ctrl+Shift+Z Shift+F Shift+G Shift+H Shift+M Shift+N Shift+P Shift+W"
+    )
+    assert KEYS.keys() >= set(released.split())
 
 
 def test_the_list_leads_to_each_place_and_follows_the_edits(viewer, widget, folder, qtbot):
@@ -73,7 +89,7 @@ def test_the_list_leads_to_each_place_and_follows_the_edits(viewer, widget, fold
 
     viewer.open(folder, plugin="napari-fasttrack")
     listed([20, 32])
-    press(widget, "Next")
+    press(widget, "Next doubt")
     assert (viewer.dims.point[0], widget.result.selection.ids) == (20, [1, 2])
     assert viewer.scene.camera.center[1:] == pytest.approx((30, 70))
     press(widget, "Swap from here")
@@ -82,7 +98,7 @@ def test_the_list_leads_to_each_place_and_follows_the_edits(viewer, widget, fold
     assert (viewer.dims.point[0], widget.result.selection.ids) == (32, [4])
     hit(viewer, "Y")
     listed([])
-    assert widget.message.text() == "No doubtful places are left."
+    assert widget.message.text() == "No doubts are left."
     press(widget, "Undo")
     listed([32])
     viewer.dims.set_point(0, 0)
@@ -93,9 +109,10 @@ def test_the_list_leads_to_each_place_and_follows_the_edits(viewer, widget, fold
 def test_the_table_of_tracks_sorts_and_jumps(viewer, widget, folder, qtbot):
     viewer.open(folder, plugin="napari-fasttrack")
     widget.result.navigator.go_to(30)
-    widget.pages.setCurrentWidget(table := widget.tracks.table)
+    widget.folds["Tracks"].expand()
+    table = widget.tracks.table
     qtbot.waitUntil(lambda: table.model().rowCount() == 6, timeout=PATIENCE)
-    table.sortByColumn(4, Qt.SortOrder.DescendingOrder)
+    table.sortByColumn(3, Qt.SortOrder.DescendingOrder)
     click_row(table, 0)
     assert (widget.result.selection.ids, viewer.dims.point[0]) == ([4], 29)
 
@@ -113,15 +130,15 @@ def test_n_and_a_new_id_are_asked_for(viewer, widget, folder, monkeypatch):
     with answering(answer):
         press(widget, "Change id…")
     found = tracks_of(ft.read_result(folder).table)
-    assert (widget.n.value, found[0][:3], found[17]) == (2, [0, 1, 5], [2])
-    press(widget, "Drop shorter than n")
+    assert (found[0][:3], found[17]) == ([0, 1, 5], [2])
+    press(widget, "Delete tracks under 2 frames")
     assert 17 not in tracks_of(ft.read_result(folder).table)
 
 
 def test_notes_are_kept_searched_and_not_lost_on_closing(viewer, widget, folder):
     viewer.open(folder, plugin="napari-fasttrack")
     notes = widget.notes
-    widget.pages.setCurrentWidget(notes.widget)
+    widget.folds["Notes"].expand()
     for frame, text in {3: "<b>Bubble", 9: "feeding", 12: "another bubble"}.items():
         widget.result.navigator.go_to(frame)
         QTest.keyClicks(notes.text, text)
@@ -148,7 +165,7 @@ def test_work_on_a_read_only_result_is_offered_back(viewer, widget, folder):
 
 
 def test_work_on_a_layer_without_a_file_is_offered_back(viewer, qtbot):
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     viewer.add_image(discs(), name="a")
     widget.load(DISCS)
     track(qtbot, widget)
@@ -157,8 +174,8 @@ def test_work_on_a_layer_without_a_file_is_offered_back(viewer, qtbot):
     viewer.add_image(discs(), name="b")
     press(widget, widget.run.reopen.text)
     assert len(viewer.layers["b points"].data) == 35
-    press(widget, "Correct…")
-    correct = open_widget(viewer, "Correct")
+    press(widget, "Go to Correct")
+    correct = open_panel(viewer, "Correct")
     assert correct.result.movie.layer is viewer.layers["b"]
     qtbot.waitUntil(lambda: not correct.result.doubts.busy, timeout=PATIENCE)
     settle(qtbot, widget)
@@ -166,16 +183,14 @@ def test_work_on_a_layer_without_a_file_is_offered_back(viewer, qtbot):
 
 @pytest.mark.parametrize("way", ["button", "menu"])
 def test_going_to_correct_hands_the_keys_to_the_result(viewer, qtbot, way):
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     viewer.add_image(discs(), name="a")
     widget.load(DISCS)
     track(qtbot, widget)
-    if way == "button":  # The widget is there already, behind the other.
-        open_widget(viewer, "Correct")
     viewer.add_shapes(name="drawing")
     if way == "button":
-        press(widget, "Correct…")
-    correct = open_widget(viewer, "Correct")
+        press(widget, "Go to Correct")
+    correct = open_panel(viewer, "Correct")
     assert viewer.layers.selection.active.name == "a points"
     qtbot.waitUntil(lambda: not correct.result.doubts.busy, timeout=PATIENCE)
     settle(qtbot, widget)

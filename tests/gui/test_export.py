@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
-from driving import PATIENCE, names, open_widget, press
+from driving import PATIENCE, names, press
 from qtpy.QtWidgets import QFileDialog
 from scenes import DISCS, assert_follows_discs, discs
 
 import napari_fasttrack as ft
 from napari_fasttrack.api.result import tracking_of
 from napari_fasttrack.editing import operations
+from napari_fasttrack.gui.hosts import open_panel
 from napari_fasttrack.gui.results.showing import results_in
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.units import Units
 
 
@@ -29,7 +29,7 @@ def test_tracks_are_imported_onto_the_movie_corrected_and_exported(
     viewer.open(source, plugin="napari-fasttrack")
     assert names(viewer) == ["a", *["a outlines"] * (name == "ctc"), "a tracks", "a points"]
     np.testing.assert_array_equal(viewer.layers[-1].scale, movie.scale)
-    widget, (opened,) = open_widget(viewer, "Export"), results_in(viewer)
+    widget, (opened,) = open_panel(viewer, "Export"), results_in(viewer)
     with pytest.warns(ft.FastTrackWarning, match="Your corrections are kept in"):
         opened.document.perform(operations.reassign(opened.store, 0, 9, 0, np.inf))
     assert_follows_discs(ft.read_result(opened.document.folder).table, atol=1e-3)
@@ -47,14 +47,16 @@ def test_masks_have_their_tracks_colours_and_follow_edits(viewer, movie, qtbot, 
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
     (opened,) = results_in(viewer)
     opened.movie.layer = movie
-    press(widget := open_widget(viewer, "Export"), "Show masks")
+    press(widget := open_panel(viewer, "Export"), "Show masks")
     qtbot.waitUntil(lambda: not widget.lane.busy, timeout=PATIENCE)
     masks = viewer.layers[1]
     np.testing.assert_array_equal(np.asarray(masks.data) > 0, discs() == 60)
     track = int(masks.data[0][12, 10]) - 1
     opened.document.perform(operations.reassign(opened.store, track, 9, 0, np.inf))
     assert masks.data[0][12, 10] == 10
-    np.testing.assert_allclose(masks.get_color(10), id_colors(np.array([9]))[0], atol=1e-6)
+    np.testing.assert_allclose(
+        masks.get_color(10), widget.result.colors.map(np.array([9]))[0], atol=1e-6
+    )
 
 
 def test_the_file_menu_saves_any_tracks_layer(viewer, tmp_path):

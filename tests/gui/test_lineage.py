@@ -1,13 +1,13 @@
 import cv2
 import numpy as np
 import pytest
-from driving import PATIENCE, open_widget
+from driving import PATIENCE, wait_for_layout
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from scenes import result_of, tracks_of
 
 import napari_fasttrack as ft
-from napari_fasttrack.tracks.colors import PALETTE
+from napari_fasttrack.figures.colors import PALETTE
 
 
 @pytest.fixture
@@ -20,7 +20,9 @@ def widget(viewer, qtbot, tmp_path):
         result.set_parent(daughter, 0)
     result.save(tmp_path / "r")
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
-    widget = open_widget(viewer, "Lineage")
+    _, host = viewer.window.add_plugin_dock_widget("napari-fasttrack", "Lineage")
+    widget = host.panel.steps["Correct"].lineage
+    wait_for_layout(widget.window())
     wait(qtbot, widget)
     yield widget
     wait(qtbot, widget)
@@ -42,10 +44,11 @@ def color(widget, track, frame):
 
 def test_a_mother_lies_between_her_daughters_in_the_colours_of_the_viewer(widget):
     assert widget.canvas.scene.tree.lanes_of([1, 0, 2, 3]).tolist() == [0, 1, 2, 4]
+    colors = widget.result.colors.map(np.arange(4))
     for track, frame in ((0, 4), (1, 25), (3, 25)):
-        np.testing.assert_allclose(color(widget, track, frame), PALETTE[track], atol=0.01)
+        np.testing.assert_allclose(color(widget, track, frame), colors[track], atol=0.01)
     for track, frame in ((0, 25), (1, 4), (3, 15)):
-        assert abs(color(widget, track, frame) - PALETTE[track]).max() > 0.1
+        assert abs(color(widget, track, frame) - colors[track]).max() > 0.1
     assert [20, 4] in widget.canvas.scene.doubts[:, :2].tolist()
     widget.color.value = "areaBody"
     assert color(widget, 4, 2)[1] < 0.3 < 0.8 < color(widget, 4, 28)[1]  # From purple to yellow.
@@ -68,7 +71,8 @@ def test_the_selection_is_shared_and_the_keys_edit(viewer, widget, qtbot, tmp_pa
 def test_the_picture_holds_every_track(widget, tmp_path):
     widget.save(tmp_path / "tree.png")
     column = cv2.imread(str(tmp_path / "tree.png"))[:, 1400, ::-1]
+    indices = widget.result.colors.indices(np.arange(1, 104))
     bars = (column == np.rint(255 * PALETTE[5, :3])).all(axis=1)
-    assert np.count_nonzero(np.diff(bars.astype(int)) == 1) == len(range(5, 104, len(PALETTE)))
+    assert np.count_nonzero(np.diff(bars.astype(int)) == 1) == np.sum(indices == 5)
     with pytest.raises(ft.FastTrackError, match="cannot write"):
         widget.save(tmp_path / "nowhere/tree.png")

@@ -2,11 +2,12 @@
 
 import numpy as np
 import tifffile
-from driving import open_widget, settle
+from driving import settle
 from qtpy.QtCore import Qt
 from scenes import touching_discs
 
 import napari_fasttrack as ft
+from napari_fasttrack.gui.hosts import open_panel
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.gui.track.drawing import KEPT_EDGE, KEPT_FILL
 
@@ -14,7 +15,7 @@ from napari_fasttrack.gui.track.drawing import KEPT_EDGE, KEPT_FILL
 def test_it_is_chosen_tuned_previewed_and_run(basins, viewer, qtbot):
     viewer.add_image(movie := touching_discs(), name="a")
     viewer.dims.set_point(0, 0)
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     controls = widget.controls
     widget.load(ft.Parameters(split_by_tracks="yes"))
     controls.widgets["threshold"].value = 3
@@ -49,7 +50,7 @@ def test_it_is_chosen_tuned_previewed_and_run(basins, viewer, qtbot):
 def test_a_text_setting_counts_once_it_is_finished(viewer, qtbot, monkeypatch):
     monkeypatch.setattr("napari_fasttrack.detection.external.cellpose.version", lambda _: "1.0")
     viewer.add_image(touching_discs(), name="a")
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     widget.controls.widgets["detector"].value = "cellpose"
     settle(qtbot, widget)
     assert "pip install" in widget.detection.status.text()
@@ -66,7 +67,7 @@ def test_a_result_opens_without_its_detector(basins, viewer, qtbot, tmp_path):
     ft.track(tmp_path / "a.tif", detector="basins").save(tmp_path / "r")
     basins.uninstall()
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     settle(qtbot, widget)
     assert widget.controls.widgets["detector"].value == "basins"
     assert "install the package basins" in widget.detection.status.text()

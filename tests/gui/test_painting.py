@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from driving import PATIENCE, drag, hit, names, open_widget, press, settle, track, wait_until
+from driving import PATIENCE, close_panel, drag, hit, names, press, settle, track, wait_until
 from qtpy.QtCore import Qt
 from scenes import all_labels, disc_at, disc_positions, discs, reporter_discs, tracks_of
 
 import napari_fasttrack as ft
 from napari_fasttrack.gui.commands.table import run_command
+from napari_fasttrack.gui.hosts import open_panel
 from napari_fasttrack.gui.results.showing import results_in
 from napari_fasttrack.samples.cells import simulate_cells
 
@@ -128,7 +129,7 @@ def test_channels_in_separate_layers_are_measured_and_follow_a_stroke(viewer, qt
     viewer.add_labels(
         (movie[:, 0] > 500) * (np.arange(64) // 21 + 1)[:, None], name="marker's labels"
     )
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     widget.movie.value = viewer.layers[tracked]
     track(qtbot, widget)
     (opened,) = results_in(viewer)
@@ -152,7 +153,7 @@ def test_cut_paint_teach_run_again_reopen_and_undo_it_all(viewer, qtbot, tmp_pat
     movie = np.uint16(noise + 400 * bright + 90 * disc_at(90, 103, 9, shape))
     tifffile.imwrite(tmp_path / "a.tif", movie)
     viewer.open(tmp_path / "a.tif", plugin="napari-fasttrack")
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     blunt = {"background_method": "none", "background_tone": "dark", "threshold": 300}
     widget.load(ft.Parameters(**blunt, split_dip=0, split_neck=0))
     track(qtbot, widget)
@@ -183,7 +184,7 @@ def test_cut_paint_teach_run_again_reopen_and_undo_it_all(viewer, qtbot, tmp_pat
     np.testing.assert_array_equal(second.labels(2)[90:, 70:] > 0, corrected[90:, 70:] > 0)
 
     folder = opened.document.folder
-    viewer.window.remove_dock_widget(widget)
+    close_panel(viewer)
     viewer.layers.clear()
     viewer.open(folder, plugin="napari-fasttrack")
     (opened,) = results_in(viewer)
@@ -196,7 +197,7 @@ def test_cut_paint_teach_run_again_reopen_and_undo_it_all(viewer, qtbot, tmp_pat
 
 def test_teaching_without_examples_says_so_and_can_be_cancelled(viewer, qtbot, messages):
     viewer.add_image(simulate_cells(frames=4, side=128, count=6).movie, name="a")
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     press(widget, "Teach")
     assert "no examples yet" in messages[-1]
     viewer.add_labels(np.zeros((4, 128, 128), int), name="mine").data[1, 20:40, 20:40] = 1

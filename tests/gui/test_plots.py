@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from driving import PATIENCE, drag, hit, open_widget, press, wait_for_layout
+from driving import PATIENCE, drag, hit, press, wait_for_layout
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
 import napari_fasttrack as ft
+from napari_fasttrack.gui.hosts import open_panel
 from napari_fasttrack.gui.results.showing import results_in
 
 
@@ -24,7 +25,7 @@ def page(viewer, qtbot, tmp_path):
     result.save(tmp_path / "r")
     viewer.add_image(movie, name="a")
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
-    page = open_widget(viewer, "Analyse").plots
+    page = open_panel(viewer, "Analyse").plots
     wait(qtbot, page)
     return page
 

@@ -2,14 +2,16 @@
 
 import numpy as np
 from bodies import colonies, plate
-from driving import drag, names, open_widget, press, settle, track
+from driving import drag, names, press, settle, track
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
+
+from napari_fasttrack.gui.hosts import open_panel
 
 
 def test_a_click_on_a_picture_switches_the_reading_and_another_switches_back(viewer, qtbot):
     viewer.add_image(colonies()[0], name="yeast")
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     settle(qtbot, widget)
     by_count = {one.text().split()[0]: one for one in widget.readings.pictures if one.text()}
     cells, clusters = by_count["28"], by_count["4"]
@@ -27,7 +29,7 @@ def test_a_click_on_a_picture_switches_the_reading_and_another_switches_back(vie
 
 def test_a_drag_across_an_object_chooses_the_settings_that_find_it(viewer, qtbot):
     viewer.add_image(plate()[0], name="plate", scale=(1, 0.5, 0.5), translate=(0, 10, 20))
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     settle(qtbot, widget)
     assert np.median(widget.tuning.last.preview.objects.table["areaBody"]) < 100
     press(widget, "Like this one…")

@@ -7,18 +7,19 @@ import pandas as pd
 import pytest
 import tifffile
 from colonies import round_cells
-from driving import PATIENCE, hit, open_widget, press, settle, track
+from driving import PATIENCE, click_step, hit, press, settle, track
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 from scenes import DISCS, discs
 from truth import switches
 
 import napari_fasttrack as ft
+from napari_fasttrack.gui.hosts import open_panel
 
 
 @pytest.fixture
 def widget(viewer, qtbot):
-    widget = open_widget(viewer, "Correct")
+    widget = open_panel(viewer, "Correct")
     yield widget
     wait(qtbot, widget)
 
@@ -95,7 +96,7 @@ def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells,
     steps = ft.read_result(folder).table.groupby("id")[["xBody", "yBody"]].diff()
     assert np.hypot(steps.xBody, steps.yBody).max() < 5
     wait(qtbot, widget)
-    assert widget.doubts.count.text() == "No place is left to check"
+    assert widget.doubts.count.text() == "No doubt is left"
     hit(viewer, "Ctrl+Z")
     wait(qtbot, widget)
     assert widget.doubts.count.text().startswith("About 1 error left")
@@ -107,7 +108,7 @@ def test_divisions_are_a_queue_of_their_own_and_are_marked_in_the_viewer(
     folder, one, other, frame = cells
     viewer.open(folder, plugin="napari-fasttrack")
     widget.result.selection.select([one])
-    assert widget.selection.text() == f"Selected: {one}, daughter of 0, sister of {other}"
+    assert widget.by_hand.selection.text() == f"Selected: {one}, daughter of 0, sister of {other}"
     widget.result.navigator.go_to(frame - 3)
     sisters = widget.result.store.take(
         widget.result.store.select([one, other], frame - 3, frame - 2)
@@ -116,9 +117,9 @@ def test_divisions_are_a_queue_of_their_own_and_are_marked_in_the_viewer(
     assert np.isclose(ends, np.sort(sisters["xBody"])).all(axis=1).any()
     wait(qtbot, widget)
     hit(viewer, "Shift+N")
-    assert widget.doubts.count.text().endswith("16 divisions to check")
+    assert widget.doubts.count.text().startswith("16 divisions")
     hit(viewer, "Y")
-    assert widget.doubts.count.text().endswith("15 divisions to check")
+    assert widget.doubts.count.text().startswith("15 divisions")
 
 
 def test_the_steps_lead_from_a_movie_to_its_export_and_a_key_follows_an_object(
@@ -126,15 +127,16 @@ def test_the_steps_lead_from_a_movie_to_its_export_and_a_key_follows_an_object(
 ):
     tifffile.imwrite(tmp_path / "a.tif", discs())
     viewer.open(tmp_path / "a.tif", plugin="napari-fasttrack")
-    widget = first = open_widget(viewer, "Track")
+    widget = first = open_panel(viewer, "Track")
     widget.load(DISCS.replace(keep_outlines="yes"))
-    press(widget, "2 Link")
-    assert widget.linking.widget.isExpanded()
     track(qtbot, widget)
-    for step, name in {"4 Measure": "Analyse", "5 Export": "Export", "3 Review": "Correct"}.items():
-        press(widget, step)
-        widget = viewer.window.dock_widgets[f"{name} (FastTrack)"]
+    steps = viewer.window.dock_widgets["FastTrack"].panel.steps
+    for name in ("Correct", "Analyse", "Export"):
+        press(widget, f"Go to {name}")
+        widget = steps[name]
+        assert widget.isVisible()
         assert widget.result.name == "a"
+    widget = click_step(viewer, "Correct")
     opened, before = widget.result, ft.read_result(widget.result.document.folder).table
     opened.navigator.go_to(7)
     opened.selection.select([1])
@@ -148,7 +150,7 @@ def test_the_steps_lead_from_a_movie_to_its_export_and_a_key_follows_an_object(
 
 def test_morphology_and_the_costs_have_sliders_that_suit_the_movie(viewer, qtbot):
     viewer.add_image(discs())
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     widget.load(DISCS)
     settle(qtbot, widget)
     for name, (low, high) in {

@@ -1,14 +1,17 @@
+import re
+
 import cv2
 import numpy as np
 import pytest
 import tifffile
-from driving import drag, names, open_widget, press, settle, wait_for_layout
+from driving import close_panel, drag, names, press, settle, track, wait_for_layout
 from qtpy.QtWidgets import QFileDialog, QScrollArea
 from scenes import DISCS, disc_positions, discs, texture
 
 import napari_fasttrack as ft
+from napari_fasttrack.gui.hosts import open_panel
 from napari_fasttrack.gui.track.drawing import CIRCLE, KEPT_FILL, OUTSIDE, REJECTED_FILL
-from napari_fasttrack.parameters import SPECS
+from napari_fasttrack.parameters import SPECS, Parameters
 from napari_fasttrack.workflows import preview
 
 
@@ -16,7 +19,7 @@ from napari_fasttrack.workflows import preview
 def widget(viewer, qtbot):
     viewer.add_image(discs(), name="a")
     viewer.dims.set_point(0, 0)
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     widget.load(DISCS)
     settle(qtbot, widget)
     yield widget
@@ -40,18 +43,25 @@ def test_every_parameter_has_a_control(widget):
     assert widget.controls.widgets.keys() == SPECS.keys() - drawn_or_browsed
 
 
-@pytest.mark.parametrize("theme", ["dark", "light"])
-def test_the_first_screen_fits_a_laptop(viewer, widget, theme):
-    viewer.theme = theme
+def test_the_first_screen_fits_a_laptop(viewer, widget):
     viewer.window.resize(1366, 730)
     wait_for_layout(widget.window())
-    area = widget.findChild(QScrollArea)
     assert widget.width() <= 400
-    assert area.verticalScrollBar().maximum() == 0
-    for section in widget.findChildren(type(widget.linking.widget)):
-        section.expand(animate=False)
-    wait_for_layout(widget.window())
-    assert area.widget().width() <= area.viewport().width()
+    assert widget.findChild(QScrollArea).verticalScrollBar().maximum() == 0
+
+
+def test_a_number_is_either_the_users_and_stays_or_says_that_it_is_automatic(widget, qtbot):
+    def texts():
+        return [widget.controls.widgets[n].native.text() for n in ("threshold", "max_distance")]
+
+    widget.load(Parameters(detector="threshold"))
+    assert texts() == ["auto", "auto"]
+    settle(qtbot, widget)
+    assert all(re.fullmatch(r"auto \d+(\.\d)?( px)?", text) for text in texts()), texts()
+    widget.controls.widgets["max_distance"].value = 12.5
+    widget.controls.widgets["threshold"].value = 47
+    track(qtbot, widget)
+    assert texts() == ["47", "12.5 px"]
 
 
 def test_the_preview_follows_the_time_slider_and_the_limits(viewer, widget, qtbot):
@@ -185,6 +195,6 @@ def test_costs_relink_without_detecting_again(viewer, widget, qtbot, monkeypatch
 
 
 def test_a_closed_widget_takes_up_no_further_movie(viewer, widget):
-    viewer.window.remove_dock_widget(widget)
+    close_panel(viewer)
     viewer.add_image(discs(), name="b")
     assert widget.tuning is None

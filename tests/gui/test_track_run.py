@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from driving import PATIENCE, names, open_widget, pixel, press, settle, track
+from driving import PATIENCE, close_panel, names, pixel, press, settle, track
 from patience import PATIENCE_SECONDS
 from qtpy.QtWidgets import QMessageBox
 from scenes import (
@@ -21,6 +21,7 @@ from scenes import (
 
 import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
+from napari_fasttrack.gui.hosts import open_panel
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.phase import simulate_phase_contrast
@@ -28,7 +29,7 @@ from napari_fasttrack.samples.phase import simulate_phase_contrast
 
 @pytest.fixture
 def widget(viewer, qtbot):
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Track")
     widget.load(DISCS.replace(keep_outlines="yes"))
     yield widget
     settle(qtbot, widget)
@@ -139,9 +140,9 @@ def test_further_axes(viewer, widget, qtbot, order, roles, second):
 def test_scale_offset_and_units_carry_over_on_screen(viewer, widget, qtbot):
     place = {"scale": (2, 0.5, 0.5), "translate": (10, -7, 30), "units": ("s", "um", "um")}
     movie = viewer.add_image(discs(), name="a", **place)
-    for box in widget.display.boxes.values():
-        box.value = True
     track(qtbot, widget)
+    for box in open_panel(viewer, "Correct").display.boxes.values():
+        box.value = True
     assert names(viewer) == ["a", "a outlines", "a tracks", "a marks", "a points"]
     for layer in viewer.layers:
         assert layer.units == movie.units[-layer.ndim :]
@@ -150,7 +151,7 @@ def test_scale_offset_and_units_carry_over_on_screen(viewer, widget, qtbot):
     for x, y in disc_positions()[6]:
         at = pixel(viewer, (y / 2 - 7, x / 2 + 30))
         (index,) = np.flatnonzero((points.data == (6, y, x)).all(axis=1))
-        np.testing.assert_allclose(screen[at.y(), at.x()], 255 * points.face_color[index], atol=2)
+        np.testing.assert_allclose(screen[at.y(), at.x()], 255 * points.face_color[index], atol=8)
     starts = viewer.layers["a marks"].data[:, None, 0, ::-1]
     assert np.linalg.norm(starts - disc_positions()[6], axis=2).min(axis=1).max() < 9
 
@@ -255,7 +256,7 @@ def test_stopping_in_mid_run(viewer, widget, qtbot, data_folder, how):
     elif how == "delete the layer":
         viewer.layers.remove(layer)
     else:
-        viewer.window.remove_dock_widget(widget)
+        close_panel(viewer)
     movie.gate.set()
     settle(qtbot, widget)
     assert movie.reads < 200

@@ -5,10 +5,11 @@ import tifffile
 from driving import (
     canvas,
     click_row,
+    click_step,
+    close_panel,
     drag,
     focus,
     hit,
-    open_widget,
     press,
     settle,
     type_into,
@@ -23,7 +24,6 @@ from qtpy.QtWidgets import (
     QLineEdit,
     QPlainTextEdit,
     QSlider,
-    QTabBar,
     QTableView,
     QVBoxLayout,
     QWidget,
@@ -31,7 +31,7 @@ from qtpy.QtWidgets import (
 from scenes import disc_positions, discs
 
 import napari_fasttrack as ft
-from napari_fasttrack.gui import docks
+from napari_fasttrack.gui.hosts import open_panel
 
 PLAIN = ft.Parameters(threshold=50, background_tone="light", max_distance=12, smoothing=0)
 EDITING_KEYS = ("Return", "Enter", "Delete", "Backspace", "1", "Y", "F", "X", "H", "Ctrl+Z")
@@ -47,7 +47,7 @@ def correct(viewer, tmp_path):
     result.table["id"] = (result.table.yBody // 20).astype(int)
     result.delete(1, 5, 7)
     result.save(tmp_path / "r")
-    widget = open_widget(viewer, "Correct")
+    widget = open_panel(viewer, "Correct")
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
     review, doubts = widget.result.review, widget.result.doubts
     wait_until(lambda: not doubts.busy)
@@ -83,7 +83,7 @@ def test_no_key_in_any_plugins_field_edits(viewer, correct, kind):
 
 
 def test_enter_gives_a_field_its_value_and_accepts_no_fix(viewer, correct, qtbot):
-    track, before = docks.open_widget(viewer, "Track"), edits(correct)
+    track, before = open_panel(viewer, "Track"), edits(correct)
     settle(qtbot, track)
     correct.result.layers.activate()
     threshold = track.controls.widgets["threshold"]
@@ -101,14 +101,15 @@ def test_naparis_frame_number_edits_nothing_though_it_gives_up_the_focus(viewer,
 
 
 @pytest.mark.parametrize("is_floating", [False, True])
-@pytest.mark.parametrize("target", ["button", "list"])
+@pytest.mark.parametrize("target", ["button", "filmstrip"])
 def test_the_keys_work_again_after_a_click_in_the_widget(viewer, correct, target, is_floating):
     before = edits(correct)
     correct.layout().addWidget(field := QLineEdit())
-    correct.parent().setFloating(is_floating)
+    viewer.window.dock_widgets["FastTrack"].parent().setFloating(is_floating)
+    correct.folds["All doubts"].expand()
     wait_for_layout(correct.window())
     focus(field)
-    click(correct.buttons["replay"].native if target == "button" else correct.doubts.table)
+    click(correct.buttons["replay"].native if target == "button" else correct.doubts.filmstrip)
     click_row(correct.doubts.table, 0)
     type_into(QApplication.focusWidget(), "Return")
     assert edits(correct)[0] == before[0] + 1
@@ -118,20 +119,20 @@ def leave(viewer, correct, way):
     if way == "Escape":
         hit(viewer, "Escape")
     elif way == "step":
-        press(correct, "4 Measure")
+        click_step(viewer, "Analyse")
     elif way == "menu":
-        open_widget(viewer, "Analyse")
-    elif way == "page":
-        correct.pages.setCurrentIndex(1)
+        viewer.window.add_plugin_dock_widget("napari-fasttrack", "Analyse")
+    elif way == "hide":
+        viewer.window.dock_widgets["FastTrack"].parent().hide()
     else:
-        viewer.window.remove_dock_widget(correct)
+        close_panel(viewer)
     wait_for_layout(canvas(viewer).window())
 
 
 @pytest.mark.parametrize(
     ("keys", "way"),
     [
-        *((["Shift+P"], way) for way in ("Escape", "step", "menu", "page", "close")),
+        *((["Shift+P"], way) for way in ("Escape", "step", "menu", "hide", "close")),
         *((["Shift+P", key], "Escape") for key in ("E", "F", "3", "T")),
         (["2"], "Escape"),
         (["3"], "step"),
@@ -153,8 +154,8 @@ def test_clicks_only_select_once_the_tools_are_put_away(viewer, correct, keys, w
     assert opened.layers.outlines.brush_size == 5
 
 
-def test_the_tab_of_another_widget_puts_away_our_tools_alone(viewer, correct, qtbot):
-    track = docks.open_widget(viewer, "Track")
+def test_another_step_puts_away_our_tools_alone(viewer, correct, qtbot):
+    track = open_panel(viewer, "Track")
     settle(qtbot, track)
     theirs = viewer.add_shapes()
     theirs.mode = "add_line"
@@ -162,18 +163,12 @@ def test_the_tab_of_another_widget_puts_away_our_tools_alone(viewer, correct, qt
     ours = viewer.layers["examples"]
     wait_for_layout(track.window())
     assert ours.mode == "add_rectangle"
-    (bar,) = (
-        bar
-        for bar in track.window().findChildren(QTabBar)
-        if bar.isVisible() and "Correct" in bar.tabText(0)
-    )
-    QTest.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(0).center())
-    wait_until(lambda: ours.mode == "pan_zoom")
-    assert theirs.mode == "add_line"
+    click_step(viewer, "Correct")
+    assert (ours.mode, theirs.mode) == ("pan_zoom", "add_line")
 
 
 def test_a_tool_that_is_taken_up_as_a_widget_opens_stays_in_hand(viewer, correct):
-    docks.open_widget(viewer, "Export")
+    open_panel(viewer, "Export")
     hit(viewer, "Shift+P")
     wait_for_layout(correct.window())
     assert correct.result.layers.outlines.mode == "paint"

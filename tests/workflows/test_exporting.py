@@ -14,8 +14,8 @@ from scenes import DISCS, disc_positions, discs, result_of, texture, write_image
 import napari_fasttrack as ft
 from napari_fasttrack.api.result import tracking_of
 from napari_fasttrack.cli.main import run
+from napari_fasttrack.figures.colors import PALETTE
 from napari_fasttrack.formats.exchange.registry import FORMATS
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.workflows.exporting import export_tracks
 from napari_fasttrack.workflows.source import open_movie
 
@@ -84,7 +84,7 @@ def test_an_overlay_shows_what_was_chosen(tmp_path, kind):
     assert all(count > 1.3 * inked[""] for marks, count in inked.items() if marks)
     x, y = disc_positions()[4, 0] * 6 + 3
     track = result.table.id[result.table.yBody.idxmin()]
-    np.testing.assert_allclose(video[0, y, x], id_colors(np.array([track]))[0, :3] * 255, atol=50)
+    np.testing.assert_allclose(video[0, y, x], PALETTE[track, :3] * 255, atol=50)
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_fasttrack.analysis.vocabulary import AREAS, WORDS, brightness_columns, brightness_label
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.editing.store import live_rows
-from napari_fasttrack.measurement.registry import unit_of
+from napari_fasttrack.measurement.registry import is_measured, unit_of
 from napari_fasttrack.tracks.graph import families
 from napari_fasttrack.tracks.summary import CYCLE, GENERATION, summarise_tracks
-from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, LABEL, OUTLINE, Table
+from napari_fasttrack.tracks.table import (
+    AREA,
+    COLUMNS,
+    FRAME,
+    HEADING,
+    ID,
+    LABEL,
+    MAJOR,
+    MINOR,
+    OUTLINE,
+    PERIMETER,
+    SHARED,
+    Table,
+    X,
+    Y,
+)
 from napari_fasttrack.tracks.tracking import Tracking
 
 TIME = "time"
@@ -20,6 +36,17 @@ DURATION = "duration"
 """The measure of the time from a track's first row to its last."""
 _TRACK_MEASURES = (DURATION, "points", GENERATION, CYCLE)
 """The measures that describe a whole track, and so are the same in all its rows."""
+_DIRECTION = "direction"
+_FROM_SHAPE = {
+    "length": (MAJOR, 2),
+    "width": (MINOR, 2),
+    "perimeter": (PERIMETER, 1),
+    "x": (X, 1),
+    "y": (Y, 1),
+    _DIRECTION: (HEADING, 180 / np.pi),
+}
+"""The measures that restate one of FastTrack's columns, with it and a factor. All but the direction
+are then lengths in pixels."""
 
 
 class Measure(NamedTuple):
@@ -36,6 +63,7 @@ class Measures:
     """The measurements of a result at one moment. Its table may be a `Store.frozen`."""
 
     tracking: Tracking
+    channel_names: tuple[str, ...] = ()
 
     @cached_property
     def rows(self) -> Integers:
@@ -59,14 +87,21 @@ class Measures:
 
     @cached_property
     def names(self) -> list[str]:
-        """The names of the available measures, with FastTrack's columns last."""
-        table = self.tracking.table
+        """The measures that suit this result, with the likeliest to be wanted first."""
+        tracking, table = self.tracking, self.tracking.table
         numeric = [name for name, values in table.items() if values.dtype.kind in "biuf"]
-        numeric = [name for name in numeric if name not in (ID, FRAME, OUTLINE, LABEL)]
-        numeric.sort(key=lambda name: (name in COLUMNS, not name.startswith("mean_c")))
-        own = [name for name in numeric if name not in COLUMNS]
-        shape = [name for name in numeric if name in COLUMNS and not np.isnan(table[name]).all()]
-        return list(dict.fromkeys([*own, *self._per_track, TIME, *shape]))
+        brightness = brightness_columns(numeric)
+        means = [name for name in brightness if name.startswith("mean_")]
+        known = {name for name in WORDS if self._is_known(name)}
+        known -= set([name for name in AREAS if name in known][1:])
+        if not tracking.has_heads:
+            known -= {_DIRECTION, "curvature"}
+        if not tracking.parents:
+            known -= {GENERATION, CYCLE}
+        ours = {*COLUMNS, *AREAS, *brightness, OUTLINE, LABEL, SHARED}
+        others = [name for name in numeric if name not in ours]
+        worded = [name for name in WORDS if name in known]
+        return list(dict.fromkeys([*means, *worded, *others, *brightness]))
 
     def values(self, measure: Measure) -> Floats:
         """Return a value for each of `rows`; NaN where it was not measured."""
@@ -75,6 +110,11 @@ class Measures:
             return np.asarray(self._per_track[name][self._track_indices], float)
         if name in table:
             values = table[name][self.rows].astype(float)
+            if name == AREA:  # It is offered only if there is no column of calibrated areas.
+                values *= self._pixel_size(name) ** 2
+        elif name in _FROM_SHAPE:
+            column, factor = _FROM_SHAPE[name]
+            values = table[column][self.rows] * factor * self._pixel_size(name)
         else:
             values = self.tracking.units.times(self.frames) * 1.0
         values[np.isinf(values)] = np.nan
@@ -84,13 +124,24 @@ class Measures:
         counts = np.bincount(self._track_indices, ~np.isnan(values))
         return np.asarray(sums / np.where(counts, counts, np.nan))[self._track_indices]
 
-    def title(self, measure: Measure) -> str:
-        """Return the label of an axis that shows a measure, with its unit."""
-        name, is_column = measure.name, measure.name in self.tracking.table
-        is_time = name in (TIME, DURATION, CYCLE) and not is_column
-        unit = self.tracking.units.time if is_time else unit_of(name)
-        is_mean = measure.per_track and (is_column or name == TIME)
-        title = f"track's mean {name}" if is_mean else name
+    def label(self, measure: Measure) -> str:
+        """Word a measure for a list or an axis, with its unit: "Area (µm²)" or "Mean GFP"."""
+        name, unit = measure.name, self._unit(measure.name)
+        label = brightness_label(name, self.channel_names)
+        if label is None:
+            is_users = name in self.tracking.table and name not in COLUMNS and not is_measured(name)
+            label = name if is_users else WORDS[name]
+            label += f" ({'frames' if unit == 'frame' else unit})" if unit else ""
+        return f"{label}, mean of each track" if self._is_mean(measure) else label
+
+    def choices(self) -> list[tuple[str, str]]:
+        """Pair the label of each of `names` with that name, for a drop-down list."""
+        return [(self.label(Measure(name, per_track=False)), name) for name in self.names]
+
+    def column(self, measure: Measure) -> str:
+        """Name a measure for a file, by its column and its unit."""
+        name, unit = measure.name, self._unit(measure.name)
+        title = f"track's mean {name}" if self._is_mean(measure) else name
         return f"{title} ({unit})" if unit else title
 
     def family(self, ids: list[int]) -> Booleans:
@@ -104,6 +155,33 @@ class Measures:
         """Compute the slow cached properties, which may be done on any thread, and return self."""
         _ = self.names, self._track_indices, self.frames
         return self
+
+    def _is_known(self, name: str) -> bool:
+        table = self.tracking.table
+        column = name if name in table else _FROM_SHAPE.get(name, (name,))[0]
+        if column not in table:
+            return name in (TIME, *_TRACK_MEASURES)
+        return table[column].dtype.kind in "biuf" and not np.isnan(table[column]).all()
+
+    def _is_mean(self, measure: Measure) -> bool:
+        is_of_track = measure.name in _TRACK_MEASURES and measure.name not in self.tracking.table
+        return measure.per_track and not is_of_track
+
+    def _unit(self, name: str) -> str:
+        units = self.tracking.units
+        if name == AREA:
+            return f"{units.length}²"
+        if name in self.tracking.table:
+            return unit_of(name)
+        if name in _FROM_SHAPE:
+            return "°" if name == _DIRECTION else units.length
+        return units.time if name in (TIME, DURATION, CYCLE) else ""
+
+    def _pixel_size(self, name: str) -> float:
+        """Return the length of a pixel along x or y, or else the geometric mean of the two."""
+        width, height = self.tracking.units.pixel or (1, 1)
+        sizes: dict[str, float] = {"x": width, "y": height, _DIRECTION: 1}
+        return sizes.get(name, float(np.sqrt(width * height)))
 
     @cached_property
     def _track_indices(self) -> Integers:

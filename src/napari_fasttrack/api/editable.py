@@ -55,9 +55,8 @@ class Editable:
         return self._document().editor.store
 
     def _retoucher(self, *, measuring: bool = True) -> Retoucher:
-        """Without `measuring`, the movie is not opened if the result has stored its outlines."""
         editor = self._document().editor
-        needs_movie = measuring or not editor.about.keeps_outlines
+        needs_movie = editor.about.needs_movie(measuring=measuring)
         return Retoucher(editor, channels_of(editor.about, self._movie) if needs_movie else None)
 
     def _columns(self) -> Table:

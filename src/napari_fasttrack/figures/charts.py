@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.figures.colors import TrackColors
 from napari_fasttrack.sorting import ordered_by
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.lineage import Parents, rows_by_track
 from napari_fasttrack.tracks.table import Table
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 OVER_TIME = "over time"
 HISTOGRAM = "histogram"
 SCATTER = "scatter"
-KINDS = (OVER_TIME, HISTOGRAM, SCATTER)
 _MAX_POINTS = 20_000
 """Unselected points are thinned to about this number, since more would only slow the drawing."""
 _BINS = 40
@@ -38,8 +37,8 @@ _RED = "#d55e00"
 class Chart:
     """A plot of N points, each of which stands for a detection or for a track.
 
-    The arrays are (N,). `kind` is one of `KINDS`, and `titles` label the x and the y axis. For a
-    histogram, `ys` equals `xs`.
+    The arrays are (N,). `kind` is one of the three above, and `titles` label the x and the y axis.
+    For a histogram, `ys` equals `xs`.
     """
 
     kind: str
@@ -51,12 +50,15 @@ class Chart:
     chosen: Booleans
     """True for the points of the selected tracks."""
     parents: Parents
+    colors: TrackColors
+    columns: tuple[str, str]
+    """What `table` calls x and y."""
 
     def table(self) -> Table:
         """Return the plotted numbers. A plot over time gives only the selected tracks, if any."""
         only_selected = self.kind == OVER_TIME and self.chosen.any()
         columns: Table = {"frame": self.frames, "id": self.ids}
-        columns |= dict(zip(self.titles, (self.xs, self.ys), strict=True))
+        columns |= dict(zip(self.columns, (self.xs, self.ys), strict=True))
         return {
             name: values[self.chosen] if only_selected else values
             for name, values in columns.items()
@@ -66,7 +68,7 @@ class Chart:
         """Draw the selected tracks in their colours, and the rest in grey."""
         axes, (x_title, y_title) = figure.subplots(), self.titles
         if self.kind == HISTOGRAM:
-            edges, y_title = self._edges(), "count"
+            edges, y_title = self._edges(), "Count"
             for which, color in ((slice(None), _GREY), (self.chosen, _RED)):
                 axes.stairs(np.histogram(self.xs[which], edges)[0], edges, fill=True, color=color)
             rug = np.unique(self.xs[self.chosen])[:_MAX_POINTS]
@@ -76,7 +78,11 @@ class Chart:
             axes.plot(self.xs[rest], self.ys[rest], ".", ms=3, color=_GREY, alpha=0.5)
             selected = self.chosen
             axes.scatter(
-                self.xs[selected], self.ys[selected], 14, id_colors(self.ids[selected]), zorder=3
+                self.xs[selected],
+                self.ys[selected],
+                14,
+                self.colors.map(self.ids[selected]),
+                zorder=3,
             )
         else:
             self._draw_tracks(axes)
@@ -119,7 +125,7 @@ class Chart:
         tracks = rows_by_track(self.frames, self.ids, selected)
         # The palette has 16 colours, so tracks that share a colour get different markers.
         markers: dict[bytes, Iterator[str]] = defaultdict(lambda: cycle(".^sx"))
-        colors = id_colors(np.array([*tracks], np.int64))
+        colors = self.colors.map(np.array([*tracks], np.int64))
         for (one, rows), color in zip(tracks.items(), colors, strict=True):
             style = f"{next(markers[color.tobytes()])}-"
             axes.plot(

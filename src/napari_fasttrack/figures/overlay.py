@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Image
+from napari_fasttrack.figures.colors import TrackColors
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.table import FRAME, HEADING, ID, X, Y, take
 from napari_fasttrack.tracks.tracking import Tracking
@@ -54,6 +54,7 @@ class OverlayArtist:
         self._zoom, self.shape = canvas(movie.shape)
         self._pen = max(1, round(max(self.shape) / 800))
         self._levels = _levels(movie, frames)
+        self._colors = TrackColors.of(tracking.table, tracking.parents)
 
     def draw(self, item: tuple[int, Loader]) -> Image:
         """Return the (Y, X, 3) RGB picture for a frame's number and the function that loads it."""
@@ -65,7 +66,7 @@ class OverlayArtist:
         for track, rows in track_rows(recent).items():
             if recent[FRAME][last := rows[-1]] != frame:
                 continue
-            color = (id_colors(np.array([track]))[0, :3] * 255).tolist()
+            color = (self._colors.map(np.array([track]))[0, :3] * 255).tolist()
             pen = color, self._pen, cv2.LINE_AA, _SUBPIXEL_BITS
             path = self._screen(places[rows], frame)
             cv2.circle(

@@ -24,7 +24,7 @@ class _StoppedError(Exception):
 class _Mailbox(QObject):
     """Calls functions on the GUI thread. It outlives every widget, so posting is always safe."""
 
-    posted = Signal(object)  # type: ignore[call-arg]
+    posted = Signal(object)  # type: ignore[call-arg, unused-ignore]
 
     def __init__(self) -> None:
         super().__init__()

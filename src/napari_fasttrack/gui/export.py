@@ -1,32 +1,38 @@
-"""The Export dock widget."""
+"""The step Export."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, SpinBox
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QVBoxLayout
 
 from napari_fasttrack.errors import describe, sentence
 from napari_fasttrack.figures.overlay import MARKS, Style
 from napari_fasttrack.formats.exchange.registry import FORMATS
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.docks import Dock
-from napari_fasttrack.gui.parts import ask_where, button, column, form, note, row, say
+from napari_fasttrack.gui.parts import (
+    ask_where,
+    button,
+    column,
+    form,
+    link_to_folder,
+    note,
+    row,
+    say,
+)
 from napari_fasttrack.gui.result import OpenResult
-from napari_fasttrack.gui.results.chooser import ResultChooser
+from napari_fasttrack.gui.step import Step
 from napari_fasttrack.tracks.table import FRAME
 from napari_fasttrack.workflows.exporting import export_tracks
 
 _WELCOME = "Track a movie, or drop a result or another tool's tracks onto the viewer."
 
 
-class ExportWidget(Dock):
+class ExportStep(Step):
     """Saves a result for other tools or as a movie, and shows its masks."""
 
-    title = "Export"
-
-    def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__(napari_viewer)
+    def __init__(self, viewer: ViewerModel, go_to: Callable[[str], object]) -> None:
+        super().__init__(viewer, go_to)
         self.result: OpenResult | None = None
         self.lane = Lane(self._fail, self._progress)
         titles = [(one.title, name) for name, one in FORMATS.items()]
@@ -37,28 +43,26 @@ class ExportWidget(Dock):
         self.first = SpinBox(label="First frame", max=10**9)
         self.last = SpinBox(label="Last frame", max=10**9)
         self.fps = FloatSpinBox(label="Frames per second", value=usual.fps, min=0.1, max=1000)
+        self.fps.native.setDecimals(1)
         numbers = form(*((box.label, box) for box in (self.tail, self.first, self.last, self.fps)))
         self._overlay = column(row(*self.marks.values()), numbers)
-        self.save_button = button("Export…", self._ask)
+        self.save_button = button("Export…", self._ask, role="primary")
         self.cancel_button = button("Cancel", self.cancel)
         self.masks_button = button(
-            "Show masks", self._show_masks, "Show the outlines as a Labels layer"
+            "Show masks", self._show_masks, "Show the outlines that are exported, as a Labels layer"
         )
+        self.purpose = note(role="hint")
         self._controls = column(
             form((self.format.label, self.format)),
+            self.purpose,
             self._overlay,
             row(self.save_button, self.masks_button),
         )
         self.text = note()
-        self._chooser = ResultChooser(self._viewer, self._follow)
-        self.fill(self._chooser.widget, self._controls, self.text, self.cancel_button.native)
-        layout = self.layout()
-        assert isinstance(layout, QVBoxLayout)
-        layout.addStretch()
+        self.fill(self._controls, self.text, self.cancel_button)
         self.format.changed.connect(self._show_options)
         self._show_options()
         self._say(_WELCOME)
-        self._chooser.refresh()
 
     def export(self, path: Path) -> None:
         """Write the chosen format in the background."""
@@ -69,7 +73,7 @@ class ExportWidget(Dock):
         self._say("Writing…", working=True)
         self.lane.submit(
             lambda progress: export_tracks(tracking, path, name, movie, style, progress),
-            lambda _: self._say(f"Wrote {path}"),
+            lambda _: self._wrote(path),
         )
 
     def cancel(self) -> None:
@@ -79,10 +83,9 @@ class ExportWidget(Dock):
 
     def shut_down(self) -> None:
         self.lane.cancel()
-        self._chooser.close()
 
-    def _follow(self, result: OpenResult | None) -> None:
-        self._controls.setEnabled(result is not None)
+    def follow(self, result: OpenResult | None) -> None:
+        self._controls.setVisible(result is not None)
         if result is not self.result:
             self.result = result
             self.last.value = int(result.store[FRAME].max(initial=0)) if result else 0
@@ -109,12 +112,19 @@ class ExportWidget(Dock):
         self.lane.submit(lambda _: retoucher.sheet(0), show)  # An unreadable movie fails here.
 
     def _show_options(self) -> None:
-        self._overlay.setVisible(FORMATS[self.format.value].is_overlay)
+        chosen = FORMATS[self.format.value]
+        self._overlay.setVisible(chosen.is_overlay)
+        say(self.purpose, chosen.purpose)
+        self.purpose.setVisible(bool(chosen.purpose))
 
     def _say(self, text: str, *, working: bool = False) -> None:
         say(self.text, text)
         self.save_button.enabled = self.masks_button.enabled = not working
         self.cancel_button.native.setVisible(working)
+
+    def _wrote(self, path: Path) -> None:
+        self._say("")
+        link_to_folder(self.text, f"Wrote {path.name} in", path.parent)
 
     def _progress(self, stage: str, done: int, total: int) -> None:
         say(self.text, f"{stage}: {done:,} of {total:,}")

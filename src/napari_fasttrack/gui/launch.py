@@ -30,12 +30,12 @@ def why_no_viewer() -> str | None:
 
 
 def launch(path: Path | None) -> None:
-    """Open a viewer with our widgets and a movie or a result, and run until it is closed."""
+    """Open a viewer with our panel and a movie or a result, and run until it is closed."""
     import napari
     from qtpy.QtCore import QTimer
     from qtpy.QtWidgets import QApplication
 
-    from napari_fasttrack.gui.docks import open_widget
+    from napari_fasttrack.gui.hosts import open_panel
     from napari_fasttrack.gui.readers import read_layers
     from napari_fasttrack.gui.results.kept import offer
     from napari_fasttrack.gui.results.opening import result_origin
@@ -52,9 +52,8 @@ def launch(path: Path | None) -> None:
     def stop_fitting() -> None:
         viewer.canvas.events.size.disconnect(fit)
 
-    widget = open_widget(viewer, "Track")
+    widget = open_panel(viewer, "Correct" if results_in(viewer) else "Track")
     if path is not None and results_in(viewer):
-        open_widget(viewer, "Correct")
         QTimer.singleShot(500, lambda: offer(viewer, result_origin(path)))
     screen = QApplication.screens()[0].availableGeometry()
     if screen.width() < 1500 or screen.height() < 1000:

@@ -13,6 +13,8 @@ PREVIEW = "napari-fasttrack preview"
 """The key in a layer's metadata that marks it as part of a preview."""
 DRAWING = "napari-fasttrack drawing"
 """The key in the metadata of our Shapes layers, in which regions and examples are drawn."""
+MARKS = "napari-fasttrack marks"
+"""The key in the metadata of a result's Vectors layer."""
 
 _guarded: "weakref.WeakSet[ViewerModel]" = weakref.WeakSet()
 

@@ -7,6 +7,8 @@ from napari.layers import Image, Labels, Layer, Points
 
 from napari_fasttrack.gui.layer_list import PREVIEW, RESULT
 from napari_fasttrack.gui.placement import stack_of
+from napari_fasttrack.movies.one_channel import ChannelStack
+from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.workflows.storage import Origin
 
 
@@ -32,6 +34,31 @@ def is_movie(layer: Layer) -> bool:
     if isinstance(layer, Points):
         return True
     return any(size > 1 for size in layer.level_shapes[0][: layer.ndim - 2])
+
+
+def channel_of(layer: Layer | None) -> ChannelStack | None:
+    """Return a layer's pixels if they are one channel of a file."""
+    return layer.data if isinstance(layer, Image) and isinstance(layer.data, ChannelStack) else None
+
+
+def movie_stack(layer: Image | Labels) -> Stack:
+    """Return what is tracked when a layer is chosen: for a channel, the file with all of them."""
+    return channel.whole if (channel := channel_of(layer)) is not None else stack_of(layer)
+
+
+def is_same_movie(first: Layer | None, second: Layer | None) -> bool:
+    """Tell whether two layers are the same, or are channels of one movie."""
+    one, other = channel_of(first), channel_of(second)
+    return first is second or (one is not None and other is not None and one.whole is other.whole)
+
+
+def channel_named(viewer: ViewerModel, layer: Layer, axes: str) -> Layer:
+    """Find the channel of a layer's movie that `Parameters.axes` choose, or else keep the layer."""
+    for other in image_layers(viewer):
+        channel = channel_of(other)
+        if channel is not None and is_same_movie(layer, other) and channel.is_named_by(axes):
+            return other
+    return layer
 
 
 def movie_path(layer: Layer) -> Path | None:

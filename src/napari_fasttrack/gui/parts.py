@@ -1,4 +1,4 @@
-"""Small widgets and layouts from which the docks are built."""
+"""Small widgets and layouts from which the panel is built."""
 
 import html
 from collections.abc import Callable, Iterator
@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, PushButton, Widget
+from magicgui.widgets import ComboBox, LineEdit, PushButton, Widget
 from napari.utils.notifications import show_error
 from psygnal import SignalInstance
-from qtpy.QtCore import QEvent, QObject, QPoint, Qt
+from qtpy.QtCore import QEvent, QObject, QPoint, Qt, QTimer
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
 from qtpy.QtWidgets import (
     QAbstractSlider,
@@ -28,9 +28,12 @@ from qtpy.QtWidgets import (
 from superqt import QCollapsible
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
+from napari_fasttrack.gui.look import Role, set_role
 
 FormRow = Widget | QWidget | tuple[str | QWidget, Widget | QWidget]
 """A widget that spans both columns of a form, or a label with its widget."""
+_LAYOUT_DELAY = 50
+"""Milliseconds after a section is unfolded, by which Qt has given it its room."""
 
 
 class Connections:
@@ -62,7 +65,9 @@ def notify(error: Exception) -> None:
     show_error(sentence(describe(error)))
 
 
-def button(text: str, action: Callable[[], object], tooltip: str = "") -> PushButton:
+def button(
+    text: str, action: Callable[[], object], tooltip: str = "", role: Role = ""
+) -> PushButton:
     """Make a button whose errors become notifications."""
 
     def click() -> None:
@@ -71,6 +76,7 @@ def button(text: str, action: Callable[[], object], tooltip: str = "") -> PushBu
 
     widget = PushButton(text=text, tooltip=tooltip or None)
     widget.clicked.connect(click)
+    set_role(widget.native, role)
     return widget
 
 
@@ -81,14 +87,34 @@ def narrow_combo_box(choices: Callable[[Any], Any], tooltip: str) -> ComboBox:
     return box
 
 
-def note(text: str = "") -> QLabel:
+def scheduler_box() -> LineEdit:
+    """Make a box for the address of a dask scheduler."""
+    box = LineEdit(tooltip="The address of a dask scheduler, such as tcp://node:8786")
+    box.native.setPlaceholderText("none: this computer")
+    return box
+
+
+def note(text: str = "", role: Role = "") -> QLabel:
     """Make a label that wraps, and that never takes a user's text for markup."""
     label = QLabel()
+    set_role(label, role)
     say(label, text)
     label.setOpenExternalLinks(True)
     label.setWordWrap(True)
     label.setMinimumWidth(50)  # Else a long path would widen the dock.
     return label
+
+
+def heading(text: str) -> QLabel:
+    """Make the title of a section."""
+    return note(text, "heading")
+
+
+def divider() -> QLabel:
+    """Make the line above a section that needs no title."""
+    line = heading("")
+    line.setFixedHeight(3)
+    return line
 
 
 def say(label: QLabel, text: str) -> None:
@@ -119,6 +145,13 @@ def row(*widgets: Widget | QWidget) -> QWidget:
     return box
 
 
+def text_beside(text: QLabel, *widgets: Widget | QWidget) -> QWidget:
+    """Put widgets to the right of a text, which takes all the width that they leave."""
+    box = _box(layout := QHBoxLayout(), (text, *widgets))
+    layout.setStretch(0, 1)
+    return box
+
+
 def column(*widgets: Widget | QWidget) -> QWidget:
     """Put widgets one above the other."""
     return _box(QVBoxLayout(), widgets)
@@ -140,6 +173,7 @@ def form(*rows: FormRow) -> QWidget:
     layout = QFormLayout(box)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setVerticalSpacing(4)
+    layout.setHorizontalSpacing(6)
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     for entry in rows:
         if isinstance(entry, tuple):
@@ -149,20 +183,55 @@ def form(*rows: FormRow) -> QWidget:
     return box
 
 
-def fold(title: str, *rows: FormRow) -> QCollapsible:
-    """Make a section that starts folded away."""
-    section = QCollapsible(title, expandedIcon=_arrow(down=True), collapsedIcon=_arrow(down=False))
-    section.setDuration(0)
-    # Slim, so that all the folds of a widget fit a laptop's screen.
-    section.toggleButton().setStyleSheet("text-align: left; padding: 0 4px; min-height: 16px")
-    for layout in (section.layout(), section.content().layout()):
-        assert layout is not None
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-    content = form(*rows)
-    content.setContentsMargins(8, 4, 0, 6)
-    section.addWidget(content)
-    return section
+def show_row(field: Widget | QWidget, shown: bool) -> None:
+    """Show or hide a field of a `form`, together with its label."""
+    parent = native(field).parentWidget()
+    if parent is not None and isinstance(layout := parent.layout(), QFormLayout):
+        layout.setRowVisible(native(field), shown)
+
+
+class Fold(QCollapsible):
+    """A section that starts folded away. Its rows are those of a `form`.
+
+    superqt would fix the section's height as it unfolds, and cut off whatever grows afterwards.
+    """
+
+    def __init__(self, title: str, *rows: FormRow) -> None:
+        super().__init__(title, expandedIcon=_arrow(down=True), collapsedIcon=_arrow(down=False))
+        self.toggleButton().setStyleSheet("")
+        self.toggleButton().setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        set_role(self.toggleButton(), "fold")
+        for layout in (self.layout(), self.content().layout()):
+            assert layout is not None
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.setSpacing(0)
+        content = form(*rows)
+        content.setContentsMargins(8, 4, 0, 6)
+        self.addWidget(content)
+        self.content().hide()
+
+    def expand(self, animate: bool = False) -> None:
+        self.content().show()
+        super().expand(animate=False)
+        self.content().setMaximumHeight(self.maximumHeight())
+
+    def collapse(self, animate: bool = False) -> None:
+        self.content().hide()
+        super().collapse(animate=False)
+
+
+def _reveal_when_unfolded(section: QCollapsible, area: QScrollArea) -> None:
+    """Scroll a section into view whenever it is unfolded, its title first."""
+    later = QTimer(section)
+    later.setSingleShot(True)
+
+    def reveal() -> None:
+        if section.isExpanded():
+            area.ensureWidgetVisible(section, 0, 0)
+            area.ensureWidgetVisible(section.toggleButton(), 0, 0)
+
+    later.timeout.connect(reveal)
+    section.toggled.connect(lambda: later.start(_LAYOUT_DELAY))
 
 
 def _arrow(*, down: bool) -> QIcon:
@@ -198,6 +267,9 @@ def scrolling(*widgets: Widget | QWidget) -> QScrollArea:
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    for section in content.findChildren(QCollapsible):
+        _reveal_when_unfolded(section, area)
     return area
 
 

@@ -6,13 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 import napari
+from napari.components import ViewerModel
 
 from napari_fasttrack.errors import FastTrackError, FastTrackWarning
 from napari_fasttrack.formats.exchange.reading import holds_tracks
 from napari_fasttrack.gui.display.layer_data import LayerData
 from napari_fasttrack.gui.placement import unwrapped
 from napari_fasttrack.gui.results.kept import offer
-from napari_fasttrack.gui.results.opening import movie_layer, result_layers, result_origin
+from napari_fasttrack.gui.results.movie_description import describe_movie
+from napari_fasttrack.gui.results.opening import result_layers, result_origin
 from napari_fasttrack.gui.results.showing import await_results
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
 from napari_fasttrack.movies.opening import is_there, movies_in
@@ -37,6 +39,12 @@ def get_movie_reader(path: str | list[str]) -> Reader | None:
 def get_result_reader(path: str | list[str]) -> Reader | None:
     """Offer to read a file that holds tracks. Points and other tables are left to other readers."""
     return read_layers if isinstance(path, str) and holds_tracks(Path(path)) else None
+
+
+def open_path(viewer: ViewerModel, path: Path) -> None:
+    """Add a movie or a result to a viewer, without napari asking which plugin is to read it."""
+    for data, options, kind in read_layers(str(path)):
+        getattr(viewer, f"add_{kind}")(data, **options)
 
 
 def _is_movie(path: Path) -> bool:
@@ -85,11 +93,11 @@ def sample_reporter() -> list[LayerData]:
 def read_layers(path: str) -> list[LayerData]:
     """Read a file's movies lazily, or tracks in any format with their movie."""
     if not holds_tracks(Path(path)):
-        stacks = movies_in(Path(path).absolute())
-        layers = [movie_layer(stack) for stack in stacks]
-        for _, options, _ in layers[1:]:  # They would hide each other.
+        first, *others = map(describe_movie, movies_in(Path(path).absolute()))
+        hidden = [layer for layers in others[::-1] for layer in layers]
+        for _, options, _ in hidden:  # They would hide each other.
             options["visible"] = False
-        return layers[::-1]
+        return hidden + first
     viewer = unwrapped(napari.current_viewer())
     layers = result_layers(Path(path), viewer)
     if viewer is not None:

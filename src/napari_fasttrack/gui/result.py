@@ -4,6 +4,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer, Points, Tracks
 from psygnal import Signal
 
+from napari_fasttrack.analysis.measures import Measures
 from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.editing.store import Store
 from napari_fasttrack.gui.compiling import compile_in_background
@@ -37,13 +38,13 @@ class OpenResult:
 
     Attributes
     ----------
-    content, selection, styles, marks, movie, held
+    content, selection, colors, styles, marks, movie, held
         The parts of the `ResultModel` that pages and commands use.
     layers, renderer, navigator
         The layers; what redraws them; what moves the time slider and the camera.
     brush, doubts, review, replay, command_state
         The parts that serve correcting.
-    redrawn, frame_changed, selection_changed, marks_changed, review_changed, said
+    redrawn, recolored, frame_changed, selection_changed, marks_changed, review_changed, said
         The signals of those parts, for pages to listen to. `said` carries a sentence that tells
         what was done, or why it was not.
     """
@@ -59,6 +60,7 @@ class OpenResult:
         self._model = model
         self.content, self.movie, self.held = model.content, model.movie, model.held
         self.selection, self.styles, self.marks = model.selection, model.styles, model.marks
+        self.colors, self.recolored = model.colors, model.coloring.changed
         self.movie.attach(viewer, model)
         self.layers = ResultLayers(viewer, model.placement, points, described_by=model, owner=self)
         self.renderer = Renderer(model, self.layers)
@@ -122,6 +124,10 @@ class OpenResult:
         """Return a copy of the result, with all that was done in its layers, and its movie."""
         self.read_layers()
         return self._model.snapshot()
+
+    def measures(self) -> Measures:
+        """Return the measurements as they now stand. They may be computed on another thread."""
+        return Measures(self.content.frozen(), self.movie.channel_names())
 
     def replace(self, document: Document) -> None:
         """Show another result of the same movie in the same layers."""

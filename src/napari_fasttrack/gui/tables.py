@@ -1,14 +1,20 @@
 """A table on screen, which stays quick with a hundred thousand rows."""
 
+import html
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtGui import QPaintEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
+_NARROW = 58
+"""Pixels across a column of counts, which fit six digits or a short title."""
 _ROLE = Qt.ItemDataRole
 _TOP = QModelIndex()
+_ROW_HEIGHT = 22
+"""Pixels of height for one line of text."""
 
 
 class _Model(QAbstractTableModel):
@@ -39,11 +45,12 @@ class _Model(QAbstractTableModel):
         return len(self.columns)
 
     def data(self, index: QModelIndex, role: int = _ROLE.DisplayRole) -> str | None:
-        if role != _ROLE.DisplayRole:
+        if role not in (_ROLE.DisplayRole, _ROLE.ToolTipRole):
             return None
         value = list(self.columns.values())[index.column()][self.order[index.row()]]
         if isinstance(value, str):
-            return " ".join(value.split())
+            text = " ".join(value.split())
+            return text if role == _ROLE.DisplayRole else f"<p>{html.escape(text)}</p>"
         return str(int(value)) if value >= 0 else ""
 
     def headerData(  # noqa: N802
@@ -75,13 +82,12 @@ class ListTable(QTableView):
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         for column in range(narrow):
             header.setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
-            header.resizeSection(
-                column, max(header.fontMetrics().horizontalAdvance(titles[column]) + 20, 54)
-            )
+            header.resizeSection(column, _NARROW)
         row_header.hide()
-        row_header.setDefaultSectionSize(22)
+        row_header.setDefaultSectionSize(_ROW_HEIGHT)
         self.setSortingEnabled(True)
-        self.setWordWrap(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # For a name that cannot be wrapped.
+        self.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setShowGrid(False)
         self.setMinimumHeight(70)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -97,6 +103,14 @@ class ListTable(QTableView):
     def fill(self, *columns: Any) -> None:
         """Replace the rows."""
         self._model.fill(dict(zip(self.columns, columns, strict=True)))
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:  # noqa: N802
+        """Give the rows on view the height of their wrapped text. All rows would take too long."""
+        row = self.rowAt(0)
+        while 0 <= row < len(self._model.order) and self.rowViewportPosition(row) < self.height():
+            self.setRowHeight(row, max(self.sizeHintForRow(row), _ROW_HEIGHT))
+            row += 1
+        super().paintEvent(event)
 
     def point_at(self, position: int | None) -> None:
         """Highlight a row and bring it into view, or with None no row."""

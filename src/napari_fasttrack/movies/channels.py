@@ -19,7 +19,7 @@ from napari_fasttrack.movies.stack import (
 
 _MOST_UNNAMED = 16
 """The longest unnamed axis that is taken for channels."""
-_COLOURS = ("red", "green", "blue")
+COLOURS = ("red", "green", "blue")
 
 
 class Pictures(NamedTuple):
@@ -95,7 +95,7 @@ class Channels:
 
     def _in_colours(self, load: Loader) -> Pictures:
         picture = load()
-        colours = [_measurable(picture[..., index]) for index in range(len(_COLOURS))]
+        colours = [_measurable(picture[..., index]) for index in range(len(COLOURS))]
         return Pictures(to_grey(picture, self.movie.color), colours)
 
 
@@ -131,7 +131,7 @@ def _views_of(stack: Stack, axes: str) -> list[Movie]:
     choices = [roles]
     if (axis := channel_axis(stack, roles)) is not None:
         choices = [[*roles[:axis], str(k), *roles[axis + 1 :]] for k in range(stack.leading[axis])]
-    colours = _COLOURS if _shows_colour(stack) else ("grey",)
+    colours = COLOURS if _shows_colour(stack) else ("grey",)
     return [Movie(stack, axes=",".join(one), color=name) for one in choices for name in colours]
 
 
@@ -143,7 +143,7 @@ def _shows_colour(stack: Stack) -> bool:
         with suppress(LostFrameError):
             picture = stack.picture(index)
             # Decoding can tint a grey video evenly, by a level or two.
-            tints = np.diff(picture[..., : len(_COLOURS)].astype(np.float32), axis=-1)
+            tints = np.diff(picture[..., : len(COLOURS)].astype(np.float32), axis=-1)
             if np.ptp(tints, axis=(0, 1)).max() > (2 if picture.dtype.kind == "u" else 0):
                 return True
     return False

@@ -6,6 +6,7 @@ from typing import Any
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.tracks.appearance import are_elongated
 from napari_fasttrack.tracks.calibration import calibrated
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.edit import History, Place
@@ -52,6 +53,16 @@ class Tracking:
     def keeps_outlines(self) -> bool:
         """Whether the outlines were stored, so that they need not be detected again."""
         return self.parameters is not None and self.parameters.keep_outlines == "yes"
+
+    def needs_movie(self, *, measuring: bool) -> bool:
+        """Tell whether an edit must open the movie. Stored outlines can be drawn without it."""
+        return measuring or not self.keeps_outlines
+
+    @property
+    def has_heads(self) -> bool:
+        """Whether the objects seem to be animals, whose heads and tails mean something."""
+        is_learned = self.parameters is not None and self.parameters.detector == "learned"
+        return not (is_learned or self.parents) and are_elongated(self.table)
 
     def on_raw_frames(self, table: Table) -> Table:
         """Move rows of this result to where they are in the unregistered movie."""

@@ -8,6 +8,7 @@ import tifffile
 from matplotlib.figure import Figure
 
 from napari_fasttrack.arrays import Image
+from napari_fasttrack.figures.colors import TrackColors
 from napari_fasttrack.formats.fasttrack.result_folder import write_files
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.formats.staging import check_destination, staged
@@ -16,7 +17,6 @@ from napari_fasttrack.movies.stack import ArrayStack
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.samples.fish import simulate_fish
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.table import ID, Table, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.setup import set_up
@@ -49,7 +49,7 @@ def _plot(table: Table, frame: Image) -> Figure:
     axes.imshow(frame, cmap="gray", vmin=0, vmax=255)
     axes.set_axis_off()
     ids = np.unique(table[ID])
-    for one, color in zip(ids, id_colors(ids), strict=True):
+    for one, color in zip(ids, TrackColors().map(ids), strict=True):
         xs, ys = (table[name][table[ID] == one] for name in (X, Y))
         axes.plot(xs, ys, color=color, linewidth=1.2)
         axes.annotate(str(one), (xs[-1], ys[-1]), (4, 4), textcoords="offset points", color=color)

@@ -7,10 +7,10 @@ from roifile import ROI_TYPE, ImagejRoi
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.figures.colors import TrackColors
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.exchange.contract import Export
 from napari_fasttrack.formats.exchange.label_stack import painter_for
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.polygons import edge_polygons
 from napari_fasttrack.tracks.table import ID
 
@@ -31,10 +31,11 @@ def write(export: Export) -> None:
             f"ImageJ's ROIs reach only to {_WIDEST:,} px, and these frames do further"
         )
     is_hyperstack = movie is not None and sum(size > 1 for size in movie.stack.leading) > 1
+    colors = TrackColors.of(tracking.table, tracking.parents)
     with replacing(export.path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as file:
         for frame, (rows, pixels) in enumerate(painter.each_frame(tracking), 1):
             ids = tracking.table[ID][rows]
-            for one, color, rings in zip(ids, id_colors(ids), edge_polygons(pixels), strict=True):
+            for one, color, rings in zip(ids, colors.map(ids), edge_polygons(pixels), strict=True):
                 roi = _roi(rings)
                 roi.name = f"t{frame:0{len(str(length))}}-id{one}"
                 roi.position, roi.t_position = (0, frame) if is_hyperstack else (frame, 0)

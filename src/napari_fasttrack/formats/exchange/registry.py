@@ -23,6 +23,8 @@ class Format(NamedTuple):
     module_name: str
     reads: bool = True
     is_overlay: bool = False
+    purpose: str = ""
+    """A sentence that helps a user to choose it."""
 
     @property
     def module(self) -> ModuleType:
@@ -30,17 +32,56 @@ class Format(NamedTuple):
         return import_module(f"{__package__}.{self.module_name}")
 
 
+_FOR_TALKS = "The movie with the tracks drawn on it, for a talk."
 FORMATS = {
-    "csv": Format("Plain table", ".csv", "tables"),
-    "trackmate": Format("TrackMate XML", ".xml", "trackmate"),
-    "geff": Format("GEFF", ".geff", "geff_store"),
-    "ctc": Format("Cell Tracking Challenge masks", "", "ctc"),
-    "labels": Format("Label stack, TIFF", ".tif", "label_stack", reads=False),
-    "rois": Format("ImageJ ROIs", ".zip", "imagej_rois", reads=False),
-    "mot": Format("MOTChallenge", ".txt", "mot"),
-    "mp4": Format("Overlay movie, MP4", ".mp4", "overlay", reads=False, is_overlay=True),
-    "avi": Format("Overlay movie, AVI", ".avi", "overlay", reads=False, is_overlay=True),
-    "fasttrack": Format("FastTrack result folder", "", "result", reads=False),
+    "csv": Format(
+        "Plain table",
+        ".csv",
+        "tables",
+        purpose="A row for each object in each frame, with its measurements, for Excel or R.",
+    ),
+    "trackmate": Format(
+        "TrackMate XML", ".xml", "trackmate", purpose="Tracks and divisions for TrackMate, in Fiji."
+    ),
+    "geff": Format(
+        "GEFF", ".geff", "geff_store", purpose="The graph of tracks, for other tracking tools."
+    ),
+    "ctc": Format(
+        "Cell Tracking Challenge masks",
+        "",
+        "ctc",
+        purpose="A folder with a label image for each frame, and the lineage.",
+    ),
+    "labels": Format(
+        "Label stack, TIFF",
+        ".tif",
+        "label_stack",
+        reads=False,
+        purpose="The outlines as one stack of label images.",
+    ),
+    "rois": Format(
+        "ImageJ ROIs",
+        ".zip",
+        "imagej_rois",
+        reads=False,
+        purpose="The outlines, for ImageJ's ROI Manager.",
+    ),
+    "mot": Format(
+        "MOTChallenge", ".txt", "mot", purpose="A box around each object, for tracking benchmarks."
+    ),
+    "mp4": Format(
+        "Overlay movie, MP4", ".mp4", "overlay", reads=False, is_overlay=True, purpose=_FOR_TALKS
+    ),
+    "avi": Format(
+        "Overlay movie, AVI", ".avi", "overlay", reads=False, is_overlay=True, purpose=_FOR_TALKS
+    ),
+    "fasttrack": Format(
+        "FastTrack result folder",
+        "",
+        "result",
+        reads=False,
+        purpose="A copy of the whole result, which FastTrack can open too.",
+    ),
 }
 ONLY_READ = (Format("MTrackJ", ".mdf", "mtrackj"),)
 """These have no ``write``."""

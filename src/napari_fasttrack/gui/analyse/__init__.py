@@ -1,1 +1,1 @@
-"""The Analyse and the Batch widget."""
+"""The step Analyse, with a page for each analysis."""

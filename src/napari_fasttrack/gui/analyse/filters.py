@@ -9,6 +9,7 @@ from superqt import QRangeSlider
 
 from napari_fasttrack.analysis.measures import Measure, Measures
 from napari_fasttrack.arrays import Booleans
+from napari_fasttrack.gui.numbers import rounded
 from napari_fasttrack.gui.parts import button, column, note, row, say
 
 _STEPS = 1000
@@ -25,7 +26,7 @@ class RangeFilter:
         changed: Callable[[], None],
         remove: Callable[["RangeFilter"], None],
     ) -> None:
-        self.measure, self._changed, self._title = measure, changed, measures.title(measure)
+        self.measure, self._changed, self._title = measure, changed, measures.label(measure)
         values = measures.values(measure)
         known = values[~np.isnan(values)] if not np.isnan(values).all() else np.zeros(1)
         # The span is fixed, so that edits never move a limit.
@@ -54,7 +55,7 @@ class RangeFilter:
 
     def _describe(self) -> None:
         low, high = self._limits()
-        say(self.label, f"{self._title}: {low:,.5g} to {high:,.5g}")
+        say(self.label, f"{self._title}: {rounded(low)} to {rounded(high)}")
 
     def _moved(self) -> None:
         self._describe()

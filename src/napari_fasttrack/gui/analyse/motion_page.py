@@ -3,15 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, SpinBox
 from matplotlib import colormaps
 from napari.components import ViewerModel
+from qtpy.QtCore import QSignalBlocker
 
 from napari_fasttrack.analysis.motion import Motion
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.editing.store import live_rows
 from napari_fasttrack.gui.analyse.page import Page
 from napari_fasttrack.gui.display.styles import Style
+from napari_fasttrack.gui.numbers import NumberBox, amount, decimals_for
 from napari_fasttrack.gui.parts import button, form, note, row
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.parallel import Progress
@@ -19,27 +21,18 @@ from napari_fasttrack.tracks.table import ID, take
 from napari_fasttrack.workflows.analyses import motion_report
 from napari_fasttrack.workflows.report import Report
 
-_OF_TRACKS = (
-    "duration",
-    "path_length",
-    "displacement",
-    "speed",
-    "straightness",
-    "turning",
-    "intensity",
-    "diffusion",
-)
-_OF_STEPS = ("speed", "turning", "intensity")
-
-
-def amount(suffix: str, blank: str, tooltip: str) -> FloatSpinBox:
-    """Make a box for a positive number that may be left out."""
-    box = FloatSpinBox(min=0, max=1e9, step=0.0001, value=0, tooltip=tooltip)
-    box.native.setSingleStep(0.1)
-    box.native.setSuffix(f" {suffix}")
-    box.native.setSpecialValueText(blank)
-    box.native.setMinimumWidth(90)
-    return box
+_OF_TRACKS = {
+    "duration": "Duration",
+    "path_length": "Path length",
+    "displacement": "Net displacement",
+    "speed": "Mean speed",
+    "straightness": "Straightness",
+    "turning": "Mean turning",
+    "intensity": "Mean contrast",
+    "diffusion": "Diffusion coefficient",
+}
+_OF_STEPS = {"speed": "Speed of each step", "turning": "Turn of each step", "intensity": "Contrast"}
+"""The columns of `Motion.tracks` and of `Motion.steps` that are offered, with their names."""
 
 
 class MotionPage(Page):
@@ -48,32 +41,32 @@ class MotionPage(Page):
     title = "Motion"
 
     def __init__(self, viewer: ViewerModel) -> None:
-        super().__init__(viewer, 450)
+        super().__init__(viewer)
         self._found: tuple[Motion, Integers, int] | None = None
         """The measures, the rows of the store that they describe, and its size at the time."""
         self.pixel = amount("µm", "as calibrated", "The size of a pixel")
         self.interval = amount("s", "as calibrated", "The time between frames")
-        self.lag = SpinBox(min=1, max=10**5, value=20, tooltip="The MSD's longest lag, in frames")
+        self.lag = SpinBox(min=1, max=10**5, value=20, tooltip="The MSD's longest lag")
         choices: list[tuple[str, tuple[str, str] | None]] = [("nothing", None)]
-        choices += [(f"track's {name.replace('_', ' ')}", ("tracks", name)) for name in _OF_TRACKS]
-        choices += [(f"step's {name}", ("steps", name)) for name in _OF_STEPS]
+        choices += [(label, ("tracks", name)) for name, label in _OF_TRACKS.items()]
+        choices += [(label, ("steps", name)) for name, label in _OF_STEPS.items()]
         self.by = ComboBox(choices=choices, tooltip="The measure to colour and filter by")
         self.coloured = CheckBox(text="Colour", value=True, tooltip="From dark, for low, to yellow")
-        self.low, self.high = (FloatSpinBox(min=-1e15, max=1e15, step=0.0001) for _ in range(2))
+        self.low, self.high = (
+            NumberBox(-1e15, 1e15, f"Hide what is {side} this") for side in ("below", "above")
+        )
         for box in (self.low, self.high):
-            box.native.setKeyboardTracking(False)
-            box.native.setMinimumWidth(80)
-            box.changed.connect(self._restyle)
+            box.valueChanged.connect(self._limit_typed)
         self.by.changed.connect(self._chosen)
         self.coloured.changed.connect(self._restyle)
         self.kept = note()
-        self._range = self.low.value, self.high.value
+        self._range = self.low.value(), self.high.value()
         self.lay_out(
             [
-                ("Pixel", self.pixel),
-                ("Frame", self.interval),
-                ("Longest lag", self.lag),
-                button("Measure", self.measure),
+                ("Pixel size", self.pixel),
+                ("Frame interval", self.interval),
+                ("Longest lag (frames)", self.lag),
+                button("Measure", self.measure, "Measure speeds, turns and the MSD", "primary"),
             ],
             form(
                 ("Show by", row(self.by, self.coloured)),
@@ -98,7 +91,9 @@ class MotionPage(Page):
         """Start measuring."""
         result, lag = self.require_result(), self.lag.value
         editor = result.editor
-        units = editor.about.units.overridden(self.pixel.value or None, self.interval.value or None)
+        units = editor.about.units.overridden(
+            self.pixel.value() or None, self.interval.value() or None
+        )
         about = replace(editor.about, parents=dict(editor.parents), units=units)
         frozen, found = result.store.frozen(), []
 
@@ -135,9 +130,13 @@ class MotionPage(Page):
             np.zeros(1) if values is None or np.isnan(values).all() else values[~np.isnan(values)]
         )
         for box, value in ((self.low, known.min()), (self.high, known.max())):
-            with box.changed.blocked():
-                box.value, box.enabled = float(value), values is not None
-        self._range = self.low.value, self.high.value
+            with QSignalBlocker(box):
+                box.setValue(round(float(value), decimals_for(value)))
+            box.setEnabled(values is not None)
+        self._range = self.low.value(), self.high.value()
+        self._restyle()
+
+    def _limit_typed(self, _: float) -> None:
         self._restyle()
 
     def _restyle(self) -> None:
@@ -147,7 +146,7 @@ class MotionPage(Page):
             self.kept.setText("")
             self.result.styles.set(self, None)
             return
-        low, high = self.low.value, self.high.value
+        low, high = self.low.value(), self.high.value()
         shown = np.ones(len(values), bool)
         if low != self._range[0]:  # A limit that the user has not changed hides nothing.
             shown &= values >= low

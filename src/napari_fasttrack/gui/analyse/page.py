@@ -1,4 +1,4 @@
-"""A page of the Analyse widget: its controls, its work in the background, and its report."""
+"""A page of the step Analyse: its controls, its work in the background, and its report."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +8,8 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
+from psygnal import Signal
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QWidget
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
@@ -21,7 +23,6 @@ from napari_fasttrack.gui.parts import (
     note,
     row,
     say,
-    scrolling,
 )
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.parallel import Progress
@@ -29,38 +30,51 @@ from napari_fasttrack.workflows.report import Report
 
 
 class _Canvas(FigureCanvasQTAgg):
-    def wheelEvent(self, event: Any) -> None:  # noqa: N802
-        event.ignore()  # So that the page scrolls.
+    """Calls `draw_anew` as it comes into view, since nothing is drawn while it is hidden."""
+
+    def __init__(self, draw_anew: Callable[[], None]) -> None:
+        super().__init__(Figure(layout="constrained"))  # type: ignore[no-untyped-call]
+        self._draw_anew = draw_anew
+        self.setMinimumSize(200, 120)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+
+    def showEvent(self, event: Any) -> None:  # noqa: N802
+        super().showEvent(event)  # type: ignore[no-untyped-call]
+        self._draw_anew()
 
 
 class Page:
-    """Subclasses add controls with `lay_out`, and start work with `start`."""
+    """Subclasses add controls with `lay_out`, and start work with `start`.
+
+    Attributes
+    ----------
+    widget, canvas
+        The controls, for the panel, and the plot, for the dock below the movie.
+    """
 
     title: str
     widget: QWidget
+    reported = Signal()
+    """Emitted when `report` or `is_working` has changed."""
 
-    def __init__(self, viewer: ViewerModel, height: int) -> None:
+    def __init__(self, viewer: ViewerModel) -> None:
         self.viewer = viewer
         self.result: OpenResult | None = None
         self.report: Report | None = None
+        self.is_working = False
         self.lane = Lane(self._fail, self._progress)
         self.text = note()
-        self.canvas = _Canvas(Figure(layout="constrained"))  # type: ignore[no-untyped-call]
-        self.canvas.setFixedHeight(height)
-        self.canvas.setMinimumWidth(200)
+        self.canvas = _Canvas(self.redraw)
         self.cancel_button = button("Cancel", self.cancel)
-        saving = row(
+        self._saving = row(
             button("Save plot…", lambda: self._save("Pictures", ".png", ".pdf", ".svg")),
             button("Save numbers…", lambda: self._save("Tables or figures", ".csv", ".json")),
         )
-        self._output = column(saving, self.canvas)
 
     def lay_out(self, rows: list[FormRow], below: QWidget | None = None) -> None:
         """Put controls above the report's text, and perhaps more under it."""
         self._below = below or column()
-        self.widget = scrolling(
-            form(*rows), self.text, self.cancel_button, self._below, self._output
-        )
+        self.widget = column(form(*rows), self.text, self.cancel_button, self._saving, self._below)
         self._set_state(None, "")
 
     def follow(self, result: OpenResult | None) -> None:
@@ -101,32 +115,34 @@ class Page:
 
     def redraw(self) -> None:
         """Plot the report in the viewer's colours."""
-        if self.report is None:
+        if not self.canvas.isVisible():
             return
         theme = get_theme(self.viewer.theme)
         foreground, background = theme.text.as_hex(), theme.background.as_hex()
         keys = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
         style: Any = dict.fromkeys(keys, foreground) | {
             "axes.facecolor": background,
+            "axes.spines.right": False,
+            "axes.spines.top": False,
             "font.size": 8,
         }
         with matplotlib.rc_context(style):
             figure = self.canvas.figure
             figure.clear()
             figure.set_facecolor(background)
-            figure.set_size_inches(3.6, self.canvas.height() / 100, forward=False)
-            self.report.plot(figure)
-            size, ratio = self.canvas.size(), self.canvas.device_pixel_ratio / figure.dpi
-            figure.set_size_inches(size.width() * ratio, size.height() * ratio, forward=False)
+            if self.report is not None:
+                self.report.plot(figure)
             self.canvas.draw()  # type: ignore[no-untyped-call]
 
     def _set_state(self, report: Report | None, text: str, *, working: bool = False) -> None:
-        self.report = report
+        self.report, self.is_working = report, working
         say(self.text, text)
+        self.text.setVisible(bool(text))
         self.cancel_button.native.setVisible(working)
-        for part in (self._below, self._output):
+        for part in (self._below, self._saving):
             part.setVisible(report is not None)
         self.redraw()
+        self.reported.emit()
 
     def _progress(self, stage: str, done: int, total: int) -> None:
         say(self.text, f"{stage}: {done:,} of {total:,}")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, SpinBox
 from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
@@ -11,10 +11,10 @@ from qtpy.QtWidgets import QFileDialog
 from napari_fasttrack.analysis.search import SEARCHED
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.exchange.reading import read_tracks
-from napari_fasttrack.gui.analyse.motion_page import amount
 from napari_fasttrack.gui.analyse.page import Page
-from napari_fasttrack.gui.parts import FormRow, ask_where, button, note, row
-from napari_fasttrack.gui.placement import stack_of
+from napari_fasttrack.gui.movie_layers import movie_stack
+from napari_fasttrack.gui.numbers import amount
+from napari_fasttrack.gui.parts import FormRow, ask_where, button, note, row, scheduler_box
 from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import SPECS
@@ -33,7 +33,7 @@ class TrackabilityPage(Page):
     title = "Trackability"
 
     def __init__(self, viewer: ViewerModel) -> None:
-        super().__init__(viewer, 450)
+        super().__init__(viewer)
         self.below = CheckBox(
             text="Fit τ < 1 too", tooltip="As the paper does; it assumes straight moves"
         )
@@ -56,25 +56,25 @@ class AccuracyPage(Page):
     title = "Accuracy"
 
     def __init__(self, viewer: ViewerModel) -> None:
-        super().__init__(viewer, 200)
+        super().__init__(viewer)
         self.radius = amount("px", "automatic", "How far a detection may be from a true object")
-        self.table = ListTable(("Frame", "id", "was", "Error"), self._visit, narrow=3)
+        self.table = ListTable(("Frame", "Track", "Was", "Error"), self._visit, narrow=3)
         self.table.setFixedHeight(170)
         self._errors: Table = {}
         rows: list[FormRow] = [
             ("Pair within", self.radius),
-            button("Compare with the result before my corrections", self._compare_with_first),
-            button("Compare with a corrected result or a table…", self._ask_for_truth),
+            button("Compare with the uncorrected result", self._compare_with_first),
+            button("Compare with true tracks from a file…", self._ask_for_truth),
         ]
         self.lay_out(rows, self.table)
 
     def compare(self, truth: Path) -> None:
         """Score the result against a file."""
-        table, radius = self.require_result().store.table(), self.radius.value or None
+        table, radius = self.require_result().store.table(), self.radius.value() or None
         self.start(lambda _: accuracy_report(table, read_tracks(truth).table, radius), self._list)
 
     def _compare_with_first(self) -> None:
-        now, radius = self.require_result().editor.tracking(), self.radius.value or None
+        now, radius = self.require_result().editor.tracking(), self.radius.value() or None
         self.start(
             lambda _: accuracy_report(before_corrections(now), now.table, radius), self._list
         )
@@ -107,7 +107,7 @@ class OptimisePage(Page):
     title = "Optimise"
 
     def __init__(self, viewer: ViewerModel) -> None:
-        super().__init__(viewer, 260)
+        super().__init__(viewer)
         self.trials, self.seed = SpinBox(min=1, max=10**6, value=1000), SpinBox(max=10**6)
         names = [(SPECS[name].label, name) for name in SEARCHED]
         self.against, self.second = (
@@ -131,7 +131,7 @@ class OptimisePage(Page):
         truth, layer = result.editor.tracking(), result.movie.layer
         if (parameters := truth.parameters) is None or not isinstance(layer, Image):
             raise FastTrackError("optimising needs the result's movie and its parameters")
-        movie = Movie(stack_of(layer), axes=parameters.axes, color=parameters.color)
+        movie = Movie(movie_stack(layer), axes=parameters.axes, color=parameters.color)
         is_given = truth.background_given and not parameters.background_file
         options: dict[str, Any] = {
             "trials": self.trials.value,
@@ -151,10 +151,3 @@ class OptimisePage(Page):
         assert self.report.parameters is not None
         if path := ask_where(self.widget, "cfg", "Parameters", ".toml"):
             self.report.parameters.save(path)
-
-
-def scheduler_box() -> LineEdit:
-    """Make a box for the address of a dask scheduler."""
-    box = LineEdit(tooltip="The address of a dask scheduler, such as tcp://node:8786")
-    box.native.setPlaceholderText("none: this computer")
-    return box

@@ -6,14 +6,15 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
 from napari.components import ViewerModel
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QLabel
 
 from napari_fasttrack.analysis.measures import TIME, Measure, Measures
+from napari_fasttrack.analysis.vocabulary import AREAS
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.figures.charts import HISTOGRAM, KINDS, OVER_TIME, SCATTER, Chart
+from napari_fasttrack.figures.charts import HISTOGRAM, OVER_TIME, SCATTER, Chart
 from napari_fasttrack.gui.analyse.filters import RangeFilter
 from napari_fasttrack.gui.analyse.page import Page
 from napari_fasttrack.gui.display.styles import Style
+from napari_fasttrack.gui.look import set_role
 from napari_fasttrack.gui.parts import (
     Connections,
     button,
@@ -22,13 +23,14 @@ from napari_fasttrack.gui.parts import (
     note,
     row,
     say,
-    scrolling,
+    show_row,
 )
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 from napari_fasttrack.workflows.report import Report
 
+_KINDS = {"a curve over time": OVER_TIME, "a histogram": HISTOGRAM, "a scatter plot": SCATTER}
 _PAUSE = 80
 """Milliseconds without a change before the plot is drawn again, so that a slider stays fluid."""
 _MAX_SELECTED = 200
@@ -38,33 +40,36 @@ _MAX_SELECTED = 200
 class PlotsPage(Page):
     """One plot, which follows the edits and the selection, and the filters below it."""
 
-    title = "Plots"
+    title = "Measurements"
 
     def __init__(self, viewer: ViewerModel) -> None:
-        super().__init__(viewer, 260)
+        super().__init__(viewer)
         self.measures: Measures | None = None
         self.chart: Chart | None = None
         self.filters: list[RangeFilter] = []
         self._connections = Connections()
         self._shown = np.ones(0, bool)
-        self.kind = ComboBox(choices=KINDS, tooltip="The kind of plot")
+        self.kind = ComboBox(choices=[*_KINDS.items()], tooltip="The kind of plot")
         self.of = ComboBox(
-            choices=[("of detections", False), ("of tracks", True)],
-            tooltip="Whether to plot and filter each detection, or each track by its mean",
+            choices=[("each object in each frame", False), ("the mean of each track", True)],
+            tooltip="What is plotted and filtered",
         )
         self.y = narrow_combo_box(self._names, "The measurement to plot")
         self.x = narrow_combo_box(self._names, "The measurement along the other axis")
-        self.family = CheckBox(text="Whole family", tooltip="Also the selected tracks' relatives")
+        self.family = CheckBox(text="Highlight the selection's whole family")
         self.add_button = button("Filter by this", self.add_filter, "Add a range slider for it")
         self.delete_button = button("Delete hidden", self.delete_hidden, "One edit, to be undone")
-        self.kept, self._sliders, self._against = note(), column(), QLabel("against")
-        self._below = column(row(self.add_button, self.delete_button), self._sliders, self.kept)
-        self.widget = scrolling(
-            row(self.kind, self.of, self.family),
-            row(self.y, self._against, self.x),
-            self.text,
-            self._output,
-            self._below,
+        self.kept, self._sliders = note(role="hint"), column()
+        set_role(self.text, "hint")
+        self.lay_out(
+            [
+                ("Plot", self.y),
+                ("As", self.kind),
+                ("Against", self.x),
+                ("Of", self.of),
+                self.family,
+            ],
+            column(row(self.add_button, self.delete_button), self._sliders, self.kept),
         )
         self._pause = QTimer(self.widget)
         self._pause.setSingleShot(True)
@@ -88,9 +93,9 @@ class PlotsPage(Page):
 
     def tracks_changed(self) -> None:
         assert self.result is not None
-        tracking = self.result.content.frozen()
+        measures = self.result.measures()
         self.lane.cancel()
-        self.lane.submit(lambda _: Measures(tracking).prepared(), self._measured)
+        self.lane.submit(lambda _: measures.prepared(), self._measured)
 
     def add_filter(self) -> None:
         """Add a slider for the measurement that is plotted."""
@@ -125,9 +130,8 @@ class PlotsPage(Page):
     def plot(self) -> None:
         """Draw what the controls ask for."""
         kind, measures, result = self.kind.value, self.measures, self.result
-        for part in (self._against, self.x.native):
-            part.setVisible(kind == SCATTER)
-        self.family.native.setVisible(kind == OVER_TIME)
+        show_row(self.x, kind == SCATTER)
+        show_row(self.family, kind == OVER_TIME and bool(measures and measures.tracking.parents))
         if measures is None or result is None:
             self._set_state(None, "")
             return
@@ -145,13 +149,15 @@ class PlotsPage(Page):
         if per_track:
             rows = rows[np.unique(measures.ids[rows], return_index=True)[1]]
         columns = xs[rows], ys[rows], measures.ids[rows], measures.frames[rows], chosen[rows]
-        titles = measures.title(across), measures.title(up)
-        self.chart = chart = Chart(kind, titles, *columns, measures.tracking.parents)
+        titles = measures.label(across), measures.label(up)
+        headers = measures.column(across), measures.column(up)
+        parents = measures.tracking.parents
+        self.chart = chart = Chart(kind, titles, *columns, parents, result.colors, headers)
         report = Report({"points": len(rows)}, "", {"points": chart.table()}, chart.draw)
-        self._set_state(report, "Click in the plot to select in the viewer, or the reverse.")
+        self._set_state(report, "Click in the plot to find an object in the movie, or the reverse.")
 
-    def _names(self, _: Any) -> list[str]:
-        return self.measures.names if self.measures else []
+    def _names(self, _: Any) -> list[tuple[str, str]]:
+        return self.measures.choices() if self.measures else []
 
     def _measured(self, measures: Measures) -> None:
         self.measures = measures
@@ -160,9 +166,8 @@ class PlotsPage(Page):
                 is_new = box.value not in measures.names
                 box.reset_choices()
                 if is_new:
-                    box.value = (
-                        "area" if box is self.x and "area" in box.choices else box.choices[0]
-                    )
+                    preferred = [name for name in AREAS if box is self.x and name in box.choices]
+                    box.value = [*preferred, *box.choices][0]
         self._filter()
 
     def _filter(self) -> None:

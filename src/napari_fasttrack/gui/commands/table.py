@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from app_model.types import KeyBinding, KeyCode, KeyMod
+
 from napari_fasttrack.gui.commands import objects, planned, tracks, viewing
 from napari_fasttrack.gui.edits.review import Review
 from napari_fasttrack.gui.edits.runner import Outcome
@@ -17,7 +19,7 @@ class Command(NamedTuple):
 
     function: CommandFunction
     text: str
-    """The caption of its button."""
+    """The caption of its button, in which ``{n}`` stands for `CommandState.n`."""
     keys: tuple[str, ...]
     help: str
 
@@ -27,47 +29,41 @@ def _of_review(method: Callable[[Review], str]) -> CommandFunction:
 
 
 COMMANDS = {
-    "next_doubt": Command(
-        _of_review(Review.forward), "Next", ("N",), "Go to the next doubtful place"
-    ),
-    "last_doubt": Command(
-        _of_review(Review.back), "Back", ("B",), "Go back to the doubtful place before"
-    ),
-    "replay": Command(
-        viewing.replay, "Replay", ("R",), "Play the frames round this doubtful place"
-    ),
+    "next_doubt": Command(_of_review(Review.forward), "Next doubt", ("N",), "Go to the next doubt"),
+    "last_doubt": Command(_of_review(Review.back), "Back", ("B",), "Go back to the doubt before"),
+    "replay": Command(viewing.replay, "Replay", ("R",), "Play the frames around the doubt"),
     "accept": Command(
         _of_review(Review.accept),
         "Accept fix",
         ("Enter",),
-        "Make the proposed fix, and go to the next place",
+        "Make the proposed fix, and go on",
     ),
     "mark_fine": Command(
         _of_review(Review.mark_fine),
-        "Fine",
+        "It is fine",
         ("Y",),
-        "Reject the fix: the tracks are right here. Go to the next",
+        "Leave the tracks as they are, and go on",
     ),
     "other_fix": Command(
         _of_review(Review.other_fix),
         "Other fix",
         ("V",),
-        "Propose the next most likely fix for this place",
+        "Propose the next most likely fix",
     ),
     "toggle_divisions": Command(
         _of_review(Review.toggle_divisions),
-        "Divisions",
+        "All divisions",
         ("Shift+N",),
-        "Go through all divisions instead, the least sure first",
+        "Go through all divisions, or the doubts again",
     ),
     "follow": Command(
         planned.follow,
         "Follow",
         ("Shift+F",),
-        "Follow the selected object on from where it was lost",
+        "Follow an object on from where it was lost",
     ),
     "undo": Command(tracks.undo, "Undo", ("Ctrl+Z",), "Take back the last edit"),
-    "redo": Command(tracks.redo, "Redo", ("Ctrl+Y", "Ctrl+Shift+Z"), "Make it again"),
+    "redo": Command(tracks.redo, "Redo", ("Ctrl+Y", "Ctrl+Shift+Z"), "Make an undone edit again"),
     "swap_onward": Command(
         tracks.swap_onward, "Swap from here", ("W",), "Exchange two ids from this frame on"
     ),
@@ -79,29 +75,40 @@ COMMANDS = {
     ),
     "join": Command(tracks.join, "Join", ("J",), "Make one track of two that share no frame"),
     "delete_here": Command(
-        tracks.delete_here, "Delete here", ("F",), "Delete the selected tracks' points here"
+        tracks.delete_here, "Delete here", ("F",), "Delete the selection in this frame"
     ),
     "delete_ahead": Command(
-        tracks.delete_ahead, "Delete n frames", ("G",), "Delete them over n frames from here"
+        tracks.delete_ahead,
+        "Delete {n} frames",
+        ("G",),
+        "Delete the selection in n frames from here",
     ),
     "delete_whole": Command(
-        tracks.delete_whole, "Delete whole", ("Shift+G",), "Delete the selected tracks"
+        tracks.delete_whole, "Delete track", ("Shift+G",), "Delete the selection in all frames"
     ),
     "drop_short": Command(
-        tracks.drop_short, "Drop shorter than n", ("K",), "Delete all tracks of under n frames"
+        tracks.drop_short,
+        "Delete tracks under {n} frames",
+        ("K",),
+        "Delete all tracks of under n frames",
     ),
-    "ask_n": Command(tracks.ask_n, "n", ("C",), tracks.N_HELP),
+    "ask_n": Command(
+        tracks.ask_n, "Other number", ("C",), "Choose the number n of frames for deleting"
+    ),
     "fill_gap": Command(
-        tracks.fill_gap, "Fill gap", ("I",), "Interpolate the gap at this frame, or else all gaps"
+        tracks.fill_gap, "Fill gap", ("I",), "Interpolate this gap, or else all of a track's"
     ),
     "change_id": Command(
-        tracks.change_id, "Change id…", ("E",), "Give this point, or its track from here, an id"
+        tracks.change_id, "Change id…", ("E",), "Change the id here, or from here on"
     ),
     "flip_here": Command(
         tracks.flip_here, "Flip here", ("H",), "Exchange head and tail in this frame"
     ),
     "flip_onward": Command(
-        tracks.flip_onward, "Flip from here", ("Shift+H",), "Exchange them from this frame on"
+        tracks.flip_onward,
+        "Flip from here",
+        ("Shift+H",),
+        "Exchange head and tail from this frame on",
     ),
     "set_parent": Command(
         tracks.set_parent, "Set parent", ("M",), "Make the earliest selected track the parent"
@@ -110,32 +117,32 @@ COMMANDS = {
         tracks.clear_parent, "Clear parent", ("Shift+M",), "Take the selected tracks' parents away"
     ),
     "paint": Command(
-        objects.paint, "Paint", ("Shift+P",), "Paint the selected track, or else a new object"
+        objects.paint, "Paint", ("Shift+P",), "Paint the selected object, or a new one"
     ),
-    "cut": Command(objects.cut, "Cut", ("T",), "Cut objects in two, along the next stroke"),
-    "merge": Command(
-        objects.merge, "Merge", ("U",), "Make one object of the selected ones in this frame"
-    ),
+    "cut": Command(objects.cut, "Cut", ("T",), "Cut an object in two with a stroke"),
+    "merge": Command(objects.merge, "Merge", ("U",), "Merge the selected objects in this frame"),
     "toggle_only": Command(
-        viewing.toggle_only, "Only selected", ("O",), "Hide all but the selected tracks, or not"
+        viewing.toggle_only, "Only selected", ("O",), "Show only the selection, or all again"
     ),
-    "relink": Command(
-        planned.relink, "Relink", ("L",), "Link all tracks again, keeping what you have corrected"
-    ),
+    "relink": Command(planned.relink, "Relink", ("L",), "Link all again, keeping your corrections"),
     "deselect": Command(
         viewing.deselect, "Deselect", ("Escape",), "Put away the tools, and select nothing"
     ),
     "frame_back": Command(viewing.frame_back, "Frame back", ("A", "Q"), "Go to the previous frame"),
     "frame_ahead": Command(viewing.frame_ahead, "Frame ahead", ("D",), "Go to the next frame"),
-    "copy": Command(
-        objects.copy, "Copy", ("Ctrl+C",), "Copy the selected tracks' points in this frame"
-    ),
+    "copy": Command(objects.copy, "Copy", ("Ctrl+C",), "Copy the selected points"),
     "paste": Command(
-        objects.paste, "Paste", ("Ctrl+V",), "Paste them, on new tracks where theirs have a point"
+        objects.paste, "Paste", ("Ctrl+V",), "Paste the copied points into this frame"
     ),
 }
 KEYS = {key: name for name, command in COMMANDS.items() for key in command.keys}
 """The name of the command of each key."""
+
+
+def native_key(key: str) -> str:
+    """Put Command in place of Ctrl on macOS."""
+    is_command = KeyBinding.from_int(KeyMod.CtrlCmd | KeyCode.KeyZ).parts[0].meta
+    return key.replace("Ctrl", "Cmd") if is_command else key
 
 
 def run_command(result: OpenResult, name: str) -> None:

@@ -13,7 +13,7 @@ from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import FRAME
 
-N_HELP = "The number of frames for deleting and dropping"
+_N_QUESTION = "The frames to delete from here, and the length of the shortest track to keep:"
 
 
 def undo(result: OpenResult) -> Outcome:
@@ -71,7 +71,9 @@ def drop_short(result: OpenResult) -> Outcome:
 def ask_n(result: OpenResult) -> None:
     """Ask for n in a dialog."""
     state = result.command_state
-    n, accepted = QInputDialog.getInt(QApplication.activeWindow(), "n", N_HELP, state.n, 1)
+    n, accepted = QInputDialog.getInt(
+        QApplication.activeWindow(), "Number of frames", _N_QUESTION, state.n, 1
+    )
     if accepted:
         state.set_n(n)
 

@@ -26,10 +26,11 @@ def toggle_only(result: OpenResult) -> None:
     selection.hide_others(not selection.hides_others)
 
 
-def deselect(result: OpenResult) -> None:
+def deselect(result: OpenResult) -> str:
     """Put away the tools, and select nothing."""
     result.layers.put_away_tools()
     new_object(result)
+    return "Nothing is selected, and no tool is in hand."
 
 
 def new_object(result: OpenResult) -> None:

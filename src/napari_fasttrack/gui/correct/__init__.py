@@ -1,1 +1,1 @@
-"""The Correct widget: the doubts, the buttons of the commands, the tracks and the notes."""
+"""The step Correct: the doubts, the edits by hand, the lists and the lineage tree."""

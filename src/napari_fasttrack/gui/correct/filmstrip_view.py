@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from itertools import combinations
 
+import numpy as np
 from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
+from napari_fasttrack.figures.colors import LIKENESS, PALETTE, TrackColors
 from napari_fasttrack.figures.filmstrip import Figure, Filmstrip, Shot
-from napari_fasttrack.tracks.colors import PALETTE
 from napari_fasttrack.tracks.lineage import NO_PARENT
 
 _COLUMNS = 4
 """The crops in a row, for which the widget keeps room."""
-_SIDE = 86
+_SIDE = 85
 """Pixels along the side of a crop, so that a row fits the dock."""
 _GAP = 2
 """Pixels between two crops."""
@@ -30,8 +31,6 @@ class FilmstripView(QWidget):
         super().__init__()
         self._clicked = clicked
         self.strip: Filmstrip | None = None
-        self.hint = ""
-        """What is written where there is no strip."""
         self._colors: dict[int, QColor] = {}
         self._has_proposal, self._frame = False, -1
         self.setFixedHeight(_CAPTION + 2 * (_SIDE + _GAP))
@@ -39,9 +38,17 @@ class FilmstripView(QWidget):
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.setToolTip("Click a picture to go to its frame. A white line joins sisters.")
 
-    def show_strip(self, strip: Filmstrip | None, *, has_proposal: bool) -> None:
-        """Replace the pictures."""
-        self.strip, self._has_proposal, self._colors = strip, has_proposal, _colors(strip)
+    def show_strip(
+        self,
+        strip: Filmstrip | None,
+        colors: TrackColors,
+        selected: list[int],
+        *,
+        has_proposal: bool,
+    ) -> None:
+        """Replace the pictures. The `selected` tracks have exactly their colours on the movie."""
+        self.strip, self._has_proposal = strip, has_proposal
+        self._colors = _colors(strip, colors, selected)
         self.update()
 
     def point_at(self, frame: int) -> None:
@@ -73,7 +80,6 @@ class FilmstripView(QWidget):
         )
         font = painter.font()
         if self.strip is None:
-            painter.drawText(self.rect(), centred, self.hint)
             return
         for column, shot in enumerate(self.strip.shots):
             font.setUnderline(shot.frame == self._frame)
@@ -146,13 +152,15 @@ class FilmstripView(QWidget):
             painter.drawText(box, Qt.AlignmentFlag.AlignCenter, str(figure.track))
 
 
-def _colors(strip: Filmstrip | None) -> dict[int, QColor]:
-    """Give each track its usual colour, or the next one that is free if two would be alike."""
+def _colors(strip: Filmstrip | None, colors: TrackColors, selected: list[int]) -> dict[int, QColor]:
+    """Give each track its usual colour, or the next one that is least like those before it."""
     figures = (
         one for shot in (strip.shots if strip else ()) for one in shot.present + shot.proposed
     )
+    tracks = {one.track for one in figures if one.is_concerned}
     places: dict[int, int] = {}
-    for track in sorted({one.track for one in figures if one.is_concerned}):
-        options = [(track + step) % len(PALETTE) for step in range(len(PALETTE))]
-        places[track] = next((one for one in options if one not in places.values()), options[0])
+    for track in sorted(tracks, key=lambda one: (one not in selected, one)):
+        options = (colors.indices(np.array([track])) + np.arange(len(PALETTE))) % len(PALETTE)
+        likeness = LIKENESS[options][:, [*places.values()]].sum(axis=1)
+        places[track] = options[0 if track in selected else np.argmin(likeness)]
     return {track: QColor.fromRgbF(*PALETTE[place]) for track, place in places.items()}

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.figures.colors import TrackColors
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.rows import ADDED, INTERPOLATED, MOVED, PAINTED
 from napari_fasttrack.tracks.table import (
@@ -36,18 +36,17 @@ MAX_ID = 9_999_999
 """napari's Tracks layer takes memory for every id up to the largest."""
 SYMBOLS = {ADDED: "square", MOVED: "diamond", INTERPOLATED: "triangle_up", PAINTED: "star"}
 """The symbol of a point that was made by hand, by the value of its column `EDITED`."""
-BORDER_WIDTHS = np.array([0.12, 0.3])
+BORDER_WIDTHS = np.array([0.08, 0.25])
 """The border of a point that is not selected and of one that is, as fractions of its size."""
+POINT_SHARE = 0.3
+"""The diameter of a point, as a fraction of the median object's width. It hides little of it."""
+FADED_ALPHA = 0.25
+"""The opacity of the tracks that are not selected, while any is."""
 
 
-class _ColorsById:
-    """A colour map for the Tracks layer. napari's own would shift as ids come and go."""
-
-    def map(self, ids: Integers) -> Floats:
-        return id_colors(np.asarray(ids, np.int64))
-
-
-TRACK_STYLE = {"colormaps_dict": {"track_id": _ColorsById()}, "blending": "translucent"}
+def track_style(colors: TrackColors) -> dict[str, Any]:
+    """Return a Tracks layer's options. napari's own colours would shift as ids come and go."""
+    return {"colormaps_dict": {"track_id": colors}, "blending": "translucent", "tail_width": 2}
 
 
 def fits_tracks_layer(table: Table, placement: Placement) -> bool:
@@ -112,7 +111,7 @@ def symbols(table: Table) -> np.ndarray | str:
 
 
 def point_size(table: Table) -> float:
-    """Choose a diameter in pixels that is easy to click and leaves the median object visible."""
+    """Choose the diameter of the points, in pixels."""
     areas = table[AREA][:: max(row_count(table) // 10_000, 1)]
     areas = areas[np.isfinite(areas)]
-    return float(np.clip(0.7 * np.sqrt(np.median(areas)), 3, 30)) if areas.size else 6.0
+    return float(max(POINT_SHARE * np.sqrt(np.median(areas)), 1.5)) if areas.size else 4.0

@@ -11,6 +11,8 @@ from napari.layers import Labels, Layer, Points, Tracks, Vectors
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.gui.display.layer_data import (
     BORDER_WIDTHS,
+    FADED_ALPHA,
+    POINT_SHARE,
     LayerData,
     features,
     graph,
@@ -19,9 +21,8 @@ from napari_fasttrack.gui.display.layer_data import (
     tracks_data,
 )
 from napari_fasttrack.gui.display.segments import Segments
-from napari_fasttrack.gui.layer_list import RESULT, discard, guard_removals, insert_below
+from napari_fasttrack.gui.layer_list import MARKS, RESULT, discard, guard_removals, insert_below
 from napari_fasttrack.gui.placement import Placement
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.table import Table, row_count
 
@@ -30,8 +31,8 @@ NO_TOOL = "pan_zoom"
 
 _BORDER_COLORS = np.array([[0, 0, 0, 1], [1, 1, 1, 1]], float)
 """RGBA: black around a point that is not selected, and white around one that is."""
-_FADED_ALPHA = 0.25
-"""The opacity of the tracks that are not selected, while any is."""
+_MARK_SHARE = 0.05
+"""The width of the marks' lines, as a fraction of the median object's width."""
 
 
 class ResultLayers:
@@ -62,6 +63,10 @@ class ResultLayers:
         self.tracks: Tracks | None = next((x for x in own if isinstance(x, Tracks)), None)
         self.outlines: Labels | None = next((x for x in own if isinstance(x, Labels)), None)
         self.vectors: Vectors | None = None
+        self.object_width = float(points.current_size) / POINT_SHARE
+        """The width of the median object in pixels, by which marks and close-ups are scaled."""
+        if self.outlines is not None:
+            self.outlines.contour = 1  # A layer cannot be created with it.
         self._has_measure_colors = False
         self.is_drawing = False
         """True while the layers are being redrawn, so that their events are not the user's."""
@@ -96,32 +101,36 @@ class ResultLayers:
                     points.symbol = symbols(table)
             points.features = columns
 
-    def style_points(self, chosen: Booleans, shown: Booleans, colors: Floats) -> None:
-        """Give the N points (N, 4) colours, ring the `chosen`, and hide those not `shown`."""
+    def style_points(
+        self, chosen: Booleans, bright: Booleans, shown: Booleans, colors: Floats
+    ) -> None:
+        """Colour N points, ring the `chosen`, fade all but `bright`, and hide all but `shown`."""
         points = self.points
         if not len(chosen):
             return
+        colors, borders = np.array(colors), _BORDER_COLORS[chosen.astype(int)]
+        colors[~bright, 3] = borders[~bright, 3] = FADED_ALPHA
         with self.redrawing():
             with points.events.blocker_all():  # Each of these would repaint.
                 before = points.face_color
                 if len(before) != len(colors) or abs(before - colors).max() > 1e-6:
                     points.face_color = colors
-                points.border_color = _BORDER_COLORS[chosen.astype(int)]
+                points.border_color = borders
                 points.border_width[:] = BORDER_WIDTHS[chosen.astype(int)]
             points.shown = shown
 
-    def show_ids(self, ids: Integers, labelled: Booleans) -> None:
-        """Write the (N,) ids of the points beside those that are `labelled`."""
+    def show_ids(self, ids: Integers, labelled: Booleans, colors: Floats) -> None:
+        """Write the (N,) ids of the points, in (N, 4) colours, beside those that are `labelled`."""
         points = self.points
         if labelled.any():
             offset = np.zeros(self.placement.ndim)
-            offset[-2:] = -0.5 * points.current_size, 0.5 * points.current_size
+            offset[-2:] = -0.5 * self.object_width, 0.5 * self.object_width
             words = np.full(len(ids), "", "U16")
             words[labelled] = ids[labelled]
             points.text = {
                 "string": {"array": words, "default": ""},
-                "color": {"array": id_colors(ids), "default": "white"},
-                "anchor": "upper_left",
+                "color": {"array": colors, "default": "white"},
+                "anchor": "lower_left",
                 "translation": offset,
                 "size": 11,
                 "visible": True,
@@ -137,6 +146,7 @@ class ResultLayers:
     def add_outlines(self, description: LayerData) -> None:
         """Create the Labels layer."""
         self.outlines = Layer.create(*description)
+        self.outlines.contour = 1
         insert_below(self.viewer, self.outlines, [self.tracks, self.points])
         self.follow_planes()
 
@@ -162,11 +172,13 @@ class ResultLayers:
         """
         if (tracks := self.tracks) is None or len(tracks.data) != len(shown):
             return
-        if colors is None and self._has_measure_colors:
+        if colors is None and tracks.color_by == "track_id":
+            colors = tracks.colormaps_dict["track_id"].map(tracks.data[:, 0])
+        elif colors is None and self._has_measure_colors:
             tracks.color_by = tracks.color_by  # Setting it makes napari compute its colours.
         self._has_measure_colors = colors is not None
         colors = np.array(tracks.track_colors if colors is None else colors)
-        colors[:, 3] = np.where(bright, 1, _FADED_ALPHA) * shown
+        colors[:, 3] = np.where(bright, 1, FADED_ALPHA) * shown
         if not np.array_equal(colors, tracks.track_colors):
             tracks.track_colors = colors
 
@@ -189,8 +201,9 @@ class ResultLayers:
                 ndim=2,
                 name=f"{self.points.name.removesuffix(' points')} marks",
                 vector_style="line",
-                edge_width=self.points.current_size / 8 * abs(self.points.scale[-1]),
+                edge_width=_MARK_SHARE * self.object_width * abs(self.points.scale[-1]),
                 opacity=1,
+                metadata={MARKS: True},
                 **self.placement.last(2).options,
             )
             insert_below(self.viewer, self.vectors, [self.points])

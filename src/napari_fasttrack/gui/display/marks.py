@@ -4,6 +4,7 @@ import numpy as np
 from psygnal import Signal
 
 from napari_fasttrack.arrays import Booleans
+from napari_fasttrack.figures.colors import TrackColors
 from napari_fasttrack.gui.display.content import Content
 from napari_fasttrack.gui.display.held_rows import HeldRows
 from napari_fasttrack.gui.display.layer_data import fits_tracks_layer
@@ -35,10 +36,15 @@ class Marks:
     fix_changed = Signal()
 
     def __init__(
-        self, content: Content, selection: Selection, held: HeldRows, placement: Placement
+        self,
+        content: Content,
+        selection: Selection,
+        held: HeldRows,
+        placement: Placement,
+        colors: TrackColors,
     ) -> None:
         self._content, self._selection = content, selection
-        self._held, self._placement = held, placement
+        self._held, self._placement, self._colors = held, placement, colors
         self.kinds = {"divisions"}
         self._fix: Segments | None = None
 
@@ -71,17 +77,19 @@ class Marks:
         content, isolated = self._content, self._selection.isolated
         segments = [] if self._fix is None else [self._fix]
         if "divisions" in self.kinds and content.parents:
-            segments.append(division_segments(content.editor, frame))
+            segments.append(division_segments(content.editor, frame, self._selection.ids))
         if self.kinds - {"ids", "divisions"}:
             rows = content.store.select(isolated, frame, frame + 1)[:_MAX_MARKED]
             parameters = content.about.parameters
             part = parameters.part if parameters else "body"
-            segments.append(mark_segments(content.on_raw_frames(rows), self.kinds, part))
+            segments.append(
+                mark_segments(content.on_raw_frames(rows), self.kinds, part, self._colors)
+            )
         tracks = self._held.tracks
         if len(tracks.rows) and not fits_tracks_layer(tracks.table, self._placement):
             age = frame - tracks.table[FRAME]
             shown = (age >= 0) & (age <= self._held.windows.tail)
             if isolated:
                 shown &= np.isin(tracks.table[ID], isolated)
-            segments.append(tail_segments(take(tracks.table, shown)))
+            segments.append(tail_segments(take(tracks.table, shown), self._colors))
         return segments

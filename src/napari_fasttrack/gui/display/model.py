@@ -1,13 +1,10 @@
 """The parts of a result that need no viewer, and the description of its layers."""
 
-import numpy as np
-from napari.utils.colormaps import CyclicLabelColormap
-
+from napari_fasttrack.gui.display.coloring import Coloring
 from napari_fasttrack.gui.display.content import Content
 from napari_fasttrack.gui.display.held_rows import HeldRows
 from napari_fasttrack.gui.display.layer_data import (
     BORDER_WIDTHS,
-    TRACK_STYLE,
     LayerData,
     features,
     fits_tracks_layer,
@@ -15,6 +12,7 @@ from napari_fasttrack.gui.display.layer_data import (
     point_size,
     points_data,
     symbols,
+    track_style,
     tracks_data,
 )
 from napari_fasttrack.gui.display.marks import Marks
@@ -25,13 +23,14 @@ from napari_fasttrack.gui.display.styles import Styles
 from napari_fasttrack.gui.layer_list import RESULT
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.movies.movie import Movie
-from napari_fasttrack.tracks.colors import PALETTE, id_colors
 from napari_fasttrack.tracks.table import ID, Table, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.document import Document
 
-_OUTLINE_OPACITY = 0.35
-"""The opacity of the Labels layer, from 0 to 1. The movie must show through it."""
+_OUTLINE_OPACITY = 0.85
+"""The opacity of the Labels layer, from 0 to 1. It draws only the edge of each object."""
+_POINT_SIZE_LIMITS = 3, 9
+"""The smallest and the largest diameter of a point on the screen, at any zoom."""
 
 
 class ResultModel:
@@ -45,9 +44,11 @@ class ResultModel:
         self.placement, self.name = placement, name
         self.content = Content(document)
         self.selection = Selection(self.content)
+        self.coloring = Coloring(self.content, self.selection)
+        self.colors = self.coloring.colors
         self.styles = Styles(self.content, self.selection)
         self.held = HeldRows(self.content)
-        self.marks = Marks(self.content, self.selection, self.held, placement)
+        self.marks = Marks(self.content, self.selection, self.held, placement, self.colors)
         self.movie = ResultMovie(self.content)
         self.outlines = OutlineImages(self.content, self.movie, self.styles, placement)
 
@@ -71,12 +72,12 @@ class ResultModel:
         options = self._options("points", owner) | {
             "ndim": self.placement.ndim,
             "features": features(table),
-            "face_color": id_colors(table[ID]) if row_count(table) else "white",
+            "face_color": self.colors.map(table[ID]) if row_count(table) else "white",
             "border_color": "black",
             "border_width": BORDER_WIDTHS[0],
             "symbol": symbols(table),
             "size": point_size(table),
-            "canvas_size_limits": (5, 18),
+            "canvas_size_limits": _POINT_SIZE_LIMITS,
             "projection_mode": "none",
         }
         return points_data(table, self.placement), options, "points"
@@ -85,11 +86,10 @@ class ResultModel:
         """Describe the Tracks layer, with `owner` in its metadata."""
         table = self.held.tracks.table
         options = self._options("tracks", owner) | {
-            **TRACK_STYLE,
+            **track_style(self.colors),
             "features": features(table),
             "graph": graph(table, self.content.parents),
             "tail_length": self.held.windows.tail,
-            "tail_width": 3,
         }
         return tracks_data(table, self.placement), options, "tracks"
 
@@ -97,7 +97,8 @@ class ResultModel:
         """Describe the Labels layer, with a new stack as its data and `owner` in its metadata."""
         self.outlines.stack = self.outlines.new_stack()
         options = self._options("outlines", owner) | {
-            "colormap": CyclicLabelColormap(colors=[np.zeros(4), *PALETTE]),
+            "colormap": self.outlines.colormap(self.colors, self.selection.ids),
+            "features": self.outlines.features(),
             "opacity": _OUTLINE_OPACITY,
             "multiscale": False,
         }

@@ -3,12 +3,14 @@
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
+from napari_fasttrack.analysis.vocabulary import brightness_columns
 from napari_fasttrack.editing.painting import FrameObjects
 from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.gui.display.content import Content
 from napari_fasttrack.gui.layer_list import RESULT
+from napari_fasttrack.gui.movie_layers import movie_stack
 from napari_fasttrack.gui.placement import stack_of
-from napari_fasttrack.movies.channels import Channels, is_alike
+from napari_fasttrack.movies.channels import COLOURS, Channels, is_alike
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.workflows.source import movie_of
 
@@ -43,16 +45,31 @@ class ResultMovie:
 
     def open(self) -> Movie | None:
         """Open the movie from its layer, or else from its file."""
-        stack = stack_of(self.layer) if isinstance(self.layer, Image | Labels) else None
-        return movie_of(self._content.about, stack)
+        about, stack = self._content.about, None
+        if isinstance(self.layer, Image | Labels):
+            # Another tool's tracks name no channel, and are of the one that they were opened on.
+            has_axes = about.parameters is not None and about.parameters.axes
+            stack = movie_stack(self.layer) if has_axes else stack_of(self.layer)
+        return movie_of(about, stack)
+
+    def channel_names(self) -> tuple[str, ...]:
+        """Name the channels that were measured, in the order of their columns, as far as known."""
+        about = self._content.about
+        columns = brightness_columns(self._content.store.names)
+        count = sum(column.startswith("mean_") for column in columns)
+        if len(about.channel_layers) == count:
+            return about.channel_layers
+        if count == 1:
+            return ("intensity",)
+        stack = movie_stack(self.layer) if isinstance(self.layer, Image) else None
+        if stack is None or about.channel_layers:
+            return ()
+        return COLOURS if stack.rgb and count == len(COLOURS) else stack.channel_names
 
     def retoucher(self, *, measuring: bool = True) -> Retoucher:
-        """Return the object that plans edits of outlines.
-
-        Without `measuring`, the movie is not opened if the result has stored its outlines.
-        """
+        """Return the object that plans edits of outlines, and with `measuring` their columns."""
         editor = self._content.editor
-        measuring = measuring or not editor.about.keeps_outlines
+        measuring = editor.about.needs_movie(measuring=measuring)
         layers = self._channel_layers()
         state = editor, self.layer, layers
         cached = self._retouchers.get(measuring)

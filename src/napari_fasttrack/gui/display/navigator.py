@@ -10,8 +10,8 @@ from napari_fasttrack.gui.display.selection import Selection
 from napari_fasttrack.tracks.rows import placed
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 
-_CLOSE_UP_POINT_SIZE = 24
-"""Screen pixels across a point in a close-up, at which neighbouring objects can be told apart."""
+_CLOSE_UP_WIDTH = 40
+"""Screen pixels across an object in a close-up, at which it can be judged among its neighbours."""
 
 
 class Navigator:
@@ -32,8 +32,8 @@ class Navigator:
         world = points.data_to_world(self._placement.coordinates([frame], [x], [y])[0])
         camera.center = (0, *world[-2:])
         if zoom:
-            point_size = points.current_size * abs(points.scale[-1])
-            camera.zoom = max(camera.zoom, _CLOSE_UP_POINT_SIZE / point_size)
+            width = self._layers.object_width * abs(points.scale[-1])
+            camera.zoom = max(camera.zoom, _CLOSE_UP_WIDTH / width)
 
     def look_at_track(self, track: int, frame: int) -> bool:
         """Centre a track at its detection nearest in time to a frame. False if it has none."""

@@ -3,9 +3,12 @@
 from typing import Any
 
 import numpy as np
+from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.figures.colors import PALETTE, TrackColors
 from napari_fasttrack.gui.display.content import Content
+from napari_fasttrack.gui.display.layer_data import FADED_ALPHA
 from napari_fasttrack.gui.display.movie import ResultMovie
 from napari_fasttrack.gui.display.outline_stack import OutlineStack
 from napari_fasttrack.gui.display.styles import Styles
@@ -16,6 +19,8 @@ _DRAWN_COLUMNS = ID, OUTLINE, X, Y, HEADING
 """The columns through which an edit can change a frame's label image."""
 _SPARE_LABELS = 1000
 """Ids kept free for new tracks. Labels have 16 bits, which napari draws fastest, if these fit."""
+_MOST_COLORS = 2**16 - len(PALETTE)
+"""The longest cycle of colours that napari takes. Labels beyond it start the cycle again."""
 
 
 class OutlineImages:
@@ -52,6 +57,23 @@ class OutlineImages:
         needed = np.min_scalar_type(self._content.store.next_id + _SPARE_LABELS)
         shape = length, *[1] * (self._placement.ndim - 3), *sides
         return OutlineStack(self._picture, shape, np.promote_types(needed, np.uint16))
+
+    def colormap(self, colors: TrackColors, selected: list[int]) -> CyclicLabelColormap:
+        """Give each label its track's colour, faded unless all are bright or it is selected."""
+        rgba = colors.map(self._ids())
+        if not self._styles.are_all_bright:
+            rgba[:, 3] = FADED_ALPHA
+            rgba[np.array(selected, int) % len(rgba), 3] = 1
+        return CyclicLabelColormap(colors=np.vstack([np.zeros(4), rgba]))
+
+    def features(self) -> dict[str, Integers]:
+        """Name each label's track, which napari then shows in the status bar beside the label."""
+        return {"index": self._ids() + 1, "track": self._ids()}
+
+    def _ids(self) -> Integers:
+        """List the ids in use and some more, so that most edits leave the list as it is."""
+        count = (self._content.store.next_id // _SPARE_LABELS + 2) * _SPARE_LABELS
+        return np.arange(min(count, _MOST_COLORS))
 
     def _picture(self, frame: int, dtype: np.dtype[Any]) -> np.ndarray:
         """Draw a frame. Frame 0 is cached, since napari reads it at every stroke for its type."""

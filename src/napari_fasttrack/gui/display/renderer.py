@@ -13,7 +13,6 @@ from napari_fasttrack.gui.display.layer_data import LayerData, fits_tracks_layer
 from napari_fasttrack.gui.display.layers import ResultLayers
 from napari_fasttrack.gui.display.model import ResultModel
 from napari_fasttrack.gui.display.window import Window
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.table import FRAME, ID
 
 _Change = Literal["rows", "appearance"]
@@ -44,6 +43,7 @@ class Renderer:
         self.is_closed = False
         self._deferred: set[_Change] | None = None
         self._outlines_state: object = None
+        self._label_colors = np.empty((0, 4))
         layers.points.as_layer_data_tuple = self._describe_all_points
         layers.viewer.dims.events.point.connect(self._follow_frame)
         self._content.changed.connect(self.redraw)
@@ -101,15 +101,26 @@ class Renderer:
         layer, stack = self._layers.outlines, self._outlines.stack
         state = self._content.table_state, self._styles.state
         is_current, self._outlines_state = state == self._outlines_state, state
-        if layer is None or stack is None or (is_current and not force):
+        if layer is None or stack is None:
             return
-        fresh = self._outlines.new_stack()
-        if layer.data is stack and (fresh.shape, fresh.dtype) == (stack.shape, stack.dtype):
-            stack.forget()
+        is_stale = force or not is_current
+        if is_stale:
+            fresh = self._outlines.new_stack()
+            if layer.data is stack and (fresh.shape, fresh.dtype) == (stack.shape, stack.dtype):
+                stack.forget()
+            else:
+                with self._layers.redrawing():
+                    layer.data = self._outlines.stack = fresh
+                is_stale = False
+        colormap = self._outlines.colormap(self._model.colors, self._selection.ids)
+        if not np.array_equal(colormap.colors, self._label_colors):
+            if len(colormap.colors) - 1 != len(layer.features):
+                layer.features = self._outlines.features()
+            self._label_colors = colormap.colors
+            with self._layers.redrawing():  # napari announces the selected label anew.
+                layer.colormap = colormap  # This refreshes the layer too.
+        elif is_stale:
             layer.refresh(extent=False)
-        else:
-            with self._layers.redrawing():
-                layer.data = self._outlines.stack = fresh
 
     def follow_tails(self, tracks: Tracks) -> None:
         """Hold more frames whenever the user lengthens the tails of a Tracks layer."""
@@ -173,16 +184,18 @@ class Renderer:
         """Colour, highlight and hide the rows that the layers hold."""
         if self._defers("appearance"):
             return
+        self._model.coloring.update(self.frame)
         styles, selected = self._styles, self._selection.ids
         points, tracks = self._held.points, self._held.tracks
-        colors = styles.colors(points.rows)
+        colors, chosen = styles.colors(points.rows), np.isin(points.table[ID], selected)
         self._layers.style_points(
-            np.isin(points.table[ID], selected),
+            chosen,
+            chosen | styles.are_all_bright,
             styles.is_shown(points.rows),
-            id_colors(points.table[ID]) if colors is None else colors,
+            self._model.colors.map(points.table[ID]) if colors is None else colors,
         )
         self._layers.style_tracks(
-            np.isin(tracks.table[ID], selected) | (not selected),
+            np.isin(tracks.table[ID], selected) | styles.are_all_bright,
             styles.is_shown(tracks.rows),
             styles.colors(tracks.rows),
         )
@@ -190,7 +203,8 @@ class Renderer:
         self.redraw_outlines()
 
     def _draw_ids(self) -> None:
-        self._layers.show_ids(self._held.points.table[ID], self._marks.labelled_points())
+        ids = self._held.points.table[ID]
+        self._layers.show_ids(ids, self._marks.labelled_points(), self._model.colors.map(ids))
 
     def _draw_marks(self) -> None:
         if not (self._defers("appearance") or self.is_closed):

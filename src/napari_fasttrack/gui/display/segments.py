@@ -9,9 +9,9 @@ import numpy as np
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.editing.editor import Editor
-from napari_fasttrack.gui.display.layer_data import by_track
+from napari_fasttrack.figures.colors import TrackColors
+from napari_fasttrack.gui.display.layer_data import FADED_ALPHA, by_track
 from napari_fasttrack.review.fixes import Fix
-from napari_fasttrack.tracks.colors import id_colors
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.lineage import NO_PARENT, parent_column
 from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, Table, X, pose_columns, take
@@ -28,8 +28,8 @@ _ARROW = np.array([0, 1, 0.75 + 0.15j, 1, 0.75 - 0.15j])
 """The path of an arrow from 0 to 1."""
 _CROSS = np.array([-1 - 1j, 1 + 1j, 0, 1 - 1j, -1 + 1j]) / 2**0.5
 """The path of a diagonal cross within the unit circle."""
-_WHITE = np.array([1.0, 1, 1, 1])
-"""The colour of divisions."""
+_DIVISION_COLORS = np.array([[1, 1, 1, FADED_ALPHA], [1, 1, 1, 0.7]])
+"""White, for the divisions that are faded and for the others."""
 _MADE = np.array([1.0, 1, 0, 1])
 """Yellow, for what a fix adds."""
 _BROKEN = np.array([1, 0.2, 0.2, 1])
@@ -38,7 +38,9 @@ _AROUND_DIVISION = 3
 """Frames for which a mother is ringed before she divides, and her daughters are joined after."""
 
 
-def mark_segments(table: Table, kinds: Collection[str], pointing: str) -> Segments:
+def mark_segments(
+    table: Table, kinds: Collection[str], pointing: str, colors: TrackColors
+) -> Segments:
     """Draw the arrows and ellipses of a table's rows, in the colours of their tracks.
 
     Parameters
@@ -54,18 +56,21 @@ def mark_segments(table: Table, kinds: Collection[str], pointing: str) -> Segmen
     starts = np.concatenate([np.empty(0), *(path[:, :-1].ravel() for path in paths)])
     ends = np.concatenate([np.empty(0), *(path[:, 1:].ravel() for path in paths)])
     ids = np.concatenate([table[ID][:0], *(table[ID].repeat(p.shape[1] - 1) for p in paths)])
-    return _vectors(starts, ends, id_colors(ids))
+    return _vectors(starts, ends, colors.map(ids))
 
 
-def tail_segments(table: Table) -> Segments:
+def tail_segments(table: Table, colors: TrackColors) -> Segments:
     """Join the rows of each track, for movies with more axes than a Tracks layer can have."""
     table = by_track(table)
     places, joined = _place(table, "body"), np.diff(table[ID]) == 0
-    return _vectors(places[:-1][joined], places[1:][joined], id_colors(table[ID][1:][joined]))
+    return _vectors(places[:-1][joined], places[1:][joined], colors.map(table[ID][1:][joined]))
 
 
-def division_segments(editor: Editor, frame: int) -> Segments:
-    """Ring the mothers that are about to divide, and join the sisters that have just parted."""
+def division_segments(editor: Editor, frame: int, selected: list[int]) -> Segments:
+    """Ring the mothers that are about to divide, and join the sisters that have just parted.
+
+    If any tracks are `selected`, the divisions of the others are faded.
+    """
     store, parents = editor.store, editor.parents
 
     def ids_in(start: int, stop: int) -> np.ndarray:
@@ -80,8 +85,17 @@ def division_segments(editor: Editor, frame: int) -> Segments:
     )
     young = young[np.argsort(lineage[young], kind="stable")]
     pairs = np.column_stack([young[:-1], young[1:]])[np.diff(lineage[young]) == 0]
-    sisters = _place(here, "body")[pairs]
-    return _joined([(_around(mothers, _CIRCLE), _WHITE), (sisters, _WHITE)])
+    kinds = (
+        (_around(mothers, _CIRCLE), np.isin(mothers[ID], selected)),
+        (_place(here, "body")[pairs], np.isin(here[ID][pairs], selected).any(axis=1)),
+    )
+    return _joined(
+        [
+            (paths[(is_selected | (not selected)) == is_bright], color)
+            for paths, is_selected in kinds
+            for is_bright, color in enumerate(_DIVISION_COLORS)
+        ]
+    )
 
 
 def fix_segments(editor: Editor, fix: Fix, edit: Edit) -> Segments:

@@ -29,11 +29,28 @@ class Styles:
         self._content, self._selection = content, selection
         self._by_owner: dict[object, Style] = {}
         self._version = 0
+        self._is_faded = False
 
     @property
     def state(self) -> tuple[int, tuple[int, ...]]:
         """A key for caches, which differs whenever other rows may be hidden."""
         return self._version, tuple(self._selection.isolated or ())
+
+    @property
+    def are_set(self) -> bool:
+        """Whether any page filters or colours the rows."""
+        return bool(self._by_owner)
+
+    @property
+    def are_all_bright(self) -> bool:
+        """Whether the tracks that are not selected have their full colours."""
+        return not (self._is_faded or self._selection.ids)
+
+    def fade(self, is_faded: bool) -> None:
+        """Let the result recede, so that a preview can be seen, or bring it back."""
+        if is_faded != self._is_faded:
+            self._is_faded = is_faded
+            self.changed.emit()
 
     def set(self, owner: object, style: Style | None) -> None:
         """Replace the style of one owner, such as a page, or with None remove it."""

@@ -12,8 +12,8 @@ _TAIL_ROWS = 12_000
 """Rows that the tails of a large result may span, so that they can be redrawn at every step."""
 _SPARE_ROWS = 1_500
 """Rows held beyond each end of what is shown, so that a small step needs no redraw."""
-_LONGEST_TAIL = 30
-"""Frames of tail by default, as in napari."""
+_LONGEST_TAIL = 8
+"""Frames of tail by default. They show where an object came from, and hide few others."""
 _SHORTEST_TAIL = 3
 """Frames of tail in the most crowded movies, which still shows the direction of motion."""
 

@@ -31,6 +31,8 @@ class Brush:
 
     stroke_ended = Signal()
     """Emitted when `strokes` has something to yield."""
+    changed = Signal()
+    """Emitted when the layer has another tool or another label."""
 
     def __init__(self, model: ResultModel, layers: ResultLayers, renderer: Renderer) -> None:
         self._content, self._selection = model.content, model.selection
@@ -52,6 +54,8 @@ class Brush:
         layer.events.paint.connect(lambda _: QTimer.singleShot(0, self._announce_stroke))
         layer.events.selected_label.connect(self._label_chosen)
         layer.events.mode.connect(self._mode_changed)
+        for event in (layer.events.mode, layer.events.selected_label):
+            event.connect(self._announce_change)
         layer.mouse_drag_callbacks.insert(0, self._on_press)
         self._follow_selection()
 
@@ -122,6 +126,9 @@ class Brush:
     def _announce_stroke(self) -> None:
         self.stroke_ended.emit()
 
+    def _announce_change(self) -> None:
+        self.changed.emit()
+
     def _stop_cutting(self) -> None:
         """Give back the tool that the user had."""
         tool, self._tool_before_cut = self._tool_before_cut, None
@@ -136,7 +143,8 @@ class Brush:
 
     def _label_chosen(self) -> None:
         store, layer = self._content.store, self.layer
-        if layer is not None and layer.selected_label and not self._is_syncing:
+        is_users = not (self._is_syncing or self._layers.is_drawing)
+        if layer is not None and layer.selected_label and is_users:
             self._is_syncing = True
             try:
                 rows = store.select([layer.selected_label - 1])

@@ -7,7 +7,7 @@ from napari_fasttrack.gui.parts import notify
 from napari_fasttrack.tracks.table import Table
 
 DEFAULT_N = 5
-"""Frames that "Delete n frames" deletes until the user chooses another number."""
+"""Frames that the key G deletes until the user chooses another number."""
 
 
 class CommandState:
@@ -16,7 +16,7 @@ class CommandState:
     Attributes
     ----------
     n
-        The number of frames for "Delete n frames" and "Drop shorter than n".
+        The number of frames that G deletes, and below which K deletes a track.
     copied
         The rows that were last copied, if any.
     lane

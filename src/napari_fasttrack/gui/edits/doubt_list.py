@@ -26,7 +26,9 @@ class DoubtList:
 
     def __init__(self, content: Content) -> None:
         self._content = content
-        self._lane = Lane(lambda error: show_error(f"No doubtful places: {describe(error)}"))
+        self._lane = Lane(
+            lambda error: show_error(f"The doubts cannot be listed: {describe(error)}")
+        )
         self._pause = QTimer()
         self._pause.setSingleShot(True)
         self._pause.timeout.connect(self._start)

@@ -70,10 +70,20 @@ class Review:
         """The doubt that was last visited."""
         return self._visited[-1] if self._visited else None
 
+    @property
+    def can_go_back(self) -> bool:
+        """Whether a doubt was visited before the current one."""
+        return len(self._visited) > 1
+
+    def describe_current(self) -> str:
+        """Say where the current doubt is and why, or nothing if there is none."""
+        doubt = self.current
+        return f"Frame {doubt.frame}: {doubt.reason(self._content.store[ID])}" if doubt else ""
+
     def require_current(self) -> Doubt:
         """Return the current doubt, or raise an error that asks the user to go to one."""
         if self.current is None:
-            raise FastTrackError("go to a doubtful place first")
+            raise FastTrackError("go to a doubt first")
         return self.current
 
     def filmstrip(self) -> Filmstrip | None:
@@ -97,20 +107,20 @@ class Review:
         if message:
             return message
         if (queue := self.queue) is None or (self._doubts.is_behind and not queue):
-            raise FastTrackError("still looking for doubtful places; try again in a moment")
+            raise FastTrackError("still looking for doubts; try again in a moment")
         self.leave()
         self._seen.clear()
         if not self._renderer.is_closed:
             self._navigator.zoom_out()
-        what = "divisions" if self.of_divisions else "doubtful places"
+        what = "divisions" if self.of_divisions else "doubts"
         if queue:
-            return f"You have seen all {len(queue):,} {what}. Next starts over."
+            return f"You have seen all {len(queue):,} {what}. “Next doubt” starts over."
         return f"No {what} are left."
 
     def back(self) -> str:
         """Visit again the doubt before the current one."""
-        if len(self._visited) < 2:
-            raise FastTrackError("there is no earlier doubtful place to go back to")
+        if not self.can_go_back:
+            raise FastTrackError("there is no earlier doubt to go back to")
         self._seen -= self._visited.pop().places
         return self.visit(self._visited.pop())
 
@@ -130,8 +140,11 @@ class Review:
         """Make the proposed fix, and go to the next doubt."""
         self.require_current()
         if self.proposal is None:
-            raise FastTrackError("no fix is proposed here: correct it by hand, or mark it as fine")
-        return self._answer(self.proposal.edit)
+            raise FastTrackError(
+                "no fix is proposed here: correct it by hand, or leave it as it is"
+            )
+        edit = self.proposal.edit
+        return f"Done: {edit.label}. {self._answer(edit)}"
 
     def mark_fine(self) -> str:
         """Take the current doubt off the list, and go to the next."""
@@ -202,7 +215,7 @@ class Review:
             self._seen |= doubt.places
             self._visited.append(doubt)
             self._propose(proposal)
-        return f"Frame {doubt.frame}: {doubt.reason(ids)}"
+        return self.describe_current()
 
     def _propose(self, proposal: Proposal | None) -> None:
         self.proposal = proposal

@@ -1,4 +1,4 @@
-"""Which of a viewer's results a widget is about."""
+"""Which of a viewer's results the panel is about."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ from napari_fasttrack.gui.results.showing import result_of, results_in
 
 
 class ResultChooser:
-    """Follows the selected layer, and shows a list while there is a choice.
+    """Follows the selected layer, and offers a list of the results.
 
     `chosen` is called after every change of the layers, with the result or None.
     """
@@ -28,6 +28,11 @@ class ResultChooser:
         for event in self._events:
             event.connect(self.refresh, position="last")
 
+    @property
+    def has_choice(self) -> bool:
+        """Whether the viewer has several results."""
+        return len(self.box.choices) > 1
+
     def refresh(self) -> None:
         """Choose the result of the active layer, or else keep the present one, or else the last."""
         results, active = results_in(self._viewer), result_of(self._viewer.layers.selection.active)
@@ -38,7 +43,6 @@ class ResultChooser:
             self.box.reset_choices()
             if result is not None:
                 self.box.value = result
-        self.widget.setVisible(len(results) > 1)
         self._choose(result)
 
     def close(self) -> None:

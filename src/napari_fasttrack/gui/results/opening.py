@@ -1,7 +1,6 @@
 """Movies and results from files, as layers."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
@@ -13,12 +12,18 @@ from napari_fasttrack.formats.fasttrack.result_folder import is_result, read_res
 from napari_fasttrack.gui.display.layer_data import LayerData
 from napari_fasttrack.gui.display.model import ResultModel
 from napari_fasttrack.gui.layer_list import RESULT
-from napari_fasttrack.gui.movie_layers import movie_origin, movie_path, trackable_layers
+from napari_fasttrack.gui.movie_layers import (
+    channel_named,
+    channel_of,
+    movie_origin,
+    movie_path,
+    trackable_layers,
+)
 from napari_fasttrack.gui.placement import Placement
+from napari_fasttrack.gui.results.movie_description import describe_movie
 from napari_fasttrack.gui.results.showing import results_in
-from napari_fasttrack.movies.opening import file_and_number, open_stack
-from napari_fasttrack.movies.sequence import SequenceStack
-from napari_fasttrack.movies.stack import Stack
+from napari_fasttrack.movies.one_channel import ChannelStack
+from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.tracks.table import FRAME, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.document import Document
@@ -55,7 +60,8 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
     tracking = tracking.with_units(placement.units().over(tracking.units))
     model = ResultModel(Document(tracking, stored, origin, name), placement, name)
     if layers:
-        _, movie_options, _ = layers[0]
+        assert movie is not None
+        (movie_options,) = (options for data, options, _ in layers if data is movie.data)
         movie_options["metadata"] = {RESULT: model}
     elif movie is not None:
         model.movie.layer = movie
@@ -70,10 +76,15 @@ def _placement_on(movie: Layer | None, tracking: Tracking) -> Placement:
         return Placement.of(movie, 0)
     if movie is None or movie.ndim <= 2:
         return Placement()
-    axes = tracking.parameters.axes.split(",") if tracking.parameters else []
+    channel = channel_of(movie)
+    axes = (_axes(tracking) if channel is None else channel.own_axes(_axes(tracking))).split(",")
     if "t" in axes and len(axes) == movie.ndim - 2:
         return Placement.of(movie, axes.index("t"))
     return Placement.of(movie, int(np.argmax(movie.level_shapes[0][: movie.ndim - 2])))
+
+
+def _axes(tracking: Tracking) -> str:
+    return tracking.parameters.axes if tracking.parameters else ""
 
 
 def _warn_if_outside(tracking: Tracking, movie: Image) -> None:
@@ -116,59 +127,22 @@ def _find_movie(
     Returns its description for napari, unless the viewer has it already, and a layer from which
     its name and transform can be read.
     """
-    path = tracking.movie_path
+    path, axes = tracking.movie_path, _axes(tracking)
     for layer in trackable_layers(viewer) if viewer is not None else ():
         if path is None:
             if folder in (kept.resolve() for kept in kept_results(movie_origin(layer))):
                 return [], layer
         elif (source := movie_path(layer)) and source.resolve() == path.resolve():
-            return [], layer
+            assert viewer is not None
+            return [], channel_named(viewer, layer, axes)
     if path is None:
         return [], None
     try:
-        data, options, kind = movie_layer(open_stack(path))
+        layers = describe_movie(open_stack(path), axes)
     except (FastTrackError, OSError) as error:
         warn(f"The tracks are shown without their movie: {error}")
         return [], None
-    return [(data, options, kind)], Image(data, **options)
-
-
-def movie_layer(stack: Stack) -> LayerData:
-    """Describe a movie that is read lazily."""
-    assert stack.path is not None
-    name = stack.folder.name if isinstance(stack, SequenceStack) else stack.path.stem
-    if (number := file_and_number(stack.path)[1]) is not None:
-        name = f"{name} #{number} {stack.name}".strip()
-    words = {"T": "time", "P": "position", "Z": "z", "C": "channel"}
-    labels = stack.labels or "?" * len(stack.leading)
-    if len(stack.leading) == 1 and not stack.has_sure_labels:
-        labels = "T"
-    options: dict[str, Any] = {
-        "name": name,
-        "rgb": stack.rgb,
-        "multiscale": False,
-        "contrast_limits": _contrast(stack),
-        "axis_labels": (*(words.get(a, f"axis {i}") for i, a in enumerate(labels)), "y", "x"),
-    }
-    if calibration := stack.calibration:
-        options |= {"scale": calibration.scale, "units": tuple(map(_known_unit, calibration.units))}
-    return stack, options, "image"
-
-
-def _contrast(stack: Stack) -> tuple[float, float]:
-    """Take the limits from one picture, so that napari does not read the whole movie for them."""
-    if stack.dtype == np.uint8:
-        return 0, 255
-    picture = stack[tuple(size // 2 for size in stack.leading)].astype(float)
-    values = picture[np.isfinite(picture)]
-    low, high = (values.min(), values.max()) if values.size else (0, 1)
-    return float(low), float(high if high > low else low + 1)
-
-
-def _known_unit(unit: str) -> str:
-    import pint
-
-    if unit.isalpha() and unit in pint.get_application_registry():  # type: ignore[no-untyped-call]
-        return unit
-    warn(f"napari does not know the unit {unit!r}, so the scale is shown without it")
-    return "pixel"
+    data, options, _ = max(
+        layers, key=lambda one: isinstance(one[0], ChannelStack) and one[0].is_named_by(axes)
+    )
+    return layers, Image(data, **options)

@@ -8,6 +8,7 @@ from napari.layers import Layer, Points
 from napari_fasttrack.gui.commands.keys import bind_result_keys
 from napari_fasttrack.gui.display.model import ResultModel
 from napari_fasttrack.gui.layer_list import RESULT
+from napari_fasttrack.gui.movie_layers import is_same_movie
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.workflows.document import Document
@@ -35,7 +36,8 @@ def result_on(viewer: ViewerModel, layer: Layer | None) -> OpenResult | None:
     """Find the latest result of a movie."""
     if layer is None:
         return None
-    return next((one for one in reversed(results_in(viewer)) if one.movie.layer is layer), None)
+    latest_first = reversed(results_in(viewer))
+    return next((one for one in latest_first if is_same_movie(one.movie.layer, layer)), None)
 
 
 def show_result(
@@ -44,6 +46,7 @@ def show_result(
     """Show a result, in the layers of its movie's last one if they are still there."""
     if (earlier := result_on(viewer, movie)) is not None:
         if earlier.placement.same_as(placement) and earlier.layers.points in viewer.layers:
+            earlier.movie.layer = movie  # It may be another channel.
             earlier.replace(document)
             return
         earlier.layers.remove()

@@ -1,6 +1,6 @@
-"""The Track widget: parameters, previews and the run.
+"""The step Track: parameters, previews and the run.
 
-`widget` joins the parts. `movie_chooser`, `axes_chooser` and `channel_chooser` say what is tracked.
+`step` joins the parts. `movie_chooser`, `axes_chooser` and `channel_chooser` say what is tracked.
 `controls` holds the parameters, which `settings_panel` lays out in sections. `trial` and `tuning`
 compute the previews, which `preview_layers` shows. `run` tracks the whole movie.
 """

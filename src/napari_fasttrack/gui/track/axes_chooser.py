@@ -4,21 +4,22 @@ from collections.abc import Callable
 from typing import get_args
 
 from magicgui.widgets import ComboBox
-from napari.layers import Layer
+from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QWidget
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.gui.movie_layers import is_movie
+from napari_fasttrack.gui.movie_layers import channel_of, is_movie
 from napari_fasttrack.gui.parts import column, form
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.movies.movie import Movie, suggest_axes
+from napari_fasttrack.movies.one_channel import ChannelStack
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parameters import Projection
 
 _AXIS_WORDS = {"T": "Time", "Z": "Z", "C": "Channel", "P": "Position"}
 
 
-def fitting_axes(layer: Layer, axes: str) -> str:
+def _fitting_axes(layer: Layer, axes: str) -> str:
     """Keep a choice of axes if it suits an Image or Labels layer, and else propose one."""
     stack = stack_of(layer)
     if len(stack.leading) < 2 or not is_movie(layer):
@@ -36,11 +37,27 @@ class AxesChooser:
         self._changed = changed
         self.boxes: list[ComboBox] = []
         self._roles: list[str] = []
+        self._channel: ChannelStack | None = None
         self._rows: QWidget | None = None
         self.widget = column()
 
-    def show(self, stack: Stack | None, axes: str) -> None:
-        """Offer the axes of a stack, set as in `Parameters.axes`."""
+    def show(self, layer: Layer | None, axes: str) -> str:
+        """Offer a layer's axes, and return the `Parameters.axes` that are then chosen.
+
+        Those are `axes` if they suit the layer. If it is one channel of a file, they include that.
+        """
+        self._channel = channel_of(layer)
+        if not isinstance(layer, Image | Labels):
+            self._show_rows(None, "")
+            return ""
+        axes = _fitting_axes(layer, axes if self._channel is None else self._channel.own_axes(axes))
+        self._show_rows(stack_of(layer), axes)
+        return self._with_channel(axes)
+
+    def _with_channel(self, axes: str) -> str:
+        return axes if self._channel is None else self._channel.whole_axes(axes)
+
+    def _show_rows(self, stack: Stack | None, axes: str) -> None:
         if self._rows is not None:
             self._rows.hide()
             self._rows.deleteLater()
@@ -76,4 +93,4 @@ class AxesChooser:
             with box.changed.blocked():
                 box.value = role
         self._roles = roles
-        self._changed(",".join(roles))
+        self._changed(self._with_channel(",".join(roles)))

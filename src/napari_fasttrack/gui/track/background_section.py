@@ -10,7 +10,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
 from napari_fasttrack.gui.movie_layers import image_layers, is_movie
-from napari_fasttrack.gui.parts import button, fold, narrow_combo_box, row
+from napari_fasttrack.gui.parts import Fold, button, narrow_combo_box, row
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
@@ -36,7 +36,7 @@ class BackgroundSection:
             self._choices, "Compute the background, or use an image of it"
         )
         self.source.changed.connect(self._chosen)
-        self.widget = fold(
+        self.widget = Fold(
             "Background",
             ("Source", self.source),
             controls.row("background_method"),

@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QWidget
 
-from napari_fasttrack.gui.movie_layers import image_layers, movie_path
+from napari_fasttrack.gui.movie_layers import image_layers, movie_path, movie_stack
 from napari_fasttrack.gui.parts import column, form
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.movies.channels import is_alike
@@ -56,7 +56,7 @@ class ChannelChooser:
     def _candidates(self) -> list[Image]:
         if not isinstance(self._movie, Image | Labels):
             return []
-        stack = stack_of(self._movie)
+        stack = movie_stack(self._movie)  # A file's channels are always measured.
         return [one for one in image_layers(self._viewer) if is_alike(stack_of(one), stack)]
 
     def _is_chosen(self, layer: Image) -> bool:

@@ -6,11 +6,13 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, FloatSpinBox, Slider
 from psygnal import Signal
-from qtpy.QtWidgets import QFormLayout, QLabel, QSlider, QWidget
+from qtpy.QtWidgets import QAbstractSpinBox, QLabel, QSlider, QWidget
 
 from napari_fasttrack.detection.registry import detector_names
-from napari_fasttrack.gui.parts import row
+from napari_fasttrack.gui.numbers import decimals_for
+from napari_fasttrack.gui.parts import row, show_row
 from napari_fasttrack.gui.track.settings_form import SettingsForm
+from napari_fasttrack.linking.estimation import SOFT_PARAMETERS
 from napari_fasttrack.linking.linker import linker_for
 from napari_fasttrack.parameters import (
     FUNCTION,
@@ -40,8 +42,16 @@ _LINEAR = ("threshold", "sensitivity", "kernel_radius", "memory", "angle_scale",
 """The sliders that are not logarithmic."""
 _UNFOLDED = ("background_tone", "threshold", "object_size", "sensitivity")
 """The rows outside the folds. They are hidden while they do not apply; others are greyed out."""
+_AWAITED = ("threshold", "object_size", "min_area", "max_distance", "memory", *SOFT_PARAMETERS)
+"""The numbers that show no default while their estimates are on the way."""
+_AUTOMATIC = "auto"
+"""The word before a number that was estimated, and that follows the movie until one is typed."""
 _LARGEST = 10**9
 """The upper limit of a spin box whose parameter has none."""
+_BOX_WIDTH = 116
+"""Pixels across a number beside a slider, which fit "auto 100 frames"."""
+_BOX_STYLE = "padding: 1px 2px"
+"""napari's style would keep room for a plus and a minus, which these boxes do without."""
 
 
 class Controls:
@@ -56,7 +66,6 @@ class Controls:
         self.widgets: dict[str, Any] = {}
         self._estimated: dict[str, Any] = {}
         self._for_linking: dict[str, Any] = {}
-        self._labels: dict[str, QLabel] = {}
         self._fields: dict[str, QWidget] = {}
         self._sliders: dict[str, _Slider] = {}
         self.settings = SettingsForm(self._setting_edited)
@@ -67,7 +76,7 @@ class Controls:
         widget = self.widgets[name] = _control(name)
         widget.tooltip = f"<p>{spec.help}</p><p>In cfg.toml: {spec.key}</p>"
         widget.changed.connect(partial(self._edited, name))
-        label = self._labels[name] = QLabel(spec.label)
+        label = QLabel(spec.label)
         label.setToolTip(widget.tooltip)
         if slider:
             self._sliders[name] = _Slider(widget, logarithmic=name not in _LINEAR)
@@ -174,26 +183,39 @@ class Controls:
                 if widget.choices != (names := tuple(dict.fromkeys([*detector_names(), value]))):
                     widget.choices = names
             if isinstance(widget, FloatSpinBox):
-                coarse = _is_whole(name) or name in ("threshold", "max_area")
-                decimals = _decimals(value, widget.step or 1, 0 if coarse else 1)
-                if widget.native.decimals() != decimals:
-                    widget.native.setDecimals(decimals)
-            shown = value
-            if not choices(name):  # A spin box shows "no limit" at 0.
-                shown = 0 if value == math.inf else min(value, widget.max)
-            if widget.value != shown:
-                widget.value = shown
+                self._show_number(widget, value)
+            elif widget.value != value:
+                widget.value = value
         if name in self._sliders:
             self._sliders[name].show(value)
-        automatic = name in self._estimated | self._for_linking and name not in self.chosen
         widget.enabled = self._is_enabled(name)
-        if name in _UNFOLDED and (parent := self._fields[name].parentWidget()) is not None:
-            layout = parent.layout()
-            assert isinstance(layout, QFormLayout)
-            layout.setRowVisible(self._fields[name], self.applies(name))
-        self._labels[name].setText(
-            f"<i>{SPECS[name].label}</i>" if automatic else SPECS[name].label
-        )
+        if name in _UNFOLDED:
+            show_row(self._fields[name], self.applies(name))
+
+    def _show_number(self, widget: FloatSpinBox, value: float) -> None:
+        name, box = widget.name, widget.native
+        is_estimated = name in self._estimated | self._for_linking and name not in self.chosen
+        is_awaited = name in _AWAITED and name not in self.chosen and not is_estimated
+        is_awaited &= not (self._for_linking if name in LINKING else self._estimated)
+        if is_estimated:
+            value = round(value, decimals_for(value))
+        coarse = _is_whole(name) or name in ("threshold", "min_area", "max_area")
+        decimals = _decimals(value, widget.step or 1, 0 if coarse else 1)
+        # A box shows its special text, such as "no limit", at its minimum.
+        shown = box.minimum() if is_awaited or value == math.inf else min(value, widget.max)
+        # Each of these would discard what the user is typing, so only changes are passed on.
+        for getter, setter, wanted in (
+            (box.decimals, box.setDecimals, decimals),
+            (box.prefix, box.setPrefix, f"{_AUTOMATIC} " if is_estimated else ""),
+            (
+                box.specialValueText,
+                box.setSpecialValueText,
+                _AUTOMATIC if is_awaited else _text_at_minimum(name),
+            ),
+            (box.value, box.setValue, shown),
+        ):
+            if getter() != wanted:
+                setter(wanted)
 
 
 class _Slider:
@@ -209,7 +231,9 @@ class _Slider:
         self.widget.changed.connect(self._moved)
         self.widget.native.findChild(QSlider).setMinimumWidth(40)
         self.widget.native.setMinimumWidth(40)
-        box.native.setFixedWidth(132)
+        box.native.setStyleSheet(
+            f"{_BOX_STYLE}; min-width: {_BOX_WIDTH}px; max-width: {_BOX_WIDTH}px"
+        )
 
     def show(self, value: float) -> None:
         steps = round(min(self._STEPS, self.top)) if self.whole and not self._logarithmic else None
@@ -243,9 +267,9 @@ def _is_limit(name: str) -> bool:
 
 
 def _decimals(value: float, step: float, least: int) -> int:
-    """Count the decimals that show a value exactly, and leave room to type a finer one."""
+    """Count the decimals that show a value and its box's step exactly."""
     needed = next((n for n in range(12) if round(value, n) == value), 12) if value < math.inf else 0
-    return max(needed, -math.floor(math.log10(step)) + (step < 1), least)
+    return max(needed, -math.floor(math.log10(step)), least)
 
 
 def _control(name: str) -> Any:
@@ -260,10 +284,18 @@ def _control(name: str) -> Any:
     box.native.setMinimumWidth(90)
     unit = SPECS[name].unit
     box.native.setSuffix(f" {unit}" if unit[:1].isalpha() else unit)
-    if _is_limit(name):
-        box.native.setSpecialValueText("no limit")
-    elif name.endswith("_scale"):
-        box.native.setSpecialValueText("ignored")
-    elif high < 1 or name in ("smoothing", "object_count", "flicker"):
-        box.native.setSpecialValueText("unknown" if name == "object_count" else "off")
+    box.native.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
+    box.native.setStyleSheet(_BOX_STYLE)
     return box
+
+
+def _text_at_minimum(name: str) -> str:
+    """Say what the lowest value of a parameter means, if it is no ordinary number."""
+    if _is_limit(name):
+        return "no limit"
+    if name.endswith("_scale"):
+        return "ignored"
+    if name == "object_count":
+        return "unknown"
+    is_share = any(getattr(rule, "le", 1) < 1 for rule in Parameters.model_fields[name].metadata)
+    return "off" if is_share or name in ("smoothing", "flicker", "second_size") else ""

@@ -23,7 +23,7 @@ REJECTED_FILL = 3
 REJECTED_EDGE = 4
 OUTSIDE = 5
 CIRCLE = 6
-LABEL_COLORS = ["transparent", f"{KEPT}70", KEPT, f"{REJECTED}70", REJECTED, "#55555599", REACH]
+LABEL_COLORS = ["transparent", f"{KEPT}28", KEPT, f"{REJECTED}40", REJECTED, "#55555599", REACH]
 """The colour of each label, starting with 0 for the background."""
 VIEWS = ("movie", "background", "difference", "mask", "before registration", "after registration")
 

@@ -5,7 +5,8 @@ from napari.layers import Image, Layer
 from napari.utils.events import Event
 from psygnal import Signal
 
-from napari_fasttrack.gui.movie_layers import is_movie, trackable_layers
+from napari_fasttrack.gui.layer_list import RESULT
+from napari_fasttrack.gui.movie_layers import channel_of, is_movie, trackable_layers
 from napari_fasttrack.gui.parts import narrow_combo_box
 
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units")
@@ -57,11 +58,11 @@ class MovieChooser:
         self._watch(None)
 
     def _best_layer(self) -> Layer | None:
-        """Keep the chosen movie. Failing that, prefer an Image, a visible layer, and the top."""
+        """Keep the chosen movie. Failing that, take the top one of the highest `_rank`."""
         movies: list[Layer] = [layer for layer in self.box.choices if is_movie(layer)]
         if self.layer in self.box.choices and (self.layer in movies or not movies):
             return self.layer
-        movies.sort(key=lambda layer: (isinstance(layer, Image), layer.visible))
+        movies.sort(key=_rank)
         return movies[-1] if movies else None
 
     def _choose(self) -> None:
@@ -78,3 +79,10 @@ class MovieChooser:
 
     def _announce_change(self) -> None:
         self.layer_changed.emit()
+
+
+def _rank(layer: Layer) -> tuple[bool, ...]:
+    """Prefer an Image, a visible layer, a result's movie, and a file's first channel."""
+    channel = channel_of(layer)
+    is_first = channel is None or channel.index == 0
+    return isinstance(layer, Image), layer.visible, RESULT in layer.metadata, is_first

@@ -9,7 +9,8 @@ from napari.layers import Labels, Layer, Tracks
 from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.gui.display.layer_data import TRACK_STYLE, fits_tracks_layer, tracks_data
+from napari_fasttrack.figures.colors import TrackColors
+from napari_fasttrack.gui.display.layer_data import fits_tracks_layer, track_style, tracks_data
 from napari_fasttrack.gui.layer_list import PREVIEW, discard, keeping_selection
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.track.drawing import LABEL_COLORS
@@ -66,7 +67,7 @@ class PreviewLayers:
         if self.tracks is not None and self.tracks in self._viewer.layers:
             self.tracks.data = data
         else:
-            options: dict[str, Any] = TRACK_STYLE | self._placement.options
+            options: dict[str, Any] = track_style(TrackColors()) | self._placement.options
             self.tracks = Tracks(data, name="preview: tracks", **options)
             self._add(self.tracks)
         if self.tracks.tail_length != 2 * length:  # Twice, as a tail fades out toward its end.

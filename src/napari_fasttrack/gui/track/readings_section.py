@@ -1,4 +1,4 @@
-"""The part of the Track widget in which the user says which objects they mean."""
+"""The part of the step Track in which the user says which objects they mean."""
 
 from collections.abc import Callable
 from functools import partial
@@ -23,6 +23,7 @@ from napari_fasttrack.parameters.merging import with_detection
 from napari_fasttrack.workflows.preview import Previewer
 from napari_fasttrack.workflows.setup import Setup, set_up
 
+_QUESTION = "Not the objects that you mean? Click another picture."
 _STYLE = (
     "QToolButton { border: 2px solid transparent; padding: 0; font-size: 11px }"
     "QToolButton:checked { border-color: #56b4e9 }"
@@ -52,7 +53,7 @@ class ReadingsSection:
             "Like this one…", self._point, "Drag across one object, to find others like it"
         )
         self.pictures = [self._picture_button(number) for number in range(MOST_READINGS)]
-        self._gallery = row(*self.pictures)
+        self._gallery = column(row(*self.pictures), note(_QUESTION, "hint"))
         self.status = note()
         self.widget = column(self.status, self._gallery)
         self._offer(())
@@ -66,11 +67,15 @@ class ReadingsSection:
         """Turn to another preview."""
         before, self._tuning = self._tuning, tuning
         self._choosing.cancel()
+        self.stop_pointing()
+        if before is None or tuning is None or before.layer is not tuning.layer:
+            self._offer(())
+
+    def stop_pointing(self) -> None:
+        """Take back the tool with which an object is pointed at."""
         if self._pointer is not None:
             self._pointer.close()
         self._say("")
-        if before is None or tuning is None or before.layer is not tuning.layer:
-            self._offer(())
 
     def show(self, shown: Shown) -> None:
         """Offer a preview's readings if they are new, and mark the one that is in use."""
@@ -136,8 +141,7 @@ class ReadingsSection:
         tuning = self._tuning
         assert tuning is not None
         if self._pointer is not None and self._pointer.is_open:
-            self._pointer.close()
-            self._say("")
+            self.stop_pointing()
             return
         side = max(tuning.movie.shape)
         self._pointer = Pointer(self._viewer, tuning.placement, side, partial(self._like, tuning))

@@ -1,11 +1,11 @@
-"""The part of the Track widget that limits where objects are searched for."""
+"""The part of the step Track that limits where objects are searched for."""
 
 from functools import partial
 
 from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 
-from napari_fasttrack.gui.parts import button, fold, row
+from napari_fasttrack.gui.parts import Fold, button, row
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.region_layer import KINDS, RegionLayer
@@ -21,7 +21,7 @@ class RegionSection:
         self._viewer, self._controls = viewer, controls
         self._drawing: RegionLayer | None = None
         self.shape_kind = ComboBox(choices=KINDS, tooltip="What the two buttons draw")
-        self.widget = fold(
+        self.widget = Fold(
             "Region",
             ("Shape", self.shape_kind),
             row(

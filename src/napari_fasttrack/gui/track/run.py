@@ -1,4 +1,4 @@
-"""Tracking the whole movie from the widget, with progress and Cancel."""
+"""Tracking the whole movie from the panel, with progress and Cancel."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from magicgui.widgets import CheckBox, ProgressBar
+from magicgui.widgets import CheckBox, ProgressBar, PushButton
 from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.notifications import show_error, show_warning
@@ -19,13 +19,12 @@ from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.docks import open_widget
+from napari_fasttrack.gui.look import set_role
 from napari_fasttrack.gui.movie_layers import movie_origin, movie_path
 from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.opening import open_result
 from napari_fasttrack.gui.results.showing import result_on, show_result
-from napari_fasttrack.gui.track.drawing import REJECTED
 from napari_fasttrack.gui.track.trial import Trial
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
@@ -46,6 +45,8 @@ class Run:
         Called when the button is pressed.
     finished
         Called after a run with its layer, the parameters that it was given, and its result.
+    onward
+        The button that leads on from a result.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Run:
         viewer: ViewerModel,
         start: Callable[[], None],
         finished: Callable[[Image, Parameters, Tracking], None],
+        onward: PushButton,
     ) -> None:
         self._viewer, self._finished = viewer, finished
         self._lane = Lane(self._fail, self._progress)
@@ -61,14 +63,13 @@ class Run:
         self.layer: Image | None = None
         """The movie that is being tracked, if any."""
         self.button = button("Track", start, "Track the whole movie, and save the result")
-        self.button.native.setStyleSheet("font-weight: bold; padding: 6px")
+        self.button.native.setStyleSheet("padding: 6px")
         self.bar = ProgressBar(min=0, max=1000)
         self.cancel_button = button("Cancel", self.cancel)
         self._working = row(self.bar, self.cancel_button)
         self._working.setMinimumHeight(self.button.native.sizeHint().height())
-        self.status, self.verdict = note(), note()
-        self.correct = button("Correct…", self._correct, "Open the Correct widget")
-        self._offered: Image | None = None
+        self.status, self.verdict = note(role="hint"), note()
+        self.correct = onward
         self._earlier: Path | None = None
         self.reopen = button("Open the earlier result", self._reopen)
         self._idle = row(self.button, self.correct)
@@ -79,10 +80,8 @@ class Run:
             tooltip="Carry what you have painted, added, deleted and linked over to the new tracks",
         )
         self.widget = column(
-            self._idle, self._working, self.keep, self.status, self.verdict, self.reopen
+            self._idle, self._working, self.keep, self.verdict, self.status, self.reopen
         )
-        self.showing = False
-        """True while a new result's layers are being added."""
         self._set_state(None, "")
 
     @property
@@ -134,11 +133,7 @@ class Run:
                 link_to_folder(self.status, f"{summary}{archived}, saved in", stored.folder)
             self._show_verdict(tracking)
             document = Document(tracking, stored, origin, name)
-            self.showing = True
-            try:
-                show_result(self._viewer, document, tuning.placement, name, layer)
-            finally:
-                self.showing = False
+            show_result(self._viewer, document, tuning.placement, name, layer)
             self._finished(layer, parameters, tracking)
             for problem in (*tracking.problems, *(() if stored else (unsaved,))):
                 show_warning(sentence(problem))
@@ -148,13 +143,16 @@ class Run:
 
     def offer(self, layer: Image | None) -> None:
         """Show the button that corrects a movie's result, or the one that opens its earlier one."""
-        shown = layer is not None and result_on(self._viewer, layer) is not None
-        self._offered, self._earlier = layer, None
+        shown = result_on(self._viewer, layer) is not None
+        self._earlier = None
         if layer is not None and not shown:
             with suppress(FastTrackError, OSError):
                 self._earlier = earlier_result(movie_origin(layer))
         if self._earlier is not None:
             self.reopen.text = f"Open its result of {last_changed(self._earlier):%Y-%m-%d %H:%M}"
+        self.button.text = "Track again" if shown else "Track"
+        set_role(self.button.native, "" if shown else "primary")
+        set_role(self.correct.native, "primary")
         self.correct.native.setVisible(shown)
         self.keep.native.setVisible(shown and isinstance(layer, Image))
         self.reopen.native.setVisible(self._earlier is not None)
@@ -164,11 +162,6 @@ class Run:
         if self.layer is not None:
             self._lane.cancel()
             self._set_state(None, "Cancelled.")
-
-    def _correct(self) -> None:
-        if (result := result_on(self._viewer, self._offered)) is not None:
-            result.layers.activate()
-        open_widget(self._viewer, "Correct")
 
     def _reopen(self) -> None:
         assert self._earlier is not None
@@ -181,7 +174,7 @@ class Run:
             "Track again?",
             "You have made corrections that the new tracks will not have. Replace these tracks?\n\n"
             "The corrected result stays on disk, in an archive folder. To keep the corrections and "
-            "only link again, use Linking > Relink instead.",
+            "only link again, use Linking costs > Relink instead.",
             buttons.Yes | buttons.No,
             buttons.No,
         )
@@ -201,7 +194,7 @@ class Run:
     def _show_verdict(self, tracking: Tracking) -> None:
         remarks = [*tracking.problems] * (tracking.verdict != SOUND) + remarks_on(tracking)
         say(self.verdict, " ".join(f"{sentence(remark)}." for remark in remarks))
-        self.verdict.setStyleSheet("" if tracking.verdict == SOUND else f"color: {REJECTED}")
+        set_role(self.verdict, "" if tracking.verdict == SOUND else "warning")
         self.verdict.show()
 
     def _progress(self, stage: str, done: int, total: int) -> None:

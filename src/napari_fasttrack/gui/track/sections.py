@@ -1,4 +1,4 @@
-"""The parts of the Track widget that show what the preview found."""
+"""The parts of the step Track that show what the preview found."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QLabel
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import sentence
-from napari_fasttrack.gui.parts import button, fold, form, note, row
+from napari_fasttrack.gui.parts import Fold, button, form, note, row, text_beside
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.drawing import KEPT, REJECTED, VIEWS
 from napari_fasttrack.gui.track.histogram import Histogram, bin_counts
@@ -56,13 +56,14 @@ class DetectionSection:
         for control in (self.preview, self.view):
             control.changed.connect(changed)
         self.count = QLabel()
+        self.count.setWordWrap(True)
         self.status = note()
         self.status.hide()
         self.differences = Histogram("difference from the background", "#909090")
         self.areas = Histogram("areas in this frame (px², log scale)", REJECTED, logarithmic=True)
         self.widget = form(
             (self.preview.native, self.view),
-            row(self.count, readings.like),
+            text_beside(self.count, readings.like),
             self.status,
             readings.widget,
             controls.row("detector"),
@@ -94,11 +95,11 @@ class DetectionSection:
         preview, parameters = shown.preview, shown.preview.setup.parameters
         kept, areas = int(preview.objects.kept.sum()), preview.objects.traced.areas
         self.count.setText(
-            f'Frame {preview.index}: &nbsp;<span style="color: {KEPT}">■</span> {kept:,} kept '
+            f'<span style="color: {KEPT}">■</span> {kept:,} kept '
             f'&nbsp;<span style="color: {REJECTED}">■</span> {len(areas) - kept:,} rejected'
         )
         if not shown.request.objects:
-            self.count.setText("Change any value to see its effect.")
+            self.count.setText("Change a value to preview it.")
         if not self._top_area:  # Fixed for the movie, so that a slider never moves under the hand.
             largest = max(np.percentile(areas, 99) if areas.size else 0, preview.frame.size / 2000)
             self._top_area = float(10 ** np.ceil(np.log10(max(3 * largest, 100))))
@@ -157,8 +158,8 @@ class LinkingSection:
             *(controls.row(name, slider=True) for name in ("max_distance", "memory"))
         )
         self.by_tracks = controls.row("split_by_tracks")
-        self.widget = fold(
-            "Linking",
+        self.widget = Fold(
+            "Linking costs",
             (self.preview.native, row(*self._ends)),
             self.summary,
             self.lengths,
@@ -171,9 +172,13 @@ class LinkingSection:
                 "Relink", relink, "Link the result again with these values, keeping corrections"
             ),
         )
+        self.widget.toggled.connect(self._unfolded)
         for name in ("angle_scale", "max_angle_change"):
             controls.set_span(name, 180)
         self.show_status("")
+
+    def _unfolded(self, is_unfolded: bool) -> None:
+        self.preview.value = is_unfolded
 
     def show_estimates(self, estimated: dict[str, Any]) -> None:
         """Fill in what was estimated, and let the sliders reach well beyond it."""

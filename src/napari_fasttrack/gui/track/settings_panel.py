@@ -1,10 +1,8 @@
-"""The layout of the Track widget's sections, in an area that scrolls."""
+"""The layout of the step Track's sections, in an area that scrolls."""
 
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
-from napari_fasttrack.gui.parts import column, fold, scrolling
-from napari_fasttrack.gui.results.display_section import DisplaySection
+from napari_fasttrack.gui.parts import Fold, column, divider, heading, scrolling
 from napari_fasttrack.gui.track.controls import Controls
 from napari_fasttrack.gui.track.sections import LinkingSection
 
@@ -18,8 +16,6 @@ _OUTLINE_PARAMETERS = (
     "second_size",
     "keep_outlines",
 )
-_LAYOUT_DELAY = 50
-"""Milliseconds after a section is unfolded, by which Qt has given it its room."""
 
 
 class SettingsPanel:
@@ -35,7 +31,6 @@ class SettingsPanel:
         self,
         controls: Controls,
         linking: LinkingSection,
-        display: DisplaySection,
         *,
         detection: QWidget,
         teach: QWidget,
@@ -43,40 +38,25 @@ class SettingsPanel:
         region: QWidget,
     ) -> None:
         row = controls.row
-        folds = (
-            fold(
-                "Morphology",
-                row("morphology"),
-                row("kernel_radius", slider=True),
-                row("kernel_shape"),
-            ),
-            teach,
+        morphology = Fold(
+            "Morphology", row("morphology"), row("kernel_radius", slider=True), row("kernel_shape")
+        )
+        rare = Fold(
+            "Rarely needed",
             background,
-            fold("Outlines", *map(row, _OUTLINE_PARAMETERS)),
-            fold("Splitting", row("split_dip"), row("split_neck"), linking.by_tracks),
-            region,
-            fold("Registration", row("registration"), row("background_registration")),
+            Fold("Outlines", *map(row, _OUTLINE_PARAMETERS)),
+            Fold("Splitting", row("split_dip"), row("split_neck"), linking.by_tracks),
+            Fold("Registration", row("registration"), row("background_registration")),
         )
-        self._linking, self._for_detection = linking, (detection, *folds)
-        self.content = column(
-            detection, linking.limits, linking.widget, *folds, fold("Display", *display.rows)
+        self._for_detection = (
+            column(heading("Detection"), detection, morphology),
+            column(divider(), teach, region, rare),
         )
+        first, last = self._for_detection
+        self.content = column(first, heading("Linking"), linking.limits, linking.widget, last)
         self.widget = scrolling(self.content)
 
     def show_detection(self, shown: bool) -> None:
         """Show or hide the sections of detection, which Labels and Points layers do not need."""
         for section in self._for_detection:
             section.setVisible(shown)
-
-    def turn_to(self, *, linking: bool) -> None:
-        """Unfold the linking section and scroll to it, or fold it and scroll to the top."""
-        if linking:
-            self._linking.widget.expand(animate=False)
-        else:
-            self._linking.widget.collapse(animate=False)
-        bar = self.widget.verticalScrollBar()
-        assert bar is not None
-        later = QTimer(bar)
-        later.setSingleShot(True)
-        later.timeout.connect(lambda: bar.setValue(self._linking.limits.y() if linking else 0))
-        later.start(_LAYOUT_DELAY)

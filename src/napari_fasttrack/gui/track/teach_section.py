@@ -1,4 +1,4 @@
-"""The part of the Track widget in which the detector is taught by example."""
+"""The part of the step Track in which the detector is taught by example."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +13,7 @@ from napari_fasttrack.detection.learned.teaching import Examples
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.movie_layers import trackable_layers
-from napari_fasttrack.gui.parts import button, fold, narrow_combo_box, note, notify, row, say
+from napari_fasttrack.gui.parts import Fold, button, narrow_combo_box, note, notify, row, say
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.results.showing import result_on
 from napari_fasttrack.gui.track.controls import Controls
@@ -74,7 +74,7 @@ class TeachSection:
         self._idle = row(self.button, self.forget_button)
         self._working = row(self.bar, self.cancel_button)
         self.status = note()
-        self.widget = fold(
+        self.widget = Fold(
             "Teach by example",
             ("Learn from", self.source),
             row(self.mark_frame, self.mark_part),

@@ -12,6 +12,7 @@ from psygnal import Signal
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.errors import describe, sentence
 from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.movie_layers import channel_of
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.gui.track.drawing import draw_objects, draw_view, level_range
 from napari_fasttrack.gui.track.histogram import bin_counts
@@ -50,7 +51,9 @@ class Tuning(Trial):
     def __init__(
         self, viewer: ViewerModel, layer: ImageLayer, movie: Movie, picture: Image | None
     ) -> None:
-        super().__init__(viewer, layer, movie.time_axis, len(movie))
+        channel = channel_of(layer)
+        is_after_channels = channel is not None and channel.axis < movie.time_axis
+        super().__init__(viewer, layer, movie.time_axis - is_after_channels, len(movie))
         self.movie, self.picture = movie, picture
         self.last: Shown | None = None
         self._viewer = viewer

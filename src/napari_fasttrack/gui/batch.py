@@ -1,5 +1,6 @@
-"""The Batch dock widget."""
+"""The step Batch."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,11 +10,10 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_fasttrack.errors import FastTrackError, describe, sentence
 from napari_fasttrack.formats.jobs import Job, collect_jobs
-from napari_fasttrack.gui.analyse.pages import scheduler_box
 from napari_fasttrack.gui.background_work import Lane
-from napari_fasttrack.gui.docks import Dock
-from napari_fasttrack.gui.parts import ask_where, button, form, note, row, say
+from napari_fasttrack.gui.parts import Fold, ask_where, button, form, note, row, say, scheduler_box
 from napari_fasttrack.gui.results.opening import open_result
+from napari_fasttrack.gui.step import Step
 from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.review.verdict import POOR, UNSURE
@@ -24,67 +24,70 @@ _Status = Outcome | tuple[str, int, int] | None
 """How a job has ended; or its stage, with the frames done and in all; or None while it waits."""
 
 
-class BatchWidget(Dock):
+class BatchStep(Step):
     """List movies, track them all, and open their results."""
 
-    title = "Batch"
+    is_about_a_result = False
 
-    def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__(napari_viewer)
+    def __init__(self, viewer: ViewerModel, go_to: Callable[[str], object]) -> None:
+        super().__init__(viewer, go_to)
         self.jobs: list[Job] = []
         self.report: Report | None = None
         self.lane = Lane(self._fail, lambda *_: self._show())
         self._statuses: dict[int, _Status] = {}
         self._folders: list[Path | None] = []
         self._chosen: int | None = None
-        self.table = ListTable(("Movie", "Parameters", "Status"), self._choose, narrow=0)
-        self.cfg = _path_box("r", "estimated, or the last result's", "*.toml *.param")
-        self.background = _path_box("r", "as the parameters say")
+        self.table = ListTable(("Movie", "Settings", "Status"), self._choose, narrow=0)
+        self.cfg = _path_box("r", "automatic", "*.toml *.param")
+        self.background = _path_box("r", "as the settings say")
         self.output = _path_box("d", "beside each movie")
         self.scheduler = scheduler_box()
         self.again = CheckBox(
             text="Redo finished", tooltip="Track even what this batch has finished"
         )
         self.replace_corrected = CheckBox(text="Replace corrected", tooltip="They are archived")
-        self.message = note("Add movies, folders of them, or a jobs file.")
+        self.message = note("Add movies or folders of them, and press Track all.")
         self.run_button, self.cancel_button = (
-            button("Track all", self._run),
+            button("Track all", self._run, role="primary"),
             button("Cancel", self._cancel),
+        )
+        self.remove_button = button(
+            "Remove",
+            lambda: self._set_jobs([j for i, j in enumerate(self.jobs) if i != self._chosen]),
+            "Take the selected movie off the list",
         )
         self._list_buttons = row(
             button(
                 "Add files…", self._add_files, "Videos, stacks, an image of a sequence, or jobs"
             ),
             button("Add folder…", self._add_folder, "All the movies in a folder and below it"),
+            self.remove_button,
             button("Clear", lambda: self._set_jobs([])),
         )
         self._job_buttons = row(
             button(
-                "Own cfg…",
+                "Own settings…",
                 lambda: self._ask_for_own_file("Parameters (*.toml *.param)"),
                 "For this movie",
             ),
             button("Own background…", lambda: self._ask_for_own_file(""), "For this movie"),
-            button(
-                "Remove",
-                lambda: self._set_jobs([j for i, j in enumerate(self.jobs) if i != self._chosen]),
-            ),
         )
         self.open_button = button("Open its result", self._open_result)
         self.save_button = button("Save summary…", self._save)
-        shared = (
-            ("Parameters", self.cfg),
-            ("Background", self.background),
-            ("Results in", self.output),
-        )
         self.fill(
             self._list_buttons,
             self.table,
-            self._job_buttons,
-            form(*shared, ("Cluster", self.scheduler)),
-            row(self.again, self.replace_corrected),
-            row(self.run_button, self.cancel_button),
             self.message,
+            form(("Settings", self.cfg), ("Results in", self.output)),
+            Fold(
+                "Rarely needed",
+                ("Background", self.background),
+                ("Cluster", self.scheduler),
+                row(self.again, self.replace_corrected),
+                note("For the movie that is selected above:", "hint"),
+                self._job_buttons,
+            ),
+            row(self.run_button, self.cancel_button),
             row(self.open_button, self.save_button),
         )
         self._running = False
@@ -185,6 +188,7 @@ class BatchWidget(Dock):
         self.table.point_at(chosen)
         self._list_buttons.setEnabled(not self._running)
         self._job_buttons.setEnabled(not self._running and chosen is not None)
+        self.remove_button.enabled = chosen is not None
         self.run_button.enabled, self.cancel_button.enabled = (
             bool(jobs) and not self._running,
             self._running,
@@ -209,6 +213,7 @@ class BatchWidget(Dock):
         if self._chosen is None or (folder := self._folders[self._chosen]) is None:
             raise FastTrackError("click on a finished movie first")
         open_result(self._viewer, folder)
+        self._go_to("Correct")
 
     def _save(self) -> None:
         assert self.report is not None
@@ -220,7 +225,7 @@ def _path_box(mode: str, blank: str, patterns: str | None = None) -> FileEdit:
     box = FileEdit(mode=mode, filter=patterns)  # type: ignore[arg-type]
     box.line_edit.value = ""
     box.line_edit.native.setPlaceholderText(blank)
-    box.choose_btn.text = "…"
+    box.choose_btn.text = "Choose…"
     return box
 
 

@@ -2,7 +2,7 @@
 
 from magicgui.widgets import CheckBox
 
-from napari_fasttrack.gui.parts import Connections, row
+from napari_fasttrack.gui.parts import Connections, form, note, row
 from napari_fasttrack.gui.result import OpenResult
 
 _OPTIONS = {
@@ -13,20 +13,24 @@ _OPTIONS = {
     "tail": "Draw the ellipse of the rear half",
     "body": "Draw the ellipse of the whole object",
 }
+_LEGEND = "Points made by hand: ■ added, ◆ moved, ▲ interpolated, ★ painted."
 
 
 class DisplaySection:
-    """Check boxes for the marks of one result. Without a result, the ticks wait for `apply`."""
+    """Check boxes for the marks of one result."""
 
     def __init__(self) -> None:
         self._result: OpenResult | None = None
         self._connections = Connections()
         self.boxes = {name: CheckBox(text=name, tooltip=tip) for name, tip in _OPTIONS.items()}
-        self.boxes["divisions"].value = True
         for box in self.boxes.values():
             box.changed.connect(self._ticked)
         ids, divisions, arrows, *ellipses = self.boxes.values()
-        self.rows = ("Show", row(ids, divisions, arrows)), ("Ellipses", row(*ellipses))
+        self.widget = form(
+            ("Show", row(ids, divisions, arrows)),
+            ("Ellipses", row(*ellipses)),
+            note(_LEGEND, "hint"),
+        )
 
     def follow(self, result: OpenResult | None) -> None:
         """Turn to another result, and show what it has."""
@@ -37,15 +41,9 @@ class DisplaySection:
             self._connections.replace((result.marks_changed, self._show))
             self._show()
 
-    def apply(self, result: OpenResult | None) -> None:
-        """Turn to a new result, and give it what is ticked."""
-        if result is not None:
-            result.marks.choose({name for name, box in self.boxes.items() if box.value})
-        self.follow(result)
-
     def _ticked(self) -> None:
         if self._result is not None and self._result.is_open:
-            self.apply(self._result)
+            self._result.marks.choose({name for name, box in self.boxes.items() if box.value})
 
     def _show(self) -> None:
         for name, box in self.boxes.items():

@@ -1,20 +1,19 @@
-"""The Track dock widget."""
+"""The step Track."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from napari.components import ViewerModel
-from napari.layers import Image, Layer, Points
+from napari.layers import Image, Layer
 from napari.utils.events import Event
+from qtpy.QtWidgets import QFileDialog
 
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.fasttrack.background_image import write_background
 from napari_fasttrack.gui.commands.planned import relink
-from napari_fasttrack.gui.docks import Dock
 from napari_fasttrack.gui.layer_list import RESULT, guard_removals
-from napari_fasttrack.gui.movie_layers import (
-    is_movie,
-)
+from napari_fasttrack.gui.movie_layers import channel_named, is_movie, movie_stack
 from napari_fasttrack.gui.parts import (
     button,
     column,
@@ -22,11 +21,11 @@ from napari_fasttrack.gui.parts import (
     note,
     row,
 )
-from napari_fasttrack.gui.placement import stack_of
-from napari_fasttrack.gui.results.display_section import DisplaySection
-from napari_fasttrack.gui.results.showing import result_on
+from napari_fasttrack.gui.readers import open_path
+from napari_fasttrack.gui.results.showing import result_on, results_in
+from napari_fasttrack.gui.step import Step
 from napari_fasttrack.gui.track import parameter_files
-from napari_fasttrack.gui.track.axes_chooser import AxesChooser, fitting_axes
+from napari_fasttrack.gui.track.axes_chooser import AxesChooser
 from napari_fasttrack.gui.track.background_section import BackgroundSection
 from napari_fasttrack.gui.track.channel_chooser import ChannelChooser
 from napari_fasttrack.gui.track.controls import Controls
@@ -45,22 +44,18 @@ from napari_fasttrack.parameters import LINKING, Parameters, given
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.setup import Setup
 
-_WELCOME = (
-    "Open a movie: drop a video, a TIFF stack or a folder of images onto the viewer. "
-    "Or try the sample."
-)
+_WELCOME = "Start with a movie. You can also drop it onto the viewer."
 _LIST_EVENTS = ("inserted", "removed", "renamed")
 """The events of the viewer's layers that change the list of movies."""
 
 
-class TrackWidget(Dock):
+class TrackStep(Step):
     """Choose a movie, tune the parameters by eye, and track it."""
 
-    title = "Track"
+    is_about_a_result = False
 
-    def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__(napari_viewer)
-        viewer = self._viewer
+    def __init__(self, viewer: ViewerModel, go_to: Callable[[str], object]) -> None:
+        super().__init__(viewer, go_to)
         guard_removals(viewer)
         self.tuning: Trial | None = None
         """Computes the previews of the chosen layer. None if that cannot be tracked."""
@@ -70,6 +65,7 @@ class TrackWidget(Dock):
         """The parameters that the last run was given, and the same with its estimates."""
         self._memory = ParameterMemory()
         self._layer: Layer | None = None
+        self._is_current = True
 
         controls = self.controls = Controls()
         controls.changed.connect(self._parameter_changed)
@@ -77,29 +73,36 @@ class TrackWidget(Dock):
         self.movie = self._chooser.box
         self.axes = AxesChooser(partial(controls.choose, "axes"))
         self.message = note()
-        self.sample = button("Open the sample movie", self._open_sample)
-        self.run = Run(viewer, self._track, self._tracked)
+        self.opening = column(
+            button(
+                "Open a movie…",
+                self._ask_for_movie,
+                "A video, a stack, or a microscope's file",
+                "primary",
+            ),
+            button("Open a folder of images…", self._ask_for_folder, "One image for each frame"),
+            button("Open the sample movie", self._open_sample),
+        )
+        self.run = Run(viewer, self._track, self._tracked, self.onward_button("Correct"))
         self.readings = ReadingsSection(viewer, controls, self.load)
         self.detection = DetectionSection(controls, self._request, self.readings)
         self.linking = LinkingSection(controls, self._request, self._relink)
         self.background = BackgroundSection(viewer, controls, self._restart, self.save_background)
         self.teach = TeachSection(viewer, controls, self.load)
         self.channels = ChannelChooser(viewer)
-        self.display = DisplaySection()
         self.region = RegionSection(viewer, controls)
         self._color = form(controls.row("color"))
         self._settings = SettingsPanel(
             controls,
             self.linking,
-            self.display,
             detection=self.detection.widget,
             teach=self.teach.widget,
             background=self.background.widget,
             region=self.region.widget,
         )
         self._files = row(
-            button("Load…", self._ask_to_load, "Load a cfg.toml, ours or FastTrack's"),
-            button("Save…", self._ask_to_save, "Save the parameters as a cfg.toml"),
+            button("Load settings…", self._ask_to_load, "Load a cfg.toml, ours or FastTrack's"),
+            button("Save settings…", self._ask_to_save, "Save them as a cfg.toml"),
             button("Reset", lambda: self.load(Parameters()), "Go back to the estimated values"),
         )
         self._source = column(
@@ -108,7 +111,7 @@ class TrackWidget(Dock):
         self.fill(
             self._source,
             self.message,
-            self.sample,
+            self.opening,
             self.run.widget,
             self._settings.widget,
             self._files,
@@ -122,7 +125,9 @@ class TrackWidget(Dock):
         self._open_movie()
 
     def load(self, parameters: Parameters) -> None:
-        """Replace all parameters."""
+        """Replace all parameters. If they name another channel of the movie, turn to that."""
+        if self._layer is not None and parameters.axes:
+            self.movie.value = channel_named(self._viewer, self._layer, parameters.axes)
         self.controls.load(parameters)
         self._parameters = parameters  # Without a movie, they wait for the first.
         self.background.layer = None
@@ -148,11 +153,20 @@ class TrackWidget(Dock):
         """Save the background that is in use."""
         write_background(self._setup().background.image, path)
 
-    def begin(self, step: str) -> None:
-        is_linking = step == "Link"
-        self._settings.turn_to(linking=is_linking)
-        section = self.linking if is_linking else self.detection
-        section.preview.value = True
+    def enter(self) -> None:
+        if not self._is_current:
+            self._is_current = True
+            with self.detection.preview.changed.blocked():
+                self.detection.preview.value = result_on(self._viewer, self._layer) is None
+            self._request()
+
+    def leave(self) -> None:
+        self._hide_previews()
+        self._fade_result(False)
+        self.readings.stop_pointing()
+        self._is_current = False
+        if (result := result_on(self._viewer, self._layer)) is not None:
+            result.layers.activate()  # The next step is then about this movie's result.
 
     def shut_down(self) -> None:
         for name in _LIST_EVENTS:
@@ -160,7 +174,6 @@ class TrackWidget(Dock):
         self.run.cancel()
         self._chooser.close()
         self._layer = None
-        self.display.follow(None)
         self.teach.follow(None)
         self.readings.follow(None)
         self._stop()
@@ -188,15 +201,17 @@ class TrackWidget(Dock):
         self.background.layer = None
         if layer is not None:
             result = result_on(self._viewer, layer)
-            of_result = result.content.about.parameters if result else None
+            is_of_layer = result is not None and result.movie.layer is layer
+            of_result = result.content.about.parameters if result and is_of_layer else None
             self.controls.load(self._memory.recall(layer, of_result, self._parameters))
             with self.detection.preview.changed.blocked():
-                self.detection.preview.value = result is None
+                self.detection.preview.value = self._is_current and not is_of_layer
         self._restart()
 
     def _stop(self) -> None:
         tuning, self.tuning = self.tuning, None
         self.region.hide()
+        self._fade_result(False)
         if tuning is not None:
             tuning.close()
 
@@ -214,7 +229,7 @@ class TrackWidget(Dock):
         ready = self.tuning is not None
         self.message.setText("" if ready else message)
         self.message.setVisible(not ready)
-        self.sample.native.setVisible(layer is None or not is_movie(layer))
+        self.opening.setVisible(layer is None or not is_movie(layer))
         self._source.setVisible(layer is not None)
         self._color.setVisible(isinstance(layer, Image) and layer.rgb)
         self._settings.show_detection(isinstance(layer, Image))
@@ -229,18 +244,16 @@ class TrackWidget(Dock):
         self._request()
 
     def _show_result(self) -> None:
-        result = result_on(self._viewer, self._layer)
-        if not self.run.showing:  # A new result takes what is ticked instead.
-            self.display.follow(result)
         self.run.offer(self._layer if self.tuning else None)
 
     def _start(self, layer: Layer, *, keep_axes: bool) -> None:
-        stack, chosen = None if isinstance(layer, Points) else stack_of(layer), self.controls.chosen
+        chosen = self.controls.chosen
         if not keep_axes:
-            chosen["axes"] = "" if stack is None else fitting_axes(layer, chosen.get("axes", ""))
-            self.axes.show(stack, chosen["axes"])
+            chosen["axes"] = self.axes.show(layer, chosen.get("axes", ""))
         if isinstance(layer, Image):
-            movie = Movie(stack_of(layer), axes=chosen["axes"], color=self.controls.value("color"))
+            movie = Movie(
+                movie_stack(layer), axes=chosen["axes"], color=self.controls.value("color")
+            )
             self.tuning = self._tune(layer, movie)
         else:
             self.tuning = PrecomputedTrial(self._viewer, layer, chosen["axes"])
@@ -260,6 +273,14 @@ class TrackWidget(Dock):
         self.region.show_on(tuning.placement, max(movie.shape))
         return tuning
 
+    def _ask_for_movie(self) -> None:
+        if name := QFileDialog.getOpenFileName(self, "Open a movie")[0]:
+            open_path(self._viewer, Path(name))
+
+    def _ask_for_folder(self) -> None:
+        if name := QFileDialog.getExistingDirectory(self, "Open a folder of images"):
+            open_path(self._viewer, Path(name))
+
     def _open_sample(self) -> None:
         self.movie.value = self._viewer.open_sample("napari-fasttrack", "fish")[0]
 
@@ -276,7 +297,7 @@ class TrackWidget(Dock):
             self._request()
 
     def _request(self) -> None:
-        if self.tuning is None:
+        if self.tuning is None or not self._is_current:
             return
         try:
             parameters = self.controls.parameters()
@@ -289,7 +310,14 @@ class TrackWidget(Dock):
         if frames is None:
             self.linking.show_status("")
         objects, view = self.detection.preview.value, self.detection.view.value
+        self._fade_result((objects and isinstance(self.tuning, Tuning)) or frames is not None)
         self.tuning.request(Request(self._parameters, objects, view, frames))
+
+    def _fade_result(self, is_faded: bool) -> None:
+        """Fade the movie's result while a preview is drawn over it."""
+        faded = result_on(self._viewer, self._layer) if is_faded else None
+        for result in results_in(self._viewer):
+            result.styles.fade(result is faded)
 
     def _track(self) -> None:
         self.controls.parameters()  # Raises if the controls contradict each other.
@@ -307,9 +335,11 @@ class TrackWidget(Dock):
         if layer is self._layer:  # The result is what the user wants to see now.
             self._last_run = asked, tracking.parameters
             self.linking.show_estimates(tracking.estimated)
-            self.linking.preview.value = self.detection.preview.value = False
-            self.detection.view.value = "movie"
-            self.display.apply(result_on(self._viewer, layer))
+            self._hide_previews()
+
+    def _hide_previews(self) -> None:
+        self.linking.preview.value = self.detection.preview.value = False
+        self.detection.view.value = "movie"
 
     def _setup(self) -> Setup:
         self.controls.parameters()

@@ -1,23 +1,28 @@
-"""The page of the Correct widget on which doubts are seen and answered."""
+"""The part of the step Correct in which doubts are seen and answered."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QWidget
 
 from napari_fasttrack.editing.store import Store
-from napari_fasttrack.errors import sentence
 from napari_fasttrack.gui.commands.table import COMMANDS, run_command
+from napari_fasttrack.gui.correct.buttons import CommandButtons
 from napari_fasttrack.gui.correct.filmstrip_view import FilmstripView
-from napari_fasttrack.gui.correct.tabs import Tab
-from napari_fasttrack.gui.edits.review import Review
-from napari_fasttrack.gui.parts import column, note, row, say
+from napari_fasttrack.gui.correct.lists import LIST_HEIGHT, Section
+from napari_fasttrack.gui.look import set_role
+from napari_fasttrack.gui.parts import column, note, row, say, text_beside
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.review.doubts import Doubt, errors_left
 from napari_fasttrack.tracks.table import ID
+
+_INTRODUCTION = (
+    "A doubt is a place where the tracks may be wrong. They come with the likeliest error first, "
+    "so you can stop once few errors are left."
+)
+_NO_DOUBTS = "An error can leave no sign, so play the movie once to look for yourself."
 
 
 class _Reasons(Sequence[str]):
@@ -33,42 +38,48 @@ class _Reasons(Sequence[str]):
         return self._doubts[index].reason(self._store[ID])
 
 
-class DoubtsTab(Tab):
-    """How many errors are left, the current doubt with its fix, and the ranked list.
+class Doubts(Section):
+    """How many errors are left, and the current doubt with its fix and the answers to it.
 
-    `buttons` makes a row of the buttons of some commands.
+    Attributes
+    ----------
+    table
+        The ranked list, which is not part of `widget`.
     """
 
-    title = "Doubts"
-
-    def __init__(self, buttons: Callable[..., QWidget]) -> None:
+    def __init__(self, buttons: CommandButtons) -> None:
         self._doubts: list[Doubt] = []
         self._errors_left = ""
         self._percents = np.empty(0)
         self._frames: list[int] = []
         self._shown: object = None
         self._pictured: object = None
-        self.count, self.fix = note(), note()
-        self.count.setStyleSheet("font-weight: bold")
-        self.fix.setMinimumHeight(34)  # Two lines, so that the buttons hold still.
-        self.fix.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._buttons = buttons
+        self.count, self.hint = note(role="strong"), note(role="hint")
+        self.fix, self.reason = note(role="strong"), note(role="hint")
         command = COMMANDS["toggle_divisions"]
         self.divisions = CheckBox(text=command.text, tooltip=f"{command.help} ({command.keys[0]})")
         self.divisions.native.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.divisions.changed.connect(self._toggle)
         self.filmstrip = FilmstripView(self._go_to)
-        self.table = ListTable(("Wrong, %", "Frame", "Why"), self._clicked, narrow=2)
-        self.table.setMinimumHeight(48)
-        heading = row(self.count, self.divisions)
-        heading.layout().setStretch(0, 1)  # type: ignore[union-attr]
-        self.widget = column(
-            heading,
-            self.filmstrip,
-            self.fix,
-            buttons("accept", "mark_fine", "other_fix"),
-            buttons("last_doubt", "replay", "next_doubt"),
-            self.table,
+        self.table = ListTable(("Risk, %", "Frame", "Why"), self._clicked, narrow=2)
+        self.table.setFixedHeight(LIST_HEIGHT)
+        moves, answers = (
+            row(*(buttons[name] for name in names))
+            for names in (
+                ("last_doubt", "replay", "next_doubt"),
+                ("accept", "mark_fine", "other_fix"),
+            )
         )
+        self.fix.setMinimumHeight(34)  # Two lines, so that the buttons below hold still.
+        self._current = column(self.filmstrip, self.fix, answers, self.reason)
+        title = text_beside(self.count, self.divisions)
+        self.widget = column(title, moves, self.hint, self._current)
+
+    @property
+    def are_settled(self) -> bool:
+        """Whether the list has been made, and is empty."""
+        return self.result is not None and self.result.review.queue == []
 
     def refresh(self, result: OpenResult) -> None:
         review = result.review
@@ -80,34 +91,48 @@ class DoubtsTab(Tab):
         queue, current = review.queue, review.current
         doubts = [] if queue is None else queue
         if doubts is not self._doubts:
-            self._doubts, self._errors_left = doubts, sentence(errors_left(doubts))
+            self._doubts, self._errors_left = doubts, errors_left(doubts)
             self._percents = np.rint(100 * np.array([doubt.probability for doubt in doubts]))
             self._frames = [doubt.frame for doubt in doubts]
         self.table.fill(self._percents, self._frames, _Reasons(doubts, result.store))
         self.table.point_at(_position_of(current, doubts))
-        what = "division" if review.of_divisions else "place"
-        count = f"{self._errors_left}; {len(doubts):,} {what}{'s' * (len(doubts) != 1)} to check"
-        count = count if doubts else f"No {what} is left to check"
-        say(self.count, count if queue is not None else "Looking for doubtful places…")
-        self.filmstrip.hint = "Press Next (N) to see the first." if doubts else ""
-        self.filmstrip.update()
+        what = "division" if review.of_divisions else "doubt"
+        count = f"{len(doubts):,} {what}{'s' * (len(doubts) != 1)}; {self._errors_left}"
+        count = count if doubts else f"No {what} is left"
+        say(self.count, count if queue is not None else "Looking for doubts…")
+        say(self.hint, _INTRODUCTION if doubts else _NO_DOUBTS)
+        self.hint.setVisible(current is None and queue is not None)
         with self.divisions.changed.blocked():
             self.divisions.value = review.of_divisions
         self.divisions.native.setVisible(bool(result.editor.parents) or review.of_divisions)
+        set_role(self._buttons["next_doubt"].native, "primary" if doubts and not current else "")
+        self._buttons["last_doubt"].enabled = review.can_go_back
+        self._buttons["replay"].enabled = current is not None
         if (state := (current, id(review.proposal), result.document.version)) != self._pictured:
             self._pictured = state
-            self._picture(review)
+            self._picture(result)
 
-    def _picture(self, review: Review) -> None:
+    def _picture(self, result: OpenResult) -> None:
+        review = result.review
         doubt, proposal = review.current, review.proposal
-        self.filmstrip.show_strip(review.filmstrip(), has_proposal=proposal is not None)
+        self.filmstrip.show_strip(
+            review.filmstrip(),
+            result.colors,
+            result.selection.ids,
+            has_proposal=proposal is not None,
+        )
+        self._current.setVisible(doubt is not None)
         if doubt is None:
-            say(self.fix, "")
-        elif proposal is None:
-            say(self.fix, "No fix is proposed. Edit by hand, or mark it as fine.")
+            return
+        self._buttons["accept"].enabled = proposal is not None
+        self._buttons["other_fix"].enabled = proposal is not None and len(doubt.fixes) > 1
+        if proposal is None:
+            say(self.fix, "No fix is proposed. Edit by hand, or leave it as it is.")
         else:
             which = f" {proposal.number + 1} of {len(doubt.fixes)}" if len(doubt.fixes) > 1 else ""
             say(self.fix, f"Fix{which}: {proposal.edit.label}.")
+        why = doubt.reason(result.store[ID])
+        say(self.reason, f"Why: {why}. Risk of an error: {doubt.probability:.0%}.")
 
     def _toggle(self) -> None:
         assert self.result is not None

@@ -1,4 +1,4 @@
-"""The lists of the Correct widget. Each follows one result, and is refreshed only while seen."""
+"""The lists of the step Correct. Each follows one result, and is refreshed only while seen."""
 
 import numpy as np
 from qtpy.QtCore import QTimer
@@ -8,17 +8,28 @@ from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.parts import column, notify, notifying
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.tables import ListTable
-from napari_fasttrack.tracks.summary import SUMMARY, summarise_tracks
+from napari_fasttrack.tracks.lineage import PARENT
+from napari_fasttrack.tracks.summary import FATE, summarise_tracks
 from napari_fasttrack.tracks.table import Table
 
+LIST_HEIGHT = 190
+"""Pixels of height for an unfolded list, which then shows about seven rows."""
+_TRACK_COLUMNS = {
+    "Track": "id",
+    "Start": "first",
+    "Frames": "points",
+    "Missed": "missing",
+    "Parent": PARENT,
+    "End": FATE,
+}
+"""The titles in the list of tracks, with their columns in `summarise_tracks`."""
 _TYPING_PAUSE = 400
 """Milliseconds without typing after which a note is saved."""
 
 
-class Tab:
-    """A page of the widget."""
+class Section:
+    """A part of the step."""
 
-    title: str
     widget: QWidget
     result: OpenResult | None = None
 
@@ -31,13 +42,14 @@ class Tab:
         raise NotImplementedError
 
 
-class TracksTab(Tab):
+class TrackList(Section):
     """A row for each track."""
 
-    title = "Tracks"
-
     def __init__(self) -> None:
-        self.widget = self.table = ListTable(SUMMARY, self._clicked, narrow=len(SUMMARY))
+        self.widget = self.table = ListTable(
+            [*_TRACK_COLUMNS], self._clicked, len(_TRACK_COLUMNS) - 1
+        )
+        self.table.setFixedHeight(LIST_HEIGHT)
         self.lane = Lane(notify)
         self._made_for: object = None
 
@@ -45,7 +57,7 @@ class TracksTab(Tab):
         super().follow(result)
         self.lane.cancel()
         self._made_for = None
-        self.table.fill(*([] for _ in SUMMARY))
+        self.table.fill(*([] for _ in _TRACK_COLUMNS))
 
     def refresh(self, result: OpenResult) -> None:
         if (state := result.content.table_state) != self._made_for:
@@ -57,34 +69,33 @@ class TracksTab(Tab):
         self._highlight_selected()
 
     def _show(self, summary: Table) -> None:
-        self.table.fill(*summary.values())
+        self.table.fill(*(summary[name] for name in _TRACK_COLUMNS.values()))
         self._highlight_selected()
 
     def _highlight_selected(self) -> None:
         assert self.result is not None
-        found = np.flatnonzero(np.isin(self.table.columns["id"], self.result.selection.ids[-1:]))
+        found = np.flatnonzero(np.isin(self.table.columns["Track"], self.result.selection.ids[-1:]))
         self.table.point_at(int(found[0]) if found.size else None)
 
     def _clicked(self, position: int) -> None:
         """Jump to a track: in this frame if it is there, and else at its nearest detection."""
         result = self.result
         assert result is not None
-        track = int(self.table.columns["id"][position])
+        track = int(self.table.columns["Track"][position])
         if result.navigator.look_at_track(track, result.frame):
             result.selection.select([track])
             result.layers.activate()
 
 
-class NotesTab(Tab):
+class NoteList(Section):
     """The current frame's note, and a search through all of them."""
-
-    title = "Notes"
 
     def __init__(self) -> None:
         self.text, self.search = QPlainTextEdit(), QLineEdit()
         self.text.setFixedHeight(48)
         self.search.setPlaceholderText("Search the notes")
         self.table = ListTable(("Frame", "Note"), self._clicked, narrow=1)
+        self.table.setFixedHeight(LIST_HEIGHT // 2)
         self.widget = column(self.text, self.search, self.table)
         self._frame = 0
         self._pause = QTimer(self.widget)

@@ -1,19 +1,20 @@
-"""The Lineage dock widget."""
+"""The lineage tree with its controls."""
 
 from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
-from napari.components import ViewerModel
+from qtpy.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_fasttrack.analysis.measures import Measure, Measures
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.figures.colors import PALETTE, TrackColors
 from napari_fasttrack.figures.lineage_tree import NOBODY, LineageTree
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.commands.table import KEYS, run_command
-from napari_fasttrack.gui.docks import Dock
-from napari_fasttrack.gui.lineage.canvas import Scene, TreeCanvas
+from napari_fasttrack.gui.correct.lineage.canvas import Scene, TreeCanvas
+from napari_fasttrack.gui.numbers import rounded
 from napari_fasttrack.gui.parts import (
     Connections,
     ask_where,
@@ -25,15 +26,10 @@ from napari_fasttrack.gui.parts import (
     say,
 )
 from napari_fasttrack.gui.result import OpenResult
-from napari_fasttrack.gui.results.chooser import ResultChooser
-from napari_fasttrack.tracks.colors import PALETTE
 from napari_fasttrack.tracks.table import ID
 
-_WELCOME = "Track a movie, or drop a result's folder onto the viewer, to see its lineage."
-_HINT = (
-    "Click to select; the keys of Correct work here. Drag or scroll to move; with Ctrl or Shift "
-    "the wheel zooms. Dots are doubts, and red dashes are gaps."
-)
+_LEGEND = "Yellow dots are doubts, and red dashes are gaps."
+_HINT = "Click to select, and drag or scroll to move. With Ctrl or Shift, the wheel zooms."
 _BY_TRACK = "track"
 _RANGE = 1, 99
 """The percentiles of a measurement between which its colours run."""
@@ -41,29 +37,33 @@ _UNMEASURED = (128, 128, 128, 255)
 """The grey of rows that lack the measurement."""
 
 
-class LineageWidget(Dock):
+class LineageView(QWidget):
     """A result's families over time. It shares the viewer's selection, and follows the edits."""
 
-    title = "Lineage"
-
-    def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__(napari_viewer)
+    def __init__(self) -> None:
+        super().__init__()
         self.result: OpenResult | None = None
         self._connections = Connections()
         self.lane = Lane(notify)
         self._made_for: object = None
         self.canvas = TreeCanvas(self._picked, self._pressed)
+        self.canvas.setToolTip(_HINT)
         self.color = narrow_combo_box(self._color_choices, "What the tracks are coloured by")
+        self.color.native.setMinimumWidth(200)
+        self.color.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.color.changed.connect(self._recolor)
-        self.scale, self.message = note(), note(_WELCOME)
-        self._tools = row(
+        self.scale = note(role="hint")
+        tools = row(
+            QLabel("Colour by"),
             self.color,
             button("Fit", self.canvas.fit, "Show the whole tree"),
-            button("Save picture…", self._ask_to_save, "Save the whole tree as a picture"),
+            button("Save…", self._ask_to_save, "Save the whole tree as a picture"),
         )
-        self._chooser = ResultChooser(self._viewer, self._follow)
-        self.fill(self._chooser.widget, self._tools, self.scale, self.canvas, self.message)
-        self._chooser.refresh()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        for part in (tools, self.canvas, self.scale):
+            layout.addWidget(part)
 
     def save(self, path: Path) -> None:
         """Write the whole tree as a picture."""
@@ -74,26 +74,21 @@ class LineageWidget(Dock):
                 f"cannot write {path}: choose a .png in a folder that can be written"
             )
 
-    def shut_down(self) -> None:
-        self._chooser.close()
-        self._follow(None)
-
-    def _follow(self, result: OpenResult | None) -> None:
-        self._tools.setEnabled(result is not None)
+    def follow(self, result: OpenResult | None) -> None:
+        """Turn to another result, or with None rest."""
         if result is self.result:
             return
         self._connections.replace()
         self.lane.cancel()
         self.result, self.canvas.scene, self._made_for = result, None, None
         self.canvas.update()
-        self._say(_HINT if result else _WELCOME)
         if result is not None:
             self._connections.replace(
                 (result.redrawn, self._lay_out),
+                (result.recolored, self._recolor),
                 (result.selection_changed, self._selected),
                 (result.frame_changed, self._refresh),
                 (result.review_changed, self._mark_doubts),
-                (result.said, self._say),
             )
         self._lay_out()
 
@@ -102,8 +97,8 @@ class LineageWidget(Dock):
             return
         content = self.result.content
         if content.table_state != self._made_for:
-            self._made_for, tracking = content.table_state, content.frozen()
-            self.lane.submit(lambda _: LineageTree(Measures(tracking).prepared()), self._show)
+            self._made_for, measures = content.table_state, self.result.measures()
+            self.lane.submit(lambda _: LineageTree(measures.prepared()), self._show)
             self.result.doubts.update()
 
     def _show(self, tree: LineageTree) -> None:
@@ -115,14 +110,14 @@ class LineageWidget(Dock):
         self._selected()
 
     def _color_choices(self, _: object) -> list[tuple[str, str]]:
-        names = self.canvas.scene.tree.measures.names if self.canvas.scene else []
-        return [(f"by {name}", name) for name in (_BY_TRACK, *names)]
+        measures = self.canvas.scene.tree.measures if self.canvas.scene else None
+        return [("Track", _BY_TRACK), *(measures.choices() if measures else ())]
 
     def _recolor(self) -> None:
-        if (scene := self.canvas.scene) is not None:
-            scene.colors, legend = _colors(scene.tree.measures, self.color.value)
+        if self.result is not None and (scene := self.canvas.scene) is not None:
+            measures = scene.tree.measures
+            scene.colors, legend = _colors(measures, self.color.value, self.result.colors)
             say(self.scale, legend)
-            self.scale.setVisible(bool(legend))
             self.canvas.update()
 
     def _mark_doubts(self) -> None:
@@ -165,22 +160,19 @@ class LineageWidget(Dock):
         run_command(self.result, KEYS[key])
         return True
 
-    def _say(self, text: str) -> None:
-        say(self.message, text)
-
     def _ask_to_save(self) -> None:
         assert self.result is not None
         if path := ask_where(self, f"{self.result.name}_lineage", "Picture", ".png"):
             self.save(path)
 
 
-def _colors(measures: Measures, name: str) -> tuple[Image, str]:
+def _colors(measures: Measures, name: str, by_track: TrackColors) -> tuple[Image, str]:
     """Colour each row by its track or by a measurement, and say what the colours mean."""
     if name == _BY_TRACK:
-        return np.rint(255 * PALETTE).astype(np.uint8)[measures.ids % len(PALETTE)], ""
-    values = measures.values(measure := Measure(name, per_track=False))
+        return np.rint(255 * PALETTE).astype(np.uint8)[by_track.indices(measures.ids)], _LEGEND
+    values = measures.values(Measure(name, per_track=False))
     is_known = ~np.isnan(values)
     low, high = np.percentile(values[is_known], _RANGE) if is_known.any() else (0, 1)
     colors = colormaps["viridis"]((values - low) / (high - low or 1), bytes=True)
     colors[~is_known] = _UNMEASURED
-    return colors, f"{measures.title(measure)}: from {low:,.4g} in purple to {high:,.4g} in yellow"
+    return colors, f"Purple is {rounded(low)}, and yellow {rounded(high)}."

@@ -1,0 +1,101 @@
+"""A movie's file as Image layers that are read lazily: one for each channel."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from napari_fasttrack.errors import warn
+from napari_fasttrack.gui.display.layer_data import LayerData
+from napari_fasttrack.movies.one_channel import split_channels
+from napari_fasttrack.movies.opening import file_and_number
+from napari_fasttrack.movies.sequence import SequenceStack
+from napari_fasttrack.movies.stack import Stack, is_placeholder
+
+_AXIS_WORDS = {"T": "time", "P": "position", "Z": "z", "C": "channel"}
+_COLOR_OF_NAME = {
+    "gray": r"bright|\bbf\b|\bdic\b|phase|\bph\d?\b|trans|t-?pmt|gr[ae]y",
+    "cyan": r"dapi|hoechst|[bc]fp|turq|405|blue|cyan",
+    "green": r"gfp|fitc|neon|488|green",
+    "yellow": r"yfp|venus|citrine|514|yellow",
+    "magenta": r"cherry|rfp|tomato|scarlet|tritc|cy3|555|56[18]|594|red|magenta",
+    "red": r"cy5|\bsir\b|64[07]",
+}
+"""napari's colour maps, with the words in a channel's name that suggest each. Blue is too dark to
+see, and magenta beside green suits every kind of colour vision."""
+_SPARE_COLORS = ("green", "magenta", "cyan", "yellow", "red", "gray", "blue")
+"""The colours of the other channels, in the order in which they are given out."""
+_CHANNEL_PERCENTILES = 1, 99.99
+"""The contrast limits of a channel. Channels add up, so each one's background must be black."""
+_MOST_PICTURES = 12
+"""The pictures in which a channel is looked for, if it was not taken in every frame."""
+
+
+def describe_movie(stack: Stack, axes: str = "") -> list[LayerData]:
+    """Describe a movie's layers, from the bottom up. `axes` are those it was tracked with."""
+    assert stack.path is not None
+    name = stack.folder.name if isinstance(stack, SequenceStack) else stack.path.stem
+    if (number := file_and_number(stack.path)[1]) is not None:
+        name = f"{name} #{number} {stack.name}".strip()
+    channels = split_channels(stack, axes)
+    options = _geometry(channels[0]) | {"rgb": stack.rgb, "multiscale": False}
+    if len(channels) == 1:
+        limits = (0, 255) if stack.dtype == np.uint8 else _contrast(stack, (0, 100))
+        return [(stack, options | {"name": name, "contrast_limits": limits}, "image")]
+    colors = _colors([one.name for one in channels])
+    looks = (
+        {
+            "name": f"{name} {one.name}",
+            "colormap": color,
+            "blending": "additive",
+            "contrast_limits": _contrast(one, _CHANNEL_PERCENTILES),
+        }
+        for one, color in zip(channels, colors, strict=True)
+    )
+    return [(one, options | look, "image") for one, look in zip(channels, looks, strict=True)]
+
+
+def _geometry(stack: Stack) -> dict[str, Any]:
+    labels = stack.labels or "?" * len(stack.leading)
+    if len(stack.leading) == 1 and not stack.has_sure_labels:
+        labels = "T"
+    words = (_AXIS_WORDS.get(letter, f"axis {i}") for i, letter in enumerate(labels))
+    options: dict[str, Any] = {"axis_labels": (*words, "y", "x")}
+    if calibration := stack.calibration:
+        options |= {"scale": calibration.scale, "units": tuple(map(_known_unit, calibration.units))}
+    return options
+
+
+def _colors(names: list[str]) -> list[str]:
+    """Give each channel the colour that its name suggests, or else one that is still free."""
+    colors: dict[int, str] = {}
+    for index, name in enumerate(names):
+        for color, words in _COLOR_OF_NAME.items():
+            if color not in colors.values() and re.search(words, name, re.IGNORECASE):
+                colors.setdefault(index, color)
+    for index in range(len(names)):
+        colors.setdefault(index, min(_SPARE_COLORS, key=[*colors.values()].count))
+    return [colors[index] for index in range(len(names))]
+
+
+def _contrast(stack: Stack, percentiles: tuple[float, float]) -> tuple[float, float]:
+    """Take the limits from one picture, so that napari does not read the whole movie for them."""
+    length, *others = stack.leading or (1,)
+    for first in range(length // 2, min(length // 2 + _MOST_PICTURES, length)):
+        picture = stack[(first, *(size // 2 for size in others))[: len(stack.leading)]]
+        if not is_placeholder(picture):
+            break
+    else:
+        picture = stack[(0,) * len(stack.leading)]
+    values = picture[np.isfinite(picture)].astype(float)
+    low, high = np.percentile(values, percentiles) if values.size else (0, 1)
+    return float(low), float(high if high > low else low + 1)
+
+
+def _known_unit(unit: str) -> str:
+    import pint
+
+    if unit.isalpha() and unit in pint.get_application_registry():  # type: ignore[no-untyped-call]
+        return unit
+    warn(f"napari does not know the unit {unit!r}, so the scale is shown without it")
+    return "pixel"
