@@ -1,4 +1,4 @@
-"""Time the Track widget's previews on a 1024×1024 movie of 100 objects. Needs a screen."""
+"""Time the previews on a 1024×1024 movie of 100 objects. Needs a screen."""
 
 from functools import partial
 

@@ -90,7 +90,7 @@ def press(widget, text):
 
 
 def settle(qtbot, widget):
-    """Wait for the Track widget's previews and its run."""
+    """Wait for the previews of the step Track, and its run."""
     qtbot.waitUntil(
         lambda: not any(one and one.busy for one in (widget.run, widget.tuning, widget.readings)),
         timeout=PATIENCE,

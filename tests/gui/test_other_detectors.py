@@ -1,4 +1,4 @@
-"""Another package's detector in the Track widget."""
+"""Another package's detector in the step Track."""
 
 import numpy as np
 import tifffile

@@ -25,7 +25,8 @@ Adding a new edit
    and calls ``self._perform(operations.your_edit(self._store, ...))``.
 4. Offer it in the viewer. In ``gui/commands/tracks.py``, add a function that takes an `OpenResult`
    and returns the `Edit` for the selected tracks. List it in `COMMANDS` (``gui/commands/table.py``)
-   with its title, key and help. Give it a button in ``gui/correct/widget.py``.
+   with its title, key and help. Offer it in ``gui/correct/by_hand.py``, and list it in
+   ``gui/commands/key_list.py``.
 5. Make it survive a new run. `earlier_work` keeps an added row only if its column `EDITED` is
    `ADDED`, `MOVED` or `PAINTED` (`tracks.rows`). A removed row counts as deleted unless the same
    detection is back in its frame. An edit that adds the x values that it removes counts as a flip.

@@ -45,7 +45,7 @@ class Request:
 
 
 class Trial(ABC):
-    """What the Track widget works on: a layer, and the latest trial tracks that it can compute."""
+    """What the step Track works on: a layer, and the latest trial tracks that it can compute."""
 
     linked = Signal(object)
     """Emitted with the number of detections in each trial track."""
