@@ -78,7 +78,7 @@ def follow(viewer, folder):
         wait_while(lambda: opened.doubts.busy)
     yield "settled", correct, opened
 
-    viewer.layers["reporter"].visible, viewer.layers["nuclei outlines"].visible = True, False
+    viewer.layers["reporter"].visible = True
     opened.navigator.go_to(30)
     analyse = click_step(viewer, "Analyse")
     wait_while(lambda: analyse.plots.measures is None)

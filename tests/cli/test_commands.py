@@ -61,7 +61,7 @@ def test_estimates_are_printed_and_saved(tmp_path, images, capsys):
     assert "--thresh" in capsys.readouterr().err
     assert cli("track", images, "--cfg", tmp_path / "a/cfg.toml", "--output", tmp_path / "b") == 0
     said = capsys.readouterr().err
-    assert said == "The tracks look sound. They are of about 3 objects a frame, 8 px wide.\n"
+    assert said == "The tracks look sound: about 3 objects a frame, 8 px wide.\n"
     assert table_in(tmp_path / "a").equals(table_in(tmp_path / "b"))
 
 

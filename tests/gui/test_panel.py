@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import tifffile
 from driving import click_step, close_panel, press, settle, track, wait_for_layout, wait_until
 from layout import layout_faults
 from napari._app_model import get_app_model
@@ -18,6 +19,7 @@ from tour import tour
 
 from napari_fasttrack.gui.hosts import Host, open_panel
 from napari_fasttrack.gui.panel import Panel
+from napari_fasttrack.gui.results.showing import results_in
 
 WIDGETS = ("Track", "Analyse", "Batch", "Export", "Lineage", "Correct", "Track")
 
@@ -116,3 +118,34 @@ def test_nothing_is_cut_off_on_a_full_hd_screen_at_a_scale_of_one_and_a_half(tmp
         text=True,
     )
     assert printed.splitlines() == ["Scale 1.5"]
+
+
+@pytest.mark.parametrize("is_alike", [True, False])
+def test_a_second_movie_is_not_mixed_up_with_the_first(viewer, qtbot, tmp_path, is_alike):
+    tifffile.imwrite(tmp_path / "first.tif", discs())
+    tifffile.imwrite(tmp_path / "second.tif", discs()[:, ::-1, : None if is_alike else -8])
+
+    def visible():
+        return {layer.name.split()[0] for layer in viewer.layers if layer.visible} - {"Preview:"}
+
+    step = open_panel(viewer, "Track")
+    for name in ("first", "second"):
+        step.open(tmp_path / f"{name}.tif")
+        assert step.movie.value.name == name
+        assert not step.run.verdict.isVisible()
+        assert not step.run.status.isVisible()
+        step.load(DISCS)
+        track(qtbot, step)
+        settle(qtbot, step)
+        assert visible() == {name}
+    correct = open_panel(viewer, "Correct")
+    results = next(
+        box
+        for box in correct.parent().parent().findChildren(QComboBox)
+        if box.toolTip() == "The result"
+    )
+    results.setCurrentIndex(0)
+    assert correct.result.name == "first"
+    assert visible() == {"first"}
+    assert correct.result.layers.points.visible
+    wait_until(lambda: not any(one.doubts.busy for one in results_in(viewer)))

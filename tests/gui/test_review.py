@@ -75,7 +75,7 @@ def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells,
     folder, one, other, frame = cells
     viewer.open(folder, plugin="napari-fasttrack")
     wait(qtbot, widget)
-    assert widget.doubts.count.text().startswith("About 1 error left")
+    assert widget.doubts.count.text() == "1 doubt; about 1 error left"
     hit(viewer, "N")
     assert f"Swap tracks {one} and {other} from frame {frame}." in widget.doubts.fix.text()
     view = widget.doubts.filmstrip
@@ -99,7 +99,7 @@ def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells,
     assert widget.doubts.count.text() == "No doubt is left"
     hit(viewer, "Ctrl+Z")
     wait(qtbot, widget)
-    assert widget.doubts.count.text().startswith("About 1 error left")
+    assert widget.doubts.count.text() == "1 doubt; about 1 error left"
 
 
 def test_divisions_are_a_queue_of_their_own_and_are_marked_in_the_viewer(
@@ -162,3 +162,20 @@ def test_morphology_and_the_costs_have_sliders_that_suit_the_movie(viewer, qtbot
         slider.value = slider.max
         assert low <= widget.controls.chosen[name] <= high
     settle(qtbot, widget)
+
+
+def test_an_edit_by_hand_settles_the_doubt_and_undo_brings_it_back(viewer, widget, cells, qtbot):
+    folder, one, other, frame = cells
+    viewer.open(folder, plugin="napari-fasttrack")
+    wait(qtbot, widget)
+    hit(viewer, "N")
+    before = widget.doubts.fix.text(), widget.doubts.reason.text()
+    assert f"Swap tracks {min(one, other)} and {max(one, other)} from frame {frame}" in before[0]
+    for key in ("W", "Shift+G"):  # The second removes the very rows that the doubt was about.
+        hit(viewer, key)
+        wait(qtbot, widget)
+        assert widget.doubts.fix.text() == "This doubt is settled."
+        assert not widget.doubts.reason.isVisible()
+        hit(viewer, "Ctrl+Z")
+        wait(qtbot, widget)
+        assert (widget.doubts.fix.text(), widget.doubts.reason.text()) == before

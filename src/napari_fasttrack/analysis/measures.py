@@ -6,10 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_fasttrack.analysis.vocabulary import AREAS, WORDS, brightness_columns, brightness_label
+from napari_fasttrack.analysis.vocabulary import (
+    AREAS,
+    SPEED,
+    WORDS,
+    brightness_columns,
+    brightness_label,
+)
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.editing.store import live_rows
 from napari_fasttrack.measurement.registry import is_measured, unit_of
+from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.tracks.graph import families
 from napari_fasttrack.tracks.summary import CYCLE, GENERATION, summarise_tracks
 from napari_fasttrack.tracks.table import (
@@ -115,6 +122,8 @@ class Measures:
         elif name in _FROM_SHAPE:
             column, factor = _FROM_SHAPE[name]
             values = table[column][self.rows] * factor * self._pixel_size(name)
+        elif name == SPEED:
+            values = self._speeds()
         else:
             values = self.tracking.units.times(self.frames) * 1.0
         values[np.isinf(values)] = np.nan
@@ -160,7 +169,7 @@ class Measures:
         table = self.tracking.table
         column = name if name in table else _FROM_SHAPE.get(name, (name,))[0]
         if column not in table:
-            return name in (TIME, *_TRACK_MEASURES)
+            return name in (TIME, SPEED, *_TRACK_MEASURES)
         return table[column].dtype.kind in "biuf" and not np.isnan(table[column]).all()
 
     def _is_mean(self, measure: Measure) -> bool:
@@ -175,7 +184,16 @@ class Measures:
             return unit_of(name)
         if name in _FROM_SHAPE:
             return "°" if name == _DIRECTION else units.length
+        if name == SPEED:
+            return f"{units.length}/{units.time}"
         return units.time if name in (TIME, DURATION, CYCLE) else ""
+
+    def _speeds(self) -> Floats:
+        order, speeds = ordered_by(self.ids, self.frames), np.full(len(self.rows), np.nan)
+        dx, dy, dt = (np.diff(self.values(Measure(one, False))[order]) for one in ("x", "y", TIME))
+        goes_on = np.diff(self.ids[order]) == 0
+        speeds[order[1:][goes_on]] = np.hypot(dx, dy)[goes_on] / dt[goes_on]
+        return speeds
 
     def _pixel_size(self, name: str) -> float:
         """Return the length of a pixel along x or y, or else the geometric mean of the two."""

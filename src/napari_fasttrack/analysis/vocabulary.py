@@ -14,10 +14,13 @@ from napari_fasttrack.tracks.table import (
     SOLIDITY,
 )
 
+SPEED = "speed"
+"""The measure of the distance from a track's previous row, over the time between the two."""
 AREAS = (PHYSICAL_AREA, PIXEL_AREA, AREA)
 """The columns that hold an object's area, the most useful first. Only one is offered."""
 WORDS = {
     **dict.fromkeys(AREAS, "Area"),
+    SPEED: "Speed",
     "length": "Length",
     "width": "Width",
     "perimeter": "Perimeter",

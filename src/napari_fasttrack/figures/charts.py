@@ -120,7 +120,7 @@ class Chart:
         rest = rest[ordered_by(self.ids[rest], self.frames[rest])]
         breaks = np.flatnonzero(np.diff(self.ids[rest])) + 1
         xs, ys = (np.insert(values[rest], breaks, np.nan) for values in (self.xs, self.ys))
-        axes.plot(xs, ys, color=_GREY, lw=0.5, alpha=0.2 if self.chosen.any() else 0.6)
+        axes.plot(xs, ys, color=_GREY, lw=0.5, alpha=0.4 if self.chosen.any() else 0.8)
         selected = np.flatnonzero(self.chosen)
         tracks = rows_by_track(self.frames, self.ids, selected)
         # The palette has 16 colours, so tracks that share a colour get different markers.

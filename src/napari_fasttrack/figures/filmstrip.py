@@ -74,7 +74,12 @@ class Filmstrip(NamedTuple):
 
 
 def filmstrip(
-    editor: Editor, doubt: Doubt, rows: Sequence[int], edit: Edit | None, movie: Movie | None
+    editor: Editor,
+    doubt: Doubt,
+    rows: Sequence[int],
+    edit: Edit | None,
+    movie: Movie | None,
+    named: Sequence[int] = (),
 ) -> Filmstrip:
     """Make the filmstrip of a doubt.
 
@@ -84,12 +89,15 @@ def filmstrip(
         The rows of the store that the crops must show.
     edit
         The proposed fix, if there is one.
+    named
+        The frames that the fix names.
     """
     store, about = editor.store, editor.about
     concerned = about.on_raw_frames(store.take(np.array(rows, np.int64)))
     last = len(movie) - 1 if movie else store[FRAME].max()
     # The frames in order of preference: both sides of the event, and then their neighbours.
-    wanted = doubt.since, doubt.frame, doubt.since - 1, *range(doubt.frame + 1, doubt.frame + 4)
+    wanted = doubt.since, doubt.frame, *named, doubt.since - 1
+    wanted += tuple(range(doubt.frame + 1, doubt.frame + 4))
     wanted += tuple(range(doubt.since - 2, doubt.since - 4, -1))
     frames = sorted([one for one in dict.fromkeys(wanted) if 0 <= one <= last][:_FRAMES])
     places = positions(concerned)[

@@ -14,11 +14,13 @@ from napari_fasttrack.gui.parts import (
     ask_where,
     button,
     column,
+    divider,
     form,
     link_to_folder,
     note,
     row,
     say,
+    text_beside,
 )
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.step import Step
@@ -56,7 +58,11 @@ class ExportStep(Step):
             form((self.format.label, self.format)),
             self.purpose,
             self._overlay,
-            row(self.save_button, self.masks_button),
+            self.save_button,
+            divider(),
+            text_beside(
+                note("The outlines, as a Labels layer for other plugins", "hint"), self.masks_button
+            ),
         )
         self.text = note()
         self.fill(self._controls, self.text, self.cancel_button)

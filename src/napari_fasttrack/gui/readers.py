@@ -7,6 +7,7 @@ from pathlib import Path
 
 import napari
 from napari.components import ViewerModel
+from napari.layers import Layer
 
 from napari_fasttrack.errors import FastTrackError, FastTrackWarning
 from napari_fasttrack.formats.exchange.reading import holds_tracks
@@ -41,10 +42,10 @@ def get_result_reader(path: str | list[str]) -> Reader | None:
     return read_layers if isinstance(path, str) and holds_tracks(Path(path)) else None
 
 
-def open_path(viewer: ViewerModel, path: Path) -> None:
+def open_path(viewer: ViewerModel, path: Path) -> list[Layer]:
     """Add a movie or a result to a viewer, without napari asking which plugin is to read it."""
-    for data, options, kind in read_layers(str(path)):
-        getattr(viewer, f"add_{kind}")(data, **options)
+    layers = read_layers(str(path))
+    return [getattr(viewer, f"add_{kind}")(data, **options) for data, options, kind in layers]
 
 
 def _is_movie(path: Path) -> bool:

@@ -89,6 +89,7 @@ def link_detections(
     in_place: bool = False,
     constraints: Constraints | None = None,
     any_order: bool = False,
+    movie_length: int = 0,
 ) -> Linked:
     """Repair the detections, estimate the unset parameters, link, and tidy the tracks.
 
@@ -105,6 +106,8 @@ def link_detections(
     any_order
         Whether the order of the rows within a frame is arbitrary. The global linker's result is
         then made independent of it.
+    movie_length
+        The number of frames, if the detections are from only some of them.
     """
     table = repair_detections(detections, asked, progress, in_place=in_place).table
     estimated = default_linking(asked)
@@ -114,7 +117,8 @@ def link_detections(
     if any_order and linker_for(asked.replace(**estimated)).weighs_steps:
         order = _order_by_position(table)
         ordered = reordered({name: table[name] for name in _LINKED_COLUMNS if name in table}, order)
-    excerpt, length = estimation.central_excerpt(ordered), int(np.ptp(table[FRAME])) + 1
+    excerpt = estimation.central_excerpt(ordered)
+    length = movie_length or int(np.ptp(table[FRAME])) + 1
     if not {"part", "max_distance", "memory"} <= given(asked).keys():
         estimated |= estimation.estimate_limits(excerpt, asked.replace(**estimated), length)
     known = asked.replace(**estimated)

@@ -92,10 +92,14 @@ class Doubt:
         return [track for track in dict.fromkeys(ids[self.rows].tolist()) if track >= 0]
 
     def reason(self, ids: Integers) -> str:
-        """Return the reason of the strongest sign, followed by those of any detection signs."""
+        """Return the reason of the strongest sign, followed by those of any detection signs.
+
+        Those about objects that have since been removed are left out.
+        """
         main, *rest = self.signs
         observations = [sign for sign in rest if sign.fix is None or sign.fix.repair]
-        reasons = dict.fromkeys(sign.reason.said(ids) for sign in (main, *observations))
+        words = (sign.reason for sign in (main, *observations))
+        reasons = dict.fromkeys(one.said(ids) for one in words if (ids[[*one.rows]] >= 0).all())
         return "; ".join([*reasons][:_MAX_REASONS])
 
     def public(self, ids: Integers) -> dict[str, Any]:
@@ -161,6 +165,15 @@ def doubts_of(editor: Editor) -> Callable[..., Doubts]:
 def listed_doubts(editor: Editor, doubts: Iterable[Doubt]) -> list[dict[str, Any]]:
     """Return doubts as rows of the public table, for the API and the command line."""
     return [doubt.public(editor.store[ID]) for doubt in doubts]
+
+
+def position_of(wanted: Doubt | None, doubts: Iterable[Doubt]) -> int | None:
+    """Find a doubt by its places, since a new list may describe it differently."""
+    if wanted is not None:
+        for position, doubt in enumerate(doubts):
+            if not doubt.places.isdisjoint(wanted.places):
+                return position
+    return None
 
 
 def errors_left(doubts: Iterable[Doubt]) -> str:

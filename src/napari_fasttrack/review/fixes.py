@@ -55,6 +55,10 @@ class Fix:
         """All the rows of the store that must still exist for the fix to apply."""
         return [*(row for link in (*self.made, *self.broken) for row in link), *self.repaired]
 
+    def frames(self, frames: Integers) -> list[int]:
+        """List the frames at which its new links arrive, given the store's column of frames."""
+        return [int(frames[[*link[1:]]].min()) for link in self.made]
+
     def plan(self, retoucher: Retoucher) -> Edit:
         """Plan the edit, or raise `OutdatedError` if the tracks concerned have changed."""
         editor = retoucher.editor

@@ -103,7 +103,7 @@ def remarks_on(tracking: Tracking) -> list[str]:
     """List what a user should hear after a run, other than its warnings."""
     remarks = []
     if tracking.verdict == SOUND:
-        remarks += ["the tracks look sound", f"they are of {what_was_tracked(tracking.table)}"]
+        remarks += [f"the tracks look sound: {what_was_tracked(tracking.table)}"]
     if "taught" in tracking.estimated:
         remarks.append("the detector has learnt from the movie, which made its outlines steadier")
     return remarks

@@ -178,7 +178,9 @@ class Previewer:
             )
 
         def estimate() -> dict[str, Any]:
-            linked.append(link_detections(found, setup.known, progress))
+            linked.append(
+                link_detections(found, setup.known, progress, movie_length=len(self.movie))
+            )
             return linked[0].estimated
 
         linked: list[Linked] = []

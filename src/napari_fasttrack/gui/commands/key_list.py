@@ -26,7 +26,11 @@ _COLUMNS: tuple[dict[str, _Rows], ...] = (
             *("deselect", "toggle_only", "frame_back", "frame_ahead"),
             (HELP_KEYS[0], "Show this list"),
         ),
-        "Outlines": ("paint", "cut", "merge"),
+        "Marks on the movie": (
+            ("Yellow, red", "What the proposed fix adds, and what it removes"),
+            ("White", "A ring is about to divide; a line joins sisters"),
+            ("■ ◆ ▲ ★", "A point that was added, moved, filled in or painted"),
+        ),
         "In the lineage tree": (
             ("Drag, wheel", "Move"),
             (f"{native_key('Ctrl')}+wheel", "Zoom the rows; with Shift instead, the time"),
@@ -37,6 +41,7 @@ _COLUMNS: tuple[dict[str, _Rows], ...] = (
             *("undo", "redo", "swap_onward", "swap_here", "split", "join", "fill_gap", "follow"),
             *("change_id", "set_parent", "clear_parent", "flip_here", "flip_onward", "relink"),
         ),
+        "Outlines": ("paint", "cut", "merge"),
         "Deleting and copying": (
             *("delete_here", "delete_ahead", "delete_whole", "drop_short", "ask_n"),
             *("copy", "paste"),

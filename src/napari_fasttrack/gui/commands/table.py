@@ -65,13 +65,13 @@ COMMANDS = {
     "undo": Command(tracks.undo, "Undo", ("Ctrl+Z",), "Take back the last edit"),
     "redo": Command(tracks.redo, "Redo", ("Ctrl+Y", "Ctrl+Shift+Z"), "Make an undone edit again"),
     "swap_onward": Command(
-        tracks.swap_onward, "Swap from here", ("W",), "Exchange two ids from this frame on"
+        tracks.swap_onward, "Swap from here", ("W",), "Swap two ids from this frame on"
     ),
     "swap_here": Command(
-        tracks.swap_here, "Swap here", ("Shift+W",), "Exchange two ids in this frame alone"
+        tracks.swap_here, "Swap here", ("Shift+W",), "Swap two ids in this frame alone"
     ),
     "split": Command(
-        tracks.split, "Split here", ("X",), "Give a track a new id from this frame on"
+        tracks.split, "Split track", ("X",), "Give a track a new id from this frame on"
     ),
     "join": Command(tracks.join, "Join", ("J",), "Make one track of two that share no frame"),
     "delete_here": Command(
@@ -93,22 +93,20 @@ COMMANDS = {
         "Delete all tracks of under n frames",
     ),
     "ask_n": Command(
-        tracks.ask_n, "Other number", ("C",), "Choose the number n of frames for deleting"
+        tracks.ask_n, "Set number…", ("C",), "Choose the number n of frames for deleting"
     ),
     "fill_gap": Command(
-        tracks.fill_gap, "Fill gap", ("I",), "Interpolate this gap, or else all of a track's"
+        tracks.fill_gap, "Fill gap", ("I",), "Fill this gap, or all of a track's gaps"
     ),
     "change_id": Command(
         tracks.change_id, "Change id…", ("E",), "Change the id here, or from here on"
     ),
-    "flip_here": Command(
-        tracks.flip_here, "Flip here", ("H",), "Exchange head and tail in this frame"
-    ),
+    "flip_here": Command(tracks.flip_here, "Flip here", ("H",), "Flip head and tail in this frame"),
     "flip_onward": Command(
         tracks.flip_onward,
         "Flip from here",
         ("Shift+H",),
-        "Exchange head and tail from this frame on",
+        "Flip head and tail from this frame on",
     ),
     "set_parent": Command(
         tracks.set_parent, "Set parent", ("M",), "Make the earliest selected track the parent"
@@ -119,7 +117,7 @@ COMMANDS = {
     "paint": Command(
         objects.paint, "Paint", ("Shift+P",), "Paint the selected object, or a new one"
     ),
-    "cut": Command(objects.cut, "Cut", ("T",), "Cut an object in two with a stroke"),
+    "cut": Command(objects.cut, "Cut object", ("T",), "Cut an object in two with a stroke"),
     "merge": Command(objects.merge, "Merge", ("U",), "Merge the selected objects in this frame"),
     "toggle_only": Command(
         viewing.toggle_only, "Only selected", ("O",), "Show only the selection, or all again"

@@ -41,20 +41,24 @@ OFFERED: dict[str, Callable[[_Situation], bool]] = {
     "fill_gap": lambda tracks: tracks.have_gaps,
     "paint": lambda tracks: tracks.number <= 1,
     "cut": lambda tracks: tracks.number <= 1,
-    "delete_here": lambda tracks: tracks.number > 0,
-    "delete_ahead": lambda tracks: tracks.number == 1,
-    "delete_whole": lambda tracks: tracks.number > 0,
     "clear_parent": lambda tracks: tracks.have_a_parent,
     "flip_here": lambda tracks: tracks.number == 1 and tracks.have_heads,
     "flip_onward": lambda tracks: tracks.number == 1 and tracks.have_heads,
     "change_id": lambda tracks: tracks.number == 1,
     "toggle_only": lambda tracks: tracks.number > 0,
     "relink": lambda tracks: tracks.number == 0,
+    "delete_here": lambda tracks: tracks.number > 0,
+    "delete_ahead": lambda tracks: tracks.number == 1,
+    "delete_whole": lambda tracks: tracks.number > 0,
     "drop_short": lambda tracks: tracks.number == 0,
     "ask_n": lambda tracks: tracks.number == 0,
 }
 """The commands in the order of their buttons, each with the test of whether it is offered. Their
 keys work regardless."""
+_DELETING = ("delete_here", "delete_ahead", "delete_whole", "drop_short", "ask_n")
+"""These have lines of their own, so that none slides under a hand that is on its way to another."""
+_IN_THIS_FRAME = ("merge", "swap_here")
+"""These are greyed out unless all the selected tracks are in the frame on view."""
 
 
 class ByHand(Section):
@@ -69,16 +73,17 @@ class ByHand(Section):
         self._elsewhere = column(
             note(_ELSEWHERE, "warning"), button("Select the tracks again", self._activate)
         )
-        self._box = QWidget()
-        self._flow = QFlowLayout(self._box)
-        self._flow.setContentsMargins(0, 0, 0, 0)
-        self._flow.setHorizontalSpacing(4)
-        self._flow.setVerticalSpacing(4)
+        boxes = QWidget(), QWidget()
+        self._flows = [QFlowLayout(box) for box in boxes]
+        for flow in self._flows:
+            flow.setContentsMargins(0, 0, 0, 0)
+            flow.setHorizontalSpacing(4)
+            flow.setVerticalSpacing(4)
         for name in OFFERED:
-            buttons[name].native.setParent(self._box)
+            buttons[name].native.setParent(boxes[name in _DELETING])
             buttons[name].native.hide()
         self.widget = column(
-            heading("By hand"), self._elsewhere, self.selection, self.painting, self._box
+            heading("By hand"), self._elsewhere, self.selection, self.painting, *boxes
         )
 
     def refresh(self, result: OpenResult) -> None:
@@ -89,6 +94,12 @@ class ByHand(Section):
         if (state := (result.content.table_state, result.selection.ids)) != self._offered_for:
             self._offered_for, situation = state, self._situation(result)
             self._offer([name for name, applies in OFFERED.items() if applies(situation)])
+        if "merge" in self.offered:
+            ids, frame = result.selection.ids, result.frame
+            for name in _IN_THIS_FRAME:
+                self._buttons[name].enabled = len(
+                    result.store.select(ids, frame, frame + 1)
+                ) == len(ids)
 
     def _situation(self, result: OpenResult) -> _Situation:
         store, ids, editor = result.store, result.selection.ids, result.editor
@@ -113,13 +124,14 @@ class ByHand(Section):
         if names == self.offered:
             return
         for name in self.offered:
-            self._flow.removeWidget(self._buttons[name].native)
+            self._flows[name in _DELETING].removeWidget(self._buttons[name].native)
             self._buttons[name].native.setVisible(name in names)
         for name in names:
-            self._flow.addWidget(self._buttons[name].native)
+            self._flows[name in _DELETING].addWidget(self._buttons[name].native)
             self._buttons[name].native.show()
         self.offered = names
-        self._flow.invalidate()
+        for flow in self._flows:
+            flow.invalidate()
 
     def _activate(self) -> None:
         assert self.result is not None

@@ -15,13 +15,16 @@ from napari_fasttrack.gui.look import set_role
 from napari_fasttrack.gui.parts import column, note, row, say, text_beside
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.tables import ListTable
-from napari_fasttrack.review.doubts import Doubt, errors_left
+from napari_fasttrack.review.doubts import Doubt, errors_left, position_of
 from napari_fasttrack.tracks.table import ID
 
 _INTRODUCTION = (
     "A doubt is a place where the tracks may be wrong. They come with the likeliest error first, "
-    "so you can stop once few errors are left."
+    "so you can stop once few errors are left. An answer can settle other doubts nearby, or bring "
+    "a new one to light."
 )
+_SETTLED = "This doubt is settled."
+_NO_FIX = "No fix is proposed. Edit by hand, or leave it as it is."
 _NO_DOUBTS = "An error can leave no sign, so play the movie once to look for yourself."
 
 
@@ -71,8 +74,8 @@ class Doubts(Section):
                 ("accept", "mark_fine", "other_fix"),
             )
         )
-        self.fix.setMinimumHeight(34)  # Two lines, so that the buttons below hold still.
-        self._current = column(self.filmstrip, self.fix, answers, self.reason)
+        # The texts come last, so that the buttons hold still however long those are.
+        self._current = column(self.filmstrip, answers, self.fix, self.reason)
         title = text_beside(self.count, self.divisions)
         self.widget = column(title, moves, self.hint, self._current)
 
@@ -95,7 +98,7 @@ class Doubts(Section):
             self._percents = np.rint(100 * np.array([doubt.probability for doubt in doubts]))
             self._frames = [doubt.frame for doubt in doubts]
         self.table.fill(self._percents, self._frames, _Reasons(doubts, result.store))
-        self.table.point_at(_position_of(current, doubts))
+        self.table.point_at(position_of(current, doubts))
         what = "division" if review.of_divisions else "doubt"
         count = f"{len(doubts):,} {what}{'s' * (len(doubts) != 1)}; {self._errors_left}"
         count = count if doubts else f"No {what} is left"
@@ -105,10 +108,12 @@ class Doubts(Section):
         with self.divisions.changed.blocked():
             self.divisions.value = review.of_divisions
         self.divisions.native.setVisible(bool(result.editor.parents) or review.of_divisions)
-        set_role(self._buttons["next_doubt"].native, "primary" if doubts and not current else "")
+        is_next = current is None or review.is_settled
+        set_role(self._buttons["next_doubt"].native, "primary" if doubts and is_next else "")
         self._buttons["last_doubt"].enabled = review.can_go_back
         self._buttons["replay"].enabled = current is not None
-        if (state := (current, id(review.proposal), result.document.version)) != self._pictured:
+        state = current, id(review.proposal), result.document.version, is_next
+        if state != self._pictured:
             self._pictured = state
             self._picture(result)
 
@@ -126,8 +131,10 @@ class Doubts(Section):
             return
         self._buttons["accept"].enabled = proposal is not None
         self._buttons["other_fix"].enabled = proposal is not None and len(doubt.fixes) > 1
+        self._buttons["mark_fine"].enabled = not review.is_settled
+        self.reason.setVisible(not review.is_settled)
         if proposal is None:
-            say(self.fix, "No fix is proposed. Edit by hand, or leave it as it is.")
+            say(self.fix, _SETTLED if review.is_settled else _NO_FIX)
         else:
             which = f" {proposal.number + 1} of {len(doubt.fixes)}" if len(doubt.fixes) > 1 else ""
             say(self.fix, f"Fix{which}: {proposal.edit.label}.")
@@ -148,12 +155,3 @@ class Doubts(Section):
         result = self.result
         result.attempt(lambda: result.review.visit(self._doubts[position]))
         result.layers.activate()
-
-
-def _position_of(wanted: Doubt | None, doubts: list[Doubt]) -> int | None:
-    """Find a doubt by its places, since a new list may describe it differently."""
-    if wanted is not None:
-        for position, doubt in enumerate(doubts):
-            if not doubt.places.isdisjoint(wanted.places):
-                return position
-    return None

@@ -82,6 +82,13 @@ class FilmstripView(QWidget):
         if self.strip is None:
             return
         for column, shot in enumerate(self.strip.shots):
+            if column and shot.frame > self.strip.shots[column - 1].frame + 1:
+                font.setUnderline(False)
+                painter.setFont(font)
+                between = self.cell(column, 0).left() - _GAP / 2
+                painter.drawText(
+                    QRectF(between - _CAPTION, 0, 2 * _CAPTION, _CAPTION), centred, "…"
+                )
             font.setUnderline(shot.frame == self._frame)
             painter.setFont(font)
             painter.drawText(
@@ -147,6 +154,7 @@ class FilmstripView(QWidget):
             width = painter.fontMetrics().horizontalAdvance(str(figure.track)) + 2
             box = QRectF(anchor.x() - width / 2, anchor.y() + (-13 if is_above else 2), width, 11)
             box.moveTop(min(max(box.top(), cell.top()), cell.bottom() - box.height()))
+            box.moveLeft(min(max(box.left(), cell.left()), cell.right() - box.width()))
             painter.fillRect(box, QColor(0, 0, 0, 170))
             painter.setPen(self._colors[figure.track])
             painter.drawText(box, Qt.AlignmentFlag.AlignCenter, str(figure.track))

@@ -113,6 +113,7 @@ class CorrectStep(Step):
     def leave(self) -> None:
         self._is_current = False
         self.notes.save()
+        self._viewer.status = "Ready"
         self._place_lineage()
 
     def shut_down(self) -> None:

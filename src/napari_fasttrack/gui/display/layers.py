@@ -77,6 +77,11 @@ class ResultLayers:
         return [layer for layer in (self.points, self.tracks, self.outlines) if layer is not None]
 
     @property
+    def present(self) -> list[Layer]:
+        """All the layers that are drawn over the movie."""
+        return [*self.editable, *([self.vectors] if self.vectors is not None else [])]
+
+    @property
     def tails(self) -> tuple[int, int] | None:
         """The frames that the Tracks layer, if any, shows before and after the current one."""
         if self.tracks is None:
@@ -245,7 +250,7 @@ class ResultLayers:
 
     def remove(self) -> None:
         """Take all the layers out of the viewer."""
-        for layer in (self.vectors, self.outlines, self.tracks, self.points):
+        for layer in reversed(self.present):
             discard(self.viewer, layer)
 
     @contextmanager

@@ -12,10 +12,10 @@ from napari_fasttrack.gui.display.navigator import Navigator
 from napari_fasttrack.gui.display.renderer import Renderer
 from napari_fasttrack.gui.display.segments import fix_segments
 from napari_fasttrack.gui.edits.doubt_list import DoubtList
-from napari_fasttrack.review.doubts import Doubt, acceptance
+from napari_fasttrack.review.doubts import Doubt, acceptance, position_of
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.tracks.edit import Edit, Place
-from napari_fasttrack.tracks.table import ID
+from napari_fasttrack.tracks.table import FRAME, ID
 
 
 class Proposal(NamedTuple):
@@ -55,7 +55,9 @@ class Review:
         self._editor = self._content.editor
         self._document_version = self._content.document.version
         self._is_answering = False
-        doubts.changed.connect(self._announce)
+        self._edited_here: Doubt | None = None
+        """The current doubt, if the user has edited or undone since coming to it."""
+        doubts.changed.connect(self._follow_list)
         renderer.redrawn.connect(self._follow_edits)
 
     @property
@@ -71,6 +73,16 @@ class Review:
         return self._visited[-1] if self._visited else None
 
     @property
+    def is_settled(self) -> bool:
+        """Whether the current doubt has been answered, or an edit has done away with it."""
+        if (doubt := self.current) is None:
+            return False
+        if doubt is self._edited_here and not self._doubts.is_behind:
+            return True  # Or else `_follow_list` would have found it in the new list.
+        is_removed = (self._content.store[ID][doubt.rows] < 0).any()
+        return bool(is_removed) or not self._editor.checked.isdisjoint(doubt.places)
+
+    @property
     def can_go_back(self) -> bool:
         """Whether a doubt was visited before the current one."""
         return len(self._visited) > 1
@@ -78,7 +90,8 @@ class Review:
     def describe_current(self) -> str:
         """Say where the current doubt is and why, or nothing if there is none."""
         doubt = self.current
-        return f"Frame {doubt.frame}: {doubt.reason(self._content.store[ID])}" if doubt else ""
+        reason = doubt.reason(self._content.store[ID]) if doubt else ""
+        return f"Frame {doubt.frame}: {reason or 'this doubt is settled'}" if doubt else ""
 
     def require_current(self) -> Doubt:
         """Return the current doubt, or raise an error that asks the user to go to one."""
@@ -92,7 +105,8 @@ class Review:
             return None
         edit = self.proposal.edit if self.proposal else None
         movie = self._movie.retoucher().movie
-        return filmstrip(self._editor, doubt, self._rows(doubt), edit, movie)
+        named = self.proposal.fix.frames(self._content.store[FRAME]) if self.proposal else []
+        return filmstrip(self._editor, doubt, self._rows(doubt), edit, movie, named)
 
     def visit(self, doubt: Doubt) -> str:
         """Go to a doubt's frame, centre it, select its tracks and propose its first fix."""
@@ -234,12 +248,22 @@ class Review:
             self.leave()
         elif document.version != self._document_version and not self._is_answering:
             # The edit may have settled the current doubt, or have undone its answer.
-            doubt = self.current
-            is_open = doubt is not None and self._editor.checked.isdisjoint(doubt.places)
-            self._propose(self._plan(doubt) if doubt and is_open else None)
+            doubt = self._edited_here = self.current
+            self._propose(self._plan(doubt) if doubt and not self.is_settled else None)
         self._document_version = document.version
         if was_wanted:
             self._doubts.update()
+
+    def _follow_list(self) -> None:
+        """After an edit at the current doubt, show it as the new list has it, or as settled."""
+        doubt, queue = self.current, self.queue or []
+        if doubt is None or doubt is not self._edited_here or self._doubts.is_behind:
+            self._announce()
+        elif (position := position_of(doubt, queue)) is None:
+            self._propose(None)
+        else:
+            self._visited[-1] = queue[position]
+            self._propose(self._plan(queue[position]))
 
     def _announce(self) -> None:
         self.version += 1

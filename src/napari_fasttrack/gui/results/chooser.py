@@ -6,6 +6,7 @@ from napari.components import ViewerModel
 
 from napari_fasttrack.gui.parts import form, narrow_combo_box
 from napari_fasttrack.gui.result import OpenResult
+from napari_fasttrack.gui.results.one_movie import show_alone
 from napari_fasttrack.gui.results.showing import result_of, results_in
 
 
@@ -21,7 +22,7 @@ class ResultChooser:
         self.box = narrow_combo_box(
             lambda _: [(one.name, one) for one in results_in(viewer)], "The result"
         )
-        self.box.changed.connect(self._choose)
+        self.box.changed.connect(self._turn_to)
         self.widget = form(("Result", self.box))
         layers = viewer.layers
         self._events = layers.events.inserted, layers.events.removed, layers.selection.events.active
@@ -49,6 +50,11 @@ class ResultChooser:
         """Disconnect from the viewer."""
         for event in self._events:
             event.disconnect(self.refresh)
+
+    def _turn_to(self, result: OpenResult) -> None:
+        show_alone(self._viewer, result.movie.layer, result)
+        result.layers.activate()
+        self._choose(result)
 
     def _choose(self, result: OpenResult | None) -> None:
         self._result = result

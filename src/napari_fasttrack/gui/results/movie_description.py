@@ -25,6 +25,8 @@ _COLOR_OF_NAME = {
 see, and magenta beside green suits every kind of colour vision."""
 _SPARE_COLORS = ("green", "magenta", "cyan", "yellow", "red", "gray", "blue")
 """The colours of the other channels, in the order in which they are given out."""
+_PERCENTILES = 0, 99.9
+"""The contrast limits of a grey movie. A few bright objects saturate, so that dim ones are seen."""
 _CHANNEL_PERCENTILES = 1, 99.99
 """The contrast limits of a channel. Channels add up, so each one's background must be black."""
 _MOST_PICTURES = 12
@@ -40,7 +42,9 @@ def describe_movie(stack: Stack, axes: str = "") -> list[LayerData]:
     channels = split_channels(stack, axes)
     options = _geometry(channels[0]) | {"rgb": stack.rgb, "multiscale": False}
     if len(channels) == 1:
-        limits = (0, 255) if stack.dtype == np.uint8 else _contrast(stack, (0, 100))
+        limits = (
+            (0, 255) if stack.rgb and stack.dtype == np.uint8 else _contrast(stack, _PERCENTILES)
+        )
         return [(stack, options | {"name": name, "contrast_limits": limits}, "image")]
     colors = _colors([one.name for one in channels])
     looks = (
@@ -89,6 +93,7 @@ def _contrast(stack: Stack, percentiles: tuple[float, float]) -> tuple[float, fl
         picture = stack[(0,) * len(stack.leading)]
     values = picture[np.isfinite(picture)].astype(float)
     low, high = np.percentile(values, percentiles) if values.size else (0, 1)
+    high = high if high > low else values.max(initial=low)  # The objects are few and small.
     return float(low), float(high if high > low else low + 1)
 
 

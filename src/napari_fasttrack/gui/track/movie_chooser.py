@@ -6,8 +6,9 @@ from napari.utils.events import Event
 from psygnal import Signal
 
 from napari_fasttrack.gui.layer_list import RESULT
-from napari_fasttrack.gui.movie_layers import channel_of, is_movie, trackable_layers
+from napari_fasttrack.gui.movie_layers import channel_of, is_movie, movie_path, trackable_layers
 from napari_fasttrack.gui.parts import narrow_combo_box
+from napari_fasttrack.gui.results.one_movie import may_be_a_channel, show_alone
 
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units")
 """The changes of a layer after which its previews are out of date."""
@@ -36,7 +37,7 @@ class MovieChooser:
             lambda _: [(layer.name, layer) for layer in trackable_layers(viewer)],
             "The layer to track: a movie, or Labels or Points to link as they are",
         )
-        self.box.changed.connect(self._choose)
+        self.box.changed.connect(self._turn_to)
 
     def follow_list(self, event: Event | None = None) -> None:
         """Bring the list up to date, after an event of the viewer's layers."""
@@ -48,7 +49,9 @@ class MovieChooser:
             self.box.reset_choices()
             if (best := self._best_layer()) is not None:
                 self.box.value = best
-        if self.box.value is not self.layer:
+        if event is not None and self._is_new_movie(event):
+            self.box.value = event.value
+        elif self.box.value is not self.layer:
             self._choose()
         else:
             self.others_changed.emit()
@@ -57,6 +60,14 @@ class MovieChooser:
         """Disconnect from the chosen layer."""
         self._watch(None)
 
+    def _is_new_movie(self, event: Event) -> bool:
+        """Tell whether the user has opened a movie that cannot be a channel of the chosen one."""
+        if event.type != "inserted" or self.layer is None or self.box.value is not self.layer:
+            return False
+        layer = event.value
+        is_opened = isinstance(layer, Image) and layer.visible and movie_path(layer) is not None
+        return is_opened and is_movie(layer) and not may_be_a_channel(layer, self.layer)
+
     def _best_layer(self) -> Layer | None:
         """Keep the chosen movie. Failing that, take the top one of the highest `_rank`."""
         movies: list[Layer] = [layer for layer in self.box.choices if is_movie(layer)]
@@ -64,6 +75,10 @@ class MovieChooser:
             return self.layer
         movies.sort(key=_rank)
         return movies[-1] if movies else None
+
+    def _turn_to(self, layer: Layer | None) -> None:
+        show_alone(self._viewer, layer)
+        self._choose()
 
     def _choose(self) -> None:
         self._watch(self.box.value)

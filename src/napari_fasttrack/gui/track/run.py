@@ -1,6 +1,7 @@
 """Tracking the whole movie from the panel, with progress and Cancel."""
 
 import time
+import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from magicgui.widgets import CheckBox, ProgressBar, PushButton
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 from napari.utils.notifications import show_error, show_warning
 from qtpy.QtWidgets import QMessageBox
 
@@ -20,7 +21,7 @@ from napari_fasttrack.formats.fasttrack.result_folder import write_result
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.look import set_role
-from napari_fasttrack.gui.movie_layers import movie_origin, movie_path
+from napari_fasttrack.gui.movie_layers import is_same_movie, movie_origin, movie_path
 from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.opening import open_result
@@ -58,6 +59,8 @@ class Run:
     ) -> None:
         self._viewer, self._finished = viewer, finished
         self._lane = Lane(self._fail, self._progress)
+        self._told_of: Callable[[], Layer | None] = lambda: None
+        """A weak reference to the movie that the status and the verdict are about."""
         self._stage = "", 0.0, 0
         """The current stage, with the time and the count of frames at its first report."""
         self.layer: Image | None = None
@@ -138,12 +141,15 @@ class Run:
             for problem in (*tracking.problems, *(() if stored else (unsaved,))):
                 show_warning(sentence(problem))
 
+        self._told_of = weakref.ref(layer)
         self._set_state(layer, "Starting…")
         self._lane.submit(work, tracked)
 
     def offer(self, layer: Image | None) -> None:
         """Show the button that corrects a movie's result, or the one that opens its earlier one."""
         shown = result_on(self._viewer, layer) is not None
+        if self.layer is None and not is_same_movie(layer, self._told_of()):
+            self._set_state(None, "")
         self._earlier = None
         if layer is not None and not shown:
             with suppress(FastTrackError, OSError):
@@ -192,7 +198,7 @@ class Run:
         self.verdict.hide()
 
     def _show_verdict(self, tracking: Tracking) -> None:
-        remarks = [*tracking.problems] * (tracking.verdict != SOUND) + remarks_on(tracking)
+        remarks = [*remarks_on(tracking), *tracking.problems]
         say(self.verdict, " ".join(f"{sentence(remark)}." for remark in remarks))
         set_role(self.verdict, "" if tracking.verdict == SOUND else "warning")
         self.verdict.show()

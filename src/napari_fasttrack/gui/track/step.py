@@ -7,7 +7,7 @@ from pathlib import Path
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.utils.events import Event
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QMenu, QPushButton, QSizePolicy
 
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.fasttrack.background_image import write_background
@@ -19,6 +19,7 @@ from napari_fasttrack.gui.parts import (
     column,
     form,
     note,
+    notifying,
     row,
 )
 from napari_fasttrack.gui.readers import open_path
@@ -106,7 +107,10 @@ class TrackStep(Step):
             button("Reset", lambda: self.load(Parameters()), "Go back to the estimated values"),
         )
         self._source = column(
-            form(("Movie", self.movie)), self.axes.widget, self._color, self.channels.widget
+            form(("Movie", row(self.movie, self._open_menu()))),
+            self.axes.widget,
+            self._color,
+            self.channels.widget,
         )
         self.fill(
             self._source,
@@ -273,13 +277,30 @@ class TrackStep(Step):
         self.region.show_on(tuning.placement, max(movie.shape))
         return tuning
 
+    def open(self, path: Path) -> None:
+        """Add a movie to the viewer, and turn to it."""
+        added = open_path(self._viewer, path)
+        if movies := [one for one in added if one.visible and one in self.movie.choices]:
+            self.movie.value = movies[0]
+
+    def _open_menu(self) -> QPushButton:
+        made = QPushButton("Open")
+        made.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        made.setMenu(menu := QMenu(made))
+        for text, ask in (
+            ("Another movie…", self._ask_for_movie),
+            ("A folder of images…", self._ask_for_folder),
+        ):
+            menu.addAction(text, notifying()(ask))
+        return made
+
     def _ask_for_movie(self) -> None:
         if name := QFileDialog.getOpenFileName(self, "Open a movie")[0]:
-            open_path(self._viewer, Path(name))
+            self.open(Path(name))
 
     def _ask_for_folder(self) -> None:
         if name := QFileDialog.getExistingDirectory(self, "Open a folder of images"):
-            open_path(self._viewer, Path(name))
+            self.open(Path(name))
 
     def _open_sample(self) -> None:
         self.movie.value = self._viewer.open_sample("napari-fasttrack", "fish")[0]

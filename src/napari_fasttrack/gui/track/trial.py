@@ -134,7 +134,9 @@ class PrecomputedTrial(Trial):
 
         def work(progress: Progress) -> Linked:
             found = precomputed_detections(objects, frames, progress)
-            return link_detections(found, request.parameters, progress, any_order=True)
+            return link_detections(
+                found, request.parameters, progress, any_order=True, movie_length=self.length
+            )
 
         if request.link is not None:
             self._link_trial(work, frames)

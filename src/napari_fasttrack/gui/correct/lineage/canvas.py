@@ -112,9 +112,12 @@ class TreeCanvas(QWidget):
         self._move_to(0, 0)
 
     def reveal(self, lanes: list[int]) -> None:
-        """Scroll to the last of `lanes`, unless any of them is in view."""
+        """Scroll so that all of `lanes` are in view, or if they are far apart, any one."""
         room = (self.height() - _TOP) / self._lane_height
-        if lanes and not any(self._lane <= lane < self._lane + room - 1 for lane in lanes):
+        in_view = [self._lane <= lane < self._lane + room - 1 for lane in lanes]
+        if not all(in_view) and max(lanes) - min(lanes) < room - 2:
+            self._move_to(self._frame, (min(lanes) + max(lanes) + 1 - room) / 2)
+        elif lanes and not any(in_view):
             self._move_to(self._frame, lanes[-1] - room / 2)
 
     def picture(self) -> QImage:
@@ -142,6 +145,7 @@ class TreeCanvas(QWidget):
     def paintEvent(self, event: QPaintEvent | None) -> None:  # noqa: N802
         if self.scene is not None:
             with QPainter(self) as painter:
+                self._paint_thumb(painter, len(self.scene.tree.tracks))
                 _paint(painter, self.size(), self.viewport, self.scene)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:  # noqa: N802
@@ -188,6 +192,14 @@ class TreeCanvas(QWidget):
         key = QKeySequence(event.keyCombination()).toString() if event else ""
         if not self._pressed(_KEY_NAMES.get(key, key)):
             super().keyPressEvent(event)
+
+    def _paint_thumb(self, painter: QPainter, lanes: int) -> None:
+        """Show in the right margin which part of the tree is in view, as a scroll bar would."""
+        height = self.height() - _TOP
+        if (share := height / self._lane_height / max(lanes, 1)) < 1:
+            length = max(share * height, _READABLE)
+            top = _TOP + (height - length) * self._lane / (lanes * (1 - share))
+            painter.fillRect(QRectF(self.width() - _RIGHT + 2, top, 4, length), Qt.GlobalColor.gray)
 
     def _under(self, position: QPointF) -> tuple[float, float]:
         frame, lane = self.viewport.from_pixels(position.x() - _LEFT, position.y() - _TOP)
