@@ -59,13 +59,11 @@ class ExportStep(Step):
             self.purpose,
             self._overlay,
             self.save_button,
-            divider(),
-            text_beside(
-                note("The outlines, as a Labels layer for other plugins", "hint"), self.masks_button
-            ),
         )
+        hint = note("The outlines, as a Labels layer for other plugins", "hint")
+        self._masks = column(divider(), text_beside(hint, self.masks_button))
         self.text = note()
-        self.fill(self._controls, self.text, self.cancel_button)
+        self.fill(self._controls, self.text, self.cancel_button, self._masks)
         self.format.changed.connect(self._show_options)
         self._show_options()
         self._say(_WELCOME)
@@ -91,7 +89,8 @@ class ExportStep(Step):
         self.lane.cancel()
 
     def follow(self, result: OpenResult | None) -> None:
-        self._controls.setVisible(result is not None)
+        for part in (self._controls, self._masks):
+            part.setVisible(result is not None)
         if result is not self.result:
             self.result = result
             self.last.value = int(result.store[FRAME].max(initial=0)) if result else 0
