@@ -96,7 +96,7 @@ def filmstrip(
     concerned = about.on_raw_frames(store.take(np.array(rows, np.int64)))
     last = len(movie) - 1 if movie else store[FRAME].max()
     # The frames in order of preference: both sides of the event, and then their neighbours.
-    wanted = doubt.since, doubt.frame, *named, doubt.since - 1
+    wanted = doubt.since, doubt.frame, *named, doubt.frame - 1, doubt.since - 1
     wanted += tuple(range(doubt.frame + 1, doubt.frame + 4))
     wanted += tuple(range(doubt.since - 2, doubt.since - 4, -1))
     frames = sorted([one for one in dict.fromkeys(wanted) if 0 <= one <= last][:_FRAMES])

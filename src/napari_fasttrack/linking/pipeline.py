@@ -18,7 +18,7 @@ from napari_fasttrack.linking.repair.flicker import (
     with_gaps_filled,
 )
 from napari_fasttrack.linking.repair.merged_blobs.splitting import split_merged_blobs
-from napari_fasttrack.linking.repair.scenery import scenery_tracks
+from napari_fasttrack.linking.repair.scenery import cut_off_tracks, scenery_tracks
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.contours import CHAIN
@@ -170,13 +170,18 @@ def repair_detections(
     return replace(detections, table=table, chains=None, drafts=drafts.outlines)
 
 
-def without_scenery(linked: Linked) -> Linked:
-    """Leave out the tracks of scenery, unless they are in a lineage or the user has edited them."""
+def without_scenery(linked: Linked, shape: tuple[int, ...]) -> Linked:
+    """Leave out the tracks of scenery, unless they are in a lineage or the user has edited them.
+
+    `shape` is the frame's (Y, X).
+    """
     table, parents = linked.table, linked.parents
     spared = [*parents, *parents.values()]
     if EDITED in table:
         spared += table[ID][(table[EDITED] != UNEDITED) & (table[EDITED] != INTERPOLATED)].tolist()
-    if not len(scenery := np.setdiff1d(scenery_tracks(table), spared)):
+    if len(scenery := np.setdiff1d(scenery_tracks(table), spared)):
+        scenery = np.setdiff1d(scenery, cut_off_tracks(table, shape))
+    if not len(scenery):
         return linked
 
     def renumbered(ids: Any) -> Any:

@@ -76,7 +76,7 @@ def track_movie(
     if linked.jumps and detections.drift is not None:
         detections, linked = _with_jumps_registered(detections, detections.drift, linked)
     if setup.parameters.drop_scenery == "yes":
-        linked = without_scenery(linked)
+        linked = without_scenery(linked, movie.shape)
     tracking = _result(movie, setup, detections, linked, constraints)
     if work is not None:
         tracking = retracking.with_choices(tracking, work)
@@ -123,8 +123,9 @@ def _result(
     problems += jump_warnings(linked.jumps)
     if linked.scenery:
         problems += (
-            f"{linked.scenery:,} of the tracks were left out as scenery, since they never move and "
-            "look unlike the rest; to keep them, switch off Drop scenery (dropScenery)",
+            f"scenery was left out: {linked.scenery:,} track{'s' * (linked.scenery != 1)} that "
+            "never moved and looked unlike the rest; to keep it, switch off Drop scenery "
+            "(dropScenery)",
         )
     has_fixes = constraints is not None and len(constraints.linked) + len(constraints.parted)
     if has_fixes and not linker_for(setup.parameters).keeps_constraints:

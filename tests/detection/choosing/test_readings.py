@@ -44,7 +44,7 @@ def test_bodies_as_regular_as_wells_are_objects_and_their_texture_is_not(radius)
     assert_tracks(ft.track(photons(100 + 400 * light_of(places, radius, 275))), places)
 
 
-@pytest.mark.filterwarnings("ignore:.*left out as scenery")
+@pytest.mark.filterwarnings("ignore:scenery was left out")
 def test_a_rim_that_glows_unevenly_is_no_object():
     places, (ys, xs) = wandering(3, 44, frames=20) + 45, np.indices((230, 230)) - 115
     rim = np.exp(-(((np.hypot(xs, ys) - 105) / 3) ** 2)) * (2 + np.sin(9 * np.arctan2(ys, xs)))
@@ -63,7 +63,7 @@ def among_pillars(radius, gain):
 @pytest.mark.parametrize(("radius", "gain", "tremor"), [(5, 1, 0.6), (8, 2.2, 0)])
 def test_pillars_are_left_out_with_a_notice_and_cells_that_rest_are_not(radius, gain, tremor):
     movie, places = trembling(*among_pillars(radius, gain), tremor)
-    with pytest.warns(ft.FastTrackWarning, match="9 of the tracks were left out as scenery"):
+    with pytest.warns(ft.FastTrackWarning, match="scenery was left out: 9 tracks"):
         result = ft.track(movie)
     assert_tracks(result, places)
     assert sorted(set(result.table.id)) == list(range(16))

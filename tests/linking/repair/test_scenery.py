@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from napari_fasttrack.linking.repair.scenery import scenery_tracks
+from napari_fasttrack.linking.repair.scenery import cut_off_tracks, scenery_tracks
 from napari_fasttrack.tracks import table as columns
 
 FRAMES = 24
@@ -66,3 +66,12 @@ def test_an_animal_that_follows_the_wall_is_not():
     follower = (np.arange(FRAMES), places, np.pi / 2, 12.0, 3.0)
     others = walkers(np.random.default_rng(0), 6, 12.0, 3.0, spread=150)
     assert not len(scenery_tracks(table_of(follower, *others)))
+
+
+def test_a_resting_cell_that_the_frames_edge_cuts_is_told_from_a_speck_and_a_wall():
+    frames, rng = np.arange(FRAMES), np.random.default_rng(0)
+    still = [(2 + 100j, 6.0, 2.0), (50 + 50j, 2.0, 2.0), (2 + 200j, 40.0, 3.0)]
+    cells = [(t, z + 200 + 200j, *rest) for t, z, *rest in walkers(rng, 9, 9.0, 8.0)]
+    table = table_of(*((frames, z + 0 * frames, np.pi / 2, *axes) for z, *axes in still), *cells)
+    assert scenery_tracks(table).tolist() == [0, 1, 2]
+    assert cut_off_tracks(table, (400, 400)).tolist() == [0]

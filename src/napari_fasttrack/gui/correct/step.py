@@ -171,7 +171,10 @@ class CorrectStep(Step):
     def _say(self, text: str) -> None:
         """Tell what was done. The current doubt is described above already."""
         if self.result is not None:
+            editor = self.result.editor
             text = text.removesuffix(self.result.review.describe_current()).strip()
+            if editor.done and text == editor.edits[editor.done - 1].label:
+                text = f"Done: {text}."  # Alone, the label would read as an instruction.
         say(self.message, text or _TIP)
         set_role(self.message, "" if text else "hint")
 

@@ -10,7 +10,7 @@ from napari_fasttrack.gui.display.selection import Selection
 from napari_fasttrack.tracks.rows import placed
 from napari_fasttrack.tracks.table import FRAME, ID, X, Y
 
-_CLOSE_UP_WIDTH = 40
+_CLOSE_UP_WIDTH = 64
 """Screen pixels across an object in a close-up, at which it can be judged among its neighbours."""
 
 

@@ -32,8 +32,9 @@ def show_alone(viewer: ViewerModel, movie: Layer | None, result: OpenResult | No
             layer.metadata[_SET_ASIDE], layer.visible, has_changed = True, False, True
         elif layer not in foreign and layer.metadata.pop(_SET_ASIDE, False):
             layer.visible = has_changed = True
-    if has_changed and movie is not None:
+    if has_changed and movie is not None and movie in viewer.layers:
         _fit_view(viewer, movie)
+        viewer.layers.selection.active = movie if result is None else result.layers.points
 
 
 def may_be_a_channel(layer: Image, movie: Layer) -> bool:

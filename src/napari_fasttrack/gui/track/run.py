@@ -147,7 +147,8 @@ class Run:
 
     def offer(self, layer: Image | None) -> None:
         """Show the button that corrects a movie's result, or the one that opens its earlier one."""
-        shown = result_on(self._viewer, layer) is not None
+        result = result_on(self._viewer, layer)
+        shown = result is not None
         if self.layer is None and not is_same_movie(layer, self._told_of()):
             self._set_state(None, "")
         self._earlier = None
@@ -160,7 +161,8 @@ class Run:
         set_role(self.button.native, "" if shown else "primary")
         set_role(self.correct.native, "primary")
         self.correct.native.setVisible(shown)
-        self.keep.native.setVisible(shown and isinstance(layer, Image))
+        has_work = result is not None and bool(result.editor.done or result.editor.notes)
+        self.keep.native.setVisible(has_work and isinstance(layer, Image))
         self.reopen.native.setVisible(self._earlier is not None)
 
     def cancel(self) -> None:

@@ -160,6 +160,7 @@ class TrackStep(Step):
     def enter(self) -> None:
         if not self._is_current:
             self._is_current = True
+            self._show_result()
             with self.detection.preview.changed.blocked():
                 self.detection.preview.value = result_on(self._viewer, self._layer) is None
             self._request()

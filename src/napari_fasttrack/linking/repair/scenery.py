@@ -8,7 +8,8 @@ early and late in the movie.
 
 An animal that sleeps also stays where it is, but looks like the animals that move. So a track is
 taken for scenery only if its width, its contrast or its aspect ratio is unlike theirs. Where hardly
-anything moves, nothing is scenery.
+anything moves, nothing is scenery. Nor is a resting object that only looks unlike the rest because
+the edge of the frame cuts it.
 """
 
 import numpy as np
@@ -25,6 +26,8 @@ from napari_fasttrack.tracks.table import (
     MAJOR,
     MINOR,
     Table,
+    X,
+    Y,
     positions,
     row_count,
 )
@@ -75,6 +78,14 @@ def scenery_tracks(table: Table) -> Integers:
     # In a colony of rods any place lies on some rod's axis, so a wall's pieces must be unlike too.
     is_wall = _lie_on_axes(table, is_long & is_unlike[ids])
     return np.flatnonzero(is_unlike & (is_wall | _are_fixed(table, offsets, is_resting)))
+
+
+def cut_off_tracks(table: Table, shape: tuple[int, ...]) -> Integers:
+    """List the ids of what may be ordinary objects that lie partly outside a frame of (Y, X) px."""
+    ids, lengths = table[ID], table[MAJOR]
+    to_edge = np.min([table[X], table[Y], shape[1] - 1 - table[X], shape[0] - 1 - table[Y]], axis=0)
+    is_cut = (to_edge <= table[MINOR] + 1) & (lengths <= np.median(lengths))
+    return np.flatnonzero(_means(is_cut * 1.0, ids) > 0.5)
 
 
 def _are_unlike(table: Table, is_tested: Booleans, is_moving: Booleans) -> Booleans:
