@@ -18,24 +18,34 @@ PICTURES = ROOT / "docs/pictures"
 SHOWN = ("open", "track", "teach", "doubt", "plot")
 WINDOW = 1366, 730
 """What a title bar leaves of a laptop's screen."""
-FILM_SIDE, FILM_STEP, FILM_TAIL = 340, 160, 6
-"""Pixels, milliseconds a frame, and frames."""
+FILM_SIZE = 1024, 547
+"""The width and height of the README's animation, in pixels."""
+FILM_STEP, FILM_PAUSE = 200, 2500
+"""Milliseconds for which it shows a frame of the movie, and a step."""
 
 
-def film(viewer: napari.Viewer, opened) -> None:
-    """Write the README's animation."""
-    opened.selection.select([])
-    opened.layers.points.visible, opened.layers.tracks.tail_length = False, FILM_TAIL
-    opened.layers.tracks.tail_width, viewer.layers["reporter"].visible = 6, False
-    viewer.layers["examples"].visible, opened.layers.outlines.visible = False, True
-    frames = []
-    for frame in range(len(opened.movie.layer.data)):
+def screenshot(viewer: napari.Viewer) -> PIL.Image.Image:
+    """Take a picture of the whole window."""
+    return PIL.Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+
+
+def played(viewer: napari.Viewer, opened) -> list[PIL.Image.Image]:
+    """Take pictures of every second frame of the movie, and return to the frame on view."""
+    start, pictures = opened.frame, []
+    for frame in range(0, len(opened.movie.layer.data), 2):
         opened.navigator.go_to(frame)
-        picture = PIL.Image.fromarray(viewer.export_figure(scale_factor=2, flash=False))
-        frames.append(picture.convert("RGB").resize((FILM_SIDE, FILM_SIDE), PIL.Image.LANCZOS))
-    first, *rest = frames
+        QTest.qWait(50)
+        pictures.append(screenshot(viewer))
+    opened.navigator.go_to(start)
+    return pictures
+
+
+def save_film(shots: list[tuple[PIL.Image.Image, int]]) -> None:
+    """Write the README's animation, from pictures and their durations."""
+    first, *rest = (picture.resize(FILM_SIZE, PIL.Image.LANCZOS) for picture, _ in shots)
+    durations = [duration for _, duration in shots]
     first.save(
-        PICTURES / "tracks.webp", append_images=rest, save_all=True, duration=FILM_STEP, quality=60
+        PICTURES / "tracks.webp", append_images=rest, save_all=True, duration=durations, quality=70
     )
 
 
@@ -46,15 +56,18 @@ def main(scratch: Path) -> None:
 
     viewer = napari.Viewer()
     viewer.window.resize(*WINDOW)
+    shots = []
     for step, widget, opened in follow(viewer, scratch):
         if step == "teach":
             widget.findChild(QScrollArea).ensureWidgetVisible(widget.teach.status)
         if step in SHOWN:
             QTest.qWait(700)
-            picture = PIL.Image.fromarray(viewer.screenshot(canvas_only=False, flash=False))
-            picture.convert("RGB").save(PICTURES / f"{step}.webp", quality=88)
-        if step == "export":
-            film(viewer, opened)
+            screenshot(viewer).save(PICTURES / f"{step}.webp", quality=88)
+        if step == "track":
+            shots += [(picture, FILM_STEP) for picture in played(viewer, opened)]
+        elif step in ("open", "doubt", "plot"):
+            shots.append((screenshot(viewer), FILM_PAUSE))
+    save_film(shots)
     viewer.close()
 
 

@@ -1,2 +1,5 @@
 import os
-def X(n,d=0.0): return float(os.environ.get(n,d))
+
+
+def X(n, d=0.0):
+    return float(os.environ.get(n, d))

@@ -51,6 +51,13 @@ class Neighbours(NamedTuple):
         """Return the pairs of both."""
         return Neighbours(*(np.r_[own, others] for own, others in zip(self, other, strict=True)))
 
+    def of_rows(self, rows: Integers) -> "Neighbours":
+        """Return the pairs that hold any of some rows."""
+        is_given = np.zeros(np.max(np.r_[self.first, self.second, rows]) + 1, bool)
+        is_given[rows] = True
+        kept = np.flatnonzero(is_given[self.first] | is_given[self.second])
+        return Neighbours(*(values[kept] for values in self))
+
 
 def neighbours_among(table: Table, rows: Integers) -> Neighbours:
     """Pair each of some rows with the nearest ones in its frame. The k-th nearest weighs 1 / k."""

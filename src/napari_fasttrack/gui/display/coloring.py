@@ -47,15 +47,14 @@ class Coloring:
             self.changed.emit()
             return
         ids, selected = store[ID], self._selection.ids
-        is_relabelled = not np.array_equal(ids[self._rows], self._ids_of_rows)
-        if not (is_relabelled or selected):
+        relabelled = self._rows[ids[self._rows] != self._ids_of_rows]
+        if not (len(relabelled) or selected):
             return
         on_view, together = self._neighbours_in(frame), self._selected_pairs()
-        suspects = np.r_[selected, ids[self._rows][ids[self._rows] != self._ids_of_rows]]
-        self._ids_of_rows = ids[self._rows]
+        suspects, self._ids_of_rows = np.r_[selected, ids[relabelled]], ids[self._rows]
         movable = [self._in_conflict(on_view, 1), self._in_conflict(together, 1e-9)]
-        if is_relabelled:
-            movable.append(self._in_conflict(self._pairs, 1))
+        if len(relabelled):
+            movable.append(self._in_conflict(self._pairs.of_rows(relabelled), 1))
         if len(tracks := np.intersect1d(np.concatenate(movable), suspects).astype(np.int64)):
             before = self.colors.indices(tracks)
             self.colors.separate(ids, self._pairs.joined(on_view).joined(together), tracks)
