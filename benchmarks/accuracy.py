@@ -63,6 +63,9 @@ VARIANTS = {
 _PARTS = {
     "fly-wells": {
         "60 frames": Variant(frames=60),
+        "60 frames, ×0.6": Variant(frames=60, zoom=0.6),
+        "60 frames, ×2": Variant(frames=60, zoom=2),
+        "60 frames, trembling": Variant(frames=60, tremor=1),
         "60 frames of 12 wells": Variant(frames=60, box=(120, 0, 624, 456)),
         "one well": Variant(frames=600, box=(496, 316, 624, 444)),
     }

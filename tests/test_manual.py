@@ -34,6 +34,6 @@ def test_the_controls_that_the_tutorial_and_the_how_to_pages_name_are_in_the_cod
     ]
     pages = [ROOT / "docs/tutorial.md", *(ROOT / "docs/how-to").iterdir()]
     code, text = ("".join(file.read_text("utf-8") for file in some) for some in (files, pages))
-    names = re.findall(r"\*\*(?:\d )?(.+?)\*\*", " ".join(text.split()))
+    names = re.findall(r"\*\*(?:\d |Go to )?(.+?)\*\*", " ".join(text.split()))
     assert len(names) > 30
     assert [name for name in names if not re.search(rf'(?:"|: ){re.escape(name)}["\n]', code)] == []

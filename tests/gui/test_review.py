@@ -141,7 +141,9 @@ def test_the_steps_lead_from_a_movie_to_its_export_and_a_key_follows_an_object(
     opened.navigator.go_to(7)
     opened.selection.select([1])
     hit(viewer, "G", "Shift+F")
-    qtbot.waitUntil(lambda: widget.message.text() == "Follow 1 to frame 11", timeout=PATIENCE)
+    qtbot.waitUntil(
+        lambda: widget.message.text() == "Done: Follow 1 to frame 11.", timeout=PATIENCE
+    )
     after = ft.read_result(opened.document.folder).table
     np.testing.assert_allclose(after[["xBody", "yBody"]], before[["xBody", "yBody"]], atol=0.6)
     wait(qtbot, widget)

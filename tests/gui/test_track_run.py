@@ -59,7 +59,7 @@ def assert_points_on_discs(points):
 
 
 def test_with_no_movie_the_sample_is_offered(viewer, widget, qtbot):
-    assert "Open a movie" in widget.message.text()
+    assert "Start with a movie" in widget.message.text()
     widget.load(FISH.replace(keep_outlines="yes"))
     press(widget, "Open the sample movie")
     track(qtbot, widget)

@@ -56,7 +56,7 @@ class Neighbours(NamedTuple):
         is_given = np.zeros(np.max(np.r_[self.first, self.second, rows]) + 1, bool)
         is_given[rows] = True
         kept = np.flatnonzero(is_given[self.first] | is_given[self.second])
-        return Neighbours(*(values[kept] for values in self))
+        return Neighbours(self.first[kept], self.second[kept], self.weights[kept])
 
 
 def neighbours_among(table: Table, rows: Integers) -> Neighbours:

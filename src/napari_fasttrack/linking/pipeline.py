@@ -18,7 +18,7 @@ from napari_fasttrack.linking.repair.flicker import (
     with_gaps_filled,
 )
 from napari_fasttrack.linking.repair.merged_blobs.splitting import split_merged_blobs
-from napari_fasttrack.linking.repair.scenery import cut_off_tracks, scenery_tracks
+from napari_fasttrack.linking.repair.scenery import scenery_tracks
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.contours import CHAIN
@@ -179,9 +179,7 @@ def without_scenery(linked: Linked, shape: tuple[int, ...]) -> Linked:
     spared = [*parents, *parents.values()]
     if EDITED in table:
         spared += table[ID][(table[EDITED] != UNEDITED) & (table[EDITED] != INTERPOLATED)].tolist()
-    if len(scenery := np.setdiff1d(scenery_tracks(table), spared)):
-        scenery = np.setdiff1d(scenery, cut_off_tracks(table, shape))
-    if not len(scenery):
+    if not len(scenery := np.setdiff1d(scenery_tracks(table, shape), spared)):
         return linked
 
     def renumbered(ids: Any) -> Any:

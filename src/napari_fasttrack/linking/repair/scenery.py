@@ -8,8 +8,8 @@ early and late in the movie.
 
 An animal that sleeps also stays where it is, but looks like the animals that move. So a track is
 taken for scenery only if its width, its contrast or its aspect ratio is unlike theirs. Where hardly
-anything moves, nothing is scenery. Nor is a resting object that only looks unlike the rest because
-the edge of the frame cuts it.
+anything moves, nothing is scenery. Of an object that the edge of the frame cuts, only the contrast
+is compared.
 """
 
 import numpy as np
@@ -60,8 +60,11 @@ _DEVIATIONS = 3
 """and by this many standard deviations of the moving objects."""
 
 
-def scenery_tracks(table: Table) -> Integers:
-    """List the ids of scenery, in a table whose ids run from 0 without a gap."""
+def scenery_tracks(table: Table, shape: tuple[int, ...]) -> Integers:
+    """List the ids of scenery, in a table whose ids run from 0 without a gap.
+
+    `shape` is the frame's (Y, X).
+    """
     if not (INTENSITY in table and row_count(table) and np.ptp(table[FRAME]) + 1 >= _LEAST_FRAMES):
         return np.empty(0, np.int64)
     ids, places = table[ID], positions(table)
@@ -74,21 +77,23 @@ def scenery_tracks(table: Table) -> Integers:
     is_moving = ~(is_still | is_on_axis)
     if is_moving.sum() < _LEAST_TRACKS or not (is_resting | is_on_axis).any():
         return np.empty(0, np.int64)
-    is_unlike = _are_unlike(table, is_resting | is_on_axis, is_moving)
+    is_unlike = _are_unlike(table, is_resting | is_on_axis, is_moving, _are_cut_off(table, shape))
     # In a colony of rods any place lies on some rod's axis, so a wall's pieces must be unlike too.
     is_wall = _lie_on_axes(table, is_long & is_unlike[ids])
     return np.flatnonzero(is_unlike & (is_wall | _are_fixed(table, offsets, is_resting)))
 
 
-def cut_off_tracks(table: Table, shape: tuple[int, ...]) -> Integers:
-    """List the ids of what may be ordinary objects that lie partly outside a frame of (Y, X) px."""
-    ids, lengths = table[ID], table[MAJOR]
+def _are_cut_off(table: Table, shape: tuple[int, ...]) -> Booleans:
+    """Tell which tracks may be ordinary objects that lie partly outside the frame."""
+    lengths = table[MAJOR]
     to_edge = np.min([table[X], table[Y], shape[1] - 1 - table[X], shape[0] - 1 - table[Y]], axis=0)
-    is_cut = (to_edge <= table[MINOR] + 1) & (lengths <= np.median(lengths))
-    return np.flatnonzero(_means(is_cut * 1.0, ids) > 0.5)
+    is_cut = (abs(to_edge) <= table[MINOR] + 1) & (lengths <= np.median(lengths))
+    return _means(is_cut * 1.0, table[ID]) > 0.5
 
 
-def _are_unlike(table: Table, is_tested: Booleans, is_moving: Booleans) -> Booleans:
+def _are_unlike(
+    table: Table, is_tested: Booleans, is_moving: Booleans, is_cut_off: Booleans
+) -> Booleans:
     """Tell which of the tested tracks differ in their median appearance from the moving ones."""
     ids, looks = table[ID], appearance(table)
     theirs = looks[is_moving[ids]]
@@ -99,7 +104,8 @@ def _are_unlike(table: Table, is_tested: Booleans, is_moving: Booleans) -> Boole
     tested, tracks = np.unique(ids[rows], return_inverse=True)
     own = np.column_stack([_medians(values, tracks) for values in looks[rows].T])
     is_unlike = np.zeros(len(is_tested), bool)
-    is_unlike[tested] = (abs(own - usual) > tolerance).any(axis=1)
+    by_width, by_contrast, by_aspect = (abs(own - usual) > tolerance).T
+    is_unlike[tested] = by_contrast | ((by_width | by_aspect) & ~is_cut_off[tested])
     return is_unlike
 
 
