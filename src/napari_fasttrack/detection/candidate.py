@@ -13,6 +13,8 @@ class Candidate(NamedTuple):
     """That of the frames that it was estimated from, which may be a window of the movie's."""
     advice: tuple[str, ...] = ()
     """Why the estimates may be poor, and what to try."""
+    misgivings: tuple[str, ...] = ()
+    """Why some of the objects that the user means may be left out."""
     suits_polarity: bool = True
     """Whether objects are taken to stand out in the way that the movie's statistics suggest."""
     suits_motion: bool = True

@@ -219,7 +219,11 @@ class _Contest:
         sizes = {name: values[name] for name in ("object_size", "second_size") if name in values}
         chosen = [one._replace(values=one.values | sizes) for one in readings[:1]]
         return Choice(
-            values, background, winner.advice, (*chosen, *readings[1:]), self._misgivings()
+            values,
+            background,
+            winner.advice,
+            (*chosen, *readings[1:]),
+            (*winner.misgivings, *self._misgivings()),
         )
 
     def _try_candidates(self, *, must_score: bool) -> list[Trial]:

@@ -91,7 +91,7 @@ class ThresholdProposer:
 
     def preset(self, tone: str | None = None) -> Candidate:
         """Choose the polarity, unless `tone` is given, and the background that suits the motion."""
-        chosen, values, advice = given(self.parameters), dict[str, Any](), []
+        chosen, values, misgivings = given(self.parameters), dict[str, Any](), []
         if "background_registration" not in chosen and self.parameters.registration != "none":
             values["background_registration"] = self.parameters.registration
         if "background_tone" not in chosen:
@@ -104,11 +104,12 @@ class ThresholdProposer:
                 half = len(self.sample.movie) // 2
                 values["background_window"] = int(np.clip(half, 2, _MAX_ROLLING_FRAMES))
             if overlooked:
-                advice.append(
-                    f"{overlooked} of the things that look like objects never move, and count "
-                    "as background; to track them, try the spatial Method (methBack)"
+                misgivings.append(
+                    f"what never moves counts as background, including {overlooked} "
+                    f"thing{'s' * (overlooked > 1)} like the objects, which the spatial Method "
+                    "(methBack) would find"
                 )
-        return Candidate(values, advice=tuple(advice), suits_polarity=tone is None)
+        return Candidate(values, misgivings=tuple(misgivings), suits_polarity=tone is None)
 
     def presets(self) -> list[Candidate]:
         """List both polarities, each with a spatial background and a fixed one, unless set."""
@@ -131,7 +132,7 @@ class ThresholdProposer:
 
     def complete(self, preset: Candidate) -> Candidate:
         """Estimate how to outline the objects of a preset `with_background`, unless it says how."""
-        values, background, advice = preset.values, preset.background, preset.advice
+        values, background, advice = preset.values, preset.background, list[str]()
         assert background is not None
         chosen = given(self.parameters)
         if "threshold" not in values and not set(OUTLINING) <= chosen.keys():
@@ -140,10 +141,10 @@ class ThresholdProposer:
             with self._reading:
                 frames = list(self.sample.frames(self._outline_frames(), registrar))
             estimator = _outline(frames, known, background, set(chosen))
-            values, advice = values | estimator.values, (*advice, *estimator.advice)
+            values, advice = values | estimator.values, estimator.advice
         if background.origin == "spatial":
             background = spatial_start(background.reference, self.parameters.replace(**values))
-        return preset._replace(values=values, background=background, advice=advice)
+        return preset._replace(values=values, background=background, advice=tuple(advice))
 
     def _with_other_background(self, preset: Candidate) -> Candidate:
         """Put a fixed background in place of a spatial one, or the reverse."""
@@ -153,7 +154,7 @@ class ThresholdProposer:
             method = "maximum" if tone == "light" else "minimum"
         values = {name: value for name, value in values.items() if name != "background_window"}
         return preset._replace(
-            values=values | {"background_method": method}, advice=(), suits_motion=False
+            values=values | {"background_method": method}, misgivings=(), suits_motion=False
         )
 
     def _outline_frames(self) -> list[int]:
