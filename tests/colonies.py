@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 import pandas as pd
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 
 def drawn(frames, shape):
@@ -64,6 +65,64 @@ def round_cells(share, frames=30, seed=0, flow=0, hidden=False):
                 if not (hidden and which == 0 and frame == birth):
                     movie[frame].append((100 + 2 * one + which, one, place + offset, size, size, 0))
     return drawn(movie, (250, 250 + flow * frames))
+
+
+def budding_yeast(founders=3, frames=45, seed=0, slip=0):
+    """Two colonies of cells that bud, grow and push each other aside. A mother keeps her id.
+
+    Half way through, the second colony is moved by `slip`, and turned a little.
+    """
+    rng, movie = np.random.default_rng(seed), []
+    sides = np.repeat([0, 1], founders)
+    places = 110 + 130j + 170 * sides + rng.normal(0, 5 * founders**0.5, (len(sides), 2)) @ (1, 1j)
+    radii = full = rng.uniform(9, 14, len(sides))
+    parents, due = np.full(len(sides), -1), rng.integers(2, 22, len(sides))
+    for frame in range(frames):
+        for mother in np.flatnonzero((due == frame) & (frame < frames - 4)):
+            sites = places[mother] + (radii[mother] + 3.5) * np.exp(2j * np.pi * rng.random(5))
+            room = np.sort(abs(sites[:, None] - places) - radii, axis=1)[:, 1]
+            places, radii = np.r_[places, sites[room.argmax()]], np.r_[radii, 3.5]
+            full, sides = np.r_[full, rng.uniform(9, 14)], np.r_[sides, sides[mother]]
+            parents, due = np.r_[parents, mother], np.r_[due, frame + rng.integers(26, 32)]
+            due[mother] = frame + rng.integers(18, 24)
+        radii = radii + 0.07 * (full - radii)
+        for _ in range(200 if frame == 0 else 30):
+            apart = places[:, None] - places + np.eye(len(places))
+            push = (radii[:, None] + radii + 1 - abs(apart)) * (1 - np.eye(len(places)))
+            is_attached = (parents[:, None] == np.arange(len(places))) & (radii < 7.5)[:, None]
+            push = np.where(is_attached, push, push.clip(0))
+            places = places + 0.3 * (push * apart / abs(apart)).sum(axis=1)
+        if slip and frame == frames // 2:
+            middle = places[sides == 1].mean()
+            places = np.where(sides, middle + slip + (places - middle) * np.exp(0.1j), places)
+        seen = places + rng.normal(0, 0.3, (len(places), 2)) @ (1, 1j)
+        movie.append([(i, parents[i], seen[i], *[2 * radii[i]] * 2, 0) for i in range(len(seen))])
+    return drawn(movie, (240, 420))
+
+
+def renewing_tissue(frames=10, count=130, side=240, seed=0):
+    """A confluent sheet, in which the largest cells divide and as many others leave the layer."""
+    rng, ids = np.random.default_rng(seed), np.arange(count)
+    places, parents = rng.uniform(0, side, (count, 2)), np.full(count, -1)
+    pixels, labels, rows = np.indices((side, side)).reshape(2, -1).T, [], []
+    for frame in range(frames):
+        for _ in range(1 if frame else 6):  # Lloyd's relaxation.
+            owners = KDTree(places).query(pixels)[1]
+            areas = np.bincount(owners)
+            places = np.column_stack([np.bincount(owners, axis) / areas for axis in pixels.T])
+        names = rng.permutation(count) + 1
+        labels.append(names[KDTree(places).query(pixels)[1]].reshape(side, side))
+        rows += zip([frame] * count, names, ids, parents, strict=True)
+        order = np.argsort(areas * rng.lognormal(0, 0.2, count))
+        leaving, mothers = order[: count // 14], order[-(count // 14) :]
+        angles = rng.uniform(0, np.pi, len(mothers))
+        apart = 4 * np.column_stack([np.cos(angles), np.sin(angles)])
+        places[leaving], places[mothers] = places[mothers] + apart, places[mothers] - apart
+        parents[leaving] = parents[mothers] = ids[mothers]
+        ids[np.r_[leaving, mothers]] = ids.max() + 1 + np.arange(2 * len(mothers))
+        places += rng.normal(0, 1.5, places.shape)
+    truth = pd.DataFrame(rows, columns=["imageNumber", "label", "true", "parent"])
+    return np.array(labels, np.uint16), truth
 
 
 def sheared_sheet(frames=14):

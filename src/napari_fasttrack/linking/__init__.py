@@ -13,7 +13,7 @@ There are two linkers.
   cost. The cost of a link is in `models.costs`. It finds no divisions.
 - `global_linker` is the default. It chooses links and divisions over the whole movie, to maximise
   the sum of their log-odds against tracks simply ending and starting. The score of a link is in
-  `models.odds`, and that of a division in `models.divisions`.
+  `models.odds`, that of a fission in `models.divisions`, and that of a bud in `models.buds`.
 
 A module imports only from those below it in this list, and an import contract checks that:
 
@@ -29,5 +29,6 @@ A module imports only from those below it in this list, and an import contract c
 
 A *row* is one detection: one object in one frame. A *link* joins a row to the next row of its
 track. A *step* is a link between consecutive frames, and a *gap* is a link that skips frames. A
-*division* joins a mother's last row to the first rows of two daughters.
+*division* joins a mother's last row to the first rows of two daughters. That is fission; a *bud* is
+a daughter whose mother's track goes on.
 """

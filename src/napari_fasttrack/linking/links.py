@@ -74,6 +74,8 @@ class Links:
         """(N + 1,) each row's predecessor in its track, or `NONE`."""
         self.mother = np.full(count + 1, NONE)
         """(N + 1,) for a daughter's first row, her mother's last. `after` does not link them."""
+        self.bud_of = np.full(count + 1, NONE)
+        """(N + 1,) for a bud's first row, a row of its mother, whose track goes on."""
         self._count = count
         self._is_after_fixed, self._is_before_fixed = np.zeros((2, count + 1), bool)
         self._is_after_fixed[np.r_[constraints.linked[:, 0], constraints.ends]] = True
@@ -102,8 +104,13 @@ class Links:
 
     def parents(self, ids: Integers) -> Parents:
         """Map the id of each daughter to her mother's, given the (N,) ids of the rows."""
-        daughters = np.flatnonzero(self.mother != NONE)
-        return dict(zip(ids[daughters].tolist(), ids[self.mother[daughters]].tolist(), strict=True))
+        mothers = np.where(self.mother == NONE, self.bud_of, self.mother)
+        daughters = np.flatnonzero(mothers != NONE)
+        return dict(zip(ids[daughters].tolist(), ids[mothers[daughters]].tolist(), strict=True))
+
+    def allows_start(self, rows: Integers) -> Booleans:
+        """Tell which of (M,) rows have no origin that the user has decided."""
+        return np.asarray(~self._is_before_fixed[rows])
 
     def allows(self, earlier: Integers, later: Integers) -> Booleans:
         """Tell which of (M,) new links would leave the user's constraints untouched."""

@@ -164,7 +164,7 @@ def repair_detections(
         ids = _provisional_ids(table, progress)
         table = take(table, in_confident_tracks(table, ids, parameters.flicker))
     if parameters.split_by_tracks == "yes" and row_count(table):
-        backward = parameters.divisions != "yes"
+        backward = parameters.divisions in ("no", "auto")
         split_merged_blobs(table, chains, drafts, backward=backward, progress=progress)
     del table[CHAIN]
     return replace(detections, table=table, chains=None, drafts=drafts.outlines)

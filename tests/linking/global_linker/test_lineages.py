@@ -3,11 +3,19 @@
 import numpy as np
 import pandas as pd
 import pytest
-from colonies import rods_in_lanes, round_cells, sheared_sheet, stop_and_go
+from colonies import (
+    budding_yeast,
+    renewing_tissue,
+    rods_in_lanes,
+    round_cells,
+    sheared_sheet,
+    stop_and_go,
+)
 from scenes import disc_at
 
 import napari_fasttrack as ft
 from napari_fasttrack.linking.global_linker.alternatives import weigh_alternatives
+from napari_fasttrack.linking.global_linker.division_test import log_bayes_factor
 from napari_fasttrack.linking.links import NONE
 from napari_fasttrack.linking.pipeline import link_detections
 from napari_fasttrack.movies.movie import Movie
@@ -22,6 +30,15 @@ def assert_is_the_lineage(result, truth):
     assert len(table.groupby(["id", "true"])) == len(names) == table.true.nunique()
     found = {names[child]: names[mother] for child, mother in result.parents.items()}
     assert found == dict(table.query("parent >= 0").groupby("true").parent.first())
+
+
+def family_f1(result, truth):
+    tracks = result.table.merge(truth, on=["imageNumber", "label"]).groupby("id").true
+    first, last = tracks.first(), tracks.last()
+    found = {(first[child], last[mother]) for child, mother in result.parents.items()}
+    true = set(map(tuple, truth.query("parent >= 0")[["true", "parent"]].to_numpy()))
+    assert len(true) > 10
+    return 2 * len(found & true) / (len(found) + len(true))
 
 
 def breaks(table):
@@ -42,12 +59,12 @@ def partition(result, columns=("imageNumber", "xBody", "yBody")):
     [
         rods_in_lanes,
         lambda: round_cells(0.5),
-        lambda: round_cells(0.06),
+        lambda: round_cells(0.36),
         lambda: round_cells(0.5, flow=9),
         lambda: round_cells(0.5, hidden=True),
         sheared_sheet,
     ],
-    ids=["rods", "nuclei", "budding", "in a flow", "a daughter missed", "a sheared sheet"],
+    ids=["rods", "nuclei", "unequal", "in a flow", "a daughter missed", "a sheared sheet"],
 )
 def test_the_whole_lineage_is_found_with_no_parameter(colony):
     labels, truth = colony()
@@ -60,6 +77,46 @@ def test_blocks_that_end_in_mid_frame_leave_the_lineage_whole(colony, monkeypatc
         monkeypatch.setattr(f"napari_fasttrack.linking.{module}.BLOCK", 37)
     labels, truth = colony()
     assert_is_the_lineage(ft.link(labels), truth)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_yeast_keep_their_ids_and_their_buds_find_them(seed):
+    labels, truth = budding_yeast(seed=seed)
+    result = ft.link(labels)
+    table = result.table.merge(truth, on=["imageNumber", "label"])
+    assert breaks(table) == 0
+    assert table.id.nunique() == table.true.nunique()
+    # A bud that touches two cells from the start can have either for its mother.
+    assert family_f1(result, truth) > 0.85
+
+
+def test_the_user_can_say_which_kind_of_division_it_is():
+    labels, truth = round_cells(0.06)
+    assert_is_the_lineage(ft.link(labels, ft.Parameters(divisions="fission")), truth)
+    budding = ft.link(round_cells(0.36)[0], ft.Parameters(divisions="budding"))
+    assert (budding.table.groupby("imageNumber").id.apply(set).iloc[-1]) >= set(range(16))
+    assert sorted(budding.parents.values()) == [*range(16)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tissue_that_loses_cells_as_fast_as_it_gains_them(seed):
+    labels, truth = renewing_tissue(seed=seed)
+    assert family_f1(ft.link(labels), truth) > 0.95
+
+
+@pytest.mark.parametrize("shift", [45 + 20j, -70j])
+def test_a_colony_that_slips_and_turns_keeps_its_identities(shift):
+    labels, truth = budding_yeast(founders=14, frames=20, slip=shift)
+    table = ft.link(labels).table.merge(truth, on=["imageNumber", "label"])
+    assert breaks(table) == 0
+
+
+@pytest.mark.parametrize("rate", [0.3, 3, 30, 300])
+def test_reversible_splits_are_seldom_taken_for_divisions(rate):
+    counts = np.random.default_rng(0).poisson([0.05 * rate, rate], (40, 2, 2)).tolist()
+    alarms = sum(log_bayes_factor(*map(tuple, pair)) > np.log(20) for pair in counts)
+    assert alarms <= 2
+    assert log_bayes_factor((round(3 + rate), round(rate)), (0, round(rate))) > np.log(20)
 
 
 def test_divisions_outlast_lost_frames():

@@ -12,7 +12,7 @@ from napari_fasttrack.arrays import Booleans
 from napari_fasttrack.linking.global_linker.candidates import contested, propose
 from napari_fasttrack.linking.links import NONE, Candidates, Constraints, Links
 from napari_fasttrack.linking.models.divisions import DivisionModel
-from napari_fasttrack.linking.models.flow import find_flow
+from napari_fasttrack.linking.models.flow import fit_flow
 from napari_fasttrack.linking.models.increments import central_excerpt, fit_increments
 from napari_fasttrack.linking.models.odds import LinkInputs, LinkOdds
 from napari_fasttrack.linking.models.overlap import OverlapModel
@@ -20,7 +20,7 @@ from napari_fasttrack.linking.repair.stage_jumps import without_jumps
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.outlines import Outlines
-from napari_fasttrack.tracks.table import FRAME, ID, OUTLINE, Table, row_count, track_order
+from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, track_order
 
 LONGEST_GAP = 30
 """The longest lag of an alternative link, in frames: the most memory that is ever estimated."""
@@ -57,7 +57,7 @@ def weigh_alternatives(
     scales = fit_increments(excerpt, excerpt[ID], "body")
     parameters = Parameters(part="body", max_distance=np.inf, **scales)
     inputs, links = LinkInputs(table, parameters, outlines), _links_of(table, parents)
-    inputs.features.flow = find_flow(inputs.features, links)
+    fit_flow(inputs.features, links)
     odds = LinkOdds(inputs, links, LONGEST_GAP)
     model = odds.model
 
@@ -72,7 +72,7 @@ def weigh_alternatives(
         (np.flatnonzero(in_doubt), np.flatnonzero(np.roll(in_doubt, 1))),
         np.ones(len(in_doubt), bool),
         longest=LONGEST_GAP,
-        overlap=OverlapModel(odds) if OUTLINE in table and outlines.blocks else None,
+        overlap=OverlapModel(odds) if inputs.has_outlines else None,
         divisions=DivisionModel(odds, cautious=True) if dividing else None,
         min_division_log_odds=_MIN_DIVISION_LOG_ODDS,
     )

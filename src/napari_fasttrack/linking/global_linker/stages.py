@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from napari_fasttrack.linking.contract import Linkage, Linker
+from napari_fasttrack.linking.global_linker.budding import find_buds
 from napari_fasttrack.linking.global_linker.crossings import resolve_crossings
-from napari_fasttrack.linking.global_linker.division_test import divides
+from napari_fasttrack.linking.global_linker.division_test import Kind, kind_of_division
 from napari_fasttrack.linking.global_linker.known_count import join_into_count
 from napari_fasttrack.linking.global_linker.rounds import Rounds
 from napari_fasttrack.linking.global_linker.sweeps import Sweeps
@@ -40,16 +41,16 @@ def _link(
     rounds = Rounds(table, parameters, outlines, links)
     max_lag, frame_count = parameters.memory + 1, int(np.ptp(table[FRAME])) + 1
     done = 0
+    kind: Kind = "no"
 
     def report() -> None:
         progress("Linking", frame_count * done // len(steps), frame_count)
 
     def sweep() -> None:
+        nonlocal kind
         rounds.release_odds()
-        dividing = parameters.divisions == "yes"
-        if parameters.divisions == "auto" and not parameters.object_count:
-            dividing = divides(table, links, parameters)
-        Sweeps(rounds.inputs(), links, max_lag, dividing=dividing).run(rounds.fit, report)
+        kind = kind_of_division(table, links, parameters, outlines)
+        Sweeps(rounds.inputs(), links, max_lag, dividing=kind == "fission").run(rounds.fit, report)
 
     def check_crossings() -> None:
         if SHARED in table and table[SHARED].any() and not table[SHARED].all():
@@ -61,6 +62,10 @@ def _link(
             rounds.release_odds()
             join_into_count(rounds.odds(MAX_LAG), links, parameters.object_count)
 
+    def attach_buds() -> None:
+        if kind == "budding":
+            find_buds(rounds.odds(1), links)
+
     lags = sorted({min(_SHORT_LAG, max_lag), max_lag})
     steps: list[Callable[[], None]] = [
         rounds.link_unrivalled,
@@ -69,6 +74,7 @@ def _link(
         sweep,
         check_crossings,
         meet_count,
+        attach_buds,
     ]
     for step in steps:
         report()

@@ -20,12 +20,11 @@ from napari_fasttrack.arrays import Booleans, Integers
 from napari_fasttrack.linking.global_linker.candidates import contested, lags_after, propose
 from napari_fasttrack.linking.links import NONE, Candidates, Links
 from napari_fasttrack.linking.models.divisions import DivisionModel
-from napari_fasttrack.linking.models.flow import find_flow
+from napari_fasttrack.linking.models.flow import fit_flow
 from napari_fasttrack.linking.models.motion_fit import MotionFit
 from napari_fasttrack.linking.models.odds import LinkInputs, LinkOdds
 from napari_fasttrack.linking.models.overlap import OverlapModel
 from napari_fasttrack.linking.solvers.packing import improved_packing
-from napari_fasttrack.tracks.table import OUTLINE
 
 _MAX_ITERATIONS = 6
 """Only a hard movie at a low frame rate is still changing after six iterations."""
@@ -71,7 +70,7 @@ class Sweeps:
     def _restart(self, fit: MotionFit | None) -> None:
         """Estimate the flow, make the odds, and mark all contested rows."""
         features = self._inputs.features
-        features.flow = find_flow(features, self._links)
+        fit_flow(features, self._links)
         if features.flow is not None:  # The given fit did not allow for a flow.
             fit = None
         self._odds = LinkOdds(self._inputs, self._links, self._max_lag, fit)
@@ -111,14 +110,13 @@ class Sweeps:
 
     def _propose(self, sources: Integers, targets: Integers, is_open: Booleans) -> Candidates:
         odds, cautious = self._odds, not self._seeks_first_divisions
-        has_outlines = OUTLINE in self._inputs.table and self._inputs.outlines.blocks
         return propose(
             odds,
             self._links,
             (sources, targets),
             is_open,
             longest=self._max_lag,
-            overlap=OverlapModel(odds) if has_outlines else None,
+            overlap=OverlapModel(odds) if self._inputs.has_outlines else None,
             divisions=DivisionModel(odds, cautious=cautious) if self._dividing else None,
         )
 

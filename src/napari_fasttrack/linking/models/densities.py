@@ -11,13 +11,13 @@ models also add a wider component with the weight ε = `OUTLIER_WEIGHT`.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
-from napari_fasttrack.robust import RAYLEIGH_MEDIAN
+from napari_fasttrack.robust import RAYLEIGH_MEDIAN, SIGMA_PER_MAD
 
 OUTLIER_WEIGHT = np.exp(-4)
 """ε, about 0.018: the probability that one kind of evidence is an outlier. Chosen by trial."""
@@ -33,6 +33,23 @@ _REWEIGHTINGS = 3
 """Iterations of the robust regression. Its weights hardly change after three."""
 _SINGULAR_CUTOFF = 1e-6
 """Relative singular value below which the regression treats its inputs as collinear."""
+_MIN_SCALE = 0.02
+"""The least fitted scale, in log units, so that identical values do not become decisive."""
+_OUTLIER_SCALE = 0.3
+"""The least scale of the component for outliers, in log units."""
+
+
+class StudentT(NamedTuple):
+    """A Student's t distribution in one dimension, of a quantity in log units."""
+
+    centre: float
+    scale: float
+
+    def density(self, values: Floats) -> Floats:
+        """Return its density at (M,) values, plus that of a wider component for outliers."""
+        errors = values - self.centre
+        outlier = student_t(errors, max(self.scale, _OUTLIER_SCALE), 1)
+        return np.asarray(student_t(errors, self.scale, 1) + OUTLIER_WEIGHT * outlier)
 
 
 def student_t(errors: NDArray[Any], scales: NDArray[Any] | float, dimensions: int) -> Floats:
@@ -52,6 +69,17 @@ def student_t(errors: NDArray[Any], scales: NDArray[Any] | float, dimensions: in
     if dimensions == 1:
         return np.asarray(core * core * np.sqrt(core) * (_NORMALISATION_1D / scales))
     return np.asarray(core * core * core / (np.pi / 2 * width))
+
+
+def robust_fit(values: Floats) -> StudentT:
+    """Fit by the median and the median absolute deviation, ignoring NaN."""
+    centre = median_or(values, 0)
+    return StudentT(centre, max(SIGMA_PER_MAD * median_or(abs(values - centre), 1), _MIN_SCALE))
+
+
+def log_ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """Return the log of a likelihood ratio, or 0 where the quantity was not measured."""
+    return np.nan_to_num(np.log(numerator / denominator))
 
 
 def robust_regression(

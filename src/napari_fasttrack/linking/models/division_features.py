@@ -1,4 +1,4 @@
-"""The measurements by which `divisions` scores a mother and two daughters.
+"""The measurements by which `divisions` and `buds` score a mother and her daughters.
 
 Areas and brightnesses are logarithms. What was not measured is NaN, and gives no evidence. All rows
 are in the track order of `ordered_tracks`, and every array that is taken or returned is (M,).
@@ -6,7 +6,7 @@ are in the track order of `ordered_tracks`, and every array that is taken or ret
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.arrays import Booleans, Complex, Floats, Integers
 from napari_fasttrack.linking.links import Divisions
 from napari_fasttrack.linking.models.features import HALF_PIXEL
 from napari_fasttrack.linking.models.motion_fit import MAX_LAG
@@ -90,11 +90,20 @@ class DivisionFeatures:
         scales = np.hypot(model.fit.diffusion[lags], _CENTROID_SCATTER * self.lengths(mother))
         return abs(centroids - model.advected(mother, lags)) / scales, scales
 
-    def alignments(self, divisions: Divisions) -> Floats:
-        """Return cos 2θ: 1 where the daughters lie along their mother's long axis, −1 across it."""
-        between = self._model.places[divisions.one] - self._model.places[divisions.other]
+    def alignments(self, rows: Integers, lines: Complex) -> Floats:
+        """Return cos 2θ: 1 where a line lies along the object's long axis, and −1 across it."""
         # Headings are counter-clockwise on the screen, where y points down: hence the sum.
-        return np.asarray(np.cos(2 * (np.angle(between) + self._column(HEADING, divisions.mother))))
+        return np.asarray(np.cos(2 * (np.angle(lines) + self._column(HEADING, rows))))
+
+    def log_elongations(self, rows: Integers) -> Floats:
+        """Return the log ratio of the major to the minor axis."""
+        major, minor = (self._column(axis, rows) + HALF_PIXEL for axis in (MAJOR, MINOR))
+        return np.asarray(np.log(major / minor))
+
+    def radii(self, rows: Integers, lines: Complex) -> Floats:
+        """Return the distance from the centroid to the edge of the ellipse along a line, in px."""
+        stretch = np.nan_to_num(self.log_elongations(rows) * self.alignments(rows, lines))
+        return np.asarray(np.sqrt(self._areas(rows) / np.pi * np.exp(stretch)))
 
     def mitotic_signs(self, rows: Integers) -> list[Floats]:
         """Return four logs that may show that a cell is about to divide.
@@ -104,10 +113,8 @@ class DivisionFeatures:
         """
         earlier = np.maximum(rows - _LOOKBACK, self._model.first[rows])
         now, before = self.log_properties(rows), self.log_properties(earlier)
-        major = self._column(MAJOR, rows) + HALF_PIXEL
-        minor = self._column(MINOR, rows) + HALF_PIXEL
         changes = [np.where(earlier < rows, now[name] - before[name], np.nan) for name in now]
-        return [np.log(major / minor), np.fmax(now["area"], before["area"]), *changes]
+        return [self.log_elongations(rows), np.fmax(now["area"], before["area"]), *changes]
 
     def is_short_lived(self, rows: Integers) -> Booleans:
         """Tell whose track is lost, without dividing, fewer than `_SHORT_TRACK_STEPS` later."""

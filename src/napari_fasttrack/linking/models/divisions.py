@@ -9,9 +9,10 @@ For a mother's last detection m, and her daughters' first detections a and b, Δ
 P_gap, P_end, λ_start and the overlap are those of a link in `odds`, so a division and a link
 compete on one scale. `division_features` measures what follows.
 
-- ρ = (D + max(S − E, 0) + 1) / N is the rate of divisions per detection, for N detections and D
-  divisions found so far. S and E count the track starts and ends that neither a division nor the
-  ends of the movie explain. An excess of starts suggests divisions that are not yet found.
+- ρ = (D + U + 1) / N is the rate of divisions per detection, for N detections, D divisions found so
+  far and U = max(S − E, 0) that are not yet found. S and E count the track starts and ends that
+  neither a division nor the ends of the movie explain. In a tissue that loses cells as fast as it
+  gains them, S − E is 0. So while the first divisions are sought, U is at least S / 2.
 - f_placement = t₂(e; s) · p(log(d / L)) / (π d²) · (1 + α cos 2θ), per px⁴. Here e is the distance
   of the daughters' area-weighted centroid from the mother, once she is moved with the flow, and s
   is its fitted scale. d is their separation, L is her length, and p is a Student's t density with
@@ -19,13 +20,15 @@ compete on one scale. `division_features` measures what follows.
   ±0.9, and is positive if cells divide along their long axis. t₂ is defined in `densities`.
 - R_inheritance is a likelihood ratio against two unrelated objects. The daughters' areas add up to
   about the mother's, and their geometric mean brightness is about hers. They are alike in both,
-  unless the divisions so far are consistently unequal, as in budding. Brightness is an object's
-  mean difference from the background, which `features` calls contrast.
+  unless the divisions so far are consistently unequal, as a stem cell's are. Brightness is an
+  object's mean difference from the background, which `features` calls contrast.
 - R_timing is a product of three kinds of factor. The mother's track and each daughter's give
   (T / T₀)², clipped to [0.02, 1], if they last T frames from one division to another. T₀ is 0.4 of
   the doubling time ln 2 / ρ. Each daughter is either lost within her first two detections or not,
   and gives the probability of that outcome in daughters over that in other new tracks. A mother
-  that has just absorbed a neighbour gives 10⁻⁵, since two objects that part mimic a division.
+  that has just absorbed a neighbour gives 10⁻⁵, since two objects that part mimic a division. In a
+  sheet, a neighbour always takes a lost cell's place, so that factor has the power 1 − κ, with the
+  confluence κ of `sheet`.
 - R_mitosis is a likelihood ratio of mothers against all cells, for the mother's elongation, her
   area, and her recent changes of area and brightness. Thus it learns if mothers round up or
   brighten. These signs are correlated, hence the weight 0.7.
@@ -37,36 +40,21 @@ cells in general, worth four divisions, and are pooled with the divisions found 
 our own, and its constants were chosen by trial on the masks and movies of docs/figures.md.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.links import Divisions
 from napari_fasttrack.linking.models.densities import (
-    OUTLIER_WEIGHT,
-    median_or,
+    StudentT,
+    log_ratio,
     rayleigh_scale,
+    robust_fit,
     sample_of,
     student_t,
 )
 from napari_fasttrack.linking.models.division_features import DivisionFeatures
 from napari_fasttrack.linking.models.odds import LinkOdds
 from napari_fasttrack.robust import SIGMA_PER_MAD
-
-
-class StudentT(NamedTuple):
-    """A Student's t distribution in one dimension, of a quantity in log units."""
-
-    centre: float
-    scale: float
-
-    def density(self, values: Floats) -> Floats:
-        """Return its density at (M,) values, plus that of a wider component for outliers."""
-        errors = values - self.centre
-        outlier = student_t(errors, max(self.scale, _OUTLIER_SCALE), 1)
-        return np.asarray(student_t(errors, self.scale, 1) + OUTLIER_WEIGHT * outlier)
-
 
 _SEPARATION_PRIOR = StudentT(0, 0.45)
 """Of the log separation: the daughters start about one length of their mother apart."""
@@ -79,14 +67,10 @@ _UNRELATED_CONSERVATION = {"area": np.log(2), "brightness": 0}
 _PRIOR_DIVISIONS = 4
 """Pseudo-count of the priors above: they weigh as much as four observed divisions."""
 
-_MIN_SCALE = 0.02
-"""The least fitted scale, in log units, so that identical values do not become decisive."""
 _MIN_UNRELATED_SCALE = 0.1
 """The least scale of the difference between unrelated objects, in log units."""
-_OUTLIER_SCALE = 0.3
-"""The least scale of the component for outliers, in log units."""
-_BUDDING_THRESHOLD = 2
-"""Cells are taken to bud if the median asymmetry is at least twice the asymmetry's scatter."""
+_UNEQUAL_THRESHOLD = 2
+"""Divisions are taken to be unequal if the median asymmetry is at least twice its scatter."""
 _MAX_ALIGNMENT = 0.9
 """The limit of |α|, so that no direction of division is impossible."""
 _MITOSIS_WEIGHT = 0.7
@@ -118,9 +102,8 @@ class DivisionModel:
         self._features = DivisionFeatures(odds)
         self._penalty = _CORRELATION_PENALTY if cautious else 0
         count, known = len(odds.rows), odds.divisions
-        # Starts in excess of the ends are divisions that have not been found yet.
-        unexplained = max(len(odds.entries) - len(odds.exits), 0)
-        self._rate = (len(known.mother) + unexplained + 1) / count
+        unfound = max(len(odds.entries) - len(odds.exits), 0 if cautious else len(odds.entries) / 2)
+        self._rate = (len(known.mother) + unfound + 1) / count
         self._is_daughter, self._is_mother = np.zeros((2, count), bool)
         self._is_daughter[np.r_[known.one, known.other]] = True
         self._is_mother[known.mother] = True
@@ -143,9 +126,7 @@ class DivisionModel:
         )
         signs = self._features.mitotic_signs(mother)
         for values, (of_mothers, of_all) in zip(signs, self._mitosis, strict=True):
-            total += _MITOSIS_WEIGHT * _log_ratio(
-                of_mothers.density(values), of_all.density(values)
-            )
+            total += _MITOSIS_WEIGHT * log_ratio(of_mothers.density(values), of_all.density(values))
         lags = [frames[one] - frames[mother], frames[other] - frames[mother]]
         shorter, longer = np.sort(lags, axis=0)
         total += odds.log_gap(shorter) + odds.log_gap(longer - shorter + 1)
@@ -164,7 +145,7 @@ class DivisionModel:
         self._centroid_scale = np.sqrt(1 - weight + weight * variance)  # The prior variance is 1.
         self._separation = _pooled(_SEPARATION_PRIOR, features.log_separations(examples))
         # Under the density 1 + α cos 2θ, the mean of cos 2θ is α / 2.
-        mean_cosine = np.nansum(features.alignments(examples)) / (count + _PRIOR_DIVISIONS)
+        mean_cosine = np.nansum(self._alignments(examples)) / (count + _PRIOR_DIVISIONS)
         self._alignment = np.clip(2 * mean_cosine, -_MAX_ALIGNMENT, _MAX_ALIGNMENT)
 
     def _log_placement(self, divisions: Divisions) -> Floats:
@@ -175,8 +156,13 @@ class DivisionModel:
         distances = np.exp(log_separations) * features.lengths(divisions.mother)
         # The divisor turns a density of the log distance into one per px², of an unordered pair.
         density *= self._separation.density(log_separations) / (np.pi * distances**2)
-        direction = 1 + self._alignment * np.nan_to_num(features.alignments(divisions))
+        direction = 1 + self._alignment * np.nan_to_num(self._alignments(divisions))
         return np.asarray(np.log(density * direction))
+
+    def _alignments(self, divisions: Divisions) -> Floats:
+        places = self._odds.model.places
+        between = places[divisions.one] - places[divisions.other]
+        return self._features.alignments(divisions.mother, between)
 
     def _fit_inheritance(self, examples: Divisions, any_rows: Integers) -> None:
         # The daughters grow by as much as any cell does in a frame. Log area is the first feature
@@ -191,7 +177,7 @@ class DivisionModel:
             self._conservation[name] = _pooled(priors[name], conservation)
             self._asymmetry[name] = _pooled(_ASYMMETRY_PRIORS[name], asymmetry, are_absolute=True)
         self._unrelated_scale = {
-            name: max(2**0.5 * _robust_fit(values).scale, _MIN_UNRELATED_SCALE)
+            name: max(2**0.5 * robust_fit(values).scale, _MIN_UNRELATED_SCALE)
             for name, values in self._features.log_properties(any_rows).items()
         }
 
@@ -200,12 +186,12 @@ class DivisionModel:
         for name, (conservation, asymmetry) in self._features.inheritance(divisions).items():
             related, scale = self._conservation[name], self._unrelated_scale[name]
             unrelated = StudentT(_UNRELATED_CONSERVATION[name], max(scale, related.scale))
-            total += _log_ratio(related.density(conservation), unrelated.density(conservation))
+            total += log_ratio(related.density(conservation), unrelated.density(conservation))
 
             related = self._asymmetry[name]
             unrelated = StudentT(0, max(scale, related.scale))
             either_order = (related.density(asymmetry) + related.density(-asymmetry)) / 2
-            total += _log_ratio(either_order, unrelated.density(asymmetry))
+            total += log_ratio(either_order, unrelated.density(asymmetry))
         return total
 
     def _fit_mitosis(self, examples: Divisions, any_rows: Integers) -> None:
@@ -213,7 +199,7 @@ class DivisionModel:
         signs = self._features.mitotic_signs
         self._mitosis: list[tuple[StudentT, StudentT]] = []
         for in_all, in_mothers in zip(signs(any_rows), signs(examples.mother), strict=True):
-            of_all = _robust_fit(in_all)
+            of_all = robust_fit(in_all)
             self._mitosis.append((_pooled(of_all, in_mothers), of_all))
 
     def _fit_survival(self, examples: Divisions) -> None:
@@ -229,46 +215,40 @@ class DivisionModel:
 
     def _log_timing(self, divisions: Divisions) -> Floats:
         model, (mother, *daughters) = self._odds.model, divisions
-        min_cycle = _MIN_CYCLE * np.log(2) / self._rate
 
-        def log_cycle_ratio(first: Integers, last: Integers) -> Floats:
-            cycle = model.frames[last] - model.frames[first] + 1
-            return np.asarray(np.log(np.clip((cycle / min_cycle) ** 2, _MIN_CYCLE_RATIO, 1)))
+        def log_ratio_of_cycle(first: Integers, last: Integers) -> Floats:
+            return log_cycle_ratio(model.frames[last] - model.frames[first] + 1, self._rate)
 
         # A track is a whole cell cycle only if it both starts and ends with a division.
         birth = model.first[mother]
-        total = self._is_daughter[birth] * log_cycle_ratio(birth, mother)
-        total += np.log(_MERGED_MOTHER_RATIO) * self._is_merged[mother]
+        total = self._is_daughter[birth] * log_ratio_of_cycle(birth, mother)
+        sparseness = 1 - self._odds.inputs.features.confluence
+        total += sparseness * np.log(_MERGED_MOTHER_RATIO) * self._is_merged[mother]
         for daughter in daughters:
             end = model.last[daughter]
-            total += self._is_mother[end] * log_cycle_ratio(daughter, end)
+            total += self._is_mother[end] * log_ratio_of_cycle(daughter, end)
             is_short_lived = self._features.is_short_lived(daughter)
             total += np.where(is_short_lived, self._log_short_lived, self._log_lasting)
         return np.asarray(total)
 
 
-def _robust_fit(values: Floats) -> StudentT:
-    """Fit by the median and the median absolute deviation, ignoring NaN."""
-    centre = median_or(values, 0)
-    return StudentT(centre, max(SIGMA_PER_MAD * median_or(abs(values - centre), 1), _MIN_SCALE))
+def log_cycle_ratio(frames: Integers | float, rate: float) -> Floats:
+    """Return log (T / T₀)², clipped, for cell cycles of T frames and the rate ρ of divisions."""
+    min_cycle = _MIN_CYCLE * np.log(2) / rate
+    return np.asarray(np.log(np.clip((frames / min_cycle) ** 2, _MIN_CYCLE_RATIO, 1)))
 
 
 def _pooled(prior: StudentT, values: Floats, *, are_absolute: bool = False) -> StudentT:
     """Pool a prior with observed values, by matching the mean and variance of their mixture.
 
     Absolute values are taken to come from a distribution centred on 0, unless they lie clearly
-    away from it, as the asymmetries of budding cells do.
+    away from it, as the asymmetries of unequal divisions do.
     """
-    count, observed = int((~np.isnan(values)).sum()), _robust_fit(values)
-    if are_absolute and observed.centre < _BUDDING_THRESHOLD * observed.scale:
+    count, observed = int((~np.isnan(values)).sum()), robust_fit(values)
+    if are_absolute and observed.centre < _UNEQUAL_THRESHOLD * observed.scale:
         observed = StudentT(0, SIGMA_PER_MAD * observed.centre)
     weights = _PRIOR_DIVISIONS, count
     centres, scales = np.transpose([prior, observed])
     centre = np.average(centres, weights=weights)
     variance = np.average(scales**2 + (centres - centre) ** 2, weights=weights)
     return StudentT(centre, np.sqrt(variance))
-
-
-def _log_ratio(numerator: Floats, denominator: Floats) -> Floats:
-    """Return the log of a likelihood ratio, or 0 where the quantity was not measured."""
-    return np.nan_to_num(np.log(numerator / denominator))

@@ -8,6 +8,7 @@ detections have it.
 import numpy as np
 
 from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.linking.models.sheet import confluence
 from napari_fasttrack.tracks.table import (
     FRAME,
     HEADING,
@@ -37,15 +38,21 @@ class Features:
         self.places: Complex = positions(table)
         """(N,) positions as x + iy, in px."""
         self.flow: Complex | None = None
-        """(N,) displacements to the next frame that `flow.find_flow` predicts, in px; or None."""
+        """(N,) displacements to the next frame that `flow.fit_flow` predicts, in px; or None."""
+        self.slipping: Integers = np.empty(0, np.int64)
+        """The rows whose `flow` is a slip of a whole group, to which no limit on distance
+        applies."""
         self.extent = max(np.ptp(table[X]), np.ptp(table[Y])) or 1.0
         """The longer side of the box round all detections, in px."""
         self.body_length = body_length(table)
         """The median length of an object, in px; 0 if shapes are unknown."""
         # A part of a merged blob says nothing about how its object looks.
         self._is_alone = table[SHARED] == 0 if SHARED in table else np.ones(len(self.frames), bool)
-        self._appearance = _log_appearance(table)
-        self._incomplete_features = np.flatnonzero(~np.isfinite(self._appearance).all(axis=0))
+        self.appearance = _log_appearance(table)
+        """(N, K) the features that more than half of the rows have. The log area is first."""
+        self.confluence = confluence(self.places, self.frames, pixel_counts(table))
+        """κ of `sheet`, from 0 to 1."""
+        self._incomplete_features = np.flatnonzero(~np.isfinite(self.appearance).all(axis=0))
 
     def cumulative_appearance(self, order: Integers) -> tuple[Integers, Floats]:
         """Sum the appearance cumulatively, so that the mean of any run of rows takes two look-ups.
@@ -62,10 +69,10 @@ class Features:
         """
         is_alone, counts = self._is_alone.take(order), np.zeros(len(order) + 1, np.int64)
         is_alone.cumsum(out=counts[1:])
-        sums = np.zeros((counts[-1] + 1, self._appearance.shape[1]))
-        self._appearance.take(order[is_alone], axis=0, out=sums[1:], mode="clip")
+        sums = np.zeros((counts[-1] + 1, self.appearance.shape[1]))
+        self.appearance.take(order[is_alone], axis=0, out=sums[1:], mode="clip")
         for feature in self._incomplete_features:
-            values = self._appearance[order, feature]
+            values = self.appearance[order, feature]
             known = np.flatnonzero(np.isfinite(values))
             sums[1:, feature] = np.interp(np.flatnonzero(is_alone), known, values[known])
         return counts, sums.cumsum(axis=0, out=sums)

@@ -13,14 +13,17 @@ and −∞ if the link breaks a hard limit of `costs`. A positive score favours 
   detections, δ is the change of log area, and t is the Student's t density of `densities`. The
   ratio of t₁ compares an abrupt change of area with the difference between unrelated objects. The
   weight η is 4.5 times the share of abrupt steps, and at most 0.5. A step is abrupt if its δ
-  differs from the median by more than 0.3. The term is left out if shapes are unknown.
+  differs from the median by more than 0.3 and three standard deviations. The term is left out if
+  shapes are unknown.
 - P_gap is 1 for Δ = 1. For a gap of n = Δ − 1 frames it is r n^(−1.5) exp(−1), where r is the
-  rate, per detection, at which tracks are interrupted or end.
+  rate, per detection, at which tracks are interrupted or end. In a sheet, a cell that is lost
+  leaves no place to return to, so the ends count only 1 − κ times, with the confluence κ of
+  `sheet`.
 - P_end is the probability that a track ends at a detection, and λ_start the density of track starts
   per px² and frame. Both are counted from the tracks so far, leaving out divisions and the ends of
   the movie. Three zones have their own rates: the interior, the border, and small fragments.
 - The overlap term is defined in `overlap`, and is 0 without outlines. `global_linker.candidates`
-  adds it to the score computed here. Gap closing and the test for divisions leave it out.
+  adds it to the score computed here. Gap closing leaves it out.
 
 Scoring a hypothesis by its likelihood ratio against new tracks is the usual practice of multiple
 hypothesis tracking (Reid 1979, IEEE Trans. Autom. Control 24:843). The terms are our own, with
@@ -38,6 +41,7 @@ from napari_fasttrack.linking.models.motion import BLOCK, MotionModel
 from napari_fasttrack.linking.models.motion_fit import MAX_LAG, MotionFit
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.robust import SIGMA_PER_MAD
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import (
     AREA,
@@ -46,6 +50,7 @@ from napari_fasttrack.tracks.table import (
     INTENSITY,
     MAJOR,
     MINOR,
+    OUTLINE,
     PERIMETER,
     SHARED,
     Table,
@@ -60,6 +65,8 @@ _USED_COLUMNS = (FRAME, AREA, PERIMETER, MAJOR, MINOR, INTENSITY, SHARED)
 
 _ABRUPT_THRESHOLD = 0.3
 """A step is abrupt if its change of log area differs from the median change by more than this."""
+_ABRUPT_DEVIATIONS = 3
+"""It must also differ by this many standard deviations, since `motion` explains the rest."""
 _ABRUPT_WEIGHT_FACTOR = 4.5
 """η over the observed share of abrupt steps. The tracks so far lack most such steps."""
 _MAX_ABRUPT_WEIGHT = 0.5
@@ -123,6 +130,7 @@ class LinkInputs:
         view = linking_view(table, parameters)
         self.table = table
         self.outlines = outlines
+        self.has_outlines = OUTLINE in table and bool(outlines.blocks)
         self.features = Features(view)
         self.costs = CostModel(parameters)
         self.cost_columns = self.costs.as_columns(table)
@@ -177,8 +185,9 @@ class LinkOdds:
         self._log_start_density = np.log((entries + _PRIOR_EVENTS) / (zone_areas * duration))
         self._log_end_rate = np.log((exits + _PRIOR_EVENTS) / (detections + _PRIOR_DETECTIONS))
         gaps = np.count_nonzero(np.diff(frames) > 1)
+        interruptions = gaps + (1 - inputs.features.confluence) * len(self.exits)
         self._log_gap_rate = np.log(
-            (len(self.exits) + gaps + _PRIOR_GAPS) / (len(frames) + _PRIOR_GAP_DETECTIONS)
+            (interruptions + _PRIOR_GAPS) / (len(frames) + _PRIOR_GAP_DETECTIONS)
         )
         self._abrupt_weight = self._fit_abrupt_weight()
 
@@ -212,9 +221,10 @@ class LinkOdds:
     def within_limits(self, earlier: Integers, later: Integers, slack: int = 1) -> Booleans:
         """Tell which of (M,) links keep the hard limits, with `slack` times the distance limit."""
         inputs, lags = self.inputs, self.model.frames[later] - self.model.frames[earlier]
-        return inputs.costs.within_limits(
-            inputs.cost_columns, self.rows[earlier], self.rows[later], slack * lags
-        )
+        sources, allowance = self.rows[earlier], slack * lags
+        if len(inputs.features.slipping):
+            allowance[np.isin(sources, inputs.features.slipping)] = len(self.rows)
+        return inputs.costs.within_limits(inputs.cost_columns, sources, self.rows[later], allowance)
 
     def _log_odds(self, earlier: Integers, later: Integers) -> Floats:
         model = self.model
@@ -239,7 +249,9 @@ class LinkOdds:
         """Estimate η from the steps of the tracks."""
         steps = sample_of(np.flatnonzero(np.diff(self.model.first) == 0))
         changes = self.area_change(steps, steps + 1)
-        abrupt = int(np.count_nonzero(abs(changes - median_or(changes, 0)) > _ABRUPT_THRESHOLD))
+        deviations = abs(changes - median_or(changes, 0))
+        scale = SIGMA_PER_MAD * median_or(deviations, 0)
+        abrupt = int((deviations > max(_ABRUPT_THRESHOLD, _ABRUPT_DEVIATIONS * scale)).sum())
         return min(
             _ABRUPT_WEIGHT_FACTOR * (abrupt + 1) / (len(steps) + MIN_SAMPLES), _MAX_ABRUPT_WEIGHT
         )

@@ -3,12 +3,18 @@
 The earlier outline is moved with the flow. J is its intersection over union with the later outline,
 or with both daughters together. For a lag of Δ frames,
 
-    added log-odds = 0.4 / Δ · log(p(J | same object) / p(J | unrelated neighbour))
+    added log-odds = (0.4 log(p(J | same object) / p(J | unrelated neighbour)) + 10 κ (c − ½)) / Δ
 
 The densities are histograms of J, over the steps of the tracks so far and over their nearest
 neighbours in the next frame. The log ratio is made non-decreasing in J. Divisions have their own
-numerator, and use the links' ratio until enough of them are known. The term is our own, and its
-constants were chosen by trial on the masks of docs/figures.md.
+numerator, and use the links' ratio until enough of them are known.
+
+The second part is for sheets, whose confluence κ is defined in `sheet`. There a cell's centroid and
+area change whenever a neighbour leaves or divides, but the cell keeps its territory: c is the share
+of the earlier outline that the later ones cover. A cell that leaves is shared out among several
+neighbours, none of which gets half of it.
+
+The term is our own, and its constants were chosen by trial on the masks of docs/figures.md.
 """
 
 import numpy as np
@@ -29,6 +35,8 @@ _LEVELS = np.linspace(0, 1, 8)
 """The values of J at which the densities are estimated. They are interpolated in between."""
 _WEIGHT = 0.4
 """The weight of the log ratio, which is below 1 because overlap repeats distance and area."""
+_TERRITORY_WEIGHT = 10
+"""The log-odds between keeping all of its territory and none, for a cell in a confluent sheet."""
 _PSEUDO_COUNT = 2
 """Added to every level of a histogram, so that no overlap is impossible."""
 _LINK_FLOOR = 0.02
@@ -52,17 +60,20 @@ class OverlapModel:
         steps = sample_of(np.flatnonzero((np.diff(model.first) == 0) & (np.diff(frames) == 1)))
         queries, neighbours = nearest(places, frames, places[steps], frames[steps] + 1, _NEIGHBOURS)
         is_unrelated = neighbours != steps[queries] + 1
-        by_chance = self._overlaps(steps[queries][is_unrelated], neighbours[is_unrelated])
+        by_chance, _ = self._overlaps(steps[queries][is_unrelated], neighbours[is_unrelated])
         unrelated = _log_histogram(by_chance, _UNRELATED_FLOOR)
-        linked = _log_histogram(self._overlaps(steps, steps + 1), _LINK_FLOOR)
+        linked = _log_histogram(self._overlaps(steps, steps + 1)[0], _LINK_FLOOR)
         self._link_log_ratios = np.maximum.accumulate(linked - unrelated)
 
-        of_divisions = self._overlaps(*map(sample_of, odds.divisions))
+        of_divisions, _ = self._overlaps(*map(sample_of, odds.divisions))
         observed = np.maximum.accumulate(_log_histogram(of_divisions, 0) - unrelated)
         prior = self._link_log_ratios.clip(_MIN_PRIOR_LOG_RATIO)
         weight = len(of_divisions) / (len(of_divisions) + _PRIOR_DIVISIONS)
         self._division_log_ratios = weight * observed + (1 - weight) * prior
-        self.max_division_term = _WEIGHT * max(self._division_log_ratios.max(), 0)
+        self._territory_weight = _TERRITORY_WEIGHT * odds.inputs.features.confluence
+        self.max_division_term = (
+            _WEIGHT * max(self._division_log_ratios.max(), 0) + self._territory_weight / 2
+        )
         """The most log-odds that overlap can add to a division."""
 
     def link_term(self, earlier: Integers, later: Integers) -> Floats:
@@ -73,13 +84,26 @@ class OverlapModel:
         """Return the (M,) log-odds to add to M divisions; 0 without an outline."""
         return self._term(self._division_log_ratios, *divisions)
 
+    def least_inherited(self, divisions: Divisions) -> Floats:
+        """Return the smaller of the shares of the two daughters that lie within their mother."""
+        common, _, in_daughters = self._pixel_counts(*divisions)
+        return np.asarray((common / in_daughters.clip(1)).min(axis=0))
+
     def _term(self, log_ratios: Floats, earlier: Integers, *later: Integers) -> Floats:
         frames = self._odds.model.frames
-        log_ratio = np.nan_to_num(np.interp(self._overlaps(earlier, *later), _LEVELS, log_ratios))
-        return np.asarray(_WEIGHT * log_ratio / (frames[later[0]] - frames[earlier]))
+        overlaps, kept = self._overlaps(earlier, *later)
+        term = _WEIGHT * np.interp(overlaps, _LEVELS, log_ratios)
+        term += self._territory_weight * (kept - 0.5)
+        return np.asarray(np.nan_to_num(term) / (frames[later[0]] - frames[earlier]))
 
-    def _overlaps(self, earlier: Integers, *later: Integers) -> Floats:
-        """Return J between each earlier row and its one or two later rows; NaN without outlines."""
+    def _overlaps(self, earlier: Integers, *later: Integers) -> tuple[Floats, Floats]:
+        """Return J and c for each earlier row and its one or two later rows, or else NaN."""
+        common, in_source, in_target = self._pixel_counts(earlier, *later)
+        union = in_source[0] + (in_target - common).sum(axis=0)
+        return common.sum(axis=0) / union, common.sum(axis=0) / in_source[0].clip(1)
+
+    def _pixel_counts(self, earlier: Integers, *later: Integers) -> list[Floats]:
+        """Return the counts of `shared_pixels`, each with a row for each array of later rows."""
         odds, model, keys = self._odds, self._odds.model, self._odds.inputs.table[OUTLINE]
         sources, targets = np.tile(earlier, len(later)), np.concatenate(later)
         lags = np.minimum(model.frames[targets] - model.frames[sources], MAX_LAG)
@@ -89,9 +113,7 @@ class OverlapModel:
             keys[odds.rows[targets]],
             model.advected(sources, lags) - model.places[targets],
         )
-        common, in_source, in_target = (values.reshape(len(later), -1) for values in counts)
-        union = in_source[0] + (in_target - common).sum(axis=0)
-        return np.asarray(common.sum(axis=0) / union)
+        return [values.reshape(len(later), -1) for values in counts]
 
 
 def shared_pixels(

@@ -52,12 +52,13 @@ class LinkingFields(Fields):
         ),
     ] = 0
     divisions: Annotated[
-        Literal["no", "yes", "auto"],
+        Literal["no", "yes", "auto", "fission", "budding"],
         Spec(
             "linking",
             "divisions",
             "Divisions",
-            "Whether the global linker finds parents; auto, if evident.",
+            "Whether the global linker finds parents; auto, if evident. In fission a mother ends "
+            "and two daughters start; in budding she goes on. With yes, the kind is learnt.",
         ),
     ] = "no"
     part: Annotated[
