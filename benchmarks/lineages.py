@@ -27,8 +27,7 @@ import napari_fasttrack as ft
 from napari_fasttrack.linking.pipeline import link_detections
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
-from napari_fasttrack.parallel import silent
-from napari_fasttrack.workflows.precomputed import precomputed_detections
+from napari_fasttrack.workflows.precomputed import precomputed_objects
 
 MASKS = {
     name: (MOVIES[name].radius, MOVIES[name].inside)
@@ -168,7 +167,10 @@ def speed() -> None:
     ft.link(labels)
     for down, across in ((3, 4), (10, 12)):
         movie = Movie(open_stack(Tiled(labels, down, across)))
-        detections, started = precomputed_detections(movie, None, silent), time.perf_counter()
+        detections, started = (
+            precomputed_objects(movie, ft.Parameters()).detections,
+            time.perf_counter(),
+        )
         linked = link_detections(detections, ft.Parameters(), any_order=True)
         seconds = time.perf_counter() - started
         rows.append((f"{len(linked.table['id']):,}", len(linked.parents) // 2, f"{seconds:.1f} s"))

@@ -8,7 +8,6 @@ import napari_fasttrack as ft
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.units import Units
-from napari_fasttrack.workflows.tracking import units_of
 
 TIME = {"name": "age", "type": "time", "unit": "minute"}
 PLANE = [{"name": name, "type": "space", "unit": "nanometer"} for name in "yx"]
@@ -46,16 +45,16 @@ def version_06(systems, change, *further):
 def test_version_06_takes_the_system_that_the_levels_map_to(tmp_path, change):
     multiscale = version_06({"other": UNITLESS, "intrinsic": [TIME, *PLANE]}, change, SHIFT)
     stack = open_stack(image(tmp_path / "a.zarr", multiscale))
-    assert (units_of(Movie(stack)), stack.problems) == (CALIBRATED, ())
+    assert (Movie(stack).units(), stack.problems) == (CALIBRATED, ())
 
 
 def test_a_further_system_gives_only_the_units_that_the_intrinsic_one_lacks(tmp_path):
     systems = {"intrinsic": UNITLESS, "other": [TIME, *PLANE]}
     stack = open_stack(image(tmp_path / "a", version_06(systems, {"type": "identity"}, SCALE)))
-    assert (units_of(Movie(stack)), stack.problems) == (CALIBRATED, ())
+    assert (Movie(stack).units(), stack.problems) == (CALIBRATED, ())
     systems["intrinsic"] = systems["other"]
     stack = open_stack(image(tmp_path / "b", version_06(systems, SCALE, SCALE)))
-    assert units_of(Movie(stack)) == CALIBRATED
+    assert Movie(stack).units() == CALIBRATED
     assert "another scale in its coordinate system “other”" in stack.problems[0]
 
 
@@ -63,13 +62,13 @@ def test_before_06_the_scales_of_the_level_and_of_the_image_are_multiplied(tmp_p
     level = {"path": "s0", "coordinateTransformations": [SCALE | {"scale": [1, 500, 250]}, SHIFT]}
     shared = [SCALE | {"scale": [2, 1, 1]}]
     multiscale = {"axes": [TIME, *PLANE], "datasets": [level], "coordinateTransformations": shared}
-    assert units_of(Movie(open_stack(image(tmp_path / "a", multiscale)))) == CALIBRATED
+    assert Movie(open_stack(image(tmp_path / "a", multiscale))).units() == CALIBRATED
 
 
 def test_a_scale_that_is_not_understood_is_not_taken_for_one(tmp_path):
     multiscale = version_06({"intrinsic": [TIME, *PLANE]}, {"type": "scale", "path": "factors"})
     stack = open_stack(image(tmp_path / "a", multiscale))
-    assert units_of(Movie(stack)) == Units()
+    assert Movie(stack).units() == Units()
     assert "left uncalibrated" in stack.problems[0]
 
 
@@ -94,4 +93,4 @@ def test_what_lies_beside_the_images_is_passed_over_without_a_warning(tmp_path):
     (path / ".DS_Store").touch()
     root.create_group("coordinateTransformations").create_array("field", data=discs())
     image(path / "0", version_06({"intrinsic": [TIME, *PLANE]}, SCALE))
-    assert units_of(Movie(open_stack(path))) == CALIBRATED
+    assert Movie(open_stack(path)).units() == CALIBRATED

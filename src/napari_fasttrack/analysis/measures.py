@@ -17,6 +17,7 @@ from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.editing.store import live_rows
 from napari_fasttrack.measurement.registry import is_measured, unit_of
 from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.tracks.fates import is_discounted
 from napari_fasttrack.tracks.graph import families
 from napari_fasttrack.tracks.summary import CYCLE, GENERATION, summarise_tracks
 from napari_fasttrack.tracks.table import (
@@ -88,6 +89,11 @@ class Measures:
         return np.asarray(self.tracking.table[FRAME][self.rows])
 
     @cached_property
+    def is_counted(self) -> Booleans:
+        """(N,) False for those of `rows` that the user's fates take out of the analyses."""
+        return np.asarray(~is_discounted(self.tracking.table)[self.rows])
+
+    @cached_property
     def firsts(self) -> Integers:
         """The index in `rows` of each track's first row, in order of id."""
         return np.unique(self.ids, return_index=True)[1]
@@ -111,10 +117,10 @@ class Measures:
         return list(dict.fromkeys([*means, *worded, *others, *brightness]))
 
     def values(self, measure: Measure) -> Floats:
-        """Return a value for each of `rows`; NaN where it was not measured."""
+        """Return a value for each of `rows`; NaN where it was not measured or is not counted."""
         name, table = measure.name, self.tracking.table
         if name in self._per_track and name not in table:
-            return np.asarray(self._per_track[name][self._track_indices], float)
+            return np.where(self.is_counted, self._per_track[name][self._track_indices], np.nan)
         if name in table:
             values = table[name][self.rows].astype(float)
             if name == AREA:  # It is offered only if there is no column of calibrated areas.
@@ -126,7 +132,7 @@ class Measures:
             values = self._speeds()
         else:
             values = self.tracking.units.times(self.frames) * 1.0
-        values[np.isinf(values)] = np.nan
+        values[np.isinf(values) | ~self.is_counted] = np.nan
         if not measure.per_track:
             return np.asarray(values)
         sums = np.bincount(self._track_indices, np.nan_to_num(values))
@@ -162,7 +168,7 @@ class Measures:
 
     def prepared(self) -> "Measures":
         """Compute the slow cached properties, which may be done on any thread, and return self."""
-        _ = self.names, self._track_indices, self.frames
+        _ = self.names, self._track_indices, self.frames, self.is_counted
         return self
 
     def _is_known(self, name: str) -> bool:

@@ -10,8 +10,11 @@ from napari_fasttrack.api.result import Result, tracking_of
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.figures.overlay import Style
 from napari_fasttrack.files.text import paths_among, refuse_to_overwrite
+from napari_fasttrack.formats.exchange.label_stack import tracks_from_labels
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.formats.exchange.tables import tracks_from
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.tracking import Tracking
@@ -25,9 +28,10 @@ def import_tracks(source: Any, *, pixel_size: float | None = None) -> Result:
 
     Parameters
     ----------
-    source : path or table
-        A file or folder in one of the manual's formats, or a DataFrame or dict with the columns
-        frame, id, x and y, and optionally parent.
+    source : path, table or array
+        A file or folder in one of the manual's formats; a DataFrame or dict with the columns frame,
+        id, x and y, and optionally parent; or (T, Y, X) labels in which each object keeps its
+        label. Its id is then 1 less.
     pixel_size : float, optional
         In µm. It turns the positions into pixels where the file has them in µm alone.
 
@@ -107,7 +111,11 @@ def any_tracking(source: Any, pixel_size: float | None = None) -> Tracking:
     """Take tracks from a `Result`, a path or a table."""
     if isinstance(source, str | os.PathLike):
         return read_tracks(Path(source), pixel_size)
+    if len(getattr(source, "shape", ())) > 2:
+        return tracks_from_labels(Movie(open_stack(source))).with_pixel_size(pixel_size)
     if not (isinstance(source, Result) or hasattr(source, "items")):
-        raise FastTrackError(f"tracks are a Result, a path or a table, not {type(source).__name__}")
+        raise FastTrackError(
+            f"tracks are a Result, a path, a table or labels, not {type(source).__name__}"
+        )
     tracking = tracking_of(source) if isinstance(source, Result) else tracks_from(source)
     return tracking.with_pixel_size(pixel_size)

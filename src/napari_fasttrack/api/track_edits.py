@@ -4,13 +4,15 @@ import numpy as np
 
 from napari_fasttrack.api.arguments import frame_span, position, whole_number
 from napari_fasttrack.api.editable import Editable
-from napari_fasttrack.editing import operations
+from napari_fasttrack.editing import fates, operations
 from napari_fasttrack.editing.editor import check_frames
 from napari_fasttrack.editing.moving import settle_moved
 from napari_fasttrack.editing.relinking import plan_relinking
+from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.fates import DIES, FATES, FUSES, LEFT_OUT
 from napari_fasttrack.tracks.rows import moved, placed
 from napari_fasttrack.tracks.table import ID
 
@@ -227,6 +229,47 @@ class TrackEdits(Editable):
                 self._store, self._document().editor.parents, [whole_number(track)], parent
             )
         )
+
+    def set_fate(
+        self, track: int, fate: str | None, *, frame: int | None = None, other: int | None = None
+    ) -> None:
+        """Say that a cell dies, that it fuses with another, or that it is to be left out.
+
+        That ends the doubts about it. The analyses ignore a track that is left out, and the rows
+        after a death. The fate is kept on one row, in the column ``marked_fate``.
+
+        Parameters
+        ----------
+        track : int
+            Its id.
+        fate : {"dies", "fuses", "left out", None}
+            With None, its fate is cleared. A dying cell's later daughters are left out.
+        frame : int, optional
+            The frame in which it dies, by default its last.
+        other : int, optional
+            The track that it fuses with, by default the nearest after its last frame.
+
+        Examples
+        --------
+        >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
+        >>> result = ft.import_tracks(tracks)
+        >>> result.set_fate(0, "dies", frame=1)
+        >>> result.table.marked_fate.tolist()
+        ['', 'dies', '']
+        """
+        editor, track = self._document().editor, whole_number(track)
+        until = np.inf if frame is None else whole_number(frame)
+        if fate == DIES:
+            edit = fates.die(editor, track, until)
+        elif fate == FUSES:
+            edit = fates.fuse(editor, track, None if other is None else whole_number(other))
+        elif fate == LEFT_OUT:
+            edit = fates.leave_out(editor.store, [track], until)
+        elif fate is None:
+            edit = fates.clear_fate(editor.store, [track])
+        else:
+            raise FastTrackError(f"a fate is {', '.join(map(repr, FATES))} or None, not {fate!r}")
+        self._perform(edit)
 
     def add(self, frame: int, x: float, y: float, track: int | None = None) -> int:
         """Add a point.

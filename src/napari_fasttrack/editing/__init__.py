@@ -43,6 +43,7 @@ The state of a result that is being edited:
 Planning edits of points and links:
 
 - `operations`: swap, reassign, split, join, delete, fill gaps, flip and set parents.
+- `fates`: a cell dies, fuses or is left out.
 - `rewiring`: breaks and makes any set of links, for the fixes that `review` proposes.
 - `revision`: turns changes made directly in a DataFrame or a layer into an edit.
 - `moving`: decides which outline a moved point has.

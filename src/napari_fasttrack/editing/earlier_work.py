@@ -13,6 +13,7 @@ from napari_fasttrack.arrays import Booleans, Integers
 from napari_fasttrack.editing.matching import same_objects
 from napari_fasttrack.editing.user_links import user_links
 from napari_fasttrack.linking.links import Constraints
+from napari_fasttrack.tracks.fates import DIES, FUSES, NO_MARK, marked_rows
 from napari_fasttrack.tracks.graph import track_rows
 from napari_fasttrack.tracks.lineage import Parents
 from napari_fasttrack.tracks.outlines import keys_of
@@ -22,6 +23,7 @@ from napari_fasttrack.tracks.table import (
     FRAME,
     HEADING,
     ID,
+    MARK,
     NO_OUTLINE,
     Table,
     X,
@@ -81,7 +83,25 @@ class EarlierWork:
         starts = np.setdiff1d(
             np.r_[parent_links[:, 1], rows[self._user_links.starts]], np.r_[made[:, 1], -1]
         )
-        return Constraints(made, np.r_[broken, parent_links], starts)
+        ends = np.setdiff1d(rows[marked_rows(self._table, FUSES)], np.r_[made[:, 0], -1])
+        return Constraints(made, np.r_[broken, parent_links], starts, ends)
+
+    def fates(self, table: Table) -> Table:
+        """Return the column of fates for the new rows, or no column if there are no fates.
+
+        If a marked object was not found again, its mark goes to the nearest in time that was, of
+        the same track.
+        """
+        if not len(marked := marked_rows(self._table)):
+            return {}
+        rows, marks = self.new_rows(table), np.full(row_count(table), NO_MARK, object)
+        frames, ids = self._table[FRAME], self._table[ID]
+        for row in marked.tolist():
+            if len(found := np.flatnonzero((ids == ids[row]) & (rows >= 0))):
+                marks[rows[found[abs(frames[found] - frames[row]).argmin()]]] = self._table[MARK][
+                    row
+                ]
+        return {MARK: marks}
 
     def ids(self, table: Table, unused: int) -> Integers:
         """Choose the final id of each new track, so that the user finds the earlier ids again.
@@ -101,6 +121,7 @@ class EarlierWork:
     def parents(self, table: Table, found: Parents) -> Parents:
         """Overrule the lineage that the linker `found` where the user set or cleared a parent.
 
+        A cell has no daughters after it has died or fused.
         The result is in the linker's ids, with -1 for a track that was not found again.
         """
         ids, tracks = np.append(table[ID], -1)[self.new_rows(table)], track_rows(self._table)
@@ -109,6 +130,9 @@ class EarlierWork:
             for child in self._children_decided() - self.earlier.parents.keys()
             if child in tracks
         }
+        ended = {table[ID][row]: table[FRAME][row] for row in marked_rows(table, DIES, FUSES)}
+        births = dict(zip(table[ID][::-1], table[FRAME][::-1], strict=True)) if ended else {}
+        cleared |= {one for one in found if births.get(one, 0) > ended.get(found[one], np.inf)}
         parents = {child: parent for child, parent in found.items() if child not in cleared}
         return parents | {child: parent for parent, child in ids[self._parent_links()].tolist()}
 

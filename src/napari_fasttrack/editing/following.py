@@ -34,6 +34,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.lineage import divided_tracks
 from napari_fasttrack.tracks.table import FRAME, ID, positions
 
 _MARGIN_IN_DIAMETERS = 0.3
@@ -96,7 +97,7 @@ def follow(
         raise FastTrackError("following an object takes its movie, which is not at hand")
     frames = store[FRAME][rows]
     gaps = np.flatnonzero((np.diff(frames) > 1) & (frames[1:] > start))
-    mothers = set(editor.parents.values())
+    mothers = divided_tracks(store[FRAME], store[ID], editor.parents)
     if len(gaps):
         rows, stop = rows[: gaps[0] + 1], frames[gaps[0] + 1]
     elif track in mothers:

@@ -1,8 +1,8 @@
 """Link the detections of a corrected result again, under the user's corrections as constraints.
 
 Links that the user made or confirmed are kept, and links that they broke are forbidden (see
-`user_links`). Tracks still start and end at the existing divisions. The outcome is a single edit
-that changes only ids, so it can be undone like any other.
+`user_links`). Tracks still start and end at the existing divisions and fusions. The outcome is a
+single edit that changes only ids, so it can be undone like any other.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,9 @@ from napari_fasttrack.linking.pipeline import BEST_LINKER
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import LINKING, Parameters, given
 from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.fates import FUSES, marked_rows
 from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.sampling import consecutive_frames
 from napari_fasttrack.tracks.table import FRAME, ID, Table, row_count, take
 
 
@@ -49,19 +51,23 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
         table = take(frozen, live_rows(frozen))
         if not row_count(table):
             return Edit("Relink")
+        frames, decided = table[FRAME], user_links(table, edits, checked)
+        table[FRAME] = consecutive_frames(frames)
         length = int(np.ptp(table[FRAME])) + 1
         stretch = estimation.central_excerpt(table)
         known = parameters.replace(**estimation.estimate_limits(stretch, parameters, length))
         fitted = estimation.fit_increments(stretch, stretch[ID], known.part)
         known = Parameters(**fitted | given(known))
-        decided = user_links(table, edits, checked)
         starts, ends = _division_rows(table, parents)
         constraints = Constraints(
-            decided.made, decided.broken, np.r_[decided.starts, starts], np.r_[decided.ends, ends]
+            decided.made,
+            decided.broken,
+            np.r_[decided.starts, starts],
+            np.r_[decided.ends, ends, marked_rows(table, FUSES)],
         )
         linked = link_rows(table, known, progress, constraints, outlines)
         ids = _with_former_ids(linked, table[ID], next_id)
-        changed = np.column_stack([table[FRAME], table[ID], ids])[ids != table[ID]]
+        changed = np.column_stack([frames, table[ID], ids])[ids != table[ID]]
         return Edit(
             f"Relink, with new ids for {len(changed):,} points", relabelled=changed, automatic=True
         )

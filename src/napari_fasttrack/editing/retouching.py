@@ -35,6 +35,7 @@ from napari_fasttrack.tracks.table import (
     HEADING,
     ID,
     INTENSITY,
+    MARK,
     NO_OUTLINE,
     OUTLINE,
     SHAPE_COLUMNS,
@@ -45,6 +46,7 @@ from napari_fasttrack.tracks.table import (
     stacked,
     take,
     take_or_blank,
+    without,
 )
 
 
@@ -129,7 +131,10 @@ class Retoucher:
     def paste(self, rows: Table, frame: int, label: str) -> Edit:
         """Plan to add copies of rows to a frame. Pixels that other objects occupy are left out."""
         count = row_count(rows)
-        rows = rows | {FRAME: np.full(count, frame), EDITED: np.full(count, ADDED, object)}
+        rows = without(rows, MARK) | {
+            FRAME: np.full(count, frame),
+            EDITED: np.full(count, ADDED, object),
+        }
         if OUTLINE not in rows or frame >= self.painter.shape[0]:
             return Edit(label, added=rows)
         sheet, pixels = self.sheet(frame), self.editor.outlines.pixels(rows[OUTLINE])

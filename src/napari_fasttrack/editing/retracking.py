@@ -6,7 +6,8 @@
 2. After detection, `with_hand_made` puts in the objects that the user drew, added or moved, and
    takes out those that they deleted.
 3. The linker runs under `EarlierWork.constraints`.
-4. `with_choices` restores the ids, parents and flips, and `with_own_columns` the user's columns.
+4. `with_choices` restores the ids, parents, flips and fates, and `with_own_columns` the user's
+   columns.
 5. `with_history` makes the whole run one step that can be undone.
 """
 
@@ -44,6 +45,7 @@ from napari_fasttrack.tracks.table import (
     FRAME,
     ID,
     LABEL,
+    MARK,
     NO_OUTLINE,
     OUTLINE,
     SHAPE_COLUMNS,
@@ -143,7 +145,7 @@ def _at_user_positions(own: Table, columns: Table, drift: Drift | None) -> Table
 
 
 def with_choices(tracking: Tracking, work: EarlierWork) -> Tracking:
-    """Give new tracks their earlier ids, the parents and flips that the user set, and the notes."""
+    """Give new tracks their earlier ids, the user's parents, flips and fates, and the notes."""
     table, earlier = tracking.table, work.earlier
     if EDITED in table:  # What the user has deleted must not come back by interpolation.
         filled = np.flatnonzero(table[EDITED] == INTERPOLATED)
@@ -151,13 +153,14 @@ def with_choices(tracking: Tracking, work: EarlierWork) -> Tracking:
         table = take(table, np.delete(np.arange(row_count(table)), unwanted))
     raw = tracking.on_raw_frames(table)
     final_ids = work.ids(raw, Editor(earlier).store.next_id)
-    parents = work.parents(raw, tracking.parents)
+    fates = work.fates(raw)
+    parents = work.parents(raw | fates, tracking.parents)
     parents = {
         int(final_ids[child]): int(final_ids[parent])
         for child, parent in parents.items()
         if child >= 0 and parent >= 0
     }
-    table = work.with_flips(table, raw) | {ID: final_ids[table[ID]]}
+    table = work.with_flips(table, raw) | fates | {ID: final_ids[table[ID]]}
     if EDITED in table and (table[EDITED] == UNEDITED).all():
         del table[EDITED]
     return replace(tracking, parents=parents, notes=earlier.notes).with_table(table)
@@ -165,7 +168,7 @@ def with_choices(tracking: Tracking, work: EarlierWork) -> Tracking:
 
 def own_columns(names: Iterable[str], tracking: Tracking) -> list[str]:
     """Return those of a result's column `names` that no run makes, and that the user added."""
-    ours = {*COLUMNS, EDITED, OUTLINE, SHARED}
+    ours = {*COLUMNS, EDITED, MARK, OUTLINE, SHARED}
     if tracking.background is None:  # Its objects may have come from label images.
         ours.add(LABEL)
     return [name for name in names if not (name in ours or is_measured(name))]

@@ -16,7 +16,7 @@ from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.editing.operations import relabelling
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.lineage import rows_by_track
+from napari_fasttrack.tracks.lineage import divided_tracks, rows_by_track
 from napari_fasttrack.tracks.rows import INTERPOLATED, interpolated
 from napari_fasttrack.tracks.table import EDITED, FRAME, ID, stacked
 
@@ -150,9 +150,11 @@ class _Segments:
         are_present = all(ids[earlier] == ids[later] for earlier, later in _moves(broken))
         for mother, *daughters in _divisions(broken):
             are_present &= all(parents.get(ids[row]) == ids[mother] for row in daughters)
-        mothers = {*parents.values()}
-        ends = {rows[-1] for track, rows in self._tracks.items() if track not in mothers}
-        starts = {rows[0] for track, rows in self._tracks.items() if track not in parents}
+        families = {child: parent for child, parent in parents.items() if parent in self._tracks}
+        rows = editor.store.select([*families, *self._tracks])
+        mothers = divided_tracks(self._frames[rows], ids[rows], families)
+        ends = {own[-1] for track, own in self._tracks.items() if track not in mothers}
+        starts = {own[0] for track, own in self._tracks.items() if track not in parents}
         ends |= {link[0] for link in broken}
         starts |= {row for link in broken for row in link[1:]}
         if not (are_present and all(link[0] in ends and starts >= {*link[1:]} for link in made)):

@@ -19,6 +19,7 @@ from napari_fasttrack.tracks.table import (
     EDITED,
     FRAME,
     ID,
+    MARK,
     UNEDITED,
     Table,
     blank_column,
@@ -202,8 +203,9 @@ def live_rows(frozen: Table) -> Integers:
 
 
 def table_of(frozen: Table, rows: Integers) -> Table:
-    """Copy some rows of `Store.frozen`, leaving out the column `EDITED` if it marks none."""
+    """Copy some rows of `Store.frozen`, leaving out the columns of marks if they mark none."""
     table = take(frozen, rows)
-    if EDITED in table and (table[EDITED] == UNEDITED).all():
-        del table[EDITED]
+    for name in (EDITED, MARK):
+        if name in table and (table[name] == UNEDITED).all():
+            del table[name]
     return table

@@ -5,6 +5,7 @@ It is drawn pixel by pixel from the lanes in view, so the cost does not grow wit
 
 from collections import defaultdict
 from collections.abc import Collection
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from napari_fasttrack.analysis.measures import Measures
 from napari_fasttrack.arrays import Floats, Image, Integers
 from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.tracks.fates import DIES, fusions, marked_rows
+from napari_fasttrack.tracks.table import FRAME, ID
 
 NOBODY = -1
 """Stands for no track, or for no lane."""
@@ -23,6 +26,8 @@ _DIVISION_COLOR = (150, 150, 150, 255)
 """The RGBA of the line from a mother's lane to her daughter's."""
 _GAP_COLOR = (235, 80, 80, 255)
 """The RGBA of the dashed line across a gap."""
+_DISCOUNTED_COLOR = (128, 128, 128, 110)
+"""The RGBA of the rows that a fate takes out of the analyses."""
 _DASH_LENGTH = 3
 """The length of its dashes, in pixels."""
 _SELECTED_COLOR = (128, 128, 128, 90)
@@ -54,10 +59,19 @@ class Viewport(NamedTuple):
         return frames, self.lane + np.divide(ys, self.lane_height)
 
 
+class Fate(NamedTuple):
+    """A death, or a fusion if it leads to another lane."""
+
+    frame: int
+    lane: int
+    other_lane: int
+
+
 class LineageTree:
     """The layout of tracks in lanes.
 
-    Families are ordered by their first frame, and each mother lies between her daughters.
+    Families are ordered by their first frame, and each mother lies between her daughters. Her buds
+    lie below her, the latest nearest, so that no line crosses a track.
     """
 
     def __init__(self, measures: Measures) -> None:
@@ -84,6 +98,15 @@ class LineageTree:
         indices = np.searchsorted(self.ids, wanted)
         is_there = np.r_[self.ids, NOBODY - 1][indices] == wanted
         return np.where(is_there, np.r_[self.lanes, NOBODY][indices], NOBODY)
+
+    @cached_property
+    def fates(self) -> list[Fate]:
+        """The deaths and the fusions that the user has marked."""
+        table = self.measures.tracking.table
+        deaths, (fusing, absorbing) = marked_rows(table, DIES), fusions(table)
+        rows, partners = np.r_[deaths, fusing], np.r_[deaths, absorbing]
+        lanes = (self.lanes_of(table[ID][one]).tolist() for one in (rows, partners))
+        return [*map(Fate, table[FRAME][rows].tolist(), *lanes)]
 
     def track_in(self, lanes: Floats) -> Integers:
         """Return the indices in `ids` of the tracks at some heights, or `NOBODY`."""
@@ -113,6 +136,7 @@ class LineageTree:
         bars = colors[self._order[rows]]
         if len(selected):
             bars[~np.isin(self.ids[shown], [*selected]), :, 3] = _UNSELECTED_ALPHA
+        bars[~self.measures.is_counted[self._order[rows]]] = _DISCOUNTED_COLOR
         bars[~is_seen] = _GAP_COLOR
         off_centre = abs(lanes[ys] % 1 - 0.5) * view.lane_height
         in_bar = off_centre <= max(_BAR_FRACTION * view.lane_height, _MIN_BAR_HEIGHT) / 2
@@ -153,8 +177,11 @@ class LineageTree:
             while pending:
                 track = pending.pop()
                 if daughters := children.pop(track, None):
-                    half = len(daughters) // 2
-                    pending += reversed([*daughters[:half], track, *daughters[half:]])
+                    buds = [one for one in daughters if self.first[one] <= self.last[track]]
+                    buds.sort(key=lambda one: -self.first[one])
+                    sisters = [one for one in daughters if one not in buds]
+                    half = len(sisters) // 2
+                    pending += reversed([*sisters[:half], track, *sisters[half:], *buds])
                 else:
                     lanes.append(track)
             if has_family:

@@ -3,19 +3,10 @@
 import cv2
 import numpy as np
 
-from napari_fasttrack.arrays import Image, Integers
-from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.arrays import Image
 from napari_fasttrack.measurement.regions import Regions
 from napari_fasttrack.tracks.label_contours import polygon_sizes
-from napari_fasttrack.tracks.pixels import Pixels, labelled
-
-
-def label_regions(picture: Image) -> tuple[Regions, Integers]:
-    """Return the objects of a (Y, X) label image, and their (N,) labels. 0 is the background."""
-    pixels, labels = labelled(picture)
-    if not ((labels > 0) & (labels == np.rint(labels)) & (labels < np.inf)).all():
-        raise FastTrackError("labels must be whole numbers, with 0 for the background")
-    return regions_of(pixels), labels.astype(np.int64)
+from napari_fasttrack.tracks.pixels import Pixels
 
 
 def components(mask: Image) -> Image:

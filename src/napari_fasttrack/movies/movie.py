@@ -19,6 +19,7 @@ from napari_fasttrack.movies.stack import (
     check_frame_size,
     is_placeholder,
 )
+from napari_fasttrack.units import Units
 
 _REMEMBERED_BYTES = 400_000_000
 _CHANNELS = {"red": 0, "green": 1, "blue": 2}
@@ -51,6 +52,13 @@ class Movie:
         if self._read is None:
             return self._project(index, ())
         return self._read(index)
+
+    def units(self) -> Units:
+        """Take the calibration from the movie's file."""
+        calibration, times, units = self.stack.calibration, self.times(), Units()
+        if calibration:
+            units = Units.of(calibration.scale, calibration.units, self.time_axis)
+        return units if times is None else units.timed(times, self.stack.jitter)
 
     def times(self) -> Floats | None:
         """Return when the frames were taken, in seconds from the first, if the file says."""

@@ -17,7 +17,7 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Integers
 from napari_fasttrack.sorting import distinct
 from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.lineage import Parents, divided_tracks
 from napari_fasttrack.tracks.rows import INTERPOLATED
 from napari_fasttrack.tracks.summary import in_mid_field
 from napari_fasttrack.tracks.table import (
@@ -104,6 +104,9 @@ def remarks_on(tracking: Tracking) -> list[str]:
     remarks = []
     if tracking.verdict == SOUND:
         remarks += [f"the tracks look sound: {what_was_tracked(tracking.table)}"]
+    table, parents = tracking.table, tracking.parents
+    if tracking.estimated and parents and not divided_tracks(table[FRAME], table[ID], parents):
+        remarks.append("the cells divide by budding, so each mother keeps her id")
     if "taught" in tracking.estimated:
         remarks.append("the detector has learnt from the movie, which made its outlines steadier")
     return remarks
@@ -129,7 +132,7 @@ def cut_short(table: Table, parents: Parents, max_distance: float | None) -> tup
     order, places, frames = track_order(table), positions(table), table[FRAME]
     goes_on = np.diff(table[ID][order]) == 0
     starts, ends = order[np.r_[True, ~goes_on]], order[np.r_[~goes_on, True]]
-    ends = ends[~np.isin(table[ID][ends], [*parents.values()])]
+    ends = ends[~np.isin(table[ID][ends], [*divided_tracks(frames, table[ID], parents)])]
     asked, next_rows = nearest(places, frames, places[ends], frames[ends] + 1, 1)
     leaps = abs(places[next_rows] - places[ends[asked]])[np.isin(next_rows, starts)]
     cuts = np.count_nonzero((leaps >= max_distance) & (leaps < 3 * max_distance))
@@ -183,9 +186,8 @@ def find_faults(
     goes_on = np.diff(ids) == 0
     starts, ends = order[np.r_[True, ~goes_on]], order[np.r_[~goes_on, True]]
     starts = starts[(table[FRAME][starts] > frames.min()) & ~np.isin(table[ID][starts], [*parents])]
-    ends = ends[
-        (table[FRAME][ends] < frames.max()) & ~np.isin(table[ID][ends], [*parents.values()])
-    ]
+    has_divided = np.isin(table[ID][ends], [*divided_tracks(frames, ids, parents)])
+    ends = ends[(table[FRAME][ends] < frames.max()) & ~has_divided]
     loose = np.r_[starts, ends]
     seen_before = frames - np.searchsorted(np.sort(unseen), frames)
     gaps = order[1:][goes_on & (np.diff(seen_before) > 1)]

@@ -7,7 +7,10 @@ from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.tracks.table import FRAME, ID, Table
 
 Parents = dict[int, int]
-"""Maps a child's id to its parent's. A parent starts before its child, so there are no cycles."""
+"""Maps a child's id to its parent's. A parent starts before its child, so there are no cycles.
+
+In fission the parent ends before its two children start. In budding it goes on beside its child.
+"""
 
 PARENT = "parent"
 NO_PARENT = -1
@@ -30,6 +33,18 @@ def valid_parents(table: Table, parents: Parents) -> Parents:
         child: parent
         for child, parent in parents.items()
         if start.get(parent, np.inf) < start.get(child, -1)
+    }
+
+
+def divided_tracks(frames: Integers, ids: Integers, parents: Parents) -> set[int]:
+    """Return the parents that end before a child starts. The mother of a bud goes on instead."""
+    involved = np.flatnonzero(np.isin(ids, [*parents, *parents.values()]))
+    tracks = rows_by_track(frames, ids, involved)
+    return {
+        parent
+        for child, parent in parents.items()
+        if {child, parent} <= tracks.keys()
+        and frames[tracks[parent][-1]] < frames[tracks[child][0]]
     }
 
 

@@ -10,6 +10,7 @@ from napari_fasttrack.tracks.table import (
     FRAME,
     HEADING,
     ID,
+    MARK,
     NO_OUTLINE,
     OUTLINE,
     PARTS,
@@ -74,7 +75,7 @@ def interpolated(before: Table, after: Table) -> Table:
     """Make a row for each frame strictly between the rows of `before` and those of `after`.
 
     Columns of floats are interpolated linearly, and directions along the shorter arc. Other columns
-    are copied from `before`. The new rows have no outlines.
+    are copied from `before`. The new rows have no outlines and no fates.
     """
     spans = after[FRAME] - before[FRAME]
     gap = np.repeat(np.arange(len(spans)), spans - 1)
@@ -88,6 +89,7 @@ def interpolated(before: Table, after: Table) -> Table:
                 table[name] = (values + fraction * turn) % math.tau
             else:
                 table[name] = values + fraction * change
+    table.pop(MARK, None)
     if OUTLINE in table:
         table[OUTLINE][:] = NO_OUTLINE
     return table | {FRAME: table[FRAME] + step, EDITED: np.full(len(gap), INTERPOLATED, object)}

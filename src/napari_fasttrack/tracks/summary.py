@@ -2,19 +2,23 @@
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.tracks.fates import FATES, marked_rows
 from napari_fasttrack.tracks.lineage import NO_PARENT, PARENT, Parents, parent_column
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, body_length, track_order
 
 GENERATION = "generation"
-"""The column of a track's number of ancestors."""
+"""The column of the number of divisions among a track's ancestors."""
 CYCLE = "cycle"
-"""The column of the frames from a track's start to its first daughter's. It is NaN unless the track
-has both a parent and a daughter."""
+"""The column of the frames from a cell's birth to its first daughter's. It is NaN unless the cell
+has both a mother and a daughter."""
 FATE = "fate"
-"""The column of how a track ends: the first of the following four values that applies."""
+"""The column of how a track ends: a fate that the user gave, or else the first of the following
+five values that applies."""
 DIVIDES = "divides"
-"""A daughter starts after the track's last frame."""
+"""Two or more daughters start after the track's last frame."""
+CONTINUES = "continues"
+"""An only child starts after it. That is no division, but the same cell under another id."""
 LASTS = "lasts"
 """The track reaches the last frame."""
 LEAVES = "leaves"
@@ -37,22 +41,42 @@ def summarise_tracks(table: Table, parents: Parents, shape: tuple[int, ...] | No
     parent = parent_column(ids, parents)
     children = np.flatnonzero(parent != NO_PARENT)
     mothers = np.searchsorted(ids, parent[children])
-    earliest, latest = np.full((2, len(ids)), np.nan)
-    np.fmin.at(earliest, mothers, first[children])
-    np.fmax.at(latest, mothers, first[children])
-    generation = np.zeros(len(ids), np.int64)
-    while (generation[children] <= generation[mothers]).any():  # Once for each generation.
-        generation[children] = generation[mothers] + 1
-    cycle = np.where(parent != NO_PARENT, earliest - first, np.nan)
+    is_afterwards = first[children] > last[mothers]
+    successors = np.bincount(mothers, is_afterwards, len(ids))
+    is_born = ~is_afterwards | (successors[mothers] > 1)
+    generation, birth = _descent(first, children, mothers, is_born)
+    first_division = np.full(len(ids), np.nan)
+    np.fmin.at(first_division, mothers[is_born], first[children[is_born]])
+    # A cell that has budded and then changes its id has had its first cycle already.
+    birth[children[~is_born & ~np.isnan(first_division[mothers])]] = np.nan
     final = shape[0] - 1 if shape else last.max(initial=0)
-    fates = {
-        DIVIDES: latest > last,
+    fates = {name: np.isin(ids, table[ID][marked_rows(table, name)]) for name in FATES[::-1]}
+    fates |= {
+        DIVIDES: successors > 1,
+        CONTINUES: successors == 1,
         LASTS: last >= final,
         LEAVES: ~in_mid_field(table, ends, shape and shape[1:]),
     }
     fate = np.select([*fates.values()], [*fates], LOST).astype(object)
-    columns = ids, first, last, counts, last - first + 1 - counts, parent, generation, cycle, fate
+    missing, cycle = last - first + 1 - counts, first_division - birth
+    columns = ids, first, last, counts, missing, parent, generation, cycle, fate
     return dict(zip(SUMMARY, columns, strict=True))
+
+
+def _descent(
+    first: Integers, children: Integers, mothers: Integers, is_born: Booleans
+) -> tuple[Integers, Floats]:
+    """Return each track's generation, and the frame of its cell's birth or NaN.
+
+    `children` and `mothers` are indices of tracks. A child that is not born continues its mother.
+    """
+    generation, birth = np.zeros(len(first), np.int64), np.full(len(first), np.nan)
+    depth = generation.copy()
+    while (depth[children] <= depth[mothers]).any():  # Once for each level of the trees.
+        depth[children] = depth[mothers] + 1
+        generation[children] = generation[mothers] + is_born
+        birth[children] = np.where(is_born, first[children], birth[mothers])
+    return generation, birth
 
 
 def in_mid_field(table: Table, rows: Integers, shape: tuple[int, ...] | None) -> Booleans:

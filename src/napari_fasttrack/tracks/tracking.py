@@ -10,6 +10,7 @@ from napari_fasttrack.tracks.appearance import are_elongated
 from napari_fasttrack.tracks.calibration import calibrated
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.edit import History, Place
+from napari_fasttrack.tracks.fates import is_discounted
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import Table, X, Y, frame_order, take
@@ -79,6 +80,11 @@ class Tracking:
             width, height = self.units.pixel
             table = table | {X: table[X] * (width / size), Y: table[Y] * (height / size)}
         return replace(self, table=table).with_units(units)
+
+    def counted(self) -> "Tracking":
+        """Return a copy without the rows that the user's fates take out of the analyses."""
+        is_left_out = is_discounted(self.table)
+        return self.with_table(take(self.table, ~is_left_out)) if is_left_out.any() else self
 
     def with_table(self, table: Table) -> "Tracking":
         """Return a copy with another table, sorted by frame and id, and the parents still valid."""

@@ -13,7 +13,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.figures import plots
 from napari_fasttrack.tracks.lineage import PARENT
 from napari_fasttrack.tracks.summary import CYCLE, FATE, GENERATION, summarise_tracks
-from napari_fasttrack.tracks.table import ID, Table
+from napari_fasttrack.tracks.table import ID, Table, take
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.report import Report
@@ -24,7 +24,7 @@ def trackability_report(tracking: Tracking, units: Units, *, fit_below_one: bool
     region = None
     if tracking.parameters is not None and tracking.background is not None:
         region = region_mask(tracking.parameters, tracking.background.shape[:2])
-    found = measure_trackability(tracking.table, region, fit_below_one=fit_below_one)
+    found = measure_trackability(tracking.counted().table, region, fit_below_one=fit_below_one)
     verdict = "undersampled" if found.tau1 < 1 else "oversampled"
     rate = 1 / (found.tau1 * units.interval) if units.interval else None
     advice = f"{1 / found.tau1:.3g} times the present frame rate"
@@ -70,8 +70,14 @@ def before_corrections(tracking: Tracking) -> Table:
 
 def motion_report(tracking: Tracking, max_lag: int) -> tuple[Report, Motion]:
     """Measure how objects move, and say of each track where it is in the lineage."""
-    units, motion = tracking.units, measure_motion(tracking.table, tracking.units, max_lag)
+    units, motion = (
+        tracking.units,
+        measure_motion(tracking.counted().table, tracking.units, max_lag),
+    )
+    # A cell has divided even if a daughter is left out, so the lineage is read from all tracks.
     tracks = summarise_tracks(tracking.table, tracking.parents, tracking.movie_shape)
+    left_out = len(tracks[ID]) - len(motion.tracks[ID])
+    tracks = take(tracks, np.isin(tracks[ID], motion.tracks[ID]))
     tracks[CYCLE] *= units.interval or 1
     lineage = {name: tracks[name] for name in (PARENT, GENERATION, CYCLE, FATE)}
     speeds = motion.steps["speed"][np.isfinite(motion.steps["speed"])]
@@ -79,8 +85,8 @@ def motion_report(tracking: Tracking, max_lag: int) -> tuple[Report, Motion]:
     length, time = units.length, units.time
     summary = {"tracks": count, "speed": speed, "diffusion": motion.diffusion}
     text = (
-        f"{count:,} tracks. Mean speed {speed:.3g} {length}/{time}; diffusion coefficient "
-        f"{motion.diffusion:.3g} {length}²/{time}."
+        f"{count:,} tracks{f', and {left_out:,} left out' if left_out else ''}. Mean speed "
+        f"{speed:.3g} {length}/{time}; diffusion coefficient {motion.diffusion:.3g} {length}²/{time}."
     )
     tables = {"tracks": motion.tracks | lineage, "steps": motion.steps, "msd": motion.msd}
     draw = partial(plots.plot_motion, motion, units)

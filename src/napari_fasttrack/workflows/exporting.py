@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.figures.overlay import Style
 from napari_fasttrack.files.text import is_same_file
 from napari_fasttrack.formats.exchange.contract import Export
@@ -14,6 +14,7 @@ from napari_fasttrack.movies.opening import file_and_number
 from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.tracks.branches import without_repeats
+from napari_fasttrack.tracks.fates import marked_rows
 from napari_fasttrack.tracks.tracking import Tracking
 
 
@@ -32,6 +33,10 @@ def export_tracks(
         if movie is not None and movie.stack.path is not None:
             tracking = replace(tracking, movie_path=movie.stack.path)
         tracking = tracking.with_table(without_repeats(tracking.table))
+        if len(marked_rows(tracking.table)) and not (
+            FORMATS[name].holds_fates or FORMATS[name].is_overlay
+        ):
+            warn("This format has no place for fates, so it gets all tracks without them")
         path.parent.mkdir(parents=True, exist_ok=True)
     FORMATS[name].module.write(Export(tracking, path, name, movie, style, progress))
 

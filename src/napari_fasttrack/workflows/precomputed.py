@@ -1,44 +1,58 @@
 """Track objects that were found by other means: label images, points or a table."""
 
 import os
-from collections.abc import Callable
-from contextlib import closing
-from itertools import repeat
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_fasttrack.detection.background.projection import sample_frames
+from napari_fasttrack.arrays import Floats
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.tables.positions import Positions, checked_positions, read_positions
-from napari_fasttrack.linking.pipeline import link_detections
+from napari_fasttrack.linking.linker import linker_for
+from napari_fasttrack.linking.pipeline import Linked, default_linking, link_detections
 from napari_fasttrack.linking.repair.stage_jumps import jump_warnings
-from napari_fasttrack.measurement.labels import components, label_regions
-from napari_fasttrack.measurement.registry import measure, measure_rois
-from napari_fasttrack.measurement.rois import Rois
-from napari_fasttrack.movies.channels import Channels, Pictures, channel_axis
+from napari_fasttrack.measurement.label_movie import measure_labels
+from napari_fasttrack.movies.channels import Channels, channel_axis
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import file_and_number, is_sequence, open_stack
 from napari_fasttrack.movies.registry import MOVIE_SUFFIXES
-from napari_fasttrack.movies.stack import Loader, Stack
-from napari_fasttrack.parallel import Progress, ordered_map, silent
+from napari_fasttrack.movies.stack import Stack
+from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.review.verdict import POOR, SOUND, complaints, cut_short
-from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
-from napari_fasttrack.tracks.limits import check_object_count
+from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
-from napari_fasttrack.tracks.run_lengths import Codes, encode
-from napari_fasttrack.tracks.table import FRAME, LABEL, OUTLINE, Table, row_count, take, without
+from napari_fasttrack.tracks.sampling import consecutive_frames
+from napari_fasttrack.tracks.table import (
+    AREA,
+    FRAME,
+    ID,
+    LABEL,
+    OUTLINE,
+    Table,
+    positions,
+    row_count,
+    take,
+    track_order,
+    without,
+)
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.workflows.tracking import units_of
 
 Precomputed = Movie | Positions
 """Label images, or positions."""
-_SAMPLED = 5
-"""The number of frames from which a binary mask is told from labels."""
-_FEWER_LABELS = "check that these are labels and not a movie's grey levels, and remove any specks"
+_SPECK_SHARE = 0.02
+"""A label is a speck if it has less than this share of a typical object's area,"""
+_LARGEST_SPECK = 4
+"""and if its contour encloses at most this many px², as that of 3 × 3 pixels does."""
+_TRACKED_SHARE = 0.98
+"""Labels are tracks if this share of them is found nearby in the next frame. Labels that are given
+out afresh in each frame jump whenever two objects change their order."""
 
 
 @reporting_exhausted_memory()
@@ -66,42 +80,43 @@ def open_precomputed(
     return labels, Channels(Movie(stack, axes=axes))
 
 
+class Objects(NamedTuple):
+    """Precomputed objects that are ready to be linked."""
+
+    detections: Detections
+    remarks: tuple[str, ...] = ()
+    """What the user should know about how they were read."""
+    estimated: Mapping[str, Any] = {}
+    """The limits of area that were used, where the user gave none."""
+
+
 @reporting_exhausted_memory()
-def precomputed_detections(
+def precomputed_objects(
     objects: Precomputed,
-    frames: range | None,
-    progress: Progress,
+    parameters: Parameters,
+    frames: range | None = None,
+    progress: Progress = silent,
     channels: Channels | None = None,
-) -> Detections:
-    """Measure labels, which are kept in the column `label`; positions stay as they are."""
+) -> Objects:
+    """Measure labels, and keep those within the limits of area. Positions stay as they are."""
     if not isinstance(objects, Movie):
         table = objects.table
         ends = np.searchsorted(table[FRAME], [frames.start, frames.stop]) if frames else [None]
-        return Detections(without(take(table, slice(*ends)), OUTLINE), None, ())
-    frames = frames or range(len(objects))
-    found = DetectionsBuilder(len(frames), _FEWER_LABELS)
-    is_mask = _is_mask(objects)
-
-    def measured(
-        number: int, load: Loader, read: Callable[[], Pictures] | None
-    ) -> tuple[Table, Codes]:
-        regions, labels = label_regions(components(load()) if is_mask else load())
-        check_object_count(len(labels), number, _FEWER_LABELS)  # Measuring them would take long.
-        table = measure(regions, Parameters()) | {
-            FRAME: np.full(len(labels), number),
-            LABEL: labels,
-        }
-        rois = Rois.in_frame(regions, read().channels if read else ())
-        return table | measure_rois(rois), encode(regions)
-
-    pictures = repeat(None) if channels is None else channels.loaders(frames)
-    loaders = zip(frames, objects.loaders(frames), pictures, strict=False)
-    results = ordered_map(lambda item: measured(*item), loaders)
-    with closing(results):
-        for done, (rows, codes) in enumerate(results, 1):
-            found.add(rows, done, codes)
-            progress("Measuring", done, len(frames))
-    return Detections(found.table(), None, (), outlines=found.outlines())
+        return Objects(Detections(without(take(table, slice(*ends)), OUTLINE), None, ()))
+    found, remarks, _ = measure_labels(objects, frames or range(len(objects)), progress, channels)
+    areas = found.table[AREA]
+    limits, estimated = _area_limits(areas, parameters)
+    is_kept = (areas > limits.min_area) & (areas < limits.max_area)
+    if dropped := np.count_nonzero(~is_kept):
+        found = replace(found, table=take(found.table, is_kept))
+        remarks += (
+            f"{dropped:,} specks of at most {limits.min_area} px² were left out of the labels; to "
+            "keep them, set Smallest area (minArea) to -1"
+            if "min_area" in estimated and "max_area" in estimated
+            else f"{dropped:,} of the {len(areas):,} labels were left out for their areas, by "
+            "Smallest area (minArea) and Largest area (maxArea)",
+        )
+    return Objects(found, remarks, estimated)
 
 
 @reporting_exhausted_memory()
@@ -117,30 +132,29 @@ def link_precomputed(
     shown = labels if channels is None else channels.movie
     if labels is not None and shown is not None:
         _check_sizes(labels, shown)
-    detections = precomputed_detections(objects, None, progress, channels)
-    linked = link_detections(detections, parameters, progress, any_order=True)
+    detections, remarks, limits = precomputed_objects(objects, parameters, None, progress, channels)
+    linked = link_objects(detections, parameters, progress)
+    counted = linked.table | {FRAME: consecutive_frames(linked.table[FRAME])}
     shape = None if labels is None else labels.shape
-    problems = linked.advice + complaints(linked.table, linked.parents, shape, None)
-    limit = given(parameters).get("max_distance")
-    problems = problems or cut_short(linked.table, linked.parents, limit)
+    problems = linked.advice + complaints(counted, linked.parents, shape, None)
+    problems = problems or cut_short(counted, linked.parents, given(parameters).get("max_distance"))
     problems = problems if row_count(linked.table) else ("there are no objects to link",)
-    used = parameters.replace(**linked.estimated, keep_outlines="no" if labels is None else "yes")
+    estimated = {**limits, **linked.estimated}
+    used = parameters.replace(**estimated, keep_outlines="no" if labels is None else "yes")
     if channels is not None and len(channels.movie.roles) > 1:
         used = used.replace(axes=",".join(channels.movie.roles))
     elif channels is not None:
         used = used.replace(axes="")
-    remarks = jump_warnings(linked.jumps) + (labels.stack.problems if labels else ())
-    if labels is not None and _is_mask(labels):
-        remarks += (
-            "the labels have one value, so each connected patch of it is taken as an object",
-        )
+    remarks += jump_warnings(linked.jumps)
+    if labels is not None:
+        remarks += _changes_to_tracked_labels(counted, used.max_distance)
     tracking = Tracking(
         {},
         parameters=pinned(used),
         movie_path=None if shown is None else shown.stack.path,
         problems=remarks + problems,
         verdict=POOR if problems else SOUND,
-        estimated=linked.estimated,
+        estimated=estimated,
         parents=linked.parents,
         outlines=detections.outlines,
         movie_shape=None if labels is None else (len(labels), *labels.shape),
@@ -148,16 +162,59 @@ def link_precomputed(
     units = (
         objects.units
         if isinstance(objects, Positions)
-        else units_of(shown or objects).over(units_of(objects))
+        else (shown or objects).units().over(objects.units())
     )
     return tracking.with_table(linked.table).with_units(units)
 
 
-def _is_mask(labels: Movie) -> bool:
-    """Tell a binary mask of several objects from labels, by some of its frames."""
-    sample = [labels.frame(frame) for frame in sample_frames(len(labels), _SAMPLED)]
-    values = {*np.concatenate([np.unique(one[one != 0]) for one in sample]).tolist()}
-    return len(values) == 1 and any(components(one).max() > 1 for one in sample)
+def link_objects(
+    detections: Detections, parameters: Parameters, progress: Progress, movie_length: int = 0
+) -> Linked:
+    """Link objects in any order, which may be from only every few frames."""
+    frames = counted = detections.table[FRAME]
+    if linker_for(parameters.replace(**default_linking(parameters))).weighs_steps:
+        counted = consecutive_frames(frames)
+    link = partial(link_detections, progress=progress, any_order=True, movie_length=movie_length)
+    if counted is frames:
+        return link(detections, parameters)
+    linked = link(replace(detections, table=detections.table | {FRAME: counted}), parameters)
+
+    def restored(numbers: Any) -> Any:
+        return np.rint(np.interp(numbers, counted, frames)).astype(np.int64)
+
+    jumps = tuple(jump._replace(frame=int(restored(jump.frame))) for jump in linked.jumps)
+    return replace(linked, table=linked.table | {FRAME: restored(linked.table[FRAME])}, jumps=jumps)
+
+
+def _area_limits(areas: Floats, parameters: Parameters) -> tuple[Parameters, dict[str, Any]]:
+    """Return parameters with the limits of area for labels, and which of those were estimated."""
+    stated, defaults = given(parameters), Parameters()
+    # Formats 1 and 2 saved both defaults with every result of `link`, although they had no effect.
+    if all(stated.get(name) == getattr(defaults, name) for name in ("min_area", "max_area")):
+        stated = {}
+    typical = np.sum(areas**2) / max(np.sum(areas), 1)  # The mean, weighted by area.
+    largest_speck = min(int(typical * _SPECK_SHARE), _LARGEST_SPECK)
+    has_specks = largest_speck > 0 and (areas <= largest_speck).any()
+    limits = {"min_area": largest_speck if has_specks else -1, "max_area": np.inf}
+    estimated = {name: value for name, value in limits.items() if name not in stated}
+    return parameters.replace(**estimated), estimated
+
+
+def _changes_to_tracked_labels(table: Table, max_distance: float) -> tuple[str, ...]:
+    """Say so if each object keeps its label through the movie, and the new tracks do not."""
+    order = ordered_by(table[LABEL], table[FRAME])
+    is_step = (np.diff(table[LABEL][order]) == 0) & (np.diff(table[FRAME][order]) == 1)
+    is_near = abs(np.diff(positions(table)[order]))[is_step] < max_distance
+    order = track_order(table)
+    changes = np.count_nonzero(
+        (np.diff(table[ID][order]) == 0) & (np.diff(table[LABEL][order]) != 0)
+    )
+    if not (changes and len(is_near) and is_near.mean() >= _TRACKED_SHARE):
+        return ()
+    return (
+        f"the labels seem to be tracks already, and {changes:,} of the new links join different "
+        "labels; to keep the labels' own tracks, import them instead of linking them",
+    )
 
 
 def _open_objects(source: Any) -> Stack | Positions:

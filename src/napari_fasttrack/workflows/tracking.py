@@ -27,7 +27,6 @@ from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, PARTS, Table, frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
-from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.detecting import detect_movie, finder_for
 from napari_fasttrack.workflows.remeasuring import measure_drafts, outline_interpolated
 from napari_fasttrack.workflows.setup import Setup, self_taught
@@ -82,7 +81,7 @@ def track_movie(
         tracking = retracking.with_choices(tracking, work)
     if measured is not None:
         tracking = outline_interpolated(tracking, measured, threads, progress)
-    units = units_of(movie)
+    units = movie.units()
     if work is not None:
         tracking = retracking.with_own_columns(tracking, work)
         tracking = retracking.with_history(tracking, work.earlier)
@@ -144,15 +143,6 @@ def _result(
         outlines=detections.outlines,
         movie_shape=(len(movie), *movie.shape),
     )
-
-
-def units_of(movie: Movie) -> Units:
-    """Take the calibration from a movie's file."""
-    calibration, times = movie.stack.calibration, movie.times()
-    units = (
-        Units.of(calibration.scale, calibration.units, movie.time_axis) if calibration else Units()
-    )
-    return units if times is None else units.timed(times, movie.stack.jitter)
 
 
 def _problems(movie: Movie, setup: Setup, detections: Detections) -> tuple[str, ...]:

@@ -20,8 +20,7 @@ from napari_fasttrack.linking.links import NONE
 from napari_fasttrack.linking.pipeline import link_detections
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
-from napari_fasttrack.parallel import silent
-from napari_fasttrack.workflows.precomputed import precomputed_detections
+from napari_fasttrack.workflows.precomputed import precomputed_objects
 
 
 def assert_is_the_lineage(result, truth):
@@ -208,7 +207,7 @@ def test_with_registration_a_jump_is_taken_out_though_there_are_no_landmarks():
 
 def test_the_alternatives_hold_each_division_and_the_plain_move_that_it_beat():
     labels, _ = round_cells(0.5)
-    detections = precomputed_detections(Movie(open_stack(labels)), None, silent)
+    detections = precomputed_objects(Movie(open_stack(labels)), ft.Parameters()).detections
     linked = link_detections(detections, ft.Parameters(), any_order=True)
     nowhere = np.zeros(len(linked.table["id"]), bool)
     odds, found = weigh_alternatives(

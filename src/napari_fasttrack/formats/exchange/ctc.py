@@ -73,7 +73,10 @@ def _pieces(tracking: Tracking) -> tuple[Integers, list[tuple[int, int, int, int
             labels[piece] = label
             lines.append((label, frames[piece[0]], frames[piece[-1]], source))
     if outliving:
-        warn(f"{outliving} parents go on beside their children, and take a new label from there")
+        warn(
+            f"{outliving} parents go on beside their children, as in budding. "
+            "In this format each of them ends there, and goes on as a second daughter"
+        )
     return labels, sorted(lines)
 
 

@@ -7,14 +7,35 @@ import numpy as np
 import tifffile
 
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.errors import warn
+from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import replacing
-from napari_fasttrack.formats.exchange.contract import Export
+from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
+from napari_fasttrack.measurement.label_movie import measure_labels
 from napari_fasttrack.measurement.masks import Painter
-from napari_fasttrack.tracks.table import ID, OUTLINE
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.opening import open_stack
+from napari_fasttrack.movies.tiff import TIFF_SUFFIXES
+from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.parameters import Parameters, pinned
+from napari_fasttrack.tracks.branches import without_repeats
+from napari_fasttrack.tracks.table import (
+    ID,
+    LABEL,
+    OUTLINE,
+    Table,
+    body_length,
+    positions,
+    row_count,
+    track_order,
+)
+from napari_fasttrack.tracks.tracking import Tracking
 
 _LARGEST_PLAIN_TIFF = 2**32 - 2**25
 """Bytes. Beyond this a file may need BigTIFF, which ImageJ opens only through Bio-Formats."""
+_LEAP = 2
+"""A step of more than this many body lengths suggests that a label has gone to another object."""
+_MOST_LEAPS = 0.1
+"""With this share of such steps, the user is warned."""
 
 
 def write(export: Export) -> None:
@@ -45,6 +66,49 @@ def write(export: Export) -> None:
             photometric="minisblack",
             **options,
         )
+
+
+def recognise(source: Source) -> bool:
+    """Take any TIFF file. napari is never offered one as tracks, since it may be a movie."""
+    return source.path.is_file() and source.path.suffix.lower() in TIFF_SUFFIXES
+
+
+def read(source: Source) -> Imported:
+    """Read labels that already are tracks."""
+    return Imported(tracks_from_labels(Movie(open_stack(source.path))))
+
+
+def tracks_from_labels(labels: Movie, progress: Progress = silent) -> Tracking:
+    """Make a track of each label, with the id that is 1 less."""
+    if labels.stack.rgb:
+        raise FastTrackError("labels must be images of whole numbers, and these are in colour")
+    found, remarks, is_mask = measure_labels(labels, range(len(labels)), progress)
+    if is_mask or not row_count(found.table):
+        raise FastTrackError(
+            "these images have no labels that could be tracks; `link` makes tracks of masks"
+        )
+    table = without_repeats(found.table | {ID: found.table[LABEL] - 1})
+    for remark in (*remarks, *_untracked(table)):
+        warn(remark)
+    tracking = Tracking(
+        {},
+        parameters=pinned(Parameters(keep_outlines="yes")),
+        movie_path=labels.stack.path,
+        outlines=found.outlines,
+        movie_shape=(len(labels), *labels.shape),
+    )
+    return tracking.with_table(table).with_units(labels.units())
+
+
+def _untracked(table: Table) -> list[str]:
+    order = track_order(table)
+    steps = abs(np.diff(positions(table)[order]))[np.diff(table[ID][order]) == 0]
+    if not len(steps) or np.mean(steps > _LEAP * body_length(table)) < _MOST_LEAPS:
+        return []
+    return [
+        "many labels leap from one frame to the next, so they may not be tracks; "
+        "`link` makes tracks of them"
+    ]
 
 
 def painter_for(export: Export) -> Painter:

@@ -23,6 +23,7 @@ class Format(NamedTuple):
     module_name: str
     reads: bool = True
     is_overlay: bool = False
+    holds_fates: bool = False
     purpose: str = ""
     """A sentence that helps a user to choose it."""
 
@@ -38,13 +39,18 @@ FORMATS = {
         "Plain table",
         ".csv",
         "tables",
+        holds_fates=True,
         purpose="A row for each object in each frame, with its measurements, for Excel or R.",
     ),
     "trackmate": Format(
         "TrackMate XML", ".xml", "trackmate", purpose="Tracks and divisions for TrackMate, in Fiji."
     ),
     "geff": Format(
-        "GEFF", ".geff", "geff_store", purpose="The graph of tracks, for other tracking tools."
+        "GEFF",
+        ".geff",
+        "geff_store",
+        holds_fates=True,
+        purpose="The graph of tracks, for other tracking tools.",
     ),
     "ctc": Format(
         "Cell Tracking Challenge masks",
@@ -56,7 +62,6 @@ FORMATS = {
         "Label stack, TIFF",
         ".tif",
         "label_stack",
-        reads=False,
         purpose="The outlines as one stack of label images.",
     ),
     "rois": Format(

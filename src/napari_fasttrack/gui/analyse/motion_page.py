@@ -17,6 +17,7 @@ from napari_fasttrack.gui.numbers import NumberBox, amount, decimals_for
 from napari_fasttrack.gui.parts import button, form, note, row
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.parallel import Progress
+from napari_fasttrack.tracks.fates import is_discounted
 from napari_fasttrack.tracks.table import ID, take
 from napari_fasttrack.workflows.analyses import motion_report
 from napari_fasttrack.workflows.report import Report
@@ -100,6 +101,7 @@ class MotionPage(Page):
         def work(_: Progress) -> Report:
             rows = live_rows(frozen)
             report, motion = motion_report(replace(about, table=take(frozen, rows)), lag)
+            rows = rows[~is_discounted(frozen)[rows]]
             found.append((motion, rows, len(frozen[ID])))
             return report
 

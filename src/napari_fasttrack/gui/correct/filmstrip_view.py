@@ -36,7 +36,7 @@ class FilmstripView(QWidget):
         self.setFixedHeight(_CAPTION + 2 * (_SIDE + _GAP))
         self.setMinimumWidth(_CAPTION + _COLUMNS * (_SIDE + _GAP))
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self.setToolTip("Click a picture to go to its frame. A white line joins sisters.")
+        self.setToolTip("Click a picture to go to its frame. A white line joins relatives.")
 
     def show_strip(
         self,
@@ -139,7 +139,8 @@ class FilmstripView(QWidget):
                 painter.drawPolygon(QPolygonF([point(x, y) for x, y in polygon.tolist()]))
         painter.setPen(QPen(Qt.GlobalColor.white, 1.2))
         for pair in combinations(concerned, 2):
-            if pair[0].parent == pair[1].parent != NO_PARENT:
+            is_bud = any(one.parent == other.track for one, other in (pair, pair[::-1]))
+            if is_bud or pair[0].parent == pair[1].parent != NO_PARENT:
                 painter.drawLine(*(point(one.centre.real, one.centre.imag) for one in pair))
         font = painter.font()
         font.setPixelSize(10)

@@ -12,6 +12,7 @@ from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.figures.colors import TrackColors
 from napari_fasttrack.gui.display.layer_data import FADED_ALPHA, by_track
 from napari_fasttrack.review.fixes import Fix
+from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.lineage import NO_PARENT, parent_column
 from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, Table, X, pose_columns, take
@@ -69,7 +70,8 @@ def tail_segments(table: Table, colors: TrackColors) -> Segments:
 def division_segments(editor: Editor, frame: int, selected: list[int]) -> Segments:
     """Ring the mothers that are about to divide, and join the sisters that have just parted.
 
-    If any tracks are `selected`, the divisions of the others are faded.
+    A new bud is joined to its mother. If any tracks are `selected`, the divisions of the others are
+    faded.
     """
     store, parents = editor.store, editor.parents
 
@@ -85,6 +87,9 @@ def division_segments(editor: Editor, frame: int, selected: list[int]) -> Segmen
     )
     young = young[np.argsort(lineage[young], kind="stable")]
     pairs = np.column_stack([young[:-1], young[1:]])[np.diff(lineage[young]) == 0]
+    young = young[np.isin(lineage[young], here[ID])]
+    buds = np.column_stack([young, match_rows([lineage[young]], [here[ID]])])
+    pairs = np.r_[pairs[~np.isin(pairs[:, 0], young)], buds]
     kinds = (
         (_around(mothers, _CIRCLE), np.isin(mothers[ID], selected)),
         (_place(here, "body")[pairs], np.isin(here[ID][pairs], selected).any(axis=1)),

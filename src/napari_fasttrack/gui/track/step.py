@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from napari.utils.events import Event
 from qtpy.QtWidgets import QFileDialog, QMenu, QPushButton, QSizePolicy
 
@@ -92,6 +93,10 @@ class TrackStep(Step):
         self.teach = TeachSection(viewer, controls, self.load)
         self.channels = ChannelChooser(viewer)
         self.region = RegionSection(viewer, controls)
+        self.keep_labels = CheckBox(
+            text="The labels already are tracks",
+            tooltip="Make a track of each label, to correct and analyse, instead of linking anew",
+        )
         self._color = form(controls.row("color"))
         self._settings = SettingsPanel(
             controls,
@@ -111,6 +116,7 @@ class TrackStep(Step):
             self.axes.widget,
             self._color,
             self.channels.widget,
+            self.keep_labels,
         )
         self.fill(
             self._source,
@@ -237,6 +243,7 @@ class TrackStep(Step):
         self.opening.setVisible(layer is None or not is_movie(layer))
         self._source.setVisible(layer is not None)
         self._color.setVisible(isinstance(layer, Image) and layer.rgb)
+        self.keep_labels.native.setVisible(isinstance(layer, Labels))
         self._settings.show_detection(isinstance(layer, Image))
         self.run.button.enabled = ready
         for part in (self._settings.content, self._files):
@@ -344,6 +351,8 @@ class TrackStep(Step):
     def _track(self) -> None:
         self.controls.parameters()  # Raises if the controls contradict each other.
         assert self.tuning is not None
+        if isinstance(self.tuning, PrecomputedTrial):
+            self.tuning.keeps_labels = self.keep_labels.value
         self.run.start(self.tuning, self._parameters, self.channels.layers())
 
     def _relink(self) -> None:

@@ -10,12 +10,13 @@ from napari.layers import Labels, Layer
 from psygnal import Signal, SignalInstance
 
 from napari_fasttrack.errors import FastTrackError, describe
+from napari_fasttrack.formats.exchange.label_stack import tracks_from_labels
 from napari_fasttrack.formats.tables.positions import Positions, checked_positions
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.display.layer_data import read_points
 from napari_fasttrack.gui.placement import Placement, stack_of
 from napari_fasttrack.gui.track.preview_layers import PreviewLayers
-from napari_fasttrack.linking.pipeline import Linked, link_detections
+from napari_fasttrack.linking.pipeline import Linked
 from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
@@ -24,8 +25,9 @@ from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.precomputed import (
     Precomputed,
+    link_objects,
     link_precomputed,
-    precomputed_detections,
+    precomputed_objects,
 )
 from napari_fasttrack.workflows.setup import Setup
 
@@ -128,15 +130,15 @@ class PrecomputedTrial(Trial):
             self._objects = lambda: _positions(layer)
             super().__init__(viewer, layer, 0, int(_positions(layer).table[FRAME].max()) + 1)
         self._has_estimated = False
+        self.keeps_labels = False
+        """Whether the labels are to be taken as tracks, and not linked."""
 
     def request(self, request: Request) -> None:
         objects, frames = self._objects(), request.link or range(min(self.length, ESTIMATE_FRAMES))
 
         def work(progress: Progress) -> Linked:
-            found = precomputed_detections(objects, frames, progress)
-            return link_detections(
-                found, request.parameters, progress, any_order=True, movie_length=self.length
-            )
+            found = precomputed_objects(objects, request.parameters, frames, progress)
+            return link_objects(found.detections, request.parameters, progress, self.length)
 
         if request.link is not None:
             self._link_trial(work, frames)
@@ -150,6 +152,8 @@ class PrecomputedTrial(Trial):
         self, parameters: Parameters, channels: Sequence[Layer], earlier: Tracking | None
     ) -> Callable[[Progress], Tracking]:
         objects, stacks, measured = self._objects(), [*map(stack_of, channels)], None
+        if self.keeps_labels and isinstance(objects, Movie):
+            return lambda progress: tracks_from_labels(objects, progress)
         if stacks and isinstance(objects, Movie):
             measured = Channels(Movie(stacks[0], axes=",".join(objects.roles)), stacks)
         return lambda progress: link_precomputed(objects, parameters, measured, progress=progress)

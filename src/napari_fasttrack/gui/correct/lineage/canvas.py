@@ -14,6 +14,7 @@ from qtpy.QtGui import (
     QMouseEvent,
     QPainter,
     QPaintEvent,
+    QPen,
     QWheelEvent,
 )
 from qtpy.QtWidgets import QSizePolicy, QWidget
@@ -33,6 +34,8 @@ _WIDEST = 40
 """Pixels to which zooming can enlarge the height of a lane or the width of a frame."""
 _MAX_CLICK_MOVE = 4
 """Pixels that the mouse may move during a click. A longer move is a drag."""
+_CROSS = 4
+"""Pixels from the middle of the cross that marks a death to its corners."""
 _ZOOM = 1.25
 """The factor by which one notch of the wheel zooms."""
 _SCROLL = 48
@@ -249,6 +252,17 @@ def _paint(painter: QPainter, size: QSize, view: Viewport, scene: Scene) -> None
             )
 
     painter.setClipRect(0, 0, width, height)
+    painter.setPen(QPen(painter.pen().color(), 2))
+    for frame, lane, other_lane in tree.fates:
+        here, there = (
+            QPointF(*map(float, view.to_pixels(frame + 1, one + 0.5))) for one in (lane, other_lane)
+        )
+        if lane == other_lane:
+            for corner in (QPointF(_CROSS, _CROSS), QPointF(_CROSS, -_CROSS)):
+                painter.drawLine(here - corner, here + corner)
+        else:
+            painter.drawLine(here, there)
+            painter.drawEllipse(there, 2, 2)
     painter.setPen(_CURRENT_FRAME_COLOR)
     x = float(view.to_pixels(scene.frame + 0.5, 0)[0])
     painter.drawLine(QPointF(x, 0), QPointF(x, height))

@@ -28,7 +28,7 @@ from napari_fasttrack.gui.parts import (
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.tracks.table import ID
 
-_LEGEND = "Yellow dots are doubts, and red dashes are gaps."
+_LEGEND = "Yellow dots are doubts, red dashes gaps, and crosses deaths. Grey is left out."
 _HINT = "Click to select, and drag or scroll to move. With Ctrl or Shift, the wheel zooms."
 _BY_TRACK = "track"
 _RANGE = 1, 99
