@@ -13,7 +13,7 @@ from napari_fasttrack.detection.learned.targets import depth_in, greatest_in
 from simulator.dice import Dice
 from simulator.shapes import SHAPES, Shape, round_cell
 
-_MOST_CELLS = 120
+MOST_CELLS = 120
 _MOST_SHAPES = 12
 """The most distinct shapes in a tile. Further cells reuse them at other sizes and angles."""
 _SUBPIXEL_BITS = 4
@@ -47,7 +47,9 @@ KINDS = {
 }
 
 
-class _Cell(NamedTuple):
+class Cell(NamedTuple):
+    """One cell's place and pose, in pixels."""
+
     centre: complex
     turn: complex
     """Its radius times its direction: the complex factor that scales and rotates its `Shape`."""
@@ -55,6 +57,7 @@ class _Cell(NamedTuple):
     mitotic: bool
 
     def placed(self, points: Complex | complex) -> Complex:
+        """Take points from the coordinates of its `Shape` to those of the glass."""
         return np.asarray(self.centre + self.turn * points)
 
 
@@ -74,6 +77,8 @@ class Culture:
     mitotic: Booleans
     processes: Image
     """Labels for the threads that leave cells, which are seen but are no part of an outline."""
+    founders: Image | None = None
+    """For each label, that of the cell whose brightness and texture it has inherited."""
 
     @property
     def side(self) -> int:
@@ -82,8 +87,9 @@ class Culture:
 
     def per_cell(self, dice: Dice, spread: float) -> Image:
         """Give each cell and its processes a log-normal factor. The glass gets 0."""
-        factors = np.exp(spread * dice.rng.standard_normal(_MOST_CELLS + 2).clip(-2, 2))
+        factors = np.exp(spread * dice.rng.standard_normal(MOST_CELLS + 2).clip(-2, 2))
         factors[0] = 0
+        factors = factors if self.founders is None else factors[self.founders]
         return factors.astype(np.float32)[np.where(self.labels, self.labels, self.processes)]
 
 
@@ -95,8 +101,27 @@ def grow_culture(dice: Dice, kind: Kind, side: int, cover: float | None = None) 
         cover = dice.pick(covers)
     is_sheet = dice.chance(kind.confluent)
     cells, labels = _seed(dice, kind, side, radius, cover * (1.5 if is_sheet else 1))
-    if is_sheet and cells:
-        labels = _fill_gaps(labels, cells, radius * dice.between(0.2, 0.9))
+    reach = radius * dice.between(0.2, 0.9) if is_sheet and cells else 0
+    return _mapped(dice, kind, radius, cells, labels, reach)
+
+
+def place_cells(
+    dice: Dice, kind: Kind, radius: float, cells: list[Cell], side: int, reach: float
+) -> Culture:
+    """Draw cells where they are, under labels in their order. Gaps up to `reach` px are closed."""
+    labels, claims = np.zeros((side, side), np.uint8), np.zeros((side, side), np.float32)
+    for label, cell in enumerate(cells, 1):
+        if 0 <= cell.centre.real < side and 0 <= cell.centre.imag < side:
+            labels[int(cell.centre.imag), int(cell.centre.real)] = 0  # It may lie on another.
+        _settle(cell, label, labels, claims, softness=1)
+    return _mapped(dice, kind, radius, cells, labels, reach)
+
+
+def _mapped(
+    dice: Dice, kind: Kind, radius: float, cells: list[Cell], labels: Image, reach: float
+) -> Culture:
+    if reach:
+        labels = _fill_gaps(labels, cells, reach)
     depth = depth_in(labels)
     mitotic = np.array([False, *(cell.mitotic for cell in cells)])[labels]
     return Culture(
@@ -113,14 +138,14 @@ def grow_culture(dice: Dice, kind: Kind, side: int, cover: float | None = None) 
 
 def _seed(
     dice: Dice, kind: Kind, side: int, radius: float, cover: float
-) -> tuple[list[_Cell], Image]:
+) -> tuple[list[Cell], Image]:
     """Add cells one by one where there is room. A contested pixel goes to its deepest cell."""
     labels, claims = np.zeros((side, side), np.uint8), np.zeros((side, side), np.float32)
-    wanted = min(math.ceil(cover * side**2 / (math.pi * radius**2)), _MOST_CELLS)
+    wanted = min(math.ceil(cover * side**2 / (math.pi * radius**2)), MOST_CELLS)
     style, log_size_sigma = dice.between(0, 1), dice.between(0.05, 0.3)
     clustering, mitoses = dice.between(0, 1) ** 0.4, dice.sometimes(0.6, 0.03, 0.25)
     softness = kind.softness * dice.between(0.3, 1)
-    cells: list[_Cell] = []
+    cells: list[Cell] = []
     shapes = [SHAPES[dice.pick(kind.shapes)](dice, style) for _ in range(min(wanted, _MOST_SHAPES))]
     for attempt in range(4 * wanted):
         if len(cells) >= wanted:
@@ -132,7 +157,7 @@ def _seed(
             size *= dice.between(0.55, 0.85)
             shape = round_cell(dice, 0 if kind.has_nucleus else dice.between(0.5, 2))
         turn = cmath.rect(size, dice.between(0, math.tau))
-        cell = _Cell(complex(*dice.rng.uniform(0, side, 2)), turn, shape, mitotic)
+        cell = Cell(complex(*dice.rng.uniform(0, side, 2)), turn, shape, mitotic)
         if cells and mitotic and cells[-1].mitotic:
             cell = _beside(dice, cells[-1], cells[-1], softness, aligned=True)
         elif cells and dice.chance(clustering):
@@ -146,7 +171,7 @@ def _seed(
     return cells, labels
 
 
-def _beside(dice: Dice, cell: _Cell, neighbour: _Cell, softness: float, *, aligned: bool) -> _Cell:
+def _beside(dice: Dice, cell: Cell, neighbour: Cell, softness: float, *, aligned: bool) -> Cell:
     """Move a cell so that it touches another, side by side or end to end if `aligned`."""
     direction = cmath.rect(1, dice.between(0, math.tau))
     if aligned:
@@ -160,7 +185,7 @@ def _beside(dice: Dice, cell: _Cell, neighbour: _Cell, softness: float, *, align
     return cell._replace(centre=neighbour.centre + direction * (offset + slide))
 
 
-def _settle(cell: _Cell, label: int, labels: Image, claims: Image, softness: float) -> bool:
+def _settle(cell: Cell, label: int, labels: Image, claims: Image, softness: float) -> bool:
     """Draw a cell into the labels, unless too much of it would lie on others."""
     side, x, y = len(labels), int(cell.centre.real), int(cell.centre.imag)
     if not (0 <= x < side and 0 <= y < side) or labels[y, x]:
@@ -181,7 +206,7 @@ def _settle(cell: _Cell, label: int, labels: Image, claims: Image, softness: flo
     return True
 
 
-def _fill_gaps(labels: Image, cells: list[_Cell], reach: float) -> Image:
+def _fill_gaps(labels: Image, cells: list[Cell], reach: float) -> Image:
     """Close the gaps between cells, as a sheet does. Mitotic cells stay round."""
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(reach) + 1,) * 2)
     closed = cv2.morphologyEx((labels > 0).view(np.uint8), cv2.MORPH_CLOSE, disc) > 0
@@ -195,7 +220,7 @@ def _fill_gaps(labels: Image, cells: list[_Cell], reach: float) -> Image:
     return np.where(gaps, labels[spreading][nearest - 1], labels)
 
 
-def _from_nuclei(dice: Dice, labels: Image, cells: list[_Cell]) -> Image:
+def _from_nuclei(dice: Dice, labels: Image, cells: list[Cell]) -> Image:
     share = dice.between(0.35, 0.62)
     centres, turns, aspects = np.ones((3, len(cells) + 1), np.complex64)
     for label, cell in enumerate(cells, 1):
@@ -207,7 +232,7 @@ def _from_nuclei(dice: Dice, labels: Image, cells: list[_Cell]) -> Image:
     return np.where(labels, np.hypot(own.real / aspect, own.imag * aspect), np.float32(9))
 
 
-def _processes(dice: Dice, labels: Image, cells: list[_Cell]) -> Image:
+def _processes(dice: Dice, labels: Image, cells: list[Cell]) -> Image:
     threads, probability = np.zeros_like(labels), dice.sometimes(0.7, 0.2, 1)
     for label, cell in enumerate(cells, 1):
         for tip in (tip for tip in cell.shape.tips if dice.chance(probability)):

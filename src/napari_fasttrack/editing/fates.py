@@ -80,7 +80,7 @@ def fate_of(store: Store, track: int) -> str:
 def _row_by(store: Store, track: int, frame: float) -> int:
     """Return a track's last row up to a frame, or else its first."""
     rows = rows_of(store, track)
-    return int(rows[max(np.count_nonzero(store[FRAME][rows] <= frame), 1) - 1])
+    return int(np.r_[rows[:1], rows[store[FRAME][rows] <= frame]][-1])
 
 
 def _fated_rows(store: Store, ids: list[int]) -> Integers:

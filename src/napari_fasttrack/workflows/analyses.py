@@ -86,7 +86,8 @@ def motion_report(tracking: Tracking, max_lag: int) -> tuple[Report, Motion]:
     summary = {"tracks": count, "speed": speed, "diffusion": motion.diffusion}
     text = (
         f"{count:,} tracks{f', and {left_out:,} left out' if left_out else ''}. Mean speed "
-        f"{speed:.3g} {length}/{time}; diffusion coefficient {motion.diffusion:.3g} {length}²/{time}."
+        f"{speed:.3g} {length}/{time}; diffusion coefficient "
+        f"{motion.diffusion:.3g} {length}²/{time}."
     )
     tables = {"tracks": motion.tracks | lineage, "steps": motion.steps, "msd": motion.msd}
     draw = partial(plots.plot_motion, motion, units)

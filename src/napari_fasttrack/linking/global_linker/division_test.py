@@ -8,12 +8,12 @@ are counted in about 50,000 rows from the middle of the movie: F forward in time
     with divisions:     F ~ Poisson(μ + ρ),  B ~ Poisson(μ)
 
 The Bayes factor is the ratio of the two likelihoods, each averaged over broad priors for the rates
-μ and ρ. The objects divide if it exceeds 20 for either model. A confluent `sheet` is most likely a
-tissue, so there the threshold falls to 1. *Typical* fissions are counted apart from the other
-splits. Their daughters are about equal, and average less than 0.85 of the median area until then.
-They have a far lower prior for μ, since objects that only touched are of the usual size when they
-part, and a fragment is smaller than the rest. Thus one typical fission is enough, if no split is
-reversed.
+μ and ρ. The objects divide if it exceeds 20 for either model, or 3 if they are probably cells. A
+confluent `sheet` is most likely a tissue, so there the threshold falls to 1. *Typical* fissions are
+counted apart from the other splits. Their daughters are about equal, and average less than 0.85 of
+the median area until then. They have a far lower prior for μ, since objects that only touched are
+of the usual size when they part, and a fragment is smaller than the rest. Thus one typical fission
+is enough, if no split is reversed.
 
 A split is *unequal* if one part has more than twice the area of the other. The cells bud if most
 forward splits are unequal, and by more than the backward ones. Without areas, there is no evidence
@@ -55,6 +55,9 @@ _MIN_FRAMES = 10
 """The fewest frames that are examined, however many rows they have."""
 _MIN_BAYES_FACTOR = 20
 """The usual threshold for strong evidence (Kass and Raftery 1995, J. Am. Stat. Assoc. 90:773)."""
+_MIN_FOR_CELLS = 3
+"""Their threshold for positive evidence. It suffices for the learned detector, which finds
+cells."""
 _SMALL_DAUGHTERS = 0.85
 """The share of the usual area below which daughters are small."""
 _MIN_BUD_LOG_ODDS = 3
@@ -108,8 +111,9 @@ def kind_of_division(
         log_bayes_factor(forward.fissions, backward.fissions),
         log_bayes_factor(forward.buds, backward.buds),
     )
+    least = _MIN_FOR_CELLS if parameters.detector == "learned" else _MIN_BAYES_FACTOR
     sparseness = 1 - confluence(positions(part), part[FRAME], pixel_counts(part))
-    if not (is_certain or evidence > sparseness * np.log(_MIN_BAYES_FACTOR)):
+    if not (is_certain or evidence > sparseness * np.log(least)):
         return "no"
     return "budding" if forward.inequality > max(backward.inequality, 0) else "fission"
 
