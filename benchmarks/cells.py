@@ -124,12 +124,21 @@ def rows(names: list[str], *, variants: bool, like: bool) -> Iterator[tuple[str,
             detector += f" and {chosen.second_size:g} px" * bool(chosen.second_size)
             detector += ", self-taught" * bool(chosen.taught)
             divisions = f"{scores['division_f1']:.2f}" if scores.get("divisions_true") else ""
-            yield name, title, detector, f"{f1:.3f}", divisions, verdict, f"{seconds:.1f} s"
+            yield (
+                name,
+                title,
+                detector,
+                f"{f1:.3f}",
+                f"{scores['idf1']:.3f}",
+                divisions,
+                verdict,
+                f"{seconds:.1f} s",
+            )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ft.FastTrackWarning)
     wanted = [word for word in sys.argv[1:] if not word.startswith("--")] or list(MOVIES)
-    header = "Movie", "Variant", "Detector", "Link F1", "Division F1", "Verdict", "Time"
+    header = "Movie", "Variant", "Detector", "Link F1", "IDF1", "Division F1", "Verdict", "Time"
     print_table(header, rows(wanted, variants="--variants" in sys.argv, like="--like" in sys.argv))
     sys.exit(f"The verdict is wrong for {'; '.join(misjudged)}" if misjudged else 0)

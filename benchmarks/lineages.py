@@ -33,7 +33,7 @@ MASKS = {
     name: (MOVIES[name].radius, MOVIES[name].inside)
     for name in ("hela-nuclei", "phase-small-cells", "nuclei-simulated")
 }
-MASKS["bacteria-masks"] = 6, None
+MASKS |= {"bacteria-masks": (6, None), "epidermis-masks": (5, None)}
 EXACT = 0.1, None
 REACHES = 0.7, 1.2, 2
 """The peers' reaches, in 99th percentiles of the true steps."""
@@ -123,7 +123,7 @@ def accuracy() -> None:
 
     def rows() -> Iterator[tuple[object, ...]]:
         for name, whole, masks, scoring in cases():
-            for every in (1, 2, 3):
+            for every in (1,) if name == "epidermis-masks" else (1, 2, 3):
                 truth = whole[whole.frame % every == 0].assign(
                     frame=lambda t, n=every: t.frame // n
                 )

@@ -7,7 +7,6 @@ to the evidence or to the fit needs no new ones. The result replaces the package
 """
 
 import argparse
-import json
 import pickle
 import zlib
 from collections.abc import Sequence
@@ -18,7 +17,7 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from perceptron import fit_perceptron
+from perceptron import fit_ranker, save_perceptrons
 from scipy.optimize import linear_sum_assignment
 from stage.recording import Recording
 from stage.subject import Truth
@@ -110,7 +109,7 @@ def fit(examples: Sequence[Example]) -> Score:
     targets = [one.qualities[own] for one, own in zip(examples, rows, strict=True)]
 
     def fitted(features: list[Floats]):
-        return fit_perceptron([one[own] for one, own in zip(features, rows, strict=True)], targets)
+        return fit_ranker([one[own] for one, own in zip(features, rows, strict=True)], targets)
 
     alone = fitted([one.evidence.features for one in examples])
     contexts = [
@@ -130,15 +129,6 @@ def report(score: Score, examples: Sequence[Example]) -> str:
     )
 
 
-def save(score: Score, path: Path) -> None:
-    """Write the weights as text."""
-    parts = {
-        part: {name: np.round(values, 5).tolist() for name, values in one._asdict().items()}
-        for part, one in score._asdict().items()
-    }
-    path.write_text(json.dumps(parts, separators=(",", ":")) + "\n", encoding="utf-8")
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=1000, metavar="N")
@@ -149,4 +139,4 @@ if __name__ == "__main__":
         examples = [one for one in made if one is not None]
     seen = [one for number, one in enumerate(examples) if number % _HELD_OUT]
     print(report(fit(seen), examples[::_HELD_OUT]))
-    save(fit(examples), Path(choosing.__file__).with_name(SCORE_FILE))
+    save_perceptrons(fit(examples)._asdict(), Path(choosing.__file__).with_name(SCORE_FILE))

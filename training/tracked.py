@@ -20,12 +20,15 @@ from stage.subject import Subject
 import napari_fasttrack as ft
 from napari_fasttrack.api.result import tracking_of
 from napari_fasttrack.arrays import Image
+from napari_fasttrack.samples.fish import simulate_fish
 from napari_fasttrack.tracks.tracking import Tracking
 
 _SEED = 1
-_SOURCES = {"movie": 11, "masks": 3, "positions": 1, "animals": 3, "particles": 1.5}
+_SOURCES = {"movie": 9, "masks": 6, "positions": 1, "animals": 2.5, "fish": 2, "particles": 2}
 _MOST_FRAMES = 100
 """Of a movie of animals or particles."""
+_FISH_WIDTH = 20
+"""That of the sample movie's fish, halfway between their length and their breadth, in pixels."""
 _REACH = 0.4
 """A detection is of a true object if it is within this share of a width of it."""
 
@@ -47,27 +50,41 @@ def track_simulation(number: int) -> Tracked:
     source = dice.pick(_SOURCES)
     linking = {"linker": "frame"} if dice.chance(0.12) else {}
     with warnings.catch_warnings(action="ignore"):
-        if source in ("animals", "particles"):
+        if source == "fish":
+            options = {"residents": round(dice.log_between(5, 20)), "seed": 1000 + number}
+            fish = simulate_fish(frames=_MOST_FRAMES, shape=(240, 320), **options)
+            title, truth, width = "shoal", pd.DataFrame(fish.truth).assign(parent=-1), _FISH_WIDTH
+            linker = dice.pick({"frame": 1, "global": 1})
+            result = ft.track(
+                fish.movie, ft.Parameters(detector="threshold", linker=linker), threads=1
+            )
+        elif source in ("animals", "particles"):
             subject = (animal_scene if source == "animals" else particle_scene)(dice)
             title, (truth, width) = subject.title, _truth_of(subject)
-            if dice.chance(0.3):
+            if dice.chance(0.5):
+                truth = _with_lifetimes(dice, truth) if source == "particles" else truth
                 result = ft.link(_positions(dice, truth, width), ft.Parameters(**linking))
             else:
                 movie = _filmed(dice, subject, truth.frame.unique())
                 result = ft.track(movie, ft.Parameters(detector="threshold", **linking), threads=1)
             truth = truth.assign(frame=truth.frame.rank(method="dense").astype(int) - 1)
         else:
-            title, movie, labels, truth, width = simulate_lineage(dice, imaged=source == "movie")
+            title, movie, labels, true_labels, truth, width = simulate_lineage(
+                dice, imaged=source == "movie"
+            )
+            linking["divisions"] = dice.pick({"yes": 2, "auto": 1})
             if source == "movie":
                 size = round(width * dice.log_between(0.8, 1.2))
                 detection = {"detector": "learned", "object_size": size, "self_teach": "no"}
                 result = ft.track(movie, ft.Parameters(**detection, **linking), threads=1)
             elif source == "masks":
-                result = ft.link(_with_slips(dice, labels), ft.Parameters(**linking))
+                masks = (
+                    _renamed(dice, true_labels) if dice.chance(0.6) else _with_slips(dice, labels)
+                )
+                result = ft.link(masks, ft.Parameters(**linking))
             else:
-                divisions = dice.pick({"yes": 1, "auto": 1})
-                result = ft.link(_positions(dice, truth, width), ft.Parameters(divisions=divisions))
-        if dice.chance(0.3) and len(result.table):
+                result = ft.link(_positions(dice, truth, width), ft.Parameters(**linking))
+        if dice.chance(0.25) and len(result.table):
             _spoil(dice, result)
     return Tracked(f"{source}: {title}", tracking_of(result), truth, _REACH * width)
 
@@ -96,6 +113,25 @@ def _positions(dice: Dice, truth: pd.DataFrame, width: float) -> pd.DataFrame:
     errors = width * dice.log_between(0.002, 0.04) * dice.rng.normal(size=(len(seen), 2))
     frames = truth.frame.rank(method="dense").astype(int) - 1
     return (seen[["x", "y"]] + errors).assign(frame=frames)
+
+
+def _with_lifetimes(dice: Dice, truth: pd.DataFrame) -> pd.DataFrame:
+    """Let particles come into focus and go out of it, as spots in a cell do."""
+    if dice.chance(0.3):
+        return truth
+    switches = pd.Series(dice.rng.random(len(truth)) < dice.log_between(0.01, 0.15))
+    spells = switches.groupby(truth.id).cumsum()
+    return truth.assign(id=truth.id + spells // 3 * (truth.id.max() + 1))[
+        spells % 3 == truth.id % 3
+    ]
+
+
+def _renamed(dice: Dice, labels: Image) -> Image:
+    """Give out the labels afresh in each frame."""
+    count = int(labels.max())
+    return np.array(
+        [np.r_[0, 1 + dice.rng.permutation(count)][image] for image in labels], np.uint16
+    )
 
 
 def _with_slips(dice: Dice, labels: Image) -> Image:

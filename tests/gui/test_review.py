@@ -77,7 +77,9 @@ def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells,
     wait(qtbot, widget)
     assert widget.doubts.count.text() == "1 doubt; about 1 error left"
     hit(viewer, "N")
-    assert f"Swap tracks {one} and {other} from frame {frame}." in widget.doubts.fix.text()
+    assert (
+        f"Swap tracks {one} and {other} from frame {frame}. This fix is" in widget.doubts.fix.text()
+    )
     view = widget.doubts.filmstrip
     assert [shot.frame for shot in view.strip.shots] == [*range(frame - 2, frame + 2)]
     for shot in view.strip.shots:
@@ -91,7 +93,11 @@ def test_the_filmstrip_shows_the_fix_and_one_key_makes_it(viewer, widget, cells,
     assert viewer.dims.point[0] == frame - 2
 
     hit(viewer, "V")
-    assert widget.doubts.fix.text().startswith("Fix 2 of")
+    assert widget.doubts.fix.text().startswith("Is there no error, or is one of these right?")
+    assert widget.doubts.choices.text().count("<a href") == len(widget.result.review.current.fixes)
+    widget.doubts.choices.linkActivated.emit("0")
+    assert widget.result.review.proposal.number == 0
+    hit(viewer, "V")
     hit(viewer, *"V" * (len(widget.result.review.current.fixes) - 1), "Return")
     steps = ft.read_result(folder).table.groupby("id")[["xBody", "yBody"]].diff()
     assert np.hypot(steps.xBody, steps.yBody).max() < 5
@@ -181,3 +187,43 @@ def test_an_edit_by_hand_settles_the_doubt_and_undo_brings_it_back(viewer, widge
         hit(viewer, "Ctrl+Z")
         wait(qtbot, widget)
         assert (widget.doubts.fix.text(), widget.doubts.reason.text()) == before
+
+
+def test_a_fate_answers_a_doubt_and_shows_in_the_tree_and_its_key_takes_it_back(
+    viewer, widget, cells, qtbot
+):
+    folder, one, other, frame = cells
+    viewer.open(folder, plugin="napari-fasttrack")
+    wait(qtbot, widget)
+    hit(viewer, "N", "Z")
+    wait(qtbot, widget)
+    marked = ft.read_result(folder).table.query("marked_fate == 'dies'")
+    assert marked[["id", "imageNumber"]].to_numpy().tolist() in (
+        [[track, frame - 1]] for track in (one, other)
+    )
+    assert widget.doubts.count.text().endswith("probably no error left")
+    assert marked.id.item() not in {*ft.read_result(folder).doubts().ids.explode()}
+    qtbot.waitUntil(lambda: not widget.lineage.lane.busy, timeout=PATIENCE)
+    tree = widget.lineage.canvas.scene.tree
+    assert tree.fates == [(frame - 1, *tree.lanes_of([marked.id.item()] * 2))]
+    widget.result.selection.select(marked.id)
+    assert widget.by_hand.selection.text().endswith("dies")
+    hit(viewer, "Z")
+    assert "marked_fate" not in widget.result.store.table()
+    hit(viewer, "Shift+O")
+    assert widget.by_hand.selection.text().endswith("left out")
+
+
+def test_labels_that_are_tracks_can_be_taken_as_they_are(viewer, qtbot):
+    labels = np.zeros((6, 40, 40), np.uint8)
+    labels[:, 5:12, 5:12], labels[:, 25:32, 25:32] = 3, 8
+    labels[3:] = labels[3:, ::-1, ::-1]  # Linking would exchange the two.
+    viewer.add_labels(labels)
+    step = open_panel(viewer, "Track")
+    step.keep_labels.value = True
+    with pytest.warns(ft.FastTrackWarning, match="may not be tracks"):
+        track(qtbot, step)
+    correct = open_panel(viewer, "Correct")
+    table = correct.result.store.table()
+    assert (table["id"] == table["label"] - 1).all()
+    wait(qtbot, correct)

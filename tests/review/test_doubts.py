@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ from truth import switches
 
 import napari_fasttrack as ft
 from napari_fasttrack.cli.main import run
+from napari_fasttrack.review.probabilities import fit_offsets
 from napari_fasttrack.samples.fish import simulate_fish
+from napari_fasttrack.tracks.edit import Answer
 
 
 def found_among(doubts, errors):
@@ -83,7 +86,7 @@ def merge(result):
         (lambda r: r.delete(2, 21), 20, "2 ends away from the border"),
         (lambda r: r.delete(2, 0, 20), 20, "2 starts away from the border"),
         (lambda r: r.split(2, 20), 20, "track 5 may be the continuation of track 2"),
-        (merge, 20, "are detected as one object"),
+        (merge, 23, "are detected as one object"),
     ],
 )
 def test_one_event_is_one_entry_with_its_reason(lanes, in_place, frame, words):
@@ -136,5 +139,36 @@ def test_the_command_line_says_how_many_errors_are_left(lanes, tmp_path, capsys)
     lanes.save(tmp_path)
     assert run(["review", str(tmp_path)]) == 0
     _, entry, total = capsys.readouterr().out.splitlines()
-    assert entry.endswith("Fix: Swap tracks 1 and 2 from frame 20")
+    assert re.search(r"\. Fix \(\d+%\): Swap tracks 1 and 2 from frame 20$", entry)
     assert total == "In all, about 1 error left."
+
+
+def test_the_offsets_approach_what_the_answers_show_but_accepting_unseen_raises_no_fix():
+    rng = np.random.default_rng(0)
+    stated = rng.normal(0, 1.5, 4000)
+    happened = rng.random(4000) < 1 / (1 + np.exp(-(stated - 1.2)))
+    answers = [Answer("link", *pair, *pair) for pair in zip(stated, happened, strict=True)]
+    offsets = fit_offsets(answers)
+    assert offsets.error["link"] == pytest.approx(-1.2, abs=0.15)
+    assert offsets.fix["link"] == pytest.approx(-1.2, abs=0.15)
+    assert offsets.error["link"] < offsets.error["gap"] < 0
+    unseen = fit_offsets([Answer("link", 1, True, 1.5, True)] * 50)
+    assert unseen.fix == fit_offsets([]).fix
+    assert unseen.error["link"] > 1
+
+
+def test_answers_adjust_the_other_doubts_also_after_saving_and_until_undone(tmp_path):
+    result = result_of(dict.fromkeys(range(8), range(40)))
+    for track in range(8):
+        result.split(track, 5 + 4 * track)
+    before = result.doubts().set_index("frame").probability
+    for _ in range(4):
+        result.mark_fine(*result.doubts().iloc[0][["frame", "x", "y"]])
+    result.save(tmp_path)
+    again = ft.read_result(tmp_path)
+    after = again.doubts().set_index("frame").probability
+    assert len(after) == 4
+    assert (after < before[after.index] - 0.05).all()
+    for _ in range(4):
+        again.undo()
+    pd.testing.assert_series_equal(again.doubts().set_index("frame").probability, before)

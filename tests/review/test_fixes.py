@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from colonies import drawn, round_cells
+from colonies import budding_yeast, drawn, round_cells
 from scenes import disc_at
 
 import napari_fasttrack as ft
+from napari_fasttrack.api.result import tracking_of
 
 LABELS, _ = round_cells(0.5)
 
@@ -66,7 +67,8 @@ def test_the_first_fix_mends_a_wrong_link_in_one_step(cells, corrupt, words):
     assert cells.doubts().probability.sum() < 0.5
     corrupt(cells)
     wrong, first = lineage(cells), cells.doubts().iloc[0]
-    assert first.probability > 0.9
+    assert first.probability > 0.5
+    assert first.fix_probability > 0.5
     assert words in first.fix
     cells.apply_fix(first.frame, first.x, first.y)
     assert lineage(cells) == right
@@ -97,12 +99,13 @@ def apply(result, words, **options):
     pytest.fail(f"no fix says “{words}”: {doubts.fix.tolist()}")
 
 
-def test_a_false_division_is_taken_back_and_leads_the_queue_of_divisions():
+def test_a_false_division_is_taken_back_and_leads_the_queue_of_divisions(cells):
     result = ft.link(walkers(lambda frame: [(9, -1, 65 + 65j, 18, 18, 0)] * (frame >= 12)))
     right, newcomer = lineage(result), result.table.id.max()
     for daughter in (result.split(0, 12), newcomer):
         result.set_parent(daughter, 0)
-    assert result.doubts(divisions=True).probability[0] > 0.9
+    of_true_divisions = cells.doubts(divisions=True).probability
+    assert result.doubts(divisions=True).probability[0] > of_true_divisions.max()
     apply(result, "Cancel the division of track 0", divisions=True)
     assert lineage(result) == right
 
@@ -212,7 +215,62 @@ def test_a_lost_object_is_followed_and_joined_to_where_it_is_found_again_in_one_
 def test_following_stops_where_the_object_is_gone():
     result = fading(until=11)
     lost = result.table.query("yBody < 40").id.min()
-    apply(result, "onward from frame 7")
+    apply(result, "followed from frame 7")
     assert result.table.query(f"id == {lost}").imageNumber.max() == 10
     with pytest.raises(ft.FastTrackError, match="cannot be recognised in frame 11"):
         result.follow(lost)
+
+
+def test_a_bud_gets_its_own_mother_back_and_a_budding_mother_can_be_joined():
+    result = ft.link(budding_yeast(seed=3)[0])
+    right, (bud, mother) = lineage(result), next(iter(result.parents.items()))
+    assert len(result.doubts(divisions=True)) == len(result.parents)
+    result.set_parent(bud, None)
+    apply(result, f"Make track {mother} the mother of track {bud}")
+    assert lineage(result) == right
+    later = result.split(mother, 40)
+    apply(result, f"Join track {mother} to track {later}")
+    assert lineage(result) == right
+
+
+def crowd(seed):
+    """Crowded cells that divide, of which some are missed, as a threshold sees them."""
+    rng = np.random.default_rng(seed)
+    places, frames = rng.uniform(10, 60, (7, 2)) @ (1, 1j), []
+    for frame in range(12):
+        places = np.r_[places, places[: frame % 3 == 2] + 7j]
+        places += rng.normal(0, 1.5, (len(places), 2)) @ (1, 1j)
+        frames.append([(k, -1, z, 11, 8, 0) for k, z in enumerate(places) if rng.random() > 0.05])
+    labels = drawn(frames, (72, 72))[0]
+    movie = rng.normal(np.where(labels, 900, 200), 15).astype(np.uint16)
+    return ft.track(movie, ft.Parameters(detector="threshold", divisions="yes"))
+
+
+@pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_every_listed_fix_can_be_made_and_is_the_one_that_was_listed(seed):
+    result, tried = crowd(seed), 0
+    for divisions in (False, True):
+        doubts = result.doubts(divisions=divisions)
+        assert (doubts.fix_probability <= doubts.probability).all()
+        for doubt in doubts.query("fix != ''").itertuples():
+            for number, words in enumerate([doubt.fix, *doubt.alternatives]):
+                if "can be followed" not in words:  # That may rightly find nothing.
+                    place = doubt.frame, doubt.x, doubt.y
+                    result.apply_fix(*place, alternative=number, divisions=divisions)
+                    made = tracking_of(result).history.edits[-1].label
+                    result.undo()
+                    assert made == words
+                    tried += 1
+    assert tried > 5
+
+
+def test_a_rejected_doubt_does_not_return_a_frame_later():
+    rng = np.random.default_rng(0)
+    frames = np.repeat(np.arange(60), 2)
+    x, y = rng.normal(0, 0.5, (2, 120))
+    y += np.tile([0, 1], 60) * np.where(abs(frames - 30) <= 2, 0.7, 9)
+    result = ft.import_tracks({"frame": frames, "id": np.tile([0, 1], 60), "x": x, "y": y})
+    first = result.doubts().iloc[0]
+    result.mark_fine(first.frame, first.x, first.y)
+    assert (abs(result.doubts().frame - first.frame) > 3).all()

@@ -27,6 +27,8 @@ class Lineage(NamedTuple):
     movie: Image
     labels: Image
     """The outlines that were drawn. A dying cell's fragments have labels of their own."""
+    true_labels: Image
+    """The same, with one label for each true object."""
     truth: pd.DataFrame
     """The columns frame, id, x, y and parent."""
     width: float
@@ -51,6 +53,12 @@ class _Habits(NamedTuple):
     """The probability that the truth takes two daughters for one cell in their first frame."""
     mortality: float
     """The deaths per division."""
+    restlessness: float
+    """The probability that a cell makes a sudden move, or suddenly changes its size."""
+    inequality: float
+    """The scatter of the log radius between sisters."""
+    blinking: float
+    """The probability that a cell goes out of focus for a few frames."""
 
 
 @dataclass
@@ -69,6 +77,7 @@ class _Agent:
     strain: complex = 0j
     shrinkage: float = 1
     dying_for: int = 0
+    hidden_for: int = 0
     counted_as: int | None = None
     """The track that the truth takes it to be part of in this frame, if not its own."""
 
@@ -80,7 +89,7 @@ class _Culture:
         self.kind, self._dice, self._side, self._radius = KINDS[name], dice, side, radius
         self.is_sheet = dice.chance(self.kind.confluent)
         self._habits = _Habits(
-            speed=dice.log_between(0.03, 0.25 if self.is_sheet or self.kind.budding else 0.8),
+            speed=dice.log_between(0.02, 0.25 if self.is_sheet or self.kind.budding else 0.6),
             persistence=dice.between(0, 0.8),
             pliancy=dice.log_between(0.02, 0.22),
             cycle=dice.log_between(18, 120),
@@ -89,6 +98,9 @@ class _Culture:
             parting=dice.log_between(0.45, 1.3),
             lateness=dice.sometimes(0.7, 0.03, 0.3),
             mortality=1 if self.is_sheet else dice.sometimes(0.6, 0.03, 0.4),
+            restlessness=dice.sometimes(0.8, 0.003, 0.06),
+            inequality=dice.log_between(0.02, 0.2),
+            blinking=0 if self.is_sheet else dice.sometimes(0.5, 0.001, 0.01),
         )
         self._tracks, style, spread = count(), dice.between(0, 1), dice.between(0.05, 0.25)
         self._shapes = [SHAPES[dice.pick(self.kind.shapes)](dice, style) for _ in range(12)]
@@ -112,7 +124,7 @@ class _Culture:
     def cells(self) -> list[Cell]:
         """List what is to be drawn under each label."""
         absent = Cell(_OUTSIDE, 1 + 0j, self._rounded, mitotic=False)
-        return [absent if one is None else self._drawn(one) for one in self._slots]
+        return [self._drawn(one) if one and not one.hidden_for else absent for one in self._slots]
 
     def founders(self) -> Image:
         """Return `Culture.founders`."""
@@ -144,10 +156,19 @@ class _Culture:
             one.heading += dice.rng.normal(0, 0.05 + 0.5 * habits.speed)
             one.strain = 0.7 * one.strain + 0.7 * habits.pliancy * complex(*dice.rng.normal(size=2))
             one.age += 1
+            one.hidden_for = max(one.hidden_for - 1, 0)
+            if dice.chance(habits.blinking):
+                one.hidden_for = round(dice.log_between(1, 7))
             if not is_lively:
                 self._decay(slot, one)
                 continue
             one.counted_as, one.shrinkage = None, one.shrinkage**0.6
+            if dice.chance(habits.restlessness):
+                one.place += cmath.rect(
+                    self._radius * dice.log_between(0.3, 2), dice.between(0, math.tau)
+                )
+            if dice.chance(habits.restlessness):
+                one.shrinkage *= math.exp(dice.rng.normal(0, 0.22))
             if dice.chance(habits.mortality / habits.cycle):
                 one.dying_for = 1
             elif one.age >= one.cycle and None in self._slots:
@@ -163,7 +184,11 @@ class _Culture:
     def _divide(self, slot: int, mother: _Agent) -> None:
         dice, habits, size = self._dice, self._habits, self._size(mother)
         axis = cmath.rect(1, mother.heading + dice.rng.normal(0, 0.8))
-        sizes = mother.full_size**0.7 * self._radius**0.3 * np.exp(dice.rng.normal(0, 0.05, 2))
+        sizes = (
+            mother.full_size**0.7
+            * self._radius**0.3
+            * np.exp(dice.rng.normal(0, habits.inequality, 2))
+        )
         if self._is_budding:
             bud = self._newborn(
                 mother.track, mother.founder, mother.place + 1.3 * size * axis, sizes[0]
@@ -172,6 +197,7 @@ class _Culture:
             self._slots[self._slots.index(None)] = bud
             return
         offset = axis * mother.full_size * habits.parting * dice.log_between(0.7, 1.4)
+        mother.place += mother.full_size * 0.25 * complex(*dice.rng.standard_t(3, 2))
         is_late = dice.chance(habits.lateness)
         for home, side, full in zip((slot, self._slots.index(None)), (1, -1), sizes, strict=True):
             daughter = self._newborn(
@@ -247,14 +273,14 @@ def simulate_lineage(dice: Dice, *, imaged: bool = True) -> Lineage:
     while name == "rods":  # They grow in length, which these cells cannot.
         name, method = pick_subject(dice)
     radius = dice.log_between(*KINDS[name].radii)
-    side, length = round(min(radius * dice.between(18, 30), 288)), int(dice.between(25, 50))
+    side, length = round(min(radius * dice.between(18, 30), 256)), int(dice.between(25, 50))
     culture, seed = _Culture(dice, name, side, radius), int(dice.rng.integers(2**31))
     reach, noise = culture.is_sheet * radius * dice.between(0.5, 0.9), dice.log_between(0.02, 0.5)
     movie, labels = (
         np.zeros((length, side, side), np.float32),
         np.zeros((length, side, side), np.uint8),
     )
-    rows = []
+    true_labels, rows = np.zeros(labels.shape, np.uint16), []
     for frame in range(length):
         drawn = place_cells(Dice(seed), culture.kind, radius, culture.cells(), side, reach)
         labels[frame] = drawn.labels
@@ -263,9 +289,12 @@ def simulate_lineage(dice: Dice, *, imaged: bool = True) -> Lineage:
             movie[frame] = light.image + noise * light.contrast * dice.field(side, 1)
         ys, xs = np.nonzero(drawn.labels)
         tracks, parents = np.array(culture.identities())[drawn.labels[ys, xs] - 1].T
+        true_labels[frame, ys, xs] = tracks + 1
         pixels = pd.DataFrame({"id": tracks, "x": xs, "y": ys, "parent": parents}).groupby("id")
         rows.append(pixels.agg({"x": "mean", "y": "mean", "parent": "max"}).assign(frame=frame))
         culture.advance()
     low, high = movie.min(), movie.max() + 1e-9
     movie = np.rint(4095 * (movie - low) / (high - low)).astype(np.uint16)
-    return Lineage(f"{name}, {method}", movie, labels, pd.concat(rows).reset_index(), 2 * radius)
+    return Lineage(
+        f"{name}, {method}", movie, labels, true_labels, pd.concat(rows).reset_index(), 2 * radius
+    )

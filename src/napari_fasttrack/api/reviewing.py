@@ -12,7 +12,6 @@ from napari_fasttrack.review.doubts import (
     COLUMNS,
     Doubt,
     Doubts,
-    acceptance,
     doubts_of,
     listed_doubts,
 )
@@ -35,9 +34,11 @@ class Reviewing(Editable):
         Returns
         -------
         DataFrame
-            With the columns frame, x and y in pixels, ids, reason, probability, fix and
-            alternatives. The probabilities add up to the number of errors to expect. The fix is in
-            words, or empty if there is none, and the alternatives are a list of less likely ones.
+            With the columns frame, x and y in pixels, ids, reason, probability, fix,
+            alternatives and fix_probability. The probabilities add up to the number of errors to
+            expect. The fix is in words, or empty if there is none, and the alternatives are a list
+            of less likely ones. That the fix is right is less likely than that there is an error:
+            trust it unseen only if its own probability is high.
 
         Examples
         --------
@@ -74,14 +75,15 @@ class Reviewing(Editable):
         >>> result.table.xBody.tolist()
         [0.0, 1.0, 2.0, 3.0, 4.0]
         """
-        fixes = self._doubt_at(frame, x, y, divisions).fixes
+        doubt = self._doubt_at(frame, x, y, divisions)
+        fixes = doubt.fixes
         if not fixes:
             raise FastTrackError(f"no fix is proposed for this doubt in frame {frame}")
         if whole_number(alternative) >= len(fixes):
             raise FastTrackError(
                 f"there is no alternative {alternative}: the last is {len(fixes) - 1}"
             )
-        self._perform(acceptance(self._retoucher(), fixes[whole_number(alternative)]))
+        self._perform(doubt.acceptance(self._retoucher(), whole_number(alternative)))
 
     def mark_fine(self, frame: int, x: float, y: float, *, divisions: bool = False) -> None:
         """Take an entry off the list of `doubts`, since the tracks are right there.

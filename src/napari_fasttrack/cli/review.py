@@ -14,6 +14,7 @@ def review(result: Path, as_json: bool, divisions: bool) -> None:
     """List the places where tracks may be wrong, the most doubtful first."""
     from napari_fasttrack.formats.exchange.reading import read_tracks
     from napari_fasttrack.review.doubts import doubts_of, errors_left, listed_doubts
+    from napari_fasttrack.review.probabilities import CONFIDENT
     from napari_fasttrack.workflows.document import Document
 
     editor = Document(read_tracks(result), None, None).editor
@@ -28,5 +29,7 @@ def review(result: Path, as_json: bool, divisions: bool) -> None:
         click.echo(f"{'frame':>7}{'x':>8}{'y':>8}  wrong  reason, and fix")
         for doubt in doubts:
             line = "{frame:7}{x:8.0f}{y:8.0f}{probability:7.0%}  {reason}".format(**doubt)
-            click.echo(line + f". Fix: {doubt['fix']}" * bool(doubt["fix"]))
+            lead = "Fix" if doubt["fix_probability"] > CONFIDENT else "Possible fix"
+            fix = f". {lead} ({doubt['fix_probability']:.0%}): {doubt['fix']}"
+            click.echo(line + fix * bool(doubt["fix"]))
         click.echo(f"In all, {errors_left(queue)}.")

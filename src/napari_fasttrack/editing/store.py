@@ -15,6 +15,7 @@ from napari_fasttrack.arrays import Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.fates import NO_MARK
 from napari_fasttrack.tracks.table import (
     EDITED,
     FRAME,
@@ -205,7 +206,7 @@ def live_rows(frozen: Table) -> Integers:
 def table_of(frozen: Table, rows: Integers) -> Table:
     """Copy some rows of `Store.frozen`, leaving out the columns of marks if they mark none."""
     table = take(frozen, rows)
-    for name in (EDITED, MARK):
-        if name in table and (table[name] == UNEDITED).all():
+    for name, blank in ((EDITED, UNEDITED), (MARK, NO_MARK)):
+        if name in table and (table[name] == blank).all():
             del table[name]
     return table

@@ -32,6 +32,8 @@ from napari_fasttrack.gui.look import Role, set_role
 
 FormRow = Widget | QWidget | tuple[str | QWidget, Widget | QWidget]
 """A widget that spans both columns of a form, or a label with its widget."""
+LINK_COLOR = "#3d8fe0"
+"""A blue that can be read in the dark and in the light theme."""
 _LAYOUT_DELAY = 50
 """Milliseconds after a section is unfolded, by which Qt has given it its room."""
 
@@ -126,7 +128,7 @@ def say(label: QLabel, text: str) -> None:
 
 def link_to_folder(label: QLabel, lead: str, folder: Path) -> None:
     """Put a sentence into a `note` that ends in a link which opens a folder."""
-    link = f'<a style="color: #3d8fe0" href="{folder.absolute().as_uri()}">this folder</a>'
+    link = f'<a style="color: {LINK_COLOR}" href="{folder.absolute().as_uri()}">this folder</a>'
     label.setTextFormat(Qt.TextFormat.RichText)
     label.setText(f"{html.escape(lead)} {link}.")
     label.setToolTip(f"<p>{html.escape(str(folder))}</p>")

@@ -1,9 +1,9 @@
 """Signs of errors in the detections, and of anything else that is unusual in the tracks.
 
 Each function applies one rule of our own, for merged objects, sudden growth, gaps, jumps, reversed
-headings, debris, tracks that start or end away from the border, fragments, and early divisions. No
-model gives the odds of these signs: each rule has a base value, chosen by trial. The values are low
-because these errors mostly leave the identities right.
+headings, debris, tracks that start or end away from the border, fragments, and early divisions. A
+rule only says where to look, and what it has measured there. How often that is an error is learnt,
+in `probabilities`.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,20 +13,16 @@ import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.global_linker.alternatives import LONGEST_GAP
+from napari_fasttrack.linking.models.densities import median_or
 from napari_fasttrack.linking.models.motion import MotionModel
 from napari_fasttrack.review import fixes
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.review.merged_blobs import MergedBlobs
-from napari_fasttrack.review.signs import ExaminedTracks, Sign, frames_in_words, strongest
+from napari_fasttrack.review.signs import ExaminedTracks, Kind, Sign, frames_in_words, strongest
+from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.table import CONFIDENCE, MAJOR, MINOR, SHARED, X, Y
-
-# The odds were chosen by trial, on the masks, movies and positions of docs/figures.md.
-_BLOB, _BLOB_FOR_GOOD, _SWELLING, _GAP, _FLIP = 0.04, 0.2, 0.04, 0.03, 0.05
-_FRAGMENT, _EARLY_DIVISION, _DEBRIS = 0.2, 0.25, 0.06
-_JUMP, _LOOSE_END, _FEW = 0.3, 0.2, 3
-"""Where there are more than a few jumps or loose ends, they are usual, and share these odds."""
+from napari_fasttrack.tracks.table import CONFIDENCE, MAJOR, MINOR
 
 _DOUBLED_AREA_RATIO = 1.6
 """An object may be two if its area exceeds both its previous and the median area by this factor."""
@@ -35,9 +31,10 @@ _TOUCHING_DISTANCE = 1.15
 exceeds 1 because the radii are those of discs with the same areas."""
 _MAX_DEBRIS_FRAMES = 3
 """The longest span of a track that may be debris, in rows."""
-_SHORT_TRACK_FRAMES = 10
-"""A track of up to this number of rows may be a fragment of its neighbour. The start and end of a
-shorter one count in proportion to its length."""
+_MAX_FRAGMENT_FRAMES = 60
+"""A track of up to this number of rows may be a fragment of a neighbour that it always touches."""
+_MAX_WHOLE_AREA = 1.4
+"""Together they have less than this multiple of the median area, unless they are seen to rejoin."""
 _DEBRIS_AREA_FRACTION = 0.35
 """A brief track may be debris if its area stays below this fraction of the median area."""
 _DEBRIS_CONFIDENCE_FRACTION = 0.8
@@ -97,19 +94,25 @@ def _repair_fix(
 
 
 def _unsettled(
-    tracks: ExaminedTracks, rows: Integers, odds: float | Floats
-) -> Iterator[tuple[int, int, float]]:
-    """Yield the index in `rows`, the row and the odds of each strong sign that is unanswered."""
-    odds = odds * ~tracks.is_settled[rows]
-    return ((i, int(rows[i]), float(odds[i])) for i in strongest(odds))
+    tracks: ExaminedTracks, rows: Integers, *evidence: Floats | Integers | Booleans
+) -> Iterator[tuple[int, int, tuple[float, ...]]]:
+    """Yield the index in (M,) `rows`, the row and the evidence of each sign that is unanswered."""
+    values = np.nan_to_num(np.array(evidence or np.zeros((1, len(rows))), float))
+    for i in strongest(values[0], ~tracks.is_settled[rows]):
+        yield i, int(rows[i]), tuple(values[:, i])
 
 
 def _sign_at(
-    tracks: ExaminedTracks, odds: float, reason: str, row: int, fix: Fix | None = None
+    tracks: ExaminedTracks,
+    kind: Kind,
+    evidence: tuple[float, ...],
+    reason: str,
+    row: int,
+    fix: Fix | None = None,
 ) -> Sign:
     """Make a sign about the step that leads to a row."""
     since = tracks.frames[row - 1] if row > tracks.first[row] else tracks.frames[row] - 1
-    return Sign(odds, tracks.words(reason, row), int(since), tracks.stored(row), fix)
+    return Sign(kind, evidence, tracks.words(reason, row), int(since), tracks.stored(row), fix)
 
 
 def _merged_objects(tracks: ExaminedTracks, blobs: MergedBlobs) -> Iterator[Sign]:
@@ -118,8 +121,10 @@ def _merged_objects(tracks: ExaminedTracks, blobs: MergedBlobs) -> Iterator[Sign
     starts = np.flatnonzero((np.diff(hosts, prepend=-2) != 1) | (np.diff(guests, prepend=-1) != 0))
     stops = np.r_[starts[1:], len(hosts)]
     returns = guests[starts] < tracks.last[guests[starts]]
-    for i, host, odds in _unsettled(
-        tracks, hosts[starts], np.where(returns, _BLOB, _BLOB_FOR_GOOD)
+    gains = tracks.areas[hosts] - tracks.areas[before]
+    shares = (gains / tracks.areas[guests])[starts].clip(0, 2)
+    for i, host, evidence in _unsettled(
+        tracks, hosts[starts], shares, returns, np.log(stops - starts)
     ):
         guest, run, fix = guests[starts[i]], hosts[starts[i] : stops[i]], None
         if tracks.about.keeps_outlines:
@@ -129,7 +134,7 @@ def _merged_objects(tracks: ExaminedTracks, blobs: MergedBlobs) -> Iterator[Sign
                 tracks, words, (guest, host), fixes.separate, guest, before[starts[i]], *run
             )
         reason = tracks.words("tracks {} and {} are detected as one object", host, guest)
-        yield Sign(odds, reason, int(tracks.frames[host]) - 1, tracks.stored(host), fix)
+        yield Sign("blob", evidence, reason, int(tracks.frames[host]) - 1, tracks.stored(host), fix)
 
 
 def _sudden_growth(tracks: ExaminedTracks, blobs: MergedBlobs) -> Iterator[Sign]:
@@ -140,21 +145,22 @@ def _sudden_growth(tracks: ExaminedTracks, blobs: MergedBlobs) -> Iterator[Sign]
             areas[1:] > _DOUBLED_AREA_RATIO * np.nanmedian(areas)
         )
         rows = np.setdiff1d(1 + np.flatnonzero(grown & (np.diff(tracks.ids) == 0)), blobs.hosts)
-        for _, row, odds in _unsettled(tracks, rows, _SWELLING):
-            yield _sign_at(tracks, odds, "track {} suddenly grows to the size of two objects", row)
+        reason = "track {} suddenly grows to the size of two objects"
+        for _, row, evidence in _unsettled(tracks, rows):
+            yield _sign_at(tracks, "growth", evidence, reason, row)
 
 
 def _gaps(tracks: ExaminedTracks) -> Iterator[Sign]:
     """Find the frames that are missing within a track."""
     frames = tracks.frames
-    rows = 1 + np.flatnonzero((np.diff(tracks.ids) == 0) & (np.diff(frames) > 1))
+    rows = 1 + np.flatnonzero((np.diff(tracks.ids) == 0) & (np.diff(tracks.times) > 1))
     missing = frames[rows] - frames[rows - 1] - 1
-    for i, row, odds in _unsettled(tracks, rows, _GAP * np.minimum(missing, LONGEST_GAP) ** 0.25):
+    for i, row, evidence in _unsettled(tracks, rows, np.log(np.minimum(missing, LONGEST_GAP))):
         span = frames_in_words(frames[row - 1] + 1, frames[row] - 1)
         words = f"Fill the gap of track {{}} in {span}"
         fix = _repair_fix(tracks, words, (row,), fixes.fill, row - 1, row)
         reason = f"track {{}} is missing for {missing[i]} frame{'s' * int(missing[i] != 1)}"
-        yield _sign_at(tracks, odds, reason, row, fix)
+        yield _sign_at(tracks, "gap", evidence, reason, row, fix)
 
 
 def _jumps(tracks: ExaminedTracks, model: MotionModel, rows: Integers) -> Iterator[Sign]:
@@ -167,9 +173,9 @@ def _jumps(tracks: ExaminedTracks, model: MotionModel, rows: Integers) -> Iterat
     if len(errors) > _MIN_STEPS_FOR_PERCENTILE:
         threshold = max(np.percentile(errors, _JUMP_PERCENTILE), _MIN_JUMP_ERROR)
     is_jump = errors > threshold
-    all_odds = _capped_odds(_JUMP, (1 - threshold / errors[is_jump]) ** 2)
-    for _, row, odds in _unsettled(tracks, rows[after[is_jump]], all_odds):
-        yield _sign_at(tracks, odds, "track {} jumps unusually far", row)
+    excess = np.log(errors[is_jump] / threshold)
+    for _, row, evidence in _unsettled(tracks, rows[after[is_jump]], excess):
+        yield _sign_at(tracks, "jump", evidence, "track {} jumps unusually far", row)
 
 
 def _flips(tracks: ExaminedTracks, model: MotionModel, rows: Integers) -> Iterator[Sign]:
@@ -188,11 +194,12 @@ def _flips(tracks: ExaminedTracks, model: MotionModel, rows: Integers) -> Iterat
         return
     flips = np.sort(rows[turned])
     ends = np.minimum(np.r_[flips[1:] - 1, len(tracks.rows)][: len(flips)], tracks.last[flips])
-    for i, row, odds in _unsettled(tracks, flips, _FLIP):
+    for i, row, evidence in _unsettled(tracks, flips):
         span = frames_in_words(*tracks.frames[[row, ends[i]]])
         words = f"Flip head and tail of track {{}} in {span}"
         fix = _repair_fix(tracks, words, (row,), fixes.flip, row, ends[i])
-        yield _sign_at(tracks, odds, "head and tail of track {} may be reversed", row, fix)
+        reason = "head and tail of track {} may be reversed"
+        yield _sign_at(tracks, "flip", evidence, reason, row, fix)
 
 
 def _loose_ends(tracks: ExaminedTracks, margin: float) -> Iterator[Sign]:
@@ -200,33 +207,27 @@ def _loose_ends(tracks: ExaminedTracks, margin: float) -> Iterator[Sign]:
 
     Divisions and the ends of the movie do not count. A brief, small track that does both is debris.
     """
-    frames, firsts, lasts, about = tracks.frames, tracks.firsts, tracks.lasts, tracks.about
-    shape = about.movie_shape or (
-        None if about.background is None else (0, *about.background.shape)
-    )
-    inside = np.ones(len(frames), bool)
-    for axis, values in enumerate((tracks.table[Y], tracks.table[X]), 1):
-        low, high = (0, shape[axis] - 1) if shape else (values.min(), values.max())
-        inside &= (values > low + margin) & (values < high - margin)
+    frames, firsts, lasts = tracks.frames, tracks.firsts, tracks.lasts
+    inside = tracks.edge_distances() > margin
     appears = inside[firsts] & (frames[firsts] > frames.min()) & ~tracks.has_parent(firsts)
-    vanishes = inside[lasts] & (frames[lasts] < frames.max()) & ~tracks.has_children(lasts)
+    vanishes = inside[lasts] & (frames[lasts] < frames.max()) & ~tracks.divides(lasts)
     is_debris = (
         appears & vanishes & (lasts - firsts < _MAX_DEBRIS_FRAMES) & _is_small_or_uncertain(tracks)
     )
-    for i, row, odds in _unsettled(tracks, firsts, _DEBRIS * is_debris):
-        fix = _repair_fix(tracks, "Delete track {}", (row,), fixes.delete, row, lasts[i])
-        yield _sign_at(tracks, odds, "track {} may be debris", row, fix)
+    for _, row, evidence in _unsettled(tracks, firsts[is_debris]):
+        fix = _repair_fix(tracks, "Delete track {}", (row,), fixes.delete, row, tracks.last[row])
+        yield _sign_at(tracks, "debris", evidence, "track {} may be debris", row, fix)
 
-    weights = np.minimum((lasts - firsts + 1) / _SHORT_TRACK_FRAMES, 1) * ~is_debris
-    starting, ending = _capped_odds(_LOOSE_END, weights * np.array([appears, vanishes]))
-    for _, row, odds in _unsettled(tracks, firsts, starting):
-        yield _sign_at(tracks, odds, "track {} starts away from the border", row)
-    for _, row, odds in _unsettled(tracks, lasts, ending):
-        words = f"Follow track {{}} onward from frame {frames[row]}"
+    lengths = np.log(lasts - firsts + 1)
+    appears, vanishes = appears & ~is_debris, vanishes & ~is_debris
+    for _, row, evidence in _unsettled(tracks, firsts[appears], lengths[appears]):
+        yield _sign_at(tracks, "start", evidence, "track {} starts away from the border", row)
+    for _, row, evidence in _unsettled(tracks, lasts[vanishes], lengths[vanishes]):
+        words = f"See how far track {{}} can be followed from frame {frames[row]}"
         onward = None
-        if about.background is not None:  # Only results that were tracked from a movie have one.
+        if tracks.about.background is not None:  # Only results from a movie have one.
             onward = _repair_fix(tracks, words, (row,), fixes.follow_on, row)
-        sign = _sign_at(tracks, odds, "track {} ends away from the border", row, onward)
+        sign = _sign_at(tracks, "end", evidence, "track {} ends away from the border", row, onward)
         yield sign._replace(since=int(frames[row]))
 
 
@@ -245,42 +246,52 @@ def _is_small_or_uncertain(tracks: ExaminedTracks) -> Booleans:
 
 
 def _fragments(tracks: ExaminedTracks) -> Iterator[Sign]:
-    """Find the short tracks that may be pieces of a neighbour, which is called their host.
+    """Find the tracks that may be pieces of a neighbour, which is called their host.
 
-    The two touch in the short track's first and last frames. When that track ends, the host grows
-    by its area, to within a half.
+    The two touch in every frame of the track. The evidence is how nearly the host loses the
+    track's area when that starts, and regains it when it ends.
     """
-    frames, areas = tracks.frames, tracks.areas
-    is_short = (tracks.lasts - tracks.firsts < _SHORT_TRACK_FRAMES) & ~tracks.has_children(
-        tracks.firsts
-    )
-    firsts, lasts = tracks.firsts[is_short], tracks.lasts[is_short]
-    queries, hosts = nearest(tracks.places, frames, tracks.places[firsts], frames[firsts], 3)
+    frames, times, areas = tracks.frames, tracks.times, tracks.areas
+    firsts, lasts = tracks.firsts, tracks.lasts
+    is_short = (lasts - firsts < _MAX_FRAGMENT_FRAMES) & ~tracks.divides(firsts)
+    is_short &= (times[lasts] - times[firsts] == lasts - firsts) & (times[firsts] > times.min())
+    firsts, lasts = firsts[is_short], lasts[is_short]
+    queries, hosts = nearest(tracks.places, times, tracks.places[firsts], times[firsts], 3)
     firsts, lasts = firsts[queries], lasts[queries]
-    after = hosts + lasts - firsts + 1
-    fits = (hosts != firsts) & (after <= tracks.last[hosts]) & _touch(tracks, firsts, hosts)
-    firsts, lasts, hosts, after = (rows[fits] for rows in (firsts, lasts, hosts, after))
-    regained = areas[after] - areas[after - 1]
-    fits = (frames[after - 1] == frames[lasts]) & (frames[lasts] - frames[firsts] == lasts - firsts)
-    fits &= _touch(tracks, lasts, after - 1) & (abs(regained - areas[lasts]) < areas[lasts] / 2)
-    for i, row, odds in _unsettled(tracks, firsts, _FRAGMENT * fits):
+    ends = np.minimum(hosts + lasts - firsts, tracks.last[hosts])
+    fits = (hosts != firsts) & (times[ends] == times[lasts]) & (ends - hosts == lasts - firsts)
+    # Of two tracks that start together, only the briefer or the smaller is the fragment.
+    is_lesser = (ends < tracks.last[hosts]) | (areas[firsts] < areas[hosts])
+    fits &= (hosts > tracks.first[hosts]) | is_lesser
+    regained = (areas[np.minimum(ends + 1, tracks.last[hosts])] - areas[ends]) / areas[lasts]
+    fits &= (regained > 0.5) | (
+        areas[firsts] + areas[hosts] < _MAX_WHOLE_AREA * median_or(areas, 0)
+    )
+    which, steps = repeat_indices((lasts - firsts + 1) * fits)
+    are_apart = ~_touch(tracks, firsts[which] + steps, hosts[which] + steps)
+    fits[which[are_apart]] = False
+    firsts, lasts, hosts = firsts[fits], lasts[fits], hosts[fits]
+    lost = areas[np.maximum(hosts - 1, tracks.first[hosts])] - areas[hosts]
+    shares = regained[fits].clip(-1, 2), (lost / areas[firsts]).clip(-1, 2)
+    for i, row, evidence in _unsettled(tracks, firsts, *shares, np.log(lasts - firsts + 1)):
         host, own = hosts[i], np.arange(row, lasts[i] + 1)
         span = frames_in_words(frames[row], frames[lasts[i]])
         words = f"Merge track {{}} into track {{}} in {span}"
         pairs = np.column_stack([own, own - row + host]).ravel()
         fix = _repair_fix(tracks, words, (row, host), fixes.merge, host, *pairs)
         mother = tracks.parents.get(tracks.ids[row])
-        if mother is not None and mother == tracks.parents.get(tracks.ids[host]):
-            last = int(np.searchsorted(tracks.ids, mother, "right")) - 1
+        last = int(np.searchsorted(tracks.ids, mother or 0, "right")) - 1
+        are_sisters = mother is not None and mother == tracks.parents.get(tracks.ids[host])
+        if are_sisters and frames[last] < frames[row] and host == tracks.first[host]:
             fix = replace(
                 fix,
                 words=tracks.words(f"{words}; cancel the division of track {{}}", row, host, last),
                 made=(tracks.stored(last, host),),
                 broken=(tracks.stored(last, row, host),),
             )
-        mothers = tuple(link[0] for link in fix.broken)
+        mothers, since = tuple(link[0] for link in fix.broken), int(frames[row]) - 1
         reason = tracks.words("track {} may be a fragment of track {}", row, host)
-        yield Sign(odds, reason, int(frames[row]) - 1, tracks.stored(row, host), fix, mothers)
+        yield Sign("fragment", evidence, reason, since, tracks.stored(row, host), fix, mothers)
 
 
 def _early_divisions(tracks: ExaminedTracks) -> Iterator[Sign]:
@@ -300,24 +311,24 @@ def _early_divisions(tracks: ExaminedTracks) -> Iterator[Sign]:
         & _touch(tracks, one, other)
     )
     fits &= (one < tracks.last[one]) & (other < tracks.last[other]) & ~tracks.is_settled[other]
-    if SHARED in tracks.table:
-        fits = fits * (1 + (tracks.table[SHARED][one] == 1))
-    for i, row, odds in _unsettled(tracks, one, _EARLY_DIVISION * fits):
+    mothers, one, other = mothers[fits], one[fits], other[fits]
+    separations = (_separations(tracks, one + step, other + step) for step in (0, 1))
+    for i, row, evidence in _unsettled(tracks, one, *(-np.log(each + 0.1) for each in separations)):
         mother, words = mothers[i], f"Merge the daughters of track {{}} in frame {frames[row]}"
         fix = _repair_fix(tracks, words, (mother,), fixes.merge, mother, row, other[i])
         reason, rows = (
             tracks.words("track {} may divide one frame later", mother),
             tracks.stored(row, other[i]),
         )
-        yield Sign(odds, reason, int(frames[mother]), rows, fix, tracks.stored(mother))
+        yield Sign("early", evidence, reason, int(frames[mother]), rows, fix, tracks.stored(mother))
 
 
 def _touch(tracks: ExaminedTracks, one: Integers, other: Integers) -> Booleans:
     """Tell for each pair of rows whether the two objects, taken as discs, touch."""
-    radii = np.sqrt(tracks.areas[[one, other]] / np.pi).sum(axis=0)
-    return np.asarray(abs(tracks.places[one] - tracks.places[other]) < _TOUCHING_DISTANCE * radii)
+    return _separations(tracks, one, other) < _TOUCHING_DISTANCE
 
 
-def _capped_odds(odds: float, weights: Floats) -> Floats:
-    """Multiply base odds by weights, which are scaled down if their sum exceeds `_FEW`."""
-    return np.asarray(odds * weights / max(weights.sum() / _FEW, 1))
+def _separations(tracks: ExaminedTracks, one: Integers, other: Integers) -> Floats:
+    """Return the distances between pairs of rows, over the sums of their radii."""
+    radii = np.sqrt(tracks.areas[[one, other]].clip(1) / np.pi).sum(axis=0)
+    return np.asarray(abs(tracks.places[one] - tracks.places[other]) / radii)

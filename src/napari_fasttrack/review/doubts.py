@@ -1,52 +1,82 @@
 """Group the signs of errors into doubts, and rank those by the probability of an error.
 
-Signs that share a track and are close in time describe one event. They are treated as mutually
-exclusive ways for the tracks to be wrong there. So with oᵢ the odds of sign i against the tracks as
-they are, the probability of an error is
-
-    p = Σ oᵢ / (1 + Σ oᵢ).
-
-The sum of p over the doubts is the expected number of errors. The odds come from `link_signs` and
-`detection_signs`. A doubt is answered by one edit: `acceptance` of a fix, or `Doubt.dismissal`.
+Signs that share a track and are close in time describe one event. `examining` finds the signs, and
+`probabilities` says how likely an error is there, and how likely each fix is to be right. The sum
+of the first over the doubts is the expected number of errors. A doubt is answered by one edit:
+`Doubt.acceptance` of a fix, or `Doubt.dismissal`.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from itertools import chain
+from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.editing.store import Store
-from napari_fasttrack.editing.user_links import checked_rows
 from napari_fasttrack.parallel import Progress, silent
-from napari_fasttrack.review.detection_signs import detection_signs
+from napari_fasttrack.perceptron import logistic
+from napari_fasttrack.review.examining import Examination, examine
 from napari_fasttrack.review.fixes import Fix
-from napari_fasttrack.review.link_signs import link_signs, weigh
-from napari_fasttrack.review.merged_blobs import merged_blobs
+from napari_fasttrack.review.probabilities import (
+    Model,
+    Offsets,
+    doubt_features,
+    fit_offsets,
+    fitted_model,
+)
 from napari_fasttrack.review.signs import ExaminedTracks, Sign
-from napari_fasttrack.tracks.edit import Edit, Place
+from napari_fasttrack.tracks.edit import Answer, Edit, Place
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, ID, SHARED, Table, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
 
 _MIN_PROBABILITY = 0.025
-"""A doubt with a lower probability is not worth the user's time, and is not listed."""
+"""A doubt with a lower probability is not worth the user's time, and is not listed,"""
+_ALWAYS_LISTED = ("gap", "flip", "debris", "blob", "jump", "start", "end")
+"""unless it has a sign of these kinds. Those can spoil measurements though the ids are right."""
+_MIN_SIGN_LOG_ODDS = -5
+"""Other signs with lower log-odds of an error are dropped, since they add nothing to any doubt."""
+_NO_FIX_LOG_ODDS = -8.0
+"""Stands for the log-odds of a fix where there is none, and is their lower limit."""
+_PLACE_WEIGHT = 0.05
+"""Signs are ordered by the probability of their fix, plus this multiple of that of an error."""
+_BLOCK_FRAMES = 16
+"""Doubts are filed by track and by blocks of this many frames, to find those of the same event."""
 _SAME_EVENT_FRAMES = 2
 """Signs that share a track belong to one event if they are at most this number of frames apart."""
-_MAX_FIXES = 6
-"""The largest number of fixes that are offered for a doubt, since they are shown one at a time."""
+_MAX_FIXES = 4
+"""The largest number of fixes that are offered for a doubt. Further ones are hardly ever right."""
 _MAX_REASONS = 3
 """The largest number of reasons that are given for a doubt, to keep its description short."""
 _MAX_SPREAD = 2.5
 """A doubt is placed at the mean position of its objects that are within this number of body lengths
 of the first, so that they are seen together. If the body length is unknown, all of them count."""
-COLUMNS = ("frame", "x", "y", "ids", "reason", "probability", "fix", "alternatives")
+COLUMNS = (
+    "frame",
+    "x",
+    "y",
+    "ids",
+    "reason",
+    "probability",
+    "fix",
+    "alternatives",
+    "fix_probability",
+)
 """The columns of the public table of doubts."""
+
+
+class Rated(NamedTuple):
+    """A sign, with the fitted log-odds of an error at it, and of its fix being right."""
+
+    sign: Sign
+    error_log_odds: float
+    fix_log_odds: float
 
 
 @dataclass(eq=False)
@@ -62,24 +92,41 @@ class Doubt:
     y: float
     places: frozenset[Place]
     """The places of its strongest sign's rows. It is answered once one is marked as fine."""
-    signs: list[Sign] = field(default_factory=list)
-    """In order of decreasing odds."""
+    rated: list[Rated] = field(default_factory=list)
+    """Its signs, with the likeliest fix first."""
+    log_odds: float = 0
+    """The fitted log-odds of an error."""
+    probability: float = 0
+    """The probability that the tracks are wrong here, adjusted by the user's other answers."""
+    fix_probabilities: list[float] = field(default_factory=list)
+    """The same for each of `fixes` being right."""
+
+    @property
+    def signs(self) -> list[Sign]:
+        """Its signs, the main one first."""
+        return [one.sign for one in self.rated]
 
     @property
     def since(self) -> int:
         """The last frame before the event."""
-        return self.signs[0].since
-
-    @cached_property
-    def probability(self) -> float:
-        """The probability that the tracks are wrong here."""
-        odds = sum(sign.odds for sign in self.signs)
-        return odds / (1 + odds)
+        return self.rated[0].sign.since
 
     @property
     def fixes(self) -> list[Fix]:
         """The proposed corrections, the most likely first."""
-        return [sign.fix for sign in self.signs if sign.fix][:_MAX_FIXES]
+        return [one.sign.fix for one in self.rated if one.sign.fix][:_MAX_FIXES]
+
+    def features(self) -> list[float]:
+        """Return what `Model.at_doubt` takes."""
+        return doubt_features(*zip(*self.rated, strict=True))
+
+    def rate(self, log_odds: float, offsets: Offsets) -> None:
+        """Set the probabilities. A fix cannot be likelier to be right than an error is."""
+        self.log_odds = log_odds
+        self.probability = float(logistic(log_odds + offsets.error[self.rated[0].sign.kind]))
+        shift = offsets.fix[self.rated[0].sign.kind]
+        of_fixes = [one.fix_log_odds + shift for one in self.rated if one.sign.fix][:_MAX_FIXES]
+        self.fix_probabilities = logistic(np.array(of_fixes)).clip(max=self.probability).tolist()
 
     @property
     def rows(self) -> list[int]:
@@ -114,14 +161,34 @@ class Doubt:
             "probability": round(self.probability, 4),
             "fix": fixes[0] if fixes else "",
             "alternatives": fixes[1:],
+            "fix_probability": round(self.fix_probabilities[0], 4) if fixes else 0.0,
         }
+
+    def acceptance(self, retoucher: Retoucher, number: int) -> Edit:
+        """Plan the edit that accepts one of `fixes`. It marks the links that it decides as fine."""
+        fix, editor = self.fixes[number], retoucher.editor
+        links = fix.made or fix.broken
+        decided = [row for link in links for row in link[1:] if row not in fix.repaired]
+        places = _places_of(editor.store, [*decided, *fix.confirmed]) - editor.checked
+        answer = self._answer(is_error=True, is_fix_right=number == 0)
+        return replace(fix.plan(retoucher), checked=tuple(sorted(places)), answer=answer)
 
     def dismissal(self, editor: Editor) -> Edit:
         """Plan the edit that rejects this doubt, by marking the places of all its signs as fine."""
         places = _places_of(editor.store, [row for sign in self.signs for row in sign.rows])
         return Edit(
-            f"Mark frame {self.frame} as fine", checked=tuple(sorted(places - editor.checked))
+            f"Mark frame {self.frame} as fine",
+            checked=tuple(sorted(places - editor.checked)),
+            answer=self._answer(is_error=False, is_fix_right=False),
         )
+
+    def _answer(self, *, is_error: bool, is_fix_right: bool) -> Answer | None:
+        """Record an answer, unless the repair that it accepts says nothing about identities."""
+        main = self.rated[0]
+        if is_fix_right and main.sign.kind in _ALWAYS_LISTED:
+            return None
+        of_fix = next((one.fix_log_odds for one in self.rated if one.sign.fix), None)
+        return Answer(main.sign.kind, self.log_odds, is_error, of_fix, is_fix_right)
 
 
 class Doubts(NamedTuple):
@@ -131,15 +198,6 @@ class Doubts(NamedTuple):
     """The doubts of every kind that are probable enough to list."""
     divisions: list[Doubt]
     """One doubt for each division that the user has not confirmed, however low its probability."""
-
-
-def acceptance(retoucher: Retoucher, fix: Fix) -> Edit:
-    """Plan the edit that accepts a fix. It also marks the links that the fix decides as fine."""
-    editor, edit = retoucher.editor, fix.plan(retoucher)
-    decided = [
-        row for link in fix.made or fix.broken for row in link[1:] if row not in fix.repaired
-    ]
-    return replace(edit, checked=tuple(sorted(_places_of(editor.store, decided) - editor.checked)))
 
 
 def _places_of(table: Table | Store, rows: Iterable[int]) -> frozenset[Place]:
@@ -159,7 +217,7 @@ def doubts_of(editor: Editor) -> Callable[..., Doubts]:
     """
     frozen, parents, checked = editor.store.frozen(), dict(editor.parents), set(editor.checked)
     about = replace(editor.about, outlines=editor.outlines)
-    return partial(_find, frozen, parents, checked, about)
+    return partial(_find, frozen, parents, checked, editor.edits[: editor.done], about)
 
 
 def listed_doubts(editor: Editor, doubts: Iterable[Doubt]) -> list[dict[str, Any]]:
@@ -187,62 +245,96 @@ def _find(
     frozen: Table,
     parents: Parents,
     checked: Collection[Place],
+    edits: Sequence[Edit],
     about: Tracking,
     progress: Progress = silent,
 ) -> Doubts:
     if not (frozen[ID] >= 0).any():
         return Doubts([], [])
-    tracks = ExaminedTracks(frozen, parents, about)
-    tracks.is_settled[checked_rows(tracks.table, checked)] = True
-    # Interpolated rows and merged blobs are not detections of a single object, and would mislead
-    # the linker's model. They are hidden from it, so that its links pass over them.
-    blobs, is_hidden = merged_blobs(tracks), tracks.is_interpolated.copy()
-    is_hidden[blobs.hosts] = True
-    # The parts of a split blob are hidden too, since animals may cross there. Cells, which are
-    # recognised by their divisions, only touch, so their parts are reliable.
-    if SHARED in frozen and not parents:
-        is_hidden |= tracks.table[SHARED] == 1
-    is_hidden[tracks.firsts] = is_hidden[tracks.lasts] = False
-    weighed, rows = weigh(tracks, is_hidden)
-    signs: list[Sign] = []
-    for sign in chain(
-        link_signs(tracks, weighed, rows), detection_signs(tracks, blobs, weighed.odds.model, rows)
-    ):
-        signs.append(sign)
-        progress("Looking for doubts", len(signs), len(tracks.rows))
-    signs.sort(key=lambda sign: -sign.odds)
-    return _grouped(signs, frozen, tracks.size, progress)
+    tracks, model = ExaminedTracks(frozen, parents, about), fitted_model()
+    dismissals = (edit for edit in edits if not (edit.changes_rows or edit.parents))
+    rejected = [place for edit in dismissals for place in edit.checked]
+    found = group(
+        examine(tracks, checked, rejected, progress), model, frozen, tracks.size, progress
+    )
+    offsets = fit_offsets([edit.answer for edit in edits if edit.answer])
+    for queue in filter(None, found):
+        log_odds = model.at_doubt.log_odds(np.array([doubt.features() for doubt in queue]))
+        for doubt, own in zip(queue, log_odds.tolist(), strict=True):
+            doubt.rate(own, offsets)
+        queue.sort(key=lambda doubt: -doubt.probability)
+    return found._replace(places=list(filter(_is_listed, found.places)))
 
 
-def _grouped(signs: list[Sign], table: Table, size: float, progress: Progress) -> Doubts:
-    """Group signs, which come strongest first, into doubts. `size` is the body length in pixels."""
+def _is_listed(doubt: Doubt) -> bool:
+    kinds = (one.sign.kind for one in doubt.rated)
+    return doubt.probability >= _MIN_PROBABILITY or any(kind in _ALWAYS_LISTED for kind in kinds)
+
+
+def group(
+    examination: Examination, model: Model, table: Table, size: float, progress: Progress
+) -> Doubts:
+    """Group signs into doubts that are not yet rated. `size` is the body length in pixels."""
     places: list[Doubt] = []
     divisions: dict[int, Doubt] = {}
-    by_track: dict[int, list[Doubt]] = defaultdict(list)
-    for done, sign in enumerate(signs):
-        progress("Ranking doubts", done, len(signs))
-        new_doubt = _doubt_at(table, sign, size)
-        ids = {*table[ID][[*sign.rows, *sign.reason.rows]].tolist()}
-        same_event = (
-            doubt
-            for track in sorted(ids)
-            for doubt in by_track[track]
-            if _is_same_event(doubt, sign, new_doubt.frame)
-        )
-        doubt = next(same_event, new_doubt)
-        if doubt is new_doubt:
-            places.append(doubt)
-            for track in ids:
-                by_track[track].append(doubt)
-        _add_sign(doubt, sign)
+    filed: dict[tuple[int, int], list[Doubt]] = defaultdict(list)
+    rated = _rated(examination, model)
+    for done, one in enumerate(rated):
+        progress("Ranking doubts", done, len(rated))
+        sign = one.sign
         for mother in sign.mothers:
-            _add_sign(divisions.setdefault(mother, replace(new_doubt, signs=[])), sign)
-    places = [doubt for doubt in places if doubt.probability >= _MIN_PROBABILITY]
-    return Doubts(_ranked(places), _ranked(divisions.values()))
+            if mother not in divisions:  # Each lies at its own mother, so that no two coincide.
+                x, y = float(table[X][mother]), float(table[Y][mother])
+                divisions[mother] = replace(_doubt_at(table, sign, size), x=x, y=y)
+            _add_sign(divisions[mother], one)
+        if one.error_log_odds < _MIN_SIGN_LOG_ODDS and sign.kind not in _ALWAYS_LISTED:
+            continue
+        frame, ids = (
+            table[FRAME].item(sign.rows[0]),
+            {*table[ID][[*sign.rows, *sign.reason.rows]].tolist()},
+        )
+        first, last = sign.since - _SAME_EVENT_FRAMES, frame + _SAME_EVENT_FRAMES
+        blocks = range(first // _BLOCK_FRAMES, last // _BLOCK_FRAMES + 1)
+        keys = [(track, block) for track in sorted(ids) for block in blocks]
+        nearby = (doubt for key in keys for doubt in filed.get(key, ()))
+        doubt = next((doubt for doubt in nearby if _is_same_event(doubt, sign, frame)), None)
+        if doubt is None:
+            places.append(doubt := _doubt_at(table, sign, size))
+            for key in keys:
+                filed[key].append(doubt)
+        _add_sign(doubt, one)
+    return Doubts(places, [*divisions.values()])
 
 
-def _ranked(doubts: Iterable[Doubt]) -> list[Doubt]:
-    return sorted(doubts, key=lambda doubt: -doubt.probability)
+def _rated(examination: Examination, model: Model) -> list[Rated]:
+    """Rate the signs, and put first those that are the best answers to their doubts."""
+    signs, features = examination
+    at_signs, of_fixes = model.at_sign.log_odds(features), model.fix.log_odds(features)
+    has_fix = np.array([sign.fix is not None for sign in signs], bool)
+    of_fixes = np.where(has_fix, of_fixes.clip(_NO_FIX_LOG_ODDS), _NO_FIX_LOG_ODDS)
+    order = np.argsort(-logistic(of_fixes) - _PLACE_WEIGHT * logistic(at_signs), kind="stable")
+    halves = _half_measures(signs)
+    kept = (i for i in order.tolist() if i not in halves)
+    return [Rated(signs[i], at_signs.item(i), of_fixes.item(i)) for i in kept]
+
+
+def _half_measures(signs: Sequence[Sign]) -> set[int]:
+    """Find the fixes that are a part of another which the linker prefers, such as half a swap.
+
+    A part leaves fewer errors whenever the whole does, so the probabilities cannot tell them apart.
+    """
+    fixes = {i: sign.fix for i, sign in enumerate(signs) if sign.kind == "link" and sign.fix}
+    makers = defaultdict(list)
+    for i, fix in fixes.items():
+        for link in fix.made:
+            makers[link].append(i)
+    return {
+        part
+        for part, fix in fixes.items()
+        for link in fix.made[:1]
+        for whole in makers[link]
+        if {*fixes[whole].made} > {*fix.made} and signs[whole].evidence[0] > signs[part].evidence[0]
+    }
 
 
 def _doubt_at(table: Table, sign: Sign, size: float) -> Doubt:
@@ -260,10 +352,10 @@ def _is_same_event(doubt: Doubt, sign: Sign, frame: int) -> bool:
     return abs(frame - doubt.frame) <= _SAME_EVENT_FRAMES or is_within
 
 
-def _add_sign(doubt: Doubt, sign: Sign) -> None:
-    """Add a sign to a doubt, unless its fix makes all the links of a likelier fix and more."""
-    if sign.fix is not None:
-        made = {*sign.fix.made}
-        if any(fix.made and made > {*fix.made} for fix in doubt.fixes):
+def _add_sign(doubt: Doubt, rated: Rated) -> None:
+    """Add a sign to a doubt, unless its fix repeats a likelier one, or extends it."""
+    if (new := rated.sign.fix) is not None:
+        made = {*new.made}
+        if any(fix.words == new.words or (fix.made and made > {*fix.made}) for fix in doubt.fixes):
             return
-    doubt.signs.append(sign)
+    doubt.rated.append(rated)

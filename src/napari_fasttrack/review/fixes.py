@@ -49,6 +49,8 @@ class Fix:
     """One of the functions of this module."""
     repaired: tuple[int, ...] = ()
     """The rows that are passed to `repair`."""
+    confirmed: tuple[int, ...] = ()
+    """The rows that accepting it marks as fine, besides those whose links it decides."""
 
     @property
     def rows(self) -> list[int]:
@@ -80,6 +82,13 @@ def delete(retoucher: Retoucher, first: int, last: int) -> Edit:
 def flip(retoucher: Retoucher, first: int, last: int) -> Edit:
     """Exchange head and tail of a track from its row `first` to its row `last`, inclusive."""
     return operations.flip(retoucher.editor.store, *_track_and_range(retoucher, first, last))
+
+
+def set_mother(retoucher: Retoucher, bud: int, mother: int | None = None) -> Edit:
+    """Make the track of one row the parent of that of another, or clear its parent."""
+    editor, ids = retoucher.editor, retoucher.editor.store[ID]
+    parent = None if mother is None else int(ids[mother])
+    return operations.set_parent(editor.store, editor.parents, [int(ids[bud])], parent)
 
 
 def follow_on(retoucher: Retoucher, last: int) -> Edit:

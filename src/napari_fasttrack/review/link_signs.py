@@ -1,14 +1,9 @@
 """Signs of wrong links, from the alternatives to which the global linker's model gives good odds.
 
 A *rearrangement* makes up to three links or divisions and breaks those that conflict with them, or
-only breaks one. Its gain G is the sum of the log-odds of the links made, minus that of the links
-broken. The odds that it is right are taken to be
-
-    ln odds = G / 3 − 0.5 + Σ cᵢ.
-
-The divisor is a temperature, which allows for the linker's kinds of evidence not being independent.
-The corrections cᵢ are for gaps, merged blobs or low confidence, divisions, rearrangements of three
-links, and very small objects. This calibration is our own, and its constants were chosen by trial.
+only breaks one. Its gain is the sum of the log-odds of the links made, minus that of the links
+broken. That overstates the evidence, whose kinds are not independent, and it ignores that the
+outlines may be wrong. So the gain is only one of the features from which `probabilities` works.
 """
 
 from collections.abc import Iterator
@@ -22,25 +17,15 @@ from napari_fasttrack.linking.global_linker.rearrangements import Rearrangements
 from napari_fasttrack.linking.links import NONE
 from napari_fasttrack.linking.models.densities import MIN_SAMPLES
 from napari_fasttrack.review.fixes import Fix
-from napari_fasttrack.review.signs import MIN_ODDS, ExaminedTracks, Sign, strongest
+from napari_fasttrack.review.signs import ExaminedTracks, Kind, Sign, strongest
 from napari_fasttrack.review.wording import describe
-from napari_fasttrack.tracks.table import CONFIDENCE, SHARED, frame_order, take
+from napari_fasttrack.tracks.table import frame_order, take
 
-# The constants were chosen by trial, on the masks, movies and positions of docs/figures.md.
-_TEMPERATURE = 3.0
-"""The linker's log-odds are divided by this, since its kinds of evidence are not independent."""
-_SELDOM = -0.5
-"""Then this is added: most ties are between objects that the linker has told apart rightly."""
-_OVER_GAP, _IN_BLOB, _UNSURE = 2.0, 0.5, 1.0
-"""And these, where the linker knows less than it supposes: for a link over a gap, for a part of a
-merged blob, and for an object in which the detector has none of its usual confidence."""
-_PER_DIVISION = 0.7
-"""And this for each division more, since the linker is cautious about them."""
-_INTRICATE, _SPECKS, _SPECK = -1.5, -2.0, 0.5
-"""And these for a rearrangement of three links, of which there are many to find by chance, and for
-one among specks, of less than this share of the usual area, whose identity means little."""
-_WORST = _TEMPERATURE * -np.log(MIN_ODDS) + 1
-"""Rearrangements that lose more log-odds are not looked for."""
+WORST_GAIN = -12
+"""Rearrangements that lose more log-odds than this are hardly ever right, and are not looked
+for."""
+_MAX_PER_LINK = 6
+"""The rearrangements that are kept for each link that they break. In a crowd there are hundreds."""
 
 
 def weigh(tracks: ExaminedTracks, is_hidden: Booleans) -> tuple[Weighed, Integers]:
@@ -60,11 +45,12 @@ def weigh(tracks: ExaminedTracks, is_hidden: Booleans) -> tuple[Weighed, Integer
     """
     rows = frame_order(tracks.table)
     rows, parameters = rows[~is_hidden[rows]], tracks.about.parameters
+    is_dividing = parameters is not None and parameters.divisions in ("yes", "fission")
     weighed = weigh_alternatives(
         take(tracks.table, rows),
         tracks.parents,
         tracks.about.outlines,
-        dividing=parameters is not None and parameters.divisions == "yes",
+        dividing=is_dividing and not tracks.has_buds,
         is_hidden_after=(np.roll(is_hidden, -1) & ~np.roll(tracks.is_interpolated, -1))[rows],
     )
     return weighed, rows[weighed.odds.rows]
@@ -76,24 +62,41 @@ def link_signs(tracks: ExaminedTracks, weighed: Weighed, rows: Integers) -> Iter
     `weighed` and `rows` are what `weigh` returns. A division's sign is yielded however low its odds
     are, so that every division appears in the queue of divisions.
     """
-    found = rearrangements(weighed.candidates, _WORST)
+    candidates = weighed.candidates
+    found = rearrangements(candidates, -WORST_GAIN)
     # The three rows of each candidate. The index `NONE` selects the extra, empty candidate.
-    members = np.r_[np.column_stack(weighed.candidates.renumbered(rows)[:3]), [[NONE] * 3]]
-    odds = _odds(tracks, members, found)
+    members = np.r_[np.column_stack(candidates.renumbered(rows)[:3]), [[NONE] * 3]]
     is_open = ~np.r_[tracks.is_settled, False][members[:, 1:]].any(axis=1)
-    odds *= is_open[found.made].all(axis=1) & is_open[found.broken].all(axis=1)
+    is_wanted = is_open[found.made].all(axis=1) & is_open[found.broken].all(axis=1)
     # With too few rows to estimate how often tracks end, only breaking a link is not proposed.
     if len(rows) < MIN_SAMPLES:
-        odds *= found.made[:, 0] != NONE
-    for i in strongest(odds):
+        is_wanted &= found.made[:, 0] != NONE
+    is_wanted[is_wanted] = _ranks(found, np.flatnonzero(is_wanted)) < _MAX_PER_LINK
+    evidence = _evidence(tracks, members, np.r_[candidates.log_odds, np.nan], found)
+    for i in strongest(found.gain, is_wanted):
         made, broken = _as_links(found.made[i], members), _as_links(found.broken[i], members)
-        yield _sign(tracks, odds[i], made, broken)
-    is_division = weighed.candidates.is_present & (weighed.candidates.sister != NONE)
+        if _is_possible(tracks, made, broken):
+            yield _sign(tracks, "link", tuple(evidence[i]), made, broken)
+    is_division = candidates.is_present & (candidates.sister != NONE)
     for i in np.flatnonzero(is_division & is_open[:-1]).tolist():
-        if (gain := -weighed.candidates.log_odds[i]) <= _WORST * -0.5:
-            yield _sign(
-                tracks, np.exp(gain / _TEMPERATURE + _SELDOM), [], [tuple(members[i].tolist())]
-            )
+        strength = np.arcsinh(-candidates.log_odds[i] / 2)
+        yield _sign(tracks, "division", (strength,), [], [tuple(members[i].tolist())])
+
+
+def _ranks(found: Rearrangements, chosen: Integers) -> Integers:
+    """Rank each chosen rearrangement by its gain, among all that break one of the same links.
+
+    One that breaks nothing is ranked by the links that it makes. The worst of its ranks counts.
+    """
+    broken = found.broken[chosen]
+    links = np.hstack(
+        [broken, np.where((broken == NONE).all(axis=1)[:, None], found.made[chosen], NONE)]
+    )
+    which, slots = np.nonzero(links != NONE)
+    order = np.lexsort((-found.gain[chosen[which]], links[which, slots]))
+    keys, ranks = links[which, slots][order], np.zeros(len(chosen), np.int64)
+    np.maximum.at(ranks, which[order], np.arange(len(keys)) - np.searchsorted(keys, keys))
+    return ranks
 
 
 def _as_links(candidates: Integers, members: Integers) -> list[Link]:
@@ -102,29 +105,50 @@ def _as_links(candidates: Integers, members: Integers) -> list[Link]:
     return [tuple(row for row in link if row != NONE) for link in rows]
 
 
-def _odds(tracks: ExaminedTracks, members: Integers, found: Rearrangements) -> Floats:
-    """Calibrate the odds that some rearrangements are right, given the rows of the candidates."""
-    table, is_division = tracks.table, members[:, 2] != NONE
-    unsure = np.zeros(len(tracks.rows))
-    if CONFIDENCE in table and np.isfinite(table[CONFIDENCE]).any():
-        unsure = _UNSURE * np.nan_to_num(1 - table[CONFIDENCE] / np.nanmedian(table[CONFIDENCE]))
-    if SHARED in table:
-        unsure = np.where(table[SHARED] == 1, _IN_BLOB, unsure)
-    unsure = np.r_[unsure, 0][members].max(axis=1).clip(0)
-    is_gap = tracks.frames[members[:, 1]] - tracks.frames[members[:, 0]] > 1
-    log_odds = found.gain / _TEMPERATURE + _SELDOM
-    log_odds += unsure[np.hstack([found.made, found.broken])].max(axis=1)
-    log_odds += _OVER_GAP * (is_gap[found.broken].any(axis=1) & ~is_gap[found.made].any(axis=1))
-    log_odds += _INTRICATE * (found.made[:, -1] != NONE)
-    if np.isfinite(tracks.areas).any():
-        is_whole = np.r_[~(tracks.areas < _SPECK * np.nanmedian(tracks.areas)), False][members]
-        is_whole = is_whole[:, 0] & is_whole[:, 1] | is_division
-        log_odds += _SPECKS * ~is_whole[np.hstack([found.made, found.broken])].any(axis=1)
-    more = is_division[found.made].sum(axis=1) - is_division[found.broken].sum(axis=1)
-    return np.asarray(np.exp((log_odds + _PER_DIVISION * more).clip(max=20)))
+def _evidence(
+    tracks: ExaminedTracks, members: Integers, log_odds: Floats, found: Rearrangements
+) -> Floats:
+    """Describe R rearrangements as (R, 11), given the rows and the log-odds of the candidates."""
+    is_there, is_division = members[:, 0] != NONE, members[:, 2] != NONE
+    lags = np.where(is_there, tracks.times[members[:, 1]] - tracks.times[members[:, 0]], 1)
+    # A link matters less if a track on either side of it is brief.
+    before, after = (
+        members[:, 0] - tracks.first[members[:, 0]],
+        tracks.last[members[:, 1]] - members[:, 1],
+    )
+    brevity = is_there / (1 + np.minimum(before, after).clip(0))
+    columns = [np.arcsinh(found.gain / 2)]
+    for side in (found.made, found.broken):
+        weakest = np.nan_to_num(np.fmin.reduce(log_odds[side].clip(-20, 20), axis=1))
+        columns += [is_there[side].sum(axis=1), is_division[side].sum(axis=1), weakest]
+        columns += [np.log(lags[side].max(axis=1)), brevity[side].max(axis=1)]
+    return np.column_stack(columns)
 
 
-def _sign(tracks: ExaminedTracks, odds: float, made: list[Link], broken: list[Link]) -> Sign:
+def _is_possible(tracks: ExaminedTracks, made: list[Link], broken: list[Link]) -> bool:
+    """Tell whether the rows that the model did not see leave room for the new links.
+
+    Those that a broken link skips stay with the earlier part of the track, or go with the later.
+    """
+    frames = tracks.frames
+    starts = {earlier: frames[later].min() for earlier, *later in made}
+    sources = {row: earlier for earlier, *later in made for row in later}
+    for earlier, later in (link for link in broken if len(link) == 2 and link[1] > link[0] + 1):
+        skipped = np.arange(earlier + 1, later)
+        skipped = skipped[~tracks.is_interpolated[skipped]]
+        handed_on = skipped[frames[skipped] >= starts.get(earlier, np.inf)]
+        if len(handed_on) and later in sources and frames[sources[later]] >= frames[handed_on[0]]:
+            return False
+    return True
+
+
+def _sign(
+    tracks: ExaminedTracks,
+    kind: Kind,
+    evidence: tuple[float, ...],
+    made: list[Link],
+    broken: list[Link],
+) -> Sign:
     """Make the sign for a rearrangement, with the fix that carries it out."""
     frames = tracks.frames
     # The predecessor of each row concerned, before and after the rearrangement.
@@ -140,4 +164,4 @@ def _sign(tracks: ExaminedTracks, odds: float, made: list[Link], broken: list[Li
         broken=tuple(tracks.stored(*link) for link in broken),
     )
     mothers = tracks.stored(*(link[0] for link in broken if len(link) > 2))
-    return Sign(float(odds), reason, int(since), tracks.stored(*rows), fix, mothers)
+    return Sign(kind, evidence, reason, int(since), tracks.stored(*rows), fix, mothers)

@@ -35,11 +35,11 @@ class MergedBlobs(NamedTuple):
 
 def merged_blobs(tracks: ExaminedTracks) -> MergedBlobs:
     """Find the objects that are enlarged where, and while, another object is missing."""
-    frames, places, areas = tracks.frames, tracks.places, tracks.areas
+    frames, places, areas = tracks.times, tracks.places, tracks.areas
     # The number of frames for which the object is missing after each row. A mother is not missing.
     missing = np.diff(frames, append=0) - 1
     lasts = tracks.lasts
-    missing[lasts] = (frames.max() - frames[lasts]) * ~tracks.has_children(lasts)
+    missing[lasts] = (frames.max() - frames[lasts]) * ~tracks.divides(lasts)
 
     # One query for each missing frame: the guest's last row, and the frames since then.
     guests, lags = repeat_indices(missing.clip(0, LONGEST_GAP))

@@ -5,14 +5,17 @@ of a track are consecutive. A finished `Sign` holds rows of the `Store`, which s
 edits. `ExaminedTracks.stored` converts from the first to the second.
 """
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.linking.models.sheet import confluence
 from napari_fasttrack.review.fixes import Fix, Words
-from napari_fasttrack.tracks.lineage import Parents
+from napari_fasttrack.tracks.lineage import Parents, divided_tracks
 from napari_fasttrack.tracks.rows import INTERPOLATED
+from napari_fasttrack.tracks.sampling import consecutive_frames
 from napari_fasttrack.tracks.table import (
     AREA,
     CONFIDENCE,
@@ -22,6 +25,7 @@ from napari_fasttrack.tracks.table import (
     ID,
     INTENSITY,
     MAJOR,
+    MARK,
     MINOR,
     OUTLINE,
     PERIMETER,
@@ -37,19 +41,24 @@ from napari_fasttrack.tracks.table import (
 from napari_fasttrack.tracks.tracking import Tracking
 
 _REQUIRED_COLUMNS = (FRAME, ID, X, Y, HEADING, AREA, PERIMETER, MAJOR, MINOR)
-_OPTIONAL_COLUMNS = (INTENSITY, SHARED, OUTLINE, CONFIDENCE)
-MIN_ODDS = 0.01
-"""A sign with lower odds is dropped, since it adds little to the probability of any doubt."""
+_OPTIONAL_COLUMNS = (INTENSITY, SHARED, OUTLINE, CONFIDENCE, MARK)
 _MAX_SIGNS = 20_000
 """The largest number of signs of one kind, which bounds the time taken. The strongest are kept, and
 weaker ones appear as those are settled."""
+
+Kind = Literal[
+    "link", "division", "bud", "blob", "growth", "gap", "jump", "flip", "debris", "start", "end",
+    "fragment", "early",
+]  # fmt: skip
+"""The first three are from the linker's models, and the others from `detection_signs`."""
 
 
 class Sign(NamedTuple):
     """One piece of evidence that the tracks are wrong. Its rows are those of the store."""
 
-    odds: float
-    """The odds of this error against the tracks being right."""
+    kind: Kind
+    evidence: tuple[float, ...]
+    """What was measured of it, which depends on its kind. The first value is its strength."""
     reason: Words
     since: int
     """The last frame before the supposed error."""
@@ -57,7 +66,7 @@ class Sign(NamedTuple):
     """The rows concerned. The first is in the frame in which the error is to be corrected."""
     fix: Fix | None = None
     mothers: tuple[int, ...] = ()
-    """The last row of each mother whose division it puts in doubt."""
+    """For each division that it puts in doubt, the mother's last row or the bud's first."""
 
 
 class ExaminedTracks:
@@ -76,6 +85,8 @@ class ExaminedTracks:
         (N,) each row's number in the store.
     frames, ids
         (N,) each row's frame and track.
+    times
+        (N,) the frames as `consecutive_frames` counts them. The table has these as its frames.
     places
         (N,) the centroids as x + iy, in pixels.
     areas
@@ -99,6 +110,8 @@ class ExaminedTracks:
         self.table = {name: frozen[name][rows] for name in names if name in frozen}
         self.parents, self.about = parents, about
         self.frames, self.ids = self.table[FRAME], self.table[ID]
+        self.times = self.table[FRAME] = consecutive_frames(self.frames)
+        self._divided = [*divided_tracks(self.frames, self.ids, parents)]
         self.places, self.areas = positions(self.table), pixel_counts(self.table)
         self.areas = np.where(np.isnan(self.areas), self.table[AREA], self.areas)
         self.size = body_length(self.table)
@@ -110,6 +123,13 @@ class ExaminedTracks:
         if EDITED in frozen:
             self.is_interpolated = frozen[EDITED][rows] == INTERPOLATED
         self.is_settled = np.zeros(len(rows), bool)
+
+    @cached_property
+    def from_store(self) -> Integers:
+        """The inverse of `rows`."""
+        inverse = np.full(self.rows.max(initial=-1) + 1, -1)
+        inverse[self.rows] = np.arange(len(self.rows))
+        return inverse
 
     def stored(self, *rows: int) -> tuple[int, ...]:
         """Convert rows of these tracks to rows of the store."""
@@ -123,15 +143,45 @@ class ExaminedTracks:
         """Tell which of some rows belong to a track that has a parent."""
         return np.isin(self.ids[rows], list(self.parents))
 
-    def has_children(self, rows: Integers) -> Booleans:
-        """Tell which of some rows belong to a track that has children."""
-        return np.isin(self.ids[rows], list(self.parents.values()))
+    def divides(self, rows: Integers) -> Booleans:
+        """Tell which of some rows belong to a track that ends by dividing."""
+        return np.isin(self.ids[rows], self._divided)
+
+    @property
+    def confluence(self) -> float:
+        """How far the objects form a sheet, from 0 to 1."""
+        order = np.argsort(self.times, kind="stable")
+        return confluence(self.places[order], self.times[order], self.areas[order])
+
+    @property
+    def has_buds(self) -> bool:
+        """Whether most mothers go on beside their daughters, or the user has said that they do."""
+        is_said = self.about.parameters is not None and self.about.parameters.divisions == "budding"
+        return is_said or 2 * len(self._divided) < len({*self.parents.values()})
+
+    def edge_distances(self) -> Floats:
+        """Return the (N,) distances in px to the edge of the frame, or else of all positions."""
+        about, distances = self.about, np.full(len(self.rows), np.inf)
+        shape = about.movie_shape or (None if about.background is None else about.background.shape)
+        for axis, values in enumerate((self.places.imag, self.places.real), -2):
+            low, high = (0, shape[axis] - 1) if shape else (values.min(), values.max())
+            distances = np.minimum(distances, np.minimum(values - low, high - values))
+        return distances
+
+    def are_near(self, rows: Integers, frame_count: int) -> Booleans:
+        """Tell which of all N rows are on the track of one of `rows`, within so many frames."""
+        near = (rows[:, None] + np.arange(-frame_count, frame_count + 1)).clip(
+            self.first[rows, None], self.last[rows, None]
+        )
+        is_near = np.zeros(len(self.rows), bool)
+        is_near[near[abs(self.times[near] - self.times[rows, None]) <= frame_count]] = True
+        return is_near
 
 
-def strongest(odds: Floats) -> list[int]:
-    """Return the indices of the (N,) odds that are high enough to keep, the highest first."""
-    kept = np.flatnonzero(odds >= MIN_ODDS)
-    ranked: list[int] = kept[np.argsort(-odds[kept], kind="stable")[:_MAX_SIGNS]].tolist()
+def strongest(strengths: Floats, is_wanted: Booleans) -> list[int]:
+    """Return the indices of those of (N,) signs that are wanted and kept, the strongest first."""
+    kept = np.flatnonzero(is_wanted)
+    ranked: list[int] = kept[np.argsort(-strengths[kept], kind="stable")[:_MAX_SIGNS]].tolist()
     return ranked
 
 

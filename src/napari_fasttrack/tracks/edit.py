@@ -4,6 +4,7 @@ The package `editing` has the functions that plan an `Edit`, and the `Editor` th
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,18 @@ from napari_fasttrack.tracks.table import FRAME, ID, Table
 
 Place = tuple[int, float, float]
 """A frame, and x and y in pixels."""
+
+
+class Answer(NamedTuple):
+    """What the fitted model had said of a doubt, in log-odds, and what the user said."""
+
+    kind: str
+    """That of the doubt's main sign."""
+    error_log_odds: float
+    is_error: bool
+    fix_log_odds: float | None
+    """Of the first fix, if there was one."""
+    is_fix_right: bool
 
 
 def no_rows() -> Table:
@@ -50,6 +63,8 @@ class Edit:
     outlines: Codes | None = None
     """The new outlines of added rows, which take the next free keys. They are stored when the edit
     is first performed, and the history does not hold them."""
+    answer: Answer | None = None
+    """Set if it answers a doubt, so that the probabilities of the others can be adjusted."""
 
     @property
     def changes_rows(self) -> bool:

@@ -13,36 +13,18 @@ r_i, which says how i's objects nest with those of the other candidates j, each 
 simulated movies alone, by ``python training/fit_score.py``, and are stored in score.json.
 """
 
-import json
 from functools import cache
-from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats
 from napari_fasttrack.detection.choosing.evidence import FEATURES, Evidence
+from napari_fasttrack.perceptron import Perceptron, load_perceptrons
 
 SCORE_FILE = "score.json"
 _ALIKE = 0.4
 """Two candidates whose agreement is below this have found different things."""
-
-
-class Perceptron(NamedTuple):
-    """A function from standardised features to log-odds, with tanh units."""
-
-    mean: Floats
-    deviation: Floats
-    hidden: Floats
-    """(features, units)."""
-    hidden_bias: Floats
-    output: Floats
-    output_bias: Floats
-
-    def probabilities(self, features: Floats) -> Floats:
-        """Map (N, features) to N values from 0 to 1."""
-        units = np.tanh((features - self.mean) / self.deviation @ self.hidden + self.hidden_bias)
-        return np.asarray((1 + np.tanh((units @ self.output + self.output_bias) / 2)) / 2)
 
 
 class Score(NamedTuple):
@@ -96,5 +78,4 @@ def with_context(evidence: Evidence, alone: Floats) -> Floats:
 @cache
 def fitted_score() -> Score:
     """Load the score that comes with the package."""
-    stored = json.loads(files(__package__).joinpath(SCORE_FILE).read_text("utf-8"))
-    return Score(*(Perceptron(*map(np.array, stored[part].values())) for part in Score._fields))
+    return Score(**load_perceptrons(__package__, SCORE_FILE))

@@ -27,7 +27,7 @@ from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
 from napari_fasttrack.tracks.outlines import keys_of
 from napari_fasttrack.tracks.polygons import edge_polygons
-from napari_fasttrack.tracks.table import EDITED, FRAME, ID, X, Y, rows, rows_in, take
+from napari_fasttrack.tracks.table import EDITED, FRAME, ID, MARK, X, Y, rows, rows_in, take
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units, converted, unit_name
 
@@ -52,7 +52,8 @@ _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 def write(export: Export) -> None:
     """Write a file that TrackMate loads with its movie."""
     tracking, movie = export.tracking, export.movie
-    if words := [n for n, one in tracking.table.items() if one.dtype == object and n != EDITED]:
+    texts = (name for name, column in tracking.table.items() if column.dtype == object)
+    if words := [name for name in texts if name not in (EDITED, MARK)]:
         warn(f"TrackMate's features are numbers, so the text in {', '.join(words)} is left out")
     scale = scale_for_imagej(tracking, movie)
     with replacing(export.path) as draft, draft.open("w", encoding="utf-8") as file:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.tracks.edit import Edit
+from napari_fasttrack.tracks.edit import Answer, Edit
 from napari_fasttrack.tracks.table import Table
 
 _MOST_SPELLED = 1000
@@ -25,6 +25,7 @@ def edit_json(edit: Edit) -> str:
             "unchecked": edit.unchecked,
             "automatic": edit.automatic,
             "setsColumns": edit.sets_columns,
+            "answer": edit.answer,
         },
         separators=(",", ":"),
         default=str,
@@ -44,6 +45,7 @@ def read_edit(label: str, text: str) -> Edit:
         unchecked=tuple(map(tuple, parts["unchecked"])),
         automatic=parts["automatic"],
         sets_columns=parts.get("setsColumns", False),
+        answer=Answer(*parts["answer"]) if parts.get("answer") else None,
     )
 
 

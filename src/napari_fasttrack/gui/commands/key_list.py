@@ -20,6 +20,7 @@ _COLUMNS: tuple[dict[str, _Rows], ...] = (
             *("next_doubt", "last_doubt", "accept", "mark_fine"),
             *("other_fix", "replay", "toggle_divisions"),
         ),
+        "Fates, which also answer a doubt": ("dies", "fuses", "leave_out"),
         "Looking and selecting": (
             (f"Hold {PEEK_KEY}", "See the movie without any overlay"),
             ("Click", "Select a track; Shift+click adds one"),

@@ -13,7 +13,7 @@ from napari_fasttrack.gui.commands.table import COMMANDS, KEYS, CommandFunction,
 from napari_fasttrack.gui.display.peeking import PEEK_KEY, peek
 from napari_fasttrack.gui.result import OpenResult
 
-_PAINTING_KEYS = ("B", "E", "F", "L", "X")
+_PAINTING_KEYS = ("B", "E", "F", "L", "X", "Z")
 """The keys that stay napari's in a Labels layer, where they choose its tools."""
 _GENERAL_KEYS: dict[str, Callable[[ViewerModel], object]] = {
     PEEK_KEY: peek,

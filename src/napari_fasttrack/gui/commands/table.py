@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from app_model.types import KeyBinding, KeyCode, KeyMod
 
-from napari_fasttrack.gui.commands import objects, planned, tracks, viewing
+from napari_fasttrack.gui.commands import fates, objects, planned, tracks, viewing
 from napari_fasttrack.gui.edits.review import Review
 from napari_fasttrack.gui.edits.runner import Outcome
 from napari_fasttrack.gui.result import OpenResult
@@ -40,7 +40,7 @@ COMMANDS = {
     ),
     "mark_fine": Command(
         _of_review(Review.mark_fine),
-        "It is fine",
+        "No error",
         ("Y",),
         "Leave the tracks as they are, and go on",
     ),
@@ -48,7 +48,7 @@ COMMANDS = {
         _of_review(Review.other_fix),
         "Other fix",
         ("V",),
-        "Propose the next most likely fix",
+        "Show the next of the possible fixes",
     ),
     "toggle_divisions": Command(
         _of_review(Review.toggle_divisions),
@@ -113,6 +113,11 @@ COMMANDS = {
     ),
     "clear_parent": Command(
         tracks.clear_parent, "Clear parent", ("Shift+M",), "Take the selected tracks' parents away"
+    ),
+    "dies": Command(fates.dies, "Dies", ("Z",), "The cell dies here; again, to take that back"),
+    "fuses": Command(fates.fuses, "Fuses", ("Shift+U",), "The cell ends by fusing with another"),
+    "leave_out": Command(
+        fates.leave_out, "Leave out", ("Shift+O",), "Leave the cell out of the analyses"
     ),
     "paint": Command(
         objects.paint, "Paint", ("Shift+P",), "Paint the selected object, or a new one"

@@ -7,6 +7,7 @@ import numpy as np
 from qtpy.QtWidgets import QWidget
 from superqt import QFlowLayout
 
+from napari_fasttrack.editing.fates import fate_of
 from napari_fasttrack.editing.operations import listed
 from napari_fasttrack.gui.correct.buttons import CommandButtons
 from napari_fasttrack.gui.correct.lists import Section
@@ -31,6 +32,9 @@ class _Situation(NamedTuple):
 
 
 OFFERED: dict[str, Callable[[_Situation], bool]] = {
+    "dies": lambda tracks: tracks.number > 0 and not tracks.have_heads,
+    "fuses": lambda tracks: tracks.number in (1, 2) and tracks.end_early and not tracks.have_heads,
+    "leave_out": lambda tracks: tracks.number > 0,
     "swap_onward": lambda tracks: tracks.number == 2 and tracks.share_a_frame,
     "swap_here": lambda tracks: tracks.number == 2 and tracks.share_a_frame,
     "join": lambda tracks: tracks.number == 2 and not tracks.share_a_frame,
@@ -115,7 +119,8 @@ class ByHand(Section):
             number=len(ids),
             share_a_frame=len(np.unique(frames)) < len(frames),
             have_gaps=bool((np.diff(frames[order])[is_same_track] > 1).any()),
-            end_early=shape is not None and frames.max(initial=0) < shape[0] - 1,
+            end_early=shape is not None
+            and frames[order][np.r_[~is_same_track, True]].min() < shape[0] - 1,
             have_a_parent=not editor.parents.keys().isdisjoint(ids),
             have_heads=self._have_heads[1],
         )
@@ -144,6 +149,8 @@ def _describe_selection(result: OpenResult) -> str:
         return _HINT
     parts = [f"Selected: {listed(selection.ids)}"]
     parts += [f"{role} of {listed(others)}" for role, others in selection.relatives().items()]
+    if len(selection.ids) == 1 and (fate := fate_of(result.store, selection.ids[0])):
+        parts.append(fate)
     if selection.hides_others:
         parts.append("shown alone")
     return ", ".join(parts)

@@ -1,6 +1,7 @@
 """The part of the step Correct in which doubts are seen and answered."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from magicgui.widgets import CheckBox
@@ -12,10 +13,11 @@ from napari_fasttrack.gui.correct.buttons import CommandButtons
 from napari_fasttrack.gui.correct.filmstrip_view import FilmstripView
 from napari_fasttrack.gui.correct.lists import LIST_HEIGHT, Section
 from napari_fasttrack.gui.look import set_role
-from napari_fasttrack.gui.parts import column, note, row, say, text_beside
+from napari_fasttrack.gui.parts import LINK_COLOR, column, note, row, say, text_beside
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.review.doubts import Doubt, errors_left, position_of
+from napari_fasttrack.review.probabilities import CONFIDENT
 from napari_fasttrack.tracks.table import ID
 
 _INTRODUCTION = (
@@ -23,6 +25,7 @@ _INTRODUCTION = (
     "so you can stop once few errors are left. An answer can settle other doubts nearby, or bring "
     "a new one to light."
 )
+_QUESTION = "Is there no error, or is one of these right?"
 _SETTLED = "This doubt is settled."
 _NO_FIX = "No fix is proposed. Edit by hand, or leave it as it is."
 _NO_DOUBTS = "An error can leave no sign, so play the movie once to look for yourself."
@@ -60,12 +63,17 @@ class Doubts(Section):
         self._buttons = buttons
         self.count, self.hint = note(role="strong"), note(role="hint")
         self.fix, self.reason = note(role="strong"), note(role="hint")
+        self.choices = note()
+        self.choices.setTextFormat(Qt.TextFormat.RichText)
+        self.choices.setOpenExternalLinks(False)
+        self.choices.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.choices.linkActivated.connect(self._chosen)
         command = COMMANDS["toggle_divisions"]
         self.divisions = CheckBox(text=command.text, tooltip=f"{command.help} ({command.keys[0]})")
         self.divisions.native.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.divisions.changed.connect(self._toggle)
         self.filmstrip = FilmstripView(self._go_to)
-        self.table = ListTable(("Risk, %", "Frame", "Why"), self._clicked, narrow=2)
+        self.table = ListTable(("Error, %", "Frame", "Why"), self._clicked, narrow=2)
         self.table.setFixedHeight(LIST_HEIGHT)
         moves, answers = (
             row(*(buttons[name] for name in names))
@@ -75,7 +83,7 @@ class Doubts(Section):
             )
         )
         # The texts come last, so that the buttons hold still however long those are.
-        self._current = column(self.filmstrip, answers, self.fix, self.reason)
+        self._current = column(self.filmstrip, answers, self.fix, self.choices, self.reason)
         title = text_beside(self.count, self.divisions)
         self.widget = column(title, moves, self.hint, self._current)
 
@@ -133,13 +141,25 @@ class Doubts(Section):
         self._buttons["other_fix"].enabled = proposal is not None and len(doubt.fixes) > 1
         self._buttons["mark_fine"].enabled = not review.is_settled
         self.reason.setVisible(not review.is_settled)
+        is_confident = proposal is not None and doubt.fix_probabilities[proposal.number] > CONFIDENT
+        set_role(self._buttons["accept"].native, "primary" if is_confident else "")
+        self.choices.setVisible(proposal is not None and not is_confident)
         if proposal is None:
             say(self.fix, _SETTLED if review.is_settled else _NO_FIX)
+        elif is_confident:
+            likely = _percent(doubt.fix_probabilities[proposal.number])
+            say(self.fix, f"{proposal.edit.label}. This fix is {likely} likely to be right.")
         else:
-            which = f" {proposal.number + 1} of {len(doubt.fixes)}" if len(doubt.fixes) > 1 else ""
-            say(self.fix, f"Fix{which}: {proposal.edit.label}.")
+            say(self.fix, _QUESTION)
+            self.choices.setText(_choices(doubt, proposal.number, result.store))
         why = doubt.reason(result.store[ID])
-        say(self.reason, f"Why: {why}. Risk of an error: {doubt.probability:.0%}.")
+        say(self.reason, f"Why: {why}. An error here is {_percent(doubt.probability)} likely.")
+
+    def _chosen(self, link: str) -> None:
+        assert self.result is not None
+        result = self.result
+        result.layers.activate()
+        result.attempt(partial(result.review.choose, int(link)))
 
     def _toggle(self) -> None:
         assert self.result is not None
@@ -155,3 +175,19 @@ class Doubts(Section):
         result = self.result
         result.attempt(lambda: result.review.visit(self._doubts[position]))
         result.layers.activate()
+
+
+def _percent(probability: float) -> str:
+    return f"{min(max(probability, 0.01), 0.99):.0%}"
+
+
+def _choices(doubt: Doubt, shown: int, store: Store) -> str:
+    """List the fixes as links that look alike, with a dot at the one that the pictures show."""
+    lines = [
+        f'<tr><td>{"●" if number == shown else "○"}&nbsp;</td><td><a href="{number}" '
+        f'style="color: {LINK_COLOR}; text-decoration: none">'
+        f"{fix.words.said(store[ID])}</a></td></tr>"
+        for number, fix in enumerate(doubt.fixes)
+        if (store[ID][[*fix.words.rows]] >= 0).all()
+    ]
+    return f"<table>{''.join(lines)}</table>"

@@ -98,7 +98,7 @@ class FilmstripView(QWidget):
             )
         font.setUnderline(False)
         for row, name in enumerate(
-            ["As it is", "Proposed"] if self._has_proposal else ["As it is"]
+            ["As it is", "With the fix"] if self._has_proposal else ["As it is"]
         ):
             painter.save()
             painter.setFont(font)

@@ -12,7 +12,7 @@ from napari_fasttrack.gui.display.navigator import Navigator
 from napari_fasttrack.gui.display.renderer import Renderer
 from napari_fasttrack.gui.display.segments import fix_segments
 from napari_fasttrack.gui.edits.doubt_list import DoubtList
-from napari_fasttrack.review.doubts import Doubt, acceptance, position_of
+from napari_fasttrack.review.doubts import Doubt, position_of
 from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.tracks.edit import Edit, Place
 from napari_fasttrack.tracks.table import FRAME, ID
@@ -46,6 +46,7 @@ class Review:
         self, model: ResultModel, renderer: Renderer, navigator: Navigator, doubts: DoubtList
     ) -> None:
         self._content, self._movie, self._marks = model.content, model.movie, model.marks
+        self._selection = model.selection
         self._renderer, self._navigator, self._doubts = renderer, navigator, doubts
         self.of_divisions = False
         self.proposal: Proposal | None = None
@@ -81,6 +82,13 @@ class Review:
             return True  # Or else `_follow_list` would have found it in the new list.
         is_removed = (self._content.store[ID][doubt.rows] < 0).any()
         return bool(is_removed) or not self._editor.checked.isdisjoint(doubt.places)
+
+    @property
+    def is_about_selection(self) -> bool:
+        """Whether there is an open doubt, and only tracks of it are selected."""
+        if (doubt := self.current) is None or self.is_settled:
+            return False
+        return {*self._selection.ids} <= {*self._content.store[ID][self._rows(doubt)].tolist()}
 
     @property
     def can_go_back(self) -> bool:
@@ -157,12 +165,15 @@ class Review:
             raise FastTrackError(
                 "no fix is proposed here: correct it by hand, or leave it as it is"
             )
-        edit = self.proposal.edit
+        return self.answer_with(self.proposal.edit)
+
+    def answer_with(self, edit: Edit) -> str:
+        """Perform an edit that settles the current doubt, and go to the next."""
         return f"Done: {edit.label}. {self._answer(edit)}"
 
     def mark_fine(self) -> str:
         """Take the current doubt off the list, and go to the next."""
-        return self._answer(self.require_current().dismissal(self._editor))
+        return self.answer_with(self.require_current().dismissal(self._editor))
 
     def other_fix(self) -> str:
         """Propose the next fix, and after the last the first again."""
@@ -172,6 +183,12 @@ class Review:
             return "There is no other fix to propose here."
         self._visited.pop()
         return self._show(doubt, proposal)
+
+    def choose(self, number: int) -> str:
+        """Propose one of the current doubt's fixes."""
+        doubt = self.require_current()
+        self._visited.pop()
+        return self._show(doubt, self._plan(doubt, number))
 
     def _answer(self, edit: Edit) -> str:
         with self._renderer.drawing_once():
@@ -208,7 +225,7 @@ class Review:
         fixes, retoucher = list(enumerate(doubt.fixes)), self._movie.retoucher()
         for number, fix in fixes[first:] + fixes[:first]:
             try:
-                return Proposal(number, fix, acceptance(retoucher, fix))
+                return Proposal(number, fix, doubt.acceptance(retoucher, number))
             except OutdatedError:
                 if is_strict and number == 0 and self._doubts.is_behind:
                     raise
