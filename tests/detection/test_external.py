@@ -44,7 +44,7 @@ def test_a_functions_labels_are_kept_pixel_for_pixel_and_measured_as_linked_labe
     columns = ["imageNumber", "xBody", "yBody", "areaBody", "perimeterBody", "area", "mean_c0"]
     ours, linked = (
         one.table[columns].sort_values(columns, ignore_index=True)
-        for one in (result, ft.link(labels, movie=labels))
+        for one in (result, ft.link(labels, ft.Parameters(min_area=-1), movie=labels))
     )
     pd.testing.assert_frame_equal(ours, linked)
     with pytest.raises(ft.FastTrackError, match="give it again"):

@@ -98,7 +98,7 @@ def test_the_list_leads_to_each_place_and_follows_the_edits(viewer, widget, fold
     assert (viewer.dims.point[0], widget.result.selection.ids) == (32, [4])
     hit(viewer, "Y")
     listed([])
-    assert widget.message.text() == "No doubts are left."
+    assert widget.message.text() == "Done: Mark frame 32 as fine. No doubts are left."
     press(widget, "Undo")
     listed([32])
     viewer.dims.set_point(0, 0)

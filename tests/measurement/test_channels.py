@@ -78,12 +78,14 @@ def test_a_registered_movie_is_measured_on_its_raw_frames(tmp_path):
     assert_equals_regionprops(result, movie[:, None], tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore:the labels seem to be tracks")
 def test_linked_labels_of_any_shape_and_their_edits(tmp_path):
     rng = np.random.default_rng(0)
     smooth = ndimage.gaussian_filter(rng.normal(size=(3, 70, 90)), (0, 1.2, 1.2))
     labels = np.array([(ndimage.label(one > 0.1)[0] + 3) % 25 * (one > 0.1) for one in smooth])
     movie = rng.normal(size=(3, 2, 70, 90)).astype(np.float32)
-    result = ft.link(labels, movie=movie)
+    with pytest.warns(ft.FastTrackWarning, match="several patches"):
+        result = ft.link(labels, ft.Parameters(min_area=-1), movie=movie)
     assert_equals_regionprops(result, movie, tmp_path)
     result.paint(1, disc_at(40, 30, 9, (70, 90)))
     assert_equals_regionprops(result, movie, tmp_path)

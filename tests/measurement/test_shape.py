@@ -72,7 +72,8 @@ def test_both_area_limits_are_excluded():
 
 def test_ellipses_are_scikit_images():
     labels = label(cv2.GaussianBlur(np.random.default_rng(0).random((90, 120)), (0, 0), 3) > 0.52)
-    table = ft.link(np.array([labels] * 2)).table.query("imageNumber == 0").sort_values("label")
+    with_specks = ft.link(np.array([labels] * 2), ft.Parameters(min_area=-1))
+    table = with_specks.table.query("imageNumber == 0").sort_values("label")
     expected = [(*r.centroid, r.axis_major_length / 2, r.eccentricity) for r in regionprops(labels)]
     columns = ["yBody", "xBody", "bodyMajorAxisLength", "bodyExcentricity"]
     assert len(expected) > 10

@@ -136,6 +136,7 @@ def test_times_come_from_a_videos_timestamps(tmp_path):
     np.testing.assert_allclose(table.timestamp_s, ticks[table.frame] / 25)
 
 
+@pytest.mark.filterwarnings("ignore:the labels seem to be tracks")
 def test_linked_labels_keep_their_pixels(tmp_path):
     labels = np.zeros((4, 20, 30), np.uint16)
     for t in range(4):
