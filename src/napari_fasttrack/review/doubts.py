@@ -50,7 +50,7 @@ _BLOCK_FRAMES = 16
 """Doubts are filed by track and by blocks of this many frames, to find those of the same event."""
 _SAME_EVENT_FRAMES = 2
 """Signs that share a track belong to one event if they are at most this number of frames apart."""
-_MAX_FIXES = 4
+_MAX_FIXES = 6
 """The largest number of fixes that are offered for a doubt. Further ones are hardly ever right."""
 _MAX_REASONS = 3
 """The largest number of reasons that are given for a doubt, to keep its description short."""
