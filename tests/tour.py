@@ -115,12 +115,25 @@ def _analyse(viewer, folder):
     yield "measurements"
     plots.kind.value = "scatter"
     press(analyse, "Filter by this")
+    wait_until(lambda: not analyse.busy)
     yield "filter"
+    analyse.selection.fold.collapse()
+    analyse.result.configure(pixel_size=0.65, frame_interval="15 min", columns="net_c1")
+    for section in (analyse.calibration, analyse.columns):
+        section.fold.expand()
+    wait_until(lambda: not analyse.busy)
+    yield "calibration"
+    for section in (analyse.calibration, analyse.columns):
+        section.fold.collapse()
+    for name, page in analyse.analyses.items():
+        analyse.folds[page].expand()
+        wait_until(lambda: not analyse.busy)
+        assert page.report is not None, page.text.text()
+        yield name
     analyse.for_developers.expand()
     analyse.result.navigator.go_to(5)
     hit(viewer, "W")  # An edit, which Accuracy can list.
     for page, text in (
-        (analyse.motion, "Measure"),
         (analyse.trackability, "Assess"),
         (analyse.accuracy, "Compare with the uncorrected result"),
         (analyse.optimise, None),
@@ -141,6 +154,9 @@ def _export(viewer, folder):
     yield "export"
     export.format.value = "mp4"
     yield "overlay"
+    for name in ("wide", "strip"):
+        export.format.value = name
+        yield name
 
 
 def _batch(viewer, folder):

@@ -81,7 +81,7 @@ def follow(viewer, folder):
     viewer.layers["reporter"].visible = True
     opened.navigator.go_to(30)
     analyse = click_step(viewer, "Analyse")
-    wait_while(lambda: analyse.plots.measures is None)
+    wait_while(lambda: analyse.plots.cohort is None)
     analyse.plots.y.value, analyse.plots.family.value = "mean_c1", True
     daughter = TRUTH.query("frame == 30 and responds and parent >= 0").iloc[0]
     drag(viewer, (daughter.y, daughter.x))

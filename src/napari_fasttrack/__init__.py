@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from napari_fasttrack.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from napari_fasttrack.api.analysis import batch, evaluate, motion, optimize, trackability
+    from napari_fasttrack.api.analysis import batch, evaluate, optimize, trackability
+    from napari_fasttrack.api.cells import growth, lineage, migration, motion, traces
     from napari_fasttrack.api.exchange import export, import_tracks
     from napari_fasttrack.api.opening import edit_result, read_result
     from napari_fasttrack.api.result import Result
@@ -29,11 +30,15 @@ __all__ = [
     "edit_result",
     "evaluate",
     "export",
+    "growth",
     "import_tracks",
+    "lineage",
     "link",
+    "migration",
     "motion",
     "optimize",
     "read_result",
+    "traces",
     "track",
     "trackability",
 ]
@@ -42,7 +47,8 @@ _NAMES_BY_MODULE = {
     "errors": ("FastTrackError", "FastTrackWarning"),
     "parameters": ("Parameters",),
     "workflows.report": ("Report",),
-    "api.analysis": ("batch", "evaluate", "motion", "optimize", "trackability"),
+    "api.analysis": ("batch", "evaluate", "optimize", "trackability"),
+    "api.cells": ("growth", "lineage", "migration", "motion", "traces"),
     "api.exchange": ("export", "import_tracks"),
     "api.opening": ("edit_result", "read_result"),
     "api.result": ("Result",),

@@ -48,3 +48,9 @@ def distinct(values: Integers) -> Integers:
     """List the values in order, once each. `np.unique` hashes them, which takes much longer."""
     ordered = np.sort(values)
     return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]
+
+
+def runs_of(values: Integers) -> tuple[Integers, Integers]:
+    """Return the start and the length of each run of equal values."""
+    starts = np.flatnonzero(np.diff(values, prepend=values[:1] - 1))
+    return starts, np.diff(starts, append=len(values))

@@ -75,10 +75,10 @@ class Units:
         )
 
     def times(self, frames: Any) -> Any:
-        """Return when some frames were taken, in the unit of time."""
+        """Return when some frames were taken, in the unit of time. NaN stays NaN."""
         if self.clock:
-            known = np.minimum(frames, len(self.clock) - 1)
-            frames = np.take(self.clock, known) + (frames - known)
+            known = np.clip(frames, 0, len(self.clock) - 1)
+            frames = np.interp(known, range(len(self.clock)), self.clock) + (frames - known)
         return frames * (self.interval or 1)
 
     @property

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 import napari_fasttrack as ft
-from napari_fasttrack.analysis.measures import Measure, Measures
+from napari_fasttrack.analysis.measures import Measures
+from napari_fasttrack.parameters.filters import Measure
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 
@@ -16,7 +17,7 @@ def test_speed_is_the_distance_over_the_time_since_the_tracks_last_row():
     )
     table = ft.link(rows, ft.Parameters(max_distance=15, memory=2)).table
     table = {name: table[name].to_numpy() for name in table}
-    measures = Measures(Tracking(table, units=Units((0.5, 0.5), 10)))
+    measures = Measures(Tracking(table, recorded_units=Units((0.5, 0.5), 10)))
     speeds, is_diagonal = measures.values(Measure("speed", False)), table["xBody"] < 50
     np.testing.assert_allclose(speeds[is_diagonal], [np.nan, 0.25, 0.25, 0.25])
     np.testing.assert_allclose(speeds[~is_diagonal], [np.nan, 0.2, 0.2, 0.2])

@@ -3,9 +3,12 @@ import pandas as pd
 import pytest
 import tifffile
 import trackpy
+from populations import noise, rows_of
 from scenes import DISCS, discs
 
 import napari_fasttrack as ft
+from napari_fasttrack.api.result import tracking_of
+from napari_fasttrack.units import Units
 
 
 def test_a_circle_in_closed_form():
@@ -68,3 +71,19 @@ def test_single_points_have_no_speed(tmp_path):
     report = ft.motion({"frame": [0], "id": [0], "x": [1], "y": [1]})
     report.save(tmp_path / "a.png")
     assert (report.summary["speed"], report.summary["diffusion"]) == (None, None)
+
+
+def test_diffusion_comes_from_the_lags_that_exist(walks):
+    report = ft.motion(walks.query("frame % 5 == 0"))
+    assert report.tables["msd"].lag.tolist() == [5, 10, 15, 20]
+    assert report.summary["diffusion"] == pytest.approx(1.5**2 / 2, rel=0.08)
+
+
+def test_diffusion_is_in_real_time_though_each_track_has_its_own_interval():
+    times = np.r_[0:40, 40:440:10] * 1.0
+    steps = noise(np.random.default_rng(0), (80, 400)) * np.sqrt(np.diff(times, prepend=0))[:, None]
+    table = rows_of(steps.cumsum(axis=0)).query("frame < 40 or id < 40")
+    tracking = tracking_of(ft.import_tracks(table)).with_units(Units(None, 1).timed(times))
+    report = ft.motion(ft.Result(tracking))
+    assert report.summary["diffusion"] == pytest.approx(0.5, rel=0.1)
+    assert report.tables["tracks"].diffusion[40:].mean() == pytest.approx(0.5, rel=0.1)

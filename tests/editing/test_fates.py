@@ -93,11 +93,12 @@ def test_a_fate_stays_with_its_cell_through_edits_files_and_exports(result, tmp_
     assert (result.table.marked_fate == "dies").sum() == 1
     result.save(tmp_path / "r")
     for name in ("a.csv", "a.geff"):
-        ft.export(result, tmp_path / name)
+        with pytest.warns(ft.FastTrackWarning, match="Kept .* detections"):  # But not its remains.
+            ft.export(result, tmp_path / name)
     for name in ("r", "a.csv", "a.geff"):
         assert fates(tmp_path / name)[77] == "dies"
     with pytest.warns(ft.FastTrackWarning, match="no place for fates"):
-        ft.export(result, tmp_path / "a.xml")
+        ft.export(tmp_path / "a.csv", tmp_path / "a.xml")
 
 
 @pytest.mark.filterwarnings("ignore::napari_fasttrack.FastTrackWarning")

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from driving import PATIENCE, click_row, close_panel, names, press
+from driving import PATIENCE, click_row, click_step, close_panel, names, press
 from qtpy.QtWidgets import QFileDialog
 from scenes import DISCS, discs, write_images
 
@@ -26,7 +26,8 @@ def widget(viewer, qtbot, tmp_path):
     viewer.open(tmp_path / "r", plugin="napari-fasttrack")
     widget = open_panel(viewer, "Analyse")
     yield widget
-    qtbot.waitUntil(lambda: not any(page.lane.busy for page in widget.folds), timeout=PATIENCE)
+    lanes = widget.lane, *(page.lane for page in widget.folds)
+    qtbot.waitUntil(lambda: not any(lane.busy for lane in lanes), timeout=PATIENCE)
 
 
 def run(qtbot, widget, page, text):
@@ -35,37 +36,53 @@ def run(qtbot, widget, page, text):
     qtbot.waitUntil(lambda: not page.lane.busy, timeout=PATIENCE)
 
 
-def test_motion_is_in_the_layers_units_and_colours_and_filters(viewer, widget, qtbot):
-    page, (_, tracks, points) = widget.motion, viewer.layers
-    run(qtbot, widget, page, "Measure")
-    assert page.report.summary["speed"] == pytest.approx(4 * 0.5 / 120)
-    page.by.value = ("tracks", "path_length")
-    assert (page.low.value(), page.high.value()) == (16.5, 27.5)
+def show(qtbot, widget, name):
+    widget.folds[page := widget.analyses[name]].expand()
+    qtbot.waitUntil(lambda: not widget.busy, timeout=PATIENCE)
+    return page
+
+
+def test_motion_is_in_the_layers_units_and_follows_the_edits(viewer, widget, qtbot):
+    assert show(qtbot, widget, "motion").report.summary["speed"] == pytest.approx(4 * 0.5 / 120)
+    assert "1 µm/min" in widget.analyses["motion"].text.text()
+    widget.result.selection.select([0])
+    run_command(widget.result, "leave_out")
+    assert show(qtbot, widget, "motion").report.summary["cells"] == 2
+
+
+def test_tracks_are_coloured_and_hidden_by_a_measure_only_in_this_step(viewer, widget, qtbot):
+    page, (_, tracks, points) = widget.plots, viewer.layers
+    qtbot.waitUntil(lambda: not widget.busy, timeout=PATIENCE)
+    page.y.value, page.coloured.value = "path_length", True
     fastest = points.data[:, 1] == 12
     assert (points.face_color[fastest, :2] > 0.9).all()
-    page.low.setValue(20)
-    assert (
-        set(points.data[points.shown, 1])
-        == set(tracks.data[tracks.track_colors[:, 3] > 0, 2])
-        == {12, 32}
-    )
+    press(page.widget, "Filter by this")
+    low, high = widget.selection.filters[0].boxes
+    assert (low.value(), high.value()) == (16.5, 27.5)
+    low.setValue(20)
+    qtbot.waitUntil(lambda: not widget.busy, timeout=PATIENCE)
+    shown = set(tracks.data[tracks.track_colors[:, 3] > 0, 2])
+    assert set(points.data[points.shown, 1]) == shown == {12, 32}
     points.remove(np.flatnonzero(fastest)[4:])
     qtbot.waitUntil(lambda: set(points.data[points.shown, 1]) == {32}, timeout=PATIENCE)
-    colors = widget.result.colors
+    click_step(viewer, "Correct")
+    assert points.shown.all()
+    np.testing.assert_allclose(tracks.track_colors, widget.result.colors.map(tracks.features.id))
+    click_step(viewer, "Analyse")
+    qtbot.waitUntil(lambda: not points.shown.all(), timeout=PATIENCE)
     close_panel(viewer)
     assert points.shown.all()
-    np.testing.assert_allclose(tracks.track_colors, colors.map(tracks.features.id))
 
 
 def test_plots_follow_the_theme_and_are_saved(viewer, widget, qtbot, tmp_path, monkeypatch):
-    run(qtbot, widget, page := widget.motion, "Measure")
+    page = show(qtbot, widget, "motion")
     for theme, is_light in (("light", True), ("dark", False)):
         viewer.theme = theme
         assert (np.median(np.asarray(page.canvas.buffer_rgba())[..., :3]) > 128) == is_light
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "m"), ""))
     for text in ("Save plot…", "Save numbers…"):
         press(page.widget, text)
-    assert (tmp_path / "m.png").exists()
+    assert (tmp_path / "m.pdf").exists()
     assert len(pd.read_csv(tmp_path / "m_steps.csv")) == 36
 
 

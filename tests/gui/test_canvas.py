@@ -102,7 +102,7 @@ def test_a_file_of_channels_opens_as_layers_and_its_measures_bear_their_names(
     (opened,) = results_in(viewer)
     np.testing.assert_allclose(np.sort(opened.store["yBody"][:3]), disc_positions()[0, :, 1])
     plots = click_step(viewer, "Analyse").plots
-    wait_until(lambda: plots.measures is not None)
+    wait_until(lambda: plots.cohort is not None)
     labels = [plots.y.native.itemText(number) for number in range(plots.y.native.count())]
     assert labels[:3] == ["Mean GFP", "Mean DAPI", "Area (µm²)"]
     assert sum("Area" in label for label in labels) == 1

@@ -1,4 +1,5 @@
-import cv2
+from xml.etree import ElementTree as ET
+
 import numpy as np
 import pytest
 from driving import PATIENCE, wait_for_layout
@@ -7,7 +8,6 @@ from qtpy.QtTest import QTest
 from scenes import result_of, tracks_of
 
 import napari_fasttrack as ft
-from napari_fasttrack.figures.colors import PALETTE
 
 
 @pytest.fixture
@@ -68,11 +68,12 @@ def test_the_selection_is_shared_and_the_keys_edit(viewer, widget, qtbot, tmp_pa
     assert 104 not in widget.canvas.scene.tree.ids
 
 
-def test_the_picture_holds_every_track(widget, tmp_path):
-    widget.save(tmp_path / "tree.png")
-    column = cv2.imread(str(tmp_path / "tree.png"))[:, 1400, ::-1]
-    indices = widget.result.colors.indices(np.arange(1, 104))
-    bars = (column == np.rint(255 * PALETTE[5, :3])).all(axis=1)
-    assert np.count_nonzero(np.diff(bars.astype(int)) == 1) == np.sum(indices == 5)
+def test_the_saved_figure_has_the_selected_cells_family_alone(widget, tmp_path):
+    parents = widget.result.editor.parents
+    widget.result.selection.select([daughter := min(parents)])
+    widget.save(tmp_path / "tree.svg")
+    words = {one.text for one in ET.parse(tmp_path / "tree.svg").iterfind(".//{*}text")}
+    assert {str(daughter), str(parents[daughter])} <= words
+    assert any(word.startswith("1 family") for word in words)
     with pytest.raises(ft.FastTrackError, match="cannot write"):
         widget.save(tmp_path / "nowhere/tree.png")

@@ -31,7 +31,7 @@ def page(viewer, qtbot, tmp_path):
 
 
 def wait(qtbot, page):
-    qtbot.waitUntil(lambda: not (page.lane.busy or page._pause.isActive()), timeout=PATIENCE)
+    qtbot.waitUntil(lambda: not open_panel(page.viewer, "Analyse").busy, timeout=PATIENCE)
     wait_for_layout(page.widget.window())
 
 
@@ -76,25 +76,35 @@ def test_a_click_in_a_plot_selects_in_the_viewer(viewer, page, kind, place, fram
 def test_hiding_is_free_and_deleting_is_one_edit(viewer, page, qtbot, tmp_path):
     (opened,) = results_in(viewer)
     opened.navigator.go_to(5)
-    edits = opened.editor.done
+    edits, selection = opened.editor.done, open_panel(viewer, "Analyse").selection
     page.y.value = "area"
     press(page.widget, "Filter by this")
-    page.filters[0].slider.setValue((200, 1000))
-    assert "12 of 20 detections, in 2 of 4 tracks" in page.kept.text()
+    selection.filters[0].slider.setValue((200, 1000))
+    wait(qtbot, page)
+    assert selection.kept.text() == "Kept 2 of 4 cells (12 of 20 detections)."
     assert np.unique(opened.layers.outlines.data[5]).tolist() == [0, 2]
     assert set(opened.layers.points.features.id[opened.layers.points.shown]) == {0, 1}
     assert opened.editor.done == edits
-    press(page.widget, "Delete hidden")
+    press(selection.fold, "Delete hidden")
     wait(qtbot, page)
     assert set(ft.read_result(tmp_path / "r").table.id) == {0, 1}
     hit(viewer, "Ctrl+Z")
     wait(qtbot, page)
-    assert "20 of 20" in page.kept.text()
+    assert selection.kept.text() == "Kept all 4 cells."
     assert ft.read_result(tmp_path / "r").parents == {2: 0, 3: 0}
 
 
-def test_tracks_are_filtered_whole_by_their_means(viewer, page):
+def test_tracks_are_filtered_whole_by_their_means(viewer, page, qtbot):
     page.of.value = True
     press(page.widget, "Filter by this")
-    page.filters[0].slider.setValue((0, 1))
-    assert "4 of 20 detections, in 1 of 4 tracks" in page.kept.text()
+    (selection := open_panel(viewer, "Analyse").selection).filters[0].slider.setValue((0, 1))
+    wait(qtbot, page)
+    assert selection.kept.text() == "Kept 1 of 4 cells (4 of 20 detections)."
+
+
+def test_a_histogram_of_a_tracks_measure_counts_each_cell_once(page):
+    page.kind.value, page.y.value = "histogram", "duration"
+    assert sorted(page.chart.xs) == [3, 3, 3, 7]
+    (bars, _), (axes,) = page.canvas.figure.axes[0].patches, page.canvas.figure.axes
+    assert bars.get_data().values.tolist() == [3, 1]
+    assert axes.get_title("left") == "n = 4 cells"

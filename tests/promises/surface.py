@@ -22,6 +22,8 @@ import napari_fasttrack as ft
 from napari_fasttrack.cli.main import commands, fasttrack_form
 from napari_fasttrack.formats.exchange.registry import FORMATS, ONLY_READ
 from napari_fasttrack.parameters import SPECS, choices
+from napari_fasttrack.parameters.settings import Settings
+from napari_fasttrack.workflows.analyses.registry import ANALYSES
 
 LISTING = Path(__file__).with_name("surface.txt")
 STORED = Path(__file__).with_name("format_1")
@@ -108,7 +110,7 @@ def returned():
     frames, ids = np.indices(walk.shape[:2]).reshape(2, -1)
     crowd = pd.DataFrame(walk.reshape(-1, 2), columns=["x", "y"]).assign(frame=frames, id=ids)
     reports = {
-        "motion": ft.motion(result),
+        **{name: getattr(ft, name)(result) for name in ANALYSES},
         "trackability": ft.trackability(crowd),
         "evaluate": ft.evaluate(result),
         "optimize": ft.optimize(movie, result, result.parameters.replace(linker="frame"), trials=1),
@@ -120,7 +122,8 @@ def returned():
         )
         yield from (f"report {name} key {key}" for key in report.summary)
         for title, table in report.tables.items():
-            yield from (f"report {name} table {title} column {column}" for column in table)
+            named = (column for column in table if not column.startswith("cell_"))
+            yield from (f"report {name} table {title} column {column}" for column in named)
     yield from (f"report batch movie key {key}" for key in reports["batch"].summary["movies"][0])
     yield from (f"report optimize best {key}" for key in reports["optimize"].summary["parameters"])
     yield from (f"doubts column {column}" for column in result.doubts())
@@ -133,7 +136,9 @@ def written(scratch):
     """Track anew, since a stored result would only hand its own columns back."""
     result = ft.track(STORED / "movie.tif", ft.Parameters.load(STORED / "cfg.toml"))
     result.add(0, 5, 5)
+    result.configure(time_unit="frames")
     result.save(folder := scratch / "result")
+    yield from (f"analysis.toml {key}" for key in Settings.model_fields)
     yield from (f"table column {column}" for column in result.table)
     yield from (f"result file {file.name}" for file in folder.iterdir())
     header = (folder / "tracking.txt").read_text().partition("\n")[0].split("\t")
@@ -160,6 +165,7 @@ def written(scratch):
     readable = [*(one for one in FORMATS.values() if one.reads), *ONLY_READ]
     yield from (f"import {one.title}" for one in readable)
     yield from (f"export csv column {column}" for column in pd.read_csv(scratch / "csv"))
+    yield from (f"export cells column {column}" for column in pd.read_csv(scratch / "cells"))
     features = re.findall(r'<Feature feature="(\w+)"', (scratch / "trackmate").read_text())
     yield from (f"export trackmate feature {feature}" for feature in features)
     yield from (f"export geff property {p.name}" for p in scratch.glob("geff/nodes/props/*/"))

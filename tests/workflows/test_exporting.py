@@ -79,10 +79,10 @@ def test_an_overlay_shows_what_was_chosen(tmp_path, kind):
             == 0
         )
         video = pictures(path)
-        assert video.shape == (5, 63 * 6, 95 * 6, 3)
+        assert video.shape == (5, 63 * 11 + 1, 95 * 11 + 1, 3)  # A codec needs even sides.
         inked[marks] = (np.ptp(video, axis=-1) > 25).sum()
     assert all(count > 1.3 * inked[""] for marks, count in inked.items() if marks)
-    x, y = disc_positions()[4, 0] * 6 + 3
+    x, y = disc_positions()[4, 0] * 11 + 5
     track = result.table.id[result.table.yBody.idxmin()]
     np.testing.assert_allclose(video[0, y, x], PALETTE[track, :3] * 255, atol=50)
 

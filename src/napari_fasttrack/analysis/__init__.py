@@ -1,4 +1,6 @@
-"""Numbers computed from tracks: motion, trackability, accuracy, and the search for parameters.
+"""Numbers computed from tracks. Nothing is drawn here: the plots are in `figures`.
 
-Nothing is drawn here. The plots are in `figures`.
+`measures` names and converts every measurement, and `cohort` applies the user's selection to them.
+Growth, traces, migration and the tables of cells start from a `Cohort`. Trackability, accuracy and
+the search for parameters judge the tracking itself.
 """

@@ -2,24 +2,51 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from napari_fasttrack.analysis.msd import measure_msd
+from napari_fasttrack.analysis.paths import Paths
 from napari_fasttrack.analysis.vocabulary import (
     AREAS,
+    CYCLE,
     SPEED,
+    TIME,
+    TURNING,
     WORDS,
     brightness_columns,
     brightness_label,
+    ready_made_label,
+    with_channel_name,
 )
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.editing.store import live_rows
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.measurement.brightness import channel_count
 from napari_fasttrack.measurement.registry import is_measured, unit_of
-from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.parameters.filters import Measure
+from napari_fasttrack.shown_units import (
+    DIFFUSIVITY,
+    LENGTH,
+    SURFACE,
+    TIME_SPAN,
+    VELOCITY,
+    Dimension,
+    ShownUnits,
+    in_ascii,
+)
+from napari_fasttrack.sorting import ordered_by, runs_of
+from napari_fasttrack.tracks.derived import no_such_column
 from napari_fasttrack.tracks.fates import is_discounted
 from napari_fasttrack.tracks.graph import families
-from napari_fasttrack.tracks.summary import CYCLE, GENERATION, summarise_tracks
+from napari_fasttrack.tracks.summary import (
+    BIRTH,
+    DIVISION,
+    FATE,
+    GENERATION,
+    IN_DOUBT,
+    summarise_tracks,
+)
 from napari_fasttrack.tracks.table import (
     AREA,
     COLUMNS,
@@ -31,6 +58,7 @@ from napari_fasttrack.tracks.table import (
     MINOR,
     OUTLINE,
     PERIMETER,
+    PHYSICAL_AREA,
     SHARED,
     Table,
     X,
@@ -38,11 +66,8 @@ from napari_fasttrack.tracks.table import (
 )
 from napari_fasttrack.tracks.tracking import Tracking
 
-TIME = "time"
-"""The measure of a row's time, in the result's unit of time."""
-DURATION = "duration"
-"""The measure of the time from a track's first row to its last."""
-_TRACK_MEASURES = (DURATION, "points", GENERATION, CYCLE)
+_EXTENTS = ("duration", "path_length", "displacement", "straightness")
+TRACK_MEASURES = ("points", GENERATION, CYCLE, *_EXTENTS, "diffusion")
 """The measures that describe a whole track, and so are the same in all its rows."""
 _DIRECTION = "direction"
 _FROM_SHAPE = {
@@ -55,28 +80,34 @@ _FROM_SHAPE = {
 }
 """The measures that restate one of FastTrack's columns, with it and a factor. All but the direction
 are then lengths in pixels."""
-
-
-class Measure(NamedTuple):
-    """A quantity to plot or to filter by."""
-
-    name: str
-    """One of `Measures.names`."""
-    per_track: bool
-    """Whether each row's value is replaced by the mean over its track."""
+_DIMENSIONS = {
+    **dict.fromkeys(
+        ("length", "width", "perimeter", "x", "y", "path_length", "displacement"), LENGTH
+    ),
+    **dict.fromkeys((TIME, "duration", CYCLE), TIME_SPAN),
+    **dict.fromkeys((AREA, PHYSICAL_AREA), SURFACE),
+    SPEED: VELOCITY,
+    "diffusion": DIFFUSIVITY,
+}
 
 
 @dataclass(frozen=True)
 class Measures:
-    """The measurements of a result at one moment. Its table may be a `Store.frozen`."""
+    """The measurements of a result at one moment. Its table may be a `Store.frozen`.
+
+    It has N rows and M tracks. Nothing is computed until it is asked for, on any thread.
+    """
 
     tracking: Tracking
-    channel_names: tuple[str, ...] = ()
+    uncut: "Measures | None" = None
+    """If tracks have been ended at doubts, the same rows as they were."""
+    ended: Table | None = None
+    """The id of each track that ends at a doubt, and the frame of any division that it keeps."""
 
     @cached_property
     def rows(self) -> Integers:
         """The N rows of the table that have not been removed, in order of frame."""
-        return live_rows(self.tracking.table)
+        return self.uncut.rows if self.uncut else live_rows(self.tracking.table)
 
     @cached_property
     def ids(self) -> Integers:
@@ -91,12 +122,46 @@ class Measures:
     @cached_property
     def is_counted(self) -> Booleans:
         """(N,) False for those of `rows` that the user's fates take out of the analyses."""
+        if self.uncut:
+            return self.uncut.is_counted
         return np.asarray(~is_discounted(self.tracking.table)[self.rows])
 
     @cached_property
-    def firsts(self) -> Integers:
-        """The index in `rows` of each track's first row, in order of id."""
-        return np.unique(self.ids, return_index=True)[1]
+    def order(self) -> Integers:
+        """(N,) the indices that put `rows` in order of id and frame."""
+        return ordered_by(self.ids, self.frames)
+
+    @cached_property
+    def track_indices(self) -> Integers:
+        """(N,) for each of `rows`, the index of its track in `tracks`."""
+        counts, indices = runs_of(self.ids[self.order])[1], np.empty(len(self.rows), np.int64)
+        indices[self.order] = np.arange(len(counts)).repeat(counts)
+        return indices
+
+    @cached_property
+    def tracks(self) -> Table:
+        """(M,) the columns of `summarise_tracks`, and the cycle in base units."""
+        tracking = self.tracking
+        tracks = summarise_tracks(tracking.table, tracking.parents, tracking.movie_shape)
+        if self.ended is not None:
+            which = np.searchsorted(tracks[ID], self.ended[ID])
+            tracks[FATE][which] = IN_DOUBT
+            tracks[DIVISION][which] = np.fmin(tracks[DIVISION][which], self.ended[DIVISION])
+        born, divided = (tracking.units.times(tracks[name]) for name in (BIRTH, DIVISION))
+        points = np.bincount(self.track_indices[self.is_counted], minlength=len(born))
+        return tracks | {CYCLE: divided - born, "points": points}
+
+    @cached_property
+    def shown(self) -> ShownUnits:
+        """The units in which this result is shown."""
+        tracking, wishes = self.tracking, self.tracking.settings
+        length = (tracking.movie_shape or [int(tracking.table[FRAME].max(initial=0)) + 1])[0]
+        return ShownUnits.suiting(tracking.units, length, wishes.length_unit, wishes.time_unit)
+
+    @property
+    def defined(self) -> list[str]:
+        """The names of the columns that the user has defined by formulas."""
+        return [formula.name for formula in self.tracking.settings.formulas]
 
     @cached_property
     def names(self) -> list[str]:
@@ -114,108 +179,147 @@ class Measures:
         ours = {*COLUMNS, *AREAS, *brightness, OUTLINE, LABEL, SHARED}
         others = [name for name in numeric if name not in ours]
         worded = [name for name in WORDS if name in known]
-        return list(dict.fromkeys([*means, *worded, *others, *brightness]))
+        return list(dict.fromkeys([*self.defined, *means, *worded, *others, *brightness]))
 
-    def values(self, measure: Measure) -> Floats:
-        """Return a value for each of `rows`; NaN where it was not measured or is not counted."""
-        name, table = measure.name, self.tracking.table
-        if name in self._per_track and name not in table:
-            return np.where(self.is_counted, self._per_track[name][self._track_indices], np.nan)
-        if name in table:
-            values = table[name][self.rows].astype(float)
-            if name == AREA:  # It is offered only if there is no column of calibrated areas.
-                values *= self._pixel_size(name) ** 2
-        elif name in _FROM_SHAPE:
-            column, factor = _FROM_SHAPE[name]
-            values = table[column][self.rows] * factor * self._pixel_size(name)
-        elif name == SPEED:
-            values = self._speeds()
+    def check(self, name: str) -> None:
+        """Refuse a name that is neither a measure nor a column of numbers."""
+        column = self.tracking.table.get(name)
+        if not (column.dtype.kind in "biuf" if column is not None else self._is_known(name)):
+            raise FastTrackError(no_such_column(name, self.names))
+
+    def values(self, measure: Measure, units: ShownUnits | None = None) -> Floats:
+        """Return a value for each of `rows`; NaN where it was not measured or is not counted.
+
+        They are in `units`, by default those that are shown.
+        """
+        self.check(measure.name)
+        if self.is_of_track(measure):
+            values = self._per_track(measure.name)[self.track_indices]
         else:
-            values = self.tracking.units.times(self.frames) * 1.0
-        values[np.isinf(values) | ~self.is_counted] = np.nan
-        if not measure.per_track:
-            return np.asarray(values)
-        sums = np.bincount(self._track_indices, np.nan_to_num(values))
-        counts = np.bincount(self._track_indices, ~np.isnan(values))
-        return np.asarray(sums / np.where(counts, counts, np.nan))[self._track_indices]
+            values = self._per_row(measure.name)
+        dimension = self.dimension(measure.name)
+        values = (units or self.shown).of(values, dimension) if dimension else values
+        return np.where(self.is_counted & np.isfinite(values), values, np.nan)
+
+    def is_of_track(self, measure: Measure) -> bool:
+        """Tell whether a measure has one value for each track."""
+        return measure.per_track or self._describes_tracks(measure.name)
+
+    def dimension(self, name: str) -> Dimension | None:
+        """Return the dimension of a measure whose unit follows the calibration."""
+        is_column = name in self.tracking.table and name not in (AREA, PHYSICAL_AREA)
+        return None if is_column else _DIMENSIONS.get(name)
+
+    def unit(self, name: str) -> str:
+        """Return the unit in which a measure is shown, or "" if it has none."""
+        if dimension := self.dimension(name):
+            return self.shown.name(dimension)
+        is_angle = name in (_DIRECTION, TURNING) and name not in self.tracking.table
+        if name in self.defined:
+            (formula,) = (one for one in self.tracking.settings.formulas if one.name == name)
+            return unit_of(formula.inputs[0]) if formula.is_difference else ""
+        return "°" if is_angle else unit_of(name)
+
+    def title(self, name: str) -> str:
+        """Word a measure, without its unit: "Area" or "Mean GFP"."""
+        table, names = self.tracking.table, self.tracking.channel_names
+        if not any(names) and channel_count(table) == 1:
+            names = ("intensity",)
+        formulas = {formula.name: formula for formula in self.tracking.settings.formulas}
+        if name in formulas and (words := ready_made_label(formulas[name], names)):
+            return words
+        is_users = name in table and name not in COLUMNS and not is_measured(name)
+        return brightness_label(name, names) or (name if is_users else WORDS.get(name, name))
 
     def label(self, measure: Measure) -> str:
-        """Word a measure for a list or an axis, with its unit: "Area (µm²)" or "Mean GFP"."""
-        name, unit = measure.name, self._unit(measure.name)
-        label = brightness_label(name, self.channel_names)
-        if label is None:
-            is_users = name in self.tracking.table and name not in COLUMNS and not is_measured(name)
-            label = name if is_users else WORDS[name]
-            label += f" ({'frames' if unit == 'frame' else unit})" if unit else ""
-        return f"{label}, mean of each track" if self._is_mean(measure) else label
+        """Word a measure for an axis, with its unit: "Area (µm²)"."""
+        unit = self.unit(measure.name)
+        label = self.title(measure.name) + (f" ({unit})" if unit else "")
+        is_mean = measure.per_track and not self._describes_tracks(measure.name)
+        return f"{label}, mean of each track" if is_mean else label
 
     def choices(self) -> list[tuple[str, str]]:
-        """Pair the label of each of `names` with that name, for a drop-down list."""
-        return [(self.label(Measure(name, per_track=False)), name) for name in self.names]
+        """Pair a short label for each of `names` with that name, for a drop-down list."""
+        brightness = brightness_columns(self.names)
+        brightness += self.defined  # Their unit would only make the list wide.
+        return [
+            (self.title(name) if name in brightness else self.label(Measure(name)), name)
+            for name in self.names
+        ]
 
-    def column(self, measure: Measure) -> str:
-        """Name a measure for a file, by its column and its unit."""
-        name, unit = measure.name, self._unit(measure.name)
-        title = f"track's mean {name}" if self._is_mean(measure) else name
-        return f"{title} ({unit})" if unit else title
+    def column(self, name: str) -> str:
+        """Name a measure for a file, with its unit or its channel: "speed_um_per_h"."""
+        unit = self.unit(name)
+        if brightness_columns([name]) or name in self.defined or not unit:
+            return with_channel_name(name, self.tracking.channel_names)
+        return f"{'area' if name in AREAS else name}_{in_ascii(unit)}"
 
     def family(self, ids: list[int]) -> Booleans:
         """Tell which of `rows` are in the same lineage tree as any of the tracks `ids`."""
-        roots = families(self.ids[self.firsts], self.tracking.parents)
-        return np.isin(roots, families(np.array(ids, np.int64), self.tracking.parents))[
-            self._track_indices
-        ]
+        roots = families(self.tracks[ID], self.tracking.parents)
+        wanted = families(np.array(ids, np.int64), self.tracking.parents)
+        return np.asarray(np.isin(roots, wanted)[self.track_indices])
 
     def prepared(self) -> "Measures":
         """Compute the slow cached properties, which may be done on any thread, and return self."""
-        _ = self.names, self._track_indices, self.frames, self.is_counted
+        _ = self.names, self.tracks, self.shown
         return self
+
+    @cached_property
+    def _counted_order(self) -> Integers:
+        return self.order[self.is_counted[self.order]]
+
+    @cached_property
+    def _paths(self) -> Paths:
+        return Paths.of(self.tracking.table, self.rows[self._counted_order], self.tracking.units)
+
+    def _describes_tracks(self, name: str) -> bool:
+        return name in TRACK_MEASURES and name not in self.tracking.table
 
     def _is_known(self, name: str) -> bool:
         table = self.tracking.table
         column = name if name in table else _FROM_SHAPE.get(name, (name,))[0]
         if column not in table:
-            return name in (TIME, SPEED, *_TRACK_MEASURES)
-        return table[column].dtype.kind in "biuf" and not np.isnan(table[column]).all()
+            return name in (TIME, SPEED, TURNING, *TRACK_MEASURES)
+        values = table[column]
+        return values.dtype.kind in "biuf" and not (len(values) and np.isnan(values).all())
 
-    def _is_mean(self, measure: Measure) -> bool:
-        is_of_track = measure.name in _TRACK_MEASURES and measure.name not in self.tracking.table
-        return measure.per_track and not is_of_track
-
-    def _unit(self, name: str) -> str:
-        units = self.tracking.units
-        if name == AREA:
-            return f"{units.length}²"
-        if name in self.tracking.table:
-            return unit_of(name)
+    def _per_row(self, name: str) -> Floats:
+        """Return (N,) values in base units."""
+        table = self.tracking.table
+        if name in table:
+            scale = self._pixel_size(name) ** 2 if name == AREA else 1.0
+            return np.asarray(table[name][self.rows] * scale)
         if name in _FROM_SHAPE:
-            return "°" if name == _DIRECTION else units.length
-        if name == SPEED:
-            return f"{units.length}/{units.time}"
-        return units.time if name in (TIME, DURATION, CYCLE) else ""
+            column, factor = _FROM_SHAPE[name]
+            return np.asarray(table[column][self.rows] * factor * self._pixel_size(name))
+        if name == TIME:
+            return np.asarray(self.tracking.units.times(self.frames) * 1.0)
+        values, paths = np.full(len(self.rows), np.nan), self._paths
+        values[self._counted_order] = paths.speeds if name == SPEED else abs(paths.turning)
+        return values
 
-    def _speeds(self) -> Floats:
-        order, speeds = ordered_by(self.ids, self.frames), np.full(len(self.rows), np.nan)
-        dx, dy, dt = (np.diff(self.values(Measure(one, False))[order]) for one in ("x", "y", TIME))
-        goes_on = np.diff(self.ids[order]) == 0
-        speeds[order[1:][goes_on]] = np.hypot(dx, dy)[goes_on] / dt[goes_on]
-        return speeds
+    def _per_track(self, name: str) -> Floats:
+        """Return (M,) values in base units. The mean speed is the path over the duration."""
+        paths, is_computed = self._paths, name not in self.tracking.table
+        values = np.full(len(self.tracks[ID]), np.nan)
+        counted = np.searchsorted(self.tracks[ID], paths.ids)
+        if not len(counted):
+            return values
+        if is_computed and name in self.tracks:
+            values[:] = self.tracks[name]
+        elif is_computed and name in (*_EXTENTS, SPEED):
+            values[counted] = paths.extents[name]
+        elif is_computed and name == "diffusion":
+            interval = self.tracking.units.interval or 1
+            values[counted] = measure_msd(paths, 1, interval).track_diffusion
+        else:
+            each = self._per_row(name)[self._counted_order]
+            values[counted] = paths.means(np.where(np.isinf(each), np.nan, each))
+        return values
 
     def _pixel_size(self, name: str) -> float:
         """Return the length of a pixel along x or y, or else the geometric mean of the two."""
         width, height = self.tracking.units.pixel or (1, 1)
         sizes: dict[str, float] = {"x": width, "y": height, _DIRECTION: 1}
         return sizes.get(name, float(np.sqrt(width * height)))
-
-    @cached_property
-    def _track_indices(self) -> Integers:
-        return np.searchsorted(self.ids[self.firsts], self.ids)
-
-    @cached_property
-    def _per_track(self) -> Table:
-        tracking, interval = self.tracking, self.tracking.units.interval or 1
-        tracks = summarise_tracks(tracking.table, tracking.parents, tracking.movie_shape)
-        times = tracking.units.times
-        tracks[DURATION] = times(tracks["last"]) - times(tracks["first"])
-        tracks[CYCLE] *= interval
-        return {name: tracks[name] for name in _TRACK_MEASURES}

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from napari_fasttrack.tracks.summary import CYCLE, GENERATION
+from napari_fasttrack.parameters.formulas import READY_MADE, Formula, parse_formula
+from napari_fasttrack.tracks.summary import GENERATION
 from napari_fasttrack.tracks.table import (
     AREA,
     CIRCULARITY,
@@ -16,11 +17,18 @@ from napari_fasttrack.tracks.table import (
 
 SPEED = "speed"
 """The measure of the distance from a track's previous row, over the time between the two."""
+TURNING = "turning"
+"""The measure of the absolute angle between that step and the one before it."""
+TIME = "time"
+"""The measure of a row's time."""
+CYCLE = "cycle"
+"""The measure of the time from a cell's birth to its first daughter's, if both were seen."""
 AREAS = (PHYSICAL_AREA, PIXEL_AREA, AREA)
 """The columns that hold an object's area, the most useful first. Only one is offered."""
 WORDS = {
     **dict.fromkeys(AREAS, "Area"),
     SPEED: "Speed",
+    TURNING: "Turn",
     "length": "Length",
     "width": "Width",
     "perimeter": "Perimeter",
@@ -32,9 +40,13 @@ WORDS = {
     CONFIDENCE: "Detector's confidence",
     "x": "Position x",
     "y": "Position y",
-    "time": "Time",
+    TIME: "Time",
     "duration": "Track duration",
     "points": "Frames in the track",
+    "path_length": "Path length",
+    "displacement": "Net displacement",
+    "straightness": "Straightness",
+    "diffusion": "Diffusion coefficient",
     GENERATION: "Generation",
     CYCLE: "Cell cycle",
 }
@@ -45,8 +57,18 @@ _STATISTICS = {
     "max": "Maximum {}",
     "min": "Minimum {}",
     "std": "Spread of {} (SD)",
-    "background": "Background {}",
+    "ring": "Ring around the outline, {}",
+    "core": "Core of the outline, {}",
+    "field": "Background of the field, {}",
+    "background": "Local background, {}",
 }
+_READY_MADE = dict(
+    zip(
+        READY_MADE,
+        ("Mean {}, less background", "Cytoplasm / nucleus, {}", "Ratio of {} to {}"),
+        strict=True,
+    )
+)
 _BRIGHTNESS = re.compile(rf"({'|'.join(_STATISTICS)})_c(\d+)")
 
 
@@ -61,5 +83,24 @@ def brightness_label(column: str, channel_names: Sequence[str]) -> str | None:
     """Word a column of brightness, as "Mean GFP". Returns None for any other column."""
     if (match := _BRIGHTNESS.fullmatch(column)) is None:
         return None
-    name = dict(enumerate(channel_names)).get(int(match[2])) or f"channel {match[2]}"
-    return _STATISTICS[match[1]].format(name)
+    return _STATISTICS[match[1]].format(_channel(match[2], channel_names))
+
+
+def ready_made_label(formula: Formula, channel_names: Sequence[str]) -> str | None:
+    """Word a ready-made formula that has its own name, as "GFP / RFP". Otherwise return None."""
+    for pattern, words in _READY_MADE.items():
+        found = re.fullmatch(pattern.format(r"(\d+)", r"(\d+)"), formula.name)
+        if found and formula.expression == parse_formula(formula.name).expression:
+            return words.format(*(_channel(k, channel_names) for k in found.groups()))
+    return None
+
+
+def _channel(number: str, names: Sequence[str]) -> str:
+    return dict(enumerate(names)).get(int(number)) or f"channel {number}"
+
+
+def with_channel_name(column: str, channel_names: Sequence[str]) -> str:
+    """Add its channel's name, if any, to a column of brightness, as in "mean_c1_GFP"."""
+    match = _BRIGHTNESS.fullmatch(column)
+    name = dict(enumerate(channel_names)).get(int(match[2])) if match else None
+    return f"{column}_{name}" if name else column

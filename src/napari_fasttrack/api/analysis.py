@@ -1,11 +1,12 @@
-"""Analyses and batches. Each returns a `Report`."""
+"""Judging and optimising a tracking, and batches. Each returns a `Report`."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from napari_fasttrack.analysis.cohort import Cohort
 from napari_fasttrack.api.exchange import any_tracking
 from napari_fasttrack.api.tracking import with_background
 from napari_fasttrack.errors import FastTrackError
@@ -15,7 +16,7 @@ from napari_fasttrack.movies.opening import open_for_tracking
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
-from napari_fasttrack.workflows import analyses
+from napari_fasttrack.workflows.analyses import quality
 from napari_fasttrack.workflows.batch import planned, run_batch
 from napari_fasttrack.workflows.optimising import optimise
 from napari_fasttrack.workflows.progress_bar import batch_bars, progress_bar
@@ -57,11 +58,8 @@ def trackability(
     >>> ft.trackability(tracks).summary["verdict"]
     'undersampled'
     """
-    tracking = any_tracking(tracks)
-    units = tracking.units.overridden(None, frame_interval)
-    return made_from(
-        analyses.trackability_report(tracking, units, fit_below_one=fit_below_one), tracks
-    )
+    cohort = Cohort.of(any_tracking(tracks, None, frame_interval))
+    return made_from(quality.trackability_report(cohort, fit_below_one=fit_below_one), tracks)
 
 
 @reporting_exhausted_memory()
@@ -91,45 +89,10 @@ def evaluate(tracks: Any, truth: Any = None, *, radius: float | None = None) -> 
     """
     tracking = any_tracking(tracks)
     if truth is None:
-        found, right = analyses.before_corrections(tracking), tracking.table
+        found, right = quality.before_corrections(tracking), tracking.table
     else:
         found, right = tracking.table, any_tracking(truth).table
-    return made_from(analyses.accuracy_report(found, right, radius), tracks, truth)
-
-
-@reporting_exhausted_memory()
-def motion(
-    tracks: Any,
-    *,
-    pixel_size: float | None = None,
-    frame_interval: float | None = None,
-    max_lag: int = 20,
-) -> Report:
-    """Measure speeds, turns and the mean squared displacement.
-
-    Parameters
-    ----------
-    tracks : Result, path or table
-        A `Result`, or anything that `import_tracks` takes.
-    pixel_size, frame_interval : float, optional
-        In µm and s. By default the result's own, and without those the units are pixels and frames.
-    max_lag : int
-        The longest lag of the mean squared displacement, in frames.
-
-    Returns
-    -------
-    Report
-        With the tables ``tracks``, ``steps`` and ``msd``.
-
-    Examples
-    --------
-    >>> tracks = {"frame": [0, 1, 2], "id": [0, 0, 0], "x": [0, 3, 6], "y": [0, 4, 8]}
-    >>> ft.motion(tracks, pixel_size=0.5, frame_interval=10).summary["speed"]  # In µm/s.
-    0.25
-    """
-    tracking = any_tracking(tracks, pixel_size)
-    units = tracking.units.overridden(None, frame_interval)
-    return made_from(analyses.motion_report(tracking.with_units(units), max_lag)[0], tracks)
+    return made_from(quality.accuracy_report(found, right, radius), tracks, truth)
 
 
 @reporting_exhausted_memory()
@@ -208,6 +171,7 @@ def batch(
     output: PathLike | None = None,
     again: bool = False,
     replace_corrected: bool = False,
+    settings: Mapping[str, Any] | None = None,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Report:
@@ -225,6 +189,8 @@ def batch(
         Whether to track even what the same request has finished before.
     replace_corrected : bool
         Whether to archive corrected results and track anew, rather than leave them.
+    settings : dict, optional
+        Arguments of `Result.configure` for every result, such as another's `Result.settings`.
     scheduler : str, optional
         The address of a dask.distributed cluster; by default this computer's cores are used.
     progress : bool
@@ -252,7 +218,7 @@ def batch(
         raise FastTrackError("a batch takes the paths of movies; give an array to track() instead")
     changes = given(with_background(parameters, None)[0])
     folder = Path(output).expanduser() if output else None
-    jobs = planned(collect_jobs(paths, None, changes), folder)
+    jobs = planned(collect_jobs(paths, None, changes, settings or {}), folder)
     with (
         batch_bars([job.movie for job in jobs])
         if progress

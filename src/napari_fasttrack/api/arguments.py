@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -20,6 +21,11 @@ def whole_number(value: int) -> int:
     if not 0 <= number <= 2**53:
         raise FastTrackError(f"ids and frames are whole numbers from 0, not {value!r}")
     return number
+
+
+def whole_numbers(values: int | Iterable[int]) -> list[int]:
+    """Check one id or frame, or several."""
+    return [*map(whole_number, values if isinstance(values, Iterable) else [values])]
 
 
 def frame_span(start: int, stop: int | None) -> tuple[int, float]:

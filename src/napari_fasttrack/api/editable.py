@@ -82,7 +82,7 @@ class Editable:
             if edit := change_ids(document.editor.store, columns, self._former_ids(columns)):
                 document.perform(edit)
             self._keys = self.table[[FRAME, ID]]
-        if edit := replace_table(document.editor.store, columns):
+        if edit := replace_table(document.editor, columns):
             document.perform(edit)
 
     def _has_new_keys(self) -> bool:

@@ -1,14 +1,15 @@
 """Tracks from and to other tools."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from napari_fasttrack.api.arguments import whole_number, whole_numbers
 from napari_fasttrack.api.result import Result, tracking_of
-from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.figures.overlay import Style
+from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.figures.framing import Style
 from napari_fasttrack.files.text import paths_among, refuse_to_overwrite
 from napari_fasttrack.formats.exchange.label_stack import tracks_from_labels
 from napari_fasttrack.formats.exchange.reading import read_tracks
@@ -18,6 +19,8 @@ from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.units import Units
+from napari_fasttrack.workflows.configuring import configured
 from napari_fasttrack.workflows.exporting import export_tracks
 from napari_fasttrack.workflows.progress_bar import progress_bar
 from napari_fasttrack.workflows.source import movie_of, open_movie
@@ -63,9 +66,18 @@ def export(
     start: int = 0,
     stop: int | None = None,
     fps: float = 25,
+    ids: Iterable[int] = (),
+    channels: Sequence[str] = (),
+    crop: Sequence[int] = (),
+    follow: int | None = None,
+    frames: Iterable[int] = (),
+    captions: bool = True,
+    measure: str = "",
     progress: bool = False,
 ) -> None:
     """Write tracks for another tool, or as a movie; whole or not at all.
+
+    Only the cells that `Result.configure` selects are written, with a warning if that is not all.
 
     Parameters
     ----------
@@ -80,13 +92,27 @@ def export(
     pixel_size, frame_interval : float, optional
         In µm and s, in place of the result's own.
     marks : collection of str
-        What an overlay shows: any of ids, tails, arrows and ellipses.
+        What an overlay shows: any of outlines, tails, ids, arrows and ellipses.
     tail : int
         The length of an overlay's tails, in frames.
     start, stop : int
         An overlay has the frames from `start` to before `stop`, by default all.
     fps : float
         The frames that an overlay plays in a second.
+    ids : iterable of int
+        The only tracks whose ids an overlay writes.
+    channels : sequence of str
+        The channels of an overlay, each as ``CHANNEL[:COLOUR[:LOW:HIGH]]``; by default all.
+    crop : (x, y, width, height)
+        The part of the frame that an overlay shows, in pixels.
+    follow : int, optional
+        A track that an overlay keeps in its middle, in a close-up or at the size of `crop`.
+    frames : iterable of int
+        The frames of a "strip"; by default six, evenly spaced.
+    captions : bool
+        Whether an overlay has the time, the channels' names and a scale bar.
+    measure : str
+        What the table "wide" holds; by default your first formula, or the first mean brightness.
     progress : bool
         Whether to show a progress bar on stderr.
 
@@ -97,18 +123,39 @@ def export(
     >>> pd.read_csv("tracks.csv").x_um.tolist()
     [0.0, 1.5, 3.0]
     """
-    refuse_to_overwrite([Path(output).expanduser()], paths_among(result, movie))
-    tracking = any_tracking(result, pixel_size)
-    tracking = tracking.with_units(tracking.units.overridden(None, frame_interval))
+    style = Style(
+        [marks] if isinstance(marks, str) else marks,
+        tail,
+        start,
+        stop,
+        fps,
+        ids=whole_numbers(ids),
+        crop=whole_numbers(crop),
+        follow=None if follow is None else whole_number(follow),
+        frames=whole_numbers(frames),
+        captions=captions,
+        channels=[channels] if isinstance(channels, str) else channels,
+    )
+    path, tracking = Path(output).expanduser(), any_tracking(result, pixel_size, frame_interval)
+    refuse_to_overwrite([path], paths_among(result, movie))
     tracked = result._movie if isinstance(result, Result) else None
-    frames = movie_of(tracking, tracked) if movie is None else open_movie(tracking, movie)
-    style = Style([marks] if isinstance(marks, str) else marks, tail, start, stop, fps)
+    opened = movie_of(tracking, tracked) if movie is None else open_movie(tracking, movie)
     with progress_bar() if progress else nullcontext(silent) as show:
-        export_tracks(tracking, Path(output).expanduser(), format, frames, style, show)
+        cohort = export_tracks(tracking, path, format, opened, style, show, measure)
+    if cohort is not None and not cohort.is_whole:
+        warn(cohort.statement)
 
 
-def any_tracking(source: Any, pixel_size: float | None = None) -> Tracking:
-    """Take tracks from a `Result`, a path or a table."""
+def any_tracking(
+    source: Any, pixel_size: float | None = None, frame_interval: float | None = None
+) -> Tracking:
+    """Take tracks from a `Result`, a path or a table, with any other calibration than theirs."""
+    tracking = _tracking_from(source, pixel_size)
+    interval = Units().overridden(None, frame_interval).interval  # This refuses an interval of 0.
+    return configured(tracking, {"frame_interval": interval})
+
+
+def _tracking_from(source: Any, pixel_size: float | None) -> Tracking:
     if isinstance(source, str | os.PathLike):
         return read_tracks(Path(source), pixel_size)
     if len(getattr(source, "shape", ())) > 2:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Self
 
 from napari_fasttrack.api.arguments import whole_number
+from napari_fasttrack.api.configuring import Configuring
 from napari_fasttrack.api.outline_edits import OutlineEdits
 from napari_fasttrack.api.reviewing import Reviewing
 from napari_fasttrack.api.track_edits import TrackEdits
@@ -16,7 +17,7 @@ from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.document import Document
 
 
-class Result(TrackEdits, OutlineEdits, Reviewing):
+class Result(TrackEdits, OutlineEdits, Reviewing, Configuring):
     """Tracks, and how they were made. Returned by `track` and `read_result`, not constructed.
 
     Positions are in pixels from the top left, and frames and ids count from 0. A correction that is
@@ -218,6 +219,11 @@ def tracking_of(result: Result) -> Tracking:
     if isinstance(source, Tracking) and not (
         source.history.edits or (source.parents and result._has_new_keys())
     ):
-        return source if result._table is None else source.with_table(result._columns())
+        if result._table is None:
+            return source
+        columns = result._columns()
+        return source.with_table(
+            source.with_derived(columns) if source.settings.columns else columns
+        )
     result._document().flush()
     return result._document().editor.tracking()

@@ -1,4 +1,4 @@
-"""``trackability``, ``evaluate``, ``motion``, ``optimize`` and ``batch``."""
+"""The commands that give a report: the analyses, ``optimize`` and ``batch``."""
 
 import json
 from collections.abc import Callable
@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from napari_fasttrack.cli.flags import chosen_parameters, given_flags, parameter_flags
+from napari_fasttrack.cli.flags import (
+    WHOLE_NUMBERS,
+    chosen_parameters,
+    given_flags,
+    parameter_flags,
+)
+from napari_fasttrack.cli.settings import read_with, settings_flags
+from napari_fasttrack.workflows.analyses.registry import ANALYSES, Analysis
 
 if TYPE_CHECKING:
     from napari_fasttrack.workflows.report import Report
@@ -76,16 +83,36 @@ def evaluate(result: Path, truth: Path | None, radius: float | None) -> "Report"
     return analysis.evaluate(result, truth, radius=radius)
 
 
-@_reporting
-@_result
-@click.option("--pixel-size", type=float, metavar="UM", help="In micrometres.")
-@_interval
-@click.option("--max-lag", type=int, default=20, show_default=True, help="Of the MSD, in frames.")
-def motion(result: Path, **options: Any) -> "Report":
-    """Measure speeds, turns and the mean squared displacement."""
-    from napari_fasttrack.api import analysis
+def _command_of(analysis: Analysis) -> click.Command:
+    """Make the command of one of the analyses of cells."""
 
-    return analysis.motion(result, **options)
+    def report(result: Path, settings: dict[str, Any], **options: Any) -> "Report":
+        from napari_fasttrack.analysis.cohort import Cohort
+        from napari_fasttrack.workflows.report import made_from
+
+        return made_from(analysis.run(Cohort.of(read_with(result, settings)), **options), result)
+
+    report.__name__, report.__doc__ = analysis.name, analysis.purpose
+    function = settings_flags(report)
+    for option in reversed(analysis.options):
+        kinds: dict[str, dict[str, Any]] = {
+            "switch": {"is_flag": True},
+            "whole": {"type": int, "metavar": "N"},
+            "number": {"type": float, "metavar": "X"},
+            "choice": {"type": click.Choice([*option.choices])},
+            "tracks": {"type": WHOLE_NUMBERS, "metavar": "ID,..."},
+        }
+        function = click.option(
+            f"--{option.name.replace('_', '-')}",
+            default=option.default,
+            show_default=bool(option.default),
+            help=option.help,
+            **kinds.get(option.kind, {"metavar": "COLUMN"}),
+        )(function)
+    return _reporting(_result(function))
+
+
+ANALYSIS_COMMANDS = [*map(_command_of, ANALYSES.values())]
 
 
 @_reporting
@@ -130,9 +157,14 @@ def optimize(movie: Path, truth: Path, output: Path, cfg: Path | None, **options
     "--replace-corrected", is_flag=True, help="Archive corrected results, and track anew."
 )
 @_scheduler
+@settings_flags
 @parameter_flags
 def batch(
-    movies: tuple[Path, ...], cfg: Path | None, output: Path | None, **options: Any
+    movies: tuple[Path, ...],
+    cfg: Path | None,
+    output: Path | None,
+    settings: dict[str, Any],
+    **options: Any,
 ) -> "Report":
     """Track many movies. Run it again to resume.
 
@@ -144,6 +176,6 @@ def batch(
     from napari_fasttrack.workflows.progress_bar import batch_bars
 
     own = {name: options.pop(name) for name in ("again", "replace_corrected", "scheduler")}
-    jobs = planned(collect_jobs(movies, cfg, given_flags(options)), output)
+    jobs = planned(collect_jobs(movies, cfg, given_flags(options), settings), output)
     with batch_bars([job.movie for job in jobs]) as listen:
         return run_batch(jobs, listen, output=output, **own)

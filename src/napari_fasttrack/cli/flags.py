@@ -23,6 +23,21 @@ _PLACEHOLDERS = {
 }
 
 
+class _WholeNumbers(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    name = "numbers"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[int, ...]:
+        words = value.replace(",", " ").split() if isinstance(value, str) else map(str, value)
+        try:
+            return tuple(map(int, words))
+        except ValueError:
+            self.fail(f"{value!r} is not a list of whole numbers, such as 3,17", param, ctx)
+
+
+WHOLE_NUMBERS = _WholeNumbers()
+"""The type of a flag that takes ids, frames or pixels, with commas between them."""
+
+
 class _DetectorOption(click.Option):
     """Looks for other packages' detectors only when the help is shown."""
 
@@ -41,7 +56,9 @@ def parameter_flags(command: F) -> F:
 
 def linking_flags(command: F) -> F:
     """Add the flags that matter for objects that are already found."""
-    return _add(command, ["axes", *(name for name in LINKING if name not in _NEED_OUTLINES)])
+    return _add(
+        command, ["axes", "ring_width", *(name for name in LINKING if name not in _NEED_OUTLINES)]
+    )
 
 
 def _add(command: F, names: list[str]) -> F:

@@ -11,9 +11,10 @@ from typing import Any, NoReturn
 
 import click
 
-from napari_fasttrack.cli.analyse import batch, evaluate, motion, optimize, trackability
+from napari_fasttrack.cli.analyse import ANALYSIS_COMMANDS, batch, evaluate, optimize, trackability
 from napari_fasttrack.cli.export import export
 from napari_fasttrack.cli.review import review
+from napari_fasttrack.cli.settings import configure
 from napari_fasttrack.cli.track import fasttrack_form, link, track
 from napari_fasttrack.cli.viewer import demo, gui
 from napari_fasttrack.errors import FastTrackError, FastTrackWarning, describe
@@ -26,12 +27,13 @@ _LARGE_BLOCK = 30 * 2**20
 @click.group(
     commands=[
         batch,
+        configure,
         demo,
         evaluate,
         export,
         gui,
         link,
-        motion,
+        *ANALYSIS_COMMANDS,
         optimize,
         review,
         track,

@@ -1,8 +1,9 @@
 """``track``, ``link``, and FastTrack's own ``--cli`` form."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,6 +13,7 @@ from napari_fasttrack.cli.flags import (
     linking_flags,
     parameter_flags,
 )
+from napari_fasttrack.cli.settings import settings_flags
 from napari_fasttrack.errors import sentence, warn
 from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.parameters.cfg import read_stated
@@ -46,6 +48,7 @@ _threads = click.option(
     multiple=True,
     help="An object to be found, in pixels. The detector is chosen to suit it. It can be repeated.",
 )
+@settings_flags
 @parameter_flags
 def track(
     movie: Path,
@@ -54,6 +57,7 @@ def track(
     threads: int | None,
     examples: Path | None,
     like: tuple[str, ...],
+    settings: dict[str, Any],
     **flags: str | None,
 ) -> None:
     """Track a video, a microscope's file, a stack or an image sequence.
@@ -69,6 +73,7 @@ def track(
         threads,
         examples,
         [one.split(",") for one in like],
+        (cfg, settings),
     )
 
 
@@ -96,9 +101,15 @@ def fasttrack_form(
 @_cfg
 @click.option("--output", type=_PATH, metavar="DIR", required=True, help="The result folder.")
 @click.option("--movie", type=_PATH, help="The movie in whose channels the labels are measured.")
+@settings_flags
 @linking_flags
 def link(
-    source: Path, cfg: Path | None, output: Path, movie: Path | None, **flags: str | None
+    source: Path,
+    cfg: Path | None,
+    output: Path,
+    movie: Path | None,
+    settings: dict[str, Any],
+    **flags: str | None,
 ) -> None:
     """Link objects that were found by other means.
 
@@ -109,6 +120,7 @@ def link(
     from napari_fasttrack.cli.report import show_estimates, summarise
     from napari_fasttrack.formats.fasttrack.result_folder import write_result
     from napari_fasttrack.formats.staging import check_destination
+    from napari_fasttrack.workflows.configuring import after_run, configured, inherited
     from napari_fasttrack.workflows.precomputed import link_precomputed, open_precomputed
     from napari_fasttrack.workflows.progress_bar import progress_bar
 
@@ -117,6 +129,7 @@ def link(
         check_destination(output, path)
     with progress_bar() as progress:
         tracking = link_precomputed(objects, parameters, channels, progress=progress)
+    tracking = configured(after_run(tracking, inherited(output, cfg), {}), settings)
     show_estimates("for linking", tracking.estimated)
     stored = write_result(tracking, output)
     for problem in tracking.problems:
@@ -131,7 +144,9 @@ def _run(
     threads: int | None,
     examples: Path | None = None,
     like: Sequence[Sequence[str]] = (),
+    settings: tuple[Path | None, Mapping[str, Any]] = (None, {}),
 ) -> None:
+    """Track and save. `settings` are a parameter file to take them from, and changes to those."""
     started = time.perf_counter()
     # Imported here, so that --help and mistakes in the flags are answered at once.
     from napari_fasttrack.cli.report import show_estimates, summarise
@@ -139,6 +154,7 @@ def _run(
     from napari_fasttrack.formats.staging import check_destination
     from napari_fasttrack.movies.movie import described_axes
     from napari_fasttrack.movies.opening import open_for_tracking
+    from napari_fasttrack.workflows.configuring import after_run, check_before_run, inherited
     from napari_fasttrack.workflows.progress_bar import progress_bar
     from napari_fasttrack.workflows.setup import set_up
     from napari_fasttrack.workflows.tracking import track_movie
@@ -146,6 +162,8 @@ def _run(
     movie = open_for_tracking(path, parameters)
     folder = output or default_folder(movie.stack.path or path)
     check_destination(folder, movie.stack.path)
+    cfg, changes = settings
+    check_before_run(movie, parameters, changes)
     if examples is not None:
         from napari_fasttrack.workflows.teaching import examples_from, taught
 
@@ -168,6 +186,7 @@ def _run(
         tracking = track_movie(movie, setup, threads=threads, progress=progress)
     later = {n: v for n, v in tracking.estimated.items() if n not in (*setup.estimated, "taught")}
     show_estimates("for linking", later)
+    tracking = after_run(tracking, inherited(folder, cfg), changes)
     stored = write_result(tracking, folder)
     for problem in tracking.problems:
         warn(problem)

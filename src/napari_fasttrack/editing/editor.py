@@ -16,7 +16,7 @@ from napari_fasttrack.arrays import Integers
 from napari_fasttrack.editing.parents import LineageUpdate, parent_changes
 from napari_fasttrack.editing.store import Applied, Store, live_rows, table_of
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.tracks.calibration import calibrated
+from napari_fasttrack.parameters.settings import Settings
 from napari_fasttrack.tracks.edit import Edit, History
 from napari_fasttrack.tracks.table import FRAME, Table
 from napari_fasttrack.tracks.tracking import Tracking
@@ -84,7 +84,7 @@ class Editor:
     edits, done
         The history, and the number of its edits that are in effect. The rest can be redone.
     table_version
-        A counter that rises whenever the rows or the parents change.
+        A counter that rises whenever the rows, their derived columns or the parents change.
     about
         The parts of the result that edits do not change, such as the parameters and the drift.
         Its table is empty.
@@ -108,6 +108,11 @@ class Editor:
         """Return a copy of the result in its current state."""
         return self.snapshot().tracking()
 
+    def frozen(self) -> Tracking:
+        """Return the current state for reading on any thread. Its table includes removed rows."""
+        snapshot = self.snapshot()
+        return replace(snapshot.about, table=snapshot.columns)
+
     def snapshot(self) -> Snapshot:
         """Capture the current state cheaply, for work on another thread."""
         about = replace(
@@ -130,6 +135,8 @@ class Editor:
         """
         if self.about.movie_shape is not None:
             check_frames(edit, self.about.movie_shape[0])
+        stored = self.about.without_derived  # The history outlasts a change of the formulas.
+        edit = replace(edit, removed=stored(edit.removed), added=stored(edit.added))
         lineage = LineageUpdate(self.store, self.parents, edit)
         rows = self._apply_rows(edit)
         if edit.outlines is not None:
@@ -154,6 +161,19 @@ class Editor:
             raise FastTrackError("there is nothing to redo")
         return self._replay(self.edits[self.done], 1)
 
+    def configure(self, settings: Settings) -> None:
+        """Take other settings, and derive the columns anew if they depend on the change."""
+        before = self.about
+        after = replace(before, settings=settings)
+        if (after.units, settings.columns) == (before.units, before.settings.columns):
+            self.about = after
+            return
+        self.store.rederive(
+            lambda table: replace(before, table=table).with_settings(settings).table
+        )
+        self.about = after
+        self.table_version += 1
+
     def _replay(self, edit: Edit, direction: int) -> Step:
         """Apply an edit from the history, and move through the history by `direction`, -1 or 1."""
         try:
@@ -167,7 +187,7 @@ class Editor:
         return Step(edit, rows, is_new=False)
 
     def _apply_rows(self, edit: Edit) -> Applied:
-        return self.store.apply(replace(edit, added=calibrated(edit.added, self.about.units)))
+        return self.store.apply(replace(edit, added=self.about.with_derived(edit.added)))
 
     def _apply_parents_and_marks(self, edit: Edit) -> None:
         if edit.changes_rows or edit.parents:

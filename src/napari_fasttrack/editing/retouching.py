@@ -23,6 +23,7 @@ from napari_fasttrack.measurement.finder import Objects, finder_of
 from napari_fasttrack.measurement.masks import Painter
 from napari_fasttrack.measurement.registry import is_measured
 from napari_fasttrack.movies.channels import Channels
+from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.edit import Edit, no_rows
 from napari_fasttrack.tracks.pixels import Pixels, at_places, joined
@@ -235,7 +236,8 @@ class Retoucher:
         if channel_count(names) and not (frame and frame.channels):
             warn("The brightness of this outline is not measured: its channels are not at hand")
         transform = drift.at(number) if drift else None
-        found = measure_drawn(pixels, neighbours, transform, frame, self._finder)
+        ring_width = (self.editor.about.parameters or Parameters()).ring_width
+        found = measure_drawn(pixels, neighbours, transform, frame, self._finder, ring_width)
         wanted = {name: values for name, values in found.items() if name in names}
         return self._unmeasured(len(pixels)) | wanted
 

@@ -30,7 +30,6 @@ from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.sorting import match_rows, ordered_by
-from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.edit import Edit, History
@@ -120,7 +119,9 @@ def with_hand_made(
         except LostFrameError:
             image = None
         neighbours = found.take(np.flatnonzero(~is_overlapped[rows]))
-        columns = measure_drawn(pixels, neighbours, transform, image, finder)
+        columns = measure_drawn(
+            pixels, neighbours, transform, image, finder, finder.parameters.ring_width
+        )
         columns = {name: values for name, values in columns.items() if name in table}
         columns |= {FRAME: np.full(len(pixels), frame), OUTLINE: outlines.keys_for(len(pixels))}
         outlines = outlines.extended(encode(pixels))
@@ -168,7 +169,14 @@ def with_choices(tracking: Tracking, work: EarlierWork) -> Tracking:
 
 def own_columns(names: Iterable[str], tracking: Tracking) -> list[str]:
     """Return those of a result's column `names` that no run makes, and that the user added."""
-    ours = {*COLUMNS, EDITED, MARK, OUTLINE, SHARED}
+    ours = {
+        *COLUMNS,
+        EDITED,
+        MARK,
+        OUTLINE,
+        SHARED,
+        *(one.name for one in tracking.settings.formulas),
+    }
     if tracking.background is None:  # Its objects may have come from label images.
         ours.add(LABEL)
     return [name for name in names if not (name in ours or is_measured(name))]
@@ -221,8 +229,8 @@ def with_history(tracking: Tracking, earlier: Tracking) -> Tracking:
         table[OUTLINE] = np.where(table[OUTLINE], table[OUTLINE] + old.next_key, NO_OUTLINE)
     step = Edit(
         "Track again",
-        removed=uncalibrated(earlier.table),
-        added=uncalibrated(table),
+        removed=earlier.without_derived(earlier.table),
+        added=tracking.without_derived(table),
         parents=parent_changes(earlier.parents, tracking.parents),
         automatic=True,
     )

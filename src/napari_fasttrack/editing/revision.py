@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_fasttrack.arrays import Integers
+from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.editing.operations import listed, relabelling
 from napari_fasttrack.editing.store import Store
 from napari_fasttrack.sorting import match_rows
-from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.rows import moved
 from napari_fasttrack.tracks.table import (
@@ -70,10 +70,11 @@ def change_ids(store: Store, table: Table, former_ids: Integers) -> Edit:
     return Edit("Change ids in the table", removed=store.take(removed), relabelled=relabelled)
 
 
-def replace_table(store: Store, table: Table) -> Edit:
+def replace_table(editor: Editor, table: Table) -> Edit:
     """Plan to replace the rows that differ from `table`, or all rows if the columns differ."""
-    label, rows = "Change the table", store.select()
-    if row_count(table) and _column_kinds(store.take(rows[:0])) != _column_kinds(table):
+    store, stored = editor.store, editor.about.without_derived
+    label, rows, table = "Change the table", store.select(), stored(table)
+    if row_count(table) and _column_kinds(stored(store.take(rows[:0]))) != _column_kinds(table):
         old = store.take(rows)
         removed = take(old, frame_order(old))
         # A change of extra columns alone corrects no track, so it must not constrain a later run.
@@ -81,7 +82,7 @@ def replace_table(store: Store, table: Table) -> Edit:
         return Edit(label, removed=removed, added=table, automatic=is_same, sets_columns=True)
     source = _match_once((table[FRAME], table[ID]), (store[FRAME][rows], store[ID][rows]))
     same = source >= 0
-    old, new = uncalibrated(store.take(rows[source[same]])), uncalibrated(take(table, same))
+    old, new = stored(store.take(rows[source[same]])), take(table, same)
     equal = np.ones(row_count(new), bool)
     for name in old | new:
         blank = blank_column(name, (old | new)[name].dtype, 1)
@@ -93,9 +94,8 @@ def replace_table(store: Store, table: Table) -> Edit:
 
 
 def _column_kinds(table: Table) -> dict[str, str]:
-    """Return each stored column's kind of dtype, but for `EDITED`, which exists only if needed."""
-    stored = without(uncalibrated(table), EDITED)
-    return {name: values.dtype.kind for name, values in stored.items()}
+    """Return each column's kind of dtype, but for `EDITED`, which exists only if needed."""
+    return {name: values.dtype.kind for name, values in without(table, EDITED).items()}
 
 
 def _match_once(wanted: Sequence[np.ndarray], among: Sequence[np.ndarray]) -> Integers:

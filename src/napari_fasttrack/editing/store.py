@@ -6,6 +6,7 @@ new one. So an edit need not copy the table, and doubts, layers and other thread
 by number while editing goes on.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -156,6 +157,10 @@ class Store:
         self.count += len(added) - len(removed)
         self.next_id = max(self.next_id, int(coming[1].max(initial=-1)) + 1)
         return Applied(removed, relabelled, added)
+
+    def rederive(self, derive: Callable[[Table], Table]) -> None:
+        """Replace the derived columns, given a function that does so for any table."""
+        self._columns = derive(self._columns)
 
     def _set_columns(self, table: Table) -> None:
         """Adopt a table's columns and their types, for an edit that removes every row."""

@@ -4,33 +4,26 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import cycle
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.figures.colors import TrackColors
+from napari_fasttrack.figures.style import COLORS, GREY, VERMILION, bin_edges, titled
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.tracks.lineage import Parents, rows_by_track
 from napari_fasttrack.tracks.table import Table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 OVER_TIME = "over time"
 HISTOGRAM = "histogram"
 SCATTER = "scatter"
 _MAX_POINTS = 20_000
 """Unselected points are thinned to about this number, since more would only slow the drawing."""
-_BINS = 40
-"""The number of bars in a histogram."""
 _MAX_LEGEND_ENTRIES = 8
 """With more selected tracks than this, the legend would hide the plot, and is left out."""
-_GREY = "#8b929b"
-"""The colour of unselected points."""
-_RED = "#d55e00"
-"""The colour of the selection in a histogram."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +43,12 @@ class Chart:
     chosen: Booleans
     """True for the points of the selected tracks."""
     parents: Parents
-    colors: TrackColors
+    colors: TrackColors | None
+    """The tracks' colours in the viewer, or None for those of a saved figure."""
     columns: tuple[str, str]
     """What `table` calls x and y."""
+    count_label: str
+    """What the points are of, such as "66 cells"."""
 
     def table(self) -> Table:
         """Return the plotted numbers. A plot over time gives only the selected tracks, if any."""
@@ -64,33 +60,31 @@ class Chart:
             for name, values in columns.items()
         }
 
-    def draw(self, figure: "Figure") -> None:
+    def draw(self, figure: Figure) -> None:
         """Draw the selected tracks in their colours, and the rest in grey."""
         axes, (x_title, y_title) = figure.subplots(), self.titles
         if self.kind == HISTOGRAM:
             edges, y_title = self._edges(), "Count"
-            for which, color in ((slice(None), _GREY), (self.chosen, _RED)):
+            for which, color in ((slice(None), GREY), (self.chosen, VERMILION)):
                 axes.stairs(np.histogram(self.xs[which], edges)[0], edges, fill=True, color=color)
             rug = np.unique(self.xs[self.chosen])[:_MAX_POINTS]
-            axes.plot(rug, np.zeros(len(rug)), "|", color=_RED, ms=12)
+            axes.plot(rug, np.zeros(len(rug)), "|", color=VERMILION, ms=12)
         elif self.kind == SCATTER:
             rest = self._unselected()
-            axes.plot(self.xs[rest], self.ys[rest], ".", ms=3, color=_GREY, alpha=0.5)
+            axes.plot(self.xs[rest], self.ys[rest], ".", ms=3, color=GREY, alpha=0.5)
             selected = self.chosen
             axes.scatter(
                 self.xs[selected],
                 self.ys[selected],
                 14,
-                self.colors.map(self.ids[selected]),
+                self._colors_of(self.ids[selected]),
                 zorder=3,
             )
         else:
             self._draw_tracks(axes)
-        # The name of a user's column may contain dollar signs, which Matplotlib would parse.
-        axes.set_xlabel(x_title, parse_math=False)
-        axes.set_ylabel(y_title, parse_math=False)
+        titled(axes, f"n = {self.count_label}", x_title, y_title)
 
-    def at(self, axes: "Axes", x: float, y: float) -> Integers:
+    def at(self, axes: Axes, x: float, y: float) -> Integers:
         """Return the indices of the points that a click at (x, y), in data coordinates, means.
 
         Those are all the points of a histogram's bar, or else the one nearest on the screen.
@@ -106,8 +100,13 @@ class Chart:
         )
         return np.asarray(drawn[[np.argmin(np.hypot(*(on_screen[1:] - on_screen[0]).T))]])
 
+    def _colors_of(self, ids: Integers) -> Floats:
+        if self.colors is not None:
+            return self.colors.map(ids)
+        return to_rgba_array(COLORS)[np.unique(ids, return_inverse=True)[1] % len(COLORS)]
+
     def _edges(self) -> Floats:
-        return np.histogram_bin_edges(self.xs, _BINS)
+        return bin_edges(self.xs)
 
     def _unselected(self) -> Integers:
         """Choose the unselected points to draw. Over time, those are whole tracks."""
@@ -115,17 +114,17 @@ class Chart:
         stride = len(rest) // _MAX_POINTS + 1
         return rest[self.ids[rest] % stride == 0] if self.kind == OVER_TIME else rest[::stride]
 
-    def _draw_tracks(self, axes: "Axes") -> None:
+    def _draw_tracks(self, axes: Axes) -> None:
         rest = self._unselected()
         rest = rest[ordered_by(self.ids[rest], self.frames[rest])]
         breaks = np.flatnonzero(np.diff(self.ids[rest])) + 1
         xs, ys = (np.insert(values[rest], breaks, np.nan) for values in (self.xs, self.ys))
-        axes.plot(xs, ys, color=_GREY, lw=0.5, alpha=0.4 if self.chosen.any() else 0.8)
+        axes.plot(xs, ys, color=GREY, lw=0.5, alpha=0.4 if self.chosen.any() else 0.8)
         selected = np.flatnonzero(self.chosen)
         tracks = rows_by_track(self.frames, self.ids, selected)
-        # The palette has 16 colours, so tracks that share a colour get different markers.
+        # There are few colours, so tracks that share a colour get different markers.
         markers: dict[bytes, Iterator[str]] = defaultdict(lambda: cycle(".^sx"))
-        colors = self.colors.map(np.array([*tracks], np.int64))
+        colors = self._colors_of(np.array([*tracks], np.int64))
         for (one, rows), color in zip(tracks.items(), colors, strict=True):
             style = f"{next(markers[color.tobytes()])}-"
             axes.plot(
@@ -135,4 +134,4 @@ class Chart:
             birth = np.r_[mother[self.frames[mother] < self.frames[rows[0]]][-1:], rows[0]]
             axes.plot(self.xs[birth], self.ys[birth], ":", lw=1, color=color)
         if 0 < len(tracks) <= _MAX_LEGEND_ENTRIES:
-            axes.legend(frameon=False, fontsize="small", ncols=4)
+            axes.figure.legend(loc="outside right upper", title="Track", handlelength=1.2)

@@ -4,7 +4,7 @@ It is drawn pixel by pixel from the lanes in view, so the cost does not grow wit
 """
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +12,6 @@ import numpy as np
 
 from napari_fasttrack.analysis.measures import Measures
 from napari_fasttrack.arrays import Floats, Image, Integers
-from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.tracks.fates import DIES, fusions, marked_rows
 from napari_fasttrack.tracks.table import FRAME, ID
 
@@ -75,7 +74,7 @@ class LineageTree:
     """
 
     def __init__(self, measures: Measures) -> None:
-        self.measures, self._order = measures, ordered_by(measures.ids, measures.frames)
+        self.measures, self._order = measures, measures.order
         frames = measures.frames[self._order]
         self.ids, starts, counts = np.unique(
             measures.ids[self._order], return_index=True, return_counts=True
@@ -92,9 +91,9 @@ class LineageTree:
         self.lanes = np.empty(len(self.ids), np.int64)
         self.lanes[self.tracks[self.tracks != NOBODY]] = np.flatnonzero(self.tracks != NOBODY)
 
-    def lanes_of(self, ids: Collection[int]) -> Integers:
+    def lanes_of(self, ids: Sequence[int] | Integers) -> Integers:
         """Return the lanes of some tracks, or `NOBODY`."""
-        wanted = np.array([*ids], np.int64)
+        wanted = np.asarray(ids, np.int64)
         indices = np.searchsorted(self.ids, wanted)
         is_there = np.r_[self.ids, NOBODY - 1][indices] == wanted
         return np.where(is_there, np.r_[self.lanes, NOBODY][indices], NOBODY)

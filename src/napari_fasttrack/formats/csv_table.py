@@ -22,10 +22,17 @@ def write_csv(tracking: Tracking, path: Path) -> None:
     write_columns(table | {PARENT: parent_column(table[ID], parents)} if parents else table, path)
 
 
-def write_columns(table: Table, path: Path) -> None:
-    """Write any columns. Text is always quoted, which tells "007" and "nan" from numbers."""
+def write_columns(table: Table, path: Path, *, missing: str = "nan") -> None:
+    """Write any columns. Text is always quoted, which tells "007" and "nan" from numbers.
+
+    `missing` is what stands for a number that is NaN.
+    """
+
+    def number(value: float) -> str:
+        return str(value) if value == value else missing
+
     header = [_text_cell(name) if _NEEDS_QUOTES.search(name) else guarded(name) for name in table]
-    spellers = [_text_cell if values.dtype.kind in "OU" else str for values in table.values()]
+    spellers = [_text_cell if values.dtype.kind in "OU" else number for values in table.values()]
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(header) + "\r\n")
         for row in rows(table, list(table)):

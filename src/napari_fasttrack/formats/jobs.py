@@ -3,7 +3,7 @@
 import glob
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,10 @@ from napari_fasttrack.files.version import check_version
 from napari_fasttrack.formats.staging import is_result_folder
 from napari_fasttrack.movies.opening import file_and_number
 from napari_fasttrack.parameters import Parameters, field_name, given
+from napari_fasttrack.parameters.settings import Settings
 
-_KEYS = ("cfg", "background", "parameters")
+_TABLES = ("parameters", "analysis")
+_KEYS = ("cfg", "background", *_TABLES)
 _PASTED = re.compile(r"""(?P<quoted>"(?:\\.|[^"\\\n])*"|'[^'\n]*')|\xa0|^```\w*""", re.MULTILINE)
 """Matches what a copy from a web page adds, no-break spaces and code fences, and quoted strings."""
 
@@ -29,11 +31,19 @@ class Job:
     changes: dict[str, Any] = field(default_factory=dict)
     """Parameters, by their Python names, that win over `cfg`."""
     output: Path | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    """Changes to its result's `Settings`."""
 
 
-def collect_jobs(sources: Iterable[Path], cfg: Path | None, changes: dict[str, Any]) -> list[Job]:
+def collect_jobs(
+    sources: Iterable[Path],
+    cfg: Path | None,
+    changes: dict[str, Any],
+    settings: Mapping[str, Any] = {},
+) -> list[Job]:
     """Expand movies, patterns and jobs files. What a jobs file says wins over what is shared."""
     shared = Job(Path(), cfg and cfg.expanduser().absolute(), _changes(changes, Path.cwd()))
+    shared = replace(shared, settings=_settings({}, settings))
     if shared.cfg:
         Parameters.load(shared.cfg)  # A mistake here would fail every job.
     jobs = []
@@ -87,21 +97,32 @@ def _with(job: Job, entry: dict[str, Any], keys: tuple[str, ...], folder: Path) 
     for key, value in entry.items():
         if key not in keys:
             raise FastTrackError(f"unknown key {key}; expected {', '.join(keys)}")
-        if not isinstance(value, dict if key == "parameters" else str):
-            raise FastTrackError(f"{key} must be {'a table' if key == 'parameters' else 'a path'}")
+        if not isinstance(value, dict if key in _TABLES else str):
+            raise FastTrackError(f"{key} must be {'a table' if key in _TABLES else 'a path'}")
         if value == "":
             raise FastTrackError(f"{key} is empty; give a path, or leave the line out")
-        if key != "parameters" and re.search(r"[\x00-\x1f]", str(value)):  # "a\nb" is not a\nb.
+        if key not in _TABLES and re.search(r"[\x00-\x1f]", str(value)):  # "a\nb" is not a\nb.
             raise FastTrackError(f"write the path {value!r} in 'single quotes'")
     paths: dict[str, Any] = {
         key: folder / Path(value.replace("\\", "/")).expanduser()
         for key, value in entry.items()
-        if key != "parameters"
+        if key not in _TABLES
     }
     changes = job.changes | _changes(entry.get("parameters", {}), folder)
     if "background" in paths:
         changes["background_file"] = paths.pop("background")
-    return replace(job, changes=changes, **paths)
+    settings = _settings(job.settings, entry.get("analysis", {}))
+    return replace(job, changes=changes, settings=settings, **paths)
+
+
+def _settings(shared: dict[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """Check some changes of the settings, and add them to those that jobs share."""
+    merged = Settings().changed(shared).changed(own)
+    return {
+        name: getattr(merged, name)
+        for name, value in (shared | dict(own)).items()
+        if value is not None
+    }
 
 
 def _changes(values: dict[str, Any], folder: Path) -> dict[str, Any]:

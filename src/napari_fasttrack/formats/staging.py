@@ -20,7 +20,7 @@ from napari_fasttrack.formats.fasttrack import sql
 TABLE_FILES = ("tracking.db", "tracking.txt")
 _OWN = re.compile(
     r"\..*|tracking.*\.(db.*|txt)|cfg\.toml|parameter\.param|annotation.*\.txt|background\.\w+"
-    r"|log|taught.*|movie\.tif|truth\.csv|tracks\.png|Thumbs\.db|desktop\.ini"
+    r"|analysis.*\.toml|log|taught.*|movie\.tif|truth\.csv|tracks\.png|Thumbs\.db|desktop\.ini"
 )
 _HEADER_BYTES = 4096
 

@@ -1,26 +1,9 @@
-"""Numbers on screen, with the digits that matter."""
-
-import math
+"""Boxes for numbers, with the digits that matter."""
 
 from qtpy.QtWidgets import QDoubleSpinBox
 
-_DIGITS = 3
-"""The significant digits of a measured or estimated value."""
 _FINEST_DECIMALS = 8
 """The decimals that can be typed."""
-
-
-def decimals_for(value: float) -> int:
-    """Count the decimals of a value's significant digits. Whole digits are never dropped."""
-    if not (value and math.isfinite(value)):
-        return 0
-    return max(_DIGITS - 1 - math.floor(math.log10(abs(value))), 0)
-
-
-def rounded(value: float) -> str:
-    """Write a measured value, as in 0.567, 12.3 or 61,200."""
-    text = f"{value:,.{decimals_for(value)}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 class NumberBox(QDoubleSpinBox):

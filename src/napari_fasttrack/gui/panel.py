@@ -27,8 +27,12 @@ class _Entry(NamedTuple):
 STEPS = {
     "Track": _Entry("1 Track", "Find the objects and follow them", "track.step:TrackStep"),
     "Correct": _Entry("2 Correct", "Settle the doubts", "correct.step:CorrectStep"),
-    "Analyse": _Entry("3 Analyse", "Plot and filter the measurements", "analyse.step:AnalyseStep"),
-    "Export": _Entry("4 Export", "Save the tracks for other tools", "export:ExportStep"),
+    "Analyse": _Entry(
+        "3 Analyse", "Calibrate, select cells, and make figures", "analyse.step:AnalyseStep"
+    ),
+    "Export": _Entry(
+        "4 Export", "Save tables, movies, and tracks for other tools", "export.step:ExportStep"
+    ),
     "Batch": _Entry("Batch", "Track many movies", "batch:BatchStep"),
 }
 WIDTH = 396

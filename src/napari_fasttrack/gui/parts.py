@@ -1,7 +1,7 @@
 """Small widgets and layouts from which the panel is built."""
 
 import html
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from qtpy.QtWidgets import (
     QFrame,
     QHBoxLayout,
     QLabel,
+    QLineEdit,
     QScrollArea,
     QSizePolicy,
     QVBoxLayout,
@@ -87,6 +88,54 @@ def narrow_combo_box(choices: Callable[[Any], Any], tooltip: str) -> ComboBox:
     box = ComboBox(choices=choices, tooltip=tooltip)
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     return box
+
+
+def refill(box: ComboBox, preferred: Sequence[str] = ()) -> None:
+    """List a box's choices anew without a signal, and keep its value if that is still among them.
+
+    If the list has gained any of the values that are `preferred`, the last of those is chosen.
+    magicgui alone would leave the entries that it has where they are, and append the others.
+    """
+    value, before = box.value, box.choices
+    with box.changed.blocked():
+        box.native.clear()
+        box.reset_choices()
+        wanted = [value, *(one for one in preferred if one not in before)]
+        if offered := [one for one in wanted if one in box.choices]:
+            box.value = offered[-1]
+
+
+def text_box(entered: Callable[[str], object], blank: str, tooltip: str) -> QLineEdit:
+    """Make a box whose text counts once it is entered or left. Its errors become notifications."""
+    box = QLineEdit()
+    box.setPlaceholderText(blank)
+    box.setToolTip(tooltip)
+
+    def finish() -> None:
+        if box.isModified():
+            box.setModified(False)
+            with notifying():
+                entered(box.text().strip())
+
+    box.editingFinished.connect(finish)
+    return box
+
+
+def replace_rows(holder: QWidget, *rows: FormRow) -> None:
+    """Put a new `form` into a `column`, in place of what that holds."""
+    layout = holder.layout()
+    assert layout is not None
+    while (item := layout.takeAt(0)) is not None and (old := item.widget()) is not None:
+        old.hide()
+        old.deleteLater()
+    layout.addWidget(form(*rows))
+
+
+def remove_button(action: Callable[[], object], tooltip: str) -> PushButton:
+    """Make the small button that removes a row."""
+    made = button("✕", action, tooltip)
+    made.native.setFixedWidth(26)
+    return made
 
 
 def scheduler_box() -> LineEdit:
@@ -286,9 +335,13 @@ class _WheelGuard(QObject):
 
 
 def ask_where(parent: QWidget, stem: str, kind: str, *suffixes: str) -> Path | None:
-    """Ask for a file to write; without a suffix it gets the first."""
-    patterns = " ".join(f"*{suffix}" for suffix in suffixes)
-    name, _ = QFileDialog.getSaveFileName(
-        parent, "Save", stem + suffixes[0], f"{kind} ({patterns})"
+    """Ask for a file to write; without a suffix it gets that of the chosen type."""
+    filters = {f"{kind} (*{suffix})": suffix for suffix in suffixes}
+    name, chosen = QFileDialog.getSaveFileName(
+        parent, "Save", stem + suffixes[0], ";;".join(filters)
     )
-    return Path(name if Path(name).suffix else name + suffixes[0]) if name else None
+    return (
+        Path(name if Path(name).suffix else name + filters.get(chosen, suffixes[0]))
+        if name
+        else None
+    )

@@ -1,13 +1,16 @@
 """The object that owns a result while it is open in a viewer."""
 
+from dataclasses import replace
+
 from napari.components import ViewerModel
 from napari.layers import Layer, Points, Tracks
 from psygnal import Signal
 
-from napari_fasttrack.analysis.measures import Measures
+from napari_fasttrack.analysis.cohort import Cohort, Population
 from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.editing.store import Store
 from napari_fasttrack.gui.compiling import compile_in_background
+from napari_fasttrack.gui.display.calibration import calibrate_layers
 from napari_fasttrack.gui.display.layers import ResultLayers
 from napari_fasttrack.gui.display.model import ResultModel
 from napari_fasttrack.gui.display.navigator import Navigator
@@ -22,7 +25,9 @@ from napari_fasttrack.gui.edits.replay import Replay
 from napari_fasttrack.gui.edits.review import Review
 from napari_fasttrack.gui.edits.runner import Action, EditRunner
 from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.parameters.settings import SELECTION
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.configuring import configured
 from napari_fasttrack.workflows.document import Document
 
 
@@ -44,7 +49,8 @@ class OpenResult:
         The layers; what redraws them; what moves the time slider and the camera.
     brush, doubts, review, replay, command_state
         The parts that serve correcting.
-    redrawn, recolored, frame_changed, selection_changed, marks_changed, review_changed, said
+    redrawn, recolored, configured, frame_changed, selection_changed, marks_changed
+    review_changed, said
         The signals of those parts, for pages to listen to. `said` carries a sentence that tells
         what was done, or why it was not.
     """
@@ -63,6 +69,10 @@ class OpenResult:
         self.colors, self.recolored = model.colors, model.coloring.changed
         self.movie.attach(viewer, model)
         self.layers = ResultLayers(viewer, model.placement, points, described_by=model, owner=self)
+        about = self.content.about
+        if about.settings.pixel_size or about.settings.frame_interval:
+            calibrate_layers(self.layers, self.movie.layer, about.units)
+        self._population: tuple[object, Population] | None = None
         self.renderer = Renderer(model, self.layers)
         self.navigator = Navigator(self.content, self.selection, self.layers)
 
@@ -79,6 +89,7 @@ class OpenResult:
 
         self.redrawn, self.frame_changed = self.renderer.redrawn, self.renderer.frame_changed
         self.selection_changed, self.marks_changed = self.selection.changed, self.marks.changed
+        self.configured = self.content.configured
         self.review_changed, self.said = self.review.changed, self._runner.said
 
         self._equipped_tracks: Tracks | None = None
@@ -125,9 +136,27 @@ class OpenResult:
         self.read_layers()
         return self._model.snapshot()
 
-    def measures(self) -> Measures:
-        """Return the measurements as they now stand. They may be computed on another thread."""
-        return Measures(self.content.frozen(), self.movie.channel_names())
+    def population(self) -> Population:
+        """Return all tracks as they now stand. They may be measured on another thread."""
+        about = self.content.about
+        unselected = about.settings.model_copy(update=dict.fromkeys(SELECTION))
+        state = self.content.table_state, unselected, self.editor.checked
+        if self._population is None or self._population[0] != state:
+            named = replace(self.content.frozen(), recorded_channels=self.movie.channel_names())
+            self._population = state, Population(named)
+        return self._population[1]
+
+    def cohort(self) -> Cohort:
+        """Return the tracks that the result's selection now keeps."""
+        return Cohort(self.population(), self.content.about.settings)
+
+    def configure(self, **changes: object) -> None:
+        """Change and save some of the result's settings, or raise an error that says why not."""
+        self.read_layers()
+        before = self.content.about.units
+        self.document.configure(configured(self.content.frozen(), changes).settings)
+        if self.content.about.units != before:
+            calibrate_layers(self.layers, self.movie.layer, self.content.about.units)
 
     def replace(self, document: Document) -> None:
         """Show another result of the same movie in the same layers."""

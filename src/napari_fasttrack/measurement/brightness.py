@@ -31,20 +31,12 @@ def channel_count(names: Iterable[str]) -> int:
 
 
 def _measure(rois: Rois) -> Table:
-    if not (rois.pictures and rois.pictures[0]):
+    if not rois.channel_count:
         return {}
-    pixels = rois.pixels
-    height, width = rois.pictures[0][0].shape
-    inside = pixels.places(width)
-    taken = np.zeros((len(rois.pictures), height * width), np.uint8)
-    if (others := rois.neighbours) is not None:
-        places = others.places(width)
-        if rois.neighbours_frames is not None:
-            places += (rois.neighbours_frames * height * width).repeat(others.counts)
-        taken.reshape(-1)[places] = 1
-    around, around_bounds = _surroundings(rois, inside, taken, width)
+    pixels, inside = rois.pixels, rois.inside
+    around, around_bounds = _surroundings(rois)
     table: Table = {}
-    for channel in range(len(rois.pictures[0])):
+    for channel in range(rois.channel_count):
         columns = np.full((len(_COLUMNS), len(pixels)), np.nan)
         values = rois.values(channel, inside, pixels.bounds)
         background = rois.values(channel, around, around_bounds)
@@ -56,15 +48,10 @@ def _measure(rois: Rois) -> Table:
 BRIGHTNESS = RoiMeasurement(dict.fromkeys(_COLUMNS, "grey levels"), _measure)
 
 
-def _surroundings(
-    rois: Rois, inside: Integers, taken: Bytes, width: int
-) -> tuple[Integers, Integers]:
-    """List the flat indices of each object's background pixels, and their (N + 1,) bounds.
-
-    `inside` has the flat indices of the objects' own pixels. `taken` is (frames, Y · X), and is 1
-    on the objects that are not being measured.
-    """
+def _surroundings(rois: Rois) -> tuple[Integers, Integers]:
+    """List the flat indices of each object's background pixels, and their (N + 1,) bounds."""
     pixels, bounds = rois.pixels, np.zeros(len(rois.pixels) + 1, np.int64)
+    inside, taken, width = rois.inside, rois.occupied, rois.shape[1]
     # No rectangle's perimeter is longer than the frame's. Crowded objects can need several times
     # the space that compact ones do, and then the work is repeated with a larger buffer.
     capacity = 2 * (width + taken.shape[1] // width) + len(inside) + 16 * _MARGIN * len(pixels)
@@ -92,8 +79,6 @@ def _surround(
     height, used = taken.shape[1] // width, 0
     for frame in range(len(taken)):
         occupied = taken[frame]
-        for i in range(bounds[frame_bounds[frame]], bounds[frame_bounds[frame + 1]]):
-            occupied[np.uint64(inside[np.uint64(i)])] = 1
         for one in range(frame_bounds[frame], frame_bounds[frame + 1]):
             if used + 2 * (width + height) > len(around):
                 return False

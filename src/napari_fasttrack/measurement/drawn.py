@@ -22,6 +22,7 @@ def measure_drawn(
     transform: Floats | None,
     frame: Frame | None,
     finder: ObjectFinder | None,
+    ring_width: float,
 ) -> Table:
     """Return every column that can be measured for N objects on one raw frame.
 
@@ -34,6 +35,8 @@ def measure_drawn(
     frame, finder
         The frame with its channels, and the finder of the result's other objects. If either is
         None, the columns that need it are left out.
+    ring_width
+        As in `Parameters`.
 
     Returns
     -------
@@ -53,5 +56,7 @@ def measure_drawn(
         source = finder.respond_given(frame, objects), np.zeros(len(pixels), np.int64)
         regions = replace(regions, source=source)
     table = measure(regions, finder.parameters if finder else Parameters())
-    table |= measure_rois(Rois.in_frame(pixels, frame.channels if frame else (), neighbours))
+    table |= measure_rois(
+        Rois.in_frame(pixels, frame.channels if frame else (), neighbours, ring_width)
+    )
     return table | {CONFIDENCE: np.ones(len(pixels))}

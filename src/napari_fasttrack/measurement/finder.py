@@ -85,7 +85,8 @@ class ObjectFinder:
         if frames[0].transform is not None:
             each = (regions.take(np.arange(*span)) for span in pairwise(bounds))
             pixels = joined([*map(_on_raw_frame, each, frames)])
-        table |= measure_rois(Rois(pixels, [frame.channels for frame in frames], bounds))
+        pictures = [frame.channels for frame in frames]
+        table |= measure_rois(Rois(pixels, pictures, bounds, ring_width=self.parameters.ring_width))
         return Objects(traced, kept, table, encode(pixels))
 
     def _prepared(self, frame: Frame) -> Frame:

@@ -55,7 +55,11 @@ class MeasuredLabels(NamedTuple):
 
 
 def measure_labels(
-    labels: Movie, frames: range, progress: Progress, channels: Channels | None = None
+    labels: Movie,
+    frames: range,
+    progress: Progress,
+    channels: Channels | None = None,
+    ring_width: float = 0,
 ) -> MeasuredLabels:
     """Measure the objects in some frames, and their brightness in any channels."""
     sample = [labels.frame(frame) for frame in sample_frames(len(labels), _SAMPLED_FRAMES)]
@@ -72,7 +76,7 @@ def measure_labels(
             FRAME: np.full(len(values), number),
             LABEL: values,
         }
-        rois = Rois.in_frame(regions, read().channels if read else ())
+        rois = Rois.in_frame(regions, read().channels if read else (), None, ring_width)
         return table | measure_rois(rois), encode(regions)
 
     found = DetectionsBuilder(len(frames), _FEWER_LABELS)

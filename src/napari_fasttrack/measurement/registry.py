@@ -2,7 +2,7 @@
 
 import re
 
-from napari_fasttrack.measurement import brightness, confidence, form, intensity, shape
+from napari_fasttrack.measurement import brightness, confidence, field, form, intensity, ring, shape
 from napari_fasttrack.measurement.regions import Measurement, Regions
 from napari_fasttrack.measurement.rois import RoiMeasurement, Rois
 from napari_fasttrack.parameters import Parameters
@@ -14,7 +14,7 @@ MEASUREMENTS: list[Measurement] = [
     confidence.MEAN_CONFIDENCE,
 ]
 """The measurements of objects as the detector saw them. Linking may use their columns."""
-ROI_MEASUREMENTS: list[RoiMeasurement] = [brightness.BRIGHTNESS, form.FORM]
+ROI_MEASUREMENTS: list[RoiMeasurement] = [brightness.BRIGHTNESS, ring.RING, field.FIELD, form.FORM]
 """The measurements of stored outlines on the raw frames."""
 
 
@@ -36,6 +36,15 @@ def measure_rois(rois: Rois) -> Table:
 def is_measured(column: str) -> bool:
     """Tell whether one of the measurements gives a column of this name."""
     return _template(column) in _units()
+
+
+def measured_columns(channels: int, *, has_ring: bool) -> list[str]:
+    """List the columns that a run can give, for a movie with so many channels."""
+    templates = (name for name in _units() if has_ring or name not in ring.RING.units)
+    each = (
+        [name.format(k) for k in range(channels)] if "{}" in name else [name] for name in templates
+    )
+    return [name for names in each for name in names]
 
 
 def unit_of(column: str) -> str:

@@ -59,6 +59,14 @@ class Channels:
     def __len__(self) -> int:
         return len(self._views)
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """What the movie's file calls the channels, if it names them all."""
+        if len(self._stacks) > 1:
+            return ()
+        names = COLOURS if self._views[0].color != "grey" else self._stacks[0].channel_names
+        return names if len(names) == len(self) else ()
+
     def read(self, frame: int) -> Pictures:
         """Read one frame."""
         return self._with_channels(frame, partial(self.movie.frame, frame))

@@ -105,7 +105,7 @@ def cfg_text(parameters: ParameterModel, folder: Path) -> str:
         own[_ESTIMATE] = unset
     lines = ['title = "FastTrack cfg"']
     for section, values in (("parameters", shared), ("napari-fasttrack", own)):
-        lines += ["", f"[{section}]", *(f"{key} = {_literal(v)}" for key, v in values.items())]
+        lines += ["", f"[{section}]", *(f"{key} = {toml_literal(v)}" for key, v in values.items())]
     return "\n".join(lines) + "\n"
 
 
@@ -262,12 +262,12 @@ def _whole_if_possible(value: float) -> float:
     return int(value) if abs(value) <= _LARGEST and value == int(value) else value
 
 
-def _literal(value: Any) -> str:
+def toml_literal(value: Any) -> str:
     """Spell a value as TOML on one line, which the TOML writers do not promise."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_literal(v)}" for key, v in value.items()) + "}"
+        return "{" + ", ".join(f"{key} = {toml_literal(v)}" for key, v in value.items()) + "}"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_literal, value)) + "]"
+        return "[" + ", ".join(map(toml_literal, value)) + "]"
     if isinstance(value, float):
         return repr(_whole_if_possible(value))
     return json.dumps(value, ensure_ascii=False)

@@ -220,6 +220,12 @@ def doubts_of(editor: Editor) -> Callable[..., Doubts]:
     return partial(_find, frozen, parents, checked, editor.edits[: editor.done], about)
 
 
+def open_doubts(tracking: Tracking) -> list[Doubt]:
+    """List the doubts that are not yet answered. The table may be a `Store.frozen`."""
+    edits = tracking.history.edits[: tracking.history.done]
+    return _find(tracking.table, tracking.parents, tracking.checked, edits, tracking).places
+
+
 def listed_doubts(editor: Editor, doubts: Iterable[Doubt]) -> list[dict[str, Any]]:
     """Return doubts as rows of the public table, for the API and the command line."""
     return [doubt.public(editor.store[ID]) for doubt in doubts]

@@ -3,15 +3,17 @@
 import numpy as np
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.sorting import runs_of
 from napari_fasttrack.tracks.fates import FATES, marked_rows
 from napari_fasttrack.tracks.lineage import NO_PARENT, PARENT, Parents, parent_column
 from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, body_length, track_order
 
 GENERATION = "generation"
 """The column of the number of divisions among a track's ancestors."""
-CYCLE = "cycle"
-"""The column of the frames from a cell's birth to its first daughter's. It is NaN unless the cell
-has both a mother and a daughter."""
+BIRTH = "birth"
+"""The column of the frame in which the track's cell was born, or NaN if that was not seen."""
+DIVISION = "division"
+"""The column of the frame in which the cell's first daughter starts, or NaN if it has none."""
 FATE = "fate"
 """The column of how a track ends: a fate that the user gave, or else the first of the following
 five values that applies."""
@@ -25,7 +27,9 @@ LEAVES = "leaves"
 """The track ends within a body length of the border."""
 LOST = "lost"
 """The track ends for none of those reasons."""
-SUMMARY = ("id", "first", "last", "points", "missing", PARENT, GENERATION, CYCLE, FATE)
+IN_DOUBT = "in doubt"
+"""In an analysis, the track has been ended at a doubt that is still open."""
+SUMMARY = ("id", "first", "last", "points", "missing", PARENT, GENERATION, BIRTH, DIVISION, FATE)
 
 
 def summarise_tracks(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> Table:
@@ -35,7 +39,8 @@ def summarise_tracks(table: Table, parents: Parents, shape: tuple[int, ...] | No
     """
     order = track_order(table)
     order = order[table[ID][order] >= 0]
-    ids, starts, counts = np.unique(table[ID][order], return_index=True, return_counts=True)
+    starts, counts = runs_of(table[ID][order])
+    ids = table[ID][order[starts]]
     ends = order[starts + counts - 1]
     first, last = table[FRAME][order[starts]], table[FRAME][ends]
     parent = parent_column(ids, parents)
@@ -58,8 +63,8 @@ def summarise_tracks(table: Table, parents: Parents, shape: tuple[int, ...] | No
         LEAVES: ~in_mid_field(table, ends, shape and shape[1:]),
     }
     fate = np.select([*fates.values()], [*fates], LOST).astype(object)
-    missing, cycle = last - first + 1 - counts, first_division - birth
-    columns = ids, first, last, counts, missing, parent, generation, cycle, fate
+    missing = last - first + 1 - counts
+    columns = ids, first, last, counts, missing, parent, generation, birth, first_division, fate
     return dict(zip(SUMMARY, columns, strict=True))
 
 

@@ -1,16 +1,18 @@
 """Everything that a result holds."""
 
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from napari_fasttrack.arrays import Image
+from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.parameters.settings import Settings
+from napari_fasttrack.tracks import derived
 from napari_fasttrack.tracks.appearance import are_elongated
-from napari_fasttrack.tracks.calibration import calibrated
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.edit import History, Place
-from napari_fasttrack.tracks.fates import is_discounted
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import Table, X, Y, frame_order, take
@@ -36,7 +38,9 @@ class Tracking:
     """The run's judgement, "sound", "unsure" or "poor". The reasons are among `problems`."""
     estimated: dict[str, Any] = field(default_factory=dict)
     """Which of the parameters were estimated; known only just after the run."""
-    units: Units = field(default_factory=Units)
+    recorded_units: Units = field(default_factory=Units)
+    """The calibration of the movie or of the imported file. `units` is the one in effect."""
+    settings: Settings = field(default_factory=Settings)
     job: str = ""
     """A digest of the batch request that made it, if any, by which a batch knows what is done."""
     parents: dict[int, int] = field(default_factory=dict)
@@ -49,6 +53,20 @@ class Tracking:
     """(T, Y, X) of the movie or the labels, where the result records it."""
     channel_layers: tuple[str, ...] = ()
     """The names of the layers that were measured, if the tracked movie was not the only one."""
+    recorded_channels: tuple[str, ...] = ()
+    """What the movie calls the channels that were measured, if anything."""
+
+    @property
+    def units(self) -> Units:
+        """The calibration: what the user has set, and otherwise what was recorded."""
+        typed = self.settings.pixel_size or None, self.settings.frame_interval or None
+        return self.recorded_units.overridden(*typed)
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """The names of the channels, as far as they are known, with "" for one that has none."""
+        pairs = zip_longest(self.settings.channel_names, self.recorded_channels, fillvalue="")
+        return tuple(typed or own for typed, own in pairs)
 
     @property
     def keeps_outlines(self) -> bool:
@@ -69,22 +87,40 @@ class Tracking:
         """Move rows of this result to where they are in the unregistered movie."""
         return self.drift.on_raw_frames(table) if self.drift else table
 
+    def with_derived(self, table: Table) -> Table:
+        """Give rows of this result the columns that follow from its calibration and formulas."""
+        return derived.with_derived(table, self.units, self.settings.formulas)
+
+    def without_derived(self, table: Table) -> Table:
+        """Reduce rows of this result to the columns that are stored."""
+        return derived.without_derived(table, self.settings.formulas)
+
     def with_units(self, units: Units) -> "Tracking":
-        """Return a copy with another calibration, and with the areas that follow from it."""
-        return replace(self, units=units, table=calibrated(self.table, units))
+        """Return a copy with another recorded calibration. What the user has set still wins."""
+        return replace(self, recorded_units=units).with_settings(self.settings)
+
+    def with_settings(self, settings: Settings) -> "Tracking":
+        """Return a copy with other settings, and with the columns that follow from them."""
+        stored, changed = self.without_derived(self.table), replace(self, settings=settings)
+        for formula in settings.formulas:
+            derived.check_name(formula, stored)
+        if settings.pixel_size and self.recorded_units.are_physical:
+            raise FastTrackError(
+                "these tracks were imported in physical units, so they need no pixel size; to "
+                "place them on a movie, give it when you import them"
+            )
+        return replace(changed, table=changed.with_derived(stored))
 
     def with_pixel_size(self, size: float | None) -> "Tracking":
         """Return a copy with a pixel size in µm. Positions in physical units become pixels."""
-        units, table = self.units.overridden(size, None), self.table
-        if size and self.units.are_physical and self.units.pixel:
-            width, height = self.units.pixel
-            table = table | {X: table[X] * (width / size), Y: table[Y] * (height / size)}
-        return replace(self, table=table).with_units(units)
-
-    def counted(self) -> "Tracking":
-        """Return a copy without the rows that the user's fates take out of the analyses."""
-        is_left_out = is_discounted(self.table)
-        return self.with_table(take(self.table, ~is_left_out)) if is_left_out.any() else self
+        own, table = self.recorded_units, self.table
+        if size and own.are_physical and own.pixel:
+            table = table | {
+                X: table[X] * (own.pixel[0] / size),
+                Y: table[Y] * (own.pixel[1] / size),
+            }
+        changed = replace(self, table=table, recorded_units=own.overridden(size, None))
+        return changed.with_settings(self.settings.changed({"pixel_size": 0 if size else None}))
 
     def with_table(self, table: Table) -> "Tracking":
         """Return a copy with another table, sorted by frame and id, and the parents still valid."""

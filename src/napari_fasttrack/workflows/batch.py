@@ -16,7 +16,13 @@ import numpy as np
 
 from napari_fasttrack.detection.background.projection import sample_frames
 from napari_fasttrack.errors import FastTrackError, FastTrackWarning, describe
-from napari_fasttrack.formats.fasttrack.result_folder import default_folder, folder_of, write_result
+from napari_fasttrack.formats.fasttrack.result_folder import (
+    default_folder,
+    folder_of,
+    read_result,
+    write_result,
+)
+from napari_fasttrack.formats.fasttrack.settings_file import write_settings
 from napari_fasttrack.formats.fasttrack.tracking_db import read_state
 from napari_fasttrack.formats.jobs import Job
 from napari_fasttrack.formats.staging import check_destination, is_result_folder
@@ -32,8 +38,15 @@ from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.parameters.cfg import read_stated
 from napari_fasttrack.parameters.merging import overridden
+from napari_fasttrack.parameters.settings import Settings
 from napari_fasttrack.review.verdict import POOR, UNSURE
 from napari_fasttrack.tracks.table import ID
+from napari_fasttrack.workflows.configuring import (
+    after_run,
+    check_before_run,
+    configured,
+    inherited,
+)
 from napari_fasttrack.workflows.finding_movies import movies_under
 from napari_fasttrack.workflows.report import Report
 from napari_fasttrack.workflows.setup import set_up
@@ -144,13 +157,19 @@ def _run_job(
     assert job.output is not None
     started, folder, stamp = time.monotonic(), job.output, _stamp(job)
     progress("Starting", 0, 1)
+    settings = inherited(folder, job.cfg)
     if (kept := _kept(job, None if again else stamp, replace_corrected)) is not None:
+        if (wanted := settings.changed(job.settings)) != inherited(folder, None):
+            earlier = read_result(folder)[0].with_settings(Settings())
+            write_settings(configured(earlier, wanted.given()).settings, folder)
         return kept
     stored = Parameters.load(job.cfg) if job.cfg else _earlier_parameters(folder)
     parameters = overridden(stored, job.changes)
     movie = open_for_tracking(job.movie, parameters)
     check_destination(folder, movie.stack.path)
+    check_before_run(movie, parameters, job.settings)
     tracking = track_movie(movie, set_up(movie, parameters, progress=progress), progress=progress)
+    tracking = after_run(tracking, settings, job.settings)
     if (kept := _kept(job, None, replace_corrected)) is not None:  # Corrected meanwhile.
         return kept
     written = write_result(replace(tracking, job=stamp), folder)

@@ -23,9 +23,11 @@ from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.fasttrack.annotation import Notes, change_notes, storable
 from napari_fasttrack.formats.fasttrack.journal import ChangedElsewhereError, Entry, Journal
 from napari_fasttrack.formats.fasttrack.result_folder import read_result
+from napari_fasttrack.formats.fasttrack.settings_file import write_settings
 from napari_fasttrack.formats.fasttrack.text_follower import TextFollower
 from napari_fasttrack.formats.fasttrack.tracking_db import Stored, write_tracking_db
 from napari_fasttrack.formats.staging import is_writable
+from napari_fasttrack.parameters.settings import Settings
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.table import ID, repeated_rows, row_count
 from napari_fasttrack.tracks.tracking import Tracking
@@ -64,6 +66,8 @@ class Document:
 
     changed = Signal()
     """Emitted when the table, the history, the notes or the folder has changed."""
+    configured = Signal()
+    """Emitted when the settings have changed."""
 
     def __init__(
         self, tracking: Tracking, stored: Stored | None, origin: Origin | None, name: str = ""
@@ -119,6 +123,19 @@ class Document:
         self._save(self._write_waiting)
         self._emit_changed()
 
+    def configure(self, settings: Settings) -> None:
+        """Take and save other settings. Like the notes, they are no part of the history."""
+        if settings == self.editor.about.settings:
+            return
+        self._finish_move()
+        version = self.editor.table_version
+        self.editor.configure(settings)
+        self._are_settings_waiting = True
+        self._save(self._write_waiting)
+        if self.editor.table_version != version:
+            self._emit_changed()
+        self.configured.emit()
+
     def flush(self) -> None:
         """Try again to save any unsaved edits, and wait for all background writing to end."""
         if self._unsaved and self._moving is None:
@@ -144,6 +161,7 @@ class Document:
         self._unsaved = False
         self._waiting_steps: list[Entry] = []
         self._waiting_notes: Notes = {}
+        self._are_settings_waiting = False
         self.folder: Path | None = stored.folder if stored else None
         rows = np.arange(row_count(tracking.table))
         self._attach(Journal(stored, rows) if stored and stored.rowids is not None else None)
@@ -191,7 +209,7 @@ class Document:
                 warn(f"All your corrections are now saved in {self.folder}")
 
     def _write_waiting(self) -> None:
-        """Write the steps and the notes that are not yet in the result's own folder."""
+        """Write the steps, notes and settings that are not yet in the result's own folder."""
         folder, steps = self._writable_folder(), self._waiting_steps
         path, has_steps = folder / "tracking.db", bool(steps)
         # A result of an old version of FastTrack has only tracking.txt, and needs a database.
@@ -211,6 +229,9 @@ class Document:
         if self._waiting_notes:
             self.editor.notes = change_notes(folder, self._waiting_notes)
             self._waiting_notes = {}
+        if self._are_settings_waiting:
+            write_settings(self.editor.about.settings, folder)
+            self._are_settings_waiting = False
 
     def _writable_folder(self) -> Path:
         if self.folder is None:

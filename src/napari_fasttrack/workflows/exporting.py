@@ -3,8 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
+from napari_fasttrack.analysis.cohort import Cohort
 from napari_fasttrack.errors import FastTrackError, warn
-from napari_fasttrack.figures.overlay import Style
+from napari_fasttrack.figures.framing import Style
 from napari_fasttrack.files.text import is_same_file
 from napari_fasttrack.formats.exchange.contract import Export
 from napari_fasttrack.formats.exchange.registry import FORMATS, NATIVE, format_name
@@ -25,20 +26,26 @@ def export_tracks(
     movie: Movie | None,
     style: Style = Style(),  # noqa: B008
     progress: Progress = silent,
-) -> None:
-    """Write the format `name`, or with None the one that the path's suffix stands for."""
+    measure: str = "",
+) -> Cohort | None:
+    """Write the format `name`, or with None the one that the path's suffix stands for.
+
+    Returns the selection that was written, or None if the format takes the whole result.
+    """
     name = format_name(name, path)
     if name != NATIVE:
         _check_target(path, tracking, movie)
         if movie is not None and movie.stack.path is not None:
             tracking = replace(tracking, movie_path=movie.stack.path)
         tracking = tracking.with_table(without_repeats(tracking.table))
-        if len(marked_rows(tracking.table)) and not (
-            FORMATS[name].holds_fates or FORMATS[name].is_overlay
-        ):
-            warn("This format has no place for fates, so it gets all tracks without them")
+    cohort, chosen = Cohort.of(tracking), FORMATS[name]
+    if name != NATIVE:
+        tracking = cohort.tracking() if cohort.is_whole else cohort.require_some().tracking()
+        if len(marked_rows(tracking.table)) and not (chosen.holds_fates or chosen.is_overlay):
+            warn("This format has no place for fates, so it does not say which cells die or fuse")
         path.parent.mkdir(parents=True, exist_ok=True)
-    FORMATS[name].module.write(Export(tracking, path, name, movie, style, progress))
+    chosen.module.write(Export(tracking, path, name, movie, style, progress, cohort, measure))
+    return None if name == NATIVE else cohort
 
 
 def _check_target(path: Path, tracking: Tracking, movie: Movie | None) -> None:

@@ -103,7 +103,9 @@ def precomputed_objects(
         table = objects.table
         ends = np.searchsorted(table[FRAME], [frames.start, frames.stop]) if frames else [None]
         return Objects(Detections(without(take(table, slice(*ends)), OUTLINE), None, ()))
-    found, remarks, _ = measure_labels(objects, frames or range(len(objects)), progress, channels)
+    found, remarks, _ = measure_labels(
+        objects, frames or range(len(objects)), progress, channels, parameters.ring_width
+    )
     areas = found.table[AREA]
     limits, estimated = _area_limits(areas, parameters)
     is_kept = (areas > limits.min_area) & (areas < limits.max_area)
@@ -157,6 +159,7 @@ def link_precomputed(
         estimated=estimated,
         parents=linked.parents,
         outlines=detections.outlines,
+        recorded_channels=() if channels is None else channels.names,
         movie_shape=None if labels is None else (len(labels), *labels.shape),
     )
     units = (

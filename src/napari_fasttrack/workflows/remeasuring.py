@@ -15,6 +15,7 @@ from napari_fasttrack.measurement.rois import Rois
 from napari_fasttrack.movies.channels import Channels, Pictures, unmeasurable
 from napari_fasttrack.movies.stack import LostFrameError
 from napari_fasttrack.parallel import Progress, ordered_map
+from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.sorting import distinct, repeat_indices
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.outlines import Outlines
@@ -30,7 +31,11 @@ of those outlines, and the pixels of the other rows."""
 
 
 def measure_drafts(
-    detections: Detections, channels: Channels, threads: int | None, progress: Progress
+    detections: Detections,
+    channels: Channels,
+    parameters: Parameters,
+    threads: int | None,
+    progress: Progress,
 ) -> Detections:
     """Store and measure the outlines of joined pieces and split blobs, in the table itself."""
     table, drift = detections.table, detections.drift
@@ -46,7 +51,9 @@ def measure_drafts(
 
     size = 1 if drift else Detector.batch_size(channels.movie.shape)
     batches = _batches(table[FRAME][table[OUTLINE] < 0], size)
-    outlines = _remeasure(table, detections.outlines, batches, outline, channels, threads, progress)
+    outlines = _remeasure(
+        table, detections.outlines, batches, outline, channels, parameters, threads, progress
+    )
     return replace(detections, outlines=outlines, drafts=Outlines())
 
 
@@ -65,7 +72,10 @@ def outline_interpolated(
         return is_new, pixels.take(np.flatnonzero(is_new)), pixels.take(np.flatnonzero(~is_new))
 
     batches = _batches(table[FRAME][table[EDITED] == INTERPOLATED], 1)
-    outlines = _remeasure(table, tracking.outlines, batches, outline, channels, threads, progress)
+    parameters = tracking.parameters or Parameters()
+    outlines = _remeasure(
+        table, tracking.outlines, batches, outline, channels, parameters, threads, progress
+    )
     return replace(tracking, outlines=outlines)
 
 
@@ -80,6 +90,7 @@ def _remeasure(
     batches: list[list[int]],
     outline: _Outliner,
     channels: Channels,
+    parameters: Parameters,
     threads: int | None,
     progress: Progress,
 ) -> Outlines:
@@ -102,7 +113,14 @@ def _remeasure(
         rows = starts[places] + within
         is_new, pixels, neighbours = outline(rows)
         bounds = np.searchsorted(places[is_new], np.arange(len(frames) + 1))
-        rois = Rois(pixels, [*map(pictures, loads)], bounds, neighbours, places[~is_new])
+        rois = Rois(
+            pixels,
+            [*map(pictures, loads)],
+            bounds,
+            neighbours,
+            places[~is_new],
+            parameters.ring_width,
+        )
         return rows[is_new], encode(pixels), measure_rois(rois)
 
     found, key, done, loaders = [], outlines.next_key, 0, channels.loaders(numbers)

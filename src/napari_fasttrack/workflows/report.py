@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,10 +48,15 @@ class Report:
         tables: dict[str, Table],
         draw: Callable[["Figure"], None] | None = None,
         parameters: Parameters | None = None,
+        *,
+        size: tuple[float, float] = (89, 70),
+        missing: str = "nan",
     ) -> None:
         self.summary = {k: None if _is_undefined(v) else v for k, v in summary.items()}
         self.text, self.parameters = text, parameters
         self._tables, self._draw = tables, draw
+        self._size, self._missing = size, missing
+        """The plot's width and height in mm, and what the tables have for a missing number."""
         self._sources: list[Path] = []
 
     @property
@@ -74,7 +80,7 @@ class Report:
         Parameters
         ----------
         figure : matplotlib.figure.Figure, optional
-            What to draw into; by default a new one.
+            What to draw into; by default a new one, in the style and the size for a journal.
 
         Returns
         -------
@@ -86,14 +92,13 @@ class Report:
         >>> report = ft.motion(tracks)
         >>> report.plot().savefig("motion.pdf")
         """
-        from matplotlib.figure import Figure
+        from napari_fasttrack.figures.style import JournalFigure, styled
 
         if self._draw is None:
             raise FastTrackError("this report has no plot")
-        is_new, figure = figure is None, figure or Figure(figsize=(5, 4), layout="constrained")
-        self._draw(figure)
-        if is_new and len(figure.axes) > 2:
-            figure.set_size_inches(4 * len(figure.axes), 3.6)
+        with styled() if figure is None else nullcontext():
+            figure = figure or JournalFigure.of_size(*self._size)
+            self._draw(figure)
         return figure
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -121,13 +126,13 @@ class Report:
         refuse_to_overwrite(files, self._sources)
         if suffix == ".csv":
             for file, table in zip(files, self._tables.values(), strict=False):
-                write_columns(table, file)
+                write_columns(table, file, missing=self._missing)
             return
         with replacing(path) as draft:
             if suffix == ".json":
                 draft.write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
             else:
-                self.plot().savefig(draft, dpi=150)
+                self.plot().savefig(draft)
 
     def __repr__(self) -> str:
         return self.text

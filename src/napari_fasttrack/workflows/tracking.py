@@ -65,7 +65,10 @@ def track_movie(
     )
     # This comes first so that the contours are freed before linking.
     detections = repair_detections(detections, setup.known, progress, in_place=True)
-    detections, constraints = measure_drafts(detections, channels, threads, progress), None
+    detections, constraints = (
+        measure_drafts(detections, channels, setup.parameters, threads, progress),
+        None,
+    )
     if work is not None:
         detections = retracking.with_hand_made(detections, work, finder, channels)
         constraints = work.constraints(retracking.on_raw_frames(detections))
@@ -86,8 +89,10 @@ def track_movie(
         tracking = retracking.with_own_columns(tracking, work)
         tracking = retracking.with_history(tracking, work.earlier)
         if not work.earlier.units.are_physical:
-            units = work.earlier.units.over(units)
-    return tracking.with_units(units)
+            units = work.earlier.recorded_units.over(units)
+        tracking = tracking.with_settings(work.earlier.settings)
+    names = () if measured is None else measured.names
+    return replace(tracking, recorded_channels=names).with_units(units)
 
 
 def _with_jumps_registered(

@@ -33,7 +33,7 @@ def quietly():
 
 @pytest.fixture
 def result():
-    return ft.Result(replace(tracking_of(result_of(TRACKS)), parents=PARENTS, units=UNITS))
+    return ft.Result(replace(tracking_of(result_of(TRACKS)), parents=PARENTS, recorded_units=UNITS))
 
 
 def exported(result, tmp_path, name):
@@ -141,8 +141,8 @@ def test_an_earlier_export_is_archived_and_other_folders_are_left_alone(result, 
     result.save(tmp_path / "r")
     with pytest.raises(ft.FastTrackError, match="part of a result"):
         ft.export(result, tmp_path / "r/tracking.txt", "mot")
-    with pytest.raises(ft.FastTrackError, match="choose among csv, trackmate"):
-        ft.export(result, tmp_path / "a.xlsx")
+    with pytest.raises(ft.FastTrackError, match="choose among csv, cells"):
+        ft.export(result, tmp_path / "a.ods")
 
 
 def test_users_text_stays_text(tmp_path):

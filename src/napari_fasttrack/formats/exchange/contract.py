@@ -5,7 +5,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from napari_fasttrack.figures.overlay import Style
+from napari_fasttrack.analysis.cohort import Cohort
+from napari_fasttrack.figures.framing import Style
 from napari_fasttrack.formats.tables.files import table_preview, table_text
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
@@ -16,11 +17,16 @@ class Export(NamedTuple):
     """All that a writer may need."""
 
     tracking: Tracking
+    """The rows that are to be written."""
     path: Path
     format: str
     movie: Movie | None
     style: Style
     progress: Progress
+    cohort: Cohort
+    """The selection that those rows are."""
+    measure: str
+    """What a table of time by cell holds, or "" for the likeliest."""
 
 
 @dataclass(frozen=True)

@@ -149,7 +149,7 @@ def read(source: Source) -> Imported:
         columns = {(key in about and about[key].name) or key: one for key, one in columns.items()}
     columns |= {FRAME: t, Y: y, X: x}
     tracking = tracking_from_graph(columns, graph["node_ids"], graph["edge_ids"])
-    return Imported(replace(tracking, units=units))
+    return Imported(replace(tracking, recorded_units=units))
 
 
 def _blanked(prop: Any) -> np.ndarray:

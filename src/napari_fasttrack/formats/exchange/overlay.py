@@ -5,13 +5,15 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import av
+import numpy as np
 
 from napari_fasttrack.errors import FastTrackError
-from napari_fasttrack.figures.overlay import MARKS, OverlayArtist, canvas
+from napari_fasttrack.figures.framing import Framing
+from napari_fasttrack.figures.overlay import VIDEO, OverlayArtist
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.exchange.contract import Export
 from napari_fasttrack.measurement.masks import extent
-from napari_fasttrack.parallel import ordered_map
+from napari_fasttrack.movies.movie import Movie
 
 
 class _Encoding(NamedTuple):
@@ -32,33 +34,33 @@ _FFMPEG_MARGIN = 128
 """FFmpeg adds this to the width and the height, in pixels, before it checks `_MOST_PIXELS`."""
 
 
-def write(export: Export) -> None:
-    """Write an "mp4" or an "avi"."""
-    tracking, path, kind, movie, style, progress = export
+def framed(export: Export) -> tuple[Movie, Framing]:
+    """Return the movie of an overlay, and the part of it that is asked for."""
+    tracking, movie = export.tracking, export.movie
     if movie is None:
         place = f"is not at {tracking.movie_path}" if tracking.movie_path else "is not known"
         raise FastTrackError(f"an overlay needs the movie, which {place}; give it with --movie")
-    count = extent(tracking, movie)[0]
-    frames = range(style.start, count if style.stop is None else min(style.stop, count))
-    if unknown := sorted(set(style.marks) - set(MARKS)):
-        raise FastTrackError(f"an overlay shows {', '.join(MARKS)}, not {unknown[0]!r}")
-    if style.start < 0 or not frames:
-        raise FastTrackError(f"the range has none of the movie's frames, 0 to {count - 1}")
-    if not 0.1 <= style.fps <= 1000 or style.tail < 0:
-        raise FastTrackError("the frame rate must be from 0.1 to 1000, and the tail at least 0")
-    _check_size(canvas(movie.shape)[1], kind)
-    artist = OverlayArtist(tracking, movie, style, frames)
+    return movie, Framing(tracking, export.style, extent(tracking, movie))
+
+
+def write(export: Export) -> None:
+    """Write an "mp4" or an "avi"."""
+    (movie, framing), kind, style = framed(export), export.format, export.style
+    height, width = (side * framing.zoom(VIDEO.min_longer_side) for side in framing.size)
+    shape = height + height % 2, width + width % 2  # The codecs need even sides.
+    _check_size(shape, kind)
+    artist = OverlayArtist(export.tracking, movie, style, framing, export.cohort.shown, VIDEO)
     codec, pixels, options, _ = _ENCODINGS[kind]
     rate = Fraction(style.fps).limit_denominator(1001)
-    with replacing(path) as draft, av.open(f"file:{draft}", "w", kind) as container:
+    with replacing(export.path) as draft, av.open(f"file:{draft}", "w", kind) as container:
         stream = container.add_stream(codec, rate, options)
         assert isinstance(stream, av.VideoStream)
         encoder = stream.codec_context
-        (encoder.height, encoder.width), encoder.pix_fmt = artist.shape, pixels
-        pictures = ordered_map(artist.draw, zip(frames, movie.loaders(frames), strict=True))
-        for done, picture in enumerate(pictures, 1):
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(picture, format="rgb24")))
-            progress("Drawing", done, len(frames))
+        (encoder.height, encoder.width), encoder.pix_fmt = shape, pixels
+        for done, picture in enumerate(artist.pictures(), 1):
+            padded = np.pad(picture, ((0, height % 2), (0, width % 2), (0, 0)))
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(padded, format="rgb24")))
+            export.progress("Drawing", done, len(framing.frames))
         container.mux(stream.encode())
 
 

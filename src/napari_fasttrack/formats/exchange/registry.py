@@ -33,7 +33,9 @@ class Format(NamedTuple):
         return import_module(f"{__package__}.{self.module_name}")
 
 
-_FOR_TALKS = "The movie with the tracks drawn on it, for a talk."
+_FOR_TALKS = (
+    "The movie in colour with its tracks, a scale bar and the time, for a supplement or a talk."
+)
 FORMATS = {
     "csv": Format(
         "Plain table",
@@ -41,6 +43,30 @@ FORMATS = {
         "tables",
         holds_fates=True,
         purpose="A row for each object in each frame, with its measurements, for Excel or R.",
+    ),
+    "cells": Format(
+        "Table of cells",
+        ".csv",
+        "cells",
+        reads=False,
+        holds_fates=True,
+        purpose="A row for each track: its lineage, fate, cycle, speed and mean measurements.",
+    ),
+    "wide": Format(
+        "Table of time by cell",
+        ".csv",
+        "cells",
+        reads=False,
+        holds_fates=True,
+        purpose="One measurement, with a row for each time and a column for each cell, for Prism.",
+    ),
+    "xlsx": Format(
+        "Excel workbook",
+        ".xlsx",
+        "workbook",
+        reads=False,
+        holds_fates=True,
+        purpose="The tables of cells, of time by cell and of detections, each on a sheet.",
     ),
     "trackmate": Format(
         "TrackMate XML", ".xml", "trackmate", purpose="Tracks and divisions for TrackMate, in Fiji."
@@ -80,12 +106,20 @@ FORMATS = {
     "avi": Format(
         "Overlay movie, AVI", ".avi", "overlay", reads=False, is_overlay=True, purpose=_FOR_TALKS
     ),
+    "strip": Format(
+        "Strip of frames, PNG",
+        ".png",
+        "strip",
+        reads=False,
+        is_overlay=True,
+        purpose="Some frames of the overlay movie side by side, for a figure.",
+    ),
     "fasttrack": Format(
         "FastTrack result folder",
         "",
         "result",
         reads=False,
-        purpose="A copy of the whole result, which FastTrack can open too.",
+        purpose="A copy of the whole result, whatever is selected, which FastTrack can open too.",
     ),
 }
 ONLY_READ = (Format("MTrackJ", ".mdf", "mtrackj"),)
@@ -99,8 +133,8 @@ ANY_TABLE = "csv"
 
 
 def by_suffix() -> dict[str, str]:
-    """Map each suffix to the name of its format."""
-    return {one.suffix: name for name, one in FORMATS.items() if one.suffix}
+    """Map each suffix to the name of the first format that has it."""
+    return {one.suffix: name for name, one in reversed(FORMATS.items()) if one.suffix}
 
 
 def format_name(name: str | None, path: Path) -> str:

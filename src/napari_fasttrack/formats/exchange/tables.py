@@ -9,14 +9,19 @@ from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.tables.places import Columns
 from napari_fasttrack.formats.tables.tracks import tracks_of
 from napari_fasttrack.tracks.lineage import PARENT, parent_column
-from napari_fasttrack.tracks.table import FRAME, ID, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y
 from napari_fasttrack.tracks.tracking import Tracking
 
 _PHYSICAL = ("t_s", "y_um", "x_um")
 
 
 def write(export: Export) -> None:
-    """Write frame, id, x, y and parent, then µm and s where known, then the measurements."""
+    """Write the plain table."""
+    write_columns(plain_table(export), export.path)
+
+
+def plain_table(export: Export) -> Table:
+    """Lay out frame, id, x, y and parent, then µm and s where known, then the measurements."""
     tracking, times = export.tracking, export.movie.times() if export.movie else None
     table, units = tracking.table, tracking.units
     if times is not None and (table[FRAME] < len(times)).all():
@@ -32,7 +37,7 @@ def write(export: Export) -> None:
         while free in columns or free in _PHYSICAL:
             free = f"source_{free}"
         columns[free] = values
-    write_columns(columns, export.path)
+    return columns
 
 
 def recognise(source: Source) -> bool:

@@ -296,7 +296,7 @@ def _tracking(found: dict[str, list[dict[str, str]]], home: Path) -> Tracking:
         movie = beside if os.path.lexists(beside) and not os.path.lexists(stated) else stated
     units = Units.of(steps, (time, space, space), 0)
     units = replace(units, are_physical=bool(units.pixel) and "pixelwidth" not in image)
-    return replace(tracking, units=units, movie_path=movie)
+    return replace(tracking, recorded_units=units, movie_path=movie)
 
 
 def _exported_tracks(found: dict[str, list[dict[str, str]]]) -> Tracking:

@@ -28,7 +28,6 @@ from napari_fasttrack.formats.fasttrack.tracking_db import (
     read_about,
     write_about,
 )
-from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.outlines import blocks_of
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, ID, Table, row_count, rows
 from napari_fasttrack.tracks.tracking import Tracking
@@ -53,7 +52,8 @@ class Entry(NamedTuple):
     @classmethod
     def of(cls, step: Step, editor: Editor) -> "Entry":
         """Describe the step that an editor has just taken."""
-        added, frames = uncalibrated(editor.store.take(step.rows.added)), editor.store[FRAME]
+        added = editor.about.without_derived(editor.store.take(step.rows.added))
+        frames = editor.store[FRAME]
         return cls(step, added, frames, editor.outlines.next_key, editor.done, editor.about)
 
 

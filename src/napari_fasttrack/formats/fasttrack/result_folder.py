@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import chain, count
 from pathlib import Path
 from typing import TypeVar
@@ -17,6 +18,11 @@ from napari_fasttrack.errors import FastTrackError, FastTrackWarning, warn
 from napari_fasttrack.files.version import NewerFormatError
 from napari_fasttrack.formats.fasttrack.annotation import annotation_text, read_annotation
 from napari_fasttrack.formats.fasttrack.background_image import as_bytes, write_background
+from napari_fasttrack.formats.fasttrack.settings_file import (
+    SETTINGS_FILE,
+    read_settings,
+    write_settings,
+)
 from napari_fasttrack.formats.fasttrack.tracking_db import (
     Stored,
     read_about,
@@ -135,6 +141,7 @@ def write_files(tracking: Tracking, draft: Path, folder: Path) -> Stored:
             parameters.taught.save_in(draft)
     for name, text in texts.items():
         (draft / name).write_text(text, encoding="utf-8", newline="\n")
+    write_settings(tracking.settings, draft)
     with ThreadPoolExecutor(1) as pool:
         blocks = text_blocks(tracking.table, tracking.parents)
         written = pool.submit(write_blocks, blocks, draft / "tracking.txt")
@@ -182,7 +189,16 @@ def read_result(path: Path) -> tuple[Tracking, Stored | None]:
         or (_optional(stated_movie, folder, "cfg.toml") if parameters else None),
         notes=_optional(read_annotation, folder, "annotation.txt") or {},
     )
-    return _checked(tracking, path), stored if path.name in TABLE_FILES else None
+    configured = _optional(partial(_with_settings, tracking), folder, SETTINGS_FILE)
+    return _checked(configured or tracking, path), stored if path.name in TABLE_FILES else None
+
+
+def _with_settings(tracking: Tracking, path: Path) -> Tracking:
+    settings = read_settings(path)
+    try:
+        return tracking.with_settings(settings)
+    except FastTrackError as error:
+        raise FastTrackError(f"{path}: {error}") from None
 
 
 def _read_by_text(path: Path) -> tuple[Tracking, Stored | None]:

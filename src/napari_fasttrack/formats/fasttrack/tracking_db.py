@@ -24,7 +24,6 @@ from napari_fasttrack.formats.fasttrack.outline_table import read_outlines, writ
 from napari_fasttrack.formats.fasttrack.row_order import first_rowids
 from napari_fasttrack.movies.opening import is_there
 from napari_fasttrack.parameters.cfg import fasttrack_values, relative_path
-from napari_fasttrack.tracks.calibration import uncalibrated
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.edit import History
 from napari_fasttrack.tracks.lineage import valid_parents
@@ -65,7 +64,7 @@ def write_tracking_db(
     tracking: Tracking, path: Path, folder: Path, checksum: Callable[[], int | None]
 ) -> Stored:
     """Write a new database, for a result in `folder`. `checksum` waits for tracking.txt's."""
-    table, history = uncalibrated(tracking.table), tracking.history
+    table, history = tracking.without_derived(tracking.table), tracking.history
     rowids = first_rowids(table[FRAME])
     with closing(sqlite3.connect(path)) as db, db:
         # The file is not in place until it is whole, so a journal would protect nothing.
@@ -99,7 +98,7 @@ def add_our_tables(db: sqlite3.Connection, tracking: Tracking, folder: Path) -> 
     """Give a database the tables that FastTrack's lack."""
     for table in _OUR_TABLES:
         db.execute(f"CREATE TABLE {table}")
-    movie = tracking.movie_path
+    movie, units = tracking.movie_path, tracking.recorded_units
     write_about(
         db,
         formatVersion=FORMAT_VERSION,
@@ -108,13 +107,14 @@ def add_our_tables(db: sqlite3.Connection, tracking: Tracking, folder: Path) -> 
         movieAbsolute=movie and str(movie),
         problems=tracking.problems,
         verdict=tracking.verdict,
-        pixelMicrometres=tracking.units.pixel,
-        frameSeconds=tracking.units.interval,
-        frameClock=tracking.units.clock,
-        physicalPositions=tracking.units.are_physical,
+        pixelMicrometres=units.pixel,
+        frameSeconds=units.interval,
+        frameClock=units.clock,
+        physicalPositions=units.are_physical,
         batchJob=tracking.job,
         movieShape=tracking.movie_shape,
         channelLayers=tracking.channel_layers,
+        channelNames=tracking.recorded_channels,
     )
 
 
@@ -184,6 +184,7 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
         outlines=outlines,
         movie_shape=tuple(about.get("movieShape") or ()) or None,
         channel_layers=tuple(about.get("channelLayers", ())),
+        recorded_channels=tuple(about.get("channelNames", ())),
     )
     units = Units(
         tuple(about.get("pixelMicrometres") or ()) or None,

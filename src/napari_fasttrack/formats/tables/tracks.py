@@ -47,7 +47,9 @@ def tracks_of(source: Columns) -> Tracking:
     if meanings.tool == "Imaris" and (ids >= _FIRST_IMARIS_ID).all():
         ids = ids - _FIRST_IMARIS_ID
     if (edges := _edges(columns, meanings, ids, parents)) is not None:
-        return replace(tracking_from_graph(columns, np.arange(len(ids)), edges), units=units)
+        return replace(
+            tracking_from_graph(columns, np.arange(len(ids)), edges), recorded_units=units
+        )
 
     table = checked_table(columns | {ID: ids})
     if parents is None and bare(name) == ID and meanings.tool != OURS:
@@ -55,7 +57,9 @@ def tracks_of(source: Columns) -> Tracking:
     lineage: Parents = {}
     if parents is not None:
         lineage = _lineage(table[FRAME], table[ID], _references(parents, numbers), points, meanings)
-    tracking = Tracking({}, parents=lineage, units=units).with_table(without_repeats(table))
+    tracking = Tracking({}, parents=lineage, recorded_units=units).with_table(
+        without_repeats(table)
+    )
     if dropped := len(lineage) - len(tracking.parents):
         warn(f"{dropped} parents are not there before their children, and were left out")
     return tracking

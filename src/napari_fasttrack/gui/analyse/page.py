@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import matplotlib
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.components import ViewerModel
@@ -12,7 +11,9 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QWidget
 
+from napari_fasttrack.analysis.cohort import Cohort
 from napari_fasttrack.errors import FastTrackError, describe, sentence
+from napari_fasttrack.figures.style import styled
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.parts import (
     FormRow,
@@ -20,6 +21,7 @@ from napari_fasttrack.gui.parts import (
     button,
     column,
     form,
+    link_to_folder,
     note,
     row,
     say,
@@ -27,6 +29,9 @@ from napari_fasttrack.gui.parts import (
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.workflows.report import Report
+
+_SCREEN_TYPE = 8
+"""The size of a plot's text on the screen, in points."""
 
 
 class _Canvas(FigureCanvasQTAgg):
@@ -63,18 +68,20 @@ class Page:
         self.report: Report | None = None
         self.is_working = False
         self.lane = Lane(self._fail, self._progress)
-        self.text = note()
+        self.text, self._saved = note(), note(role="hint")
         self.canvas = _Canvas(self.redraw)
         self.cancel_button = button("Cancel", self.cancel)
         self._saving = row(
-            button("Save plot…", lambda: self._save("Pictures", ".png", ".pdf", ".svg")),
+            button("Save plot…", lambda: self._save("Figures", ".pdf", ".svg", ".png")),
             button("Save numbers…", lambda: self._save("Tables or figures", ".csv", ".json")),
         )
 
     def lay_out(self, rows: list[FormRow], below: QWidget | None = None) -> None:
         """Put controls above the report's text, and perhaps more under it."""
         self._below = below or column()
-        self.widget = column(form(*rows), self.text, self.cancel_button, self._saving, self._below)
+        self.widget = column(
+            form(*rows), self.text, self.cancel_button, self._saving, self._saved, self._below
+        )
         self._set_state(None, "")
 
     def follow(self, result: OpenResult | None) -> None:
@@ -83,10 +90,18 @@ class Page:
         self.result = result
         self._set_state(None, "")
 
-    def tracks_changed(self) -> None:
-        """Say that the report is of an earlier state."""
+    def take(self, cohort: Cohort) -> None:
+        """Take note of the cells as they now are. By default, say that the report is outdated."""
         if self.report is not None and not self.lane.busy:
             say(self.text, f"{self.report.text}\nThe tracks have been edited since.")
+
+    def set_open(self, is_open: bool) -> None:
+        """Take note of whether the page is the one on view."""
+
+    def report_to_save(self) -> Report:
+        """Return the report as it is to be saved."""
+        assert self.report is not None
+        return self.report
 
     def require_result(self) -> OpenResult:
         """Return the result with all that was typed into its layers, or raise an error if none."""
@@ -120,13 +135,8 @@ class Page:
         theme = get_theme(self.viewer.theme)
         foreground, background = theme.text.as_hex(), theme.background.as_hex()
         keys = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
-        style: Any = dict.fromkeys(keys, foreground) | {
-            "axes.facecolor": background,
-            "axes.spines.right": False,
-            "axes.spines.top": False,
-            "font.size": 8,
-        }
-        with matplotlib.rc_context(style):
+        colors = dict.fromkeys(keys, foreground) | {"axes.facecolor": background, "grid.alpha": 0.3}
+        with styled(**colors, **dict.fromkeys(("font.size", "axes.titlesize"), _SCREEN_TYPE)):
             figure = self.canvas.figure
             figure.clear()
             figure.set_facecolor(background)
@@ -138,6 +148,7 @@ class Page:
         self.report, self.is_working = report, working
         say(self.text, text)
         self.text.setVisible(bool(text))
+        self._saved.hide()
         self.cancel_button.native.setVisible(working)
         for part in (self._below, self._saving):
             part.setVisible(report is not None)
@@ -151,6 +162,8 @@ class Page:
         self._set_state(None, f"{sentence(describe(error))}.")
 
     def _save(self, kind: str, *suffixes: str) -> None:
-        assert self.report is not None
-        if path := ask_where(self.widget, self.title.lower(), kind, *suffixes):
-            self.report.save(path)
+        stem = f"{self.require_result().name}_{self.title.lower().replace(' ', '_')}"
+        if path := ask_where(self.widget, stem, kind, *suffixes):
+            self.report_to_save().save(path)
+            link_to_folder(self._saved, f"Wrote {path.name} in", path.parent)
+            self._saved.show()

@@ -19,7 +19,7 @@ from napari_fasttrack.gui.tables import ListTable
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import SPECS
 from napari_fasttrack.tracks.table import Table
-from napari_fasttrack.workflows.analyses import (
+from napari_fasttrack.workflows.analyses.quality import (
     accuracy_report,
     before_corrections,
     trackability_report,
@@ -45,9 +45,8 @@ class TrackabilityPage(Page):
         )
 
     def _assess(self) -> None:
-        result, below = self.require_result(), self.below.value
-        tracking, units = result.editor.tracking(), result.content.about.units
-        self.start(lambda _: trackability_report(tracking, units, fit_below_one=below))
+        cohort, below = self.require_result().cohort(), self.below.value
+        self.start(lambda _: trackability_report(cohort, fit_below_one=below))
 
 
 class AccuracyPage(Page):

@@ -1,7 +1,5 @@
 """The document that an open result shows."""
 
-from dataclasses import replace
-
 from psygnal import Signal
 
 from napari_fasttrack.arrays import Integers
@@ -22,6 +20,8 @@ class Content:
 
     changed = Signal()
     """Emitted after each change of the document."""
+    configured = Signal()
+    """Emitted after each change of its settings."""
 
     def __init__(self, document: Document) -> None:
         self._take(document)
@@ -53,7 +53,7 @@ class Content:
 
     def frozen(self) -> Tracking:
         """Return the result for reading on another thread. Its table includes removed rows."""
-        return replace(self.about, table=self.store.frozen(), parents=dict(self.parents))
+        return self.editor.frozen()
 
     def on_raw_frames(self, rows: Integers) -> Table:
         """Copy (N,) rows of the store, with their positions in the unregistered movie."""
@@ -63,12 +63,17 @@ class Content:
         """Finish saving the present document, and turn to another. This emits no signal."""
         self.document.flush()
         self.document.changed.disconnect(self._announce)
+        self.document.configured.disconnect(self._announce_settings)
         self._take(document)
 
     def _take(self, document: Document) -> None:
         self.document = document
         document.in_background = True
         document.changed.connect(self._announce)
+        document.configured.connect(self._announce_settings)
+
+    def _announce_settings(self) -> None:
+        self.configured.emit()
 
     def _announce(self) -> None:
         self.changed.emit()

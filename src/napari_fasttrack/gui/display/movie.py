@@ -3,15 +3,17 @@
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from napari_fasttrack.analysis.vocabulary import brightness_columns
 from napari_fasttrack.editing.painting import FrameObjects
 from napari_fasttrack.editing.retouching import Retoucher
+from napari_fasttrack.figures.channel_looks import LEVELS, Look
 from napari_fasttrack.gui.display.content import Content
 from napari_fasttrack.gui.layer_list import RESULT
-from napari_fasttrack.gui.movie_layers import movie_stack
+from napari_fasttrack.gui.movie_layers import channel_of, image_layers, is_same_movie, movie_stack
 from napari_fasttrack.gui.placement import stack_of
+from napari_fasttrack.measurement.brightness import channel_count
 from napari_fasttrack.movies.channels import COLOURS, Channels, is_alike
 from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.workflows.source import movie_of
 
 
@@ -53,18 +55,42 @@ class ResultMovie:
         return movie_of(about, stack)
 
     def channel_names(self) -> tuple[str, ...]:
-        """Name the channels that were measured, in the order of their columns, as far as known."""
-        about = self._content.about
-        columns = brightness_columns(self._content.store.names)
-        count = sum(column.startswith("mean_") for column in columns)
+        """Name the channels that were measured, in the order of their columns, as far as known.
+
+        Results before format 3 do not record the names, so those come from the layers.
+        """
+        about, count = self._content.about, channel_count(self._content.store.names)
+        if about.recorded_channels:
+            return about.recorded_channels
         if len(about.channel_layers) == count:
             return about.channel_layers
-        if count == 1:
-            return ("intensity",)
         stack = movie_stack(self.layer) if isinstance(self.layer, Image) else None
         if stack is None or about.channel_layers:
             return ()
         return COLOURS if stack.rgb and count == len(COLOURS) else stack.channel_names
+
+    def looks(self) -> tuple[list[Look], list[Stack]]:
+        """Return how the viewer shows the movie's visible channels, and their stacks.
+
+        There are no looks unless each channel is a layer. The stacks are as `Channels` takes them.
+        """
+        if self._viewer is None:
+            return [], []
+        measured = self._channel_layers()
+        layers = dict(enumerate(measured))
+        if not measured and channel_of(self.layer) is not None:
+            same = (one for one in image_layers(self._viewer) if is_same_movie(one, self.layer))
+            layers = {channel.index: one for one in same if (channel := channel_of(one))}
+        elif not measured and isinstance(self.layer, Image) and self.layer.ndim == 3:
+            layers = {0: self.layer}
+        stacks = [*map(stack_of, measured)]
+        if any(one.rgb for one in layers.values()):
+            return [], stacks
+        return [
+            Look(index, one.colormap.map(LEVELS**one.gamma)[:, :3], *one.contrast_limits)
+            for index, one in layers.items()
+            if one.visible
+        ], stacks
 
     def retoucher(self, *, measuring: bool = True) -> Retoucher:
         """Return the object that plans edits of outlines, and with `measuring` their columns."""

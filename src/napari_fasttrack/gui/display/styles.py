@@ -37,11 +37,6 @@ class Styles:
         return self._version, tuple(self._selection.isolated or ())
 
     @property
-    def are_set(self) -> bool:
-        """Whether any page filters or colours the rows."""
-        return bool(self._by_owner)
-
-    @property
     def are_all_bright(self) -> bool:
         """Whether the tracks that are not selected have their full colours."""
         return not (self._is_faded or self._selection.ids)

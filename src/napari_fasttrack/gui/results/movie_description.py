@@ -1,11 +1,11 @@
 """A movie's file as Image layers that are read lazily: one for each channel."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from napari_fasttrack.errors import warn
+from napari_fasttrack.figures.channel_looks import suggested_colors
 from napari_fasttrack.gui.display.layer_data import LayerData
 from napari_fasttrack.movies.one_channel import split_channels
 from napari_fasttrack.movies.opening import file_and_number
@@ -13,18 +13,6 @@ from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.movies.stack import Stack, is_placeholder
 
 _AXIS_WORDS = {"T": "time", "P": "position", "Z": "z", "C": "channel"}
-_COLOR_OF_NAME = {
-    "gray": r"bright|\bbf\b|\bdic\b|phase|\bph\d?\b|trans|t-?pmt|gr[ae]y",
-    "cyan": r"dapi|hoechst|[bc]fp|turq|405|blue|cyan",
-    "green": r"gfp|fitc|neon|488|green",
-    "yellow": r"yfp|venus|citrine|514|yellow",
-    "magenta": r"cherry|rfp|tomato|scarlet|tritc|cy3|555|56[18]|594|red|magenta",
-    "red": r"cy5|\bsir\b|64[07]",
-}
-"""napari's colour maps, with the words in a channel's name that suggest each. Blue is too dark to
-see, and magenta beside green suits every kind of colour vision."""
-_SPARE_COLORS = ("green", "magenta", "cyan", "yellow", "red", "gray", "blue")
-"""The colours of the other channels, in the order in which they are given out."""
 _PERCENTILES = 0, 99.9
 """The contrast limits of a grey movie. A few bright objects saturate, so that dim ones are seen."""
 _CHANNEL_PERCENTILES = 1, 99.99
@@ -46,7 +34,7 @@ def describe_movie(stack: Stack, axes: str = "") -> list[LayerData]:
             (0, 255) if stack.rgb and stack.dtype == np.uint8 else _contrast(stack, _PERCENTILES)
         )
         return [(stack, options | {"name": name, "contrast_limits": limits}, "image")]
-    colors = _colors([one.name for one in channels])
+    colors = suggested_colors([one.name for one in channels])
     looks = (
         {
             "name": f"{name} {one.name}",
@@ -68,18 +56,6 @@ def _geometry(stack: Stack) -> dict[str, Any]:
     if calibration := stack.calibration:
         options |= {"scale": calibration.scale, "units": tuple(map(_known_unit, calibration.units))}
     return options
-
-
-def _colors(names: list[str]) -> list[str]:
-    """Give each channel the colour that its name suggests, or else one that is still free."""
-    colors: dict[int, str] = {}
-    for index, name in enumerate(names):
-        for color, words in _COLOR_OF_NAME.items():
-            if color not in colors.values() and re.search(words, name, re.IGNORECASE):
-                colors.setdefault(index, color)
-    for index in range(len(names)):
-        colors.setdefault(index, min(_SPARE_COLORS, key=[*colors.values()].count))
-    return [colors[index] for index in range(len(names))]
 
 
 def _contrast(stack: Stack, percentiles: tuple[float, float]) -> tuple[float, float]:

@@ -57,7 +57,7 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
     if isinstance(movie, Image) and not is_result(path):
         _warn_if_outside(tracking, movie)
     name = movie.name if movie else name_of(origin)
-    tracking = tracking.with_units(placement.units().over(tracking.units))
+    tracking = tracking.with_units(placement.units().over(tracking.recorded_units))
     model = ResultModel(Document(tracking, stored, origin, name), placement, name)
     if layers:
         assert movie is not None

@@ -5,10 +5,9 @@ from weakref import WeakKeyDictionary
 from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
-from qtpy.QtWidgets import QWidget
 
 from napari_fasttrack.gui.movie_layers import image_layers, movie_path, movie_stack
-from napari_fasttrack.gui.parts import column, form
+from napari_fasttrack.gui.parts import column, replace_rows
 from napari_fasttrack.gui.placement import stack_of
 from napari_fasttrack.movies.channels import is_alike
 
@@ -20,7 +19,6 @@ class ChannelChooser:
         self._viewer = viewer
         self._movie: Layer | None = None
         self._ticked: WeakKeyDictionary[Layer, bool] = WeakKeyDictionary()
-        self._rows: QWidget | None = None
         self.boxes: dict[str, CheckBox] = {}
         self.widget = column()
 
@@ -34,14 +32,8 @@ class ChannelChooser:
         if movie is not self._movie:
             self._movie = movie
             self._ticked.clear()
-        if self._rows is not None:
-            self._rows.hide()
-            self._rows.deleteLater()
         self.boxes = {one.name: self._box(one) for one in self._candidates() if one is not movie}
-        self._rows = form(("Measure in", column(*self.boxes.values())))
-        layout = self.widget.layout()
-        assert layout is not None
-        layout.addWidget(self._rows)
+        replace_rows(self.widget, ("Measure in", column(*self.boxes.values())))
         self.widget.setVisible(bool(self.boxes))
 
     def _box(self, layer: Image) -> CheckBox:

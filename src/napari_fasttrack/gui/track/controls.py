@@ -9,7 +9,6 @@ from psygnal import Signal
 from qtpy.QtWidgets import QAbstractSpinBox, QLabel, QSlider, QWidget
 
 from napari_fasttrack.detection.registry import detector_names
-from napari_fasttrack.gui.numbers import decimals_for
 from napari_fasttrack.gui.parts import row, show_row
 from napari_fasttrack.gui.track.settings_form import SettingsForm
 from napari_fasttrack.linking.estimation import SOFT_PARAMETERS
@@ -24,6 +23,7 @@ from napari_fasttrack.parameters import (
     given,
 )
 from napari_fasttrack.parameters.merging import applies, is_external, overridden
+from napari_fasttrack.shown_units import decimals_for
 
 _CHOICE_LABELS = {
     "phase": "phase correlation",

@@ -23,15 +23,19 @@ from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.look import set_role
 from napari_fasttrack.gui.movie_layers import is_same_movie, movie_origin, movie_path
 from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
+from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.opening import open_result
 from napari_fasttrack.gui.results.showing import result_on, show_result
 from napari_fasttrack.gui.track.trial import Trial
+from napari_fasttrack.measurement.brightness import channel_count
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.parameters.settings import Settings
 from napari_fasttrack.review.verdict import SOUND, remarks_on
 from napari_fasttrack.tracks.table import ID
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.configuring import after_run, inherited
 from napari_fasttrack.workflows.document import Document
 from napari_fasttrack.workflows.storage import Origin, earlier_result, folder_for, last_changed
 from napari_fasttrack.workflows.teaching import painted_frames
@@ -105,13 +109,20 @@ class Run:
         version, origin = earlier.document.version if earlier else None, movie_origin(layer)
         tuning.stop_estimating()
         units = tuning.placement.units()
+        for channel in channels:  # Labels often lack the scale of the movie that they are of.
+            units = units.over(Placement.of(channel, channel.ndim - tuning.placement.ndim).units())
         job, path, name = tuning.job(parameters, channels, corrected), movie_path(layer), layer.name
         channel_names = tuple(one.name for one in channels)
+        settings = earlier.content.about.settings if earlier else Settings()
+        if earlier is None and (folder := earlier_result(origin)) is not None:
+            settings = inherited(folder, None)
         started = time.monotonic()
 
         def work(progress: Progress) -> Tracking:
             tracking = replace(job(progress), movie_path=path, channel_layers=channel_names)
-            return tracking.with_units(units.over(tracking.units))
+            if channels and len(channels) == channel_count(tracking.table):
+                tracking = replace(tracking, recorded_channels=channel_names)
+            return after_run(tracking.with_units(units.over(tracking.recorded_units)), settings, {})
 
         def tracked(tracking: Tracking) -> None:
             now = result_on(self._viewer, layer)

@@ -41,22 +41,23 @@ class SettingsPanel:
         morphology = Fold(
             "Morphology", row("morphology"), row("kernel_radius", slider=True), row("kernel_shape")
         )
-        rare = Fold(
-            "Rarely needed",
+        rare_for_detection = column(
             background,
             Fold("Outlines", *map(row, _OUTLINE_PARAMETERS)),
             Fold("Splitting", row("split_dip"), row("split_neck"), linking.by_tracks),
             Fold("Registration", row("registration"), row("background_registration")),
         )
-        self._for_detection = (
-            column(heading("Detection"), detection, morphology),
-            column(divider(), teach, region, rare),
+        self._rare = Fold("Rarely needed", row("ring_width"), rare_for_detection)
+        first = column(heading("Detection"), detection, morphology)
+        last = column(divider(), teach, region)
+        self._for_detection = first, last, rare_for_detection
+        self.content = column(
+            first, heading("Linking"), linking.limits, linking.widget, last, self._rare
         )
-        first, last = self._for_detection
-        self.content = column(first, heading("Linking"), linking.limits, linking.widget, last)
         self.widget = scrolling(self.content)
 
-    def show_detection(self, shown: bool) -> None:
+    def show_detection(self, shown: bool, *, has_outlines: bool) -> None:
         """Show or hide the sections of detection, which Labels and Points layers do not need."""
+        self._rare.setVisible(has_outlines)
         for section in self._for_detection:
             section.setVisible(shown)

@@ -244,7 +244,9 @@ class TrackStep(Step):
         self._source.setVisible(layer is not None)
         self._color.setVisible(isinstance(layer, Image) and layer.rgb)
         self.keep_labels.native.setVisible(isinstance(layer, Labels))
-        self._settings.show_detection(isinstance(layer, Image))
+        self._settings.show_detection(
+            isinstance(layer, Image), has_outlines=isinstance(layer, Image | Labels)
+        )
         self.run.button.enabled = ready
         for part in (self._settings.content, self._files):
             part.setVisible(ready)

@@ -247,6 +247,18 @@ class DetectionFields(Fields):
             "Stores each object's pixels with the result, and measures them in every channel.",
         ),
     ] = "no"
+    ring_width: Annotated[
+        Amount,
+        Spec(
+            "measurement",
+            "ring",
+            "Ring width",
+            "Measures each channel in a ring around each outline too, which for a nucleus is its "
+            "cytoplasm, and in the outline's core. 0 is off.",
+            "px",
+            is_addition=True,
+        ),
+    ] = 0
     drop_border: Annotated[
         Switch,
         Spec(

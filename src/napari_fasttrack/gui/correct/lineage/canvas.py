@@ -42,10 +42,6 @@ _SCROLL = 48
 """Pixels by which one notch of the wheel scrolls."""
 _MAX_DOUBTS = 300
 """Doubts that are marked at once. More would hide the tree."""
-_PICTURE_WIDTH = 1600
-"""Pixels across a saved picture."""
-_MAX_PICTURE_HEIGHT = 12_000
-"""Pixels of height beyond which the lanes of a saved picture are made thinner."""
 _DOUBT_COLOR = QColor(255, 190, 0)
 _CURRENT_FRAME_COLOR = QColor(61, 143, 224)
 _KEY_NAMES = {
@@ -122,28 +118,6 @@ class TreeCanvas(QWidget):
             self._move_to(self._frame, (min(lanes) + max(lanes) + 1 - room) / 2)
         elif lanes and not any(in_view):
             self._move_to(self._frame, lanes[-1] - room / 2)
-
-    def picture(self) -> QImage:
-        """Draw the whole tree, on white."""
-        assert self.scene is not None
-        tree = self.scene.tree
-        lane_height = min(_READABLE, _MAX_PICTURE_HEIGHT / max(len(tree.tracks), 1))
-        image = QImage(
-            _PICTURE_WIDTH,
-            _TOP + round(lane_height * (len(tree.tracks) + 1)),
-            QImage.Format.Format_RGB32,
-        )
-        image.fill(Qt.GlobalColor.white)
-        view = Viewport(0, 0, (_PICTURE_WIDTH - _LEFT - _RIGHT) / tree.length, lane_height)
-        painter = QPainter(image)
-        _paint(
-            painter,
-            image.size(),
-            view,
-            Scene(tree, self.scene.colors, frame=-1, doubts=self.scene.doubts),
-        )
-        painter.end()
-        return image
 
     def paintEvent(self, event: QPaintEvent | None) -> None:  # noqa: N802
         if self.scene is not None:

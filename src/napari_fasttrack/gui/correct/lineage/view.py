@@ -6,15 +6,13 @@ import numpy as np
 from matplotlib import colormaps
 from qtpy.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
-from napari_fasttrack.analysis.measures import Measure, Measures
+from napari_fasttrack.analysis.measures import Measures
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.figures.colors import PALETTE, TrackColors
 from napari_fasttrack.figures.lineage_tree import NOBODY, LineageTree
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.commands.table import KEYS, run_command
 from napari_fasttrack.gui.correct.lineage.canvas import Scene, TreeCanvas
-from napari_fasttrack.gui.numbers import rounded
 from napari_fasttrack.gui.parts import (
     Connections,
     ask_where,
@@ -22,11 +20,15 @@ from napari_fasttrack.gui.parts import (
     narrow_combo_box,
     note,
     notify,
+    refill,
     row,
     say,
 )
 from napari_fasttrack.gui.result import OpenResult
+from napari_fasttrack.parameters.filters import Measure
+from napari_fasttrack.shown_units import rounded
 from napari_fasttrack.tracks.table import ID
+from napari_fasttrack.workflows.analyses.registry import ANALYSES
 
 _LEGEND = "Yellow dots are doubts, red dashes gaps, and crosses deaths. Grey is left out."
 _HINT = "Click to select, and drag or scroll to move. With Ctrl or Shift, the wheel zooms."
@@ -57,7 +59,9 @@ class LineageView(QWidget):
             QLabel("Colour by"),
             self.color,
             button("Fit", self.canvas.fit, "Show the whole tree"),
-            button("Save…", self._ask_to_save, "Save the whole tree as a picture"),
+            button(
+                "Save…", self._ask_to_save, "Save the selected cells' families, or all, as a figure"
+            ),
         )
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -66,13 +70,11 @@ class LineageView(QWidget):
             layout.addWidget(part)
 
     def save(self, path: Path) -> None:
-        """Write the whole tree as a picture."""
-        if self.canvas.scene is None:
-            raise FastTrackError("the tree is still being laid out; try again in a moment")
-        if not self.canvas.picture().save(str(path)):
-            raise FastTrackError(
-                f"cannot write {path}: choose a .png in a folder that can be written"
-            )
+        """Write the selected cells' families, or else all, as a figure in the present colours."""
+        assert self.result is not None
+        color = "" if self.color.value == _BY_TRACK else self.color.value
+        ids = self.result.selection.ids
+        ANALYSES["lineage"].run(self.result.cohort(), families=ids, color=color).save(path)
 
     def follow(self, result: OpenResult | None) -> None:
         """Turn to another result, or with None rest."""
@@ -97,14 +99,13 @@ class LineageView(QWidget):
             return
         content = self.result.content
         if content.table_state != self._made_for:
-            self._made_for, measures = content.table_state, self.result.measures()
+            self._made_for, measures = content.table_state, self.result.population().whole
             self.lane.submit(lambda _: LineageTree(measures.prepared()), self._show)
             self.result.doubts.update()
 
     def _show(self, tree: LineageTree) -> None:
         self.canvas.scene = Scene(tree, np.empty((0, 4), np.uint8))
-        with self.color.changed.blocked():
-            self.color.reset_choices()
+        refill(self.color)
         self._recolor()
         self._mark_doubts()
         self._selected()
@@ -162,7 +163,9 @@ class LineageView(QWidget):
 
     def _ask_to_save(self) -> None:
         assert self.result is not None
-        if path := ask_where(self, f"{self.result.name}_lineage", "Picture", ".png"):
+        if path := ask_where(
+            self, f"{self.result.name}_lineage", "Figures", ".pdf", ".svg", ".png"
+        ):
             self.save(path)
 
 

@@ -1,33 +1,47 @@
 """The step Export."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, SpinBox
+from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 
+from napari_fasttrack.analysis.cohort import Cohort
 from napari_fasttrack.errors import describe, sentence
-from napari_fasttrack.figures.overlay import MARKS, Style
-from napari_fasttrack.formats.exchange.registry import FORMATS
+from napari_fasttrack.figures.framing import Style
+from napari_fasttrack.formats.exchange.registry import FORMATS, NATIVE
 from napari_fasttrack.gui.background_work import Lane
+from napari_fasttrack.gui.export.overlay_options import OverlayOptions
 from napari_fasttrack.gui.parts import (
+    Connections,
     ask_where,
     button,
     column,
     divider,
     form,
     link_to_folder,
+    narrow_combo_box,
     note,
-    row,
+    refill,
     say,
+    show_row,
     text_beside,
 )
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.step import Step
-from napari_fasttrack.tracks.table import FRAME
 from napari_fasttrack.workflows.exporting import export_tracks
 
 _WELCOME = "Track a movie, or drop a result or another tool's tracks onto the viewer."
+_STEMS = {
+    "cells": "cells",
+    "wide": "time_by_cell",
+    "mp4": "overlay",
+    "avi": "overlay",
+    "strip": "strip",
+}
+"""What a file is called by default, where that is not "tracks"."""
 
 
 class ExportStep(Step):
@@ -39,15 +53,12 @@ class ExportStep(Step):
         self.lane = Lane(self._fail, self._progress)
         titles = [(one.title, name) for name, one in FORMATS.items()]
         self.format = ComboBox(label="Format", choices=titles)
-        usual = Style()
-        self.marks = {m: CheckBox(text=m.title(), value=m in usual.marks) for m in MARKS}
-        self.tail = SpinBox(label="Tail (frames)", value=usual.tail, max=100_000)
-        self.first = SpinBox(label="First frame", max=10**9)
-        self.last = SpinBox(label="Last frame", max=10**9)
-        self.fps = FloatSpinBox(label="Frames per second", value=usual.fps, min=0.1, max=1000)
-        self.fps.native.setDecimals(1)
-        numbers = form(*((box.label, box) for box in (self.tail, self.first, self.last, self.fps)))
-        self._overlay = column(row(*self.marks.values()), numbers)
+        self.overlay = OverlayOptions()
+        self._choices: list[tuple[str, str]] = []
+        self.measure = narrow_combo_box(lambda _: self._choices, "What the table holds")
+        self.kept, self._counting = note(), Lane(lambda error: self._show_kept(None, error))
+        self._is_current = False
+        self._connections = Connections()
         self.save_button = button("Export…", self._ask, role="primary")
         self.cancel_button = button("Cancel", self.cancel)
         self.masks_button = button(
@@ -55,9 +66,9 @@ class ExportStep(Step):
         )
         self.purpose = note(role="hint")
         self._controls = column(
-            form((self.format.label, self.format)),
-            self.purpose,
-            self._overlay,
+            form((self.format.label, self.format), self.purpose, ("Of", self.measure)),
+            self.overlay.widget,
+            self.kept,
             self.save_button,
         )
         hint = note("The outlines, as a Labels layer for other plugins", "hint")
@@ -71,13 +82,18 @@ class ExportStep(Step):
     def export(self, path: Path) -> None:
         """Write the chosen format in the background."""
         assert self.result is not None
-        (tracking, movie), name = self.result.snapshot(), self.format.value
-        marks = [mark for mark, box in self.marks.items() if box.value]
-        style = Style(marks, self.tail.value, self.first.value, self.last.value + 1, self.fps.value)
+        name, measure = self.format.value, self.measure.value or ""
+        style = Style()
+        if FORMATS[name].is_overlay:
+            style = self.overlay.style(self.result, is_strip=name == "strip")
+        tracking, movie = self.result.snapshot()
+        tracking = replace(tracking, recorded_channels=self.result.movie.channel_names())
         self._say("Writing…", working=True)
         self.lane.submit(
-            lambda progress: export_tracks(tracking, path, name, movie, style, progress),
-            lambda _: self._wrote(path),
+            lambda progress: export_tracks(
+                tracking, path, name, movie, style, progress, measure * (name == "wide")
+            ),
+            partial(self._wrote, path),
         )
 
     def cancel(self) -> None:
@@ -85,7 +101,18 @@ class ExportStep(Step):
         self.lane.cancel()
         self._say("Cancelled.")
 
+    def enter(self) -> None:
+        self._is_current = True
+        if self.result is not None:
+            self.result.layers.activate()  # An overlay may ask for a click on a cell.
+        self._count()
+
+    def leave(self) -> None:
+        self._is_current = False
+
     def shut_down(self) -> None:
+        self._connections.replace()
+        self._counting.cancel()
         self.lane.cancel()
 
     def follow(self, result: OpenResult | None) -> None:
@@ -93,14 +120,38 @@ class ExportStep(Step):
             part.setVisible(result is not None)
         if result is not self.result:
             self.result = result
-            self.last.value = int(result.store[FRAME].max(initial=0)) if result else 0
+            self._connections.replace(*([(result.redrawn, self._count)] if result else []))
+            if result is not None:
+                self.overlay.follow(result)
+            self._count()
             if not self.lane.busy:
                 self._say("" if result else _WELCOME)
+
+    def _count(self) -> None:
+        """Say how many cells would be written."""
+        self._counting.cancel()
+        if self._is_current and self.result is not None:
+            cohort = self.result.cohort()
+            self._counting.submit(
+                lambda _: (cohort.statement, cohort.measures.names),
+                lambda _: self._show_kept(cohort),
+            )
+
+    def _show_kept(self, cohort: Cohort | None, error: Exception | None = None) -> None:
+        if cohort is not None:
+            self._choices = cohort.measures.choices()
+            refill(self.measure)
+            say(
+                self.kept,
+                cohort.statement + " The selection is under Analyse." * (not cohort.is_whole),
+            )
+        elif error is not None:
+            say(self.kept, f"{sentence(describe(error))}. The selection is under Analyse.")
 
     def _ask(self) -> None:
         assert self.result is not None
         chosen = FORMATS[self.format.value]
-        stem = f"{self.result.name}_{'overlay' if chosen.is_overlay else 'tracks'}"
+        stem = f"{self.result.name}_{_STEMS.get(self.format.value, 'tracks')}"
         if path := ask_where(self, stem, chosen.title, chosen.suffix):
             self.export(path)
 
@@ -118,7 +169,10 @@ class ExportStep(Step):
 
     def _show_options(self) -> None:
         chosen = FORMATS[self.format.value]
-        self._overlay.setVisible(chosen.is_overlay)
+        self.overlay.widget.setVisible(chosen.is_overlay)
+        self.overlay.show_for(is_strip=self.format.value == "strip")
+        show_row(self.measure, self.format.value == "wide")
+        self.kept.setVisible(self.format.value != NATIVE)
         say(self.purpose, chosen.purpose)
         self.purpose.setVisible(bool(chosen.purpose))
 
@@ -127,9 +181,10 @@ class ExportStep(Step):
         self.save_button.enabled = self.masks_button.enabled = not working
         self.cancel_button.native.setVisible(working)
 
-    def _wrote(self, path: Path) -> None:
+    def _wrote(self, path: Path, cohort: Cohort | None) -> None:
         self._say("")
-        link_to_folder(self.text, f"Wrote {path.name} in", path.parent)
+        count = f", with {cohort.counted(cohort.count)}," if cohort else ""
+        link_to_folder(self.text, f"Wrote {path.name}{count} in", path.parent)
 
     def _progress(self, stage: str, done: int, total: int) -> None:
         say(self.text, f"{stage}: {done:,} of {total:,}")

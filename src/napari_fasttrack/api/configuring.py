@@ -1,0 +1,89 @@
+"""The methods of a result that set its calibration, its own columns and its selection."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from napari_fasttrack.api.editable import Editable
+from napari_fasttrack.workflows.configuring import configured
+
+
+class Configuring(Editable):
+    """The settings of a `Result`."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What `configure` has set, by the names of its arguments.
+
+        Examples
+        --------
+        >>> result = ft.link([(0, 5, 5), (1, 5, 6)])
+        >>> result.configure(frame_interval="30 min")
+        >>> result.settings
+        {'frame_interval': 1800.0}
+        """
+        return self._about.settings.given()
+
+    def configure(
+        self,
+        *,
+        pixel_size: float | str | None = None,
+        frame_interval: float | str | None = None,
+        channel_names: Sequence[str] | None = None,
+        length_unit: str | None = None,
+        time_unit: str | None = None,
+        columns: Sequence[str] | None = None,
+        keep: Sequence[str] | None = None,
+        fates: Sequence[str] | None = None,
+        min_frames: int | None = None,
+        end_at_doubts: bool | None = None,
+    ) -> None:
+        """Set what holds for all plots, analyses and exports. It is saved with the result.
+
+        What is not given stays as it is, and 0, "" or an empty list takes a setting back. No row is
+        changed or deleted, and none of this is part of `undo`.
+
+        Parameters
+        ----------
+        pixel_size, frame_interval : float or str
+            In µm and s, or with a unit, as in "30 min".
+        channel_names : sequence of str
+            In the order of the channels.
+        length_unit, time_unit : str
+            Those of plots and tables, such as "mm" and "h". By default they suit the movie.
+        columns : sequence of str
+            Formulas such as "net = mean_c1 - field_c1", which are added to `table` and follow every
+            edit. They join the earlier ones, and "net =" removes one.
+        keep : sequence of str
+            Filters such as "area >= 30" or "mean(speed) < 2 µm/min", in place of the earlier ones.
+        fates : sequence of str
+            The fates of the tracks to keep, such as "divides" and "lasts".
+        min_frames : int
+            The fewest kept detections that a track must have.
+        end_at_doubts : bool
+            Whether tracks are cut at the doubts that are still open.
+
+        Examples
+        --------
+        >>> result = ft.link([(0, 5, 5), (1, 5, 6), (2, 5, 7)])
+        >>> result.configure(columns=["twice = 2 * x"], keep=["twice > 10"])
+        >>> result.table.twice.tolist()
+        [10.0, 12.0, 14.0]
+        >>> ft.motion(result).tables["tracks"].points.tolist()
+        [2]
+        """
+        changes = {
+            "pixel_size": pixel_size,
+            "frame_interval": frame_interval,
+            "channel_names": channel_names,
+            "length_unit": length_unit,
+            "time_unit": time_unit,
+            "columns": columns,
+            "keep": keep,
+            "fates": fates,
+            "min_frames": min_frames,
+            "end_at_doubts": end_at_doubts,
+        }
+        document = self._document()
+        settings = configured(document.editor.frozen(), changes).settings
+        self._table = None
+        document.configure(settings)

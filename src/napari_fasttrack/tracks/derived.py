@@ -1,0 +1,85 @@
+"""The columns that follow from others, and are never stored: areas in µm², and the user's formulas.
+
+A table in memory has them, so that layers, plots and exports need not know the difference.
+"""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.parameters.formulas import Formula
+from napari_fasttrack.tracks.table import (
+    EDITED,
+    FRAME,
+    MARK,
+    OUTLINE,
+    PHYSICAL_AREA,
+    PIXEL_AREA,
+    SOLIDITY,
+    Table,
+    X,
+    Y,
+    row_count,
+    unmeasured,
+    without,
+)
+from napari_fasttrack.units import Units
+
+_ALIASES = {"frame": FRAME, "x": X, "y": Y}
+"""The names that the plain CSV gives to some columns, which a formula may use too."""
+_RESERVED = {*_ALIASES, "parent", "time", "t_s", "x_um", "y_um", EDITED, MARK, PHYSICAL_AREA}
+"""The names that a formula may not take, since exports or later edits would add such a column."""
+
+
+def with_derived(table: Table, units: Units, formulas: Sequence[Formula]) -> Table:
+    """Compute the derived columns anew. An input that the table lacks counts as NaN."""
+    table = without_derived(table, formulas)
+    if units.pixel and _has_measured_outlines(table):
+        table[PHYSICAL_AREA] = table[PIXEL_AREA] * (units.pixel[0] * units.pixel[1])
+    for formula in formulas if table else ():
+        numbers, count = _numeric(table), row_count(table)
+        inputs = {one: numbers.get(one, unmeasured(count)).astype(float) for one in formula.inputs}
+        table[formula.name] = formula.values(inputs, count)
+    return table
+
+
+def without_derived(table: Table, formulas: Sequence[Formula]) -> Table:
+    """Leave out what `with_derived` adds."""
+    areas = [PHYSICAL_AREA] if _has_measured_outlines(table) else []
+    return without(table, *areas, *(formula.name for formula in formulas))
+
+
+def check_name(formula: Formula, stored: Iterable[str]) -> None:
+    """Refuse a formula that would hide one of the `stored` columns."""
+    if formula.name.lower() in {*map(str.lower, stored), *_RESERVED}:
+        raise FastTrackError(f"there is a column {formula.name} already; choose another name")
+
+
+def check_inputs(formula: Formula, table: Table) -> None:
+    """Refuse a formula that reads what is no column of numbers, or only a later formula's."""
+    later = [*table][[*table].index(formula.name) :]
+    known = _numeric(without(table, *later))
+    if missing := [name for name in formula.inputs if name not in known]:
+        raise FastTrackError(f"in “{formula}”, {no_such_column(missing[0], known)}")
+
+
+def no_such_column(name: str, known: Iterable[str]) -> str:
+    """Say that a column is missing, and what may help."""
+    kind, known = name.partition("_c")[0], [*known]
+    if kind in ("ring", "core", "field") and not any(one.startswith(f"{kind}_c") for one in known):
+        how = " with a Ring width (under Rarely needed, or --ring)" if kind != "field" else ""
+        return f"{name} was not measured; track the movie again{how}"
+    close = difflib.get_close_matches(name, known, n=1)
+    return f"there is no column of numbers {name}" + (
+        f"; did you mean {close[0]}?" if close else ""
+    )
+
+
+def _numeric(table: Table) -> Table:
+    aliases = {alias: table[name] for alias, name in _ALIASES.items() if name in table}
+    return aliases | {name: values for name, values in table.items() if values.dtype.kind in "biuf"}
+
+
+def _has_measured_outlines(table: Table) -> bool:
+    """Tell whether the column of areas is this package's, and not another tool's of that name."""
+    return {OUTLINE, PIXEL_AREA, SOLIDITY} <= table.keys()

@@ -1,0 +1,1 @@
+"""The analyses as reports, with a module for each. `registry` describes them."""
