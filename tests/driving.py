@@ -160,3 +160,18 @@ def type_into(widget, *keys):
 def click_row(table, row):
     place = table.visualRect(table.model().index(row, 0)).center()
     QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=place)
+
+
+def enter(box, text):
+    """Type in place of a box's text, and press Enter."""
+    focus(box)
+    box.selectAll()
+    QTest.keyClick(box, Qt.Key.Key_Delete)
+    QTest.keyClicks(box, text)
+    QTest.keyClick(box, Qt.Key.Key_Return)
+
+
+def choose_from(menu, text):
+    menu.aboutToShow.emit()
+    (action,) = (one for one in menu.actions() if one.text() == text)
+    action.trigger()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from driving import click_step, drag, hit, press, wait_until
+from driving import choose_from, click_step, drag, enter, hit, press, wait_until
 from scipy.spatial import KDTree
 
 from napari_fasttrack.gui.hosts import open_panel
@@ -81,10 +81,16 @@ def follow(viewer, folder):
     viewer.layers["reporter"].visible = True
     opened.navigator.go_to(30)
     analyse = click_step(viewer, "Analyse")
-    wait_while(lambda: analyse.plots.cohort is None)
-    analyse.plots.y.value, analyse.plots.family.value = "mean_c1", True
+    wait_while(lambda: analyse.busy)
+    enter(analyse.calibration.pixel, "0.65")
+    enter(analyse.calibration.interval, "15 min")
+    analyse.calibration.fold.collapse()
+    analyse.columns.fold.expand()
+    choose_from(analyse.columns.menu, "Mean reporter, less background")
+    wait_while(lambda: analyse.busy)
+    analyse.plots.family.value = True
     daughter = TRUTH.query("frame == 30 and responds and parent >= 0").iloc[0]
-    drag(viewer, (daughter.y, daughter.x))
+    drag(viewer, (0.65 * daughter.y, 0.65 * daughter.x))
     wait_while(lambda: not analyse.plots.chart.chosen.any())
     yield "plot", analyse, opened
 

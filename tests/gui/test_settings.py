@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from driving import click_step, drag, focus, press, settle, track, wait_until
+from driving import choose_from, click_step, drag, enter, press, settle, track, wait_until
 from PIL import Image
-from qtpy.QtCore import Qt
-from qtpy.QtTest import QTest
 from scenes import DISCS, disc_positions, discs
 from scipy.ndimage import label
 
@@ -36,14 +34,6 @@ def step(viewer, qtbot, tmp_path):
 
 def wait(step):
     wait_until(lambda: not step.busy)
-
-
-def enter(box, text):
-    focus(box)
-    box.selectAll()
-    QTest.keyClick(box, Qt.Key.Key_Delete)
-    QTest.keyClicks(box, text)
-    QTest.keyClick(box, Qt.Key.Key_Return)
 
 
 def test_a_typed_calibration_reaches_the_layers_and_outlasts_a_new_run_and_reopening(
@@ -95,12 +85,7 @@ def test_a_formula_becomes_a_feature_and_a_plot(viewer, step, messages):
     enter(step.columns.formula, "half = mean_c7 / 2")
     assert "no column of numbers mean_c7" in messages[-1]
     assert step.columns.formula.text() == "half = mean_c7 / 2"
-    step.columns.menu.aboutToShow.emit()
-    next(
-        one
-        for one in step.columns.menu.actions()
-        if one.text() == "Ratio of channel 1 to channel 0"
-    ).trigger()
+    choose_from(step.columns.menu, "Ratio of channel 1 to channel 0")
     wait(step)
     np.testing.assert_allclose(step.result.layers.points.features.ratio_c1_c0, 0.25)
     assert step.plots.y.value == step.plots.y.choices[0] == "ratio_c1_c0"

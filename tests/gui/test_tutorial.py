@@ -49,6 +49,6 @@ def test_the_tutorial_leads_to_the_true_lineages_and_the_reporters_course(viewer
     assert len(table) > 0.99 * len(TRUTH)
     names = dict(zip(table.id_x, table.true, strict=True)) | {-1: -1}
     assert (table.parent_x.map(names) == table.parent_y).all()
-    is_lit = table.mean_c1 - table.background_c1 > 120
+    is_lit = table.net_c1 > 120
     assert not is_lit[~table.responds | (table.frame <= STIMULUS)].any()
     assert is_lit[table.responds & (table.frame > STIMULUS + 8)].all()
