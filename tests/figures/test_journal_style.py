@@ -69,7 +69,7 @@ def test_a_plot_fits_a_column_states_n_and_has_no_overprinted_text(result, name)
         text for text, box in texts if not all(page.contains(*corner) for corner in box.corners())
     ] == []
     assert {text.get_fontsize() for text, _ in texts} == {7}
-    assert any(text.get_text().startswith(("n = ", "Kept ")) for text, _ in texts)
+    assert any(text.get_text().startswith(("n = ", "Selected: ")) for text, _ in texts)
     assert any("(h)" in text.get_text() for text, _ in texts)
 
 

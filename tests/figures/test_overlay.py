@@ -7,7 +7,9 @@ from PIL import Image
 from scipy import ndimage
 
 import napari_fasttrack as ft
+from napari_fasttrack.api.result import tracking_of
 from napari_fasttrack.cli.main import run
+from napari_fasttrack.figures.framing import Framing, Style
 
 ZOOM = 4
 
@@ -109,3 +111,11 @@ def test_impossible_overlays(result, tmp_path, capsys, flags, cause):
     assert run([*map(str, arguments), *flags.split()]) > 0
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "a.png").exists()
+
+
+def test_the_strip_of_a_followed_cell_ends_with_its_division():
+    rows = {"frame": [*range(30), *[30, 31, 32, 33] * 2], "id": [0] * 30 + [1] * 4 + [2] * 4}
+    table = rows | {"x": [9] * 38, "y": [9] * 38, "parent": [-1] * 30 + [0] * 8}
+    framing = Framing(tracking_of(ft.import_tracks(table)), Style(follow=0), (40, 99, 99))
+    framing.thin_to(6)
+    assert framing.frames == [0, 7, 14, 22, 29, 32]

@@ -132,7 +132,7 @@ def test_one_selection_holds_for_every_analysis_and_export_and_deletes_nothing(
         report = getattr(ft, name)(folder)
         assert (report.summary["cells"], report.summary["cells_before_selection"]) == (2, 3)
         assert "Kept 2 of 3 tracks (20 of 36 detections)" in report.text
-        assert "Kept 2 of 3" in report.plot().get_suptitle()
+        assert "Selected: 2 of 3" in report.plot().get_suptitle()
     for name in (name for name, kind in FORMATS.items() if kind.reads and name != "labels"):
         assert (
             cli(
@@ -238,7 +238,7 @@ def test_a_wrong_column_is_refused_before_the_run_but_an_inherited_one_loses_no_
     folder, tmp_path, capsys
 ):
     assert cli("track", tmp_path / "a.tif", "--output", tmp_path / "s", "--column", "net_c1") == 1
-    assert capsys.readouterr().err.startswith("Error: in “net_c1")
+    assert capsys.readouterr().err.startswith("Error: there is no column of numbers mean_c1")
     assert cli("configure", folder, "--pixel-size", 2, "--column", "net_c0") == 0
     assert cli("track", tmp_path / "a.tif", "--output", folder, "--outlines", "no") == 0
     assert "only the pixel size" in capsys.readouterr().err

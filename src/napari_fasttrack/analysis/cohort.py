@@ -42,7 +42,7 @@ class Cohort:
     """A selection from a population. Nothing is computed until it is asked for, on any thread."""
 
     def __init__(self, population: Population, settings: Settings) -> None:
-        self._population, self._settings = population, settings
+        self._population, self.settings = population, settings
 
     @classmethod
     def of(cls, tracking: Tracking) -> "Cohort":
@@ -53,7 +53,7 @@ class Cohort:
     def measures(self) -> Measures:
         """The measures of all N rows and M tracks, kept or not."""
         population = self._population
-        return population.ended_at_doubts if self._settings.end_at_doubts else population.whole
+        return population.ended_at_doubts if self.settings.end_at_doubts else population.whole
 
     @property
     def shown(self) -> ShownUnits:
@@ -63,7 +63,7 @@ class Cohort:
     @cached_property
     def is_kept(self) -> Booleans:
         """(N,) for each of the measures' rows."""
-        measures, settings = self.measures, self._settings
+        measures, settings = self.measures, self.settings
         is_kept = measures.is_counted.copy()
         for one in settings.filters:
             is_kept &= one.passes(measures.values(one.measure, units_of(one, measures)))
@@ -127,8 +127,10 @@ class Cohort:
         return int(self.measures.track_indices.max(initial=-1)) + 1
 
     def counted(self, number: int) -> str:
-        """Write a number of this result's objects, which are cells if any divides."""
-        noun = "cell" if self._population.whole.tracking.parents else "track"
+        """Write a number of this result's objects, which are cells if they divide or look so."""
+        tracking = self._population.whole.tracking
+        is_learned = tracking.parameters is not None and tracking.parameters.detector == "learned"
+        noun = "cell" if tracking.parents or is_learned else "track"
         return f"{number:,} {noun}{'s' * (number != 1)}"
 
     @property

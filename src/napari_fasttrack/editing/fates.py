@@ -20,8 +20,7 @@ def die(editor: Editor, track: int, frame: float) -> Edit:
     """
     store, parents = editor.store, editor.parents
     row = _row_by(store, track, frame)
-    children = [child for child, parent in parents.items() if parent == track]
-    fragments = [one for one in children if store[FRAME][store.track(one)[0]] > store[FRAME][row]]
+    fragments = _children_after(editor, track, store[FRAME][row])
     remains = list(fragments)
     for one in remains:  # The list grows while it is read.
         remains += [child for child, parent in parents.items() if parent == one]
@@ -53,8 +52,7 @@ def fuse(editor: Editor, track: int, other: int | None = None) -> Edit:
     distances = abs(positions(store.take(later)) - positions(store.take(np.array([last]))))
     host = int(later[np.lexsort((distances, store[FRAME][later]))[0]])
     label = f"Track {track} fuses with track {store[ID][host]} after frame {frame}"
-    children = [child for child, parent in editor.parents.items() if parent == track]
-    false = [one for one in children if store[FRAME][store.track(one)[0]] > frame]
+    false = _children_after(editor, track, frame)
     return _marking(
         store, label, [track], {host: ABSORBS, last: FUSES}, dict.fromkeys(false, (track, None))
     )
@@ -75,6 +73,11 @@ def fate_of(store: Store, track: int) -> str:
     """Return one of `FATES`, or `NO_MARK`."""
     rows = _fated_rows(store, [track])
     return str(store[MARK][rows[0]]) if len(rows) else NO_MARK
+
+
+def _children_after(editor: Editor, track: int, frame: int) -> list[int]:
+    children = (child for child, parent in editor.parents.items() if parent == track)
+    return [one for one in children if editor.store[FRAME][editor.store.track(one)[0]] > frame]
 
 
 def _row_by(store: Store, track: int, frame: float) -> int:

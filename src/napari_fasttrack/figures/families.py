@@ -123,11 +123,13 @@ class FamilyFigure:
                 places = self._shown.times(last[which]), tree.lanes[which]
                 look = {"color": VERMILION, "mfc": "none", "mew": 0.6, "label": fate.capitalize()}
                 marks += axes.plot(*places, marker, ms=min(3.5, 2 * room + 1), **look)  # type: ignore[arg-type]
+        if not self._is_kept.all():
+            marks.append(Line2D([], [], color=GREY, alpha=0.45, label=" Not selected"))
         if marks:
             figure.legend(
                 handles=marks,
                 loc="outside lower center",
-                ncols=5,
+                ncols=3,
                 handletextpad=0,
                 columnspacing=0.8,
             )

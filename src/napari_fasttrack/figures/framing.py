@@ -67,6 +67,7 @@ class Framing:
         _check(style, shape)
         self.frames: Sequence[int] = range(shape[0])[style.start : style.stop]
         self.followed: list[int] = []
+        self._last_of_mother = -1
         left, top, width, height = style.crop or (0, 0, shape[2], shape[1])
         if style.follow is None:
             self.size = min(height, shape[1] - top), min(width, shape[2] - left)
@@ -79,6 +80,14 @@ class Framing:
         self.frames = sorted({*style.frames}) or self.frames
         if not self.frames:
             raise FastTrackError(f"track {style.follow} is in none of the chosen frames")
+
+    def thin_to(self, count: int) -> None:
+        """Keep some evenly spaced frames. Those of a followed cell end with its division."""
+        frames = self.frames
+        ends = [frames[-1]] if self._last_of_mother in frames[:-1] else []
+        frames = frames[: frames.index(self._last_of_mother) + 1] if ends else frames
+        evenly = np.rint(np.linspace(0, len(frames) - 1, count - len(ends))).astype(int)
+        self.frames = sorted({*(frames[i] for i in evenly), *ends})
 
     def corner(self, frame: int) -> Integers:
         """Return the x and y of the window's top left pixel."""
@@ -98,6 +107,7 @@ class Framing:
             track,
             *(one for one, mother in tracking.parents.items() if mother == track),
         ]
+        self._last_of_mother = int(own[FRAME][-1])
         last = own[FRAME][-1] + _FRAMES_AFTER_DIVISION * (len(self.followed) > 1)
         self.frames = [frame for frame in self.frames if own[FRAME][0] <= frame <= last]
         path = np.array([np.interp(range(shape[0]), own[FRAME], own[axis]) for axis in (X, Y)])

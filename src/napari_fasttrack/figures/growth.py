@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from napari_fasttrack.analysis.growth import Counts, ExponentialFit, Spells
 from napari_fasttrack.analysis.survival import Survival
 from napari_fasttrack.figures.style import BLUE, VERMILION, bin_edges, panels, titled
-from napari_fasttrack.shown_units import TIME_SPAN, ShownUnits
+from napari_fasttrack.shown_units import TIME_SPAN, ShownUnits, rounded
 
 
 def panel_count(cycles: Spells, lives: Spells) -> int:
@@ -27,19 +27,23 @@ def plot_growth(
     """Draw the count over time, the cycles as a histogram and as a survival curve, and deaths."""
     count, *others = panels(figure, panel_count(cycles[0], lives[0]))
     times = shown.of(counts.times, TIME_SPAN)
-    count.plot(times, counts.counts, "." if len(times) < 300 else "-", color=BLUE, label="Counted")
+    count.plot(times, counts.counts, "." if len(times) < 300 else "-", color=BLUE, label="Tracked")
     fitted = np.exp(fit.intercept + fit.rate * counts.times[fit.fitted])
     count.plot(times[fit.fitted], fitted, color=VERMILION, label="Exponential fit")
     count.set_ylim(bottom=0)
     count.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     count.legend(loc="best")
     doubling = f"Doubling time {shown.text(fit.doubling_time, TIME_SPAN)}"
-    titled(count, doubling if fit.rate > 0 else "No growth", f"Time ({shown.time})", "Count")
+    titled(
+        count, doubling if fit.rate > 0 else "No growth", f"Time ({shown.time})", "Number of cells"
+    )
     if cycles[0].has_ended.any():
         whole, histogram = shown.of(cycles[0].durations[cycles[0].has_ended], TIME_SPAN), others[0]
         histogram.hist(whole, bin_edges(whole).tolist(), color=BLUE, rwidth=0.9)
         histogram.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-        titled(histogram, f"n = {len(whole):,} whole cycles", f"Cycle ({shown.time})", "Count")
+        median = f"Median {rounded(np.median(whole))} {shown.time}"
+        title = f"Whole cycles alone\n{median}\nn = {len(whole):,}"
+        titled(histogram, title, f"Cycle ({shown.time})", "Number of cycles")
         _survival(others[1], cycles[1], shown, "cycle", "Time since birth", "Not yet divided")
     if lives[0].has_ended.any():
         _survival(others[-1], lives[1], shown, "survival", "Time since first seen", "Alive")
@@ -57,5 +61,5 @@ def _survival(axes: Axes, curve: Survival, shown: ShownUnits, what: str, x: str,
     median = f"Median {what} {shown.text(curve.median, TIME_SPAN)}"
     median = "Median not reached" if np.isnan(curve.median) else median
     censored = curve.at_risk[0] - curve.events.sum()
-    title = f"{median}\nn = {curve.at_risk[0]:,}\n{censored:,} censored"
+    title = f"Kaplan–Meier, 95% CI\n{median}\nn = {curve.at_risk[0]:,}\n{censored:,} censored"
     titled(axes, title, f"{x} ({shown.time})", f"{y} (fraction)")

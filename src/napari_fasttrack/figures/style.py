@@ -51,6 +51,9 @@ def _style() -> Any:
         "pdf.fonttype": 42,
         "svg.fonttype": "none",
         "savefig.dpi": 300,
+        **dict.fromkeys(
+            ("figure.constrained_layout.w_pad", "figure.constrained_layout.h_pad"), 0.06
+        ),
         "axes.prop_cycle": cycler(color=COLORS),
         "axes.titlelocation": "left",
         "lines.linewidth": 1,

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from napari_fasttrack.analysis.traces import Traces
 from napari_fasttrack.arrays import Floats
@@ -38,15 +37,14 @@ class TracePlot(NamedTuple):
             title += f", of which 1 in {stride} is drawn"
         if kind == "heatmap":
             matrix = traces.matrix(stride)
-            # Cells that are there at the same time lie together, the brightest first.
-            order = np.lexsort((-np.nanmean(matrix, axis=1), np.isnan(matrix).argmin(axis=1)))
+            order = np.lexsort((np.nanargmax(matrix, axis=1), np.isnan(matrix).argmin(axis=1)))
             low, high = np.percentile(traces.values, _COLOR_RANGE)
             edges = _edges(traces.times), np.arange(len(matrix) + 1)
             mesh = axes.pcolormesh(*edges, matrix[order], vmin=low, vmax=high, rasterized=True)
             figure.colorbar(mesh, ax=axes).set_label(self.value_label, parse_math=False)
             axes.invert_yaxis()
-            axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-            titled(axes, title, self.time_label, "Cell")
+            axes.set_yticks([])
+            titled(axes, title, self.time_label, "Cells, by start and by peak")
             return
         is_drawn = counts >= min(_MIN_FOR_A_MEAN, counts.max())
         mean, low, high = (self.statistics[name][is_drawn] for name in ("mean", "low", "high"))

@@ -37,6 +37,8 @@ LINK_COLOR = "#3d8fe0"
 """A blue that can be read in the dark and in the light theme."""
 _LAYOUT_DELAY = 50
 """Milliseconds after a section is unfolded, by which Qt has given it its room."""
+_last_folder: list[Path] = []
+"""The folder that the user last saved in, if any."""
 
 
 class Connections:
@@ -337,11 +339,9 @@ class _WheelGuard(QObject):
 def ask_where(parent: QWidget, stem: str, kind: str, *suffixes: str) -> Path | None:
     """Ask for a file to write; without a suffix it gets that of the chosen type."""
     filters = {f"{kind} (*{suffix})": suffix for suffix in suffixes}
-    name, chosen = QFileDialog.getSaveFileName(
-        parent, "Save", stem + suffixes[0], ";;".join(filters)
-    )
-    return (
-        Path(name if Path(name).suffix else name + filters.get(chosen, suffixes[0]))
-        if name
-        else None
-    )
+    suggested = str(Path(*_last_folder, stem + suffixes[0]))
+    name, chosen = QFileDialog.getSaveFileName(parent, "Save", suggested, ";;".join(filters))
+    if not name:
+        return None
+    _last_folder[:] = [Path(name).parent]
+    return Path(name if Path(name).suffix else name + filters.get(chosen, suffixes[0]))

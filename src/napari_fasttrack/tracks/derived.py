@@ -60,15 +60,15 @@ def check_inputs(formula: Formula, table: Table) -> None:
     later = [*table][[*table].index(formula.name) :]
     known = _numeric(without(table, *later))
     if missing := [name for name in formula.inputs if name not in known]:
-        raise FastTrackError(f"in “{formula}”, {no_such_column(missing[0], known)}")
+        raise FastTrackError(f"{no_such_column(missing[0], known)} (in “{formula}”)")
 
 
 def no_such_column(name: str, known: Iterable[str]) -> str:
     """Say that a column is missing, and what may help."""
     kind, known = name.partition("_c")[0], [*known]
     if kind in ("ring", "core", "field") and not any(one.startswith(f"{kind}_c") for one in known):
-        how = " with a Ring width (under Rarely needed, or --ring)" if kind != "field" else ""
-        return f"{name} was not measured; track the movie again{how}"
+        how = "set a Ring width (under Rarely needed, or --ring) and " * (kind != "field")
+        return f"{how}track again, to measure {name}"
     close = difflib.get_close_matches(name, known, n=1)
     return f"there is no column of numbers {name}" + (
         f"; did you mean {close[0]}?" if close else ""

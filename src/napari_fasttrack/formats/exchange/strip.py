@@ -1,6 +1,5 @@
 """Some frames of the overlay side by side, as one picture for a figure."""
 
-import numpy as np
 from PIL import Image as Picture
 
 from napari_fasttrack.errors import FastTrackError
@@ -23,8 +22,7 @@ def write(export: Export) -> None:
     """Write a PNG whose resolution makes a full row as wide as two columns of a journal."""
     movie, framing = framed(export)
     if not export.style.frames:
-        evenly = np.rint(np.linspace(0, len(framing.frames) - 1, _ACROSS)).astype(int)
-        framing.frames = sorted({framing.frames[i] for i in evenly})
+        framing.thin_to(_ACROSS)
     count = len(framing.frames)
     height, width = (side * framing.zoom(STRIP.min_longer_side) for side in framing.size)
     if count > _MAX_PICTURES or count * height * width > _MAX_PIXELS:

@@ -82,7 +82,11 @@ def _about(export: Export) -> Iterator[tuple[str, str]]:
     yield "Written by", f"napari-fasttrack {__version__}"
     yield "Movie", path.name if (path := export.tracking.movie_path) else UNKNOWN
     yield from described(export.cohort)
-    yield "Brightness", "in the movie's grey levels"
+    measures = export.cohort.measures
+    yield "parent", "The mother's id, or -1 if there is none"
+    for name in measures.names:
+        if name in measures.tracking.table:
+            yield measures.column(name), measures.label(Measure(name))
 
 
 def _fits(table: Table) -> bool:

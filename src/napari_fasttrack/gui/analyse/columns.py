@@ -96,7 +96,9 @@ class ColumnsSection:
         self.menu.clear()
         for formula in map(parse_formula, offers):
             caption = str(ready_made_label(formula, names)).replace("&", "&&")
-            caption += "" if {*formula.inputs} <= {*columns} else " (not measured)"
+            if not {*formula.inputs} <= {*columns}:
+                has_ring = formula.inputs[0].startswith("ring")
+                caption += f" (first {'set a Ring width and ' * has_ring}track again)"
             self.menu.addAction(caption, partial(self._offer, formula.name))
 
     def _offer(self, name: str) -> None:

@@ -61,6 +61,7 @@ class SelectionSection:
             "Selection",
             note("To filter by a measurement, plot it below and press Filter by this.", "hint"),
             self._sliders,
+            note("Keep the tracks with these fates:"),
             fates,
             ("Least number of frames", self.min_frames),
             self.end_at_doubts,

@@ -93,7 +93,7 @@ class ExportStep(Step):
             lambda progress: export_tracks(
                 tracking, path, name, movie, style, progress, measure * (name == "wide")
             ),
-            partial(self._wrote, path),
+            partial(self._wrote, path, style.follow is not None),
         )
 
     def cancel(self) -> None:
@@ -181,9 +181,9 @@ class ExportStep(Step):
         self.save_button.enabled = self.masks_button.enabled = not working
         self.cancel_button.native.setVisible(working)
 
-    def _wrote(self, path: Path, cohort: Cohort | None) -> None:
+    def _wrote(self, path: Path, is_close_up: bool, cohort: Cohort | None) -> None:
         self._say("")
-        count = f", with {cohort.counted(cohort.count)}," if cohort else ""
+        count = f", with {cohort.counted(cohort.count)}," if cohort and not is_close_up else ""
         link_to_folder(self.text, f"Wrote {path.name}{count} in", path.parent)
 
     def _progress(self, stage: str, done: int, total: int) -> None:

@@ -44,9 +44,18 @@ def draw_objects(preview: FramePreview, *, reach: float | None) -> Image:
         labels[pixels.ys, pixels.xs] = KEPT_FILL
     cv2.drawContours(labels, kept, -1, KEPT_EDGE)
     cv2.drawContours(labels, preview.outlines(kept=False), -1, REJECTED_EDGE)
+    if width := preview.setup.parameters.ring_width:
+        _draw_rings(labels, width)
     if reach:
         _draw_reach(labels, preview, reach)
     return labels if preview.transform is None else unalign(labels, preview.transform)
+
+
+def _draw_rings(labels: Image, width: float) -> None:
+    """Draw the outer limit of the rings, to show whether they lie in the cytoplasm."""
+    is_outside = ((labels != KEPT_FILL) & (labels != KEPT_EDGE)).astype(np.uint8)
+    distances = cv2.distanceTransform(is_outside, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+    labels[(distances > max(width - 1, 0)) & (distances <= width)] = CIRCLE
 
 
 def _draw_reach(labels: Image, preview: FramePreview, radius: float) -> None:

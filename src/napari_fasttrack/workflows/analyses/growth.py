@@ -48,6 +48,8 @@ def report(cohort: Cohort, *, start: int, stop: int | None) -> Report:
     text = f"{_growth_in_words(counts, fit, shown)} {_cycles_in_words(cycles, dividing, shown)}"
     if cohort.measures.ended is not None and len(cycles.ids):
         text += " Only cells born without a doubt give cycles, and those may not be typical."
+    if cohort.settings.min_frames > 1 or cohort.settings.fates:
+        text += " Caution: selecting by length or fate leaves out real cells, and bends the curves."
     if deaths := summary["deaths"]:
         text += f" {deaths:,} died; the median time to death {_median_in_words(dying, shown)}."
     fitted = np.where(
@@ -80,8 +82,10 @@ def _cycles_in_words(cycles: Spells, curve: Survival, shown: ShownUnits) -> str:
     if not whole:
         return "No whole cycle was seen."
     return (
-        f"The median cycle {_median_in_words(curve, shown)}, from {whole:,} whole and "
-        f"{len(cycles.ids) - whole:,} unfinished ones."
+        f"The Kaplan–Meier median cycle {_median_in_words(curve, shown)}, from {whole:,} whole and "
+        f"{len(cycles.ids) - whole:,} unfinished ones. The whole ones alone, among "
+        "which long cycles are too rare, have a median of "
+        f"{shown.text(np.median(cycles.durations[cycles.has_ended]), TIME_SPAN)}."
     )
 
 
@@ -89,10 +93,8 @@ def _median_in_words(curve: Survival, shown: ShownUnits) -> str:
     if math.isnan(curve.median):
         return f"is longer than {shown.text(curve.times[-1], TIME_SPAN)}"
     low, high = (shown.of(one, TIME_SPAN) for one in curve.median_interval)
-    interval = (
-        f"{rounded(low)} or more" if math.isnan(high) else f"{rounded(low)} to {rounded(high)}"
-    )
-    return f"is {shown.text(curve.median, TIME_SPAN)} (95% interval {interval})"
+    limit = "no upper limit" if math.isnan(high) else rounded(high)
+    return f"is {shown.text(curve.median, TIME_SPAN)} (95% interval: {rounded(low)} to {limit})"
 
 
 def _spell_table(spells: Spells, duration: str, event: str, shown: ShownUnits) -> Table:

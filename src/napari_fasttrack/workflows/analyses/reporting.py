@@ -37,14 +37,15 @@ def report_on(
     units = cohort.measures.tracking.units
     counts = {"cells": cohort.count, "cells_before_selection": cohort.total}
     summary = summary | counts | {"length_unit": units.length, "time_unit": units.time}
-    footnote = cohort.statement
+    footnote = f"Selected: {cohort.count:,} of {cohort.counted(cohort.total)}"
+    footnote += ", ended at open doubts" * (cohort.measures.ended is not None)
     if cohort.is_whole:
         footnote = "" if states_n else f"n = {cohort.counted(cohort.count)}"
 
     def draw_with_n(figure: Figure) -> None:
         draw(figure)
         if footnote:
-            figure.suptitle(footnote, x=0.995, ha="right", size="medium", wrap=True)
+            figure.suptitle(footnote, x=0.99, ha="right", size="medium", wrap=True)
 
     return Report(
         summary, f"{text} {cohort.statement}", tables, draw_with_n, size=size, missing=missing
