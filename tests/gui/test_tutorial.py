@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from qtpy.QtWidgets import QLabel
 from tutorial import TRUTH, follow, switches, true_ids
 
 from napari_fasttrack.samples.reporter import STIMULUS
@@ -33,7 +34,7 @@ def test_the_tutorial_leads_to_the_true_lineages_and_the_reporters_course(viewer
     widget, opened = step("doubt")
     assert (true_ids(opened.store.table()) < 0).sum() < 5
     assert switches(opened) == 1
-    assert "at frame 22" in widget.doubts.fix.text()
+    assert any("at frame 22" in one.text() for one in widget.findChildren(QLabel))
 
     widget, opened = step("settled")
     assert widget.doubts.count.text() in PAGE
