@@ -38,6 +38,7 @@ def data_folder(tmp_path_factory, monkeypatch):
     """Keep results without a movie file out of the user's own data folder."""
     home = tmp_path_factory.mktemp("data")
     monkeypatch.setattr(storage.platformdirs, "user_data_path", lambda *_, **__: home)
+    monkeypatch.setattr(storage.platformdirs, "user_cache_path", lambda *_, **__: home / "cache")
     return storage.data_folder()
 
 

@@ -14,10 +14,12 @@ import numpy as np
 import tifffile
 from driving import hit, press, wait_for_layout, wait_until
 from layout import layout_faults
+from populations import stored_experiment
 from qtpy.QtWidgets import QApplication, QDockWidget
 from superqt import QCollapsible
 
 import napari_fasttrack as ft
+from napari_fasttrack.formats.experiment.sheet import read_sheet
 from napari_fasttrack.gui.commands.key_list import KeyList
 from napari_fasttrack.gui.hosts import Host, open_panel
 from napari_fasttrack.gui.lower_dock import LowerDock
@@ -54,7 +56,7 @@ def tour(viewer, size, folder):
     _settle(track)
     for theme in ("dark", "light"):
         viewer.theme = theme
-        for stops in (_track, _correct, _analyse, _export, _batch):
+        for stops in (_track, _correct, _analyse, _export, _batch, _compare):
             for stop in stops(viewer, folder):
                 look(stop)
     return faults
@@ -169,9 +171,20 @@ def _batch(viewer, folder):
     yield "batch"
 
 
+def _compare(viewer, folder):
+    compare = open_panel(viewer, "Compare")
+    if compare.sheet is None:
+        compare.open(read_sheet(stored_experiment(folder / "experiment")))
+    wait_until(lambda: not compare.busy)
+    compare.page.over_time.value = not compare.page.over_time.value
+    wait_until(lambda: not compare.busy)
+    assert compare.page.report is not None, compare.page.text.text()
+    yield "compare"
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home:
-        os.environ |= {"XDG_DATA_HOME": home}
+        os.environ |= {"XDG_DATA_HOME": home, "XDG_CACHE_HOME": home}
         *size, folder = sys.argv[1:]
         viewer = napari.Viewer()
         faults = tour(viewer, tuple(map(int, size)), Path(folder))

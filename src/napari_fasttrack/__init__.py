@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from napari_fasttrack.api.analysis import batch, evaluate, optimize, trackability
     from napari_fasttrack.api.cells import growth, lineage, migration, motion, traces
     from napari_fasttrack.api.exchange import export, import_tracks
+    from napari_fasttrack.api.experiments import compare, write_report
     from napari_fasttrack.api.opening import edit_result, read_result
     from napari_fasttrack.api.result import Result
     from napari_fasttrack.api.tracking import LiveTracker, link, track
@@ -27,6 +28,7 @@ __all__ = [
     "Report",
     "Result",
     "batch",
+    "compare",
     "edit_result",
     "evaluate",
     "export",
@@ -41,6 +43,7 @@ __all__ = [
     "traces",
     "track",
     "trackability",
+    "write_report",
 ]
 
 _NAMES_BY_MODULE = {
@@ -50,6 +53,7 @@ _NAMES_BY_MODULE = {
     "api.analysis": ("batch", "evaluate", "optimize", "trackability"),
     "api.cells": ("growth", "lineage", "migration", "motion", "traces"),
     "api.exchange": ("export", "import_tracks"),
+    "api.experiments": ("compare", "write_report"),
     "api.opening": ("edit_result", "read_result"),
     "api.result": ("Result",),
     "api.tracking": ("LiveTracker", "link", "track"),

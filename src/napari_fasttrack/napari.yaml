@@ -19,6 +19,9 @@ contributions:
     - id: napari-fasttrack.batch
       title: Track many movies
       python_name: napari_fasttrack.gui.hosts:BatchWidget
+    - id: napari-fasttrack.compare
+      title: Compare the conditions of an experiment
+      python_name: napari_fasttrack.gui.hosts:CompareWidget
     - id: napari-fasttrack.export
       title: Export tracks
       python_name: napari_fasttrack.gui.hosts:ExportWidget
@@ -57,6 +60,8 @@ contributions:
       display_name: Analyse
     - command: napari-fasttrack.batch
       display_name: Batch
+    - command: napari-fasttrack.compare
+      display_name: Compare
     - command: napari-fasttrack.export
       display_name: Export
   readers:
@@ -107,4 +112,5 @@ contributions:
       - command: napari-fasttrack.lineage
       - command: napari-fasttrack.analyse
       - command: napari-fasttrack.batch
+      - command: napari-fasttrack.compare
       - command: napari-fasttrack.export

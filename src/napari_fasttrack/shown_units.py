@@ -33,6 +33,7 @@ class Dimension(NamedTuple):
 LENGTH = Dimension(1, 0)
 SURFACE = Dimension(2, 0)
 TIME_SPAN = Dimension(0, 1)
+RATE = Dimension(0, -1)
 VELOCITY = Dimension(1, -1)
 DIFFUSIVITY = Dimension(2, -1)
 
@@ -71,9 +72,9 @@ class ShownUnits(NamedTuple):
 
     def name(self, dimension: Dimension) -> str:
         """Spell the unit of a quantity, such as "µm/h"."""
-        if not dimension.length:
+        if dimension == TIME_SPAN:
             return self.time
-        length = self.length + "²" * (dimension.length == 2)
+        length = self.length + "²" * (dimension.length == 2) if dimension.length else "1"
         per = "frame" if self.time == FRAMES else self.time
         return f"{length}/{per}" if dimension.time else length
 

@@ -11,13 +11,13 @@ from napari_fasttrack.api.exchange import any_tracking
 from napari_fasttrack.api.tracking import with_background
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.text import paths_among
-from napari_fasttrack.formats.jobs import collect_jobs
 from napari_fasttrack.movies.opening import open_for_tracking
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.workflows.analyses import quality
-from napari_fasttrack.workflows.batch import planned, run_batch
+from napari_fasttrack.workflows.batch import run_batch
+from napari_fasttrack.workflows.experiment.tracking import plan_batch
 from napari_fasttrack.workflows.optimising import optimise
 from napari_fasttrack.workflows.progress_bar import batch_bars, progress_bar
 from napari_fasttrack.workflows.report import Report, made_from
@@ -180,7 +180,8 @@ def batch(
     Parameters
     ----------
     movies : path or iterable of paths
-        Movies, folders of movies, patterns, or TOML files of jobs.
+        Movies, folders of movies, patterns, or TOML files of jobs. Or one experiment's sheet,
+        for whose movies all parameters that are not set are estimated once.
     parameters : Parameters, optional
         Those that are set apply to all. The rest come from a movie's existing result, if any.
     output : path, optional
@@ -218,7 +219,8 @@ def batch(
         raise FastTrackError("a batch takes the paths of movies; give an array to track() instead")
     changes = given(with_background(parameters, None)[0])
     folder = Path(output).expanduser() if output else None
-    jobs = planned(collect_jobs(paths, None, changes, settings or {}), folder)
+    with progress_bar() if progress else nullcontext(silent) as show:
+        jobs = plan_batch(paths, None, changes, settings or {}, folder, scheduler, show)
     with (
         batch_bars([job.movie for job in jobs])
         if progress

@@ -15,7 +15,7 @@ from napari_fasttrack.cli.flags import (
     parameter_flags,
 )
 from napari_fasttrack.cli.settings import read_with, settings_flags
-from napari_fasttrack.workflows.analyses.registry import ANALYSES, Analysis
+from napari_fasttrack.workflows.analyses.registry import ANALYSES, Analysis, Option
 
 if TYPE_CHECKING:
     from napari_fasttrack.workflows.report import Report
@@ -30,7 +30,7 @@ _radius = click.option(
 _scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this dask cluster.")
 
 
-def _reporting(function: Callable[..., "Report"], *, has_plot: bool = True) -> click.Command:
+def reporting(function: Callable[..., "Report"], *, has_plot: bool = True) -> click.Command:
     """Make a command that prints a function's report, and saves it as asked."""
     plot = " or the plot (.png, .pdf, .svg)" if has_plot else ""
 
@@ -58,7 +58,7 @@ def _reporting(function: Callable[..., "Report"], *, has_plot: bool = True) -> c
     return command
 
 
-@_reporting
+@reporting
 @_result
 @_interval
 @click.option("--fit-below-one", is_flag=True, help="Also fit the interpolated values for τ < 1.")
@@ -69,7 +69,7 @@ def trackability(result: Path, **options: Any) -> "Report":
     return analysis.trackability(result, **options)
 
 
-@_reporting
+@reporting
 @_result
 @click.argument("truth", type=_PATH, required=False)
 @_radius
@@ -81,6 +81,24 @@ def evaluate(result: Path, truth: Path | None, radius: float | None) -> "Report"
     from napari_fasttrack.api import analysis
 
     return analysis.evaluate(result, truth, radius=radius)
+
+
+def option_flag(option: Option) -> Callable[[Any], Any]:
+    """Make the flag of an analysis's option."""
+    kinds: dict[str, dict[str, Any]] = {
+        "switch": {"is_flag": True},
+        "whole": {"type": int, "metavar": "N"},
+        "number": {"type": float, "metavar": "X"},
+        "choice": {"type": click.Choice([*option.choices])},
+        "tracks": {"type": WHOLE_NUMBERS, "metavar": "ID,..."},
+    }
+    return click.option(
+        f"--{option.name.replace('_', '-')}",
+        default=option.default,
+        show_default=bool(option.default),
+        help=option.help,
+        **kinds.get(option.kind, {"metavar": "COLUMN"}),
+    )
 
 
 def _command_of(analysis: Analysis) -> click.Command:
@@ -95,27 +113,14 @@ def _command_of(analysis: Analysis) -> click.Command:
     report.__name__, report.__doc__ = analysis.name, analysis.purpose
     function = settings_flags(report)
     for option in reversed(analysis.options):
-        kinds: dict[str, dict[str, Any]] = {
-            "switch": {"is_flag": True},
-            "whole": {"type": int, "metavar": "N"},
-            "number": {"type": float, "metavar": "X"},
-            "choice": {"type": click.Choice([*option.choices])},
-            "tracks": {"type": WHOLE_NUMBERS, "metavar": "ID,..."},
-        }
-        function = click.option(
-            f"--{option.name.replace('_', '-')}",
-            default=option.default,
-            show_default=bool(option.default),
-            help=option.help,
-            **kinds.get(option.kind, {"metavar": "COLUMN"}),
-        )(function)
-    return _reporting(_result(function))
+        function = option_flag(option)(function)
+    return reporting(_result(function))
 
 
 ANALYSIS_COMMANDS = [*map(_command_of, ANALYSES.values())]
 
 
-@_reporting
+@reporting
 @click.argument("movie", type=_PATH)
 @click.argument("truth", type=_PATH)
 @click.option("--output", type=_PATH, metavar="DIR", required=True, help="For the best cfg.toml.")
@@ -148,8 +153,8 @@ def optimize(movie: Path, truth: Path, output: Path, cfg: Path | None, **options
     return report
 
 
-@partial(_reporting, has_plot=False)
-@click.argument("movies", type=_PATH, nargs=-1, required=True, metavar="MOVIE...|JOBS.toml")
+@partial(reporting, has_plot=False)
+@click.argument("movies", type=_PATH, nargs=-1, required=True, metavar="MOVIE...|JOBS.toml|SHEET")
 @_cfg
 @click.option("--output", type=_PATH, metavar="DIR", help="By default, beside each movie.")
 @click.option("--again", is_flag=True, help="Track even what this same batch has finished.")
@@ -170,12 +175,15 @@ def batch(
 
     A folder stands for all the movies in it and below it.
     Without --cfg, a movie takes the parameters of its existing result, if it has one.
+    The movies of an experiment's sheet all get the same parameters, which are estimated once.
     """
-    from napari_fasttrack.formats.jobs import collect_jobs
-    from napari_fasttrack.workflows.batch import planned, run_batch
-    from napari_fasttrack.workflows.progress_bar import batch_bars
+    from napari_fasttrack.workflows.batch import run_batch
+    from napari_fasttrack.workflows.experiment.tracking import plan_batch
+    from napari_fasttrack.workflows.progress_bar import batch_bars, progress_bar
 
     own = {name: options.pop(name) for name in ("again", "replace_corrected", "scheduler")}
-    jobs = planned(collect_jobs(movies, cfg, given_flags(options), settings), output)
+    with progress_bar() as show:
+        flags = given_flags(options)
+        jobs = plan_batch([*movies], cfg, flags, settings, output, own["scheduler"], show)
     with batch_bars([job.movie for job in jobs]) as listen:
         return run_batch(jobs, listen, output=output, **own)

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from napari_fasttrack.cli.analyse import ANALYSIS_COMMANDS, batch, evaluate, optimize, trackability
+from napari_fasttrack.cli.experiments import compare, report
 from napari_fasttrack.cli.export import export
 from napari_fasttrack.cli.review import review
 from napari_fasttrack.cli.settings import configure
@@ -27,6 +28,7 @@ _LARGE_BLOCK = 30 * 2**20
 @click.group(
     commands=[
         batch,
+        compare,
         configure,
         demo,
         evaluate,
@@ -35,6 +37,7 @@ _LARGE_BLOCK = 30 * 2**20
         link,
         *ANALYSIS_COMMANDS,
         optimize,
+        report,
         review,
         track,
         trackability,

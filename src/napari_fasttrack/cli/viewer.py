@@ -29,8 +29,17 @@ def gui(path: Path | None) -> None:
     help="The result folder.",
 )
 @click.option("--no-viewer", is_flag=True, help="Do not open napari, even if there is a screen.")
-def demo(output: Path, no_viewer: bool) -> None:
+@click.option(
+    "--experiment", is_flag=True, help="Only write the sample experiment's movies and sheet."
+)
+def demo(output: Path, no_viewer: bool, experiment: bool) -> None:
     """Track a simulated movie, and show it in napari."""
+    if experiment:
+        from napari_fasttrack.parallel import silent
+        from napari_fasttrack.workflows.experiment.making import write_sample
+
+        click.echo(f"The sheet of the sample experiment: {write_sample(output, silent).path}")
+        return
     started = time.perf_counter()
     from napari_fasttrack.cli.report import summarise
     from napari_fasttrack.gui.launch import launch, why_no_viewer

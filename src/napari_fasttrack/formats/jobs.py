@@ -11,6 +11,7 @@ from typing import Any
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.files.text import LARGEST_SETTINGS, read_text
 from napari_fasttrack.files.version import check_version
+from napari_fasttrack.formats.experiment.sheet import Entry
 from napari_fasttrack.formats.staging import is_result_folder
 from napari_fasttrack.movies.opening import file_and_number
 from napari_fasttrack.parameters import Parameters, field_name, given
@@ -33,6 +34,8 @@ class Job:
     output: Path | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     """Changes to its result's `Settings`."""
+    entry: Entry | None = None
+    """Its row in an experiment's sheet, if it has one."""
 
 
 def collect_jobs(

@@ -139,6 +139,12 @@ class BatchWidget(_StepHost):
     step = "Batch"
 
 
+class CompareWidget(_StepHost):
+    """Opens the panel at Compare."""
+
+    step = "Compare"
+
+
 def open_panel(viewer: Viewer, step: str) -> Step:
     """Bring the panel to the front at one of its steps, opening it if need be."""
     return _show_panel(viewer).go_to(step)

@@ -34,6 +34,9 @@ STEPS = {
         "4 Export", "Save tables, movies, and tracks for other tools", "export.step:ExportStep"
     ),
     "Batch": _Entry("Batch", "Track many movies", "batch:BatchStep"),
+    "Compare": _Entry(
+        "Compare", "Compare conditions, and write the report", "compare.step:CompareStep"
+    ),
 }
 WIDTH = 396
 """Pixels across the panel, which leave a laptop's screen half its width for the movie."""

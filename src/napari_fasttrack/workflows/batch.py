@@ -132,8 +132,12 @@ def run_batch(
         {"movie": str(job.movie), **vars(outcomes[number]), "result": str(job.output)}
         for number, job in enumerate(jobs)
     ]
-    for row in rows:  # Last, so that the columns of earlier releases keep their places.
+    for row, job in zip(rows, jobs, strict=True):
+        # The verdict comes last, so that earlier releases' columns stay in place.
         row["verdict"] = row.pop("verdict")
+        if (entry := job.entry) is not None:  # The summary is then a sheet itself.
+            described = {"condition": entry.condition, "replicate": entry.replicate, **entry.others}
+            row |= {name: text for name, text in described.items() if name not in row}
     table = {
         name: np.array([row[name] for row in rows], object if isinstance(value, str) else None)
         for name, value in rows[0].items()

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -21,13 +21,13 @@ _PREVIEW = 2**20
 _QUOTED_OR_RETURN = re.compile(r'((?<![^,;\t\n\r])"(?:[^"]|"")*+")|\r\n?')
 
 
-def table_text(path: Path) -> str:
-    """Read a text file, or a workbook's sheet of positions as if it had been saved as text."""
+def table_text(path: Path, is_header: Callable[[list[str]], bool] | None = None) -> str:
+    """Read a text file, or a workbook as if the sheet with some header had been saved as text."""
     start = _first_bytes(path, len(_WORKBOOK))
     if start == _WORKBOOK:
         from napari_fasttrack.formats.tables.workbook import sheet_text
 
-        return sheet_text(path)
+        return sheet_text(path, is_header)
     if start == _OLD_WORKBOOK:
         raise FastTrackError(f"{path} is a workbook of the old kind; save it as .xlsx or as CSV")
     if start and _PEAK_OVER_SIZE * (size := path.stat().st_size) > (memory := usable_memory()):

@@ -4,7 +4,7 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -16,16 +16,17 @@ from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.formats.header import HEADER_WITHIN
 from napari_fasttrack.formats.tables.meanings import meanings_of
 
+IsHeader = Callable[[list[str]], bool]
 _LARGEST = 2**28
 """The largest workbook that is read, in bytes when unpacked, which bounds the memory."""
 _MOST_CELLS = 2 * 10**7
 """The most cells that are read from a sheet, blank ones included."""
 
 
-def sheet_text(path: Path, *, is_preview: bool = False) -> str:
-    """Return the first sheet that has positions, or else the very first, as tab-separated text.
+def sheet_text(path: Path, is_header: IsHeader | None = None, *, is_preview: bool = False) -> str:
+    """Return the first sheet that has a header, or else the very first, as tab-separated text.
 
-    A preview has only the rows in which a header may be.
+    By default that is a header of positions. A preview has only the rows in which one may be.
     """
     try:
         with zipfile.ZipFile(path) as archive:
@@ -40,7 +41,9 @@ def sheet_text(path: Path, *, is_preview: bool = False) -> str:
             warnings.catch_warnings(action="ignore", category=UserWarning),
             closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
         ):
-            fitting = [sheet for sheet in book.worksheets if _has_positions(sheet)]
+            fitting = [
+                sheet for sheet in book.worksheets if _has(sheet, is_header or _names_positions)
+            ]
             rows = _rows((fitting or book.worksheets)[0])
             text = _text(islice(rows, HEADER_WITHIN) if is_preview else rows, path)
     except (FastTrackError, OSError, MemoryError):
@@ -51,7 +54,8 @@ def sheet_text(path: Path, *, is_preview: bool = False) -> str:
         ) from error
     if len(fitting) > 1 and not is_preview:
         warn(
-            f"{path.name} has positions on {len(fitting)} sheets; only “{fitting[0].title}” is read"
+            f"{path.name} has such a table on {len(fitting)} sheets; only “{fitting[0].title}” "
+            "is read"
         )
     return text
 
@@ -62,11 +66,13 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     return rows
 
 
-def _has_positions(sheet: Any) -> bool:
+def _has(sheet: Any, is_header: IsHeader) -> bool:
     rows = islice(_rows(sheet), HEADER_WITHIN)
-    return any(
-        not meanings_of([cell for cell in row if isinstance(cell, str)]).missing() for row in rows
-    )
+    return any(is_header([cell for cell in row if isinstance(cell, str)]) for row in rows)
+
+
+def _names_positions(cells: list[str]) -> bool:
+    return not meanings_of(cells).missing()
 
 
 def _text(rows: Iterator[tuple[Any, ...]], path: Path) -> str:

@@ -98,6 +98,10 @@ class Page:
     def set_open(self, is_open: bool) -> None:
         """Take note of whether the page is the one on view."""
 
+    def subject(self) -> str:
+        """Name what the report is about, for its files."""
+        return self.require_result().name
+
     def report_to_save(self) -> Report:
         """Return the report as it is to be saved."""
         assert self.report is not None
@@ -162,7 +166,7 @@ class Page:
         self._set_state(None, f"{sentence(describe(error))}.")
 
     def _save(self, kind: str, *suffixes: str) -> None:
-        stem = f"{self.require_result().name}_{self.title.lower().replace(' ', '_')}"
+        stem = f"{self.subject()}_{self.title.lower().replace(' ', '_')}"
         if path := ask_where(self.widget, stem, kind, *suffixes):
             self.report_to_save().save(path)
             link_to_folder(self._saved, f"Wrote {path.name} in", path.parent)

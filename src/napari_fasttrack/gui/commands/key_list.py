@@ -25,6 +25,7 @@ _COLUMNS: tuple[dict[str, _Rows], ...] = (
             (f"Hold {PEEK_KEY}", "See the movie without any overlay"),
             ("Click", "Select a track; Shift+click adds one"),
             *("deselect", "toggle_only", "frame_back", "frame_ahead"),
+            ("Page Down", "Open the next movie of the experiment"),
             (HELP_KEYS[0], "Show this list"),
         ),
         "Marks on the movie": (

@@ -13,6 +13,8 @@ from napari_fasttrack.gui.commands.table import COMMANDS, KEYS, CommandFunction,
 from napari_fasttrack.gui.display.peeking import PEEK_KEY, peek
 from napari_fasttrack.gui.result import OpenResult
 
+NEXT_MOVIE_KEY = "PageDown"
+"""It opens an experiment's next movie, while the panel has an experiment."""
 _PAINTING_KEYS = ("B", "E", "F", "L", "X", "Z")
 """The keys that stay napari's in a Labels layer, where they choose its tools."""
 _GENERAL_KEYS: dict[str, Callable[[ViewerModel], object]] = {

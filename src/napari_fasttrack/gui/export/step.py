@@ -31,6 +31,9 @@ from napari_fasttrack.gui.parts import (
 )
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.step import Step
+from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.experiment.html_report import write_movie_report
 from napari_fasttrack.workflows.exporting import export_tracks
 
 _WELCOME = "Track a movie, or drop a result or another tool's tracks onto the viewer."
@@ -72,7 +75,13 @@ class ExportStep(Step):
             self.save_button,
         )
         hint = note("The outlines, as a Labels layer for other plugins", "hint")
-        self._masks = column(divider(), text_beside(hint, self.masks_button))
+        self.report_button = button("Write a report…", self._ask_for_report)
+        of_report = note("One page with the figures and the methods", "hint")
+        self._masks = column(
+            divider(),
+            text_beside(of_report, self.report_button),
+            text_beside(hint, self.masks_button),
+        )
         self.text = note()
         self.fill(self._controls, self.text, self.cancel_button, self._masks)
         self.format.changed.connect(self._show_options)
@@ -86,14 +95,23 @@ class ExportStep(Step):
         style = Style()
         if FORMATS[name].is_overlay:
             style = self.overlay.style(self.result, is_strip=name == "strip")
-        tracking, movie = self.result.snapshot()
-        tracking = replace(tracking, recorded_channels=self.result.movie.channel_names())
+        tracking, movie = self._snapshot()
         self._say("Writing…", working=True)
         self.lane.submit(
             lambda progress: export_tracks(
                 tracking, path, name, movie, style, progress, measure * (name == "wide")
             ),
             partial(self._wrote, path, style.follow is not None),
+        )
+
+    def write_report(self, path: Path) -> None:
+        """Write the result's report in the background."""
+        assert self.result is not None
+        (tracking, movie), name = self._snapshot(), self.result.name
+        self._say("Writing…", working=True)
+        self.lane.submit(
+            partial(write_movie_report, tracking, movie, name, path, ()),
+            lambda _: self._wrote(path, False, None),
         )
 
     def cancel(self) -> None:
@@ -126,6 +144,16 @@ class ExportStep(Step):
             self._count()
             if not self.lane.busy:
                 self._say("" if result else _WELCOME)
+
+    def _snapshot(self) -> tuple[Tracking, Movie | None]:
+        assert self.result is not None
+        tracking, movie = self.result.snapshot()
+        return replace(tracking, recorded_channels=self.result.movie.channel_names()), movie
+
+    def _ask_for_report(self) -> None:
+        assert self.result is not None
+        if path := ask_where(self, f"{self.result.name}_report", "Web page", ".html"):
+            self.write_report(path)
 
     def _count(self) -> None:
         """Say how many cells would be written."""
@@ -178,7 +206,8 @@ class ExportStep(Step):
 
     def _say(self, text: str, *, working: bool = False) -> None:
         say(self.text, text)
-        self.save_button.enabled = self.masks_button.enabled = not working
+        self.save_button.enabled = not working
+        self._masks.setEnabled(not working)
         self.cancel_button.native.setVisible(working)
 
     def _wrote(self, path: Path, is_close_up: bool, cohort: Cohort | None) -> None:

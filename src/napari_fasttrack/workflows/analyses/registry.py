@@ -3,6 +3,7 @@
 An analysis's module has ``report(cohort, **options)``, and is imported only when it is needed.
 """
 
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -38,12 +39,7 @@ class Analysis(NamedTuple):
     def run(self, cohort: "Cohort", **options: Any) -> "Report":
         """Make its report. Options that are not given take their defaults."""
         options = {one.name: one.default for one in self.options} | options
-        for one in self.options:
-            if one.choices and options[one.name] not in one.choices:
-                words = ", ".join(one.choices)
-                raise FastTrackError(
-                    f"{one.name} cannot be {options[one.name]!r}; choose among {words}"
-                )
+        check_choices(self.options, options)
         module = import_module(f"{__package__}.{self.name}")
         report: Report = module.report(cohort.require_some(), **options)
         return report
@@ -166,3 +162,18 @@ _ALL = (
     ),
 )
 ANALYSES = {analysis.name: analysis for analysis in _ALL}
+OF_COMPARISONS = {
+    option.name: option
+    for analysis in _ALL
+    for option in analysis.options
+    if option.name in ("align", "at", "normalise", "direction")
+}
+"""The options that a comparison of conditions shares with the analyses."""
+
+
+def check_choices(options: Iterable[Option], values: Mapping[str, Any]) -> None:
+    """Refuse a value that is none of its option's choices."""
+    for one in options:
+        if one.choices and values[one.name] not in one.choices:
+            words = ", ".join(one.choices)
+            raise FastTrackError(f"{one.name} cannot be {values[one.name]!r}; choose among {words}")

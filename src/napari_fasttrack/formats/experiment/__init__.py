@@ -1,0 +1,1 @@
+"""The sheet that describes an experiment, and the folder in which its shared settings are kept."""

@@ -1,0 +1,1 @@
+"""The jobs on a whole experiment: tracking, reviewing, comparing and reporting."""
