@@ -21,7 +21,7 @@ from napari_fasttrack.gui.hosts import Host, open_panel
 from napari_fasttrack.gui.panel import Panel
 from napari_fasttrack.gui.results.showing import results_in
 
-WIDGETS = ("Track", "Analyse", "Batch", "Export", "Lineage", "Correct", "Track")
+WIDGETS = ("Track", "Analyse", "Batch", "Compare", "Export", "Lineage", "Correct", "Track")
 
 
 def choose_from_menu(viewer, name):

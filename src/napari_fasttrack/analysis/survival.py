@@ -56,9 +56,8 @@ def kaplan_meier(durations: Floats, has_ended: Booleans) -> Survival:
         return Survival(times, at_risk, events, *np.ones((3, len(times))))
     curve = stats.ecdf(stats.CensoredData.right_censored(times[which], ~has_ended)).sf
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        interval: Any = curve.confidence_interval(
-            method="log-log"
-        )  # It is undefined at 0 and at 1.
+        # The interval is undefined at 0 and at 1.
+        interval: Any = curve.confidence_interval(method="log-log")
     surviving = curve.evaluate(times)
     low, high = (one.evaluate(times) for one in (interval.low, interval.high))
     low, high = np.where(np.isnan(low), surviving, low), np.where(surviving == 1, 1, high)

@@ -90,7 +90,7 @@ class SuperPlot:
     def _draw_swarms(self, axes: Axes, figure: Figure) -> None:
         comparison, conditions = self._comparison, self._comparison.conditions
         colors = [self._looks[self._fields[i].replicate][1] for i in self._which_field]
-        axes.scatter(self._xs, self._ys, 5 if self._is_of_cells else 9, colors, alpha=0.35, lw=0)
+        axes.scatter(self._xs, self._ys, 5 if self._is_of_cells else 9, colors, alpha=0.45, lw=0)
         ink, labels = axes.spines["left"].get_edgecolor(), []
         for place, condition in enumerate(conditions):
             own = [
@@ -132,7 +132,7 @@ class SuperPlot:
                 place, 0.99, words, transform=axes.get_xaxis_transform(), ha="center", va="top"
             )
         label = comparison.quantity.label(comparison.shown)
-        label += ", mean of the curve" * (comparison.estimator.grid is not None)
+        label = label if comparison.estimator.grid is None else "Mean of the curve"
         noun = self._fields[0].digest.facts["noun"]
         titled(axes, f"Mean ± SD of n replicates ({noun})", "", label)
         if len(self._looks) <= _MAX_LEGEND_ENTRIES:
@@ -145,7 +145,8 @@ class SuperPlot:
     def _draw_curves(self, axes: Axes) -> None:
         comparison, estimator = self._comparison, self._comparison.estimator
         times, lines = comparison.shown.of(estimator.grid, TIME_SPAN), {}
-        looks = [("-", GREY), *product(("-", "--", ":"), COLORS)]
+        # The first colours already stand for replicates, so the conditions begin with the others.
+        looks = [("-", GREY), *product(("-", "--", ":"), COLORS[3:] + COLORS[:3])]
         for condition, (dashes, color) in zip(comparison.conditions, cycle(looks)):
             pools = [
                 one.pool

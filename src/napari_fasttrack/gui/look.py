@@ -44,7 +44,7 @@ def style_sheet(theme_name: str) -> str:
         QLabel[role="hint"] {{ color: {faint} }}
         QLabel[role="warning"] {{ color: {_WARNING_COLORS[theme.type]} }}
         QTabBar::tab {{
-            background: transparent; color: {faint}; padding: 5px 2px;
+            background: transparent; color: {faint}; padding: 5px 4px; min-width: 0;
             border: 0; border-bottom: 3px solid {line}; border-radius: 0
         }}
         QTabBar::tab:selected {{

@@ -285,10 +285,16 @@ class CompareStep(Step):
 
     def _review(self, member: Member) -> None:
         with notifying():
-            self._point_at(member)
-            self._visits.show(member.folder)
-            place = f"{self.table.members.index(member) + 1} of {len(self.table.members)}"
-            self._viewer.status = f"Movie {place}: {member.name}. Page Down opens the next."
+            self._visit(member)
+
+    def _visit(self, member: Member) -> OpenResult:
+        self._point_at(member)
+        if self.table.hasFocus():  # The table would keep for itself the keys that correct.
+            self.setFocus()
+        result = self._visits.show(member.folder)
+        place = f"{self.table.members.index(member) + 1} of {len(self.table.members)}"
+        self._viewer.status = f"Movie {place}: {member.name}. Page Down opens the next."
+        return result
 
     def _next(self) -> None:
         members = self.table.members
@@ -301,10 +307,7 @@ class CompareStep(Step):
             )
 
     def _show_cell(self, field: Field, cell: int | None) -> None:
-        self._point_at(
-            next((one for one in self.table.members if one.folder == field.folder), None)
-        )
-        result = self._visits.show(field.folder)
+        result = self._visit(next(one for one in self.table.members if one.folder == field.folder))
         if cell is not None:
             track, first = (
                 int(field.digest.cells[name][cell]) for name in ("track", "first_frame")
