@@ -32,7 +32,7 @@ def test_the_controls_that_the_tutorial_and_the_how_to_pages_name_are_in_the_cod
         *package.glob("parameters/fields/*.py"),
         package / "napari.yaml",
     ]
-    pages = [ROOT / "docs/tutorial.md", *(ROOT / "docs/how-to").iterdir()]
+    pages = [*ROOT.glob("docs/tutorial*.md"), *(ROOT / "docs/how-to").iterdir()]
     code, text = ("".join(file.read_text("utf-8") for file in some) for some in (files, pages))
     names = re.findall(r"\*\*(?:\d |Go to )?(.+?)\*\*", " ".join(text.split()))
     assert len(names) > 30
