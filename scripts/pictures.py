@@ -69,9 +69,28 @@ def main(scratch: Path) -> None:
             shots.append((screenshot(viewer), FILM_PAUSE))
     save_film(shots)
     viewer.close()
+    picture_of_experiment()
+
+
+def picture_of_experiment() -> None:
+    """Save the window in the middle of the second tutorial."""
+    from driving import click_row, press, wait_until
+
+    from napari_fasttrack.gui.hosts import open_panel
+
+    viewer = napari.Viewer()
+    viewer.window.resize(*WINDOW)
+    step = open_panel(viewer, "Compare")
+    for button in ("Sample", "Track all"):
+        press(step, button)
+        wait_until(lambda: not step.busy)
+    click_row(step.table, 0)
+    QTest.qWait(700)
+    screenshot(viewer).save(PICTURES / "compare.webp", quality=88)
+    viewer.close()
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home:
-        os.environ |= {"XDG_DATA_HOME": home, "NAPARI_CONFIG": ""}
+        os.environ |= {"XDG_DATA_HOME": home, "XDG_CACHE_HOME": home, "NAPARI_CONFIG": ""}
         main(Path(home))

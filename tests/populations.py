@@ -1,15 +1,10 @@
 """Simulated populations whose growth, motion and reporters are known, for tests and benchmarks."""
 
-from itertools import product
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
 from scipy.spatial import KDTree
-
-import napari_fasttrack as ft
 
 
 def branching(rng, founders, frames, cycle, *, leaving=0.0):
@@ -90,26 +85,3 @@ def ratio_errors(table, truth, column):
     true = KDTree(np.c_[1000 * truth.frame, truth.x, truth.y])
     nearest = true.query(np.c_[1000 * table.imageNumber, table.xBody, table.yBody])[1]
     return table[column].to_numpy() / truth.ratio.to_numpy()[nearest] - 1
-
-
-def straight_tracks(speeds, frames=6):
-    """Return the rows of cells that move to the right at the given speeds."""
-    return rows_of(np.arange(frames)[:, None] * np.asarray(speeds) + 40j * np.arange(len(speeds)))
-
-
-def stored_experiment(folder, effects=(("control", 0), ("drug", 1)), days=3, fields=2, seed=0):
-    """Save the results of an experiment in which days, fields and cells differ, and its sheet.
-
-    The sheet has each field's true mean speed and its number of cells.
-    """
-    rng, rows = np.random.default_rng(seed), []
-    for day in range(days):
-        level = rng.uniform(4, 6)
-        for (condition, effect), _ in product(effects, range(fields)):
-            speeds = level + effect + rng.normal(0, 0.3) + rng.normal(0, 0.5, rng.integers(3, 12))
-            name = f"r{len(rows)}"
-            ft.import_tracks(straight_tracks(speeds)).save(Path(folder, name))
-            rows.append((name, condition, f"day {day}", speeds.mean(), len(speeds)))
-    columns = "result", "condition", "replicate", "true", "n"
-    pd.DataFrame(rows, columns=columns).to_csv(path := Path(folder, "sheet.csv"), index=False)
-    return path

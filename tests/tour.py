@@ -13,8 +13,8 @@ import napari
 import numpy as np
 import tifffile
 from driving import hit, press, wait_for_layout, wait_until
+from experiments import stored_experiment
 from layout import layout_faults
-from populations import stored_experiment
 from qtpy.QtWidgets import QApplication, QDockWidget
 from superqt import QCollapsible
 

@@ -5,6 +5,7 @@ from xml.etree import ElementTree as ET
 
 import numpy as np
 import pytest
+from experiments import stored_experiment
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 from populations import branching, noise, rows_of
@@ -55,7 +56,24 @@ def written(figure):
 
 @pytest.mark.parametrize("name", PLOTS)
 def test_a_plot_fits_a_column_states_n_and_has_no_overprinted_text(result, name):
-    figure = PLOTS[name](result).plot()
+    texts = assert_fits(PLOTS[name](result).plot())
+    assert any(text.startswith(("n = ", "Selected: ")) for text in texts)
+    assert any("(h)" in text for text in texts)
+
+
+@pytest.mark.parametrize(
+    ("count", "measure"), [(2, "speed"), (3, "msd"), (8, "speed"), (12, "count")]
+)
+def test_a_superplot_fits_and_states_both_counts(tmp_path, count, measure):
+    effects = [(f"a treatment at {dose} µM", dose / 3) for dose in range(count)]
+    report = ft.compare(stored_experiment(tmp_path, effects, fields=1), measure)
+    cells = report.tables["replicates"].groupby("condition").cells.sum()
+    texts = assert_fits(report.plot())
+    assert all(any(f"n = 3 ({one})" in text for text in texts) for one in cells)
+
+
+def assert_fits(figure):
+    """Check a figure's size and lettering, and return its texts."""
     width, height = 25.4 * figure.get_size_inches()
     assert round(width) in (89, 183)
     assert height <= 230
@@ -69,8 +87,7 @@ def test_a_plot_fits_a_column_states_n_and_has_no_overprinted_text(result, name)
         text for text, box in texts if not all(page.contains(*corner) for corner in box.corners())
     ] == []
     assert {text.get_fontsize() for text, _ in texts} == {7}
-    assert any(text.get_text().startswith(("n = ", "Selected: ")) for text, _ in texts)
-    assert any("(h)" in text.get_text() for text, _ in texts)
+    return [text.get_text() for text, _ in texts]
 
 
 def test_text_stays_editable_however_the_figure_is_saved(tmp_path):

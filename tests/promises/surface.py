@@ -6,6 +6,7 @@ Run as a script, it adds to surface.txt what is new. It never takes a line out.
 import inspect
 import json
 import re
+import shutil
 import sqlite3
 import tempfile
 import tomllib
@@ -35,7 +36,7 @@ def recorded():
 
 def current(scratch):
     with warnings.catch_warnings(action="ignore", category=ft.FastTrackWarning):
-        files = {*written(scratch), *learned(scratch), *batch_summary(scratch)}
+        files = {*written(scratch), *learned(scratch), *batch_summary(scratch), *compared(scratch)}
         return {*python(), *command_line(), *manifest(), *returned(), *files}
 
 
@@ -182,6 +183,21 @@ def learned(scratch):
         yield from (f"cfg.toml {section} {key}" for key in keys if isinstance(keys, dict))
     with np.load(next(folder.glob("taught-*.npz"))) as arrays:
         yield from (f"taught file array {name}" for name in arrays)
+
+
+def compared(scratch):
+    (folder := scratch / "experiment").mkdir()
+    (sheet := folder / "sheet.csv").write_text("movie,condition,replicate\na.tif,a,1\nb.tif,b,1")
+    for name in ("a.tif", "b.tif"):
+        shutil.copy(STORED / "movie.tif", folder / name)
+    ft.batch(sheet, ft.Parameters.load(STORED / "cfg.toml"))
+    stored = json.loads((folder / "Experiment_sheet/experiment.json").read_text())
+    yield from (f"experiment.json key {key}" for key in stored)
+    report = ft.compare(sheet, "growth")
+    yield from (f"report compare key {key}" for key in report.summary)
+    yield from (f"report compare comparison key {key}" for key in report.summary["comparisons"][0])
+    for title, table in report.tables.items():
+        yield from (f"report compare table {title} column {column}" for column in table)
 
 
 def batch_summary(scratch):

@@ -21,6 +21,7 @@ from napari_fasttrack.analysis.migration import (
 from napari_fasttrack.analysis.msd import measure_msd
 from napari_fasttrack.analysis.traces import measure_traces
 from napari_fasttrack.parameters import SPECS, given
+from napari_fasttrack.parameters.merging import applies
 from napari_fasttrack.shown_units import Dimension, ShownUnits
 from napari_fasttrack.tracks.summary import FATE, GENERATION, LOST
 from napari_fasttrack.tracks.table import PIXEL_AREA, Table
@@ -147,7 +148,9 @@ def made_with(tracking: Tracking) -> dict[str, str]:
     units, parameters = tracking.units, given(tracking.parameters) if tracking.parameters else {}
     parameters.pop("background_file", None)
     made = {
-        SPECS[name].key: str(getattr(value, "name", value)) for name, value in parameters.items()
+        SPECS[name].key: str(getattr(value, "name", value))
+        for name, value in parameters.items()
+        if applies(name, parameters.get("detector", "threshold"))
     }
     settings = tracking.settings.given().items()
     made |= {

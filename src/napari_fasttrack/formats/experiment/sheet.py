@@ -6,6 +6,7 @@ Every cell is text, so that a condition called NA or 0.10 stays what the user ty
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -160,16 +161,15 @@ def _tidy(cell: str) -> str:
 
 
 def _spelled_alike(entries: Sequence[Entry], column: str) -> list[Entry]:
-    """Take names that differ only in case or spaces, or that are one number, for the same."""
+    """Take names that differ only in case, spaces or a full stop, or are one number, for one."""
     spellings: dict[object, str] = {}
     others: dict[str, str] = {}
     tidied = []
     for entry in entries:
         name: str = getattr(entry, column)
-        is_number = re.fullmatch(r"\d+(\.0*)?", name)
-        usual = spellings.setdefault(
-            float(name) if is_number else "".join(name.casefold().split()), name
-        )
+        plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
+        is_number = re.fullmatch(r"\d+(\.0*)?", plain)
+        usual = spellings.setdefault(float(plain) if is_number else plain, name)
         others |= {name: usual} if name != usual else {}
         tidied.append(replace(entry, **{column: usual}))  # type: ignore[arg-type]
     for name, usual in others.items():

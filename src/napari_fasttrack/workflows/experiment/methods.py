@@ -17,6 +17,10 @@ REFERENCES = {
         "reproducibility and variability in cell biology. J Cell Biol, doi 10.1083/jcb.202001064."
     ),
 }
+_DETECTORS = {
+    "learned": "its learned detector, for a size of {objectSize} px",
+    "threshold": "a threshold of {thresh} grey levels from the background ({methBack})",
+}
 _SELECTION = {
     "keep": "the filters {}",
     "fates": "the fates {}",
@@ -31,14 +35,9 @@ def tracking_methods(made: Mapping[str, str], corrections: Sequence[int]) -> lis
     basis = "FastTrack (Gallois and Candelier 2021)"
     sentences = [f"Tracks were analysed with {program}, which builds on {basis}."]
     if "detector" in made:
-        detector = {
-            "learned": f"its learned detector, for a size of {made['objectSize']} px",
-            "threshold": (
-                f"a threshold of {made['thresh']} grey levels from the background "
-                f"({made['methBack']})"
-            ),
-        }.get(made["detector"], f"the detector {made['detector']}")
-        detector += ", after fine-tuning" * (made["taught"] != "None")
+        words = _DETECTORS.get(made["detector"], "the detector {detector}")
+        detector = words.format_map(made)
+        detector += ", after fine-tuning" * (made.get("taught", "None") != "None")
         linker = "globally" if made["linker"] == "global" else "frame by frame"
         found = (
             "Objects were"
