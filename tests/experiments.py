@@ -65,7 +65,7 @@ def error_rates(effect, *, days=3, treatments=1, paired=True, count=1000):
             for level in dish + rng.normal(0, 0.7, rng.integers(2, 5)):
                 speeds = level + rng.gamma(2, 1.5, rng.integers(10, 80))
                 replicate = str(day) if paired else f"{condition} {day}"
-                digest = replace(blank, values={"speed": speeds})
+                digest = replace(blank, values={"speed": speeds}, cells={"points": 0 * speeds})
                 fields.append(Field(str(len(fields)), condition, replicate, {}, Path(), digest))
         contrasts = compare_fields(fields, question, "0", conditions, {}).contrasts
         significant.append(any(one.p < 0.05 for one in contrasts))

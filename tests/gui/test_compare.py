@@ -134,3 +134,21 @@ def test_the_second_tutorial_leads_from_the_sample_to_its_report(viewer, tmp_pat
         settled(step)
     assert f"about {3600 * difference(step):.1f} µm/h" in page
     assert (tmp_path / "out.html").read_text("utf-8").count("data:image/jpeg") == 12
+
+
+def test_a_calibration_is_typed_once_for_all_movies(viewer, step):
+    click_row(step.table, 0)
+    step.shared.fold.expand()
+    enter(step.shared.boxes["pixel_size"], "500 nm")
+    assert difference(step) == pytest.approx(3, abs=0.01)
+    assert step.page.report.summary["warnings"] == []
+    assert results_in(viewer)[0].content.about.units.pixel == (0.5, 0.5)
+
+
+def test_the_reason_is_for_the_movie_that_is_highlighted(step):
+    click_row(step.table, 0)
+    focus(step.table)
+    type_into(step.table, "Down")
+    name = step.table.members[1].name
+    enter(step.reason, "blurred")
+    assert [one.name for one in step.sheet.entries if one.left_out] == [name]

@@ -113,6 +113,23 @@ def test_a_condition_whose_tracks_break_is_warned_of(tmp_path):
         ft.compare(sheet_of(tmp_path, results))
 
 
+def test_a_difference_is_stated_with_the_two_means_that_it_is_between(tmp_path):
+    speeds = [("wt", "a", 5), ("wt", "b", 6), ("wt", "c", 1), ("ko", "a", 4), ("ko", "b", 5.5)]
+    sheet = sheet_of(tmp_path, [(*names, straight_tracks([one])) for *names, one in speeds])
+    expected = (
+        "ko: 4.75 px/frame, against 5.5 in the replicates that they share; a difference of -0.75"
+    )
+    assert expected in ft.compare(sheet).text
+
+
+def test_brief_tracks_that_move_the_mean_are_warned_of(tmp_path):
+    tracks = pd.concat([straight_tracks([1] * 9), straight_tracks([6], 2).assign(id=9, y=999)])
+    sheet = sheet_of(tmp_path, [("wt", "a", tracks), ("ko", "a", tracks)])
+    with pytest.warns(ft.FastTrackWarning, match=r"move the mean by \+50%"):
+        ft.compare(sheet)
+    assert ft.compare(sheet, settings={"min_frames": 5}).summary["warnings"] == []
+
+
 def cycles_in(rows):
     frames = rows.query("parent >= 0").groupby("id").size()
     return pd.DataFrame({"frames": frames, "divides": frames.index.isin(rows.parent)})

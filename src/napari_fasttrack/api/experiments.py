@@ -67,7 +67,7 @@ def compare(
     -------
     Report
         Its summary has ``comparisons``, in µm and s, and its plot is a SuperPlot. Its tables are
-        ``comparisons``, ``replicates``, ``movies``, ``cells`` and any ``curves``.
+        ``comparisons``, ``replicates``, ``movies``, ``cells`` and any ``curves`` and ``left_out``.
 
     References
     ----------

@@ -146,7 +146,10 @@ class SuperPlot:
         comparison, estimator = self._comparison, self._comparison.estimator
         times, lines = comparison.shown.of(estimator.grid, TIME_SPAN), {}
         # The first colours already stand for replicates, so the conditions begin with the others.
-        looks = [("-", GREY), *product(("-", "--", ":"), COLORS[3:] + COLORS[:3])]
+        looks = [
+            ("-", GREY),
+            *product(("-", "--", ":"), (COLORS[3], COLORS[5], COLORS[4], *COLORS[:3])),
+        ]
         for condition, (dashes, color) in zip(comparison.conditions, cycle(looks)):
             pools = [
                 one.pool

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from napari_fasttrack.analysis.experiment.consistency import (
     differences,
     listed,
@@ -20,6 +22,11 @@ from napari_fasttrack.analysis.vocabulary import CYCLE
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.shown_units import ShownUnits
 from napari_fasttrack.tracks.derived import no_such_column
+
+_BRIEF = 5
+"""A track with fewer detections is mostly a fragment, and a noisy sample of its cell."""
+_NOTABLE_SHIFT = 0.05
+"""The share of a mean by which brief tracks must move it, to be worth a warning."""
 
 
 class Field(NamedTuple):
@@ -94,7 +101,8 @@ def compare_fields(
             f"the control, {control}, has no result that can be used ({listed(reasons[:2])})"
         )
     grouped: dict[tuple[str, str], list[Field]] = defaultdict(list)
-    for field in sorted(fields, key=lambda one: one.condition != control):
+    order = [control, *conditions]
+    for field in sorted(fields, key=lambda one: order.index(one.condition)):
         grouped[field.condition, field.replicate].append(field)
     pools = {key: [field.digest for field in own] for key, own in grouped.items()}
     estimator = Estimator.of(question, [*pools.values()])
@@ -151,7 +159,10 @@ def _comparable(fields: Sequence[Field], question: Question) -> tuple[list[Field
         default="",
     )
     unfit = {
-        field.name: f"it is in {units[field.name]}, and the others are in {usual}"
+        field.name: (
+            f"it is in {units[field.name]}, and the others are in {usual}; give all the same "
+            "calibration"
+        )
         if field.name in units
         else f"it has no {name}"
         for field in fields
@@ -172,8 +183,22 @@ def _caveats(
             "the mean of whole cycles is too short where long ones outlast the movie; compare "
             "median_cycle instead"
         )
+    if question.needs[0] == "cells" and (shift := _shift_by_brief_tracks(question, replicates)):
+        caveats.append(
+            f"tracks of under {_BRIEF} frames count as much as long ones, and move the mean by "
+            f"{shift:+.0%}; to leave them out, set a Shortest track (--min-frames)"
+        )
+    if question.measure == "doubling_time" and (slow := [*filter(_grows_too_little, replicates)]):
+        names = [f"{one.condition} in {one.name}" for one in slow]
+        caveats.append(
+            f"the doubling time is longer than the movie for {listed(names)}, and so unreliable; "
+            "compare growth_rate instead"
+        )
     if blank := [f"{one.condition} in {one.name}" for one in replicates if math.isnan(one.value)]:
-        caveats.append(f"there is no value of {question.measure} for {listed(blank)}")
+        why = ", where too few cells are followed to the end" * question.measure.startswith(
+            "median"
+        )
+        caveats.append(f"{question.measure} cannot be estimated for {listed(blank)}{why}")
     for one in contrasts:
         if unpaired := [name for name in values[one.condition] if name not in one.replicates]:
             caveats.append(
@@ -181,3 +206,19 @@ def _caveats(
                 f"{one.condition} is without it"
             )
     return caveats
+
+
+def _shift_by_brief_tracks(question: Question, replicates: Sequence[Replicate]) -> float:
+    """Return the share by which brief tracks move the mean of all cells, if that is notable."""
+    digests = [digest for one in replicates for digest in one.pool]
+    values = np.concatenate([one.values[question.measure] for one in digests])
+    is_long = np.concatenate([one.cells["points"] for one in digests]) >= _BRIEF
+    is_known = ~np.isnan(values)
+    if not (is_known & is_long).any() or not (of_long := values[is_known & is_long].mean()):
+        return 0
+    shift = float((values[is_known].mean() - of_long) / abs(of_long))
+    return shift if abs(shift) >= _NOTABLE_SHIFT else 0
+
+
+def _grows_too_little(replicate: Replicate) -> bool:
+    return bool(replicate.value > min(one.extra["times"][-1] for one in replicate.pool))

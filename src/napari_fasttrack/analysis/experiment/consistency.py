@@ -10,7 +10,7 @@ from napari_fasttrack.shown_units import ShownUnits, rounded
 
 _MAX_NAMED = 6
 """The most names in one sentence. The table of movies has them all."""
-_FAULTS = {"lost": "tracks are lost in mid-field", "missed": "detections are missed within tracks"}
+_FAULTS = {"lost": "tracks are lost in mid-field", "missed": "are missed"}
 _MIN_RATIO = 1.5
 """The factor between two conditions' rates of a fault, from which they are said to differ,"""
 _MIN_DIFFERENCE = 0.003
@@ -65,10 +65,8 @@ def quality_warnings(control: str, conditions: Mapping[str, Sequence[Digest]]) -
             if max(rates) > _MIN_RATIO * min(rates) and gap > max(
                 _MIN_DIFFERENCE, _MIN_STANDARD_ERRORS * error
             ):
-                faults.append(
-                    f"{rounded(100 * rates[0])} against {rounded(100 * rates[1])} {words} in "
-                    "100 detections"
-                )
+                own, of_control = (rounded(1000 * rate) for rate in rates)
+                faults.append(f"for every 1,000 detections, {own} {words}, against {of_control}")
         shares = [one["doubtful"] / one["movies"] for one in pair]
         if abs(shares[0] - shares[1]) >= _MIN_VERDICT_SHARE:
             faults.append(

@@ -31,6 +31,8 @@ class Contrast(NamedTuple):
     replicates: tuple[str, ...]
     control_replicates: tuple[str, ...]
     """These two are the replicates that were used."""
+    control_mean: float = math.nan
+    """Over those replicates."""
     test: str = ""
     low: float = math.nan
     high: float = math.nan
@@ -69,7 +71,7 @@ def _contrast(name: str, own: Values, control: Values) -> Contrast:
         return Contrast(
             name, math.nan, *used, reason=f"{'the control' if len(first) else 'it'} has no value"
         )
-    found = Contrast(name, float(first.mean() - second.mean()), *used)
+    found = Contrast(name, float(first.mean() - second.mean()), *used, float(second.mean()))
     if min(len(first), len(second)) < 2:
         return found._replace(
             reason="one replicate cannot show how much repeats of the experiment differ, and its "

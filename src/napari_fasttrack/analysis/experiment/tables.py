@@ -20,7 +20,8 @@ def comparison_tables(comparison: Comparison) -> dict[str, Table]:
         comparison.replicates,
     )
     tests = {"condition": _texts([one.condition for one in contrasts])}
-    for key in ("difference", "low", "high"):
+    tests |= {"control": _texts([comparison.control] * len(contrasts))}
+    for key in ("control_mean", "difference", "low", "high"):
         tests |= _column(key, [getattr(one, key) for one in contrasts], quantity, shown)
     tests |= {
         key: np.array([getattr(one, key) for one in contrasts]) for key in ("p", "p_uncorrected")
@@ -48,6 +49,8 @@ def comparison_tables(comparison: Comparison) -> dict[str, Table]:
         "movies": _movies(comparison),
         "cells": _cells(comparison),
     }
+    if left_out := comparison.left_out:
+        tables["left_out"] = {"movie": _texts([*left_out]), "reason": _texts([*left_out.values()])}
     if (grid := estimator.grid) is not None:
         curves = {key: values.repeat(len(grid)) for key, values in groups.items()}
         curves |= shown.column("time", np.tile(grid, len(replicates)), TIME_SPAN)

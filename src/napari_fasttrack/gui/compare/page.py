@@ -30,6 +30,8 @@ from napari_fasttrack.workflows.analyses.registry import OF_COMPARISONS
 from napari_fasttrack.workflows.experiment.comparing import compare_conditions, comparison_report
 from napari_fasttrack.workflows.report import Report
 
+_COMMON = (SPEED, "growth", "doubling_time", "median_cycle", "msd")
+"""The measures that head the list."""
 _MAX_WARNINGS = 3
 """The warnings that the panel has room for. The report has them all."""
 
@@ -61,7 +63,7 @@ class ComparisonPage(Page):
         self._traces, self._direction = form(*self._of_traces.rows), form(*self._of_direction.rows)
         self.warnings = note(role="warning")
         rows = ("Compare", self.measure), ("With", self.control), self.over_time
-        self.lay_out([*rows, self._traces, self._direction], self.warnings)
+        self.lay_out([*rows, self._traces, self._direction, self.warnings])
         for control in (self.measure, self.control, self.over_time):
             control.changed.connect(self.compare)
         self.canvas.mpl_connect("button_press_event", self._clicked)
@@ -73,6 +75,7 @@ class ComparisonPage(Page):
     def turn_to(self, sheet: Sheet | None) -> None:
         """Take a sheet, or with None stop, and forget the last comparison."""
         self.sheet, self.plot = sheet, None
+        self.warnings.hide()
         self.follow(None)
         if sheet is not None:
             refill(self.control, [likely_control(sheet.conditions)])
@@ -94,6 +97,7 @@ class ComparisonPage(Page):
         question, control, found = self.question(), self.control.value, []
         if (sheet := self.sheet) is None:
             return
+        self.warnings.hide()
 
         def work(progress: Progress) -> Report:
             comparison = compare_conditions(sheet, question, control, {}, progress)
@@ -111,6 +115,7 @@ class ComparisonPage(Page):
             for name in digest.values
             if name not in {*OF_MOVIES, *hidden}
         )
+        self._measures.sort(key=lambda pair: pair[1] not in _COMMON)
         refill(self.measure)
         more = [f"{len(warnings) - _MAX_WARNINGS} more warnings are in the report"] * (
             len(warnings) > _MAX_WARNINGS
@@ -119,6 +124,7 @@ class ComparisonPage(Page):
             self.warnings,
             " ".join(f"{sentence(one)}." for one in (*warnings[:_MAX_WARNINGS], *more)),
         )
+        self.warnings.setVisible(bool(warnings))
 
     def _clicked(self, event: Any) -> None:
         if (

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,14 @@ from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
 from napari_fasttrack.analysis.experiment.comparison import Field
 from napari_fasttrack.errors import FastTrackError, describe, sentence
+from napari_fasttrack.formats.experiment.record import folder_of
 from napari_fasttrack.formats.experiment.sheet import Sheet, read_sheet, write_sheet
+from napari_fasttrack.formats.fasttrack.settings_file import settings_in
 from napari_fasttrack.formats.jobs import Job
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.commands.keys import NEXT_MOVIE_KEY
 from napari_fasttrack.gui.compare.page import ComparisonPage
+from napari_fasttrack.gui.compare.shared_section import SharedSection
 from napari_fasttrack.gui.compare.table import MovieTable
 from napari_fasttrack.gui.compare.visits import Visits
 from napari_fasttrack.gui.look import set_role
@@ -41,7 +45,7 @@ from napari_fasttrack.workflows.experiment.html_report import write_experiment_r
 from napari_fasttrack.workflows.experiment.making import sheet_for, write_sample
 from napari_fasttrack.workflows.experiment.results import Member, members_of
 from napari_fasttrack.workflows.experiment.reviewing import Glance, glance_at
-from napari_fasttrack.workflows.experiment.tracking import plan_experiment
+from napari_fasttrack.workflows.experiment.tracking import configure_all, plan_experiment
 from napari_fasttrack.workflows.storage import data_folder
 
 _WELCOME = (
@@ -70,7 +74,7 @@ class CompareStep(Step):
         self._result: OpenResult | None = None
         self._is_current = self._has_written = False
         self._visits = Visits(viewer)
-        self.table = MovieTable(self._review, self._edit)
+        self.table = MovieTable(self._review, self._edit, self._point_at)
         self.page = ComparisonPage(viewer, self._show_cell)
         self.page.reported.connect(self._place_plot)
         self._lower_dock = LowerDock(viewer, "Comparison", self.page.canvas)
@@ -105,7 +109,8 @@ class CompareStep(Step):
             ),
         )
         self._leaving = form(("Left out", self.reason))
-        self._comparing = scrolling(self.page.widget)
+        self.shared = SharedSection(self._configure)
+        self._comparing = scrolling(self.shared.fold, self.page.widget)
         self._actions = row(self.track_button, self.report_button)
         self.table.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.fill(
@@ -146,6 +151,7 @@ class CompareStep(Step):
         has_results = any(one.folder.exists() for one in members)
         self.page.turn_to(sheet if has_results else None)
         self.page.compare()
+        self.shared.show(settings_in(folder_of(sheet)))
         say(self.message, _HINT if has_results else _HINT_BEFORE_TRACKING)
         self._show(working=False)
 
@@ -190,6 +196,7 @@ class CompareStep(Step):
 
         def done(text: str) -> None:
             self.refresh()
+            text += " All now have the open result's calibration and selection." * bool(shared.cfg)
             say(self.message, f"{text} {self.message.text()}")
 
         self._glancing.cancel()
@@ -271,6 +278,18 @@ class CompareStep(Step):
             self.refresh(sort=False)
             self._point_at(self._current)
 
+    def _configure(self, name: str, value: object) -> None:
+        """Change a setting of all results."""
+        assert self.sheet is not None
+        for member in self.table.members:
+            if (result := self._visits.open_at(member.folder)) is not None:
+                result.configure(**{name: value})
+        self.page.turn_to(None)
+        self._show(working=True)
+        self.lane.submit(
+            partial(configure_all, self.sheet, {name: value}), lambda _: self.refresh(sort=False)
+        )
+
     def _leave_out(self, reason: str) -> None:
         if self._current is not None:
             self._edit([self._current], "left_out", reason)
@@ -289,8 +308,7 @@ class CompareStep(Step):
 
     def _visit(self, member: Member) -> OpenResult:
         self._point_at(member)
-        if self.table.hasFocus():  # The table would keep for itself the keys that correct.
-            self.setFocus()
+        self.setFocus()  # The table would keep for itself the keys that correct.
         result = self._visits.show(member.folder)
         place = f"{self.table.members.index(member) + 1} of {len(self.table.members)}"
         self._viewer.status = f"Movie {place}: {member.name}. Page Down opens the next."

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from qtpy.QtCore import QSignalBlocker, QSize, Qt
-from qtpy.QtGui import QIcon, QPixmap
+from qtpy.QtGui import QIcon, QKeyEvent, QPixmap
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
 from napari_fasttrack.errors import sentence
@@ -14,7 +14,7 @@ from napari_fasttrack.workflows.experiment.reviewing import Glance
 
 _TITLES = ("Movie", "Condition", "Replicate", "Tracks")
 _EDITABLE = {1: "condition", 2: "replicate"}
-_WIDTHS = {1: 76, 2: 68, 3: 66}
+_WIDTHS = {1: 76, 2: 76, 3: 66}
 """In pixels. The first column takes the rest."""
 _PICTURE = 40
 """The side of a movie's picture, in pixels."""
@@ -29,10 +29,15 @@ class MovieTable(QTableWidget):
         Called with the member whose name or state was clicked.
     edit
         Called with some members, the name of a column of the sheet, and its new text for them.
+    pointed
+        Called with the member to whose row the highlight has moved.
     """
 
     def __init__(
-        self, visit: Callable[[Member], None], edit: Callable[[list[Member], str, str], None]
+        self,
+        visit: Callable[[Member], None],
+        edit: Callable[[list[Member], str, str], None],
+        pointed: Callable[[Member], None],
     ) -> None:
         super().__init__(0, len(_TITLES))
         self.members: list[Member] = []
@@ -54,6 +59,16 @@ class MovieTable(QTableWidget):
         self.setMinimumHeight(3 * _PICTURE)
         self.cellClicked.connect(self._clicked)
         self.itemChanged.connect(self._typed)
+        self.currentCellChanged.connect(
+            lambda row, *_: pointed(self.members[row]) if row >= 0 else None
+        )
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:  # noqa: N802
+        """Leave Page Down to the viewer, where it opens the next movie."""
+        if event is not None and event.key() == Qt.Key.Key_PageDown:
+            event.ignore()
+        else:
+            super().keyPressEvent(event)
 
     def fill(self, members: Sequence[Member], states: Mapping[Path, Glance | str]) -> None:
         """Show some results, each with what is known of it: a glance, or words."""
@@ -100,7 +115,8 @@ class MovieTable(QTableWidget):
 
     def point_at(self, folder: Path) -> None:
         """Highlight a result's row."""
-        if rows := [row for row, member in enumerate(self.members) if member.folder == folder]:
+        rows = [row for row, member in enumerate(self.members) if member.folder == folder]
+        if rows and self.currentRow() not in rows:
             self.setCurrentCell(rows[0], 0)
 
     def _clicked(self, row: int, column: int) -> None:
@@ -123,5 +139,5 @@ def _in_words(glance: Glance) -> tuple[str, str]:
         return "no result", sentence(glance.failure)
     count = round(glance.errors_left)
     details = [f"{glance.tracks:,} tracks, with about {count:,} errors left", *glance.problems]
-    text = f"{glance.verdict}\n{count:,} error{'s' * (count != 1)}".strip()
+    text = f"{glance.verdict}\n~{count:,} error{'s' * (count != 1)}".strip()
     return text, " ".join(f"{sentence(one)}." for one in details)

@@ -26,7 +26,7 @@ class Visits:
         if not folder.exists():
             raise FastTrackError("this movie has no result yet: press Track all")
         viewer = self._viewer
-        if (result := self._open_at(folder)) is None:
+        if (result := self.open_at(folder)) is None:
             self.close()
             before = [*viewer.layers]
             open_result(viewer, folder)
@@ -46,7 +46,8 @@ class Visits:
             discard(self._viewer, layer)
         self._opened, self._added = None, []
 
-    def _open_at(self, folder: Path) -> OpenResult | None:
+    def open_at(self, folder: Path) -> OpenResult | None:
+        """Find the result of a folder, if it is in the viewer."""
         return next(
             (
                 one

@@ -159,13 +159,14 @@ def comparison_in_words(comparison: Comparison) -> Iterator[str]:
         if math.isnan(one.difference):
             yield f"{one.condition} cannot be compared, since {one.reason}."
             continue
-        text = (
-            f"{one.condition} differs by {'+' * (one.difference > 0)}{number(one.difference)}{unit}"
-        )
+        text = f"{one.condition}: {number(one.control_mean + one.difference)}{unit}"
+        if len(one.control_replicates) < len(own):
+            text += f", against {number(one.control_mean)} in the replicates that they share"
+        text += f"; a difference of {'+' * (one.difference > 0)}{number(one.difference)}"
         if one.reason:
             yield f"{text} ({counts(one.condition, one.replicates)}). There is no p: {one.reason}."
             continue
-        test = one.test + ", with Holm's correction" * is_corrected(comparison)
+        test = one.test + ", with Holm's correction of p alone" * is_corrected(comparison)
         yield (
             f"{text} (95% interval {number(one.low)} to {number(one.high)}), {p_value(one.p)} "
             f"({test}; {counts(one.condition, one.replicates)})."

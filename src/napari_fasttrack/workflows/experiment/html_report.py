@@ -49,6 +49,8 @@ _PICTURE_SIDE = 720
 """The longer side of a picture of one movie's tracking, in pixels."""
 _MAX_DEFINED = 4
 """The most of the user's own columns that get a figure without being asked for."""
+_TITLES = {"growth": "Growth", "undivided": "Division", "survival": "Survival"}
+"""The headings of the curves whose axes would not make one."""
 _MAX_FAMILIES = 6
 """The largest families, whose trees a movie's report shows."""
 
@@ -93,13 +95,8 @@ def write_movie_report(
         progress("Drawing", done, len(wanted))
         with suppress(FastTrackError):  # Single detections, for example, have no migration.
             report = ANALYSES[key].run(cohort, **options)
-            sections.append(
-                _section(
-                    ANALYSES[key].title,
-                    report,
-                    [_summary_rows(report)] * (key not in ("traces", "lineage")),
-                )
-            )
+            report.text = report.text.replace(cohort.statement, "")  # It is stated once, below.
+            sections.append(_section(ANALYSES[key].title, report, []))
     glance, table, made = glance_of(tracking, None), tracking.table, made_with(tracking)
     fates = [
         f"Track {table[ID][row]} {table[MARK][row].replace('left', 'is left')} (frame "
@@ -150,7 +147,11 @@ def write_experiment_report(
     for one in comparisons:
         report = comparison_report(one, SuperPlot(one), sheet)
         sections.append(
-            _section(one.quantity.title, report, [_rows(comparison_tables(one)["replicates"])])
+            _section(
+                _TITLES.get(one.estimator.question.measure, one.quantity.title),
+                report,
+                [_rows(comparison_tables(one)["replicates"])],
+            )
         )
     members, movies = members_of(sheet), []
     for done, member in enumerate(members):
@@ -163,6 +164,10 @@ def write_experiment_report(
     methods = tracking_methods(made, [one.facts["corrections"] for one in digests])
     if others := sum(one.facts["made_with"] != made for one in digests):
         methods.append(f"Of the {len(digests):,} movies, {others:,} had other settings than these.")
+    else:
+        methods.append(
+            f"All {len(digests):,} movies were tracked and measured with the same settings."
+        )
     kept, total = (
         sum(counts)
         for counts in zip(
@@ -175,7 +180,7 @@ def write_experiment_report(
     replicates = dict.fromkeys(entry.replicate for entry in sheet.entries)
     _write(
         path,
-        title=sheet.path.stem,
+        title=sheet.path.parent.name if sheet.path.stem == "experiment" else sheet.path.stem,
         facts=[
             ("Conditions", ", ".join(sheet.conditions)),
             ("Control", comparisons[0].control),
@@ -188,7 +193,13 @@ def write_experiment_report(
         movies=sorted(movies, key=lambda pair: pair[1].urgency, reverse=True),
         left_out=[
             *(f"{name}: {reason}" for name, reason in left_out.items()),
-            f"The selection keeps {kept:,} of {total:,} {digests[0].facts['noun']}.",
+            *(
+                f"{member.name}: {problem}"
+                for member, glance in movies
+                for problem in glance.problems
+                if "left out" in problem
+            ),
+            f"The selection leaves out {total - kept:,} of {total:,} {digests[0].facts['noun']}.",
         ],
         notes=[],
         methods=methods + comparison_methods(comparisons),
@@ -216,15 +227,6 @@ def _section(title: str, report: Report, tables: list[list[list[str]]]) -> Secti
     return Section(
         title, report.text.split("\n"), file.getvalue(), 25.4 * figure.get_figwidth(), tables
     )
-
-
-def _summary_rows(report: Report) -> list[list[str]]:
-    summary = dict(report.summary)
-    units = f"In {summary.pop('length_unit')} and {summary.pop('time_unit')}"
-    return [
-        ["Figure", units],
-        *([name, _text(value)] for name, value in summary.items() if value is not None),
-    ]
 
 
 def _rows(table: Table) -> list[list[str]]:

@@ -1,10 +1,12 @@
 """The paragraph of methods in a report, for the user to adapt."""
 
 import platform
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 
 from napari_fasttrack.analysis.experiment.comparison import Comparison
+from napari_fasttrack.analysis.experiment.contrasts import PAIRED
 from napari_fasttrack.version import __version__
 
 REFERENCES = {
@@ -18,8 +20,17 @@ REFERENCES = {
     ),
 }
 _DETECTORS = {
-    "learned": "its learned detector, for a size of {objectSize} px",
+    "learned": "its neural network, set for objects {objectSize} pixels wide",
     "threshold": "a threshold of {thresh} grey levels from the background ({methBack})",
+}
+_DEFINITIONS = {
+    "speed": "The speed of a track was the length of its path divided by its duration.",
+    "growth": "Growth was the number of cells divided by their number in the first frame.",
+    "growth_rate": "The growth rate came from an exponential fit to the number of cells.",
+    "doubling_time": "The doubling time came from an exponential fit to the number of cells.",
+    "median_cycle": "The median cell cycle was a Kaplan–Meier estimate.",
+    "median_time_to_death": "The median time to death was a Kaplan–Meier estimate.",
+    "fmi": "A track's forward migration index was its net advance divided by its path's length.",
 }
 _SELECTION = {
     "keep": "the filters {}",
@@ -38,14 +49,15 @@ def tracking_methods(made: Mapping[str, str], corrections: Sequence[int]) -> lis
         words = _DETECTORS.get(made["detector"], "the detector {detector}")
         detector = words.format_map(made)
         detector += ", after fine-tuning" * (made.get("taught", "None") != "None")
-        linker = "globally" if made["linker"] == "global" else "frame by frame"
+        linker = "by a global optimisation" if made["linker"] == "global" else "frame by frame"
         found = (
             "Objects were"
             if made.get("given objects")
             else f"Objects were detected by {detector}, and"
         )
         sentences.append(
-            f"{found} linked {linker}, over at most {made['maxDist']} px and gaps of "
+            f"{found} linked {linker}, with steps of at most {made['maxDist']} pixels and gaps "
+            "of at most "
             f"{made['maxTime']} frames."
         )
     known = [
@@ -67,10 +79,23 @@ def tracking_methods(made: Mapping[str, str], corrections: Sequence[int]) -> lis
 def comparison_methods(comparisons: Sequence[Comparison]) -> list[str]:
     """Describe the statistics."""
     tests = dict.fromkeys(one.test for each in comparisons for one in each.contrasts if one.test)
+    first, asked = comparisons[0], [one.estimator.question for one in comparisons]
+    counts = sorted({*Counter(one.condition for one in first.replicates).values()})
+    sizes = " to ".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
     sentences = [
-        "The replicate was the unit of analysis, and the fields of a replicate were pooled "
-        "(Lord et al. 2020)."
+        _DEFINITIONS[one.measure]
+        for one in asked
+        if one.measure in _DEFINITIONS and not one.over_time
     ]
+    sentences.append(
+        f"The replicate was the unit of analysis (n = {sizes} for each condition), and the "
+        "cells of "
+        "all fields of a replicate were pooled (Lord et al. 2020)."
+    )
+    if first.left_out:
+        sentences.append(
+            f"Left out: {'; '.join(f'{name} ({why})' for name, why in first.left_out.items())}."
+        )
     if any(each.estimator.grid is not None for each in comparisons):
         sentences.append(
             "Curves were compared by their means over the times that all replicates covered."
@@ -80,6 +105,8 @@ def comparison_methods(comparisons: Sequence[Comparison]) -> list[str]:
             f"Each condition was compared with {comparisons[0].control} by a two-sided "
             f"{' or '.join(tests)}."
         )
+    if PAIRED in tests:
+        sentences.append("A paired test used the replicates that both conditions had.")
     if any(len(each.contrasts) > 1 for each in comparisons) and tests:
         sentences.append(
             "For each measure, p-values were corrected over the conditions by Holm's method."

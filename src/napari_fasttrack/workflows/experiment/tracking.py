@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.experiment.record import Record, folder_of, read_record, write_record
 from napari_fasttrack.formats.experiment.sheet import Sheet, is_sheet, read_sheet
+from napari_fasttrack.formats.fasttrack.result_folder import read_result
 from napari_fasttrack.formats.fasttrack.settings_file import settings_in, write_settings
 from napari_fasttrack.formats.jobs import Job, collect_jobs
 from napari_fasttrack.parallel import Progress
@@ -17,6 +19,8 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.parameters.cfg import cfg_text
 from napari_fasttrack.parameters.merging import overridden
 from napari_fasttrack.workflows.batch import planned
+from napari_fasttrack.workflows.configuring import Changes, configured
+from napari_fasttrack.workflows.experiment.results import RESULT_ERRORS, members_of
 from napari_fasttrack.workflows.experiment.sharing import shared_parameters
 from napari_fasttrack.workflows.workers import workers
 
@@ -37,6 +41,17 @@ def plan_batch(
         raise FastTrackError("a batch takes an experiment's sheet alone, without other movies")
     (shared,) = collect_jobs([Path("movie")], cfg, changes, settings)
     return plan_experiment(read_sheet(sources[0]), shared, output, scheduler, progress)
+
+
+def configure_all(sheet: Sheet, changes: Changes, progress: Progress) -> None:
+    """Change the settings of an experiment, and of all its results that can be read."""
+    (folder := folder_of(sheet)).mkdir(exist_ok=True)
+    write_settings(settings_in(folder).changed(changes), folder)
+    results = [*dict.fromkeys(one.folder for one in members_of(sheet) if one.folder.is_dir())]
+    for done, result in enumerate(results):
+        progress("Saving the settings", done, len(results))
+        with suppress(*RESULT_ERRORS):  # The comparison will name it.
+            write_settings(configured(read_result(result)[0], changes).settings, result)
 
 
 def plan_experiment(
