@@ -10,7 +10,7 @@ from napari_fasttrack.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from napari_fasttrack.api.analysis import batch, evaluate, optimize, trackability
-    from napari_fasttrack.api.cells import growth, lineage, migration, motion, traces
+    from napari_fasttrack.api.cells import growth, lineage, migration, motion, plate, traces, zones
     from napari_fasttrack.api.exchange import export, import_tracks
     from napari_fasttrack.api.experiments import compare, write_report
     from napari_fasttrack.api.opening import edit_result, read_result
@@ -39,11 +39,13 @@ __all__ = [
     "migration",
     "motion",
     "optimize",
+    "plate",
     "read_result",
     "traces",
     "track",
     "trackability",
     "write_report",
+    "zones",
 ]
 
 _NAMES_BY_MODULE = {
@@ -51,7 +53,7 @@ _NAMES_BY_MODULE = {
     "parameters": ("Parameters",),
     "workflows.report": ("Report",),
     "api.analysis": ("batch", "evaluate", "optimize", "trackability"),
-    "api.cells": ("growth", "lineage", "migration", "motion", "traces"),
+    "api.cells": ("growth", "lineage", "migration", "motion", "plate", "traces", "zones"),
     "api.exchange": ("export", "import_tracks"),
     "api.experiments": ("compare", "write_report"),
     "api.opening": ("edit_result", "read_result"),

@@ -28,7 +28,8 @@ def warm_up() -> None:
     movie = Movie(ArrayStack(frames))
     plain = Parameters(background_method="none", background_tone="dark", keep_outlines="yes")
     full = plain.replace(split_dip=0.5, split_neck=0.5, linker="global", split_by_tracks="yes")
-    for parameters in (full, plain):
+    in_arena = plain.replace(arenas=["rectangle(0, 0, 64, 16)", "landmarks()"], per_arena=1)
+    for parameters in (full, in_arena, plain):
         tracking = track_movie(movie, set_up(movie, pinned(parameters)), threads=1)
         b"".join(text_blocks(tracking.table, tracking.parents))
 

@@ -64,11 +64,12 @@ def measure_cells(cohort: Cohort) -> Table:
     """
     measures, paths = cohort.measures, cohort.paths
     table = {"duration": paths.extents["duration"], CYCLE: cohort.tracks[CYCLE]} | paths.extents
+    table |= {name: cohort.behaviour.per_track(*one) for name, one in measures.of_behaviour.items()}
     for name, values in table.items():
         dimension = measures.dimension(name)
         table[name] = cohort.shown.of(values, dimension) if dimension else values
     for name in measures.names:
-        if name in measures.tracking.table or name not in _NOT_AVERAGED:
+        if name in measures.tracking.table or name not in (*_NOT_AVERAGED, *measures.of_behaviour):
             table[name] = paths.means(cohort.values(name))
     return table
 

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_fasttrack.analysis.behaviour.measures import Behaviour
 from napari_fasttrack.analysis.measures import Measures
 from napari_fasttrack.analysis.paths import Paths
 from napari_fasttrack.arrays import Booleans, Floats, Integers
@@ -84,6 +85,11 @@ class Cohort:
         """The kept rows, in that order."""
         tracking = self.measures.tracking
         return Paths.of(tracking.table, self.measures.rows[self.order], tracking.units)
+
+    @cached_property
+    def behaviour(self) -> Behaviour:
+        """The visits and the rests along `paths`."""
+        return Behaviour(self.measures.tracking, self.measures.rows[self.order], self.paths)
 
     @cached_property
     def tracks(self) -> Table:

@@ -25,6 +25,10 @@ def described(cohort: Cohort) -> Iterator[tuple[str, str]]:
         yield "Fates kept", ", ".join(settings.fates)
     if settings.min_frames:
         yield "Least number of frames", str(settings.min_frames)
+    if names := tracking.plate.names:
+        yield "Arenas", f"{len(names):,}, from {names[0]} to {names[-1]}"
+    yield from (("Condition", text) for text in settings.plate_map)
+    yield from (("Zone", text) for text in settings.zones)
     yield "Selection", cohort.statement
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_fasttrack.analysis.behaviour.measures import Behaviour, behaviour_measures, kind_of
 from napari_fasttrack.analysis.msd import measure_msd
 from napari_fasttrack.analysis.paths import Paths
 from napari_fasttrack.analysis.vocabulary import (
@@ -179,7 +180,16 @@ class Measures:
         ours = {*COLUMNS, *AREAS, *brightness, OUTLINE, LABEL, SHARED}
         others = [name for name in numeric if name not in ours]
         worded = [name for name in WORDS if name in known]
-        return list(dict.fromkeys([*self.defined, *means, *worded, *others, *brightness]))
+        return list(
+            dict.fromkeys(
+                [*self.defined, *means, *self.of_behaviour, *worded, *others, *brightness]
+            )
+        )
+
+    @cached_property
+    def of_behaviour(self) -> dict[str, tuple[str, str]]:
+        """The `behaviour_measures`."""
+        return behaviour_measures(self.tracking)
 
     def check(self, name: str) -> None:
         """Refuse a name that is neither a measure nor a column of numbers."""
@@ -207,6 +217,8 @@ class Measures:
 
     def dimension(self, name: str) -> Dimension | None:
         """Return the dimension of a measure whose unit follows the calibration."""
+        if name in self.of_behaviour:
+            return kind_of(*self.of_behaviour[name]).dimension
         is_column = name in self.tracking.table and name not in (AREA, PHYSICAL_AREA)
         return None if is_column else _DIMENSIONS.get(name)
 
@@ -222,6 +234,8 @@ class Measures:
 
     def title(self, name: str) -> str:
         """Word a measure, without its unit: "Area" or "Mean GFP"."""
+        if name in self.of_behaviour:
+            return kind_of(*self.of_behaviour[name]).title
         table, names = self.tracking.table, self.tracking.channel_names
         if not any(names) and channel_count(table) == 1:
             names = ("intensity",)
@@ -273,14 +287,20 @@ class Measures:
     def _paths(self) -> Paths:
         return Paths.of(self.tracking.table, self.rows[self._counted_order], self.tracking.units)
 
+    @cached_property
+    def _behaviour(self) -> Behaviour:
+        return Behaviour(self.tracking, self.rows[self._counted_order], self._paths)
+
     def _describes_tracks(self, name: str) -> bool:
+        if name in self.of_behaviour:
+            return kind_of(*self.of_behaviour[name]).is_of_track
         return name in TRACK_MEASURES and name not in self.tracking.table
 
     def _is_known(self, name: str) -> bool:
         table = self.tracking.table
         column = name if name in table else _FROM_SHAPE.get(name, (name,))[0]
         if column not in table:
-            return name in (TIME, SPEED, TURNING, *TRACK_MEASURES)
+            return name in (TIME, SPEED, TURNING, *TRACK_MEASURES, *self.of_behaviour)
         values = table[column]
         return values.dtype.kind in "biuf" and not (len(values) and np.isnan(values).all())
 
@@ -296,7 +316,10 @@ class Measures:
         if name == TIME:
             return np.asarray(self.tracking.units.times(self.frames) * 1.0)
         values, paths = np.full(len(self.rows), np.nan), self._paths
-        values[self._counted_order] = paths.speeds if name == SPEED else abs(paths.turning)
+        if name in self.of_behaviour and len(paths.ids):
+            values[self._counted_order] = self._behaviour.per_row(*self.of_behaviour[name])
+        else:
+            values[self._counted_order] = paths.speeds if name == SPEED else abs(paths.turning)
         return values
 
     def _per_track(self, name: str) -> Floats:
@@ -306,7 +329,9 @@ class Measures:
         counted = np.searchsorted(self.tracks[ID], paths.ids)
         if not len(counted):
             return values
-        if is_computed and name in self.tracks:
+        if name in self.of_behaviour:
+            values[counted] = self._behaviour.per_track(*self.of_behaviour[name])
+        elif is_computed and name in self.tracks:
             values[:] = self.tracks[name]
         elif is_computed and name in (*_EXTENTS, SPEED):
             values[counted] = paths.extents[name]

@@ -120,3 +120,9 @@ class Paths:
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> Floats:
     """Divide, with NaN where the denominator is not above 0."""
     return np.asarray(numerator / np.where(denominator > 0, denominator, np.nan))
+
+
+def known_mean(values: Floats) -> float:
+    """Average the values that are not NaN. Without any, it is NaN."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan

@@ -26,6 +26,7 @@ CYCLE = "cycle"
 AREAS = (PHYSICAL_AREA, PIXEL_AREA, AREA)
 """The columns that hold an object's area, the most useful first. Only one is offered."""
 WORDS = {
+    "seen": "Share of frames seen",
     **dict.fromkeys(AREAS, "Area"),
     SPEED: "Speed",
     TURNING: "Turn",

@@ -211,6 +211,74 @@ def migration(
     return _run("migration", tracks, pixel_size, frame_interval, **options)
 
 
+@reporting_exhausted_memory()
+def zones(
+    tracks: Any,
+    *,
+    pixel_size: float | None = None,
+    frame_interval: float | None = None,
+    bin_width: float = 0,
+) -> Report:
+    """Measure the visits to zones and the bouts of resting, and map where time is spent.
+
+    Parameters
+    ----------
+    tracks : Result, path or table
+        A `Result`, whose zones `Result.configure` sets, or anything that `import_tracks` takes.
+    pixel_size, frame_interval : float, optional
+        In µm and s. By default the result's own, and without those the units are pixels and frames.
+    bin_width : float
+        The length of a bin of time, in seconds or else frames. 0 chooses one.
+
+    Returns
+    -------
+    Report
+        With the tables ``tracks``, ``bins``, ``bouts`` and ``occupancy``.
+
+    Examples
+    --------
+    >>> result = ft.import_tracks({"frame": [0, 1], "id": [0, 0], "x": [0, 40], "y": [5, 5]})
+    >>> result.configure(zones=["right = rectangle(30, 0, 50, 10)"])
+    >>> round(ft.zones(result).summary["latency_to_right"], 6)
+    0.75
+    """
+    return _run("zones", tracks, pixel_size, frame_interval, bin_width=bin_width)
+
+
+@reporting_exhausted_memory()
+def plate(
+    tracks: Any,
+    measure: str = "speed",
+    *,
+    pixel_size: float | None = None,
+    frame_interval: float | None = None,
+) -> Report:
+    """Give a measurement for each arena, and compare the conditions of the plate map.
+
+    Parameters
+    ----------
+    tracks : Result or path
+        A result that was tracked with `arenas`.
+    measure : str
+        Any measurement, such as "time_in_centre".
+    pixel_size, frame_interval : float, optional
+        In µm and s. By default the result's own, and without those the units are pixels and frames.
+
+    Returns
+    -------
+    Report
+        With the table ``arenas``, and ``comparisons`` with the arena as the unit.
+
+    Examples
+    --------
+    >>> wells = ft.Parameters(arenas="circle(10, 10, 9); circle(30, 10, 9)", per_arena=1)
+    >>> result = ft.link([(0, 10, 10), (1, 10, 11), (0, 10, 30), (1, 10, 33)], wells)
+    >>> ft.plate(result).tables["arenas"].iloc[:, -1].tolist()
+    [1.0, 3.0]
+    """
+    return _run("plate", tracks, pixel_size, frame_interval, measure=measure)
+
+
 def _run(
     name: str, tracks: Any, pixel_size: float | None, frame_interval: float | None, **options: Any
 ) -> Report:

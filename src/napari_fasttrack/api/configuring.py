@@ -1,5 +1,6 @@
 """The methods of a result that set its calibration, its own columns and its selection."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -36,11 +37,14 @@ class Configuring(Editable):
         fates: Sequence[str] | None = None,
         min_frames: int | None = None,
         end_at_doubts: bool | None = None,
+        zones: Sequence[str] | None = None,
+        min_rest: float | str | None = None,
+        plate_map: Sequence[str] | str | os.PathLike[str] | None = None,
     ) -> None:
         """Set what holds for all plots, analyses and exports. It is saved with the result.
 
         What is not given stays as it is, and 0, "" or an empty list takes a setting back. No row is
-        changed or deleted, and none of this is part of `undo`.
+        changed or deleted, and only the zones and the plate map are part of `undo`.
 
         Parameters
         ----------
@@ -61,6 +65,13 @@ class Configuring(Editable):
             The fewest kept detections that a track must have.
         end_at_doubts : bool
             Whether tracks are cut at the doubts that are still open.
+        zones : sequence of str
+            Such as "centre", "border" and "food = circle(120, 80, 15)", in place of the earlier
+            ones.
+        min_rest : float or str
+            The shortest stop that is a rest, in seconds or as in "5 min".
+        plate_map : path or sequence of str
+            The arenas' conditions: a table, or lines such as "drug = A1:C8".
 
         Examples
         --------
@@ -82,6 +93,9 @@ class Configuring(Editable):
             "fates": fates,
             "min_frames": min_frames,
             "end_at_doubts": end_at_doubts,
+            "zones": zones,
+            "min_rest": min_rest,
+            "plate_map": plate_map,
         }
         document = self._document()
         settings = configured(document.editor.frozen(), changes).settings

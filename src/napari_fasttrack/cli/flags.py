@@ -18,6 +18,7 @@ _NEED_OUTLINES = ("split_by_tracks", "flicker")
 _PLACEHOLDERS = {
     "background_file": "IMAGE",
     "axes": "AXES",
+    "arenas": "auto|FILE|SHAPES",
     "taught": "FILE",
     "detector_settings": "NAME=VALUE,...",
 }
@@ -57,7 +58,14 @@ def parameter_flags(command: F) -> F:
 def linking_flags(command: F) -> F:
     """Add the flags that matter for objects that are already found."""
     return _add(
-        command, ["axes", "ring_width", *(name for name in LINKING if name not in _NEED_OUTLINES)]
+        command,
+        [
+            "axes",
+            "ring_width",
+            "arenas",
+            "per_arena",
+            *(name for name in LINKING if name not in _NEED_OUTLINES),
+        ],
     )
 
 

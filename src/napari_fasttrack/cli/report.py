@@ -13,6 +13,9 @@ from napari_fasttrack.review.verdict import remarks_on
 from napari_fasttrack.tracks.table import ID, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 
+_NOT_SHOWN = ("detector_package", "arenas")
+"""The estimates that are no flag, or too long for one."""
+
 
 def summarise(tracking: Tracking, stored: Stored, seconds: float) -> None:
     """Print one line on stdout. Any other verdict than sound has been given as a warning."""
@@ -26,7 +29,7 @@ def summarise(tracking: Tracking, stored: Stored, seconds: float) -> None:
 
 def show_estimates(purpose: str, estimated: dict[str, Any]) -> None:
     """Print estimates on stderr, as the flags that would set them."""
-    shown = ((name, str(value)) for name, value in estimated.items() if name != "detector_package")
+    shown = ((name, str(value)) for name, value in estimated.items() if name not in _NOT_SHOWN)
     if flags := " ".join(
         f"--{SPECS[name].key} {shlex.quote(text)}" for name, text in shown if text
     ):

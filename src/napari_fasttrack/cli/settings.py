@@ -47,6 +47,20 @@ _FLAGS = (
         default=None,
         help="Cut tracks at the doubts that are still open.",
     ),
+    click.option(
+        "--zone",
+        "zones",
+        multiple=True,
+        metavar="ZONE",
+        help='centre, border, or a shape, as in "food = circle(120, 80, 15)". It can be repeated.',
+    ),
+    click.option("--min-rest", metavar="S", help="The shortest stop that is a rest, as in 5min."),
+    click.option(
+        "--plate-map",
+        multiple=True,
+        metavar="FILE|GROUP",
+        help='The arenas\' conditions: a table, or as in "drug = A1:C8". It can be repeated.',
+    ),
 )
 
 
@@ -59,6 +73,10 @@ def settings_flags(function: Callable[..., Any]) -> Callable[..., Any]:
 
         flags = {name: options.pop(name) for name in Settings.model_fields}
         given = {name: value for name, value in flags.items() if value not in (None, ())}
+        if "plate_map" in given:
+            from napari_fasttrack.formats.experiment.plate_map import with_plate_map_read
+
+            given = {**with_plate_map_read(given)}
         Settings().changed(given)  # A mistake is reported before any work is done.
         return function(settings=given, **options)
 

@@ -14,6 +14,7 @@ What they build on:
 
 - `background` computes the scene without its objects, and chooses how to do so.
 - `watershed` splits touching objects at dips in contrast and at necks.
+- `arenas` finds wells and tubes, and adapts detection to each.
 - `region` draws the mask of the part of the frame in which to detect.
 - `odd_frames` finds blank frames, flashes, steps in illumination and empty margins.
 - `smoothing` blurs images that have missing pixels.

@@ -8,30 +8,42 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.parameters import Parameters, RegionShape, region_box
+from napari_fasttrack.parameters.areas import Shape
+from napari_fasttrack.parameters.arenas import plate_of
+from napari_fasttrack.tracks.arenas import arena_labels
 
 
 def region_mask(parameters: Parameters, shape: tuple[int, ...]) -> Image | None:
     """Return a uint8 mask of `shape` (Y, X) that is 255 in the region, or None if none is set.
 
-    The region is the intersection of FastTrack's rectangle with the union of any drawn shapes,
-    minus the shapes that are marked as excluded. The mask is cached, so callers must not change it.
+    The region is the intersection of FastTrack's rectangle, of any arenas, and of the union of any
+    drawn shapes, minus the shapes that are marked as excluded. The mask is cached, so callers must
+    not change it.
     """
-    box = region_box(parameters)
-    if not any(box) and not parameters.region_shapes:
+    box, arenas = region_box(parameters), plate_of(parameters.arenas).shapes
+    if not (any(box) or parameters.region_shapes or arenas):
         return None
-    return _draw(box, parameters.region_shapes, shape)
+    return _draw(box, parameters.region_shapes, arenas, shape)
 
 
 @lru_cache(maxsize=2)  # The preview asks for the same region at every move of a slider.
-def _draw(box: tuple[int, ...], drawn: tuple[RegionShape, ...], shape: tuple[int, ...]) -> Image:
+def _draw(
+    box: tuple[int, ...],
+    drawn: tuple[RegionShape, ...],
+    arenas: tuple[Shape, ...],
+    shape: tuple[int, ...],
+) -> Image:
     inside = np.full(shape, all(one.exclude for one in drawn))
     for one in sorted(drawn, key=lambda one: one.exclude):
         inside[_cover(one, shape)] = not one.exclude
+    if arenas:
+        inside &= arena_labels(arenas, shape) > 0
     left, top, right, bottom = box if any(box) else (0, 0, shape[1], shape[0])
     mask = np.zeros(shape, np.uint8)
     mask[top:bottom, left:right] = inside[top:bottom, left:right] * np.uint8(255)
     if not mask.any():
-        raise FastTrackError(f"the region leaves nothing of the {shape[1]}×{shape[0]} frame")
+        what = "the arenas and the region leave" if arenas else "the region leaves"
+        raise FastTrackError(f"{what} nothing of the {shape[1]}×{shape[0]} frame")
     return mask
 
 
@@ -73,4 +85,6 @@ def seen_from(parameters: Parameters, window: tuple[slice, slice]) -> Parameters
             shape.model_copy(update={"points": tuple((x - left, y - top) for x, y in shape.points)})
             for shape in parameters.region_shapes
         ]
+    if (plate := plate_of(parameters.arenas)).shapes:
+        changes["arenas"] = plate.moved(1, -complex(left, top)).lines
     return parameters.replace(**changes)

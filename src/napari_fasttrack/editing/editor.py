@@ -8,6 +8,7 @@ each step to disk.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import eq
 from typing import NamedTuple
 
 import numpy as np
@@ -165,7 +166,10 @@ class Editor:
         """Take other settings, and derive the columns anew if they depend on the change."""
         before = self.about
         after = replace(before, settings=settings)
-        if (after.units, settings.columns) == (before.units, before.settings.columns):
+        derived_from = (
+            (one.units, one.settings.columns, one.settings.plate_map) for one in (before, after)
+        )
+        if eq(*derived_from):
             self.about = after
             return
         self.store.rederive(
@@ -198,3 +202,6 @@ class Editor:
             else:
                 self.parents[child] = parent
         self.checked = (self.checked - set(edit.unchecked)) | set(edit.checked)
+        if edit.settings:
+            changes = {name: after for name, (_, after) in edit.settings.items()}
+            self.configure(self.about.settings.changed(changes))

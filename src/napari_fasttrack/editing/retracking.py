@@ -38,7 +38,9 @@ from napari_fasttrack.tracks.pixels import joined
 from napari_fasttrack.tracks.rows import INTERPOLATED, PAINTED, moved
 from napari_fasttrack.tracks.run_lengths import encode
 from napari_fasttrack.tracks.table import (
+    ARENA,
     COLUMNS,
+    CONDITION,
     CONFIDENCE,
     EDITED,
     FRAME,
@@ -47,6 +49,7 @@ from napari_fasttrack.tracks.table import (
     MARK,
     NO_OUTLINE,
     OUTLINE,
+    SEEN,
     SHAPE_COLUMNS,
     SHARED,
     UNEDITED,
@@ -177,6 +180,8 @@ def own_columns(names: Iterable[str], tracking: Tracking) -> list[str]:
         SHARED,
         *(one.name for one in tracking.settings.formulas),
     }
+    if tracking.plate.shapes:
+        ours |= {ARENA, SEEN, *([CONDITION] if tracking.settings.plate_map else [])}
     if tracking.background is None:  # Its objects may have come from label images.
         ours.add(LABEL)
     return [name for name in names if not (name in ours or is_measured(name))]

@@ -27,6 +27,11 @@ class Constraints:
     ends: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     """(M,) rows that must end a track."""
 
+    def renumbered(self, rows: Integers) -> "Constraints":
+        """Replace each row r by ``rows[r]``, and drop the constraints on rows that become -1."""
+        pairs = (one[(one >= 0).all(axis=1)] for one in (rows[self.linked], rows[self.parted]))
+        return Constraints(*pairs, *(one[one >= 0] for one in (rows[self.starts], rows[self.ends])))
+
 
 class Divisions(NamedTuple):
     """M divisions as (M,) rows: each mother's last, and the first of each of her two daughters."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking import estimation
+from napari_fasttrack.linking.arenas import likeliest, through_all_frames
 from napari_fasttrack.linking.contract import Jump
 from napari_fasttrack.linking.linker import link_rows, linker_for
 from napari_fasttrack.linking.links import Constraints
@@ -21,6 +22,9 @@ from napari_fasttrack.linking.repair.merged_blobs.splitting import split_merged_
 from napari_fasttrack.linking.repair.scenery import scenery_tracks
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given
+from napari_fasttrack.parameters.arenas import plate_of
+from napari_fasttrack.sorting import distinct
+from napari_fasttrack.tracks.arenas import are_in_arenas, arena_indices
 from napari_fasttrack.tracks.contours import CHAIN
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.lineage import Parents
@@ -40,6 +44,8 @@ from napari_fasttrack.tracks.table import (
     Table,
     X,
     Y,
+    body_length,
+    positions,
     reordered,
     row_count,
     take,
@@ -49,6 +55,8 @@ BEST_LINKER = "global"
 """The linker that is used unless the user, or a FastTrack parameter file, chooses another."""
 _LINKED_COLUMNS = (*SHAPE_COLUMNS, FRAME, INTENSITY, SHARED, OUTLINE)
 """The columns that a linker may read. Only these are copied when the rows are reordered."""
+_REACH_LENGTHS = 3
+"""Unless Max. distance is given, an animal in an arena moves up to so many lengths in a frame."""
 _SORTING_SLOPE = 0.0314159
 """Rows are sorted by y + slope · x. With this slope, no two pixels of a frame have the same key."""
 
@@ -110,7 +118,9 @@ def link_detections(
         The number of frames, if the detections are from only some of them.
     """
     table = repair_detections(detections, asked, progress, in_place=in_place).table
-    estimated = default_linking(asked)
+    estimated, plate = default_linking(asked), plate_of(asked.arenas)
+    if plate.shapes and row_count(table):
+        table, constraints = _within_arenas(table, asked, constraints)
     if not row_count(table):
         return Linked(table | {ID: np.empty(0, np.int64)}, {}, estimated)
     order, ordered = None, table
@@ -122,11 +132,13 @@ def link_detections(
     if not {"part", "max_distance", "memory"} <= given(asked).keys():
         estimated |= estimation.estimate_limits(excerpt, asked.replace(**estimated), length)
     known = asked.replace(**estimated)
+    # All arenas share the scales, and for estimates a rare link across a wall does no harm.
+    pooled = {"arenas": ()} if asked.per_arena != 1 else {}
     estimated |= estimation.converge(
         excerpt,
         known,
         estimation.initial_scales(excerpt, known),
-        lambda trial: link_rows(excerpt, trial, _as_stage("Fitting", progress)),
+        lambda trial: link_rows(excerpt, trial.replace(**pooled), _as_stage("Fitting", progress)),
     )
     parameters = asked.replace(**estimated)
     linker = linker_for(parameters)
@@ -134,13 +146,18 @@ def link_detections(
         ordered, parameters, constraints or Constraints(), progress, detections.outlines
     )
     ids, parents, jumps = linkage if order is None else linkage.in_original_order(order)
+    if has_one_each := bool(plate.shapes) and asked.per_arena == 1:
+        ids = arena_indices(plate, positions(table))
     advice = _advice(ids, parents, parameters.object_count) if estimated else ()
     table = table | {ID: ids}
     if linker.orients and not np.isnan(table[HEADING]).all():
         if not in_place:
             table |= {name: table[name].copy() for name in SHAPE_COLUMNS}
         orient(table)
-    if parameters.flicker:
+    if has_one_each:
+        span = detections.frames or range(table[FRAME].min(), table[FRAME].max() + 1)
+        table = through_all_frames(table, span)
+    elif parameters.flicker:
         table = with_gaps_filled(table, parameters.flicker)
     return Linked(table, parents, estimated, advice, jumps)
 
@@ -192,6 +209,22 @@ def without_scenery(linked: Linked, shape: tuple[int, ...]) -> Linked:
         parents={int(renumbered(child)): int(renumbered(one)) for child, one in parents.items()},
         scenery=len(scenery),
     )
+
+
+def _within_arenas(
+    table: Table, asked: Parameters, constraints: Constraints | None
+) -> tuple[Table, Constraints | None]:
+    """Keep the rows that can be the arenas' objects, and the constraints that concern only them."""
+    plate, places = plate_of(asked.arenas), positions(table)
+    # The centroid of a bent object may lie outside a maze, although its pixels do not.
+    is_kept = are_in_arenas(plate, places) | (INTENSITY in table)
+    if asked.per_arena and is_kept.any():
+        inside = take(table, is_kept) if not is_kept.all() else table
+        reach = given(asked).get("max_distance") or _REACH_LENGTHS * body_length(inside) or np.inf
+        frame_count = len(distinct(table[FRAME]))
+        is_kept[is_kept] = likeliest(inside, asked.replace(max_distance=reach), frame_count)
+    rows = np.where(is_kept, is_kept.cumsum() - 1, -1)
+    return take(table, is_kept), constraints and constraints.renumbered(rows)
 
 
 def _provisional_ids(table: Table, progress: Progress) -> Integers:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -134,12 +135,18 @@ def _measurable(picture: Image) -> Image:
     return unmeasurable(picture.shape) if is_placeholder(picture) else picture
 
 
+_in_colour: WeakKeyDictionary[Stack, bool] = WeakKeyDictionary()
+"""The answers of `_shows_colour`, which has to seek in a video."""
+
+
 def _views_of(stack: Stack, axes: str) -> list[Movie]:
     roles = axes.split(",")
     choices = [roles]
     if (axis := channel_axis(stack, roles)) is not None:
         choices = [[*roles[:axis], str(k), *roles[axis + 1 :]] for k in range(stack.leading[axis])]
-    colours = COLOURS if _shows_colour(stack) else ("grey",)
+    if stack not in _in_colour:
+        _in_colour[stack] = _shows_colour(stack)
+    colours = COLOURS if _in_colour[stack] else ("grey",)
     return [Movie(stack, axes=",".join(one), color=name) for one in choices for name in colours]
 
 

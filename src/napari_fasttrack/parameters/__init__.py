@@ -2,10 +2,11 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from pydantic import ConfigDict
 
-from napari_fasttrack.parameters.cfg import read_cfg, write_cfg
+from napari_fasttrack.parameters.cfg import arenas_from_any_file, read_cfg, write_cfg
 from napari_fasttrack.parameters.detector_settings import DetectorSettings, Setting
 from napari_fasttrack.parameters.fields.detection import FUNCTION, RegionShape
 from napari_fasttrack.parameters.fields.scene import Projection
@@ -59,6 +60,11 @@ class Parameters(ParameterModel):
     """
 
     model_config = ConfigDict(defer_build=False)
+
+    def __init__(self, /, **values: Any) -> None:
+        for word in (word for word in values if field_name(word) == "arenas"):
+            values[word] = arenas_from_any_file(values[word], Path())
+        super().__init__(**values)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Parameters":

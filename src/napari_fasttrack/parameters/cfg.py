@@ -17,6 +17,7 @@ from typing import Any
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import LARGEST_SETTINGS, read_text, replacing
 from napari_fasttrack.files.version import FORMAT_VERSION, check_version
+from napari_fasttrack.parameters.arenas import is_described
 from napari_fasttrack.parameters.fields.detection import FUNCTION
 from napari_fasttrack.parameters.model import (
     SPECS,
@@ -156,6 +157,8 @@ def read_stated(path: Path, kind: type[Model]) -> tuple[Model, bool]:
         raise FastTrackError(f"{path} holds no tracking parameters")
     if values.get("taught"):
         values["taught"] = path.absolute().parent / str(values["taught"])
+    if "arenas" in values and kind is not ParameterModel:
+        values["arenas"] = arenas_from_any_file(values["arenas"], path.absolute().parent)
     if values.get("background_file"):
         file = path.absolute().parent / str(values["background_file"])
         values["background_file"] = os.path.normpath(file)
@@ -175,6 +178,18 @@ def read_stated(path: Path, kind: type[Model]) -> tuple[Model, bool]:
                 "delete the one that you do not mean"
             )
     return parameters, ours
+
+
+def arenas_from_any_file(value: Any, folder: Path) -> Any:
+    """If a value of `arenas` names a parameter file or a result, return the arenas in that."""
+    if not isinstance(value, str | os.PathLike) or (isinstance(value, str) and is_described(value)):
+        return value
+    path = folder / Path(value).expanduser()
+    if not (file := path / "cfg.toml" if path.is_dir() else path).is_file():
+        raise FastTrackError(f"arenas must be auto, shapes or a file, and there is no file {file}")
+    if not (arenas := read_stated(file, ParameterModel)[0].arenas):
+        raise FastTrackError(f"{file} has no arenas")
+    return arenas
 
 
 def _names_in(listing: Any, path: Path) -> list[str | None]:

@@ -1,4 +1,4 @@
-"""What the user says about a result for its analysis: calibration, columns and the selection.
+"""What the user says about a result for its analysis: calibration, columns, selection and zones.
 
 Unlike the parameters, none of this changes the tracks, so it can be changed at any time.
 """
@@ -11,9 +11,11 @@ from typing import Any, Literal, Self, get_args
 from pydantic import ValidationError, field_validator
 
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.parameters.areas import refuse_repeats
 from napari_fasttrack.parameters.fields.spec import Count, Fields
 from napari_fasttrack.parameters.filters import Filter, parse_filter
 from napari_fasttrack.parameters.formulas import Formula, parse_formula
+from napari_fasttrack.parameters.zones import Zone, parse_group, parse_zone
 from napari_fasttrack.shown_units import FRAMES, MICROMETRES, PIXELS, SECONDS
 from napari_fasttrack.units import unit_name
 
@@ -25,7 +27,7 @@ SELECTION = ("keep", "fates", "min_frames", "end_at_doubts")
 _QUANTITY = re.compile(r"\s*([-+.\d]+(?:[eE][-+]?\d+)?)\s*(\D*?)\s*")
 _DECIMAL_COMMA = re.compile(r",(?!\d{3}\b)|(?<=^0),")
 """1,29 and 0,645 are decimals, but 1,800 may be a thousand and more, and is refused."""
-_UNITS = {"pixel_size": MICROMETRES, "frame_interval": SECONDS}
+_UNITS = {"pixel_size": MICROMETRES, "frame_interval": SECONDS, "min_rest": SECONDS}
 
 
 class Settings(Fields):
@@ -46,6 +48,11 @@ class Settings(Fields):
     """The fates of the tracks that are kept. None stands for all."""
     min_frames: Count = 0
     end_at_doubts: bool = False
+    zones: tuple[str, ...] = ()
+    min_rest: float = 0
+    """In seconds, or without a frame interval in frames."""
+    plate_map: tuple[str, ...] = ()
+    """Lines such as "drug = A1:C8"."""
 
     @property
     def formulas(self) -> list[Formula]:
@@ -56,6 +63,11 @@ class Settings(Fields):
     def filters(self) -> list[Filter]:
         """`keep`, parsed."""
         return [*map(parse_filter, self.keep)]
+
+    @property
+    def parsed_zones(self) -> list[Zone]:
+        """`zones`, parsed."""
+        return [*map(parse_zone, self.zones)]
 
     def given(self) -> dict[str, Any]:
         """Return the settings that are not at their defaults."""
@@ -83,7 +95,7 @@ class Settings(Fields):
         columns = tuple(str(one) for one in formulas.values() if one.expression)
         return new.model_copy(update={"columns": columns})
 
-    @field_validator("pixel_size", "frame_interval", mode="before")
+    @field_validator("pixel_size", "frame_interval", "min_rest", mode="before")
     @classmethod
     def _in_base_units(cls, value: Any, info: Any) -> float:
         return quantity(value, info.field_name)
@@ -107,7 +119,7 @@ class Settings(Fields):
             return [word.strip() for word in value.split(",")] if value.strip() else []
         return value
 
-    @field_validator("columns", "keep", mode="before")
+    @field_validator("columns", "keep", "zones", "plate_map", mode="before")
     @classmethod
     def _one_or_several(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
@@ -118,9 +130,21 @@ class Settings(Fields):
         parse = parse_formula if info.field_name == "columns" else parse_filter
         return tuple(str(parse(text)) for text in texts if text.strip())
 
+    @field_validator("zones")
+    @classmethod
+    def _parsed_zones(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
+        zones = [parse_zone(text) for text in texts if text.strip()]
+        refuse_repeats([one.name for one in zones], "zones")
+        return tuple(map(str, zones))
+
+    @field_validator("plate_map")
+    @classmethod
+    def _parsed_groups(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(" = ".join(parse_group(text)) for text in texts if text.strip())
+
 
 def quantity(value: Any, name: str) -> float:
-    """Read a pixel size or a frame interval: a number of µm or s, or text such as "30 min"."""
+    """Read a length or a time: a number of µm or s, or text such as "30 min"."""
     units, title = _UNITS[name], name.replace("_", " ")
     found = (
         None

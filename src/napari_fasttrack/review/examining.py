@@ -16,6 +16,7 @@ from napari_fasttrack.review.merged_blobs import merged_blobs
 from napari_fasttrack.review.sign_features import sign_features
 from napari_fasttrack.review.signs import ExaminedTracks, Sign
 from napari_fasttrack.spatial.neighbours import nearest
+from napari_fasttrack.tracks.arenas import arena_indices
 from napari_fasttrack.tracks.edit import Place
 from napari_fasttrack.tracks.fates import DIES, FATES, is_discounted, marked_rows
 from napari_fasttrack.tracks.table import FRAME, SHARED
@@ -73,10 +74,28 @@ def examine(
         detection_signs(tracks, blobs, weighed.odds.model, rows),
     ):
         own = tracks.from_store[[*sign.rows, *sign.reason.rows]]
-        if not (is_past_saving[own].any() or is_answered[own].all()):
+        if not (is_past_saving[own].any() or is_answered[own].all() or _is_ruled_out(sign, tracks)):
             signs.append(sign)
         progress("Looking for doubts", len(signs), len(tracks.rows))
     return Examination(signs, sign_features(tracks, weighed.odds, signs))
+
+
+def _is_ruled_out(sign: Sign, tracks: ExaminedTracks) -> bool:
+    """Tell whether arenas settle what a sign doubts, or forbid its fix."""
+    about = tracks.about
+    if not (plate := about.plate).shapes or about.parameters is None:
+        return False
+    if about.has_one_per_arena and sign.kind == "jump":
+        # An animal that rests and then runs has steps of every length.
+        row = tracks.from_store[sign.rows[0]]
+        around = tracks.places[max(row - 1, tracks.first[row]) : min(row + 1, tracks.last[row]) + 1]
+        return bool(abs(np.diff(around)).max(initial=0) < about.parameters.max_distance)
+    if about.has_one_per_arena:
+        return sign.kind != "flip"
+    links = (
+        tracks.places[tracks.from_store[[*one]]] for one in (sign.fix.made if sign.fix else ())
+    )
+    return any(np.ptp(arena_indices(plate, one)) for one in links)
 
 
 def _are_past_saving(tracks: ExaminedTracks) -> Booleans:

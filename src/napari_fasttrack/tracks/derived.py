@@ -6,19 +6,29 @@ A table in memory has them, so that layers, plots and exports need not know the 
 import difflib
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.parameters.arenas import Plate
 from napari_fasttrack.parameters.formulas import Formula
+from napari_fasttrack.parameters.zones import conditions_of
+from napari_fasttrack.tracks.arenas import arena_indices
+from napari_fasttrack.tracks.rows import INTERPOLATED
 from napari_fasttrack.tracks.table import (
+    ARENA,
+    CONDITION,
     EDITED,
     FRAME,
     MARK,
     OUTLINE,
     PHYSICAL_AREA,
     PIXEL_AREA,
+    SEEN,
     SOLIDITY,
     Table,
     X,
     Y,
+    positions,
     row_count,
     unmeasured,
     without,
@@ -41,6 +51,26 @@ def with_derived(table: Table, units: Units, formulas: Sequence[Formula]) -> Tab
         inputs = {one: numbers.get(one, unmeasured(count)).astype(float) for one in formula.inputs}
         table[formula.name] = formula.values(inputs, count)
     return table
+
+
+def with_arenas(table: Table, plate: Plate, plate_map: Sequence[str]) -> Table:
+    """Compute anew the columns that follow from the arenas, if there are any.
+
+    `ARENA` and `SEEN` are stored too, for other programs to read.
+    """
+    if not plate.shapes or X not in table:
+        return table
+    indices = arena_indices(plate, positions(table))
+    columns = {ARENA: np.array(plate.names, object)[indices]}
+    columns[SEEN] = (
+        table[EDITED] != INTERPOLATED if EDITED in table else np.ones(len(indices), bool)
+    )
+    if plate_map:
+        conditions = conditions_of(plate, plate_map)
+        columns[CONDITION] = np.array([conditions.get(one, "") for one in plate.names], object)[
+            indices
+        ]
+    return table | columns
 
 
 def without_derived(table: Table, formulas: Sequence[Formula]) -> Table:

@@ -44,6 +44,8 @@ class Detections:
     drafts: Outlines = field(default_factory=Outlines)
     """The outlines that repairs have made, in the table's coordinates and not yet measured. A row
     refers to one of these by the negative of its key."""
+    frames: range | None = None
+    """The frames that were searched, if that is known."""
 
     def without(self, frames: Integers) -> "Detections":
         """Leave out the rows of some frames."""

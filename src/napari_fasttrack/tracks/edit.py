@@ -65,6 +65,8 @@ class Edit:
     is first performed, and the history does not hold them."""
     answer: Answer | None = None
     """Set if it answers a doubt, so that the probabilities of the others can be adjusted."""
+    settings: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = field(default_factory=dict)
+    """The zones or the plate map before and after, by the name of the setting."""
 
     @property
     def changes_rows(self) -> bool:
@@ -72,7 +74,9 @@ class Edit:
         return bool(len(self.removed[ID]) or len(self.relabelled) or len(self.added[ID]))
 
     def __bool__(self) -> bool:
-        return self.changes_rows or bool(self.parents or self.checked or self.unchecked)
+        return self.changes_rows or bool(
+            self.parents or self.checked or self.unchecked or self.settings
+        )
 
     def ids(self) -> Integers:
         """Return the sorted ids, old and new, of the tracks whose rows change."""
@@ -90,6 +94,7 @@ class Edit:
             unchecked=self.checked,
             automatic=self.automatic,
             sets_columns=self.sets_columns,
+            settings={name: (after, before) for name, (before, after) in self.settings.items()},
         )
 
 

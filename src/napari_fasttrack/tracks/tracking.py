@@ -8,6 +8,7 @@ from typing import Any
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.parameters.arenas import Plate, plate_of
 from napari_fasttrack.parameters.settings import Settings
 from napari_fasttrack.tracks import derived
 from napari_fasttrack.tracks.appearance import are_elongated
@@ -15,7 +16,7 @@ from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.edit import History, Place
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.outlines import Outlines
-from napari_fasttrack.tracks.table import Table, X, Y, frame_order, take
+from napari_fasttrack.tracks.table import CONDITION, Table, X, Y, frame_order, take, without
 from napari_fasttrack.units import Units
 
 
@@ -69,6 +70,16 @@ class Tracking:
         return tuple(typed or own for typed, own in pairs)
 
     @property
+    def plate(self) -> Plate:
+        """The arenas, if there are any."""
+        return plate_of(self.parameters.arenas if self.parameters else ())
+
+    @property
+    def has_one_per_arena(self) -> bool:
+        """Whether each arena has one track, so that no identity is in doubt."""
+        return self.parameters is not None and self.parameters.per_arena == 1
+
+    @property
     def keeps_outlines(self) -> bool:
         """Whether the outlines were stored, so that they need not be detected again."""
         return self.parameters is not None and self.parameters.keep_outlines == "yes"
@@ -88,11 +99,15 @@ class Tracking:
         return self.drift.on_raw_frames(table) if self.drift else table
 
     def with_derived(self, table: Table) -> Table:
-        """Give rows of this result the columns that follow from its calibration and formulas."""
+        """Give rows of this result the columns that follow from its arenas and its settings."""
+        table = derived.with_arenas(table, self.plate, self.settings.plate_map)
         return derived.with_derived(table, self.units, self.settings.formulas)
 
     def without_derived(self, table: Table) -> Table:
         """Reduce rows of this result to the columns that are stored."""
+        table = (
+            without(table, CONDITION) if self.settings.plate_map and self.plate.shapes else table
+        )
         return derived.without_derived(table, self.settings.formulas)
 
     def with_units(self, units: Units) -> "Tracking":

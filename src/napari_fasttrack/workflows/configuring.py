@@ -10,6 +10,7 @@ import numpy as np
 from napari_fasttrack.analysis.cohort import units_of
 from napari_fasttrack.analysis.measures import Measures
 from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.formats.experiment.plate_map import with_plate_map_read
 from napari_fasttrack.formats.fasttrack.settings_file import settings_in
 from napari_fasttrack.measurement.brightness import channel_count
 from napari_fasttrack.measurement.registry import is_measured, measured_columns
@@ -17,6 +18,7 @@ from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.parameters.settings import Settings
+from napari_fasttrack.parameters.zones import conditions_of
 from napari_fasttrack.shown_units import FRAMES, PIXELS
 from napari_fasttrack.tracks.derived import check_inputs
 from napari_fasttrack.tracks.table import COLUMNS, OUTLINE
@@ -31,11 +33,13 @@ def configured(tracking: Tracking, changes: Changes) -> Tracking:
 
     A filter without a unit gets the one that is shown, so that it outlasts a change of units.
     """
-    before, settings = tracking.settings, tracking.settings.changed(changes)
+    before, settings = tracking.settings, tracking.settings.changed(with_plate_map_read(changes))
     if settings == before:
         return tracking
     if taken := [one.name for one in settings.formulas if is_measured(one.name)]:
         raise FastTrackError(f"{taken[0]} is the name of a measurement; choose another")
+    if settings.plate_map != before.plate_map:
+        conditions_of(tracking.plate, settings.plate_map, strict=True)
     changed = tracking.with_settings(settings)
     removed = {one.name for one in before.formulas} - {one.name for one in settings.formulas}
     for formula in settings.formulas:
@@ -76,7 +80,7 @@ def check_before_run(movie: Movie, parameters: Parameters, changes: Changes) -> 
         table = {name: np.zeros(1, np.int64) for name in names}
         configured(
             Tracking(table, movie_shape=(len(movie), *movie.shape)).with_units(movie.units()),
-            changes,
+            {**changes, "plate_map": None} if parameters.arenas else changes,  # They come later.
         )
 
 

@@ -120,7 +120,7 @@ def detect_movie(
                     found.add_chains(objects.traced.chains.where(objects.kept), done)
             progress("Detecting", done, len(frames))
     detections = Detections(
-        found.table(), drift, tuple(lost), found.chains(), outlines=found.outlines()
+        found.table(), drift, tuple(lost), found.chains(), outlines=found.outlines(), frames=frames
     )
     if parameters.skip_odd_frames == "no":
         return detections

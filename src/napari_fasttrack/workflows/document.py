@@ -36,6 +36,8 @@ from napari_fasttrack.workflows.storage import Origin, folder_to_keep
 
 _WRITE_ERRORS = FastTrackError, OSError, sqlite3.Error
 """The exceptions that mean that a folder cannot be written."""
+_UNDOABLE = {"zones": "the zones", "plate_map": "the plate map"}
+"""The settings that are drawn or loaded, and so cannot simply be typed again."""
 _BACKGROUND_MOVE_ROWS = 100_000
 """A result with more rows than this may be moved in the background. A smaller one is written too
 quickly to be worth it."""
@@ -124,7 +126,12 @@ class Document:
         self._emit_changed()
 
     def configure(self, settings: Settings) -> None:
-        """Take and save other settings. Like the notes, they are no part of the history."""
+        """Take and save other settings. Only those in `_UNDOABLE` are part of the history."""
+        before = self.editor.about.settings
+        pairs = {name: (getattr(before, name), getattr(settings, name)) for name in _UNDOABLE}
+        if changes := {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}:
+            label = f"Change {' and '.join(_UNDOABLE[name] for name in changes)}"
+            self.perform(Edit(label, settings=changes, automatic=True))
         if settings == self.editor.about.settings:
             return
         self._finish_move()
@@ -173,24 +180,30 @@ class Document:
 
     def _record(self, step: Step) -> Step:
         """Save a step that the editor has just taken, and emit `changed`."""
+        self._are_settings_waiting |= bool(step.edit.settings)
+        self._save_step(step)
+        if step.edit.settings:
+            self.configured.emit()
+        return step
+
+    def _save_step(self, step: Step) -> None:
         entry = Entry.of(step, self.editor)
         if self._moving is not None and self._moving[0].take(entry):
             self._waiting_steps.append(entry)  # It is needed again if the move fails.
             self._emit_changed()
-            return step
+            return
         self._finish_move()
         self._waiting_steps.append(entry)
         if not (self.in_background and self._journal and self.can_write()):
             self._save(self._write_waiting)
             self._emit_changed()
-            return step
+            return
         with ThreadPoolExecutor(1) as pool:  # Listeners redraw while the step is being written.
             written = pool.submit(self._write_waiting)
             self._emit_changed()
         if written.exception():
             self._save(written.result)  # This raises the exception again, where it is handled.
             self._emit_changed()
-        return step
 
     def _save(self, write: Callable[[], None]) -> None:
         """Call `write`. If that fails, read the result again or move it to the data folder."""

@@ -3,7 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from napari_fasttrack.analysis.cohort import Cohort
+from napari_fasttrack.analysis.measures import Measures
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.figures.framing import Style
 from napari_fasttrack.files.text import is_same_file
@@ -14,6 +17,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import file_and_number
 from napari_fasttrack.movies.sequence import SequenceStack
 from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.parameters.filters import Measure
 from napari_fasttrack.tracks.branches import without_repeats
 from napari_fasttrack.tracks.fates import marked_rows
 from napari_fasttrack.tracks.tracking import Tracking
@@ -41,11 +45,25 @@ def export_tracks(
     cohort, chosen = Cohort.of(tracking), FORMATS[name]
     if name != NATIVE:
         tracking = cohort.tracking() if cohort.is_whole else cohort.require_some().tracking()
+        tracking = _with_zones(tracking)
         if len(marked_rows(tracking.table)) and not (chosen.holds_fates or chosen.is_overlay):
             warn("This format has no place for fates, so it does not say which cells die or fuse")
         path.parent.mkdir(parents=True, exist_ok=True)
     chosen.module.write(Export(tracking, path, name, movie, style, progress, cohort, measure))
     return None if name == NATIVE else cohort
+
+
+def _with_zones(tracking: Tracking) -> Tracking:
+    """Add a column for each zone, which tells whether a row is in it."""
+    if not tracking.settings.zones:
+        return tracking
+    measures, columns = Measures(tracking), {}
+    for name in (
+        name for name, (pattern, _) in measures.of_behaviour.items() if pattern == "in_{}"
+    ):
+        columns[name] = np.zeros(len(measures.rows), bool)
+        columns[name][measures.rows] = measures.values(Measure(name)) == 1
+    return replace(tracking, table=tracking.table | columns)
 
 
 def _check_target(path: Path, tracking: Tracking, movie: Movie | None) -> None:

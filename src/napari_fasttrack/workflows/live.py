@@ -31,6 +31,8 @@ class Stream:
     """Detection and linking, one frame at a time."""
 
     def __init__(self, parameters: Parameters, background: Any) -> None:
+        if parameters.arenas:
+            raise FastTrackError("a live tracker cannot keep to arenas; give it arenas=()")
         if is_external(parameters.detector):
             parameters = Parameters(**AS_LABELLED | given(parameters))
         self._parameters = parameters

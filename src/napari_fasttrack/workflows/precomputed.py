@@ -24,6 +24,8 @@ from napari_fasttrack.movies.registry import MOVIE_SUFFIXES
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given, pinned
+from napari_fasttrack.parameters.arenas import AUTO, plate_of
+from napari_fasttrack.review.arenas import arena_problems
 from napari_fasttrack.review.verdict import POOR, SOUND, complaints, cut_short
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.tracks.detections import Detections
@@ -134,6 +136,10 @@ def link_precomputed(
     shown = labels if channels is None else channels.movie
     if labels is not None and shown is not None:
         _check_sizes(labels, shown)
+    if parameters.arenas == AUTO or (parameters.per_arena and not parameters.arenas):
+        raise FastTrackError(
+            "arenas are found only when a movie is tracked; give their shapes, or a file"
+        )
     detections, remarks, limits = precomputed_objects(objects, parameters, None, progress, channels)
     linked = link_objects(detections, parameters, progress)
     counted = linked.table | {FRAME: consecutive_frames(linked.table[FRAME])}
@@ -147,7 +153,7 @@ def link_precomputed(
         used = used.replace(axes=",".join(channels.movie.roles))
     elif channels is not None:
         used = used.replace(axes="")
-    remarks += jump_warnings(linked.jumps)
+    remarks += jump_warnings(linked.jumps) + arena_problems(linked.table, plate_of(used.arenas))
     if labels is not None:
         remarks += _changes_to_tracked_labels(counted, used.max_distance)
     tracking = Tracking(

@@ -124,6 +124,8 @@ class Previewer:
         own = setup.estimated.items() - default_linking(setup.asked).items()
         estimated = default_linking(parameters) | dict(sorted(own))
         estimated = {name: value for name, value in estimated.items() if name not in chosen}
+        if "arenas" in setup.estimated:  # Those that were asked for have been found, or moved.
+            estimated["arenas"] = setup.estimated["arenas"]
         if "detector_settings" in setup.estimated:  # They are estimated, and chosen, one by one.
             settings = setup.estimated["detector_settings"] | parameters.detector_settings
             estimated["detector_settings"] = settings

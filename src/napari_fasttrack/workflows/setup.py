@@ -17,6 +17,7 @@ from napari_fasttrack.movies.recording import without_placeholders
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import Parameters, given, pinned
 from napari_fasttrack.parameters.merging import is_external
+from napari_fasttrack.workflows.arena_setup import arena_estimates
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,10 @@ def set_up(
     `like` is any number of objects to be found, each as its frame, x, y and width.
     """
     examples = checked_examples(like, movie)
+    movie = movie.remembering() if parameters.arenas else movie
+    asked, has_background = parameters, picture is not None
+    of_arenas, remarks = arena_estimates(movie, asked, progress, has_background=has_background)
+    parameters = asked.replace(**of_arenas) if of_arenas else asked
     if is_external(parameters.detector):
         if examples:
             raise FastTrackError("an example can choose only between our own two detectors")
@@ -90,10 +95,10 @@ def set_up(
     # The default in `Parameters` is FastTrack's, which stores no outlines.
     outlines = {} if "keep_outlines" in given(parameters) else {"keep_outlines": "yes"}
     return Setup(
-        parameters,
-        default_linking(parameters) | found.values | outlines,
+        asked,
+        of_arenas | default_linking(parameters) | found.values | outlines,
         found.background,
-        found.advice,
+        remarks + found.advice,
         found.readings,
         found.misgivings,
     )

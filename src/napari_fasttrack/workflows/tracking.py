@@ -21,7 +21,9 @@ from napari_fasttrack.movies.recording import is_recorded, without_placeholders
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters import given
+from napari_fasttrack.parameters.arenas import plate_of
 from napari_fasttrack.parameters.merging import is_external
+from napari_fasttrack.review.arenas import arena_problems, suggested_arenas
 from napari_fasttrack.review.verdict import complaints, cut_short, judged
 from napari_fasttrack.tracks.detections import Detections
 from napari_fasttrack.tracks.drift import Drift
@@ -82,7 +84,7 @@ def track_movie(
     tracking = _result(movie, setup, detections, linked, constraints)
     if work is not None:
         tracking = retracking.with_choices(tracking, work)
-    if measured is not None:
+    if measured is not None and not tracking.has_one_per_arena:
         tracking = outline_interpolated(tracking, measured, threads, progress)
     units = movie.units()
     if work is not None:
@@ -125,6 +127,10 @@ def _result(
     verdict, reasons = judged(table, faults, setup.misgivings)
     problems = movie.stack.problems + _problems(movie, setup, detections)
     problems += jump_warnings(linked.jumps)
+    plate, background = plate_of(setup.parameters.arenas), setup.background
+    problems += arena_problems(table, plate)
+    if "detector" in setup.estimated and background.origin == "computed" and not plate.shapes:
+        problems += suggested_arenas(table, background.image)
     if linked.scenery:
         problems += (
             f"scenery was left out: {linked.scenery:,} track{'s' * (linked.scenery != 1)} that "

@@ -34,7 +34,14 @@ OF_MIGRATION = ("fmi", "persistence_time", "msd_exponent")
 CURVES = ("growth", "undivided", "survival", "msd")
 _MAX_LAG = 20
 """The longest lag of the MSD and of the autocorrelation, in frames, as in a single movie's."""
-_NO_SETTINGS = ("length_unit", "time_unit", "pixel_size", "frame_interval", "channel_names")
+_NO_SETTINGS = (
+    "length_unit",
+    "time_unit",
+    "pixel_size",
+    "frame_interval",
+    "channel_names",
+    "plate_map",
+)
 """The settings that change no value, or whose effect is recorded by itself."""
 
 
@@ -147,6 +154,8 @@ def made_with(tracking: Tracking) -> dict[str, str]:
     """Spell all that decides a result's numbers, other than its movie and its corrections."""
     units, parameters = tracking.units, given(tracking.parameters) if tracking.parameters else {}
     parameters.pop("background_file", None)
+    if "arenas" in parameters:  # They lie a little differently on every plate.
+        parameters["arenas"] = len(tracking.plate.names) or ""
     made = {
         SPECS[name].key: str(getattr(value, "name", value))
         for name, value in parameters.items()

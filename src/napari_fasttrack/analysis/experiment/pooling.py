@@ -20,7 +20,7 @@ from napari_fasttrack.analysis.experiment.digest import (
     Question,
 )
 from napari_fasttrack.analysis.growth import Counts, fit_exponential
-from napari_fasttrack.analysis.paths import ratio
+from napari_fasttrack.analysis.paths import known_mean, ratio
 from napari_fasttrack.analysis.survival import Survival, kaplan_meier
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.errors import FastTrackError
@@ -82,9 +82,9 @@ class Estimator:
         """Return a pool's value, or NaN if it has none."""
         name = self.question.measure
         if self.grid is not None:
-            return _mean(self.curve(pool))
+            return known_mean(self.curve(pool))
         if self.question.needs[0] == "cells":
-            return _mean(np.concatenate([one.values[name] for one in pool]))
+            return known_mean(np.concatenate([one.values[name] for one in pool]))
         if name in OF_MIGRATION:
             values = np.concatenate([one.extra[name] for one in pool])
             weights = np.array([len(one.cells["track"]) for one in pool]) * ~np.isnan(values)
@@ -94,7 +94,7 @@ class Estimator:
         times = _common_times([[one] for one in pool])
         counts = _summed_counts(pool, times)
         if name == "count":
-            return _mean(counts) / len(pool)
+            return known_mean(counts) / len(pool)
         fit = fit_exponential(Counts(np.arange(len(times)), times, counts), 0, math.inf)  # type: ignore[arg-type]
         return fit.rate if name == "growth_rate" else fit.doubling_time
 
@@ -149,8 +149,3 @@ def _survival(pool: Pool, name: str) -> Survival:
         np.concatenate([one.extra[key] for one in pool]) for key in _SPELLS[name]
     )
     return kaplan_meier(durations, has_ended)
-
-
-def _mean(values: Floats) -> float:
-    known = values[~np.isnan(values)]
-    return float(known.mean()) if len(known) else math.nan

@@ -2,7 +2,8 @@
 
 A projection is the pixel-wise median, mean, minimum or maximum of evenly spaced frames, each
 optionally registered to the first. Pixels that a frame lacks are left out. `changing` describes the
-spatial and the rolling background, whose initial states are also made here.
+spatial and the rolling background, whose initial states are also made here, and `clearing` the
+cleared one.
 """
 
 import math
@@ -17,6 +18,7 @@ import numpy as np
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.background.changing import spatial_background
+from napari_fasttrack.detection.background.clearing import cleared_median
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.images import read_image
@@ -191,6 +193,15 @@ def _projection(
             return missing[rows]
         return align(frame.astype(float_type), transform, missing)[rows]
 
+    if method == "cleared":
+        each = (prepare(slice(None), (index, read(index))) for index in indices)
+        frames = [
+            to_depth(np.where(np.isnan(one), first, one), movie.dtype)
+            for one in each
+            if not np.isnan(one).all()
+        ]
+        image = to_depth(cleared_median(frames or [first], parameters), movie.dtype)
+        return Background(image, image, tuple(sorted(left_out)))
     size = len(indices) * first.size * float_type.itemsize
     band_count = math.ceil(size / _MEDIAN_BYTES) if method == "median" else 1
     height = math.ceil(len(first) / band_count)

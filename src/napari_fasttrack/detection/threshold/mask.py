@@ -38,16 +38,27 @@ def difference(frame: Image, background: Image, tone: str, out: Image | None = N
     return np.fmax(result, 0, out=result) if result.dtype.kind == "f" else result
 
 
-def foregrounds(differences: Image, parameters: Parameters, region: Image | None) -> Image:
+def foregrounds(
+    differences: Image,
+    parameters: Parameters,
+    region: Image | None,
+    thresholds: Image | None = None,
+) -> Image:
     """Turn (N, Y, X) differences, in grey levels, into (N, Y, X) uint8 masks of 0 and 255.
 
-    `region` is the (Y, X) result of `region_mask`.
+    `region` is the (Y, X) result of `region_mask`. Any (Y, X) `thresholds` take the place of the
+    global one, and must leave out all that is outside the region.
     """
     threshold, rows = parameters.threshold, differences.reshape(-1, differences.shape[2])
     if rows.dtype.kind == "u":  # A float would make NumPy convert the whole frame.
         threshold = min(math.floor(threshold), np.iinfo(rows.dtype).max)
-    if rows.dtype == np.uint8:
-        masks: Image = cv2.threshold(rows, threshold, 255, cv2.THRESH_BINARY)[1]
+    if thresholds is not None:
+        masks: Image = np.empty(differences.shape, np.uint8)
+        for mask, change in zip(masks, differences, strict=True):
+            cv2.compare(change, thresholds, cv2.CMP_GT, mask)
+        region = None if parameters.morphology == "none" else region
+    elif rows.dtype == np.uint8:
+        masks = cv2.threshold(rows, threshold, 255, cv2.THRESH_BINARY)[1]
     else:
         masks = np.greater(rows, threshold).view(np.uint8)
         masks *= 255

@@ -22,7 +22,9 @@ from napari_fasttrack.formats.staging import archive_name
 from napari_fasttrack.formats.tables.files import table_text
 
 SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
-_COLUMNS = ("movie", "result", "condition", "replicate", "left_out")
+_COLUMNS = ("movie", "result", "condition", "replicate", "left_out", "arena")
+BY_PLATE_MAP = "plate map"
+"""As a condition, this stands for those of the result's own plate map."""
 _NO = ("no", "n", "false", "0", "-")
 """Under left_out, these words mean that the movie is used."""
 
@@ -39,11 +41,13 @@ class Entry:
     """The reason for which it is left out, if it is."""
     others: dict[str, str] = field(default_factory=dict)
     """The further columns, which are carried along."""
+    arena: str = ""
+    """The arenas of the movie that the row is about, such as "A1:C8"; "" for all."""
 
     @property
     def name(self) -> str:
         """What messages and tables call it."""
-        return self.movie or self.result
+        return (self.movie or self.result) + f" [{self.arena}]" * bool(self.arena)
 
 
 @dataclass(frozen=True)
@@ -75,24 +79,26 @@ def read_sheet(path: Path) -> Sheet:
     path = path.expanduser().absolute()
     text = table_text(path, lambda cells: not _missing(cells))
     header = TableTop(text).header(_missing, path)
-    keys = [_key(cell) for cell in header.cells]
+    keys = [column_key(cell) for cell in header.cells]
     names = [key if key in _COLUMNS else cell for key, cell in zip(keys, header.cells, strict=True)]
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise FastTrackError(f"{path} has two columns named {repeated[0]}")
     entries: list[Entry] = []
-    lines: dict[Path, int] = {}
+    lines: dict[object, int] = {}
     for line, cells in _rows(text, header, path):
         row = {name: cell for name, cell in zip(names, cells, strict=True) if name}
-        movie, result, condition, replicate, left_out = (row.pop(name, "") for name in _COLUMNS)
-        entry = Entry(movie, result, condition, replicate, left_out, row)
-        needed = {"movie or result": entry.name, "condition": entry.condition}
+        movie, result, condition, replicate, left_out, arena = (
+            row.pop(name, "") for name in _COLUMNS
+        )
+        entry = Entry(movie, result, condition, replicate, left_out, row, arena)
+        needed = {"movie or result": movie or result, "condition": entry.condition}
         needed |= {"replicate": entry.replicate} if "replicate" in names else {}
         if blank := [name for name, value in needed.items() if not value]:
             raise FastTrackError(
                 f"{path}, line {line} has no {blank[0]}; fill it in on every row, without "
                 "merging cells"
             )
-        place = Sheet(path, ()).located(entry.result or entry.movie).resolve()
+        place = Sheet(path, ()).located(entry.result or entry.movie).resolve(), arena
         if lines.setdefault(place, line) != line:
             raise FastTrackError(
                 f"{path} has {entry.name} on line {lines[place]} and on line {line}"
@@ -120,13 +126,13 @@ def write_sheet(sheet: Sheet, *, archive: bool) -> Sheet:
     return replace(sheet, path=path)
 
 
-def _key(cell: str) -> str:
+def column_key(cell: str) -> str:
     """Reduce a title to the name of one of our columns, if it is one in another spelling."""
     return re.sub(r"[\W_]+", "_", cell.lower()).strip("_").removesuffix("s")
 
 
 def _missing(cells: Sequence[str]) -> list[str]:
-    keys = {*map(_key, cells)}
+    keys = {*map(column_key, cells)}
     return ["movie or result"] * keys.isdisjoint(_COLUMNS[:2]) + ["condition"] * (
         "condition" not in keys
     )
@@ -143,7 +149,7 @@ def _rows(text: str, header: Row, path: Path) -> Iterator[tuple[int, list[str]]]
     width, line = len(header.cells), header.stop + 1
     try:
         for row in reader:
-            cells = [_tidy(cell) for cell in row]
+            cells = [tidy_cell(cell) for cell in row]
             if any(cells[width:]):
                 raise FastTrackError(f"{path}, line {line} has more cells than the header")
             if reader.line_num + header.stop > line and body.count('"') % 2:
@@ -155,21 +161,25 @@ def _rows(text: str, header: Row, path: Path) -> Iterator[tuple[int, list[str]]]
         raise FastTrackError(f"{path}, line {line}: {error}") from None
 
 
-def _tidy(cell: str) -> str:
+def tidy_cell(cell: str) -> str:
     """Strip a cell. A workbook's date comes with a time of day, which the user never saw."""
     return re.sub(r"^(\d{4}-\d\d-\d\d) 00:00:00$", r"\1", unguarded(cell.strip().strip("\u200b")))
 
 
+def spelling_key(name: str) -> object:
+    """Make names equal that differ only in case, spaces or a full stop, or that are one number."""
+    plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
+    return float(plain) if re.fullmatch(r"\d+(\.0*)?", plain) else plain
+
+
 def _spelled_alike(entries: Sequence[Entry], column: str) -> list[Entry]:
-    """Take names that differ only in case, spaces or a full stop, or are one number, for one."""
+    """Give all names with one `spelling_key` the first spelling."""
     spellings: dict[object, str] = {}
     others: dict[str, str] = {}
     tidied = []
     for entry in entries:
         name: str = getattr(entry, column)
-        plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
-        is_number = re.fullmatch(r"\d+(\.0*)?", plain)
-        usual = spellings.setdefault(float(plain) if is_number else plain, name)
+        usual = spellings.setdefault(spelling_key(name), name)
         others |= {name: usual} if name != usual else {}
         tidied.append(replace(entry, **{column: usual}))  # type: ignore[arg-type]
     for name, usual in others.items():

@@ -26,6 +26,7 @@ def edit_json(edit: Edit) -> str:
             "automatic": edit.automatic,
             "setsColumns": edit.sets_columns,
             "answer": edit.answer,
+            "settings": edit.settings,
         },
         separators=(",", ":"),
         default=str,
@@ -46,6 +47,10 @@ def read_edit(label: str, text: str) -> Edit:
         automatic=parts["automatic"],
         sets_columns=parts.get("setsColumns", False),
         answer=Answer(*parts["answer"]) if parts.get("answer") else None,
+        settings={
+            name: (tuple(before), tuple(after))
+            for name, (before, after) in parts.get("settings", {}).items()
+        },
     )
 
 

@@ -40,9 +40,8 @@ class AnalysisPage(Page):
         self._cohort = cohort
         for option in self._analysis.options:
             if option.kind in ("measure", "optional measure"):
-                refill(
-                    self.controls[option.name], cohort.measures.defined * (option.kind == "measure")
-                )
+                first = cohort.measures.defined * (option.kind == "measure")
+                refill(self.controls[option.name], [option.default] if option.default else first)
         self._update()
 
     def set_open(self, is_open: bool) -> None:

@@ -14,8 +14,10 @@ from napari_fasttrack.gui.analyse.calibration import CalibrationSection
 from napari_fasttrack.gui.analyse.columns import ColumnsSection
 from napari_fasttrack.gui.analyse.page import Page
 from napari_fasttrack.gui.analyse.pages import AccuracyPage, OptimisePage, TrackabilityPage
+from napari_fasttrack.gui.analyse.plate_map import PlateMapSection
 from napari_fasttrack.gui.analyse.plots_page import PlotsPage
 from napari_fasttrack.gui.analyse.selection import SelectionSection
+from napari_fasttrack.gui.analyse.zones import ZonesSection
 from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.display.styles import Style
 from napari_fasttrack.gui.lower_dock import LowerDock
@@ -43,7 +45,8 @@ class AnalyseStep(Step):
         self._cohort: Cohort | None = None
         self.calibration, self.columns = CalibrationSection(), ColumnsSection()
         self.selection = SelectionSection()
-        self._sections = self.calibration, self.columns, self.selection
+        self.zones, self.plate_map = ZonesSection(viewer), PlateMapSection()
+        self._sections = self.calibration, self.columns, self.zones, self.plate_map, self.selection
         self.plots = PlotsPage(viewer, self.selection.add_filter)
         self.analyses = {name: AnalysisPage(viewer, one) for name, one in ANALYSES.items()}
         self.trackability = TrackabilityPage(viewer)
@@ -75,7 +78,7 @@ class AnalyseStep(Step):
     @property
     def busy(self) -> bool:
         """Whether anything that is on view is still to be brought up to date."""
-        pauses = self.selection.pause, self.plots.pause
+        pauses = self.selection.pause, self.plots.pause, self.zones.drawing.pause
         lanes = self.lane, *(page.lane for page in self.folds)
         return any(one.isActive() for one in pauses) or any(one.busy for one in lanes)
 
@@ -103,6 +106,7 @@ class AnalyseStep(Step):
         self._is_current = True
         if self.result is not None:
             self.result.layers.activate()  # The plots ask for a click on a track.
+        self.zones.set_on_view(True)
         if not self._update():
             self._hide_unselected(self._cohort)
         self._open_page()
@@ -111,6 +115,7 @@ class AnalyseStep(Step):
         if self.selection.pause.isActive():
             self.selection.apply()
         self._is_current = False
+        self.zones.set_on_view(False)
         self._hide_unselected(None)
         self._open_page()
 
@@ -146,8 +151,9 @@ class AnalyseStep(Step):
         before, self._state = self._state, (result.population(), result.content.about.settings)
         if before == self._state:
             return False
-        self.calibration.refresh()
-        self.columns.refresh()
+        for section in (self.calibration, self.columns, self.zones, self.plate_map):
+            section.refresh()
+        self.folds[self.analyses["plate"]].setVisible(bool(result.content.about.plate.shapes))
         cohort = result.cohort()
         self.lane.cancel()
         self.lane.submit(lambda _: _prepare(cohort), partial(self._take, cohort))

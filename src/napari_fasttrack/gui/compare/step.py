@@ -43,7 +43,7 @@ from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.workflows.batch import FAILED, Outcome, run_batch
 from napari_fasttrack.workflows.experiment.html_report import write_experiment_report
 from napari_fasttrack.workflows.experiment.making import sheet_for, write_sample
-from napari_fasttrack.workflows.experiment.results import Member, members_of
+from napari_fasttrack.workflows.experiment.results import Member, by_plate_maps, members_of
 from napari_fasttrack.workflows.experiment.reviewing import Glance, glance_at
 from napari_fasttrack.workflows.experiment.tracking import configure_all, plan_experiment
 from napari_fasttrack.workflows.storage import data_folder
@@ -149,7 +149,7 @@ class CompareStep(Step):
             sorted(members, key=lambda one: places.get(one.folder, len(places))), self._states
         )
         has_results = any(one.folder.exists() for one in members)
-        self.page.turn_to(sheet if has_results else None)
+        self.page.turn_to(by_plate_maps(sheet) if has_results else None)
         self.page.compare()
         self.shared.show(settings_in(folder_of(sheet)))
         say(self.message, _HINT if has_results else _HINT_BEFORE_TRACKING)

@@ -33,8 +33,11 @@ _CHOICE_LABELS = {
 }
 """The choices that are shown under another name than their value."""
 _ONLY_WITH = {
-    "background_frames": ("background_method", ("minimum", "maximum", "mean", "median", "rolling")),
-    "background_radius": ("background_method", ("spatial",)),
+    "background_frames": (
+        "background_method",
+        ("minimum", "maximum", "mean", "median", "rolling", "cleared"),
+    ),
+    "background_radius": ("background_method", ("spatial", "cleared")),
     "background_window": ("background_method", ("rolling",)),
 }
 """The parameters that apply only while another parameter has one of the given values."""
@@ -295,7 +298,7 @@ def _text_at_minimum(name: str) -> str:
         return "no limit"
     if name.endswith("_scale"):
         return "ignored"
-    if name == "object_count":
+    if name in ("object_count", "per_arena"):
         return "unknown"
     is_share = any(getattr(rule, "le", 1) < 1 for rule in Parameters.model_fields[name].metadata)
     return "off" if is_share or name in ("smoothing", "flicker", "second_size") else ""

@@ -27,6 +27,7 @@ from napari_fasttrack.gui.readers import open_path
 from napari_fasttrack.gui.results.showing import result_on, results_in
 from napari_fasttrack.gui.step import Step
 from napari_fasttrack.gui.track import parameter_files
+from napari_fasttrack.gui.track.arena_section import ArenaSection
 from napari_fasttrack.gui.track.axes_chooser import AxesChooser
 from napari_fasttrack.gui.track.background_section import BackgroundSection
 from napari_fasttrack.gui.track.channel_chooser import ChannelChooser
@@ -93,6 +94,7 @@ class TrackStep(Step):
         self.teach = TeachSection(viewer, controls, self.load)
         self.channels = ChannelChooser(viewer)
         self.region = RegionSection(viewer, controls)
+        self.arenas = ArenaSection(viewer, controls)
         self.keep_labels = CheckBox(
             text="The labels already are tracks",
             tooltip="Make a track of each label, to correct and analyse, instead of linking anew",
@@ -104,7 +106,7 @@ class TrackStep(Step):
             detection=self.detection.widget,
             teach=self.teach.widget,
             background=self.background.widget,
-            region=self.region.widget,
+            region=column(self.arenas.widget, self.region.widget),
         )
         self._files = row(
             button("Load settings…", self._ask_to_load, "Load a cfg.toml, ours or FastTrack's"),
@@ -222,6 +224,7 @@ class TrackStep(Step):
     def _stop(self) -> None:
         tuning, self.tuning = self.tuning, None
         self.region.hide()
+        self.arenas.drawing.close()
         self._fade_result(False)
         if tuning is not None:
             tuning.close()
@@ -285,6 +288,8 @@ class TrackStep(Step):
         self.detection.clear()
         self.controls.set_span("max_distance", max(movie.shape))
         self.region.show_on(tuning.placement, max(movie.shape))
+        self.arenas.show_on(tuning.placement, max(movie.shape))
+        tuning.shown.connect(self.arenas.show)
         return tuning
 
     def open(self, path: Path) -> None:

@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Literal, get_args
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from napari_fasttrack.parameters.arenas import tidy_arenas
 from napari_fasttrack.parameters.fields.spec import Count, Fields, Spec, Switch
 
 Registration = Literal["none", "phase", "ecc", "orb"]
@@ -69,6 +70,27 @@ class SceneFields(Fields):
             is_addition=True,
         ),
     ] = "no"
+    arenas: Annotated[
+        str | tuple[str, ...],
+        BeforeValidator(tidy_arenas),
+        Spec(
+            "background",
+            "arenas",
+            "Arenas",
+            "The wells or tubes that objects never leave: auto, a file that has some, or shapes.",
+            is_addition=True,
+        ),
+    ] = ()
+    per_arena: Annotated[
+        Count,
+        Spec(
+            "background",
+            "perArena",
+            "Animals in each",
+            "How many objects an arena holds at most; 0 if unknown.",
+            is_addition=True,
+        ),
+    ] = 0
     registration: Annotated[
         Registration,
         Spec(
@@ -90,13 +112,14 @@ class SceneFields(Fields):
     ] = "none"
 
     background_method: Annotated[
-        Literal["minimum", "maximum", "mean", "median", "none", "spatial", "rolling"],
+        Literal["minimum", "maximum", "mean", "median", "none", "spatial", "rolling", "cleared"],
         Spec(
             "background",
             "methBack",
             "Method",
             "How the scene without its objects is found. Spatial takes it from each frame itself, "
-            "for objects that hardly move; rolling is a median that follows slow change.",
+            "for objects that hardly move; rolling is a median that follows slow change; "
+            "cleared is a median without the animals that rest.",
         ),
     ] = "median"
     background_frames: Annotated[

@@ -13,7 +13,7 @@ from napari_fasttrack.analysis.migration import (
     rayleigh_test,
 )
 from napari_fasttrack.analysis.msd import measure_msd
-from napari_fasttrack.arrays import Floats
+from napari_fasttrack.analysis.paths import known_mean
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.figures.motion import p_value, plot_migration
 from napari_fasttrack.shown_units import LENGTH, SURFACE, TIME_SPAN, VELOCITY
@@ -38,16 +38,16 @@ def report(cohort: Cohort, *, direction: float, max_lag: int, remove_drift: bool
     amplitude, persistence = fit_persistence(memory)
     angles, centre = found.angles, complex(found.displacements.mean())
     summary = {
-        "fmi": _mean(found.forward),
-        "fmi_perpendicular": _mean(found.sideways),
+        "fmi": known_mean(found.forward),
+        "fmi_perpendicular": known_mean(found.sideways),
         "rayleigh_p": rayleigh_test(angles),
         "mean_direction": math.degrees(np.angle(np.exp(1j * angles).sum()))
         if len(angles)
         else math.nan,
         "centre_of_mass_x": centre.real,
         "centre_of_mass_y": centre.imag,
-        "speed": _mean(extents["speed"]),
-        "straightness": _mean(extents["straightness"]),
+        "speed": known_mean(extents["speed"]),
+        "straightness": known_mean(extents["straightness"]),
         "persistence_time": float(persistence),
         "msd_exponent": msd.exponent,
     }
@@ -80,8 +80,3 @@ def report(cohort: Cohort, *, direction: float, max_lag: int, remove_drift: bool
     }
     draw = partial(plot_migration, paths, found, (memory, amplitude, persistence), msd, shown)
     return report_on(cohort, summary, text, tables, draw, size_for(4))
-
-
-def _mean(values: Floats) -> float:
-    known = values[~np.isnan(values)]
-    return float(known.mean()) if len(known) else math.nan

@@ -160,6 +160,26 @@ _ALL = (
             _REMOVE_DRIFT,
         ),
     ),
+    Analysis(
+        "zones",
+        "Zones and rests",
+        "Measure the visits to zones and the bouts of resting, and map where time is spent.",
+        (
+            Option(
+                "bin_width",
+                "Bin length",
+                "The length of a bin of time, in seconds or else frames; 0 chooses one.",
+                "number",
+                0,
+            ),
+        ),
+    ),
+    Analysis(
+        "plate",
+        "Plate",
+        "Show a measurement for each arena, and compare the conditions of the plate map.",
+        (Option("measure", "Of", "The measurement.", "measure", "speed"),),
+    ),
 )
 ANALYSES = {analysis.name: analysis for analysis in _ALL}
 OF_COMPARISONS = {

@@ -1,7 +1,8 @@
 """Compare an experiment's conditions, from its sheet to the report."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,23 @@ from napari_fasttrack.figures.motion import p_value
 from napari_fasttrack.figures.superplot import SuperPlot
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.formats.experiment.guessing import likely_control
+from napari_fasttrack.formats.experiment.plate_map import with_plate_map_read
 from napari_fasttrack.formats.experiment.sheet import Sheet
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters.settings import Settings
 from napari_fasttrack.shown_units import TIME_SPAN, ShownUnits, rounded
 from napari_fasttrack.tracks.summary import FATE
+from napari_fasttrack.tracks.table import ARENA, take
+from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.analyses.registry import OF_COMPARISONS, check_choices
 from napari_fasttrack.workflows.configuring import Changes, configured
-from napari_fasttrack.workflows.experiment.results import RESULT_ERRORS, Cached, cached, members_of
+from napari_fasttrack.workflows.experiment.results import (
+    RESULT_ERRORS,
+    Cached,
+    by_plate_maps,
+    cached,
+    members_of,
+)
 from napari_fasttrack.workflows.report import Report, made_from
 
 _EXTRA = "extra_"
@@ -41,15 +51,16 @@ def compare_conditions(
 
     A result that is missing or damaged is left out, with a warning.
     """
-    Settings().changed(changes)
+    Settings().changed(changes := with_plate_map_read(changes))
     check_choices(OF_COMPARISONS.values(), question._asdict())
+    sheet, read = by_plate_maps(sheet), lru_cache(1)(read_tracks)
     control, members = _control_among(sheet.conditions, control), members_of(sheet)
     fields, failed = [], {}
     for done, (name, entry, folder) in enumerate(members):
         progress("Reading", done, len(members))
         if not entry.left_out:
             try:
-                digest = _digest(folder, question, changes)
+                digest = _digest(folder, read, entry.arena, question, changes)
             except RESULT_ERRORS as error:
                 failed[name] = describe(error)
             else:
@@ -72,22 +83,34 @@ def _control_among(conditions: Sequence[str], wanted: str) -> str:
     raise FastTrackError(f"there is no condition {wanted}; choose among {', '.join(conditions)}")
 
 
-def _digest(folder: Path, question: Question, changes: Changes) -> Digest:
+def _digest(
+    folder: Path,
+    read: Callable[[Path], Tracking],
+    arenas: str,
+    question: Question,
+    changes: Changes,
+) -> Digest:
     def compute() -> Cached:
-        digest = digest_of(configured(read_tracks(folder), changes), question)
+        tracking = configured(read(folder), changes)
+        digest = digest_of(_in_arenas(tracking, arenas) if arenas else tracking, question)
         whole = {name: values for name, values in digest.cells.items() if name != FATE}
         arrays = {"cells": np.array([*whole.values()]), FATE: digest.cells[FATE].astype(str)}
         arrays |= {"values": np.array([*digest.values.values()], float)}
         arrays |= {_EXTRA + name: values for name, values in digest.extra.items()}
         return digest.facts | {"cell_columns": [*whole]}, arrays
 
-    facts, arrays = cached(folder, (question.needs, sorted(changes.items())), compute)
+    facts, arrays = cached(folder, (question.needs, arenas, sorted(changes.items())), compute)
     cells = dict(zip(facts["cell_columns"], arrays["cells"], strict=True)) | {FATE: arrays[FATE]}
     values = dict(zip(facts["quantities"], arrays["values"], strict=True))
     extra = {
         name.removeprefix(_EXTRA): one for name, one in arrays.items() if name.startswith(_EXTRA)
     }
     return Digest(facts, cells, values, extra)
+
+
+def _in_arenas(tracking: Tracking, arenas: str) -> Tracking:
+    names = tracking.plate.select(arenas)
+    return tracking.with_table(take(tracking.table, np.isin(tracking.table[ARENA], names)))
 
 
 def comparison_report(comparison: Comparison, plot: SuperPlot, sheet: Sheet) -> Report:

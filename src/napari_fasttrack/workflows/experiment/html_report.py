@@ -41,7 +41,7 @@ from napari_fasttrack.workflows.experiment.methods import (
     comparison_methods,
     tracking_methods,
 )
-from napari_fasttrack.workflows.experiment.results import members_of
+from napari_fasttrack.workflows.experiment.results import by_plate_maps, members_of
 from napari_fasttrack.workflows.experiment.reviewing import glance_at, glance_of, pictures_of
 from napari_fasttrack.workflows.report import Report
 
@@ -84,6 +84,14 @@ def write_movie_report(
     traced = measures or cohort.measures.defined[:_MAX_DEFINED] or cohort.measures.names[:1]
     wanted: list[tuple[str, dict[str, Any]]] = [("traces", {"measure": one}) for one in traced]
     wanted += [("motion", {}), ("migration", {})]
+    of_zones = [f"time_in_{zone.name}" for zone in tracking.settings.parsed_zones][:_MAX_DEFINED]
+    if tracking.plate.shapes:
+        wanted = [
+            ("plate", {"measure": one}) for one in measures or (SPEED, "time_moving", *of_zones)
+        ]
+        wanted += [("motion", {})]
+    if of_zones or tracking.plate.shapes:
+        wanted.insert(0, ("zones", {}))
     if tracking.parents:
         sizes = Counter(families(cohort.paths.ids, cohort.measures.tracking.parents).tolist())
         wanted += [
@@ -136,6 +144,7 @@ def write_experiment_report(
     """Report on an experiment, and return its warnings. It may add the usual questions."""
     _check_target(path)
     refuse_to_overwrite([path], [sheet.path])
+    sheet = by_plate_maps(sheet)
     ask = partial(compare_conditions, sheet, control=control, changes=changes, progress=progress)
     comparisons = [*map(ask, questions or [Question(SPEED)])]
     if add_usual:
@@ -218,7 +227,10 @@ def _usual_measures(first: Comparison) -> list[str]:
         if text
     ]
     growth = ["growth"] * any(one["has_divisions"] for one in facts)
-    return [SPEED, *defined[:_MAX_DEFINED], *growth]
+    of_behaviour = [
+        name for name in facts[0]["quantities"] if name.startswith(("time_in_", "time_moving"))
+    ]
+    return [SPEED, *defined[:_MAX_DEFINED], *of_behaviour[:_MAX_DEFINED], *growth]
 
 
 def _section(title: str, report: Report, tables: list[list[list[str]]]) -> Section:

@@ -60,6 +60,14 @@ def tracking_methods(made: Mapping[str, str], corrections: Sequence[int]) -> lis
             "of at most "
             f"{made['maxTime']} frames."
         )
+    if made.get("arenas"):
+        limit = f", each with at most {made['perArena']}" * (made.get("perArena", "0") != "0")
+        sentences.append(f"Objects were tracked within {made['arenas']} arenas{limit}.")
+    if "zones" in made:
+        sentences.append(
+            f"Zones were defined as {made['zones']}. An entry or an exit counted once the centroid "
+            "was a quarter of a body length past the edge."
+        )
     known = [
         f"the {name} was {made[name]}" for name in ("pixel size", "frame interval") if made[name]
     ]

@@ -6,6 +6,7 @@ import sqlite3
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,10 +16,11 @@ import platformdirs
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.experiment.record import folder_of, read_record
-from napari_fasttrack.formats.experiment.sheet import Entry, Sheet
+from napari_fasttrack.formats.experiment.sheet import BY_PLATE_MAP, Entry, Sheet
 from napari_fasttrack.formats.fasttrack.result_folder import default_folder
-from napari_fasttrack.formats.fasttrack.settings_file import SETTINGS_FILE
+from napari_fasttrack.formats.fasttrack.settings_file import SETTINGS_FILE, settings_in
 from napari_fasttrack.formats.fasttrack.tracking_db import read_about, reading
+from napari_fasttrack.parameters.zones import parse_group
 from napari_fasttrack.tracks.table import Table
 from napari_fasttrack.version import __version__
 
@@ -52,6 +54,25 @@ def members_of(sheet: Sheet) -> list[Member]:
             for one in folders
         ]
     return members
+
+
+def by_plate_maps(sheet: Sheet) -> Sheet:
+    """Replace each row whose condition is `BY_PLATE_MAP` by one for each of that map."""
+    entries = []
+    for entry in sheet.entries:
+        if entry.condition.casefold() != BY_PLATE_MAP:
+            entries.append(entry)
+            continue
+        for member in members_of(replace(sheet, entries=(entry,))):
+            groups = []
+            with suppress(*RESULT_ERRORS):
+                groups = [*map(parse_group, settings_in(member.folder).plate_map)]
+            own = replace(entry, result=entry.result or str(member.folder))
+            entries += [replace(own, condition=name, arena=arenas) for name, arenas in groups]
+            entries += [replace(entry, left_out=entry.left_out or "it has no plate map")] * (
+                not groups
+            )
+    return replace(sheet, entries=tuple(entries))
 
 
 def _beside(movie: Path) -> Path:

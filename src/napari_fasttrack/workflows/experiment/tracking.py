@@ -62,7 +62,9 @@ def plan_experiment(
     What `shared` leaves open is estimated, and kept in the experiment's folder. A later batch that
     asks for the same, or for nothing, takes it from there, and so can resume or add movies.
     """
-    entries = [entry for entry in sheet.entries if entry.movie and not entry.left_out]
+    # A movie has several rows if its arenas are in several conditions.
+    used = (entry for entry in sheet.entries if entry.movie and not entry.left_out)
+    entries = [*{(entry.movie, entry.result): entry for entry in used}.values()]
     if not entries:
         raise FastTrackError(f"{sheet.path.name} names no movies to track")
     folder = folder_of(sheet)
@@ -91,7 +93,7 @@ def plan_experiment(
         if parameters is not asked or asked.model_fields_set:
             parameters.save(cfg)
     inherited = settings_in(shared.cfg.parent).given() if shared.cfg else {}
-    settings = settings_in(folder).changed(inherited).changed(shared.settings)
+    settings = settings_in(folder).changed(inherited | {"plate_map": None}).changed(shared.settings)
     write_settings(settings, folder)
     results = defaultdict(list)
     for job in jobs:
