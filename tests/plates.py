@@ -142,6 +142,12 @@ def plate(layout, look="lit", *, frames=80, tilt=2.0, shift=0j, shadows=True, se
     )
 
 
+def wrong_rows(table, truth):
+    """Tell which rows are further than half a length from their arena's animal."""
+    places = truth.places[table.imageNumber, table.arena.map(truth.names.index)]
+    return ~(abs(table.xBody + 1j * table.yBody - places) < truth.length / 2)
+
+
 def _walks(rng, frames, count, half, length, depth):
     """Return the places and headings of animals that walk, turn at walls, and rest."""
     places, headings = np.zeros((frames, count), complex), np.zeros((frames, count))

@@ -38,7 +38,7 @@ def count_calls(monkeypatch, name):
 
 
 def test_every_parameter_has_a_control(widget):
-    drawn_or_browsed = {"axes", "background_file", "region_shapes", "taught"}
+    drawn_or_browsed = {"arenas", "axes", "background_file", "region_shapes", "taught"}
     drawn_or_browsed |= {"detector_settings", "detector_package"}
     assert widget.controls.widgets.keys() == SPECS.keys() - drawn_or_browsed
 

@@ -43,9 +43,9 @@ def plan_relinking(editor: Editor, changes: Parameters | None) -> Callable[[Prog
     # those of its replacement, so they are estimated afresh.
     values = given(used) if used and linker_for(used).keeps_constraints else {}
     values |= given(changes) if changes else {}
-    parameters = Parameters(
-        **{name: values[name] for name in (*LINKING, "arenas", "per_arena") if name in values}
-    )
+    parameters = Parameters(**{name: values[name] for name in LINKING if name in values})
+    if used is not None:
+        parameters = parameters.replace(arenas=used.arenas, per_arena=used.per_arena)
     if not linker_for(parameters).keeps_constraints:
         parameters = parameters.replace(linker=BEST_LINKER)
 

@@ -82,6 +82,7 @@ class AreaLayer:
         try:
             now = [one.shape for one in self._drawn()]
             if len(now) != len(layer.data) or not all_alike(now, [one.shape for one in shapes]):
+                chosen = {*layer.selected_data} if len(shapes) == len(layer.data) else set()
                 layer.selected_data = set()
                 layer.data = []
                 if shapes:
@@ -95,6 +96,7 @@ class AreaLayer:
                             "ellipse" if one.shape.is_round else "polygon" for one in shapes
                         ],
                     )
+                layer.selected_data = chosen
             keys, captions = [one.key for one in shapes], [one.caption for one in shapes]
             layer.features = {"key": np.array(keys, np.int64), "name": np.array(captions, object)}
             layer.feature_defaults = {"key": -1, "name": ""}

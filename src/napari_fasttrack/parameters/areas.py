@@ -23,6 +23,8 @@ _COUNTS = {"circle": 3, "ellipse": 5, "rectangle": 4}
 """How many numbers each kind of shape takes. A polygon takes two for each corner."""
 _LARGEST = 1e6
 """No coordinate is larger than this."""
+_ROUND = 5e-4
+"""An ellipse whose axes differ from their mean by less than this share is a circle."""
 _DIGITS = 6
 """The significant digits that are kept of a coordinate."""
 
@@ -81,7 +83,7 @@ class Shape(NamedTuple):
             centre, right, down = self.frame
             # The semi-axes of an ellipse, from any two conjugate semi-diameters.
             one, other = (right - 1j * down) / 2, (right + 1j * down) / 2
-            if abs(other) < 10**-_DIGITS * abs(one):
+            if abs(other) < _ROUND * abs(one):
                 return call("circle", centre.real, centre.imag, abs(one))
             angle = -math.degrees(cmath.phase(one) + cmath.phase(other)) / 2
             axes = abs(one) + abs(other), abs(abs(one) - abs(other))

@@ -28,6 +28,8 @@ _OUTLYING_PERCENT = 1
 """The positions at either extreme that do not count for how far an animal has moved."""
 _MIN_SUGGESTED = 4
 """The fewest arenas that are suggested."""
+_ROAMING = 1.5
+"""They are looked for only if the usual track covers so many body lengths."""
 _CONFINED = 0.9
 """They must hold this share of the detections, and this share of the tracks must stay in one."""
 _MAX_POINTS = 1500
@@ -64,7 +66,8 @@ def suggested_arenas(table: Table, background: Image) -> tuple[str, ...]:
     """Say so if the tracks of a run without arenas keep to the compartments of its background."""
     if row_count(table) < 2 * _MIN_SUGGESTED or table[ID].max() + 1 < _MIN_SUGGESTED:
         return ()
-    if np.median(_spans(table)) > max(background.shape) / 2:
+    # Cells keep to their colonies too, but they do not roam in them.
+    if not _ROAMING * body_length(table) < np.median(_spans(table)) < max(background.shape) / 2:
         return ()
     places = positions(table)
     shapes = find_compartments(background, places[:: len(places) // _MAX_POINTS + 1])
@@ -82,7 +85,7 @@ def suggested_arenas(table: Table, background: Image) -> tuple[str, ...]:
         return ()
     return (
         f"the objects keep to {len(shapes)} wells or tubes; to have a track for each, press Find "
-        "under Arenas (--arenas auto --perArena 1)",
+        "under Arenas, and set Animals in each to 1 (--arenas auto --perArena 1)",
     )
 
 

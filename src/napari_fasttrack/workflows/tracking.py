@@ -129,8 +129,8 @@ def _result(
     problems += jump_warnings(linked.jumps)
     plate, background = plate_of(setup.parameters.arenas), setup.background
     problems += arena_problems(table, plate)
-    if "detector" in setup.estimated and background.origin == "computed" and not plate.shapes:
-        problems += suggested_arenas(table, background.image)
+    if "detector" in setup.estimated and not plate.shapes:
+        problems += suggested_arenas(table, background.reference)
     if linked.scenery:
         problems += (
             f"scenery was left out: {linked.scenery:,} track{'s' * (linked.scenery != 1)} that "

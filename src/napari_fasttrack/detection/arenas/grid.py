@@ -60,7 +60,9 @@ class Grid(NamedTuple):
 def edges_of(picture: Image) -> Image:
     """Reduce the logarithm of a picture to its edges, from -1 to 1."""
     detail = picture - cv2.GaussianBlur(picture, (0, 0), _EDGE_SIGMA)
-    return np.tanh(detail / np.float32(np.percentile(abs(detail[::2, ::2]), _EDGE_PERCENTILE) or 1))
+    return np.asarray(
+        np.tanh(detail / np.float32(np.percentile(abs(detail[::2, ::2]), _EDGE_PERCENTILE) or 1))
+    )
 
 
 def completed(grid: Grid, edges: Image, moving: Complex, *, is_round: bool) -> tuple[Grid, Floats]:

@@ -41,7 +41,8 @@ def lanes_along(grid: Grid, moving: Complex) -> Grid | None:
     low, high = min(low - pitch / 4, -grid.half.real), max(high + pitch / 4, grid.half.real)
     shift = complex((low + high) / 2, pitch * np.angle(phase) / (2 * np.pi))
     half = complex(high - low, _LANE_SHARE * pitch) / 2
-    # There may be a lane beyond the outermost wall. Those at the ends are kept if they are used.
+    # There may be a lane beyond the outermost wall. Those at the ends are kept if they are used,
+    # or lie between two walls.
     centres = [*(grid.centres + grid.turn * shift)]
     lanes = Grid(np.array(centres), np.full(len(centres), half), grid.turn)
     for place in (one + sign * 1j * pitch * grid.turn for one in centres for sign in (1, -1)):
@@ -52,7 +53,9 @@ def lanes_along(grid: Grid, moving: Complex) -> Grid | None:
     is_kept = is_used | np.all(
         [(is_in_column & (sign * between.imag > 0)).any(axis=1) for sign in (1, -1)], axis=0
     )
-    return lanes.where(is_kept)
+    walls = grid.offsets(lanes.centres)
+    is_beside = (abs(walls.real) < half.real) & (abs(walls.imag) < _LANE_SHARE * pitch)
+    return lanes.where(is_kept | (is_beside.sum(axis=1) > 1))
 
 
 def lengthened(grid: Grid, edges: Image) -> Grid:

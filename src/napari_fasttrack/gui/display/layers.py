@@ -8,7 +8,7 @@ import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Tracks, Vectors
 
-from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.arrays import Booleans, Floats
 from napari_fasttrack.gui.display.layer_data import (
     BORDER_WIDTHS,
     FADED_ALPHA,
@@ -124,13 +124,13 @@ class ResultLayers:
                 points.border_width[:] = BORDER_WIDTHS[chosen.astype(int)]
             points.shown = shown
 
-    def show_ids(self, ids: Integers, labelled: Booleans, colors: Floats) -> None:
-        """Write the (N,) ids of the points, in (N, 4) colours, beside those that are `labelled`."""
+    def show_ids(self, ids: np.ndarray, labelled: Booleans, colors: Floats) -> None:
+        """Write (N,) ids or names, in (N, 4) colours, beside the points that are `labelled`."""
         points = self.points
         if labelled.any():
             offset = np.zeros(self.placement.ndim)
             offset[-2:] = -0.5 * self.object_width, 0.5 * self.object_width
-            words = np.full(len(ids), "", "U16")
+            words = np.full(len(ids), "", "U32")
             words[labelled] = ids[labelled]
             points.text = {
                 "string": {"array": words, "default": ""},

@@ -13,7 +13,7 @@ from napari_fasttrack.gui.display.layer_data import LayerData, fits_tracks_layer
 from napari_fasttrack.gui.display.layers import ResultLayers
 from napari_fasttrack.gui.display.model import ResultModel
 from napari_fasttrack.gui.display.window import Window
-from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.table import ARENA, FRAME, ID
 
 _Change = Literal["rows", "appearance"]
 
@@ -203,8 +203,11 @@ class Renderer:
         self.redraw_outlines()
 
     def _draw_ids(self) -> None:
-        ids = self._held.points.table[ID]
-        self._layers.show_ids(ids, self._marks.labelled_points(), self._model.colors.map(ids))
+        table = self._held.points.table
+        words = ids = table[ID]
+        if self._model.content.about.has_one_per_arena and ARENA in table:
+            words = table[ARENA] + " (" + ids.astype(str).astype(object) + ")"
+        self._layers.show_ids(words, self._marks.labelled_points(), self._model.colors.map(ids))
 
     def _draw_marks(self) -> None:
         if not (self._defers("appearance") or self.is_closed):

@@ -86,9 +86,7 @@ class ArenaSection:
         self.drawing.show([*map(Drawn, range(count), plate.names, plate.shapes)])
         text = "No object is linked from one arena to another."
         if count:
-            text = (
-                f"{count} arena{'s' * (count > 1)}. Select the layer “arenas” to adjust or rename."
-            )
+            text = f"{count} arena{'s' * (count > 1)}. Adjust them in their layer."
         say(self.status, text)
         self._show_name()
 

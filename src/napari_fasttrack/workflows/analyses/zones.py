@@ -31,7 +31,9 @@ _USUAL_BINS = 12
 _MAX_PARTS = 5_000_000
 """The most rows in the table of bins."""
 _MAP_CELLS = 1600
-"""The number of cells in the heat map."""
+"""The number of cells in the heat map of an arena,"""
+_MAX_MAPPED = 12
+"""for up to so many arenas side by side."""
 
 
 def report(cohort: Cohort, *, bin_width: float) -> Report:
@@ -161,7 +163,8 @@ def _occupancy(behaviour: Behaviour) -> tuple[Occupancy, list[Shape], str]:
     outlines = [one for zone in behaviour.zones.values() for one in zone.shapes[: len(shapes)]]
     bounds = np.array([one.bounds for one in shapes])
     low, high = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
-    counts = np.ceil((high - low) * math.sqrt(_MAP_CELLS / np.prod(high - low))).clip(1, _MAP_CELLS)
+    cells = _MAP_CELLS * min(len(shapes), _MAX_MAPPED)
+    counts = np.ceil((high - low) * math.sqrt(cells / np.prod(high - low))).clip(1, _MAP_CELLS)
     xs, ys = (np.linspace(low[i], high[i], int(counts[i]) + 1) for i in (0, 1))
     steps = np.nan_to_num(behaviour.paths.durations)
     points = places.imag.clip(ys[0], ys[-1]), places.real.clip(xs[0], xs[-1])
