@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import warnings
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -18,7 +19,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from plates import LAYOUTS, plate, wrong_rows
 
 LOOKS = ("lit", "clear", "dark")
-SEEDS = (11, 12)
+SEEDS = (21, 22)
 MOVIE = DATA / "fly-wells/movie.mp4"
 DECODERS = {
     "Decoding to grey with PyAV": f"""
@@ -39,8 +40,11 @@ def counts(layout: object, look: str, seed: int) -> list[int]:
     """Return whether the arenas are right, the animals, their right tracks, and false tracks."""
     rng = np.random.default_rng(seed)
     truth = plate(layout, look, seed=seed, tilt=rng.uniform(-4, 4), noise=rng.uniform(1, 5))
-    table = (result := ft.track(truth.movie, ft.Parameters(arenas="auto", per_arena=1))).table
-    if [*plate_of(result.parameters.arenas).names] != truth.names:
+    names = ()
+    with suppress(ft.FastTrackError):
+        result = ft.track(truth.movie, ft.Parameters(arenas="auto", per_arena=1))
+        names, table = plate_of(result.parameters.arenas).names, result.table
+    if [*names] != truth.names:
         return [0, len(truth.names) - 1, 0, 0]
     shares = wrong_rows(table, truth).groupby(table.arena).mean()
     return [1, len(truth.names) - 1, int((shares <= 0.05).sum()), int(truth.empty in shares)]

@@ -28,6 +28,7 @@ from napari_fasttrack.detection.arenas.lanes import lanes_along, lengthened
 from napari_fasttrack.detection.smoothing import smoothed
 from napari_fasttrack.parameters.areas import Shape
 from napari_fasttrack.parameters.arenas import tilt_of
+from napari_fasttrack.tracks.arenas import are_inside
 
 _WORKING_SIDE = 560
 """The picture is shrunk by a whole factor to about this side, in pixels."""
@@ -126,7 +127,10 @@ def find_compartments(scene: Image, moving: Complex) -> list[Shape]:
     moving, edges = (moving - origin) / factor, edges_of(logarithm)
 
     def motion_in(family: _Family) -> float:
-        return float(family.grid.holds(moving, _MARGIN).any(axis=1).mean()) if len(moving) else 1
+        is_in = family.grid.holds(moving, _MARGIN).any(axis=1)
+        if not family.is_convex:  # The rectangle around a bent wall would hold the floor too.
+            is_in = np.any([are_inside(one, moving) for one in _shapes(family)], axis=0)
+        return float(is_in.mean()) if len(moving) else 1
 
     families = [*_families([*_regions(small, logarithm)], edges)]
     families.sort(key=lambda one: -(motion_in(one) + 0.1) * one.sharpness * len(one.members))

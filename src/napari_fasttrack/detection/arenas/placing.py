@@ -20,7 +20,9 @@ _LARGEST_MOVER = 31
 _MOTION_SIGMAS = 7
 """A change counts if it exceeds so many standard deviations of the noise,"""
 _MOTION_SHARE = 0.4
-"""and this share of the strongest change of the median frame."""
+"""and this share of the strongest change of a busy frame."""
+_BUSY_PERCENTILE = 85
+"""That frame's rank, since in most frames all animals may be at rest."""
 _MAX_POINTS = 1500
 """The most points of motion that are kept."""
 _MIN_MATCHED = 0.7
@@ -72,7 +74,10 @@ def scene_and_motion(frames: Sequence[Image]) -> tuple[Image, Complex]:
     for frame in frames:
         changes.append(abs(smoothed(relit_difference(shrunk(frame), small, _LARGEST_MOVER), 1)))
     noise = SIGMA_PER_MAD * np.median([thinned(one) for one in changes])
-    level = max(_MOTION_SIGMAS * noise, _MOTION_SHARE * np.median([one.max() for one in changes]))
+    level = max(
+        _MOTION_SIGMAS * noise,
+        _MOTION_SHARE * np.percentile([one.max() for one in changes], _BUSY_PERCENTILE),
+    )
     is_peak = np.zeros((height, width), bool)
     for one in changes:
         is_peak |= (one > level) & (one == cv2.dilate(one, np.ones((9, 9), np.uint8)))
