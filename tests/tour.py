@@ -127,7 +127,14 @@ def _analyse(viewer, folder):
     yield "calibration"
     for section in (analyse.calibration, analyse.columns):
         section.fold.collapse()
+    analyse.zones.fold.expand()
+    press(analyse, "Centre, border")
+    wait_until(lambda: not analyse.busy)
+    yield "drawn-zones"
+    analyse.zones.fold.collapse()
     for name, page in analyse.analyses.items():
+        if analyse.folds[page].isHidden():
+            continue
         analyse.folds[page].expand()
         wait_until(lambda: not analyse.busy)
         assert page.report is not None, page.text.text()
@@ -146,6 +153,7 @@ def _analyse(viewer, folder):
         wait_until(lambda page=page: not page.lane.busy)
         yield page.title.lower()
     hit(viewer, "Ctrl+Z")
+    analyse.result.configure(zones=[])
 
 
 def _export(viewer, folder):

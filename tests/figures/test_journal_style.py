@@ -17,6 +17,7 @@ PLOTS = {
     "growth": ft.growth,
     "motion": ft.motion,
     "migration": ft.migration,
+    "zones": ft.zones,
     "mean": lambda tracks: ft.traces(tracks, "$x^$", align="frame", at=0),
     "heatmap": lambda tracks: ft.traces(tracks, "$x^$", plot="heatmap"),
     "lines": lambda tracks: ft.traces(tracks, "speed", plot="lines"),
@@ -32,7 +33,9 @@ def population(founders):
     table[["x", "y"]] += table.assign(x=steps.real, y=steps.imag).groupby("id")[["x", "y"]].cumsum()
     result = ft.import_tracks(table.assign(**{"$x^$": rng.random(len(table))}))
     result.set_fate(1, "dies", frame=3)
-    result.configure(pixel_size=0.65, frame_interval="30 min", min_frames=2)
+    result.configure(
+        pixel_size=0.65, frame_interval="30 min", min_frames=2, zones=["centre", "border"]
+    )
     return result
 
 
@@ -70,6 +73,15 @@ def test_a_superplot_fits_and_states_both_counts(tmp_path, count, measure):
     cells = report.tables["replicates"].groupby("condition").cells.sum()
     texts = assert_fits(report.plot())
     assert all(any(f"n = 3 ({one})" in text for text in texts) for one in cells)
+
+
+@pytest.mark.parametrize("plate_map", [[], ["control = A-D", "$x^$ = E-H"]])
+def test_a_plate_fits(plate_map):
+    centres = (10 + 20 * np.arange(12) + 1j * (10 + 20 * np.arange(8)[:, None])).ravel()
+    rows = rows_of(centres + noise(np.random.default_rng(0), (4, 96)))
+    wells = ft.Parameters(arenas="8x12: circle(10, 10, 9); circle(230, 150, 9)", per_arena=1)
+    (result := ft.link(rows, wells)).configure(plate_map=plate_map)
+    assert {"A", "H", "1", "12"} <= {*assert_fits(ft.plate(result).plot())}
 
 
 def assert_fits(figure):

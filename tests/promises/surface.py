@@ -110,8 +110,12 @@ def returned():
     walk += np.random.default_rng(1).uniform(0, 100, (30, 2))
     frames, ids = np.indices(walk.shape[:2]).reshape(2, -1)
     crowd = pd.DataFrame(walk.reshape(-1, 2), columns=["x", "y"]).assign(frame=frames, id=ids)
+    wells = ft.Parameters(arenas="rectangle(-50, -50, 50, 150); rectangle(50, -50, 150, 150)")
+    (in_wells := ft.link(crowd, wells)).configure(plate_map=["a = A1", "b = A2"])
+    yield from (f"arenas column {column}" for column in in_wells.table)
     reports = {
-        **{name: getattr(ft, name)(result) for name in ANALYSES},
+        **{name: getattr(ft, name)(result) for name in ANALYSES if name != "plate"},
+        "plate": ft.plate(in_wells),
         "trackability": ft.trackability(crowd),
         "evaluate": ft.evaluate(result),
         "optimize": ft.optimize(movie, result, result.parameters.replace(linker="frame"), trials=1),

@@ -15,12 +15,15 @@ There are two linkers.
   the sum of their log-odds against tracks simply ending and starting. The score of a link is in
   `models.odds`, that of a fission in `models.divisions`, and that of a bud in `models.buds`.
 
+If there are arenas, `arenas` gives each to the linker by itself, and keeps no more objects than one
+may hold.
+
 A module imports only from those below it in this list, and an import contract checks that:
 
     pipeline
     estimation
     linker
-    frame_linker, global_linker
+    frame_linker, global_linker, arenas
     repair      corrections before and after linking
     contract    what a linker takes and returns
     models      the scores of links and divisions

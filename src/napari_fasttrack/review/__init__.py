@@ -14,5 +14,6 @@ correction, with a probability of its own. It becomes an ordinary `Edit` when th
 - `doubts`: groups the signs into doubts and ranks them. `doubts_of` is the entry point.
 - `fixes`: the `Fix`, and the repairs of detections that one can include.
 - `wording`: the sentences that describe a change of links to the user.
+- `arenas`: names the arenas without a moving animal, and suggests arenas to a run without.
 - `verdict`: judges a whole run as sound, unsure or poor, independently of the doubts.
 """
