@@ -92,5 +92,5 @@ def picture_of_experiment() -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home:
-        os.environ |= {"XDG_DATA_HOME": home, "XDG_CACHE_HOME": home, "NAPARI_CONFIG": ""}
+        os.environ |= {"XDG_DATA_HOME": home, "NAPARI_CONFIG": ""}
         main(Path(home))

@@ -30,6 +30,7 @@ def test_the_controls_that_the_tutorial_and_the_how_to_pages_name_are_in_the_cod
     files = [
         *package.glob("gui/**/*.py"),
         *package.glob("parameters/fields/*.py"),
+        package / "workflows/analyses/registry.py",
         package / "napari.yaml",
     ]
     pages = [*ROOT.glob("docs/tutorial*.md"), *(ROOT / "docs/how-to").iterdir()]

@@ -9,10 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from napari_fasttrack.analysis.behaviour.rests import bouts
+from napari_fasttrack.analysis.paths import Paths
 from napari_fasttrack.formats.fasttrack.tracking_txt import text_blocks
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import ArrayStack
 from napari_fasttrack.parameters import Parameters, pinned
+from napari_fasttrack.tracks.table import track_order
 from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.tracking import track_movie
 
@@ -32,6 +35,8 @@ def warm_up() -> None:
     for parameters in (full, in_arena, plain):
         tracking = track_movie(movie, set_up(movie, pinned(parameters)), threads=1)
         b"".join(text_blocks(tracking.table, tracking.parents))
+    paths = Paths.of(tracking.table, track_order(tracking.table), tracking.units)
+    bouts(paths, paths.places, np.ones(len(paths.times)), shortest=1.0)
 
 
 def run_in_process(function: Callable[[], None]) -> None:

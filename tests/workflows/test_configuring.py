@@ -128,7 +128,7 @@ def test_one_selection_holds_for_every_analysis_and_export_and_deletes_nothing(
     folder, tmp_path, capsys
 ):
     assert cli("configure", folder, "--keep", "mean(speed) > 3.5", "--keep", "time < 10") == 0
-    for name in ANALYSES:
+    for name in ANALYSES.keys() - {"plate"}:  # That one needs arenas.
         report = getattr(ft, name)(folder)
         assert (report.summary["cells"], report.summary["cells_before_selection"]) == (2, 3)
         assert "Kept 2 of 3 tracks (20 of 36 detections)" in report.text

@@ -100,7 +100,8 @@ def test_a_second_size_keeps_large_cells_whole_and_clumps_of_small_ones_apart(si
 
 def test_an_example_says_whether_the_animals_or_the_wells_are_meant():
     movie, places = plate()
-    assert_tracks(ft.track(movie, like=(5, *places[5, 4], 9)), places)
+    with pytest.warns(ft.FastTrackWarning, match="the objects keep to 9 wells"):
+        assert_tracks(ft.track(movie, like=(5, *places[5, 4], 9)), places)
     wells = ft.track(movie, like=[(5, 105, 105, 60), (9, 35, 35, 58)]).table
     assert len(wells) == 9 * 40
     assert wells.area.median() == pytest.approx(np.pi * 30**2, rel=0.15)

@@ -35,6 +35,7 @@ class SettingsPanel:
         detection: QWidget,
         teach: QWidget,
         background: QWidget,
+        arenas: QWidget,
         region: QWidget,
     ) -> None:
         row = controls.row
@@ -42,6 +43,7 @@ class SettingsPanel:
             "Morphology", row("morphology"), row("kernel_radius", slider=True), row("kernel_shape")
         )
         rare_for_detection = column(
+            region,
             background,
             Fold("Outlines", *map(row, _OUTLINE_PARAMETERS)),
             Fold("Splitting", row("split_dip"), row("split_neck"), linking.by_tracks),
@@ -49,7 +51,7 @@ class SettingsPanel:
         )
         self._rare = Fold("Rarely needed", row("ring_width"), rare_for_detection)
         first = column(heading("Detection"), detection, morphology)
-        last = column(divider(), teach, region)
+        last = column(divider(), teach, arenas)
         self._for_detection = first, last, rare_for_detection
         self.content = column(
             first, heading("Linking"), linking.limits, linking.widget, last, self._rare

@@ -106,7 +106,8 @@ class TrackStep(Step):
             detection=self.detection.widget,
             teach=self.teach.widget,
             background=self.background.widget,
-            region=column(self.arenas.widget, self.region.widget),
+            arenas=self.arenas.widget,
+            region=self.region.widget,
         )
         self._files = row(
             button("Load settings…", self._ask_to_load, "Load a cfg.toml, ours or FastTrack's"),
