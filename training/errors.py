@@ -8,7 +8,7 @@ from napari_fasttrack.arrays import Booleans, Complex, Integers
 from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.lineage import NO_PARENT, Parents, parent_column
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, positions
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, plane_positions
 
 _NOBODY = -1
 _SAME_FRAMES = 2
@@ -65,7 +65,7 @@ class Errors:
 
         As in CLEAR MOT, a track keeps its object for as long as that is within the radius.
         """
-        frames, ids, places = table[FRAME], table[ID], positions(table)
+        frames, ids, places = table[FRAME], table[ID], plane_positions(table)
         last_ids = np.full(self._true_ids.max() + 1, _NOBODY)
         partners, is_free = np.full(len(frames), _NOBODY), np.ones(len(self._true_ids) + 1, bool)
         is_free[taken] = False

@@ -32,7 +32,15 @@ from napari_fasttrack.review.doubts import group
 from napari_fasttrack.review.examining import Examination, examine
 from napari_fasttrack.review.probabilities import MODEL_FILE, Model
 from napari_fasttrack.review.signs import ExaminedTracks
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, positions, row_count
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    ID,
+    Table,
+    X,
+    Y,
+    plane_positions,
+    row_count,
+)
 
 _HELD_OUT = 5
 """Every fifth movie is left out of a first fit, to report how the model does on unseen ones."""
@@ -81,7 +89,7 @@ def example_of(tracked: Tracked) -> Example | None:
             with suppress(FastTrackError), warnings.catch_warnings(action="ignore"):
                 is_fix_right[i] = errors.count_after(sign.fix.plan(retoucher)) < len(errors.frames)
     rows = np.array([sign.rows[0] for sign in signs], np.int64)
-    is_at_error = errors.are_at(table[FRAME][rows], positions(table)[rows]).any(axis=1) * 1.0
+    is_at_error = errors.are_at(table[FRAME][rows], plane_positions(table)[rows]).any(axis=1) * 1.0
     table = {name: table[name] for name in (FRAME, ID, X, Y)}
     features = examination.features[chosen]
     return Example(examination, table, tracks.size, errors, features, is_at_error, is_fix_right)

@@ -13,4 +13,5 @@ Integers = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
 Booleans = NDArray[np.bool_]
 Complex = NDArray[Any]
-"""Positions or velocities as x + iy. NumPy's stubs mistype ``abs`` of complex128."""
+"""Points as x + iy, in geometry that holds only in a plane, such as that of wells. The positions of
+objects are `vectors.Vectors`. NumPy's stubs mistype ``abs`` of complex128."""

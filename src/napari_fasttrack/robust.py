@@ -4,5 +4,5 @@ import math
 
 SIGMA_PER_MAD = 1.48
 """σ divided by the median absolute deviation (MAD), for errors in one dimension."""
-RAYLEIGH_MEDIAN = math.sqrt(2 * math.log(2))
-"""The median length of isotropic errors in two dimensions, divided by the σ of each axis."""
+MEDIAN_LENGTHS = {1: 0.6745, 2: math.sqrt(2 * math.log(2)), 3: 1.5382}
+"""The median length of isotropic errors over the σ of each axis, by the number of dimensions."""

@@ -12,6 +12,8 @@ from napari_fasttrack.arrays import Integers
 def ordered_by(*keys: NDArray[Any]) -> Integers:
     """Return the indices that sort rows stably by (N,) integer columns, the first one foremost."""
     count = len(keys[0])
+    if len(keys) == 1 and (keys[0][1:] >= keys[0][:-1]).all():
+        return np.arange(count)
     if count and all(key.dtype == np.int64 for key in keys):
         lows = [int(key.min()) for key in keys]
         bits = [(int(key.max()) - low).bit_length() for key, low in zip(keys, lows, strict=True)]

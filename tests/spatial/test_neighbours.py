@@ -4,6 +4,7 @@ from scipy.spatial import KDTree
 
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial import neighbours
+from napari_fasttrack.vectors import Vectors
 
 LAYOUTS = {
     "uniform": lambda rng, n: rng.uniform(0, 100, n) + 1j * rng.uniform(0, 100, n),
@@ -13,6 +14,20 @@ LAYOUTS = {
 }
 
 
+def nearest(places, frames, to, when, count):
+    return neighbours.nearest(Vectors.in_plane(places), frames, Vectors.in_plane(to), when, count)
+
+
+@pytest.mark.parametrize("count", [1, 7])
+@pytest.mark.parametrize("sides", [(1, 1, 1), (1, 1, 0), (1, 1, 0.01), (0, 0, 1), (0.01, 1, 50)])
+def test_nearest_in_space_finds_what_a_tree_finds(sides, count):
+    rng, frames = np.random.default_rng(0), np.zeros(900, int)
+    places, to = rng.uniform(0, 100, (900, 3)) * sides, rng.uniform(-20, 120, (900, 3)) * sides
+    asked, found = neighbours.nearest(Vectors(places.T), frames, Vectors(to.T), frames, count)
+    expected = KDTree(places).query(to, count)[0].ravel()
+    np.testing.assert_allclose(np.linalg.norm(places[found] - to[asked], axis=1), expected)
+
+
 @pytest.mark.parametrize("count", [1, 2, 30])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_nearest_finds_what_a_tree_finds(layout, count, monkeypatch):
@@ -20,7 +35,7 @@ def test_nearest_finds_what_a_tree_finds(layout, count, monkeypatch):
     rng = np.random.default_rng(0)
     places, to = LAYOUTS[layout](rng, 400), LAYOUTS["uniform"](rng, 300) * 3 - 100 - 100j
     frames, when = rng.geometric(0.4, 400), rng.integers(0, 14, 300)
-    asked, found = neighbours.nearest(places, frames, to, when, count)
+    asked, found = nearest(places, frames, to, when, count)
     assert (frames[found] == when[asked]).all()
     assert len(set(zip(asked, found, strict=True))) == len(found)
     for row, (place, frame) in enumerate(zip(to, when, strict=True)):
@@ -32,9 +47,9 @@ def test_nearest_finds_what_a_tree_finds(layout, count, monkeypatch):
 
 def test_nearest_of_nothing_or_of_unknown_places():
     some, frames = np.array([np.nan, 1 + 1j, 5j]), np.zeros(3, int)
-    assert not len(neighbours.nearest(some[:0], frames[:0], some, frames, 1)[0])
-    assert not len(neighbours.nearest(some, frames, some[:0], frames[:0], 1)[0])
-    asked, found = neighbours.nearest(some, frames, some, frames, 2)
+    assert not len(nearest(some[:0], frames[:0], some, frames, 1)[0])
+    assert not len(nearest(some, frames, some[:0], frames[:0], 1)[0])
+    asked, found = nearest(some, frames, some, frames, 2)
     assert (asked.tolist(), found.tolist()) == ([1, 1, 2, 2], [1, 2, 2, 1])
 
 
@@ -56,7 +71,7 @@ def test_a_heap_of_points_goes_to_the_tree(jitter, shift, count, monkeypatch):
     monkeypatch.setattr(
         neighbours, "_search_tree", lambda *a: sizes.append(len(a[0])) or search(*a)
     )
-    asked, found = neighbours.nearest(places, frames, to, frames, count)
+    asked, found = nearest(places, frames, to, frames, count)
     assert sizes == [1500]
     apart = np.where(frames[:, None] == frames, abs(to[:, None] - places), np.nan)
     expected = np.sort(apart, axis=1)[:, :count]
@@ -69,8 +84,8 @@ def test_the_tree_settles_ties_as_the_grid_does(count, monkeypatch):
     # A colony on whole pixels fills one cell, since a single object is far away.
     places = np.rint(np.random.default_rng(0).normal(0, 15, 2 * 1500)).view(complex)
     places[0], frames = 1e5, np.zeros(1500, int)
-    by_tree = neighbours.nearest(places, frames, places + 0.5, frames, count)[1]
+    by_tree = nearest(places, frames, places + 0.5, frames, count)[1]
     monkeypatch.setattr(neighbours, "_BLOCK", 50)  # So few queries at once never exhaust the grid.
     monkeypatch.setattr(neighbours, "_search_tree", None)
-    by_grid = neighbours.nearest(places, frames, places + 0.5, frames, count)[1]
+    by_grid = nearest(places, frames, places + 0.5, frames, count)[1]
     np.testing.assert_array_equal(by_tree, by_grid)

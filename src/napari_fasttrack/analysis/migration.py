@@ -57,7 +57,7 @@ class Autocorrelation(NamedTuple):
 
 def measure_directions(paths: Paths, direction: float) -> Directions:
     """Measure the tracks along a direction, in degrees anticlockwise from the right."""
-    net = (paths.places[paths.ends] - paths.places[paths.starts]).conj()
+    net = (paths.places[paths.ends] - paths.places[paths.starts]).planar.conj()
     turned, lengths = net * np.exp(-1j * math.radians(direction)), paths.extents["path_length"]
     return Directions(net, ratio(turned.real, lengths), ratio(turned.imag, lengths))
 
@@ -77,10 +77,11 @@ def measure_autocorrelation(paths: Paths, max_steps: int) -> Autocorrelation:
     is_step &= paths.durations > usual / _DURATION_TOLERANCE
     steps = np.flatnonzero(is_step)
     velocities = paths.moves[steps] / paths.durations[steps]
-    middles, has_moved = paths.times[steps] - paths.durations[steps] / 2, velocities != 0
-    headings = velocities / np.where(has_moved, abs(velocities), 1)
-    deviations = velocities - (velocities.mean() if len(steps) else 0)
-    variance = np.vdot(deviations, deviations).real / max(len(steps), 1)
+    middles, speeds = paths.times[steps] - paths.durations[steps] / 2, abs(velocities)
+    has_moved = speeds > 0
+    headings = velocities / np.where(has_moved, speeds, 1)
+    deviations = velocities - velocities.each(np.sum)[None] / max(len(steps), 1)
+    variance = deviations.dot(deviations).sum() / max(len(steps), 1)
     # Two steps are compared if all those between them are usual too, so that k steps are k lags.
     stretches = (np.diff(steps, prepend=-2) > 1).cumsum()
     columns = []
@@ -89,8 +90,8 @@ def measure_autocorrelation(paths: Paths, max_steps: int) -> Autocorrelation:
         if not (count := np.count_nonzero(is_pair)):
             break
         moving = np.count_nonzero(is_pair & has_moved[lag:] & has_moved[:-lag])
-        cosine = np.vdot(headings[:-lag], headings[lag:] * is_pair).real
-        covariance = np.vdot(deviations[:-lag], deviations[lag:] * is_pair).real
+        cosine = headings[:-lag].dot(headings[lag:]) @ is_pair
+        covariance = deviations[:-lag].dot(deviations[lag:]) @ is_pair
         time = np.sum((middles[lag:] - middles[:-lag]) * is_pair) / count
         columns.append((time, count, cosine / (moving or np.nan), covariance / count))
     times, pairs, cosines, covariances = np.array(columns).reshape(-1, 4).T

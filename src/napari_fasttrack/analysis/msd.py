@@ -6,9 +6,10 @@ ensemble MSD weights each track by its effective number of independent displacem
 and Elson 1991), times the fraction of its frames in which it was detected. If objects were marked
 in only every few frames, the lags are the multiples of that stride.
 
-The diffusion coefficient D is from a least-squares fit of MSD = 4 D t + c to the first four lags,
-where the offset c absorbs the localisation error. The exponent α is from a fit of MSD ∝ t^α to all
-lags, on logarithmic scales. It is 1 for diffusion, and 2 for straight motion.
+The diffusion coefficient D is from a least-squares fit of MSD = 2 d D t + c to the first four
+lags, in d dimensions, where the offset c absorbs the localisation error. The exponent α is from a
+fit of MSD ∝ t^α to all lags, on logarithmic scales. It is 1 for diffusion, and 2 for straight
+motion.
 """
 
 from typing import NamedTuple
@@ -56,7 +57,7 @@ def measure_msd(paths: Paths, max_lag: int, frame_time: float) -> Msd:
         earlier, later = _pairs(keys, step, step * stride)
         tracks, moves = paths.tracks[earlier], paths.places[later] - paths.places[earlier]
         counts = np.bincount(tracks, minlength=len(spans))
-        msd = ratio(np.bincount(tracks, moves.real**2 + moves.imag**2, len(spans)), counts)
+        msd = ratio(np.bincount(tracks, moves.dot(moves), len(spans)), counts)
         weights = (counts > 0) * _independent_count(spans, step) * paths.counts / spans
         elapsed = np.full(len(spans), mean_elapsed := step * stride * frame_time)
         if not is_even and counts.any():
@@ -67,8 +68,9 @@ def measure_msd(paths: Paths, max_lag: int, frame_time: float) -> Msd:
         if step <= _FITTED_LAGS:
             first_lags.append((elapsed, msd))
     times, values = np.array(ensemble).T
-    overall = _slopes(times[:_FITTED_LAGS, None], values[:_FITTED_LAGS, None])[0] / 4
-    each = _slopes(*np.array(first_lags).swapaxes(0, 1)) / 4
+    divisor = 2 * paths.places.dimensions
+    overall = _slopes(times[:_FITTED_LAGS, None], values[:_FITTED_LAGS, None])[0] / divisor
+    each = _slopes(*np.array(first_lags).swapaxes(0, 1)) / divisor
     return Msd(stride * steps[:shown], times[:shown], values[:shown], float(overall), each)
 
 

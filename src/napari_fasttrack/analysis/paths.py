@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.sorting import runs_of
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, Table, positions
 from napari_fasttrack.units import Units
+from napari_fasttrack.vectors import Vectors
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,15 @@ class Paths:
     """(M,) each track's number of rows."""
     frames: Integers
     times: Floats
-    places: Complex
-    """(N,) x + iy, with y downward."""
+    places: Vectors
+    """(N,) positions, with y downward."""
 
     @classmethod
     def of(cls, table: Table, rows: Integers, units: Units) -> "Paths":
         """Take some rows of a table, which are given in order of id and frame."""
         ids, frames, (width, height) = table[ID][rows], table[FRAME][rows], units.pixel or (1, 1)
         starts, counts = runs_of(ids)
-        places = width * table[X][rows] + 1j * height * table[Y][rows]
+        places = positions(table)[rows].stretched((width, height))
         return cls(ids[starts], starts, counts, frames, units.times(frames) * 1.0, places)
 
     @cached_property
@@ -45,9 +46,9 @@ class Paths:
         return np.arange(len(self.ids)).repeat(self.counts)
 
     @cached_property
-    def moves(self) -> Complex:
+    def moves(self) -> Vectors:
         """(N,) the step that leads to each row, which is NaN in a track's first."""
-        return self._differences(self.places)
+        return self.places.each(self._differences)
 
     @cached_property
     def durations(self) -> Floats:
@@ -62,7 +63,8 @@ class Paths:
     @cached_property
     def turning(self) -> Floats:
         """(N,) the angle from the previous move, in degrees anticlockwise on the screen."""
-        turns = np.roll(self.moves, 1) * self.moves.conj()
+        moves = self.moves.planar
+        turns = np.roll(moves, 1) * moves.conj()
         return np.asarray(np.degrees(np.where(turns == 0, np.nan, np.angle(turns))))
 
     @cached_property
@@ -103,12 +105,10 @@ class Paths:
             begun, ended = (np.bincount(at[one], values, len(times)) for one in (rows - 1, rows))
             return (begun - ended).cumsum()[:-1]
 
-        velocities, counts = (
-            self.moves[rows] / self.durations[rows],
-            during_steps(np.ones(len(rows))),
-        )
-        totals = during_steps(velocities.real) + 1j * during_steps(velocities.imag)
-        drift = np.r_[0, (totals * (counts > 0) / counts.clip(1) * np.diff(times)).cumsum()]
+        counts = during_steps(np.ones(len(rows)))
+        weights = (counts > 0) / counts.clip(1) * np.diff(times)
+        shifts = (self.moves[rows] / self.durations[rows]).each(during_steps) * weights
+        drift = shifts.each(lambda along: np.r_[0, along.cumsum()])
         return replace(self, places=self.places - drift[at])
 
     def _differences(self, values: np.ndarray) -> np.ndarray:

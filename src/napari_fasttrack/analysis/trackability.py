@@ -22,10 +22,11 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial import ConvexHull, QhullError
 
-from napari_fasttrack.arrays import Booleans, Complex, Floats, Image, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Image, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, ID, Table, positions, row_count, track_order
+from napari_fasttrack.vectors import Vectors
 
 _SAMPLED_CELLS = 12_000
 """The largest number of Voronoi cells that are sampled, which bounds the time taken."""
@@ -148,33 +149,33 @@ def measure_trackability(
 class _Walls:
     """The boundary of the arena, and its area in px²."""
 
-    def __init__(self, places: Complex, region: Image | None) -> None:
+    def __init__(self, places: Vectors, region: Image | None) -> None:
         self._region = region
         if region is not None:
             self.area = float(np.count_nonzero(region))
             return
         some = places[:: len(places) // 200_000 + 1]
         try:
-            hull = ConvexHull(np.column_stack([some.real, some.imag]))
+            hull = ConvexHull(some.components.T)
         except QhullError:
             raise FastTrackError("the objects all lie on one line, which has no area") from None
         self.area, self._sides = float(hull.volume), hull.equations
 
-    def contain(self, places: Complex) -> Booleans:
+    def contain(self, places: Vectors) -> Booleans:
         if self._region is None:
-            inside = np.ones(places.shape, bool)
-            for along_x, along_y, offset in self._sides:
-                inside &= along_x * places.real + along_y * places.imag + offset <= 0
+            inside = np.ones(len(places), bool)
+            for *normal, offset in self._sides:
+                inside &= places.dot(Vectors(normal)) + offset <= 0
             return inside
         padded = np.pad(self._region, 1)
         rows, columns = (
             np.clip(np.rint(values) + 1, 0, size - 1).astype(int)
-            for values, size in zip((places.imag, places.real), padded.shape, strict=True)
+            for values, size in zip(places.components[::-1], padded.shape, strict=True)
         )
         return np.asarray(padded[rows, columns] > 0)
 
 
-def _exit_distances(places: Complex, frames: Integers, walls: _Walls) -> Floats:
+def _exit_distances(places: Vectors, frames: Integers, walls: _Walls) -> Floats:
     """Return the lengths in pixels of random rays from objects to the edges of their cells.
 
     A ray that meets a wall first cannot be an incursion, and has an infinite length.
@@ -186,8 +187,10 @@ def _exit_distances(places: Complex, frames: Integers, walls: _Walls) -> Floats:
     asked, offsets = asked[other], (places[found] - places[rows[asked]])[other]
     exits = []
     for turn in np.arange(_RAYS_PER_CELL):
-        rays = np.exp(2j * np.pi * (turn + rng.random(len(rows))) / _RAYS_PER_CELL)
-        ahead = (offsets * rays[asked].conj()).real
+        rays = Vectors.in_plane(
+            np.exp(2j * np.pi * (turn + rng.random(len(rows))) / _RAYS_PER_CELL)
+        )
+        ahead = offsets.dot(rays[asked])
         lengths = np.full(len(rows), np.inf)
         np.minimum.at(
             lengths, asked[ahead > 0], abs(offsets[ahead > 0]) ** 2 / (2 * ahead[ahead > 0])
@@ -197,7 +200,7 @@ def _exit_distances(places: Complex, frames: Integers, walls: _Walls) -> Floats:
     return np.concatenate(exits)
 
 
-def _displacements(keys: Integers, places: Complex, lag: int) -> Floats:
+def _displacements(keys: Integers, places: Vectors, lag: int) -> Floats:
     """Return a sample of the distances in pixels that objects cover in `lag` frames."""
     rows = np.arange(0, len(keys), len(keys) // _MAX_DISPLACEMENTS + 1)
     later = np.minimum(np.searchsorted(keys, keys[rows] + lag), len(keys) - 1)

@@ -171,7 +171,7 @@ def _matches(
         np.divmod(sheet.pixel_indices_of(int(recent[ID][-1])), sheet.shape[1])
     )  # y and x.
     diameter = 2 * math.sqrt(pixels.shape[1] / math.pi)
-    steps = abs(np.diff(positions(recent))) / np.diff(recent[FRAME])
+    steps = abs(positions(recent).steps()) / np.diff(recent[FRAME])
     radius = math.ceil(max(diameter, _SEARCH_RADIUS_IN_STEPS * steps.max(initial=0)))
     margin = max(round(_MARGIN_IN_DIAMETERS * diameter), _MIN_MARGIN)
     corner = pixels.min(axis=1) - margin

@@ -21,7 +21,7 @@ from napari_fasttrack.editing.operations import listed
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.tracks.pixels import Pixels
-from napari_fasttrack.tracks.table import FRAME, ID, Table, positions, take
+from napari_fasttrack.tracks.table import FRAME, ID, Table, plane_positions, take
 
 NOBODY = -1
 """The id at a pixel that belongs to no object."""
@@ -176,7 +176,7 @@ def ids_for(
     means = [np.mean(np.divmod(piece, sheet.shape[1]), axis=1) for piece in pieces]
     centroids = [complex(x, y) for y, x in means]
     diameters = np.array([2 * np.sqrt(len(piece) / np.pi) for piece in pieces])
-    costs = abs(np.array(centroids)[:, None] - positions(near)) / diameters[:, None]
+    costs = abs(np.array(centroids)[:, None] - plane_positions(near)) / diameters[:, None]
     is_own = near[ID] == own
     costs[:, is_own] /= max(costs[:, is_own].max(initial=0) / _MAX_OWN_TRACK_COST, 1)
     _, chosen = linear_sum_assignment(np.hstack([costs, np.ones((len(pieces), len(pieces)))]))

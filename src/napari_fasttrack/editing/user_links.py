@@ -20,6 +20,7 @@ from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.edit import Edit, Place
 from napari_fasttrack.tracks.rows import PAINTED
 from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table, X, Y, positions
+from napari_fasttrack.vectors import Vectors
 
 _POSITION_COLUMNS = (FRAME, X, Y)
 """The columns that identify a detection whatever its id."""
@@ -96,7 +97,7 @@ def checked_rows(table: Table, checked: Collection[Place]) -> Integers:
     A place that coincides with no row stands for the two nearest rows in its frame.
     """
     frames, xs, ys = np.array(sorted(checked)).reshape(-1, 3).T
-    places, marks = positions(table), xs + 1j * ys
+    places, marks = positions(table), Vectors([xs, ys])
     queries, rows = nearest(places, table[FRAME], marks, frames.astype(np.int64), 2)
     is_exact = abs(places[rows] - marks[queries]) < _POSITION_TOLERANCE
     return np.unique(rows[is_exact | ~np.isin(queries, queries[is_exact])])

@@ -15,7 +15,7 @@ import numpy as np
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.lineage import NO_PARENT, Parents, parent_column
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, Table, positions
 
 _HEX = (
     *("e6194b", "1e90ff", "f5a300", "00b894", "c44dff", "ff6e1a", "00c2e0", "ff5fb0"),
@@ -63,7 +63,7 @@ def neighbours_among(table: Table, rows: Integers) -> Neighbours:
     """Pair each of some rows with the nearest ones in its frame. The k-th nearest weighs 1 / k."""
     if (stride := -(-len(rows) // _MOST_ROWS)) > 1:
         rows = rows[(table[FRAME][rows] - table[FRAME][rows[0]]) % stride == 0]
-    places, frames = table[X][rows] + 1j * table[Y][rows], table[FRAME][rows]
+    places, frames = positions(table)[rows], table[FRAME][rows]
     asked, found = nearest(places, frames, places, frames, _NEIGHBOURS + 1)
     ranks = np.arange(len(asked)) - np.searchsorted(asked, asked)
     is_other = asked != found

@@ -17,7 +17,16 @@ from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.lineage import NO_PARENT, Parents
 from napari_fasttrack.tracks.outlines import Outlines, keys_of
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, body_length, positions, stacked, take
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    ID,
+    Table,
+    X,
+    body_length,
+    plane_positions,
+    stacked,
+    take,
+)
 
 _FRAMES = 4
 """The number of frames in a filmstrip."""
@@ -100,7 +109,7 @@ def filmstrip(
     wanted += tuple(range(doubt.frame + 1, doubt.frame + 4))
     wanted += tuple(range(doubt.since - 2, doubt.since - 4, -1))
     frames = sorted([one for one in dict.fromkeys(wanted) if 0 <= one <= last][:_FRAMES])
-    places = positions(concerned)[
+    places = plane_positions(concerned)[
         (concerned[FRAME] >= frames[0]) & (concerned[FRAME] <= frames[-1])
     ]
     margin = max(_MARGIN * body_length(concerned), _MIN_MARGIN)
@@ -116,7 +125,7 @@ def filmstrip(
 
     def figures(table: Table, is_concerned: Booleans, parents: Parents) -> list[Figure]:
         table = about.on_raw_frames(table)
-        away = abs(positions(table) - (low + high) / 2)
+        away = abs(plane_positions(table) - (low + high) / 2)
         near = np.argsort(away)[: min(np.count_nonzero(away < side), _MAX_OBJECTS)]
         table = take(table, near)
         mothers = np.array([parents.get(one, NO_PARENT) for one in table[ID].tolist()], np.int64)
@@ -148,7 +157,7 @@ def _figures(
     table: Table, is_concerned: Booleans, mothers: Integers, outlines: Outlines
 ) -> list[Figure]:
     pixels, found = outlines.pixels(keys_of(table)), []
-    shapes = zip(table[ID].tolist(), positions(table).tolist(), *ellipses(table), strict=True)
+    shapes = zip(table[ID].tolist(), plane_positions(table).tolist(), *ellipses(table), strict=True)
     for i, (track, centre, major, minor, angle) in enumerate(shapes):
         if len((one := pixels.take(np.array([i]))).xs):
             left, top = one.xs.min() - 1, one.ys.min() - 1

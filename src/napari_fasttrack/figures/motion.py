@@ -77,7 +77,9 @@ def plot_migration(
 def _from_origin(axes: Axes, paths: Paths, directions: Directions, shown: ShownUnits) -> None:
     stride = -(-len(paths.ids) // _MAX_TRACKS)
     rows = np.flatnonzero(paths.tracks % stride == 0)
-    places = shown.of(paths.places[rows] - paths.places[paths.starts[paths.tracks[rows]]], LENGTH)
+    places = shown.of(
+        (paths.places[rows] - paths.places[paths.starts[paths.tracks[rows]]]).planar, LENGTH
+    )
     lines = np.insert(places, np.flatnonzero(np.diff(paths.tracks[rows])) + 1, np.nan).conj()
     ends = shown.of(directions.displacements, LENGTH)
     axes.plot(lines.real, lines.imag, color=GREY, lw=0.3)

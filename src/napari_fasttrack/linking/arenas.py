@@ -38,7 +38,7 @@ from napari_fasttrack.tracks.table import (
     Y,
     frame_order,
     pixel_counts,
-    positions,
+    plane_positions,
     row_count,
     stacked,
     take,
@@ -77,7 +77,7 @@ def link_by_arena(
     outlines: Outlines,
 ) -> Linkage:
     """Call a linker for each arena. With one object in each, a track's id is its arena's index."""
-    arenas = arena_indices(plate_of(parameters.arenas), positions(table))
+    arenas = arena_indices(plate_of(parameters.arenas), plane_positions(table))
     if parameters.per_arena == 1 and _ranks(arenas, table[FRAME], table[FRAME]).max(initial=0) == 0:
         return Linkage(arenas, {})
     own = parameters.replace(arenas=(), object_count=parameters.per_arena)
@@ -97,7 +97,10 @@ def link_by_arena(
 
 def likeliest(table: Table, parameters: Parameters, frame_count: int) -> Booleans:
     """Choose at most `per_arena` rows for each arena and frame, and none in an empty arena."""
-    arenas, frames = arena_indices(plate_of(parameters.arenas), positions(table)), table[FRAME]
+    arenas, frames = (
+        arena_indices(plate_of(parameters.arenas), plane_positions(table)),
+        table[FRAME],
+    )
     likeness = _likeness(table, arenas, parameters.per_arena)
     is_kept = _ranks(arenas, frames, -likeness) < parameters.per_arena
     if parameters.per_arena == 1:

@@ -20,8 +20,8 @@ class Jump(NamedTuple):
 
     frame: int
     """The first frame after the jump."""
-    shift: complex
-    """As x + iy, in px."""
+    shift: tuple[float, ...]
+    """Along x, y and perhaps z, in px."""
 
 
 class Linkage(NamedTuple):

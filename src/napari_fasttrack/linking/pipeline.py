@@ -45,7 +45,7 @@ from napari_fasttrack.tracks.table import (
     X,
     Y,
     body_length,
-    positions,
+    plane_positions,
     reordered,
     row_count,
     take,
@@ -147,7 +147,7 @@ def link_detections(
     )
     ids, parents, jumps = linkage if order is None else linkage.in_original_order(order)
     if has_one_each := bool(plate.shapes) and asked.per_arena == 1:
-        ids = arena_indices(plate, positions(table))
+        ids = arena_indices(plate, plane_positions(table))
     advice = _advice(ids, parents, parameters.object_count) if estimated else ()
     table = table | {ID: ids}
     if linker.orients and not np.isnan(table[HEADING]).all():
@@ -215,7 +215,7 @@ def _within_arenas(
     table: Table, asked: Parameters, constraints: Constraints | None
 ) -> tuple[Table, Constraints | None]:
     """Keep the rows that can be the arenas' objects, and the constraints that concern only them."""
-    plate, places = plate_of(asked.arenas), positions(table)
+    plate, places = plate_of(asked.arenas), plane_positions(table)
     # The centroid of a bent object may lie outside a maze, although its pixels do not.
     is_kept = are_in_arenas(plate, places) | (INTENSITY in table)
     if asked.per_arena and is_kept.any():

@@ -16,7 +16,7 @@ from napari_fasttrack.tracks.table import (
     ID,
     Table,
     body_length,
-    positions,
+    plane_positions,
     row_count,
 )
 
@@ -40,7 +40,7 @@ def arena_problems(table: Table, plate: Plate) -> tuple[str, ...]:
     """Name the arenas that are empty, and those whose objects never move or are often not seen."""
     if not plate.shapes or not row_count(table):
         return ()
-    places, names = positions(table), np.array(plate.names)
+    places, names = plane_positions(table), np.array(plate.names)
     arenas = arena_indices(plate, places)
     counts = np.bincount(arenas, minlength=len(names))
     is_unseen = table[EDITED] == INTERPOLATED if EDITED in table else np.zeros(len(arenas))
@@ -69,7 +69,7 @@ def suggested_arenas(table: Table, background: Image) -> tuple[str, ...]:
     # Cells keep to their colonies too, but they do not roam in them.
     if not _ROAMING * body_length(table) < np.median(_spans(table)) < max(background.shape) / 2:
         return ()
-    places = positions(table)
+    places = plane_positions(table)
     shapes = find_compartments(background, places[:: len(places) // _MAX_POINTS + 1])
     if len(shapes) < _MIN_SUGGESTED:
         return ()
@@ -93,7 +93,7 @@ def _spans(table: Table) -> Floats:
     """Return for each row the diagonal of the box in which its track nearly always is."""
     order, spans = ordered_by(table[ID]), np.zeros(row_count(table), complex)
     starts, counts = runs_of(table[ID][order])
-    cut, places = counts * _OUTLYING_PERCENT // 100, positions(table)
+    cut, places = counts * _OUTLYING_PERCENT // 100, plane_positions(table)
     for values, axis in ((places.real, 1), (places.imag, 1j)):
         ranked = values[np.lexsort((values, table[ID]))]
         spans[order] += axis * (ranked[starts + counts - 1 - cut] - ranked[starts + cut]).repeat(

@@ -33,7 +33,7 @@ from napari_fasttrack.review.probabilities import (
 from napari_fasttrack.review.signs import ExaminedTracks, Sign
 from napari_fasttrack.tracks.edit import Answer, Edit, Place
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, positions, take
 from napari_fasttrack.tracks.tracking import Tracking
 
 _MIN_PROBABILITY = 0.025
@@ -345,11 +345,13 @@ def _half_measures(signs: Sequence[Sign]) -> set[int]:
 
 def _doubt_at(table: Table, sign: Sign, size: float) -> Doubt:
     """Make a doubt at the place of a sign, as yet without any signs."""
-    rows = list(sign.rows)
-    frames, places = table[FRAME][rows], table[X][rows] + 1j * table[Y][rows]
+    rows = np.array(sign.rows)
+    own = take({name: table[name] for name in (FRAME, X, Y)}, rows)
+    frames, places = own[FRAME], positions(own)
     max_distance = _MAX_SPREAD * size or math.inf
-    middle = places[(frames == frames[0]) & (abs(places - places[0]) <= max_distance)].mean()
-    return Doubt(int(frames[0]), float(middle.real), float(middle.imag), _places_of(table, rows))
+    is_near = (frames == frames[0]) & (abs(places - places[:1]) <= max_distance)
+    x, y = (float(own[axis][is_near].mean()) for axis in (X, Y))
+    return Doubt(int(frames[0]), x, y, _places_of(table, sign.rows))
 
 
 def _is_same_event(doubt: Doubt, sign: Sign, frame: int) -> bool:

@@ -89,13 +89,13 @@ def _is_ruled_out(sign: Sign, tracks: ExaminedTracks) -> bool:
         # An animal that rests and then runs has steps of every length.
         row = tracks.from_store[sign.rows[0]]
         around = tracks.places[max(row - 1, tracks.first[row]) : min(row + 1, tracks.last[row]) + 1]
-        return bool(abs(np.diff(around)).max(initial=0) < about.parameters.max_distance)
+        return bool(abs(around.steps()).max(initial=0) < about.parameters.max_distance)
     if about.has_one_per_arena:
         return sign.kind != "flip"
     links = (
         tracks.places[tracks.from_store[[*one]]] for one in (sign.fix.made if sign.fix else ())
     )
-    return any(np.ptp(arena_indices(plate, one)) for one in links)
+    return any(np.ptp(arena_indices(plate, one.planar)) for one in links)
 
 
 def _are_past_saving(tracks: ExaminedTracks) -> Booleans:

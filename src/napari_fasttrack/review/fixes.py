@@ -18,7 +18,7 @@ from napari_fasttrack.editing.painting import FrameObjects, Redrawn
 from napari_fasttrack.editing.retouching import Retoucher
 from napari_fasttrack.editing.rewiring import Link, OutdatedError, rewire
 from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.table import FRAME, ID, pixel_counts, positions
+from napari_fasttrack.tracks.table import FRAME, ID, pixel_counts, plane_positions
 
 _MAX_FOLLOWED_FRAMES = 30
 """The largest number of frames that a fix adds to a lost track, since the user waits for it."""
@@ -135,7 +135,7 @@ def separate(retoucher: Retoucher, guest: int, host: int, *blobs: int) -> Edit:
     editor, store = retoucher.editor, retoucher.editor.store
     both = editor.about.on_raw_frames(store.take(np.array([guest, host])))
     areas = pixel_counts(both)
-    guest_position, host_position = positions(both)
+    guest_position, host_position = plane_positions(both)
     guest_id, host_id = both[ID].tolist()
 
     def changes() -> Iterator[tuple[FrameObjects, Redrawn]]:

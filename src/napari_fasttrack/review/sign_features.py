@@ -144,7 +144,7 @@ class _Scene:
         """Return the log of 1 more than the number of some events near each row."""
         places, times = self._tracks.places, self._tracks.times
         lags = np.arange(-_NEARBY_FRAMES, _NEARBY_FRAMES + 1)
-        queries = places[rows].repeat(len(lags))
+        queries = places[rows.repeat(len(lags))]
         asked, found = nearest(
             places[events], times[events], queries, (times[rows, None] + lags).ravel(), _MAX_NEARBY
         )

@@ -88,7 +88,7 @@ class ExaminedTracks:
     times
         (N,) the frames as `consecutive_frames` counts them. The table has these as its frames.
     places
-        (N,) the centroids as x + iy, in pixels.
+        (N,) the centroids, in pixels.
     areas
         (N,) in pixels; NaN where unknown.
     size
@@ -163,7 +163,7 @@ class ExaminedTracks:
         """Return the (N,) distances in px to the edge of the frame, or else of all positions."""
         about, distances = self.about, np.full(len(self.rows), np.inf)
         shape = about.movie_shape or (None if about.background is None else about.background.shape)
-        for axis, values in enumerate((self.places.imag, self.places.real), -2):
+        for axis, values in enumerate((self.table[Y], self.table[X]), -2):
             low, high = (0, shape[axis] - 1) if shape else (values.min(), values.max())
             distances = np.minimum(distances, np.minimum(values - low, high - values))
         return distances

@@ -136,7 +136,7 @@ def cut_short(table: Table, parents: Parents, max_distance: float | None) -> tup
     asked, next_rows = nearest(places, frames, places[ends], frames[ends] + 1, 1)
     leaps = abs(places[next_rows] - places[ends[asked]])[np.isin(next_rows, starts)]
     cuts = np.count_nonzero((leaps >= max_distance) & (leaps < 3 * max_distance))
-    steps = abs(np.diff(places[order]))[goes_on]
+    steps = abs(places[order].steps())[goes_on]
     if cuts <= max(_CUT_SHARE * len(starts), 1) or (steps > max_distance / 2).sum() < cuts / 2:
         return ()
     return (
@@ -210,8 +210,8 @@ def _linked_share(table: Table, parents: Parents) -> float:
 def _leaps(table: Table, order: Integers, goes_on: Booleans) -> Integers:
     """Find the steps that are as long as those between unrelated frames would be."""
     places, frames = positions(table), table[FRAME]
-    steps = np.where(goes_on, np.diff(places[order]), 0)
-    misses = np.minimum(abs(steps), abs(np.diff(steps, prepend=0)))
+    steps = places[order].steps().where(goes_on, 0)
+    misses = np.minimum(abs(steps), abs(steps.each(lambda along: np.diff(along, prepend=0))))
     # The spacing is taken from a few frames, which is all that a large table can afford.
     some = np.flatnonzero(np.isin(frames, np.linspace(frames.min(), frames.max(), _SPACED).round()))
     one, other = nearest(places[some], frames[some], places[some], frames[some], 2)

@@ -13,11 +13,12 @@ import math
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Complex, Floats, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.sorting import distinct, ordered_by
-from napari_fasttrack.spatial.grid import cell_index, make_grid
+from napari_fasttrack.spatial.grid import cell_span, make_grid, z_of
+from napari_fasttrack.vectors import Vectors
 
 _BLOCK = 50_000
 """The number of points and of queries that one thread takes at a time, which bounds memory."""
@@ -27,19 +28,20 @@ _VISITS_PER_FRAME = 200_000
 """Its further budget for each frame: about the time that it takes to set up a k-d tree."""
 _EXTRA_NEIGHBOURS = (1, 8, 64)
 """The further neighbours that the tree is asked for, in turn, until it has returned all ties."""
+_Z_COLUMN = 2
 _MIN_CELL_SIDE = 1e-9
 """It keeps the cells from having no size when all points coincide."""
 
 
 def nearest(
-    places: Complex, frames: Integers, queries: Complex, query_frames: Integers, count: int
+    places: Vectors, frames: Integers, queries: Vectors, query_frames: Integers, count: int
 ) -> tuple[Integers, Integers]:
     """Find for each query the `count` nearest points in the query's frame.
 
     Parameters
     ----------
     places, frames
-        (N,) points as x + iy, and their frames, in any order.
+        (N,) points, and their frames, in any order.
     queries, query_frames
         (M,) positions in the same unit, and the frame in which to search for each.
 
@@ -61,7 +63,7 @@ def nearest(
         span = np.searchsorted(frames, [query_times[0], query_times[-1] + 1], sorter=point_order)
         point_rows = point_order[span[0] : span[1]]
         point_times = frames[point_rows].astype(np.int64, copy=False)
-        points, targets = _as_xy(places, point_rows), _as_xy(queries, query_rows)
+        points, targets = _as_rows(places, point_rows), _as_rows(queries, query_rows)
         given_up, scan_order = _search_grids(
             points, point_times, point_rows, targets, query_times, query_rows, found
         )
@@ -78,9 +80,9 @@ def nearest(
     return hits // count, found.take(hits)
 
 
-def _as_xy(places: Complex, rows: Integers) -> Floats:
-    """Return some of the complex `places` as (M, 2) coordinates."""
-    return np.asarray(places.take(rows), complex).view(float).reshape(-1, 2)
+def _as_rows(places: Vectors, rows: Integers) -> Floats:
+    """Return some of the `places` as (M, D) coordinates."""
+    return np.stack([values.take(rows) for values in places.components], axis=1)
 
 
 def _search_tree(points: Floats, point_rows: Integers, queries: Floats, count: int) -> Integers:
@@ -97,7 +99,7 @@ def _search_tree(points: Floats, point_rows: Integers, queries: Floats, count: i
     kept = order[~is_spare & np.isfinite(points[order]).all(axis=1)]
     tree, found = KDTree(points[kept]), np.full((len(queries), count), -1)
     # For a missing neighbour the tree returns an index past the end: a point at infinity.
-    padded = np.r_[points[kept], [[np.inf, np.inf]]]
+    padded = np.r_[points[kept], np.full((1, points.shape[1]), np.inf)]
     kept, point_rows = np.append(kept, len(points)), np.append(point_rows, -1)
     pending = np.flatnonzero(np.isfinite(queries).all(axis=1))
     for extra in _EXTRA_NEIGHBOURS:
@@ -162,45 +164,54 @@ def _search_frame(
     found: Integers,
     scan_order: Integers,
 ) -> bool:
-    """Search ever larger squares of cells round each query, until one must hold its nearest points.
+    """Search ever larger boxes of cells round each query, until one must hold its nearest points.
 
     If the budget of visits runs out, fill `scan_order` and return False.
     """
     visits_left = _VISITS_PER_FRAME + _VISITS_PER_QUERY * len(queries)
-    left, top, side, width, height, starts, members = make_grid(points, _MIN_CELL_SIDE)
+    left, top, front, side, width, height, depth, starts, members = make_grid(
+        points, _Z_COLUMN, _MIN_CELL_SIDE
+    )
     last_rank = found.shape[1] - 1
+    # With one point to a cell, a disc or a ball of this radius holds about as many as are wanted.
+    first_radius = side * (0.3 + 0.4 * last_rank) ** (1 / 2 if depth == 1 else 1 / 3)
     # The squared distances and the indices of the nearest points so far, in order.
     squares, best = np.zeros(last_rank + 1), np.full(last_rank + 1, 0)
+    # Points are visited in the order of the cells, so they are copied into that order.
+    xs, ys, zs = np.zeros(len(points)), np.zeros(len(points)), np.zeros(len(points))
+    for i in range(len(points)):
+        xs[i], ys[i] = points[members[i], 0], points[members[i], 1]
+        zs[i] = z_of(points, members[i], _Z_COLUMN)
     for query in range(len(queries)):
-        x, y = queries[query, 0], queries[query, 1]
-        # With one point to a cell, a circle of this radius holds about as many as are wanted.
-        radius = side * math.sqrt(0.3 + 0.4 * last_rank)
+        x, y, z = queries[query, 0], queries[query, 1], z_of(queries, query, _Z_COLUMN)
+        radius = first_radius
         while True:
             for rank in range(last_rank + 1):
                 squares[rank] = math.inf
-            first = cell_index(x - radius - left, side, width)
-            last = cell_index(x + radius - left, side, width)
-            first_line = cell_index(y - radius - top, side, height)
-            last_line = cell_index(y + radius - top, side, height)
-            for line in range(first_line, last_line + 1):
-                begin, end = starts[line * width + first], starts[line * width + last + 1]
-                visits_left -= 1 + end - begin
-                for i in range(begin, end):
-                    point = members[i]
-                    dx, dy = points[point, 0] - x, points[point, 1] - y
-                    square, rank = dx * dx + dy * dy, last_rank
-                    if square < squares[rank]:
-                        while rank and square < squares[rank - 1]:
-                            squares[rank], best[rank] = squares[rank - 1], best[rank - 1]
-                            rank -= 1
-                        squares[rank], best[rank] = square, point
+            first, last = cell_span(x - left, radius, side, width)
+            first_line, last_line = cell_span(y - top, radius, side, height)
+            first_layer, last_layer = cell_span(z - front, radius, side, depth)
+            for layer in range(first_layer, last_layer + 1):
+                for line in range(layer * height + first_line, layer * height + last_line + 1):
+                    begin, end = starts[line * width + first], starts[line * width + last + 1]
+                    visits_left -= 1 + end - begin
+                    # An unsigned index spares the check for a negative one.
+                    for i in range(np.uint64(begin), np.uint64(end)):
+                        dx, dy, dz = xs[i] - x, ys[i] - y, zs[i] - z
+                        square, rank = dx * dx + dy * dy + dz * dz, last_rank
+                        if square < squares[rank]:
+                            while rank and square < squares[rank - 1]:
+                                squares[rank], best[rank] = squares[rank - 1], best[rank - 1]
+                                rank -= 1
+                            squares[rank], best[rank] = square, members[i]
             if visits_left < 0:
                 for i in range(len(points)):
                     scan_order[i] = members[i]
                 return False
             farthest = math.sqrt(squares[last_rank])
-            covers_grid = (last - first + 1) * (last_line - first_line + 1) == width * height
-            if farthest <= radius or covers_grid or not math.isfinite(x + y):
+            lines = (last_line - first_line + 1) * (last_layer - first_layer + 1)
+            covers_grid = (last - first + 1) * lines == width * height * depth
+            if farthest <= radius or covers_grid or not math.isfinite(x + y + z):
                 break
             radius = min(farthest, 3 * radius)
         for rank in range(last_rank + 1):
@@ -210,18 +221,18 @@ def _search_frame(
 
 
 def within(
-    places: Complex, frames: Integers, others: Complex, other_frames: Integers, radius: float
+    places: Vectors, frames: Integers, others: Vectors, other_frames: Integers, radius: float
 ) -> tuple[Integers, Integers]:
     """List the pairs of points from two sets that share a frame and are at most `radius` apart.
 
-    The sets are (N,) and (M,) positions as x + iy, in the unit of `radius`, each with its frames.
+    The sets are (N,) and (M,) positions, in the unit of `radius`, each with its frames.
     Returns the pairs' indices into `places` and into `others`, sorted in that order.
     """
     from scipy.spatial import KDTree  # Tracking starts faster without it.
 
-    def tree_of(points: Complex, times: Integers) -> KDTree:
-        # Along a third axis, frames lie farther apart than the radius.
-        coordinates = np.column_stack([points.real, points.imag, times * (3.0 * radius)])
+    def tree_of(points: Vectors, times: Integers) -> KDTree:
+        # Along a further axis, frames lie farther apart than the radius.
+        coordinates = np.column_stack([*points.components, times * (3.0 * radius)])
         return KDTree(coordinates, balanced_tree=False)
 
     tree, other_tree = tree_of(places, frames), tree_of(others, other_frames)

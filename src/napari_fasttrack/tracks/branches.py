@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.tracks.graph import track_rows
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, repeated_rows
+from napari_fasttrack.tracks.table import FRAME, ID, Table, positions, repeated_rows
 
 _MAX_BRANCHES = 2_000
 """The largest number of rows with one id in one frame. It bounds the size of the assignment."""
@@ -24,7 +24,7 @@ def without_repeats(table: Table) -> Table:
     if not len(repeated := repeated_rows(table)):
         return table
     frames, ids = table[FRAME], table[ID].copy()
-    places = np.column_stack([table[X], table[Y]]).clip(-1e100, 1e100)
+    places = positions(table).components.T.clip(-1e100, 1e100)
     tracks, unused = track_rows(table), int(ids.max()) + 1
     for track in np.unique(ids[repeated]).tolist():
         rows = tracks[track]

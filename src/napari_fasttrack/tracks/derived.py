@@ -28,7 +28,7 @@ from napari_fasttrack.tracks.table import (
     Table,
     X,
     Y,
-    positions,
+    plane_positions,
     row_count,
     unmeasured,
     without,
@@ -60,7 +60,7 @@ def with_arenas(table: Table, plate: Plate, plate_map: Sequence[str]) -> Table:
     """
     if not plate.shapes or X not in table:
         return table
-    indices = arena_indices(plate, positions(table))
+    indices = arena_indices(plate, plane_positions(table))
     columns = {ARENA: np.array(plate.names, object)[indices]}
     columns[SEEN] = (
         table[EDITED] != INTERPOLATED if EDITED in table else np.ones(len(indices), bool)

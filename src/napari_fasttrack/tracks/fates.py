@@ -49,7 +49,8 @@ def fusions(table: Table) -> Integers:
     if not (len(fusing) and len(absorbing)):
         return np.empty((2, 0), np.int64)
     lags = table[FRAME][absorbing] - table[FRAME][fusing, None]
-    places = (positions(take(table, rows)) for rows in (fusing, absorbing))
-    distances = abs(np.subtract.outer(*places))
+    distances = abs(
+        positions(take(table, fusing))[:, None] - positions(take(table, absorbing))[None]
+    )
     first = np.lexsort((distances, np.where(lags > 0, lags, np.inf)))[:, 0]
     return np.array([fusing, absorbing[first]])[:, (lags > 0).any(axis=1)]

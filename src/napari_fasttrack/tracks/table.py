@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.vectors import Vectors
 
 Table = dict[str, NDArray[Any]]
 """Columns of equal length, by name: one row per object and frame."""
@@ -93,8 +94,14 @@ def pose_columns(part: str) -> tuple[str, str, str]:
     return f"x{part.title()}", f"y{part.title()}", f"t{part.title()}"
 
 
-def positions(table: Table) -> Complex:
-    """Return the (N,) centroids as x + iy, in pixels."""
+def positions(table: Table, part: str = "body") -> Vectors:
+    """Return the (N,) centroids of one of `PARTS`, in pixels."""
+    x, y, _ = pose_columns(part)
+    return Vectors([table[x], table[y]])
+
+
+def plane_positions(table: Table) -> Complex:
+    """Return the (N,) centroids as x + iy, for geometry that holds only in a plane."""
     return table[X] + 1j * table[Y]
 
 

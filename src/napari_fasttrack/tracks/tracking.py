@@ -5,6 +5,8 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.parameters import Parameters
@@ -16,7 +18,15 @@ from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.edit import History, Place
 from napari_fasttrack.tracks.lineage import valid_parents
 from napari_fasttrack.tracks.outlines import Outlines
-from napari_fasttrack.tracks.table import CONDITION, Table, X, Y, frame_order, take, without
+from napari_fasttrack.tracks.table import (
+    CONDITION,
+    Table,
+    X,
+    Y,
+    frame_order,
+    reordered,
+    without,
+)
 from napari_fasttrack.units import Units
 
 
@@ -140,4 +150,6 @@ class Tracking:
     def with_table(self, table: Table) -> "Tracking":
         """Return a copy with another table, sorted by frame and id, and the parents still valid."""
         parents = valid_parents(table, self.parents)
-        return replace(self, table=take(table, frame_order(table)), parents=parents)
+        ordered = reordered(table, frame_order(table))
+        table = {name: np.require(values, requirements="W") for name, values in ordered.items()}
+        return replace(self, table=table, parents=parents)

@@ -213,7 +213,7 @@ def _changes_to_tracked_labels(table: Table, max_distance: float) -> tuple[str, 
     """Say so if each object keeps its label through the movie, and the new tracks do not."""
     order = ordered_by(table[LABEL], table[FRAME])
     is_step = (np.diff(table[LABEL][order]) == 0) & (np.diff(table[FRAME][order]) == 1)
-    is_near = abs(np.diff(positions(table)[order]))[is_step] < max_distance
+    is_near = abs(positions(table)[order].steps())[is_step] < max_distance
     order = track_order(table)
     changes = np.count_nonzero(
         (np.diff(table[ID][order]) == 0) & (np.diff(table[LABEL][order]) != 0)

@@ -103,7 +103,9 @@ def _with_jumps_registered(
     """Add to the drift the stage jumps that registration missed for want of landmarks."""
     shifts = total_shifts(linked.jumps, np.arange(len(drift.transforms)))
     table = subtract_jumps(linked.table, linked.jumps, PARTS)
-    return replace(detections, drift=drift.shifted(shifts)), replace(linked, table=table, jumps=())
+    return replace(detections, drift=drift.shifted(shifts.planar)), replace(
+        linked, table=table, jumps=()
+    )
 
 
 def _result(

@@ -5,6 +5,7 @@ from napari_fasttrack.linking.models.overlap import shared_pixels
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.pixels import labelled
 from napari_fasttrack.tracks.run_lengths import encode
+from napari_fasttrack.vectors import Vectors
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -15,7 +16,9 @@ def test_overlaps_are_those_of_the_shifted_masks(seed):
     pixels, labels = labelled(image)
     first, second = rng.integers(0, len(labels), (2, 30))
     offsets = rng.uniform(-3, 3, (30, 2)) @ (1, 1j)
-    found = shared_pixels(Outlines().extended(encode(pixels)), first + 1, second + 1, offsets)
+    found = shared_pixels(
+        Outlines().extended(encode(pixels)), first + 1, second + 1, Vectors.in_plane(offsets)
+    )
     for i, offset in enumerate(offsets):
         one, other = (np.argwhere(image == labels[rows[i]]) @ (1j, 1) for rows in (first, second))
         moved = one + np.round(other.mean() - one.mean() + offset)

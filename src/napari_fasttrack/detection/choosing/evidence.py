@@ -16,6 +16,7 @@ from napari_fasttrack.arrays import Complex, Floats, Integers
 from napari_fasttrack.detection.choosing.overlaps import Overlap, overlap, points_of
 from napari_fasttrack.detection.choosing.trial import Sighting, Trial, typical_width
 from napari_fasttrack.spatial.neighbours import nearest
+from napari_fasttrack.vectors import Vectors
 
 FEATURES = (
     *("is_learned", "is_spatial", "is_spots", "suits_polarity", "suits_motion"),
@@ -151,4 +152,5 @@ def matches(these: Sighting, those: Sighting) -> Floats:
 def _nearest_two(among: Complex, to: Complex) -> Integers:
     """Return (N, 2) indices. If there is only one to choose from, it stands twice."""
     frames, when = np.zeros(len(among), np.int64), np.zeros(len(to), np.int64)
-    return np.asarray(nearest(among, frames, to, when, 2)[1].reshape(len(to), -1)[:, [0, -1]])
+    _, found = nearest(Vectors.in_plane(among), frames, Vectors.in_plane(to), when, 2)
+    return np.asarray(found.reshape(len(to), -1)[:, [0, -1]])

@@ -102,7 +102,7 @@ def tracks_from_labels(labels: Movie, progress: Progress = silent) -> Tracking:
 
 def _untracked(table: Table) -> list[str]:
     order = track_order(table)
-    steps = abs(np.diff(positions(table)[order]))[np.diff(table[ID][order]) == 0]
+    steps = abs(positions(table)[order].steps())[np.diff(table[ID][order]) == 0]
     if not len(steps) or np.mean(steps > _LEAP * body_length(table)) < _MOST_LEAPS:
         return []
     return [

@@ -11,7 +11,7 @@ from qtpy.QtGui import QGuiApplication
 from napari_fasttrack.gui.display.layers import NO_TOOL, ResultLayers
 from napari_fasttrack.gui.display.model import ResultModel
 from napari_fasttrack.gui.display.renderer import Renderer
-from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, positions
+from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, plane_positions
 
 _REACH = 10
 """Screen pixels within which a click hits a point. Half of this holds for a tail."""
@@ -61,7 +61,7 @@ class Picker:
         shown = (age >= 0) & (age <= tail)
         if isolated := self._selection.isolated:
             shown &= np.isin(table[ID], isolated)
-        ids, age, places = table[ID][shown], age[shown], positions(table)[shown]
+        ids, age, places = table[ID][shown], age[shown], plane_positions(table)[shown]
         # Project the click onto the step from each row to the next of its track.
         steps = np.where(np.diff(ids, append=-1) == 0, np.diff(places, append=0), 0)
         along = ((click - places) * steps.conj()).real / np.maximum(abs(steps) ** 2, 1e-12)

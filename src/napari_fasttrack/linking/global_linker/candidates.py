@@ -26,6 +26,7 @@ from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.sorting import distinct, repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import rows_between
+from napari_fasttrack.vectors import Vectors
 
 _RIVAL_DISTANCE_RATIO = 2.5
 """A step is contested if another detection is within this multiple of its prediction error."""
@@ -149,9 +150,10 @@ def _nearby_pairs(
     follows_step = np.roll(has_step, 1)
     open_targets, free_targets = np.flatnonzero(np.roll(is_open, 1)), np.flatnonzero(~follows_step)
 
-    def gated(earlier: Integers, later: Integers) -> RowPairs:
+    def gated(
+        earlier: Integers, later: Integers, predicted: Vectors, error_scale: Floats
+    ) -> RowPairs:
         """Keep the pairs that break no step, or lie in the gate, or beat the present step."""
-        predicted, error_scale = model.predict(earlier, frames[later] - frames[earlier])
         successors = np.minimum(earlier + 1, model.last[earlier])
         present_error = abs(places[successors] - predicted) * has_step[earlier]
         gate = np.maximum(_GATE_SCALES * error_scale, _GATE_BODY_LENGTHS * model.body_length)
@@ -163,20 +165,20 @@ def _nearby_pairs(
         """Pair rows with the `count` nearest of `among`, in each of the next frames."""
         which, missed = repeat_indices(np.minimum(frames.max() - frames[rows], frame_count))
         rows, lags = rows[which], missed + 1
-        predicted, _ = model.predict(rows, lags)
+        predicted, scales = model.predict(rows, lags)
         queries, found = nearest(
             places[among], frames[among], predicted, frames[rows] + lags, count
         )
-        return gated(rows[queries], among[found])
+        return gated(rows[queries], among[found], predicted[queries], scales[queries])
 
     def behind(rows: Integers) -> RowPairs:
         """Pair rows with the open rows of the frame before whose predictions are nearest."""
         among = np.flatnonzero(is_open & np.isin(frames + 1, frames[rows]))
-        predicted, _ = model.predict(among, np.ones_like(among))
+        predicted, scales = model.predict(among, np.ones_like(among))
         queries, found = nearest(
             predicted, frames[among] + 1, places[rows], frames[rows], _NEIGHBOURS
         )
-        return gated(among[found], rows[queries])
+        return gated(among[found], rows[queries], predicted[found], scales[found])
 
     # A gap leads from a row with no step after it, to a row with no step before it. A short gap may
     # also take a row from another track, whose previous row then needs a gap of its own.

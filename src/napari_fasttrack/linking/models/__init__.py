@@ -16,6 +16,6 @@ in this order:
 8. `overlap`: a further term for both, if the detections have outlines.
 
 `densities` holds the Student's t density and the robust fits that they share. Positions and
-velocities are complex numbers x + iy, in px and px per frame. A lag is a difference of frame
-numbers, so consecutive frames have lag 1. Logarithms are natural.
+velocities are `Vectors` of D = 2 or 3 dimensions, in px and px per frame. A lag is a difference of
+frame numbers, so consecutive frames have lag 1. Logarithms are natural.
 """

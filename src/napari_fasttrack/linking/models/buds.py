@@ -9,9 +9,9 @@ starts at a detection b, and a detection m of an older track in the same frame,
 
 - ρ is the number of track starts per detection, and λ_start their density, as in `odds`. With the
   same starts in both, a bud and a stray object have even odds before the evidence.
-- f_contact = t₁(g; 0.15 r) / (2π d), per px². Here d is the distance between the centroids, r is
-  the mother's radius, and g is the gap between the two ellipses along that line. It is the root
-  mean square over the bud's first four detections, since a bud stays attached.
+- f_contact = t₁(g; 0.15 r) / (2π d), or (4π d²) in space. Here d is the distance between the
+  centroids, r is the mother's radius, and g is the gap between the two ellipses along that line. It
+  is the root mean square over the bud's first four detections, since a bud stays attached.
 - R_size compares the log ratio of the bud's area to the mother's with that of unrelated objects.
 - R_growth compares the bud's growth over its first detections with the change of any object. A
   fragment of a cell does not grow, and soon vanishes.
@@ -29,7 +29,13 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.linking.models.densities import StudentT, log_ratio, robust_fit, student_t
+from napari_fasttrack.linking.models.densities import (
+    StudentT,
+    log_ratio,
+    robust_fit,
+    sphere_area,
+    student_t,
+)
 from napari_fasttrack.linking.models.division_features import DivisionFeatures
 from napari_fasttrack.linking.models.odds import LinkOdds
 from napari_fasttrack.spatial.neighbours import nearest
@@ -117,5 +123,7 @@ def _log_contact(
         counts += is_together
     scales = np.hypot(_GAP_SCALE * features.lengths(mothers) / 2, _MIN_GAP_SCALE)
     distances = np.maximum(abs(model.places[buds] - model.places[mothers]), _MIN_GAP_SCALE)
-    density = student_t(np.sqrt(squares / counts), scales, 1) / (2 * np.pi * distances)
+    density = student_t(np.sqrt(squares / counts), scales, 1) / sphere_area(
+        distances, model.dimensions
+    )
     return np.asarray(np.log(density))

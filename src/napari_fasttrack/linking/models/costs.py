@@ -24,7 +24,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.linking.solvers.assignment import Pairs
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.spatial.grid import cell_index, make_grid
+from napari_fasttrack.spatial.grid import cell_span, make_grid, z_of
 from napari_fasttrack.tracks.table import AREA, PERIMETER, X, Y, pose_columns
 
 MAX_PAIRS = 20_000_000
@@ -42,6 +42,8 @@ _TOO_MANY_COINCIDENT = -2
 """The search met more than `MAX_COINCIDENT` coincident candidates."""
 _INITIAL_PAIRS_PER_OBJECT = 6
 """The room that is first made for pairs. It is quadrupled whenever it runs out."""
+_Z_COLUMN = 5
+"""Where rows in space have their z, after the other `CostColumns`."""
 
 CostColumns = tuple[Floats, Floats, Floats, Floats, Floats]
 """(N,) columns of x and y in px, heading in radians, area in px² and perimeter in px."""
@@ -109,7 +111,8 @@ class CostModel:
         return costs < np.inf
 
     def pairs(self, new: Floats, old: Floats) -> Pairs:
-        """Return the (N, M) sparse costs between (N, 5) and (M, 5) rows, within the limits."""
+        """Return the (N, M) sparse costs within the limits. Rows begin with the `columns`."""
+        new, old = (np.ascontiguousarray(rows[:, : len(self.columns)]) for rows in (new, old))
         pairs = Pairs(*find_pairs(new, old, self.weights, self.limits))
         if pairs.starts[-1] < 0:
             raise pairing_error(int(pairs.starts[-1]), len(new))
@@ -190,34 +193,35 @@ def _fill_pairs(
 ) -> int:
     """Fill `starts`, `columns` and `costs`, and return `_FILLED` or an error code."""
     count, reach = 0, limits[0]
-    left, top, side, width, height, cell_starts, members = make_grid(old, reach)
+    left, top, front, side, width, height, depth, cell_starts, members = make_grid(
+        old, _Z_COLUMN, reach
+    )
     for row in range(len(new)):
-        x, y, coincident, previous = new[row, 0], new[row, 1], 0, -1
-        first = cell_index(x - reach - left, side, width)
-        last = cell_index(x + reach - left, side, width)
-        first_line = cell_index(y - reach - top, side, height)
-        last_line = cell_index(y + reach - top, side, height)
-        for line in range(first_line, last_line + 1):
-            for i in range(cell_starts[line * width + first], cell_starts[line * width + last + 1]):
-                other = members[i]
-                dx, dy = x - old[other, 0], y - old[other, 1]
-                distance = math.sqrt(dx * dx + dy * dy)
-                if previous >= 0:
-                    gap_x = old[other, 0] - old[previous, 0]
-                    gap_y = old[other, 1] - old[previous, 1]
-                    coincident += gap_x * gap_x + gap_y * gap_y < 1
-                previous = other
-                if coincident > MAX_COINCIDENT:
-                    return _TOO_MANY_COINCIDENT
-                if distance < reach:
-                    cost = distance * weights[0]
-                    cost += _term(_turn(new[row, 2], old[other, 2]), weights[1], limits[1])
-                    cost += _term(abs(new[row, 3] - old[other, 3]), weights[2], limits[2])
-                    cost += _term(abs(new[row, 4] - old[other, 4]), weights[3], limits[3])
-                    if count == len(columns):
-                        return _TOO_MANY_PAIRS
-                    columns[count], costs[count] = other, cost
-                    count += cost < math.inf
+        x, y, z = new[row, 0], new[row, 1], z_of(new, row, _Z_COLUMN)
+        first, last = cell_span(x - left, reach, side, width)
+        first_line, last_line = cell_span(y - top, reach, side, height)
+        first_layer, last_layer = cell_span(z - front, reach, side, depth)
+        coincident, last_dx, last_dy, last_dz = 0, math.inf, 0.0, 0.0
+        for layer in range(first_layer, last_layer + 1):
+            for line in range(layer * height + first_line, layer * height + last_line + 1):
+                begin, end = cell_starts[line * width + first], cell_starts[line * width + last + 1]
+                for other in members[begin:end]:
+                    dx, dy = x - old[other, 0], y - old[other, 1]
+                    dz = z - z_of(old, other, _Z_COLUMN)
+                    distance = math.sqrt(dx * dx + dy * dy + dz * dz)
+                    gap = (dx - last_dx) ** 2 + (dy - last_dy) ** 2 + (dz - last_dz) ** 2
+                    coincident, last_dx, last_dy, last_dz = coincident + (gap < 1), dx, dy, dz
+                    if coincident > MAX_COINCIDENT:
+                        return _TOO_MANY_COINCIDENT
+                    if distance < reach:
+                        cost = distance * weights[0]
+                        cost += _term(_turn(new[row, 2], old[other, 2]), weights[1], limits[1])
+                        cost += _term(abs(new[row, 3] - old[other, 3]), weights[2], limits[2])
+                        cost += _term(abs(new[row, 4] - old[other, 4]), weights[3], limits[3])
+                        if count == len(columns):
+                            return _TOO_MANY_PAIRS
+                        columns[count], costs[count] = other, cost
+                        count += cost < math.inf
         starts[row + 1] = count
     return _FILLED
 

@@ -1,10 +1,11 @@
 """The heavy-tailed density and the robust fits that the global linker's models share.
 
 Errors follow Student's t distribution with 4 degrees of freedom. For an error of length e and a
-scale s, its density in one dimension and, isotropically, in two is
+scale s, its density in one dimension and, isotropically, in D = 2 or 3 is
 
     t₁(e; s) = 3 / (8 s) · (1 + e² / 4s²)^(−5/2)
     t₂(e; s) = 1 / (2π s²) · (1 + e² / 4s²)^(−3)
+    t₃(e; s) = 15 / (64π s³) · (1 + e² / 4s²)^(−7/2)
 
 Unlike a Gaussian's, its tails keep one odd measurement from outweighing all other evidence. Most
 models also add a wider component with the weight ε = `OUTLIER_WEIGHT`.
@@ -16,8 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_fasttrack.arrays import Complex, Floats, Integers
-from napari_fasttrack.robust import RAYLEIGH_MEDIAN, SIGMA_PER_MAD
+from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.robust import MEDIAN_LENGTHS, SIGMA_PER_MAD
+from napari_fasttrack.vectors import Vectors
 
 OUTLIER_WEIGHT = np.exp(-4)
 """ε, about 0.018: the probability that one kind of evidence is an outlier. Chosen by trial."""
@@ -29,6 +31,8 @@ _DEGREES_OF_FREEDOM = 4
 """Of Student's t. The exponents in `student_t` are written out for this value."""
 _NORMALISATION_1D = 3 / 8
 """Γ(5/2) / (Γ(2) √(4π)), which makes t₁ integrate to 1."""
+_NORMALISATION_3D = 15 / (64 * np.pi)
+"""Γ(7/2) / (Γ(2) (4π)^(3/2)), which makes t₃ integrate to 1."""
 _REWEIGHTINGS = 3
 """Iterations of the robust regression. Its weights hardly change after three."""
 _SINGULAR_CUTOFF = 1e-6
@@ -53,22 +57,30 @@ class StudentT(NamedTuple):
 
 
 def student_t(errors: NDArray[Any], scales: NDArray[Any] | float, dimensions: int) -> Floats:
-    """Return the (N,) densities t₁ or t₂ of the module's head, per unit to the power `dimensions`.
+    """Return the (N,) densities t₁, t₂ or t₃ of the head, per unit to the power `dimensions`.
 
     Parameters
     ----------
     errors
-        (N,) errors; in two dimensions, their lengths.
+        (N,) errors; in several dimensions, their lengths.
     scales
         (N,) scales or one scale, in the unit of the errors.
     dimensions
-        1 or 2.
+        1, 2 or 3.
     """
     width = _DEGREES_OF_FREEDOM * scales * scales
     core = width / (width + errors * errors)
     if dimensions == 1:
         return np.asarray(core * core * np.sqrt(core) * (_NORMALISATION_1D / scales))
-    return np.asarray(core * core * core / (np.pi / 2 * width))
+    if dimensions == 2:
+        return np.asarray(core * core * core / (np.pi / 2 * width))
+    falloff = core * core * core * np.sqrt(core)
+    return np.asarray(falloff * (_DEGREES_OF_FREEDOM * _NORMALISATION_3D) / (width * scales))
+
+
+def sphere_area(radii: Floats, dimensions: int) -> Floats:
+    """Return 2π r or 4π r², by which a density of distances becomes one of positions."""
+    return 2 * np.pi * radii if dimensions == 2 else 4 * np.pi * radii**2
 
 
 def robust_fit(values: Floats) -> StudentT:
@@ -83,7 +95,7 @@ def log_ratio(numerator: Floats, denominator: Floats) -> Floats:
 
 
 def robust_regression(
-    target: Complex, inputs: Sequence[Complex], min_scale: float
+    target: Vectors, inputs: Sequence[Vectors], min_scale: float
 ) -> tuple[Floats, Floats]:
     """Fit ``target ≈ Σ coefficient · input`` by iteratively reweighted least squares.
 
@@ -93,7 +105,7 @@ def robust_regression(
     Parameters
     ----------
     target, inputs
-        (N,) vectors as x + iy, and K arrays of the same shape.
+        (N,) vectors, and K arrays of the same shape.
     min_scale
         In the unit of `target`. It keeps c above 0 where most samples fit exactly.
 
@@ -101,21 +113,23 @@ def robust_regression(
     -------
     The (K,) real coefficients, and the (N,) lengths of the residuals.
     """
-    columns = np.array(inputs)
-    residuals = abs(target) + abs(columns).sum(axis=0)
+    # With one or two inputs, the threads of a matrix product cost far more than the work.
+    products = np.array([[one.dot(other) for other in (*inputs, target)] for one in inputs])
+    residuals = abs(target) + sum(map(abs, inputs))
     for _ in range(_REWEIGHTINGS):
-        weighted = columns.conj() / (1 + (residuals / (2 * np.median(residuals) + min_scale)) ** 2)
-        # With one or two columns, the threads of a matrix product cost far more than the work.
-        normal_matrix = (weighted[:, None] * columns).real.sum(axis=2)
-        right_side = (weighted * target).real.sum(axis=1)
-        coefficients = np.linalg.lstsq(normal_matrix, right_side, _SINGULAR_CUTOFF)[0]
-        residuals = abs(target - (coefficients[:, None] * columns).sum(axis=0))
+        weights = 1 / (1 + (residuals / (2 * np.median(residuals) + min_scale)) ** 2)
+        sums = (products * weights).sum(axis=2)
+        coefficients = np.linalg.lstsq(sums[:, :-1], sums[:, -1], _SINGULAR_CUTOFF)[0]
+        errors = target
+        for coefficient, one in zip(coefficients.tolist(), inputs, strict=True):
+            errors -= coefficient * one
+        residuals = abs(errors)
     return coefficients, residuals
 
 
-def rayleigh_scale(lengths: Floats) -> float:
-    """Estimate the deviation per axis of isotropic 2D errors, from the median of (N,) lengths."""
-    return float(np.median(lengths) / RAYLEIGH_MEDIAN)
+def axis_scale(lengths: Floats, dimensions: int) -> float:
+    """Estimate the deviation per axis of isotropic errors, from the median of (N,) lengths."""
+    return float(np.median(lengths) / MEDIAN_LENGTHS[dimensions])
 
 
 def sample_of(rows: Integers) -> Integers:

@@ -6,7 +6,7 @@ are in the track order of `ordered_tracks`, and every array that is taken or ret
 
 import numpy as np
 
-from napari_fasttrack.arrays import Booleans, Complex, Floats, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.links import Divisions
 from napari_fasttrack.linking.models.features import HALF_PIXEL
 from napari_fasttrack.linking.models.motion_fit import MAX_LAG
@@ -14,6 +14,7 @@ from napari_fasttrack.linking.models.odds import LinkOdds
 from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import AREA, HEADING, INTENSITY, MAJOR, MINOR, PERIMETER
+from napari_fasttrack.vectors import Vectors
 
 # The constants were chosen by trial, on the masks and movies of docs/figures.md.
 _CENTROID_SCATTER = 0.15
@@ -90,17 +91,17 @@ class DivisionFeatures:
         scales = np.hypot(model.fit.diffusion[lags], _CENTROID_SCATTER * self.lengths(mother))
         return abs(centroids - model.advected(mother, lags)) / scales, scales
 
-    def alignments(self, rows: Integers, lines: Complex) -> Floats:
+    def alignments(self, rows: Integers, lines: Vectors) -> Floats:
         """Return cos 2θ: 1 where a line lies along the object's long axis, and −1 across it."""
         # Headings are counter-clockwise on the screen, where y points down: hence the sum.
-        return np.asarray(np.cos(2 * (np.angle(lines) + self._column(HEADING, rows))))
+        return np.asarray(np.cos(2 * (np.angle(lines.planar) + self._column(HEADING, rows))))
 
     def log_elongations(self, rows: Integers) -> Floats:
         """Return the log ratio of the major to the minor axis."""
         major, minor = (self._column(axis, rows) + HALF_PIXEL for axis in (MAJOR, MINOR))
         return np.asarray(np.log(major / minor))
 
-    def radii(self, rows: Integers, lines: Complex) -> Floats:
+    def radii(self, rows: Integers, lines: Vectors) -> Floats:
         """Return the distance from the centroid to the edge of the ellipse along a line, in px."""
         stretch = np.nan_to_num(self.log_elongations(rows) * self.alignments(rows, lines))
         return np.asarray(np.sqrt(self._areas(rows) / np.pi * np.exp(stretch)))

@@ -13,11 +13,12 @@ compete on one scale. `division_features` measures what follows.
   far and U = max(S − E, 0) that are not yet found. S and E count the track starts and ends that
   neither a division nor the ends of the movie explain. In a tissue that loses cells as fast as it
   gains them, S − E is 0. So while the first divisions are sought, U is at least S / 2.
-- f_placement = t₂(e; s) · p(log(d / L)) / (π d²) · (1 + α cos 2θ), per px⁴. Here e is the distance
-  of the daughters' area-weighted centroid from the mother, once she is moved with the flow, and s
-  is its fitted scale. d is their separation, L is her length, and p is a Student's t density with
-  a prior centre of 0. θ is the angle between their axis and her long axis. α is fitted within
-  ±0.9, and is positive if cells divide along their long axis. t₂ is defined in `densities`.
+- f_placement = t_D(e; s) · 2 p(log(d / L)) / (d S(d)) · (1 + α cos 2θ), per px^2D. Here e is the
+  distance of the daughters' area-weighted centroid from the mother, once she is moved with the
+  flow, and s is its fitted scale. d is their separation, S(d) is 2π d in a plane and 4π d² in
+  space, L is her length, and p is a Student's t density with a prior centre of 0. θ is the angle
+  between their axis and her long axis, seen from above. α is fitted within ±0.9, and is positive if
+  cells divide along their long axis. t_D is defined in `densities`.
 - R_inheritance is a likelihood ratio against two unrelated objects. The daughters' areas add up to
   about the mother's, and their geometric mean brightness is about hers. They are alike in both,
   unless the divisions so far are consistently unequal, as a stem cell's are. Brightness is an
@@ -46,10 +47,11 @@ from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.links import Divisions
 from napari_fasttrack.linking.models.densities import (
     StudentT,
+    axis_scale,
     log_ratio,
-    rayleigh_scale,
     robust_fit,
     sample_of,
+    sphere_area,
     student_t,
 )
 from napari_fasttrack.linking.models.division_features import DivisionFeatures
@@ -141,7 +143,7 @@ class DivisionModel:
         features, count = self._features, len(examples.mother)
         errors, _ = features.centroid_errors(examples)
         weight = count / (count + _PRIOR_DIVISIONS)
-        variance = rayleigh_scale(errors) ** 2 if count else 0
+        variance = axis_scale(errors, self._odds.model.dimensions) ** 2 if count else 0
         self._centroid_scale = np.sqrt(1 - weight + weight * variance)  # The prior variance is 1.
         self._separation = _pooled(_SEPARATION_PRIOR, features.log_separations(examples))
         # Under the density 1 + α cos 2θ, the mean of cos 2θ is α / 2.
@@ -149,13 +151,14 @@ class DivisionModel:
         self._alignment = np.clip(2 * mean_cosine, -_MAX_ALIGNMENT, _MAX_ALIGNMENT)
 
     def _log_placement(self, divisions: Divisions) -> Floats:
-        features = self._features
+        features, dimensions = self._features, self._odds.model.dimensions
         errors, scales = features.centroid_errors(divisions)
-        density = student_t(errors, self._centroid_scale, 2) / scales**2
+        density = student_t(errors, self._centroid_scale, dimensions) / scales**dimensions
         log_separations = features.log_separations(divisions)
         distances = np.exp(log_separations) * features.lengths(divisions.mother)
-        # The divisor turns a density of the log distance into one per px², of an unordered pair.
-        density *= self._separation.density(log_separations) / (np.pi * distances**2)
+        # The divisor turns a density of the log distance into one per px^D, of an unordered pair.
+        density *= self._separation.density(log_separations)
+        density /= distances * sphere_area(distances, dimensions) / 2
         direction = 1 + self._alignment * np.nan_to_num(self._alignments(divisions))
         return np.asarray(np.log(density * direction))
 

@@ -7,7 +7,7 @@ detections have it.
 
 import numpy as np
 
-from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.models.sheet import confluence
 from napari_fasttrack.tracks.table import (
     FRAME,
@@ -17,12 +17,11 @@ from napari_fasttrack.tracks.table import (
     MINOR,
     SHARED,
     Table,
-    X,
-    Y,
     body_length,
     pixel_counts,
     positions,
 )
+from napari_fasttrack.vectors import Vectors
 
 HALF_PIXEL = 0.5
 """Added to a semi-axis, in px, because a single row of pixels has a minor semi-axis of 0."""
@@ -35,15 +34,15 @@ class Features:
         self.frames: Integers = table[FRAME]
         self.headings: Floats = table[HEADING]
         """(N,) in radians; NaN where unknown."""
-        self.places: Complex = positions(table)
-        """(N,) positions as x + iy, in px."""
-        self.flow: Complex | None = None
+        self.places: Vectors = positions(table)
+        """(N,) positions, in px."""
+        self.flow: Vectors | None = None
         """(N,) displacements to the next frame that `flow.fit_flow` predicts, in px; or None."""
         self.slipping: Integers = np.empty(0, np.int64)
         """The rows whose `flow` is a slip of a whole group, to which no limit on distance
         applies."""
-        self.extent = max(np.ptp(table[X]), np.ptp(table[Y])) or 1.0
-        """The longer side of the box round all detections, in px."""
+        self.extent = float(np.ptp(self.places.components, axis=1).max()) or 1.0
+        """The longest side of the box round all detections, in px."""
         self.body_length = body_length(table)
         """The median length of an object, in px; 0 if shapes are unknown."""
         # A part of a merged blob says nothing about how its object looks.

@@ -15,7 +15,7 @@ method is our own, and its constants were chosen by trial.
 
 import numpy as np
 
-from napari_fasttrack.arrays import Complex, Integers
+from napari_fasttrack.arrays import Integers
 from napari_fasttrack.linking.links import NONE, Links
 from napari_fasttrack.linking.models.densities import MIN_SAMPLES, robust_regression, sample_of
 from napari_fasttrack.linking.models.features import Features
@@ -24,6 +24,7 @@ from napari_fasttrack.linking.models.slips import find_slips
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import rows_between
+from napari_fasttrack.vectors import Vectors, concatenated
 
 _NEIGHBOURS = 6
 """The neighbours that are averaged: about as many as touch a cell in a sheet."""
@@ -45,21 +46,21 @@ def fit_flow(features: Features, links: Links) -> None:
     displacements[features.slipping] = np.nan
     features.flow = _shared_flow(features, displacements)
     if len(shifts):
-        features.flow = np.zeros_like(features.places) if features.flow is None else features.flow
+        features.flow = 0.0 * features.places if features.flow is None else features.flow
         features.flow[features.slipping] = shifts
 
 
-def _shared_flow(features: Features, displacements: Complex) -> Complex | None:
+def _shared_flow(features: Features, displacements: Vectors) -> Vectors | None:
     """Return the (N,) flow at the table's rows in px per frame, or None if objects share none."""
     places, frames = features.places, features.frames
-    known = np.flatnonzero(~np.isnan(displacements.real))
+    known = np.flatnonzero(~displacements.are_unknown)
     if len(known) < MIN_SAMPLES:
         return None
     known_frames, sample = frames[known], sample_of(known)
     median, long = np.percentile(abs(displacements[sample]), [50, _LONG_PERCENTILE]) + 1e-9
     count = _NEIGHBOURS + round(_SECOND_RING * features.confluence)
 
-    def neighbours_mean(rows: Integers) -> Complex:
+    def neighbours_mean(rows: Integers) -> Vectors:
         """Return Σ w d / Σ w for ascending rows; NaN where no neighbour has a displacement."""
         among = known[rows_between(known_frames, frames[rows[0]], frames[rows[-1]])]
         queries, found = nearest(
@@ -74,35 +75,33 @@ def _shared_flow(features: Features, displacements: Complex) -> Complex | None:
         weights = 1 / (distances + features.body_length / 2 + 1)
         weights /= 1 + (abs(moves) / long) ** 2
         weights *= abs(moves) < _MAX_DISPLACEMENT * long
-        sum_x = np.bincount(queries, weights * moves.real, len(rows))
-        sum_y = np.bincount(queries, weights * moves.imag, len(rows))
         total = np.bincount(queries, weights, len(rows))
-        return np.asarray((sum_x + 1j * sum_y) * (1 / np.where(total, total, np.nan)))
+        return (weights * moves).sums(queries, len(rows)) / np.where(total, total, np.nan)
 
-    predictor = np.nan_to_num(neighbours_mean(sample))
+    predictor = neighbours_mean(sample).each(np.nan_to_num)
     (gain,), residuals = robust_regression(displacements[sample], [predictor], median)
     if gain <= 0 or np.median(residuals) > _MAX_RESIDUAL * median:
         return None
     all_rows = np.arange(len(places))
     means = in_blocks(lambda block: neighbours_mean(all_rows[block]), len(places), BLOCK)
-    flow: Complex = gain * np.concatenate(means)
+    flow = float(gain) * concatenated(means)
     _fill_unknown(flow, places, frames)
     return flow
 
 
-def _displacements(features: Features, links: Links) -> Complex:
+def _displacements(features: Features, links: Links) -> Vectors:
     """Return each row's displacement to the next frame, or to its daughters' midpoint; else NaN."""
     places, frames, successors = features.places, features.frames, links.after[:-1]
-    displacements = np.where(successors == NONE, np.nan, places[successors] - places)
-    displacements[frames[successors] != frames + 1] = np.nan
-    mothers, *daughters = links.divisions()
-    displacements[mothers] = places[daughters].mean(axis=0) - places[mothers]
+    is_step = (successors != NONE) & (frames[successors] == frames + 1)
+    displacements = (places[successors] - places).where(is_step, np.nan)
+    mothers, one, other = links.divisions()
+    displacements[mothers] = (places[one] + places[other]) / 2 - places[mothers]
     return displacements
 
 
-def _fill_unknown(flow: Complex, places: Complex, frames: Integers) -> None:
+def _fill_unknown(flow: Vectors, places: Vectors, frames: Integers) -> None:
     """Where the flow is NaN, as before a lost frame, copy the nearest earlier value."""
-    is_unknown = np.isnan(flow.real)
+    is_unknown = flow.are_unknown
     unknown, known = np.flatnonzero(is_unknown), np.flatnonzero(~is_unknown)
     source_frames = frames[known[(np.searchsorted(known, unknown) - 1).clip(0)]]
     _, found = nearest(places[known], frames[known], places[unknown], source_frames, 1)

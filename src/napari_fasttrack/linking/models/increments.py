@@ -19,6 +19,7 @@ import math
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.robust import MEDIAN_LENGTHS
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import (
@@ -66,8 +67,6 @@ _REVERSAL_DEGREES = 135
 """A larger turn between two frames is a swap of head and tail."""
 _MAX_REVERSAL_SHARE = 0.15
 """If a larger share of the steps are such swaps, the objects have no usable heading."""
-_MEDIAN_LENGTHS = {1: 0.6745, 2: 1.1774}
-"""The median length of a Gaussian error in one and in two dimensions, in standard deviations."""
 _TRIM_THRESHOLD = 3.5
 """In standard deviations, in one dimension. A larger increment is taken for a wrong link."""
 _TRIM_ITERATIONS = 3
@@ -117,9 +116,9 @@ def mutual_nearest_steps(table: Table, part: str) -> Floats:
 
     `part` is "head", "tail" or "body".
     """
-    x, y, _ = pose_columns(part)
-    is_known = np.isfinite(table[x] + table[y])
-    places, frames = (table[x] + 1j * table[y])[is_known], table[FRAME][is_known]
+    places = positions(table, part)
+    is_known = np.isfinite(places.components).all(axis=0)
+    places, frames = places[is_known], table[FRAME][is_known]
     earlier, later = nearest(places, frames, places, frames + 1, 1)
     queries, found = nearest(places, frames, places, frames - 1, 1)
     nearest_before = np.full(len(places), -1)
@@ -145,13 +144,14 @@ def fit_increments(table: Table, ids: Integers, part: str) -> dict[str, float]:
     is_step = (np.diff(ids[order]) == 0) & (np.diff(table[FRAME][order]) == 1)
     if SHARED in table:
         is_step &= (table[SHARED][order[1:]] == 0) & (table[SHARED][order[:-1]] == 0)
-    dx, dy, turn, area, perimeter = (
-        np.diff(table[name][order])[is_step] for name in (*pose_columns(part), AREA, PERIMETER)
+    steps = positions(table, part)[order].steps()[is_step]
+    turn, area, perimeter = (
+        np.diff(table[name][order])[is_step] for name in (pose_columns(part)[2], AREA, PERIMETER)
     )
     turn = np.degrees((turn + np.pi) % (2 * np.pi) - np.pi)
     has_heading = (abs(turn) > _REVERSAL_DEGREES).sum() <= _MAX_REVERSAL_SHARE * len(turn)
     scales = (
-        _trimmed_scale(np.hypot(dx, dy), 2),
+        _trimmed_scale(abs(steps), steps.dimensions),
         _trimmed_scale(abs(turn), 1) if has_heading else 0.0,
         _trimmed_scale(abs(area), 1),
         _trimmed_scale(abs(perimeter), 1),
@@ -168,7 +168,7 @@ def _trimmed_scale(lengths: Floats, dimensions: int) -> float:
     lengths = lengths[np.isfinite(lengths)]
     if not lengths.size:
         return 0.0
-    scale = np.median(lengths) / _MEDIAN_LENGTHS[dimensions] or lengths.mean()
+    scale = np.median(lengths) / MEDIAN_LENGTHS[dimensions] or lengths.mean()
     for _ in range(_TRIM_ITERATIONS):
         kept = lengths[lengths <= _TRIM_THRESHOLD * scale * dimensions**0.25]
         scale = np.sqrt(np.mean(kept**2) / dimensions) or scale

@@ -2,12 +2,12 @@
 
 An object either stays on its predicted course, or goes off course: it stops, starts or turns. For a
 displacement of length d that misses the prediction by e, where the prediction has the error scale
-σ, the density per unit area is
+σ, the density per unit of area or volume is
 
-    f(d, e) = w · t₂(e; k σ) + h(d)
+    f(d, e) = w · t_D(e; k σ) + h(d)
 
 - w is the probability of staying on course, and k corrects the scale σ.
-- t₂ is the Student's t density of `densities`.
+- t_D is the Student's t density of `densities`, in D dimensions.
 - h is the density off course. It is isotropic, integrates to 1 − w, and is interpolated in a
   smoothed histogram of log d.
 
@@ -33,14 +33,12 @@ _BINS_PER_OCTAVE = 2
 """Bins for each doubling of the length."""
 _BIN_LENGTHS = _MIN_LENGTH * 2 ** (np.arange(_BINS) / _BINS_PER_OCTAVE)
 """The centre of each bin, in typical steps."""
-_BIN_AREAS = np.pi * np.diff(np.r_[0, _BIN_LENGTHS**2 * 2 ** (1 / _BINS_PER_OCTAVE)])
-"""The area of each bin's ring, which turns a probability into a density."""
+_BIN_EDGES = np.r_[0, _BIN_LENGTHS * 2 ** (0.5 / _BINS_PER_OCTAVE)]
+_BIN_SIZES = {2: np.pi * np.diff(_BIN_EDGES**2), 3: 4 / 3 * np.pi * np.diff(_BIN_EDGES**3)}
+"""The area of each bin's ring or the volume of its shell, which turn probability into density."""
 _SMOOTHING = np.exp(-(np.subtract.outer(np.arange(_BINS), np.arange(_BINS)) ** 2) / 2)
 """A matrix that smooths the histogram by a Gaussian with a deviation of one bin."""
 _SMOOTHING /= _SMOOTHING.sum(axis=1, keepdims=True)
-_PRIOR_HISTOGRAM = np.minimum(_BIN_LENGTHS**2, 1 / _BIN_LENGTHS)
-"""The prior off course: uniform in area up to one typical step, and falling as 1 / d beyond."""
-_PRIOR_HISTOGRAM /= _PRIOR_HISTOGRAM.sum()
 _PRIOR_ON_COURSE = 20
 """Pseudo-count of displacements on course, with k = 1, in each class."""
 _PRIOR_OFF_COURSE = 1
@@ -60,9 +58,14 @@ def speed_class(speeds: Floats) -> Integers:
 
 
 def mixture_density(
-    modes: Modes, classes: Integers, lengths: Floats, errors: Floats, error_scales: Floats
+    modes: Modes,
+    classes: Integers,
+    lengths: Floats,
+    errors: Floats,
+    error_scales: Floats,
+    dimensions: int,
 ) -> Floats:
-    """Return the (N,) densities f of the module's head, per squared typical step.
+    """Return the (N,) densities f of the module's head, per typical step to the power D.
 
     Parameters
     ----------
@@ -74,37 +77,46 @@ def mixture_density(
         (N,) values of d, σ and e, in typical steps.
     """
     positions = _bin_positions(lengths)
-    on_course, off_course = _components(modes.ravel(), classes, positions, errors, error_scales)
+    on_course, off_course = _components(
+        modes.ravel(), classes, positions, errors, error_scales, dimensions
+    )
     return on_course + off_course
 
 
-def prior_modes() -> Modes:
+def prior_modes(dimensions: int) -> Modes:
     """Return the modes that the pseudo-counts alone give."""
     nothing = np.empty(0)
-    return fit_modes(np.empty(0, np.int64), nothing, nothing, nothing)
+    return fit_modes(np.empty(0, np.int64), nothing, nothing, nothing, dimensions)
 
 
-def fit_modes(classes: Integers, lengths: Floats, errors: Floats, error_scales: Floats) -> Modes:
+def fit_modes(
+    classes: Integers, lengths: Floats, errors: Floats, error_scales: Floats, dimensions: int
+) -> Modes:
     """Fit the modes to N displacements, which are given as to `mixture_density`."""
     positions = _bin_positions(lengths)
     bins = classes * _BINS + np.rint(positions).astype(np.int64)
     modes = np.ones((SPEED_CLASSES, 2 + _BINS))
     responsibility = np.full(len(classes), _INITIAL_ON_COURSE)
+    # The prior off course is uniform in space up to one typical step, and falls as 1 / d beyond.
+    prior_histogram = np.minimum(_BIN_LENGTHS**dimensions, 1 / _BIN_LENGTHS)
+    prior_histogram /= prior_histogram.sum()
     for _ in range(_ITERATIONS):
         on_count = np.bincount(classes, responsibility, SPEED_CLASSES) + _PRIOR_ON_COURSE
         histograms = np.bincount(bins, 1 - responsibility, SPEED_CLASSES * _BINS)
         off_counts = histograms.reshape(SPEED_CLASSES, -1) @ _SMOOTHING
-        off_counts += _PRIOR_OFF_COURSE * _PRIOR_HISTOGRAM
+        off_counts += _PRIOR_OFF_COURSE * prior_histogram
         total = on_count + off_counts.sum(axis=1)
-        # For the scale of Student's t, each square has the weight (ν + 2) / (ν + z²) with ν = 4,
-        # halved because it is the sum over two axes.
+        # For the scale of Student's t, each square has the weight (ν + D) / (ν + z²) with ν = 4,
+        # divided by D because it is the sum over D axes.
         squares = (errors / error_scales) ** 2
-        squares *= 3 / (4 + squares / modes[classes, 1] ** 2)
+        squares *= (4 + dimensions) / dimensions / (4 + squares / modes[classes, 1] ** 2)
         sum_of_squares = np.bincount(classes, responsibility * squares, SPEED_CLASSES)
         modes[:, 0] = on_count / total
         modes[:, 1] = np.sqrt((sum_of_squares + _PRIOR_ON_COURSE) / on_count)
-        modes[:, 2:] = off_counts / total[:, None] / _BIN_AREAS
-        on_course, off_course = _components(modes.ravel(), classes, positions, errors, error_scales)
+        modes[:, 2:] = off_counts / total[:, None] / _BIN_SIZES[dimensions]
+        on_course, off_course = _components(
+            modes.ravel(), classes, positions, errors, error_scales, dimensions
+        )
         responsibility = on_course / (on_course + off_course)
     return modes
 
@@ -116,11 +128,16 @@ def _bin_positions(lengths: Floats) -> Floats:
 
 
 def _components(
-    flat_modes: Floats, classes: Integers, positions: Floats, errors: Floats, error_scales: Floats
+    flat_modes: Floats,
+    classes: Integers,
+    positions: Floats,
+    errors: Floats,
+    error_scales: Floats,
+    dimensions: int,
 ) -> tuple[Floats, Floats]:
     """Return the two terms of f: on course, and off course."""
     start, bins = classes * (2 + _BINS), positions.astype(np.int64)
     weight, factor = flat_modes.take(start), flat_modes.take(start + 1)
     low, high = flat_modes.take(start + 2 + bins), flat_modes.take(start + 3 + bins)
-    on_course = weight * student_t(errors, error_scales * factor, 2)
+    on_course = weight * student_t(errors, error_scales * factor, dimensions)
     return on_course, low + (high - low) * (positions - bins)

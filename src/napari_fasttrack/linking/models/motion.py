@@ -1,7 +1,7 @@
 """The likelihood that a later detection j continues an earlier detection i.
 
 It uses both sides in time: the track that leads to i, and the track that goes on from j. For a lag
-of Δ frames it is a density per px² at the position of j, times three likelihood ratios of one
+of Δ frames it is a density per px^D at the position of j, times three likelihood ratios of one
 object against two unrelated ones:
 
     f(j | i) = f_position · (R_velocity + ε) · R_turn · R_appearance
@@ -11,9 +11,9 @@ step before i, relative to that flow:
 
     prediction    μ = xᵢ + c Fᵢ + g vᵢ
     error scale   σ = a + b |vᵢ|
-    f_position    = mixture(xⱼ; μ, σ) + ε t₂(|xⱼ − μ|; max(2σ, ℓ √Δ))
+    f_position    = mixture(xⱼ; μ, σ) + ε t_D(|xⱼ − μ|; max(2σ, ℓ √Δ))
 
-The mixture is that of `modes`: an object stays on course, or else stops, starts or turns. t₂ and ε
+The mixture is that of `modes`: an object stays on course, or else stops, starts or turns. t_D and ε
 are the Student's t density and the outlier weight of `densities`. The gains c and g say how far the
 flow and the velocity carry an object in Δ frames. a is the error scale at rest, and b is its
 increase with speed. ℓ is the 95th percentile of the steps, and at least a sixth of the median body
@@ -39,7 +39,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.models.appearance import AppearanceModel
 from napari_fasttrack.linking.models.densities import OUTLIER_WEIGHT, student_t
 from napari_fasttrack.linking.models.features import Features
@@ -57,6 +57,7 @@ from napari_fasttrack.linking.models.motion_fit import (
     turn_bin,
 )
 from napari_fasttrack.linking.models.ordered_tracks import OrderedTracks
+from napari_fasttrack.vectors import Vectors
 
 BLOCK = 20_000
 """The number of candidates that are scored at a time, so that the arrays stay in the CPU cache."""
@@ -97,7 +98,7 @@ class MotionModel(OrderedTracks):
         self.fit = fit_motion(self, self._appearance, max_lag) if fit is None else fit
 
     def log_likelihood(self, earlier: Integers, later: Integers) -> Floats:
-        """Return log f(j | i), with f per px², for (M,) earlier rows i and (M,) later rows j."""
+        """Return log f(j | i), with f per px^D, for (M,) earlier rows i and (M,) later rows j."""
         fit, turn = self.fit, self.turn(earlier, later)
         lags = np.minimum(self.frames[later] - self.frames[earlier], MAX_LAG)
         log_turn = fit.turn_log_ratio.take(lags * TURN_BINS + turn_bin(turn))
@@ -107,45 +108,47 @@ class MotionModel(OrderedTracks):
         )
         return np.asarray(self._log_motion(earlier, later, lags) + log_turn + log_appearance)
 
-    def predict(self, rows: Integers, lags: Integers) -> tuple[Complex, Floats]:
+    def predict(self, rows: Integers, lags: Integers) -> tuple[Vectors, Floats]:
         """Return the prediction μ and its error scale σ, in px, (M,) `lags` after (M,) rows."""
-        return self._predict(rows, np.minimum(lags, MAX_LAG), self.velocity(rows, "before"))
+        lags = np.minimum(lags, MAX_LAG)
+        coasted, scale = self._coast(self.velocity(rows, "before"), lags)
+        return self.advected(rows, lags) + coasted, scale
 
-    def advected(self, rows: Integers, lags: Integers) -> Complex:
+    def advected(self, rows: Integers, lags: Integers) -> Vectors:
         """Return x + c F in px: where the flow alone takes (M,) rows, in lags up to `MAX_LAG`."""
         if self.flow is None:
             return self.places[rows]
         return self.places[rows] + self.fit.flow_gain[lags] * self.flow[rows]
 
-    def _predict(self, rows: Integers, lags: Integers, velocity: Complex) -> tuple[Complex, Floats]:
-        fit, is_known = self.fit, ~np.isnan(velocity.real)
-        velocity = np.where(is_known, velocity, 0)
+    def _coast(self, velocity: Vectors, lags: Integers) -> tuple[Vectors, Floats]:
+        """Return g v and σ. A velocity that is not known counts as 0."""
+        fit, is_unknown = self.fit, velocity.are_unknown
         scale = fit.error_scale[:, 0][lags] + fit.error_scale[:, 1][lags] * abs(velocity)
-        predicted = self.advected(rows, lags) + fit.velocity_gain[lags] * velocity
-        return predicted, np.where(is_known, scale, fit.diffusion[lags])
+        coasted = fit.velocity_gain[lags] * velocity
+        coasted[is_unknown], scale[is_unknown] = 0, fit.diffusion[lags[is_unknown]]
+        return coasted, scale
 
     def _log_motion(self, earlier: Integers, later: Integers, lags: Integers) -> Floats:
         """Return the log of f_position · (R_velocity + ε)."""
-        velocity, place = self.velocity(earlier, "before"), self.places[later]
-        predicted, scale = self._predict(earlier, lags, velocity)
-        displacement, error = place - self.advected(earlier, lags), abs(place - predicted)
+        velocity = self.velocity(earlier, "before")
+        coasted, scale = self._coast(velocity, lags)
+        displacement = self.places[later] - self.advected(earlier, lags)
+        error = abs(displacement - coasted)
         density = self._mixture(self.fit.modes, lags, abs(velocity), displacement, error, scale)
         outlier_scale = np.maximum(_OUTLIER_WIDENING * scale, self._long_step * np.sqrt(lags))
-        density += OUTLIER_WEIGHT * student_t(error, outlier_scale, 2)
+        density += OUTLIER_WEIGHT * student_t(error, outlier_scale, self.dimensions)
         ratio = self._velocity_ratio(velocity, displacement, self.velocity(later, "after"), lags)
         return np.asarray(np.log(density * (ratio + OUTLIER_WEIGHT)))
 
     def _velocity_ratio(
-        self, velocity: Complex, displacement: Complex, next_velocity: Complex, lags: Integers
+        self, velocity: Vectors, displacement: Vectors, next_velocity: Vectors, lags: Integers
     ) -> Floats:
         """Return R_velocity, given vᵢ, d and vⱼ. Either velocity may be NaN."""
-        fit, is_known = self.fit, ~np.isnan(next_velocity.real)
-        next_velocity = np.where(is_known, next_velocity, 0)
+        fit, is_known = self.fit, ~next_velocity.are_unknown
+        next_velocity = next_velocity.where(is_known, 0)
         gains = fit.next_velocity_gains[lags]
-        predicted = np.where(
-            np.isnan(velocity.real),
-            fit.velocity_gain[1] * displacement / lags,
-            gains[:, 0] * velocity + gains[:, 1] * displacement,
+        predicted = (gains[:, 0] * velocity + gains[:, 1] * displacement).where(
+            ~velocity.are_unknown, fit.velocity_gain[1] / lags * displacement
         )
         speed, error = abs(displacement) / lags, abs(next_velocity - predicted)
         scale = fit.next_velocity_scale[:, 0][lags] + fit.next_velocity_scale[:, 1][lags] * speed
@@ -162,7 +165,7 @@ class MotionModel(OrderedTracks):
         modes: Modes,
         lags: Integers,
         speeds: NDArray[Any],
-        displacements: Complex,
+        displacements: Vectors,
         errors: NDArray[Any],
         scales: Floats,
     ) -> Floats:
@@ -170,4 +173,7 @@ class MotionModel(OrderedTracks):
         step = float(self.fit.step[0])
         classes = lags * SPEED_CLASSES + speed_class(speeds / step)
         lengths = abs(displacements) / step
-        return mixture_density(modes, classes, lengths, errors / step, scales / step) / step**2
+        density = mixture_density(
+            modes, classes, lengths, errors / step, scales / step, self.dimensions
+        )
+        return density / step**self.dimensions

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.models.appearance import AppearanceModel, fit_change
-from napari_fasttrack.linking.models.densities import MIN_SAMPLES, rayleigh_scale, robust_regression
+from napari_fasttrack.linking.models.densities import MIN_SAMPLES, axis_scale, robust_regression
 from napari_fasttrack.linking.models.modes import Modes, fit_modes, prior_modes, speed_class
 from napari_fasttrack.linking.models.ordered_tracks import OrderedTracks
 
@@ -115,7 +115,7 @@ def _fit_lag(
     previous: MotionFit | None,
 ) -> MotionFit:
     """Fit the parameters at one lag. `previous` is the fit at the next shorter lag."""
-    step = tracks.step
+    step, dimensions = tracks.step, tracks.dimensions
     min_scale = _MIN_SCALE * step * lag**0.5
     displacement = tracks.places[later] - tracks.places[earlier]
     flow_gain = 1.0
@@ -124,28 +124,30 @@ def _fit_lag(
             (flow_gain,), _ = robust_regression(displacement, [tracks.flow[earlier]], min_scale)
         displacement -= flow_gain * tracks.flow[earlier]
     lengths: NDArray[Any] = abs(displacement)
-    diffusion = max(rayleigh_scale(lengths), min_scale)
+    diffusion = max(axis_scale(lengths, dimensions), min_scale)
 
     velocity = tracks.velocity(earlier, "before")
     speed = abs(velocity)
     (velocity_gain,), errors = robust_regression(displacement, [velocity], min_scale)
-    error_scale = _fit_error_scale(errors, speed, min_scale)
+    error_scale = _fit_error_scale(errors, speed, min_scale, dimensions)
     # Each displacement counts twice: in the class of its speed, and in that of an unknown speed.
     modes = fit_modes(
         speed_class(np.r_[speed, speed * np.nan] / step),
         np.r_[lengths, lengths] / step,
         np.r_[errors, lengths] / step,
         np.r_[error_scale[0] + error_scale[1] * speed, np.full(len(lengths), diffusion)] / step,
+        dimensions,
     )
 
     next_velocity, link_speed = tracks.velocity(later, "after"), lengths / lag
     next_gains, next_errors = robust_regression(next_velocity, [velocity, displacement], min_scale)
-    next_scale = _fit_error_scale(next_errors, link_speed, _MIN_SCALE * step)
+    next_scale = _fit_error_scale(next_errors, link_speed, _MIN_SCALE * step, dimensions)
     next_modes = fit_modes(
         speed_class(link_speed / step),
         abs(next_velocity) / step,
         next_errors / step,
         (next_scale[0] + next_scale[1] * link_speed) / step,
+        dimensions,
     )
 
     drift, appearance_scale = fit_change(tracks, earlier, later, window)
@@ -168,12 +170,14 @@ def _fit_lag(
     )
 
 
-def _fit_error_scale(errors: Floats, speeds: NDArray[Any], min_scale: float) -> Floats:
+def _fit_error_scale(
+    errors: Floats, speeds: NDArray[Any], min_scale: float, dimensions: int
+) -> Floats:
     """Fit a and b of σ = a + b · speed to the lengths of errors, with a ≥ `min_scale` and b ≥ 0."""
     capped = np.minimum(errors, np.percentile(errors, _WINSOR_PERCENTILE))
     line = np.linalg.lstsq(np.column_stack([np.ones(len(speeds)), speeds]), capped)[0]
     line = np.maximum(line, [max(capped.mean() / _MEAN_PER_REST_ERROR, min_scale), 0])
-    line *= rayleigh_scale(errors / (line[0] + line[1] * speeds))
+    line *= axis_scale(errors / (line[0] + line[1] * speeds), dimensions)
     return np.asarray(np.maximum(line, [min_scale, 0]))
 
 
@@ -188,7 +192,11 @@ def _fit_turns(turns: Floats) -> Floats:
 
 def _default_fit(tracks: OrderedTracks, appearance: AppearanceModel) -> MotionFit:
     """Assume a random walk, for tracks that are too short for a fit."""
-    step, error_scale, modes = np.array(tracks.step), np.array([tracks.step, 0]), prior_modes()
+    step, error_scale, modes = (
+        np.array(tracks.step),
+        np.array([tracks.step, 0]),
+        prior_modes(tracks.dimensions),
+    )
     drift, appearance_scale = appearance.default_change()
     return MotionFit(
         step=step,

@@ -6,9 +6,9 @@ For a link from a detection i to a detection j that is Δ frames later,
 
 and −∞ if the link breaks a hard limit of `costs`. A positive score favours the link.
 
-- f(j | i) is the likelihood of `motion`, per px², from position, velocity, turn and appearance.
+- f(j | i) is the likelihood of `motion`, per px^D, from position, velocity, turn and appearance.
 - f_abrupt allows for position, size and shape changing all at once, as when a cell rounds up or its
-  outline is wrong: f_abrupt = t₂(e; √(σ² + (0.3 L Δ^¼)²)) · t₁(δ; 0.5) / t₁(δ; 0.6). Here e and σ
+  outline is wrong: f_abrupt = t_D(e; √(σ² + (0.3 L Δ^¼)²)) · t₁(δ; 0.5) / t₁(δ; 0.6). Here e and σ
   are the error and the error scale of `motion`'s prediction, L is the median major axis of all
   detections, δ is the change of log area, and t is the Student's t density of `densities`. The
   ratio of t₁ compares an abrupt change of area with the difference between unrelated objects. The
@@ -20,7 +20,7 @@ and −∞ if the link breaks a hard limit of `costs`. A positive score favours 
   leaves no place to return to, so the ends count only 1 − κ times, with the confluence κ of
   `sheet`.
 - P_end is the probability that a track ends at a detection, and λ_start the density of track starts
-  per px² and frame. Both are counted from the tracks so far, leaving out divisions and the ends of
+  per px^D and frame. Both are counted from the tracks so far, leaving out divisions and the ends of
   the movie. Three zones have their own rates: the interior, the border, and small fragments.
 - The overlap term is defined in `overlap`, and is 0 without outlines. `global_linker.candidates`
   adds it to the score computed here. Gap closing leaves it out.
@@ -54,8 +54,6 @@ from napari_fasttrack.tracks.table import (
     PERIMETER,
     SHARED,
     Table,
-    X,
-    Y,
     pose_columns,
     unmeasured,
 )
@@ -90,7 +88,7 @@ _FRAGMENT_AREA = 0.35
 _BORDER_STEPS = 2
 """The border's width is half a body length plus this number of typical steps."""
 _ZONE_PADDING = 8
-"""The side, in border widths, of a square that is added to each zone, so that none has no area."""
+"""The side, in border widths, of a square or cube that is added to each zone, so none is empty."""
 _PRIOR_EVENTS = 0.5
 """Pseudo-count of starts and of ends in each zone, so that no rate is 0."""
 _PRIOR_DETECTIONS = 2
@@ -134,15 +132,16 @@ class LinkInputs:
         self.features = Features(view)
         self.costs = CostModel(parameters)
         self.cost_columns = self.costs.as_columns(table)
-        xs, ys, areas = view[X], view[Y], view[AREA]
-        self.areas: Floats = areas
+        self.areas: Floats = view[AREA]
         """(N,) in px²; NaN if unknown or switched off."""
-        self.field_size = np.array([np.ptp(xs), np.ptp(ys)])
-        """The width and height of the box round all detections, in px."""
-        to_side = np.minimum(xs - xs.min(), xs.max() - xs)
-        np.minimum(to_side, np.minimum(ys - ys.min(), ys.max() - ys), out=to_side)
-        self.edge_distance: Floats = to_side
+        coordinates, areas = self.features.places.components, self.areas
+        self.field_size = np.ptp(coordinates, axis=1)
+        """The (D,) sides of the box round all detections, in px."""
+        self.edge_distance: Floats = np.full(len(areas), np.inf)
         """(N,) distances to the nearest side of that box, in px."""
+        for along in coordinates:
+            np.minimum(self.edge_distance, along - along.min(), out=self.edge_distance)
+            np.minimum(self.edge_distance, along.max() - along, out=self.edge_distance)
         median_area = np.nanmedian(areas) if np.isfinite(areas).any() else 0
         self.is_fragment: Booleans = areas < _FRAGMENT_AREA * median_area
 
@@ -209,7 +208,7 @@ class LinkOdds:
         return np.asarray(self._log_end_rate.take(self._zones[self.rows[rows]]))
 
     def log_start(self, rows: Integers) -> Floats:
-        """Return log λ_start for (M,) rows, with λ per px² and frame."""
+        """Return log λ_start for (M,) rows, with λ per px^D and frame."""
         return np.asarray(self._log_start_density.take(self._zones[self.rows[rows]]))
 
     def area_change(self, earlier: Integers, later: Integers) -> Floats:
@@ -240,7 +239,7 @@ class LinkOdds:
         model, change = self.model, self.area_change(earlier, later)
         predicted, error_scale = model.predict(earlier, lags)
         scale = np.hypot(_ABRUPT_DISPLACEMENT * model.body_length * lags**0.25, error_scale)
-        density = student_t(abs(model.places[later] - predicted), scale, 2)
+        density = student_t(abs(model.places[later] - predicted), scale, model.dimensions)
         unrelated = student_t(change, _UNRELATED_AREA_SCALE, 1)
         density *= student_t(change, _ABRUPT_AREA_SCALE, 1) / unrelated
         return np.asarray(np.log(self._abrupt_weight * density))
@@ -258,13 +257,15 @@ class LinkOdds:
 
 
 def _find_zones(inputs: LinkInputs, model: MotionModel) -> tuple[Bytes, Floats]:
-    """Return the zone of each of the table's rows, and the area of each zone in px²."""
+    """Return the zone of each of the table's rows, and the size of each zone in px^D."""
     border = model.body_length / 2 + _BORDER_STEPS * model.step
     zones = np.where(inputs.edge_distance < border, np.uint8(_BORDER), np.uint8(_INTERIOR))
     zones[inputs.is_fragment] = _FRAGMENT
     interior = np.prod(np.maximum(inputs.field_size - 2 * border, 0))
     whole = np.prod(inputs.field_size + border)
-    return zones, np.array([interior, whole - interior, whole]) + (_ZONE_PADDING * border) ** 2
+    return zones, np.array([interior, whole - interior, whole]) + (
+        _ZONE_PADDING * border
+    ) ** model.dimensions
 
 
 def _count_by_zone(zones: Bytes) -> Integers:

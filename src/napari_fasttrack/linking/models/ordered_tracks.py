@@ -8,10 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.models.densities import median_or, sample_of
 from napari_fasttrack.linking.models.features import Features
 from napari_fasttrack.sorting import ordered_by
+from napari_fasttrack.vectors import Vectors
 
 Side = Literal["before", "after"]
 """The side of a detection, in time, on which its track is looked at."""
@@ -35,9 +36,10 @@ class OrderedTracks:
         self.first_rows = np.flatnonzero(np.r_[True, np.diff(ids.take(rows)) != 0])
         """The first row of each track."""
         self.frames: Integers = features.frames.take(rows)
-        self.places: Complex = features.places.take(rows)
-        """(N,) positions as x + iy, in px."""
-        self.flow = None if features.flow is None else features.flow.take(rows)
+        self.places: Vectors = features.places[rows]
+        """(N,) positions, in px."""
+        self.dimensions = self.places.dimensions
+        self.flow = None if features.flow is None else features.flow[rows]
         """(N,) the local flow in px per frame, if there is one."""
         lengths = np.diff(self.first_rows, append=len(rows))
         self.first = np.repeat(self.first_rows, lengths)
@@ -74,7 +76,7 @@ class OrderedTracks:
         change = self._headings[self.rows[later]] - self._headings[self.rows[earlier]]
         return np.asarray(abs(change - 2 * np.pi * np.rint(change / (2 * np.pi))))
 
-    def velocity(self, rows: Integers, side: Side) -> Complex:
+    def velocity(self, rows: Integers, side: Side) -> Vectors:
         """Return the velocity over the step before or after (M,) rows, in px per frame.
 
         It is relative to the flow, and NaN where the track has no such step.
@@ -86,7 +88,7 @@ class OrderedTracks:
         velocity = (self.places[neighbours] - self.places[rows]) * (1 / time)
         if self.flow is not None:
             velocity -= self.flow[np.minimum(rows, neighbours)]
-        return np.asarray(velocity)
+        return velocity
 
     def mean_appearance(self, rows: Integers, side: Side, window: int) -> tuple[Floats, Integers]:
         """Average the appearance over up to `window` detections that end or begin with (M,) rows.

@@ -19,7 +19,7 @@ The term is our own, and its constants were chosen by trial on the masks of docs
 
 import numpy as np
 
-from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.jit import kernel
 from napari_fasttrack.linking.links import Divisions
 from napari_fasttrack.linking.models.densities import sample_of
@@ -30,6 +30,7 @@ from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import OUTLINE
+from napari_fasttrack.vectors import Vectors
 
 _LEVELS = np.linspace(0, 1, 8)
 """The values of J at which the densities are estimated. They are interpolated in between."""
@@ -117,7 +118,7 @@ class OverlapModel:
 
 
 def shared_pixels(
-    outlines: Outlines, first: Integers, second: Integers, offsets: Complex
+    outlines: Outlines, first: Integers, second: Integers, offsets: Vectors
 ) -> tuple[Floats, Floats, Floats]:
     """Count the pixels that pairs of outlines have in common.
 
@@ -140,7 +141,7 @@ def shared_pixels(
         pairs = order[block]
         keys, indices = np.unique(np.r_[first[pairs], second[pairs]], return_inverse=True)
         block_counts, moments = np.zeros((len(pairs), 3)), np.zeros((len(keys), 3))
-        shifts = offsets[pairs].view(float).reshape(-1, 2)
+        shifts = np.ascontiguousarray(offsets[pairs].components.T)
         runs, bounds = outlines.runs(keys)
         firsts, seconds = indices.reshape(2, -1)
         _intersect(runs, bounds, firsts, seconds, shifts, moments, block_counts)

@@ -10,9 +10,10 @@ linearly from 0 to 1 as the median packing fraction goes from 0.65 to 0.8.
 
 import numpy as np
 
-from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.models.densities import MIN_SAMPLES, median_or
 from napari_fasttrack.spatial.neighbours import nearest
+from napari_fasttrack.vectors import Vectors
 
 _NEIGHBOURS = 6
 """The mean number of a cell's neighbours in a sheet, by Euler's formula."""
@@ -23,7 +24,7 @@ _SAMPLED_FRAMES = 5
 """The frames in which it is measured."""
 
 
-def confluence(places: Complex, frames: Integers, areas: Floats) -> float:
+def confluence(places: Vectors, frames: Integers, areas: Floats) -> float:
     """Return κ for N detections in order of frame, with their (N,) areas in pixels, or NaN."""
     sampled = frames[np.linspace(0, len(frames) - 1, _SAMPLED_FRAMES).astype(int)]
     rows = np.flatnonzero(np.isin(frames, sampled))

@@ -8,7 +8,7 @@ more odd links than usual, the objects concerned are matched again, as a pattern
    of its appearance. The strongest few displacements are tried as first guesses.
 2. The objects are matched by the assignment with the greatest total of
 
-       log R = log(t₂(e; L / 4) L²) + Σ log(t₁(δ; s) / t₁(δ; u)) / √K
+       log R = log(t_D(e; L / 4) L^D) + Σ log(t₁(δ; s) / t₁(δ; u)) / √K
 
    e is the distance from the expected position, and L the body length. δ is the change of one of K
    features of appearance, s its scale within tracks, and u its scale between unrelated objects.
@@ -22,7 +22,7 @@ own, and its constants were chosen by trial on simulated colonies and the yeast 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from napari_fasttrack.arrays import Booleans, Complex, Floats, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.links import NONE, Links
 from napari_fasttrack.linking.models.densities import (
     MIN_SAMPLES,
@@ -34,6 +34,7 @@ from napari_fasttrack.linking.models.densities import (
 )
 from napari_fasttrack.linking.models.features import Features
 from napari_fasttrack.tracks.table import rows_between
+from napari_fasttrack.vectors import Vectors, concatenated
 
 _MIN_GROUP = 6
 """Fewer objects match any pattern by chance."""
@@ -55,10 +56,10 @@ _MIN_MEAN_LOG_RATIO = 1
 """Matches by chance in a packed colony reach about half of this."""
 
 
-def find_slips(features: Features, links: Links) -> tuple[Integers, Complex]:
+def find_slips(features: Features, links: Links) -> tuple[Integers, Vectors]:
     """Return the (M,) rows that slip, and their expected displacements to the next frame in px."""
     frames, looks, length = features.frames, features.appearance, features.body_length
-    rows, shifts = [np.empty(0, np.int64)], [np.empty(0, complex)]
+    rows, shifts = [np.empty(0, np.int64)], [features.places[:0]]
     after = links.after[:-1]
     steps = np.flatnonzero((after != NONE) & (frames[after] == frames + 1))
     if not (length and looks.shape[1] and len(steps) >= MIN_SAMPLES):
@@ -92,7 +93,7 @@ def find_slips(features: Features, links: Links) -> tuple[Integers, Complex]:
             members, expected = _spread(features, frame, earlier[is_matched], moves[is_matched])
             rows.append(members)
             shifts.append(expected * length)
-    return np.concatenate(rows), np.concatenate(shifts)
+    return np.concatenate(rows), concatenated(shifts)
 
 
 def _rows_in(frames: Integers, frame: int, is_wanted: Booleans) -> Integers:
@@ -100,55 +101,60 @@ def _rows_in(frames: Integers, frame: int, is_wanted: Booleans) -> Integers:
     return np.asarray(span.start + np.flatnonzero(is_wanted[span]))
 
 
-def _match_pattern(earlier: Complex, later: Complex, likeness: Floats) -> tuple[Booleans, Complex]:
+def _match_pattern(earlier: Vectors, later: Vectors, likeness: Floats) -> tuple[Booleans, Vectors]:
     """Tell which of (N,) positions slip, and by how much. Lengths are in body lengths.
 
     `likeness` is the (N, M) part of log R that comes from appearance.
     """
-    displacements, rows = later - earlier[:, None], np.arange(len(earlier))
-    closeness = np.exp(-((abs(earlier - earlier[:, None]) / _REACH) ** 2) / 2) - np.eye(len(rows))
+    displacements, rows = later[None] - earlier[:, None], np.arange(len(earlier))
+    closeness = np.exp(-((abs(earlier[None] - earlier[:, None]) / _REACH) ** 2) / 2) - np.eye(
+        len(rows)
+    )
     best_total, best = 0.0, (np.zeros(len(rows), bool), earlier)
     for guess in _guesses(displacements, likeness):
-        expected = np.full(len(rows), guess)
+        expected = guess[None] * np.ones(len(rows))
         for _ in range(_ITERATIONS):
             errors = abs(displacements - expected[:, None])
-            gains = (np.log(student_t(errors, _POSITION_SCALE, 2)) + likeness).clip(0)
+            gains = (
+                np.log(student_t(errors, _POSITION_SCALE, earlier.dimensions)) + likeness
+            ).clip(0)
             one, other = linear_sum_assignment(gains, maximize=True)
-            scores, moves = np.zeros(len(rows)), expected.copy()
+            scores, moves = np.zeros(len(rows)), expected.each(np.copy)
             scores[one], moves[one] = gains[one, other], displacements[one, other]
             weights = closeness * scores
-            expected = (weights @ moves + 1e-3 * expected) / (weights.sum(axis=1) + 1e-3)
+            expected = (moves.each(weights.dot) + 1e-3 * expected) / (weights.sum(axis=1) + 1e-3)
         count, total = np.count_nonzero(scores), scores.sum()
         if count >= _MIN_GROUP and total > max(best_total, _MIN_MEAN_LOG_RATIO * count):
             best_total, best = total, (scores > 0, moves)
     return best
 
 
-def _guesses(displacements: Complex, likeness: Floats) -> list[complex]:
+def _guesses(displacements: Vectors, likeness: Floats) -> list[Vectors]:
     """List the displacements with most votes, at least half a body length from each other."""
     is_alike = likeness > 0
-    votes, weights, guesses = displacements[is_alike], likeness[is_alike], list[complex]()
+    votes, weights, guesses = displacements[is_alike], likeness[is_alike], list[Vectors]()
     strongest = np.argsort(-weights)[: _MAX_GROUP * _GUESSES]
     votes, weights = votes[strongest], weights[strongest]
-    is_near = abs(votes - votes[:, None]) < 2 * _POSITION_SCALE
+    is_near = abs(votes[None] - votes[:, None]) < 2 * _POSITION_SCALE
     support = is_near @ weights
     while len(guesses) < _GUESSES and support.any():
         peak = support.argmax()
-        guesses.append(complex(np.average(votes[is_near[peak]], weights=weights[is_near[peak]])))
+        shares = weights * is_near[peak]
+        guesses.append(votes.each(shares.dot) / shares.sum())
         support[is_near[peak]] = 0
     return guesses
 
 
 def _spread(
-    features: Features, frame: int, matched: Integers, moves: Complex
-) -> tuple[Integers, Complex]:
+    features: Features, frame: int, matched: Integers, moves: Vectors
+) -> tuple[Integers, Vectors]:
     """Give each object of a frame the displacement of the matched ones, if it lies among them."""
     span = rows_between(features.frames, frame, frame)
     rows, places = np.arange(span.start, span.stop), features.places / features.body_length
-    rows = rows[abs(places[rows, None] - places[matched]).min(axis=1) < _REACH]
-    closeness = np.exp(-((abs(places[rows, None] - places[rows]) / _REACH) ** 2) / 2)
+    rows = rows[abs(places[rows, None] - places[None, matched]).min(axis=1) < _REACH]
+    closeness = np.exp(-((abs(places[rows, None] - places[None, rows]) / _REACH) ** 2) / 2)
     is_matched = np.isin(rows, matched)
-    expected = closeness[:, is_matched] @ moves / closeness[:, is_matched].sum(axis=1)
+    expected = moves.each(closeness[:, is_matched].dot) / closeness[:, is_matched].sum(axis=1)
     expected[is_matched] = moves
     is_member = is_matched | (closeness @ is_matched > closeness.sum(axis=1) * 2 / 3)
     return rows[is_member], expected[is_member]

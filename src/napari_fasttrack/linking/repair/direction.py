@@ -31,7 +31,7 @@ from napari_fasttrack.tracks.table import (
     SHAPE_COLUMNS,
     SHARED,
     Table,
-    positions,
+    plane_positions,
     take,
     track_order,
 )
@@ -62,7 +62,10 @@ def orient(table: Table) -> None:
     """Flip rows of a linked table in place, which exchanges their head and tail."""
     order = track_order(table)
     # Headings are counter-clockwise on the screen, where y points down: hence the minus.
-    headings, places = np.nan_to_num(np.exp(-1j * table[HEADING][order])), positions(table)[order]
+    headings, places = (
+        np.nan_to_num(np.exp(-1j * table[HEADING][order])),
+        plane_positions(table)[order],
+    )
     major, minor = table[MAJOR][order], table[MINOR][order]
     elongation = np.nan_to_num(1 - minor / (major + 1e-9), nan=1)
     major = np.nan_to_num(major, nan=1)

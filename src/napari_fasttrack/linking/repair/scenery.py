@@ -28,9 +28,10 @@ from napari_fasttrack.tracks.table import (
     Table,
     X,
     Y,
-    positions,
+    plane_positions,
     row_count,
 )
+from napari_fasttrack.vectors import Vectors
 
 _FIXED_RADIUS = 0.5
 """Half of a fixed thing's centroids are within this many pixels of their mean, by noise alone."""
@@ -67,7 +68,7 @@ def scenery_tracks(table: Table, shape: tuple[int, ...]) -> Integers:
     """
     if not (INTENSITY in table and row_count(table) and np.ptp(table[FRAME]) + 1 >= _LEAST_FRAMES):
         return np.empty(0, np.int64)
-    ids, places = table[ID], positions(table)
+    ids, places = table[ID], plane_positions(table)
     homes = _means(places.real, ids) + 1j * _means(places.imag, ids)
     offsets = places - homes[ids]
     is_still = _means(abs(offsets) ** 2, ids) <= _TREMOR_RADIUS**2
@@ -124,7 +125,7 @@ def _are_fixed(table: Table, offsets: Complex, is_resting: Booleans) -> Booleans
 
 def _lie_on_axes(table: Table, is_piece: Booleans) -> Booleans:
     """Tell which tracks lie mostly where the long axis of a piece passes, both early and late."""
-    ids, frames, places = table[ID], table[FRAME], positions(table)
+    ids, frames, places = table[ID], table[FRAME], plane_positions(table)
     counts = np.bincount(ids)
     if not is_piece.any():
         return np.zeros(len(counts), bool)
@@ -137,9 +138,8 @@ def _lie_on_axes(table: Table, is_piece: Booleans) -> Booleans:
         for frame in np.linspace(start, stop, _WALL_FRAMES).round().astype(int):
             pieces = np.flatnonzero(is_piece & (frames == frame))
             # Where two pieces meet, the nearest centre may be that of the shorter one.
-            asked, found = nearest(
-                places[pieces], frames[pieces], queries, np.full(len(queries), frame), 2
-            )
+            centres, when = Vectors.in_plane(places[pieces]), np.full(len(queries), frame)
+            asked, found = nearest(centres, frames[pieces], Vectors.in_plane(queries), when, 2)
             rows = pieces[found]
             turn = np.exp(1j * np.nan_to_num(table[HEADING][rows]))
             offsets = (queries[asked] - places[rows]) * turn  # Along and across the piece.
@@ -155,7 +155,8 @@ def _are_lasting(homes: Complex, is_still: Booleans, ids: Integers, frames: Inte
     np.minimum.at(first, ids, frames)
     np.maximum.at(last, ids, frames)
     still = np.flatnonzero(is_still)
-    pairs = nearest(homes[still], 0 * still, homes[still], 0 * still, _SAME_PLACE)
+    places = Vectors.in_plane(homes[still])
+    pairs = nearest(places, 0 * still, places, 0 * still, _SAME_PLACE)
     one, other = still[np.array(pairs)]
     is_near = abs(homes[one] - homes[other]) < _TREMOR_RADIUS
     np.minimum.at(first, one[is_near], first[other[is_near]])

@@ -17,10 +17,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from napari_fasttrack.arrays import Complex, Floats, Integers
+from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.contract import Jump
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.table import FRAME, Table, pose_columns, positions, rows_in
+from napari_fasttrack.vectors import Vectors
 
 _PROBES = 15
 """The number of detections in each frame that are compared with the next frame."""
@@ -86,15 +87,16 @@ def subtract_jumps(table: Table, jumps: Sequence[Jump], parts: Iterable[str]) ->
     """Subtract the accumulated jumps from the positions of `parts`: "head", "tail" or "body"."""
     table = dict(table)
     if jumps:
-        shifts = total_shifts(jumps, table[FRAME])
+        shifts = total_shifts(jumps, table[FRAME]).components
         for x, y, _ in map(pose_columns, parts):
-            table[x], table[y] = table[x] - shifts.real, table[y] - shifts.imag
+            table[x], table[y] = table[x] - shifts[0], table[y] - shifts[1]
     return table
 
 
-def total_shifts(jumps: Sequence[Jump], frames: Integers) -> Complex:
-    """Return the sum of the jumps up to each of (M,) frames, as x + iy in px."""
-    totals = np.cumsum([0j, *(jump.shift for jump in jumps)])
+def total_shifts(jumps: Sequence[Jump], frames: Integers) -> Vectors:
+    """Return the sum of the jumps up to each of (M,) frames, in px. There is at least one."""
+    shifts = np.transpose([jump.shift for jump in jumps])
+    totals = Vectors(np.pad(shifts, ((0, 0), (1, 0))).cumsum(axis=1))
     return totals[np.searchsorted([jump.frame for jump in jumps], frames, "right")]
 
 
@@ -103,7 +105,7 @@ def jump_warnings(jumps: Sequence[Jump]) -> tuple[str, ...]:
     if not jumps:
         return ()
     listed = ", ".join(
-        f"({shift.real:.0f}, {shift.imag:.0f}) px at frame {frame}"
+        f"({', '.join(f'{along:.0f}' for along in shift)}) px at frame {frame}"
         for frame, shift in jumps[:_MAX_REPORTED]
     )
     if len(jumps) > _MAX_REPORTED:
@@ -114,23 +116,26 @@ def jump_warnings(jumps: Sequence[Jump]) -> tuple[str, ...]:
     )
 
 
-def _common_shift(probes: Complex, detections: Complex, tolerance: float) -> complex:
-    """Find the shift that takes most probes to within `tolerance` px of detections; 0 if none."""
+def _common_shift(probes: Vectors, detections: Vectors, tolerance: float) -> tuple[float, ...]:
+    """Find the shift that takes most probes to within `tolerance` px of detections, if any."""
 
-    def offsets_to_nearest(places: Complex, count: int) -> Complex:
+    def offsets_to_nearest(places: Vectors, count: int) -> Vectors:
         queries, found = nearest(
             detections, np.zeros(len(detections), int), places, np.zeros(len(places), int), count
         )
-        return np.asarray(detections[found] - places[queries])
+        return detections[found] - places[queries]
 
     seeds = probes[:: len(probes) // _SEED_PROBES or 1]
     shifts = offsets_to_nearest(seeds, _SHIFTS_PER_SEED)
-    residuals = offsets_to_nearest((shifts[:, None] + probes).ravel(), 1).reshape(len(shifts), -1)
+    shifted = (shifts[:, None] + probes[None]).each(np.ravel)
+    residuals = offsets_to_nearest(shifted, 1).each(lambda one: one.reshape(len(shifts), -1))
     distances: Floats = np.minimum(abs(residuals), tolerance)
     best = np.argmin((distances**2).sum(axis=1))
     is_matched = distances[best] < tolerance
     # In a crowd, any shift takes some probes near detections.
     by_chance = np.median(np.mean(distances < tolerance, axis=1))
     needed = max(len(probes) * (by_chance + _MIN_MATCHED_SHARE * (1 - by_chance)), _MIN_OBJECTS)
-    shift = complex(shifts[best] + residuals[best, is_matched].mean())
-    return shift if is_matched.sum() >= needed and abs(shift) > _MIN_JUMP * tolerance else 0
+    if is_matched.sum() < needed:
+        return ()
+    shift = shifts[best] + residuals[best][is_matched].each(np.mean)
+    return tuple(shift.components.tolist()) if abs(shift) > _MIN_JUMP * tolerance else ()
