@@ -20,7 +20,8 @@ event.register("numba:compile", compiled)
 FORMAT = f"""{COUNTING}
 import numpy as np
 from napari_fasttrack.formats.fasttrack import numbers
-print(numbers.__file__, numbers.format_rows(np.array([[0.5]]), 1, [""], np.array([0])).decode())
+text = numbers.format_rows(np.array([[0.5]]), range(0), [""], np.array([0]))
+print(numbers.__file__, text.decode())
 print(bool(compiled.buffer))
 """
 

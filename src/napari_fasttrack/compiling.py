@@ -36,7 +36,7 @@ def warm_up() -> None:
         tracking = track_movie(movie, set_up(movie, pinned(parameters)), threads=1)
         b"".join(text_blocks(tracking.table, tracking.parents))
     paths = Paths.of(tracking.table, track_order(tracking.table), tracking.units)
-    bouts(paths, paths.places.planar, np.ones(len(paths.times)), shortest=1.0)
+    bouts(paths, paths.places, np.ones(len(paths.times)), shortest=1.0)
 
 
 def run_in_process(function: Callable[[], None]) -> None:

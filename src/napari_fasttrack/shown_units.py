@@ -20,7 +20,7 @@ _SMALLEST_PIXEL_IN_MM = 20
 """A pixel of this many µm is no microscope's, and its movie is of animals, measured in mm."""
 _DIGITS = 3
 """The significant digits of a measured or estimated value."""
-_ASCII = str.maketrans({"µ": "u", "²": "2", "/": "_per_", "°": "deg", " ": "_"})
+_ASCII = str.maketrans({"µ": "u", "²": "2", "³": "3", "/": "_per_", "°": "deg", " ": "_"})
 
 
 class Dimension(NamedTuple):
@@ -32,6 +32,7 @@ class Dimension(NamedTuple):
 
 LENGTH = Dimension(1, 0)
 SURFACE = Dimension(2, 0)
+VOLUME = Dimension(3, 0)
 TIME_SPAN = Dimension(0, 1)
 RATE = Dimension(0, -1)
 VELOCITY = Dimension(1, -1)
@@ -74,7 +75,7 @@ class ShownUnits(NamedTuple):
         """Spell the unit of a quantity, such as "µm/h"."""
         if dimension == TIME_SPAN:
             return self.time
-        length = self.length + "²" * (dimension.length == 2) if dimension.length else "1"
+        length = ("1", self.length, f"{self.length}²", f"{self.length}³")[dimension.length]
         per = "frame" if self.time == FRAMES else self.time
         return f"{length}/{per}" if dimension.time else length
 

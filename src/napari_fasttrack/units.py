@@ -1,4 +1,4 @@
-"""The size of a pixel and the time between frames."""
+"""The size of a pixel, the distance between planes, and the time between frames."""
 
 import math
 from collections.abc import Sequence
@@ -38,13 +38,30 @@ class Units:
     are_physical: bool = field(default=False, compare=False)
     """Whether imported positions were in a physical unit. `pixel` is then the size of that unit,
     until the true size of a pixel is given."""
+    z_step: float | None = None
+    """The distance between two planes, in widths of a pixel."""
 
     @classmethod
-    def of(cls, scale: Sequence[float], units: Sequence[object], time_axis: int) -> "Units":
+    def of(
+        cls,
+        scale: Sequence[float],
+        units: Sequence[object],
+        time_axis: int,
+        z_axis: int | None = None,
+    ) -> "Units":
         """Convert the steps along a movie's axes, whose last two are y and x."""
         width, height = (converted(scale[axis], str(units[axis]), "µm") for axis in (-1, -2))
         interval = converted(scale[time_axis], str(units[time_axis]), "s")
-        return cls((width, height) if width and height else None, interval or None)
+        own = cls((width, height) if width and height else None, interval or None)
+        if z_axis is None:
+            return own
+        step = converted(scale[z_axis], str(units[z_axis]), str(units[-1]))
+        is_stated = step and (width or step != 1 or scale[-1] != 1)
+        return (
+            replace(own, z_step=float(f"{step / abs(scale[-1]):.12g}"))
+            if step and is_stated
+            else own
+        )
 
     def overridden(self, pixel_size: float | None, frame_interval: float | None) -> "Units":
         """Replace the pixel size (µm) and the frame interval (s) by those that are given."""
@@ -52,15 +69,20 @@ class Units:
             if value is not None and not 0 < value < math.inf:
                 raise FastTrackError(f"the {name} must be above 0, not {value:g}")
         pixel = (pixel_size, pixel_size) if pixel_size else self.pixel
-        return Units(
-            pixel, frame_interval or self.interval, self.clock, self.are_physical and not pixel_size
+        interval, are_physical = (
+            frame_interval or self.interval,
+            self.are_physical and not pixel_size,
         )
+        return replace(self, pixel=pixel, interval=interval, are_physical=are_physical)
 
     def over(self, others: "Units") -> "Units":
         """Take from another calibration what this one does not know."""
         spatial = self if self.pixel else others
         return replace(
-            spatial, interval=self.interval or others.interval, clock=self.clock or others.clock
+            spatial,
+            interval=self.interval or others.interval,
+            clock=self.clock or others.clock,
+            z_step=self.z_step or others.z_step,
         )
 
     def timed(self, times: Any, jitter: float = 0) -> "Units":
@@ -80,6 +102,17 @@ class Units:
             known = np.clip(frames, 0, len(self.clock) - 1)
             frames = np.interp(known, range(len(self.clock)), self.clock) + (frames - known)
         return frames * (self.interval or 1)
+
+    @property
+    def voxel(self) -> tuple[float, float, float]:
+        """A voxel's sides along x, y and z, in the unit of length."""
+        width, height = self.pixel or (1.0, 1.0)
+        return width, height, width * (self.z_step or 1)
+
+    @property
+    def voxel_volume(self) -> float:
+        """The product of those sides."""
+        return math.prod(self.voxel)
 
     @property
     def length(self) -> str:

@@ -28,7 +28,18 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.linking.solvers.assignment import Pairs, assign, best_matching
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest, within
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, body_length, positions, row_count
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    ID,
+    Table,
+    X,
+    Y,
+    Z,
+    body_length,
+    positions,
+    row_count,
+    without,
+)
 
 
 def default_radius(truth: Table, found: Table) -> float:
@@ -65,6 +76,8 @@ class Comparison:
             raise FastTrackError("the truth has no rows")
         if not 0 < radius < np.inf:
             raise FastTrackError(f"the radius must be above 0, not {radius:g}")
+        if (Z in truth) != (Z in found):  # Then they are compared as seen from above.
+            truth, found = without(truth, Z), without(found, Z)
         self.truth, self.found, self.radius = truth, found, radius
         self._objects = np.unique(truth[ID], return_inverse=True)[1]
         self._by_track = ordered_by(self._objects, truth[FRAME])
@@ -118,7 +131,8 @@ class Comparison:
             ).astype(object),
             **{
                 name: np.r_[truth[column][lost], found[column][extra]]
-                for name, column in (("frame", FRAME), ("x", X), ("y", Y))
+                for name, column in (("frame", FRAME), ("x", X), ("y", Y), ("z", Z))
+                if column in truth
             },
             "true_id": np.r_[truth[ID][lost], none[: len(extra)]],
             "id": np.r_[ids[paired[switched]], none[: len(missed)], ids[extra]],

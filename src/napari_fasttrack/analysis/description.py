@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from napari_fasttrack.analysis.cohort import Cohort
 from napari_fasttrack.shown_units import SECONDS
+from napari_fasttrack.tracks.table import Z
 from napari_fasttrack.units import Units
 
 UNKNOWN = "not known"
@@ -14,6 +15,8 @@ def described(cohort: Cohort) -> Iterator[tuple[str, str]]:
     tracking = cohort.measures.tracking
     settings = tracking.settings
     yield "Pixel size", pixel_size_text(tracking.units) or UNKNOWN
+    if Z in tracking.table:
+        yield "Z step", z_step_text(tracking.units) or f"{UNKNOWN}; taken to equal that in x"
     yield "Frame interval", interval_text(tracking.units) or UNKNOWN
     if tracking.units.clock:
         yield "Timing", "uneven; each frame has its own time"
@@ -36,6 +39,11 @@ def pixel_size_text(units: Units) -> str:
     """Write the pixel size, as in "1.29 µm", or "" if it is not known."""
     sides = dict.fromkeys(f"{side:g}" for side in units.pixel or ())
     return f"{' × '.join(sides)} µm" if sides else ""
+
+
+def z_step_text(units: Units) -> str:
+    """Write the distance between planes, as in "1.5 µm" or "5 px", or "" if it is not known."""
+    return f"{units.voxel[2]:g} {units.length}" if units.z_step else ""
 
 
 def interval_text(units: Units) -> str:

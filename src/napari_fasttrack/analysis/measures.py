@@ -32,6 +32,7 @@ from napari_fasttrack.shown_units import (
     SURFACE,
     TIME_SPAN,
     VELOCITY,
+    VOLUME,
     Dimension,
     ShownUnits,
     in_ascii,
@@ -60,10 +61,14 @@ from napari_fasttrack.tracks.table import (
     OUTLINE,
     PERIMETER,
     PHYSICAL_AREA,
+    PHYSICAL_VOLUME,
     SHARED,
+    VOXELS,
+    Z_SCALED,
     Table,
     X,
     Y,
+    Z,
 )
 from napari_fasttrack.tracks.tracking import Tracking
 
@@ -77,16 +82,18 @@ _FROM_SHAPE = {
     "perimeter": (PERIMETER, 1),
     "x": (X, 1),
     "y": (Y, 1),
+    "z": (Z, 1),
+    "volume": (VOXELS, 1),
     _DIRECTION: (HEADING, 180 / np.pi),
 }
-"""The measures that restate one of FastTrack's columns, with it and a factor. All but the direction
-are then lengths in pixels."""
+"""The measures that restate a column, with it and a factor. They follow the calibration."""
 _DIMENSIONS = {
     **dict.fromkeys(
-        ("length", "width", "perimeter", "x", "y", "path_length", "displacement"), LENGTH
+        ("length", "width", "perimeter", "x", "y", "z", "path_length", "displacement"), LENGTH
     ),
     **dict.fromkeys((TIME, "duration", CYCLE), TIME_SPAN),
     **dict.fromkeys((AREA, PHYSICAL_AREA), SURFACE),
+    "volume": VOLUME,
     SPEED: VELOCITY,
     "diffusion": DIFFUSIVITY,
 }
@@ -178,6 +185,7 @@ class Measures:
         if not tracking.parents:
             known -= {GENERATION, CYCLE}
         ours = {*COLUMNS, *AREAS, *brightness, OUTLINE, LABEL, SHARED}
+        ours |= {Z, Z_SCALED, VOXELS, PHYSICAL_VOLUME} if Z in table else set()
         others = [name for name in numeric if name not in ours]
         worded = [name for name in WORDS if name in known]
         return list(
@@ -243,6 +251,8 @@ class Measures:
         if name in formulas and (words := ready_made_label(formulas[name], names)):
             return words
         is_users = name in table and name not in COLUMNS and not is_measured(name)
+        if Z in table and name in (*AREAS, "length", "width", "perimeter") and not is_users:
+            return f"{WORDS[name]} of the largest section"
         return brightness_label(name, names) or (name if is_users else WORDS.get(name, name))
 
     def label(self, measure: Measure) -> str:
@@ -344,7 +354,13 @@ class Measures:
         return values
 
     def _pixel_size(self, name: str) -> float:
-        """Return the length of a pixel along x or y, or else the geometric mean of the two."""
-        width, height = self.tracking.units.pixel or (1, 1)
-        sizes: dict[str, float] = {"x": width, "y": height, _DIRECTION: 1}
+        """Return a voxel's side along an axis, its volume, or else a pixel's mean side."""
+        width, height, depth = self.tracking.units.voxel
+        sizes = {
+            "x": width,
+            "y": height,
+            "z": depth,
+            "volume": width * height * depth,
+            _DIRECTION: 1,
+        }
         return sizes.get(name, float(np.sqrt(width * height)))

@@ -30,9 +30,10 @@ class Paths:
     @classmethod
     def of(cls, table: Table, rows: Integers, units: Units) -> "Paths":
         """Take some rows of a table, which are given in order of id and frame."""
-        ids, frames, (width, height) = table[ID][rows], table[FRAME][rows], units.pixel or (1, 1)
+        ids, frames, (width, height, _) = table[ID][rows], table[FRAME][rows], units.voxel
         starts, counts = runs_of(ids)
-        places = positions(table)[rows].stretched((width, height))
+        places = positions(table)[rows]
+        places = places.stretched((width, height, width)[: places.dimensions])
         return cls(ids[starts], starts, counts, frames, units.times(frames) * 1.0, places)
 
     @cached_property
@@ -62,7 +63,14 @@ class Paths:
 
     @cached_property
     def turning(self) -> Floats:
-        """(N,) the angle from the previous move, in degrees anticlockwise on the screen."""
+        """(N,) the angle from the previous move, in degrees anticlockwise on the screen.
+
+        In 3D a turn has no sense, and is from 0 to 180.
+        """
+        if self.moves.dimensions == 3:
+            before = self.moves.each(lambda along: np.roll(along, 1))
+            cosines = ratio(before.dot(self.moves), abs(before) * abs(self.moves))
+            return np.asarray(np.degrees(np.arccos(cosines.clip(-1, 1))))
         moves = self.moves.planar
         turns = np.roll(moves, 1) * moves.conj()
         return np.asarray(np.degrees(np.where(turns == 0, np.nan, np.angle(turns))))

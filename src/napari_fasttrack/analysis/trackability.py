@@ -14,6 +14,8 @@ from sampled objects to the edges of their cells. P_inc is fitted by a logistic 
 
 with the limit L, the steepness k and the midpoint τ₀. The time scale τ₁ is that at which one
 incursion is expected among the N rows of the movie: τ₁ = τ₀ (L N − 1)^(−1/k).
+
+In 3D, d is the number of objects per px³, and ρ = r ∛d.
 """
 
 from dataclasses import dataclass
@@ -68,7 +70,7 @@ class Trackability:
     """The curves and the fit, in the symbols of this module's head. τ is in frames."""
 
     density: float
-    """d, in objects per px²."""
+    """d, in objects per px² or px³."""
     p_inc: Floats
     """At each of `RHO`."""
     displacements: dict[int, Floats]
@@ -112,6 +114,7 @@ def measure_trackability(
         raise FastTrackError("most frames have one object, which has no neighbour to be taken for")
     walls = _Walls(places, region)
     density = row_count(table) / occupied / walls.area
+    spacing = density ** (-1 / places.dimensions)
     exits = np.sort(_exit_distances(places, frames, walls))
 
     def p_inc(distances: Floats) -> Floats:
@@ -137,10 +140,10 @@ def measure_trackability(
 
     edges, shown = np.append(RHO, 2 * RHO[-1] - RHO[-2]) - RHO[1] / 2, list(moves)
     displacements = {
-        lag: np.histogram(moves[lag] * density**0.5, edges)[0] / len(moves[lag]) / RHO[1]
+        lag: np.histogram(moves[lag] / spacing, edges)[0] / len(moves[lag]) / RHO[1]
         for lag in (1, shown[len(shown) // 2], shown[-1])
     }
-    curve = p_inc(RHO / density**0.5)
+    curve = p_inc(RHO * spacing)
     return Trackability(
         density, curve, displacements, taus, incursions, limit, steepness, tau0, tau1
     )
@@ -158,7 +161,8 @@ class _Walls:
         try:
             hull = ConvexHull(some.components.T)
         except QhullError:
-            raise FastTrackError("the objects all lie on one line, which has no area") from None
+            flat = "on one line, which has no area" if places.dimensions == 2 else "in one plane"
+            raise FastTrackError(f"the objects all lie {flat}") from None
         self.area, self._sides = float(hull.volume), hull.equations
 
     def contain(self, places: Vectors) -> Booleans:
@@ -190,6 +194,9 @@ def _exit_distances(places: Vectors, frames: Integers, walls: _Walls) -> Floats:
         rays = Vectors.in_plane(
             np.exp(2j * np.pi * (turn + rng.random(len(rows))) / _RAYS_PER_CELL)
         )
+        if places.dimensions == 3:  # A sphere's area is spread evenly along its axis.
+            heights = rng.uniform(-1, 1, len(rows))
+            rays = Vectors([*(rays * np.sqrt(1 - heights**2)).components, heights])
         ahead = offsets.dot(rays[asked])
         lengths = np.full(len(rows), np.inf)
         np.minimum.at(

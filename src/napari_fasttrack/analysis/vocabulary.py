@@ -27,6 +27,7 @@ AREAS = (PHYSICAL_AREA, PIXEL_AREA, AREA)
 """The columns that hold an object's area, the most useful first. Only one is offered."""
 WORDS = {
     "seen": "Share of frames seen",
+    "volume": "Volume",
     **dict.fromkeys(AREAS, "Area"),
     SPEED: "Speed",
     TURNING: "Turn",
@@ -41,6 +42,7 @@ WORDS = {
     CONFIDENCE: "Detector's confidence",
     "x": "Position x",
     "y": "Position y",
+    "z": "Position z",
     TIME: "Time",
     "duration": "Track duration",
     "points": "Frames in the track",

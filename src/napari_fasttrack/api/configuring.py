@@ -29,6 +29,7 @@ class Configuring(Editable):
         *,
         pixel_size: float | str | None = None,
         frame_interval: float | str | None = None,
+        z_step: float | str | None = None,
         channel_names: Sequence[str] | None = None,
         length_unit: str | None = None,
         time_unit: str | None = None,
@@ -50,6 +51,9 @@ class Configuring(Editable):
         ----------
         pixel_size, frame_interval : float or str
             In µm and s, or with a unit, as in "30 min".
+        z_step : float or str
+            The distance between planes in 3D, as in "1.5 µm" or "5 px". A number is in µm if the
+            pixel size is known, and otherwise in pixels.
         channel_names : sequence of str
             In the order of the channels.
         length_unit, time_unit : str
@@ -85,6 +89,7 @@ class Configuring(Editable):
         changes = {
             "pixel_size": pixel_size,
             "frame_interval": frame_interval,
+            "z_step": z_step,
             "channel_names": channel_names,
             "length_unit": length_unit,
             "time_unit": time_unit,

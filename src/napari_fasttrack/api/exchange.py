@@ -14,7 +14,7 @@ from napari_fasttrack.files.text import paths_among, refuse_to_overwrite
 from napari_fasttrack.formats.exchange.label_stack import tracks_from_labels
 from napari_fasttrack.formats.exchange.reading import read_tracks
 from napari_fasttrack.formats.exchange.tables import tracks_from
-from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.movie import label_movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
@@ -159,7 +159,7 @@ def _tracking_from(source: Any, pixel_size: float | None) -> Tracking:
     if isinstance(source, str | os.PathLike):
         return read_tracks(Path(source), pixel_size)
     if len(getattr(source, "shape", ())) > 2:
-        return tracks_from_labels(Movie(open_stack(source))).with_pixel_size(pixel_size)
+        return tracks_from_labels(label_movie(open_stack(source))).with_pixel_size(pixel_size)
     if not (isinstance(source, Result) or hasattr(source, "items")):
         raise FastTrackError(
             f"tracks are a Result, a path, a table or labels, not {type(source).__name__}"

@@ -26,7 +26,7 @@ class OutlineEdits(Editable):
 
         Returns
         -------
-        (Y, X) array of int
+        (Y, X) or (Z, Y, X) array of int
             Each object's pixels have its id + 1, and the background has 0.
 
         Examples
@@ -37,7 +37,7 @@ class OutlineEdits(Editable):
         >>> result.labels(0)[2].tolist()
         [0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 0, 0]
         """
-        sheet = self._retoucher(measuring=False).sheet(whole_number(frame))
+        sheet = self._retoucher(measuring=False).objects(whole_number(frame))
         return sheet.pixels.image(sheet.shape, sheet.rows[ID] + 1)
 
     def paint(

@@ -15,6 +15,7 @@ from napari_fasttrack.review.doubts import (
     doubts_of,
     listed_doubts,
 )
+from napari_fasttrack.tracks.table import Z
 
 
 class Reviewing(Editable):
@@ -35,10 +36,10 @@ class Reviewing(Editable):
         -------
         DataFrame
             With the columns frame, x and y in pixels, ids, reason, probability, fix,
-            alternatives and fix_probability. The probabilities add up to the number of errors to
-            expect. The fix is in words, or empty if there is none, and the alternatives are a list
-            of less likely ones. That the fix is right is less likely than that there is an error:
-            trust it unseen only if its own probability is high.
+            alternatives, fix_probability, and in 3D z. The probabilities add up to the number of
+            errors to expect. The fix is in words, or empty if there is none, and the alternatives
+            are a list of less likely ones. That the fix is right is less likely than that there is
+            an error: trust it unseen only if its own probability is high.
 
         Examples
         --------
@@ -49,7 +50,9 @@ class Reviewing(Editable):
         """
         found = self._doubts()
         queue = found.divisions if divisions else found.places
-        return pd.DataFrame(listed_doubts(self._document().editor, queue), columns=list(COLUMNS))
+        editor = self._document().editor
+        columns = [*COLUMNS, *["z"] * (Z in editor.store.names)]
+        return pd.DataFrame(listed_doubts(editor, queue), columns=columns)
 
     def apply_fix(
         self, frame: int, x: float, y: float, *, alternative: int = 0, divisions: bool = False

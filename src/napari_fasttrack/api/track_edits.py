@@ -14,7 +14,7 @@ from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.fates import DIES, FATES, FUSES, LEFT_OUT
 from napari_fasttrack.tracks.rows import moved, placed
-from napari_fasttrack.tracks.table import ID
+from napari_fasttrack.tracks.table import ID, Table, Z
 
 
 class TrackEdits(Editable):
@@ -271,7 +271,9 @@ class TrackEdits(Editable):
             raise FastTrackError(f"a fate is {', '.join(map(repr, FATES))} or None, not {fate!r}")
         self._perform(edit)
 
-    def add(self, frame: int, x: float, y: float, track: int | None = None) -> int:
+    def add(
+        self, frame: int, x: float, y: float, track: int | None = None, *, z: float | None = None
+    ) -> int:
         """Add a point.
 
         It is measured from the blob under it, if there is one and the movie can be found.
@@ -284,6 +286,8 @@ class TrackEdits(Editable):
             In pixels.
         track : int, optional
             The id to give it; by default a new one.
+        z : float, optional
+            In planes. Tracks in 3D need it.
 
         Returns
         -------
@@ -300,14 +304,16 @@ class TrackEdits(Editable):
         editor = self._document().editor
         track = editor.store.next_id if track is None else whole_number(track)
         row = placed(np.array([whole_number(frame)]), np.array([track]), *position(x, y))
-        edit = Edit(f"Add a point to {track} in frame {frame}", added=row)
+        if z is None and Z in editor.store.names:
+            raise FastTrackError("these tracks are in 3D, so a point needs a z")
+        edit = Edit(f"Add a point to {track} in frame {frame}", added=row | self._depth(z))
         retoucher = self._retoucher()
         if retoucher.movie is not None:  # FastTrack's results do not record the movie's length.
             check_frames(edit, len(retoucher.movie))
         self._perform(retoucher.on_blobs(edit))
         return track
 
-    def move(self, track: int, frame: int, x: float, y: float) -> None:
+    def move(self, track: int, frame: int, x: float, y: float, *, z: float | None = None) -> None:
         """Move a point's body, and its head and tail with it.
 
         Within its own outline it keeps that outline and its measurements. Elsewhere it takes those
@@ -322,6 +328,8 @@ class TrackEdits(Editable):
             Counted from 0.
         x, y : float
             Where to, in pixels.
+        z : float, optional
+            In planes, for tracks in 3D. By default it stays.
 
         Examples
         --------
@@ -335,7 +343,7 @@ class TrackEdits(Editable):
             self._store, [whole_number(track)], *frame_span(frame, frame + 1)
         ).removed
         label = f"Move {track} in frame {frame}"
-        edit = Edit(label, removed=row, added=moved(row, *position(x, y)))
+        edit = Edit(label, removed=row, added=moved(row, *position(x, y)) | self._depth(z))
         self._perform(settle_moved(self._retoucher(), edit, len(row[ID])))
 
     def relink(self, parameters: Parameters | None = None) -> None:
@@ -356,3 +364,9 @@ class TrackEdits(Editable):
         <Result: 2 tracks, 9 rows>
         """
         self._perform(plan_relinking(self._document().editor, parameters)(silent))
+
+    def _depth(self, z: float | None) -> Table:
+        """Return the column for a z that was given."""
+        if z is not None and Z not in self._store.names:
+            raise FastTrackError("these tracks are in 2D, so a point has no z")
+        return {} if z is None else {Z: position(z, z)[0]}

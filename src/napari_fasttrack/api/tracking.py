@@ -18,10 +18,16 @@ from napari_fasttrack.movies.opening import open_for_tracking
 from napari_fasttrack.parallel import silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.parameters.merging import overridden
+from napari_fasttrack.parameters.settings import Settings
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
 from napari_fasttrack.tracks.table import pose_columns
+from napari_fasttrack.workflows.configuring import configured
 from napari_fasttrack.workflows.live import Stream
-from napari_fasttrack.workflows.precomputed import link_precomputed, open_precomputed
+from napari_fasttrack.workflows.precomputed import (
+    link_precomputed,
+    open_precomputed,
+    recorded_units,
+)
 from napari_fasttrack.workflows.progress_bar import progress_bar
 from napari_fasttrack.workflows.setup import set_up
 from napari_fasttrack.workflows.teaching import examples_from, taught
@@ -115,7 +121,12 @@ def track(
 
 @reporting_exhausted_memory()
 def link(
-    objects: Any, parameters: Parameters | None = None, *, movie: Any = None, progress: bool = False
+    objects: Any,
+    parameters: Parameters | None = None,
+    *,
+    movie: Any = None,
+    z_step: float | str | None = None,
+    progress: bool = False,
 ) -> Result:
     """Link objects that were found by other means.
 
@@ -125,11 +136,13 @@ def link(
         A table with the columns frame, x and y in pixels, as a DataFrame or a text file; an (N, 3)
         array of frame, y and x, as in a Points layer, or a list of each frame's (N, 2) y and x; or
         (T, Y, X) label images with 0 for the background. Further columns are kept, and FastTrack's
-        measurements among them are used.
+        measurements among them are used. In 3D, a table also has z, and the arrays have z before y.
     parameters : Parameters, optional
         Those for linking that are left unset are estimated.
     movie : path or array, optional
         The movie that the labels were made from, to measure each object in every channel.
+    z_step : float or str, optional
+        The distance between planes, as `Result.configure` takes it; by default the file's.
     progress : bool
         Whether to show a progress bar on stderr.
 
@@ -147,7 +160,10 @@ def link(
     parameters, _ = with_background(parameters, None)
     with progress_bar() if progress else nullcontext(silent) as report:
         precomputed, channels = open_precomputed(objects, parameters, movie)
-        tracking = link_precomputed(precomputed, parameters, channels, progress=report)
+        wish = {"z_step": z_step}
+        step = Settings().changed(wish).calibrating(recorded_units(precomputed, channels)).z_step
+        tracking = link_precomputed(precomputed, parameters, channels, z_step=step, progress=report)
+    tracking = configured(tracking, wish)
     for problem in tracking.problems:
         warn(problem)
     shown = precomputed if channels is None else channels.movie

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _FLAGS = (
     click.option("--pixel-size", metavar="UM", help="In µm, or with a unit, as in 650nm."),
     click.option("--frame-interval", metavar="S", help="In seconds, or with a unit, as in 30min."),
+    click.option("--z-step", metavar="UM", help="Between planes, in 3D: as in 1.5um, or 5px."),
     click.option("--channel-names", metavar="NAME,...", help="In the order of the channels."),
     click.option(
         "--length-unit", metavar="UNIT", help="Of plots and tables: nm, um, mm, cm, m, px or auto."

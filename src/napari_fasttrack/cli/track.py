@@ -113,7 +113,8 @@ def link(
 ) -> None:
     """Link objects that were found by other means.
 
-    They are a table with the columns frame, x and y, or a stack or a sequence of label images.
+    They are a table with the columns frame, x, y and perhaps z, or label images of (T, Y, X) or
+    (T, Z, Y, X).
     """
     started = time.perf_counter()
     parameters = chosen_parameters(cfg, flags)
@@ -121,15 +122,21 @@ def link(
     from napari_fasttrack.formats.fasttrack.result_folder import write_result
     from napari_fasttrack.formats.staging import check_destination
     from napari_fasttrack.workflows.configuring import after_run, configured, inherited
-    from napari_fasttrack.workflows.precomputed import link_precomputed, open_precomputed
+    from napari_fasttrack.workflows.precomputed import (
+        link_precomputed,
+        open_precomputed,
+        recorded_units,
+    )
     from napari_fasttrack.workflows.progress_bar import progress_bar
 
     objects, channels = open_precomputed(source, parameters, movie)
     for path in (source, movie):
         check_destination(output, path)
+    earlier = inherited(output, cfg)
+    z_step = earlier.changed(settings).calibrating(recorded_units(objects, channels)).z_step
     with progress_bar() as progress:
-        tracking = link_precomputed(objects, parameters, channels, progress=progress)
-    tracking = configured(after_run(tracking, inherited(output, cfg), {}), settings)
+        tracking = link_precomputed(objects, parameters, channels, z_step=z_step, progress=progress)
+    tracking = configured(after_run(tracking, earlier, {}), settings)
     show_estimates("for linking", tracking.estimated)
     stored = write_result(tracking, output)
     for problem in tracking.problems:

@@ -24,6 +24,7 @@ from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.outlines import keys_of
+from napari_fasttrack.tracks.pixels import LINES_PER_PLANE
 from napari_fasttrack.tracks.rows import facing, moved
 from napari_fasttrack.tracks.table import (
     AREA,
@@ -39,6 +40,7 @@ from napari_fasttrack.tracks.table import (
     Table,
     X,
     Y,
+    Z,
     blank_column,
     pose_columns,
     row_count,
@@ -118,6 +120,8 @@ def _owners(editor: Editor, points: Table) -> Integers:
     if OUTLINE not in editor.store.names:
         return owners
     xs, ys = np.rint(_raw_positions(editor, points)).T
+    if Z in points:
+        ys = ys + np.rint(points[Z]) * LINES_PER_PLANE
     for frame in np.unique(points[FRAME]).tolist():
         rows, here = editor.store.select(None, frame, frame + 1), points[FRAME] == frame
         pixels = editor.outlines.pixels(editor.store[OUTLINE][rows])
@@ -129,7 +133,8 @@ def _owners(editor: Editor, points: Table) -> Integers:
 def _is_nudged(editor: Editor, origins: Table, dropped: Table, owners: Integers) -> Booleans:
     """Tell which points were dropped within their own object, in its frame and on no other.
 
-    The object is the convex hull of its outline, or its ellipse if it has no stored outline.
+    The object is the convex hull of its outline, or its ellipse if it has no stored outline. In 3D
+    it is seen from above, and the point must stay in its planes.
     """
     major, minor, heading = ellipses(origins)
     # The y axis points down, while directions are anticlockwise on the screen.
@@ -138,6 +143,11 @@ def _is_nudged(editor: Editor, origins: Table, dropped: Table, owners: Integers)
         np.hypot(offset.real / (major + _NUDGE_MARGIN), offset.imag / (minor + _NUDGE_MARGIN)) <= 1
     )
     pixels, points = editor.outlines.pixels(keys_of(origins)), _raw_positions(editor, dropped)
+    is_among_planes = np.ones(len(pixels), bool)
+    if Z in dropped:
+        is_near = abs(pixels.zyx[0] - dropped[Z][pixels.owners]) <= _NUDGE_MARGIN
+        is_among_planes = (pixels.where(is_near).counts > 0) | (pixels.counts == 0)
+        pixels = pixels.projected(0)
     corners = np.column_stack([pixels.xs, pixels.ys]).astype(np.int32)
     for row, own in enumerate(np.split(corners, pixels.counts.cumsum()[:-1])):
         if len(own):
@@ -146,7 +156,9 @@ def _is_nudged(editor: Editor, origins: Table, dropped: Table, owners: Integers)
             )
             is_within[row] = depth >= -_NUDGE_MARGIN
     is_on_no_other = (owners == NOBODY) | (owners == origins[ID])
-    return np.asarray(is_within & is_on_no_other & (dropped[FRAME] == origins[FRAME]))
+    return np.asarray(
+        is_within & is_among_planes & is_on_no_other & (dropped[FRAME] == origins[FRAME])
+    )
 
 
 def _raw_positions(editor: Editor, points: Table) -> Floats:

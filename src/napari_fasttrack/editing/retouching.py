@@ -43,11 +43,17 @@ from napari_fasttrack.tracks.table import (
     Table,
     X,
     Y,
+    Z,
     row_count,
     stacked,
     take,
     take_or_blank,
     without,
+)
+
+NO_PAINTING_IN_3D = (
+    "outlines in 3D cannot be redrawn here; move, add or delete points, or correct the labels and "
+    "link them again"
 )
 
 
@@ -84,11 +90,17 @@ class Retoucher:
         return Painter(self._tracking, self.movie)
 
     def sheet(self, frame: int) -> FrameObjects:
-        """Return the current objects of a frame, with their pixels."""
-        store, length = self.editor.store, self.painter.shape[0]
-        if not 0 <= frame < length:
-            raise FastTrackError(f"there is no frame {frame}: the last is {length - 1}")
-        return self._sheet_of(frame, store.take(store.select(None, frame, frame + 1)))
+        """Return the current objects of a frame, with their pixels, for them to be redrawn."""
+        if Z in self.editor.store.names:
+            raise FastTrackError(NO_PAINTING_IN_3D)
+        return self._sheet_of(frame, self._rows_in(frame))
+
+    def objects(self, frame: int) -> FrameObjects:
+        """Return the same for showing them, also as voxels in 3D."""
+        if Z not in (rows := self._rows_in(frame)):
+            return self._sheet_of(frame, rows)
+        voxels = self.painter.voxels(rows, self.editor.outlines)
+        return FrameObjects(frame, self.painter.label_shape[1:], rows, voxels)
 
     def redraw(self, sheet: FrameObjects, redrawn: Redrawn, verb: str = "") -> Edit:
         """Plan to replace the outlines of some objects in one frame, and measure them again.
@@ -136,6 +148,8 @@ class Retoucher:
             FRAME: np.full(count, frame),
             EDITED: np.full(count, ADDED, object),
         }
+        if Z in rows:  # The copy is a bare point, since outlines in 3D are not redrawn.
+            return Edit(label, added=without(rows, OUTLINE) | self._unmeasured(count))
         if OUTLINE not in rows or frame >= self.painter.shape[0]:
             return Edit(label, added=rows)
         sheet, pixels = self.sheet(frame), self.editor.outlines.pixels(rows[OUTLINE])
@@ -184,6 +198,12 @@ class Retoucher:
         about = self.editor.about
         are_ours = about.keeps_outlines or about.background is not None
         return [name for name in self.editor.store.names if are_ours and is_measured(name)]
+
+    def _rows_in(self, frame: int) -> Table:
+        store, length = self.editor.store, self.painter.shape[0]
+        if not 0 <= frame < length:
+            raise FastTrackError(f"there is no frame {frame}: the last is {length - 1}")
+        return store.take(store.select(None, frame, frame + 1))
 
     def _sheet_of(self, frame: int, rows: Table) -> FrameObjects:
         pixels = self.painter.pixels(frame, rows, self.editor.outlines)

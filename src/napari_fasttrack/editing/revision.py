@@ -25,6 +25,7 @@ from napari_fasttrack.tracks.table import (
     Y,
     blank_column,
     frame_order,
+    place_columns,
     row_count,
     stacked,
     take,
@@ -51,12 +52,12 @@ def change_ids(store: Store, table: Table, former_ids: Integers) -> Edit:
         It is empty if no id has changed. Otherwise it also removes the store's unmatched rows,
         whose ids the relabelled ones may need.
     """
-    rows = store.select()
-    old = {name: store[name][rows] for name in (FRAME, X, Y, ID)}
+    rows, place = store.select(), place_columns(table.keys() & store.names)
+    old = {name: store[name][rows] for name in (*place, ID)}
     matches = np.full(row_count(table), -1)
     for keys, ids in (
-        ((FRAME, X, Y, ID), table[ID]),
-        ((FRAME, X, Y), table[ID]),
+        ((*place, ID), table[ID]),
+        (place, table[ID]),
         ((FRAME, ID), former_ids),
     ):
         unmatched = np.flatnonzero(matches < 0)
@@ -124,12 +125,12 @@ def revise(store: Store, deleted: Integers, rows: Integers, wanted: Table, added
         The moved points are its last removed rows and its first added rows, which is the order
         that `moving.settle_moved` expects.
     """
-    has_moved = (wanted[X] != store[X][rows]) | (wanted[Y] != store[Y][rows])
-    has_moved |= wanted[FRAME] != store[FRAME][rows]
+    place = place_columns(wanted)
+    has_moved = np.any([wanted[name] != store[name][rows] for name in place], axis=0)
     relabelled = relabelling(store, rows[~has_moved], wanted[ID][~has_moved])
     targets = take(wanted, has_moved)
     moved_rows = moved(store.take(rows[has_moved]), targets[X], targets[Y])
-    moved_rows |= {FRAME: targets[FRAME], ID: targets[ID]}
+    moved_rows |= {name: targets[name] for name in (*place, ID)}
     parts = {
         "delete": store[ID][deleted],
         "move": targets[ID],

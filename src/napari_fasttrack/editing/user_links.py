@@ -19,11 +19,9 @@ from napari_fasttrack.sorting import match_rows, ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.edit import Edit, Place
 from napari_fasttrack.tracks.rows import PAINTED
-from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table, X, Y, positions
+from napari_fasttrack.tracks.table import EDITED, FRAME, ID, Table, X, Y, place_columns
 from napari_fasttrack.vectors import Vectors
 
-_POSITION_COLUMNS = (FRAME, X, Y)
-"""The columns that identify a detection whatever its id."""
 _CONFIRMED_FRAMES = 3
 """Marking a place as fine confirms its tracks for this number of frames before and after it."""
 _POSITION_TOLERANCE = 0.02
@@ -72,8 +70,8 @@ def user_links(table: Table, edits: Sequence[Edit], checked: Collection[Place]) 
     # in the table: at the same position if it was flipped, or nearby if it was redrawn or detected
     # again.
     restored = match_rows(
-        [store[name][count:] for name in _POSITION_COLUMNS],
-        [table[name] for name in _POSITION_COLUMNS],
+        [store[name][count:] for name in place_columns(table)],
+        [table[name] for name in place_columns(table)],
     )
     lost = np.flatnonzero(restored < 0)
     restored[lost] = same_objects(store.take(count + lost), table)
@@ -97,7 +95,7 @@ def checked_rows(table: Table, checked: Collection[Place]) -> Integers:
     A place that coincides with no row stands for the two nearest rows in its frame.
     """
     frames, xs, ys = np.array(sorted(checked)).reshape(-1, 3).T
-    places, marks = positions(table), Vectors([xs, ys])
+    places, marks = Vectors([table[X], table[Y]]), Vectors([xs, ys])
     queries, rows = nearest(places, table[FRAME], marks, frames.astype(np.int64), 2)
     is_exact = abs(places[rows] - marks[queries]) < _POSITION_TOLERANCE
     return np.unique(rows[is_exact | ~np.isin(queries, queries[is_exact])])

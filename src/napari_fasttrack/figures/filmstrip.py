@@ -1,4 +1,7 @@
-"""The filmstrip of a doubt: crops of the nearby frames, with the objects before and after a fix."""
+"""The filmstrip of a doubt: crops of the nearby frames, with the objects before and after a fix.
+
+Tracks in 3D get a second strip, which shows the same box from the side: x across, and z downward.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,17 +19,23 @@ from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.lineage import NO_PARENT, Parents
-from napari_fasttrack.tracks.outlines import Outlines, keys_of
+from napari_fasttrack.tracks.outlines import keys_of
+from napari_fasttrack.tracks.pixels import Pixels
 from napari_fasttrack.tracks.table import (
     FRAME,
+    HEADING,
     ID,
     Table,
     X,
+    Y,
+    Z,
     body_length,
     plane_positions,
+    positions,
     stacked,
     take,
 )
+from napari_fasttrack.vectors import Vectors
 
 _FRAMES = 4
 """The number of frames in a filmstrip."""
@@ -43,6 +52,8 @@ _WHITE_PERCENTILE = 99.5
 _IGNORED_MARGIN = 0.6
 """The outer fraction of the margin that is ignored in choosing white, so that a bright neighbour
 does not make a dim object invisible."""
+SIDE_VIEW_HEIGHT = 0.6
+"""The height of a view from the side, as a share of its width."""
 _UNIT_CIRCLE = np.exp(2j * np.pi * np.arange(16) / 16)
 """The vertices from which the ellipse of an object without an outline is drawn."""
 
@@ -65,7 +76,7 @@ class Shot(NamedTuple):
 
     frame: int
     picture: Image | None
-    """The (side, side) crop in 8 bits, or None without a movie."""
+    """The (height, side) crop in 8 bits, or None without a movie."""
     present: list[Figure]
     """The objects as they are."""
     proposed: list[Figure]
@@ -73,13 +84,24 @@ class Shot(NamedTuple):
 
 
 class Filmstrip(NamedTuple):
-    """Square crops of several frames, all at the same position."""
+    """Crops of several frames, all at the same position."""
 
     corner: complex
     """The top left of the crops as x + iy, in pixels of the raw movie."""
     side: int
-    """Their width and height, in pixels."""
+    """Their width in pixels, which from above is also their height."""
     shots: list[Shot]
+    from_side: "Filmstrip | None" = None
+    """The same in x and z, with z in pixels, if the tracks are in 3D."""
+
+
+class _Box(NamedTuple):
+    """The part of the movie that is shown, in pixels along x, y and any z."""
+
+    corner: Integers
+    sides: Integers
+    margin: float
+    z_step: float
 
 
 def filmstrip(
@@ -109,13 +131,11 @@ def filmstrip(
     wanted += tuple(range(doubt.frame + 1, doubt.frame + 4))
     wanted += tuple(range(doubt.since - 2, doubt.since - 4, -1))
     frames = sorted([one for one in dict.fromkeys(wanted) if 0 <= one <= last][:_FRAMES])
-    places = plane_positions(concerned)[
-        (concerned[FRAME] >= frames[0]) & (concerned[FRAME] <= frames[-1])
-    ]
-    margin = max(_MARGIN * body_length(concerned), _MIN_MARGIN)
-    low, high = (complex(end(places.real), end(places.imag)) for end in (np.min, np.max))
-    side = round(max((high - low).real, (high - low).imag) + 2 * margin)
-    corner = complex(np.round((low + high - side * (1 + 1j)) / 2))
+    box = _box_around(
+        take(concerned, (concerned[FRAME] >= frames[0]) & (concerned[FRAME] <= frames[-1])),
+        body_length(concerned),
+        about.units.z_step or 1,
+    )
 
     edit = edit or Edit("")
     outlines = editor.outlines if edit.outlines is None else editor.outlines.extended(edit.outlines)
@@ -123,23 +143,43 @@ def filmstrip(
 
     recent = store[ID][store.select(None, frames[0], frames[-1])]
 
-    def figures(table: Table, is_concerned: Booleans, parents: Parents) -> list[Figure]:
-        table = about.on_raw_frames(table)
-        away = abs(plane_positions(table) - (low + high) / 2)
-        near = np.argsort(away)[: min(np.count_nonzero(away < side), _MAX_OBJECTS)]
+    def figures(table: Table, is_concerned: Booleans, parents: Parents, axis: int) -> list[Figure]:
+        table = about.on_raw_frames(about.with_derived(table) if Z in table else table)
+        away = abs(positions(table) - Vectors(box.corner + box.sides / 2)[None])
+        near = np.argsort(away)[: min(np.count_nonzero(away < box.sides[0]), _MAX_OBJECTS)]
         table = take(table, near)
         mothers = np.array([parents.get(one, NO_PARENT) for one in table[ID].tolist()], np.int64)
         mothers[~np.isin(mothers, recent)] = NO_PARENT
-        return _figures(table, is_concerned[near], mothers, outlines)
+        pixels, line_height = outlines.pixels(keys_of(table)), box.z_step if axis else 1
+        if axis:
+            table |= {Y: positions(table).components[2], HEADING: np.zeros(len(near))}
+        pixels = pixels.projected(axis) if Z in table else pixels
+        return _figures(table, is_concerned[near], mothers, pixels, line_height)
 
-    shots = []
-    for frame, picture in zip(frames, _crops(movie, frames, corner, side, margin), strict=True):
-        table = store.take(store.select(None, frame, frame + 1))
-        is_concerned = np.isin(table[ID], concerned[ID])
-        present = figures(table, is_concerned, editor.parents)
-        proposed = figures(*_edited(table, is_concerned, edit, frame), editor.parents | changes)
-        shots.append(Shot(frame, picture, present, proposed))
-    return Filmstrip(corner, side, shots)
+    def strip(axis: int, pictures: list[Image | None]) -> Filmstrip:
+        """Look along z if `axis` is 0, and along y if it is 1."""
+        shots = []
+        for frame, picture in zip(frames, pictures, strict=True):
+            table = store.take(store.select(None, frame, frame + 1))
+            is_concerned = np.isin(table[ID], concerned[ID])
+            present = figures(table, is_concerned, editor.parents, axis)
+            edited = _edited(table, is_concerned, edit, frame)
+            shots.append(
+                Shot(frame, picture, present, figures(*edited, editor.parents | changes, axis))
+            )
+        return Filmstrip(complex(*box.corner[[0, 1 + axis]]), int(box.sides[0]), shots)
+
+    above, beside = _crops(movie, frames, box)
+    return strip(0, above)._replace(from_side=strip(1, beside) if Z in concerned else None)
+
+
+def _box_around(table: Table, length: float, z_step: float) -> _Box:
+    """Frame some rows, with a margin that suits objects of a `length` in pixels."""
+    margin, places = max(_MARGIN * length, _MIN_MARGIN), positions(table).components
+    low, high = places.min(axis=1), places.max(axis=1)
+    shares = np.array([1, 1, SIDE_VIEW_HEIGHT])[: len(low)]
+    sides = np.rint(shares * round(((high - low) / shares).max() + 2 * margin)).astype(np.int64)
+    return _Box(np.rint((low + high - sides) / 2).astype(np.int64), sides, margin, z_step)
 
 
 def _edited(table: Table, is_concerned: Booleans, edit: Edit, frame: int) -> tuple[Table, Booleans]:
@@ -154,17 +194,20 @@ def _edited(table: Table, is_concerned: Booleans, edit: Edit, frame: int) -> tup
 
 
 def _figures(
-    table: Table, is_concerned: Booleans, mothers: Integers, outlines: Outlines
+    table: Table, is_concerned: Booleans, mothers: Integers, pixels: Pixels, line_height: float
 ) -> list[Figure]:
-    pixels, found = outlines.pixels(keys_of(table)), []
+    """Outline some rows. Each line of their `pixels` is `line_height` pixels high."""
+    found, repeats = [], max(round(line_height), 1)
     shapes = zip(table[ID].tolist(), plane_positions(table).tolist(), *ellipses(table), strict=True)
     for i, (track, centre, major, minor, angle) in enumerate(shapes):
         if len((one := pixels.take(np.array([i]))).xs):
             left, top = one.xs.min() - 1, one.ys.min() - 1
             mask = np.zeros((one.ys.max() - top + 2, one.xs.max() - left + 2), np.uint8)
             mask[one.ys - top, one.xs - left] = 1
+            mask = mask.repeat(repeats, axis=0)
             contours, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
-            outline = [contour[:, 0] + np.array([left, top], float) for contour in contours]
+            origin = np.array([left, line_height * (top - 0.5 + 0.5 / repeats)])
+            outline = [one[:, 0] * [1, line_height / repeats] + origin for one in contours]
         else:
             ring = centre + np.exp(-1j * angle) * (
                 major * _UNIT_CIRCLE.real + 1j * minor * _UNIT_CIRCLE.imag
@@ -175,22 +218,41 @@ def _figures(
 
 
 def _crops(
-    movie: Movie | None, frames: list[int], corner: complex, side: int, margin: float
-) -> list[Image | None]:
-    """Crop some frames, with the same contrast for all. Anything outside the frame is black."""
+    movie: Movie | None, frames: list[int], box: _Box
+) -> tuple[list[Image | None], list[Image | None]]:
+    """Crop some frames, from above and from the side. What is outside the movie is black."""
+    nothing: list[Image | None] = [None] * len(frames)
     if movie is None:
-        return [None] * len(frames)
-    crops = np.full((len(frames), side, side), np.nan)
-    left, top = int(corner.real), int(corner.imag)
-    for crop, frame in zip(crops, frames, strict=True):
-        with suppress(LostFrameError):
-            part = movie.frame(frame)[
-                max(top, 0) : max(top + side, 0), max(left, 0) : max(left + side, 0)
-            ]
-            crop[max(-top, 0) :, max(-left, 0) :][: part.shape[0], : part.shape[1]] = part
+        return nothing, nothing
+    if len(box.sides) == 2 or not movie.plane_count:
+        return _in_8_bits(np.array([_crop(movie, one, box) for one in frames]), box.margin), nothing
+    lines = np.rint((box.corner[2] + np.arange(box.sides[2])) / box.z_step).astype(np.int64)
+    planes, plane_of_line = np.unique(lines, return_inverse=True)
+    above = np.full((len(frames), *box.sides[:2]), np.nan)
+    beside = np.full((len(frames), len(planes), box.sides[0]), np.nan)
+    for index in np.flatnonzero((planes >= 0) & (planes < movie.plane_count)).tolist():
+        crops = np.array([_crop(movie.plane(planes[index]), one, box) for one in frames])
+        above, beside[:, index] = np.fmax(above, crops), np.fmax.reduce(crops, axis=1)
+    return _in_8_bits(above, box.margin), _in_8_bits(beside[:, plane_of_line], 0)
+
+
+def _crop(movie: Movie, frame: int, box: _Box) -> Image:
+    """Cut a square out of a frame, with NaN outside it."""
+    (left, top), side = box.corner[:2], box.sides[0]
+    crop = np.full((side, side), np.nan)
+    with suppress(LostFrameError):
+        part = movie.frame(frame)[
+            max(top, 0) : max(top + side, 0), max(left, 0) : max(left + side, 0)
+        ]
+        crop[max(-top, 0) :, max(-left, 0) :][: part.shape[0], : part.shape[1]] = part
+    return crop
+
+
+def _in_8_bits(crops: Image, margin: float) -> list[Image | None]:
+    """Give all crops the same contrast."""
     if not np.isfinite(crops).any():
-        return [None] * len(frames)
-    middle = slice(int(_IGNORED_MARGIN * margin), side - int(_IGNORED_MARGIN * margin))
+        return [None] * len(crops)
+    middle = slice(int(_IGNORED_MARGIN * margin), -int(_IGNORED_MARGIN * margin) or None)
     black, white = (
         np.percentile(np.r_[part[np.isfinite(part)], np.nanmin(crops)], percentile)
         for part, percentile in (

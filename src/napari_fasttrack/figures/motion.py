@@ -91,6 +91,7 @@ def _from_origin(axes: Axes, paths: Paths, directions: Directions, shown: ShownU
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], symmetric=True))
     is_known = ~np.isnan(directions.forward)
     title = f"FMI {directions.forward[is_known].mean():.2f}" if is_known.any() else "Tracks"
+    title += ", from above" * (paths.places.dimensions == 3)
     title += f"\n1 in {stride} tracks is drawn" * (stride > 1)
     titled(axes, title, f"x ({shown.length})", f"y, upward ({shown.length})")
 

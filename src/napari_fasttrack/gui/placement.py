@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
-from numpy.typing import ArrayLike
 
 from napari_fasttrack.arrays import Floats
 from napari_fasttrack.movies.stack import ArrayStack, Stack
+from napari_fasttrack.tracks.table import FRAME, Table, X, Y, Z, row_count
 from napari_fasttrack.units import Units
 
 
@@ -35,10 +35,18 @@ class Placement:
     ndim: int = 3
     options: dict[str, Any] = field(default_factory=dict)
     """The transform, units and axis labels, as arguments for a layer."""
+    z_axis: int | None = None
+    """Which of the axes is z, if tracks are shown in 3D."""
 
     @classmethod
-    def of(cls, layer: Layer, time_axis: int) -> "Placement":
-        """Take the placement of a layer, given the index of its time axis."""
+    def in_space(cls) -> "Placement":
+        """Place tracks in 3D that have no movie."""
+        geometry = {"scale": (1.0,) * 4, "translate": (0.0,) * 4, "units": ("pixel",) * 4}
+        return cls(4, geometry | {"axis_labels": ("time", "z", "y", "x")}, 1)
+
+    @classmethod
+    def of(cls, layer: Layer, time_axis: int, z_axis: int | None = None) -> "Placement":
+        """Take the placement of a layer, given the indices of its axes of time and of any z."""
         shear = np.asarray(layer.shear)
         if shear.ndim == 1:
             shear, upper = np.eye(layer.ndim), shear
@@ -52,7 +60,7 @@ class Placement:
             "shear": shear,
             "affine": layer.affine.affine_matrix,
         }
-        return cls(layer.ndim, options).last(layer.ndim - time_axis)
+        return cls(layer.ndim, options, z_axis).last(layer.ndim - time_axis)
 
     def last(self, ndim: int) -> "Placement":
         """Keep the last `ndim` axes. Two suit what is drawn on the current frame alone."""
@@ -63,25 +71,34 @@ class Placement:
                 name: value[skip:, skip:] if isinstance(value, np.ndarray) else value[skip:]
                 for name, value in self.options.items()
             },
+            None if self.z_axis is None or self.z_axis < skip else self.z_axis - skip,
         )
 
     def units(self) -> Units:
         """Return the calibration."""
         return (
-            Units.of(self.options["scale"], self.options["units"], 0) if self.options else Units()
+            Units.of(self.options["scale"], self.options["units"], 0, self.z_axis)
+            if self.options
+            else Units()
         )
 
     def same_as(self, other: "Placement") -> bool:
         """Tell whether layers made for one placement would also do for another."""
-        return self.options.keys() == other.options.keys() and all(
+        return (self.z_axis, self.options.keys()) == (other.z_axis, other.options.keys()) and all(
             np.array_equal(value, other.options[name]) for name, value in self.options.items()
         )
 
-    def coordinates(self, frames: ArrayLike, xs: ArrayLike, ys: ArrayLike) -> Floats:
-        """Lay out (N,) frames and positions in pixels as the (N, ndim) data of a layer."""
-        data = np.zeros((np.size(frames), self.ndim))
-        data[:, 0], data[:, -2], data[:, -1] = frames, ys, xs
+    def coordinates(self, table: Table) -> Floats:
+        """Lay out the frames and positions of N rows as the (N, ndim) data of a layer."""
+        data = np.zeros((row_count(table), self.ndim))
+        data[:, 0], data[:, -2], data[:, -1] = table[FRAME], table[Y], table[X]
+        if self.z_axis is not None and Z in table:
+            data[:, self.z_axis] = np.nan_to_num(table[Z])
         return data
+
+    def is_seen_in_3d(self, viewer: ViewerModel) -> bool:
+        """Tell whether the viewer shows z, y and x at once."""
+        return self.z_axis == self.ndim - 3 and viewer.dims.ndisplay == 3
 
     def frame(self, viewer: ViewerModel) -> int:
         """Return the frame that the viewer shows, which may lie beyond the movie's ends."""

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from napari.components import ViewerModel
-from napari.layers import Layer, Points, Tracks
+from napari.layers import Image, Labels, Layer, Points, Tracks
 from psygnal import Signal
 
 from napari_fasttrack.analysis.cohort import Cohort, Population
 from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.editing.store import Store
 from napari_fasttrack.gui.compiling import compile_in_background
-from napari_fasttrack.gui.display.calibration import calibrate_layers
+from napari_fasttrack.gui.display.calibration import calibrate_layers, has_z_step
 from napari_fasttrack.gui.display.layers import ResultLayers
 from napari_fasttrack.gui.display.model import ResultModel
 from napari_fasttrack.gui.display.navigator import Navigator
@@ -24,6 +24,7 @@ from napari_fasttrack.gui.edits.picking import Picker
 from napari_fasttrack.gui.edits.replay import Replay
 from napari_fasttrack.gui.edits.review import Review
 from napari_fasttrack.gui.edits.runner import Action, EditRunner
+from napari_fasttrack.linking.models.increments import typical_spacing
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters.settings import SELECTION
 from napari_fasttrack.tracks.tracking import Tracking
@@ -70,8 +71,12 @@ class OpenResult:
         self.movie.attach(viewer, model)
         self.layers = ResultLayers(viewer, model.placement, points, described_by=model, owner=self)
         about = self.content.about
-        if about.settings.pixel_size or about.settings.frame_interval:
+        is_typed = about.settings.pixel_size or about.settings.frame_interval
+        if is_typed or not has_z_step(self.placement, about.units):
             calibrate_layers(self.layers, self.movie.layer, about.units)
+        if self.placement.z_axis is not None and not isinstance(self.movie.layer, Image | Labels):
+            # Without pictures there are no planes, and a thin slice would show hardly a point.
+            self.layers.thicken_slices(typical_spacing(self.held.points.table, otherwise=0))
         self._population: tuple[object, Population] | None = None
         self.renderer = Renderer(model, self.layers)
         self.navigator = Navigator(self.content, self.selection, self.layers)
@@ -164,6 +169,8 @@ class OpenResult:
         self.selection.forget()
         if self.layers.tracks not in self.viewer.layers:
             self.layers.tracks = None  # The user has removed it. The new result gets its own.
+        if not has_z_step(self.placement, self.content.about.units):
+            calibrate_layers(self.layers, self.movie.layer, self.content.about.units)
         self.renderer.redraw()
         if self._model.outlines.are_stored:
             self.renderer.show_outlines()

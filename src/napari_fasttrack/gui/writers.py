@@ -18,7 +18,9 @@ from napari_fasttrack.gui.layer_list import RESULT
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.foreign import tracking_of
 from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.tracks.table import Z
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.exporting import export_tracks
 
 
@@ -45,7 +47,10 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
         raise FastTrackError(f"select the layers of one result to save, not of {len(sources)}")
     ((data, options),) = sources.values()
     if (result := _result_of(options)) is None:
-        _write(tracking_of(data, options["features"], options["graph"]), None, Path(path))
+        tracking = tracking_of(data, options["features"], options["graph"])
+        if Z in tracking.table:
+            tracking = tracking.with_units(Units.of(options["scale"], options["units"], 0, 1))
+        _write(tracking, None, Path(path))
     else:
         _write(*result.snapshot(), Path(path))
     if others := [o["name"] for _, o, kind in layers if kind == "points" and not _result_of(o)]:

@@ -36,16 +36,16 @@ class FrameLinker:
         self._memory = parameters.memory
         self._next_id = 0
         self._last_seen = np.empty((0, len(self._costs.columns)))
-        """(T, 5) the last detection of each track that may still continue."""
+        """(T, K) the last detection of each track that may still continue."""
         self._tracks = np.empty((0, 2), np.int64)
         """(T, 2) the frame of that detection, and the track's id."""
 
     def compared(self, table: Mapping[str, Any]) -> Floats:
-        """Return the (N, 5) values that the cost compares, as `CostModel.as_rows` does."""
+        """Return the (N, K) values that the cost compares, as `CostModel.as_rows` does."""
         return self._costs.as_rows(table)
 
     def push(self, frame: int, compared: Floats) -> Integers:
-        """Return the (N,) ids of one frame's detections, given their (N, 5) `compared` values.
+        """Return the (N,) ids of one frame's detections, given their (N, K) `compared` values.
 
         Frame numbers must increase. Frames that are skipped count as empty.
         """

@@ -41,9 +41,12 @@ from napari_fasttrack.tracks.table import (
     SHAPE_COLUMNS,
     SHARED,
     UNEDITED,
+    VOXELS,
+    Z_SCALED,
     Table,
     X,
     Y,
+    Z,
     body_length,
     plane_positions,
     reordered,
@@ -53,7 +56,7 @@ from napari_fasttrack.tracks.table import (
 
 BEST_LINKER = "global"
 """The linker that is used unless the user, or a FastTrack parameter file, chooses another."""
-_LINKED_COLUMNS = (*SHAPE_COLUMNS, FRAME, INTENSITY, SHARED, OUTLINE)
+_LINKED_COLUMNS = (*SHAPE_COLUMNS, FRAME, INTENSITY, SHARED, OUTLINE, Z, Z_SCALED, VOXELS)
 """The columns that a linker may read. Only these are copied when the rows are reordered."""
 _REACH_LENGTHS = 3
 """Unless Max. distance is given, an animal in an arena moves up to so many lengths in a frame."""
@@ -247,7 +250,7 @@ def _order_by_position(table: Table) -> Integers:
     keys = table[FRAME] + (along - along.min()) / (2 * np.ptp(along) or 1)
     order = np.argsort(keys)  # Sorting one key is much faster, and ties are rare.
     if (np.diff(keys[order]) == 0).any():
-        order = np.lexsort((table[AREA], table[X], table[Y], keys))
+        order = np.lexsort((table.get(Z, keys), table[AREA], table[X], table[Y], keys))
     return order
 
 

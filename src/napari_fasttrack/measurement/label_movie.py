@@ -9,7 +9,7 @@ Three habits of such tools would otherwise give wrong tracks without a sign.
   patches if at least two of them are each as large as an object.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from itertools import repeat
 from typing import NamedTuple
@@ -22,19 +22,22 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.measurement.labels import components, regions_of
 from napari_fasttrack.measurement.registry import measure, measure_rois
 from napari_fasttrack.measurement.rois import Rois
+from napari_fasttrack.measurement.volumes import measure_voxels
 from napari_fasttrack.movies.channels import Channels, Pictures
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader
-from napari_fasttrack.parallel import Progress, ordered_map
+from napari_fasttrack.parallel import Progress, core_count, ordered_map
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
 from napari_fasttrack.tracks.limits import check_object_count
-from napari_fasttrack.tracks.pixels import Pixels, gathered, labelled
+from napari_fasttrack.tracks.pixels import LINES_PER_PLANE, Pixels, gathered, labelled
 from napari_fasttrack.tracks.run_lengths import Codes, encode
 from napari_fasttrack.tracks.table import FRAME, ID, LABEL, Table, repeated_rows
 
 _SAMPLED_FRAMES = 5
 """The frames from which the background is found, and a mask is told from labels."""
+_MOST_VOLUMES = 2
+"""The time points in 3D that are measured at once. Each takes several times its size in memory."""
 _MIN_ONE_PATCH = 0.7
 """The share of the background that lies in its largest patch. Cells that fill a mask do not."""
 _SCATTERED = 1.4
@@ -62,27 +65,39 @@ def measure_labels(
     ring_width: float = 0,
 ) -> MeasuredLabels:
     """Measure the objects in some frames, and their brightness in any channels."""
-    sample = [labels.frame(frame) for frame in sample_frames(len(labels), _SAMPLED_FRAMES)]
-    background = _background_of(sample)
-    is_mask = _is_mask([_on_zero(one, background) for one in sample])
+    if labels.plane_count and 2 * labels.shape[0] > LINES_PER_PLANE:
+        raise FastTrackError(f"labels in 3D can be up to {LINES_PER_PLANE // 2:,} pixels high")
+    read = labels.volume if labels.plane_count else labels.frame
+    sampled = sample_frames(len(labels), _SAMPLED_FRAMES)
+    background = _background_of([_middle_plane(read(frame)) for frame in sampled])
+    is_mask = _is_mask(_on_zero(read(frame), background) for frame in sampled)
 
-    def measured(
-        number: int, load: Loader, read: Callable[[], Pictures] | None
-    ) -> tuple[Table, Codes]:
-        picture = _on_zero(load(), background)
+    def objects(number: int, picture: Image) -> tuple[Pixels, Table]:
+        picture = _on_zero(picture, background)
         pixels, values = _objects_in(components(picture) if is_mask else picture, number)
+        return pixels, {FRAME: np.full(len(values), number), LABEL: values}
+
+    def in_plane(
+        number: int, load: Loader, pictures: Callable[[], Pictures] | None
+    ) -> tuple[Table, Codes]:
+        pixels, names = objects(number, load())
         regions = regions_of(pixels)
-        table = measure(regions, Parameters()) | {
-            FRAME: np.full(len(values), number),
-            LABEL: values,
-        }
-        rois = Rois.in_frame(regions, read().channels if read else (), None, ring_width)
-        return table | measure_rois(rois), encode(regions)
+        rois = Rois.in_frame(regions, pictures().channels if pictures else (), None, ring_width)
+        return measure(regions, Parameters()) | names | measure_rois(rois), encode(regions)
+
+    def in_space(number: int) -> tuple[Table, Codes]:
+        voxels, names = objects(number, read(number))
+        volumes = channels.volumes(number) if channels else ()
+        shape = labels.plane_count, *labels.shape
+        return measure_voxels(voxels, shape, volumes, ring_width) | names, encode(voxels)
 
     found = DetectionsBuilder(len(frames), _FEWER_LABELS)
-    pictures = repeat(None) if channels is None else channels.loaders(frames)
-    loaders = zip(frames, labels.loaders(frames), pictures, strict=False)
-    results = ordered_map(lambda item: measured(*item), loaders)
+    if labels.plane_count:
+        results = ordered_map(in_space, frames, threads=min(core_count(), _MOST_VOLUMES))
+    else:
+        pictures = repeat(None) if channels is None else channels.loaders(frames)
+        loaders = zip(frames, labels.loaders(frames), pictures, strict=False)
+        results = ordered_map(lambda item: in_plane(*item), loaders)
     with closing(results):
         for done, (rows, codes) in enumerate(results, 1):
             found.add(rows, done, codes)
@@ -90,6 +105,10 @@ def measure_labels(
     table = found.table()
     remarks = (*labels.stack.problems, *_remarks(table, background, is_mask=is_mask))
     return MeasuredLabels(Detections(table, None, (), outlines=found.outlines()), remarks, is_mask)
+
+
+def _middle_plane(picture: Image) -> Image:
+    return picture[len(picture) // 2].copy() if picture.ndim == 3 else picture
 
 
 def _background_of(sample: list[Image]) -> float:
@@ -116,14 +135,19 @@ def _on_zero(picture: Image, background: float) -> Image:
     return np.asarray(np.where(is_background, 0, picture))  # Here 0 marks the lines between cells.
 
 
-def _is_mask(sample: list[Image]) -> bool:
+def _is_mask(sample: Iterable[Image]) -> bool:
     """Tell a binary mask of several objects from labels."""
-    values = {*np.concatenate([np.unique(one[one != 0]) for one in sample]).tolist()}
-    return len(values) == 1 and any(components(one).max() > 1 for one in sample)
+    values, has_several = set(), False
+    for picture in sample:
+        values |= {*np.unique(picture[picture != 0]).tolist()}
+        if len(values) > 1:
+            return False
+        has_several |= bool(components(picture).max() > 1)
+    return has_several
 
 
 def _objects_in(picture: Image, frame: int) -> tuple[Pixels, Integers]:
-    """Return the objects of a (Y, X) label image, and their (N,) labels, which may repeat."""
+    """Return the objects of a label image or volume, and their (N,) labels, which may repeat."""
     pixels, values = labelled(picture)
     if not ((values > 0) & (values == np.rint(values)) & (values < np.inf)).all():
         raise FastTrackError("labels must be whole numbers, with 0 for the background")
@@ -138,13 +162,17 @@ def _with_shared_labels_split(pixels: Pixels, shape: tuple[int, ...]) -> tuple[P
     unchanged, counts = (pixels, np.arange(len(pixels))), pixels.counts
     if not len(pixels):
         return unchanged
-    coordinates = pixels.xs.astype(float), pixels.ys.astype(float)
-    moments = sum(pixels.sums(one * one) - pixels.sums(one) ** 2 / counts for one in coordinates)
-    if not (moments > _SCATTERED * counts**2 / (2 * np.pi)).any():
-        return unchanged
+    if len(shape) == 2:
+        coordinates = pixels.xs.astype(float), pixels.ys.astype(float)
+        moments = sum(
+            pixels.sums(one * one) - pixels.sums(one) ** 2 / counts for one in coordinates
+        )
+        if not (moments > _SCATTERED * counts**2 / (2 * np.pi)).any():
+            return unchanged
     from skimage.measure import label
 
-    patches = label(pixels.image(shape, np.arange(1, len(pixels) + 1)))[pixels.ys, pixels.xs] - 1
+    image = pixels.image(shape, np.arange(1, len(pixels) + 1, dtype=np.int32))
+    patches = label(image)[pixels.zyx if len(shape) == 3 else (pixels.ys, pixels.xs)] - 1
     areas = np.bincount(patches)
     patch_owners = np.empty(len(areas), np.int64)
     patch_owners[patches] = pixels.owners

@@ -10,7 +10,11 @@ from napari_fasttrack.tracks.pixels import Pixels
 
 
 def components(mask: Image) -> Image:
-    """Label the 8-connected components of a (Y, X) mask, from 1."""
+    """Label the 8-connected components of a (Y, X) mask, or the 26-connected in 3D, from 1."""
+    if mask.ndim == 3:
+        from skimage.measure import label  # The import is slow.
+
+        return np.asarray(label(mask != 0))
     return np.asarray(cv2.connectedComponents((mask != 0).astype(np.uint8))[1])
 
 

@@ -2,6 +2,8 @@
 
 A row's stored outline is used if it has one. Otherwise its blob is detected again in the movie, or
 taken from the label image that was linked. If that fails too, the row's ellipse is drawn.
+
+Objects in 3D are seen from above, except by `Painter.voxels` and `Painter.label_images`.
 """
 
 import math
@@ -24,8 +26,11 @@ from napari_fasttrack.registration.resampling import unalign
 from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.outlines import Outlines, keys_of
 from napari_fasttrack.tracks.pixels import Pixels, labelled
-from napari_fasttrack.tracks.table import FRAME, LABEL, Table, X, Y, rows_in, take
+from napari_fasttrack.tracks.table import FRAME, LABEL, Table, X, Y, Z, rows_in, take
 from napari_fasttrack.tracks.tracking import Tracking
+
+_MOST_VOXELS = 2**31
+"""The largest volume that is drawn. Positions in nanometres would ask for more than any memory."""
 
 
 def extent(tracking: Tracking, movie: Movie | None) -> tuple[int, int, int]:
@@ -55,10 +60,16 @@ class Painter:
         # Stored outlines refer to the frames that were tracked, even if the movie given differs.
         movie = None if tracking.keeps_outlines and tracking.movie_shape else movie
         self.shape = extent(tracking, movie)
+        self.label_shape: tuple[int, ...] = self.shape
+        """The (T, Y, X) or (T, Z, Y, X) of the labels."""
+        if Z in tracking.table:
+            planes = tracking.plane_count or (movie and movie.plane_count)
+            planes = planes or int(np.nanmax(np.r_[tracking.table[Z], 0]) + 1.5)
+            self.label_shape, movie = (self.shape[0], planes, *self.shape[1:]), None
         self._finder = finder_of(tracking, movie)
         self.movie = movie if self._finder or LABEL in tracking.table else None
         """The movie, if rows without an outline can be detected in it again; otherwise None."""
-        self._drift = tracking.drift
+        self._drift, self._z_step = tracking.drift, tracking.units.z_step or 1
 
     def each_frame(self, tracking: Tracking) -> Iterator[tuple[slice, Pixels]]:
         """Yield the rows of every frame in turn with their pixels, working on all cores."""
@@ -72,6 +83,39 @@ class Painter:
         loaders = self.movie.loaders(frames) if self.movie else repeat(None)
         return ordered_map(work, zip(frames, loaders, strict=False))
 
+    def label_images(self, tracking: Tracking, labels: Image) -> Iterator[Image]:
+        """Yield every frame as (Y, X) or (Z, Y, X), with each row in its one of (N,) `labels`."""
+        table, shape = tracking.table, self.label_shape[1:]
+        if Z not in table:
+            yield from (one.image(shape, labels[rows]) for rows, one in self.each_frame(tracking))
+            return
+        for rows in (rows_in(table, frame) for frame in range(self.shape[0])):
+            yield self.voxels(take(table, rows), tracking.outlines).image(shape, labels[rows])
+
+    def voxels(self, rows: Table, outlines: Outlines) -> Pixels:
+        """Return the voxels of one frame's rows in 3D. A row without an outline gets a ball."""
+        shape, stored = self.label_shape[1:], outlines.pixels(keys_of(rows))
+        stored = stored.where(np.less(stored.zyx, np.reshape(shape, (3, 1))).all(axis=0))
+        if stored.counts.all():
+            return stored
+        if math.prod(shape) > _MOST_VOXELS:
+            raise FastTrackError("these tracks span too large a volume to be drawn as labels")
+        numbers = np.arange(1, len(stored) + 1, dtype=np.min_scalar_type(len(stored)))
+        volume, radii = stored.image(shape, numbers), np.sqrt(np.prod(ellipses(rows)[:2], axis=0))
+        centres = np.nan_to_num(np.column_stack([rows[Z], rows[Y], rows[X]]))
+        centres = centres.clip(0, np.subtract(shape, 1))
+        bare, claimed = np.flatnonzero(stored.counts == 0), set[tuple[int, ...]]()
+        for row in bare:  # Each first claims the voxel nearest its centre, which it then keeps.
+            ball = _ball(centres[row], radii[row] + 1, self._z_step, shape)
+            claimed.add(
+                own := next(one for one in map(tuple, ball.T.tolist()) if one not in claimed)
+            )
+            volume[own] = numbers[row]
+        for row in bare:
+            ball = _ball(centres[row], radii[row], self._z_step, shape)
+            volume[*ball[:, volume[*ball] == 0]] = numbers[row]
+        return labelled(volume)[0]
+
     def pixels(
         self, frame: int, rows: Table, outlines: Outlines, load: Loader | None = None
     ) -> Pixels:
@@ -80,6 +124,8 @@ class Painter:
         `load` reads that frame. It is faster than random access when frames are read in order.
         """
         shape, stored = self.shape[1:], outlines.pixels(keys_of(rows))
+        if Z in rows:
+            stored = stored.projected(0)
         if not (inside := stored.inside(shape)).all():
             stored = stored.where(inside)
         covered = np.count_nonzero(stored.image(shape, np.ones(len(stored), bool)))
@@ -118,6 +164,16 @@ class Painter:
                 cv2.ellipse(drawn, box, i + 1, cv2.FILLED)
             image = np.where(image > 0, image, drawn)
         return image if transform is None else unalign(image, transform)
+
+
+def _ball(centre: Image, radius: float, z_step: float, shape: tuple[int, ...]) -> Integers:
+    """List the (3, P) z, y and x of a ball's voxels, from its centre outward. It has a plane."""
+    centre, steps = np.r_[np.rint(centre[0]), centre[1:]], np.array([z_step, 1, 1])
+    low = np.ceil(centre - radius / steps).clip(0).astype(int)
+    high = np.minimum(np.floor(centre + radius / steps) + 1, shape).astype(int)
+    box = np.indices((high - low).clip(0)).reshape(3, -1) + low[:, None]
+    distances = np.linalg.norm((box.T - centre) * steps, axis=1)
+    return np.asarray(box[:, np.argsort(distances)[: np.count_nonzero(distances <= radius)]])
 
 
 def _paint_blobs(image: Image, positions: Image, outlines: list[Image], centres: Image) -> None:

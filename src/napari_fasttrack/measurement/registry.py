@@ -6,7 +6,7 @@ from napari_fasttrack.measurement import brightness, confidence, field, form, in
 from napari_fasttrack.measurement.regions import Measurement, Regions
 from napari_fasttrack.measurement.rois import RoiMeasurement, Rois
 from napari_fasttrack.parameters import Parameters
-from napari_fasttrack.tracks.table import PHYSICAL_AREA, Table
+from napari_fasttrack.tracks.table import PHYSICAL_AREA, PHYSICAL_VOLUME, VOXELS, Table
 
 MEASUREMENTS: list[Measurement] = [
     shape.SHAPE,
@@ -54,7 +54,8 @@ def unit_of(column: str) -> str:
 
 def _units() -> dict[str, str]:
     each = [*(one.units for one in MEASUREMENTS), *(one.units for one in ROI_MEASUREMENTS)]
-    return {name: unit for units in each for name, unit in units.items()} | {PHYSICAL_AREA: "µm²"}
+    each.append({PHYSICAL_AREA: "µm²", VOXELS: "", PHYSICAL_VOLUME: "µm³"})
+    return {name: unit for units in each for name, unit in units.items()}
 
 
 def _template(column: str) -> str:

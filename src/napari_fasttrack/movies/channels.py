@@ -72,6 +72,17 @@ class Channels:
         """Read one frame."""
         return self._with_channels(frame, partial(self.movie.frame, frame))
 
+    def volumes(self, frame: int) -> list[Image]:
+        """Read each channel of one time point as (Z, Y, X), if the movie has planes."""
+
+        def channel(view: Movie) -> Image:
+            with suppress(LostFrameError):
+                if (volume := view.volume(frame)).any():
+                    return volume
+            return unmeasurable((view.plane_count, *view.shape))
+
+        return [*map(channel, self._views)]
+
     def loaders(self, frames: Sequence[int]) -> Iterator[Callable[[], Pictures]]:
         """Go through frames in order, as `Movie.loaders` does."""
         are_colours = self._views[0].color != "grey" and len(self._stacks) == 1

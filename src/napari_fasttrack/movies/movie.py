@@ -28,6 +28,8 @@ _CHANNELS = {"red": 0, "green": 1, "blue": 2}
 class Movie:
     """Grey frames of (Y, X), as uint8, uint16, float32 or float64.
 
+    If an axis has the role z, its planes can be read too, and a frame is their maximum.
+
     Parameters
     ----------
     axes, color
@@ -38,6 +40,8 @@ class Movie:
         self.stack = stack
         self.roles = _roles(stack, axes)
         self.time_axis = self.roles.index("t")
+        self.z_axis = self.roles.index("z") if "z" in self.roles else None
+        self.plane_count = 0 if self.z_axis is None else stack.leading[self.z_axis]
         self.shape = stack.shape[len(self.roles) :][:2]
         check_frame_size(self.shape[0], self.shape[1], stack.path or "the array")
         self.dtype = working_dtype(stack.dtype)
@@ -53,11 +57,24 @@ class Movie:
             return self._project(index, ())
         return self._read(index)
 
+    def plane(self, z: int) -> "Movie":
+        """Return the movie of one plane, if an axis has the role z."""
+        axes = ",".join(str(z) if role == "z" else role for role in self.roles)
+        return Movie(self.stack, axes=axes, color=self.color)
+
+    def volume(self, index: int, planes: range | None = None) -> Image:
+        """Read some planes of one time point, by default all, as (Z, Y, X)."""
+        planes = range(self.plane_count) if planes is None else planes
+        volume = np.empty((len(planes), *self.shape), self.dtype)
+        for picture, z in zip(volume, planes, strict=True):
+            picture[:] = self.plane(z).frame(index)
+        return volume
+
     def units(self) -> Units:
         """Take the calibration from the movie's file."""
         calibration, times, units = self.stack.calibration, self.times(), Units()
         if calibration:
-            units = Units.of(calibration.scale, calibration.units, self.time_axis)
+            units = Units.of(calibration.scale, calibration.units, self.time_axis, self.z_axis)
         return units if times is None else units.timed(times, self.stack.jitter)
 
     def times(self) -> Floats | None:
@@ -115,7 +132,7 @@ class Movie:
         role = self.roles[len(index)]
         if role == "t" or role.isdecimal():
             return self._project(time, (*index, time if role == "t" else int(role)))
-        combine = {"max": np.fmax, "min": np.fmin, "mean": np.add}[role]
+        combine = {"z": np.fmax, "max": np.fmax, "min": np.fmin, "mean": np.add}[role]
         planes = self._recorded_planes(time, index)
         total, count = next(planes).astype(np.float64 if role == "mean" else self.dtype), 1
         for plane in planes:
@@ -213,6 +230,22 @@ def suggest_axes(stack: Stack) -> str:
     long = [axis for axis, size in enumerate(stack.leading) if size > 1] or [0]
     time = next((axis for axis in long if stack.labels[axis : axis + 1] == "T"), long[0])
     return ",".join("t" if axis == time else "0" for axis in range(len(stack.leading)))
+
+
+def label_axes(stack: Stack) -> str:
+    """Return `Parameters.axes` for labels with just time and depth before y and x, or else ""."""
+    names = stack.labels or "?" * len(stack.leading)
+    long = [axis for axis, size in enumerate(stack.leading) if size > 1]
+    orders = {"TZ": "tz", "T?": "tz", "?Z": "tz", "??": "tz", "ZT": "zt"}
+    if (order := orders.get("".join(names[axis] for axis in long))) is None:
+        return ""
+    roles = dict(zip(long, order, strict=True))
+    return ",".join(roles.get(axis, "0") for axis in range(len(names)))
+
+
+def label_movie(stack: Stack, axes: str = "") -> Movie:
+    """Open labels, which are in 3D if they have a depth and `axes` do not say otherwise."""
+    return Movie(stack, axes=axes or label_axes(stack))
 
 
 def channel_views(stack: Stack) -> list[str]:

@@ -20,6 +20,7 @@ from napari_fasttrack.movies.registry import kind_of
 from napari_fasttrack.movies.sequence import SequenceStack, image_names
 from napari_fasttrack.movies.series import UnreadableSeries
 from napari_fasttrack.movies.stack import ArrayStack, Stack
+from napari_fasttrack.movies.volume_sequence import VolumeSequence, holds_volumes
 from napari_fasttrack.movies.zarr_store import is_zarr
 from napari_fasttrack.parameters import Parameters, given
 
@@ -51,6 +52,11 @@ def open_stack(source: Any) -> Stack:
 def open_for_tracking(source: Any, parameters: Parameters) -> Movie:
     """Open a movie as the parameters say. A channel that they leave open is chosen later."""
     stack, axes, chosen = open_stack(source), parameters.axes, given(parameters)
+    if "z" in axes.split(","):
+        raise FastTrackError(
+            "objects are detected only in 2D; choose a plane or a projection such as max, or "
+            "segment the stack with another tool and link its labels"
+        )
     if stack.own_position is not None and len(axes.split(",")) != len(stack.leading):
         assert stack.path is not None
         stack = _open_path(numbered(stack.path, stack.own_position))
@@ -108,7 +114,9 @@ def _open_path(path: Path) -> Stack:
     if file.is_dir() and not is_zarr(file) and (stacks := _spread_over(file)):
         file = stacks[0].path or file
     elif is_sequence(path):
-        return SequenceStack(path)
+        return (
+            VolumeSequence(path) if path.is_dir() and holds_volumes(path) else SequenceStack(path)
+        )
     elif not file.exists():
         raise FastTrackError(f"{file} does not exist")
     else:

@@ -88,6 +88,8 @@ def _imagej_steps(about: dict[str, Any], page: Any) -> dict[str, tuple[float, st
         across, down = page.resolution
         steps["X"], steps["Y"] = (1 / across, unit), (1 / down, str(about.get("yunit", unit)))
         steps["Z"] = about.get("spacing") or 1, str(about.get("zunit", unit))
+    elif unit == "pixel" and about.get("spacing", 1) != 1:
+        steps["Z"] = about["spacing"], unit
     if interval := about.get("finterval"):
         steps["T"] = interval, str(about.get("tunit", "s"))
     return steps

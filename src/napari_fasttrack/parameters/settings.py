@@ -6,6 +6,7 @@ Unlike the parameters, none of this changes the tracks, so it can be changed at 
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, Self, get_args
 
 from pydantic import ValidationError, field_validator
@@ -17,7 +18,7 @@ from napari_fasttrack.parameters.filters import Filter, parse_filter
 from napari_fasttrack.parameters.formulas import Formula, parse_formula
 from napari_fasttrack.parameters.zones import Zone, parse_group, parse_zone
 from napari_fasttrack.shown_units import FRAMES, MICROMETRES, PIXELS, SECONDS
-from napari_fasttrack.units import unit_name
+from napari_fasttrack.units import Units, unit_name
 
 End = Literal["divides", "continues", "lasts", "leaves", "lost", "dies", "fuses", "in doubt"]
 ENDS: tuple[str, ...] = get_args(End)
@@ -27,7 +28,12 @@ SELECTION = ("keep", "fates", "min_frames", "end_at_doubts")
 _QUANTITY = re.compile(r"\s*([-+.\d]+(?:[eE][-+]?\d+)?)\s*(\D*?)\s*")
 _DECIMAL_COMMA = re.compile(r",(?!\d{3}\b)|(?<=^0),")
 """1,29 and 0,645 are decimals, but 1,800 may be a thousand and more, and is refused."""
-_UNITS = {"pixel_size": MICROMETRES, "frame_interval": SECONDS, "min_rest": SECONDS}
+_UNITS = {
+    "pixel_size": MICROMETRES,
+    "z_step": MICROMETRES | {"pixel": 1},
+    "frame_interval": SECONDS,
+    "min_rest": SECONDS,
+}
 
 
 class Settings(Fields):
@@ -37,6 +43,8 @@ class Settings(Fields):
     """In µm."""
     frame_interval: float = 0
     """In seconds."""
+    z_step: str = ""
+    """The distance between planes, as in "1.5 µm" or "5 px". See `calibrating`."""
     channel_names: tuple[str, ...] = ()
     length_unit: str = ""
     time_unit: str = ""
@@ -69,6 +77,21 @@ class Settings(Fields):
         """`zones`, parsed."""
         return [*map(parse_zone, self.zones)]
 
+    def calibrating(self, recorded: Units) -> Units:
+        """Return a calibration in which what is set here wins over what was recorded.
+
+        A z step without a unit is in µm if the pixel size is known, and otherwise in pixels.
+        """
+        units = recorded.overridden(self.pixel_size or None, self.frame_interval or None)
+        if not self.z_step:
+            return units
+        number, _, unit = self.z_step.partition(" ")
+        if unit == "µm" and not units.pixel:
+            raise FastTrackError(
+                f"a z step of {self.z_step} needs the pixel size; give that, or the step in px"
+            )
+        return replace(units, z_step=float(number) / (1 if unit == PIXELS else units.voxel[0]))
+
     def given(self) -> dict[str, Any]:
         """Return the settings that are not at their defaults."""
         return {name: value for name, value in self if value}
@@ -99,6 +122,15 @@ class Settings(Fields):
     @classmethod
     def _in_base_units(cls, value: Any, info: Any) -> float:
         return quantity(value, info.field_name)
+
+    @field_validator("z_step", mode="before")
+    @classmethod
+    def _in_micrometres_or_pixels(cls, value: Any) -> str:
+        if value == "" or not (number := quantity(value, "z_step")):
+            return ""
+        word = str(value).strip().lstrip("+-.,0123456789eE").strip()
+        unit = word and (PIXELS if unit_name(word) == "pixel" else "µm")
+        return f"{number:.12g} {unit}".strip()
 
     @field_validator("length_unit", "time_unit")
     @classmethod

@@ -77,7 +77,7 @@ def detection_signs(
     yield from _jumps(tracks, model, rows)
     yield from _flips(tracks, model, rows)
     yield from _loose_ends(tracks, tracks.size + _BORDER_STEPS * model.step)
-    if tracks.about.keeps_outlines:
+    if tracks.can_repaint:
         yield from _fragments(tracks)
         yield from _early_divisions(tracks)
 
@@ -127,7 +127,7 @@ def _merged_objects(tracks: ExaminedTracks, blobs: MergedBlobs) -> Iterator[Sign
         tracks, hosts[starts], shares, returns, np.log(stops - starts)
     ):
         guest, run, fix = guests[starts[i]], hosts[starts[i] : stops[i]], None
-        if tracks.about.keeps_outlines:
+        if tracks.can_repaint:
             span = frames_in_words(*tracks.frames[run[[0, -1]]])
             words = f"Separate track {{}} from track {{}} in {span}"
             fix = _repair_fix(

@@ -33,7 +33,7 @@ from napari_fasttrack.review.probabilities import (
 from napari_fasttrack.review.signs import ExaminedTracks, Sign
 from napari_fasttrack.tracks.edit import Answer, Edit, Place
 from napari_fasttrack.tracks.lineage import Parents
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, positions, take
+from napari_fasttrack.tracks.table import FRAME, ID, Z_SCALED, Table, X, Y, Z, positions, take
 from napari_fasttrack.tracks.tracking import Tracking
 
 _MIN_PROBABILITY = 0.025
@@ -68,7 +68,7 @@ COLUMNS = (
     "alternatives",
     "fix_probability",
 )
-"""The columns of the public table of doubts."""
+"""The columns of the public table of doubts. In 3D, z comes last."""
 
 
 class Rated(NamedTuple):
@@ -92,6 +92,8 @@ class Doubt:
     y: float
     places: frozenset[Place]
     """The places of its strongest sign's rows. It is answered once one is marked as fine."""
+    z: float | None = None
+    """In planes, if the tracks are in 3D."""
     rated: list[Rated] = field(default_factory=list)
     """Its signs, with the likeliest fix first."""
     log_odds: float = 0
@@ -162,7 +164,7 @@ class Doubt:
             "fix": fixes[0] if fixes else "",
             "alternatives": fixes[1:],
             "fix_probability": round(self.fix_probabilities[0], 4) if fixes else 0.0,
-        }
+        } | ({} if self.z is None else {"z": round(self.z, 2)})
 
     def acceptance(self, retoucher: Retoucher, number: int) -> Edit:
         """Plan the edit that accepts one of `fixes`. It marks the links that it decides as fine."""
@@ -290,8 +292,8 @@ def group(
         sign = one.sign
         for mother in sign.mothers:
             if mother not in divisions:  # Each lies at its own mother, so that no two coincide.
-                x, y = float(table[X][mother]), float(table[Y][mother])
-                divisions[mother] = replace(_doubt_at(table, sign, size), x=x, y=y)
+                x, y, z = _middle_of(table, np.array([mother]))
+                divisions[mother] = replace(_doubt_at(table, sign, size), x=x, y=y, z=z)
             _add_sign(divisions[mother], one)
         if one.error_log_odds < _MIN_SIGN_LOG_ODDS and sign.kind not in _ALWAYS_LISTED:
             continue
@@ -346,12 +348,17 @@ def _half_measures(signs: Sequence[Sign]) -> set[int]:
 def _doubt_at(table: Table, sign: Sign, size: float) -> Doubt:
     """Make a doubt at the place of a sign, as yet without any signs."""
     rows = np.array(sign.rows)
-    own = take({name: table[name] for name in (FRAME, X, Y)}, rows)
+    own = take({name: table[name] for name in (FRAME, X, Y, Z, Z_SCALED) if name in table}, rows)
     frames, places = own[FRAME], positions(own)
     max_distance = _MAX_SPREAD * size or math.inf
     is_near = (frames == frames[0]) & (abs(places - places[:1]) <= max_distance)
-    x, y = (float(own[axis][is_near].mean()) for axis in (X, Y))
-    return Doubt(int(frames[0]), x, y, _places_of(table, sign.rows))
+    x, y, z = _middle_of(table, rows[is_near])
+    return Doubt(int(frames[0]), x, y, _places_of(table, sign.rows), z)
+
+
+def _middle_of(table: Table, rows: Integers) -> tuple[float, float, float | None]:
+    x, y = (float(table[axis][rows].mean()) for axis in (X, Y))
+    return x, y, float(np.nan_to_num(table[Z][rows]).mean()) if Z in table else None
 
 
 def _is_same_event(doubt: Doubt, sign: Sign, frame: int) -> bool:

@@ -16,6 +16,7 @@ from napari_fasttrack.review.fixes import Fix, Words
 from napari_fasttrack.tracks.lineage import Parents, divided_tracks
 from napari_fasttrack.tracks.rows import INTERPOLATED
 from napari_fasttrack.tracks.sampling import consecutive_frames
+from napari_fasttrack.tracks.summary import depth_margins
 from napari_fasttrack.tracks.table import (
     AREA,
     CONFIDENCE,
@@ -30,18 +31,21 @@ from napari_fasttrack.tracks.table import (
     OUTLINE,
     PERIMETER,
     SHARED,
+    VOXELS,
+    Z_SCALED,
     Table,
     X,
     Y,
+    Z,
     body_length,
-    pixel_counts,
     positions,
+    sizes,
     track_order,
 )
 from napari_fasttrack.tracks.tracking import Tracking
 
 _REQUIRED_COLUMNS = (FRAME, ID, X, Y, HEADING, AREA, PERIMETER, MAJOR, MINOR)
-_OPTIONAL_COLUMNS = (INTENSITY, SHARED, OUTLINE, CONFIDENCE, MARK)
+_OPTIONAL_COLUMNS = (INTENSITY, SHARED, OUTLINE, CONFIDENCE, MARK, Z, Z_SCALED, VOXELS)
 _MAX_SIGNS = 20_000
 """The largest number of signs of one kind, which bounds the time taken. The strongest are kept, and
 weaker ones appear as those are settled."""
@@ -90,7 +94,7 @@ class ExaminedTracks:
     places
         (N,) the centroids, in pixels.
     areas
-        (N,) in pixels; NaN where unknown.
+        (N,) in pixels, or in 3D in voxels; NaN where unknown.
     size
         The median body length in pixels, or 0 if unknown.
     firsts, lasts
@@ -112,7 +116,7 @@ class ExaminedTracks:
         self.frames, self.ids = self.table[FRAME], self.table[ID]
         self.times = self.table[FRAME] = consecutive_frames(self.frames)
         self._divided = [*divided_tracks(self.frames, self.ids, parents)]
-        self.places, self.areas = positions(self.table), pixel_counts(self.table)
+        self.places, self.areas = positions(self.table), sizes(self.table)
         self.areas = np.where(np.isnan(self.areas), self.table[AREA], self.areas)
         self.size = body_length(self.table)
         self.firsts = np.flatnonzero(np.diff(self.ids, prepend=-1))
@@ -154,6 +158,11 @@ class ExaminedTracks:
         return confluence(self.places[order], self.times[order], self.areas[order])
 
     @property
+    def can_repaint(self) -> bool:
+        """Whether a fix may merge or separate outlines, which it does only in a plane."""
+        return self.about.keeps_outlines and Z not in self.table
+
+    @property
     def has_buds(self) -> bool:
         """Whether most mothers go on beside their daughters, or the user has said that they do."""
         is_said = self.about.parameters is not None and self.about.parameters.divisions == "budding"
@@ -161,7 +170,7 @@ class ExaminedTracks:
 
     def edge_distances(self) -> Floats:
         """Return the (N,) distances in px to the edge of the frame, or else of all positions."""
-        about, distances = self.about, np.full(len(self.rows), np.inf)
+        about, distances = self.about, depth_margins(self.table)
         shape = about.movie_shape or (None if about.background is None else about.background.shape)
         for axis, values in enumerate((self.table[Y], self.table[X]), -2):
             low, high = (0, shape[axis] - 1) if shape else (values.min(), values.max())

@@ -28,10 +28,12 @@ from napari_fasttrack.tracks.table import (
     Table,
     X,
     Y,
+    Z,
     body_length,
     pixel_counts,
     positions,
     row_count,
+    sizes,
     track_order,
 )
 from napari_fasttrack.tracks.tracking import Tracking
@@ -115,7 +117,7 @@ def remarks_on(tracking: Tracking) -> list[str]:
 def what_was_tracked(table: Table) -> str:
     """Give the usual number and size of the objects, by which a wrong choice is seen at once."""
     count = round(float(np.median(np.unique(table[FRAME], return_counts=True)[1])))
-    text = f"about {count:,} object{'s' * (count != 1)} a frame"
+    text = f"about {count:,} object{'s' * (count != 1)} a frame" + " in 3D" * (Z in table)
     if not len(areas := (areas := pixel_counts(table))[np.isfinite(areas)]):
         return text
     return f"{text}, {2 * np.sqrt(np.median(areas) / np.pi):.0f} px wide"
@@ -194,7 +196,7 @@ def find_faults(
     if EDITED in table:
         filled = np.flatnonzero(table[EDITED] == INTERPOLATED)
         gaps = np.r_[gaps, filled[~np.isin(table[FRAME][filled], unseen)]]
-    jumps = order[1:][goes_on & (abs(np.diff(np.log(pixel_counts(table)[order]))) > np.log(_JUMP))]
+    jumps = order[1:][goes_on & (abs(np.diff(np.log(sizes(table)[order]))) > np.log(_JUMP))]
     return Faults(
         loose[in_mid_field(table, loose, shape)], gaps, jumps, _leaps(table, order, goes_on)
     )

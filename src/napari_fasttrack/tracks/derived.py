@@ -1,4 +1,4 @@
-"""The columns that follow from others, and are never stored: areas in µm², and the user's formulas.
+"""The columns that follow from others: physical sizes, arenas, and the user's formulas.
 
 A table in memory has them, so that layers, plots and exports need not know the difference.
 """
@@ -22,12 +22,17 @@ from napari_fasttrack.tracks.table import (
     MARK,
     OUTLINE,
     PHYSICAL_AREA,
+    PHYSICAL_VOLUME,
     PIXEL_AREA,
     SEEN,
     SOLIDITY,
+    VOXELS,
+    Z_SCALED,
     Table,
     X,
     Y,
+    Z,
+    has_volumes,
     plane_positions,
     row_count,
     unmeasured,
@@ -35,9 +40,23 @@ from napari_fasttrack.tracks.table import (
 )
 from napari_fasttrack.units import Units
 
-_ALIASES = {"frame": FRAME, "x": X, "y": Y}
+_ALIASES = {"frame": FRAME, "x": X, "y": Y, "z": Z}
 """The names that the plain CSV gives to some columns, which a formula may use too."""
-_RESERVED = {*_ALIASES, "parent", "time", "t_s", "x_um", "y_um", EDITED, MARK, PHYSICAL_AREA}
+_RESERVED = {
+    "frame",
+    "x",
+    "y",
+    Z.lower(),
+    Z_SCALED.lower(),
+    "parent",
+    "time",
+    "t_s",
+    "x_um",
+    "y_um",
+    EDITED,
+    MARK,
+    PHYSICAL_AREA,
+}
 """The names that a formula may not take, since exports or later edits would add such a column."""
 
 
@@ -46,6 +65,10 @@ def with_derived(table: Table, units: Units, formulas: Sequence[Formula]) -> Tab
     table = without_derived(table, formulas)
     if units.pixel and _has_measured_outlines(table):
         table[PHYSICAL_AREA] = table[PIXEL_AREA] * (units.pixel[0] * units.pixel[1])
+    if Z in table:  # This one is stored too, so that the rows in the history have it.
+        table[Z_SCALED] = np.nan_to_num(table[Z]) * (units.z_step or 1)
+        if VOXELS in table and units.pixel:
+            table[PHYSICAL_VOLUME] = table[VOXELS] * units.voxel_volume
     for formula in formulas if table else ():
         numbers, count = _numeric(table), row_count(table)
         inputs = {one: numbers.get(one, unmeasured(count)).astype(float) for one in formula.inputs}
@@ -75,8 +98,10 @@ def with_arenas(table: Table, plate: Plate, plate_map: Sequence[str]) -> Table:
 
 def without_derived(table: Table, formulas: Sequence[Formula]) -> Table:
     """Leave out what `with_derived` adds."""
-    areas = [PHYSICAL_AREA] if _has_measured_outlines(table) else []
-    return without(table, *areas, *(formula.name for formula in formulas))
+    physical = [PHYSICAL_AREA] * _has_measured_outlines(table) + [PHYSICAL_VOLUME] * has_volumes(
+        table
+    )
+    return without(table, *physical, *(formula.name for formula in formulas))
 
 
 def check_name(formula: Formula, stored: Iterable[str]) -> None:

@@ -1,4 +1,8 @@
-"""The pixels of many objects, as flat arrays of coordinates."""
+"""The pixels of many objects, as flat arrays of coordinates.
+
+Voxels are held as the pixels of one tall image, in which the planes lie below each other and
+`LINES_PER_PLANE` apart. So objects in 3D are selected, summed and stored by the same code.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Booleans, Image, Integers
-from napari_fasttrack.sorting import ordered_by, repeat_indices
+from napari_fasttrack.sorting import distinct, ordered_by, repeat_indices
+
+LINES_PER_PLANE = 2**16
+"""It exceeds twice the height of any plane, so a shifted object never reaches into the next."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +68,23 @@ class Pixels:
         return self.ys * width + self.xs
 
     def image(self, shape: Sequence[int], labels: NDArray[Any]) -> Image:
-        """Draw a (Y, X) image with each object in its one of (N,) `labels`, and 0 elsewhere."""
+        """Draw a (Y, X) or (Z, Y, X) image of the objects' (N,) `labels`, with 0 elsewhere."""
         image = np.zeros(shape, labels.dtype)
-        image[self.ys, self.xs] = labels.repeat(self.counts)
+        image[self.zyx if len(shape) == 3 else (self.ys, self.xs)] = labels.repeat(self.counts)
         return image
+
+    @cached_property
+    def zyx(self) -> tuple[Integers, Integers, Integers]:
+        """The (P,) coordinates of voxels."""
+        return *np.divmod(self.ys, LINES_PER_PLANE), self.xs
+
+    def projected(self, axis: int) -> "Pixels":
+        """Return voxels as seen along the axis 0 or 1: from above as (Y, X), or as (Z, X)."""
+        lines, width = self.zyx[1 - axis], int(self.xs.max(initial=0)) + 1
+        area = width * (int(lines.max(initial=0)) + 1)
+        owners, places = np.divmod(distinct(self.owners * area + lines * width + self.xs), area)
+        ys, xs = np.divmod(places, width)
+        return Pixels(xs, ys, _bounds(np.bincount(owners, minlength=len(self))))
 
     def warped(self, transform: Image, shape: Sequence[int] | None) -> "Pixels":
         """Move the objects by a rigid (2, 3) transform, with nearest-neighbour resampling.
@@ -108,12 +128,14 @@ def at_places(objects: Sequence[Integers], width: int) -> Pixels:
 
 
 def labelled(image: Image) -> tuple[Pixels, NDArray[Any]]:
-    """Return the objects of a (Y, X) label image, and their labels in increasing order."""
+    """Return the objects of a (Y, X) or (Z, Y, X) label image, and their labels in order."""
     flat = np.flatnonzero(image != 0)
     values = image.ravel()[flat]
     order = np.argsort(values, kind="stable")
     labels, starts = np.unique(values[order], return_index=True)
-    ys, xs = np.divmod(flat[order], image.shape[1])
+    ys, xs = np.divmod(flat[order], image.shape[-1])
+    if image.ndim == 3:
+        ys += ys // image.shape[1] * (LINES_PER_PLANE - image.shape[1])
     return Pixels(xs, ys, np.r_[starts, len(flat)]), labels
 
 

@@ -6,7 +6,17 @@ from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.sorting import runs_of
 from napari_fasttrack.tracks.fates import FATES, marked_rows
 from napari_fasttrack.tracks.lineage import NO_PARENT, PARENT, Parents, parent_column
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, body_length, track_order
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    ID,
+    Table,
+    X,
+    Y,
+    Z,
+    body_length,
+    positions,
+    track_order,
+)
 
 GENERATION = "generation"
 """The column of the number of divisions among a track's ancestors."""
@@ -30,6 +40,10 @@ LOST = "lost"
 IN_DOUBT = "in doubt"
 """In an analysis, the track has been ended at a doubt that is still open."""
 SUMMARY = ("id", "first", "last", "points", "missing", PARENT, GENERATION, BIRTH, DIVISION, FATE)
+_DEEP_LENGTHS = 4
+"""A volume has an interior along z if it is deeper than this many body lengths,"""
+_DEEP_SHARE = 0.1
+"""and than this share of its width."""
 
 
 def summarise_tracks(table: Table, parents: Parents, shape: tuple[int, ...] | None) -> Table:
@@ -95,4 +109,17 @@ def in_mid_field(table: Table, rows: Integers, shape: tuple[int, ...] | None) ->
     for name, side in zip((Y, X), shape or (0, 0), strict=True):
         low, high = (0, side - 1) if side else (table[name].min(), table[name].max())
         inside &= (table[name][rows] > low + margin) & (table[name][rows] < high - margin)
-    return inside
+    return inside & (depth_margins(table)[rows] > margin) if Z in table else inside
+
+
+def depth_margins(table: Table) -> Floats:
+    """Return each row's distance in pixels from the top or the bottom of all positions.
+
+    It is infinite in a plane, and in a layer so shallow that every object is near one of the two.
+    """
+    if Z in table:
+        places = positions(table)
+        depths, (*sides, depth) = places.components[2], np.ptp(places.components, axis=1)
+        if depth > max(_DEEP_LENGTHS * body_length(table), _DEEP_SHARE * min(sides)):
+            return np.asarray(np.minimum(depths - depths.min(), depths.max() - depths))
+    return np.full(len(table[X]), np.inf)

@@ -3,7 +3,7 @@
 The first 23 columns have FastTrack's names. Other modules refer to them by the constants here.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,14 @@ REQUIRED = (X, Y, FRAME, ID)
 """The columns that may not be NaN."""
 
 # A table has the following columns only where they apply.
+Z = "zBody"
+"""The z of the centroid, in planes from 0. A table is in 3D if it has this column."""
+Z_SCALED = "zScaled"
+"""The same in pixels, so that distances are isotropic. It follows from `Units.z_step`."""
+VOXELS = "voxels"
+"""The number of voxels of an object in 3D. Its columns of shape describe its largest section."""
+PHYSICAL_VOLUME = "volume_um3"
+"""The volume of those voxels, in µm³."""
 INTENSITY = "intensity"
 """The object's mean difference from the background."""
 CONFIDENCE = "confidence"
@@ -83,7 +91,7 @@ EDITED = "edited"
 UNEDITED = "no"
 """The value of `EDITED` in a row that is as it was detected."""
 
-_MEASURED = (INTENSITY, CONFIDENCE, SHARED, PIXEL_AREA, CIRCULARITY, SOLIDITY)
+_MEASURED = (Z, Z_SCALED, VOXELS, INTENSITY, CONFIDENCE, SHARED, PIXEL_AREA, CIRCULARITY, SOLIDITY)
 """The optional columns that other modules assume to be numeric."""
 _ZERO_FOR_NONE = (FRAME, ID, SHARED, LABEL, OUTLINE)
 """This package's own columns of integers, in which a blank row has 0."""
@@ -95,9 +103,20 @@ def pose_columns(part: str) -> tuple[str, str, str]:
 
 
 def positions(table: Table, part: str = "body") -> Vectors:
-    """Return the (N,) centroids of one of `PARTS`, in pixels."""
+    """Return the (N,) centroids of one of `PARTS`, in pixels along two axes or three."""
     x, y, _ = pose_columns(part)
-    return Vectors([table[x], table[y]])
+    return Vectors([table[x], table[y], *([table.get(Z_SCALED, table[Z])] if Z in table else [])])
+
+
+def place_columns(names: Container[str]) -> tuple[str, ...]:
+    """Name the columns that say when and where a detection is, given all of a table's names."""
+    return (FRAME, X, Y, Z) if Z in names else (FRAME, X, Y)
+
+
+def z_step_of(table: Table) -> float:
+    """Return the distance between planes, in pixels, with which a table in 3D was scaled."""
+    row = np.argmax(abs(np.nan_to_num(table[Z])))
+    return float(table.get(Z_SCALED, table[Z])[row] / table[Z][row]) if table[Z][row] else 1.0
 
 
 def plane_positions(table: Table) -> Complex:
@@ -111,6 +130,16 @@ def pixel_counts(table: Table) -> Floats:
     It is slightly too high, since a diagonal step adds √2 to the perimeter but is only one pixel.
     """
     return np.asarray(table[AREA] + table[PERIMETER] / 2 + 1)
+
+
+def has_volumes(table: Table) -> bool:
+    """Tell whether the objects were measured in 3D."""
+    return Z in table and VOXELS in table
+
+
+def sizes(table: Table) -> Floats:
+    """Return each object's number of voxels in 3D, and otherwise its `pixel_counts`."""
+    return np.asarray(table[VOXELS], float) if has_volumes(table) else pixel_counts(table)
 
 
 def row_count(table: Table) -> int:

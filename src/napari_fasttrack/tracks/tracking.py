@@ -23,6 +23,7 @@ from napari_fasttrack.tracks.table import (
     Table,
     X,
     Y,
+    Z,
     frame_order,
     reordered,
     without,
@@ -62,6 +63,8 @@ class Tracking:
     outlines: Outlines = field(default_factory=Outlines)
     movie_shape: tuple[int, ...] | None = None
     """(T, Y, X) of the movie or the labels, where the result records it."""
+    plane_count: int = 0
+    """The Z of labels in 3D, and otherwise 0."""
     channel_layers: tuple[str, ...] = ()
     """The names of the layers that were measured, if the tracked movie was not the only one."""
     recorded_channels: tuple[str, ...] = ()
@@ -70,8 +73,7 @@ class Tracking:
     @property
     def units(self) -> Units:
         """The calibration: what the user has set, and otherwise what was recorded."""
-        typed = self.settings.pixel_size or None, self.settings.frame_interval or None
-        return self.recorded_units.overridden(*typed)
+        return self.settings.calibrating(self.recorded_units)
 
     @property
     def channel_names(self) -> tuple[str, ...]:
@@ -129,10 +131,11 @@ class Tracking:
         stored, changed = self.without_derived(self.table), replace(self, settings=settings)
         for formula in settings.formulas:
             derived.check_name(formula, stored)
-        if settings.pixel_size and self.recorded_units.are_physical:
+        own = self.recorded_units
+        if own.are_physical and (settings.pixel_size or (settings.z_step and own.z_step)):
             raise FastTrackError(
-                "these tracks were imported in physical units, so they need no pixel size; to "
-                "place them on a movie, give it when you import them"
+                "these tracks were imported in physical units, so they need no pixel size or z "
+                "step; to place them on a movie, give the pixel size when you import them"
             )
         return replace(changed, table=changed.with_derived(stored))
 
@@ -144,8 +147,18 @@ class Tracking:
                 X: table[X] * (own.pixel[0] / size),
                 Y: table[Y] * (own.pixel[1] / size),
             }
+            if Z in table:
+                table[Z], own = table[Z] * (own.voxel[2] / size), replace(own, z_step=1.0)
         changed = replace(self, table=table, recorded_units=own.overridden(size, None))
         return changed.with_settings(self.settings.changed({"pixel_size": 0 if size else None}))
+
+    def in_planes_of(self, z_step: float | None) -> "Tracking":
+        """Return a copy whose z counts planes that are `z_step` pixels apart, if both are known."""
+        own = self.recorded_units
+        if not (z_step and own.z_step and Z in self.table):
+            return self
+        table = self.table | {Z: self.table[Z] * (own.z_step / z_step)}
+        return replace(self, table=table).with_units(replace(own, z_step=z_step))
 
     def with_table(self, table: Table) -> "Tracking":
         """Return a copy with another table, sorted by frame and id, and the parents still valid."""

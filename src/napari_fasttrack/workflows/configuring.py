@@ -31,11 +31,16 @@ Changes = Mapping[str, Any]
 def configured(tracking: Tracking, changes: Changes) -> Tracking:
     """Return a result with some settings changed, or refuse those that cannot apply to it.
 
-    A filter without a unit gets the one that is shown, so that it outlasts a change of units.
+    A filter or a z step without a unit gets the present one, so that it outlasts a change of units.
     """
     before, settings = tracking.settings, tracking.settings.changed(with_plate_map_read(changes))
     if settings == before:
         return tracking
+    if settings.z_step and " " not in settings.z_step:
+        is_physical = settings.calibrating(tracking.recorded_units).pixel
+        settings = settings.changed(
+            {"z_step": f"{settings.z_step} {'µm' if is_physical else PIXELS}"}
+        )
     if taken := [one.name for one in settings.formulas if is_measured(one.name)]:
         raise FastTrackError(f"{taken[0]} is the name of a measurement; choose another")
     if settings.plate_map != before.plate_map:
@@ -105,7 +110,7 @@ def after_run(tracking: Tracking, settings: Settings, changes: Changes) -> Track
     """
     problems = tracking.problems
     if tracking.recorded_units.are_physical:
-        settings = settings.changed({"pixel_size": 0})
+        settings = settings.changed({"pixel_size": 0, "z_step": 0})
     own = tracking.recorded_units
     for name, recorded in {
         "pixel_size": own.pixel and own.pixel[0],
@@ -124,6 +129,7 @@ def after_run(tracking: Tracking, settings: Settings, changes: Changes) -> Track
     except FastTrackError as error:
         problems += (f"{error}. So only the pixel size and the frame interval were set",)
         tracking = configured(
-            tracking, {name: wanted.get(name) for name in ("pixel_size", "frame_interval")}
+            tracking,
+            {name: wanted.get(name) for name in ("pixel_size", "frame_interval", "z_step")},
         )
     return replace(tracking, problems=problems)

@@ -20,6 +20,7 @@ from napari_fasttrack.parallel import Progress, silent
 from napari_fasttrack.parameters.filters import Measure
 from napari_fasttrack.tracks.branches import without_repeats
 from napari_fasttrack.tracks.fates import marked_rows
+from napari_fasttrack.tracks.table import Z
 from napari_fasttrack.tracks.tracking import Tracking
 
 
@@ -48,6 +49,8 @@ def export_tracks(
         tracking = _with_zones(tracking)
         if len(marked_rows(tracking.table)) and not (chosen.holds_fates or chosen.is_overlay):
             warn("This format has no place for fates, so it does not say which cells die or fuse")
+        if Z in tracking.table and (chosen.is_flat or chosen.is_overlay):
+            warn("This format has no place for z, so it shows the tracks from above")
         path.parent.mkdir(parents=True, exist_ok=True)
     chosen.module.write(Export(tracking, path, name, movie, style, progress, cohort, measure))
     return None if name == NATIVE else cohort

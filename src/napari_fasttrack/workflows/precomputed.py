@@ -18,7 +18,7 @@ from napari_fasttrack.linking.repair.stage_jumps import jump_warnings
 from napari_fasttrack.measurement.label_movie import measure_labels
 from napari_fasttrack.movies.channels import Channels, channel_axis
 from napari_fasttrack.movies.images import IMAGE_SUFFIXES
-from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.movie import Movie, label_movie
 from napari_fasttrack.movies.opening import file_and_number, is_sequence, open_stack
 from napari_fasttrack.movies.registry import MOVIE_SUFFIXES
 from napari_fasttrack.movies.stack import Stack
@@ -37,7 +37,9 @@ from napari_fasttrack.tracks.table import (
     ID,
     LABEL,
     OUTLINE,
+    Z_SCALED,
     Table,
+    Z,
     positions,
     row_count,
     take,
@@ -45,6 +47,8 @@ from napari_fasttrack.tracks.table import (
     without,
 )
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.units import Units
+from napari_fasttrack.workflows.projections import hidden_labels, hidden_points, is_projection
 
 Precomputed = Movie | Positions
 """Label images, or positions."""
@@ -72,13 +76,11 @@ def open_precomputed(
             raise FastTrackError("a movie is measured within labels, and these are only positions")
         return objects, None
     if movie is None:
-        return Movie(objects, axes=parameters.axes), None
+        return label_movie(objects, parameters.axes), None
     stack, count = open_stack(movie), len(parameters.axes.split(",")) if parameters.axes else 0
     for_labels = count == len(objects.leading) or count != len(stack.leading)
-    labels = Movie(objects, axes=parameters.axes if for_labels else "")
-    axes = (
-        parameters.axes if count == len(stack.leading) else _time_and_channels(stack, len(labels))
-    )
+    labels = label_movie(objects, parameters.axes if for_labels else "")
+    axes = parameters.axes if count == len(stack.leading) else _axes_like(stack, labels)
     return labels, Channels(Movie(stack, axes=axes))
 
 
@@ -99,8 +101,41 @@ def precomputed_objects(
     frames: range | None = None,
     progress: Progress = silent,
     channels: Channels | None = None,
+    z_step: float | None = None,
 ) -> Objects:
-    """Measure labels, and keep those within the limits of area. Positions stay as they are."""
+    """Measure labels, and keep those within the limits of area. Positions stay as they are.
+
+    `z_step` is the distance between planes in pixels, if that is known.
+    """
+    found = _objects_as_given(objects, parameters, frames, progress, channels)
+    table, remarks = found.detections.table, found.remarks
+    if Z not in table:
+        return found
+    table = table | {Z_SCALED: table[Z] * (z_step or 1)}
+    if not isinstance(objects, Movie) and is_projection(parameters.axes):
+        table, remarks = without(table, Z, Z_SCALED), remarks + hidden_points(table)
+    elif not z_step:
+        remarks += (
+            "the step in z is not known, so it was taken to equal that in x; if it does not, give "
+            "the Z step (--z-step) and link again",
+        )
+    return found._replace(detections=replace(found.detections, table=table), remarks=remarks)
+
+
+def recorded_units(objects: Precomputed, channels: Channels | None) -> Units:
+    """Return the calibration that comes with some objects, or with the movie to measure them in."""
+    if isinstance(objects, Positions):
+        return objects.units
+    return (objects if channels is None else channels.movie).units().over(objects.units())
+
+
+def _objects_as_given(
+    objects: Precomputed,
+    parameters: Parameters,
+    frames: range | None,
+    progress: Progress,
+    channels: Channels | None,
+) -> Objects:
     if not isinstance(objects, Movie):
         table = objects.table
         ends = np.searchsorted(table[FRAME], [frames.start, frames.stop]) if frames else [None]
@@ -129,9 +164,14 @@ def link_precomputed(
     parameters: Parameters,
     channels: Channels | None = None,
     *,
+    z_step: float | None = None,
     progress: Progress = silent,
 ) -> Tracking:
-    """Link labels or positions. Labels keep their outlines, and are measured in any channels."""
+    """Link labels or positions. Labels keep their outlines, and are measured in any channels.
+
+    A `z_step` in pixels wins over the recorded one. It is for the caller to save it.
+    """
+    units = recorded_units(objects, channels)
     labels = objects if isinstance(objects, Movie) else None
     shown = labels if channels is None else channels.movie
     if labels is not None and shown is not None:
@@ -140,7 +180,9 @@ def link_precomputed(
         raise FastTrackError(
             "arenas are found only when a movie is tracked; give their shapes, or a file"
         )
-    detections, remarks, limits = precomputed_objects(objects, parameters, None, progress, channels)
+    detections, remarks, limits = precomputed_objects(
+        objects, parameters, None, progress, channels, z_step or units.z_step
+    )
     linked = link_objects(detections, parameters, progress)
     counted = linked.table | {FRAME: consecutive_frames(linked.table[FRAME])}
     shape = None if labels is None else labels.shape
@@ -149,13 +191,11 @@ def link_precomputed(
     problems = problems if row_count(linked.table) else ("there are no objects to link",)
     estimated = {**limits, **linked.estimated}
     used = parameters.replace(**estimated, keep_outlines="no" if labels is None else "yes")
-    if channels is not None and len(channels.movie.roles) > 1:
-        used = used.replace(axes=",".join(channels.movie.roles))
-    elif channels is not None:
-        used = used.replace(axes="")
+    if shown is not None and (channels is not None or shown.plane_count):
+        used = used.replace(axes=",".join(shown.roles) if len(shown.roles) > 1 else "")
     remarks += jump_warnings(linked.jumps) + arena_problems(linked.table, plate_of(used.arenas))
     if labels is not None:
-        remarks += _changes_to_tracked_labels(counted, used.max_distance)
+        remarks += _changes_to_tracked_labels(counted, used.max_distance) + hidden_labels(labels)
     tracking = Tracking(
         {},
         parameters=pinned(used),
@@ -167,11 +207,7 @@ def link_precomputed(
         outlines=detections.outlines,
         recorded_channels=() if channels is None else channels.names,
         movie_shape=None if labels is None else (len(labels), *labels.shape),
-    )
-    units = (
-        objects.units
-        if isinstance(objects, Positions)
-        else (shown or objects).units().over(objects.units())
+        plane_count=0 if labels is None else labels.plane_count,
     )
     return tracking.with_table(linked.table).with_units(units)
 
@@ -239,19 +275,26 @@ def _open_objects(source: Any) -> Stack | Positions:
     elif (
         isinstance(source, list | tuple)
         and source
-        and all(np.ndim(one) == 2 and np.shape(one)[1] == 2 for one in source)
+        and {np.shape(one)[1:] for one in source} in ({(2,)}, {(3,)})
     ):
         frames = np.repeat(np.arange(len(source)), [len(one) for one in source])
-        y, x = np.concatenate(source).T
-        return checked_positions({FRAME: frames, "y": y, "x": x})
+        return _positions_of(np.column_stack([frames, np.concatenate(source)]))
     elif len(shape := _shape(source)) == 2:
-        if shape[1] != 3:
-            raise FastTrackError(f"points must be (N, 3): frame, y and x, not {shape}")
-        return checked_positions(dict(zip((FRAME, "y", "x"), np.asarray(source).T, strict=True)))
+        if shape[1] not in (3, 4):
+            raise FastTrackError(
+                f"points must be (N, 3): frame, y and x, or (N, 4) with z, not {shape}"
+            )
+        return _positions_of(np.asarray(source))
     stack = open_stack(source)
     if stack.rgb:
         raise FastTrackError("labels must be images of whole numbers, and these are in colour")
     return stack
+
+
+def _positions_of(points: Floats) -> Positions:
+    """Take (N, 3 or 4) points in napari's order: frame, any z, y and x."""
+    names = (FRAME, Z, "y", "x") if points.shape[1] == 4 else (FRAME, "y", "x")
+    return checked_positions(dict(zip(names, points.T, strict=True)))
 
 
 def _shape(source: Any) -> tuple[int, ...]:
@@ -263,15 +306,19 @@ def _shape(source: Any) -> tuple[int, ...]:
         ) from None
 
 
-def _time_and_channels(stack: Stack, length: int) -> str:
-    """Return `axes` for a stack with only time (`length` frames) and channels, or else ""."""
-    roles = ["t" if size == length else "0" for size in stack.leading]
-    if "T" in stack.labels:
-        roles = ["t" if label == "T" else "0" for label in stack.labels]
-    others = [axis for axis, size in enumerate(stack.leading) if size > 1 and roles[axis] != "t"]
-    return (
-        ",".join(roles) if roles.count("t") == 1 and others == [channel_axis(stack, roles)] else ""
-    )
+def _axes_like(stack: Stack, labels: Movie) -> str:
+    """Return `axes` for a stack with only the labels' time and planes and any channels, or ""."""
+    roles = ["0"] * len(stack.leading)
+    for role, length in (("t", len(labels)), ("z", labels.plane_count)):
+        fitting = [i for i, size in enumerate(stack.leading) if size == length and roles[i] == "0"]
+        if role.upper() in stack.labels and length:
+            roles[stack.labels.index(role.upper())] = role
+        elif len(fitting) == 1 or (fitting and role == "t" and length == labels.plane_count):
+            roles[fitting[0]] = role
+        elif length:
+            return ""
+    others = [axis for axis, size in enumerate(stack.leading) if size > 1 and roles[axis] == "0"]
+    return ",".join(roles) if others in ([], [channel_axis(stack, roles)]) else ""
 
 
 def _check_sizes(labels: Movie, movie: Movie) -> None:
@@ -279,4 +326,9 @@ def _check_sizes(labels: Movie, movie: Movie) -> None:
         raise FastTrackError(
             f"the labels are {len(labels)} frames of {labels.shape[1]}×{labels.shape[0]} px, but "
             f"the movie to measure has {len(movie)} of {movie.shape[1]}×{movie.shape[0]}"
+        )
+    if labels.plane_count != movie.plane_count:
+        raise FastTrackError(
+            f"the labels have {labels.plane_count or 1} planes, but the movie to measure has "
+            f"{movie.plane_count or 1}"
         )

@@ -9,6 +9,8 @@ def test_numbers_are_written_as_python_writes_them():
     reals = np.r_[special, rng.normal(size=5000) * 10.0 ** rng.integers(-12, 12, 5000)]
     counts = rng.integers(-1, 2 ** rng.integers(1, 54, len(reals)))
     which = rng.integers(0, 2, len(reals))
-    text = format_rows(np.column_stack([reals, counts]), 1, ["\n", "\té\n"], which).decode()
+    text = format_rows(
+        np.column_stack([reals, counts]), range(1, 2), ["\n", "\té\n"], which
+    ).decode()
     rows = zip(reals, counts, which, strict=True)
     assert text.splitlines() == [f"{r:.6g}\t{c}" + "\té" * w for r, c, w in rows]

@@ -15,7 +15,7 @@ from napari_fasttrack.parameters.areas import Shape
 from napari_fasttrack.robust import SIGMA_PER_MAD
 from napari_fasttrack.shown_units import LENGTH, TIME_SPAN, Dimension
 from napari_fasttrack.tracks.arenas import arena_indices
-from napari_fasttrack.tracks.table import MAJOR, Table, X, Y
+from napari_fasttrack.tracks.table import MAJOR, Table, X, Y, positions
 from napari_fasttrack.tracks.tracking import Tracking
 
 _MARGIN_LENGTHS = 0.25
@@ -89,7 +89,7 @@ class Behaviour:
 
     @cached_property
     def pixels(self) -> Complex:
-        """(N,) the positions in pixels."""
+        """(N,) the positions in pixels, seen from above as the zones are."""
         return self.tracking.table[X][self._rows] + 1j * self.tracking.table[Y][self._rows]
 
     @cached_property
@@ -129,7 +129,8 @@ class Behaviour:
     @cached_property
     def bouts(self) -> tuple[Spells, Spells]:
         """The rests, and the bouts of moving."""
-        return bouts(self.paths, self.pixels, 2 * self.margins, float(self.shortest_rest))
+        places = positions(self.tracking.table)[self._rows]
+        return bouts(self.paths, places, 2 * self.margins, float(self.shortest_rest))
 
     @cached_property
     def travelled(self) -> Floats:

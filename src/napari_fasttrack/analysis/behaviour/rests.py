@@ -9,18 +9,19 @@ import numpy as np
 
 from napari_fasttrack.analysis.behaviour.spells import Spells
 from napari_fasttrack.analysis.paths import Paths
-from napari_fasttrack.arrays import Booleans, Complex, Floats, Integers
-from napari_fasttrack.jit import kernel
+from napari_fasttrack.arrays import Booleans, Floats, Integers
+from napari_fasttrack.jit import kernel, part
+from napari_fasttrack.vectors import Vectors
 
 _ROUNDING = 1e-9
 """The share by which a stop may be too short, since times are rounded."""
 
 
-def bouts(paths: Paths, pixels: Complex, radii: Floats, shortest: float) -> tuple[Spells, Spells]:
+def bouts(paths: Paths, pixels: Vectors, radii: Floats, shortest: float) -> tuple[Spells, Spells]:
     """Return the rests and the bouts of moving, given each row's position and radius in pixels."""
-    is_resting, xs, ys = np.zeros(len(pixels), bool), pixels.real.copy(), pixels.imag.copy()
+    is_resting, places = np.zeros(len(pixels), bool), np.ascontiguousarray(pixels.components.T)
     lasts = paths.ends[paths.tracks]
-    _mark_rests(paths.times, xs, ys, radii, lasts, shortest * (1 - _ROUNDING), is_resting)
+    _mark_rests(paths.times, places, radii, lasts, shortest * (1 - _ROUNDING), is_resting)
     is_moving = ~is_resting
     is_moving[paths.starts] = False
     return Spells.of_steps(paths, is_resting), Spells.of_steps(paths, is_moving)
@@ -29,8 +30,7 @@ def bouts(paths: Paths, pixels: Complex, radii: Floats, shortest: float) -> tupl
 @kernel
 def _mark_rests(
     times: Floats,
-    xs: Floats,
-    ys: Floats,
+    places: Floats,
     radii: Floats,
     lasts: Integers,
     shortest: float,
@@ -44,9 +44,9 @@ def _mark_rests(
             later += 1
         # Most stops fail at once, by where the object is after the shortest rest.
         end, limit = stop, radii[stop] ** 2
-        if (xs[later] - xs[stop]) ** 2 + (ys[later] - ys[stop]) ** 2 <= limit:
+        if _square_distance(places, later, stop) <= limit:
             while end < lasts[stop]:
-                if (xs[end + 1] - xs[stop]) ** 2 + (ys[end + 1] - ys[stop]) ** 2 > limit:
+                if _square_distance(places, end + 1, stop) > limit:
                     break
                 end += 1
         if end > stop and times[end] - times[stop] >= shortest:
@@ -55,3 +55,11 @@ def _mark_rests(
             stop = end
         else:
             stop += 1
+
+
+@part
+def _square_distance(places: Floats, one: int, other: int) -> float:
+    total = 0.0
+    for axis in range(places.shape[1]):
+        total += (places[one, axis] - places[other, axis]) ** 2
+    return total

@@ -24,7 +24,7 @@ from napari_fasttrack.parameters import SPECS, given
 from napari_fasttrack.parameters.merging import applies
 from napari_fasttrack.shown_units import Dimension, ShownUnits
 from napari_fasttrack.tracks.summary import FATE, GENERATION, LOST
-from napari_fasttrack.tracks.table import PIXEL_AREA, Table
+from napari_fasttrack.tracks.table import PIXEL_AREA, Table, Z
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
 
@@ -35,6 +35,7 @@ CURVES = ("growth", "undivided", "survival", "msd")
 _MAX_LAG = 20
 """The longest lag of the MSD and of the autocorrelation, in frames, as in a single movie's."""
 _NO_SETTINGS = (
+    "z_step",
     "length_unit",
     "time_unit",
     "pixel_size",
@@ -169,6 +170,7 @@ def made_with(tracking: Tracking) -> dict[str, str]:
     }
     made["given objects"] = "yes" if tracking.background is None else ""
     made["pixel size"] = f"{units.pixel[0]:.3g} µm" if units.pixel else ""
+    made["z step"] = f"{units.voxel[2]:.3g} {units.length}" if Z in tracking.table else ""
     made["frame interval"] = interval_text(
         Units(None, units.interval and float(f"{units.interval:.3g}"))
     )

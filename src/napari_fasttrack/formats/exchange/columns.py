@@ -6,15 +6,17 @@ from itertools import count
 
 import numpy as np
 
-from napari_fasttrack.tracks.table import OUTLINE, REQUIRED, SHAPE_COLUMNS, Table
+from napari_fasttrack.tracks.table import OUTLINE, REQUIRED, SHAPE_COLUMNS, Z_SCALED, Table, Z
 
 
 def measurements(table: Table, *, text: bool = False) -> Table:
     """Select all columns but the frame, id, position, outline and shapes never measured."""
+    # An imported table's own z stays in the result, but does not follow its edits.
+    depths = (Z, Z_SCALED, "z") if Z in table else ()
     return {
         name: values
         for name, values in table.items()
-        if name not in (*REQUIRED, OUTLINE)
+        if name not in (*REQUIRED, *depths, OUTLINE)
         and (text or values.dtype != object)
         and not (name in SHAPE_COLUMNS and np.isnan(values).all())
     }

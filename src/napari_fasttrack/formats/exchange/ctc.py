@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -12,19 +13,32 @@ from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.files.text import read_text
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.exchange.folders import replacing_folder
-from napari_fasttrack.formats.exchange.label_stack import painter_for
-from napari_fasttrack.movies.stack import Stack
-from napari_fasttrack.movies.tiff import open_series
+from napari_fasttrack.formats.exchange.label_stack import painter_for, tiff_options
+from napari_fasttrack.measurement.volumes import measure_voxels
+from napari_fasttrack.movies.stack import calibration_of
+from napari_fasttrack.movies.tiff import open_series, steps_of
 from napari_fasttrack.tracks.detections import DetectionsBuilder
 from napari_fasttrack.tracks.graph import track_rows
-from napari_fasttrack.tracks.pixels import labelled
-from napari_fasttrack.tracks.run_lengths import Codes, encode
-from napari_fasttrack.tracks.table import AREA, FRAME, ID, LABEL, Table, X, Y, checked_table
+from napari_fasttrack.tracks.pixels import Pixels, labelled
+from napari_fasttrack.tracks.run_lengths import encode
+from napari_fasttrack.tracks.table import (
+    AREA,
+    FRAME,
+    ID,
+    LABEL,
+    Table,
+    X,
+    Y,
+    Z,
+    checked_table,
+)
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.units import Units
 
 LISTS = ("res_track.txt", "man_track.txt")
 _MASK = r"(?:mask|man_track)(\d+)\.tiff?"
 _DEPTH = "z"
+"""Programs read the z of masks in 3D under this name too."""
 _MAX_LABEL = 65_535
 """The highest label, since the format's images have 16 bits."""
 
@@ -40,9 +54,11 @@ def write(export: Export) -> None:
     count = painter.shape[0]
     digits = max(3, len(str(count - 1)))
     with replacing_folder(export.path, r"mask\d+\.tif|res_track\.txt") as draft:
-        for frame, (rows, pixels) in enumerate(painter.each_frame(tracking)):
-            mask = pixels.image(painter.shape[1:], labels[rows].astype(np.uint16))
-            tifffile.imwrite(draft / f"mask{frame:0{digits}}.tif", mask, compression="lzw")
+        for frame, mask in enumerate(painter.label_images(tracking, labels.astype(np.uint16))):
+            options: dict[str, Any] = {"compression": "lzw"}
+            if mask.ndim == 3:  # The format has no calibration, but distances need the step in z.
+                options = tiff_options(tracking.units, "ZYX") | options | {"imagej": True}
+            tifffile.imwrite(draft / f"mask{frame:0{digits}}.tif", mask, **options)
             export.progress("Painting", frame + 1, count)
         (draft / LISTS[0]).write_text("".join("{} {} {} {}\n".format(*line) for line in lines))
 
@@ -91,16 +107,25 @@ def read(source: Source) -> Imported:
     lines = _lines(next(folder / name for name in LISTS if (folder / name).is_file()))
     names = (re.fullmatch(_MASK, file.name, re.IGNORECASE) for file in sorted(folder.iterdir()))
     masks = [name for name in names if name]
-    found, shape = DetectionsBuilder(len(masks), "check that the masks hold labels"), None
+    found = DetectionsBuilder(len(masks), "check that the masks hold labels")
+    shape, units = tuple[int, ...](), Units()
     for done, name in enumerate(masks, 1):
-        rows, codes, shape = _measure(folder / name[0], int(name[1]))
-        found.add(rows, done, codes)
+        stack, *_ = open_series(folder / name[0], alone=True)
+        if len(stack.leading) > 1 or stack.rgb or stack.dtype.kind not in "iu":
+            raise FastTrackError(f"{name[0]} is not an image of labels")
+        if shape and stack.ndim != len(shape):
+            raise FastTrackError(f"{name[0]} and the masks before it are not all in 2D or in 3D")
+        if (
+            done == 1
+            and stack.leading
+            and (known := calibration_of(steps_of(folder / name[0]), "TZ"))
+        ):
+            units = Units.of(known.scale, known.units, 0, 1)
+        shape = stack.shape
+        pixels, values = labelled(np.asarray(stack))
+        rows = {FRAME: np.full(len(values), int(name[1])), LABEL: values.astype(np.int64)}
+        found.add(rows | _measure(pixels, shape), done, encode(pixels))
     table = found.table()
-    if _DEPTH in table:
-        warn(
-            "The masks are in 3D; they are seen from above, with their depth in the column "
-            f"{_DEPTH}"
-        )
     labels = table.pop(LABEL, table[FRAME])
     if odd := set(labels.tolist()) ^ set(lines):
         raise FastTrackError(f"label {min(odd):g} is not in both the images and the list of tracks")
@@ -115,8 +140,14 @@ def read(source: Source) -> Imported:
         if parent and not resumes:
             parents[ids[label]] = ids[parent]
     table = checked_table(table | {ID: [ids[label] for label in labels.tolist()]})
-    size = shape and (int(table[FRAME].max(initial=0)) + 1, *shape)
-    tracking = Tracking({}, parents=parents, outlines=found.outlines(), movie_shape=size)
+    tracking = Tracking(
+        {},
+        parents=parents,
+        outlines=found.outlines(),
+        recorded_units=units,
+        movie_shape=(int(table[FRAME].max(initial=0)) + 1, *shape[-2:]) if shape else None,
+        plane_count=shape[0] if len(shape) == 3 else 0,
+    )
     return Imported(tracking.with_table(table))
 
 
@@ -131,38 +162,12 @@ def _lines(path: Path) -> dict[int, tuple[int, int, int]]:
     return lines
 
 
-def _measure(file: Path, frame: int) -> tuple[Table, Codes | None, tuple[int, ...]]:
-    stack, *_ = open_series(file, alone=True)
-    if len(stack.leading) > 1 or stack.rgb or stack.dtype.kind not in "iu":
-        raise FastTrackError(f"{file.name} is not an image of labels")
-    if stack.leading:
-        return _from_above(stack, frame)
-    pixels, labels = labelled(stack.picture(()))
-    rows = {FRAME: np.full(len(labels), frame), LABEL: labels.astype(np.int64)}
-    rows |= {X: pixels.sums(pixels.xs) / pixels.counts, Y: pixels.sums(pixels.ys) / pixels.counts}
-    return rows | {AREA: pixels.counts}, encode(pixels), stack.shape
-
-
-def _from_above(stack: Stack, frame: int) -> tuple[Table, None, tuple[int, ...]]:
-    """Find the centres of the objects in a volume. They get no outlines, which would overlap."""
-    parts = []
-    for depth in range(len(stack)):
-        pixels, labels = labelled(stack.picture((depth,)))
-        parts.append(
-            [
-                labels,
-                pixels.counts,
-                pixels.sums(pixels.xs),
-                pixels.sums(pixels.ys),
-                depth * pixels.counts,
-            ]
-        )
-    each, *sums = np.hstack(parts)
-    labels, which = np.unique(each, return_inverse=True)
-    counts, *sums = (np.bincount(which, values, len(labels)) for values in sums)
-    rows = {FRAME: np.full(len(labels), frame), LABEL: labels.astype(np.int64)}
-    return (
-        rows | {name: total / counts for name, total in zip((X, Y, _DEPTH), sums, strict=True)},
-        None,
-        stack.shape[1:],
-    )
+def _measure(pixels: Pixels, shape: tuple[int, ...]) -> Table:
+    if len(shape) == 3:
+        table = measure_voxels(pixels, shape, (), 0)
+        return table | {_DEPTH: table[Z]}
+    centroid = {
+        X: pixels.sums(pixels.xs) / pixels.counts,
+        Y: pixels.sums(pixels.ys) / pixels.counts,
+    }
+    return centroid | {AREA: pixels.counts}

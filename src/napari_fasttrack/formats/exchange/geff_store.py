@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_fasttrack.errors import FastTrackError, warn
+from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.formats.exchange.columns import measurements, plain_names
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.exchange.folders import replacing_folder
-from napari_fasttrack.formats.tables.places import Columns, placed
+from napari_fasttrack.formats.tables.places import Columns, is_depth, placed
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
-from napari_fasttrack.tracks.table import FRAME, ID, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, X, Y, Z
 from napari_fasttrack.units import Units, converted, unit_name
 
 _TRACK = "fasttrack_id"
@@ -34,16 +34,22 @@ def write(export: Export) -> None:
     tracking, path = export.tracking, export.path
     table, units = tracking.table, tracking.units
     width, height = units.pixel or (None, None)
+    layout = [
+        ("t", "time", "frame", units.interval, "second"),
+        ("y", "space", "pixel", height, "micrometer"),
+        ("x", "space", "pixel", width, "micrometer"),
+    ]
+    place = {"t": table[FRAME], "y": table[Y], "x": table[X]}
+    if Z in table:
+        depth = units.z_step and units.voxel[2]
+        layout.insert(1, ("z", "space", "pixel", depth, "micrometer" if width else "pixel"))
+        place["z"] = table[Z]
     axes = [
         Axis(name=name, type=kind, unit=unit, scale=step, scaled_unit=scaled if step else None)
-        for name, kind, unit, step, scaled in (
-            ("t", "time", "frame", units.interval, "second"),
-            ("y", "space", "pixel", height, "micrometer"),
-            ("x", "space", "pixel", width, "micrometer"),
-        )
+        for name, kind, unit, step, scaled in layout
     ]
     measured = measurements(table, text=True)
-    keys = plain_names(measured, reserved=("t", "y", "x", _TRACK, _FAMILY))
+    keys = plain_names(measured, reserved=(*place, _TRACK, _FAMILY))
     columns = {
         key: values.astype(str) if values.dtype == object else values
         for key, values in zip(keys, measured.values(), strict=True)
@@ -54,7 +60,7 @@ def write(export: Export) -> None:
         for key, name in zip(keys, measured, strict=True)
         if key != name
     }
-    columns |= {"t": table[FRAME], "y": table[Y], "x": table[X], _TRACK: table[ID]}
+    columns |= place | {_TRACK: table[ID]}
     columns[_FAMILY] = families(table[ID], tracking.parents) + 1
     metadata = GeffMetadata(
         directed=True,
@@ -62,7 +68,12 @@ def write(export: Export) -> None:
         node_props_metadata=renamed,
         edge_props_metadata={},
         track_node_props={"lineage": _FAMILY},
-        display_hints=DisplayHint(display_horizontal="x", display_vertical="y", display_time="t"),
+        display_hints=DisplayHint(
+            display_horizontal="x",
+            display_vertical="y",
+            display_time="t",
+            display_depth="z" if Z in table else None,
+        ),
     )
     # Nodes count from 1, as consumers use them as labels.
     nodes = np.arange(len(table[ID]), dtype=np.uint64) + 1
@@ -112,16 +123,20 @@ def read(source: Source) -> Imported:
         if axis.name not in columns or columns[axis.name].dtype.kind not in "biuf"
     ]:
         raise FastTrackError(f"its nodes have no number for the axis {missing[0]}")
-    if len(space) > 2:
-        warn("The graph is in 3D; it is shown from above, with its depth as a column")
     t, y, x = (columns.pop(axis.name) for axis in chosen)
+    deep = next((one for one in space if one not in chosen and one.name in columns), None)
+    if deep is not None and is_depth(columns[deep.name], deep.name):
+        columns[Z], chosen = columns[deep.name] * 1.0, [chosen[0], deep, *chosen[1:]]
+    z_axis = 1 if len(chosen) == 4 else None
     steps = [axis.scale if axis.scaled_unit and axis.scale else 1 for axis in chosen]
     words = [unit_name(str(axis.scaled_unit or axis.unit or "pixel")) for axis in chosen]
-    units = Units.of(steps, words, 0)
-    units = replace(units, are_physical=bool(units.pixel) and chosen[2].unit not in (None, "pixel"))
+    units = Units.of(steps, words, 0, z_axis)
+    units = replace(
+        units, are_physical=bool(units.pixel) and chosen[-1].unit not in (None, "pixel")
+    )
     if units.are_physical:  # The positions are in `unit` already, whatever they may be scaled to.
-        own = Units.of((1, 1, 1), [unit_name(str(axis.unit)) for axis in chosen], 0)
-        units = replace(units, pixel=own.pixel or units.pixel)
+        own = Units.of([1] * len(chosen), [unit_name(str(axis.unit)) for axis in chosen], 0, z_axis)
+        units = replace(units, pixel=own.pixel or units.pixel, z_step=own.z_step or units.z_step)
     if (second := converted(1, unit_name(str(chosen[0].unit)), "s")) and chosen[0].scale is None:
         stated = columns.pop("FRAME", columns.pop("frame", None))
         timed = placed(

@@ -12,7 +12,7 @@ from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.measurement.label_movie import measure_labels
 from napari_fasttrack.measurement.masks import Painter
-from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.movie import Movie, label_movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.movies.tiff import TIFF_SUFFIXES
 from napari_fasttrack.parallel import Progress, silent
@@ -29,6 +29,7 @@ from napari_fasttrack.tracks.table import (
     track_order,
 )
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.units import Units
 
 _LARGEST_PLAIN_TIFF = 2**32 - 2**25
 """Bytes. Beyond this a file may need BigTIFF, which ImageJ opens only through Bio-Formats."""
@@ -45,27 +46,31 @@ def write(export: Export) -> None:
     labels = labels.astype(np.promote_types(np.min_scalar_type(labels.max(initial=0)), np.uint16))
 
     def pages() -> Iterator[Image]:
-        for frame, (rows, pixels) in enumerate(painter.each_frame(tracking)):
-            yield pixels.image(painter.shape[1:], labels[rows])
+        for frame, image in enumerate(painter.label_images(tracking, labels)):
+            yield from image.reshape(-1, *image.shape[-2:])
             export.progress("Painting", frame + 1, painter.shape[0])
 
-    options: dict[str, Any] = {"metadata": {"axes": "TYX"}, "compression": "zlib"}
-    if pixel := tracking.units.pixel:
-        options["resolution"], options["metadata"]["unit"] = (1 / pixel[0], 1 / pixel[1]), "um"
-    if interval := tracking.units.interval:
-        options["metadata"]["finterval"] = interval
+    options = tiff_options(tracking.units, "TZYX" if len(painter.label_shape) == 4 else "TYX")
     # Labels compress to less than a tenth.
-    is_large = np.prod(painter.shape, dtype=float) * labels.itemsize / 10 > _LARGEST_PLAIN_TIFF
+    is_large = (
+        np.prod(painter.label_shape, dtype=float) * labels.itemsize / 10 > _LARGEST_PLAIN_TIFF
+    )
     options |= {"bigtiff": is_large, "imagej": labels.dtype == np.uint16 and not is_large}
     with replacing(export.path) as draft:
-        tifffile.imwrite(
-            draft,
-            pages(),
-            shape=painter.shape,
-            dtype=labels.dtype,
-            photometric="minisblack",
-            **options,
-        )
+        tifffile.imwrite(draft, pages(), shape=painter.label_shape, dtype=labels.dtype, **options)
+
+
+def tiff_options(units: Units, axes: str) -> dict[str, Any]:
+    """Return the arguments with which tifffile writes labels, in ImageJ's calibration."""
+    about: dict[str, Any] = {"axes": axes}
+    options: dict[str, Any] = {"compression": "zlib", "photometric": "minisblack"}
+    if units.pixel:
+        options["resolution"], about["unit"] = (1 / units.pixel[0], 1 / units.pixel[1]), "um"
+    if "Z" in axes:
+        about = {"spacing": units.voxel[2], "unit": "pixel"} | about
+    if units.interval:
+        about["finterval"] = units.interval
+    return options | {"metadata": about}
 
 
 def recognise(source: Source) -> bool:
@@ -75,7 +80,7 @@ def recognise(source: Source) -> bool:
 
 def read(source: Source) -> Imported:
     """Read labels that already are tracks."""
-    return Imported(tracks_from_labels(Movie(open_stack(source.path))))
+    return Imported(tracks_from_labels(label_movie(open_stack(source.path))))
 
 
 def tracks_from_labels(labels: Movie, progress: Progress = silent) -> Tracking:
@@ -92,10 +97,13 @@ def tracks_from_labels(labels: Movie, progress: Progress = silent) -> Tracking:
         warn(remark)
     tracking = Tracking(
         {},
-        parameters=pinned(Parameters(keep_outlines="yes")),
+        parameters=pinned(
+            Parameters(keep_outlines="yes", axes=",".join(labels.roles) * bool(labels.plane_count))
+        ),
         movie_path=labels.stack.path,
         outlines=found.outlines,
         movie_shape=(len(labels), *labels.shape),
+        plane_count=labels.plane_count,
     )
     return tracking.with_table(table).with_units(labels.units())
 

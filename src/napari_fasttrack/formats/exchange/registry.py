@@ -24,6 +24,8 @@ class Format(NamedTuple):
     reads: bool = True
     is_overlay: bool = False
     holds_fates: bool = False
+    is_flat: bool = False
+    """Whether it has no place for z, and shows tracks in 3D from above."""
     purpose: str = ""
     """A sentence that helps a user to choose it."""
 
@@ -95,10 +97,15 @@ FORMATS = {
         ".zip",
         "imagej_rois",
         reads=False,
+        is_flat=True,
         purpose="The outlines, for ImageJ's ROI Manager.",
     ),
     "mot": Format(
-        "MOTChallenge", ".txt", "mot", purpose="A box around each object, for tracking benchmarks."
+        "MOTChallenge",
+        ".txt",
+        "mot",
+        is_flat=True,
+        purpose="A box around each object, for tracking benchmarks.",
     ),
     "mp4": Format(
         "Overlay movie, MP4", ".mp4", "overlay", reads=False, is_overlay=True, purpose=_FOR_TALKS

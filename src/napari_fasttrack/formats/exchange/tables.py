@@ -9,7 +9,7 @@ from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.tables.places import Columns
 from napari_fasttrack.formats.tables.tracks import tracks_of
 from napari_fasttrack.tracks.lineage import PARENT, parent_column
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, Z_SCALED, Table, X, Y, Z
 from napari_fasttrack.tracks.tracking import Tracking
 
 _PHYSICAL = ("t_s", "y_um", "x_um")
@@ -21,15 +21,19 @@ def write(export: Export) -> None:
 
 
 def plain_table(export: Export) -> Table:
-    """Lay out frame, id, x, y and parent, then µm and s where known, then the measurements."""
+    """Lay out frame, id, position and parent, then µm and s where known, then the measurements."""
     tracking, times = export.tracking, export.movie.times() if export.movie else None
     table, units = tracking.table, tracking.units
     if times is not None and (table[FRAME] < len(times)).all():
         table = table | {"timestamp_s": times[table[FRAME]]}
     columns = {"frame": table[FRAME], ID: table[ID], "x": table[X], "y": table[Y]}
+    if Z in table:
+        columns["z"] = table[Z]
     columns[PARENT] = parent_column(table[ID], tracking.parents)
     if units.pixel:
         columns |= {"x_um": columns["x"] * units.pixel[0], "y_um": columns["y"] * units.pixel[1]}
+    if Z in table and units.z_step:
+        columns["z_um" if units.pixel else Z_SCALED] = table[Z] * units.voxel[2]
     if units.interval:
         columns["t_s"] = units.times(table[FRAME])
     for name, values in measurements(table, text=True).items():

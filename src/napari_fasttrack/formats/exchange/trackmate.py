@@ -19,7 +19,7 @@ from napari_fasttrack.files.text import replacing
 from napari_fasttrack.formats.exchange.columns import measurements, plain_names
 from napari_fasttrack.formats.exchange.contract import Export, Imported, Source
 from napari_fasttrack.formats.exchange.imagej_scale import Scale, scale_for_imagej
-from napari_fasttrack.formats.tables.places import Columns
+from napari_fasttrack.formats.tables.places import Columns, is_depth
 from napari_fasttrack.formats.tables.tracks import tracks_of
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import file_and_number
@@ -27,7 +27,20 @@ from napari_fasttrack.tracks.ellipses import ellipses
 from napari_fasttrack.tracks.graph import edges_of, families, tracking_from_graph
 from napari_fasttrack.tracks.outlines import keys_of
 from napari_fasttrack.tracks.polygons import edge_polygons
-from napari_fasttrack.tracks.table import EDITED, FRAME, ID, MARK, X, Y, rows, rows_in, take
+from napari_fasttrack.tracks.table import (
+    EDITED,
+    FRAME,
+    ID,
+    MARK,
+    OUTLINE,
+    X,
+    Y,
+    Z,
+    rows,
+    rows_in,
+    take,
+    without,
+)
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units, converted, unit_name
 
@@ -63,6 +76,7 @@ def write(export: Export) -> None:
 def _document(tracking: Tracking, movie: Movie | None, scale: Scale) -> Iterator[str]:
     table, units = tracking.table, tracking.units
     (width, height, space), interval = scale, units.interval or 1.0
+    depth, zs = width * (units.z_step or 1), table.get(Z, np.zeros(len(table[ID])))
     columns = {ID: table[ID]} | measurements(table)
     titles = dict(
         zip((_OURS + key for key in plain_names(columns, re.ASCII)), columns, strict=True)
@@ -82,7 +96,7 @@ def _document(tracking: Tracking, movie: Movie | None, scale: Scale) -> Iterator
         "POSITION_T": units.times(table[FRAME]) * 1.0,
         "POSITION_X": table[X] * width,
         "POSITION_Y": table[Y] * height,
-        "POSITION_Z": np.zeros(count),
+        "POSITION_Z": zs * depth,
         "RADIUS": np.sqrt(major * minor * width * height),
         "QUALITY": np.ones(count),
         "VISIBILITY": np.ones(count, int),
@@ -104,10 +118,12 @@ def _document(tracking: Tracking, movie: Movie | None, scale: Scale) -> Iterator
     tall, wide = shape or (int(table[f"{a}Body"].max(initial=0)) + 1 for a in "yx")
     source = tracking.movie_path and file_and_number(tracking.movie_path)[0]
     image = {"filename": source.name if source else "", "folder": source.parent if source else ""}
-    sizes = {"width": wide, "height": tall, "nslices": 1, "nframes": frames}
-    steps = {"pixelwidth": width, "pixelheight": height, "voxeldepth": 1, "timeinterval": interval}
+    planes = tracking.plane_count or (movie and movie.plane_count) or int(zs.max(initial=0)) + 1
+    sizes = {"width": wide, "height": tall, "nslices": planes, "nframes": frames}
+    steps = {"pixelwidth": width, "pixelheight": height, "timeinterval": interval}
+    steps["voxeldepth"] = depth if Z in table else 1
     yield _tag("ImageData", {**image, **sizes, **steps})
-    ends = {"xend": wide - 1, "yend": tall - 1, "zend": 0, "tend": frames - 1}
+    ends = {"xend": wide - 1, "yend": tall - 1, "zend": planes - 1, "tend": frames - 1}
     yield _tag("BasicSettings", {f"{axis}start": 0 for axis in "xyzt"} | ends)
     yield '<DetectorSettings DETECTOR_NAME="MANUAL_DETECTOR" RADIUS="5.0"/>'
     yield '<InitialSpotFilter feature="QUALITY" value="0.0" isabove="true"/>'
@@ -122,10 +138,11 @@ def _document(tracking: Tracking, movie: Movie | None, scale: Scale) -> Iterator
 def _contours(tracking: Tracking, frame: int, scale: Scale) -> Iterator[Floats | None]:
     """Yield the stored outlines of a frame's rows, from each row's position and in physical units.
 
-    TrackMate has one polygon for a spot, so it gets the outside of the largest part.
+    TrackMate has one polygon for a spot, so it gets the outside of the largest part. In 3D it has
+    only spheres.
     """
     here = take(tracking.table, rows_in(tracking.table, frame))
-    pixels = tracking.outlines.pixels(keys_of(here))
+    pixels = tracking.outlines.pixels(keys_of(without(here, OUTLINE) if Z in here else here))
     if tracking.drift is not None:
         pixels = pixels.warped(cv2.invertAffineTransform(tracking.drift.at(frame)), None)
     for rings, x, y in zip(edge_polygons(pixels), here[X], here[Y], strict=True):
@@ -272,9 +289,11 @@ def _tracking(found: dict[str, list[dict[str, str]]], home: Path) -> Tracking:
         X: np.array([float(spot["POSITION_X"]) for spot in spots]) / steps[2],
         Y: np.array([float(spot["POSITION_Y"]) for spot in spots]) / steps[1],
     }
-    if len({float(spot.get("POSITION_Z", 0)) for spot in spots}) > 1:
-        warn("The spots are in 3D; they are shown from above, with z in the column POSITION_Z")
-        columns["POSITION_Z"] = np.array([float(spot["POSITION_Z"]) for spot in spots])
+    zs, depth = np.array([float(spot.get("POSITION_Z", 0)) for spot in spots]), None
+    if is_depth(zs, "POSITION_Z"):
+        if not 0 < (depth := float(image.get("voxeldepth", 1))) < math.inf:
+            raise FastTrackError(f"planes cannot be {depth:g} apart")
+        columns |= {Z: zs / depth, "POSITION_Z": zs}
     titles = {
         one.get("feature"): one.get("name")
         for one in found["Feature"]
@@ -295,7 +314,8 @@ def _tracking(found: dict[str, list[dict[str, str]]], home: Path) -> Tracking:
         stated, beside = home / image.get("folder", "") / name, home / name
         movie = beside if os.path.lexists(beside) and not os.path.lexists(stated) else stated
     units = Units.of(steps, (time, space, space), 0)
-    units = replace(units, are_physical=bool(units.pixel) and "pixelwidth" not in image)
+    are_physical = bool(units.pixel) and "pixelwidth" not in image
+    units = replace(units, are_physical=are_physical, z_step=depth and depth / steps[2])
     return replace(tracking, recorded_units=units, movie_path=movie)
 
 
@@ -306,7 +326,7 @@ def _exported_tracks(found: dict[str, list[dict[str, str]]]) -> Tracking:
         ours: [float(one[theirs]) for one in found["detection"]] for ours, theirs in names.items()
     }
     columns["z"] = [float(one.get("z", 0)) for one in found["detection"]]
-    tracking = tracks_of(Columns(columns, dict.fromkeys("xy", about.get("spaceUnits", ""))))
+    tracking = tracks_of(Columns(columns, dict.fromkeys("xyz", about.get("spaceUnits", ""))))
     interval = converted(
         float(about.get("frameInterval", 0)), unit_name(about.get("timeUnits", "")), "s"
     )

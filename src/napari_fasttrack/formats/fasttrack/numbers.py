@@ -38,26 +38,28 @@ _ZERO = ord("0")
 _E = ord("e")
 
 
-def format_rows(values: Floats, counts_from: int, endings: Sequence[str], which: Integers) -> bytes:
+def format_rows(values: Floats, counts: range, endings: Sequence[str], which: Integers) -> bytes:
     """Return (N, K) values as UTF-8 text, with tabs between the columns.
 
     Parameters
     ----------
-    counts_from
-        The columns before this index are written as ``%.6g``, and the others as ``%d``.
+    counts
+        These columns are written as ``%d``, and the others as ``%.6g``.
     endings, which
         Row i ends with ``endings[which[i]]``, which includes its newline. `which` is (N,).
     """
     padded = np.array([ending.encode() for ending in endings])
     tails = padded.view(np.uint8).reshape(len(endings), -1)
     text = np.empty(len(values) * (values.shape[1] * _MAX_WIDTH + tails.shape[1]), np.uint8)
-    length = _write_rows(np.ascontiguousarray(values), counts_from, tails, which, text)
+    length = _write_rows(
+        np.ascontiguousarray(values), counts.start, counts.stop, tails, which, text
+    )
     return text[:length].tobytes()
 
 
 @kernel
 def _write_rows(
-    values: Floats, counts_from: int, tails: Bytes, which: Integers, text: Bytes
+    values: Floats, counts_from: int, counts_to: int, tails: Bytes, which: Integers, text: Bytes
 ) -> int:
     """Fill `text`, and return its length. `tails` holds the endings, padded with zeros."""
     at = 0
@@ -74,7 +76,7 @@ def _write_rows(
                 for i in range(3):
                     text[at + i] = _NAN[i] if math.isnan(value) else _INF[i]
                 at += 3
-            elif column >= counts_from or value == 0:
+            elif counts_from <= column < counts_to or value == 0:
                 at = _write_integer(int(abs(value)), text, at)
             else:
                 at = _write_general(abs(value), text, at)

@@ -111,6 +111,8 @@ def add_our_tables(db: sqlite3.Connection, tracking: Tracking, folder: Path) -> 
         frameSeconds=units.interval,
         frameClock=units.clock,
         physicalPositions=units.are_physical,
+        zStepPixels=units.z_step,
+        planeCount=tracking.plane_count,
         batchJob=tracking.job,
         movieShape=tracking.movie_shape,
         channelLayers=tracking.channel_layers,
@@ -183,6 +185,7 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
         history=History(tuple(edits), about.get("editsDone", 0)),
         outlines=outlines,
         movie_shape=tuple(about.get("movieShape") or ()) or None,
+        plane_count=about.get("planeCount", 0),
         channel_layers=tuple(about.get("channelLayers", ())),
         recorded_channels=tuple(about.get("channelNames", ())),
     )
@@ -191,6 +194,7 @@ def read_tracking_db(path: Path) -> tuple[Tracking, Stored]:
         about.get("frameSeconds"),
         tuple(about.get("frameClock", ())),
         about.get("physicalPositions", False),
+        about.get("zStepPixels"),
     )
     return tracking.with_units(units), Stored(path.parent, rowids[order], about.get("revision"))
 

@@ -23,6 +23,7 @@ from napari_fasttrack.tracks.table import (
     SHAPE_COLUMNS,
     UNEDITED,
     Table,
+    Z,
     checked_table,
     frame_order,
     row_count,
@@ -36,21 +37,24 @@ _BLOCK = 10_000
 def text_blocks(table: Table, parents: Parents, rows: Integers | None = None) -> Iterator[bytes]:
     """Lay out some rows, by default all, with 6 significant digits as FastTrack does.
 
-    After its 23 columns come the parents and the marks of edited rows, if there are any.
+    After its 23 columns come the parents, z and the marks of edited rows, if there are any.
     """
     rows = np.arange(row_count(table)) if rows is None else rows
     blocks = [rows[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK)]
     marked = EDITED in table and any((table[EDITED][block] != UNEDITED).any() for block in blocks)
-    yield "\t".join([*COLUMNS, *[PARENT] * bool(parents), *[EDITED] * marked]).encode() + b"\n"
+    names = [*COLUMNS, *[PARENT] * bool(parents)]
+    counts, depth = range(len(SHAPE_COLUMNS), len(names)), [Z] * (Z in table)
+    yield "\t".join([*names, *depth, *[EDITED] * marked]).encode() + b"\n"
     for block in blocks:
         columns = [table[name][block] for name in COLUMNS]
         if parents:
             columns.append(parent_column(columns[-1], parents))
+        columns += [table[name][block] for name in depth]
         endings, which = ["\n"], np.zeros(len(block), np.int64)
         if marked:
             words, which = np.unique(table[EDITED][block].astype(str), return_inverse=True)
             endings = [f"\t{_mark(word)}\n" for word in words]
-        yield format_rows(np.column_stack(columns), len(SHAPE_COLUMNS), endings, which)
+        yield format_rows(np.column_stack(columns), counts, endings, which)
 
 
 def _mark(text: str) -> str:
@@ -88,7 +92,7 @@ def read_tracking_txt(path: Path) -> Tracking:
 
     top = TableTop(text := table_text(path))
     header = top.with_captions(top.header(missing, path))
-    header = header._replace(cells=with_spellings(header.cells, (*COLUMNS, PARENT, EDITED)))
+    header = header._replace(cells=with_spellings(header.cells, (*COLUMNS, PARENT, Z, EDITED)))
     columns = read_rows(text, header, path, numeric=COLUMNS, required=REQUIRED, whole=(FRAME, ID))
     try:
         table = checked_table(columns)

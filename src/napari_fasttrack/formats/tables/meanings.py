@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from napari_fasttrack.tracks.lineage import PARENT
-from napari_fasttrack.tracks.table import FRAME, ID, REQUIRED, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, REQUIRED, Z_SCALED, X, Y, Z
 from napari_fasttrack.units import converted, unit_name
 
 # The roles that a column can have, besides those of our own columns.
@@ -21,6 +21,8 @@ PHYSICAL_X = "x_um"
 """The position along x in a physical unit."""
 PHYSICAL_Y = "y_um"
 """The position along y in a physical unit."""
+PHYSICAL_Z = "z_um"
+"""The position along z in a physical unit, beside one in planes."""
 GROUP = "group"
 """The role of a column within whose values the tracks are numbered anew: MTrackJ's clusters, and
 the objects of Imaris's scene."""
@@ -29,8 +31,16 @@ OURS = "napari-fasttrack"
 """The tool of our own tables, in which a user's column never takes a role from one of ours."""
 OWN_TIME = "t_s"
 _OWN_EXPORT = {FRAME: "frame", ID: ID, X: "x", Y: "y", PARENT: PARENT}
-"""The first columns of the export, in order."""
-_OWN_EXTRAS = {PARENT: PARENT, PHYSICAL_X: "x_um", PHYSICAL_Y: "y_um", TIME: OWN_TIME, DEPTH: "z"}
+"""The first columns of the export, in order. In 3D, z comes after y."""
+_OWN_EXTRAS = {
+    PARENT: PARENT,
+    PHYSICAL_X: "x_um",
+    PHYSICAL_Y: "y_um",
+    PHYSICAL_Z: "z_um",
+    TIME: OWN_TIME,
+    DEPTH: "z",
+    Z_SCALED: Z_SCALED,
+}
 
 _FROM_ONE = ("slice", "slicen")
 """ImageJ counts its slices from 1."""
@@ -136,15 +146,18 @@ def meanings_of(header: Sequence[str]) -> Meanings:
 
 def _own_roles(header: Sequence[str], found: dict[str, list[Column]]) -> dict[str, Column]:
     """Return the roles in our export or in FastTrack's columns; none for another table."""
-    if [*header[: len(_OWN_EXPORT)]] == [*_OWN_EXPORT.values()]:
+    if [name for name in header if name != DEPTH][: len(_OWN_EXPORT)] == [*_OWN_EXPORT.values()]:
         names = _OWN_EXPORT | _OWN_EXTRAS
     elif {*REQUIRED} <= {*header}:
-        names = {name: name for name in REQUIRED} | _OWN_EXTRAS
+        names = (
+            {name: name for name in REQUIRED} | _OWN_EXTRAS | ({DEPTH: Z} if Z in header else {})
+        )
     else:
         return {}
     columns = {one.name: one for same in found.values() for one in same}
     roles = {role: columns[name] for role, name in names.items() if name in columns}
-    for role, axis in ((PHYSICAL_X, "x"), (PHYSICAL_Y, "y")):  # They may have been respelt.
+    for role, axis in ((PHYSICAL_X, "x"), (PHYSICAL_Y, "y"), (PHYSICAL_Z, "z")):
+        # They may have been respelt.
         if role not in roles and (same := [c for c in found.get(axis, ()) if is_length(c.unit)]):
             roles[role] = same[0]
     times = (one for word in _WORDS[TIME] for one in found.get(word, ()) if is_duration(one.unit))
@@ -177,7 +190,7 @@ def _roles(found: dict[str, list[Column]], names: dict[str, tuple[str, ...]]) ->
         return next((one for one in columns if physical in (None, is_length(one.unit))), None)
 
     chosen = {role: first(words) for role, words in names.items()}
-    for role, twin in ((X, PHYSICAL_X), (Y, PHYSICAL_Y)):
+    for role, twin in ((X, PHYSICAL_X), (Y, PHYSICAL_Y), (DEPTH, PHYSICAL_Z)):
         pixels, physical = first(names[role], False), first(names[role], True)
         chosen[role], chosen[twin] = pixels or physical, pixels and physical
     chosen[TIME] = next(

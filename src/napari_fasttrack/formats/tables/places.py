@@ -15,13 +15,15 @@ from napari_fasttrack.formats.tables.meanings import (
     OWN_TIME,
     PHYSICAL_X,
     PHYSICAL_Y,
+    PHYSICAL_Z,
     TIME,
+    Column,
     Meanings,
     bare,
     meanings_of,
 )
 from napari_fasttrack.tracks.limits import check_objects_per_frame
-from napari_fasttrack.tracks.table import FRAME, X, Y
+from napari_fasttrack.tracks.table import FRAME, Z_SCALED, X, Y, Z
 from napari_fasttrack.units import Units, converted, unit_name
 
 _LATEST_START = 10_000
@@ -41,7 +43,7 @@ class Columns(NamedTuple):
 
 
 class Placed(NamedTuple):
-    """The columns, with the frame, x and y under our names."""
+    """The columns, with the frame, x, y and any z under our names."""
 
     columns: dict[str, Any]
     units: Units
@@ -99,19 +101,38 @@ def placed(table: Columns) -> Placed:
             for role, pixels in ((PHYSICAL_X, xs), (PHYSICAL_Y, ys))
         )
         units = replace(units, pixel=(width, height) if width and height else None)
-    if DEPTH in roles and _varies(np.asarray(columns[roles[DEPTH].name])):
-        warn(
-            "The points are in 3D; they are seen from above, with their depth in the column "
-            f"{roles[DEPTH].name}"
-        )
-
+    place = {FRAME: frames, X: xs, Y: ys}
     used = [FRAME if FRAME in roles else TIME, X, Y, PHYSICAL_X, PHYSICAL_Y]
+    if Z in columns and not _is_finite(np.asarray(columns[Z])):
+        columns[f"source_{Z}"] = columns.pop(Z)
+        roles[DEPTH] = Column(f"source_{Z}")
+    if Z in columns or (
+        DEPTH in roles and is_depth(np.asarray(columns[roles[DEPTH].name]), roles[DEPTH].name)
+    ):
+        place[Z], step = numbers(DEPTH), None
+        z_unit = unit_of(DEPTH)
+        if units.pixel and (depth := converted(1, z_unit, "µm")):
+            step = depth / units.pixel[0]
+        elif units.pixel and PHYSICAL_Z in roles:
+            depth = converted(1, unit_of(PHYSICAL_Z), "µm") or 0
+            step = ratio(numbers(PHYSICAL_Z) * depth / units.pixel[0], place[Z])
+        elif Z_SCALED in roles:
+            step = ratio(numbers(Z_SCALED), place[Z])
+        elif converted(1, z_unit, "µm"):
+            raise FastTrackError(
+                f"the column {roles[DEPTH].name} is in {z_unit}, but x and y are in pixels of an "
+                "unknown size; give all three in one unit"
+            )
+        units, used = replace(units, z_step=step), [*used, Z_SCALED]
+        columns.pop(Z, None)
+        if meanings.tool == OURS:
+            used.append(PHYSICAL_Z)
     used += [TIME] * (TIME in roles and bool(roles[TIME].unit) and not is_users_time)
     for role in used:
         columns.pop(meanings.name(role) or "", None)
     if clash := sorted(columns.keys() & {FRAME, X, Y}):
         raise FastTrackError(f"the column {clash[0]} and another name one thing twice")
-    return Placed({FRAME: frames, X: xs, Y: ys} | columns, units, meanings)
+    return Placed(place | columns, units, meanings)
 
 
 def _check_lengths(columns: Mapping[str, Any]) -> None:
@@ -159,8 +180,22 @@ def ratio(scaled: Floats, plain: Floats) -> float | None:
     return float(f"{factor:.12g}") if 0 < factor < np.inf else None
 
 
-def _varies(values: np.ndarray) -> bool:
-    return values.dtype.kind in "fiu" and len(np.unique(values[np.isfinite(values)])) > 1
+def is_depth(values: np.ndarray, name: str) -> bool:
+    """Tell whether a column of z puts its points in 3D. Many tools write a constant one in 2D."""
+    if values.dtype.kind not in "fiu":
+        return False
+    known = values[np.isfinite(values)]
+    varies = bool(len(known)) and known.min() < known.max()
+    if varies and len(known) < len(values):
+        warn(
+            f"the column {name} is empty in {len(values) - len(known):,} rows, so the points are "
+            "not taken in 3D, but seen from above"
+        )
+    return bool(varies and len(known) == len(values))
+
+
+def _is_finite(values: np.ndarray) -> bool:
+    return values.dtype.kind in "fiu" and bool(np.isfinite(values).all())
 
 
 def _timing(frames: Floats, seconds: Floats) -> Units:

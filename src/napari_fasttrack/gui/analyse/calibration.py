@@ -5,11 +5,20 @@ from functools import partial
 from magicgui.widgets import ComboBox
 from qtpy.QtWidgets import QLineEdit
 
-from napari_fasttrack.analysis.description import interval_text, pixel_size_text
-from napari_fasttrack.gui.parts import Fold, column, notifying, replace_rows, row, text_box
+from napari_fasttrack.analysis.description import interval_text, pixel_size_text, z_step_text
+from napari_fasttrack.gui.parts import (
+    Fold,
+    column,
+    notifying,
+    replace_rows,
+    row,
+    show_row,
+    text_box,
+)
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.measurement.brightness import channel_count
 from napari_fasttrack.shown_units import FRAMES, MICROMETRES, PIXELS, SECONDS
+from napari_fasttrack.tracks.table import Z
 
 _EMPTY_FIELD = "Empty the field to go back to what the movie's file says."
 
@@ -29,6 +38,11 @@ class CalibrationSection:
             "not known; type such as 30 min",
             f"In seconds, or with its unit. {_EMPTY_FIELD}",
         )
+        self.z_step = text_box(
+            lambda text: self._set(z_step=text),
+            "not known; type such as 1.5 µm",
+            f"The distance between planes, in µm or in px. {_EMPTY_FIELD}",
+        )
         self.length_unit, self.time_unit = (
             ComboBox(
                 choices=[("automatic", ""), *zip(names, names, strict=True)],
@@ -43,6 +57,7 @@ class CalibrationSection:
         self.fold = Fold(
             "Calibration",
             ("Pixel size", self.pixel),
+            ("Z step", self.z_step),
             ("Frame interval", self.interval),
             ("Show in", row(self.length_unit, self.time_unit)),
             self._channel_rows,
@@ -68,11 +83,12 @@ class CalibrationSection:
             replace_rows(
                 self._channel_rows, *((f"Channel {i}", box) for i, box in enumerate(self.channels))
             )
+        show_row(self.z_step, Z in result.store.names)
         names = result.population().whole.tracking.channel_names
         texts = pixel_size_text(about.units), interval_text(about.units)
         for box, text in zip(
-            (self.pixel, self.interval, *self.channels),
-            (*texts, *names, *[""] * count),
+            (self.pixel, self.interval, self.z_step, *self.channels),
+            (*texts, z_step_text(about.units), *names, *[""] * count),
             strict=False,
         ):
             if not box.isModified():

@@ -97,7 +97,8 @@ class AccuracyPage(Page):
         frame, x, y, *ids = (
             self._errors[n][position] for n in ("frame", "x", "y", "id", "previous_id")
         )
-        self.require_result().navigator.visit(int(frame), x, y, [one for one in ids if one >= 0])
+        z = self._errors["z"][position] if "z" in self._errors else None
+        self.require_result().navigator.visit(int(frame), x, y, [one for one in ids if one >= 0], z)
 
 
 class OptimisePage(Page):

@@ -20,7 +20,7 @@ from napari_fasttrack.gui.parts import Connections, button, narrow_combo_box, re
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.parameters.filters import Measure
 from napari_fasttrack.shown_units import rounded
-from napari_fasttrack.tracks.table import FRAME, ID, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.workflows.report import Report
 
 _KINDS = {"a curve over time": OVER_TIME, "a histogram": HISTOGRAM, "a scatter plot": SCATTER}
@@ -178,7 +178,7 @@ class PlotsPage(Page):
         nearest = result.content.on_raw_frames(rows[:1])
         if not self._is_of_tracks:
             rows = rows[result.store[FRAME][rows] == nearest[FRAME][0]]
-        result.navigator.look_at(int(nearest[FRAME][0]), nearest[X][0], nearest[Y][0], zoom=False)
+        result.navigator.look_at(nearest, zoom=False)
         extended = result.selection.ids if "shift" in event.modifiers else []
         result.selection.select([*extended, *np.unique(result.store[ID][rows])[:_MAX_SELECTED]])
         result.layers.activate()

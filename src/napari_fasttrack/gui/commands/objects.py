@@ -27,7 +27,8 @@ def merge(result: OpenResult) -> Outcome:
     ids = result.selection.ids
     if len(ids) < 2:
         raise FastTrackError("select the objects to merge, the second with Shift and a click")
-    retoucher, sheet = result.movie.retoucher(), result.movie.sheet(result.frame)
+    retoucher = result.movie.retoucher()
+    sheet = retoucher.sheet(result.frame)
     result.renderer.show_outlines()
     return retoucher.redraw(sheet, painting.merge(result.editor, sheet, ids), "Merge")
 

@@ -14,7 +14,7 @@ from napari_fasttrack.gui.correct.lists import Section
 from napari_fasttrack.gui.display.layers import NO_TOOL
 from napari_fasttrack.gui.parts import button, column, heading, note, say
 from napari_fasttrack.gui.result import OpenResult
-from napari_fasttrack.tracks.table import FRAME, ID
+from napari_fasttrack.tracks.table import FRAME, ID, Z
 
 _HINT = "Click an object to select it. Shift+click adds another."
 _ELSEWHERE = "Another layer is selected, so it gets your clicks and keys."
@@ -61,6 +61,8 @@ OFFERED: dict[str, Callable[[_Situation], bool]] = {
 keys work regardless."""
 _DELETING = ("delete_here", "delete_ahead", "delete_whole", "drop_short", "ask_n")
 """These have lines of their own, so that none slides under a hand that is on its way to another."""
+_REDRAWING = ("paint", "cut", "merge", "follow")
+"""These change outlines, and are not offered in 3D."""
 _IN_THIS_FRAME = ("merge", "swap_here")
 """These are greyed out unless all the selected tracks are in the frame on view."""
 
@@ -97,8 +99,15 @@ class ByHand(Section):
         self._elsewhere.setVisible(not result.layers.has_keys())
         if (state := (result.content.table_state, result.selection.ids)) != self._offered_for:
             self._offered_for, situation = state, self._situation(result)
-            self._offer([name for name, applies in OFFERED.items() if applies(situation)])
-        if "merge" in self.offered:
+            barred = _REDRAWING if Z in result.store.names else ()
+            self._offer(
+                [
+                    name
+                    for name, applies in OFFERED.items()
+                    if applies(situation) and name not in barred
+                ]
+            )
+        if "swap_here" in self.offered:
             ids, frame = result.selection.ids, result.frame
             for name in _IN_THIS_FRAME:
                 self._buttons[name].enabled = len(
@@ -159,7 +168,11 @@ def _describe_selection(result: OpenResult) -> str:
 def _describe_brush(result: OpenResult) -> str:
     """Explain the label that napari's controls show while the outlines are the selected layer."""
     layer, ids = result.layers.outlines, result.selection.ids
-    if layer is None or layer is not result.viewer.layers.selection.active:
+    if (
+        layer is None
+        or Z in result.store.names
+        or layer is not result.viewer.layers.selection.active
+    ):
         return ""
     painted = f"track {ids[0]}" if len(ids) == 1 else "a new object"
     verb = "would paint" if layer.mode == NO_TOOL else "paints"

@@ -9,13 +9,15 @@ from qtpy.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen,
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from napari_fasttrack.figures.colors import LIKENESS, PALETTE, TrackColors
-from napari_fasttrack.figures.filmstrip import Figure, Filmstrip, Shot
+from napari_fasttrack.figures.filmstrip import SIDE_VIEW_HEIGHT, Figure, Filmstrip, Shot
 from napari_fasttrack.tracks.lineage import NO_PARENT
 
 _COLUMNS = 4
 """The crops in a row, for which the widget keeps room."""
 _SIDE = 85
 """Pixels along the side of a crop, so that a row fits the dock."""
+_SIDE_VIEW = round(SIDE_VIEW_HEIGHT * _SIDE)
+"""The height of the view from the side, which in 3D lies under each crop."""
 _GAP = 2
 """Pixels between two crops."""
 _CAPTION = 15
@@ -33,7 +35,8 @@ class FilmstripView(QWidget):
         self.strip: Filmstrip | None = None
         self._colors: dict[int, QColor] = {}
         self._has_proposal, self._frame = False, -1
-        self.setFixedHeight(_CAPTION + 2 * (_SIDE + _GAP))
+        self._row_height = _SIDE + _GAP
+        self.setFixedHeight(_CAPTION + 2 * self._row_height)
         self.setMinimumWidth(_CAPTION + _COLUMNS * (_SIDE + _GAP))
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.setToolTip("Click a picture to go to its frame. A white line joins relatives.")
@@ -49,6 +52,11 @@ class FilmstripView(QWidget):
         """Replace the pictures. The `selected` tracks have exactly their colours on the movie."""
         self.strip, self._has_proposal = strip, has_proposal
         self._colors = _colors(strip, colors, selected)
+        if strip is not None:
+            self._row_height = (
+                _SIDE + _GAP + (_SIDE_VIEW + 2 * _GAP) * (strip.from_side is not None)
+            )
+            self.setFixedHeight(_CAPTION + 2 * self._row_height)
         self.update()
 
     def point_at(self, frame: int) -> None:
@@ -58,7 +66,7 @@ class FilmstripView(QWidget):
 
     def cell(self, column: int, row: int) -> QRectF:
         """Return where a crop lies."""
-        left, top = (_CAPTION + step * (_SIDE + _GAP) for step in (column, row))
+        left, top = _CAPTION + column * (_SIDE + _GAP), _CAPTION + row * self._row_height
         return QRectF(left, top, _SIDE, _SIDE)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:  # noqa: N802
@@ -100,22 +108,27 @@ class FilmstripView(QWidget):
         for row, name in enumerate(
             ["As it is", "With the fix"] if self._has_proposal else ["As it is"]
         ):
-            painter.save()
             painter.setFont(font)
-            painter.translate(0, self.cell(0, row).bottom())
-            painter.rotate(-90)
-            painter.drawText(QRectF(0, -1, _SIDE, _CAPTION), centred, name)
-            painter.restore()
-            for column, shot in enumerate(self.strip.shots):
+            views = [(self.strip, name, 0, _SIDE)]
+            if self.strip.from_side is not None:
+                views.append((self.strip.from_side, "side", _SIDE + 1, _SIDE_VIEW))
+            for strip, title, offset, height in views:
                 painter.save()
-                self._paint(
-                    painter, self.cell(column, row), shot, shot.proposed if row else shot.present
-                )
+                painter.translate(0, self.cell(0, row).top() + offset + height)
+                painter.rotate(-90)
+                painter.drawText(QRectF(0, -1, height, _CAPTION), centred, title)
                 painter.restore()
+                for column, shot in enumerate(strip.shots):
+                    cell = self.cell(column, row).translated(0, offset)
+                    cell.setHeight(height)
+                    painter.save()
+                    self._paint(painter, cell, strip, shot, shot.proposed if row else shot.present)
+                    painter.restore()
 
-    def _paint(self, painter: QPainter, cell: QRectF, shot: Shot, figures: list[Figure]) -> None:
-        assert self.strip is not None
-        corner, side, _ = self.strip
+    def _paint(
+        self, painter: QPainter, cell: QRectF, strip: Filmstrip, shot: Shot, figures: list[Figure]
+    ) -> None:
+        corner, side = strip.corner, strip.side
 
         def point(x: float, y: float) -> QPointF:
             return cell.topLeft() + QPointF(x - corner.real + 0.5, y - corner.imag + 0.5) * (
@@ -127,7 +140,7 @@ class FilmstripView(QWidget):
         if shot.picture is not None:
             pixels = shot.picture.tobytes()
             painter.drawImage(
-                cell, QImage(pixels, side, side, side, QImage.Format.Format_Grayscale8)
+                cell, QImage(pixels, side, len(shot.picture), side, QImage.Format.Format_Grayscale8)
             )
         concerned = [one for one in figures if one.is_concerned]
         for figure in sorted(figures, key=lambda one: one.is_concerned):

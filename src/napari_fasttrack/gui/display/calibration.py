@@ -8,7 +8,7 @@ from napari.layers import Image, Labels, Layer
 from napari_fasttrack.gui.display.layers import ResultLayers
 from napari_fasttrack.gui.layer_list import MARKS, RESULT
 from napari_fasttrack.gui.movie_layers import is_same_movie
-from napari_fasttrack.gui.placement import stack_of
+from napari_fasttrack.gui.placement import Placement, stack_of
 from napari_fasttrack.movies.channels import is_alike
 from napari_fasttrack.units import Units
 
@@ -17,12 +17,14 @@ def calibrate_layers(layers: ResultLayers, movie: Layer | None, units: Units) ->
     """Rescale the layers that lie on a result's movie, so that they all stay aligned."""
     viewer, placement = layers.viewer, layers.placement
     now = placement.units()
-    if (now.pixel, now.interval) == (units.pixel, units.interval):
+    if (now.pixel, now.interval) == (units.pixel, units.interval) and has_z_step(placement, units):
         return
     width, height = units.pixel or (1, 1)
     length = "µm" if units.pixel else "pixel"
     steps = {-1: (width, length), -2: (height, length)}
     steps[-placement.ndim] = units.interval or 1, "s" if units.interval else "pixel"
+    if placement.z_axis is not None:
+        steps[placement.z_axis - placement.ndim] = units.voxel[2], length
     frame, own = placement.frame(viewer), layers.present
     others = [
         one for one in viewer.layers if one not in own and _lies_on(one, layers.points, movie)
@@ -38,6 +40,12 @@ def calibrate_layers(layers: ResultLayers, movie: Layer | None, units: Units) ->
         placement.options.update(_rescaled(geometry, steps), units=layers.points.units)
         placement.go_to(viewer, frame)
     viewer.reset_view()
+
+
+def has_z_step(placement: Placement, units: Units) -> bool:
+    """Tell whether layers have their planes as far apart as a calibration says, or have none."""
+    own = placement.units().z_step or 1
+    return placement.z_axis is None or bool(np.isclose(own, units.z_step or 1))
 
 
 def _lies_on(layer: Layer, points: Layer, movie: Layer | None) -> bool:

@@ -17,9 +17,11 @@ from napari_fasttrack.tracks.table import (
     FRAME,
     ID,
     OUTLINE,
+    Z_SCALED,
     Table,
     X,
     Y,
+    Z,
     row_count,
     take,
     track_order,
@@ -59,14 +61,9 @@ def by_track(table: Table) -> Table:
     return take(table, track_order(table))
 
 
-def points_data(table: Table, placement: Placement) -> Floats:
-    """Return the data of a Points layer: (N, ndim), as frame, ..., y and x in pixels."""
-    return placement.coordinates(table[FRAME], table[X], table[Y])
-
-
 def tracks_data(table: Table, placement: Placement) -> Floats:
     """Return the data of a Tracks layer: (N, 1 + ndim), as id, frame, ..., y and x in pixels."""
-    return np.column_stack([table[ID], points_data(table, placement)])
+    return np.column_stack([table[ID], placement.coordinates(table)])
 
 
 def graph(table: Table, parents: Parents) -> Graph:
@@ -75,13 +72,14 @@ def graph(table: Table, parents: Parents) -> Graph:
     return {child: [parent] for child, parent in parents.items() if {child, parent} <= present}
 
 
-def read_points(data: Floats) -> Table:
-    """Take frames, x and y from (N, ndim) points. A time is rounded to the nearest frame."""
+def read_points(data: Floats, z_axis: int | None) -> Table:
+    """Take frames and positions from (N, ndim) points. A time is rounded to the nearest frame."""
     if not np.isfinite(data).all():
         raise FastTrackError("a point has a position that is not a number")
     if (frames := np.rint(data[:, 0]).astype(np.int64)).min(initial=0) < 0:
         raise FastTrackError(f"a point is in frame {frames.min()}, but frames count from 0")
-    return {FRAME: frames, X: data[:, -1].astype(float), Y: data[:, -2].astype(float)}
+    axes = {X: -1, Y: -2} | ({} if z_axis is None else {Z: z_axis})
+    return {FRAME: frames} | {name: data[:, axis].astype(float) for name, axis in axes.items()}
 
 
 def read_ids(values: ArrayLike) -> Integers:
@@ -100,7 +98,7 @@ def read_ids(values: ArrayLike) -> Integers:
 def features(table: Table) -> Table:
     """Choose the columns to show, id first. Positions are the layer's own data."""
     first = {name: table[name] for name in (ID, EDITED) if name in table}
-    return first | {n: v for n, v in table.items() if n not in (X, Y, FRAME, OUTLINE)}
+    return first | {n: v for n, v in table.items() if n not in (X, Y, Z, Z_SCALED, FRAME, OUTLINE)}
 
 
 def symbols(table: Table) -> np.ndarray | str:

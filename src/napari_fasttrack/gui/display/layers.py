@@ -16,7 +16,6 @@ from napari_fasttrack.gui.display.layer_data import (
     LayerData,
     features,
     graph,
-    points_data,
     symbols,
     tracks_data,
 )
@@ -97,7 +96,7 @@ class ResultLayers:
         points = self.points
         with self.redrawing():
             points.selected_data = set()  # napari would keep indices that mean other points now.
-            data = points_data(table, self.placement)
+            data = self.placement.coordinates(table)
             if not np.array_equal(data, points.data):
                 with points.events.features.blocker():
                     points.data = data
@@ -201,30 +200,44 @@ class ResultLayers:
             discard(self.viewer, vectors)
             return
         data, colors = (np.concatenate(parts) for parts in zip(*segments, strict=True))
+        # Marks show on every plane of a stack, and at their own depth in the 3D view.
+        ndim = 3 if self.placement.is_seen_in_3d(self.viewer) else 2
+        if self.vectors is not None and self.vectors.ndim != ndim:
+            self.show_marks(())
         if self.vectors is None or self.vectors not in self.viewer.layers:
             self.vectors = Vectors(
-                ndim=2,
+                ndim=ndim,
                 name=f"{self.points.name.removesuffix(' points')} marks",
                 vector_style="line",
                 edge_width=_MARK_SHARE * self.object_width * abs(self.points.scale[-1]),
                 opacity=1,
                 metadata={MARKS: True},
-                **self.placement.last(2).options,
+                **self.placement.last(ndim).options,
             )
             insert_below(self.viewer, self.vectors, [self.points])
-        self.vectors.data = data
+        self.vectors.data = np.ascontiguousarray(data[..., -ndim:])
         if len(data):
             self.vectors.edge_color = colors
 
     def follow_planes(self) -> None:
-        """Keep the points in view along the axes between time and y, such as Z or channel."""
-        between = slice(1, self.placement.ndim - 2)
+        """Keep the points in view along any axes that they do not have, such as the channel."""
+        ndim = self.placement.ndim
+        between = [axis for axis in range(1, ndim - 2) if axis != self.placement.z_axis]
         for layer in (self.points, self.tracks, self.outlines):
-            if layer is not None and self.placement.ndim > 3:
+            if layer is not None and between:
                 translate = np.array(layer.translate)
-                translate[between] = self.viewer.dims.point[-self.placement.ndim :][between]
+                translate[between] = np.take(self.viewer.dims.point[-ndim:], between)
                 if not np.array_equal(translate, layer.translate):
                     layer.translate = translate
+
+    def thicken_slices(self, depth: float) -> None:
+        """Show the points that are up to `depth` pixels above and below the plane on view."""
+        assert self.placement.z_axis is not None
+        thickness = list(self.viewer.dims.thickness)
+        thickness[self.placement.z_axis - self.placement.ndim] = (
+            2 * depth * abs(self.points.scale[-1])
+        )
+        self.viewer.dims.thickness = tuple(thickness)
 
     def activate(self, layer: Layer | None = None) -> None:
         """Hand the keys to a layer; by default to the points, unless another of ours has them."""

@@ -10,7 +10,6 @@ from napari_fasttrack.gui.display.layer_data import (
     fits_tracks_layer,
     graph,
     point_size,
-    points_data,
     symbols,
     track_style,
     tracks_data,
@@ -78,9 +77,10 @@ class ResultModel:
             "symbol": symbols(table),
             "size": point_size(table),
             "canvas_size_limits": _POINT_SIZE_LIMITS,
-            "projection_mode": "none",
+            # In 3D, a thick slice shows the points of several planes.
+            "projection_mode": "none" if self.placement.z_axis is None else "all",
         }
-        return points_data(table, self.placement), options, "points"
+        return self.placement.coordinates(table), options, "points"
 
     def describe_tracks(self, owner: object) -> LayerData:
         """Describe the Tracks layer, with `owner` in its metadata."""

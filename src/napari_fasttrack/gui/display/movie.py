@@ -108,7 +108,7 @@ class ResultMovie:
         """Return the objects of a frame with their pixels, as they now are."""
         state = self._content.table_state, frame
         if self._sheet is None or self._sheet[0] != state:
-            self._sheet = state, self.retoucher(measuring=False).sheet(frame)
+            self._sheet = state, self.retoucher(measuring=False).objects(frame)
         return self._sheet[1]
 
     def _channel_layers(self) -> list[Layer]:

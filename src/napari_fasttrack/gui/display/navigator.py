@@ -8,7 +8,7 @@ from napari_fasttrack.gui.display.content import Content
 from napari_fasttrack.gui.display.layers import ResultLayers
 from napari_fasttrack.gui.display.selection import Selection
 from napari_fasttrack.tracks.rows import placed
-from napari_fasttrack.tracks.table import FRAME, ID, X, Y
+from napari_fasttrack.tracks.table import FRAME, ID, Table, Z
 
 _CLOSE_UP_WIDTH = 64
 """Screen pixels across an object in a close-up, at which it can be judged among its neighbours."""
@@ -25,12 +25,17 @@ class Navigator:
         """Show a frame, or the nearest one that exists."""
         self._placement.go_to(self._viewer, max(frame, 0))
 
-    def look_at(self, frame: int, x: float, y: float, *, zoom: bool) -> None:
-        """Centre a position of the unregistered movie, and with `zoom` show it in close-up."""
-        self.go_to(frame)
+    def look_at(self, row: Table, *, zoom: bool) -> None:
+        """Centre one row of the unregistered movie, and with `zoom` show it in close-up."""
+        self.go_to(int(row[FRAME][0]))
         points, camera = self._layers.points, self._viewer.scene.camera
-        world = points.data_to_world(self._placement.coordinates([frame], [x], [y])[0])
-        camera.center = (0, *world[-2:])
+        place, z_axis = self._placement.coordinates(row)[0], self._placement.z_axis
+        world, depth = points.data_to_world(place), 0.0
+        if z_axis is not None:
+            place[z_axis], depth = round(place[z_axis]), world[z_axis]
+            axis = self._viewer.dims.ndim - self._placement.ndim + z_axis
+            self._viewer.dims.set_point(axis, points.data_to_world(place)[z_axis])
+        camera.center = (depth if self._placement.is_seen_in_3d(self._viewer) else 0, *world[-2:])
         if zoom:
             width = self._layers.object_width * abs(points.scale[-1])
             camera.zoom = max(camera.zoom, _CLOSE_UP_WIDTH / width)
@@ -41,15 +46,16 @@ class Navigator:
         if not len(rows := store.track(track)):
             return False
         nearest = np.argmin(abs(store[FRAME][rows] - frame))
-        row = self._content.on_raw_frames(rows[[nearest]])
-        self.look_at(int(row[FRAME][0]), row[X][0], row[Y][0], zoom=False)
+        self.look_at(self._content.on_raw_frames(rows[[nearest]]), zoom=False)
         return True
 
-    def visit(self, frame: int, x: float, y: float, ids: Sequence[int]) -> None:
+    def visit(
+        self, frame: int, x: float, y: float, ids: Sequence[int], z: float | None = None
+    ) -> None:
         """Show a position of the table in close-up, and select those of `ids` that exist."""
         row = placed(np.array([frame]), np.array([0]), np.array([x]), np.array([y]))
-        row = self._content.about.on_raw_frames(row)
-        self.look_at(frame, row[X][0], row[Y][0], zoom=True)
+        row |= {} if z is None else {Z: np.array([z])}
+        self.look_at(self._content.about.on_raw_frames(row), zoom=True)
         store = self._content.store
         self._selection.select(np.unique(store[ID][store.select(ids)]))
 

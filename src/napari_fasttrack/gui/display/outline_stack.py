@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from napari_fasttrack.arrays import Image
+from napari_fasttrack.editing.retouching import NO_PAINTING_IN_3D
+from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.movies.stack import Stack
 
 
@@ -80,3 +82,34 @@ class OutlineStack(Stack):
         if frame not in self.drafts:
             self.drafts[frame] = self.unpainted(frame).copy()
         return self.drafts[frame]
+
+
+class VolumeStack(OutlineStack):
+    """The same for outlines in 3D, which cannot be painted.
+
+    `paint` makes a (Z, Y, X) volume. Without a `z_axis`, that is shown from above.
+    """
+
+    def __init__(
+        self,
+        paint: Callable[[int, np.dtype[Any]], Image],
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        z_axis: int | None,
+    ) -> None:
+        super().__init__(paint, shape, dtype)
+        self._z_axis = z_axis
+
+    def picture(self, index: tuple[int, ...]) -> Image:
+        if (last := self._last) is None or last[0] != index[0]:
+            last = self._last = index[0], self._paint(index[0], self.dtype)
+        _, volume = last
+        return np.asarray(
+            volume.max(axis=0) if self._z_axis is None else volume[index[self._z_axis]]
+        )
+
+    def __getitem__(self, key: Any) -> Image:
+        return Stack.__getitem__(self, key)
+
+    def __setitem__(self, key: Any, values: Any) -> None:
+        raise FastTrackError(NO_PAINTING_IN_3D)

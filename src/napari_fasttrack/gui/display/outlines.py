@@ -10,7 +10,7 @@ from napari_fasttrack.figures.colors import PALETTE, TrackColors
 from napari_fasttrack.gui.display.content import Content
 from napari_fasttrack.gui.display.layer_data import FADED_ALPHA
 from napari_fasttrack.gui.display.movie import ResultMovie
-from napari_fasttrack.gui.display.outline_stack import OutlineStack
+from napari_fasttrack.gui.display.outline_stack import OutlineStack, VolumeStack
 from napari_fasttrack.gui.display.styles import Styles
 from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.tracks.table import HEADING, ID, OUTLINE, X, Y
@@ -53,10 +53,15 @@ class OutlineImages:
 
     def new_stack(self) -> OutlineStack:
         """Make a lazy (T, ..., Y, X) array of labels, of a type that holds the present ids."""
-        length, *sides = self._movie.retoucher(measuring=False).painter.shape
+        length, *planes, height, width = self._movie.retoucher(measuring=False).painter.label_shape
         needed = np.min_scalar_type(self._content.store.next_id + _SPARE_LABELS)
-        shape = length, *[1] * (self._placement.ndim - 3), *sides
-        return OutlineStack(self._picture, shape, np.promote_types(needed, np.uint16))
+        shape = [length, *[1] * (self._placement.ndim - 3), height, width]
+        dtype = np.promote_types(needed, np.uint16)
+        if not planes:
+            return OutlineStack(self._picture, tuple(shape), dtype)
+        if (z_axis := self._placement.z_axis) is not None:
+            shape[z_axis] = planes[0]
+        return VolumeStack(self._draw, tuple(shape), dtype, z_axis)
 
     def colormap(self, colors: TrackColors, selected: list[int]) -> CyclicLabelColormap:
         """Give each label its track's colour, faded unless all are bright or it is selected."""

@@ -46,6 +46,7 @@ class Renderer:
         self._label_colors = np.empty((0, 4))
         layers.points.as_layer_data_tuple = self._describe_all_points
         layers.viewer.dims.events.point.connect(self._follow_frame)
+        layers.viewer.dims.events.ndisplay.connect(self._draw_marks_later)
         self._content.changed.connect(self.redraw)
         self._selection.changed.connect(self._draw_appearance)
         self._styles.changed.connect(self._restyle)
@@ -58,8 +59,7 @@ class Renderer:
         self._follow_frame()
         self._draw_marks()
         self._marks.kinds = kinds
-        if QCoreApplication.instance() is not None:
-            QTimer.singleShot(0, self._draw_marks)
+        self._draw_marks_later()
 
     def redraw(self) -> None:
         """Make the layers show the table."""
@@ -131,6 +131,7 @@ class Renderer:
         """Stop drawing."""
         self.is_closed = True
         self._layers.viewer.dims.events.point.disconnect(self._follow_frame)
+        self._layers.viewer.dims.events.ndisplay.disconnect(self._draw_marks_later)
 
     def _follow_frame(self) -> None:
         layers, held = self._layers, self._held
@@ -212,6 +213,10 @@ class Renderer:
     def _draw_marks(self) -> None:
         if not (self._defers("appearance") or self.is_closed):
             self._layers.show_marks(self._marks.segments(self.frame))
+
+    def _draw_marks_later(self) -> None:
+        if QCoreApplication.instance() is not None:
+            QTimer.singleShot(0, self._draw_marks)
 
     def _select_points(self) -> None:
         """Select for napari's tools the selected tracks' points in the frame on view."""

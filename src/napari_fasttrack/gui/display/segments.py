@@ -1,6 +1,7 @@
 """Arrows, ellipses, tails, divisions and proposed fixes, as the segments of a Vectors layer.
 
-Positions are complex numbers x + iy in pixels, so that a rotation is a multiplication.
+A mark is shaped in the plane, in complex numbers x + iy, so that a rotation is a multiplication. It
+is then lifted to its object's z. A *path* is (N, K, 3): N lines through K points of z, y and x.
 """
 
 from collections.abc import Collection
@@ -15,10 +16,10 @@ from napari_fasttrack.review.fixes import Fix
 from napari_fasttrack.sorting import match_rows
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.lineage import NO_PARENT, parent_column
-from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, Table, X, pose_columns, take
+from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, Table, X, Z, pose_columns, take
 
 Segments = tuple[Floats, Floats]
-"""(N, 2, 2) starts and steps as (y, x) in pixels, and their (N, 4) RGBA colours."""
+"""(N, 2, 3) starts and steps as (z, y, x) in planes and pixels, and their (N, 4) RGBA colours."""
 
 PARTS = ("head", "tail", "body")
 _SIDES = 20
@@ -54,17 +55,17 @@ def mark_segments(
     paths = [_ellipses(table, part) for part in PARTS if part in kinds]
     if "arrows" in kinds:
         paths.append(_arrows(table, pointing))
-    starts = np.concatenate([np.empty(0), *(path[:, :-1].ravel() for path in paths)])
-    ends = np.concatenate([np.empty(0), *(path[:, 1:].ravel() for path in paths)])
-    ids = np.concatenate([table[ID][:0], *(table[ID].repeat(p.shape[1] - 1) for p in paths)])
-    return _vectors(starts, ends, colors.map(ids))
+    own = colors.map(table[ID])
+    return _joined([(path, own.repeat(path.shape[1] - 1, axis=0)) for path in paths])
 
 
 def tail_segments(table: Table, colors: TrackColors) -> Segments:
     """Join the rows of each track, for movies with more axes than a Tracks layer can have."""
     table = by_track(table)
-    places, joined = _place(table, "body"), np.diff(table[ID]) == 0
-    return _vectors(places[:-1][joined], places[1:][joined], colors.map(table[ID][1:][joined]))
+    steps = np.flatnonzero(np.diff(table[ID]) == 0)
+    return _joined(
+        [(_centres(table)[np.column_stack([steps, steps + 1])], colors.map(table[ID][steps]))]
+    )
 
 
 def division_segments(editor: Editor, frame: int, selected: list[int]) -> Segments:
@@ -92,7 +93,7 @@ def division_segments(editor: Editor, frame: int, selected: list[int]) -> Segmen
     pairs = np.r_[pairs[~np.isin(pairs[:, 0], young)], buds]
     kinds = (
         (_around(mothers, _CIRCLE), np.isin(mothers[ID], selected)),
-        (_place(here, "body")[pairs], np.isin(here[ID][pairs], selected).any(axis=1)),
+        (_centres(here)[pairs], np.isin(here[ID][pairs], selected).any(axis=1)),
     )
     return _joined(
         [
@@ -112,10 +113,12 @@ def fix_segments(editor: Editor, fix: Fix, edit: Edit) -> Segments:
 
     def ends(pairs: Collection[tuple[int, int]]) -> np.ndarray:
         rows = np.array([*pairs], np.int64).ravel()
-        return _place(raw(editor.store.take(rows)), "body").reshape(-1, 2)
+        return _centres(raw(editor.store.take(rows))).reshape(-1, 2, 3)
 
     made, broken = ends(steps(fix.made)), ends(steps(fix.broken) - steps(fix.made))
-    paths = [(broken, _BROKEN), (made[:, :1] + np.diff(made) * _ARROW, _MADE)]
+    (z, y, x), (dz, dy, dx) = made[:, :1].T.swapaxes(1, 2), np.diff(made, axis=1).T.swapaxes(1, 2)
+    arrows = _lifted(x + 1j * y + (dx + 1j * dy) * _ARROW, z + dz * _ARROW.real)
+    paths = [(broken, _BROKEN), (arrows, _MADE)]
     is_new = X in edit.added
     rows = edit.added if is_new else edit.removed
     if fix.repair and X in rows:
@@ -125,24 +128,33 @@ def fix_segments(editor: Editor, fix: Fix, edit: Edit) -> Segments:
 
 
 def _around(table: Table, shape: np.ndarray) -> np.ndarray:
-    """Scale a (K,) path of unit radius to lie just outside each of N objects: (N, K)."""
+    """Scale a (K,) path of unit radius to lie just outside each of N objects."""
     radii = 1.2 * np.nan_to_num(table[MAJOR]) + 3
-    return np.asarray(_place(table, "body")[:, None] + radii[:, None] * shape)
+    return _lifted(_place(table, "body")[:, None] + radii[:, None] * shape, _depths(table)[:, None])
 
 
-def _joined(paths: list[tuple[np.ndarray, Floats]]) -> Segments:
-    """Turn sets of (N, K) points, each set with a colour, into segments."""
-    parts = [
-        (path[:, :-1].ravel(), path[:, 1:].ravel(), np.tile(color, (path[:, 1:].size, 1)))
-        for path, color in paths
-    ]
-    return _vectors(*map(np.concatenate, zip(*parts, strict=True)))
+def _joined(paths: list[tuple[Floats, Floats]]) -> Segments:
+    """Turn paths into segments. Each comes with one colour, or with one for each segment."""
+    pairs, colors = [np.empty((0, 2, 3))], [np.empty((0, 4))]
+    for path, color in paths:
+        pairs.append(np.stack([path[:, :-1], np.diff(path, axis=1)], axis=2).reshape(-1, 2, 3))
+        colors.append(np.broadcast_to(color, (len(pairs[-1]), 4)))
+    segments = np.concatenate(pairs)
+    known = np.isfinite(segments).all(axis=(1, 2))
+    return segments[known], np.concatenate(colors)[known]
 
 
-def _vectors(starts: np.ndarray, ends: np.ndarray, colors: Floats) -> Segments:
-    pairs = np.stack([starts, ends - starts], axis=1)
-    known = np.isfinite(pairs).all(axis=1)
-    return np.stack([pairs.imag, pairs.real], axis=2)[known], colors[known]
+def _lifted(places: np.ndarray, depths: Floats) -> Floats:
+    """Combine points in the plane with their z, along a new last axis."""
+    return np.stack(np.broadcast_arrays(depths, places.imag, places.real), axis=-1)
+
+
+def _depths(table: Table) -> Floats:
+    return np.nan_to_num(table.get(Z, np.zeros(len(table[X]))))
+
+
+def _centres(table: Table) -> Floats:
+    return _lifted(_place(table, "body"), _depths(table))
 
 
 def _place(table: Table, part: str) -> np.ndarray:
@@ -152,9 +164,9 @@ def _place(table: Table, part: str) -> np.ndarray:
 
 
 def _along(table: Table, part: str, shape: np.ndarray) -> np.ndarray:
-    """Convert (N, K) points from each object's own axes to those of the frame."""
+    """Convert (N, K) points from each object's own axes to a path."""
     heading = np.exp(-1j * table[pose_columns(part)[2]])
-    return np.asarray(_place(table, part)[:, None] + heading[:, None] * shape)
+    return _lifted(_place(table, part)[:, None] + heading[:, None] * shape, _depths(table)[:, None])
 
 
 def _ellipses(table: Table, part: str) -> np.ndarray:

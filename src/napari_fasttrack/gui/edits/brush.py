@@ -5,17 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 from napari.layers import Labels
 from napari.utils.events import Event
+from napari.utils.notifications import show_warning
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
 from napari_fasttrack.arrays import Integers
 from napari_fasttrack.editing import painting
-from napari_fasttrack.errors import FastTrackError
+from napari_fasttrack.editing.retouching import NO_PAINTING_IN_3D
+from napari_fasttrack.errors import FastTrackError, sentence
 from napari_fasttrack.gui.display.layers import NO_TOOL, ResultLayers
 from napari_fasttrack.gui.display.model import ResultModel
 from napari_fasttrack.gui.display.renderer import Renderer
 from napari_fasttrack.tracks.edit import Edit
-from napari_fasttrack.tracks.table import ID
+from napari_fasttrack.tracks.table import ID, Z
 
 _BRUSH_WIDTH = 5
 """Pixels across the brush until the user changes it. napari's default is too wide for cells."""
@@ -61,6 +63,8 @@ class Brush:
 
     def begin(self, *, cutting: bool) -> None:
         """Hand the user napari's brush, or a thin eraser whose next stroke cuts."""
+        if Z in self._content.store.names:
+            raise FastTrackError(NO_PAINTING_IN_3D)
         layer = self._renderer.show_outlines()
         self._layers.activate(layer)
         self._stop_cutting()
@@ -164,7 +168,10 @@ class Brush:
             self._follow_selection()
 
     def _mode_changed(self, event: Event) -> None:
-        """Give up a cut when the user takes another tool."""
+        """Give up a cut when the user takes another tool. In 3D, put any tool away."""
+        if Z in self._content.store.names and self.layer and event.mode not in (NO_TOOL, "pick"):
+            show_warning(sentence(NO_PAINTING_IN_3D))
+            QTimer.singleShot(0, self._layers.put_away_tools)
         if self._tool_before_cut is not None and self.layer is not None and event.mode != "erase":
             _, self.layer.brush_size = self._tool_before_cut
             self._tool_before_cut = None

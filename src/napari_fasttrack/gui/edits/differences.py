@@ -8,12 +8,12 @@ import pandas as pd
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.display.layer_data import features, read_ids, read_points
+from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.sorting import match_rows
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, row_count
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, Z, place_columns, row_count
 
 NEW = -1
 """Stands for the id or the source of a row that the user has added."""
-_PLACE = (FRAME, X, Y)
 
 
 class Version(NamedTuple):
@@ -25,18 +25,21 @@ class Version(NamedTuple):
     """(N,): the index of each among the rows that were drawn, or `NEW`."""
 
 
-def points_version(drawn: Table, data: Floats, removed: tuple[int, ...] = ()) -> Version:
+def points_version(
+    drawn: Table, data: Floats, placement: Placement, removed: tuple[int, ...] = ()
+) -> Version:
     """Read a Points layer's data, whose features napari does not keep in step with it.
 
     `data` is (N, ndim), and `removed` are indices of drawn rows that napari says were deleted.
     """
-    table, count = read_points(data), row_count(drawn)
+    table, count = read_points(data, placement.z_axis), row_count(drawn)
+    place = place_columns(table)
     sources = np.delete(np.arange(count), list(removed))[: len(data)]
     sources = np.r_[sources, np.full(len(data) - len(sources), NEW)]
     known = sources != NEW
-    known[known] = np.all([table[c][known] == drawn[c][sources[known]] for c in _PLACE], axis=0)
+    known[known] = np.all([table[c][known] == drawn[c][sources[known]] for c in place], axis=0)
     sources[~known] = NEW
-    _match_rest(table, drawn, sources, _PLACE)
+    _match_rest(table, drawn, sources, place)
     if len(data) == count:  # A point at a new place under an old index was moved.
         moved = np.setdiff1d(np.flatnonzero(sources == NEW), sources)
         sources[moved] = moved
@@ -59,13 +62,13 @@ def features_version(drawn: Table, columns: pd.DataFrame) -> Version | None:
     return Version(drawn | {ID: ids}, np.arange(len(ids)))
 
 
-def tracks_version(drawn: Table, data: Floats) -> Version:
+def tracks_version(drawn: Table, data: Floats, placement: Placement) -> Version:
     """Read a Tracks layer's data. A row is matched by its position, or else by its id."""
-    table = read_points(data[:, 1:]) | {ID: read_ids(data[:, 0])}
-    sources = np.full(len(data), NEW)
-    for names in ((*_PLACE, ID), _PLACE, (FRAME, ID)):
+    table = read_points(data[:, 1:], placement.z_axis) | {ID: read_ids(data[:, 0])}
+    sources, place = np.full(len(data), NEW), place_columns(table)
+    for names in ((*place, ID), place, (FRAME, ID)):
         _match_rest(table, drawn, sources, names)
-    for name in _PLACE[1:]:  # Data that went through float32 was not moved by anyone.
+    for name in place[1:]:  # Data that went through float32 was not moved by anyone.
         before = np.append(drawn[name], np.nan)[sources]
         table[name] = np.where(np.isclose(table[name], before, 1e-6, 0), before, table[name])
     return Version(table, sources)
@@ -84,4 +87,6 @@ def _match_rest(table: Table, drawn: Table, sources: Integers, names: tuple[str,
 
 def _keys(table: Table, rows: Integers, names: tuple[str, ...]) -> list[np.ndarray]:
     """Take the columns to match by. Positions are compared as float32, as napari may hold them."""
-    return [table[name][rows].astype(np.float32 if name in (X, Y) else np.int64) for name in names]
+    return [
+        table[name][rows].astype(np.float32 if name in (X, Y, Z) else np.int64) for name in names
+    ]

@@ -6,7 +6,7 @@ from napari.utils.events import Event
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from napari_fasttrack.gui.display.held_rows import Drawn
-from napari_fasttrack.gui.display.layer_data import features, graph, points_data
+from napari_fasttrack.gui.display.layer_data import features, graph
 from napari_fasttrack.gui.display.layers import ResultLayers
 from napari_fasttrack.gui.display.model import ResultModel
 from napari_fasttrack.gui.display.renderer import Renderer
@@ -78,9 +78,9 @@ class LayerWatcher:
             self._content.document.poll()
 
     def _read_points(self) -> None:
-        held, points = self._held, self._layers.points
-        if not np.array_equal(points.data, points_data(held.points.table, self._model.placement)):
-            self._take(held.points, points_version(held.points.table, points.data))
+        held, points, placement = self._held, self._layers.points, self._model.placement
+        if not np.array_equal(points.data, placement.coordinates(held.points.table)):
+            self._take(held.points, points_version(held.points.table, points.data, placement))
         ours = features(held.points.table)
         held.keep_features(points.features.drop(columns=list(ours), errors="ignore"))
         if version := features_version(held.points.table, points.features):
@@ -107,13 +107,18 @@ class LayerWatcher:
         self._is_mid_change = False
         drawn, removed = self._held.points, event.data_indices if event.action == "removed" else ()
         with self._runner.reporting_refusals(revert=True):
-            self._take(drawn, points_version(drawn.table, self._layers.points.data, removed))
+            self._take(
+                drawn,
+                points_version(
+                    drawn.table, self._layers.points.data, self._model.placement, removed
+                ),
+            )
 
     def _tracks_changed(self, event: Event) -> None:
         if self._is_listening() and event.source is self._layers.tracks:
             drawn = self._held.tracks
             with self._runner.reporting_refusals(revert=True):
-                self._take(drawn, tracks_version(drawn.table, event.value))
+                self._take(drawn, tracks_version(drawn.table, event.value, self._model.placement))
 
     def _take(self, drawn: Drawn, version: Version) -> None:
         """Perform the edit that turns what was drawn into what a layer now holds."""

@@ -11,7 +11,8 @@ from qtpy.QtGui import QGuiApplication
 from napari_fasttrack.gui.display.layers import NO_TOOL, ResultLayers
 from napari_fasttrack.gui.display.model import ResultModel
 from napari_fasttrack.gui.display.renderer import Renderer
-from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, plane_positions
+from napari_fasttrack.tracks.table import FRAME, ID, MAJOR, positions
+from napari_fasttrack.vectors import Vectors
 
 _REACH = 10
 """Screen pixels within which a click hits a point. Half of this holds for a tail."""
@@ -25,7 +26,7 @@ class Picker:
     """Keeps the selected tracks and the selected points in step."""
 
     def __init__(self, model: ResultModel, layers: ResultLayers, renderer: Renderer) -> None:
-        self._selection, self._held = model.selection, model.held
+        self._content, self._selection, self._held = model.content, model.selection, model.held
         self._layers, self._renderer = layers, renderer
         self._just_cleared: list[int] = []
         layers.points.selected_data.events.items_changed.connect(self._points_selected)
@@ -43,14 +44,38 @@ class Picker:
             yield
         if np.hypot(*(event.pos - start)) > _MAX_CLICK_MOVE:
             return
-        y, x = layer.world_to_data(event.position)[-2:]
-        hit = self._track_at(complex(x, y))
+        hit = self._track_at(*self._line_of_sight(event))
         is_extending = {"Shift", "Control"} & {key.name for key in event.modifiers}
         before = selection.ids if is_extending else []
         selection.select(track for track in [*before, *hit] if (track in before) != (track in hit))
 
-    def _track_at(self, click: complex) -> list[int]:
-        """Return the id of the track at a position x + iy in pixels, or no id.
+    def _line_of_sight(self, event: Event) -> tuple[Vectors, Vectors]:
+        """Return the position of a click in pixels, and the unit vector along which it looks.
+
+        Tracks in 2D have no z, so that vector is then 0.
+        """
+        points, placement, dims = (
+            self._layers.points,
+            self._layers.placement,
+            self._layers.viewer.dims,
+        )
+        axes, scales = [-1, -2], [1.0, 1.0]
+        if placement.z_axis is not None:
+            axes.append(placement.z_axis - placement.ndim)
+            scales.append(self._content.about.units.z_step or 1)
+        position = np.asarray(event.position)
+        click = np.take(points.world_to_data(position), axes) * scales
+        if dims.ndisplay == 3 and event.view_direction is not None:
+            ahead = points.world_to_data(position + event.view_direction)
+            direction = np.take(ahead, axes) * scales - click
+        else:
+            direction = ~np.isin(np.add(axes, dims.ndim), dims.displayed) * 1.0
+        return Vectors(click[:, None]), Vectors(
+            direction[:, None] / (np.linalg.norm(direction) or 1)
+        )
+
+    def _track_at(self, click: Vectors, sight: Vectors) -> list[int]:
+        """Return the id of the track on a line of sight, or no id.
 
         A point within reach comes first, then a tail, and then an object that covers the position.
         """
@@ -61,17 +86,30 @@ class Picker:
         shown = (age >= 0) & (age <= tail)
         if isolated := self._selection.isolated:
             shown &= np.isin(table[ID], isolated)
-        ids, age, places = table[ID][shown], age[shown], plane_positions(table)[shown]
+        ids, age = table[ID][shown], age[shown]
+        offsets = Vectors(positions(table).components[: click.dimensions])[shown] - click
+        depths = offsets.dot(sight)
+        places = offsets - sight * depths  # As they are seen, with the click at the origin.
         # Project the click onto the step from each row to the next of its track.
-        steps = np.where(np.diff(ids, append=-1) == 0, np.diff(places, append=0), 0)
-        along = ((click - places) * steps.conj()).real / np.maximum(abs(steps) ** 2, 1e-12)
-        to_tails = abs(places + np.clip(along, 0, 1) * steps - click)
-        to_points = np.where(age == 0, abs(places - click), np.inf)
+        steps = places.each(lambda along: np.diff(along, append=0)).where(
+            np.diff(ids, append=-1) == 0, 0
+        )
+        along = -places.dot(steps) / np.maximum(steps.dot(steps), 1e-12)
+        to_tails = abs(places + np.clip(along, 0, 1) * steps)
+        to_points = to_objects = np.where(age == 0, abs(places), np.inf)
+        if click.dimensions == 3 and not layers.placement.is_seen_in_3d(layers.viewer):
+            to_objects = np.hypot(to_points, depths)
+            to_points = np.where(abs(depths) <= self._half_slice(), to_points, np.inf)
         radii = np.fmax(table[MAJOR][shown], reach)
-        for distances, limit in ((to_points, reach), (to_tails, reach / 2), (to_points, radii)):
+        for distances, limit in ((to_points, reach), (to_tails, reach / 2), (to_objects, radii)):
             if (near := distances <= limit).any():
                 return [ids[near][np.argmin(distances[near])]]
         return []
+
+    def _half_slice(self) -> float:
+        """Return how far from the plane on view a point is still drawn, in pixels."""
+        thickness = max(self._layers.viewer.dims.thickness) / abs(self._layers.points.scale[-1])
+        return float(max(thickness, self._content.about.units.z_step or 1) / 2)
 
     def _points_selected(self) -> None:
         layer, table, selected = self._layers.points, self._held.points.table, self._selection.ids

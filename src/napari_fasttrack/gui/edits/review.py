@@ -242,7 +242,7 @@ class Review:
         ids = self._content.store[ID]
         with self._renderer.drawing_once():
             tracks = [track for track in ids[self._rows(doubt)] if track >= 0]
-            self._navigator.visit(doubt.frame, doubt.x, doubt.y, tracks)
+            self._navigator.visit(doubt.frame, doubt.x, doubt.y, tracks, doubt.z)
             self._seen |= doubt.places
             self._visited.append(doubt)
             self._propose(proposal)

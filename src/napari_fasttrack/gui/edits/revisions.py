@@ -16,7 +16,7 @@ from napari_fasttrack.gui.display.movie import ResultMovie
 from napari_fasttrack.gui.edits.differences import NEW, Version
 from napari_fasttrack.tracks.edit import Edit
 from napari_fasttrack.tracks.rows import placed
-from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, take
+from napari_fasttrack.tracks.table import FRAME, ID, Table, X, Y, Z, place_columns, take
 
 
 def rows_edit(model: ResultModel, drawn: Drawn, version: Version) -> tuple[Edit, Integers]:
@@ -34,12 +34,16 @@ def rows_edit(model: ResultModel, drawn: Drawn, version: Version) -> tuple[Edit,
     sources = version.sources[is_old]
     wanted, new = take(version.table, is_old), take(version.table, ~is_old)
     rows = drawn.rows[sources]
-    is_unmoved = np.all([wanted[c] == drawn.table[c][sources] for c in (FRAME, X, Y)], axis=0)
+    is_unmoved = np.all(
+        [wanted[c] == drawn.table[c][sources] for c in place_columns(wanted)], axis=0
+    )
     _check_frames(model.movie, np.r_[wanted[FRAME][~is_unmoved], new[FRAME]])
     for name, values in zip((X, Y), _registered(content, wanted), strict=True):
         wanted[name] = np.where(is_unmoved, store[name][rows], values)
     ids = _ids_for(new, store, model.selection.ids)
     added = placed(new[FRAME], ids, *_registered(content, new))
+    if Z in store.names:  # Layers that show the tracks from above have no z.
+        added[Z] = new.get(Z, np.zeros(len(ids)))
     edit = revise(store, np.delete(drawn.rows, sources), rows, wanted, added)
     if len(edit.added[ID]):
         moved_count = len(edit.added[ID]) - len(added[ID])

@@ -193,7 +193,7 @@ class ExportStep(Step):
                 result.renderer.show_outlines().visible = True
 
         self._say("Painting…", working=True)
-        self.lane.submit(lambda _: retoucher.sheet(0), show)  # An unreadable movie fails here.
+        self.lane.submit(lambda _: retoucher.objects(0), show)  # An unreadable movie fails here.
 
     def _show_options(self) -> None:
         chosen = FORMATS[self.format.value]

@@ -19,12 +19,13 @@ from napari_fasttrack.gui.movie_layers import (
     movie_path,
     trackable_layers,
 )
-from napari_fasttrack.gui.placement import Placement
+from napari_fasttrack.gui.placement import Placement, stack_of
 from napari_fasttrack.gui.results.movie_description import describe_movie
 from napari_fasttrack.gui.results.showing import results_in
+from napari_fasttrack.movies.movie import label_axes
 from napari_fasttrack.movies.one_channel import ChannelStack
 from napari_fasttrack.movies.opening import open_stack
-from napari_fasttrack.tracks.table import FRAME, X, Y
+from napari_fasttrack.tracks.table import FRAME, X, Y, Z
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.document import Document
 from napari_fasttrack.workflows.storage import kept_results, name_of
@@ -55,6 +56,7 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
         layers, movie = ([], movie) if movie else _find_movie(tracking, origin, viewer)
     placement = _placement_on(movie, tracking)
     if isinstance(movie, Image) and not is_result(path):
+        tracking = tracking.in_planes_of(placement.units().z_step)
         _warn_if_outside(tracking, movie)
     name = movie.name if movie else name_of(origin)
     tracking = tracking.with_units(placement.units().over(tracking.recorded_units))
@@ -72,14 +74,19 @@ def result_layers(path: Path, viewer: ViewerModel | None) -> list[LayerData]:
 
 def _placement_on(movie: Layer | None, tracking: Tracking) -> Placement:
     """Align a result with its movie. Time is the axis that its parameters name, or the longest."""
-    if isinstance(movie, Points):
-        return Placement.of(movie, 0)
+    is_3d = Z in tracking.table
     if movie is None or movie.ndim <= 2:
-        return Placement()
+        return Placement.in_space() if is_3d else Placement()
+    if isinstance(movie, Points):
+        return Placement.of(movie, 0, 1 if is_3d else None)
     channel = channel_of(movie)
     axes = (_axes(tracking) if channel is None else channel.own_axes(_axes(tracking))).split(",")
+    if is_3d and "z" not in axes:
+        axes = label_axes(stack_of(movie)).split(",")
     if "t" in axes and len(axes) == movie.ndim - 2:
-        return Placement.of(movie, axes.index("t"))
+        return Placement.of(
+            movie, axes.index("t"), axes.index("z") if is_3d and "z" in axes else None
+        )
     return Placement.of(movie, int(np.argmax(movie.level_shapes[0][: movie.ndim - 2])))
 
 
@@ -114,7 +121,8 @@ def _open_movie(viewer: ViewerModel | None) -> Image | None:
 
 def _blank_movie(tracking: Tracking) -> LayerData:
     """Make a blank movie, since layers that hold a window give the time slider no range."""
-    shape = [max(int(tracking.table[name].max()), 0) + 1 for name in (FRAME, Y, X)]
+    axes = (tracking.table[name] for name in (FRAME, Z, Y, X) if name in tracking.table)
+    shape = [max(int(np.nanmax(values)), 0) + 1 for values in axes]
     options = {"name": "no movie", "contrast_limits": (0, 1), "rgb": False, "visible": False}
     return np.broadcast_to(np.uint8(0), shape), options, "image"
 

@@ -1,4 +1,4 @@
-"""Choosing what each further axis of a movie is: time, a projection or one index."""
+"""Choosing what each further axis of a movie is: time, z, a projection or one index."""
 
 from collections.abc import Callable
 from typing import get_args
@@ -11,7 +11,7 @@ from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.gui.movie_layers import channel_of, is_movie
 from napari_fasttrack.gui.parts import column, form
 from napari_fasttrack.gui.placement import stack_of
-from napari_fasttrack.movies.movie import Movie, suggest_axes
+from napari_fasttrack.movies.movie import Movie, label_axes, suggest_axes
 from napari_fasttrack.movies.one_channel import ChannelStack
 from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parameters import Projection
@@ -24,10 +24,14 @@ def _fitting_axes(layer: Layer, axes: str) -> str:
     stack = stack_of(layer)
     if len(stack.leading) < 2 or not is_movie(layer):
         return ""
+    if isinstance(layer, Labels):
+        axes = axes or label_axes(stack)
+    elif "z" in axes.split(","):  # They were chosen for labels, and nothing is detected in 3D.
+        axes = axes.replace("z", "max")
     try:
         return ",".join(Movie(stack, axes=axes).roles)
     except FastTrackError:
-        return suggest_axes(stack)
+        return (isinstance(layer, Labels) and label_axes(stack)) or suggest_axes(stack)
 
 
 class AxesChooser:
@@ -51,13 +55,13 @@ class AxesChooser:
             self._show_rows(None, "")
             return ""
         axes = _fitting_axes(layer, axes if self._channel is None else self._channel.own_axes(axes))
-        self._show_rows(stack_of(layer), axes)
+        self._show_rows(stack_of(layer), axes, may_be_3d=isinstance(layer, Labels))
         return self._with_channel(axes)
 
     def _with_channel(self, axes: str) -> str:
         return axes if self._channel is None else self._channel.whole_axes(axes)
 
-    def _show_rows(self, stack: Stack | None, axes: str) -> None:
+    def _show_rows(self, stack: Stack | None, axes: str, *, may_be_3d: bool = False) -> None:
         if self._rows is not None:
             self._rows.hide()
             self._rows.deleteLater()
@@ -67,7 +71,11 @@ class AxesChooser:
             return
         rows = []
         for axis, (size, role) in enumerate(zip(stack.leading, self._roles, strict=True)):
-            options = [("time", "t"), *((f"{p} projection", p) for p in get_args(Projection))]
+            options = [
+                ("time", "t"),
+                *[("z, in 3D", "z")] * may_be_3d,
+                *((f"{p} projection", p) for p in get_args(Projection)),
+            ]
             names = (
                 dict(enumerate(stack.channel_names)) if stack.labels[axis : axis + 1] == "C" else {}
             )
@@ -83,12 +91,14 @@ class AxesChooser:
         layout.addWidget(self._rows)
 
     def _edited(self) -> None:
-        """Keep exactly one axis as time."""
+        """Keep exactly one axis as time, and at most one as z."""
         roles, old = [box.value for box in self.boxes], self._roles.index("t")
         if roles.count("t") > 1:
             roles[old] = "0"
         elif "t" not in roles:
             roles[(old + 1) % len(roles)] = "t"
+        if roles.count("z") > 1:
+            roles[self._roles.index("z")] = "0"
         for box, role in zip(self.boxes, roles, strict=True):
             with box.changed.blocked():
                 box.value = role

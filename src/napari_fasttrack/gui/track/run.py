@@ -23,7 +23,6 @@ from napari_fasttrack.gui.background_work import Lane
 from napari_fasttrack.gui.look import set_role
 from napari_fasttrack.gui.movie_layers import is_same_movie, movie_origin, movie_path
 from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row, say
-from napari_fasttrack.gui.placement import Placement
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.opening import open_result
 from napari_fasttrack.gui.results.showing import result_on, show_result
@@ -108,21 +107,23 @@ class Run:
                 return
         version, origin = earlier.document.version if earlier else None, movie_origin(layer)
         tuning.stop_estimating()
-        units = tuning.placement.units()
-        for channel in channels:  # Labels often lack the scale of the movie that they are of.
-            units = units.over(Placement.of(channel, channel.ndim - tuning.placement.ndim).units())
-        job, path, name = tuning.job(parameters, channels, corrected), movie_path(layer), layer.name
+        units = tuning.units(channels)
         channel_names = tuple(one.name for one in channels)
         settings = earlier.content.about.settings if earlier else Settings()
         if earlier is None and (folder := earlier_result(origin)) is not None:
             settings = inherited(folder, None)
+        tuning.z_step = tuning.z_step or settings.z_step
+        changes = {"z_step": tuning.z_step or None}
+        job, path, name = tuning.job(parameters, channels, corrected), movie_path(layer), layer.name
         started = time.monotonic()
 
         def work(progress: Progress) -> Tracking:
             tracking = replace(job(progress), movie_path=path, channel_layers=channel_names)
             if channels and len(channels) == channel_count(tracking.table):
                 tracking = replace(tracking, recorded_channels=channel_names)
-            return after_run(tracking.with_units(units.over(tracking.recorded_units)), settings, {})
+            return after_run(
+                tracking.with_units(units.over(tracking.recorded_units)), settings, changes
+            )
 
         def tracked(tracking: Tracking) -> None:
             now = result_on(self._viewer, layer)

@@ -10,6 +10,7 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.events import Event
 from qtpy.QtWidgets import QFileDialog, QMenu, QPushButton, QSizePolicy
 
+from napari_fasttrack.analysis.description import z_step_text
 from napari_fasttrack.errors import FastTrackError, describe
 from napari_fasttrack.formats.fasttrack.background_image import write_background
 from napari_fasttrack.gui.commands.planned import relink
@@ -22,6 +23,7 @@ from napari_fasttrack.gui.parts import (
     note,
     notifying,
     row,
+    text_box,
 )
 from napari_fasttrack.gui.readers import open_path
 from napari_fasttrack.gui.results.showing import result_on, results_in
@@ -44,6 +46,7 @@ from napari_fasttrack.gui.track.trial import PrecomputedTrial, Request, Trial
 from napari_fasttrack.gui.track.tuning import Tuning
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parameters import LINKING, Parameters, given
+from napari_fasttrack.parameters.settings import Settings
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.setup import Setup
 
@@ -99,6 +102,10 @@ class TrackStep(Step):
             text="The labels already are tracks",
             tooltip="Make a track of each label, to correct and analyse, instead of linking anew",
         )
+        self.z_step = text_box(
+            self._set_z_step, "", "The distance between planes, as in 1.5 µm or 5 px"
+        )
+        self._z_step_row = form(("Z step", self.z_step))
         self._color = form(controls.row("color"))
         self._settings = SettingsPanel(
             controls,
@@ -117,6 +124,7 @@ class TrackStep(Step):
         self._source = column(
             form(("Movie", row(self.movie, self._open_menu()))),
             self.axes.widget,
+            self._z_step_row,
             self._color,
             self.channels.widget,
             self.keep_labels,
@@ -257,9 +265,25 @@ class TrackStep(Step):
         self.run.widget.setVisible(ready or self.run.layer is not None)
         self._show_result()
         self._offer_layers()
+        self._show_z_step()
         for section in (self.teach, self.readings):
             section.follow(self.tuning if isinstance(self.tuning, Tuning) else None)
         self._request()
+
+    def _show_z_step(self) -> None:
+        tuning = self.tuning
+        self._z_step_row.setVisible(tuning is not None and tuning.placement.z_axis is not None)
+        self.z_step.setText("")
+        if tuning is not None:
+            known = z_step_text(tuning.units(self.channels.layers()))
+            self.z_step.setPlaceholderText(known or "not known; type such as 5 px")
+
+    def _set_z_step(self, text: str) -> None:
+        if self.tuning is not None:
+            units = self.tuning.units(self.channels.layers())
+            Settings().changed({"z_step": text}).calibrating(units)  # It refuses a bad value.
+            self.tuning.z_step = text
+            self._request()
 
     def _show_result(self) -> None:
         self.run.offer(self._layer if self.tuning else None)

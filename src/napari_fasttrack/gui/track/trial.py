@@ -21,13 +21,16 @@ from napari_fasttrack.movies.channels import Channels
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
+from napari_fasttrack.parameters.settings import Settings
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.units import Units
 from napari_fasttrack.workflows.precomputed import (
     Precomputed,
     link_objects,
     link_precomputed,
     precomputed_objects,
+    recorded_units,
 )
 from napari_fasttrack.workflows.setup import Setup
 
@@ -55,10 +58,19 @@ class Trial(ABC):
     linking_status = Signal(str)
     keeps_corrections = False
     """Whether `job` can keep an earlier result's corrections."""
+    z_step = ""
+    """The distance between planes as the user has typed it, if at all."""
 
-    def __init__(self, viewer: ViewerModel, layer: Layer, time_axis: int, length: int) -> None:
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        layer: Layer,
+        time_axis: int,
+        length: int,
+        z_axis: int | None = None,
+    ) -> None:
         self.layer, self.length = layer, length
-        self.placement = Placement.of(layer, time_axis)
+        self.placement = Placement.of(layer, time_axis, z_axis)
         self.layers = PreviewLayers(viewer, layer, self.placement)
         self._linking = Lane(self._linking_failed, reporter(self.linking_status))
         self._estimating = Lane(lambda _: None)  # A run would meet the same error, and report it.
@@ -80,6 +92,15 @@ class Trial(ABC):
 
         It measures the objects in `channels`, and keeps the corrections of `earlier`.
         """
+
+    def units(self, channels: Sequence[Layer]) -> Units:
+        """Return the layer's calibration. Labels often lack it, and take that of `channels`."""
+        units, own = self.placement.units(), self.placement
+        for channel in channels:
+            skip = channel.ndim - own.ndim
+            z_axis = None if own.z_axis is None else own.z_axis + skip
+            units = units.over(Placement.of(channel, skip, z_axis).units())
+        return units
 
     def setup_for(self, parameters: Parameters) -> Setup | None:
         """Return the background and the estimates on screen, if they are for these parameters."""
@@ -123,21 +144,28 @@ class PrecomputedTrial(Trial):
         if isinstance(layer, Labels):
             movie = Movie(stack_of(layer), axes=axes)
             self._objects: Callable[[], Precomputed] = lambda: movie
-            super().__init__(viewer, layer, movie.time_axis, len(movie))
+            super().__init__(viewer, layer, movie.time_axis, len(movie), movie.z_axis)
         else:
-            if layer.ndim != 3 or not len(layer.data):
-                raise FastTrackError(f"“{layer.name}” needs points with the axes time, y and x")
+            if layer.ndim > 4 or not len(layer.data):
+                raise FastTrackError(
+                    f"“{layer.name}” needs points with the axes time, any z, y and x"
+                )
             self._objects = lambda: _positions(layer)
-            super().__init__(viewer, layer, 0, int(_positions(layer).table[FRAME].max()) + 1)
+            super().__init__(
+                viewer, layer, 0, int(_positions(layer).table[FRAME].max()) + 1, _z_axis(layer)
+            )
         self._has_estimated = False
         self.keeps_labels = False
         """Whether the labels are to be taken as tracks, and not linked."""
 
     def request(self, request: Request) -> None:
         objects, frames = self._objects(), request.link or range(min(self.length, ESTIMATE_FRAMES))
+        z_step = self._z_step(objects, ())
 
         def work(progress: Progress) -> Linked:
-            found = precomputed_objects(objects, request.parameters, frames, progress)
+            found = precomputed_objects(
+                objects, request.parameters, frames, progress, z_step=z_step
+            )
             return link_objects(found.detections, request.parameters, progress, self.length)
 
         if request.link is not None:
@@ -156,12 +184,23 @@ class PrecomputedTrial(Trial):
             return lambda progress: tracks_from_labels(objects, progress)
         if stacks and isinstance(objects, Movie):
             measured = Channels(Movie(stacks[0], axes=",".join(objects.roles)), stacks)
-        return lambda progress: link_precomputed(objects, parameters, measured, progress=progress)
+        z_step = self._z_step(objects, channels)
+        return lambda progress: link_precomputed(
+            objects, parameters, measured, z_step=z_step, progress=progress
+        )
+
+    def _z_step(self, objects: Precomputed, channels: Sequence[Layer]) -> float | None:
+        units = self.units(channels).over(recorded_units(objects, None))
+        return Settings().changed({"z_step": self.z_step}).calibrating(units).z_step
 
 
 def _positions(layer: Layer) -> Positions:
     columns = {str(name): values.to_numpy() for name, values in layer.features.items()}
-    return checked_positions(columns | read_points(layer.data))
+    return checked_positions(columns | read_points(layer.data, _z_axis(layer)))
+
+
+def _z_axis(points: Layer) -> int | None:
+    return 1 if points.ndim == 4 else None
 
 
 def reporter(status: SignalInstance) -> Progress:

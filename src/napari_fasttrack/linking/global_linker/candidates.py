@@ -199,9 +199,13 @@ def _nearby_pairs(
 def _late_daughters(
     model: MotionModel, targets: Integers, is_open: Booleans, max_lag: int
 ) -> RowPairs:
-    """Propose mothers for the track starts among `targets`, which may have been missed at birth."""
+    """Propose mothers for the track starts among `targets`, which may have been missed at birth.
+
+    In a volume no object comes into focus, so every start is offered the nearest mothers in the
+    frame before too, however far they are (see `LinkOdds.log_start_excess`).
+    """
     starts, among = targets[model.first[targets] == targets], np.flatnonzero(is_open)
-    lags = np.arange(2, min(max_lag, _MAX_DIVISION_LAG) + 1)
+    lags = np.arange(1 if model.dimensions == 3 else 2, min(max_lag, _MAX_DIVISION_LAG) + 1)
     mother_frames = (model.frames[starts, None] - lags).ravel()
     starts = starts.repeat(len(lags))
     queries, found = nearest(

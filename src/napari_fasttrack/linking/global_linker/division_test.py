@@ -40,7 +40,9 @@ from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.table import (
     AREA,
     FRAME,
+    VOXELS,
     Table,
+    has_volumes,
     pixel_counts,
     positions,
     rows_between,
@@ -164,7 +166,7 @@ def _find_splits(
     links = Links(len(table[FRAME]), Constraints())
     links.join(*pairs)
     odds = LinkOdds(LinkInputs(table, parameters, outlines), links, 1)
-    areas, frames = table[AREA], table[FRAME]
+    areas, frames = table[VOXELS if has_volumes(table) else AREA], table[FRAME]
 
     def are_unequal(parts: Integers) -> Booleans:
         return np.asarray(areas[parts].max(axis=0) > _UNEQUAL_RATIO * areas[parts].min(axis=0))

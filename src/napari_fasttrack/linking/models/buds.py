@@ -116,14 +116,14 @@ def _log_contact(
     model, squares, counts = odds.model, np.zeros(len(buds)), np.zeros(len(buds))
     for step in range(_ATTACHED_DETECTIONS):
         one, other = (np.minimum(rows + step, model.last[rows]) for rows in (mothers, buds))
-        between = model.places[other] - model.places[one]
+        between = features.between(one, other)
         gaps = abs(between) - features.radii(one, between) - features.radii(other, between)
         is_together = (model.frames[one] == model.frames[other]) & (other == buds + step)
         squares += np.where(is_together, gaps**2, 0)
         counts += is_together
     scales = np.hypot(_GAP_SCALE * features.lengths(mothers) / 2, _MIN_GAP_SCALE)
-    distances = np.maximum(abs(model.places[buds] - model.places[mothers]), _MIN_GAP_SCALE)
+    distances = np.maximum(abs(features.between(mothers, buds)), _MIN_GAP_SCALE)
     density = student_t(np.sqrt(squares / counts), scales, 1) / sphere_area(
         distances, model.dimensions
     )
-    return np.asarray(np.log(density))
+    return np.asarray(np.log(density * odds.inputs.features.z_uncertainty))

@@ -25,7 +25,7 @@ from napari_fasttrack.jit import kernel, part
 from napari_fasttrack.linking.solvers.assignment import Pairs
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.spatial.grid import cell_span, make_grid, z_of
-from napari_fasttrack.tracks.table import AREA, PERIMETER, X, Y, pose_columns
+from napari_fasttrack.tracks.table import AREA, PERIMETER, Z_SCALED, X, Y, pose_columns
 
 MAX_PAIRS = 20_000_000
 """The most pairs within the limits in one frame. They take 320 MB."""
@@ -45,8 +45,9 @@ _INITIAL_PAIRS_PER_OBJECT = 6
 _Z_COLUMN = 5
 """Where rows in space have their z, after the other `CostColumns`."""
 
-CostColumns = tuple[Floats, Floats, Floats, Floats, Floats]
-"""(N,) columns of x and y in px, heading in radians, area in px² and perimeter in px."""
+CostColumns = tuple[Floats, Floats, Floats, Floats, Floats, Floats]
+"""(N,) columns of x and y in px, heading in radians, area in px², perimeter and z in px. In a
+plane, the last is empty."""
 
 
 class CostModel:
@@ -75,7 +76,7 @@ class CostModel:
         self._needed = (*self.columns[:2], *compress(self.columns[2:], is_used[1:]))
 
     def as_rows(self, table: Mapping[str, Any]) -> Floats:
-        """Return the `CostColumns` as one (N, 5) array. Raise if a needed value is unknown."""
+        """Return the `CostColumns` as one (N, 5 or 6) array. Raise if a needed one is unknown."""
         self._require_columns(table)
         values = np.zeros((len(table[self._needed[0]]), len(self.columns)))
         for name in self._needed:
@@ -83,7 +84,7 @@ class CostModel:
             column[:] = table[name]
             if not np.isfinite(column).all():
                 raise FastTrackError(f"column {name} has missing or infinite values")
-        return values
+        return np.column_stack([values, table[Z_SCALED]]) if Z_SCALED in table else values
 
     def as_columns(self, table: Mapping[str, Any]) -> CostColumns:
         """Return the `CostColumns`, without copying them where that is possible.
@@ -96,7 +97,8 @@ class CostModel:
             if (unknown := np.isnan(columns[name])).any():
                 columns[name] = np.where(unknown, table[body], columns[name])
         unused = np.zeros(len(table[self._needed[0]]))  # It is never written, so takes no memory.
-        return cast("CostColumns", tuple(columns.get(name, unused) for name in self.columns))
+        zs = np.require(table.get(Z_SCALED, unused[:0]), float, ["C", "W"])
+        return cast("CostColumns", (*(columns.get(name, unused) for name in self.columns), zs))
 
     def costs(self, columns: CostColumns, earlier: Integers, later: Integers) -> Floats:
         """Return the costs of (M,) pairs of rows, with no limits. Unknown values cost nothing."""
@@ -143,6 +145,7 @@ def _costs(
     headings: Floats,
     areas: Floats,
     perimeters: Floats,
+    zs: Floats,
     earlier: Integers,
     later: Integers,
     lags: Floats,
@@ -153,7 +156,8 @@ def _costs(
     for pair in range(len(later)):
         i, j = later[pair], earlier[pair]
         dx, dy = xs[i] - xs[j], ys[i] - ys[j]
-        cost = _term(math.sqrt(dx * dx + dy * dy), weights[0], limits[0] * lags[pair])
+        dz = zs[i] - zs[j] if len(zs) else 0.0
+        cost = _term(math.sqrt(dx * dx + dy * dy + dz * dz), weights[0], limits[0] * lags[pair])
         cost += _term(_turn(headings[i], headings[j]), weights[1], limits[1])
         cost += _term(abs(areas[i] - areas[j]), weights[2], limits[2])
         costs[pair] = cost + _term(abs(perimeters[i] - perimeters[j]), weights[3], limits[3])

@@ -1,7 +1,8 @@
 """The measurements by which `divisions` and `buds` score a mother and her daughters.
 
-Areas and brightnesses are logarithms. What was not measured is NaN, and gives no evidence. All rows
-are in the track order of `ordered_tracks`, and every array that is taken or returned is (M,).
+Areas and brightnesses are logarithms, and in 3D volumes stand for areas. What was not measured is
+NaN, and gives no evidence. All rows are in the track order of `ordered_tracks`, and every array
+that is taken or returned is (M,).
 """
 
 import numpy as np
@@ -13,7 +14,16 @@ from napari_fasttrack.linking.models.motion_fit import MAX_LAG
 from napari_fasttrack.linking.models.odds import LinkOdds
 from napari_fasttrack.sorting import repeat_indices
 from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.table import AREA, HEADING, INTENSITY, MAJOR, MINOR, PERIMETER
+from napari_fasttrack.tracks.table import (
+    AREA,
+    HEADING,
+    INTENSITY,
+    MAJOR,
+    MINOR,
+    PERIMETER,
+    VOXELS,
+    has_volumes,
+)
 from napari_fasttrack.vectors import Vectors
 
 # The constants were chosen by trial, on the masks and movies of docs/figures.md.
@@ -45,8 +55,9 @@ class DivisionFeatures:
 
     def log_properties(self, rows: Integers) -> dict[str, Floats]:
         """Return the logs of the "area" in pixels and of the "brightness"."""
-        pixels = self._column(AREA, rows) + np.nan_to_num(self._column(PERIMETER, rows)) / 2 + 1
-        properties = {"area": pixels, "brightness": self._column(INTENSITY, rows)}
+        is_volume = has_volumes(self._odds.inputs.table)
+        size = self._column(VOXELS, rows) if is_volume else self._pixels(rows)
+        properties = {"area": size, "brightness": self._column(INTENSITY, rows)}
         return {
             name: np.log(np.where((values > 0) & (values < np.inf), values, np.nan))
             for name, values in properties.items()
@@ -54,7 +65,7 @@ class DivisionFeatures:
 
     def lengths(self, rows: Integers) -> Floats:
         """Return the major axis or the equivalent diameter, whichever is longer, in px."""
-        diameters = 2 * np.sqrt(self._areas(rows) / np.pi)
+        diameters = 2 * np.sqrt(self._pixels(rows) / np.pi)
         lengths = np.fmax(2 * (self._column(MAJOR, rows) + HALF_PIXEL), diameters)
         return np.where(np.isnan(lengths), _STEPS_PER_LENGTH * self._model.step, lengths)
 
@@ -73,7 +84,7 @@ class DivisionFeatures:
 
     def log_separations(self, divisions: Divisions) -> Floats:
         """Return the log of the distance between the daughters, in lengths of their mother."""
-        distances = abs(self._model.places[divisions.one] - self._model.places[divisions.other])
+        distances = abs(self.between(divisions.other, divisions.one))
         return np.asarray(np.log(distances / self.lengths(divisions.mother) + _MIN_SEPARATION))
 
     def centroid_errors(self, divisions: Divisions) -> tuple[Floats, Floats]:
@@ -104,7 +115,7 @@ class DivisionFeatures:
     def radii(self, rows: Integers, lines: Vectors) -> Floats:
         """Return the distance from the centroid to the edge of the ellipse along a line, in px."""
         stretch = np.nan_to_num(self.log_elongations(rows) * self.alignments(rows, lines))
-        return np.asarray(np.sqrt(self._areas(rows) / np.pi * np.exp(stretch)))
+        return np.asarray(np.sqrt(self._pixels(rows) / np.pi * np.exp(stretch)))
 
     def mitotic_signs(self, rows: Integers) -> list[Floats]:
         """Return four logs that may show that a cell is about to divide.
@@ -138,7 +149,7 @@ class DivisionFeatures:
 
         before, after = self._areas(hosts - 1), self._areas(hosts)
         has_absorbed = after - before > _MERGE_AREA_GAIN * self._areas(lost)
-        has_absorbed &= abs(places[hosts] - places[lost]) < self.lengths(hosts)
+        has_absorbed &= abs(self.between(lost, hosts)) < self.lengths(hosts)
         hosts, midpoints = hosts[has_absorbed], (before + after)[has_absorbed] / 2
 
         durations = np.minimum(model.last[hosts] - hosts + 1, _MAX_MERGE_DETECTIONS)
@@ -147,6 +158,16 @@ class DivisionFeatures:
         is_merged = np.zeros(len(rows), bool)
         is_merged[following[self._areas(following) > midpoints[merges]]] = True
         return is_merged
+
+    def between(self, rows: Integers, others: Integers) -> Vectors:
+        """Return the vectors from some rows to others, in true pixels along all axes."""
+        places = self._model.places
+        return self._odds.inputs.features.in_pixels(places[others] - places[rows])
+
+    def _pixels(self, rows: Integers) -> Floats:
+        """Estimate the pixels of the outline, or of the largest section."""
+        pixels = self._column(AREA, rows) + np.nan_to_num(self._column(PERIMETER, rows)) / 2 + 1
+        return np.where((pixels > 0) & (pixels < np.inf), pixels, np.nan)
 
     def _areas(self, rows: Integers) -> Floats:
         return np.exp(self.log_properties(rows)["area"])

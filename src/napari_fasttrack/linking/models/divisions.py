@@ -34,7 +34,8 @@ compete on one scale. `division_features` measures what follows.
   area, and her recent changes of area and brightness. Thus it learns if mothers round up or
   brighten. These signs are correlated, hence the weight 0.7.
 - The final 2 offsets the correlation between the terms. It is left out while the first divisions
-  are sought.
+  are sought. After that, in the interior of a volume, one λ_start counts only as many starts as
+  there are ends (`LinkOdds.log_start_excess`).
 
 Each measured quantity has a Student's t distribution. Its centre and scale start from a prior for
 cells in general, worth four divisions, and are pooled with the divisions found so far. The model is
@@ -102,7 +103,7 @@ class DivisionModel:
     def __init__(self, odds: LinkOdds, *, cautious: bool) -> None:
         self._odds = odds
         self._features = DivisionFeatures(odds)
-        self._penalty = _CORRELATION_PENALTY if cautious else 0
+        self._is_cautious = cautious
         count, known = len(odds.rows), odds.divisions
         unfound = max(len(odds.entries) - len(odds.exits), 0 if cautious else len(odds.entries) / 2)
         self._rate = (len(known.mother) + unfound + 1) / count
@@ -120,7 +121,7 @@ class DivisionModel:
     def log_odds(self, divisions: Divisions) -> Floats:
         """Return the (M,) log-odds of M divisions, without the term for overlap."""
         odds, frames, (mother, one, other) = self._odds, self._odds.model.frames, divisions
-        total = np.log(self._rate) - odds.log_end(mother) - self._penalty
+        total = np.log(self._rate) - odds.log_end(mother) - _CORRELATION_PENALTY * self._is_cautious
         total += (
             self._log_placement(divisions)
             + self._log_inheritance(divisions)
@@ -132,6 +133,8 @@ class DivisionModel:
         lags = [frames[one] - frames[mother], frames[other] - frames[mother]]
         shorter, longer = np.sort(lags, axis=0)
         total += odds.log_gap(shorter) + odds.log_gap(longer - shorter + 1)
+        if self._is_cautious:
+            total += np.maximum(odds.log_start_excess(one), odds.log_start_excess(other))
         return np.asarray(total - (odds.log_start(one) + odds.log_start(other)))
 
     def are_lasting(self, divisions: Divisions) -> Booleans:
@@ -159,12 +162,12 @@ class DivisionModel:
         # The divisor turns a density of the log distance into one per px^D, of an unordered pair.
         density *= self._separation.density(log_separations)
         density /= distances * sphere_area(distances, dimensions) / 2
+        density *= self._odds.inputs.features.z_uncertainty  # The other densities are of z / ρ.
         direction = 1 + self._alignment * np.nan_to_num(self._alignments(divisions))
         return np.asarray(np.log(density * direction))
 
     def _alignments(self, divisions: Divisions) -> Floats:
-        places = self._odds.model.places
-        between = places[divisions.one] - places[divisions.other]
+        between = self._features.between(divisions.other, divisions.one)
         return self._features.alignments(divisions.mother, between)
 
     def _fit_inheritance(self, examples: Divisions, any_rows: Integers) -> None:

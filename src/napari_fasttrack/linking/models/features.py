@@ -1,13 +1,17 @@
 """Each detection's position, heading and appearance, which do not depend on how it is linked.
 
-Appearance is a vector of up to three logarithms: of the pixel count, of the elongation (major over
-minor axis), and of the mean contrast to the background. A feature is used if more than half of the
-detections have it.
+Appearance is a vector of up to three logarithms: of the pixel or voxel count, of the elongation
+(major over minor axis), and of the mean contrast to the background. A feature is used if more than
+half of the detections have it.
+
+A microscope resolves less along z, so positions scatter ρ times as much along it. The models work
+with z / ρ, in which the scatter is the same along all axes. `increments` estimates ρ.
 """
 
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.linking.models.increments import z_uncertainty
 from napari_fasttrack.linking.models.sheet import confluence
 from napari_fasttrack.tracks.table import (
     FRAME,
@@ -20,6 +24,7 @@ from napari_fasttrack.tracks.table import (
     body_length,
     pixel_counts,
     positions,
+    sizes,
 )
 from napari_fasttrack.vectors import Vectors
 
@@ -35,7 +40,10 @@ class Features:
         self.headings: Floats = table[HEADING]
         """(N,) in radians; NaN where unknown."""
         self.places: Vectors = positions(table)
-        """(N,) positions, in px."""
+        """(N,) positions in px, with z divided by ρ."""
+        self.z_uncertainty = z_uncertainty(table) if self.places.dimensions == 3 else 1.0
+        """ρ."""
+        self.places.components[2:] /= self.z_uncertainty
         self.flow: Vectors | None = None
         """(N,) displacements to the next frame that `flow.fit_flow` predicts, in px; or None."""
         self.slipping: Integers = np.empty(0, np.int64)
@@ -52,6 +60,10 @@ class Features:
         self.confluence = confluence(self.places, self.frames, pixel_counts(table))
         """κ of `sheet`, from 0 to 1."""
         self._incomplete_features = np.flatnonzero(~np.isfinite(self.appearance).all(axis=0))
+
+    def in_pixels(self, vectors: Vectors) -> Vectors:
+        """Undo the division of z by ρ, for what depends on true lengths."""
+        return vectors.stretched((1, 1, self.z_uncertainty)) if vectors.dimensions == 3 else vectors
 
     def cumulative_appearance(self, order: Integers) -> tuple[Integers, Floats]:
         """Sum the appearance cumulatively, so that the mean of any run of rows takes two look-ups.
@@ -81,7 +93,7 @@ def _log_appearance(table: Table) -> Floats:
     """Return the (N, K) features of appearance that more than half of the rows have."""
     with np.errstate(all="ignore"):
         features = [
-            np.log(pixel_counts(table)),
+            np.log(sizes(table)),
             np.log((table[MAJOR] + HALF_PIXEL) / (table[MINOR] + HALF_PIXEL)),
         ]
         if INTENSITY in table:

@@ -19,6 +19,7 @@ import math
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.linking.models.densities import MIN_SAMPLES
 from napari_fasttrack.robust import MEDIAN_LENGTHS
 from napari_fasttrack.sorting import ordered_by
 from napari_fasttrack.spatial.neighbours import nearest
@@ -35,6 +36,7 @@ from napari_fasttrack.tracks.table import (
     rows_between,
     take,
 )
+from napari_fasttrack.vectors import Vectors
 
 SOFT_PARAMETERS = ("distance_scale", "angle_scale", "area_scale", "perimeter_scale")
 """The parameters that scale the four terms of the cost: FastTrack's "soft" parameters."""
@@ -62,6 +64,11 @@ _LOST_SPEED = 3
 """A lost object is assumed to wander by three median steps in each frame."""
 _LOST_FRAMES_PER_BODY = 10
 """It is also assumed to wander by at least a tenth of its length in each frame."""
+
+_Z_ITERATIONS = 3
+"""How often ρ is estimated."""
+_MAX_Z_UNCERTAINTY = 10
+"""The limit of ρ. A microscope's resolution is seldom worse along z by more than this."""
 
 _REVERSAL_DEGREES = 135
 """A larger turn between two frames is a swap of head and tail."""
@@ -95,10 +102,7 @@ def estimate_reach(table: Table) -> tuple[float, float]:
     mixing_time
         The frames in which a lost object's random walk reaches its nearest neighbour.
     """
-    places = positions(table)
-    rows, neighbours = nearest(places, table[FRAME], places, table[FRAME], 2)
-    distances = abs(places[rows] - places[neighbours])[rows != neighbours]
-    spacing = float(np.median(distances)) if distances.size else math.inf
+    spacing = typical_spacing(table, otherwise=math.inf)
     length, width = body_length(table, "Major"), body_length(table, "Minor")
     steps = mutual_nearest_steps(table, "body")
     if not steps.size:
@@ -111,6 +115,14 @@ def estimate_reach(table: Table) -> tuple[float, float]:
     return float(f"{reach:.2g}"), (spacing / lost_step) ** 2
 
 
+def typical_spacing(table: Table, otherwise: float) -> float:
+    """Return the median distance in px to the nearest other object in a frame, if there is any."""
+    places = positions(table)
+    rows, neighbours = nearest(places, table[FRAME], places, table[FRAME], 2)
+    distances = abs(places[rows] - places[neighbours])[rows != neighbours]
+    return float(np.median(distances)) if distances.size else otherwise
+
+
 def mutual_nearest_steps(table: Table, part: str) -> Floats:
     """Return the distances, in px, between mutual nearest neighbours in consecutive frames.
 
@@ -118,12 +130,33 @@ def mutual_nearest_steps(table: Table, part: str) -> Floats:
     """
     places = positions(table, part)
     is_known = np.isfinite(places.components).all(axis=0)
-    places, frames = places[is_known], table[FRAME][is_known]
+    return abs(_mutual_nearest_moves(places[is_known], table[FRAME][is_known]))
+
+
+def z_uncertainty(table: Table) -> float:
+    """Estimate ρ ≥ 1: the scale of the steps along z, over that along x and y.
+
+    Mutual nearest neighbours stand for the steps. Which those are depends on ρ, so it is iterated.
+    """
+    table, ratio = central_excerpt(table), 1.0
+    places, frames = positions(table), table[FRAME]
+    for _ in range(_Z_ITERATIONS):
+        moves = _mutual_nearest_moves(places.stretched((1, 1, 1 / ratio)), frames)
+        if len(moves) < MIN_SAMPLES:
+            break
+        moves -= moves.each(np.median)[None]  # A drift is no scatter.
+        across = _trimmed_scale(abs(moves.planar), 2)
+        along = ratio * _trimmed_scale(abs(moves.components[2]), 1)
+        ratio = float(np.clip(along / across, 1, _MAX_Z_UNCERTAINTY)) if across else 1.0
+    return ratio
+
+
+def _mutual_nearest_moves(places: Vectors, frames: Integers) -> Vectors:
     earlier, later = nearest(places, frames, places, frames + 1, 1)
     queries, found = nearest(places, frames, places, frames - 1, 1)
     nearest_before = np.full(len(places), -1)
     nearest_before[queries] = found
-    return np.asarray(abs(places[later] - places[earlier])[nearest_before[later] == earlier])
+    return (places[later] - places[earlier])[nearest_before[later] == earlier]
 
 
 def fit_increments(table: Table, ids: Integers, part: str) -> dict[str, float]:

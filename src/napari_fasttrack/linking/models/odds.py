@@ -53,12 +53,16 @@ from napari_fasttrack.tracks.table import (
     OUTLINE,
     PERIMETER,
     SHARED,
+    VOXELS,
+    Z_SCALED,
     Table,
+    Z,
+    has_volumes,
     pose_columns,
     unmeasured,
 )
 
-_USED_COLUMNS = (FRAME, AREA, PERIMETER, MAJOR, MINOR, INTENSITY, SHARED)
+_USED_COLUMNS = (FRAME, AREA, PERIMETER, MAJOR, MINOR, INTENSITY, SHARED, Z, Z_SCALED, VOXELS)
 """The columns that the models read, besides the pose of the part that is followed."""
 
 _ABRUPT_THRESHOLD = 0.3
@@ -118,6 +122,7 @@ def linking_view(table: Table, parameters: Parameters) -> Table:
         view[HEADING] = blank
     if not parameters.area_scale:
         view[AREA] = blank
+        view.pop(VOXELS, None)
     return view
 
 
@@ -132,8 +137,8 @@ class LinkInputs:
         self.features = Features(view)
         self.costs = CostModel(parameters)
         self.cost_columns = self.costs.as_columns(table)
-        self.areas: Floats = view[AREA]
-        """(N,) in px²; NaN if unknown or switched off."""
+        self.areas: Floats = view[VOXELS if has_volumes(view) else AREA]
+        """(N,) in px², or voxels in 3D; NaN if unknown or switched off."""
         coordinates, areas = self.features.places.components, self.areas
         self.field_size = np.ptp(coordinates, axis=1)
         """The (D,) sides of the box round all detections, in px."""
@@ -183,6 +188,10 @@ class LinkOdds:
         detections, duration = _count_by_zone(self._zones), last_frame - first_frame + 1
         self._log_start_density = np.log((entries + _PRIOR_EVENTS) / (zone_areas * duration))
         self._log_end_rate = np.log((exits + _PRIOR_EVENTS) / (detections + _PRIOR_DETECTIONS))
+        self._log_start_excess = np.zeros(_ZONE_COUNT)
+        if model.dimensions == 3:
+            excess = (entries + _PRIOR_EVENTS) / (exits + _PRIOR_EVENTS)
+            self._log_start_excess[_INTERIOR] = max(np.log(excess[_INTERIOR]), 0)
         gaps = np.count_nonzero(np.diff(frames) > 1)
         interruptions = gaps + (1 - inputs.features.confluence) * len(self.exits)
         self._log_gap_rate = np.log(
@@ -210,6 +219,15 @@ class LinkOdds:
     def log_start(self, rows: Integers) -> Floats:
         """Return log λ_start for (M,) rows, with λ per px^D and frame."""
         return np.asarray(self._log_start_density.take(self._zones[self.rows[rows]]))
+
+    def log_start_excess(self, rows: Integers) -> Floats:
+        """Return the log of the factor by which λ_start is too high if the objects divide.
+
+        In a plane, an object may come into focus anywhere. In the interior of a volume it can only
+        be missed or made up by the detector, which ends a track as often as it starts one. Any
+        further starts there are divisions that have not been found yet.
+        """
+        return np.asarray(self._log_start_excess.take(self._zones[self.rows[rows]]))
 
     def area_change(self, earlier: Integers, later: Integers) -> Floats:
         """Return the change of log(area + 1 px²) between (M,) pairs of rows; 0 if unknown."""

@@ -29,7 +29,8 @@ from napari_fasttrack.linking.models.odds import LinkOdds
 from napari_fasttrack.parallel import in_blocks
 from napari_fasttrack.spatial.neighbours import nearest
 from napari_fasttrack.tracks.outlines import Outlines
-from napari_fasttrack.tracks.table import OUTLINE
+from napari_fasttrack.tracks.pixels import LINES_PER_PLANE
+from napari_fasttrack.tracks.table import OUTLINE, z_step_of
 from napari_fasttrack.vectors import Vectors
 
 _LEVELS = np.linspace(0, 1, 8)
@@ -58,6 +59,12 @@ class OverlapModel:
     def __init__(self, odds: LinkOdds) -> None:
         self._odds, model = odds, odds.model
         frames, places = model.frames, model.places
+        self._to_voxels = [1.0, 1.0]
+        """The factors from the model's units to pixels and planes."""
+        if model.dimensions == 3:
+            self._to_voxels.append(
+                odds.inputs.features.z_uncertainty / z_step_of(odds.inputs.table)
+            )
         steps = sample_of(np.flatnonzero((np.diff(model.first) == 0) & (np.diff(frames) == 1)))
         queries, neighbours = nearest(places, frames, places[steps], frames[steps] + 1, _NEIGHBOURS)
         is_unrelated = neighbours != steps[queries] + 1
@@ -112,7 +119,7 @@ class OverlapModel:
             odds.inputs.outlines,
             keys[odds.rows[sources]],
             keys[odds.rows[targets]],
-            model.advected(sources, lags) - model.places[targets],
+            (model.advected(sources, lags) - model.places[targets]).stretched(self._to_voxels),
         )
         return [values.reshape(len(later), -1) for values in counts]
 
@@ -127,8 +134,9 @@ def shared_pixels(
     first, second
         (M,) keys in `outlines`.
     offsets
-        (M,) in px: where the first's centroid is put, relative to the second's. An offset is valid
-        both for raw and for registered coordinates, where an absolute position would not be.
+        (M,) in px, and planes along z: where the first's centroid is put, relative to the second's.
+        An offset is valid both for raw and for registered coordinates, where an absolute position
+        would not be.
 
     Returns
     -------
@@ -140,7 +148,7 @@ def shared_pixels(
     def count_block(block: slice) -> None:
         pairs = order[block]
         keys, indices = np.unique(np.r_[first[pairs], second[pairs]], return_inverse=True)
-        block_counts, moments = np.zeros((len(pairs), 3)), np.zeros((len(keys), 3))
+        block_counts, moments = np.zeros((len(pairs), 3)), np.zeros((len(keys), 4))
         shifts = np.ascontiguousarray(offsets[pairs].components.T)
         runs, bounds = outlines.runs(keys)
         firsts, seconds = indices.reshape(2, -1)
@@ -173,13 +181,16 @@ def _intersect(
     """Fill `counts` as `shared_pixels` returns them, by merging two sorted lists of runs.
 
     A run is its y, its first x and the x after its last. Outline k has the runs from ``bounds[k]``
-    to ``bounds[k + 1]``. `moments` is zeroed room for each outline's Σx, Σy and pixel count.
+    to ``bounds[k + 1]``. `moments` is zeroed room for each outline's Σx, Σy, pixel count and Σz.
     """
+    has_z = offsets.shape[1] == 3
     for outline in range(len(moments)):
         for i in range(bounds[outline], bounds[outline + 1]):
             length = runs[i, 2] - runs[i, 1]
             moments[outline, 0] += length * (runs[i, 1] + runs[i, 2]) / 2
-            moments[outline, 1] += length * runs[i, 0]
+            plane = runs[i, 0] // LINES_PER_PLANE if has_z else 0
+            moments[outline, 1] += length * (runs[i, 0] - plane * LINES_PER_PLANE)
+            moments[outline, 3] += length * plane
             moments[outline, 2] += length
     for pair in range(len(first)):
         a, b = first[pair], second[pair]
@@ -188,6 +199,9 @@ def _intersect(
             continue
         dx = round(moments[b, 0] / moments[b, 2] - moments[a, 0] / moments[a, 2] + offsets[pair, 0])
         dy = round(moments[b, 1] / moments[b, 2] - moments[a, 1] / moments[a, 2] + offsets[pair, 1])
+        if has_z:
+            dz = moments[b, 3] / moments[b, 2] - moments[a, 3] / moments[a, 2] + offsets[pair, 2]
+            dy += round(dz) * LINES_PER_PLANE
         i, j = bounds[a], bounds[b]
         while i < bounds[a + 1] and j < bounds[b + 1]:
             lines_ahead, stop = runs[i, 0] + dy - runs[j, 0], runs[i, 2] + dx

@@ -5,7 +5,7 @@ changes what the evidence means, in `overlap` and in `divisions`.
 
 The packing fraction round a cell is the area of it and its six nearest neighbours, over that of the
 disc that reaches the sixth one's centroid. Half of the sixth lies outside. The *confluence* κ rises
-linearly from 0 to 1 as the median packing fraction goes from 0.65 to 0.8.
+linearly from 0 to 1 as the median packing fraction goes from 0.65 to 0.8. In 3D it is 0.
 """
 
 import numpy as np
@@ -26,6 +26,8 @@ _SAMPLED_FRAMES = 5
 
 def confluence(places: Vectors, frames: Integers, areas: Floats) -> float:
     """Return κ for N detections in order of frame, with their (N,) areas in pixels, or NaN."""
+    if places.dimensions == 3:
+        return 0
     sampled = frames[np.linspace(0, len(frames) - 1, _SAMPLED_FRAMES).astype(int)]
     rows = np.flatnonzero(np.isin(frames, sampled))
     places, frames, areas = places[rows], frames[rows], areas[rows]

@@ -20,7 +20,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.contract import Jump
 from napari_fasttrack.spatial.neighbours import nearest
-from napari_fasttrack.tracks.table import FRAME, Table, pose_columns, positions, rows_in
+from napari_fasttrack.tracks.table import (
+    FRAME,
+    Z_SCALED,
+    Table,
+    Z,
+    pose_columns,
+    positions,
+    rows_in,
+    z_step_of,
+)
 from napari_fasttrack.vectors import Vectors
 
 _PROBES = 15
@@ -90,6 +99,11 @@ def subtract_jumps(table: Table, jumps: Sequence[Jump], parts: Iterable[str]) ->
         shifts = total_shifts(jumps, table[FRAME]).components
         for x, y, _ in map(pose_columns, parts):
             table[x], table[y] = table[x] - shifts[0], table[y] - shifts[1]
+        if Z in table:
+            table[Z], table[Z_SCALED] = (
+                table[Z] - shifts[2] / z_step_of(table),
+                table[Z_SCALED] - shifts[2],
+            )
     return table
 
 

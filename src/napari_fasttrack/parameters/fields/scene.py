@@ -14,8 +14,8 @@ Projection = Literal["max", "min", "mean"]
 
 def _tidy_axes(text: str) -> str:
     roles = [role.strip().lower() for role in text.split(",")] if text.strip() else []
-    known = all(role.isdecimal() or role in ("t", *get_args(Projection)) for role in roles)
-    if roles and not (known and roles.count("t") == 1):
+    known = all(role.isdecimal() or role in ("t", "z", *get_args(Projection)) for role in roles)
+    if roles and not (known and roles.count("t") == 1 and roles.count("z") <= 1):
         raise ValueError("expected one t, and an index or max, min or mean for each other axis")
     return ",".join(roles)
 
@@ -31,7 +31,8 @@ class SceneFields(Fields):
             "axes",
             "Axes",
             "For stacks with channels or planes, what to do with each axis before y and x: "
-            "t for time, an index, or max, min or mean. For example t,max,0.",
+            "t for time, an index, or max, min or mean. For example t,max,0. "
+            "Labels in 3D have z for their planes.",
         ),
     ] = ""
     color: Annotated[

@@ -59,6 +59,7 @@ def report(cohort: Cohort, *, direction: float, max_lag: int, remove_drift: bool
             f"{summary['fmi_perpendicular']:.2f} across; Rayleigh test {test}."
         )
         text += " Taking out drift takes out any common direction too." * remove_drift
+        text += " Directions are those seen from above." * (paths.places.dimensions == 3)
     if math.isnan(persistence):
         text += " No persistence time is resolved between the frame interval and the longest lag."
     else:
@@ -70,6 +71,9 @@ def report(cohort: Cohort, *, direction: float, max_lag: int, remove_drift: bool
     tracks |= {"direction_deg": headings, "straightness": extents["straightness"]}
     tracks |= shown.column("end_x", found.displacements.real, LENGTH)
     tracks |= shown.column("end_y_upward", found.displacements.imag, LENGTH)
+    for depths in (paths.places[paths.ends] - paths.places[paths.starts]).components[2:]:
+        tracks |= shown.column("end_z", depths, LENGTH)
+        summary["centre_of_mass_z"] = float(depths.mean())
     tracks |= shown.column("path_length", extents["path_length"], LENGTH)
     tracks |= shown.column("speed", extents["speed"], VELOCITY)
     likeness = {"pairs": memory.pairs, "direction": memory.direction, "velocity": memory.velocity}

@@ -10,7 +10,7 @@ from napari_fasttrack.editing.editor import Editor
 from napari_fasttrack.errors import FastTrackError
 from napari_fasttrack.figures import plots
 from napari_fasttrack.figures.style import TWO_COLUMNS
-from napari_fasttrack.tracks.table import ID, Table
+from napari_fasttrack.tracks.table import ID, Z_SCALED, Table, Z, z_step_of
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.report import Report
 
@@ -47,6 +47,8 @@ def trackability_report(cohort: Cohort, *, fit_below_one: bool = False) -> Repor
 
 def accuracy_report(found: Table, truth: Table, radius: float | None) -> Report:
     """Score tracks against the truth."""
+    if Z in found and Z in truth and z_step_of(truth) == 1:  # Its z counts the same planes.
+        truth = truth | {Z_SCALED: truth[Z] * z_step_of(found)}
     radius = default_radius(truth, found) if radius is None else radius
     scores, errors = Comparison(truth, found, radius).scores(found[ID])
     text = (

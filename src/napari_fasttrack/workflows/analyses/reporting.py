@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from napari_fasttrack.analysis.cohort import Cohort
 from napari_fasttrack.figures.style import ONE_COLUMN, TWO_COLUMNS
-from napari_fasttrack.tracks.table import Table
+from napari_fasttrack.tracks.table import Table, Z
 from napari_fasttrack.workflows.report import Report
 
 _HEIGHT = 62.0
@@ -37,6 +37,8 @@ def report_on(
     units = cohort.measures.tracking.units
     counts = {"cells": cohort.count, "cells_before_selection": cohort.total}
     summary = summary | counts | {"length_unit": units.length, "time_unit": units.time}
+    if Z in cohort.measures.tracking.table and not units.z_step:
+        text += " The step in z is not known, and was taken to equal that in x."
     footnote = f"Selected: {cohort.count:,} of {cohort.counted(cohort.total)}"
     footnote += ", ended at open doubts" * (cohort.measures.ended is not None)
     if cohort.is_whole:

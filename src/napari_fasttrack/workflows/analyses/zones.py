@@ -85,7 +85,9 @@ def report(cohort: Cohort, *, bin_width: float) -> Report:
     summary = {name: known_mean(one) for name, one in values.items()} | {
         "min_rest": behaviour.shortest_rest
     }
-    return report_on(cohort, summary, _in_words(cohort, states), tables, draw, size_for(2))
+    text = _in_words(cohort, states)
+    text += " Zones and the map are seen from above." * (paths.places.dimensions == 3)
+    return report_on(cohort, summary, text, tables, draw, size_for(2))
 
 
 def _width_of(asked: float, cohort: Cohort) -> float:
