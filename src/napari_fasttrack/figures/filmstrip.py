@@ -43,6 +43,8 @@ _MARGIN = 1.0
 """The margin of a crop around the objects concerned, in body lengths."""
 _MIN_MARGIN = 12
 """The smallest margin, in pixels, for objects that are tiny or have no measured size."""
+_DEPTH_MARGIN = 0.8
+"""In 3D, the margin is also at least this share of the objects' extent along z."""
 _MAX_OBJECTS = 40
 """The largest number of objects that are outlined in a crop, to keep a crowd quick to draw."""
 _BLACK_PERCENTILE = 0.2
@@ -177,6 +179,8 @@ def _box_around(table: Table, length: float, z_step: float) -> _Box:
     """Frame some rows, with a margin that suits objects of a `length` in pixels."""
     margin, places = max(_MARGIN * length, _MIN_MARGIN), positions(table).components
     low, high = places.min(axis=1), places.max(axis=1)
+    if len(low) == 3:  # The ids need room in the low view from the side.
+        margin = max(margin, _DEPTH_MARGIN * (high - low)[2])
     shares = np.array([1, 1, SIDE_VIEW_HEIGHT])[: len(low)]
     sides = np.rint(shares * round(((high - low) / shares).max() + 2 * margin)).astype(np.int64)
     return _Box(np.rint((low + high - sides) / 2).astype(np.int64), sides, margin, z_step)

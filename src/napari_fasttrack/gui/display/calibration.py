@@ -29,6 +29,7 @@ def calibrate_layers(layers: ResultLayers, movie: Layer | None, units: Units) ->
     others = [
         one for one in viewer.layers if one not in own and _lies_on(one, layers.points, movie)
     ]
+    place = layers.points.world_to_data(viewer.dims.point)
     with layers.redrawing():
         for layer in (*own, *others):
             geometry = {name: getattr(layer, name) for name in ("scale", "translate", "units")}
@@ -39,6 +40,7 @@ def calibrate_layers(layers: ResultLayers, movie: Layer | None, units: Units) ->
         # Every part of the result holds this same object.
         placement.options.update(_rescaled(geometry, steps), units=layers.points.units)
         placement.go_to(viewer, frame)
+        layers.go_to_plane(place)
     viewer.reset_view()
 
 

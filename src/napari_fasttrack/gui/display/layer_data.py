@@ -51,6 +51,11 @@ def track_style(colors: TrackColors) -> dict[str, Any]:
     return {"colormaps_dict": {"track_id": colors}, "blending": "translucent", "tail_width": 2}
 
 
+def blending_over(placement: Placement) -> str:
+    """Choose the blending of points and lines. In 3D they must show through their objects."""
+    return "translucent" if placement.z_axis is None else "translucent_no_depth"
+
+
 def fits_tracks_layer(table: Table, placement: Placement) -> bool:
     """Tell whether napari's Tracks layer can show a table."""
     return 0 <= table[ID].max(initial=-1) <= MAX_ID and placement.ndim <= MAX_TRACKS_NDIM

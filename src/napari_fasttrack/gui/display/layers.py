@@ -14,6 +14,7 @@ from napari_fasttrack.gui.display.layer_data import (
     FADED_ALPHA,
     POINT_SHARE,
     LayerData,
+    blending_over,
     features,
     graph,
     symbols,
@@ -64,8 +65,10 @@ class ResultLayers:
         self.vectors: Vectors | None = None
         self.object_width = float(points.current_size) / POINT_SHARE
         """The width of the median object in pixels, by which marks and close-ups are scaled."""
+        self._contour = int(placement.z_axis is None)
+        """The width of the outlines. In 3D they are filled, as napari cannot render contours."""
         if self.outlines is not None:
-            self.outlines.contour = 1  # A layer cannot be created with it.
+            self.outlines.contour = self._contour  # A layer cannot be created with it.
         self._has_measure_colors = False
         self.is_drawing = False
         """True while the layers are being redrawn, so that their events are not the user's."""
@@ -150,7 +153,7 @@ class ResultLayers:
     def add_outlines(self, description: LayerData) -> None:
         """Create the Labels layer."""
         self.outlines = Layer.create(*description)
-        self.outlines.contour = 1
+        self.outlines.contour = self._contour
         insert_below(self.viewer, self.outlines, [self.tracks, self.points])
         self.follow_planes()
 
@@ -211,6 +214,7 @@ class ResultLayers:
                 vector_style="line",
                 edge_width=_MARK_SHARE * self.object_width * abs(self.points.scale[-1]),
                 opacity=1,
+                blending=blending_over(self.placement),
                 metadata={MARKS: True},
                 **self.placement.last(ndim).options,
             )
@@ -229,6 +233,12 @@ class ResultLayers:
                 translate[between] = np.take(self.viewer.dims.point[-ndim:], between)
                 if not np.array_equal(translate, layer.translate):
                     layer.translate = translate
+
+    def go_to_plane(self, place: Floats) -> None:
+        """In 3D, show the plane that is nearest to a position in the layers' data."""
+        if (z_axis := self.placement.z_axis) is not None:
+            axis = self.viewer.dims.ndim - self.placement.ndim + z_axis
+            self.viewer.dims.set_point(axis, self.points.data_to_world(np.rint(place))[z_axis])
 
     def thicken_slices(self, depth: float) -> None:
         """Show the points that are up to `depth` pixels above and below the plane on view."""

@@ -6,6 +6,7 @@ from napari_fasttrack.gui.display.held_rows import HeldRows
 from napari_fasttrack.gui.display.layer_data import (
     BORDER_WIDTHS,
     LayerData,
+    blending_over,
     features,
     fits_tracks_layer,
     graph,
@@ -28,6 +29,8 @@ from napari_fasttrack.workflows.document import Document
 
 _OUTLINE_OPACITY = 0.85
 """The opacity of the Labels layer, from 0 to 1. It draws only the edge of each object."""
+_FILL_OPACITY = 0.5
+"""The same in 3D, where objects are filled, and the movie should show through them."""
 _POINT_SIZE_LIMITS = 3, 9
 """The smallest and the largest diameter of a point on the screen, at any zoom."""
 
@@ -76,6 +79,7 @@ class ResultModel:
             "border_width": BORDER_WIDTHS[0],
             "symbol": symbols(table),
             "size": point_size(table),
+            "blending": blending_over(self.placement),
             "canvas_size_limits": _POINT_SIZE_LIMITS,
             # In 3D, a thick slice shows the points of several planes.
             "projection_mode": "none" if self.placement.z_axis is None else "all",
@@ -87,6 +91,7 @@ class ResultModel:
         table = self.held.tracks.table
         options = self._options("tracks", owner) | {
             **track_style(self.colors),
+            "blending": blending_over(self.placement),
             "features": features(table),
             "graph": graph(table, self.content.parents),
             "tail_length": self.held.windows.tail,
@@ -99,7 +104,7 @@ class ResultModel:
         options = self._options("outlines", owner) | {
             "colormap": self.outlines.colormap(self.colors, self.selection.ids),
             "features": self.outlines.features(),
-            "opacity": _OUTLINE_OPACITY,
+            "opacity": _OUTLINE_OPACITY if self.placement.z_axis is None else _FILL_OPACITY,
             "multiscale": False,
         }
         return self.outlines.stack, options, "labels"

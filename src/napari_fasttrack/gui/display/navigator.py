@@ -29,13 +29,13 @@ class Navigator:
         """Centre one row of the unregistered movie, and with `zoom` show it in close-up."""
         self.go_to(int(row[FRAME][0]))
         points, camera = self._layers.points, self._viewer.scene.camera
-        place, z_axis = self._placement.coordinates(row)[0], self._placement.z_axis
-        world, depth = points.data_to_world(place), 0.0
-        if z_axis is not None:
-            place[z_axis], depth = round(place[z_axis]), world[z_axis]
-            axis = self._viewer.dims.ndim - self._placement.ndim + z_axis
-            self._viewer.dims.set_point(axis, points.data_to_world(place)[z_axis])
-        camera.center = (depth if self._placement.is_seen_in_3d(self._viewer) else 0, *world[-2:])
+        place = self._placement.coordinates(row)[0]
+        self._layers.go_to_plane(place)
+        world = points.data_to_world(place)
+        camera.center = (
+            world[-3] if self._placement.is_seen_in_3d(self._viewer) else 0,
+            *world[-2:],
+        )
         if zoom:
             width = self._layers.object_width * abs(points.scale[-1])
             camera.zoom = max(camera.zoom, _CLOSE_UP_WIDTH / width)

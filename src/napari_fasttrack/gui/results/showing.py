@@ -3,7 +3,7 @@
 import weakref
 
 from napari.components import ViewerModel
-from napari.layers import Layer, Points
+from napari.layers import Labels, Layer, Points
 
 from napari_fasttrack.gui.commands.keys import bind_result_keys
 from napari_fasttrack.gui.display.model import ResultModel
@@ -52,6 +52,8 @@ def show_result(
         earlier.layers.remove()
     model = ResultModel(document, placement, name)
     model.movie.layer = movie
+    if isinstance(movie, Labels) and placement.z_axis is not None:
+        movie.visible = False  # The result has the same labels, in the colours of their tracks.
     for description in model.describe_layers():
         viewer.add_layer(Layer.create(*description))
     results_in(viewer)
