@@ -91,7 +91,7 @@ def measure_labels(
         shape = labels.plane_count, *labels.shape
         return measure_voxels(voxels, shape, volumes, ring_width) | names, encode(voxels)
 
-    found = DetectionsBuilder(len(frames), _FEWER_LABELS)
+    found = DetectionsBuilder(len(frames), _FEWER_LABELS, outlines_on_disk=bool(labels.plane_count))
     if labels.plane_count:
         results = ordered_map(in_space, frames, threads=min(core_count(), _MOST_VOLUMES))
     else:

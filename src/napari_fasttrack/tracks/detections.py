@@ -11,6 +11,7 @@ from napari_fasttrack.tracks.contours import START, Chains
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.limits import check_objects_per_frame, check_row_count
 from napari_fasttrack.tracks.memory import usable_memory
+from napari_fasttrack.tracks.outline_file import OutlineFile
 from napari_fasttrack.tracks.outlines import Outlines
 from napari_fasttrack.tracks.run_lengths import Codes
 from napari_fasttrack.tracks.table import FRAME, OUTLINE, SHAPE_COLUMNS, Table, row_count, take
@@ -68,10 +69,13 @@ class DetectionsBuilder:
         The number of frames that will be processed.
     advice
         What a refusal tells the user to change.
+    outlines_on_disk
+        Whether the outlines are kept in a temporary file, and not in memory.
     """
 
-    def __init__(self, frame_count: int, advice: str) -> None:
+    def __init__(self, frame_count: int, advice: str, *, outlines_on_disk: bool = False) -> None:
         self.count = 0
+        self._file = OutlineFile() if outlines_on_disk else None
         self._frame_count, self._advice, self._memory = frame_count, advice, usable_memory()
         self._columns: dict[str, _GrowingArray] = {}
         self._chains: tuple[_GrowingArray, _GrowingArray] | None = None
@@ -90,13 +94,17 @@ class DetectionsBuilder:
         """
         check_objects_per_frame(rows[FRAME], self._advice)
         count, fraction_done = row_count(rows), done / self._frame_count
-        size = sum(array.nbytes for array in (*rows.values(), *(codes or ())))
+        held = codes if codes is not None and self._file is None else ()
+        size = sum(array.nbytes for array in (*rows.values(), *held))
         expected = (self.count + count) * self._frame_count // max(done, _MIN_FRAMES_DONE)
         check_row_count(expected, size / max(count, 1), self._memory, self._advice)
         if codes is not None:
             rows = rows | {OUTLINE: Outlines().keys_for(row_count(rows)) + self.count}
-            self._sizes.add(codes.sizes, fraction_done)
-            self._runs.add(codes.data, fraction_done)
+            if self._file is not None:
+                self._file.add(codes)
+            else:
+                self._sizes.add(codes.sizes, fraction_done)
+                self._runs.add(codes.data, fraction_done)
         self.count += row_count(rows)
         self._columns = self._columns or {name: _GrowingArray(rows[name]) for name in rows}
         for name, values in rows.items():
@@ -121,6 +129,8 @@ class DetectionsBuilder:
 
     def outlines(self) -> Outlines:
         """Return the outlines so far."""
+        if self._file is not None:
+            return self._file.outlines()
         return Outlines().extended(Codes(self._sizes.values, self._runs.values))
 
     def chains(self) -> Chains | None:

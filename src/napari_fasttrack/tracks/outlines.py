@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_fasttrack.arrays import Bytes, Integers
+from napari_fasttrack.sorting import ordered_by, repeat_indices, runs_of
 from napari_fasttrack.tracks.pixels import Pixels
 from napari_fasttrack.tracks.run_lengths import Codes, Runs, decode, decode_runs
 from napari_fasttrack.tracks.table import NO_OUTLINE, OUTLINE, Table, row_count
@@ -20,6 +21,9 @@ from napari_fasttrack.tracks.table import NO_OUTLINE, OUTLINE, Table, row_count
 _BLOCK_LENGTH = 1024
 """The number of outlines that are stored and read together. It is small enough for a frame's blocks
 to be read whenever the viewer shows that frame."""
+_SPARSE = 8
+"""If under an eighth of a block is wanted, only that is copied. A sample from a whole movie would
+otherwise gather all its outlines in memory."""
 
 
 class Block(NamedTuple):
@@ -49,19 +53,24 @@ class Outlines:
         return decode_runs(*self._codes(keys))
 
     def _codes(self, keys: Integers) -> tuple[Bytes, Integers, Integers]:
-        """Return the bytes of the blocks that hold some keys, and each key's start and size."""
+        """Return bytes that hold the codes of some keys, and each key's start and size in them."""
+        starts, sizes = np.zeros((2, len(keys)), np.int64)  # An unknown key has no bytes.
         block_of_key = np.searchsorted(self._first_keys, keys, "right") - 1
-        firsts, lengths = np.zeros((2, len(self.blocks) + 1), np.int64)
-        read = [Codes(np.zeros(1, np.int64), np.empty(0, np.uint8))]  # For keys without an outline.
-        for index in np.flatnonzero(np.bincount(block_of_key[block_of_key >= 0])).tolist():
-            if (codes := self.blocks[index].read()) is not None:
-                firsts[index], lengths[index] = self.blocks[index].first_key, len(codes.sizes)
-                read.append(codes)
-        sizes, data = map(np.concatenate, zip(*read, strict=True))
-        offsets = keys - firsts[block_of_key]
-        is_there = (offsets >= 0) & (offsets < lengths[block_of_key])
-        indices = is_there * ((lengths.cumsum() - lengths)[block_of_key] + offsets + 1)
-        return data, sizes.cumsum()[indices] - sizes[indices], sizes[indices]
+        order, parts, used = ordered_by(block_of_key), [np.empty(0, np.uint8)], 0
+        for rows in np.split(order, runs_of(block_of_key[order])[0])[1:]:
+            index = block_of_key[rows[0]]
+            if index < 0 or (codes := self.blocks[index].read()) is None:
+                continue
+            offsets = keys[rows] - self.blocks[index].first_key
+            rows, offsets = rows[offsets < len(codes.sizes)], offsets[offsets < len(codes.sizes)]
+            sizes[rows] = own = codes.sizes[offsets]
+            data, firsts = codes.data, codes.sizes.cumsum()[offsets] - own
+            if _SPARSE * own.sum() < len(data):
+                which, places = repeat_indices(own)
+                data, firsts = data[firsts[which] + places], own.cumsum() - own
+            starts[rows], used = used + firsts, used + len(data)
+            parts.append(data)
+        return np.concatenate(parts), starts, sizes
 
     def keys_for(self, count: int) -> Integers:
         """Return the keys that the next `count` outlines will get."""
