@@ -13,8 +13,7 @@ from processes import US, run
 
 import napari_fasttrack as ft
 from napari_fasttrack.detection.learned.inputs import network_inputs, normalised
-from napari_fasttrack.detection.learned.network import OUTPUTS
-from napari_fasttrack.detection.learned.runtime import forward
+from napari_fasttrack.detection.learned.runtime import OUTPUTS, forward
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.parallel import ordered_map

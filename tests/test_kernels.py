@@ -4,12 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import pytest
 from scenes import DISCS, discs, write_images
 
 import napari_fasttrack as ft
+from napari_fasttrack.compiling import run_in_process
 
 COUNTING = """
 from numba.core import event
@@ -147,6 +149,19 @@ def test_a_cached_kernel_is_renewed_when_anything_that_it_imports_changes(tmp_pa
     assert run() == ["1103", "True"]
     (tmp_path / "inner.py").write_text(CHAIN["inner.py"] + " + 10")
     assert run() == ["1113", "True"]
+
+
+def test_only_real_compiling_reports_its_progress(tmp_path, monkeypatch):
+    for name, source in CHAIN.items():
+        (tmp_path / name).write_text(source)
+    (tmp_path / "job.py").write_text(
+        "from outer import middle, outer\ndef job(): print('noise'); middle(1); outer(1)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    job, reports = types.SimpleNamespace(__module__="job", __name__="job"), []
+    for _ in range(2):
+        run_in_process(job, lambda *counts: reports.append(counts))
+    assert reports == [(0, 2), (1, 2)]
 
 
 def test_warming_up_calls_every_kernel_with_the_types_that_runs_give_it(tmp_path):

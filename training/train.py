@@ -18,7 +18,8 @@ from network import Network, loss_of
 
 from napari_fasttrack.detection import learned
 from napari_fasttrack.detection.learned.inputs import CHANNELS
-from napari_fasttrack.detection.learned.network import FEATURES, OUTPUTS
+from napari_fasttrack.detection.learned.network import FEATURES
+from napari_fasttrack.detection.learned.runtime import OUTPUTS
 
 STEPS = 24_000
 """About 75 minutes on one core. A run of 4,000 steps is nearly as good at the best object size and

@@ -5,13 +5,14 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from napari_fasttrack.analysis.behaviour.rests import bouts
 from napari_fasttrack.analysis.paths import Paths
 from napari_fasttrack.formats.fasttrack.tracking_txt import text_blocks
+from napari_fasttrack.jit import watching_compiler
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import ArrayStack
 from napari_fasttrack.parameters import Parameters, pinned
@@ -21,6 +22,8 @@ from napari_fasttrack.workflows.tracking import track_movie
 
 _POLL_SECONDS = 0.1
 """How often to check whether the compiling process or the user's own has ended."""
+_MARK = "kernels"
+"""Begins the compiling process's reports, which tells them from what libraries may print."""
 
 
 def warm_up() -> None:
@@ -39,17 +42,32 @@ def warm_up() -> None:
     bouts(paths, paths.places, np.ones(len(paths.times)), shortest=1.0)
 
 
-def run_in_process(function: Callable[[], None]) -> None:
-    """Call a module's function in a silent process. Wait until it ends, or until the user quits."""
-    program = f"from {function.__module__} import {function.__name__} as work; work()"
+def run_in_process(function: Callable[[], None], report: Callable[[int, int], None]) -> None:
+    """Call a module's function in a silent process. Wait until it ends, or until the user quits.
+
+    What `watching_compiler` reports there is passed on to `report`, on another thread.
+    """
+    program = (
+        f"from {function.__module__} import {function.__name__} as work\n"
+        f"from {watching_compiler.__module__} import {watching_compiler.__name__} as watching\n"
+        f"with watching(lambda *counts: print({_MARK!r}, *counts, flush=True)): work()"
+    )
+
+    def pass_on(lines: Iterable[bytes]) -> None:
+        for words in map(bytes.split, lines):
+            if words[:1] == [_MARK.encode()]:
+                report(int(words[1]), int(words[2]))
+
     with subprocess.Popen(
         [sys.executable, "-P", "-c", program],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,  # If compiling fails there, the same error is met here.
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     ) as process:
+        (reader := threading.Thread(target=pass_on, args=[process.stdout])).start()
         while process.poll() is None and threading.main_thread().is_alive():
             time.sleep(_POLL_SECONDS)
         process.kill()
+        reader.join()

@@ -7,12 +7,14 @@ and most of NumPy. So kernels are plain loops, and their callers allocate what t
 import operator
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial, wraps
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import overload, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -24,6 +26,8 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _run_first_call: Runner = operator.call
 _checksums: dict[str, int] = {}
 """The checksum of each module that has compiled code, by the module's name."""
+_kernels: list[Any] = []
+"""Numba's dispatchers of all the kernels that have been imported."""
 
 
 def kernel(function: F) -> F:
@@ -35,6 +39,7 @@ def kernel(function: F) -> F:
         compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
         compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    _kernels.append(compiled)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
@@ -62,6 +67,25 @@ def run_first_calls_with(runner: Runner) -> None:
     """Have each kernel's first call, which may take seconds, made by ``runner(call)``."""
     global _run_first_call
     _run_first_call = runner
+
+
+@contextmanager
+def watching_compiler(report: Callable[[int, int], None]) -> Iterator[None]:
+    """Call ``report(ready, total)`` with counts of kernels, whenever one starts to be compiled.
+
+    Kernels that are loaded from the cache report nothing.
+    """
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: event.Event) -> None:
+            if started.data["dispatcher"] in _kernels:
+                report(sum(bool(one.signatures) for one in _kernels), len(_kernels))
+
+        def on_end(self, ended: event.Event) -> None:
+            """Do nothing, since the next start gives the new count."""
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def _checksum(name: str) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_fasttrack.arrays import Integers
+from napari_fasttrack.arrays import Floats, Integers
 
 
 def ordered_by(*keys: NDArray[Any]) -> Integers:
@@ -26,6 +26,15 @@ def ordered_by(*keys: NDArray[Any]) -> Integers:
                 packed.sort()
             return np.bitwise_and(packed, (1 << count.bit_length()) - 1, out=packed)
     return np.lexsort(keys[::-1])
+
+
+def descending(values: Floats) -> Integers:
+    """Return the indices that sort (N,) values stably, the largest first."""
+    single = values.astype(np.float32)
+    if len(values) and values.min() > 0 and (single == values).all():
+        # Positive floats are in the order of their bits.
+        return ordered_by(-single.view(np.int32).astype(np.int64))
+    return np.argsort(-values, kind="stable")
 
 
 def match_rows(wanted: Sequence[NDArray[Any]], among: Sequence[NDArray[Any]]) -> Integers:

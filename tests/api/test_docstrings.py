@@ -37,7 +37,7 @@ def test_its_examples_run(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isroutine(PUBLIC[name])])
 def test_each_argument_is_described(name):
     section = inspect.getdoc(PUBLIC[name]).partition("Parameters\n----------\n")[2].split("\n\n")[0]
-    described = ", ".join(re.findall(r"^\**(\w[\w, ]*\w)", section, re.MULTILINE))
+    described = ", ".join(re.findall(r"^\**(\w(?:[\w, ]*\w)?)", section, re.MULTILINE))
     assert described == ", ".join(
         a for a in inspect.signature(PUBLIC[name]).parameters if a != "self"
     )

@@ -165,7 +165,6 @@ def test_the_tracked_kind_of_a_combined_table_is_read_without_its_padding(table,
     [
         (f"ImageNumber,{PLACE},TrackObjects_Label", "{late},{x},5,1", "taken as frame 50"),
         ("frame,id,x,y", "{t},{n},{x},5", "each row is a track of its own"),
-        ("bodyparts,a,a,a\ncoords,x,y,z", "{t},{x},5,{t}", "in 3D"),
         ("bodyparts,a,a,a\ncoords,x,y,likelihood", "{t},{x},5,0.01", "no body part is seen"),
         ("track,frame_idx,a.x,a.y", "m,{t},{x},5\n,{t},0,0", "3 of SLEAP's instances"),
     ],
@@ -173,6 +172,11 @@ def test_the_tracked_kind_of_a_combined_table_is_read_without_its_padding(table,
 def test_a_doubtful_reading_is_reported(table, header, row, doubt):
     with pytest.warns(ft.FastTrackWarning, match=doubt):
         ft.import_tracks(table(header, row))
+
+
+def test_body_parts_in_3d_keep_their_depth(table):
+    rows = ft.import_tracks(table("bodyparts,a,a,a\ncoords,x,y,z", "{t},{x},5,{t}")).table
+    assert rows.zBody.tolist() == rows.imageNumber.tolist()
 
 
 def test_imaris_gives_its_units_and_numbers_its_tracks_from_zero(table):

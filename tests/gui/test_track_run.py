@@ -25,6 +25,7 @@ from napari_fasttrack.gui.hosts import open_panel
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.phase import simulate_phase_contrast
+from napari_fasttrack.workflows import glimpses
 
 
 @pytest.fixture
@@ -262,6 +263,32 @@ def test_stopping_in_mid_run(viewer, widget, qtbot, data_folder, how):
     assert movie.reads < 200
     assert names(viewer) == {"cancel": ["a", "preview"], "close the widget": ["a"]}.get(how, [])
     assert not data_folder.exists()
+
+
+def test_tracks_show_during_a_run_and_go_with_it(viewer, widget, qtbot, monkeypatch):
+    monkeypatch.setattr(glimpses, "_FIRST_WAIT", 0)
+    viewer.add_image(discs(), name="a")
+    settle(qtbot, widget)
+    added = {}
+    viewer.layers.events.inserted.connect(note := lambda e: added.update({e.value.name: e.value}))
+    track(qtbot, widget)
+    viewer.layers.events.inserted.disconnect(note)
+    assert next(iter(added)) == "tracks so far"
+    assert len(added["tracks so far"].data) == len(viewer.layers["a points"].data)
+    assert names(viewer) == ["a", "a outlines", "a tracks", "a points"]
+
+
+def test_tracking_again_detects_only_if_detection_has_changed(viewer, widget, qtbot):
+    viewer.add_image(movie := Gated(), name="a", contrast_limits=(0, 255))
+    track(qtbot, widget)
+    reads = []
+    for name, value in (("memory", 7), ("threshold", 60)):
+        widget.controls.widgets[name].value = value
+        settle(qtbot, widget)
+        movie.reads = 0
+        track(qtbot, widget)
+        reads.append(movie.reads)
+    assert reads[0] < 10 < 400 <= reads[1]
 
 
 def test_an_error_becomes_a_notification(viewer, widget, qtbot, messages):

@@ -36,7 +36,7 @@ from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.registration.registrars import Registrar, make_registrar
 from napari_fasttrack.registration.resampling import align
-from napari_fasttrack.robust import SIGMA_PER_MAD
+from napari_fasttrack.robust import SIGMA_PER_MAD, median
 
 Window = tuple[slice, slice]
 """The rows and the columns of a rectangular part of a frame."""
@@ -58,10 +58,10 @@ def change_between(first: Image, second: Image) -> Image:
     """Return how far each pixel has changed beyond the noise, in standard deviations of that."""
     before, after = smoothed(first, _CHANGE_SIGMA), smoothed(second, _CHANGE_SIGMA)
     change = after - before
-    change = abs(change - np.median(thinned(change)))
+    change = abs(change - median(thinned(change)))
     # Compression and simulations leave most pixels exactly as they were.
     least = 1e-2 * float(np.ptp(thinned(before))) / _CHANGE_NOISE
-    noise = max(SIGMA_PER_MAD * float(np.median(thinned(change))), least) or 1.0
+    noise = max(SIGMA_PER_MAD * float(median(thinned(change))), least) or 1.0
     return np.asarray(np.maximum(change / noise - _CHANGE_NOISE, 0))
 
 

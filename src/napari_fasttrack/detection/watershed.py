@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Floats, Image, Integers
 from napari_fasttrack.jit import kernel, part
+from napari_fasttrack.sorting import descending
 
 _PAD = 2
 """The padding of the look-up grid, in pixels: the longest offset in `_CHAMFER_OFFSETS`."""
@@ -68,7 +69,7 @@ class _MaskPixels:
 
     def basins(self, relief: Floats, ratio: float, depth: float) -> Integers:
         """Label each pixel with the index of its basin's highest pixel."""
-        order = np.argsort(-relief, kind="stable")
+        order = descending(relief)
         return _flood(
             self.grid, self.places, self.neighbour_steps, relief, order, ratio, float(depth)
         )
@@ -179,27 +180,28 @@ def _flood(
     depth: float,
 ) -> Integers:
     """Run the watershed. `peaks` is the union-find forest, with -1 for pixels not yet visited."""
-    peaks = np.full(len(places), -1)
+    peaks, visited = np.full(len(places), -1), np.empty(len(neighbour_steps), np.int64)
     for pixel in order:
-        uphill = pixel
-        for step in neighbour_steps:
-            other = grid[places[pixel] + step] - 1
-            if (
-                other >= 0
-                and peaks[other] >= 0
-                and (uphill == pixel or relief[other] > relief[uphill])
-            ):
-                uphill = other
-        peaks[pixel] = uphill
-        for step in neighbour_steps:
-            other = grid[places[pixel] + step] - 1
-            if other >= 0 and peaks[other] >= 0:
-                high, low = _root(peaks, pixel), _root(peaks, other)
-                if relief[low] > relief[high]:
-                    high, low = low, high
-                if relief[pixel] > min(ratio * relief[low], relief[low] - depth):
-                    peaks[low] = high
-    for pixel in order:
+        count = 0
+        for step in neighbour_steps:  # Without branches, which noise would make unpredictable.
+            visited[count] = other = grid[places[pixel] + step] - 1
+            count += (other >= 0) & (peaks[other] >= 0)
+        peaks[pixel] = pixel
+        if not count:
+            continue
+        uphill, is_contested = visited[0], False
+        for k in range(1, count):
+            uphill = visited[k] if relief[visited[k]] > relief[uphill] else uphill
+            is_contested |= peaks[visited[k]] != peaks[visited[0]]
+        peaks[pixel] = own = _root(peaks, uphill)
+        for k in range(count if is_contested else 0):
+            high, low = own, _root(peaks, visited[k])
+            peaks[visited[k]] = low
+            if relief[low] > relief[high]:
+                high, low = low, high
+            if relief[pixel] > min(ratio * relief[low], relief[low] - depth):
+                peaks[low] = own = high
+    for pixel in range(len(peaks)):
         peaks[pixel] = _root(peaks, pixel)
     return peaks
 

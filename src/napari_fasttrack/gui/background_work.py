@@ -91,6 +91,15 @@ class Lane:
         if self._stop is not None:
             self._stop.set()
 
+    def relayed(self, function: Callable[[T], None]) -> Callable[[T], None]:
+        """Wrap a callback for a job's interim results, which are dropped once it is cancelled."""
+
+        def deliver(value: T, stop: threading.Event | None) -> None:
+            if stop is not None and not stop.is_set():
+                function(value)
+
+        return lambda value: self._post(partial(deliver, value, self._stop))
+
     def _start_next(self) -> None:
         if self._stop is None and self._waiting is not None:
             (job, done), self._waiting = self._waiting, None

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from napari.layers.shapes import shapes
 from napari.utils.colormaps import CyclicLabelColormap
-from qtpy.QtCore import QEventLoop, Qt
-from qtpy.QtWidgets import QApplication
+from qtpy.QtCore import QEventLoop, Qt, QTimer
+from qtpy.QtWidgets import QApplication, QProgressBar
 
 from napari_fasttrack import jit
 from napari_fasttrack.compiling import run_in_process, warm_up
@@ -19,6 +19,30 @@ from napari_fasttrack.gui.background_work import holding_results
 
 _REPAINT_EVERY = 0.1
 """Seconds between repaints of the window while the GUI thread waits for a kernel."""
+_POLL_MILLISECONDS = 500
+"""How often a `CompilingBar` is updated."""
+
+_progress = [0, 0]
+"""The number of kernels that are ready and of all kernels; zeros unless they are being compiled."""
+
+
+class CompilingBar(QProgressBar):
+    """Shows how far the compiler has got, and is hidden while it has nothing to do."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFormat("Getting ready, on first use only: %p%")
+        self.setToolTip("The plugin is being compiled for this computer. You can already use it.")
+        self.hide()
+        timer = QTimer(self)
+        timer.timeout.connect(self._refresh)
+        timer.start(_POLL_MILLISECONDS)
+
+    def _refresh(self) -> None:
+        ready, total = _progress
+        self.setRange(0, total)
+        self.setValue(ready)
+        self.setVisible(total > 0)
 
 
 @cache
@@ -43,11 +67,18 @@ def fill_caches() -> None:
     CyclicLabelColormap(colors=["black", "red", "blue"]).map(np.zeros((2, 2), np.uint32))
 
 
+def _note_progress(ready: int, total: int) -> None:
+    _progress[:] = ready, total
+
+
 def _warm_up() -> None:
     """Compile in another process, since the compiler would hold the GIL here. Then load."""
     # There may be no room for another process, and Python refuses threads once the user has quit.
     with suppress(OSError, RuntimeError):
-        run_in_process(fill_caches)
+        try:
+            run_in_process(fill_caches, _note_progress)
+        finally:
+            _note_progress(0, 0)
         if threading.main_thread().is_alive():
             warm_up()
             warm_up_napari()

@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QStackedWidget, QTabBar, QVBoxLayout, QWidget
 
 from napari_fasttrack.gui.commands.keys import bind_general_keys, unbind_general_keys
-from napari_fasttrack.gui.compiling import compile_in_background
+from napari_fasttrack.gui.compiling import CompilingBar, compile_in_background
 from napari_fasttrack.gui.look import style_sheet
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.chooser import ResultChooser
@@ -68,7 +68,7 @@ class Panel(QWidget):
         self._chooser, self._pages = ResultChooser(viewer, self._follow), QStackedWidget()
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 0, 6, 4)
-        for part in (self.bar, self._chooser.widget, self._pages):
+        for part in (self.bar, self._chooser.widget, self._pages, CompilingBar()):
             layout.addWidget(part)
         self.setMinimumWidth(WIDTH)
         # A click on a button or a list that takes no focus must still take it from a field.

@@ -178,16 +178,31 @@ def repair_detections(
     table = detections.table if in_place else dict(detections.table)
     table[CHAIN] = np.arange(row_count(table))
     drafts = Drafts(table)
-    if parameters.flicker:
+    flicker, is_split, backward = repair_settings(parameters)
+    if flicker:
         table = {name: values.copy() for name, values in table.items()}
-        table = take(table, join_fragments(table, chains, parameters.flicker, drafts))
-        ids = _provisional_ids(table, progress)
-        table = take(table, in_confident_tracks(table, ids, parameters.flicker))
-    if parameters.split_by_tracks == "yes" and row_count(table):
-        backward = parameters.divisions in ("no", "auto")
+        table = take(table, join_fragments(table, chains, flicker, drafts))
+        ids = provisional_ids(table, progress)
+        table = take(table, in_confident_tracks(table, ids, flicker))
+    if is_split and row_count(table):
         split_merged_blobs(table, chains, drafts, backward=backward, progress=progress)
     del table[CHAIN]
     return replace(detections, table=table, chains=None, drafts=drafts.outlines)
+
+
+def repair_settings(parameters: Parameters) -> tuple[int, bool, bool]:
+    """Return all that repairs depend on: `flicker`, whether blobs are split, and also backward."""
+    is_split = parameters.split_by_tracks == "yes"
+    return parameters.flicker, is_split, is_split and parameters.divisions in ("no", "auto")
+
+
+def provisional_ids(table: Table, progress: Progress) -> Integers:
+    """Link with estimated parameters alone, so that the repairs do not depend on the user's."""
+    excerpt, parameters = estimation.central_excerpt(table), Parameters(linker=BEST_LINKER)
+    length = int(np.ptp(table[FRAME])) + 1
+    parameters = parameters.replace(**estimation.estimate_limits(excerpt, parameters, length))
+    parameters = parameters.replace(**estimation.initial_scales(excerpt, parameters))
+    return link_rows(table, parameters, _as_stage("Settling", progress))
 
 
 def without_scenery(linked: Linked, shape: tuple[int, ...]) -> Linked:
@@ -228,15 +243,6 @@ def _within_arenas(
         is_kept[is_kept] = likeliest(inside, asked.replace(max_distance=reach), frame_count)
     rows = np.where(is_kept, is_kept.cumsum() - 1, -1)
     return take(table, is_kept), constraints and constraints.renumbered(rows)
-
-
-def _provisional_ids(table: Table, progress: Progress) -> Integers:
-    """Link with estimated parameters alone, so that the repairs do not depend on the user's."""
-    excerpt, parameters = estimation.central_excerpt(table), Parameters(linker=BEST_LINKER)
-    length = int(np.ptp(table[FRAME])) + 1
-    parameters = parameters.replace(**estimation.estimate_limits(excerpt, parameters, length))
-    parameters = parameters.replace(**estimation.initial_scales(excerpt, parameters))
-    return link_rows(table, parameters, _as_stage("Settling", progress))
 
 
 def _as_stage(name: str, progress: Progress) -> Progress:

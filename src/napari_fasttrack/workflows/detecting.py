@@ -24,7 +24,7 @@ from napari_fasttrack.registration.registrars import make_registrar
 from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
 from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.memory import reporting_exhausted_memory
-from napari_fasttrack.tracks.table import FRAME
+from napari_fasttrack.tracks.table import FRAME, Table
 
 FEWER_DETECTIONS = "raise the threshold (or the object size), or the minimum area"
 """The advice when there are too many objects, which means that noise was taken for them."""
@@ -59,11 +59,13 @@ def detect_movie(
     keep_chains: bool = False,
     threads: int | None = None,
     progress: Progress = silent,
+    watch: Callable[[Table, Drift | None, int], None] | None = None,
 ) -> Detections:
     """Detect the objects in a range of frames, by default all.
 
     If `channels` are given, the objects' outlines are stored, and measured in each channel. Their
-    contours are kept if `keep_chains`, or if the detections are to be repaired.
+    contours are kept if `keep_chains`, or if the detections are to be repaired. As the work goes
+    on, `watch` is called with the rows so far, the drift, and the number of frames that are done.
     """
     frames = range(len(movie)) if frames is None else frames
     parameters, found = finder.parameters, DetectionsBuilder(len(frames), FEWER_DETECTIONS)
@@ -119,6 +121,8 @@ def detect_movie(
                 if keep_chains:
                     found.add_chains(objects.traced.chains.where(objects.kept), done)
             progress("Detecting", done, len(frames))
+            if watch is not None:
+                watch(found.table(), drift, done)
     detections = Detections(
         found.table(), drift, tuple(lost), found.chains(), outlines=found.outlines(), frames=frames
     )

@@ -1,5 +1,6 @@
 """What parameters do to one frame or to a few, recomputing only what a change affects."""
 
+import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -16,6 +17,7 @@ from napari_fasttrack.linking.pipeline import (
     default_linking,
     link_detections,
     repair_detections,
+    repair_settings,
 )
 from napari_fasttrack.measurement.finder import ObjectFinder, Objects
 from napari_fasttrack.movies.movie import Movie
@@ -28,6 +30,9 @@ from napari_fasttrack.workflows.detecting import detect_movie
 from napari_fasttrack.workflows.setup import Setup, set_up
 
 T = TypeVar("T")
+
+_CANCEL_SECONDS = 0.1
+"""A thread that waits reports progress this often, which is its chance to be cancelled."""
 
 
 class _Last(Generic[T]):
@@ -95,11 +100,12 @@ class FramePreview:
 
 
 class Previewer:
-    """Previews one movie. `setup` and `frame` may run on one thread, and `tracks` on another."""
+    """Previews one movie. `frame` and `tracks` may each run on one thread, and `setup` on any."""
 
     def __init__(self, movie: Movie, picture: Any = None) -> None:
         self.movie = movie
         self._picture = picture
+        self._estimating = threading.Lock()
         self._estimates: _Last[Setup] = _Last()
         self._registrar: _Last[tuple[Background, Registrar | None]] = _Last()
         self._frame: _Last[Frame] = _Last()
@@ -109,7 +115,18 @@ class Previewer:
         self._linking: _Last[dict[str, Any]] = _Last()
 
     def setup(self, parameters: Parameters, progress: Progress) -> Setup:
-        """Complete the parameters. Estimates stay fixed while the user tunes other values."""
+        """Complete the parameters. Estimates stay fixed while the user tunes other values.
+
+        If another thread is making the estimates, this one waits for them.
+        """
+        while not self._estimating.acquire(timeout=_CANCEL_SECONDS):
+            progress("Choosing", 0, 1)
+        try:
+            return self._setup(parameters, progress)
+        finally:
+            self._estimating.release()
+
+    def _setup(self, parameters: Parameters, progress: Progress) -> Setup:
         chosen, key = given(parameters), scene_key(parameters)
 
         def estimate() -> Setup:
@@ -187,10 +204,10 @@ class Previewer:
 
         linked: list[Linked] = []
         raw = self._detections.get(key := detection_key(parameters, frames), detect)
-        key = key, parameters.split_by_tracks, parameters.divisions, parameters.flicker
+        key = key, repair_settings(parameters)
         found = self._repaired.get(key, lambda: repair_detections(raw, setup.known, progress))
         estimated = self._linking.get(
-            (key, setup.parameters.linker, setup.parameters.part), estimate
+            (key, parameters.divisions, parameters.linker, parameters.part), estimate
         )
         estimated = {n: v for n, v in estimated.items() if n not in given(setup.known)}
         trial = (

@@ -8,6 +8,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from napari_fasttrack.jit import watching_compiler
 from napari_fasttrack.parallel import Progress
 
 
@@ -15,26 +16,31 @@ from napari_fasttrack.parallel import Progress
 def progress_bar() -> Iterator[Progress]:
     """Show each stage as a bar on stderr. If that is no terminal, only stages over 5 s appear."""
     bars: dict[str, tqdm[Any]] = {}
+    compiling: list[tqdm[Any]] = []
 
     def show(stage: str, done: int, total: int) -> None:
         if stage not in bars:
             for bar in bars.values():
                 bar.close()
-            pace = {} if sys.stderr.isatty() else {"delay": 5, "mininterval": 5, "maxinterval": 60}
-            bars[stage] = tqdm(
-                desc=stage,
-                total=total,
-                unit=" trials" if stage in ("Choosing", "Searching", "Sweeping") else " frames",
-                leave=False,
-                **pace,
-            )  # type: ignore[call-overload]
+            unit = " trials" if stage in ("Choosing", "Searching", "Sweeping") else " frames"
+            bars[stage] = _bar(stage, total, unit)
         bars[stage].update(done - bars[stage].n)
 
+    def show_compiling(ready: int, total: int) -> None:
+        compiling[:] = compiling or [_bar("Compiling, on first use only", total, " parts")]
+        compiling[0].update(ready - compiling[0].n)
+
     try:
-        yield show
+        with watching_compiler(show_compiling):
+            yield show
     finally:
-        for bar in bars.values():
+        for bar in (*compiling, *bars.values()):
             bar.close()
+
+
+def _bar(text: str, total: int, unit: str) -> "tqdm[Any]":
+    pace = {} if sys.stderr.isatty() else {"delay": 5, "mininterval": 5, "maxinterval": 60}
+    return tqdm(desc=text, total=total, unit=unit, leave=False, **pace)  # type: ignore[call-overload,no-any-return]
 
 
 @contextmanager

@@ -53,6 +53,12 @@ class Setup:
         """Every parameter, with defaults for those that are estimated from the detections."""
         return pinned(self.known)
 
+    @property
+    def is_to_be_taught(self) -> bool:
+        """Whether the movie has yet to teach the learned detector."""
+        p = self.parameters
+        return p.detector == "learned" and p.self_teach != "no" and not p.taught
+
     def view_of(self, movie: Movie) -> Movie:
         """Return a movie in the channel or colour that was chosen."""
         if not self.estimated.keys() & {"axes", "color"}:
@@ -111,9 +117,8 @@ def self_taught(
 
     This is apart from `set_up` because a preview cannot wait for it.
     """
-    parameters = setup.parameters
-    if parameters.detector != "learned" or parameters.self_teach == "no" or parameters.taught:
+    if not setup.is_to_be_taught:
         return setup
     recorded = without_placeholders(setup.view_of(movie))
-    learnt = self_teach(recorded, parameters, threads=threads, progress=progress)
+    learnt = self_teach(recorded, setup.parameters, threads=threads, progress=progress)
     return setup if learnt is None else setup.with_estimates({"taught": learnt})

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +31,8 @@ from napari_fasttrack.tracks.drift import Drift
 from napari_fasttrack.tracks.table import COLUMNS, FRAME, PARTS, Table, frame_order, row_count
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.workflows.detecting import detect_movie, finder_for
+from napari_fasttrack.workflows.glimpses import Display, Glimpses
+from napari_fasttrack.workflows.keeping import Found, KeptDetections
 from napari_fasttrack.workflows.remeasuring import measure_drafts, outline_interpolated
 from napari_fasttrack.workflows.setup import Setup, self_taught
 
@@ -40,6 +43,8 @@ def track_movie(
     *,
     layers: Sequence[Stack] = (),
     earlier: Tracking | None = None,
+    kept: KeptDetections | None = None,
+    display: Display | None = None,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Tracking:
@@ -51,27 +56,19 @@ def track_movie(
         As for `Channels`.
     earlier
         A result of the same movie, whose corrections are to be kept.
+    kept
+        Where runs on this movie keep their detections.
+    display
+        Is shown rough tracks while the objects are being detected.
     """
-    setup = self_taught(movie, setup, threads=threads, progress=progress)
-    movie, finder = setup.view_of(movie), finder_for(setup.parameters, setup.background)
+    movie, constraints = setup.view_of(movie), None
     work = None if earlier is None else retracking.earlier_work_of(earlier, movie)
     channels = Channels(movie, layers)
     measured = channels if setup.parameters.keep_outlines == "yes" else None
-    recorded = without_placeholders(movie)
-    detections = detect_movie(
-        recorded,
-        finder,
-        channels=None if measured is None else Channels(recorded, layers, needs_tracked=True),
-        threads=threads,
-        progress=progress,
-    )
-    # This comes first so that the contours are freed before linking.
-    detections = repair_detections(detections, setup.known, progress, in_place=True)
-    detections, constraints = (
-        measure_drafts(detections, channels, setup.parameters, threads, progress),
-        None,
-    )
+    find = partial(_find_objects, movie, setup, layers, display, threads, progress)
+    setup, detections = find() if kept is None else kept.get(setup, layers, find)
     if work is not None:
+        finder = finder_for(setup.parameters, setup.background)
         detections = retracking.with_hand_made(detections, work, finder, channels)
         constraints = work.constraints(retracking.on_raw_frames(detections))
     linked = link_detections(
@@ -95,6 +92,35 @@ def track_movie(
         tracking = tracking.with_settings(work.earlier.settings)
     names = () if measured is None else measured.names
     return replace(tracking, recorded_channels=names).with_units(units)
+
+
+def _find_objects(
+    movie: Movie,
+    setup: Setup,
+    layers: Sequence[Stack],
+    display: Display | None,
+    threads: int | None,
+    progress: Progress,
+) -> Found:
+    """Do all that precedes linking: teach the detector, detect, repair and measure."""
+    recorded = without_placeholders(movie)
+    glimpses = None if display is None else Glimpses(display, progress)
+    if glimpses is not None and setup.is_to_be_taught:
+        glimpses.ahead_of_run(recorded, setup, threads)
+    setup = self_taught(movie, setup, threads=threads, progress=progress)
+    is_measured = setup.parameters.keep_outlines == "yes"
+    detections = detect_movie(
+        recorded,
+        finder_for(setup.parameters, setup.background),
+        channels=Channels(recorded, layers, needs_tracked=True) if is_measured else None,
+        threads=threads,
+        progress=progress,
+        watch=None if glimpses is None else glimpses.watch,
+    )
+    # This comes first so that the contours are freed before linking.
+    detections = repair_detections(detections, setup.known, progress, in_place=True)
+    channels = Channels(movie, layers)
+    return setup, measure_drafts(detections, channels, setup.parameters, threads, progress)
 
 
 def _with_jumps_registered(

@@ -29,6 +29,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from napari_fasttrack import robust
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.background.changing import spatial_background
 from napari_fasttrack.detection.blobs import (
@@ -111,8 +112,8 @@ class Scene:
         self.frames = np.array([smoothed(one, 1) for one in frames])
         if region is not None and region.any():
             for one in self.frames:
-                one[~region] = np.median(one[region])
-        self.median = np.median(self.frames, axis=0)
+                one[~region] = robust.median(one[region])
+        self.median = robust.median(self.frames, axis=0)
         self._normalised = np.array([_normalised(one, self.median) for one in self.frames])
         self._radius = min(self.median.shape) / _RADII_PER_FRAME
 
@@ -125,7 +126,7 @@ class Scene:
             size = self.median.shape[::-1]
             scene = cv2.resize(smoothed(background, 0), size, interpolation=cv2.INTER_AREA)
             return "light" if _skewness(self.frames - smoothed(scene, 1)) <= 0 else "dark"
-        changes = self._normalised - np.median(self._normalised, axis=0)
+        changes = self._normalised - robust.median(self._normalised, axis=0)
         # Static structures, such as walls, get no weight.
         activity = cv2.GaussianBlur((changes**2).mean(axis=0), (0, 0), _ACTIVITY_SIGMA) + 1e-12
         side = 2 * round(self._radius) + 1
@@ -136,7 +137,7 @@ class Scene:
     def background(self, tone: str) -> BackgroundChoice:
         """Choose the method by the rules at the head of this module, given the `tone`."""
         frames = self._normalised if tone == "dark" else -self._normalised
-        median, minimum = np.median(frames, axis=0), frames.min(axis=0)
+        median, minimum = robust.median(frames, axis=0), frames.min(axis=0)
         changes = list((frames - median)[:: len(frames) // _COMPARED_FRAMES + 1])
         median_contrast, minimum_contrast = (
             one - spatial_background(one, self._radius, "dark") for one in (median, minimum)
@@ -175,7 +176,7 @@ class Scene:
         # Measure changes of illumination with the sign opposite to the objects', since dense
         # objects would raise the percentile themselves.
         away = self.frames - self.median if tone == "light" else self.median - self.frames
-        unevenness = max(np.percentile(thinned(one), 90) for one in away)
+        unevenness = max(robust.percentile(thinned(one), 90) for one in away)
         if unevenness > max(_LIGHT_CHANGE_FRACTION * peak, _LIGHT_CHANGE_SIGMAS * noise):
             return BackgroundChoice(
                 "rolling" if clutter_mass > _MUCH_CLUTTER_FRACTION * moving_mass else "spatial",
@@ -204,16 +205,16 @@ def shrunk(image: Image) -> Image:
 def _normalised(frame: Image, median: Image) -> Image:
     """Remove a frame's global gain and offset relative to the median image."""
     seen, reference = thinned(frame, _GAIN_PIXELS).ravel(), thinned(median, _GAIN_PIXELS).ravel()
-    dim = reference <= np.percentile(reference, _DIM_PERCENTILE)
-    bright = reference >= np.percentile(reference, _BRIGHT_PERCENTILE)
-    span = np.median(reference[bright]) - np.median(reference[dim])
+    dim = reference <= robust.percentile(reference, _DIM_PERCENTILE)
+    bright = reference >= robust.percentile(reference, _BRIGHT_PERCENTILE)
+    span = robust.median(reference[bright]) - robust.median(reference[dim])
     gain = np.clip(
-        (np.median(seen[bright]) - np.median(seen[dim])) / (span or np.inf), *_GAIN_RANGE
+        (robust.median(seen[bright]) - robust.median(seen[dim])) / (span or np.inf), *_GAIN_RANGE
     )
     residuals = seen / gain - reference
-    if span <= _MIN_SPAN_MADS * np.median(abs(residuals - np.median(residuals))):
+    if span <= _MIN_SPAN_MADS * robust.median(abs(residuals - robust.median(residuals))):
         gain = 1
-    return np.asarray(frame / gain - np.median(seen / gain - reference), np.float32)
+    return np.asarray(frame / gain - robust.median(seen / gain - reference), np.float32)
 
 
 def _skewness(values: Image, weights: Image | float = 1.0) -> float:

@@ -5,6 +5,8 @@ seven times, by bilinear interpolation, instead of being applied 128 times. Pixe
 paths end are sinks. Each connected group of sinks, dilated by one pixel, is an object's centre.
 """
 
+import math
+
 import cv2
 import numpy as np
 
@@ -17,6 +19,11 @@ _DOUBLINGS = 7
 """The base-2 logarithm of the number of steps. Their 192 pixels cross the longest cell."""
 _MIN_ARRIVALS = 4
 """The number of paths that must end on a pixel to make it a sink."""
+_MARGIN = 10
+"""Paths are followed within this many pixels of the candidates. The few that stray farther start in
+the background, where the default sensitivity keeps nothing."""
+_SPARSE = 0.7
+"""If that is a larger share of the image, it is faster to follow them everywhere."""
 
 
 def basins(prediction: Prediction, candidates: Image) -> tuple[Image, Floats]:
@@ -33,8 +40,7 @@ def basins(prediction: Prediction, candidates: Image) -> tuple[Image, Floats]:
     ends: Image = np.empty((height, width, 2), np.float32)
     ends[..., 0] = _STEP_LENGTH * prediction.flow_x + np.arange(width, dtype=np.float32)
     ends[..., 1] = _STEP_LENGTH * prediction.flow_y + np.arange(height, dtype=np.float32)[:, None]
-    for _ in range(_DOUBLINGS):
-        ends = cv2.remap(ends, ends, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    _follow(ends, candidates)
     xs, ys = (np.rint(ends[..., axis][candidates]).astype(np.intp) for axis in (0, 1))
     arrivals = ys.clip(0, height - 1) * width + xs.clip(0, width - 1)
     is_sink = np.bincount(arrivals, minlength=height * width) >= _MIN_ARRIVALS
@@ -46,3 +52,26 @@ def basins(prediction: Prediction, candidates: Image) -> tuple[Image, Floats]:
     owners = numbers.ravel()[places]
     sums = [np.bincount(owners, along, count) for along in np.divmod(places, width)[::-1]]
     return labels, np.column_stack(sums) / np.bincount(owners, minlength=count).clip(1)[:, None]
+
+
+def _follow(ends: Image, candidates: Image) -> None:
+    """Compose the (Y, X, 2) map of one step with itself in place, near the candidates."""
+    square = np.ones((2 * _MARGIN + 1,) * 2, np.uint8)
+    near = np.flatnonzero(cv2.dilate(candidates.view(np.uint8), square).view(bool))
+    if len(near) > _SPARSE * candidates.size:
+        composed = ends
+        for _ in range(_DOUBLINGS):
+            composed = _looked_up(composed, composed)
+        ends[:] = composed
+    elif len(near):
+        # OpenCV takes the places as an image, and NumPy moves x and y fastest as one number.
+        near = np.resize(near, (math.ceil(len(near) / ends.shape[1]), ends.shape[1]))
+        pairs = ends.view(np.complex64).ravel()
+        places = pairs[near][..., None].view(np.float32)
+        for _ in range(_DOUBLINGS):
+            places = _looked_up(ends, places)
+            pairs[near] = places.view(np.complex64)[..., 0]
+
+
+def _looked_up(field: Image, places: Image) -> Image:
+    return cv2.remap(field, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)

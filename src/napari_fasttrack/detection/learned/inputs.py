@@ -15,6 +15,7 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Image
+from napari_fasttrack.robust import percentile
 
 CHANNELS = 3
 """The number of input channels."""
@@ -34,7 +35,7 @@ _MIN_LOCAL_STD = 0.01
 def normalised(frame: Image) -> Image:
     """Rescale a (Y, X) frame to float32 with a median of 0 and a range of about 1."""
     stride = max(round((frame.size / _SAMPLED_PIXELS) ** 0.5), 1)
-    low, median, high = np.percentile(frame[::stride, ::stride], [0.1, 50, 99.9])
+    low, median, high = percentile(frame[::stride, ::stride], [0.1, 50, 99.9])
     span = (high - low) or float(np.ptp(frame)) or 1.0
     return np.asarray((frame - np.float32(median)) / np.float32(span), np.float32)
 
@@ -49,7 +50,11 @@ def network_inputs(image: Image) -> Image:
 
 def _arcsinh(image: Image) -> Image:
     """Compute `np.arcsinh` faster. `cv2.magnitude` would round differently from run to run."""
-    return np.asarray(np.copysign(np.log(np.sqrt(image**2 + 1) + abs(image)), image))
+    result = image * image
+    result += 1
+    np.sqrt(result, out=result)
+    result += abs(image)
+    return np.asarray(np.copysign(np.log(result, out=result), image, out=result))
 
 
 def _local_mean(image: Image) -> Image:

@@ -12,14 +12,12 @@ import numpy as np
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.learned.head import Head
 from napari_fasttrack.detection.learned.inputs import network_inputs
-from napari_fasttrack.detection.learned.runtime import forward
+from napari_fasttrack.detection.learned.runtime import OUTPUTS, forward
 
 STRIDE = 16
 """The network halves an image four times, so its sides must be multiples of 16 pixels."""
 OBJECT_SIZE = 20
 """The width, in pixels, to which objects are rescaled. Training used widths from 12 to 46."""
-OUTPUTS = "outputs"
-"""The name of the output layer in the ONNX file."""
 FEATURES = {"down2": 24, "down4": 48, "bottom": 112, "up8": 80, "up4": 48, "up2": 24}
 """The names of the inner layers that a `Head` reads, with their numbers of channels."""
 

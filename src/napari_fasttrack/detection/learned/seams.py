@@ -10,6 +10,7 @@ from scipy.ndimage import median_filter
 
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.detection.learned.inputs import normalised
+from napari_fasttrack.robust import median
 
 _BANDS = 32
 """A seam is looked for in this many bands across the frame, and must show in half of them."""
@@ -44,7 +45,7 @@ def _seams(image: Image) -> Integers:
     if min(height, width) < 2 * _BANDS:
         return np.empty(0, np.int64)
     bands = cv2.resize(image, (width, _BANDS), interpolation=cv2.INTER_AREA)
-    steps = np.median(abs(np.diff(bands, axis=1)), axis=0)
-    usual = np.maximum(np.maximum(np.roll(steps, 3), np.roll(steps, -3)), np.median(steps))
+    steps = median(abs(np.diff(bands, axis=1)), axis=0)
+    usual = np.maximum(np.maximum(np.roll(steps, 3), np.roll(steps, -3)), median(steps))
     is_seam = steps > np.maximum(_PROMINENCE * usual, _LEAST_STEP)
     return np.flatnonzero(is_seam[_BORDER:-_BORDER]) + _BORDER

@@ -57,7 +57,9 @@ class PreviewLayers:
             )
             self._add(self.view, self._viewer.layers.index(self._movie) + 1)
 
-    def show_tracks(self, table: Table | None, length: int = 0) -> None:
+    def show_tracks(
+        self, table: Table | None, length: int = 0, name: str = "preview: tracks"
+    ) -> None:
         """Show trial tracks over their whole length, or none."""
         if table is None or not fits_tracks_layer(table, self._placement):
             discard(self._viewer, self.tracks)
@@ -68,7 +70,7 @@ class PreviewLayers:
             self.tracks.data = data
         else:
             options: dict[str, Any] = track_style(TrackColors()) | self._placement.options
-            self.tracks = Tracks(data, name="preview: tracks", **options)
+            self.tracks = Tracks(data, name=name, **options)
             self._add(self.tracks)
         if self.tracks.tail_length != 2 * length:  # Twice, as a tail fades out toward its end.
             self.tracks.tail_length = self.tracks.head_length = 2 * length

@@ -26,6 +26,7 @@ from napari_fasttrack.gui.parts import button, column, link_to_folder, note, row
 from napari_fasttrack.gui.result import OpenResult
 from napari_fasttrack.gui.results.opening import open_result
 from napari_fasttrack.gui.results.showing import result_on, show_result
+from napari_fasttrack.gui.track.preview_layers import PreviewLayers
 from napari_fasttrack.gui.track.trial import Trial
 from napari_fasttrack.measurement.brightness import channel_count
 from napari_fasttrack.parallel import Progress
@@ -66,6 +67,8 @@ class Run:
         """A weak reference to the movie that the status and the verdict are about."""
         self._stage = "", 0.0, 0
         """The current stage, with the time and the count of frames at its first report."""
+        self._glimpses: PreviewLayers | None = None
+        """Shows rough tracks while the run goes on."""
         self.layer: Image | None = None
         """The movie that is being tracked, if any."""
         self.button = button("Track", start, "Track the whole movie, and save the result")
@@ -114,7 +117,10 @@ class Run:
             settings = inherited(folder, None)
         tuning.z_step = tuning.z_step or settings.z_step
         changes = {"z_step": tuning.z_step or None}
-        job, path, name = tuning.job(parameters, channels, corrected), movie_path(layer), layer.name
+        glimpses = PreviewLayers(self._viewer, layer, tuning.placement)
+        show = partial(glimpses.show_tracks, length=tuning.length, name="tracks so far")
+        job = tuning.job(parameters, channels, corrected, self._lane.relayed(show))
+        path, name = movie_path(layer), layer.name
         started = time.monotonic()
 
         def work(progress: Progress) -> Tracking:
@@ -155,6 +161,7 @@ class Run:
 
         self._told_of = weakref.ref(layer)
         self._set_state(layer, "Starting…")
+        self._glimpses = glimpses
         self._lane.submit(work, tracked)
 
     def offer(self, layer: Image | None) -> None:
@@ -202,6 +209,9 @@ class Run:
 
     def _set_state(self, layer: Image | None, text: str) -> None:
         self.layer = layer
+        if self._glimpses is not None:
+            glimpses, self._glimpses = self._glimpses, None
+            glimpses.show_tracks(None)
         self._idle.setVisible(layer is None)
         self._working.setVisible(layer is not None)
         self.cancel_button.enabled = True
@@ -221,7 +231,7 @@ class Run:
         if stage != self._stage[0]:
             self._stage = stage, time.monotonic(), done
         _, since, first = self._stage
-        text = f"{stage}: {done:,} of {total:,} frames"
+        text = f"{stage}: {done:,} of {total:,} frames" if total > 1 else f"{stage}…"
         if done > first:
             text += f", {(done - first) / (time.monotonic() - since):,.0f} frames/s"
         self.bar.value = 1000 * done // total

@@ -25,6 +25,7 @@ from napari_fasttrack.parameters.settings import Settings
 from napari_fasttrack.tracks.table import FRAME, ID
 from napari_fasttrack.tracks.tracking import Tracking
 from napari_fasttrack.units import Units
+from napari_fasttrack.workflows.glimpses import Display
 from napari_fasttrack.workflows.precomputed import (
     Precomputed,
     link_objects,
@@ -86,11 +87,16 @@ class Trial(ABC):
 
     @abstractmethod
     def job(
-        self, parameters: Parameters, channels: Sequence[Layer], earlier: Tracking | None
+        self,
+        parameters: Parameters,
+        channels: Sequence[Layer],
+        earlier: Tracking | None,
+        display: Display,
     ) -> Callable[[Progress], Tracking]:
         """Return the work of tracking the whole layer.
 
-        It measures the objects in `channels`, and keeps the corrections of `earlier`.
+        It measures the objects in `channels`, and keeps the corrections of `earlier`. A long run
+        shows rough tracks on `display` as it goes.
         """
 
     def units(self, channels: Sequence[Layer]) -> Units:
@@ -177,7 +183,11 @@ class PrecomputedTrial(Trial):
             self._estimate(work)
 
     def job(
-        self, parameters: Parameters, channels: Sequence[Layer], earlier: Tracking | None
+        self,
+        parameters: Parameters,
+        channels: Sequence[Layer],
+        earlier: Tracking | None,
+        display: Display,
     ) -> Callable[[Progress], Tracking]:
         objects, stacks, measured = self._objects(), [*map(stack_of, channels)], None
         if self.keeps_labels and isinstance(objects, Movie):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from napari.components import ViewerModel
 from napari.layers import Image as ImageLayer
@@ -18,11 +19,14 @@ from napari_fasttrack.gui.track.drawing import draw_objects, draw_view, level_ra
 from napari_fasttrack.gui.track.histogram import bin_counts
 from napari_fasttrack.gui.track.trial import ESTIMATE_FRAMES, Request, Trial, reporter
 from napari_fasttrack.movies.movie import Movie
+from napari_fasttrack.movies.stack import Stack
 from napari_fasttrack.parallel import Progress
 from napari_fasttrack.parameters import LINKING, Parameters, given
 from napari_fasttrack.tracks.tracking import Tracking
+from napari_fasttrack.workflows.glimpses import Display
+from napari_fasttrack.workflows.keeping import KeptDetections
 from napari_fasttrack.workflows.preview import FramePreview, Previewer, detection_key, scene_key
-from napari_fasttrack.workflows.setup import Setup, set_up
+from napari_fasttrack.workflows.setup import Setup
 from napari_fasttrack.workflows.tracking import track_movie
 
 _HISTOGRAM_PIXELS = 300_000
@@ -58,6 +62,10 @@ class Tuning(Trial):
         self.last: Shown | None = None
         self._viewer = viewer
         self._previewer = Previewer(movie, picture)
+        self._kept = KeptDetections()
+        self._stacks: WeakKeyDictionary[ImageLayer, tuple[object, Stack]] = WeakKeyDictionary()
+        self._wants_estimates = True
+        """Whether the linking controls are to be filled from the first frames, and not by a run."""
         self._request: Request | None = None
         self._index = -1
         self._linking_key: object = None
@@ -74,21 +82,32 @@ class Tuning(Trial):
         return self._detecting.busy or super().busy
 
     def job(
-        self, parameters: Parameters, channels: Sequence[ImageLayer], earlier: Tracking | None
+        self,
+        parameters: Parameters,
+        channels: Sequence[ImageLayer],
+        earlier: Tracking | None,
+        display: Display,
     ) -> Callable[[Progress], Tracking]:
-        known, movie, picture = self.setup_for(parameters), self.movie, self.picture
-        stacks = [movie.stack if one is self.layer else stack_of(one) for one in channels]
+        stacks = [self.movie.stack if one is self.layer else self._stack(one) for one in channels]
+        self._wants_estimates = False
 
         def work(progress: Progress) -> Tracking:
-            setup = known or set_up(movie, parameters, picture, progress=progress)
-            return track_movie(movie, setup, layers=stacks, earlier=earlier, progress=progress)
+            return track_movie(
+                self.movie,
+                self._previewer.setup(parameters, progress),
+                layers=stacks,
+                earlier=earlier,
+                kept=self._kept,
+                display=display,
+                progress=progress,
+            )
 
         return work
 
     def request(self, request: Request) -> None:
         if self._request and scene_key(self._request.parameters) != scene_key(request.parameters):
             self._detecting.cancel()  # It may be deep in a background that is no longer wanted.
-        self._request = request
+        self._request, self._wants_estimates = request, True
         if request.link is None:
             self._stop_linking()
         self._submit()
@@ -104,6 +123,12 @@ class Tuning(Trial):
         self._viewer.dims.events.point.disconnect(self._follow_slider)
         self._viewer.events.status.disconnect(self._explain)
         self.layers.hide_detection()
+
+    def _stack(self, channel: ImageLayer) -> Stack:
+        """Return the same stack while a layer has the same data, so that detections are kept."""
+        if self._stacks.get(channel, (None,))[0] is not channel.data:
+            self._stacks[channel] = channel.data, stack_of(channel)
+        return self._stacks[channel][1]
 
     def _take_reach(self, estimated: dict[str, Any]) -> None:
         before, self._reach = self._reach, estimated.get("max_distance", self._reach)
@@ -159,7 +184,7 @@ class Tuning(Trial):
         self.shown.emit(shown)
         if self._request is not None and self._request.link is not None:
             self._link(preview.setup, self._request.link)
-        elif is_new and not set(LINKING) <= given(preview.setup.known).keys():
+        elif is_new and self._wants_estimates and set(LINKING) - given(preview.setup.known).keys():
             frames = range(min(self.length, ESTIMATE_FRAMES))
             self._estimate(partial(Previewer(self.movie).tracks, preview.setup, frames))
 

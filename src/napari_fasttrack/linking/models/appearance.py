@@ -22,7 +22,7 @@ import numpy as np
 from napari_fasttrack.arrays import Floats, Integers
 from napari_fasttrack.linking.models.densities import MIN_SAMPLES, OUTLIER_WEIGHT, student_t
 from napari_fasttrack.linking.models.ordered_tracks import OrderedTracks
-from napari_fasttrack.robust import SIGMA_PER_MAD
+from napari_fasttrack.robust import SIGMA_PER_MAD, median
 
 _LONG_WINDOW = 6
 """Detections over which appearance is averaged, if averaging helps."""
@@ -45,8 +45,8 @@ class AppearanceModel:
         self.window = _best_window(tracks) if window is None else window
         """The number of detections over which appearance is averaged."""
         means, _ = tracks.mean_appearance(tracks.sample, "before", self.window)
-        deviations = abs(means.T - np.median(means, axis=1))
-        self.unrelated_scale: Floats = SIGMA_PER_MAD * np.median(deviations, axis=0) * 2**0.5
+        deviations = abs(means.T - median(means, axis=1))
+        self.unrelated_scale: Floats = SIGMA_PER_MAD * median(deviations, axis=0) * 2**0.5
         """(K,) u: the scale of the difference between two unrelated objects."""
 
     def default_change(self) -> tuple[Floats, Floats]:
@@ -100,7 +100,7 @@ def fit_change(
     """
     change, _ = tracks.mean_appearance(later, "after", window)
     change -= tracks.mean_appearance(earlier, "before", window)[0]
-    drift = np.median(change, axis=1)
+    drift = median(change, axis=1)
     scale = SIGMA_PER_MAD * np.percentile(abs(change.T - drift), percentile, axis=0)
     return drift, np.maximum(scale, _MIN_CHANGE)
 

@@ -18,7 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_fasttrack.arrays import Floats, Integers
-from napari_fasttrack.robust import MEDIAN_LENGTHS, SIGMA_PER_MAD
+from napari_fasttrack.jit import part
+from napari_fasttrack.robust import MEDIAN_LENGTHS, SIGMA_PER_MAD, median
 from napari_fasttrack.vectors import Vectors
 
 OUTLIER_WEIGHT = np.exp(-4)
@@ -56,7 +57,8 @@ class StudentT(NamedTuple):
         return np.asarray(student_t(errors, self.scale, 1) + OUTLIER_WEIGHT * outlier)
 
 
-def student_t(errors: NDArray[Any], scales: NDArray[Any] | float, dimensions: int) -> Floats:
+@part
+def student_t(errors: Any, scales: Any, dimensions: int) -> Any:
     """Return the (N,) densities t₁, t₂ or t₃ of the head, per unit to the power `dimensions`.
 
     Parameters
@@ -71,11 +73,11 @@ def student_t(errors: NDArray[Any], scales: NDArray[Any] | float, dimensions: in
     width = _DEGREES_OF_FREEDOM * scales * scales
     core = width / (width + errors * errors)
     if dimensions == 1:
-        return np.asarray(core * core * np.sqrt(core) * (_NORMALISATION_1D / scales))
+        return core * core * np.sqrt(core) * (_NORMALISATION_1D / scales)
     if dimensions == 2:
-        return np.asarray(core * core * core / (np.pi / 2 * width))
+        return core * core * core / (np.pi / 2 * width)
     falloff = core * core * core * np.sqrt(core)
-    return np.asarray(falloff * (_DEGREES_OF_FREEDOM * _NORMALISATION_3D) / (width * scales))
+    return falloff * (_DEGREES_OF_FREEDOM * _NORMALISATION_3D) / (width * scales)
 
 
 def sphere_area(radii: Floats, dimensions: int) -> Floats:
@@ -117,7 +119,7 @@ def robust_regression(
     products = np.array([[one.dot(other) for other in (*inputs, target)] for one in inputs])
     residuals = abs(target) + sum(map(abs, inputs))
     for _ in range(_REWEIGHTINGS):
-        weights = 1 / (1 + (residuals / (2 * np.median(residuals) + min_scale)) ** 2)
+        weights = 1 / (1 + (residuals / (2 * median(residuals) + min_scale)) ** 2)
         sums = (products * weights).sum(axis=2)
         coefficients = np.linalg.lstsq(sums[:, :-1], sums[:, -1], _SINGULAR_CUTOFF)[0]
         errors = target
@@ -129,7 +131,7 @@ def robust_regression(
 
 def axis_scale(lengths: Floats, dimensions: int) -> float:
     """Estimate the deviation per axis of isotropic errors, from the median of (N,) lengths."""
-    return float(np.median(lengths) / MEDIAN_LENGTHS[dimensions])
+    return float(median(lengths) / MEDIAN_LENGTHS[dimensions])
 
 
 def sample_of(rows: Integers) -> Integers:
@@ -140,4 +142,4 @@ def sample_of(rows: Integers) -> Integers:
 def median_or(values: NDArray[Any], default: float) -> float:
     """Return the median of the values that are not NaN, or `default` if there are none."""
     known = values[~np.isnan(values)]
-    return float(np.median(known)) if known.size else default
+    return float(median(known)) if known.size else default

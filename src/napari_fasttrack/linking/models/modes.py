@@ -19,6 +19,7 @@ The model is our own, and its constants were chosen by trial.
 import numpy as np
 
 from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.jit import kernel
 from napari_fasttrack.linking.models.densities import student_t
 
 _SPEED_EDGES = 2.0 ** np.array([-5, -3, -1, 0, 1, 2])
@@ -94,31 +95,48 @@ def fit_modes(
 ) -> Modes:
     """Fit the modes to N displacements, which are given as to `mixture_density`."""
     positions = _bin_positions(lengths)
-    bins = classes * _BINS + np.rint(positions).astype(np.int64)
+    bins = np.rint(positions).astype(np.int64)
     modes = np.ones((SPEED_CLASSES, 2 + _BINS))
     responsibility = np.full(len(classes), _INITIAL_ON_COURSE)
+    squares = (errors / error_scales) ** 2
     # The prior off course is uniform in space up to one typical step, and falls as 1 / d beyond.
     prior_histogram = np.minimum(_BIN_LENGTHS**dimensions, 1 / _BIN_LENGTHS)
     prior_histogram /= prior_histogram.sum()
-    for _ in range(_ITERATIONS):
-        on_count = np.bincount(classes, responsibility, SPEED_CLASSES) + _PRIOR_ON_COURSE
-        histograms = np.bincount(bins, 1 - responsibility, SPEED_CLASSES * _BINS)
-        off_counts = histograms.reshape(SPEED_CLASSES, -1) @ _SMOOTHING
-        off_counts += _PRIOR_OFF_COURSE * prior_histogram
+    for iteration in range(_ITERATIONS):
+        if iteration:
+            on_course, off_course = _components(
+                modes.ravel(), classes, positions, errors, error_scales, dimensions
+            )
+            responsibility = on_course / (on_course + off_course)
+        sums = np.zeros_like(modes)
+        _add_up(sums, modes, classes, bins, responsibility, squares, dimensions)
+        on_count = sums[:, 0] + _PRIOR_ON_COURSE
+        off_counts = sums[:, 2:] @ _SMOOTHING + _PRIOR_OFF_COURSE * prior_histogram
         total = on_count + off_counts.sum(axis=1)
-        # For the scale of Student's t, each square has the weight (ν + D) / (ν + z²) with ν = 4,
-        # divided by D because it is the sum over D axes.
-        squares = (errors / error_scales) ** 2
-        squares *= (4 + dimensions) / dimensions / (4 + squares / modes[classes, 1] ** 2)
-        sum_of_squares = np.bincount(classes, responsibility * squares, SPEED_CLASSES)
         modes[:, 0] = on_count / total
-        modes[:, 1] = np.sqrt((sum_of_squares + _PRIOR_ON_COURSE) / on_count)
+        modes[:, 1] = np.sqrt((sums[:, 1] + _PRIOR_ON_COURSE) / on_count)
         modes[:, 2:] = off_counts / total[:, None] / _BIN_SIZES[dimensions]
-        on_course, off_course = _components(
-            modes.ravel(), classes, positions, errors, error_scales, dimensions
-        )
-        responsibility = on_course / (on_course + off_course)
     return modes
+
+
+@kernel
+def _add_up(
+    sums: Modes,
+    modes: Modes,
+    classes: Integers,
+    bins: Integers,
+    responsibility: Floats,
+    squares: Floats,
+    dimensions: int,
+) -> None:
+    """Sum for each class the count on course, its squared errors, and the histogram off course."""
+    for i in range(len(classes)):
+        # For the scale of Student's t, each square z² has the weight (ν + D) / (ν + z² / k²) with
+        # ν = 4, divided by D because it is the sum over D axes.
+        weight = (4 + dimensions) / dimensions / (4 + squares[i] / modes[classes[i], 1] ** 2)
+        sums[classes[i], 0] += responsibility[i]
+        sums[classes[i], 1] += responsibility[i] * (squares[i] * weight)
+        sums[classes[i], 2 + bins[i]] += 1 - responsibility[i]
 
 
 def _bin_positions(lengths: Floats) -> Floats:
@@ -127,6 +145,7 @@ def _bin_positions(lengths: Floats) -> Floats:
     return np.asarray(np.minimum(positions, _BINS - 1.001))
 
 
+@kernel
 def _components(
     flat_modes: Floats,
     classes: Integers,
@@ -136,8 +155,11 @@ def _components(
     dimensions: int,
 ) -> tuple[Floats, Floats]:
     """Return the two terms of f: on course, and off course."""
-    start, bins = classes * (2 + _BINS), positions.astype(np.int64)
-    weight, factor = flat_modes.take(start), flat_modes.take(start + 1)
-    low, high = flat_modes.take(start + 2 + bins), flat_modes.take(start + 3 + bins)
-    on_course = weight * student_t(errors, error_scales * factor, dimensions)
-    return on_course, low + (high - low) * (positions - bins)
+    on_course, off_course = np.empty(len(classes)), np.empty(len(classes))
+    for i in range(len(classes)):
+        start, below = classes[i] * (2 + _BINS), int(positions[i])
+        weight, factor = flat_modes[start], flat_modes[start + 1]
+        low, high = flat_modes[start + 2 + below], flat_modes[start + 3 + below]
+        on_course[i] = weight * student_t(errors[i], error_scales[i] * factor, dimensions)
+        off_course[i] = low + (high - low) * (positions[i] - below)
+    return on_course, off_course
