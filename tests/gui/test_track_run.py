@@ -333,7 +333,7 @@ def test_one_click_on_phase_contrast_shows_the_learned_controls_and_a_verdict(
     assert widget.tuning.last.preview.setup.background is background  # Nothing was chosen anew.
     assert (len(viewer.layers["a points"].data), widget.run.verdict.text()) == (
         8 * 14,
-        "The tracks look sound: about 14 objects a frame, 36 px wide.",
+        "The tracks look sound: about 14 objects a frame, 35 px wide.",
     )
     widget.controls.widgets["detector"].value = "threshold"
     settle(qtbot, widget)

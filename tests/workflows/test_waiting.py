@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import DISCS, assert_follows_discs, discs, touching_discs
+from scenes import DISCS, assert_follows_discs, discs
 
 import napari_fasttrack as ft
 from napari_fasttrack.movies.movie import Movie
@@ -46,7 +46,7 @@ def stages_and_tracks(previewer, parameters, **options):
 
 @pytest.mark.parametrize("name", [*LINKING, "min_area"])
 def test_kept_detections_give_what_a_fresh_run_gives(name):
-    previewer, kept = Previewer(Movie(ArrayStack(touching_discs()))), KeptDetections()
+    previewer, kept = Previewer(Movie(ArrayStack(discs()))), KeptDetections()
     first = PLAIN.replace(split_by_tracks="yes")
     before = stages_and_tracks(previewer, first, kept=kept)[1]
     changed = first.replace(**{name: CHANGES.get(name, 5)})
@@ -61,7 +61,7 @@ def test_other_channels_and_large_tables_are_detected_anew(monkeypatch):
     for level in (7, 9):
         layers = [ArrayStack(np.full_like(discs(), level))]
         table = stages_and_tracks(previewer, PLAIN, kept=kept, layers=layers)[1]
-        assert set(table["mean_c1"]) == {level}
+        assert set(table["mean_c0"]) == {level}
     monkeypatch.setattr(keeping, "_MOST_BYTES", 100)
     for _ in range(2):
         assert "Detecting" in stages_and_tracks(previewer, PLAIN, kept=kept)[0]

@@ -4,8 +4,7 @@ Some tools give both branches of a dividing track the same id.
 """
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
+import scipy  # It loads its modules on first use, which spares most runs their time.
 
 from napari_fasttrack.errors import FastTrackError, warn
 from napari_fasttrack.tracks.graph import track_rows
@@ -34,7 +33,9 @@ def without_repeats(table: Table) -> Table:
                 raise FastTrackError(
                     f"id {track} has {len(current):,} rows in frame {frames[current[0]]}"
                 )
-            old, new = linear_sum_assignment(cdist(places[previous], places[current]))
+            old, new = scipy.optimize.linear_sum_assignment(
+                scipy.spatial.distance.cdist(places[previous], places[current])
+            )
             ids[current[new]] = ids[previous[old]]
             unmatched = np.delete(current, new)
             ids[unmatched], unused = unused + np.arange(len(unmatched)), unused + len(unmatched)

@@ -28,7 +28,8 @@ class Accelerator:
                 if not has_memory:
                     raise RuntimeError("out of memory")
                 self.runs += 1
-            return [one + error * (session is self) for one in run(processor, inputs, layers)]
+            offset = error if session is self else 0
+            return [one + offset for one in run(processor, inputs, layers)]
 
         monkeypatch.setattr(runtime._onnxruntime(), "get_available_providers", lambda: [CUDA])
         monkeypatch.setattr(runtime, "_session", session)

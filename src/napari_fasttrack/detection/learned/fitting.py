@@ -14,7 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+import scipy  # It loads its modules on first use, which spares most runs their time.
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.learned.head import Head
@@ -65,7 +65,7 @@ def mean_loss(samples: Samples) -> float:
 
 def as_targets(outputs: Image) -> Image:
     """Apply the logistic function to the logits of (N, 12) outputs, to compare with targets."""
-    return np.hstack([expit(outputs[:, :_BLOCK_PIXELS]), outputs[:, _BLOCK_PIXELS:]])
+    return np.hstack([scipy.special.expit(outputs[:, :_BLOCK_PIXELS]), outputs[:, _BLOCK_PIXELS:]])
 
 
 def fit_head(samples: Samples, start: Head | None, progress: Progress, steps: int = _STEPS) -> Head:

@@ -6,7 +6,7 @@ row or a column. No object's edge does that. The step is subtracted from all tha
 
 import cv2
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy  # It loads its modules on first use, which spares most runs their time.
 
 from napari_fasttrack.arrays import Image, Integers
 from napari_fasttrack.detection.learned.inputs import normalised
@@ -35,7 +35,9 @@ def without_seams(image: Image) -> Image:
 def _levelled(image: Image, columns: Integers) -> Image:
     steps = np.zeros_like(image)
     for column in columns.tolist():
-        steps[:, column + 1] = median_filter(image[:, column + 1] - image[:, column], _SMOOTHING)
+        steps[:, column + 1] = scipy.ndimage.median_filter(
+            image[:, column + 1] - image[:, column], _SMOOTHING
+        )
     return np.asarray(image - steps.cumsum(axis=1))
 
 

@@ -14,7 +14,7 @@ Methods 5:695). The constants were chosen by trial, on the movies of docs/figure
 
 import numpy as np
 
-from napari_fasttrack.arrays import Floats, Integers
+from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.links import Links
 from napari_fasttrack.linking.models.motion import BLOCK
 from napari_fasttrack.linking.models.motion_fit import MotionFit
@@ -62,8 +62,11 @@ class Rounds:
         inputs = self.inputs()
         places, frames = inputs.features.places, inputs.features.frames
 
-        def unrivalled(block: slice) -> tuple[Integers, Integers]:
-            """Find such links into the frames whose first row lies in a block of rows."""
+        def unrivalled(block: slice) -> tuple[Integers, Integers, Floats, Booleans]:
+            """Find such links into the frames whose first row lies in a block of rows.
+
+            Also returns their lengths, and whether they are within the hard limits.
+            """
             previous_frame, last_frame = frames[max(block.start - 1, 0)], frames[block][-1]
             start, stop = np.searchsorted(frames, (previous_frame, last_frame), "right")
             sources = slice(np.searchsorted(frames, previous_frame), stop)
@@ -78,19 +81,19 @@ class Rounds:
             earlier, later = sources.start + old, targets.start + new
             scores = -inputs.costs.costs(inputs.cost_columns, earlier, later)
             is_clear = _best_competitor(old, new, scores) < _RIVAL_COST_RATIO * scores
-            return earlier[is_clear], later[is_clear]
+            earlier, later = earlier[is_clear], later[is_clear]
+            is_allowed = self._links.allows(earlier, later)
+            earlier, later = earlier[is_allowed], later[is_allowed]
+            lags = np.ones_like(later)
+            is_within = inputs.costs.within_limits(inputs.cost_columns, earlier, later, lags)
+            return earlier, later, abs(places[later] - places[earlier]), is_within
 
         blocks = in_blocks(unrivalled, len(frames), 3 * BLOCK)
-        earlier, later = map(np.concatenate, zip(*blocks, strict=True))
-        is_allowed = self._links.allows(earlier, later)
-        earlier, later = earlier[is_allowed], later[is_allowed]
+        earlier, later, lengths, is_kept = map(np.concatenate, zip(*blocks, strict=True))
         if not len(later):
             return
         # A long link without a rival may be one object that leaves as another arrives.
-        lengths = abs(places[later] - places[earlier])
-        is_kept = lengths <= _MAX_FIRST_PASS_STEP * np.percentile(lengths, 75)
-        lags = np.ones_like(later)
-        is_kept &= inputs.costs.within_limits(inputs.cost_columns, earlier, later, lags)
+        is_kept &= lengths <= _MAX_FIRST_PASS_STEP * np.percentile(lengths, 75)
         self._links.join(earlier[is_kept], later[is_kept])
 
     def close_gaps(self, max_lag: int, margin: float) -> None:

@@ -20,7 +20,7 @@ own, and its constants were chosen by trial on simulated colonies and the yeast 
 """
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # It loads its modules on first use, which spares most runs their time.
 
 from napari_fasttrack.arrays import Booleans, Floats, Integers
 from napari_fasttrack.linking.links import NONE, Links
@@ -118,7 +118,7 @@ def _match_pattern(earlier: Vectors, later: Vectors, likeness: Floats) -> tuple[
             gains = (
                 np.log(student_t(errors, _POSITION_SCALE, earlier.dimensions)) + likeness
             ).clip(0)
-            one, other = linear_sum_assignment(gains, maximize=True)
+            one, other = scipy.optimize.linear_sum_assignment(gains, maximize=True)
             scores, moves = np.zeros(len(rows)), expected.each(np.copy)
             scores[one], moves[one] = gains[one, other], displacements[one, other]
             weights = closeness * scores
