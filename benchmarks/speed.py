@@ -1,7 +1,8 @@
 """Time us against FastTrack, trackpy, laptrack and a loop that only decodes.
 
 Every time is that of a whole process, unless its column says otherwise. The exit status is not 0 if
-the tracks disagree. The movies take 17 GB, and the extra "bench" has the Python peers.
+the tracks disagree, or a run exceeds the budget of memory. The movies take 17 GB, and the extra
+"bench" has the Python peers.
 """
 
 import argparse
@@ -15,13 +16,16 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from agreement import agreement, tracks_in
 from measuring import DATA, print_table
 from processes import US, Cost, in_turn, median, ratio, run
 from workloads import Tank, Workload, particles, video
 
 import napari_fasttrack
-from napari_fasttrack.formats.fasttrack.result_folder import default_folder
+from napari_fasttrack.formats.fasttrack.result_folder import default_folder, read_result
+from napari_fasttrack.parallel import core_count
+from napari_fasttrack.samples.cells import simulate_cells
 
 CONTENDER = (sys.executable, Path(__file__).with_name("contenders.py"))
 TANKS = {
@@ -34,7 +38,7 @@ TINY = Tank(5, 10, (100, 100), 16)
 SAME_RULES, OWN_RULES = 0.999, 0.9
 """The least share of links in common with FastTrack, and with the other linkers."""
 
-disagreements: list[str] = []
+failures: list[str] = []
 
 
 def fasttrack_form(program: tuple[object, ...], work: Workload, name: str = "ours") -> Cost:
@@ -73,13 +77,20 @@ def compared(name: str, ours: np.ndarray, theirs: np.ndarray, least: float) -> s
     """Say how far two results agree, and remember if it is too little."""
     rows, links = agreement(ours, theirs)
     if min(rows, links) < least:
-        disagreements.append(name)
+        failures.append(f"the tracks of {name} disagree")
     return f"{rows:.3%} of rows, {links:.3%} of links"
 
 
 def memory(costs: list[Cost], result: Path) -> str:
-    """Give the peak memory, against 500 MB and 400 bytes a row."""
-    return f"{median(costs).megabytes:.0f} of {500 + 400e-6 * len(tracks_in(result)):.0f} MB"
+    """Give the peak memory against the budget of docs/figures.md, and remember if it is more."""
+    peak, movie = median(costs).megabytes, read_result(result)[0].movie_shape
+    assert movie is not None
+    budget = (
+        400 + 250 * core_count() + 50e-6 * movie[1] * movie[2] + 500e-6 * len(tracks_in(result))
+    )
+    if peak > budget:
+        failures.append(f"{result} took too much memory")
+    return f"{peak:.0f} of {budget:.0f} MB"
 
 
 def movies(options: argparse.Namespace) -> None:
@@ -169,6 +180,23 @@ def scaling(options: argparse.Namespace) -> None:
     print_table(("Mode", "Ten times the", "Time", "Less start-up", "Memory, of limit"), rows())
 
 
+def cells(options: argparse.Namespace) -> None:
+    """Take the memory of one click with the learned detector, on small and on large frames."""
+    movies = {name: DATA / name / "movie.tif" for name in ("hela-nuclei", "yeast-sparse")}
+    tile = simulate_cells(frames=8, side=512, count=60).movie
+    for across in (4, 8):
+        path = movies[f"Simulated, {512 * across}²"] = options.home / f"cells-{across}.tif"
+        tifffile.imwrite(path, np.tile(tile, (across, across)), photometric="minisblack")
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for name, movie in movies.items():
+            shutil.rmtree(result := options.home / "cells", ignore_errors=True)
+            cost = run(*US, "track", movie, "--output", result)
+            yield name, f"{cost.seconds:.0f} s", memory([cost], result)
+
+    print_table(("Movie", "Time", "Memory, of limit"), rows())
+
+
 def starting(options: argparse.Namespace) -> None:
     """Start, with and without compiled kernels."""
     cache = options.home / "kernels"
@@ -193,7 +221,7 @@ def starting(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (movies, linking, scaling, starting)}
+    parts = {part.__name__: part for part in (movies, linking, scaling, cells, starting)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
     parser.add_argument(
@@ -213,5 +241,5 @@ if __name__ == "__main__":
         chosen.home = Path(chosen.home or scratch).absolute()
         for part in chosen.parts or parts:
             parts[part](chosen)
-    if disagreements:
-        sys.exit(f"The tracks disagree: {', '.join(disagreements)}")
+    if failures:
+        sys.exit("; ".join(failures))

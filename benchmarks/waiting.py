@@ -23,7 +23,7 @@ from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.opening import open_stack
 
 FRAMES = 1000
-MOVIES = ("hela-nuclei", "yeast-sparse", "fly-pair")
+MOVIES = ("hela-nuclei", "yeast-sparse", "mouse")
 
 
 def write_long(name: str, path: Path) -> Path:

@@ -2,11 +2,12 @@ import threading
 from itertools import count
 
 import cv2
+import pytest
 from patience import PATIENCE_SECONDS
 from scenes import discs
 
 import napari_fasttrack as ft
-from napari_fasttrack.parallel import in_blocks, ordered_map
+from napari_fasttrack.parallel import in_blocks, ordered_map, own_cores
 
 
 def test_results_keep_their_order_when_a_later_one_finishes_first():
@@ -41,3 +42,9 @@ def test_tracking_never_sets_opencvs_threads(monkeypatch):
     monkeypatch.setattr(cv2, "setNumThreads", calls.append)
     assert ft.track(discs()).table.id.nunique() == 3
     assert calls == []
+
+
+@pytest.mark.parametrize(("at_once", "cores"), [(None, 1), (99, 1), (4, 2), (3, 2), (1, 8)])
+def test_fewer_threads_share_out_the_cores(at_once, cores):
+    shares = ordered_map(lambda _: own_cores(), range(20), threads=8, at_once=at_once)
+    assert set(shares) == {cores}

@@ -11,6 +11,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
 from napari_fasttrack.errors import FastTrackError
@@ -19,6 +20,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _THREAD_PREFIX = "fasttrack"
+_own = threading.local()
+"""In a pool's thread, `cores` is the number of cores that the thread may keep busy."""
 
 Progress = Callable[[str, int, int], None]
 """Called with a stage's name, the frames done and the total. Raising stops the work."""
@@ -40,19 +43,31 @@ def is_pool_thread() -> bool:
     return threading.current_thread().name.startswith(_THREAD_PREFIX)
 
 
+def own_cores() -> int:
+    """Count the cores that are this thread's to use: its share in a pool, and otherwise all."""
+    return getattr(_own, "cores", 0) or core_count()
+
+
 def ordered_map(
-    function: Callable[[T], R], items: Iterable[T], *, threads: int | None = None
+    function: Callable[[T], R],
+    items: Iterable[T],
+    *,
+    threads: int | None = None,
+    at_once: int | None = None,
 ) -> Generator[R, None, None]:
     """Yield ``function(item)`` in order, reading at most 2 · `threads` items ahead.
 
-    Closing the generator cancels the work that has not begun, and waits for the rest.
+    Closing the generator cancels the work that has not begun, and waits for the rest. If
+    memory allows only a few items `at_once`, there are that many threads, with more `own_cores`.
     """
     if threads is None:
         threads = core_count()
     if threads < 1:
         raise FastTrackError(f"threads must be at least 1, not {threads}")
     pending: deque[Future[R]] = deque()
-    with ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_PREFIX) as pool:
+    cores, threads = threads, min(threads, at_once or threads)
+    share = partial(setattr, _own, "cores", cores // threads)
+    with ThreadPoolExecutor(threads, _THREAD_PREFIX, initializer=share) as pool:
         try:
             for item in items:
                 pending.append(pool.submit(function, item))

@@ -32,6 +32,8 @@ from napari_fasttrack.tracks.table import (
 
 _REMOVED_ID = -1
 """The id of a row that has been removed."""
+_FEW_TRACKS = 8
+"""The rows of up to this many tracks are remembered, since many views ask for the selected ones."""
 
 
 class Applied(NamedTuple):
@@ -67,6 +69,8 @@ class Store:
         self.count = self.size
         self.next_id = int(table[ID].max(initial=-1)) + 1
         self._columns = table
+        self._recent: dict[int, Integers] = {}
+        """The rows of the tracks that were last asked for, by id. Every edit empties it."""
         self._make_room(0)
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -102,6 +106,8 @@ class Store:
         The rows are in order of their numbers, which need not be the order of their frames.
         """
         frames, row_ids = self[FRAME], self[ID]
+        if ids is not None and (start, stop) == (0, np.inf) and 0 < np.size(ids) <= _FEW_TRACKS:
+            return np.sort(np.concatenate([*map(self._rows_of, np.unique(ids).tolist())]))
 
         def is_wanted(rows: slice) -> np.ndarray:
             return row_ids[rows] >= 0 if ids is None else np.isin(row_ids[rows], ids, kind="sort")
@@ -150,6 +156,7 @@ class Store:
             raise FastTrackError(f"id {track} would be twice in frame {frame}")
 
         removed, relabelled = np.split(rows, [row_count(edit.removed)])
+        self._recent.clear()
         if edit.sets_columns:
             self._set_columns(edit.added)
         added = self._append(edit.added)
@@ -161,6 +168,13 @@ class Store:
     def rederive(self, derive: Callable[[Table], Table]) -> None:
         """Replace the derived columns, given a function that does so for any table."""
         self._columns = derive(self._columns)
+
+    def _rows_of(self, track: int) -> Integers:
+        rows = self._recent.pop(track, None)
+        self._recent[track] = np.flatnonzero(self[ID] == track) if rows is None else rows
+        if len(self._recent) > _FEW_TRACKS:
+            del self._recent[next(iter(self._recent))]
+        return self._recent[track]
 
     def _set_columns(self, table: Table) -> None:
         """Adopt a table's columns and their types, for an edit that removes every row."""

@@ -18,7 +18,7 @@ from napari_fasttrack.measurement.finder import ObjectFinder, Objects
 from napari_fasttrack.movies.channels import Channels, Pictures
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import Loader, LostFrameError
-from napari_fasttrack.parallel import Progress, core_count, ordered_map, silent
+from napari_fasttrack.parallel import Progress, ordered_map, silent
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.registration.registrars import make_registrar
 from napari_fasttrack.tracks.detections import Detections, DetectionsBuilder
@@ -99,12 +99,11 @@ def detect_movie(
     levels = np.full((2, len(movie)), np.nan)
     lost, transform = [], np.eye(2, 3)
     size = 1 if drift else finder.detector.batch_size(movie.shape)
-    max_threads = max(finder.detector.pixels_at_once // math.prod(movie.shape), 1)
-    threads = min(core_count() if threads is None else threads, max_threads)
+    at_once = max(finder.detector.pixels_at_once // math.prod(movie.shape), 1)
     unmeasured = (partial(_without_channels, load) for load in movie.loaders(frames))
     loaders = zip(frames, unmeasured if channels is None else channels.loaders(frames), strict=True)
     batches = iter(lambda: list(islice(loaders, size)), [])
-    with closing(ordered_map(work, batches, threads=threads)) as results:
+    with closing(ordered_map(work, batches, threads=threads, at_once=at_once)) as results:
         for first, batch in zip(range(0, len(frames), size), results, strict=True):
             number, done = frames[first], min(first + size, len(frames))
             if drift is not None:

@@ -22,7 +22,7 @@ import cv2
 import numpy as np
 
 from napari_fasttrack.arrays import Image
-from napari_fasttrack.parallel import core_count, is_pool_thread
+from napari_fasttrack.parallel import core_count, own_cores
 
 OUTPUTS = "outputs"
 """The name of the output layer in the ONNX file."""
@@ -51,7 +51,7 @@ _idle_networks: "SimpleQueue[cv2.dnn.Net]" = SimpleQueue()
 def forward(inputs: Image, layers: Sequence[str]) -> list[Image]:
     """Take (3, Y, X) float32 inputs through the network, and return some of its layers.
 
-    Safe on any thread. Outside our pools of threads, as in a preview, it uses all cores.
+    Safe on any thread. It uses that thread's `own_cores`, which in a preview are all.
     """
     if not _has_onnxruntime():
         return forward_with_opencv(inputs, layers)
@@ -61,7 +61,7 @@ def forward(inputs: Image, layers: Sequence[str]) -> list[Image]:
         # It may lack the memory for a large tile, which the processor then takes.
         with _accelerator, suppress(Exception):
             return _run(accelerated, inputs, layers)
-    return _run(_processor_session(1 if is_pool_thread() else core_count()), inputs, layers)
+    return _run(_processor_session(own_cores()), inputs, layers)
 
 
 def forward_with_opencv(inputs: Image, layers: Sequence[str]) -> list[Image]:

@@ -48,7 +48,7 @@ class DoubtList:
         ids = store[ID]
 
         def is_open(doubt: Doubt) -> bool:
-            return checked.isdisjoint(doubt.places) and ids.item(doubt.signs[0].rows[0]) >= 0
+            return checked.isdisjoint(doubt.places) and ids.item(doubt.rated[0].sign.rows[0]) >= 0
 
         # A removed row never comes back, so the number of them tells whether more have gone.
         state = self._listed_version, checked, store.size - store.count
