@@ -1,4 +1,4 @@
-"""Track varying numbers of deformable objects in 2D movies.
+"""Track varying numbers of deformable objects in movies.
 
 The names in ``__all__`` are the public API; every submodule is internal.
 """

@@ -47,7 +47,7 @@ _LARGE_BLOCK = 30 * 2**20
 )
 @click.version_option(__version__, prog_name=_NAME)
 def commands() -> None:
-    """Track varying numbers of deformable objects in 2D movies."""
+    """Track varying numbers of deformable objects in movies."""
 
 
 def run(arguments: Sequence[str]) -> int:

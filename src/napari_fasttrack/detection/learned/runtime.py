@@ -1,6 +1,6 @@
 """Evaluate the network's weights: with ONNX Runtime, or with OpenCV where that has no wheel.
 
-ONNX Runtime takes half of OpenCV's time, and their outputs agree to within 1e-5.
+ONNX Runtime is the faster, and their outputs agree to within 1e-5.
 
 If ONNX Runtime offers a GPU or a neural engine, that is tried on a test image. It is used if it
 gives the processor's outputs in less time, unless the variable `CPU_ONLY` is set.

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
-from skimage.measure import label
+import skimage  # It loads its modules on first use, which spares most runs their time.
 
 from napari_fasttrack.arrays import Image
 from napari_fasttrack.detection.learned.estimation import least_area
@@ -137,7 +137,7 @@ def network_image(frame: Image, invert: str) -> Image:
 
 def _connected_labels(labels: Image) -> Image:
     """Label each connected component, so that a binary mask serves as well as labels."""
-    return np.where(labels < 0, UNKNOWN, label(labels.clip(0))).astype(np.int32)
+    return np.where(labels < 0, UNKNOWN, skimage.measure.label(labels.clip(0))).astype(np.int32)
 
 
 def _settings(examples: Examples, parameters: Parameters) -> dict[str, Any]:
