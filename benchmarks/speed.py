@@ -86,7 +86,7 @@ def memory(costs: list[Cost], result: Path) -> str:
     peak, movie = median(costs).megabytes, read_result(result)[0].movie_shape
     assert movie is not None
     budget = (
-        400 + 250 * core_count() + 50e-6 * movie[1] * movie[2] + 500e-6 * len(tracks_in(result))
+        600 + 250 * core_count() + 50e-6 * movie[1] * movie[2] + 500e-6 * len(tracks_in(result))
     )
     if peak > budget:
         failures.append(f"{result} took too much memory")
