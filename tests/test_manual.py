@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from napari_fasttrack.cli.main import commands
+from napari_fasttrack.cli.main import commands, run
 from napari_fasttrack.cli.track import fasttrack_form
 
 ROOT = Path(__file__).parents[1]
@@ -23,6 +23,15 @@ def test_a_command_is_understood(line):
     name, *arguments = shlex.split(line, comments=True)
     command = fasttrack_form if name == "--cli" else commands.commands[name]
     assert any(command.make_context(name, arguments).params.values())
+
+
+@pytest.mark.slow
+def test_the_second_tutorials_commands_lead_to_the_report(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs/tutorial-experiment.md").read_text("utf-8")
+    for line in re.findall(r"^napari-fasttrack (.+)$", text, re.MULTILINE):
+        assert run(shlex.split(line)) == 0, line
+    assert "drug" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_controls_that_the_tutorial_and_the_how_to_pages_name_are_in_the_code():

@@ -31,6 +31,11 @@ def silent(stage: str, done: int, total: int) -> None:
     """Ignore progress. This is the default `Progress`."""
 
 
+def as_stage(name: str, progress: Progress) -> Progress:
+    """Report the progress of some work under another name."""
+    return lambda _, done, total: progress(name, done, total)
+
+
 def core_count() -> int:
     """Count the cores that this process may use, which on a cluster is not all of the node's."""
     if hasattr(os, "sched_getaffinity"):

@@ -90,5 +90,5 @@ def test_the_first_glimpse_does_not_wait_for_self_teaching(monkeypatch):
         progress=lambda stage, *_: events.append(stage),
     )
     first, *_, last = (one for one in events if isinstance(one, tuple))
-    assert events.index(first) < events.index("Teaching") < events.index(last)
+    assert events.index(first) < events.index("Learning from the movie") < events.index(last)
     assert first == (2, 8)

@@ -20,7 +20,7 @@ from napari_fasttrack.linking.repair.flicker import (
 )
 from napari_fasttrack.linking.repair.merged_blobs.splitting import split_merged_blobs
 from napari_fasttrack.linking.repair.scenery import scenery_tracks
-from napari_fasttrack.parallel import Progress, silent
+from napari_fasttrack.parallel import Progress, as_stage, silent
 from napari_fasttrack.parameters import Parameters, given
 from napari_fasttrack.parameters.arenas import plate_of
 from napari_fasttrack.sorting import distinct
@@ -141,7 +141,7 @@ def link_detections(
         excerpt,
         known,
         estimation.initial_scales(excerpt, known),
-        lambda trial: link_rows(excerpt, trial.replace(**pooled), _as_stage("Fitting", progress)),
+        lambda trial: link_rows(excerpt, trial.replace(**pooled), as_stage("Fitting", progress)),
     )
     parameters = asked.replace(**estimated)
     linker = linker_for(parameters)
@@ -202,7 +202,7 @@ def provisional_ids(table: Table, progress: Progress) -> Integers:
     length = int(np.ptp(table[FRAME])) + 1
     parameters = parameters.replace(**estimation.estimate_limits(excerpt, parameters, length))
     parameters = parameters.replace(**estimation.initial_scales(excerpt, parameters))
-    return link_rows(table, parameters, _as_stage("Settling", progress))
+    return link_rows(table, parameters, as_stage("Settling", progress))
 
 
 def without_scenery(linked: Linked, shape: tuple[int, ...]) -> Linked:
@@ -243,11 +243,6 @@ def _within_arenas(
         is_kept[is_kept] = likeliest(inside, asked.replace(max_distance=reach), frame_count)
     rows = np.where(is_kept, is_kept.cumsum() - 1, -1)
     return take(table, is_kept), constraints and constraints.renumbered(rows)
-
-
-def _as_stage(name: str, progress: Progress) -> Progress:
-    """Report a linker's progress under another name."""
-    return lambda _, done, total: progress(name, done, total)
 
 
 def _order_by_position(table: Table) -> Integers:

@@ -98,7 +98,7 @@ def compare_fields(
     if control not in {field.condition for field in fields}:
         reasons = [f"{name}: {reason}" for name, reason in (left_out | unfit).items()]
         raise FastTrackError(
-            f"the control, {control}, has no result that can be used ({listed(reasons[:2])})"
+            f"the control “{control}” has no result that can be used ({listed(reasons[:2])})"
         )
     grouped: dict[tuple[str, str], list[Field]] = defaultdict(list)
     order = [control, *conditions]

@@ -31,10 +31,12 @@ from napari_fasttrack.detection.region import region_mask
 from napari_fasttrack.detection.sample import Sample
 from napari_fasttrack.movies.movie import Movie
 from napari_fasttrack.movies.stack import LostFrameError
-from napari_fasttrack.parallel import Progress, ordered_map
+from napari_fasttrack.parallel import Progress, as_stage, ordered_map
 from napari_fasttrack.parameters import Parameters
 from napari_fasttrack.parameters.fine_tuning import FineTuning
 
+STAGE = "Learning from the movie"
+"""The name under which all of it reports its progress, which is that of its control."""
 _FEWEST_CLIPS, _MOST_CLIPS = 3, 7
 """The clips are spread over the movie. There are more if a whole frame is smaller than a window."""
 _CLIP_FRAMES = 7
@@ -62,12 +64,13 @@ def self_teach(
     """Fine-tune the detector that the parameters describe. Returns None unless that helps."""
     if len(movie) < _CLIP_FRAMES:
         return None
+    progress = as_stage(STAGE, progress)
     frames = _Clips(movie, parameters, threads, progress)
     clips = frames.outlined(None)
     before = _steadiness(clips)
     if before.steady < _LEAST_STEADY or before.faults < _LEAST_FAULTS * sum(before):
         return None
-    samples = draw_samples(frames.examples(clips), _CROPS, None, threads, progress, "Teaching")
+    samples = draw_samples(frames.examples(clips), _CROPS, None, threads, progress, STAGE)
     head = fit_head(samples, None, progress, _STEPS)
     after = _steadiness(frames.outlined(head))
     gain = (after.steady - after.faults) - (before.steady - before.faults)
@@ -116,7 +119,7 @@ class _Clips:
         with closing(ordered_map(outline, images, threads=self._threads)) as results:
             for labels in results:
                 found.append(labels)
-                self._progress("Teaching", len(found), len(images))
+                self._progress(STAGE, len(found), len(images))
         return [Clip(found[i : i + _CLIP_FRAMES]) for i in range(0, len(found), _CLIP_FRAMES)]
 
     def examples(self, outlined: Sequence[Clip]) -> list[ScaledExample]:

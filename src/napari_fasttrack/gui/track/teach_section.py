@@ -118,7 +118,7 @@ class TeachSection:
             self._say(
                 f"Learnt from {count:,} object{'s' * (count != 1)} in {len(examples)} "
                 f"frame{'s' * (len(examples) != 1)}. Look at other frames in the preview; then "
-                "press Track, or add examples and teach again."
+                "track the movie, or add examples and teach again."
             )
 
         self._say("Starting…", working=True)

@@ -88,7 +88,7 @@ def cached(result: Path, purpose: object, compute: Callable[[], Cached]) -> Cach
     The cache is in the user's cache folder, holds nothing that could run, and may be deleted.
     """
     if not result.exists():
-        raise FastTrackError(f"there is no result at {result}")
+        raise FastTrackError(f"there is no result at {result}; track the sheet with batch")
     state = _state_of(result if result.is_dir() else result.parent, result)
     name = hashlib.sha256(repr((str(result.resolve()), purpose)).encode()).hexdigest()[:32]
     path = (

@@ -15,6 +15,7 @@ from itertools import zip_longest
 from statistics import median_low
 from typing import Any
 
+from napari_fasttrack.detection.learned.self_teaching import STAGE
 from napari_fasttrack.formats.jobs import Job
 from napari_fasttrack.linking.pipeline import link_detections
 from napari_fasttrack.movies.opening import open_for_tracking
@@ -59,9 +60,7 @@ def shared_parameters(
     usual = Counter(kinds.values()).most_common(1)[0][0]
     sizes = [(_size(proposals[i]), i) for i, kind in kinds.items() if kind == usual]
     typical = median_low(sizes)[1]
-    taught = each(
-        partial(_propose, asked=proposals[typical], teach=True), "Teaching", [sample[typical]]
-    )
+    taught = each(partial(_propose, asked=proposals[typical], teach=True), STAGE, [sample[typical]])
     known: Parameters = taught.get(0, proposals[typical])
     known = known if known.taught else known.replace(self_teach="no")
     estimates = [*each(partial(_link, known=known), "Estimating the linking", sample).values()]
