@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from traccuracy.loaders import load_ctc_data, load_geff_data
 from volumes import Z_STEP, crossing_nuclei
 
 import napari_fasttrack as ft
@@ -60,10 +59,12 @@ def test_exported_labels_are_the_given_ones_with_their_tracks_ids(result, tissue
 
 @pytest.mark.filterwarnings("ignore")
 def test_traccuracy_reads_the_challenges_folder_and_geff(result, tmp_path):
+    loaders = pytest.importorskip("traccuracy.loaders")
     ft.export(result, tmp_path / "ctc", format="ctc")
     ft.export(result, tmp_path / "out.geff")
     links = len(result.table) - result.table.id.nunique() + len(result.parents)
-    for graph in (load_ctc_data(str(tmp_path / "ctc")), load_geff_data(str(tmp_path / "out.geff"))):
+    for load, name in ((loaders.load_ctc_data, "ctc"), (loaders.load_geff_data, "out.geff")):
+        graph = load(str(tmp_path / name))
         assert (len(graph.nodes), len(graph.edges)) == (len(result.table), links)
         assert len(graph.get_divisions()) == 2
         depths = sorted(node["z"] for node in graph.nodes.values())

@@ -25,7 +25,7 @@ from napari_fasttrack.gui.hosts import open_panel
 from napari_fasttrack.movies.opening import open_stack
 from napari_fasttrack.samples.cells import simulate_cells
 from napari_fasttrack.samples.phase import simulate_phase_contrast
-from napari_fasttrack.workflows import glimpses
+from napari_fasttrack.workflows import glimpses, tracking
 
 
 @pytest.fixture
@@ -276,6 +276,27 @@ def test_tracks_show_during_a_run_and_go_with_it(viewer, widget, qtbot, monkeypa
     assert next(iter(added)) == "tracks so far"
     assert len(added["tracks so far"].data) == len(viewer.layers["a points"].data)
     assert names(viewer) == ["a", "a outlines", "a tracks", "a points"]
+
+
+@pytest.mark.parametrize("how", ["cancel", "delete the layer", "clear", "close the widget"])
+def test_stopping_takes_the_early_tracks_away(viewer, widget, qtbot, monkeypatch, how):
+    monkeypatch.setattr(glimpses, "_FIRST_WAIT", 0)
+    gate, link = threading.Event(), tracking.link_detections
+    monkeypatch.setattr(
+        tracking, "link_detections", lambda *a, **k: gate.wait(PATIENCE_SECONDS) and link(*a, **k)
+    )
+    layer = viewer.add_image(discs(), name="a")
+    press(widget, "Track")
+    qtbot.waitUntil(lambda: "tracks so far" in viewer.layers, timeout=PATIENCE)
+    {
+        "cancel": lambda: press(widget, "Cancel"),
+        "delete the layer": lambda: viewer.layers.remove(layer),
+        "clear": viewer.layers.clear,
+        "close the widget": lambda: close_panel(viewer),
+    }[how]()
+    gate.set()
+    settle(qtbot, widget)
+    assert names(viewer) == {"cancel": ["a", "preview"], "close the widget": ["a"]}.get(how, [])
 
 
 def test_tracking_again_detects_only_if_detection_has_changed(viewer, widget, qtbot):

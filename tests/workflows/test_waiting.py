@@ -78,6 +78,18 @@ def test_glimpses_follow_the_objects_and_change_nothing(monkeypatch):
     )
 
 
+@pytest.mark.parametrize("frames", [[], [0], [5], [0, 11]])
+@pytest.mark.parametrize("changes", [{}, {"linker": "global", "registration": "phase"}])
+def test_a_glimpse_copes_with_hardly_any_objects(monkeypatch, frames, changes):
+    monkeypatch.setattr(glimpses, "_FIRST_WAIT", 0)
+    pixels, shown = np.full_like(discs(), 200), []
+    pixels[frames, 20:26, 20:26] = 40
+    movie = Movie(ArrayStack(pixels))
+    setup = set_up(movie, DISCS.replace(**changes), np.full_like(pixels[0], 200))
+    track_movie(movie, setup, display=shown.append)
+    assert [one["imageNumber"].tolist() for one in shown[-1:]] == [frames][: len(frames)]
+
+
 def test_the_first_glimpse_does_not_wait_for_self_teaching(monkeypatch):
     monkeypatch.setattr(glimpses, "_FIRST_WAIT", 0)
     sample, events = simulate_cells(frames=12, side=160, count=8), []
