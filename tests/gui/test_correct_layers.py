@@ -344,13 +344,14 @@ def test_the_zebrafish_are_corrected_to_no_switch(viewer, zebrafish, tmp_path, s
         drag(viewer, points.data[here][0, 1:], modifier=modifier)
         hit(viewer, *"A" * steps)
 
-    # The truth stands in for the user's eyes.
-    for _ in range(15):
+    # The truth stands in for the user's eyes, on the frames that the filmstrip shows.
+    for _ in range(8):
         hit(viewer, "N")
         errors = switches(truth, ft.read_result(folder).table, 8)
-        seen = errors[
-            (abs(errors.frame - opened.frame) <= 3) & errors.new.isin(opened.selection.ids)
-        ]
+        proposal = opened.review.proposal
+        named = proposal.fix.frames(opened.store["imageNumber"]) if proposal else []
+        is_shown = (abs(errors.frame - opened.frame) <= 3) | errors.frame.isin(named)
+        seen = errors[is_shown & errors.new.isin(opened.selection.ids)]
         for frame, _, _, old, new in seen[:1].itertuples(index=False):
             hit(viewer, *"D" * (frame - opened.frame), *"A" * (opened.frame - frame))
             click_on(old, Qt.KeyboardModifier.NoModifier)

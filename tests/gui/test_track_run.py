@@ -333,7 +333,8 @@ def test_estimates_fill_the_controls_and_a_set_value_is_kept(viewer, widget, qtb
     track(qtbot, widget)
     used = ft.read_result(next(data_folder.iterdir())).parameters
     assert (used.memory, used.object_size) == (7, shown["object_size"])
-    assert widget.controls.widgets["distance_scale"].value == used.distance_scale
+    shown = widget.controls.widgets["distance_scale"].value  # It has three significant digits.
+    assert shown == pytest.approx(used.distance_scale, rel=5e-3)
 
 
 def test_one_click_on_phase_contrast_shows_the_learned_controls_and_a_verdict(
